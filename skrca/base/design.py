@@ -1,0 +1,287 @@
+"""From a series to the regression rows that an estimator works on."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from skrca.base.arrays import Bools, Floats, for_kernel
+from skrca.base.checks import MAX_LAG, MAX_PARAMS, check_integer, check_lags, check_size
+from skrca.base.saving import Saved
+from skrca.base.scale import rounding_floor
+
+
+@dataclass(frozen=True, eq=False)
+class Data(Saved, saved_as="data"):
+    """One series and its exogenous columns, on consecutive steps. NaN is a missing value."""
+
+    values: Floats  # (n,)
+    exog: Floats  # (n, n_columns)
+    exog_names: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "values", for_kernel(self.values))
+
+    @classmethod
+    def of(cls, values: Floats) -> "Data":
+        """A series with no exogenous input."""
+        return cls(values, np.empty((values.size, 0)))
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """A target and its regressors, with one column for each step after the held-back rows.
+
+    A step that lacks its value or a regressor keeps its place, as zeros, so that a hidden
+    state can be carried across it.
+    """
+
+    target: Floats  # (n,)
+    lags: Floats  # (n_lags, n)
+    exog: Floats  # (n_used, n)
+    complete: Bools  # (n,)
+    #: The whole differenced series, held-back rows included, with its NaNs.
+    series: Floats
+    #: The smallest noise that can be told from rounding error: see `rounding_floor`.
+    floor_sd: float
+    #: A name for every lag of every exogenous column, and which of them are in ``exog``.
+    terms: tuple[str, ...]
+    used: Bools
+    #: For error messages: the values supplied, and the leading ones that can yield no term.
+    n_supplied: int
+    n_held_back: int
+
+    @cached_property
+    def n_obs(self) -> int:
+        """The number of terms in the likelihood."""
+        return int(np.count_nonzero(self.complete))
+
+    @property
+    def used_terms(self) -> list[str]:
+        """The names of the rows of ``exog``."""
+        return [term for term, used in zip(self.terms, self.used, strict=True) if used]
+
+    def compact(self) -> "Design":
+        """The complete steps alone, for models in which their order does not matter."""
+        if self.n_obs == self.complete.size:
+            return self
+        rows = self.complete
+        return replace(
+            self,
+            target=self.target[rows],
+            lags=np.ascontiguousarray(self.lags[:, rows]),
+            exog=np.ascontiguousarray(self.exog[:, rows]),
+            complete=rows[rows],
+        )
+
+    def spread_exog(self, coef: Floats) -> Floats | None:
+        """Coefficients (..., n_used) as (..., n_terms), with zeros for the dropped terms."""
+        if not self.terms:
+            return None
+        full = np.zeros((*coef.shape[:-1], len(self.terms)))
+        full[..., self.used] = coef
+        return full
+
+    def require(self, n_params: int) -> None:
+        """Refuse a model that is too large, or a series that is too short for it."""
+        check_size(
+            "The number of parameters", n_params, limit=MAX_PARAMS, remedy="Use a smaller model."
+        )
+        require_terms(self.n_supplied, self.n_held_back, self.n_obs, n_params)
+
+
+def require_terms(n_supplied: int, n_held_back: int, n_obs: int, n_params: int) -> None:
+    """Refuse a series that has no more likelihood terms than the model has parameters."""
+    if n_obs <= n_params:
+        n_lost = max(n_supplied - n_obs, n_held_back)
+        raise ValueError(
+            f"The series is too short for this model: {n_supplied} points were supplied and at "
+            f"least {n_lost + n_params + 1} are needed ({n_params} parameters, and {n_lost} "
+            "points that only serve as lags, are held back or border on a gap). Supply more "
+            "data or choose a smaller model."
+        )
+
+
+def make_design(
+    target: Floats,
+    lags: Floats,
+    exog: Floats,
+    terms: tuple[str, ...],
+    *,
+    series: Floats,
+    floor_sd: float,
+    n_supplied: int,
+    n_held_back: int = 0,
+) -> Design:
+    """Find the complete steps and drop redundant exogenous terms. Arrays are not modified."""
+    complete = ~np.isnan(target + lags.sum(axis=0))
+    used = independent_terms(exog[:, complete])
+    if terms:
+        exog = exog[used]
+        complete &= ~np.isnan(exog.sum(axis=0))
+    target, lags, exog = (
+        for_kernel(part if complete.all() else np.where(complete, part, 0.0))
+        for part in (target, lags, exog)
+    )
+    return Design(
+        target, lags, exog, complete, series, floor_sd, terms, used, n_supplied, n_held_back
+    )
+
+
+def independent_terms(exog: Floats) -> Bools:
+    """Which rows of ``exog`` are neither constant nor a combination of earlier rows."""
+    used = np.ones(len(exog), dtype=np.bool_)
+    if not len(exog):
+        return used
+    present = exog[:, ~np.isnan(exog).any(axis=0)]
+    if present.shape[1] <= len(exog):  # too short to tell, and too short to fit
+        return used
+    basis = np.empty((0, present.shape[1]))
+    for index, term in enumerate(present):
+        centred = term - term.mean()
+        rest = centred - basis @ centred @ basis
+        rest -= basis @ rest @ basis
+        length = np.linalg.norm(rest)
+        used[index] = length > 1e-6 * np.linalg.norm(centred) + 1e-14 * np.linalg.norm(term)
+        if used[index]:
+            basis = np.vstack([basis, rest / length])
+    return used
+
+
+def lag_columns(columns: Floats, lags: tuple[int, ...]) -> Floats:
+    """Every lag of the first column, then of the second and so on. NaN fills the top."""
+    n_rows, n_columns = columns.shape
+    lagged = np.full((n_rows, n_columns, len(lags)), np.nan)
+    for index, lag in enumerate(lags):
+        lagged[lag:, :, index] = columns[: max(n_rows - lag, 0)]
+    return lagged.reshape(n_rows, n_columns * len(lags))
+
+
+def lag_name(column: object, lag: int) -> str:
+    """The name of a lagged column, in tables of parameters and in lag matrices."""
+    return f"{column}.L{lag}"
+
+
+@dataclass(frozen=True)
+class Layout(Saved, saved_as="layout"):
+    """Which lags a model uses, how it differences, and how many rows it holds back."""
+
+    lags: tuple[int, ...] = ()
+    exog_lags: tuple[int, ...] = ()
+    d: int = 0
+    D: int = 0
+    sp: int = 1
+    hold_back: int | None = None
+
+    @classmethod
+    def checked(
+        cls,
+        *,
+        order: Any = 0,
+        exog_lags: Any = (),
+        d: Any = 0,
+        D: Any = 0,
+        sp: Any = 1,
+        hold_back: Any = None,
+    ) -> "Layout":
+        """Build a layout from a user's settings."""
+        layout = cls(
+            check_lags("order", order),
+            check_lags("exog_lags", exog_lags, smallest=0),
+            check_integer("d", d, minimum=0, maximum=5),
+            check_integer("D", D, minimum=0, maximum=5),
+            check_integer("sp", sp, minimum=1),
+            None if hold_back is None else check_integer("hold_back", hold_back, minimum=0),
+        )
+        if layout.D and layout.sp == 1:
+            raise ValueError(f"D={D} needs a seasonal period: set sp to 2 or more; got sp=1.")
+        check_size(
+            "The largest lag, order + d + D * sp,",
+            layout.order + layout.n_differenced,
+            limit=MAX_LAG,
+            remedy="Aggregate the series, or remove the seasonality first.",
+        )
+        return layout
+
+    @property
+    def order(self) -> int:
+        """The largest lag of the differenced series."""
+        return max(self.lags, default=0)
+
+    @property
+    def n_differenced(self) -> int:
+        """The number of leading values that differencing uses up."""
+        return self.d + self.D * self.sp
+
+    @cached_property
+    def differencing(self) -> Floats:
+        """The differencing polynomial in the lag operator, from the constant term up."""
+        polynomial = np.ones(1)
+        for period in self._periods:
+            polynomial = np.convolve(polynomial, np.r_[1.0, np.zeros(period - 1), -1.0])
+        return polynomial  # type: ignore[return-value, unused-ignore]
+
+    @property
+    def _periods(self) -> list[int]:
+        return [1] * self.d + [self.sp] * self.D
+
+    def difference(self, values: Floats) -> Floats:
+        """Difference along the first axis. The result is as long, and starts with NaN."""
+        for period in self._periods:
+            earlier = values[:-period]
+            values = np.concatenate(
+                [np.full_like(values[:period], np.nan), values[period:] - earlier]
+            )
+        return values
+
+    def spread(self, coef: Floats) -> Floats:
+        """Coefficients (..., n_lags) as (..., order), with zeros for the lags left out."""
+        full = np.zeros((*coef.shape[:-1], self.order))
+        full[..., self.positions] = coef
+        return full
+
+    @property
+    def positions(self) -> list[int]:
+        """Where the lags in use stand among lags 1 to ``order``."""
+        return [lag - 1 for lag in self.lags]
+
+    def first_row(self, data: Data) -> int:
+        """The first row that is a term of the likelihood. Rows count from the first value."""
+        needed = self.order + self.n_differenced
+        if data.exog_names:
+            needed = max(needed, *self.exog_lags, 0)
+        if self.hold_back is None:
+            return needed
+        if self.hold_back < needed:
+            raise ValueError(
+                f"hold_back must be at least {needed}, the rows that lags and differencing use "
+                f"up; got {self.hold_back}."
+            )
+        leading_gap = int(np.isnan(data.values).argmin())
+        return leading_gap + self.hold_back
+
+    def design(self, data: Data) -> Design:
+        """Difference and lag a series."""
+        first, n_rows = self.first_row(data), data.values.size
+        n_supplied = n_rows - int(np.count_nonzero(np.isnan(data.values)))
+        terms = tuple(lag_name(name, lag) for name in data.exog_names for lag in self.exog_lags)
+        check_size(
+            "Rows times regressors",
+            n_rows * (len(self.lags) + len(terms)),
+            remedy="Use fewer lags or a shorter series.",
+        )
+        series = self.difference(data.values)
+        lags = np.empty((len(self.lags), max(n_rows - first, 0)))
+        for row, lag in zip(lags, self.lags, strict=True):
+            row[:] = series[first - lag :][: row.size]
+        return make_design(
+            series[first:],
+            lags,
+            lag_columns(data.exog, self.exog_lags)[first:].T,
+            terms,
+            series=series[self.n_differenced :],
+            floor_sd=rounding_floor(data.values),
+            n_supplied=n_supplied,
+            n_held_back=self.hold_back or first,
+        )

@@ -1,0 +1,129 @@
+"""What a model family supplies, and what its estimator returns."""
+
+import math
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+
+from skrca.base.arrays import Bools, Floats
+from skrca.base.design import Data, Design, Layout
+from skrca.base.member import Member
+from skrca.base.process import Process
+from skrca.base.saving import Saved
+from skrca.exceptions import BoundaryWarning, DataWarning
+
+#: A warning for the user. Estimators return these, so that they survive a worker process.
+Note = tuple[type[Warning], str]
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Saved, saved_as="estimate"):
+    """The result of a fit, in the user's units."""
+
+    process: Process
+    params: dict[str, float]
+    loglik: float
+    n_obs: int
+    n_params: int
+    converged: bool = True
+
+    @property
+    def aic(self) -> float:
+        """Akaike's criterion. Smaller is better."""
+        return 2 * (self.n_params - self.loglik)
+
+    @property
+    def bic(self) -> float:
+        """Schwarz's criterion. Smaller is better."""
+        return self.n_params * math.log(self.n_obs) - 2 * self.loglik
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a family adds to the summary of a fit."""
+
+    facts: dict[str, str] = field(default_factory=dict)
+    #: Further columns of the table of parameters.
+    columns: dict[str, Floats] = field(default_factory=dict)
+    remarks: str = ""
+
+
+class Family(ABC):
+    """A model's validated settings, and how to estimate it. Subclasses are frozen dataclasses."""
+
+    layout: Layout
+
+    @abstractmethod
+    def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
+        """Fit one series. ``start`` is an earlier fit to begin from."""
+
+    @abstractmethod
+    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
+        """Standard errors in the order of ``estimate.params``; NaN where there is none."""
+
+    def members(self, estimate: Estimate, data: Data) -> list[Member]:
+        """The recursions whose forecasts are mixed. Most families have just one."""
+        return [Member.conditional(estimate.process._dynamics(), self.layout, data)]
+
+    def describe(self, estimate: Estimate) -> Description:
+        """What the summary should say beyond what it says of every model."""
+        return Description()
+
+    @property
+    def predicts_mean(self) -> bool:
+        """Whether point forecasts are conditional means. If not, `predict_points` gives them."""
+        return True
+
+    def predict_points(
+        self, estimate: Estimate, series: Floats, means: Floats, variances: Floats
+    ) -> Floats:
+        """Point forecasts of the differenced series, at its own steps and then beyond its end.
+
+        ``means`` and ``variances`` are the conditional moments at those same steps.
+        """
+        return means
+
+
+class LagFamily(Family):
+    """A family that is estimated from regression rows, so a lag matrix will do for a series."""
+
+    @abstractmethod
+    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
+        """Fit the rows of a design."""
+
+    @abstractmethod
+    def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
+        """Standard errors for the result of `fit`."""
+
+    def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
+        """Difference and lag the series, then `fit`."""
+        design = self.layout.design(data)
+        estimate, notes = self.fit(design, start)
+        return estimate, dropped_term_notes(design.terms, design.used) + notes
+
+    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
+        """Difference and lag the series, then `fit_std_errors`."""
+        return self.fit_std_errors(estimate, self.layout.design(data))
+
+
+def dropped_term_notes(terms: tuple[str, ...], used: Bools) -> list[Note]:
+    """A warning that names the exogenous terms that were dropped, if any were."""
+    dropped = [repr(term) for term, kept in zip(terms, used, strict=True) if not kept]
+    if not dropped:
+        return []
+    message = (
+        f"Dropped {', '.join(dropped)} from X: constant, or collinear with earlier columns. "
+        "Leave it out of X to silence this warning."
+    )
+    return [(DataWarning, message)]
+
+
+def floor_note(what: str, floor_sd: float, remedy: str) -> Note:
+    """A warning that a standard deviation was held at its floor."""
+    return BoundaryWarning, f"The variance floor binds for {what}, at sd {floor_sd:.3g}. {remedy}"
+
+
+def exact_fit_note(floor_sd: float) -> Note:
+    """The `floor_note` of a model that leaves no noise at all."""
+    return floor_note(
+        "the noise", floor_sd, "The model fits the series exactly, so intervals may be too narrow."
+    )

@@ -1,0 +1,328 @@
+"""The forward filter for `Dynamics`: one-step mixtures along a series, with or without gaps.
+
+For each regime the filter keeps the mean and covariance of the state. While the lags are all
+observed this is the Hamilton filter, the Kalman filter or plain regression, as the case may be.
+A missing value stays in the state as a random quantity. Means and variances pass through such
+steps exactly, so a forecast is just the filter run over missing values.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from skrca.base.arrays import Bools, Floats, for_kernel
+from skrca.base.compiled import LOG_2PI, kernel, subroutine
+from skrca.base.dynamics import Dynamics
+
+
+class Belief(NamedTuple):
+    """What is known after a row, for K regimes and a state of size D."""
+
+    probability: Floats  # (K,) of that row's regime
+    mean: Floats  # (K, D) of the state, given the regime
+    cov: Floats  # (K, D, D)
+    seen: Bools  # (n_lags,) which lags were observed
+
+
+class Trace(NamedTuple):
+    """What the filter found at each of n rows."""
+
+    predicted: Floats  # (n, K) regime probabilities given the earlier rows
+    means: Floats  # (n, K) of the row's value, given the regime and the earlier rows
+    variances: Floats  # (n, K)
+    filtered: Floats  # (n, K) regime probabilities given this row too
+    informative: Bools  # (n,) whether the row is a term of the likelihood
+
+
+class Filtered(NamedTuple):
+    """The result of `run_filter`."""
+
+    belief: Belief
+    loglik: float
+    trace: Trace
+
+
+def initial_belief(
+    dynamics: Dynamics, *, level: float = 0.0, level_var: float = 0.0, step_var: float = 0.0
+) -> Belief:
+    """Stationary regimes and hidden terms, and unseen lags that scatter around a vague level."""
+    n_regimes, size = dynamics.coef.shape
+    n_lags = dynamics.needed.size
+    mean = np.zeros((n_regimes, size))
+    mean[:, :n_lags] = level
+    cov = np.zeros((n_regimes, size, size))
+    if level_var or step_var:
+        cov[:, :n_lags, :n_lags] = level_var + step_var * np.eye(n_lags)
+    cov[:, n_lags:, n_lags:] = dynamics.hidden_cov
+    return Belief(dynamics.initial, mean, cov, np.zeros(n_lags, dtype=np.bool_))
+
+
+def belief_from_lags(dynamics: Dynamics, values: Floats) -> Belief:
+    """Stationary regimes and hidden terms, after ``values``: the observed lags, oldest first."""
+    belief = initial_belief(dynamics)
+    belief.mean[:, : values.size] = values[::-1]
+    belief.seen[:] = True
+    return belief
+
+
+def run_filter(
+    dynamics: Dynamics,
+    belief: Belief,
+    values: Floats,
+    exog: Floats | None = None,
+    *,
+    exog_moments: Floats | None = None,
+    first_informative: int = 0,
+    exact_gaps: bool = False,
+    record: bool = True,
+) -> Filtered:
+    """Advance ``belief`` over ``values``, in which NaN is a missing value.
+
+    Parameters
+    ----------
+    exog : (n, n_exog)
+        The regressors of each row. A NaN is taken to be random, with the mean and variance in
+        ``exog_moments`` (2, n_exog).
+    first_informative
+        Rows before this one only fill the lags.
+    exact_gaps
+        Learn from rows that lack a needed lag too, which is exact for linear Gaussian dynamics.
+    record
+        Whether to fill the trace, which is otherwise empty.
+    """
+    n_regimes, n_exog = dynamics.exog_coef.shape
+    n_kept = values.size if record else 0
+    predicted, means, variances, filtered = np.empty((4, n_kept, n_regimes))
+    trace = Trace(predicted, means, variances, filtered, np.empty(n_kept, dtype=np.bool_))
+    after = Belief(*(part.copy() for part in belief))  # type: ignore[arg-type]
+    loglik = _filter(
+        dynamics,
+        after,
+        for_kernel(values),
+        np.zeros((values.size, n_exog)) if exog is None else for_kernel(exog),
+        np.zeros((2, n_exog)) if exog_moments is None else exog_moments,
+        first_informative,
+        exact_gaps,
+        trace,
+    )
+    return Filtered(after, loglik, trace)
+
+
+@kernel
+def _filter(
+    dynamics: Dynamics,
+    belief: Belief,
+    values: Floats,
+    exog: Floats,
+    exog_moments: Floats,
+    first_informative: int,
+    exact_gaps: bool,
+    trace: Trace,
+) -> float:
+    probability, mean, _, seen = belief
+    n_regimes, size = mean.shape
+    n_lags = seen.size
+    predicted, weight = np.empty(n_regimes), np.empty(n_regimes)
+    value_mean, value_var = np.empty(n_regimes), np.empty(n_regimes)
+    mixed_mean, mixed_cov = np.zeros((n_regimes, size)), np.zeros((n_regimes, size, size))
+    with_value, scratch = np.zeros((n_regimes, size)), np.zeros((size + 1, size))
+    loglik = 0.0
+    for t in range(values.size):
+        observed = not math.isnan(values[t])
+        certain, complete = observed, True
+        for i in range(n_lags):
+            certain &= seen[i]
+            complete &= seen[i] or exact_gaps or not dynamics.needed[i]
+        # Observed lags have no variance, so only the hidden corner of `cov` needs any work.
+        first_random = n_lags if certain else 0
+
+        for k in range(n_regimes):
+            value_mean[k], value_var[k] = dynamics.intercept[k], dynamics.noise_var[k]
+            for j in range(exog.shape[1]):
+                effect = dynamics.exog_coef[k, j]
+                if not math.isnan(exog[t, j]):
+                    value_mean[k] += effect * exog[t, j]
+                elif effect != 0:
+                    value_mean[k] += effect * exog_moments[0, j]
+                    value_var[k] += effect**2 * exog_moments[1, j]
+                    complete = False
+        informative = observed and complete and t >= first_informative
+
+        _switch(dynamics, belief, predicted, mixed_mean, mixed_cov, first_random)
+        _advance(
+            dynamics, mixed_mean, mixed_cov, belief, value_mean, value_var, with_value, scratch,
+            first_random,
+        )  # fmt: skip
+        if observed:
+            _observe(
+                belief, values[t], value_mean, value_var, with_value, informative, first_random
+            )
+        if informative:
+            loglik += _reweigh(predicted, values[t], value_mean, value_var, weight)
+        for k in range(n_regimes):
+            probability[k] = weight[k] if informative else predicted[k]
+        for i in range(n_lags - 1, -1, -1):
+            seen[i] = seen[i - 1] if i else observed
+
+        if trace.informative.size:
+            trace.informative[t] = informative
+            for k in range(n_regimes):
+                trace.predicted[t, k], trace.filtered[t, k] = predicted[k], probability[k]
+                trace.means[t, k], trace.variances[t, k] = value_mean[k], value_var[k]
+    return loglik
+
+
+@subroutine
+def _switch(
+    dynamics: Dynamics,
+    belief: Belief,
+    predicted: Floats,
+    mean: Floats,
+    cov: Floats,
+    first_random: int,
+) -> None:
+    """Find the next regime's probabilities, and the state's moments given that regime.
+
+    Contributions are merged one at a time around a running mean. Raw second moments would lose
+    all precision on a series whose level is far from zero.
+    """
+    n_regimes, size = mean.shape
+    for k in range(n_regimes):
+        predicted[k] = 0.0
+    for source in range(n_regimes):
+        for branch in range(dynamics.successors.shape[1]):
+            k = dynamics.successors[source, branch]
+            flow = belief.probability[source] * dynamics.transition[source, branch]
+            fresh = predicted[k] == 0
+            predicted[k] += flow
+            if fresh:
+                for i in range(size):
+                    mean[k, i] = belief.mean[source, i]
+                for i in range(first_random, size):
+                    for j in range(first_random, size):
+                        cov[k, i, j] = belief.cov[source, i, j]
+            elif first_random < size:
+                share = flow / predicted[k]
+                for i in range(first_random, size):
+                    gap = (1 - share) * (belief.mean[source, i] - mean[k, i])
+                    for j in range(first_random, size):
+                        between = gap * (belief.mean[source, j] - mean[k, j])
+                        cov[k, i, j] += share * (belief.cov[source, i, j] - cov[k, i, j] + between)
+                for i in range(first_random, size):
+                    mean[k, i] += share * (belief.mean[source, i] - mean[k, i])
+
+
+@subroutine
+def _advance(
+    dynamics: Dynamics,
+    mean: Floats,
+    cov: Floats,
+    after: Belief,
+    value_mean: Floats,
+    value_var: Floats,
+    with_value: Floats,
+    scratch: Floats,
+    first_random: int,
+) -> None:
+    """Take one step in each regime: the value's moments, the new state's, and their covariance."""
+    n_regimes, size = mean.shape
+    n_lags = dynamics.needed.size
+    for k in range(n_regimes):
+        for i in range(size):
+            value_mean[k] += dynamics.coef[k, i] * mean[k, i]
+        for r in range(dynamics.loadings.shape[0]):
+            exposure = 0.0
+            for i in range(size):
+                exposure += dynamics.loadings[r, i] * mean[k, i]
+            value_var[k] += exposure**2
+            for i in range(first_random, size):
+                if dynamics.loadings[r, i] != 0:
+                    for j in range(first_random, size):
+                        both = dynamics.loadings[r, i] * dynamics.loadings[r, j]
+                        value_var[k] += both * cov[k, i, j]
+        for i in range(first_random, size):
+            total = 0.0
+            for j in range(first_random, size):
+                total += cov[k, i, j] * dynamics.coef[k, j]
+            scratch[size, i] = total  # the old state's covariance with the value
+            value_var[k] += dynamics.coef[k, i] * total
+        if value_var[k] < dynamics.noise_var[k]:  # only by rounding
+            value_var[k] = dynamics.noise_var[k]
+
+        for i in range(n_lags):
+            after.mean[k, i] = mean[k, i - 1] if i else value_mean[k]
+        for i in range(n_lags, size):
+            moved, shared = 0.0, dynamics.hidden_gain[i - n_lags] * dynamics.noise_var[k]
+            for j in range(first_random, size):
+                scratch[i, j] = 0.0
+            for h in range(n_lags, size):
+                entry = dynamics.hidden_transition[i - n_lags, h - n_lags]
+                if entry != 0:
+                    moved += entry * mean[k, h]
+                    shared += entry * scratch[size, h]
+                    for j in range(first_random, size):
+                        scratch[i, j] += entry * cov[k, h, j]
+            after.mean[k, i], with_value[k, i] = moved, shared
+            for j in range(n_lags, i + 1):
+                total = dynamics.hidden_gain[i - n_lags] * dynamics.noise_var[k]
+                total *= dynamics.hidden_gain[j - n_lags]
+                for h in range(n_lags, size):
+                    total += scratch[i, h] * dynamics.hidden_transition[j - n_lags, h - n_lags]
+                after.cov[k, i, j] = after.cov[k, j, i] = total
+
+        for j in range(first_random, n_lags):
+            with_value[k, j] = scratch[size, j - 1] if j else value_var[k]
+        for j in range(first_random, n_lags):
+            for i in range(j, size):
+                if j == 0:
+                    entry = with_value[k, i]
+                else:
+                    entry = cov[k, i - 1, j - 1] if i < n_lags else scratch[i, j - 1]
+                after.cov[k, i, j] = after.cov[k, j, i] = entry
+
+
+@subroutine
+def _observe(
+    belief: Belief,
+    value: float,
+    value_mean: Floats,
+    value_var: Floats,
+    with_value: Floats,
+    informative: bool,
+    first_random: int,
+) -> None:
+    """Condition the state on a value. An uninformative one leaves the hidden terms as they are."""
+    n_regimes, size = belief.mean.shape
+    n_lags = belief.seen.size
+    for k in range(n_regimes):
+        for i in range(first_random, size if informative else n_lags):
+            gain = with_value[k, i] / value_var[k]
+            belief.mean[k, i] += gain * (value - value_mean[k])
+            for j in range(i, size):
+                belief.cov[k, i, j] -= gain * with_value[k, j]
+                belief.cov[k, j, i] = belief.cov[k, i, j]
+        if n_lags:
+            belief.mean[k, 0] = value
+            for j in range(size if first_random == 0 else 0):
+                belief.cov[k, 0, j] = belief.cov[k, j, 0] = 0.0
+
+
+@subroutine
+def _reweigh(
+    predicted: Floats, value: float, value_mean: Floats, value_var: Floats, filtered: Floats
+) -> float:
+    """Apply Bayes' rule to the regimes, safe from underflow, and return the log density."""
+    nearest = math.inf
+    for k in range(predicted.size):
+        filtered[k] = min(0.5 * (value - value_mean[k]) ** 2 / value_var[k], 1e300)
+        if predicted[k] > 1e-200:
+            nearest = min(nearest, filtered[k])
+    total = 0.0
+    for k in range(predicted.size):
+        closeness = math.exp(min(nearest - filtered[k], 0.0))
+        filtered[k] = predicted[k] * closeness / math.sqrt(value_var[k])
+        total += filtered[k]
+    for k in range(predicted.size):
+        filtered[k] /= total
+    return math.log(total) - nearest - 0.5 * LOG_2PI

@@ -1,0 +1,268 @@
+"""The base forecaster: every kind of prediction, labelled, for any family."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.datatypes import convert_to
+from sktime.forecasting.base import ForecastingHorizon
+
+from skrca.base.adapter import SktimeAdapter
+from skrca.base.arrays import Floats, Seed
+from skrca.base.checks import MAX_HORIZON, check_integer, check_size, make_generator
+from skrca.base.design import Layout
+from skrca.base.distribution import ForecastDistribution
+from skrca.base.fitted import Fit, FittedAttributes
+from skrca.base.horizon import Request
+from skrca.base.inputs import Table
+from skrca.base.mixture import Mixture, stack
+from skrca.base.panel import Panel, row_index
+from skrca.base.reporting import Report
+from skrca.base.track import Query, Track
+
+DEFAULT_PATHS = 5_000
+
+#: Documentation of the settings that every forecaster has, for `document_shared`.
+_SHARED_PARAMETERS = {
+    "differencing": """d, D : int, default 0
+        Ordinary and seasonal differences of y. Forecasts are of y itself.
+    sp : int, default 1
+        The seasonal period that ``D`` refers to.""",
+    "hold_back": """hold_back : int, optional
+        The number of leading rows of y that only condition the fit. Give models the same value
+        to compare their criteria on one sample. By default, as few as the model needs.""",
+    "simulation": """n_paths : int, default 5000
+        Simulated paths behind quantiles and distributions beyond one step.
+    random_state : int, numpy.random.Generator or None, default 0
+        Seeds all that is random in fitting and forecasting. With an integer, results repeat.""",
+}
+
+
+def document_shared(cls: type) -> None:
+    """Fill the ``{differencing}``, ``{hold_back}`` and ``{simulation}`` slots of a docstring."""
+    for slot, text in _SHARED_PARAMETERS.items():
+        if cls.__doc__ and "\n    Parameters\n" not in cls.__doc__:
+            text = text.replace("\n    ", "\n")  # Python 3.13 strips a docstring's indentation
+        cls.__doc__ = cls.__doc__ and cls.__doc__.replace(f"{{{slot}}}", text)
+
+
+class Forecaster(FittedAttributes, SktimeAdapter):
+    """An sktime forecaster. A family's subclass adds its constructor and `_family`."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        document_shared(cls)
+
+    def _layout(self, **lags: Any) -> Layout:
+        """The layout of the given ``order`` and ``exog_lags``, with the shared settings."""
+        return Layout.checked(d=self.d, D=self.D, sp=self.sp, hold_back=self.hold_back, **lags)
+
+    def _predict(self, fh: ForecastingHorizon, X: Table | None) -> pd.Series | pd.DataFrame:
+        index, values = self._by_column(fh, X, lambda t, q: t.points(q)[:, None], watch=True)
+        return self._like_y(index, values)
+
+    def _predict_var(self, fh: ForecastingHorizon, X: Table | None, cov: bool = False) -> Any:
+        if not cov:
+            index, values = self._by_column(fh, X, lambda t, q: t.variances(q)[:, None])
+            return pd.DataFrame(values, index=index, columns=list(self._panels))
+        index, values = self._by_column(fh, X, Track.covariance)
+        steps = index if index.nlevels == 1 else fh.to_pandas()
+        return pd.DataFrame(values, index, pd.MultiIndex.from_product([list(self._panels), steps]))
+
+    def _predict_quantiles(
+        self, fh: ForecastingHorizon, X: Table | None, alpha: list[float]
+    ) -> pd.DataFrame:
+        return self._quantile_frame(fh, X, alpha, [alpha])
+
+    def _predict_interval(
+        self, fh: ForecastingHorizon, X: Table | None, coverage: list[float]
+    ) -> pd.DataFrame:
+        levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
+        return self._quantile_frame(fh, X, levels, [coverage, ["lower", "upper"]])
+
+    def _predict_proba(
+        self, fh: ForecastingHorizon, X: Table | None, marginal: bool = True
+    ) -> ForecastDistribution:
+        if not marginal:
+            raise NotImplementedError(
+                "predict_proba gives each step's marginal distribution. Use simulate() for joint "
+                "paths, or predict_var(cov=True) for their covariance."
+            )
+        column, panel = self._only_panel("predict_proba")
+        index, parts = self._ask(panel, _request(fh), X, self._distribution)
+        guessed = fh.is_relative and panel.tracks[0].history.calendar.has_holidays
+        return ForecastDistribution.of(stack(parts), index, column, provisional=guessed)
+
+    def predict_one_step(self, y: Any, X: Any = None) -> ForecastDistribution:
+        """Each new row's forecast distribution, given everything before it.
+
+        The parameters stay frozen and the forecaster is not changed. One pass does what a
+        forecast and an ``update(update_params=False)`` for each row would.
+
+        Parameters
+        ----------
+        y : series or panel
+            Rows that follow the data seen so far.
+        X : DataFrame, optional
+            Their exogenous rows, if the model was fitted with X.
+
+        Returns
+        -------
+        skpro.distributions.NormalMixture
+            With a row for each row of ``y``.
+        """
+        column, panel = self._only_panel("predict_one_step")
+        table = self._read_y(y)
+        if not len(table):
+            raise ValueError("predict_one_step needs at least one row of y.")
+        if X is None and self._exog_columns:
+            raise ValueError("The model was fitted with X, so the new rows need their X too.")
+        keys, results = panel.map_rows(Track.one_step, table, self._read_X(X))
+        labels, mixtures = zip(*results, strict=True)
+        return ForecastDistribution.of(stack(mixtures), row_index(keys, labels), column)
+
+    def simulate(
+        self, n_steps: int, n_paths: int = 1, X: Any = None, random_state: Seed = None
+    ) -> pd.DataFrame:
+        """Draw joint paths of the future.
+
+        Parameters
+        ----------
+        n_steps, n_paths : int
+        X : DataFrame, optional
+            Future exogenous rows, as for ``predict``.
+        random_state : int or numpy.random.Generator, optional
+            By default, the forecaster's own.
+
+        Returns
+        -------
+        DataFrame
+            Time by path.
+        """
+        _, panel = self._only_panel("simulate")
+        n_steps = check_integer("n_steps", n_steps, minimum=1, maximum=MAX_HORIZON)
+        n_paths = check_integer("n_paths", n_paths, minimum=1)
+        check_size(
+            "Series times steps times paths",
+            len(panel.tracks) * n_steps * n_paths,
+            remedy="Ask for fewer paths or a shorter horizon.",
+        )
+        rng = make_generator(self.random_state if random_state is None else random_state)
+        index, paths = self._ask(
+            panel,
+            Request.next_steps(n_steps),
+            self._read_X(X),
+            lambda track, query: track.model.simulate(track.origins, query.exog, n_paths, rng),
+        )
+        return pd.DataFrame(np.vstack(paths), index, pd.RangeIndex(n_paths, name="path"))
+
+    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
+        """Observed values less their point forecasts.
+
+        Parameters
+        ----------
+        y : series or panel, optional
+            By default, all the data seen so far. In-sample forecasts are one step ahead, and
+            later ones are made from the cutoff. An array or a list starts at the first row.
+        X : DataFrame, optional
+            Future exogenous rows, if ``y`` goes beyond the cutoff.
+
+        Returns
+        -------
+        The same kind of container as ``predict`` gives.
+        """
+        self.check_is_fitted(method_name="predict_residuals")
+        table, exog, columns = None if y is None else self._read_y(y), self._read_X(X), []
+        for column, panel in self._panels.items():
+            if table is None:
+                keys, results = panel.keys, panel.map(lambda t, own: t.residuals(None, own), exog)
+            else:
+                keys, results = panel.map_rows(Track.residuals, table.select([column]), exog)
+            labels, residuals = zip(*results, strict=True)
+            columns.append(np.concatenate(residuals))
+        result = self._like_y(row_index(keys, labels), np.column_stack(columns))
+        mtype, store = self._y_metadata["mtype"], self._converter_store_y
+        return convert_to(result, mtype, store=store, store_behaviour="freeze")
+
+    @property
+    def failures_(self) -> pd.Series:
+        """Why each series that ``set_config(on_error="skip")`` left out could not be fitted."""
+        self.check_is_fitted()
+        reasons = {key: why for p in self._panels.values() for key, why in p.failures.items()}
+        return pd.Series(reasons, dtype=object, name="reason")
+
+    def _fits(self) -> tuple[pd.Index | None, Sequence[Fit]]:
+        self.check_is_fitted()
+        panels = list(self._panels.values())
+        fits = [track.model for panel in panels for track in panel.tracks]
+        if len(panels) == 1:
+            return panels[0].keys, fits
+        if panels[0].keys is None:
+            return pd.Index(list(self._panels)), fits
+        return pd.concat({c: p.keys.to_series() for c, p in self._panels.items()}).index, fits  # type: ignore[union-attr]
+
+    def _subject(self) -> str:
+        names = [str(column) for column in self._panels]
+        return "" if names == ["0"] else f" fitted to {', '.join(names)}"
+
+    def _only_panel(self, method: str) -> tuple[Any, Panel]:
+        self.check_is_fitted(method_name=method)
+        if len(self._panels) > 1:
+            raise NotImplementedError(
+                f"{method} needs a y with one column. Stack the columns into a panel to use it."
+            )
+        return next(iter(self._panels.items()))
+
+    def _distribution(self, track: Track, query: Query) -> Mixture:
+        return track.distribution(query, self.n_paths, self.random_state)
+
+    def _ask(
+        self, panel: Panel, request: Request, X: Table | None, answer: Callable[[Track, Query], Any]
+    ) -> tuple[pd.Index, Sequence[Any]]:
+        """Put a request to every series: the index of the answers' rows, and the answers."""
+
+        def ask(track: Track, exog: Table | None) -> tuple[pd.Index, Any]:
+            query = track.query(request, exog)
+            return query.horizon.labels, answer(track, query)
+
+        labels, answers = zip(*panel.map(ask, X), strict=True)
+        return row_index(panel.keys, labels), answers
+
+    def _by_column(
+        self,
+        fh: ForecastingHorizon,
+        X: Table | None,
+        answer: Callable[[Track, Query], Floats],
+        *,
+        watch: bool = False,
+    ) -> tuple[pd.Index, Floats]:
+        """Answers for each column of y, side by side. ``watch`` warns of any that diverge."""
+        blocks, report = [], Report()
+        for panel in self._panels.values():
+            index, answers = self._ask(panel, _request(fh), X, answer)
+            blocks.append(np.vstack(answers))
+            for position, (track, own) in enumerate(zip(panel.tracks, answers, strict=True)):
+                if watch and (notes := track.divergence_notes(own)):
+                    report.add(panel.key(position), notes)
+        report.warn()
+        return index, np.hstack(blocks)
+
+    def _quantile_frame(
+        self, fh: ForecastingHorizon, X: Table | None, levels: list[float], names: list[Any]
+    ) -> pd.DataFrame:
+        def quantiles(track: Track, query: Query) -> Floats:
+            return self._distribution(track, query).quantiles(np.array(levels))
+
+        index, values = self._by_column(fh, X, quantiles, watch=True)
+        return pd.DataFrame(values, index, pd.MultiIndex.from_product([list(self._panels), *names]))
+
+    def _like_y(self, index: pd.Index, values: Floats) -> pd.Series | pd.DataFrame:
+        columns = list(self._panels)
+        if self._y_metadata["mtype"] == "pd.Series":
+            return pd.Series(values[:, 0], index, name=None if columns == [0] else columns[0])
+        return pd.DataFrame(values, index, columns)
+
+
+def _request(fh: ForecastingHorizon) -> Request:
+    return Request(fh.to_pandas(), fh.is_relative)

@@ -1,0 +1,186 @@
+"""All the rows of one series, on its calendar, with NaN where a step was not observed."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.calendar_inference import infer_calendar
+from skrca.base.calendars import Calendar, OffsetCalendar, check_span
+from skrca.base.design import Data
+from skrca.base.inputs import Table
+from skrca.base.labels import conform, list_some
+
+
+class Rows(NamedTuple):
+    """Labelled rows in time order."""
+
+    labels: pd.Index
+    values: Floats  # (n,)
+    exog: Floats  # (n, n_columns)
+
+    def take(self, selection: object) -> "Rows":
+        """Some of the rows."""
+        return Rows(*(part[selection] for part in self))  # type: ignore[call-overload, index, unused-ignore]
+
+
+def join(*blocks: Rows) -> Rows:
+    """Blocks of rows, one after another."""
+    if len(blocks) == 1:
+        return blocks[0]
+    labels, values, exog = zip(*blocks, strict=True)
+    joined = labels[0].append(list(labels[1:])).rename(labels[0].name)
+    return Rows(joined, np.concatenate(values), np.concatenate(exog))
+
+
+def match_rows(y: Table, X: Table | None, labels: pd.Index) -> Rows:
+    """Give each row of one series its label and its row of X."""
+    values = y.values[:, 0]
+    if X is None or not X.columns:
+        return Rows(labels, values, np.empty((len(y), 0)))
+    if not X.labelled or (not y.labelled and len(X) == len(y)):
+        if len(X) != len(y):
+            raise ValueError(
+                f"X has {len(X)} rows and y has {len(y)}. Without time labels they must be equal."
+            )
+        return Rows(labels, values, X.values)
+    exog = look_up(X, labels)
+    lacking = ~labels.isin(conform(X.times, labels, "X")) if np.isnan(exog).any() else False
+    if (lacking := lacking & ~np.isnan(values)).any():
+        raise ValueError(
+            f"X has no row for {list_some(labels[lacking])}. Add the rows, or use "
+            "X.reindex(y.index) to treat them as missing."
+        )
+    return Rows(labels, values, exog)
+
+
+def look_up(X: Table, labels: pd.Index) -> Floats:
+    """The rows of X at some labels, with NaN where it has none."""
+    times = conform(X.times, labels, "X")
+    if times.equals(labels):
+        return X.values
+    rows = times.get_indexer(labels)
+    return np.vstack([X.values, np.full(len(X.columns), np.nan)])[rows]
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """A series' rows. Appending costs time in proportion to the new rows alone."""
+
+    calendar: Calendar
+    #: Each block is over twice as long as the next, so there are few and merging is rare.
+    blocks: tuple[Rows, ...]
+
+    @classmethod
+    def read(cls, y: Table, X: Table | None) -> "History":
+        """Place one series on the calendar that its labels follow."""
+        if np.isnan(y.values).all():
+            raise ValueError(
+                f"y has no observed value: 0 points were supplied in {len(y)} rows, and any model "
+                "needs at least 2."
+            )
+        borrowed = not y.labelled and X is not None and X.columns and len(X) == len(y)
+        rows = match_rows(y, X, X.times if borrowed and X is not None else y.times)
+        calendar, positions = infer_calendar(rows.labels)
+        return cls(calendar, (_fill(calendar, rows, positions),))
+
+    def __len__(self) -> int:
+        return sum(block.values.size for block in self.blocks)
+
+    @cached_property
+    def rows(self) -> Rows:
+        """All the rows."""
+        return join(*self.blocks)
+
+    @cached_property
+    def last(self) -> pd.Index:
+        """An index that holds the last label."""
+        return self.blocks[-1].labels[-1:]
+
+    @property
+    def cutoff(self) -> pd.Index:
+        """The last label as sktime wants it: with its frequency, if it has one."""
+        if isinstance(self.calendar, OffsetCalendar) and self.last.freq is None:
+            return pd.DatetimeIndex(self.last, freq=self.calendar.offset, copy=True)
+        return self.last
+
+    def data(self, exog_names: tuple[str, ...]) -> Data:
+        """All the rows, as arrays."""
+        return Data(self.rows.values, self.rows.exog, exog_names)
+
+    def label(self, y: Table, X: Table | None) -> Rows:
+        """Label further rows. Those that come without labels follow the last one."""
+        if y.labelled:
+            return match_rows(y, X, conform(y.times, self.last, "the new rows"))
+        if X is not None and X.labelled and X.columns and len(X) == len(y):
+            return match_rows(y, X, conform(X.times, self.last, "X"))
+        return match_rows(y, X, self.calendar.shift(self.last, np.arange(1, len(y) + 1)))
+
+    def continuation(self, rows: Rows) -> tuple[Rows, Ints]:
+        """Later rows with their gaps filled, and where the given rows stand among them."""
+        steps = self.calendar.positions(self.last.append(rows.labels))
+        if steps[-1] == rows.values.size:
+            return rows, steps[1:] - 1
+        anchored = join(self.blocks[-1].take(slice(-1, None)), rows)
+        return _fill(self.calendar, anchored, steps).take(slice(1, None)), steps[1:] - 1
+
+    def absorb(self, rows: Rows) -> tuple["History", Rows | None]:
+        """The history with some more rows, and the steps appended: None if the past changed."""
+        n_past = int(rows.labels.searchsorted(self.last[0], side="right"))
+        if n_past and not self._holds(rows.take(slice(n_past))):
+            merged = join(self.rows.take(~self.rows.labels.isin(rows.labels)), rows)
+            merged = merged.take(merged.labels.argsort())
+            positions = self.calendar.positions(merged.labels)
+            return replace(self, blocks=(_fill(self.calendar, merged, positions),)), None
+        new = rows.take(slice(n_past, None))
+        if not new.values.size:
+            return self, new
+        new = self.continuation(new)[0]
+        blocks = [*self.blocks, new]
+        while len(blocks) > 1 and blocks[-2].values.size <= 2 * blocks[-1].values.size:
+            blocks[-2:] = [join(*blocks[-2:])]
+        return replace(self, blocks=tuple(blocks)), new
+
+    def before(self, label: object) -> "History":
+        """The history as it stood before a label."""
+        n_rows = int(self.rows.labels.searchsorted(label))
+        if n_rows == len(self):
+            return self
+        if n_rows == 0:
+            raise ValueError(f"y must start after the first training row; it starts at {label}.")
+        return replace(self, blocks=(self.rows.take(slice(n_rows)),))
+
+    def _holds(self, rows: Rows) -> bool:
+        """Whether these very rows are in the history already."""
+        for block in reversed(self.blocks):
+            first = int(rows.labels.searchsorted(block.labels[0]))
+            given, rows = rows.take(slice(first, None)), rows.take(slice(first))
+            held = block.take(
+                block.labels.searchsorted(given.labels).clip(max=block.values.size - 1)
+            )
+            if not (
+                (held.labels == given.labels).all()
+                and np.array_equal(held.values, given.values, equal_nan=True)
+                and np.array_equal(held.exog, given.exog, equal_nan=True)
+            ):
+                return False
+            if not rows.values.size:
+                return True
+        return False
+
+
+def _fill(calendar: Calendar, rows: Rows, positions: Ints) -> Rows:
+    n_holes = int(positions[-1]) + 1 - positions.size
+    if not n_holes:
+        return rows
+    check_span(int(positions[-1]), rows.labels)
+    holes = Rows(
+        calendar.holes(rows.labels, positions),
+        np.full(n_holes, np.nan),
+        np.full((n_holes, rows.exog.shape[1]), np.nan),
+    )
+    filled = join(rows, holes)
+    return filled.take(filled.labels.argsort())

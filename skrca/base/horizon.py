@@ -1,0 +1,112 @@
+"""What a forecasting horizon asks of one series: steps, their labels, and future input."""
+
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.calendars import SessionCalendar
+from skrca.base.checks import MAX_HORIZON, check_size
+from skrca.base.history import History, look_up
+from skrca.base.inputs import Table
+from skrca.base.labels import conform
+
+
+class Request(NamedTuple):
+    """A horizon as the user gave it: ascending steps, durations or time labels."""
+
+    values: pd.Index
+    relative: bool
+
+    @classmethod
+    def next_steps(cls, n_steps: int) -> "Request":
+        """Steps 1 to ``n_steps``."""
+        return cls(pd.RangeIndex(1, n_steps + 1), True)
+
+
+class Horizon(NamedTuple):
+    """A horizon on one series' calendar."""
+
+    steps: Ints  # ascending; 0 is the last row of the history
+    labels: pd.Index
+    future: pd.Index  # the label of every step from 1 to the furthest
+
+    @property
+    def n_past(self) -> int:
+        """How many of the steps are in-sample."""
+        return int(np.searchsorted(self.steps, 1))
+
+    def future_exog(self, X: Table | None, n_columns: int) -> Floats:
+        """The rows of X at steps 1 to the furthest, with NaN where it has none."""
+        exog = np.full((len(self.future), n_columns), np.nan)
+        if X is None or not exog.size:
+            return exog
+        if X.labelled:
+            return look_up(X, self.future)
+        exog[: len(X)] = X.values[: len(exog)]
+        return exog
+
+
+def resolve(history: History, request: Request, X: Table | None) -> Horizon:
+    """Place a request on a series' calendar."""
+    scheduled = _scheduled(history, X)
+    if request.relative and not isinstance(request.values, pd.TimedeltaIndex):
+        steps = request.values.to_numpy(np.int64)
+        if steps[0] <= -len(history):
+            raise ValueError(
+                f"fh asks for step {steps[0]}, but the series starts at step {1 - len(history)}."
+            )
+        future = _following(history, scheduled, int(steps[-1]))
+        n_past = int(np.searchsorted(steps, 1))
+        labels = future if steps.size - n_past == len(future) else future[steps[n_past:] - 1]
+        if n_past:
+            labels = history.rows.labels[steps[:n_past] - 1].append(labels)
+        return Horizon(steps, labels, future)
+
+    last = history.last
+    labels = last[0] + request.values if request.relative else conform(request.values, last, "fh")
+    labels = labels.rename(last.name)
+    n_past = int(labels.searchsorted(last[0], side="right"))
+    steps = np.empty(len(labels), dtype=np.int64)
+    if n_past:
+        rows = history.rows.labels.get_indexer(labels[:n_past])
+        if (rows < 0).any():
+            raise ValueError(
+                f"fh asks for {labels[int(rows.argmin())]}, which is not after the series' end "
+                "and is not one of its times."
+            )
+        steps[:n_past] = rows + 1 - len(history)
+    wanted = labels[n_past:]
+    if len(wanted) and len(scheduled) and wanted.isin(scheduled).all():
+        steps[n_past:] = scheduled.get_indexer(wanted) + 1
+    elif len(wanted):
+        steps[n_past:] = history.calendar.steps_to(last, wanted)
+    unbroken = 0 < len(wanted) == steps[-1]
+    return Horizon(steps, labels, wanted if unbroken else _following(history, scheduled, steps[-1]))
+
+
+def _scheduled(history: History, X: Table | None) -> pd.Index:
+    """On a calendar with holidays, the future rows of X tell which days are open."""
+    calendar, last = history.calendar, history.last
+    if X is None or not isinstance(calendar, SessionCalendar) or type(X.times) is not type(last):
+        return last[:0]
+    times = conform(X.times, last, "X").rename(last.name)
+    times = times[times.searchsorted(last[0], side="right") :]
+    times = times[calendar.on_timetable(times)]
+    return times[calendar.positions(last.append(times))[1:] == np.arange(1, len(times) + 1)]
+
+
+def _following(history: History, scheduled: pd.Index, n_steps: int) -> pd.Index:
+    check_size("The horizon", n_steps, limit=MAX_HORIZON, remedy="Forecast fewer steps.")
+    if n_steps <= len(scheduled):
+        return scheduled[: max(n_steps, 0)]
+    origin = scheduled[-1:] if len(scheduled) else history.last
+    try:
+        rest = history.calendar.shift(origin, np.arange(1, n_steps - len(scheduled) + 1))
+    except (OverflowError, ValueError) as error:
+        raise ValueError(
+            f"{n_steps:,} steps after {origin[0]} is beyond the dates that pandas can hold. "
+            "Forecast fewer steps, or number the rows with reset_index(drop=True)."
+        ) from error
+    return scheduled.append(rest) if len(scheduled) else rest

@@ -1,0 +1,215 @@
+"""From whatever holds the user's data to float64 arrays with sorted time labels."""
+
+import re
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.datatypes import check_is_scitype, convert_to
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.checks import MAX_MAGNITUDE
+from skrca.base.labels import parse_labels
+
+PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+
+_PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"\s*[+-]?[\d. ]*\d,[\d,.]*\d\s*")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One or more series, each a block of rows in time order."""
+
+    values: Floats  # (n_rows, n_columns)
+    columns: list[Any]
+    #: The distinct time labels, ascending, and for a panel each row's place among them.
+    times: pd.Index
+    time_codes: Ints | None = None
+    #: For a panel, the series' keys and the rows at which they start, then the number of rows.
+    keys: pd.Index | None = None
+    bounds: Ints | None = None
+    #: False for arrays and lists, whose rows are placed by position.
+    labelled: bool = True
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def series(self, position: int) -> "Table":
+        """One series of a panel. A single series gives itself."""
+        if self.bounds is None or self.time_codes is None:
+            return self
+        rows = slice(self.bounds[position], self.bounds[position + 1])
+        codes = self.time_codes[rows]
+        unbroken = codes[-1] - codes[0] < codes.size
+        times = self.times[codes[0] : codes[-1] + 1] if unbroken else self.times[codes]
+        return Table(self.values[rows], self.columns, times, labelled=self.labelled)
+
+    def select(self, columns: list[Any]) -> "Table":
+        """Some of the columns, in the order asked for."""
+        if columns == self.columns:
+            return self
+        values = self.values[:, [self.columns.index(column) for column in columns]]
+        return replace(self, values=np.ascontiguousarray(values), columns=columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table as pandas."""
+        index = self.times
+        if self.keys is not None and self.bounds is not None:
+            index = panel_index(self.keys, np.diff(self.bounds), self.times, self.time_codes)
+        return pd.DataFrame(self.values, index=index, columns=self.columns)
+
+
+def panel_index(keys: pd.Index, lengths: Ints, times: pd.Index, time_codes: Any) -> pd.MultiIndex:
+    """The row index of a panel whose series have the given lengths."""
+    keys = keys if isinstance(keys, pd.MultiIndex) else pd.MultiIndex.from_arrays([keys])
+    return pd.MultiIndex(
+        levels=[*keys.levels, times],
+        codes=[*(np.repeat(codes, lengths) for codes in keys.codes), time_codes],
+        names=[*keys.names, times.name],
+        verify_integrity=False,
+    )
+
+
+def read_table(data: Any, owner: str, *, labels_only: bool = False) -> Table:
+    """Validate and copy ``y`` or ``X``. With ``labels_only``, the values are left out."""
+    return data if isinstance(data, Table) else read_container(data, owner, labels_only)[0]
+
+
+def read_container(
+    data: Any, owner: str, labels_only: bool = False, store: dict[str, Any] | None = None
+) -> tuple[Table, str]:
+    """As `read_table`, and sktime's name for the container that forecasts go back in."""
+    frame, mtype, labelled = _to_pandas(data, owner, store)
+    if isinstance(frame, pd.Series):
+        columns, parts = [0 if frame.name is None else frame.name], [frame]
+    else:
+        columns, parts = frame.columns.tolist(), [part for _, part in frame.items()]
+    if labels_only and isinstance(data, pd.Series | pd.DataFrame):
+        columns, parts = [], []
+    if len(set(columns)) < len(columns):
+        twice = next(column for column in columns if columns.count(column) > 1)
+        raise ValueError(f"{owner} has two columns named {twice!r}. Rename or drop one.")
+    values = np.empty((len(frame), len(parts)))
+    for position, (column, part) in enumerate(zip(columns, parts, strict=True)):
+        alone = isinstance(frame, pd.Series)
+        values[:, position] = _to_floats(part, owner if alone else f"Column {column!r} of {owner}")
+    if isinstance(frame.index, pd.MultiIndex):
+        return _sorted_panel(values, columns, frame.index, owner, labelled), mtype
+    return _sorted_series(values, columns, frame.index, owner, labelled), mtype
+
+
+def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any, str, bool]:
+    if isinstance(data, pd.Series | pd.DataFrame):
+        if data.index.nlevels > 1:
+            return data, PANDAS_MTYPES[min(data.index.nlevels, 3)], True
+        if isinstance(data, pd.Series):
+            return data, "pd.Series", True
+        if not (data.size and isinstance(data.iloc[0, 0], pd.Series)):
+            return data, "pd.DataFrame", True
+    elif isinstance(data, np.ndarray) and data.ndim in (1, 2) and data.dtype.names is None:
+        frame = pd.DataFrame(data.astype(data.dtype.newbyteorder("="), copy=False))
+        return frame[0] if data.ndim == 1 else frame, "np.ndarray", False
+    elif isinstance(data, list | tuple | range) and data and not isinstance(data[0], pd.DataFrame):
+        if isinstance(data[0], list | tuple | np.ndarray):
+            return pd.DataFrame(list(data)), "pd.DataFrame", False
+        return pd.Series(list(data)), "pd.Series", False
+
+    scitypes = ["Series", "Panel", "Hierarchical"]
+    valid, _, found = check_is_scitype(data, scitypes, return_metadata=[], var_name=owner)
+    if not valid or not len(data):
+        raise TypeError(
+            f"{owner} must be a pandas Series or DataFrame, an array, a list of numbers or another "
+            f"type that sktime takes, and not empty; got type {type(data).__name__}."
+        )
+    frame = convert_to(data, PANDAS_MTYPES, found["scitype"], store=store, store_behaviour="reset")
+    numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    return frame, found["mtype"], not (numbered or isinstance(data, np.ndarray))
+
+
+def _to_floats(column: pd.Series, place: str) -> Floats:
+    if column.dtype.kind in "fiub":
+        plain = isinstance(column.dtype, np.dtype)
+        values = column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
+    else:
+        values = np.array([_to_float(item, label, place) for label, item in column.items()])
+    values = values.astype(np.float64, copy=False)
+    if values.size and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > MAX_MAGNITUDE:
+        row = int((np.abs(values) > MAX_MAGNITUDE).argmax())
+        problem = (
+            "an infinite value" if np.isinf(values[row]) else f"a value beyond {MAX_MAGNITUDE:g}"
+        )
+        raise ValueError(
+            f"{place} has {problem} ({values[row]}) at {column.index[row]}. Rescale the data, or "
+            "replace the value by NaN to mark it as missing."
+        )
+    return values
+
+
+def _to_float(item: Any, label: Any, place: str) -> float:
+    if isinstance(item, Real | Decimal | np.bool_):
+        return float(item)
+    if item is None or item is pd.NA:
+        return np.nan
+    if isinstance(item, str) and _PLAIN_NUMBER.fullmatch(item):
+        return float(item)
+    remedy = "Use NaN for a missing value, and encode categorical data as numbers."
+    if isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):
+        remedy = "Read the file with pd.read_csv(..., decimal=','), or thousands=',' if so meant."
+    elif isinstance(item, complex):
+        if item.imag == 0:
+            return item.real
+        remedy = "Forecast the real and imaginary parts of complex values separately."
+    raise TypeError(
+        f"{place} must hold real numbers, but has {item!r} of type {type(item).__name__} at "
+        f"{label}. {remedy}"
+    )
+
+
+def _sorted_series(
+    values: Floats, columns: list[Any], index: pd.Index, owner: str, labelled: bool
+) -> Table:
+    times = parse_labels(index, owner)
+    if not times.is_monotonic_increasing:
+        order = times.argsort()
+        times, values = times[order], values[order]
+    if not times.is_unique:
+        raise _duplicate_error(owner, times[int(times.duplicated().argmax())])
+    return Table(values, columns, times, labelled=labelled)
+
+
+def _sorted_panel(
+    values: Floats, columns: list[Any], index: pd.MultiIndex, owner: str, labelled: bool
+) -> Table:
+    if not len(index):
+        raise ValueError(f"{owner} is a panel with no rows.")
+    if any(codes.min() < 0 for codes in index.codes):
+        raise ValueError(
+            f"The index of {owner} has a missing label. Drop those rows, or label them."
+        )
+    times, time_codes = parse_labels(index.levels[-1], owner), index.codes[-1]
+    if not (times.is_monotonic_increasing and times.is_unique):
+        ranks, distinct = times.factorize(sort=True)
+        times, time_codes = distinct.rename(times.name), ranks[time_codes]
+
+    changes = np.logical_or.reduce([codes[1:] != codes[:-1] for codes in index.codes[:-1]])
+    starts = np.r_[0, np.flatnonzero(changes) + 1]
+    keys = index[starts].droplevel(-1)
+    if not (keys.is_unique and (changes | (time_codes[1:] > time_codes[:-1])).all()):
+        numbers = np.repeat(keys.factorize()[0], np.diff(starts, append=len(index)))
+        order = np.lexsort((time_codes, numbers))
+        values, numbers, time_codes = values[order], numbers[order], time_codes[order]
+        repeats = (np.diff(numbers) == 0) & (np.diff(time_codes) == 0)
+        if repeats.any():
+            raise _duplicate_error(owner, index[order[repeats.argmax()]])
+        starts, keys = np.r_[0, np.flatnonzero(np.diff(numbers)) + 1], keys.unique()
+    return Table(values, columns, times, time_codes, keys, np.r_[starts, len(index)], labelled)
+
+
+def _duplicate_error(owner: str, label: Any) -> ValueError:
+    return ValueError(
+        f"{owner} has duplicate rows for {label}. Keep one row for each time, or average them."
+    )

@@ -1,0 +1,204 @@
+"""A fitted model on arrays: every kind of forecast, for any family."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.signal import lfilter
+
+from skrca.base.arrays import Bools, Floats, Ints, Seed
+from skrca.base.checks import check_size, make_generator
+from skrca.base.design import Data, Layout
+from skrca.base.family import Estimate, Family, Note
+from skrca.base.filtering import Trace
+from skrca.base.member import Member, Origin
+from skrca.base.mixture import Mixture, condense, pool, stack
+from skrca.base.paths import StratifiedShocks, independent_shocks, shocks_needed, start_paths
+from skrca.exceptions import DivergenceWarning
+
+#: One origin for each member of a model.
+Origins = tuple[Origin, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A family, its estimate and the data that it was estimated from."""
+
+    family: Family
+    estimate: Estimate
+    training: Data
+
+    @cached_property
+    def members(self) -> list[Member]:
+        """The recursions whose forecasts are mixed."""
+        return self.family.members(self.estimate, self.training)
+
+    @cached_property
+    def std_errors(self) -> Floats:
+        """Standard errors, in the order of the estimate's parameters."""
+        return self.family.std_errors(self.estimate, self.training)
+
+    @cached_property
+    def training_range(self) -> tuple[float, float]:
+        """The smallest and largest training values."""
+        return np.fmin.reduce(self.training.values), np.fmax.reduce(self.training.values)
+
+    @cached_property
+    def explosion_notes(self) -> list[Note]:
+        """A warning if the mean grows faster than a fitted random walk's would by chance."""
+        growth = self.estimate.process._growth_above_one()
+        if growth <= math.exp(2 / self.estimate.n_obs):
+            return []
+        message = (
+            f"The fitted model is explosive: its forecasts diverge by a factor of {growth:.4g} a "
+            "step. Difference the series (d=1) or take its logarithm, unless that growth is real."
+        )
+        return [(DivergenceWarning, message)]
+
+    def start(self) -> Origins:
+        """The origins before the first row."""
+        return tuple(member.start() for member in self.members)
+
+    def reach(self, data: Data) -> Origins:
+        """The origins after all of ``data``."""
+        return tuple(member.reach(data) for member in self.members)
+
+    def advance(self, origins: Origins, values: Floats, exog: Floats) -> Origins:
+        """The origins after some more rows."""
+        return tuple(member.advance(at, values, exog) for member, at in self._paired(origins))
+
+    def exog_needed(self, n_steps: int) -> Bools:
+        """Which future exogenous values (n_steps, n_columns) a forecast depends on."""
+        return np.logical_or.reduce([member.exog_needed(n_steps) for member in self.members])
+
+    def traces(self, origins: Origins, values: Floats, exog: Floats) -> list[Trace]:
+        """Each member's filter over rows that follow the origins."""
+        n_components = sum(member.dynamics.initial.size for member in self.members)
+        check_size(
+            "Rows times mixture components",
+            4 * values.size * n_components,
+            remedy="Ask for fewer rows at a time.",
+        )
+        return [member.trace(at, values, exog) for member, at in self._paired(origins)]
+
+    def one_step(self, origins: Origins, values: Floats, exog: Floats) -> Mixture:
+        """Each row's distribution, given the rows before it."""
+        mixtures = [Mixture(*trace[:3]) for trace in self.traces(origins, values, exog)]
+        return pool(mixtures, [member.weight for member in self.members])
+
+    def moments(self, origins: Origins, exog: Floats) -> Mixture:
+        """Mixtures with the exact mean and variance of each of the next ``len(exog)`` values."""
+        return self.one_step(origins, np.full(len(exog), np.nan), exog)
+
+    def covariance(self, origins: Origins, exog: Floats) -> Floats:
+        """The exact covariance matrix of the next ``len(exog)`` values."""
+        parts = [(m.weight, *m.joint_moments(at, exog)) for m, at in self._paired(origins)]
+        mean = sum(weight * own_mean for weight, own_mean, _ in parts)
+        return np.sum([w * (cov + np.outer(own - mean, own - mean)) for w, own, cov in parts], 0)
+
+    def distribution(
+        self, origins: Origins, exog: Floats, steps: Ints, n_paths: int, seed: Seed
+    ) -> Mixture:
+        """The forecast distribution at the given steps, which ascend from 1 or later."""
+        exact = self.moments(origins, exog)
+        if all(member.is_gaussian for member in self.members):
+            return exact.rows(steps - 1)
+        settled = all(at.n_pending == 0 and at.belief.seen.all() for at in origins)
+        n_exact = int(settled and steps[0] == 1)
+        rows = [exact.rows(slice(n_exact))]
+        if steps.size > n_exact:
+            rows += self._simulated(origins, exog, steps[n_exact:], n_paths, seed)
+        return stack(rows)
+
+    def _simulated(
+        self, origins: Origins, exog: Floats, steps: Ints, n_paths: int, seed: Seed
+    ) -> list[Mixture]:
+        """Mixtures of the normals that simulated paths draw from at the given steps."""
+        share = math.ceil(n_paths / len(self.members))
+        self._check_paths(len(exog), share * len(self.members), limit=2_000_000_000)
+        rng = make_generator(seed)
+        switches, second = np.any([shocks_needed(m.dynamics) for m in self.members], axis=0)
+        shocks = StratifiedShocks(rng, share * len(origins), switches=switches, second=second)
+        runs = [
+            (m, start_paths(at.belief, share, rng, even=True), m.terms(at, exog), at.n_pending)
+            for m, at in self._paired(origins)
+        ]
+        effects = np.array([member.regression_effect(exog) for member in self.members])
+        weights = np.repeat([member.weight / share for member in self.members], share)
+        means, variances = np.empty((2, len(origins), share))
+
+        wanted, mixtures = set(steps.tolist()), []
+        for row in range(-max(at.n_pending for at in origins), int(steps[-1])):
+            drawn = shocks.draw()
+            for index, (member, paths, terms, n_pending) in enumerate(runs):
+                if row >= -n_pending:
+                    own = drawn[:, :, index * share : (index + 1) * share]
+                    _, means[index], variances[index] = member.step(
+                        paths, own, terms[n_pending + row][None]
+                    )
+            if row + 1 in wanted:
+                means += effects[:, row, None]
+                require_finite(means, variances)
+                mixtures.append(condense(weights, means.ravel(), variances.ravel()))
+        return mixtures
+
+    def simulate(self, origins: Origins, exog: Floats, n_paths: int, seed: Seed) -> Floats:
+        """Independent joint draws (n_steps, n_paths) of the next ``len(exog)`` values."""
+        self._check_paths(len(exog), n_paths, limit=50_000_000)
+        rng = make_generator(seed)
+        weights = np.array([member.weight for member in self.members])
+        owner = rng.choice(weights.size, size=n_paths, p=weights / weights.sum())
+        values = np.empty((len(exog), n_paths))
+        for index in np.unique(owner):
+            member, origin, columns = self.members[index], origins[index], owner == index
+            count, terms = int(columns.sum()), member.terms(origin, exog)
+            paths = start_paths(origin.belief, count, rng, even=False)
+            blocks = np.array_split(terms, min(math.ceil(len(terms) * count / 1e6), len(terms)))
+            drawn = [
+                member.step(paths, independent_shocks(rng, len(block), count), block).values.copy()
+                for block in blocks
+            ]
+            effect = member.regression_effect(exog)[:, None]
+            values[:, columns] = np.vstack(drawn)[origin.n_pending :] + effect
+        require_finite(values)
+        return values
+
+    def points(self, data: Data, future_exog: Floats) -> Floats:
+        """The family's own point forecasts, at every row of ``data`` and then beyond its end."""
+        layout, n_rows = self.family.layout, data.values.size
+        values = np.concatenate([data.values, np.full(len(future_exog), np.nan)])
+        exog = np.vstack([data.exog, future_exog])
+        level_means = self.one_step(self.start(), values, exog).mean()
+
+        plain = replace(self.family, layout=Layout(layout.lags, layout.exog_lags))  # type: ignore[type-var]
+        training = replace(self.training, values=layout.difference(self.training.values))
+        differenced = Model(plain, self.estimate, training)
+        series = layout.difference(values)
+        moments = differenced.one_step(differenced.start(), series, exog)
+        means = moments.mean()
+        shift = self.family.predict_points(
+            self.estimate, series[:n_rows], means, moments.variance()
+        )
+        shift -= means
+        if len(future_exog):  # beyond the data, departures from the mean add up
+            shift[n_rows:] = lfilter([1.0], layout.differencing, shift[n_rows:])
+        return level_means + shift
+
+    def _paired(self, origins: Origins) -> zip:  # type: ignore[type-arg]
+        return zip(self.members, origins, strict=True)
+
+    def _check_paths(self, n_steps: int, n_paths: int, *, limit: int) -> None:
+        remedy = "Ask for fewer paths or a shorter horizon."
+        check_size("Steps times paths", n_steps * n_paths, limit=limit, remedy=remedy)
+        width = 10 + max(member.dynamics.coef.shape[1] for member in self.members)
+        check_size("Paths times (lags + 10)", n_paths * width, remedy=remedy)
+
+
+def require_finite(*arrays: Floats) -> None:
+    """Refuse to hand back a forecast that has overflowed."""
+    if not all(np.isfinite(array).all() for array in arrays):
+        raise ValueError(
+            "The forecasts diverge beyond the range of floating point: the fitted model is "
+            "explosive. Shorten the horizon, or difference the series (d=1) or take its logarithm."
+        )

@@ -1,0 +1,188 @@
+"""The base class of processes: parameters that are frozen, and their mathematics."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.linalg import solve_toeplitz
+
+from skrca.base.arrays import Floats, Seed
+from skrca.base.checks import (
+    MAX_CELLS,
+    MAX_HORIZON,
+    check_array,
+    check_integer,
+    make_generator,
+)
+from skrca.base.dynamics import Dynamics
+from skrca.base.filtering import belief_from_lags, initial_belief, run_filter
+from skrca.base.paths import independent_shocks, start_paths, step_paths
+from skrca.base.saving import Saved
+from skrca.base.stationary import LongRun
+
+
+class Process(Saved, ABC):
+    """A stochastic process. A subclass is a frozen dataclass that supplies `_dynamics`."""
+
+    @abstractmethod
+    def _dynamics(self) -> Dynamics:
+        """Write the process as the shared recursion."""
+
+    def _set(self, **fields: Any) -> None:
+        """Store validated fields from ``__post_init__``, past the dataclass's freeze."""
+        self.__dict__.update(fields)
+
+    def __eq__(self, other: object) -> bool:
+        return type(self) is type(other) and all(
+            np.array_equal(getattr(self, field.name), getattr(other, field.name))
+            for field in dataclasses.fields(self)  # type: ignore[arg-type]
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
+    @cached_property
+    def _long_run(self) -> LongRun:
+        return LongRun(self._dynamics())
+
+    def _growth_above_one(self) -> float:
+        """The mean's growth factor, or 1 where a glance shows it to be no more than that."""
+        dynamics = self._dynamics()
+        if np.abs(dynamics.coef[:, : dynamics.needed.size]).sum(axis=1).max() <= 1:
+            return 1.0
+        return self._long_run.growth if dynamics.coef.size <= 1_000 else 1.0
+
+    def simulate(self, n: int, random_state: Seed = None, *, X: ArrayLike | None = None) -> Floats:
+        """Draw a series.
+
+        A burn-in is dropped, unless the mean has no stationary value: such a process starts
+        from zero.
+
+        Parameters
+        ----------
+        n : int
+            Its length.
+        random_state : int, numpy.random.Generator or None
+            None gives a different series each time.
+        X : array of shape (n, n_exog), optional
+            Row t is multiplied by ``exog_coef`` at time t, so lag it first where it should lag.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        n = check_integer("n", n, minimum=1, maximum=MAX_CELLS // 6)
+        dynamics, rng = self._dynamics(), make_generator(random_state)
+        exog = _check_exog(dynamics, X, n)
+        burn_in, level = 0, 0.0
+        if self._long_run.growth < 1 - 1e-9:
+            burn_in = min(500 + math.ceil(20 / (1 - self._long_run.growth)), 1_000_000)
+            level = self._long_run.mean
+        paths = start_paths(initial_belief(dynamics, level=level), 1, rng, even=False)
+        exog = np.vstack([np.tile(exog.mean(axis=0), (burn_in, 1)), exog])
+        steps = step_paths(dynamics, paths, independent_shocks(rng, burn_in + n, 1), exog)
+        values = steps.values[burn_in:, 0].copy()
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"The process is explosive and overflows within {n:,} steps. Simulate fewer."
+            )
+        return values
+
+    def loglik(self, y: ArrayLike, *, X: ArrayLike | None = None) -> float:
+        """The log-likelihood of a series.
+
+        Where the model regresses on p lags, the first p values only condition it. NaN is a
+        missing value, and a term that lacks its value or one of its lags is left out.
+
+        Parameters
+        ----------
+        y : array of shape (n,)
+        X : array of shape (n, n_exog), optional
+            As in `simulate`.
+        """
+        values, dynamics = np.array(y, dtype=np.float64), self._dynamics()
+        if values.ndim != 1 or np.isinf(values).any():
+            raise ValueError("y must be a one-dimensional array with no infinite value.")
+        n_lags = dynamics.needed.size
+        if values.size <= n_lags:
+            raise ValueError(f"y has {values.size} values; the process needs {n_lags + 1}.")
+        exog = _check_exog(dynamics, X, values.size)[n_lags:]
+        belief = belief_from_lags(dynamics, np.nan_to_num(values[:n_lags]))
+        belief.seen[:] = ~np.isnan(values[:n_lags][::-1])
+        return run_filter(dynamics, belief, values[n_lags:], exog, record=False).loglik
+
+    def is_stationary(self) -> bool:
+        """Whether the mean and the autocovariances exist and do not change with time."""
+        return self._long_run.is_stationary
+
+    def is_mean_stationary(self) -> bool:
+        """Whether forecasts of the mean settle to a constant. The variance may still diverge."""
+        return self._long_run.growth < 1 - 1e-12
+
+    def mean(self) -> float:
+        """The stationary mean, with any exogenous input at zero."""
+        if not self.is_mean_stationary():
+            raise ValueError("The process is not stationary in the mean, so it has no mean.")
+        return self._long_run.mean
+
+    def variance(self) -> float:
+        """The stationary variance."""
+        return float(self.autocovariance(0)[0])
+
+    def autocovariance(self, n_lags: int) -> Floats:
+        """The exact autocovariances at lags 0 to ``n_lags``."""
+        n_lags = check_integer("n_lags", n_lags, minimum=0, maximum=10 * MAX_HORIZON)
+        return self._stationary_long_run("autocovariances").autocovariance(n_lags)
+
+    def autocorrelation(self, n_lags: int) -> Floats:
+        """The exact autocorrelations at lags 0 to ``n_lags``."""
+        covariances = self.autocovariance(n_lags)
+        return covariances / covariances[0]
+
+    def partial_autocorrelation(self, n_lags: int) -> Floats:
+        """The partial autocorrelations at lags 0 to ``n_lags``, by Durbin's recursion."""
+        correlations = self.autocorrelation(n_lags)
+        partial, weights = np.ones(n_lags + 1), np.empty(0)
+        for lag in range(1, n_lags + 1):
+            unexplained = correlations[lag] - weights @ correlations[lag - 1 : 0 : -1]
+            partial[lag] = unexplained / (1 - weights @ correlations[1:lag])
+            weights = np.append(weights - partial[lag] * weights[::-1], partial[lag])
+        return partial
+
+    def spectral_density(self, frequencies: ArrayLike) -> Floats:
+        """The spectral density at frequencies in radians per step.
+
+        It integrates to the variance over (-pi, pi), so white noise has variance / (2 pi).
+        """
+        angles = check_array("frequencies", frequencies, ndim=1)
+        return self._stationary_long_run("spectrum").spectral_density(angles)
+
+    def linear_predictor(self, n_lags: int, horizon: int = 1) -> Floats:
+        """The weights of the best linear forecast from the last ``n_lags`` values.
+
+        They apply to deviations from the mean, newest first, and predict ``horizon`` steps on.
+        """
+        n_lags = check_integer("n_lags", n_lags, minimum=1, maximum=MAX_HORIZON)
+        horizon = check_integer("horizon", horizon, minimum=1, maximum=MAX_HORIZON)
+        covariances = self.autocovariance(n_lags + horizon - 1)
+        return solve_toeplitz(covariances[:n_lags], covariances[horizon:])
+
+    def _stationary_long_run(self, what: str) -> LongRun:
+        if not self.is_stationary():
+            raise ValueError(f"The process is not second-order stationary, so it has no {what}.")
+        return self._long_run
+
+
+def _check_exog(dynamics: Dynamics, X: ArrayLike | None, n_rows: int) -> Floats:
+    shape = n_rows, dynamics.exog_coef.shape[1]
+    if X is None:
+        if shape[1]:
+            raise ValueError(f"The process has exog_coef, so it needs X of shape {shape}.")
+        return np.empty(shape)
+    exog = np.array(check_array("X", np.transpose(X), ndim=2).T, order="C")
+    if exog.shape != shape:
+        raise ValueError(f"X must have shape {shape} to match exog_coef; got {exog.shape}.")
+    return exog

@@ -1,0 +1,77 @@
+"""Warnings and errors on their way to the user, with the series that they concern."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from sklearn.exceptions import ConvergenceWarning
+
+from skrca.base.family import Estimate, Note
+from skrca.base.labels import list_some
+from skrca.exceptions import DataWarning
+
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
+_NOT_CONVERGED: Note = (
+    ConvergenceWarning,
+    "The fit reached its iteration limit before it converged. Raise max_iter, or loosen tol.",
+)
+
+
+class Report:
+    """Collects warnings, and raises one for each kind however many series it concerns."""
+
+    def __init__(self) -> None:
+        self._groups: dict[tuple[type[Warning], str], tuple[str, list[Any]]] = {}
+
+    def add(self, key: Any, notes: list[Note]) -> None:
+        """Add the warnings of one series. Its key is None if it is the only one."""
+        for category, message in notes:
+            kind = category, message if key is None else _NUMBER.sub("", message)
+            self._groups.setdefault(kind, (message, []))[1].append(key)
+
+    def add_fit(self, key: Any, estimate: Estimate, notes: list[Note]) -> None:
+        """Add the warnings of one fit."""
+        self.add(key, notes if estimate.converged else [*notes, _NOT_CONVERGED])
+
+    def add_failures(self, failures: dict[Any, str], *, n_fitted: int) -> None:
+        """Add a warning about series that were left out, or raise if that was all of them."""
+        if not failures:
+            return
+        key, reason = next(iter(failures.items()))
+        if not n_fitted:
+            raise ValueError(f"No series could be fitted. Series {key!r}: {reason}")
+        message = (
+            f"{len(failures):,} series could not be fitted and will have no forecasts: "
+            f"{list_some(list(failures))}. See failures_. Series {key!r}: {reason}"
+        )
+        self.add(None, [(DataWarning, message)])
+
+    def warn(self) -> None:
+        """Raise the warnings, pointing at the user's own line."""
+        for (category, _), (message, keys) in self._groups.items():
+            if keys[0] is not None:
+                message = f"{len(keys):,} series ({list_some(keys)}). In the first: {message}"
+            warnings.warn(message, category, stacklevel=_callers_depth())
+
+
+def _callers_depth() -> int:
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skrca.", "sktime.")):
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+@contextmanager
+def naming(key: Any, failures: dict[Any, str] | None = None) -> Iterator[None]:
+    """Name the series in an error, or record the error in ``failures`` and go on."""
+    try:
+        yield
+    except ValueError as error:
+        if key is None:
+            raise
+        if failures is None:
+            raise ValueError(f"Series {key!r}: {error}") from error
+        failures[key] = str(error)

@@ -1,0 +1,195 @@
+"""One fitted series: its history, its model, and forecasts by time label."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.arrays import Floats, Seed
+from skrca.base.checks import MAX_COVARIANCE_HORIZON, check_size
+from skrca.base.design import Data
+from skrca.base.family import Estimate, Family, Note
+from skrca.base.filtering import Trace
+from skrca.base.history import History, Rows
+from skrca.base.horizon import Horizon, Request, resolve
+from skrca.base.inputs import Table
+from skrca.base.labels import index_from_plain, index_to_plain, list_some
+from skrca.base.mixture import Mixture, stack
+from skrca.base.model import Model, Origins, require_finite
+from skrca.base.saving import from_plain, to_plain
+from skrca.exceptions import DivergenceWarning
+
+
+class Query(NamedTuple):
+    """A horizon, and the exogenous rows of every step up to its furthest."""
+
+    horizon: Horizon
+    exog: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A model that has been run along a history. Updating gives a new track."""
+
+    history: History
+    model: Model
+
+    @cached_property
+    def data(self) -> Data:
+        """The whole history as arrays."""
+        return self.history.data(self.model.training.exog_names)
+
+    @cached_property
+    def origins(self) -> Origins:
+        """The model's state at the end of the history."""
+        return self.model.reach(self.data)
+
+    def absorb(self, y: Table, X: Table | None) -> "Track":
+        """Take in more rows, with the parameters as they are."""
+        history, appended = self.history.absorb(self.history.label(y, X))
+        if history is self.history:
+            return self
+        track = Track(history, self.model)
+        if appended is not None:
+            origins = self.model.advance(self.origins, appended.values, appended.exog)
+            track.__dict__["origins"] = origins
+        return track
+
+    def query(self, request: Request, X: Table | None) -> Query:
+        """Place a horizon on the calendar, and gather the future input that it needs."""
+        horizon, names = resolve(self.history, request, X), self.model.training.exog_names
+        exog = horizon.future_exog(X, len(names))
+        if names and (lacking := np.isnan(exog) & self.model.exog_needed(len(exog))).any():
+            columns = [names[column] for column in np.flatnonzero(lacking.any(axis=0))]
+            raise ValueError(
+                f"This forecast needs future X ({list_some(columns)}) at "
+                f"{list_some(horizon.future[lacking.any(axis=1)])}. Pass those rows as X, or wrap "
+                "the forecaster in sktime's ForecastX to forecast them."
+            )
+        return Query(horizon, exog)
+
+    def traces(self) -> list[Trace]:
+        """Each member's filter along the whole history."""
+        return self.model.traces(self.model.start(), self.data.values, self.data.exog)
+
+    def moments(self, query: Query) -> Mixture:
+        """Mixtures that have the exact mean and variance at each step."""
+        horizon, parts = query.horizon, self._in_sample(query.horizon)
+        if len(query.exog):
+            future = self.model.moments(self.origins, query.exog)
+            parts.append(future.rows(horizon.steps[horizon.n_past :] - 1))
+        return stack(parts)
+
+    def points(self, query: Query) -> Floats:
+        """Point forecasts."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            if self.model.family.predicts_mean:
+                points = self.moments(query).mean()
+            else:
+                rows = len(self.history) - 1 + query.horizon.steps
+                points = self.model.points(self.data, query.exog)[rows]
+        require_finite(points)
+        return points
+
+    def variances(self, query: Query) -> Floats:
+        """Forecast variances."""
+        with np.errstate(over="ignore", invalid="ignore"):
+            variances = self.moments(query).variance()
+        require_finite(variances)
+        return variances
+
+    def covariance(self, query: Query) -> Floats:
+        """The forecast errors' covariance matrix. In-sample errors are uncorrelated."""
+        horizon, n_past = query.horizon, query.horizon.n_past
+        check_size(
+            "With cov=True, the horizon",
+            max(len(query.exog), n_past),
+            limit=MAX_COVARIANCE_HORIZON,
+            remedy="Use cov=False, or estimate the covariances from simulate().",
+        )
+        cov = np.diag(self.variances(query))
+        if len(query.exog):
+            rows = horizon.steps[n_past:] - 1
+            cov[n_past:, n_past:] = self.model.covariance(self.origins, query.exog)[rows][:, rows]
+        return cov
+
+    def distribution(self, query: Query, n_paths: int, seed: Seed) -> Mixture:
+        """The forecast distribution at each step."""
+        parts = self._in_sample(query.horizon)
+        if len(query.exog):
+            steps = query.horizon.steps[query.horizon.n_past :]
+            parts.append(self.model.distribution(self.origins, query.exog, steps, n_paths, seed))
+        mixture = stack(parts)
+        require_finite(*mixture)
+        return mixture
+
+    def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Mixture]:
+        """The distribution of each of some later rows, given all that comes before it."""
+        rows = self.history.label(y, X)
+        if rows.labels[0] <= self.history.last[0]:
+            raise ValueError(
+                f"predict_one_step takes rows that follow the data, which ends at "
+                f"{self.history.last[0]}; got a row at {rows.labels[0]}. For earlier rows, call "
+                "predict_proba with an in-sample fh."
+            )
+        filled, positions = self.history.continuation(rows)
+        mixture = self.model.one_step(self.origins, filled.values, filled.exog).rows(positions)
+        require_finite(*mixture)
+        return rows.labels, mixture
+
+    def residuals(self, y: Table | None, X: Table | None) -> tuple[pd.Index, Floats]:
+        """Observed values less their point forecasts, by default at every row of the history."""
+        values = self.data.values if y is None else y.values[:, 0]
+        request = Request(pd.RangeIndex(values.size) + 1 - len(self.history), relative=True)
+        if y is not None and y.labelled:
+            request = Request(y.times, relative=False)
+        query = self.query(request, X)
+        return query.horizon.labels, values - self.points(query)
+
+    def divergence_notes(self, forecasts: Floats) -> list[Note]:
+        """A warning if forecasts come from an explosive model, or leave the data far behind."""
+        if self.model.explosion_notes:
+            return self.model.explosion_notes
+        low, high = self.model.training_range
+        reach = 1e3 * (high - low + 1e-6 * abs(high))
+        furthest = forecasts.flat[np.abs(forecasts - high).argmax()]
+        if not reach or abs(furthest - high) <= reach:
+            return []
+        message = (
+            f"The forecasts diverge: they reach {furthest:.3g}, from training data between "
+            f"{low:.3g} and {high:.3g}. Look for a recent outlier, or shorten the horizon."
+        )
+        return [(DivergenceWarning, message)]
+
+    def _in_sample(self, horizon: Horizon) -> list[Mixture]:
+        if not horizon.n_past:
+            return []
+        whole = self.model.one_step(self.model.start(), self.data.values, self.data.exog)
+        return [whole.rows(horizon.steps[: horizon.n_past] - 1)]
+
+    def to_plain(self) -> dict[str, Any]:
+        """The track as plain data. The filter's state is not kept: it follows from the rest."""
+        labels, values, exog = self.history.rows
+        return {
+            "calendar": to_plain(self.history.calendar),
+            "labels": index_to_plain(labels),
+            "values": values,
+            "exog": exog,
+            "estimate": to_plain(self.model.estimate),
+            "training": to_plain(self.model.training),
+        }
+
+    @classmethod
+    def from_plain(cls, state: dict[str, Any], family: Family) -> "Track":
+        """Undo `to_plain`."""
+        rows = Rows(index_from_plain(state["labels"]), state["values"], state["exog"])
+        estimate: Estimate = from_plain(state["estimate"])
+        model = Model(family, estimate, from_plain(state["training"]))
+        return cls(History(from_plain(state["calendar"]), (rows,)), model)
+
+    def before(self, label: object) -> "Track":
+        """The track as it stood before a label, with the present parameters."""
+        history = self.history.before(label)
+        return self if history is self.history else replace(self, history=history)

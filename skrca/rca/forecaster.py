@@ -1,0 +1,144 @@
+"""The RCA and RCDR forecasters."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from skrca.base.arrays import Seed
+from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.rca.estimation import RCA
+
+
+class RCAForecaster(Forecaster):
+    """Random-coefficient autoregression: a variance that grows with the size of the lags.
+
+    With x the lags of y that ``order`` names::
+
+        y[t] = intercept + (coef + a[t]) @ x + e[t]
+
+    The random part ``a[t]`` has covariance ``coef_cov`` and the noise ``e[t]`` has variance
+    ``noise_var``, so the next value has variance ``noise_var + x @ coef_cov @ x``
+    (Nicholls and Quinn, 1982). The gain over plain AR is in the intervals, not the point forecast.
+
+    Parameters
+    ----------
+    order : int or sequence of int, default 1
+        An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 12)``.
+    method : {"ml"}, default "ml"
+        Gaussian conditional maximum likelihood.
+    covariance : {"diagonal", "none"}, default "diagonal"
+        The form of ``coef_cov``. "none" is a plain autoregression.
+    fit_intercept : bool, default True
+    {differencing}
+    {hold_back}
+    max_iter : int, default 200
+    tol : float, default 1e-8
+        The fit stops when the log-likelihood gains less than this.
+    {simulation}
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skrca import RCAForecaster, RCAProcess
+    >>> y = pd.Series(RCAProcess([0.5], [[0.25]], 1.0).simulate(5000, random_state=1))
+    >>> forecaster = RCAForecaster(order=1).fit(y)
+    >>> forecaster.params_[["coef.L1", "noise_var"]].round(1).tolist()
+    [0.5, 1.0]
+    >>> forecaster.predict_interval(fh=[1, 2, 3], coverage=0.9).shape
+    (3, 2)
+    """
+
+    def __init__(
+        self,
+        order: int | Sequence[int] = 1,
+        *,
+        method: str = "ml",
+        covariance: str = "diagonal",
+        fit_intercept: bool = True,
+        d: int = 0,
+        D: int = 0,
+        sp: int = 1,
+        hold_back: int | None = None,
+        max_iter: int = 200,
+        tol: float = 1e-8,
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self) -> RCA:
+        return RCA.checked(self._layout(order=self.order), self)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        return [{}, {"order": (1, 3), "covariance": "none", "d": 1, "n_paths": 200}]
+
+
+class RCDRForecaster(Forecaster):
+    """Random-coefficient dynamic regression: RCA with lags of exogenous columns.
+
+    With x the lags of y that ``order`` names, and z the lags of X that ``exog_lags`` names::
+
+        y[t] = intercept + (coef + a[t]) @ x + exog_coef @ z + e[t]
+
+    The next value has variance ``noise_var + x @ coef_cov @ x``. X drives y itself, so its
+    effect carries on through the lags. Without X this is `RCAForecaster`.
+
+    Parameters
+    ----------
+    order : int or sequence of int, default 1
+        An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 12)``.
+    exog_lags : int or sequence of int, default 1
+        The same for every column of X. Lag 0 is the same row; with lags from 1, the first step
+        needs no future X. X is used as given, even when y is differenced.
+    method : {"ml"}, default "ml"
+        Gaussian conditional maximum likelihood.
+    covariance : {"diagonal", "none"}, default "diagonal"
+        The form of ``coef_cov``. "none" gives fixed coefficients.
+    fit_intercept : bool, default True
+    {differencing}
+    {hold_back}
+    max_iter : int, default 200
+    tol : float, default 1e-8
+        The fit stops when the log-likelihood gains less than this.
+    {simulation}
+
+    Examples
+    --------
+    >>> import numpy as np, pandas as pd
+    >>> from skrca import RCAProcess, RCDRForecaster
+    >>> X = pd.DataFrame({"rain": np.random.default_rng(0).normal(size=5000)})
+    >>> process = RCAProcess([0.5], [[0.25]], 1.0, exog_coef=[0.9])
+    >>> y = pd.Series(process.simulate(5000, random_state=1, X=X.shift(1, fill_value=0)))
+    >>> float(RCDRForecaster().fit(y, X).params_["exog.rain.L1"].round(1))
+    0.9
+    """
+
+    _tags = {"capability:exogenous": True}
+
+    def __init__(
+        self,
+        order: int | Sequence[int] = 1,
+        *,
+        exog_lags: int | Sequence[int] = 1,
+        method: str = "ml",
+        covariance: str = "diagonal",
+        fit_intercept: bool = True,
+        d: int = 0,
+        D: int = 0,
+        sp: int = 1,
+        hold_back: int | None = None,
+        max_iter: int = 200,
+        tol: float = 1e-8,
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self) -> RCA:
+        return RCA.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        return [{}, {"exog_lags": (0, 2), "covariance": "none", "d": 1, "n_paths": 200}]
