@@ -1,13 +1,13 @@
 """From a series to the regression rows that an estimator works on."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from skrca.base.arrays import Bools, Floats, for_kernel
 from skrca.base.checks import MAX_LAG, MAX_PARAMS, check_integer, check_lags, check_size
+from skrca.base.lazy import lazy
 from skrca.base.saving import Saved
 from skrca.base.scale import rounding_floor
 
@@ -52,7 +52,7 @@ class Design:
     n_supplied: int
     n_held_back: int
 
-    @cached_property
+    @lazy
     def n_obs(self) -> int:
         """The number of terms in the likelihood."""
         return int(np.count_nonzero(self.complete))
@@ -214,7 +214,7 @@ class Layout(Saved, saved_as="layout"):
         """The number of leading values that differencing uses up."""
         return self.d + self.D * self.sp
 
-    @cached_property
+    @lazy
     def differencing(self) -> Floats:
         """The differencing polynomial in the lag operator, from the constant term up."""
         polynomial = np.ones(1)

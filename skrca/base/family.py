@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 from skrca.base.arrays import Bools, Floats
 from skrca.base.design import Data, Design, Layout
@@ -11,20 +12,19 @@ from skrca.base.process import Process
 from skrca.base.saving import Saved
 from skrca.exceptions import BoundaryWarning, DataWarning
 
+if TYPE_CHECKING:
+    from skrca.base.stack import Stacker
+
 #: A warning for the user. Estimators return these, so that they survive a worker process.
 Note = tuple[type[Warning], str]
 
 
-@dataclass(frozen=True, eq=False)
-class Estimate(Saved, saved_as="estimate"):
-    """The result of a fit, in the user's units."""
+class Criteria:
+    """The information criteria that follow from a likelihood."""
 
-    process: Process
-    params: dict[str, float]
     loglik: float
     n_obs: int
     n_params: int
-    converged: bool = True
 
     @property
     def aic(self) -> float:
@@ -35,6 +35,20 @@ class Estimate(Saved, saved_as="estimate"):
     def bic(self) -> float:
         """Schwarz's criterion. Smaller is better."""
         return self.n_params * math.log(self.n_obs) - 2 * self.loglik
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate(Criteria, Saved, saved_as="estimate"):
+    """The result of a fit, in the user's units."""
+
+    process: Process
+    params: dict[str, float]
+    loglik: float
+    n_obs: int
+    n_params: int
+    converged: bool = True
+    #: Iterations of the start that won; 1 for a closed form.
+    n_iter: int = 1
 
 
 @dataclass(frozen=True)
@@ -63,6 +77,10 @@ class Family(ABC):
     def members(self, estimate: Estimate, data: Data) -> list[Member]:
         """The recursions whose forecasts are mixed. Most families have just one."""
         return [Member.conditional(estimate.process._dynamics(), self.layout, data)]
+
+    def stacker(self) -> "Stacker | None":
+        """A way to fit many series in one call, if a fit is so quick that Python is its cost."""
+        return None
 
     def describe(self, estimate: Estimate) -> Description:
         """What the summary should say beyond what it says of every model."""

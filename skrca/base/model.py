@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 from scipy.signal import lfilter
@@ -12,6 +11,7 @@ from skrca.base.checks import check_size, make_generator
 from skrca.base.design import Data, Layout
 from skrca.base.family import Estimate, Family, Note
 from skrca.base.filtering import Trace
+from skrca.base.lazy import lazy
 from skrca.base.member import Member, Origin
 from skrca.base.mixture import Mixture, condense, pool, stack
 from skrca.base.paths import StratifiedShocks, independent_shocks, shocks_needed, start_paths
@@ -29,22 +29,22 @@ class Model:
     estimate: Estimate
     training: Data
 
-    @cached_property
+    @lazy
     def members(self) -> list[Member]:
         """The recursions whose forecasts are mixed."""
         return self.family.members(self.estimate, self.training)
 
-    @cached_property
+    @lazy
     def std_errors(self) -> Floats:
         """Standard errors, in the order of the estimate's parameters."""
         return self.family.std_errors(self.estimate, self.training)
 
-    @cached_property
+    @lazy
     def training_range(self) -> tuple[float, float]:
         """The smallest and largest training values."""
         return np.fmin.reduce(self.training.values), np.fmax.reduce(self.training.values)
 
-    @cached_property
+    @lazy
     def explosion_notes(self) -> list[Note]:
         """A warning if the mean grows faster than a fitted random walk's would by chance."""
         growth = self.estimate.process._growth_above_one()

@@ -1,7 +1,6 @@
 """One fitted series: its history, its model, and forecasts by time label."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,6 +15,7 @@ from skrca.base.history import History, Rows
 from skrca.base.horizon import Horizon, Request, resolve
 from skrca.base.inputs import Table
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
+from skrca.base.lazy import lazy
 from skrca.base.mixture import Mixture, stack
 from skrca.base.model import Model, Origins, require_finite
 from skrca.base.saving import from_plain, to_plain
@@ -36,12 +36,12 @@ class Track:
     history: History
     model: Model
 
-    @cached_property
+    @lazy
     def data(self) -> Data:
         """The whole history as arrays."""
         return self.history.data(self.model.training.exog_names)
 
-    @cached_property
+    @lazy
     def origins(self) -> Origins:
         """The model's state at the end of the history."""
         return self.model.reach(self.data)
