@@ -15,6 +15,10 @@ from skrca.base.arrays import Bools, Floats, for_kernel
 from skrca.base.compiled import LOG_2PI, kernel, subroutine
 from skrca.base.dynamics import Dynamics
 
+#: The variance, in units of the noise's, of a value about which nothing is known. Ignorance and
+#: rounding then each cost about eight digits.
+DIFFUSE = 1e8
+
 
 class Belief(NamedTuple):
     """What is known after a row, for K regimes and a state of size D."""
@@ -96,7 +100,7 @@ def run_filter(
     predicted, means, variances, filtered = np.empty((4, n_kept, n_regimes))
     trace = Trace(predicted, means, variances, filtered, np.empty(n_kept, dtype=np.bool_))
     after = Belief(*(part.copy() for part in belief))  # type: ignore[arg-type]
-    loglik = _filter(
+    loglik = filter_rows(
         dynamics,
         after,
         for_kernel(values),
@@ -110,7 +114,7 @@ def run_filter(
 
 
 @kernel
-def _filter(
+def filter_rows(
     dynamics: Dynamics,
     belief: Belief,
     values: Floats,
@@ -120,6 +124,7 @@ def _filter(
     exact_gaps: bool,
     trace: Trace,
 ) -> float:
+    """The kernel of `run_filter`: moves ``belief`` in place, and returns the log-likelihood."""
     probability, mean, _, seen = belief
     n_regimes, size = mean.shape
     n_lags = seen.size

@@ -10,6 +10,7 @@ from skrca.base.arrays import Bools, Floats
 from skrca.base.design import Data, Layout, lag_columns
 from skrca.base.dynamics import Dynamics, integrate, is_memoryless, lengthen
 from skrca.base.filtering import (
+    DIFFUSE,
     Belief,
     Filtered,
     Trace,
@@ -45,8 +46,11 @@ class Member:
     exog_lags: tuple[int, ...] = ()
     #: If set, the recursion describes the errors ``y - X @ regression``.
     regression: Floats | None = None
+    #: Whether rows that lack a lag are learnt from too: see `run_filter`.
     exact_gaps: bool = False
     weight: float = 1.0
+    #: Whether the values before the first row are wholly unknown, not just like the later ones.
+    diffuse: bool = False
 
     @classmethod
     def conditional(
@@ -75,14 +79,16 @@ class Member:
 
     def start(self) -> Origin:
         """The origin before the first row."""
+        if not self.dynamics.needed.size:
+            return Origin(initial_belief(self.dynamics), 0, 0, self.training.exog[:0])
         seen = self._errors(self.training.values, self.training.exog)
         seen = seen[~np.isnan(seen)]
         steps = seen[1:] - seen[:-1]
+        level_var, step_var = seen.var(), 0.5 * float(steps @ steps) / seen.size
+        if self.diffuse:
+            level_var, step_var = 0.0, DIFFUSE * self.dynamics.noise_var.max()
         belief = initial_belief(
-            self.dynamics,
-            level=seen.mean(),
-            level_var=seen.var(),
-            step_var=0.5 * float(steps @ steps) / seen.size,
+            self.dynamics, level=seen.mean(), level_var=level_var, step_var=step_var
         )
         return Origin(belief, 0, 0, self.training.exog[:0])
 

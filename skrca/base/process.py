@@ -22,7 +22,7 @@ from skrca.base.dynamics import Dynamics
 from skrca.base.filtering import belief_from_lags, initial_belief, run_filter
 from skrca.base.paths import independent_shocks, start_paths, step_paths
 from skrca.base.saving import Saved
-from skrca.base.stationary import LongRun
+from skrca.base.stationary import LongRun, durbin_levinson
 
 
 class Process(Saved, ABC):
@@ -144,13 +144,8 @@ class Process(Saved, ABC):
 
     def partial_autocorrelation(self, n_lags: int) -> Floats:
         """The partial autocorrelations at lags 0 to ``n_lags``, by Durbin's recursion."""
-        correlations = self.autocorrelation(n_lags)
-        partial, weights = np.ones(n_lags + 1), np.empty(0)
-        for lag in range(1, n_lags + 1):
-            unexplained = correlations[lag] - weights @ correlations[lag - 1 : 0 : -1]
-            partial[lag] = unexplained / (1 - weights @ correlations[1:lag])
-            weights = np.append(weights - partial[lag] * weights[::-1], partial[lag])
-        return partial
+        n_lags = check_integer("n_lags", n_lags, minimum=0, maximum=MAX_HORIZON)
+        return np.append(1.0, durbin_levinson(self.autocovariance(n_lags))[1])
 
     def spectral_density(self, frequencies: ArrayLike) -> Floats:
         """The spectral density at frequencies in radians per step.

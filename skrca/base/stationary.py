@@ -16,6 +16,34 @@ from skrca.base.checks import check_size
 from skrca.base.dynamics import Dynamics, lengthen
 
 
+def durbin_levinson(covariances: Floats) -> tuple[Floats, Floats, float]:
+    """Solve the Yule-Walker equations for the autocovariances at lags 0 to p.
+
+    Returns
+    -------
+    coef : (p,)
+    partial : (p,)
+        The partial autocorrelations at lags 1 to p.
+    variance : float
+        Of the error of the predictor ``coef``.
+    """
+    coef, partial = np.zeros((2, max(covariances.size - 1, 0)))
+    variance = float(covariances[0]) if covariances.size else 0.0
+    for m in range(coef.size):
+        if not variance > 0:
+            break
+        last = (covariances[m + 1] - coef[:m] @ covariances[m:0:-1]) / variance
+        coef[:m] -= last * coef[:m][::-1]
+        coef[m] = partial[m] = last
+        variance *= 1 - last**2
+    if not variance > 0:
+        raise ValueError(
+            "The autocovariances must form a positive definite sequence that starts at lag 0; "
+            f"got {np.array2string(covariances, threshold=8)}."
+        )
+    return coef, partial, variance
+
+
 class LongRun:
     """The limiting behaviour of a recursion whose exogenous input is zero."""
 

@@ -1,0 +1,255 @@
+"""Estimation of a regression with ARIMA errors."""
+
+import math
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from skrca.arima.kernels import Work, make_work, profile_loglik, search
+from skrca.arima.process import ARMAProcess
+from skrca.arima.sample import Sample, make_sample, observed_rows
+from skrca.arima.starts import make_starts, sample_autocovariance, to_angles
+from skrca.base.arrays import Floats
+from skrca.base.checks import check_choice, check_flag, check_integer, check_number
+from skrca.base.design import Data, Layout, lag_name
+from skrca.base.dynamics import integrate
+from skrca.base.family import (
+    Description,
+    Estimate,
+    Family,
+    Note,
+    dropped_term_notes,
+    exact_fit_note,
+)
+from skrca.base.information import jacobian, std_errors
+from skrca.base.member import Member
+from skrca.base.stationary import durbin_levinson
+
+MAX_ORDER = 100
+#: A root nearer than this to the unit circle is on the boundary.
+_BOUNDARY = 1e-4
+
+
+@dataclass(frozen=True)
+class ARIMA(Family):
+    """The settings of an ARIMA fit.
+
+    The layout holds the differencing and ``hold_back``. It lists lags only for "css", since the
+    exact likelihood conditions on none.
+    """
+
+    layout: Layout
+    p: int = 0
+    q: int = 0
+    method: str = "ml"
+    fit_intercept: bool = True
+    n_init: int = 8
+    max_iter: int = 500
+    tol: float = 1e-8
+
+    @classmethod
+    def checked(cls, settings: Any) -> "ARIMA":
+        """Validate the attributes of a forecaster."""
+        p, d, q = _check_order(settings.order)
+        method = check_choice("method", settings.method, "ml", "css", "yule_walker")
+        if method == "yule_walker" and q:
+            raise ValueError(
+                f"method='yule_walker' fits a pure autoregression, so order must be (p, d, 0); "
+                f"got {settings.order!r}. Use method='ml' or 'css' for moving-average terms."
+            )
+        layout = Layout.checked(
+            order=p if method == "css" else 0,
+            d=d,
+            D=settings.D,
+            sp=settings.sp,
+            hold_back=settings.hold_back,
+        )
+        return cls(
+            layout,
+            p,
+            q,
+            method,
+            check_flag("fit_intercept", settings.fit_intercept),
+            check_integer("n_init", settings.n_init, minimum=1, maximum=10_000),
+            check_integer("max_iter", settings.max_iter, minimum=1),
+            check_number("tol", settings.tol, above=0),
+        )
+
+    def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
+        """Fit one series, beginning with the coefficients of ``start`` if it is given."""
+        sample = self._sample(data)
+        work = make_work(sample.problem, self.p + self.q)
+        if self.method == "yule_walker":
+            loglik, converged = self._yule_walker(sample, work), True
+        else:
+            loglik, converged = self._maximise(sample, work, start)
+
+        values, first = self._in_user_terms(sample, work.params), int(self.fit_intercept)
+        process = ARMAProcess(
+            ar=work.params[: self.p],
+            ma=work.params[self.p : self.p + self.q],
+            noise_var=values[-1],
+            intercept=values[0] if first else 0.0,
+        )
+        names = [
+            *["intercept"] * first,
+            *(lag_name("ar", lag + 1) for lag in range(self.p)),
+            *(lag_name("ma", lag + 1) for lag in range(self.q)),
+            *(f"exog.{name}" for name, on in zip(data.exog_names, sample.used, strict=True) if on),
+            "noise_var",
+        ]
+        params = dict(zip(names, values.tolist(), strict=True))
+        loglik -= sample.n_obs * math.log(sample.unit)
+        notes = dropped_term_notes(data.exog_names, sample.used)
+        if _is_floored(sample, work):
+            notes.append(exact_fit_note(math.sqrt(process.noise_var)))
+        return Estimate(process, params, loglik, sample.n_obs, len(names), converged), notes
+
+    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
+        """From the observed information. A polynomial with a root on the boundary has none."""
+        sample, process, size = self._sample(data), _arma(estimate), self.p + self.q
+        work, angles = make_work(sample.problem, size), to_angles(process.ar, process.ma)
+
+        def score_and_params(point: Floats) -> Floats:
+            score = np.full(size, np.nan)
+            profile_loglik(point, score, (sample.problem, work))
+            return np.append(score, work.params)
+
+        held = np.repeat(_on_boundary(process), [self.p, self.q])
+        slopes = jacobian(score_and_params, angles, np.where(held, 0.0, 1e-5))[:, ~held]
+        fitted = score_and_params(angles)[size:]
+        if _is_floored(sample, work):
+            return np.full(fitted.size, np.nan)
+        # The regression and the variance are measured from their best values at the given
+        # angles, which makes the information block diagonal.
+        regressors, noise_var = work.innovations[:-1], fitted[-1]
+        information = block_diag(
+            -slopes[:size][~held],
+            regressors * work.weights @ regressors.T / noise_var,
+            sample.n_obs / (2 * noise_var**2),
+        )
+        to_fitted = np.hstack([slopes[size:], np.eye(fitted.size)[:, size:]])
+        return std_errors(information, self._user_slopes(sample, fitted) @ to_fitted)
+
+    def members(self, estimate: Estimate, data: Data) -> list[Member]:
+        """The exact filter, whichever method gave the estimates."""
+        regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
+        observed, n_lost = observed_rows(data, regression != 0), self.layout.n_differenced
+        first = int(observed.argmax())
+        # A full run of first values fixes the level. Failing that, the filter must work it out.
+        diffuse = not observed[first : first + n_lost].all()
+        member = Member(
+            integrate(estimate.process._dynamics(), self.layout.differencing),
+            data,
+            first_informative=0 if diffuse or not n_lost else first + n_lost,
+            regression=regression if regression.size else None,
+            exact_gaps=True,
+            diffuse=diffuse,
+        )
+        return [member]
+
+    def describe(self, estimate: Estimate) -> Description:
+        """Invertibility, and advice where a root lies on the unit circle."""
+        process = _arma(estimate)
+        advice = (
+            "An AR root is on the unit circle: the series may need another difference.",
+            "An MA root is on the unit circle: the series may be differenced once too often, or "
+            "the order may be too high.",
+        )
+        remarks = [text for text, on in zip(advice, _on_boundary(process), strict=True) if on]
+        facts = {"Invertible": "yes" if process.is_invertible() else "no"}
+        return Description(facts, remarks=" ".join(remarks))
+
+    def _sample(self, data: Data) -> Sample:
+        order, exact = (self.p, self.q), self.method != "css"
+        return make_sample(data, self.layout, order, has_intercept=self.fit_intercept, exact=exact)
+
+    def _maximise(self, sample: Sample, work: Work, start: Estimate | None) -> tuple[float, bool]:
+        """Leave the best parameters in ``work``. Returns their loglik, and whether it converged."""
+        problem, size = sample.problem, self.p + self.q
+        loglik = profile_loglik(np.zeros(size), np.empty(size), (problem, work))
+        if not size or _is_floored(sample, work):
+            return loglik, True
+        starts = make_starts(problem.columns[-1], self.p, self.q, self.n_init)
+        if start is not None and (_arma(start).ar.size, _arma(start).ma.size) == (self.p, self.q):
+            earlier = to_angles(_arma(start).ar, _arma(start).ma, largest=0.9999)
+            starts = np.vstack([earlier, starts])
+        winner, converged = search(problem, work, starts, self.max_iter, self.tol)
+        return profile_loglik(starts[winner], np.empty(size), (problem, work)), converged
+
+    def _yule_walker(self, sample: Sample, work: Work) -> float:
+        """Leave the moment estimates in ``work``, and return the exact loglik at them."""
+        problem, size = sample.problem, self.p
+        rows = problem.gaps.clear & (problem.counted > 0)
+        if np.count_nonzero(rows) < work.params.size:
+            raise ValueError(
+                f"method='yule_walker' needs {work.params.size} differences that no gap touches; "
+                f"the series has {np.count_nonzero(rows)}. Use method='ml'."
+            )
+        regressors, series = problem.columns[:-1], problem.columns[-1]
+        regression = np.linalg.lstsq(regressors[:, rows].T, series[rows])[0]
+        errors = series - regression @ regressors
+        covariances = sample_autocovariance(errors * rows, size) / rows.mean()
+        partial, noise_var = np.zeros(size), problem.floor_var
+        if covariances[0] > noise_var:
+            _, partial, noise_var = durbin_levinson(covariances)
+            noise_var = max(noise_var, problem.floor_var)
+
+        fixed = problem._replace(columns=errors[None], floor_var=noise_var)
+        own = make_work(fixed, size)
+        profile_loglik(np.arcsin(partial), np.empty(size), (fixed, own))
+        work.params[:] = *own.params[:size], *regression, noise_var
+        variances = noise_var * own.gains.variance
+        terms = np.log(2 * np.pi * variances) + own.innovations[0] ** 2 / variances
+        return float(-0.5 * terms @ problem.counted)
+
+    def _in_user_terms(self, sample: Sample, fitted: Floats) -> Floats:
+        """The kernels' parameters in the order and the units of ``Estimate.params``."""
+        size, first = self.p + self.q, int(self.fit_intercept)
+        regression = sample.least_squares + sample.to_user @ fitted[size:-1]
+        intercept = regression[:first] * (1 - fitted[: self.p].sum())
+        noise_var = fitted[-1:] * sample.unit**2
+        return np.concatenate([intercept, fitted[:size], regression[first:], noise_var])
+
+    def _user_slopes(self, sample: Sample, fitted: Floats) -> Floats:
+        """The derivatives of `_in_user_terms`."""
+        size = self.p + self.q
+        slopes = block_diag(np.eye(size), sample.to_user, sample.unit**2)
+        if not self.fit_intercept:
+            return slopes
+        slopes[size] *= 1 - fitted[: self.p].sum()
+        slopes[size, : self.p] = -(sample.least_squares[0] + sample.to_user[0] @ fitted[size:-1])
+        return np.vstack([slopes[size], np.delete(slopes, size, axis=0)])
+
+
+def _check_order(order: Any) -> tuple[int, int, int]:
+    message = f"order must be three integers (p, d, q), such as (1, 0, 0); got {order!r}."
+    if isinstance(order, str | set | dict) or not isinstance(order, Iterable):
+        raise TypeError(message)
+    if len(parts := tuple(order)) != 3:
+        raise ValueError(message)
+    return (
+        check_integer("p in order=(p, d, q)", parts[0], minimum=0, maximum=MAX_ORDER),
+        check_integer("d in order=(p, d, q)", parts[1], minimum=0, maximum=5),
+        check_integer("q in order=(p, d, q)", parts[2], minimum=0, maximum=MAX_ORDER),
+    )
+
+
+def _arma(estimate: Estimate) -> ARMAProcess:
+    assert isinstance(estimate.process, ARMAProcess)
+    return estimate.process
+
+
+def _is_floored(sample: Sample, work: Work) -> bool:
+    return bool(work.params[-1] <= sample.problem.floor_var)
+
+
+def _on_boundary(process: ARMAProcess) -> list[bool]:
+    """Whether the AR polynomial, and whether the MA polynomial, has a root on the unit circle."""
+    return [
+        bool((np.abs(roots) < 1 + margin).any())
+        for roots, margin in ((process.ar_roots(), 1e-6), (process.ma_roots(), _BOUNDARY))
+    ]

@@ -1,0 +1,85 @@
+"""The ARIMA forecaster."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from skrca.arima.estimation import ARIMA
+from skrca.base.arrays import Seed
+from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+
+
+class ARIMAForecaster(Forecaster):
+    """ARIMA, or with X a regression whose errors are ARIMA.
+
+    With ``order = (p, d, q)``, and w the errors u after d ordinary and D seasonal differences::
+
+        y[t] = exog @ X[t] + u[t]
+        w[t] = intercept + ar @ (w[t-1], ..., w[t-p]) + e[t] + ma @ (e[t-1], ..., e[t-q])
+
+    The noise e has variance ``noise_var`` (Box and Jenkins, 1976). X moves its own row of y and
+    no other, unlike in `RCDRForecaster`, where its effect carries on through the lags. Missing
+    values are filtered exactly, and the estimates are always stationary and invertible.
+
+    Parameters
+    ----------
+    order : (int, int, int), default (1, 0, 0)
+        (p, d, q). p and q are at most 100.
+    method : {"ml", "css", "yule_walker"}, default "ml"
+        Exact Gaussian maximum likelihood; the conditional sum of squares, given the first p
+        values of w and no earlier noise; or, for q = 0, the sample autocovariances.
+    fit_intercept : bool, default True
+        With differencing, the intercept is a drift: a linear trend in y after one difference,
+        and a quadratic one after two.
+    D : int, default 0
+        Seasonal differences. Forecasts are of y itself.
+    sp : int, default 1
+        The seasonal period that ``D`` refers to.
+    {hold_back}
+    n_init : int, default 8
+        The most starts to search from. None of them is random.
+    max_iter : int, default 500
+    tol : float, default 1e-8
+        A search stops when the log-likelihood gains less than this.
+    n_paths : int, default 5000
+        Has no effect, since every forecast distribution is exactly normal.
+    random_state : int, numpy.random.Generator or None, default 0
+        Seeds `simulate`.
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skrca import ARIMAForecaster, ARMAProcess
+    >>> y = pd.Series(ARMAProcess(ar=[0.7], ma=[0.4]).simulate(5000, random_state=1).cumsum())
+    >>> forecaster = ARIMAForecaster(order=(1, 1, 1)).fit(y)
+    >>> forecaster.params_[["ar.L1", "ma.L1", "noise_var"]].round(1).tolist()
+    [0.7, 0.4, 1.0]
+    >>> forecaster.predict_interval(fh=[1, 2, 3], coverage=0.9).shape
+    (3, 2)
+    """
+
+    _tags = {"capability:exogenous": True}
+
+    def __init__(
+        self,
+        order: Sequence[int] = (1, 0, 0),
+        *,
+        method: str = "ml",
+        fit_intercept: bool = True,
+        D: int = 0,
+        sp: int = 1,
+        hold_back: int | None = None,
+        n_init: int = 8,
+        max_iter: int = 500,
+        tol: float = 1e-8,
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self) -> ARIMA:
+        return ARIMA.checked(self)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        return [{}, {"order": (0, 1, 1), "method": "css", "fit_intercept": False}]

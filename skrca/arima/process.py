@@ -1,0 +1,171 @@
+"""The ARMA process, and the linear theory that is its own."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+from scipy.signal import lfilter
+
+from skrca.arima.kalman import accumulate
+from skrca.base.arrays import Floats
+from skrca.base.checks import (
+    MAX_HORIZON,
+    MAX_LAG,
+    check_array,
+    check_integer,
+    check_number,
+    check_size,
+)
+from skrca.base.dynamics import Dynamics, companion, make_dynamics
+from skrca.base.process import Process
+from skrca.base.stationary import durbin_levinson
+
+
+@dataclass(frozen=True, eq=False)
+class ARMAProcess(Process, saved_as="arma process"):
+    """An autoregressive moving average.
+
+    With e normal white noise of variance ``noise_var``::
+
+        y[t] = intercept + ar @ (y[t-1], ..., y[t-p]) + e[t] + ma @ (e[t-1], ..., e[t-q])
+
+    For a stationary process, `loglik` is the exact likelihood of every observed value, with or
+    without gaps. Any other has no law to start from, so its first p values only condition it.
+
+    Parameters
+    ----------
+    ar : array of shape (p,), default ()
+    ma : array of shape (q,), default ()
+    noise_var : float, default 1
+    intercept : float, default 0
+        The mean is ``intercept / (1 - sum(ar))``.
+
+    Examples
+    --------
+    >>> from skrca import ARMAProcess
+    >>> process = ARMAProcess(ar=[0.5], ma=[0.4])
+    >>> process.is_stationary(), process.is_invertible()
+    (True, True)
+    >>> process.psi_weights(3).round(6).tolist()
+    [1.0, 0.9, 0.45, 0.225]
+    >>> process.autocovariance(1).round(6).tolist()
+    [2.08, 1.44]
+    """
+
+    ar: Floats = ()  # type: ignore[assignment]
+    ma: Floats = ()  # type: ignore[assignment]
+    noise_var: float = 1.0
+    intercept: float = 0.0
+
+    if TYPE_CHECKING:  # the constructor takes anything array-like
+
+        def __init__(
+            self, ar: Any = (), ma: Any = (), noise_var: float = 1.0, intercept: float = 0.0
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        ar, ma = check_array("ar", self.ar, ndim=1), check_array("ma", self.ma, ndim=1)
+        check_size("The order", max(ar.size, ma.size), limit=MAX_LAG, remedy="Use fewer lags.")
+        self._set(
+            ar=ar,
+            ma=ma,
+            noise_var=check_number("noise_var", self.noise_var, above=0),
+            intercept=check_number("intercept", self.intercept, above=-np.inf),
+        )
+
+    @classmethod
+    def from_autocovariance(cls, autocovariance: ArrayLike, mean: float = 0.0) -> "ARMAProcess":
+        """Solve the Yule-Walker equations: the AR(p) that has these autocovariances.
+
+        Parameters
+        ----------
+        autocovariance : array of shape (p + 1,)
+            At lags 0 to p.
+        mean : float, default 0
+        """
+        covariances = check_array("autocovariance", autocovariance, ndim=1)
+        ar, _, noise_var = durbin_levinson(covariances)
+        mean = check_number("mean", mean, above=-np.inf)
+        return cls(ar, (), noise_var, mean * (1 - ar.sum()))
+
+    def ar_roots(self) -> NDArray[np.complex128]:
+        """The roots of ``1 - ar[0] z - ... - ar[p-1] z**p``, nearest to zero first."""
+        return _roots(self.ar)
+
+    def ma_roots(self) -> NDArray[np.complex128]:
+        """The roots of ``1 + ma[0] z + ... + ma[q-1] z**q``, nearest to zero first."""
+        return _roots(-self.ma)
+
+    def is_stationary(self) -> bool:
+        """Whether every one of the `ar_roots` lies outside the unit circle."""
+        return self._is_stationary
+
+    def is_mean_stationary(self) -> bool:
+        """The same as `is_stationary`, for a linear process."""
+        return self._is_stationary
+
+    def is_invertible(self) -> bool:
+        """Whether every one of the `ma_roots` lies outside the unit circle."""
+        return _is_stable(-self.ma)
+
+    def psi_weights(self, n_lags: int) -> Floats:
+        """The effect of a unit of noise after 0 to ``n_lags`` steps, starting with 1.
+
+        The error of a forecast h steps ahead has ``noise_var`` times the sum of the first h
+        squares as its variance. A new value moves the forecast h steps beyond it by ``psi[h]``
+        times its own surprise.
+        """
+        return _expand(self.ma, -self.ar, n_lags)
+
+    def pi_weights(self, n_lags: int) -> Floats:
+        """The weights that recover the noise from lags 0 to ``n_lags``, starting with 1.
+
+        ``e[t]`` is the sum of ``pi[j] * (y[t-j] - mean)``, so an AR(p) gives ``(1, *-ar)``. They
+        die out only if the process `is_invertible`.
+        """
+        return _expand(-self.ar, self.ma, n_lags)
+
+    def _growth_above_one(self) -> float:
+        return 1.0 if self._is_stationary else max(1 / abs(self.ar_roots()[0]), 1.0)
+
+    @cached_property
+    def _is_stationary(self) -> bool:
+        return _is_stable(self.ar)
+
+    def _dynamics(self) -> Dynamics:
+        # The hidden terms are what the past adds to each of the coming values. A stationary
+        # autoregression goes into them too, so that the filter starts from its exact law.
+        lags, ar = (self.ar[:0], self.ar) if self._is_stationary else (self.ar, self.ar[:0])
+        size = max(ar.size, self.ma.size)
+        advance, gain = np.eye(size, k=1), np.zeros(size)
+        advance[: ar.size, :1] = ar[:, None]
+        gain[: ar.size] = ar
+        gain[: self.ma.size] += self.ma
+        unit_cov = np.outer(gain, gain)
+        accumulate(advance.copy(), unit_cov)
+        return make_dynamics(
+            np.concatenate([lags, np.eye(1, size)[0]]),
+            self.intercept / (1 - ar.sum()),
+            self.noise_var,
+            hidden=(advance, gain, self.noise_var * unit_cov),
+        )
+
+
+def _roots(coef: Floats) -> NDArray[np.complex128]:
+    inverse = np.linalg.eigvals(companion(np.trim_zeros(coef, "b"))).astype(np.complex128)
+    return 1 / inverse[np.argsort(-np.abs(inverse), kind="stable")]
+
+
+def _is_stable(coef: Floats) -> bool:
+    """Whether an autoregression's roots are outside the unit circle by more than rounding."""
+    if np.abs(coef).sum() < 1 - 1e-12:
+        return True
+    return bool(coef.sum() < 1 and np.abs(np.linalg.eigvals(companion(coef))).max() < 1 - 1e-12)
+
+
+def _expand(numerator: Floats, denominator: Floats, n_lags: int) -> Floats:
+    """The power series of a ratio of polynomials, each given without its leading 1."""
+    n_lags = check_integer("n_lags", n_lags, minimum=0, maximum=10 * MAX_HORIZON)
+    return lfilter(np.append(1.0, numerator), np.append(1.0, denominator), np.eye(1, n_lags + 1)[0])

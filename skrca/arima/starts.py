@@ -1,0 +1,78 @@
+"""Where the search for ARMA coefficients begins, as the angles of `skrca.arima.kernels`."""
+
+import math
+from collections.abc import Iterator
+from itertools import count, islice
+
+import numpy as np
+
+from skrca.arima.kernels import RADIUS
+from skrca.base.arrays import Floats
+
+
+def to_angles(ar: Floats, ma: Floats, *, largest: float = 1.0) -> Floats:
+    """Undo Durbin's recursion, holding each partial autocorrelation within ``largest``."""
+    angles = []
+    for polynomial in (-ma, ar):
+        coef = [value / RADIUS**lag for lag, value in enumerate(polynomial.tolist(), start=1)]
+        while coef:
+            last = min(max(coef.pop(), -largest), largest)
+            angles.append(math.asin(last))
+            shrink = max(1 - last**2, 1e-12)
+            coef = [(a + last * b) / shrink for a, b in zip(coef, coef[::-1], strict=True)]
+    return np.array(angles[::-1])
+
+
+def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:
+    """At lags 0 to ``n_lags``, over n at every lag so that the sequence is positive definite."""
+    return np.correlate(np.concatenate([centred, np.zeros(n_lags)]), centred) / centred.size
+
+
+def make_starts(centred: Floats, p: int, q: int, n_init: int) -> Floats:
+    """Up to ``n_init`` starts (n_starts, p + q), the most promising first."""
+    first = to_angles(*_hannan_rissanen(centred, p, q), largest=0.99)
+    return np.array([first, *islice(_alternatives(p, q), n_init - 1)])
+
+
+def _hannan_rissanen(centred: Floats, p: int, q: int) -> tuple[Floats, Floats]:
+    """Regress on the lags and on a long autoregression's errors, all by way of moments."""
+    n_long = p + q + min(math.isqrt(centred.size) // 2, 20) if q else p
+    covariances = sample_autocovariance(centred, n_long)
+    covariances[0] = covariances[0] * (1 + 1e-9) + 1e-300
+    lags = np.arange(n_long + 1)
+    toeplitz = covariances[np.abs(lags[:, None] - lags)]
+    long_ar = np.linalg.solve(toeplitz[1:, 1:], covariances[1:])
+    if not q:
+        return long_ar, long_ar[:0]
+    noise_var = covariances[0] - long_ar @ covariances[1:]
+    psi = np.eye(1, p + q + 1)[0]  # its trailing zeros serve for negative lags
+    for lag in range(1, q + 1):
+        psi[lag] = long_ar[:lag] @ psi[lag - 1 :: -1]
+    moments = noise_var * (1 + 1e-6) * np.eye(p + q)
+    moments[:p, :p] = toeplitz[:p, :p]
+    moments[p:, :p] = noise_var * psi[lags[:q, None] - lags[:p]]
+    moments[:p, p:] = moments[p:, :p].T
+    coef = np.linalg.solve(moments, np.append(covariances[1 : p + 1], noise_var * psi[1 : q + 1]))
+    return coef[:p], coef[p:]
+
+
+def _alternatives(p: int, q: int) -> Iterator[Floats]:
+    """White noise, written in different ways.
+
+    Rival optima have an AR and an MA factor that nearly cancel, near the unit circle. So these
+    starts have a common factor at frequency 0, at pi, and then spread evenly between.
+    """
+    if not q:
+        return
+    yield np.zeros(p + q)
+    for sign in (1, -1):
+        start = np.zeros(p + q)
+        start[[0, p]] = sign * math.asin(0.9)
+        yield start
+    if min(p, q) < 2:
+        return
+    for turn in count(1):
+        start = np.zeros(p + q)
+        start[[0, p]] = math.pi * (turn * 0.6180339887 % 1 - 0.5)
+        start[[1, p + 1]] = -math.asin(0.8)
+        yield start
