@@ -1,6 +1,6 @@
-"""Estimation of RCA and RCDR."""
+"""Estimation of RCA and RCDR: the settings, and the estimator that they choose."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -8,10 +8,31 @@ import numpy as np
 from skrca.base.arrays import Floats
 from skrca.base.checks import check_choice, check_flag, check_integer, check_number
 from skrca.base.design import Design, Layout, lag_name
-from skrca.base.family import Estimate, LagFamily, Note, exact_fit_note, floor_note
-from skrca.base.information import std_errors
-from skrca.rca.kernels import fit_independent
+from skrca.base.family import (
+    Description,
+    Estimate,
+    LagFamily,
+    Note,
+    exact_fit_note,
+    floor_note,
+)
+from skrca.base.lazy import lazy
+from skrca.exceptions import BoundaryWarning
+from skrca.rca.ascent import Peak
+from skrca.rca.kernels import fit_and_count
+from skrca.rca.least_squares import fit_least_squares, least_squares_errors
+from skrca.rca.likelihood import Problem, free_entries, symmetric
 from skrca.rca.process import RCAProcess
+from skrca.rca.roots import MAX_PARTIAL, to_partials
+from skrca.rca.search import Search
+
+MAX_ERROR_ORDER = 100
+
+_METHODS = {
+    "ml": "maximum likelihood",
+    "ls": "least squares",
+    "wls": "weighted least squares",
+}
 
 
 @dataclass(frozen=True)
@@ -23,27 +44,108 @@ class RCA(LagFamily):
     fit_intercept: bool = True
     max_iter: int = 200
     tol: float = 1e-8
+    method: str = "ml"
+    error_order: int = 0
+    predictor: str = "mean"
 
     @classmethod
     def checked(cls, layout: Layout, settings: Any) -> "RCA":
-        """Validate the attributes of a forecaster or a regressor."""
-        check_choice("method", settings.method, "ml")
-        return cls(
+        """Validate the attributes of a forecaster or a regressor. RCDR's lack the last two."""
+        family = cls(
             layout,
-            check_choice("covariance", settings.covariance, "diagonal", "none"),
+            check_choice("covariance", settings.covariance, "diagonal", "full", "none"),
             check_flag("fit_intercept", settings.fit_intercept),
             check_integer("max_iter", settings.max_iter, minimum=1),
             check_number("tol", settings.tol, above=0),
+            check_choice("method", settings.method, *_METHODS),
+            check_error_order(getattr(settings, "error_order", 0)),
+            check_choice(
+                "predictor", getattr(settings, "predictor", "mean"), "mean", "signed_root"
+            ),
         )
+        if family.method == "wls" and family.error_order:
+            raise ValueError(
+                f"method='wls' needs error_order=0; got error_order={family.error_order}. With "
+                "autocorrelated errors, use method='ml' or 'ls'."
+            )
+        return family
+
+    @property
+    def is_independent_ml(self) -> bool:
+        """Whether a fit is one call of the kernel `fit_independent`."""
+        return self.method == "ml" and not self.error_order and not self._has_covariances
+
+    @property
+    def predicts_mean(self) -> bool:
+        """Whether point forecasts are conditional means."""
+        return self.predictor == "mean"
+
+    def predict_points(
+        self, estimate: Estimate, series: Floats, means: Floats, variances: Floats
+    ) -> Floats:
+        """The signed root of the conditional mean square."""
+        return np.where(means >= 0, 1.0, -1.0) * np.hypot(means, np.sqrt(variances))
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
-        """Maximise the Gaussian conditional likelihood."""
-        design, names = design.compact(), self._names(design)
-        design.require(len(names))
-        params = np.full(len(names), np.nan)
+        """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
+        design.require(self._n_params(design))
+        names, earlier, notes = self._names(design), None, []
         if start is not None and list(start.params) == names:
-            params[:] = list(start.params.values())
-        loglik, converged = fit_independent(
+            earlier = np.array(list(start.params.values()))
+        if self.is_independent_ml:
+            peak = self._fit_independent(design, earlier)
+        else:
+            problem = self.problem(design)
+            if self.method == "ml":
+                peak, _ = self.search(design, problem, earlier)
+            else:
+                params, notes = fit_least_squares(problem, weighted=self.method == "wls")
+                peak = Peak(problem.loglik(params), params, True, 1)
+            peak = peak._replace(params=problem.unscale(peak.params))
+        process = self._process(peak.params, design)
+        named = dict(zip(names, peak.params.tolist(), strict=True))
+        estimate = Estimate(
+            process, named, peak.loglik, design.n_obs, len(names), peak.converged, peak.n_iter
+        )
+        return estimate, notes + _floor_notes(process, design.floor_sd) + _error_notes(process)
+
+    def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
+        """Sandwich errors, which hold without normality. A variance on its bound has none."""
+        problem = self.problem(design)
+        params = problem.scale(np.array(list(estimate.params.values())))
+        if self.method == "ml":
+            return problem.sandwich_errors(params)
+        return least_squares_errors(problem, params, weighted=self.method == "wls")
+
+    def describe(self, estimate: Estimate) -> Description:
+        """The estimator, and a caution where it is inconsistent."""
+        remarks = ""
+        if self.method == "ls" and self.error_order and self.layout.lags:
+            remarks = "Least squares is inconsistent if the errors are autocorrelated."
+        return Description({"Method": f"{_METHODS[self.method]}, sandwich errors"}, {}, remarks)
+
+    def problem(self, design: Design) -> Problem:
+        """A design in working units."""
+        return Problem.of(design, self.fit_intercept, self.covariance, self.error_order)
+
+    def search(
+        self, design: Design, problem: Problem, earlier: Floats | None = None
+    ) -> tuple[Peak, bool]:
+        """The likelihood's maximum in working units, and whether its roots follow convention."""
+        covariance = "none" if self.covariance == "none" else "diagonal"
+        pilot = replace(self, covariance=covariance, error_order=0)._fit_independent(design, None)
+        padding = self._n_params(design) - pilot.params.size
+        pilot = pilot._replace(params=problem.scale(np.r_[pilot.params, np.zeros(padding)]))
+        if not padding:
+            return pilot, False
+        consecutive = len(self.layout.lags) == self.layout.order
+        search = Search(problem, self.max_iter, self.tol, consecutive)
+        return search.best(pilot, None if earlier is None else problem.scale(earlier))
+
+    def _fit_independent(self, design: Design, earlier: Floats | None) -> Peak:
+        design = design.compact()
+        params = np.full(self._n_params(design), np.nan) if earlier is None else earlier
+        loglik, converged, n_iter = fit_and_count(
             design.target,
             design.lags,
             design.exog,
@@ -54,40 +156,21 @@ class RCA(LagFamily):
             self.tol,
             params,
         )
-        process = self._process(params, design)
-        named = dict(zip(names, params.tolist(), strict=True))
-        estimate = Estimate(process, named, loglik, design.n_obs, len(names), converged)
-        return estimate, _floor_notes(process, design.floor_sd)
+        return Peak(loglik, params, converged, n_iter)
 
-    def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
-        """Sandwich errors, which hold without normality. A variance on its bound has none."""
-        design, params = design.compact(), np.array(list(estimate.params.values()))
-        regressors = np.vstack(
-            [np.ones((int(self.fit_intercept), design.n_obs)), design.lags, design.exog]
-        )
-        n_coef = len(regressors)
-        features = np.vstack([np.ones(design.n_obs), design.lags**2])[: params.size - n_coef]
-        residuals = design.target - params[:n_coef] @ regressors
-        variances = params[n_coef:] @ features
+    @property
+    def _has_covariances(self) -> bool:
+        return self.covariance == "full" and len(self.layout.lags) > 1
 
-        to_params = np.eye(params.size)
-        if self.fit_intercept:  # centred regressors keep the information well conditioned
-            centres = np.median(regressors[1:], axis=1)
-            regressors[1:] -= centres[:, None]
-            to_params[0, 1:n_coef] = -centres
-        pull, shares = residuals / variances, features / variances
-        scores = np.vstack([regressors * pull, 0.5 * shares * (residuals * pull - 1)])
-        cross = regressors * pull @ shares.T
-        information = np.block(
-            [
-                [regressors / variances @ regressors.T, cross],
-                [cross.T, shares * (residuals * pull - 0.5) @ shares.T],
-            ]
-        )
-        free = (np.arange(params.size) < n_coef) | (params > 0)
-        free[n_coef] = params[n_coef] > 1.001 * design.floor_sd**2
-        meat = scores[free] @ scores[free].T
-        return std_errors(information[free][:, free], to_params[:, free], meat)
+    @lazy
+    def _entries(self) -> Any:
+        return free_entries(len(self.layout.lags), self.covariance)
+
+    def _n_params(self, design: Design) -> int:
+        n_lags = len(self.layout.lags)
+        n_entries = {"none": 0, "diagonal": n_lags, "full": n_lags * (n_lags + 1) // 2}
+        n_coef = self.fit_intercept + n_lags + len(design.exog)
+        return n_coef + 1 + n_entries[self.covariance] + self.error_order
 
     def _names(self, design: Design) -> list[str]:
         lags = self.layout.lags
@@ -96,20 +179,31 @@ class RCA(LagFamily):
             *(lag_name("coef", lag) for lag in lags),
             *(f"exog.{term}" for term in design.used_terms),
             "noise_var",
-            *(lag_name("coef_var", lag) for lag in lags if self.covariance != "none"),
+            *(
+                lag_name("coef_var" if i == j else lag_name("coef_cov", lags[i]), lags[j])
+                for i, j in self._entries.T.tolist()
+            ),
+            *(lag_name("error_coef", lag) for lag in range(1, self.error_order + 1)),
         ]
 
     def _process(self, params: Floats, design: Design) -> RCAProcess:
-        n_lags, first = len(self.layout.lags), int(self.fit_intercept)
-        n_coef = first + n_lags + len(design.exog)
-        coef_var = params[n_coef + 1 :] if self.covariance != "none" else np.zeros(n_lags)
+        layout, first = self.layout, int(self.fit_intercept)
+        first_exog, first_error = first + len(layout.lags), params.size - self.error_order
+        n_coef = first_exog + len(design.exog)
+        entries = np.array(layout.positions, dtype=np.int64)[self._entries]
         return RCAProcess(
-            coef=self.layout.spread(params[first : first + n_lags]),
-            coef_cov=np.diag(self.layout.spread(coef_var)),
+            coef=layout.spread(params[first:first_exog]),
+            coef_cov=symmetric(params[n_coef + 1 : first_error], entries, layout.order),
             noise_var=params[n_coef],
             intercept=params[0] if first else 0.0,
-            exog_coef=design.spread_exog(params[first + n_lags : n_coef]),
+            error_coef=params[first_error:],
+            exog_coef=design.spread_exog(params[first_exog:n_coef]),
         )
+
+
+def check_error_order(value: Any) -> int:
+    """Return a valid ``error_order``."""
+    return check_integer("error_order", value, minimum=0, maximum=MAX_ERROR_ORDER)
 
 
 def _floor_notes(process: RCAProcess, floor_sd: float) -> list[Note]:
@@ -122,3 +216,13 @@ def _floor_notes(process: RCAProcess, floor_sd: float) -> list[Note]:
         "to its level; intervals will be too narrow if it comes near zero."
     )
     return [floor_note("the noise", floor_sd, remedy)]
+
+
+def _error_notes(process: RCAProcess) -> list[Note]:
+    if not process.error_coef.size or np.abs(to_partials(process.error_coef)).max() < 0.9998:
+        return []
+    message = (
+        f"The errors were held at the edge of stationarity, a partial autocorrelation of "
+        f"{MAX_PARTIAL}. Difference the series (d=1), or raise order."
+    )
+    return [(BoundaryWarning, message)]

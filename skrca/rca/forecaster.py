@@ -18,16 +18,31 @@ class RCAForecaster(Forecaster):
     The random part ``a[t]`` has covariance ``coef_cov`` and the noise ``e[t]`` has variance
     ``noise_var``, so the next value has variance ``noise_var + x @ coef_cov @ x``
     (Nicholls and Quinn, 1982). The gain over plain AR is in the intervals, not the point forecast.
+    With ``error_order`` q, the errors are themselves a stationary autoregression::
+
+        e[t] = error_coef @ (e[t-1], ..., e[t-q]) + noise
+
+    With fixed coefficients the two autoregressions can trade roots. So unless ``coef_cov`` is
+    significantly above zero, the most persistent root is given to ``coef``.
 
     Parameters
     ----------
     order : int or sequence of int, default 1
         An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 12)``.
-    method : {"ml"}, default "ml"
-        Gaussian conditional maximum likelihood.
-    covariance : {"diagonal", "none"}, default "diagonal"
+    error_order : int, default 0
+        The order of the errors' autoregression.
+    method : {"ml", "ls", "wls"}, default "ml"
+        "ml" is Gaussian conditional maximum likelihood, by Kalman filter if the errors are
+        autocorrelated. "ls" is least squares for the mean, then for the residuals on their own
+        lags, then for the squares of what remains; it is inconsistent unless ``error_coef`` is
+        zero. "wls" refits the mean with the inverse variances as weights, and needs
+        ``error_order=0``.
+    covariance : {"diagonal", "full", "none"}, default "diagonal"
         The form of ``coef_cov``. "none" is a plain autoregression.
     fit_intercept : bool, default True
+    predictor : {"mean", "signed_root"}, default "mean"
+        The point forecast. "signed_root" is ``sign(mean) * sqrt(mean**2 + variance)``, which has
+        a larger squared error. Intervals are the same for both.
     {differencing}
     {hold_back}
     max_iter : int, default 200
@@ -51,9 +66,11 @@ class RCAForecaster(Forecaster):
         self,
         order: int | Sequence[int] = 1,
         *,
+        error_order: int = 0,
         method: str = "ml",
         covariance: str = "diagonal",
         fit_intercept: bool = True,
+        predictor: str = "mean",
         d: int = 0,
         D: int = 0,
         sp: int = 1,
@@ -71,7 +88,11 @@ class RCAForecaster(Forecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
-        return [{}, {"order": (1, 3), "covariance": "none", "d": 1, "n_paths": 200}]
+        return [
+            {},
+            {"order": (1, 3), "covariance": "none", "d": 1, "n_paths": 200},
+            {"error_order": 1, "method": "ls", "predictor": "signed_root", "n_paths": 200},
+        ]
 
 
 class RCDRForecaster(Forecaster):
@@ -82,7 +103,9 @@ class RCDRForecaster(Forecaster):
         y[t] = intercept + (coef + a[t]) @ x + exog_coef @ z + e[t]
 
     The next value has variance ``noise_var + x @ coef_cov @ x``. X drives y itself, so its
-    effect carries on through the lags. Without X this is `RCAForecaster`.
+    effect carries on through the lags, unlike in `ARIMAForecaster`. Without X this is
+    `RCAForecaster`. ``noise_var`` is the whole constant term of the variance: where a source
+    writes that as ``(1 + exog_coef**2) * sigma**2``, divide by the bracket to get ``sigma**2``.
 
     Parameters
     ----------
@@ -91,9 +114,10 @@ class RCDRForecaster(Forecaster):
     exog_lags : int or sequence of int, default 1
         The same for every column of X. Lag 0 is the same row; with lags from 1, the first step
         needs no future X. X is used as given, even when y is differenced.
-    method : {"ml"}, default "ml"
-        Gaussian conditional maximum likelihood.
-    covariance : {"diagonal", "none"}, default "diagonal"
+    method : {"ml", "ls", "wls"}, default "ml"
+        Gaussian conditional maximum likelihood; least squares for the mean and then for the
+        squared residuals; or that, with the mean refitted under the inverse variances as weights.
+    covariance : {"diagonal", "full", "none"}, default "diagonal"
         The form of ``coef_cov``. "none" gives fixed coefficients.
     fit_intercept : bool, default True
     {differencing}
@@ -141,4 +165,4 @@ class RCDRForecaster(Forecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
-        return [{}, {"exog_lags": (0, 2), "covariance": "none", "d": 1, "n_paths": 200}]
+        return [{}, {"exog_lags": (0, 2), "method": "wls", "d": 1, "n_paths": 200}]

@@ -251,3 +251,9 @@ def _climb(problem: _Problem, params: Floats, max_iter: int, tol: float) -> tupl
         if gain < tol:
             return loglik, True
     return loglik, False
+
+
+@kernel
+def fit_and_count(target, lags, exog, has_intercept, random, floor_sd, max_iter, tol, params):
+    a, b = fit_independent(target, lags, exog, has_intercept, random, floor_sd, max_iter, tol, params)
+    return a, b, 1

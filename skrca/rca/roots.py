@@ -1,0 +1,43 @@
+"""Roots of autoregressions, and the ways of sharing them between the lags and the errors."""
+
+from itertools import combinations, islice
+
+import numpy as np
+
+from skrca.base.arrays import Floats
+from skrca.base.dynamics import companion
+
+#: How close to 1 a partial autocorrelation of the errors may come.
+MAX_PARTIAL = 0.9999
+_MAX_EXCHANGES = 10
+
+
+def persistence(coef: Floats) -> float:
+    """The largest modulus among an autoregression's inverse roots; below 1 if stationary."""
+    return float(np.abs(np.linalg.eigvals(companion(coef))).max(initial=0.0))
+
+
+def to_partials(coef: Floats) -> Floats:
+    """The partial autocorrelations of an autoregression, each held within `MAX_PARTIAL`."""
+    partials = np.empty(coef.size)
+    for k in range(coef.size - 1, -1, -1):
+        partials[k] = last = min(max(coef[k], -MAX_PARTIAL), MAX_PARTIAL)
+        coef = (coef[:k] + last * coef[:k][::-1]) / (1 - last**2)
+    return partials
+
+
+def exchanges(coef: Floats, error_coef: Floats) -> list[Floats]:
+    """Other error coefficients that leave the product of the two polynomials as it is.
+
+    Those that leave the most persistent roots to the lags come first. A complex root stays with
+    its conjugate, and one that is not stationary is pulled just inside the unit circle.
+    """
+    roots = np.concatenate([np.linalg.eigvals(companion(part)) for part in (coef, error_coef)])
+    roots = roots[np.argsort(np.abs(roots))]
+    roots = roots / np.maximum(np.abs(roots) / 0.99, 1.0)
+    found = []
+    for chosen in islice(combinations(roots, error_coef.size), 50 * _MAX_EXCHANGES):
+        other = -np.poly(chosen)[1:]
+        if np.abs(other.imag).max() < 1e-9 and np.abs(other - error_coef).max() > 0.02:
+            found.append(other.real)
+    return found[:_MAX_EXCHANGES]
