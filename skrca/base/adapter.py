@@ -6,6 +6,7 @@ that one hook is replaced, and the rest of sktime's base class runs as it is.
 """
 
 import copy
+from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, Self
 
@@ -13,14 +14,15 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
-from skrca.base.checks import MAX_CELLS, check_choice, check_integer, check_seed
+from skrca.base.checks import MAX_CELLS, check_flag, check_integer, check_seed
 from skrca.base.family import Family
 from skrca.base.inputs import PANDAS_MTYPES, Table, read_container, read_table
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
 from skrca.base.panel import Panel
+from skrca.base.progress import showing_progress
 from skrca.base.reporting import Report
 from skrca.base.saving import FORMAT, check_format
-from skrca.base.workers import Workers
+from skrca.base.workers import CONFIG, Workers
 
 
 class SktimeAdapter(BaseForecaster):
@@ -42,7 +44,7 @@ class SktimeAdapter(BaseForecaster):
         "capability:random_state": True,
         "property:randomness": "derandomized",
     }
-    _config = {"on_error": "raise"}
+    _config = CONFIG
 
     n_paths: int
     random_state: Any
@@ -93,11 +95,11 @@ class SktimeAdapter(BaseForecaster):
             super()._update_y_X(y.to_frame().squeeze("columns"), exog)
 
     def _workers(self) -> Workers:
-        config = self.get_config()
-        on_error = check_choice("The on_error setting", config["on_error"], "raise", "skip")
-        return Workers(
-            config["backend:parallel"], config["backend:parallel:params"], on_error == "skip"
-        )
+        return Workers.checked(self.get_config())
+
+    def _progress(self) -> AbstractContextManager[None]:
+        """Inside this, long runs show a bar unless the settings say not to."""
+        return showing_progress(check_flag("progress", self.get_config()["progress"]))
 
     def _fit(self, y: Table, X: Table | None, fh: Any) -> Self:
         family, workers, report = self._family(), self._workers(), Report()
@@ -106,15 +108,22 @@ class SktimeAdapter(BaseForecaster):
         if not y.columns:
             raise ValueError("y has no columns.")
         self._exog_columns = [] if X is None else X.columns
-        self._keep({c: Panel.fit(family, y.select([c]), X, workers, report) for c in y.columns})
+        with self._progress():
+            panels = {c: Panel.fit(family, y.select([c]), X, workers, report) for c in y.columns}
+        # The columns share one index, so a series that fails in one is left out of all.
+        failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}
+        if y.keys is not None:
+            report.add_failures(failures, n_fitted=len(y.keys) - len(failures))
+        self._keep({column: panel.without(failures) for column, panel in panels.items()})
         report.warn()
         return self
 
     def _update(self, y: Table, X: Table | None = None, update_params: bool = True) -> Self:
         workers, report = self._workers() if update_params else None, Report()
-        self._keep(
-            {c: p.update(y.select([c]), X, workers, report) for c, p in self._panels.items()}
-        )
+        with self._progress():
+            self._keep(
+                {c: p.update(y.select([c]), X, workers, report) for c, p in self._panels.items()}
+            )
         report.warn()
         return self
 

@@ -19,12 +19,14 @@ if TYPE_CHECKING:
 Note = tuple[type[Warning], str]
 
 
-class Criteria:
-    """The information criteria that follow from a likelihood."""
+class Figures:
+    """What a table shows of a fit."""
 
+    params: dict[str, float]
     loglik: float
     n_obs: int
     n_params: int
+    converged: bool
 
     @property
     def aic(self) -> float:
@@ -38,7 +40,7 @@ class Criteria:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate(Criteria, Saved, saved_as="estimate"):
+class Estimate(Figures, Saved, saved_as="estimate"):
     """The result of a fit, in the user's units."""
 
     process: Process

@@ -1,12 +1,12 @@
 """The fitted attributes and the summary that forecasters and regressors share."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
 import pandas as pd
 
 from skrca.base.arrays import Floats
-from skrca.base.family import Estimate, Family
+from skrca.base.family import Estimate, Family, Figures
 from skrca.base.summary import Summary
 
 
@@ -32,63 +32,63 @@ class FittedAttributes:
         """What was fitted, for the summary."""
         return ""
 
-    def _each(self, get: Callable[[Estimate], Any], name: str) -> Any:
+    def _figures(self) -> tuple[pd.Index | None, Sequence[Figures]]:
+        """As `_fits`, for what needs no process. A subclass may have a quicker way."""
         keys, fits = self._fits()
-        values = [get(fit.estimate) for fit in fits]
-        return values[0] if keys is None else pd.Series(values, index=keys, name=name)
+        return keys, [fit.estimate for fit in fits]
 
-    def _by_parameter(self, get: Callable[[Fit], dict[str, float]], name: str) -> Any:
-        keys, fits = self._fits()
-        if keys is None:
-            return pd.Series(get(fits[0]), name=name, dtype=float)
-        return pd.DataFrame([get(fit) for fit in fits], index=keys)
+    def _each(self, name: str) -> Any:
+        keys, figures = self._figures()
+        return _by_series(keys, [getattr(own, name) for own in figures], name)
 
     @property
     def process_(self) -> Any:
         """The fitted process, of the differenced series if there is differencing."""
-        return self._each(lambda estimate: estimate.process, "process")
+        keys, fits = self._fits()
+        return _by_series(keys, [fit.estimate.process for fit in fits], "process")
 
     @property
     def params_(self) -> Any:
         """The estimates, by name."""
-        return self._by_parameter(lambda fit: fit.estimate.params, "estimate")
+        keys, figures = self._figures()
+        return _by_parameter(keys, [own.params for own in figures], "estimate")
 
     @property
     def std_errors_(self) -> Any:
         """Standard errors, computed on first use. NaN for a fixed or boundary value."""
-        return self._by_parameter(
-            lambda fit: dict(zip(fit.estimate.params, fit.std_errors, strict=True)), "std_error"
-        )
+        keys, fits = self._fits()
+        rows = [dict(zip(fit.estimate.params, fit.std_errors, strict=True)) for fit in fits]
+        return _by_parameter(keys, rows, "std_error")
 
     @property
     def loglik_(self) -> Any:
         """The log-likelihood at the estimates."""
-        return self._each(lambda estimate: estimate.loglik, "loglik")
+        return self._each("loglik")
 
     @property
     def aic_(self) -> Any:
         """Akaike's criterion. Smaller is better."""
-        return self._each(lambda estimate: estimate.aic, "aic")
+        return self._each("aic")
 
     @property
     def bic_(self) -> Any:
         """Schwarz's criterion. Smaller is better."""
-        return self._each(lambda estimate: estimate.bic, "bic")
+        return self._each("bic")
 
     @property
     def n_obs_(self) -> Any:
         """The number of terms in the likelihood."""
-        return self._each(lambda estimate: estimate.n_obs, "n_obs")
+        return self._each("n_obs")
 
     @property
     def n_params_(self) -> Any:
         """The number of free parameters."""
-        return self._each(lambda estimate: estimate.n_params, "n_params")
+        return self._each("n_params")
 
     @property
     def converged_(self) -> Any:
         """Whether the start that won met its tolerance."""
-        return self._each(lambda estimate: estimate.converged, "converged")
+        return self._each("converged")
 
     def summary(self) -> Summary:
         """Estimates, standard errors, criteria and stationarity.
@@ -98,13 +98,14 @@ class FittedAttributes:
         Summary
             Prints as text, and renders in a notebook. Its ``table`` is a DataFrame.
         """
-        keys, fits = self._fits()
+        keys, _ = self._figures()
         title = " ".join(repr(self).split()) + self._subject()
         if keys is not None:
             table = self.params_.join([self.loglik_, self.bic_, self.n_obs_, self.converged_])
             facts = {"Series": f"{len(keys):,}", "Converged": f"{self.converged_.sum():,}"}
             return Summary(title, facts, table)
-        family, estimate = fits[0].family, fits[0].estimate
+        fit = self._fits()[1][0]
+        family, estimate = fit.family, fit.estimate
         description = family.describe(estimate)
         facts = {
             "Observations": f"{estimate.n_obs:,}",
@@ -117,6 +118,16 @@ class FittedAttributes:
         }
         table = pd.concat([self.params_, self.std_errors_], axis=1).assign(**description.columns)
         return Summary(title, facts | description.facts, table, description.remarks)
+
+
+def _by_series(keys: pd.Index | None, values: list[Any], name: str) -> Any:
+    return values[0] if keys is None else pd.Series(values, index=keys, name=name)
+
+
+def _by_parameter(keys: pd.Index | None, rows: list[dict[str, float]], name: str) -> Any:
+    if keys is None:
+        return pd.Series(rows[0], name=name, dtype=float)
+    return pd.DataFrame(rows, index=keys)
 
 
 def _stationarity(estimate: Estimate) -> str:

@@ -1,6 +1,7 @@
 """The base forecaster: every kind of prediction, labelled, for any family."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,13 +14,16 @@ from skrca.base.arrays import Floats, Seed
 from skrca.base.checks import MAX_HORIZON, check_integer, check_size, make_generator
 from skrca.base.design import Layout
 from skrca.base.distribution import ForecastDistribution
+from skrca.base.family import Figures
 from skrca.base.fitted import Fit, FittedAttributes
 from skrca.base.horizon import Request
-from skrca.base.inputs import Table
-from skrca.base.mixture import Mixture, stack
-from skrca.base.panel import Panel, row_index
+from skrca.base.inputs import PANDAS_MTYPES, Table
+from skrca.base.mixture import stack
+from skrca.base.panel import Panel
+from skrca.base.panel_rows import column_product, row_index
 from skrca.base.reporting import Report
 from skrca.base.track import Query, Track
+from skrca.base.workers import Workers
 
 DEFAULT_PATHS = 5_000
 
@@ -58,9 +62,31 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         """The layout of the given ``order`` and ``exog_lags``, with the shared settings."""
         return Layout.checked(d=self.d, D=self.D, sp=self.sp, hold_back=self.hold_back, **lags)
 
+    def predict(self, fh: Any = None, X: Any = None) -> Any:
+        """Point forecasts.
+
+        Parameters
+        ----------
+        fh : int, sequence or ForecastingHorizon, optional
+            Steps or time labels. By default, the horizon given last. Steps count from each
+            series' own end, and those up to 0 are in-sample, one step ahead.
+        X : DataFrame, optional
+            Future exogenous rows, if the model was fitted with X.
+
+        Returns
+        -------
+        The same kind of container as the y that was fitted.
+        """
+        self.check_is_fitted(method_name="predict")
+        exog = self._read_X(X)
+        return self._in_container(self._predict(self._check_fh(fh), exog))
+
     def _predict(self, fh: ForecastingHorizon, X: Table | None) -> pd.Series | pd.DataFrame:
-        index, values = self._by_column(fh, X, lambda t, q: t.points(q)[:, None], watch=True)
-        return self._like_y(index, values)
+        request, report = _request(fh), Report()
+        with self._progress():
+            results = [panel.points(request, X, report) for panel in self._panels.values()]
+        report.warn()
+        return self._like_y(results[0][0], np.column_stack([values for _, values in results]))
 
     def _predict_var(self, fh: ForecastingHorizon, X: Table | None, cov: bool = False) -> Any:
         if not cov:
@@ -90,7 +116,8 @@ class Forecaster(FittedAttributes, SktimeAdapter):
                 "paths, or predict_var(cov=True) for their covariance."
             )
         column, panel = self._only_panel("predict_proba")
-        index, parts = self._ask(panel, _request(fh), X, self._distribution)
+        answer = partial(Track.distribution, n_paths=self.n_paths, seed=self.random_state)
+        index, parts = self._ask(panel, _request(fh), X, answer, self._simulators())
         guessed = fh.is_relative and panel.tracks[0].history.calendar.has_holidays
         return ForecastDistribution.of(stack(parts), index, column, provisional=guessed)
 
@@ -118,7 +145,8 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             raise ValueError("predict_one_step needs at least one row of y.")
         if X is None and self._exog_columns:
             raise ValueError("The model was fitted with X, so the new rows need their X too.")
-        keys, results = panel.map_rows(Track.one_step, table, self._read_X(X))
+        with self._progress():
+            keys, results = panel.map_rows(Track.one_step, table, self._read_X(X))
         labels, mixtures = zip(*results, strict=True)
         return ForecastDistribution.of(stack(mixtures), row_index(keys, labels), column)
 
@@ -175,15 +203,14 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         self.check_is_fitted(method_name="predict_residuals")
         table, exog, columns = None if y is None else self._read_y(y), self._read_X(X), []
         for column, panel in self._panels.items():
-            if table is None:
-                keys, results = panel.keys, panel.map(lambda t, own: t.residuals(None, own), exog)
-            else:
-                keys, results = panel.map_rows(Track.residuals, table.select([column]), exog)
+            with self._progress():
+                if table is None:
+                    keys, results = panel.keys, panel.map(lambda t, x: t.residuals(None, x), exog)
+                else:
+                    keys, results = panel.map_rows(Track.residuals, table.select([column]), exog)
             labels, residuals = zip(*results, strict=True)
             columns.append(np.concatenate(residuals))
-        result = self._like_y(row_index(keys, labels), np.column_stack(columns))
-        mtype, store = self._y_metadata["mtype"], self._converter_store_y
-        return convert_to(result, mtype, store=store, store_behaviour="freeze")
+        return self._in_container(self._like_y(row_index(keys, labels), np.column_stack(columns)))
 
     @property
     def failures_(self) -> pd.Series:
@@ -193,14 +220,20 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         return pd.Series(reasons, dtype=object, name="reason")
 
     def _fits(self) -> tuple[pd.Index | None, Sequence[Fit]]:
+        return self._keys(), [t.model for panel in self._panels.values() for t in panel.tracks]
+
+    def _figures(self) -> tuple[pd.Index | None, Sequence[Figures]]:
+        return self._keys(), [own for p in self._panels.values() for own in p.tracks.figures()]
+
+    def _keys(self) -> pd.Index | None:
+        """A label for each fit: its column, its series or both. None if there is only one."""
         self.check_is_fitted()
-        panels = list(self._panels.values())
-        fits = [track.model for panel in panels for track in panel.tracks]
-        if len(panels) == 1:
-            return panels[0].keys, fits
-        if panels[0].keys is None:
-            return pd.Index(list(self._panels)), fits
-        return pd.concat({c: p.keys.to_series() for c, p in self._panels.items()}).index, fits  # type: ignore[union-attr]
+        keys = next(iter(self._panels.values())).keys
+        if len(self._panels) == 1:
+            return keys
+        if keys is None:
+            return pd.Index(list(self._panels))
+        return pd.concat(dict.fromkeys(self._panels, keys.to_series())).index
 
     def _subject(self) -> str:
         names = [str(column) for column in self._panels]
@@ -214,54 +247,57 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             )
         return next(iter(self._panels.items()))
 
-    def _distribution(self, track: Track, query: Query) -> Mixture:
-        return track.distribution(query, self.n_paths, self.random_state)
+    def _simulators(self) -> Workers | None:
+        """The workers, unless series share a generator, whose draws must then come in order."""
+        shared = isinstance(self.random_state, np.random.Generator | np.random.RandomState)
+        return None if shared else self._workers()
 
     def _ask(
-        self, panel: Panel, request: Request, X: Table | None, answer: Callable[[Track, Query], Any]
+        self,
+        panel: Panel,
+        request: Request,
+        X: Table | None,
+        answer: Callable[[Track, Query], Any],
+        workers: Workers | None = None,
     ) -> tuple[pd.Index, Sequence[Any]]:
-        """Put a request to every series: the index of the answers' rows, and the answers."""
-
-        def ask(track: Track, exog: Table | None) -> tuple[pd.Index, Any]:
-            query = track.query(request, exog)
-            return query.horizon.labels, answer(track, query)
-
-        labels, answers = zip(*panel.map(ask, X), strict=True)
-        return row_index(panel.keys, labels), answers
+        """`Panel.ask`, under the forecaster's setting for progress."""
+        with self._progress():
+            return panel.ask(request, X, answer, workers)
 
     def _by_column(
-        self,
-        fh: ForecastingHorizon,
-        X: Table | None,
-        answer: Callable[[Track, Query], Floats],
-        *,
-        watch: bool = False,
+        self, fh: ForecastingHorizon, X: Table | None, answer: Callable[[Track, Query], Floats]
     ) -> tuple[pd.Index, Floats]:
-        """Answers for each column of y, side by side. ``watch`` warns of any that diverge."""
-        blocks, report = [], Report()
-        for panel in self._panels.values():
-            index, answers = self._ask(panel, _request(fh), X, answer)
-            blocks.append(np.vstack(answers))
-            for position, (track, own) in enumerate(zip(panel.tracks, answers, strict=True)):
-                if watch and (notes := track.divergence_notes(own)):
-                    report.add(panel.key(position), notes)
-        report.warn()
-        return index, np.hstack(blocks)
+        """Answers for each column of y, side by side."""
+        results = [self._ask(panel, _request(fh), X, answer) for panel in self._panels.values()]
+        return results[0][0], np.hstack([np.vstack(answers) for _, answers in results])
 
     def _quantile_frame(
         self, fh: ForecastingHorizon, X: Table | None, levels: list[float], names: list[Any]
     ) -> pd.DataFrame:
-        def quantiles(track: Track, query: Query) -> Floats:
-            return self._distribution(track, query).quantiles(np.array(levels))
+        answer = partial(
+            Track.quantiles, levels=np.array(levels), n_paths=self.n_paths, seed=self.random_state
+        )
+        blocks, report = [], Report()
+        for panel in self._panels.values():
+            index, answers = self._ask(panel, _request(fh), X, answer, self._simulators())
+            blocks.append(np.vstack(answers))
+            for position, (track, own) in enumerate(zip(panel.tracks, answers, strict=True)):
+                report.add(panel.key(position), track.divergence_notes(own))
+        report.warn()
+        return pd.DataFrame(np.hstack(blocks), index, column_product(list(self._panels), *names))
 
-        index, values = self._by_column(fh, X, quantiles, watch=True)
-        return pd.DataFrame(values, index, pd.MultiIndex.from_product([list(self._panels), *names]))
+    def _in_container(self, result: pd.Series | pd.DataFrame) -> Any:
+        """Convert a result of `_like_y`. Finding that pandas needs none takes sktime long."""
+        mtype, store = self._y_metadata["mtype"], self._converter_store_y
+        if mtype in PANDAS_MTYPES:
+            return result
+        return convert_to(result, mtype, store=store, store_behaviour="freeze")
 
     def _like_y(self, index: pd.Index, values: Floats) -> pd.Series | pd.DataFrame:
         columns = list(self._panels)
         if self._y_metadata["mtype"] == "pd.Series":
             return pd.Series(values[:, 0], index, name=None if columns == [0] else columns[0])
-        return pd.DataFrame(values, index, columns)
+        return pd.DataFrame(values, index, columns, copy=False)
 
 
 def _request(fh: ForecastingHorizon) -> Request:

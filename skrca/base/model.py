@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from scipy.signal import lfilter
+from numpy.typing import ArrayLike
 
 from skrca.base.arrays import Bools, Floats, Ints, Seed
 from skrca.base.checks import check_size, make_generator
@@ -46,9 +46,9 @@ class Model:
 
     @lazy
     def explosion_notes(self) -> list[Note]:
-        """A warning if the mean grows faster than a fitted random walk's would by chance."""
+        """A warning if the mean grows too fast to be a random walk's."""
         growth = self.estimate.process._growth_above_one()
-        if growth <= math.exp(2 / self.estimate.n_obs):
+        if growth <= tolerated_growth(self.estimate.n_obs):
             return []
         message = (
             f"The fitted model is explosive: its forecasts diverge by a factor of {growth:.4g} a "
@@ -182,6 +182,8 @@ class Model:
         )
         shift -= means
         if len(future_exog):  # beyond the data, departures from the mean add up
+            from scipy.signal import lfilter  # slow to import, and seldom needed
+
             shift[n_rows:] = lfilter([1.0], layout.differencing, shift[n_rows:])
         return level_means + shift
 
@@ -193,6 +195,17 @@ class Model:
         check_size("Steps times paths", n_steps * n_paths, limit=limit, remedy=remedy)
         width = 10 + max(member.dynamics.coef.shape[1] for member in self.members)
         check_size("Paths times (lags + 10)", n_paths * width, remedy=remedy)
+
+
+def tolerated_growth(n_obs: ArrayLike) -> Floats:
+    """The growth factor that the fit of a random walk seldom exceeds by chance."""
+    return np.exp(np.divide(2, n_obs))
+
+
+def strays(forecasts: Floats, low: Floats | float, high: Floats | float) -> Bools:
+    """Which forecasts are NaN, or far outside the range of the training data."""
+    reach = 1e3 * (high - low + 1e-6 * abs(high))
+    return ~(np.abs(forecasts - high) <= np.where(reach > 0, reach, 1e300))
 
 
 def require_finite(*arrays: Floats) -> None:

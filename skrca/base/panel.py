@@ -2,27 +2,40 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
 
-from skrca.base.family import Family
+from skrca.base.arrays import Floats
+from skrca.base.cohort import Cohort, Tracks
+from skrca.base.design import Data
+from skrca.base.family import Estimate, Family
 from skrca.base.history import History
-from skrca.base.inputs import Table, panel_index
+from skrca.base.horizon import Horizon, Request
+from skrca.base.inputs import Table
+from skrca.base.jobs import attempt, fit_series
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
+from skrca.base.lazy import lazy
+from skrca.base.model import Model
+from skrca.base.panel_rows import exog_finder, row_index, shared_row_index
+from skrca.base.progress import progress
 from skrca.base.reporting import Report, naming
-from skrca.base.track import Track
-from skrca.base.workers import Job, Workers, fit_job
+from skrca.base.shared_calendars import SharedCalendars
+from skrca.base.track import Query, Track
+from skrca.base.workers import Workers
 
 Result = TypeVar("Result")
+#: A series to fit, and an earlier fit to start from.
+_Job = tuple[History, Data, Estimate | None]
 
 
 @dataclass(frozen=True, eq=False)
 class Panel:
     """The tracks of one column of y."""
 
-    tracks: Sequence[Track]
+    tracks: Tracks
     #: None for a single series.
     keys: pd.Index | None
     #: Why each series that was left out could not be fitted, by key.
@@ -32,96 +45,129 @@ class Panel:
     def fit(
         cls, family: Family, y: Table, X: Table | None, workers: Workers, report: Report
     ) -> "Panel":
-        """Fit each series of a one-column table."""
+        """Fit each series of a one-column table: as a cohort where possible, and else alone."""
         names = () if X is None else tuple(map(str, X.columns))
-        keys = [None] if y.keys is None else y.keys.tolist()
-        exog = _split_exog(X, y.keys)
-        histories: dict[int, History] = {}
+        series = SharedCalendars.of(y)
+        cohort = None if names else Cohort.of(family, series, workers)
+        rows = np.full(series.which.size, -1)
+        if cohort is not None:
+            accepted = np.flatnonzero(cohort.fit.estimates.accepted)
+            rows[accepted] = accepted
+        panel = cls(Tracks(rows, {}, cohort), y.keys)
         failures: dict[Any, str] = {}
-        for position, key in enumerate(keys):
-            with naming(key, failures if workers.skip_failures else None):
-                if names and exog[position] is None:
-                    raise ValueError("X has no rows for this series. Add them.")
-                histories[position] = History.read(y.series(position), exog[position])
+        excuses, exog = failures if workers.skip_failures else None, exog_finder(X, y.keys)
 
-        jobs = [Job(family, history.data(names), None) for history in histories.values()]
-        tracks = {}
-        for position, job, outcome in zip(histories, jobs, workers.map(fit_job, jobs), strict=True):
-            with naming(keys[position], failures if workers.skip_failures else None):
-                tracks[position] = Track(
-                    histories[position], outcome.model(job, keys[position], report)
-                )
-        report.add_failures(failures, n_fitted=len(tracks))
-        kept = y.keys if y.keys is None or not failures else y.keys[list(tracks)]
-        return cls(list(tracks.values()), kept, failures)
+        def read(position: int) -> _Job:
+            own = exog(position)
+            if names and own is None:
+                raise ValueError("X has no rows for this series. Add them.")
+            history = series.history(position, own)
+            return history, history.data(names), None
+
+        jobs = panel._each(read, np.flatnonzero(rows < 0).tolist(), "Reading", excuses)
+        tracks = panel.tracks.replacing(panel._estimate(family, jobs, workers, report, excuses))
+        return cls(tracks, y.keys).without(failures)
+
+    def without(self, failures: dict[Any, str]) -> "Panel":
+        """The panel less the series that could not be fitted."""
+        if not failures or self.keys is None:
+            return self
+        kept = np.flatnonzero([key not in failures for key in self._key_list])
+        return Panel(self.tracks.take(kept), self.keys[kept], failures | self.failures)
 
     def update(self, y: Table, X: Table | None, workers: Workers | None, report: Report) -> "Panel":
         """Take in more rows of some or all of the series, and refit those if given workers."""
-        tracks, positions = list(self.tracks), self.locate(y)
-        exog = _split_exog(X, y.keys)
-        for source, position in positions.items():
-            with naming(self.key(position)):
-                if exog[source] is None and tracks[position].model.training.exog_names:
-                    raise ValueError("The model was fitted with X, so new rows need their X too.")
-                tracks[position] = tracks[position].absorb(y.series(source), exog[source])
-        if workers is not None:
-            stale = {position: tracks[position] for position in positions.values()}
-            jobs = [Job(t.model.family, t.data, t.model.estimate) for t in stale.values()]
-            for position, job, outcome in zip(stale, jobs, workers.map(fit_job, jobs), strict=True):
-                with naming(key := self.key(position)):
-                    tracks[position] = Track(
-                        stale[position].history, outcome.model(job, key, report)
-                    )
-        return replace(self, tracks=tracks)
+        sources, exog = self._sources(y), exog_finder(X, y.keys)
+
+        def absorb(position: int) -> Track:
+            track, own = self.tracks[position], exog(sources[position])
+            if own is None and track.model.training.exog_names:
+                raise ValueError("The model was fitted with X, so new rows need their X too.")
+            return track.absorb(y.series(sources[position]), own)
+
+        tracks = self._each(absorb, list(sources), "Updating")
+        if workers is not None and tracks:
+            family, stale = next(iter(tracks.values())).model.family, {}
+            jobs = {at: (t.history, t.data, t.model.estimate) for at, t in tracks.items()}
+            excuses: dict[Any, str] | None = stale if workers.skip_failures else None
+            tracks |= self._estimate(family, jobs, workers, report, excuses)
+            report.add_stale(stale)
+        return replace(self, tracks=self.tracks.replacing(tracks))
 
     def before(self, y: Table) -> "Panel":
         """The panel with each series of y cut back to just before its first row there."""
-        tracks = list(self.tracks)
-        for source, position in self.locate(y).items() if y.labelled else ():
-            tracks[position] = tracks[position].before(y.series(source).times[0])
-        return replace(self, tracks=tracks)
+        sources = self._sources(y) if y.labelled else {}
+        tracks = self._each(
+            lambda at: self.tracks[at].before(y.series(sources[at]).times[0]), list(sources)
+        )
+        return replace(self, tracks=self.tracks.replacing(tracks))
 
     def key(self, position: int) -> Any:
         """The key of a series; None if it is the only one."""
-        return None if self.keys is None else self.keys[position]
-
-    def locate(self, y: Table) -> dict[int, int]:
-        """For each series of a table, the position of its track. Failed series are passed over."""
-        if self.keys is None and y.keys is None:
-            return {0: 0}
-        if self.keys is None or y.keys is None or y.keys.nlevels != self.keys.nlevels:
-            raise TypeError("y must have the same index levels as the data that was fitted.")
-        positions = self.keys.get_indexer(y.keys)
-        unknown = [key for key in y.keys[positions < 0] if key not in self.failures]
-        if unknown:
-            raise ValueError(f"y has series that were not fitted: {list_some(unknown)}. Fit again.")
-        return {source: int(at) for source, at in enumerate(positions) if at >= 0}
+        return self._key_list[position]
 
     def map(
         self, function: Callable[[Track, Table | None], Result], X: Table | None = None
     ) -> list[Result]:
         """Apply a function to each track and its own rows of X."""
-        results = []
-        keys = [None] if self.keys is None else self.keys
-        for key, track, exog in zip(keys, self.tracks, _split_exog(X, self.keys), strict=True):
-            with naming(key):
-                results.append(function(track, exog))
-        return results
+        exog = exog_finder(X, self.keys)
+        results = self._each(lambda at: function(self.tracks[at], exog(at)), self._positions)
+        return list(results.values())
 
     def map_rows(
         self, function: Callable[[Track, Table, Table | None], Result], y: Table, X: Table | None
     ) -> tuple[pd.Index | None, list[Result]]:
         """Apply a function to each series of y, its track and its X. Returns their keys too."""
-        positions, exog, results = self.locate(y), _split_exog(X, y.keys), []
-        for source, position in positions.items():
-            with naming(self.key(position)):
-                results.append(function(self.tracks[position], y.series(source), exog[source]))
-        return None if y.keys is None else y.keys[list(positions)], results
+        sources, exog = self._sources(y), exog_finder(X, y.keys)
+        if not sources:
+            raise ValueError("y holds only series that could not be fitted. See failures_.")
+        results = self._each(
+            lambda at: function(self.tracks[at], y.series(sources[at]), exog(sources[at])),
+            list(sources),
+        )
+        return None if y.keys is None else y.keys[list(sources.values())], list(results.values())
+
+    def ask(
+        self,
+        request: Request,
+        X: Table | None,
+        answer: Callable[[Track, Query], Result],
+        workers: Workers | None = None,
+    ) -> tuple[pd.Index, list[Result]]:
+        """Put a request to every series: the index of the answers' rows, and the answers.
+
+        Give workers for an answer that is slow, and can be pickled.
+        """
+        queries = self._queries(request, X, self._positions)
+        jobs = [partial(answer, self.tracks[at], query) for at, query in queries.items()]
+        answers = []
+        with (workers or Workers()).map(attempt, jobs, "Forecasting") as outcomes:
+            for key, outcome in zip(self._key_list, outcomes, strict=True):
+                with naming(key):
+                    answers.append(outcome.get())
+        return row_index(self.keys, [query.horizon.labels for query in queries.values()]), answers
+
+    def points(self, request: Request, X: Table | None, report: Report) -> tuple[pd.Index, Floats]:
+        """Point forecasts, series after series, and their index."""
+        values, labels, which = self.tracks.points(request, X)
+        queries = self._queries(request, X, np.flatnonzero(which < 0).tolist())
+        places: dict[int, int] = {}
+
+        def forecast(position: int) -> None:
+            track, own = self.tracks[position], queries[position].horizon.labels
+            values[position] = track.points(queries[position])
+            report.add(self.key(position), track.divergence_notes(values[position]))
+            which[position] = places.setdefault(id(own), len(labels))
+            if which[position] == len(labels):
+                labels.append(own)
+
+        self._each(forecast, list(queries))
+        return shared_row_index(self.keys, labels, which), values.ravel()
 
     @property
     def cutoff(self) -> pd.Index:
         """An index that holds the latest label of any series."""
-        return max((track.history for track in self.tracks), key=lambda h: h.last[0]).cutoff
+        return self.tracks.latest().history.cutoff
 
     def to_plain(self) -> dict[str, Any]:
         """The panel as plain data."""
@@ -134,25 +180,78 @@ class Panel:
     @classmethod
     def from_plain(cls, state: dict[str, Any], family: Family) -> "Panel":
         """Undo `to_plain`."""
-        tracks = [Track.from_plain(track, family) for track in state["tracks"]]
+        tracks = Tracks.of([Track.from_plain(track, family) for track in state["tracks"]])
         return cls(tracks, state["keys"] and index_from_plain(state["keys"]), state["failures"])
 
+    @lazy
+    def _key_list(self) -> list[Any]:
+        return [None] if self.keys is None else self.keys.tolist()
 
-def row_index(keys: pd.Index | None, labels: Sequence[pd.Index]) -> pd.Index:
-    """The index of a result that has rows with the given labels for each series."""
-    if keys is None:
-        return labels[0]
-    codes, times = labels[0].append(list(labels[1:])).factorize(sort=True)
-    lengths = np.array([len(own) for own in labels])
-    return panel_index(keys, lengths, times.rename(labels[0].name), codes)
+    @property
+    def _positions(self) -> range:
+        return range(len(self.tracks))
 
+    def _each(
+        self,
+        function: Callable[[int], Result],
+        positions: Sequence[int],
+        description: str = "Forecasting",
+        excuses: dict[Any, str] | None = None,
+    ) -> dict[int, Result]:
+        """Apply a function to some positions. An error names its series, or joins ``excuses``."""
+        results = {}
+        with progress(len(positions), description, unit="series") as advance:
+            for position in positions:
+                with naming(self.key(position), excuses):
+                    results[position] = function(position)
+                advance(1)
+        return results
 
-def _split_exog(X: Table | None, keys: pd.Index | None) -> list[Table | None]:
-    """Each series' rows of X. An X with time labels alone serves every series."""
-    if X is None or X.keys is None:
-        return [X] * (1 if keys is None else len(keys))
-    if keys is None or keys.nlevels != X.keys.nlevels:
-        if not X.columns:
-            return _split_exog(None, keys)
-        raise TypeError("X must have the same index levels as y, or time labels alone.")
-    return [X.series(at) if at >= 0 else None for at in X.keys.get_indexer(keys)]
+    def _estimate(
+        self,
+        family: Family,
+        jobs: dict[int, _Job],
+        workers: Workers,
+        report: Report,
+        excuses: dict[Any, str] | None,
+    ) -> dict[int, Track]:
+        """Fit some series, each alone."""
+        tracks = {}
+        fits = [partial(fit_series, family, data, start) for _, data, start in jobs.values()]
+        with workers.map(attempt, fits, "Fitting") as outcomes:
+            for (position, (history, data, _)), outcome in zip(jobs.items(), outcomes, strict=True):
+                with naming(self.key(position), excuses):
+                    estimate, notes = outcome.get()
+                    report.add_fit(self.key(position), estimate, notes)
+                    tracks[position] = Track(history, Model(family, estimate, data))
+        return tracks
+
+    def _queries(
+        self, request: Request, X: Table | None, positions: Sequence[int]
+    ) -> dict[int, Query]:
+        """Place a request on some series' calendars, once for all that end alike."""
+        exog, horizons = exog_finder(X, self.keys), dict[Any, Horizon]()
+
+        def query(position: int) -> Query:
+            track, own = self.tracks[position], exog(position)
+            if len(positions) == 1 or (own is not None and track.history.calendar.has_holidays):
+                return track.query(request, own)
+            ending = track.history.calendar, track.last_label
+            found = track.query(request, own, horizons.get(ending))
+            if not found.horizon.n_past:
+                horizons[ending] = found.horizon
+            return found
+
+        return self._each(query, positions)
+
+    def _sources(self, y: Table) -> dict[int, int]:
+        """Where in a table each fitted series stands. Failed series are passed over."""
+        if self.keys is None and y.keys is None:
+            return {0: 0}
+        if self.keys is None or y.keys is None or y.keys.nlevels != self.keys.nlevels:
+            raise TypeError("y must have the same index levels as the data that was fitted.")
+        positions = self.keys.get_indexer(y.keys)
+        unknown = [key for key in y.keys[positions < 0] if key not in self.failures]
+        if unknown:
+            raise ValueError(f"y has series that were not fitted: {list_some(unknown)}. Fit again.")
+        return {at: source for source, at in enumerate(positions.tolist()) if at >= 0}

@@ -24,13 +24,13 @@ class Report:
     """Collects warnings, and raises one for each kind however many series it concerns."""
 
     def __init__(self) -> None:
-        self._groups: dict[tuple[type[Warning], str], tuple[str, list[Any]]] = {}
+        self._groups: dict[tuple[type[Warning], str], tuple[str, dict[Any, None]]] = {}
 
     def add(self, key: Any, notes: list[Note]) -> None:
         """Add the warnings of one series. Its key is None if it is the only one."""
         for category, message in notes:
             kind = category, message if key is None else _NUMBER.sub("", message)
-            self._groups.setdefault(kind, (message, []))[1].append(key)
+            self._groups.setdefault(kind, (message, {}))[1][key] = None
 
     def add_fit(self, key: Any, estimate: Estimate, notes: list[Note]) -> None:
         """Add the warnings of one fit."""
@@ -49,11 +49,17 @@ class Report:
         )
         self.add(None, [(DataWarning, message)])
 
+    def add_stale(self, failures: dict[Any, str]) -> None:
+        """Add a warning about series that took in new rows but could not be refitted."""
+        for key, reason in failures.items():
+            self.add(key, [(DataWarning, f"The refit failed, so the estimates stay. {reason}")])
+
     def warn(self) -> None:
         """Raise the warnings, pointing at the user's own line."""
         for (category, _), (message, keys) in self._groups.items():
-            if keys[0] is not None:
-                message = f"{len(keys):,} series ({list_some(keys)}). In the first: {message}"
+            if None not in keys:
+                named = list_some(list(keys))
+                message = f"{len(keys):,} series ({named}). In the first: {message}"
             warnings.warn(message, category, stacklevel=_callers_depth())
 
 
@@ -66,12 +72,16 @@ def _callers_depth() -> int:
 
 @contextmanager
 def naming(key: Any, failures: dict[Any, str] | None = None) -> Iterator[None]:
-    """Name the series in an error, or record the error in ``failures`` and go on."""
+    """Name the series in an error, or record a fault of its data in ``failures`` and go on."""
     try:
         yield
-    except ValueError as error:
+    except Exception as error:
         if key is None:
             raise
+        if not isinstance(error, ValueError | TypeError):
+            error.add_note(f"This happened in series {key!r}.")
+            raise
         if failures is None:
-            raise ValueError(f"Series {key!r}: {error}") from error
+            kind = ValueError if isinstance(error, ValueError) else TypeError
+            raise kind(f"Series {key!r}: {error}") from error
         failures[key] = str(error)

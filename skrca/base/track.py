@@ -17,7 +17,7 @@ from skrca.base.inputs import Table
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
 from skrca.base.lazy import lazy
 from skrca.base.mixture import Mixture, stack
-from skrca.base.model import Model, Origins, require_finite
+from skrca.base.model import Model, Origins, require_finite, strays
 from skrca.base.saving import from_plain, to_plain
 from skrca.exceptions import DivergenceWarning
 
@@ -46,9 +46,14 @@ class Track:
         """The model's state at the end of the history."""
         return self.model.reach(self.data)
 
+    @property
+    def last_label(self) -> Any:
+        """The label of the history's last row."""
+        return self.history.blocks[-1].labels[-1]
+
     def absorb(self, y: Table, X: Table | None) -> "Track":
         """Take in more rows, with the parameters as they are."""
-        history, appended = self.history.absorb(self.history.label(y, X))
+        history, appended = self.history.absorb(self.history.label(y, X), X)
         if history is self.history:
             return self
         track = Track(history, self.model)
@@ -57,9 +62,10 @@ class Track:
             track.__dict__["origins"] = origins
         return track
 
-    def query(self, request: Request, X: Table | None) -> Query:
-        """Place a horizon on the calendar, and gather the future input that it needs."""
-        horizon, names = resolve(self.history, request, X), self.model.training.exog_names
+    def query(self, request: Request, X: Table | None, horizon: Horizon | None = None) -> Query:
+        """Place a request on the calendar, unless that is done, and gather its future input."""
+        horizon = horizon or resolve(self.history, request, X)
+        names = self.model.training.exog_names
         exog = horizon.future_exog(X, len(names))
         if names and (lacking := np.isnan(exog) & self.model.exog_needed(len(exog))).any():
             columns = [names[column] for column in np.flatnonzero(lacking.any(axis=0))]
@@ -125,6 +131,10 @@ class Track:
         require_finite(*mixture)
         return mixture
 
+    def quantiles(self, query: Query, levels: Floats, n_paths: int, seed: Seed) -> Floats:
+        """Quantiles (n_steps, n_levels) of the forecast distribution."""
+        return self.distribution(query, n_paths, seed).quantiles(levels)
+
     def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Mixture]:
         """The distribution of each of some later rows, given all that comes before it."""
         rows = self.history.label(y, X)
@@ -134,7 +144,7 @@ class Track:
                 f"{self.history.last[0]}; got a row at {rows.labels[0]}. For earlier rows, call "
                 "predict_proba with an in-sample fh."
             )
-        filled, positions = self.history.continuation(rows)
+        filled, positions = self.history.continuation(rows, X)
         mixture = self.model.one_step(self.origins, filled.values, filled.exog).rows(positions)
         require_finite(*mixture)
         return rows.labels, mixture
@@ -153,10 +163,9 @@ class Track:
         if self.model.explosion_notes:
             return self.model.explosion_notes
         low, high = self.model.training_range
-        reach = 1e3 * (high - low + 1e-6 * abs(high))
-        furthest = forecasts.flat[np.abs(forecasts - high).argmax()]
-        if not reach or abs(furthest - high) <= reach:
+        if not strays(forecasts, low, high).any():
             return []
+        furthest = forecasts.flat[np.abs(forecasts - high).argmax()]
         message = (
             f"The forecasts diverge: they reach {furthest:.3g}, from training data between "
             f"{low:.3g} and {high:.3g}. Look for a recent outlier, or shorten the horizon."

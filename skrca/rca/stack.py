@@ -1,0 +1,118 @@
+"""RCA with independent coefficients, fitted to a whole stack of series in one kernel."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.compiled import kernel
+from skrca.base.design import Layout, lag_name
+from skrca.base.lazy import lazy
+from skrca.base.scale import rounding_floor
+from skrca.base.stack import Estimates, Stack, Stacker
+from skrca.rca.kernels import fit_independent
+from skrca.rca.process import RCAProcess
+
+
+@dataclass(frozen=True)
+class RCAStacker(Stacker):
+    """Maximum likelihood with a diagonal covariance if ``random``, and with none otherwise."""
+
+    layout: Layout
+    fit_intercept: bool
+    random: bool
+    max_iter: int
+    tol: float
+
+    @lazy
+    def names(self) -> Sequence[str]:  # type: ignore[override]
+        """The parameters, in `fit_independent`'s order."""
+        return [
+            *["intercept"] * self.fit_intercept,
+            *(lag_name("coef", lag) for lag in self.layout.lags),
+            "noise_var",
+            *(lag_name("coef_var", lag) for lag in self.layout.lags if self.random),
+        ]
+
+    def fit(self, levels: Stack, differenced: Floats, first_row: int) -> Estimates:  # noqa: D102
+        n_series = levels.bounds.size - 1
+        params, loglik = np.full((n_series, len(self.names)), np.nan), np.full(n_series, np.nan)
+        n_obs, n_iter = np.ones((2, n_series), dtype=np.int64)
+        _fit_each(
+            levels.values,
+            differenced,
+            levels.bounds,
+            first_row,
+            np.array(self.layout.lags, dtype=np.int64),
+            self.fit_intercept,
+            self.random,
+            self.max_iter,
+            self.tol,
+            params,
+            loglik,
+            n_obs,
+            n_iter,
+        )
+        accepted = np.isfinite(loglik) & np.isfinite(params).all(axis=1)
+        intercept, coef, _, _ = self._split(params)
+        return Estimates(accepted, params, loglik, n_obs, n_iter, intercept, coef)
+
+    def process(self, params: Floats) -> RCAProcess:  # noqa: D102
+        intercept, coef, noise_var, coef_var = self._split(params)
+        return RCAProcess(coef, np.diag(coef_var), float(noise_var), float(intercept))
+
+    def _split(self, params: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+        """The intercept, coefficients, noise variance and coefficient variances."""
+        first = int(self.fit_intercept)
+        n_coef = first + len(self.layout.lags)
+        coef = self.layout.spread(params[..., first:n_coef])
+        return (
+            params[..., :first].sum(axis=-1),
+            coef,
+            params[..., n_coef],
+            self.layout.spread(params[..., n_coef + 1 :]) if self.random else np.zeros_like(coef),
+        )
+
+
+@kernel
+def _fit_each(
+    levels: Floats,
+    series: Floats,
+    bounds: Ints,
+    first_row: int,
+    lags: Ints,
+    has_intercept: bool,
+    random: bool,
+    max_iter: int,
+    tol: float,
+    params: Floats,
+    loglik: Floats,
+    n_obs: Ints,
+    n_iter: Ints,
+) -> None:
+    """Fill a row of the last four arrays for each series. A declined one keeps its ``loglik``."""
+    for index in range(bounds.size - 1):
+        start, stop = bounds[index], bounds[index + 1]
+        rows, n = np.empty(stop - start, dtype=np.int64), 0
+        for t in range(start + first_row, stop):
+            total = series[t]
+            for j in range(lags.size):
+                total += series[t - lags[j]]
+            rows[n] = t
+            n += not math.isnan(total)
+        if n <= params.shape[1]:
+            continue
+        target, lagged = np.empty(n), np.empty((lags.size, n))
+        for t in range(n):
+            target[t] = series[rows[t]]
+            for j in range(lags.size):
+                lagged[j, t] = series[rows[t] - lags[j]]
+        floor_sd = rounding_floor(levels[start:stop])
+        value, converged = fit_independent(
+            target, lagged, np.empty((0, n)), has_intercept, random, floor_sd, max_iter, tol,
+            params[index],
+        )  # fmt: skip
+        if converged and params[index, has_intercept + lags.size] > 2 * floor_sd**2:
+            loglik[index], n_obs[index] = value, n
