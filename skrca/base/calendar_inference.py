@@ -1,4 +1,11 @@
-"""Find the calendar that a series' time labels follow."""
+"""Find the calendar that a series' time labels follow.
+
+The first of these that fits is taken: the frequency that the index states; one that pandas can
+infer; a date in each month; a timetable with holidays; a fixed step with gaps; any of these once
+the labels are rounded.
+"""
+
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -6,137 +13,200 @@ from pandas.tseries.frequencies import to_offset
 
 from skrca.base.arrays import Ints
 from skrca.base.calendars import (
-    DAY,
-    WEEK,
     Calendar,
     EvenCalendar,
+    Grid,
     MonthlyCalendar,
     OffsetCalendar,
-    SessionCalendar,
-    clock_times,
-    month_numbers,
-    ticks,
+    RoundedCalendar,
 )
+from skrca.base.clock import DAY, HOUR, SECOND, WEEK, clock_times, month_numbers, ticks
+from skrca.base.timetable import Timetable
 
-#: Days since 1970 modulo 7 are 0 on a Thursday.
-_WORKING_DAYS = np.array([0, 1, 4, 5, 6])
 #: Weekdays that run on for this long without a break are not a calendar with holidays.
 _HALF_A_YEAR = 130
-#: With fewer of its steps observed than this, a grid is a coincidence and not a calendar.
+#: If fewer of the rows than this are one step apart, the step is a coincidence.
 _SPARSEST = 0.2
+#: The steps that a logger is likely to be set to.
+_ROUND_STEPS = np.concatenate(
+    [
+        np.array([1, 2, 5, 10, 20, 50, 100, 200, 250, 500]) * (SECOND // 1000),
+        np.outer([SECOND, 60 * SECOND], [1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30]).ravel(),
+        np.array([1, 2, 3, 4, 6, 8, 12]) * HOUR,
+        [DAY, WEEK, 2 * WEEK],
+    ]
+)
 
 
 def infer_calendar(labels: pd.Index) -> tuple[Calendar, Ints]:
     """The calendar of some ascending, distinct labels, and each label's position on it."""
     if isinstance(labels, pd.RangeIndex):
         return EvenCalendar(labels.step), np.arange(len(labels))
-    if isinstance(labels, pd.DatetimeIndex):
-        if labels.freq is not None:
-            return OffsetCalendar.of(labels.freq), np.arange(len(labels))
-        if (regular := _unbroken_frequency(labels)) is not None:
-            return regular, np.arange(len(labels))
-        calendar = _dates_with_holes(labels)
-    else:
+    calendar: Calendar | None
+    if not isinstance(labels, pd.DatetimeIndex):
         calendar = _counts(labels)
-    positions = calendar.positions(labels)
-    _require_dense(len(labels) / (positions[-1] + 1), labels)
-    return calendar, positions
+    elif labels.freq is not None:
+        return OffsetCalendar.of(labels.freq, declared=True), np.arange(len(labels))
+    elif calendar := _unbroken(labels):
+        return calendar, np.arange(len(labels))
+    else:
+        calendar = _dates(labels) or _rounded(labels)
+    if calendar is None:
+        raise _irregular(labels)
+    return calendar, calendar.positions(labels)
 
 
-def _counts(labels: pd.Index) -> Calendar:
+def _step(strides: Ints) -> int | None:
+    """The step that divides all the strides, if enough of them are just that."""
+    step = int(np.gcd.reduce(strides))
+    return step if (strides == step).mean() >= _SPARSEST else None
+
+
+def _counts(labels: pd.Index) -> Calendar | None:
+    if len(labels) == 1:
+        return EvenCalendar(1)
     strides = np.diff(ticks(labels))
-    step = int(np.gcd.reduce(strides)) or 1
-    if isinstance(labels, pd.PeriodIndex) and (strides > step).any():
-        times = clock_times(labels)
-        duration = int(np.gcd.reduce(np.diff(times)))
-        if np.diff(times).min() <= DAY and (session := _timetable(times, duration, labels)):
-            return session
-    return EvenCalendar(step)
+    step = _step(strides)
+    if step is not None and (strides == step).all():
+        return EvenCalendar(step)
+    if isinstance(labels, pd.PeriodIndex):
+        if isinstance(labels.freq, pd.offsets.Tick | pd.offsets.Day | pd.offsets.BusinessDay):
+            times = clock_times(labels)
+            if timetable := Timetable.infer(times, int(np.gcd.reduce(np.diff(times)))):
+                return timetable
+    elif not isinstance(labels, pd.TimedeltaIndex):
+        _refuse_coded_dates(labels)
+    return None if step is None else EvenCalendar(step)
 
 
-def _unbroken_frequency(labels: pd.DatetimeIndex) -> Calendar | None:
+def _refuse_coded_dates(labels: pd.Index) -> None:
+    """20200131 and 20200201 would otherwise be 70 steps apart."""
+    for digits, code in ((6, "%Y%m"), (8, "%Y%m%d")):
+        century = 10 ** (digits - 2)
+        if 18 * century <= labels[0] and labels[-1] < 22 * century:
+            dates = pd.to_datetime(labels.astype(str), format=code, errors="coerce")
+            if not dates.hasnans:
+                raise ValueError(
+                    f"The time labels, such as {labels[0]}, look like dates written as numbers. "
+                    f"Parse them with pd.to_datetime(index.astype(str), format={code!r})."
+                )
+
+
+def _unbroken(labels: pd.DatetimeIndex) -> Calendar | None:
+    if len(labels) == 1:
+        return OffsetCalendar.of(pd.offsets.Day())
     name = pd.infer_freq(labels) if len(labels) > 2 else None
     if name is None:
         return None
     offset = to_offset(name)
     if isinstance(offset, pd.offsets.BusinessDay) and len(labels) < _HALF_A_YEAR:
         return None
-    if labels[0].day == labels[1].day == labels[-1].day and name.endswith("D"):
+    if isinstance(offset, pd.offsets.BusinessHour):
+        return None  # pandas names any hourly weekday timetable so, whatever its hours
+    if name.endswith("D") and labels[0].day == labels[1].day == labels[-1].day:
         return None  # a few months that happen to be equally long
     return OffsetCalendar.of(offset)
 
 
-def _dates_with_holes(labels: pd.DatetimeIndex) -> Calendar:
-    if len(labels) == 1:
-        return OffsetCalendar.of(pd.offsets.Day())
+def _dates(labels: pd.DatetimeIndex) -> Calendar | None:
+    """The calendar of dates that have gaps or holidays, or that pandas has no name for."""
     times = clock_times(labels)
     strides = np.diff(times)
-    if (strides % DAY).any():  # within a day, steps are elapsed time, whatever the clocks do
-        elapsed = np.gcd.reduce(np.diff(labels.asi8))
-        duration = pd.Timedelta(int(elapsed), unit=labels.unit)
-        step = duration // pd.Timedelta(1, unit="us")
-        _require_dense(step / max(np.median(strides), 1), labels)
-        return _timetable(times, step, labels) or OffsetCalendar.of(to_offset(duration))
-
-    step = int(np.gcd.reduce(strides))
-    in_weeks = step % WEEK == 0 and strides.min() == step == np.median(strides)
-    if strides.min() >= 20 * DAY and not in_weeks and (np.diff(month_numbers(labels)) > 0).all():
-        return _monthly(labels)
-    if np.median(strides) >= 13 * DAY and not in_weeks:
-        for twice_monthly in (pd.offsets.SemiMonthBegin(), pd.offsets.SemiMonthEnd()):
-            if all(map(twice_monthly.is_on_offset, labels)):
-                return OffsetCalendar.of(twice_monthly)
-    if step % WEEK == 0:
+    step = _step(strides)
+    if np.median(strides) >= 26 * DAY:
+        evenly = step == np.median(strides) and labels.day.nunique() > 2
+        if not evenly and (monthly := _monthly(labels, times)):
+            return monthly
+    elif np.median(strides) >= 13 * DAY and step is None:
+        return _twice_monthly(labels) or _step_in_utc(labels)
+    if step and (timetable := Timetable.infer(times, step)):
+        return timetable
+    if np.gcd.reduce(strides) == DAY < strides.min():  # such as Monday, Wednesday and Friday
+        timetable = Timetable.infer(times, DAY)
+        return timetable if timetable and timetable.includes(labels).all() else None
+    if step and step % WEEK == 0:
         return OffsetCalendar.of(pd.offsets.Week(step // WEEK, weekday=labels[0].weekday()))
-    return _timetable(times, step, labels) or OffsetCalendar.of(pd.offsets.Day(step // DAY))
+    if step and step % DAY == 0:
+        return OffsetCalendar.of(pd.offsets.Day(step // DAY))
+    return _step_in_utc(labels)
 
 
-def _monthly(labels: pd.DatetimeIndex) -> Calendar:
-    months, dates = month_numbers(labels), clock_times(labels) // DAY
-    every, usual_day = int(np.gcd.reduce(np.diff(months))), int(np.bincount(labels.day).argmax())
+def _step_in_utc(labels: pd.DatetimeIndex) -> Calendar | None:
+    """Within a day, steps are elapsed time, whatever the clocks do."""
+    step = _step(np.diff(labels.asi8))
+    if step is None:
+        return None
+    duration = pd.Timedelta(step, unit=labels.unit)
+    whole_days = duration % pd.Timedelta(days=1) == pd.Timedelta(0)
+    hours = duration // pd.Timedelta(hours=1)
+    return OffsetCalendar.of(pd.offsets.Hour(hours) if whole_days else to_offset(duration))
+
+
+def _monthly(labels: pd.DatetimeIndex, times: Ints) -> Calendar | None:
+    strides = np.diff(month_numbers(times))
+    every = _step(strides) if strides.all() else None
+    if every is None:
+        return None
+    usual_day = int(np.bincount(labels.day).argmax())
     candidates = [
         MonthlyCalendar(every, day, business)
         for business in (False, True)
         for day in (31, 1, usual_day)
     ]
-    matches = [(candidate.dates(months) == dates).mean() for candidate in candidates]
-    best = candidates[int(np.argmax(matches))]
-    return MonthlyCalendar(every, best.day, best.business, strict=bool(max(matches) == 1))
+    best = max(candidates, key=lambda candidate: (candidate.distances(times) == 0).sum())
+    distances = best.distances(times)
+    if not distances.any() and not best.business and np.ptp(times % DAY) == 0:
+        named = best.day in (1, 31) and _unbroken(best.shift(labels[:1], np.arange(1, 25)))
+        return named or best
+    if best.business and best.day == 31 and (distances[:-1] <= 7).all():
+        return replace(best, tolerance=31)  # the latest close stands for a month that is not over
+    return replace(best, tolerance=7) if (distances <= 7).all() else None
 
 
-def _timetable(times: Ints, step: int, labels: pd.Index) -> SessionCalendar | None:
-    """The weekdays and times of day that are mostly present, unless that is all of them."""
-    if DAY % step:
+def _twice_monthly(labels: pd.DatetimeIndex) -> Calendar | None:
+    middle = int(np.bincount(labels.day, minlength=21)[10:21].argmax()) + 10
+    for kind in (pd.offsets.SemiMonthBegin, pd.offsets.SemiMonthEnd):
+        offset = kind(day_of_month=middle)
+        if all(map(offset.is_on_offset, labels)):
+            return OffsetCalendar.of(offset)
+    return None
+
+
+def _rounded(labels: pd.DatetimeIndex) -> Calendar | None:
+    """The calendar of labels that lie near, but not on, the points of a grid."""
+    typical = np.median(np.diff(clock_times(labels)))
+    step = int(_ROUND_STEPS[np.abs(_ROUND_STEPS - typical).argmin()])
+    if abs(typical - step) > step / 10:
         return None
-    span = times[-1] - times[0]
-    weekdays = times // DAY % 7
-    days, hours = _common(weekdays), _common(times % DAY)
-    if span < 4 * WEEK:  # too short to count weekdays: only a skipped weekend is evidence
-        spanned = np.arange(times[0] // DAY, times[-1] // DAY) % 7
-        closed = (
-            np.isin(weekdays, _WORKING_DAYS).all() and not np.isin(spanned, _WORKING_DAYS).all()
-        )
-        days = _WORKING_DAYS if closed else np.arange(7)
-    if span < DAY or hours.size > 0.9 * (DAY // step):  # a few absent times are just gaps
-        if days.size == 7:
-            return None
-        hours = np.arange(times[0] % step, DAY, step)
-    session = SessionCalendar(tuple(np.add.outer(days * DAY, hours).ravel().tolist()))
-    if session.on_timetable(labels).mean() < 0.8:
-        _require_dense(0.0, labels)
-    return session
+    grids = [_grid(labels, step, utc=utc) for utc in (step < DAY, False)]
+    grid, offsets = min(grids, key=lambda pair: pair[1].mean())
+    points = grid.snap(labels)
+    near = offsets <= step / 4
+    if near.mean() < 0.95 or not points.is_unique or not points.is_monotonic_increasing:
+        return None
+    inner = _unbroken(points) or _dates(points)
+    return inner and RoundedCalendar(grid, inner)
 
 
-def _common(values: Ints) -> Ints:
-    distinct, counts = np.unique(values, return_counts=True)
-    return distinct[counts >= 0.3 * counts.max()]
+def _grid(labels: pd.DatetimeIndex, step: int, *, utc: bool) -> tuple[Grid, Ints]:
+    """The grid that the latest labels keep to, and every label's distance from it."""
+    times = clock_times(labels, utc=utc)
+    latest = times[-25:] % step
+    distinct, counts = np.unique(latest, return_counts=True)
+    phase = int(distinct[counts.argmax()])
+    if 2 * counts.max() < latest.size and step < WEEK:  # jitter: take a round time in its midst
+        turn = np.angle(np.exp(2j * np.pi * (times % step) / step).mean()) / (2 * np.pi)
+        phase = round(4 * turn) * step // 4
+    grid = Grid(step, phase % step, utc)
+    return grid, np.abs(grid.offsets(times))
 
 
-def _require_dense(share_observed: float, labels: pd.Index) -> None:
-    if share_observed < _SPARSEST:
-        strides = labels[1:] - labels[:-1]
-        raise ValueError(
-            f"The time labels follow no regular calendar: they are from {min(strides)} to "
-            f"{max(strides)} apart (the longest gap follows {labels[int(np.argmax(strides))]}). "
-            "Resample the series, or use reset_index(drop=True) to make each row one step."
-        )
+def _irregular(labels: pd.Index) -> ValueError:
+    dated = isinstance(labels, pd.DatetimeIndex)
+    strides = np.diff(labels.asi8 if dated else ticks(labels))
+    shortest, longest = (labels[row : row + 2] for row in (strides.argmin(), strides.argmax()))
+    return ValueError(
+        f"The time labels follow no regular calendar: the closest rows are at {shortest[0]} and "
+        f"{shortest[1]}, and the furthest apart at {longest[0]} and {longest[1]}. Correct the "
+        "labels, resample the series, or use reset_index(drop=True) to make each row one step."
+    )

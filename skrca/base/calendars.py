@@ -3,26 +3,40 @@
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skrca.base.arrays import Bools, Ints
-from skrca.base.checks import MAX_CELLS, check_size
+from skrca.base.checks import check_size
+from skrca.base.clock import (
+    DAY,
+    clock_times,
+    date_grid,
+    from_clock_times,
+    month_numbers,
+    naive_labels,
+    ticks,
+)
 from skrca.base.saving import Saved
 
-DAY = 86_400 * 10**6  # clock times are in microseconds
-WEEK = 7 * DAY
-#: A market that is silent for longer than this has missing data, not a holiday.
-LONGEST_CLOSURE = 16 * DAY
+#: The steps that a series may span, unless a twentieth of them or more are rows.
+MAX_SPAN = 2_000_000
 
 
 class Calendar(Saved, ABC):
     """A rule for time labels. ``origin`` is always an index that holds one label."""
 
-    #: Whether labels can be skipped without a step being missed.
-    has_holidays: ClassVar[bool] = False
+    @property
+    def has_holidays(self) -> bool:
+        """Whether observations may come at other times than `shift` says, a step each."""
+        return False
+
+    @property
+    def frequency(self) -> pd.DateOffset | None:
+        """The pandas frequency of future labels, if they have one."""
+        return None
 
     @abstractmethod
     def positions(self, labels: pd.Index) -> Ints:
@@ -46,7 +60,7 @@ class Calendar(Saved, ABC):
         if not on_calendar.all():
             raise ValueError(
                 f"The time {labels[int(on_calendar.argmin())]} is not on the series' calendar "
-                f"({description}, counted from {labels[0]}). Correct the label, or resample."
+                f"({description}). Correct the label, or resample."
             )
 
 
@@ -59,7 +73,7 @@ class EvenCalendar(Calendar, saved_as="even calendar"):
     def positions(self, labels: pd.Index) -> Ints:  # noqa: D102
         counts = ticks(labels)
         positions, rest = np.divmod(counts - counts[0], self.step)
-        self._require(rest == 0, labels, f"steps of {self.step}")
+        self._require(rest == 0, labels, f"evenly spaced from {labels[0]}")
         return positions
 
     def shift(self, origin: pd.Index, steps: Ints) -> pd.Index:  # noqa: D102
@@ -80,18 +94,19 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
     kind: str
     n: int
     options: dict[str, Any] = field(hash=False)
+    #: Whether the index stated its frequency, so that later rows cannot show it to be another.
+    declared: bool = False
 
     @classmethod
-    def of(cls, offset: pd.DateOffset) -> "OffsetCalendar":
+    def of(cls, offset: pd.DateOffset, *, declared: bool = False) -> "OffsetCalendar":
         """The calendar of a pandas offset."""
         options = {name: value for name, value in offset.kwds.items() if name != "calendar"}
         if business_days := offset.kwds.get("calendar"):
-            options |= {"weekmask": business_days.weekmask, "holidays": business_days.holidays}
-            options["weekmask"] = "".join(str(int(works)) for works in options["weekmask"])
-            options["holidays"] = [str(day) for day in options["holidays"]]
+            options["weekmask"] = "".join(str(int(works)) for works in business_days.weekmask)
+            options["holidays"] = business_days.holidays.astype(str).tolist()
         if isinstance(options.get("offset"), pd.Timedelta):
             options["offset"] = options["offset"].to_pytimedelta()
-        calendar = cls(type(offset).__name__, offset.n, options)
+        calendar = cls(type(offset).__name__, offset.n, options, declared)
         calendar.__dict__["offset"] = offset
         return calendar
 
@@ -100,20 +115,23 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
         """The pandas offset."""
         return getattr(pd.offsets, self.kind)(self.n, **self.options)
 
+    @property
+    def frequency(self) -> pd.DateOffset:  # noqa: D102
+        return self.offset
+
     def positions(self, labels: pd.Index) -> Ints:  # noqa: D102
         if labels.freq == self.offset:
             return np.arange(len(labels))
-        one_step = labels[0] + self.offset - labels[0]
-        check_span(int((labels[-1] - labels[0]) / one_step) // 3, labels)
-        grid = pd.date_range(labels[0], labels[-1], freq=self.offset, unit=labels.unit)
-        positions = grid.get_indexer(labels)
-        self._require(positions >= 0, labels, f"frequency {self.offset.freqstr}")
+        first, last = labels[0], labels[-1]
+        start = first.tz_localize(None)
+        check_span(int((last - first) / (start + self.offset - start)), labels)
+        positions = date_grid(first, self.offset, end=last).get_indexer(labels)
+        self._require(positions >= 0, labels, f"frequency {self.offset.freqstr} from {first}")
         return positions
 
     def shift(self, origin: pd.Index, steps: Ints) -> pd.Index:  # noqa: D102
-        grid = pd.date_range(
-            origin[0], periods=steps[-1] + 1, freq=self.offset, name=origin.name, unit=origin.unit
-        )
+        grid = date_grid(origin[0], self.offset, periods=steps[-1] + 1)
+        grid.name = origin.name
         return grid[steps[0] :] if steps[-1] - steps[0] < steps.size else grid[steps]
 
 
@@ -121,30 +139,38 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
 class MonthlyCalendar(Calendar, saved_as="monthly calendar"):
     """One date every few months, on a day of the month that short months cut back.
 
-    With ``business``, a weekend moves to the nearest weekday inside the month. Unless the
-    calendar is ``strict``, any date stands for its month, as a month's last trading day does.
+    With ``business``, a weekend moves to the nearest weekday inside the month.
     """
 
     months: int
     day: int
     business: bool = False
-    strict: bool = True
+    #: How many days a label may lie from its date, as a month's last trading day can.
+    tolerance: int = 0
+
+    @property
+    def has_holidays(self) -> bool:  # noqa: D102
+        return self.tolerance > 0
 
     def positions(self, labels: pd.Index) -> Ints:  # noqa: D102
-        months = month_numbers(labels)
+        times = clock_times(labels)
+        months = month_numbers(times)
         positions, rest = np.divmod(months - months[0], self.months)
-        on_calendar = (rest == 0) & (np.diff(months, prepend=-(10**9)) > 0)
-        if self.strict:
-            on_calendar &= self.dates(months) == clock_times(labels) // DAY
+        on_calendar = (rest == 0) & np.r_[True, np.diff(months) > 0]
+        on_calendar &= self.distances(times) <= self.tolerance
         self._require(on_calendar, labels, f"day {self.day} of every {self.months} month(s)")
         return positions
 
     def shift(self, origin: pd.Index, steps: Ints) -> pd.Index:  # noqa: D102
-        dates = self.dates(month_numbers(origin)[0] + self.months * steps)
-        return from_clock_times(dates * DAY + clock_times(origin)[0] % DAY, like=origin)
+        time = clock_times(origin)
+        dates = self._dates(month_numbers(time) + self.months * steps)
+        return from_clock_times(dates * DAY + time % DAY, like=origin)
 
-    def dates(self, months: Ints) -> Ints:
-        """The calendar's date in each month. Both count from 1970."""
+    def distances(self, times: Ints) -> Ints:
+        """How many days each clock time lies from the calendar's date in its month."""
+        return np.abs(self._dates(month_numbers(times)) - times // DAY)
+
+    def _dates(self, months: Ints) -> Ints:
         first = months.astype("datetime64[M]").astype("datetime64[D]")
         last = (months + 1).astype("datetime64[M]").astype("datetime64[D]") - 1
         dates = np.minimum(first + (self.day - 1), last)
@@ -154,88 +180,64 @@ class MonthlyCalendar(Calendar, saved_as="monthly calendar"):
 
 
 @dataclass(frozen=True)
-class SessionCalendar(Calendar, saved_as="session calendar"):
-    """A weekly timetable with holidays: trading days, or trading hours.
+class Grid(Saved, saved_as="grid"):
+    """The clock times that are ``phase`` past a multiple of ``step``."""
 
-    Rows are consecutive steps, whatever the timetable says lies between them.
+    step: int
+    phase: int
+    #: Whether it is the clock of UTC, which daylight saving does not move.
+    utc: bool = False
+
+    def offsets(self, times: Ints) -> Ints:
+        """How far each time lies after its nearest point of the grid."""
+        return (times - self.phase + self.step // 2) % self.step - self.step // 2
+
+    def snap(self, labels: pd.Index) -> pd.DatetimeIndex:
+        """The nearest point to each label, with no zone."""
+        times = clock_times(labels, utc=self.utc)
+        return naive_labels(times - self.offsets(times))
+
+
+@dataclass(frozen=True)
+class RoundedCalendar(Calendar, saved_as="rounded calendar"):
+    """Labels that stand for the nearest point of a grid, where another calendar applies.
+
+    Such are a logger's jittered stamps, local midnights written in UTC, and weekly closes that
+    a holiday brings forward.
     """
 
-    has_holidays: ClassVar[bool] = True
+    grid: Grid
+    inner: Calendar
 
-    #: The timetable, as clock times since the start of a week.
-    slots: tuple[int, ...]
+    @property
+    def has_holidays(self) -> bool:  # noqa: D102
+        return True
 
     def positions(self, labels: pd.Index) -> Ints:  # noqa: D102
-        times = clock_times(labels)
-        by_timetable = np.maximum(np.diff(self._ordinals(times)), 1)
-        return np.r_[0, np.cumsum(np.where(np.diff(times) > LONGEST_CLOSURE, by_timetable, 1))]
+        return self.inner.positions(self._snap(labels))
 
     def shift(self, origin: pd.Index, steps: Ints) -> pd.Index:  # noqa: D102
-        weeks, slots = np.divmod(self._ordinals(clock_times(origin))[0] + steps, len(self.slots))
-        return from_clock_times(weeks * WEEK + np.take(self.slots, slots), like=origin)
+        return self._restore(self.inner.shift(self.grid.snap(origin), steps), origin)
 
-    def steps_to(self, origin: pd.Index, labels: pd.Index) -> Ints:
-        """Count labels as consecutive steps if they skip no more than holidays would."""
-        ordinals = self._ordinals(np.r_[clock_times(origin), clock_times(labels)])
-        strides = np.maximum(np.diff(ordinals), 1)
-        one_day = len(self.slots) / len({slot // DAY for slot in self.slots})
-        if (strides - 1).sum() <= max(one_day, len(labels) / 3):
-            return self.positions(origin.append(labels))[1:]
-        return np.cumsum(strides)
+    def steps_to(self, origin: pd.Index, labels: pd.Index) -> Ints:  # noqa: D102
+        points = self._snap(origin.append(labels))
+        return self.inner.steps_to(points[:1], points[1:])
 
     def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
-        strides = np.diff(positions)
-        runs = [
-            self.shift(labels[row : row + 1], np.arange(1, strides[row]))
-            for row in np.flatnonzero(strides > 1)
-        ]
-        return runs[0].append(runs[1:])
+        return self._restore(self.inner.holes(self.grid.snap(labels), positions), labels)
 
-    def on_timetable(self, labels: pd.Index) -> Bools:
-        """Which labels fall in a slot."""
-        return np.isin(clock_times(labels) % WEEK, self.slots)
+    def _snap(self, labels: pd.Index) -> pd.DatetimeIndex:
+        points, step = self.grid.snap(labels), pd.Timedelta(self.grid.step, unit="us")
+        self._require(~points.duplicated(), labels, f"at most one row every {step}")
+        return points
 
-    def _ordinals(self, times: Ints) -> Ints:
-        weeks, within = np.divmod(times, WEEK)
-        return weeks * len(self.slots) + np.searchsorted(self.slots, within, side="right") - 1
+    def _restore(self, points: pd.Index, like: pd.Index) -> pd.Index:
+        return from_clock_times(clock_times(points), like=like, utc=self.grid.utc)
 
 
 def check_span(n_steps: int, labels: pd.Index) -> None:
     """Refuse labels so far apart that filling the gaps would exhaust memory."""
-    check_size(
-        f"The number of steps from {labels[0]} to {labels[-1]}",
-        n_steps,
-        limit=max(MAX_CELLS // 5, 4 * len(labels)),
-        remedy="Check the time labels.",
-    )
-
-
-def ticks(labels: pd.Index) -> Ints:
-    """Integers as they are, periods as their ordinals, and durations as nanoseconds."""
-    if isinstance(labels, pd.TimedeltaIndex):
-        return labels.as_unit("ns").asi8
-    return labels.asi8 if isinstance(labels, pd.PeriodIndex) else labels.to_numpy(np.int64)
-
-
-def clock_times(labels: pd.Index) -> Ints:
-    """What a local clock reads at each label, in microseconds since 1970."""
-    if isinstance(labels, pd.PeriodIndex):
-        labels = labels.to_timestamp()
-    if labels.tz is not None:
-        labels = labels.tz_localize(None)
-    return labels.to_numpy().astype("datetime64[us]").view(np.int64)
-
-
-def from_clock_times(times: Ints, *, like: pd.Index) -> pd.Index:
-    """Undo `clock_times`, taking the type, zone and name from another index."""
-    labels = pd.DatetimeIndex(times.astype("datetime64[us]"), name=like.name)
-    if isinstance(like, pd.PeriodIndex):
-        return labels.to_period(like.freq)
-    if like.tz is not None:
-        labels = labels.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")
-    return labels.as_unit(like.unit)
-
-
-def month_numbers(labels: pd.Index) -> Ints:
-    """Each label's month, counted from January 1970."""
-    return clock_times(labels).view("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+    limit = max(MAX_SPAN, 20 * len(labels))
+    if n_steps > limit:
+        what = f"The number of steps from {labels[0]} to {labels[-1]}"
+        check_size(what, n_steps, limit=limit, remedy="Check the time labels.")

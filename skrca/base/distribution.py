@@ -6,32 +6,29 @@ import numpy as np
 import pandas as pd
 from skpro.distributions.normal_mixture import NormalMixture
 
-from skrca.base.arrays import Floats
-from skrca.base.calendars import LONGEST_CLOSURE, clock_times
+from skrca.base.arrays import Floats, Ints
+from skrca.base.clock import clock_times
+from skrca.base.labels import list_some
 from skrca.base.mixture import Mixture
+from skrca.base.timetable import LONGEST_CLOSURE
 
 
 class ForecastDistribution(NormalMixture):
     """skpro's `NormalMixture` for one variable, exact at any scale.
 
     The parent's energy ignores the spread of the components' means, which makes its CRPS wrong
-    for a mixture. Its variance cancels at large levels, and its quantiles have an absolute
-    tolerance. Those three are replaced.
+    for a mixture. Its variance cancels at large levels, its quantiles have an absolute
+    tolerance and its lower tail rounds to zero. Those are replaced.
     """
-
-    #: True if the labels guess at a calendar with holidays. Observations that came a little
-    #: later than guessed are then matched by position, which sktime's `evaluate` relies on.
-    _provisional = False
 
     @classmethod
     def of(
         cls, mixture: Mixture, index: pd.Index, column: Any, *, provisional: bool = False
     ) -> "ForecastDistribution":
-        """Label the rows of a mixture."""
+        """Label the rows of a mixture. Labels are ``provisional`` if holidays may delay them."""
         weights, means, variances = mixture
-        distribution = cls(weights, means, np.sqrt(variances), index, pd.Index([column]))
-        distribution._provisional = provisional
-        return distribution
+        index = _provisional(index) if provisional else index
+        return cls(weights, means, np.sqrt(variances), index, pd.Index([column]))
 
     @property
     def _mixture(self) -> Mixture:
@@ -43,6 +40,9 @@ class ForecastDistribution(NormalMixture):
     def _ppf(self, p: Floats) -> Floats:
         return self._mixture.quantiles(np.asarray(p, dtype=np.float64))
 
+    def _cdf(self, x: Floats) -> Floats:
+        return self._mixture.cdf(np.asarray(x, dtype=np.float64)[:, 0])[:, None]
+
     def _log_pdf(self, x: Floats) -> Floats:
         return self._mixture.log_density(np.asarray(x, dtype=np.float64)[:, 0])[:, None]
 
@@ -53,28 +53,52 @@ class ForecastDistribution(NormalMixture):
         subset = super()._iloc(rowidx, colidx)
         if subset.ndim == 0 or subset.shape[1] != 1:
             return subset
-        own = type(self)(subset.pi, subset.mu, subset.sigma, subset.index, subset.columns)
-        own._provisional = self._provisional
-        return own
+        return type(self)(subset.pi, subset.mu, subset.sigma, subset.index, subset.columns)
+
+    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Ints:
+        positions = super()._get_indexer_like_pandas(index, keys)
+        if index is self.index and (positions < 0).any():  # skpro would take the last row instead
+            raise KeyError(
+                f"There is no forecast for {list_some(pd.Index(keys)[positions < 0])}. Ask for "
+                "those times in fh, or pass an array to match rows by position."
+            )
+        return positions
 
     def _boilerplate(self, method: str, columns: Any = None, **arguments: Any) -> Any:
-        for name, value in arguments.items():
-            if isinstance(value, pd.Series):  # skpro would broadcast it across the columns
-                value = value.to_frame(self.columns[0])
+        for name, value in arguments.items():  # skpro would broadcast these across the columns
+            if isinstance(value, pd.Series):
+                arguments[name] = value.to_frame(self.columns[0])
             elif isinstance(value, np.ndarray | list) and np.shape(value) == (len(self.index),):
-                value = np.reshape(value, (-1, 1))
-            if isinstance(value, pd.DataFrame) and self._came_late(value.index):
-                value = value.set_axis(self.index)
-            arguments[name] = value
+                arguments[name] = np.reshape(value, (-1, 1))
         return super()._boilerplate(method, columns, **arguments)
 
-    def _came_late(self, index: pd.Index) -> bool:
-        if not self._provisional or len(index) != len(self.index):
-            return False
-        given, guessed = index.get_level_values(-1), self.index.get_level_values(-1)
-        if type(given) is not type(guessed) or index.nlevels != self.index.nlevels:
-            return False
-        if index.nlevels > 1 and not index.droplevel(-1).equals(self.index.droplevel(-1)):
-            return False
-        delay, elapsed = clock_times(given) - clock_times(guessed), np.ptp(clock_times(guessed))
-        return bool(((delay >= 0) & (delay <= LONGEST_CLOSURE + elapsed // 5)).all())
+
+def _provisional(guessed: pd.Index) -> pd.Index:
+    """Labels that match, row for row, observations that came at nearly the same times.
+
+    sktime's `evaluate` asks for steps and scores by label, and skpro looks labels up with
+    ``get_indexer``. The match is made there because the index is all that a pipeline's
+    `TransformedDistribution` takes over from us, and on one object because a subclass of the
+    index would spread to the user's frames.
+    """
+
+    def get_indexer(target: Any, *args: Any, **kwargs: Any) -> Ints:
+        if isinstance(target, pd.Index) and _nearly_equal(target, guessed):
+            return np.arange(len(guessed))
+        return guessed.get_indexer(target, *args, **kwargs)
+
+    index = guessed.copy()
+    index.get_indexer = get_indexer
+    return index
+
+
+def _nearly_equal(given: pd.Index, guessed: pd.Index) -> bool:
+    if len(given) != len(guessed) or given.nlevels != guessed.nlevels or given.isin(guessed).all():
+        return False
+    if given.nlevels > 1 and not given.droplevel(-1).equals(guessed.droplevel(-1)):
+        return False
+    given, guessed = given.get_level_values(-1), guessed.get_level_values(-1)
+    if type(given) is not type(guessed) or not isinstance(given, pd.DatetimeIndex | pd.PeriodIndex):
+        return False
+    times = clock_times(guessed)
+    return bool((np.abs(clock_times(given) - times) <= LONGEST_CLOSURE + np.ptp(times) // 5).all())

@@ -1,5 +1,6 @@
 """All the rows of one series, on its calendar, with NaN where a step was not observed."""
 
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,6 +11,7 @@ import pandas as pd
 from skrca.base.arrays import Floats, Ints
 from skrca.base.calendar_inference import infer_calendar
 from skrca.base.calendars import Calendar, OffsetCalendar, check_span
+from skrca.base.clock import date_grid
 from skrca.base.design import Data
 from skrca.base.inputs import Table
 from skrca.base.labels import conform, list_some
@@ -75,8 +77,8 @@ class History:
     blocks: tuple[Rows, ...]
 
     @classmethod
-    def read(cls, y: Table, X: Table | None) -> "History":
-        """Place one series on the calendar that its labels follow."""
+    def read(cls, y: Table, X: Table | None, calendar: Calendar | None = None) -> "History":
+        """Place one series on its calendar. Give that only if the rows are consecutive on it."""
         if np.isnan(y.values).all():
             raise ValueError(
                 f"y has no observed value: 0 points were supplied in {len(y)} rows, and any model "
@@ -84,8 +86,10 @@ class History:
             )
         borrowed = not y.labelled and X is not None and X.columns and len(X) == len(y)
         rows = match_rows(y, X, X.times if borrowed and X is not None else y.times)
+        if calendar is not None:
+            return cls(calendar, (rows,))
         calendar, positions = infer_calendar(rows.labels)
-        return cls(calendar, (_fill(calendar, rows, positions),))
+        return cls(calendar, (_fill(calendar, rows, positions, X),))
 
     def __len__(self) -> int:
         return sum(block.values.size for block in self.blocks)
@@ -103,9 +107,11 @@ class History:
     @property
     def cutoff(self) -> pd.Index:
         """The last label as sktime wants it: with its frequency, if it has one."""
-        if isinstance(self.calendar, OffsetCalendar) and self.last.freq is None:
-            return pd.DatetimeIndex(self.last, freq=self.calendar.offset, copy=True)
-        return self.last
+        last, frequency = self.last, self.calendar.frequency
+        if frequency is None or last.freq is not None or not frequency.is_on_offset(last[0]):
+            return last
+        stamped = date_grid(last[0], frequency, periods=1).rename(last.name)
+        return stamped if stamped[0] == last[0] else last
 
     def data(self, exog_names: tuple[str, ...]) -> Data:
         """All the rows, as arrays."""
@@ -119,30 +125,26 @@ class History:
             return match_rows(y, X, conform(X.times, self.last, "X"))
         return match_rows(y, X, self.calendar.shift(self.last, np.arange(1, len(y) + 1)))
 
-    def continuation(self, rows: Rows) -> tuple[Rows, Ints]:
+    def continuation(self, rows: Rows, X: Table | None = None) -> tuple[Rows, Ints]:
         """Later rows with their gaps filled, and where the given rows stand among them."""
-        steps = self.calendar.positions(self.last.append(rows.labels))
-        if steps[-1] == rows.values.size:
-            return rows, steps[1:] - 1
-        anchored = join(self.blocks[-1].take(slice(-1, None)), rows)
-        return _fill(self.calendar, anchored, steps).take(slice(1, None)), steps[1:] - 1
+        return self._continue(rows, X)[1:]
 
-    def absorb(self, rows: Rows) -> tuple["History", Rows | None]:
+    def absorb(self, rows: Rows, X: Table | None = None) -> tuple["History", Rows | None]:
         """The history with some more rows, and the steps appended: None if the past changed."""
         n_past = int(rows.labels.searchsorted(self.last[0], side="right"))
         if n_past and not self._holds(rows.take(slice(n_past))):
             merged = join(self.rows.take(~self.rows.labels.isin(rows.labels)), rows)
             merged = merged.take(merged.labels.argsort())
-            positions = self.calendar.positions(merged.labels)
-            return replace(self, blocks=(_fill(self.calendar, merged, positions),)), None
+            calendar, positions = self._place(merged.labels)
+            return History(calendar, (_fill(calendar, merged, positions, X),)), None
         new = rows.take(slice(n_past, None))
         if not new.values.size:
             return self, new
-        new = self.continuation(new)[0]
+        calendar, new, _ = self._continue(new, X)
         blocks = [*self.blocks, new]
         while len(blocks) > 1 and blocks[-2].values.size <= 2 * blocks[-1].values.size:
             blocks[-2:] = [join(*blocks[-2:])]
-        return replace(self, blocks=tuple(blocks)), new
+        return History(calendar, tuple(blocks)), new
 
     def before(self, label: object) -> "History":
         """The history as it stood before a label."""
@@ -152,6 +154,30 @@ class History:
         if n_rows == 0:
             raise ValueError(f"y must start after the first training row; it starts at {label}.")
         return replace(self, blocks=(self.rows.take(slice(n_rows)),))
+
+    def _continue(self, rows: Rows, X: Table | None) -> tuple[Calendar, Rows, Ints]:
+        calendar, steps = self._place(self.last.append(rows.labels))
+        if steps[-1] > rows.values.size:
+            anchored = join(self.blocks[-1].take(slice(-1, None)), rows)
+            rows = _fill(calendar, anchored, steps, X).take(slice(1, None))
+        return calendar, rows, steps[1:] - 1
+
+    def _place(self, labels: pd.Index) -> tuple[Calendar, Ints]:
+        """A calendar for the history and some labels, and the labels' positions on it.
+
+        An inferred calendar may prove too strict: Fridays, until one is a holiday. It gives way
+        to a more tolerant one on which the history keeps its places.
+        """
+        try:
+            return self.calendar, self.calendar.positions(labels)
+        except ValueError as refusal:
+            if isinstance(self.calendar, OffsetCalendar) and self.calendar.declared:
+                raise
+            with suppress(ValueError):
+                calendar = infer_calendar(self.rows.labels.union(labels))[0]
+                if calendar.has_holidays and calendar.positions(self.rows.labels)[-1] < len(self):
+                    return calendar, calendar.positions(labels)
+            raise refusal from None
 
     def _holds(self, rows: Rows) -> bool:
         """Whether these very rows are in the history already."""
@@ -172,15 +198,15 @@ class History:
         return False
 
 
-def _fill(calendar: Calendar, rows: Rows, positions: Ints) -> Rows:
+def _fill(calendar: Calendar, rows: Rows, positions: Ints, X: Table | None) -> Rows:
+    """Add a row for each absent step. Its y is missing, but X may still have it."""
     n_holes = int(positions[-1]) + 1 - positions.size
     if not n_holes:
         return rows
     check_span(int(positions[-1]), rows.labels)
-    holes = Rows(
-        calendar.holes(rows.labels, positions),
-        np.full(n_holes, np.nan),
-        np.full((n_holes, rows.exog.shape[1]), np.nan),
-    )
-    filled = join(rows, holes)
+    labels = calendar.holes(rows.labels, positions)
+    exog = np.full((n_holes, rows.exog.shape[1]), np.nan)
+    if exog.size and X is not None and X.labelled:
+        exog = look_up(X, labels)
+    filled = join(rows, Rows(labels, np.full(n_holes, np.nan), exog))
     return filled.take(filled.labels.argsort())

@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.arrays import Floats, Ints
-from skrca.base.calendars import SessionCalendar
 from skrca.base.checks import MAX_HORIZON, check_size
 from skrca.base.history import History, look_up
 from skrca.base.inputs import Table
 from skrca.base.labels import conform
+from skrca.base.timetable import Timetable
 
 
 class Request(NamedTuple):
@@ -57,8 +57,10 @@ def resolve(history: History, request: Request, X: Table | None) -> Horizon:
             raise ValueError(
                 f"fh asks for step {steps[0]}, but the series starts at step {1 - len(history)}."
             )
-        future = _following(history, scheduled, int(steps[-1]))
         n_past = int(np.searchsorted(steps, 1))
+        if len(scheduled) == steps.size - n_past < steps[-1]:
+            scheduled = scheduled[:0]  # X skips the steps that fh skips, and they are no holidays
+        future = _following(history, scheduled, int(steps[-1]))
         labels = future if steps.size - n_past == len(future) else future[steps[n_past:] - 1]
         if n_past:
             labels = history.rows.labels[steps[:n_past] - 1].append(labels)
@@ -89,11 +91,16 @@ def resolve(history: History, request: Request, X: Table | None) -> Horizon:
 def _scheduled(history: History, X: Table | None) -> pd.Index:
     """On a calendar with holidays, the future rows of X tell which days are open."""
     calendar, last = history.calendar, history.last
-    if X is None or not isinstance(calendar, SessionCalendar) or type(X.times) is not type(last):
+    if X is None or not isinstance(calendar, Timetable) or type(X.times) is not type(last):
         return last[:0]
     times = conform(X.times, last, "X").rename(last.name)
-    times = times[times.searchsorted(last[0], side="right") :]
-    times = times[calendar.on_timetable(times)]
+    times = times[calendar.includes(times)]
+    n_past = times.searchsorted(last[0], side="right")
+    past, times = times[:n_past], times[n_past:]
+    if len(times) and times[-1] == calendar.shift(last, np.array([len(times)]))[0]:
+        return last[:0]  # X has no holiday ahead, and may have none at all
+    if n_past and not past[past >= history.rows.labels[0]].isin(history.rows.labels).all():
+        return last[:0]  # X has rows on y's holidays, so it follows another calendar
     return times[calendar.positions(last.append(times))[1:] == np.arange(1, len(times) + 1)]
 
 

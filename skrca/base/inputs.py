@@ -1,5 +1,6 @@
 """From whatever holds the user's data to float64 arrays with sorted time labels."""
 
+import datetime
 import re
 from dataclasses import dataclass, replace
 from decimal import Decimal
@@ -17,7 +18,8 @@ from skrca.base.labels import parse_labels
 PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
 _PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
-_DECIMAL_COMMA = re.compile(r"\s*[+-]?[\d. ]*\d,[\d,.]*\d\s*")
+_DECIMAL_COMMA = re.compile(r"\s*[+-]?[\d.\s]*,[\d,.]+([eE][+-]?\d+)?\s*")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +115,8 @@ def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any
     elif isinstance(data, np.ndarray) and data.ndim in (1, 2) and data.dtype.names is None:
         frame = pd.DataFrame(data.astype(data.dtype.newbyteorder("="), copy=False))
         return frame[0] if data.ndim == 1 else frame, "np.ndarray", False
+    elif isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(data), "pd.Series", False
     elif isinstance(data, list | tuple | range) and data and not isinstance(data[0], pd.DataFrame):
         if isinstance(data[0], list | tuple | np.ndarray):
             return pd.DataFrame(list(data)), "pd.DataFrame", False
@@ -135,7 +139,13 @@ def _to_floats(column: pd.Series, place: str) -> Floats:
         plain = isinstance(column.dtype, np.dtype)
         values = column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
     else:
-        values = np.array([_to_float(item, label, place) for label, item in column.items()])
+        items = column.tolist()
+        numbers = [_to_float(item) for item in items]
+        if None in numbers:
+            # Where every value is complex, one that has an imaginary part shows the cause.
+            row = np.iscomplex(items).argmax() if column.dtype.kind == "c" else numbers.index(None)
+            raise _not_a_number(items[row], column.index[row], place)
+        values = np.array(numbers)
     values = values.astype(np.float64, copy=False)
     if values.size and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > MAX_MAGNITUDE:
         row = int((np.abs(values) > MAX_MAGNITUDE).argmax())
@@ -149,21 +159,25 @@ def _to_floats(column: pd.Series, place: str) -> Floats:
     return values
 
 
-def _to_float(item: Any, label: Any, place: str) -> float:
-    if isinstance(item, Real | Decimal | np.bool_):
-        return float(item)
+def _to_float(item: Any) -> float | None:
     if item is None or item is pd.NA:
         return np.nan
-    if isinstance(item, str) and _PLAIN_NUMBER.fullmatch(item):
+    if isinstance(item, int):
+        return float(Decimal(item))  # infinite, and not an error, if it is too large
+    if isinstance(item, Real | Decimal | np.bool_):
         return float(item)
+    return float(item) if isinstance(item, str) and _PLAIN_NUMBER.fullmatch(item) else None
+
+
+def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
     remedy = "Use NaN for a missing value, and encode categorical data as numbers."
-    if isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):
-        remedy = "Read the file with pd.read_csv(..., decimal=','), or thousands=',' if so meant."
-    elif isinstance(item, complex):
-        if item.imag == 0:
-            return item.real
+    if isinstance(item, complex):
         remedy = "Forecast the real and imaginary parts of complex values separately."
-    raise TypeError(
+    elif isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):
+        remedy = "Read the file with pd.read_csv(..., decimal=','), or thousands=',' if so meant."
+    elif isinstance(item, datetime.date) or _ISO_DATE.match(str(item)):
+        remedy = "If these are the time labels, make them the index with set_index."
+    return TypeError(
         f"{place} must hold real numbers, but has {item!r} of type {type(item).__name__} at "
         f"{label}. {remedy}"
     )
@@ -211,5 +225,6 @@ def _sorted_panel(
 
 def _duplicate_error(owner: str, label: Any) -> ValueError:
     return ValueError(
-        f"{owner} has duplicate rows for {label}. Keep one row for each time, or average them."
+        f"{owner} has duplicate rows for {label}. Keep one row for each time, or average them. "
+        "If the clocks went back at that time, give the index its time zone."
     )

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 _NUMERIC_DATE = re.compile(r"\s*(\d{1,2})[/.\- ](\d{1,2})[/.\- ]\d{2,4}")
+_NAMED_MONTH = re.compile(r"(\d\d?[ -])?[A-Za-z]{3,9}[ -](\d\d?,? )?\d{4}")
 _QUARTER = re.compile(r"\d{4}-?Q[1-4]")
 _UTC_OFFSET = re.compile(r".*\d:\d\d(:\d\d(\.\d+)?)?\s*(Z|[+-]\d\d:?\d\d)")
 
@@ -23,6 +24,8 @@ def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
         return labels
     if labels.dtype == np.int64:
         return labels
+    if labels.empty:
+        return pd.RangeIndex(0)
     items = labels.tolist()
     if all(isinstance(item, str) for item in items):
         return _parse_text(pd.Index(items, name=labels.name), owner)
@@ -54,10 +57,14 @@ def _parse_text(labels: pd.Index, owner: str) -> pd.Index:
         return pd.PeriodIndex(labels, freq="Q")
     offsets = {match[3] for match in map(_UTC_OFFSET.fullmatch, labels) if match}
     parsed = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=len(offsets) > 1)
+    if _NAMED_MONTH.fullmatch(labels[0]):  # no two parts of such a date can be swapped
+        named = labels.where(labels.str.fullmatch(_NAMED_MONTH.pattern))
+        parsed = pd.to_datetime(named, format="mixed", errors="coerce")
     if parsed.hasnans:
         raise ValueError(
-            f"The label {labels[int(parsed.isna().argmax())]!r} in the index of {owner} is not an "
-            "ISO date such as '2020-01-31'. Parse the dates with pd.to_datetime(index, format=...)."
+            f"The label {labels[int(parsed.isna().argmax())]!r} in the index of {owner} is not a "
+            "date such as '2020-01-31'. Parse the dates with pd.to_datetime(index, format=...), "
+            "or use reset_index(drop=True) to number the rows."
         )
     return parsed
 

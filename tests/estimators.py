@@ -1,0 +1,66 @@
+"""Cheap instances of every forecaster and regressor, for tests that must hold for all of them.
+
+The tables map a test id to an unfitted estimator. Clone one before fitting it.
+"""
+
+import pytest
+
+import skrca
+
+
+def _table(**rows):
+    table = {}
+    for name, (kind, settings) in rows.items():
+        try:
+            table[name] = getattr(skrca, kind)(**settings)
+        except (ImportError, AttributeError, TypeError):
+            continue
+    return table
+
+
+_PATHS = {"n_paths": 400}
+
+#: One of each class.
+FORECASTERS = _table(
+    rca=("RCAForecaster", _PATHS),
+    rcdr=("RCDRForecaster", _PATHS),
+    bayesian=("BayesianRCAForecaster", {"n_chains": 2, "n_warmup": 100, "n_draws": 300, **_PATHS}),
+    markov=("MarkovARForecaster", {"switching_variance": True, "n_init": 2, **_PATHS}),
+    gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
+    mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
+    arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
+    auto=("AutoForecaster", _PATHS),
+)
+
+#: Settings that take another path through estimation or filtering.
+VARIANTS = _table(
+    rca_errors=("RCAForecaster", {"error_order": 1, **_PATHS}),
+    rca_ls=("RCAForecaster", {"order": 2, "method": "wls", "covariance": "full", **_PATHS}),
+    rca_seasonal=("RCAForecaster", {"order": (1, 3), "d": 1, "D": 1, "sp": 4, **_PATHS}),
+    rcdr_lags=("RCDRForecaster", {"exog_lags": (0, 3), **_PATHS}),
+    hamilton=(
+        "MarkovARForecaster",
+        {"form": "mean", "switching_intercept": True, "n_init": 2, **_PATHS},
+    ),
+    gmtd_walk=("GMTDForecaster", {"random_walk": True, "n_init": 2, **_PATHS}),
+    gmtd_markov=("GMTDForecaster", {"markov": True, "n_init": 2, **_PATHS}),
+    arima_integrated=("ARIMAForecaster", {"order": (0, 1, 1), **_PATHS}),
+)
+
+REGRESSORS = _table(
+    rca=("RCARegressor", {}),
+    rcdr=("RCDRRegressor", {}),
+    markov=("MarkovARRegressor", {"switching_variance": True, "n_init": 2}),
+    gmtd=("GMTDRegressor", {"n_init": 2}),
+    mixture=("MixtureARRegressor", {"n_init": 2}),
+)
+
+
+def uses_exog(forecaster):
+    return forecaster.get_tag("capability:exogenous")
+
+
+def each(table, *, where=lambda estimator: True):
+    """Run a test on each estimator of a table, which it takes as its argument ``model``."""
+    chosen = {name: model for name, model in table.items() if where(model)}
+    return pytest.mark.parametrize("model", chosen.values(), ids=chosen)
