@@ -11,6 +11,7 @@ from skrca.base.arrays import Floats, Seed
 
 MAX_LAG = 1_000
 MAX_PARAMS = 2_000
+MAX_REGIMES = 128
 MAX_STATES = 1_024
 MAX_HORIZON = 100_000
 MAX_COVARIANCE_HORIZON = 500

@@ -37,6 +37,9 @@ kernel = _compiler(fastmath={"contract"})
 subroutine = _compiler(fastmath={"contract"}, no_cpython_wrapper=True)
 #: A subroutine whose sums may be reordered, which is what lets them be vectorised.
 reduction = _compiler(fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
+#: A subroutine that allocates nothing. It keeps no reference counts on the arrays it handles,
+#: which makes it much quicker to compile and to call.
+lean = _compiler(fastmath={"contract"}, no_cpython_wrapper=True, _nrt=False)
 #: A function pasted into its callers: to specialise it, or because it takes a function.
 inlined = _compiler(inline="always")
 

@@ -22,7 +22,7 @@ def maximise(
     inverse_curvature: Floats,
     max_iter: int,
     tol: float,
-) -> tuple[float, bool]:
+) -> tuple[float, bool, int]:
     """Climb by BFGS with a weak Wolfe line search. The objective never falls.
 
     Parameters
@@ -41,7 +41,7 @@ def maximise(
 
     Returns
     -------
-    value, converged
+    value, converged, n_iter
     """
     size = point.size
     gradient, trial_gradient = np.zeros(size), np.zeros(size)
@@ -49,12 +49,12 @@ def maximise(
     best_gradient = np.zeros(size)
     value = objective(point, gradient, data)
     small_gains = 0
-    for _ in range(max_iter):
+    for n_iter in range(1, max_iter + 1):
         for i in range(size):
             direction[i] = dot(inverse_curvature[i], gradient)
         slope = dot(direction, gradient)
         if not slope > 1e-3 * tol:
-            return value, math.isfinite(value) and math.isfinite(slope)
+            return value, math.isfinite(value) and math.isfinite(slope), n_iter
 
         too_short, too_long, step, best_value = 0.0, math.inf, 1.0, value
         for _attempt in range(40):
@@ -77,7 +77,7 @@ def maximise(
                 peak = 0.5 * slope * step / (slope * step - (trial_value - value))
                 step *= min(peak, 0.5) if peak > 0.1 else 0.1
         if too_short == 0:  # no gain that rounding error would not swamp
-            return value, True
+            return value, True, n_iter
 
         add_scaled(gradient, -1.0, best_gradient)
         _learn_curvature(inverse_curvature, direction, too_short, gradient, trial)
@@ -86,8 +86,8 @@ def maximise(
         assign(point, best)
         assign(gradient, best_gradient)
         if small_gains == 2:
-            return value, True
-    return value, False
+            return value, True, n_iter
+    return value, False, max_iter
 
 
 @subroutine

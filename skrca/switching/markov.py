@@ -1,0 +1,171 @@
+"""The Markov-coefficient autoregression as constraints on the switching engine."""
+
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skrca.base.arrays import Floats
+from skrca.base.checks import MAX_REGIMES, check_choice, check_flag, check_integer, check_number
+from skrca.base.design import Design, Layout
+from skrca.base.family import Estimate, Note
+from skrca.exceptions import BoundaryWarning
+from skrca.switching.constraints import Constraints, Parameters
+from skrca.switching.estimation import Switching, check_shared
+from skrca.switching.linear import linear_forecasts
+from skrca.switching.moments import Moments
+from skrca.switching.process import check_states
+
+
+@dataclass(frozen=True)
+class MarkovAR(Switching):
+    """The settings of a Markov-coefficient autoregression."""
+
+    noun: ClassVar[str] = "regime"
+
+    n_regimes: int = 2
+    method: str = "ml"
+    switch_prob: float | None = None
+    switching_coef: bool = True
+    switching_intercept: bool = False
+    switching_variance: bool = False
+    center: bool = True
+    form: str = "intercept"
+    moment_terms: int | None = None
+    predictor: str = "filter"
+
+    @classmethod
+    def checked(cls, layout: Layout, settings: Any) -> "MarkovAR":
+        """Validate the attributes of a forecaster or a regressor."""
+        prob, terms = settings.switch_prob, settings.moment_terms
+        flags = "switching_coef", "switching_intercept", "switching_variance", "center"
+        model = cls(
+            layout,
+            *check_shared(settings),
+            n_regimes=check_integer(
+                "n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES
+            ),
+            method=check_choice("method", settings.method, "ml", "moments"),
+            switch_prob=None
+            if prob is None
+            else check_number("switch_prob", prob, above=0, below=1),
+            form=check_choice("form", settings.form, "intercept", "mean"),
+            moment_terms=None
+            if terms is None
+            else check_integer("moment_terms", terms, minimum=3, maximum=1_000),
+            predictor=check_choice("predictor", settings.predictor, "filter", "linear"),
+            **{flag: check_flag(flag, getattr(settings, flag)) for flag in flags},  # type: ignore[arg-type]
+        )
+        model._check_combination()
+        return model
+
+    def _check_combination(self) -> None:
+        if self.method == "moments":
+            only_coef = self.switching_coef and not (
+                self.switching_intercept or self.switching_variance
+            )
+            if self.layout.lags != (1,) or self.n_regimes != 2 or not only_coef:
+                raise ValueError(
+                    "method='moments' needs order=1, n_regimes=2, and only the coefficient "
+                    "switching (no switching_intercept or switching_variance). Use method='ml'."
+                )
+        elif self.moment_terms is not None:
+            raise ValueError("moment_terms needs method='moments'; got method='ml'.")
+        if self._has_means:
+            check_states(self.n_regimes, self.layout.order + 1)
+
+    @property
+    def _has_means(self) -> bool:
+        """Whether the mean form differs from the intercept form."""
+        return self.form == "mean" and self.switching_intercept
+
+    def constraints(self, n_exog: int) -> Constraints:
+        """Every regime has every coefficient, either its own or a shared one."""
+        size, width = self.n_regimes, 1 + len(self.layout.lags) + n_exog
+        switches = (
+            self.switching_intercept
+            or self.switching_variance
+            or (self.switching_coef and width > 1)
+        )
+        if size > 1 and not switches:
+            raise ValueError(
+                "Nothing switches between the regimes. Set switching_intercept or "
+                "switching_variance, or switching_coef with at least one lag."
+            )
+        free = np.ones((size, width), dtype=np.bool_)
+        free[:, 0] = self.switching_intercept
+        transition = None
+        if self.switch_prob is not None and size > 1:
+            transition = np.full((size, size), self.switch_prob / (size - 1))
+            np.fill_diagonal(transition, 1 - self.switch_prob)
+        return Constraints(
+            self.layout.lags,
+            free,
+            fixed=np.zeros(free.shape),
+            shared=(np.arange(width) > 0) & (not self.switching_coef),
+            shared_variance=not self.switching_variance,
+            markov=True,
+            transition=transition,
+            mean_form=self._has_means,
+            center=self.center,
+        )
+
+    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
+        """Estimate by the chosen method."""
+        options = {"method": "moments", "form": "mean", "predictor": "linear"}
+        for name, value in options.items():
+            if design.terms and getattr(self, name) == value:
+                raise ValueError(
+                    f"{name}={value!r} takes no X. Leave X out, or use the default {name}."
+                )
+        estimate, notes = super().fit(design, start) if self.method == "ml" else self._match(design)
+        if self.predictor == "linear" and not estimate.process.is_stationary():
+            message = (
+                "The fitted model is not stationary, so it has no linear predictor, and point "
+                "forecasts come from the filter. Difference the series (d=1)."
+            )
+            notes.append((BoundaryWarning, message))
+        return estimate, notes
+
+    def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
+        """Errors from the observed information, or from the moments' own variability."""
+        if self.method == "ml":
+            return super().fit_std_errors(estimate, design)
+        moments = self._moments(design, estimate.params.get("center", 0.0))
+        first, second, noise_var, switch = moments.std_errors(moments.solve())
+        return np.array([np.nan] * self.center + [first, second, noise_var] + [switch] * 4)
+
+    def _moments(self, design: Design, center: float) -> Moments:
+        series = design.series[-design.target.size - 1 :] - center
+        return Moments(series, self.switch_prob, self.moment_terms)
+
+    def _match(self, design: Design) -> tuple[Estimate, list[Note]]:
+        likelihood, design = self._likelihood(design)
+        coef, noise_var, switch, misfit = self._moments(design, likelihood.origin).solve()
+        found = Parameters(
+            np.column_stack([likelihood.origin * (1 - coef), coef]),
+            np.full(2, max(noise_var, likelihood.floor_sd**2)),
+            np.array([[1 - switch, switch], [switch, 1 - switch]]),
+        )
+        estimate, notes = self._result(likelihood, design, found, converged=True, n_iter=1)
+        if misfit:
+            message = (
+                "The moment equations have no exact solution: the nearest model misses the sample "
+                f"autocorrelations by {misfit:.2g}. Try another switch_prob, or method='ml'."
+            )
+            notes.append((BoundaryWarning, message))
+        # The chain is symmetric, so its matrix is one parameter and not two.
+        return replace(estimate, n_params=estimate.n_params - (self.switch_prob is None)), notes
+
+    @property
+    def predicts_mean(self) -> bool:
+        """Whether point forecasts come from the filter."""
+        return self.predictor == "filter"
+
+    def predict_points(
+        self, estimate: Estimate, series: Floats, means: Floats, variances: Floats
+    ) -> Floats:
+        """Guyton's best linear predictor, if the process has one."""
+        if not estimate.process.is_stationary():
+            return means.copy()
+        return linear_forecasts(estimate.process, series, means.size - series.size)

@@ -1,0 +1,130 @@
+"""Guyton's (1979) method of moments: order 1, two regimes, one switch probability."""
+
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.optimize import least_squares
+
+from skrca.base.arrays import Floats
+from skrca.base.information import jacobian
+
+#: Autocorrelations that agree to within this are matched.
+_EXACT = 1e-7
+
+
+class Solution(NamedTuple):
+    """The model whose autocorrelations are nearest to a sample's."""
+
+    coef: Floats  # (2,), ascending
+    noise_var: float
+    switch_prob: float
+    misfit: float  # 0 if they are equal
+
+
+def autocovariances(coef: Floats, switch_prob: Any, n_lags: int, terms: int | None) -> Floats:
+    """Autocovariances (n_lags + 1, ...) under unit noise, for coefficients (2, ...).
+
+    With D the coefficients and P the transition matrix, the regimes' second moments are the
+    series m = sum of (D D P)**j / 2, and lag k has 1'(D P)**k m. Guyton cuts the series after
+    the power ``terms`` - k. The result is NaN where the process is not stationary.
+    """
+
+    def step(factors: Floats, vector: Floats) -> Floats:
+        return factors * ((1 - switch_prob) * vector + switch_prob * vector[::-1])
+
+    squares = coef**2
+    diagonal = 1 - squares * (1 - switch_prob)
+    determinant = diagonal.prod(axis=0) - squares.prod(axis=0) * switch_prob**2
+    determinant = np.where((determinant > 0) & (diagonal > 0).all(axis=0), determinant, np.nan)
+    if terms is None:
+        moments = [0.5 * (diagonal[::-1] + squares * switch_prob) / determinant] * (n_lags + 1)
+    else:
+        moments = [np.full(coef.shape, 0.5) + 0 * determinant]
+        for _ in range(terms):
+            moments.insert(0, 0.5 + step(squares, moments[0]))
+    covariances = []
+    for lag, vector in enumerate(moments[: n_lags + 1]):
+        for _ in range(lag):
+            vector = step(coef, vector)
+        covariances.append(vector.sum(axis=0))
+    return np.array(covariances)
+
+
+@dataclass(frozen=True, eq=False)
+class Moments:
+    """The moment equations of a series whose mean is taken to be zero."""
+
+    series: Floats
+    switch_prob: float | None
+    terms: int | None
+
+    def solve(self) -> Solution:
+        """Solve the equations. Of several solutions, the one with the closest coefficients."""
+        sample = self._products().mean(axis=1)
+        if sample[0] == 0:
+            return Solution(np.zeros(2), 0.0, self.switch_prob or 0.5, 0.0)
+
+        def residuals(unknowns: Floats) -> Floats:
+            model = self._model(unknowns)
+            return np.nan_to_num((model[1:] / model[0]).T - sample[1:] / sample[0], nan=1e3)
+
+        # The equations are even in the coefficients' half gap, so the unknown is its square.
+        axes = [np.linspace(-0.99, 0.99, 67), np.linspace(0.01, 1.3, 27) ** 2]
+        axes += [np.linspace(0.025, 0.975, 20)] * (self.switch_prob is None)
+        grid = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
+        distances, fits = (residuals(grid) ** 2).sum(axis=1), []
+        bounds = np.array([(-2, 2), (0, 4), (1e-6, 1 - 1e-6)])[: len(axes)].T
+        for band in np.array_split(axes[1], 4):
+            start = grid[:, np.where(np.isin(grid[1], band), distances, np.inf).argmin()]
+            fits.append(
+                least_squares(residuals, start, bounds=bounds, xtol=1e-13, ftol=1e-13, gtol=1e-14)
+            )
+            if np.linalg.norm(fits[-1].fun) < _EXACT:
+                break
+        best = min(fits, key=lambda fit: fit.cost)
+        misfit, noise_var = float(np.linalg.norm(best.fun)), sample[0] / self._model(best.x)[0]
+        coef, switch_prob = self._unpack(best.x)
+        return Solution(coef, noise_var, float(switch_prob), misfit * (misfit >= _EXACT))
+
+    def std_errors(self, solution: Solution) -> Floats:
+        """Errors of the two coefficients, the noise variance and the switch probability.
+
+        The likelihood's curvature says nothing of this estimator. These come by the delta
+        method from the sample moments' long-run covariance (Newey and West, 1987).
+        """
+        errors, products = np.full(4, np.nan), self._products()
+        if solution.misfit or not solution.noise_var:
+            return errors
+        size, n = len(products), products.shape[1]
+        products = (products - products.mean(axis=1, keepdims=True)) / solution.noise_var
+        cov, reach = products @ products.T, int(np.sqrt(n))
+        for lag in range(1, reach):
+            lagged = products[:, lag:] @ products[:, :-lag].T
+            cov += (1 - lag / reach) * (lagged + lagged.T)
+        slopes = jacobian(
+            lambda at: at[2] * autocovariances(at[:2], at[3], size - 1, self.terms),
+            np.r_[solution.coef, 1.0, solution.switch_prob],
+            1e-6 * (np.arange(4) < size),
+        )[:, :size]
+        if np.isfinite(slopes).all():
+            inverse = np.linalg.pinv(slopes)
+            errors[:size] = np.sqrt(np.diag(inverse @ cov @ inverse.T).clip(0)) / n
+        return errors * [1, 1, solution.noise_var, 1]
+
+    def _products(self) -> Floats:
+        """Rows (n_lags + 1, n) whose means are the sample autocovariances."""
+        seen, n = ~np.isnan(self.series), self.series.size
+        values = np.where(seen, self.series, 0.0)
+        products = np.zeros((3 if self.switch_prob else 4, n))
+        for lag, row in enumerate(products):
+            n_pairs = np.count_nonzero(seen[lag:] & seen[: n - lag])
+            row[lag:] = values[lag:] * values[: n - lag] * (n - lag) / max(n_pairs, 1)
+        return products
+
+    def _unpack(self, unknowns: Floats) -> tuple[Floats, Any]:
+        middle, half_gap = unknowns[0], np.sqrt(unknowns[1])
+        return np.array([middle - half_gap, middle + half_gap]), self.switch_prob or unknowns[2]
+
+    def _model(self, unknowns: Floats) -> Floats:
+        return autocovariances(*self._unpack(unknowns), len(unknowns), self.terms)

@@ -1,0 +1,197 @@
+"""The switching autoregression as a process."""
+
+import itertools
+from dataclasses import KW_ONLY, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.checks import MAX_STATES, check_array, check_choice, check_size
+from skrca.base.dynamics import Dynamics, make_dynamics
+from skrca.base.process import Process
+from skrca.switching.chains import stationary_law
+
+
+@dataclass(frozen=True, eq=False)
+class SwitchingARProcess(Process, saved_as="switching process"):
+    """An autoregression that is in one of K regimes at each step.
+
+    In regime k, with x the last p values, newest first, and z the exogenous row::
+
+        y[t] = intercept[k] + coef[k] @ x + exog_coef[k] @ z + e[t]
+
+    where ``e[t]`` is normal with variance ``noise_var[k]``. The regimes follow a stationary
+    Markov chain with the matrix ``transition``, or are drawn independently with ``weights``.
+
+    Parameters
+    ----------
+    coef : array of shape (K, p)
+    noise_var : float or array of shape (K,)
+    transition : array of shape (K, K), optional
+        Row i holds the probabilities of the regime that follows regime i.
+    weights : array of shape (K,), optional
+        Give this or ``transition``, unless there is only one regime.
+    intercept : float or array of shape (K,), default 0
+    exog_coef : array of shape (K, n_exog), optional
+    form : {"intercept", "mean"}, default "intercept"
+        In Hamilton's (1989) "mean" form, ``intercept`` holds the regimes' means, and each lag
+        enters as its deviation from the mean of the regime that it came from.
+
+    Examples
+    --------
+    >>> from skrca import SwitchingARProcess
+    >>> process = SwitchingARProcess([[0.2], [0.8]], 1.2, transition=[[0.9, 0.1], [0.1, 0.9]])
+    >>> process.autocovariance(2).round(4).tolist()
+    [2.1387, 1.2808, 0.879]
+    >>> process.expected_durations().round(6).tolist()
+    [10.0, 10.0]
+    """
+
+    coef: Floats
+    noise_var: Floats
+    transition: Floats | None = None
+    weights: Floats | None = None
+    intercept: Floats = 0.0  # type: ignore[assignment]
+    _: KW_ONLY
+    exog_coef: Floats | None = None
+    form: str = "intercept"
+
+    if TYPE_CHECKING:  # the constructor takes anything array-like
+
+        def __init__(
+            self,
+            coef: Any,
+            noise_var: Any,
+            transition: Any = None,
+            weights: Any = None,
+            intercept: Any = 0.0,
+            *,
+            exog_coef: Any = None,
+            form: str = "intercept",
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        coef = check_array("coef", self.coef, ndim=2)
+        size, transition, weights = len(coef), self.transition, self.weights
+        if not size:
+            raise ValueError("coef must have a row for each regime; got none.")
+        if transition is None and weights is None and size == 1:
+            weights = np.ones(1)
+        if (transition is None) == (weights is None):
+            raise ValueError("Give either transition, for a Markov chain, or weights; not both.")
+        if transition is not None:
+            self._set(transition=_check_probabilities("transition", transition, (size, size)))
+        else:
+            self._set(weights=_check_probabilities("weights", weights, (size,)))
+        noise_var = _check_per_regime("noise_var", self.noise_var, size, ndim=1)
+        if noise_var.min() <= 0:
+            raise ValueError(f"noise_var must be positive; got {noise_var.tolist()}.")
+        if self.exog_coef is not None:
+            self._set(exog_coef=_check_per_regime("exog_coef", self.exog_coef, size, ndim=2))
+        if check_choice("form", self.form, "intercept", "mean") == "mean":
+            if self.exog_coef is not None:
+                raise ValueError("form='mean' takes no exog_coef. Use form='intercept'.")
+            check_states(size, coef.shape[1] + 1)
+        self._set(
+            coef=coef,
+            noise_var=noise_var,
+            intercept=_check_per_regime("intercept", self.intercept, size, ndim=1),
+            _law=self.weights if self.transition is None else _unique_law(self.transition),
+        )
+
+    def stationary_probabilities(self) -> Floats:
+        """The long-run share of time in each regime."""
+        return self.__dict__["_law"].copy()
+
+    def expected_durations(self) -> Floats:
+        """The mean number of steps that a visit to each regime lasts; infinite if it never ends."""
+        leaving = (self._matrix() * (1 - np.eye(len(self.coef)))).sum(axis=1)
+        with np.errstate(divide="ignore"):
+            return 1 / leaving
+
+    def _matrix(self) -> Floats:
+        """The transition matrix, which has equal rows if the regimes are independent."""
+        if self.transition is not None:
+            return self.transition
+        return np.tile(self.stationary_probabilities(), (len(self.coef), 1))
+
+    def _dynamics(self) -> Dynamics:
+        (n_regimes, order), matrix = self.coef.shape, self._matrix()
+        histories, successors = enumerate_states(n_regimes, order + 1 if self.form == "mean" else 1)
+        now, intercept = histories[:, 0], self.intercept[histories[:, 0]]
+        initial = self.stationary_probabilities()[histories[:, -1]]
+        if self.form == "mean":
+            intercept -= (self.coef[now] * self.intercept[histories[:, 1:]]).sum(axis=1)
+            initial *= matrix[histories[:, 1:], histories[:, :-1]].prod(axis=1)
+        return make_dynamics(
+            self.coef[now],
+            intercept,
+            self.noise_var[now],
+            exog_coef=self.exog_coef,
+            chain=(successors, matrix[now], initial),
+        )
+
+    def _growth_above_one(self) -> float:
+        if self.form == "mean":  # the same roots, from far fewer states
+            return replace(self, form="intercept")._growth_above_one()
+        return super()._growth_above_one()
+
+
+def enumerate_states(n_regimes: int, depth: int) -> tuple[Ints, Ints]:
+    """Every run of ``depth`` regimes, newest first, and the run that each next regime leads to.
+
+    Runs with the same newest regime are next to each other.
+    """
+    histories = np.array(list(itertools.product(range(n_regimes), repeat=depth)), dtype=np.int64)
+    shifted = np.arange(len(histories)) // n_regimes
+    return histories, shifted[:, None] + np.arange(n_regimes) * n_regimes ** (depth - 1)
+
+
+def check_states(n_regimes: int, depth: int) -> None:
+    """Refuse a mean form with too many hidden states."""
+    check_size(
+        "With form='mean', the number of states, n_regimes ** (order + 1),",
+        n_regimes ** min(depth, 64),
+        limit=MAX_STATES,
+        remedy="Lower the order, or use form='intercept'.",
+    )
+
+
+def _check_probabilities(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    array = check_array(name, value, ndim=len(shape))
+    if array.shape != shape:
+        raise ValueError(
+            f"{name} must have shape {shape}, as coef has {shape[0]} row(s), one for each regime; "
+            f"got {array.shape}."
+        )
+    if array.min() < 0 or np.abs(array.sum(axis=-1) - 1).max() > 1e-8:
+        what = name if array.ndim == 1 else f"Each row of {name}"
+        raise ValueError(f"{what} must be non-negative and sum to 1; got {array.tolist()}.")
+    return array
+
+
+def _check_per_regime(name: str, value: Any, n_regimes: int, *, ndim: int) -> Floats:
+    array = check_array(name, value, ndim=ndim)
+    if len(array) not in (1, n_regimes):
+        raise ValueError(
+            f"{name} must have one entry, or one for each of the {n_regimes} regimes; got shape "
+            f"{array.shape}."
+        )
+    return check_array(name, array.repeat(n_regimes // len(array), axis=0), ndim=ndim)
+
+
+def _unique_law(transition: Floats) -> Floats:
+    size = len(transition)
+    leads_to = (transition > 0) | np.eye(size, dtype=np.bool_)
+    for _ in range(size.bit_length()):
+        leads_to = leads_to @ leads_to
+    recurrent = leads_to.all(axis=0)
+    if not recurrent.any():
+        raise ValueError(
+            "transition must have one stationary law, but its regimes fall into groups that never "
+            f"reach each other; got {transition.tolist()}."
+        )
+    order, law = np.argsort(~recurrent, kind="stable"), np.empty(size)
+    stationary_law(np.ascontiguousarray(transition[order][:, order]), law)
+    return law[np.argsort(order)]

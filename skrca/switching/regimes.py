@@ -1,0 +1,116 @@
+"""What a fitted switching model says of its regimes, along the series and ahead of it."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.checks import check_choice
+from skrca.base.forecaster import Forecaster
+from skrca.base.horizon import Request, resolve
+from skrca.base.panel_rows import row_index
+from skrca.base.track import Track
+from skrca.switching.chains import smooth, viterbi
+from skrca.switching.estimation import fitted_process
+
+
+class SwitchingForecaster(Forecaster):
+    """A forecaster with regimes. A mixture's components count as regimes here."""
+
+    def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
+        """The probability of each regime at each row seen so far.
+
+        Use it to date regimes, or to pick out outliers, bursts and flat stretches. A row that is
+        missing, or only serves as a lag, is no evidence itself, and gets what the chain implies.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
+            Given all the rows, the rows up to this one, or the rows before it.
+
+        Returns
+        -------
+        DataFrame
+            Time by regime.
+        """
+        check_choice("kind", kind, "predicted", "filtered", "smoothed")
+        return _table(*self._along("regime_probabilities", lambda t: _probabilities(t, kind)))
+
+    def most_likely_regimes(self) -> pd.Series:
+        """The most likely sequence of regimes as a whole, by Viterbi's algorithm.
+
+        Returns
+        -------
+        Series
+            The regime's number at each row seen so far.
+        """
+        index, paths = self._along("most_likely_regimes", _best_path)
+        return pd.Series(np.concatenate(paths), index, name="regime")
+
+    def predict_regimes(self, fh: Any = None) -> pd.DataFrame:
+        """The probability of each regime at the steps of a horizon. It needs no future X.
+
+        Parameters
+        ----------
+        fh : int, sequence or ForecastingHorizon, optional
+            As for ``predict``. In-sample steps get their "predicted" probabilities.
+
+        Returns
+        -------
+        DataFrame
+            Time by regime.
+        """
+        _, panel = self._only_panel("predict_regimes")
+        fh = self._check_fh(fh)
+        request = Request(fh.to_pandas(), fh.is_relative)
+        labels, parts = zip(*panel.map(lambda track, _: _ahead(track, request)), strict=True)
+        return _table(row_index(panel.keys, labels), parts)
+
+    def _along(self, method: str, answer: Callable[[Track], Any]) -> tuple[pd.Index, Any]:
+        _, panel = self._only_panel(method)
+        results = panel.map(lambda track, _: (track.history.rows.labels, answer(track)))
+        labels, answers = zip(*results, strict=True)
+        return row_index(panel.keys, labels), answers
+
+
+def _table(index: pd.Index, parts: Any) -> pd.DataFrame:
+    return pd.DataFrame(np.vstack(parts), index).rename_axis(columns="regime")
+
+
+def _n_regimes(track: Track) -> int:
+    return len(fitted_process(track.model.estimate).coef)
+
+
+def _by_regime(track: Track, by_state: Floats) -> Floats:
+    return by_state.reshape(len(by_state), _n_regimes(track), -1).sum(axis=2)
+
+
+def _probabilities(track: Track, kind: str) -> Floats:
+    (trace,), dynamics = track.traces(), track.model.members[0].dynamics
+    if kind == "smoothed":
+        return _by_regime(
+            track, smooth(trace.predicted, trace.filtered, dynamics.successors, dynamics.transition)
+        )
+    return _by_regime(track, getattr(trace, kind))
+
+
+def _best_path(track: Track) -> Ints:
+    (trace,), dynamics = track.traces(), track.model.members[0].dynamics
+    rows, log_densities = trace.informative, np.zeros(trace.means.shape)
+    errors, variances = track.data.values[rows, None] - trace.means[rows], trace.variances[rows]
+    log_densities[rows] = -0.5 * (errors**2 / variances + np.log(variances))
+    states = viterbi(log_densities, dynamics.successors, dynamics.transition, dynamics.initial)
+    return states // (dynamics.initial.size // _n_regimes(track))
+
+
+def _ahead(track: Track, request: Request) -> tuple[pd.Index, Floats]:
+    horizon = resolve(track.history, request, None)
+    blank = np.full((len(horizon.future), 1 + track.data.exog.shape[1]), np.nan)
+    parts = [_probabilities(track, "predicted")] if horizon.n_past else []
+    if len(blank):
+        (trace,) = track.model.traces(track.origins, blank[:, 0], blank[:, 1:])
+        parts.append(_by_regime(track, trace.predicted))
+    n_before = len(track.history) if horizon.n_past else 0
+    return horizon.labels, np.vstack(parts)[n_before + horizon.steps - 1]
