@@ -62,8 +62,8 @@ class Cohort:
     @classmethod
     def of(cls, family: Family, series: SharedCalendars, workers: Workers) -> "Cohort | None":
         """Fit a panel, if its family and its size allow."""
-        y, n_series, stacker = series.y, series.which.size, family.stacker()
-        if stacker is None or y.bounds is None or n_series < SMALLEST_COHORT:
+        y, n_series = series.y, series.which.size
+        if y.bounds is None or n_series < SMALLEST_COHORT or not (stacker := family.stacker()):
             return None
         n_params = len(stacker.names)
         if n_params > MAX_PARAMS or n_params * int(np.diff(y.bounds).max()) > MAX_CELLS:

@@ -14,7 +14,8 @@ from skrca.base.filtering import Trace
 from skrca.base.lazy import lazy
 from skrca.base.member import Member, Origin
 from skrca.base.mixture import Mixture, condense, pool, stack
-from skrca.base.paths import StratifiedShocks, independent_shocks, shocks_needed, start_paths
+from skrca.base.path_mixtures import path_normals
+from skrca.base.paths import independent_shocks, start_paths
 from skrca.exceptions import DivergenceWarning
 
 #: One origin for each member of a model.
@@ -117,30 +118,13 @@ class Model:
         """Mixtures of the normals that simulated paths draw from at the given steps."""
         share = math.ceil(n_paths / len(self.members))
         self._check_paths(len(exog), share * len(self.members), limit=2_000_000_000)
-        rng = make_generator(seed)
-        switches, second = np.any([shocks_needed(m.dynamics) for m in self.members], axis=0)
-        shocks = StratifiedShocks(rng, share * len(origins), switches=switches, second=second)
-        runs = [
-            (m, start_paths(at.belief, share, rng, even=True), m.terms(at, exog), at.n_pending)
-            for m, at in self._paired(origins)
-        ]
-        effects = np.array([member.regression_effect(exog) for member in self.members])
         weights = np.repeat([member.weight / share for member in self.members], share)
-        means, variances = np.empty((2, len(origins), share))
-
         wanted, mixtures = set(steps.tolist()), []
-        for row in range(-max(at.n_pending for at in origins), int(steps[-1])):
-            drawn = shocks.draw()
-            for index, (member, paths, terms, n_pending) in enumerate(runs):
-                if row >= -n_pending:
-                    own = drawn[:, :, index * share : (index + 1) * share]
-                    _, means[index], variances[index] = member.step(
-                        paths, own, terms[n_pending + row][None]
-                    )
-            if row + 1 in wanted:
-                means += effects[:, row, None]
+        normals = path_normals(self.members, origins, exog[: steps[-1]], share, seed)
+        for step, (means, variances) in enumerate(normals, start=1):
+            if step in wanted:
                 require_finite(means, variances)
-                mixtures.append(condense(weights, means.ravel(), variances.ravel()))
+                mixtures.append(condense(weights, means, variances))
         return mixtures
 
     def simulate(self, origins: Origins, exog: Floats, n_paths: int, seed: Seed) -> Floats:

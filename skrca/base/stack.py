@@ -5,7 +5,8 @@ declines any series that needs a warning or an error, which is then fitted alone
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -44,19 +45,18 @@ class Estimates(NamedTuple):
     coef: Floats  # (n, order)
 
 
+@dataclass(frozen=True)
 class Stacker(ABC):
     """How a family whose conditional mean is an autoregression fits a whole stack."""
 
     #: The names of the columns of `Estimates.params`, all of which are free parameters.
     names: Sequence[str]
+    #: Makes the process that one row of parameters describes.
+    process: Callable[[Floats], Process]
 
     @abstractmethod
     def fit(self, levels: Stack, differenced: Floats, first_row: int) -> Estimates:
         """Fit each series from its ``first_row`` on. Accept only converged fits with no notes."""
-
-    @abstractmethod
-    def process(self, params: Floats) -> Process:
-        """The process that one row of parameters describes."""
 
 
 class StackFit(NamedTuple):

@@ -117,7 +117,7 @@ def _on_dask(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance:
     from dask.callbacks import Callback
 
     options = dict(workers.backend_params)
-    delayed = [dask.delayed(task, name=None, traverse=False)() for task in tasks]
+    delayed = [dask.delayed(task, traverse=False)() for task in tasks]
     scheduler = dask.base.get_scheduler(scheduler=options.get("scheduler"))
     client = getattr(scheduler, "__self__", None)
     if not hasattr(client, "cancel"):  # one of Dask's schedulers for a single machine

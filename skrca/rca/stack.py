@@ -1,19 +1,16 @@
 """RCA with independent coefficients, fitted to a whole stack of series in one kernel."""
 
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from skrca.base.arrays import Floats, Ints
 from skrca.base.compiled import kernel
-from skrca.base.design import Layout, lag_name
-from skrca.base.lazy import lazy
+from skrca.base.design import Layout
 from skrca.base.scale import rounding_floor
 from skrca.base.stack import Estimates, Stack, Stacker
-from skrca.rca.kernels import fit_independent
-from skrca.rca.process import RCAProcess
+from skrca.rca.kernels import fit_and_count
 
 
 @dataclass(frozen=True)
@@ -25,16 +22,6 @@ class RCAStacker(Stacker):
     random: bool
     max_iter: int
     tol: float
-
-    @lazy
-    def names(self) -> Sequence[str]:  # type: ignore[override]
-        """The parameters, in `fit_independent`'s order."""
-        return [
-            *["intercept"] * self.fit_intercept,
-            *(lag_name("coef", lag) for lag in self.layout.lags),
-            "noise_var",
-            *(lag_name("coef_var", lag) for lag in self.layout.lags if self.random),
-        ]
 
     def fit(self, levels: Stack, differenced: Floats, first_row: int) -> Estimates:  # noqa: D102
         n_series = levels.bounds.size - 1
@@ -56,24 +43,10 @@ class RCAStacker(Stacker):
             n_iter,
         )
         accepted = np.isfinite(loglik) & np.isfinite(params).all(axis=1)
-        intercept, coef, _, _ = self._split(params)
-        return Estimates(accepted, params, loglik, n_obs, n_iter, intercept, coef)
-
-    def process(self, params: Floats) -> RCAProcess:  # noqa: D102
-        intercept, coef, noise_var, coef_var = self._split(params)
-        return RCAProcess(coef, np.diag(coef_var), float(noise_var), float(intercept))
-
-    def _split(self, params: Floats) -> tuple[Floats, Floats, Floats, Floats]:
-        """The intercept, coefficients, noise variance and coefficient variances."""
         first = int(self.fit_intercept)
-        n_coef = first + len(self.layout.lags)
-        coef = self.layout.spread(params[..., first:n_coef])
-        return (
-            params[..., :first].sum(axis=-1),
-            coef,
-            params[..., n_coef],
-            self.layout.spread(params[..., n_coef + 1 :]) if self.random else np.zeros_like(coef),
-        )
+        intercept = params[:, 0].copy() if first else np.zeros(n_series)
+        coef = self.layout.spread(params[:, first : first + len(self.layout.lags)])
+        return Estimates(accepted, params, loglik, n_obs, n_iter, intercept, coef)
 
 
 @kernel
@@ -110,9 +83,9 @@ def _fit_each(
             for j in range(lags.size):
                 lagged[j, t] = series[rows[t] - lags[j]]
         floor_sd = rounding_floor(levels[start:stop])
-        value, converged = fit_independent(
+        value, converged, count = fit_and_count(
             target, lagged, np.empty((0, n)), has_intercept, random, floor_sd, max_iter, tol,
             params[index],
         )  # fmt: skip
         if converged and params[index, has_intercept + lags.size] > 2 * floor_sd**2:
-            loglik[index], n_obs[index] = value, n
+            loglik[index], n_obs[index], n_iter[index] = value, n, count
