@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,13 @@ from scipy.linalg import block_diag
 from skrca.arima.kernels import Work, make_work, profile_loglik, search
 from skrca.arima.process import ARMAProcess
 from skrca.arima.sample import Sample, make_sample, observed_rows
-from skrca.arima.starts import make_starts, sample_autocovariance, to_angles
+from skrca.arima.starts import (
+    hannan_rissanen,
+    is_white,
+    rival_starts,
+    sample_autocovariance,
+    to_angles,
+)
 from skrca.base.arrays import Floats
 from skrca.base.checks import check_choice, check_flag, check_integer, check_number
 from skrca.base.design import Data, Layout, lag_name
@@ -29,8 +36,9 @@ from skrca.base.member import Member
 from skrca.base.stationary import durbin_levinson
 
 MAX_ORDER = 100
-#: A root nearer than this to the unit circle is on the boundary.
-_BOUNDARY = 1e-4
+DEFAULT_STARTS = 12
+#: From this many terms on, white errors are good evidence that no other optimum matters.
+_LONG = 500
 
 
 @dataclass(frozen=True)
@@ -46,7 +54,7 @@ class ARIMA(Family):
     q: int = 0
     method: str = "ml"
     fit_intercept: bool = True
-    n_init: int = 8
+    n_init: int | None = None
     max_iter: int = 500
     tol: float = 1e-8
 
@@ -67,13 +75,14 @@ class ARIMA(Family):
             sp=settings.sp,
             hold_back=settings.hold_back,
         )
+        n_init = settings.n_init
         return cls(
             layout,
             p,
             q,
             method,
             check_flag("fit_intercept", settings.fit_intercept),
-            check_integer("n_init", settings.n_init, minimum=1, maximum=10_000),
+            None if n_init is None else check_integer("n_init", n_init, minimum=1, maximum=10_000),
             check_integer("max_iter", settings.max_iter, minimum=1),
             check_number("tol", settings.tol, above=0),
         )
@@ -173,12 +182,20 @@ class ARIMA(Family):
         loglik = profile_loglik(np.zeros(size), np.empty(size), (problem, work))
         if not size or _is_floored(sample, work):
             return loglik, True
-        starts = make_starts(problem.columns[-1], self.p, self.q, self.n_init)
+        starts = [hannan_rissanen(problem.columns[-1], self.p, self.q)]
         if start is not None and (_arma(start).ar.size, _arma(start).ma.size) == (self.p, self.q):
-            earlier = to_angles(_arma(start).ar, _arma(start).ma, largest=0.9999)
-            starts = np.vstack([earlier, starts])
-        winner, converged = search(problem, work, starts, self.max_iter, self.tol)
-        return profile_loglik(starts[winner], np.empty(size), (problem, work)), converged
+            starts.insert(0, to_angles(_arma(start).ar, _arma(start).ma, largest=0.9999))
+        others = islice(rival_starts(self.p, self.q), (self.n_init or DEFAULT_STARTS) - 1)
+
+        def climb(points: Floats) -> tuple[float, bool]:
+            winner, converged = search(problem, work, points, self.max_iter, self.tol)
+            return profile_loglik(points[winner], np.empty(size), (problem, work)), converged
+
+        if self.n_init is None and sample.n_obs >= _LONG:
+            loglik, converged = climb(np.array(starts))
+            if converged and is_white(work.innovations[-1] * np.sqrt(work.weights), size):
+                return loglik, True
+        return climb(np.array([*starts, *others]))
 
     def _yule_walker(self, sample: Sample, work: Work) -> float:
         """Leave the moment estimates in ``work``, and return the exact loglik at them."""
@@ -251,5 +268,5 @@ def _on_boundary(process: ARMAProcess) -> list[bool]:
     """Whether the AR polynomial, and whether the MA polynomial, has a root on the unit circle."""
     return [
         bool((np.abs(roots) < 1 + margin).any())
-        for roots, margin in ((process.ar_roots(), 1e-6), (process.ma_roots(), _BOUNDARY))
+        for roots, margin in ((process.ar_roots(), 1e-6), (process.ma_roots(), 1e-4))
     ]

@@ -35,8 +35,9 @@ class ARIMAForecaster(Forecaster):
     sp : int, default 1
         The seasonal period that ``D`` refers to.
     {hold_back}
-    n_init : int, default 8
-        The most starts to search from. None of them is random.
+    n_init : int, optional
+        The most starts to search from; none is random. By default 12, but a series of 500 terms
+        or more stops after the first if that leaves white errors.
     max_iter : int, default 500
     tol : float, default 1e-8
         A search stops when the log-likelihood gains less than this.
@@ -68,7 +69,7 @@ class ARIMAForecaster(Forecaster):
         D: int = 0,
         sp: int = 1,
         hold_back: int | None = None,
-        n_init: int = 8,
+        n_init: int | None = None,
         max_iter: int = 500,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,

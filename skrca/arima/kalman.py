@@ -15,7 +15,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.base.arrays import Bools, Floats, Ints
-from skrca.base.compiled import kernel, subroutine
+from skrca.base.compiled import kernel, lean
+from skrca.base.short_loops import short_loops
 
 #: The state counts as known, and the filter as steady, once its variances sum to less than this.
 _KNOWN = 1e-11
@@ -46,39 +47,46 @@ class System(NamedTuple):
 
 
 @kernel
-def accumulate(transition: Floats, cov: Floats) -> None:
-    """Overwrite ``cov`` with the sum of ``T**k @ cov @ T.T**k`` over all k, by doubling.
+def accumulate(ar: Floats, head: int, direction: float, cov: Floats) -> None:
+    """Overwrite the ARMA block of ``cov`` with the sum of ``T**k @ cov @ T.T**k`` over all k.
 
-    ``transition`` is T, which must be stable, and is destroyed.
+    T is the step's matrix if ``direction`` is 1, and its transpose if it is -1. Each pass doubles
+    the number of terms, and adds only covariance matrices, so roots near 1 do no harm.
     """
-    size = cov.shape[0]
-    moved, squared = np.zeros((size, size)), np.zeros((size, size))
+    short_loops()
+    size = ar.size - 1 - head
+    power, moved, squared = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
+    for i in range(size):
+        for j in range(size):
+            row, column = (i, j) if direction > 0 else (j, i)
+            power[i, j] = ar[head + row] if column == 0 else 1.0 * (column == row + 1)
     for _ in range(60):
         for i in range(size):
             for j in range(size):
                 first = second = 0.0
                 for k in range(size):
-                    first += transition[i, k] * cov[k, j]
-                    second += transition[i, k] * transition[k, j]
+                    first += power[i, k] * cov[head + j, head + k]
+                    second += power[i, k] * power[k, j]
                 moved[i, j], squared[i, j] = first, second
         for i in range(size):
             for j in range(i + 1):
-                total = cov[i, j]
+                total = cov[head + i, head + j]
                 for k in range(size):
-                    total += moved[i, k] * transition[j, k]
-                cov[i, j] = cov[j, i] = total
+                    total += moved[i, k] * power[j, k]
+                cov[head + i, head + j] = cov[head + j, head + i] = total
         remainder = 0.0
         for i in range(size):
             for j in range(size):
-                transition[i, j] = squared[i, j]
+                power[i, j] = squared[i, j]
                 remainder += squared[i, j] * squared[i, j]
         if not remainder > 1e-17:
             return
 
 
-@subroutine
+@lean
 def find_gains(system: System, gaps: Gaps, n_conditioning: int, cov: Floats, out: Gains) -> bool:
     """Run the covariance recursion from ``cov``. False means that rounding has ruined it."""
+    short_loops()
     ar, shocks = system
     steady, variances, with_value, with_head = out
     slots, loadings, clear = gaps
@@ -123,16 +131,24 @@ def find_gains(system: System, gaps: Gaps, n_conditioning: int, cov: Floats, out
     return True
 
 
-@subroutine
+@lean
 def innovate(
-    system: System, gaps: Gaps, gains: Gains, values: Floats, innovations: Floats, heads: Floats
+    system: System,
+    gaps: Gaps,
+    gains: Gains,
+    values: Floats,
+    innovations: Floats,
+    heads: Floats,
+    state: Floats,
 ) -> None:
     """Find each value's one-step error, and the filtered head before it."""
+    short_loops()
     ar, shock = system.ar, system.shock[1]
     steady, variances, with_value, _ = gains
     slots, loadings, _ = gaps
     size, head = ar.size - 1, loadings.shape[1]
-    state = np.zeros(size + 1)
+    for i in range(size):
+        state[i] = 0.0
     own, own_ar, own_shock = state[head:], ar[head:], shock[head:]
     for t in range(values.size):
         previous = heads[t] = own[0]
@@ -155,7 +171,7 @@ def innovate(
         innovations[t] = error
 
 
-@subroutine
+@lean
 def reverse(
     system: System,
     gaps: Gaps,
@@ -167,19 +183,21 @@ def reverse(
     precision: float,
     by_cov: Floats,
     score: System,
+    scratch: Floats,
 ) -> None:
     """Add the log-likelihood's derivatives to ``score``, undoing the filter row by row.
 
     A name ``by_x`` is the derivative with respect to x, and ``by_cov`` ends as that for the
     initial covariance. ``weights`` is 1 / variance for a term of the likelihood and otherwise 0;
-    ``precision`` is 1 / noise variance.
+    ``precision`` is 1 / noise variance. ``scratch`` is (3, size + 1) zeros.
     """
+    short_loops()
     ar, shocks = system
     by_ar, by_shock = score
     steady, variances, with_value, with_head = gains
     slots, loadings, _ = gaps
     size, head = ar.size - 1, loadings.shape[1]
-    by_state, by_link, pushed = np.zeros(size + 1), np.zeros(size), np.zeros(size)
+    by_state, by_link, pushed = scratch[0], scratch[1], scratch[2]
     own, own_ar, own_shock = by_state[head:], ar[head:], shocks[1][head:]
     by_own_ar, by_own_shock = by_ar[head:], by_shock[1][head:]
     stale = False

@@ -19,12 +19,13 @@ from skrca.base.compiled import (
     assign,
     factorise,
     kernel,
+    lean,
     solve_factorised,
-    subroutine,
     weighted_dot,
 )
 from skrca.base.filtering import DIFFUSE
 from skrca.base.optimize import maximise
+from skrca.base.short_loops import short_loops
 
 #: No inverse root of a fitted polynomial is larger than this.
 RADIUS = 1 - 1e-7
@@ -66,13 +67,14 @@ def search(
     problem: Problem, work: Work, starts: Floats, max_iter: int, tol: float
 ) -> tuple[int, bool]:
     """Climb from each row of ``starts``, in place. Returns the winner, and whether it converged."""
+    short_loops()
     size = starts.shape[1]
     best, winner, converged = -math.inf, 0, False
     for index in range(starts.shape[0]):
         inverse_curvature = np.zeros((size, size))
         for i in range(size):
             inverse_curvature[i, i] = 1 / problem.counted.size
-        value, stopped = maximise(
+        value, stopped, _ = maximise(
             profile_loglik, (problem, work), starts[index], inverse_curvature, max_iter, tol
         )
         if value > best + 1e-5:  # so that rounding error does not choose between equals
@@ -83,11 +85,14 @@ def search(
 @kernel
 def profile_loglik(angles: Floats, gradient: Floats, data: tuple[Problem, Work]) -> float:
     """The log-likelihood at the best regression and noise variance. Fills ``gradient``."""
+    short_loops()
     problem, work = data
     p, q, head = problem.n_ar, angles.size - problem.n_ar, problem.gaps.loadings.shape[1]
     size, n_conditioning = work.gains.with_value.shape[1], 0 if problem.exact else p
-    ar_stages = _coefficients(angles[:p], 1.0, work.params)
-    ma_stages = _coefficients(angles[p:], -1.0, work.params[p:])
+    k = problem.columns.shape[0] - 1
+    ar_stages, ma_stages = np.zeros((p, p)), np.zeros((q, q))
+    _coefficients(angles[:p], 1.0, ar_stages, work.params)
+    _coefficients(angles[p:], -1.0, ma_stages, work.params[p:])
     ar, shock = np.zeros(size + 1), np.zeros((2, size + 1))
     shock[0, head] = shock[1, head] = 1.0
     assign(ar[head:][:p], work.params)
@@ -99,25 +104,30 @@ def profile_loglik(angles: Floats, gradient: Floats, data: tuple[Problem, Work])
         for i in range(size):
             for j in range(size):
                 cov[i, j] = shock[1, i] * shock[1, j]
-        _make_stationary(ar, head, 1.0, cov)
+        accumulate(ar, head, 1.0, cov)
     for slot in range(problem.n_diffuse):
         cov[slot, slot] = DIFFUSE
     if not cov[head, head] < 1e11:
         return -math.inf
     if not find_gains(system, problem.gaps, n_conditioning, cov, work.gains):
         return -math.inf
-    for j in range(problem.columns.shape[0]):
+    state = np.zeros(size + 1)
+    for j in range(k + 1):
         innovate(
-            system, problem.gaps, work.gains, problem.columns[j], work.innovations[j], work.heads[j]
-        )
-    loglik = _regress(problem, work, work.params[p + q :])
+            system, problem.gaps, work.gains, problem.columns[j], work.innovations[j],
+            work.heads[j], state,
+        )  # fmt: skip
+    loglik = _regress(
+        problem.counted, work.gains, work.innovations, work.heads, work.weights, np.zeros((k, k)),
+        problem.floor_var, work.params[p + q :],
+    )  # fmt: skip
 
     reverse(
         system, problem.gaps, work.gains, n_conditioning, work.innovations[-1], work.heads[-1],
-        work.weights, 1 / work.params[-1], by_cov, score,
+        work.weights, 1 / work.params[-1], by_cov, score, np.zeros((3, size + 1)),
     )  # fmt: skip
     if problem.exact:  # the initial covariance depends on the coefficients too
-        _make_stationary(ar, head, -1.0, by_cov)
+        accumulate(ar, head, -1.0, by_cov)
         initial = work.gains.with_head[0]
         for i in range(head, size):
             for j in range(head, size):
@@ -128,27 +138,20 @@ def profile_loglik(angles: Floats, gradient: Floats, data: tuple[Problem, Work])
     return loglik
 
 
-@subroutine
-def _make_stationary(ar: Floats, head: int, direction: float, cov: Floats) -> None:
-    """`accumulate` the ARMA block of ``cov`` under the step (+1), or its transpose (-1)."""
-    size = ar.size - 1 - head
-    transition, block = np.zeros((size, size)), np.zeros((size, size))
-    for i in range(size):
-        for j in range(size):
-            row, column = (j, i) if direction < 0 else (i, j)
-            transition[i, j] = ar[head + row] if column == 0 else 1.0 * (column == row + 1)
-            block[i, j] = cov[head + i, head + j]
-    accumulate(transition, block)
-    for i in range(size):
-        for j in range(size):
-            cov[head + i, head + j] = block[i, j]
-
-
-@subroutine
-def _regress(problem: Problem, work: Work, params: Floats) -> float:
+@lean
+def _regress(
+    counted: Floats,
+    gains: Gains,
+    innovations: Floats,
+    heads: Floats,
+    weights: Floats,
+    gram: Floats,
+    floor_var: float,
+    params: Floats,
+) -> float:
     """Generalised least squares: fill in the regression and noise variance, return the loglik."""
-    innovations, weights, k = work.innovations, work.weights, params.size - 1
-    counted, steady, variances = problem.counted, work.gains.steady, work.gains.variance
+    short_loops()
+    steady, variances, k = gains.steady, gains.variance, params.size - 1
     n_obs, log_variances, product = 0.0, 0.0, 1.0
     for t in range(weights.size):
         weights[t] = counted[t]
@@ -158,7 +161,6 @@ def _regress(problem: Problem, work: Work, params: Floats) -> float:
             product *= variances[t]
             if product > 1e100:
                 log_variances, product = log_variances + math.log(product), 1.0
-    gram = np.zeros((k, k))
     for i in range(k):
         params[i] = weighted_dot(weights, innovations[i], innovations[k])
         for j in range(i + 1):
@@ -167,18 +169,18 @@ def _regress(problem: Problem, work: Work, params: Floats) -> float:
     solve_factorised(gram, params[:k])
     for i in range(k):
         add_scaled(innovations[k], -params[i], innovations[i])
-        add_scaled(work.heads[k], -params[i], work.heads[i])
+        add_scaled(heads[k], -params[i], heads[i])
     squares = weighted_dot(weights, innovations[k], innovations[k])
-    params[k] = squares / n_obs if squares > n_obs * problem.floor_var else problem.floor_var
+    params[k] = squares / n_obs if squares > n_obs * floor_var else floor_var
     log_variances += math.log(product) + n_obs * math.log(params[k])
     return -0.5 * (n_obs * LOG_2PI + log_variances + squares / params[k])
 
 
-@subroutine
-def _coefficients(angles: Floats, sign: float, coef: Floats) -> Floats:
-    """Fill ``coef`` by Durbin's recursion, and return its stages: row m is the order m + 1."""
+@lean
+def _coefficients(angles: Floats, sign: float, stages: Floats, coef: Floats) -> None:
+    """Fill ``coef`` by Durbin's recursion, and row m of ``stages`` with those of order m + 1."""
+    short_loops()
     order = angles.size
-    stages = np.zeros((order, order))
     for m in range(order):
         stages[m, m] = math.sin(angles[m])
         for j in range(m):
@@ -186,12 +188,12 @@ def _coefficients(angles: Floats, sign: float, coef: Floats) -> Floats:
     for j in range(order):
         sign *= RADIUS
         coef[j] = sign * stages[order - 1, j]
-    return stages
 
 
-@subroutine
+@lean
 def _pull_back(angles: Floats, sign: float, stages: Floats, by_coef: Floats, out: Floats) -> None:
     """Turn derivatives by the result of `_coefficients` into derivatives by its angles."""
+    short_loops()
     for j in range(angles.size):
         sign *= RADIUS
         by_coef[j] *= sign

@@ -6,7 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
-from scipy.signal import lfilter
 
 from skrca.arima.kalman import accumulate
 from skrca.base.arrays import Floats
@@ -139,12 +138,12 @@ class ARMAProcess(Process, saved_as="arma process"):
         # autoregression goes into them too, so that the filter starts from its exact law.
         lags, ar = (self.ar[:0], self.ar) if self._is_stationary else (self.ar, self.ar[:0])
         size = max(ar.size, self.ma.size)
-        advance, gain = np.eye(size, k=1), np.zeros(size)
-        advance[: ar.size, :1] = ar[:, None]
-        gain[: ar.size] = ar
+        feedback, gain = np.zeros(size + 1), np.zeros(size)
+        feedback[: ar.size] = gain[: ar.size] = ar
         gain[: self.ma.size] += self.ma
-        unit_cov = np.outer(gain, gain)
-        accumulate(advance.copy(), unit_cov)
+        advance, unit_cov = np.eye(size, k=1), gain[:, None] * gain
+        advance[:, :1] = feedback[:size, None]
+        accumulate(feedback, 0, 1.0, unit_cov)
         return make_dynamics(
             np.concatenate([lags, np.eye(1, size)[0]]),
             self.intercept / (1 - ar.sum()),
@@ -167,5 +166,7 @@ def _is_stable(coef: Floats) -> bool:
 
 def _expand(numerator: Floats, denominator: Floats, n_lags: int) -> Floats:
     """The power series of a ratio of polynomials, each given without its leading 1."""
+    from scipy.signal import lfilter  # slow to import, and a fit does not need it
+
     n_lags = check_integer("n_lags", n_lags, minimum=0, maximum=10 * MAX_HORIZON)
     return lfilter(np.append(1.0, numerator), np.append(1.0, denominator), np.eye(1, n_lags + 1)[0])

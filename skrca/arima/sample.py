@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.signal import lfilter, lfiltic
 
 from skrca.arima.kalman import Gaps
 from skrca.arima.kernels import Problem, make_work, profile_loglik
@@ -134,6 +133,8 @@ def _anchors(observed: Bools, differencing: Floats) -> list[int]:
     Each is the first to depend on some new combination of the missing values, so nothing
     predicts it, and it is no term of the likelihood.
     """
+    from scipy.signal import lfilter, lfiltic  # slow to import, and seldom needed
+
     n_lost, anchors = differencing.size - 1, []
     silence = np.zeros(observed.size - n_lost)
     effects = np.array(

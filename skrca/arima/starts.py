@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from itertools import count, islice
+from itertools import count
 
 import numpy as np
 
@@ -28,13 +28,15 @@ def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:
     return np.correlate(np.concatenate([centred, np.zeros(n_lags)]), centred) / centred.size
 
 
-def make_starts(centred: Floats, p: int, q: int, n_init: int) -> Floats:
-    """Up to ``n_init`` starts (n_starts, p + q), the most promising first."""
-    first = to_angles(*_hannan_rissanen(centred, p, q), largest=0.99)
-    return np.array([first, *islice(_alternatives(p, q), n_init - 1)])
+def is_white(errors: Floats, n_fitted: int) -> bool:
+    """Whether a fit's errors pass Box and Pierce's (1970) test at the 1% level."""
+    covariances = sample_autocovariance(errors, n_fitted + 20)
+    critical = 37.57  # of chi-squared with 20 degrees of freedom
+    squares = np.count_nonzero(errors) * covariances[1:] @ covariances[1:]
+    return bool(squares <= critical * covariances[0] ** 2)
 
 
-def _hannan_rissanen(centred: Floats, p: int, q: int) -> tuple[Floats, Floats]:
+def hannan_rissanen(centred: Floats, p: int, q: int) -> Floats:
     """Regress on the lags and on a long autoregression's errors, all by way of moments."""
     n_long = p + q + min(math.isqrt(centred.size) // 2, 20) if q else p
     covariances = sample_autocovariance(centred, n_long)
@@ -43,7 +45,7 @@ def _hannan_rissanen(centred: Floats, p: int, q: int) -> tuple[Floats, Floats]:
     toeplitz = covariances[np.abs(lags[:, None] - lags)]
     long_ar = np.linalg.solve(toeplitz[1:, 1:], covariances[1:])
     if not q:
-        return long_ar, long_ar[:0]
+        return to_angles(long_ar, long_ar[:0], largest=0.99)
     noise_var = covariances[0] - long_ar @ covariances[1:]
     psi = np.eye(1, p + q + 1)[0]  # its trailing zeros serve for negative lags
     for lag in range(1, q + 1):
@@ -53,14 +55,14 @@ def _hannan_rissanen(centred: Floats, p: int, q: int) -> tuple[Floats, Floats]:
     moments[p:, :p] = noise_var * psi[lags[:q, None] - lags[:p]]
     moments[:p, p:] = moments[p:, :p].T
     coef = np.linalg.solve(moments, np.append(covariances[1 : p + 1], noise_var * psi[1 : q + 1]))
-    return coef[:p], coef[p:]
+    return to_angles(coef[:p], coef[p:], largest=0.99)
 
 
-def _alternatives(p: int, q: int) -> Iterator[Floats]:
-    """White noise, written in different ways.
+def rival_starts(p: int, q: int) -> Iterator[Floats]:
+    """Further starts, the most promising first. A pure autoregression needs none.
 
-    Rival optima have an AR and an MA factor that nearly cancel, near the unit circle. So these
-    starts have a common factor at frequency 0, at pi, and then spread evenly between.
+    Rival optima have an AR and an MA factor that nearly cancel, near the unit circle. So after
+    white noise come such common factors: at frequency 0, at pi, and then spread evenly between.
     """
     if not q:
         return

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.base.arrays import Bools, Floats, for_kernel
-from skrca.base.compiled import LOG_2PI, kernel, subroutine
+from skrca.base.compiled import LOG_2PI, kernel, lean
 from skrca.base.dynamics import Dynamics
+from skrca.base.short_loops import short_loops
 
 #: The variance, in units of the noise's, of a value about which nothing is known. Ignorance and
 #: rounding then each cost about eight digits.
@@ -125,6 +126,7 @@ def filter_rows(
     trace: Trace,
 ) -> float:
     """The kernel of `run_filter`: moves ``belief`` in place, and returns the log-likelihood."""
+    short_loops()
     probability, mean, _, seen = belief
     n_regimes, size = mean.shape
     n_lags = seen.size
@@ -132,13 +134,21 @@ def filter_rows(
     value_mean, value_var = np.empty(n_regimes), np.empty(n_regimes)
     mixed_mean, mixed_cov = np.zeros((n_regimes, size)), np.zeros((n_regimes, size, size))
     with_value, scratch = np.zeros((n_regimes, size)), np.zeros((size + 1, size))
-    loglik = 0.0
+    linear = n_regimes == 1 and dynamics.loadings.size + exog.shape[1] == 0
+    loglik, resume = 0.0, 0
     for t in range(values.size):
+        if t < resume:
+            continue
         observed = not math.isnan(values[t])
         certain, complete = observed, True
         for i in range(n_lags):
             certain &= seen[i]
             complete &= seen[i] or exact_gaps or not dynamics.needed[i]
+        if linear and certain and t >= first_informative:
+            resume, gained = _coast(dynamics, belief, values, t, trace, scratch)
+            loglik += gained
+            if t < resume:
+                continue
         # Observed lags have no variance, so only the hidden corner of `cov` needs any work.
         first_random = n_lags if certain else 0
 
@@ -178,7 +188,43 @@ def filter_rows(
     return loglik
 
 
-@subroutine
+@lean
+def _coast(
+    dynamics: Dynamics, belief: Belief, values: Floats, start: int, trace: Trace, scratch: Floats
+) -> tuple[int, float]:
+    """If a linear model's state is known, run on to the next gap with no covariance to update.
+
+    Returns the first row not taken, and the log-likelihood of those that were.
+    """
+    short_loops()
+    mean, cov, coef, gain = belief.mean[0], belief.cov[0], dynamics.coef[0], dynamics.hidden_gain
+    size, n_lags, noise_var = mean.size, belief.seen.size, dynamics.noise_var[0]
+    for i in range(n_lags, size):
+        if abs(cov[i, i]) > 1e-15 * noise_var:
+            return start, 0.0
+    t, squares = start, 0.0
+    while t < values.size and not math.isnan(values[t]):
+        expected = dynamics.intercept[0]
+        for i in range(size):
+            expected += coef[i] * mean[i]
+            scratch[0, i] = mean[i]
+        error = values[t] - expected
+        squares += error * error
+        for i in range(n_lags):
+            mean[i] = scratch[0, i - 1] if i else values[t]
+        for i in range(gain.size):
+            moved = 0.0
+            for j in range(gain.size):
+                moved += dynamics.hidden_transition[i, j] * scratch[0, n_lags + j]
+            mean[n_lags + i] = moved + gain[i] * error
+        if trace.informative.size:
+            trace.informative[t], trace.predicted[t, 0], trace.filtered[t, 0] = True, 1.0, 1.0
+            trace.means[t, 0], trace.variances[t, 0] = expected, noise_var
+        t += 1
+    return t, -0.5 * (squares / noise_var + (t - start) * (LOG_2PI + math.log(noise_var)))
+
+
+@lean
 def _switch(
     dynamics: Dynamics,
     belief: Belief,
@@ -192,6 +238,7 @@ def _switch(
     Contributions are merged one at a time around a running mean. Raw second moments would lose
     all precision on a series whose level is far from zero.
     """
+    short_loops()
     n_regimes, size = mean.shape
     for k in range(n_regimes):
         predicted[k] = 0.0
@@ -218,7 +265,7 @@ def _switch(
                     mean[k, i] += share * (belief.mean[source, i] - mean[k, i])
 
 
-@subroutine
+@lean
 def _advance(
     dynamics: Dynamics,
     mean: Floats,
@@ -231,6 +278,7 @@ def _advance(
     first_random: int,
 ) -> None:
     """Take one step in each regime: the value's moments, the new state's, and their covariance."""
+    short_loops()
     n_regimes, size = mean.shape
     n_lags = dynamics.needed.size
     for k in range(n_regimes):
@@ -287,7 +335,7 @@ def _advance(
                 after.cov[k, i, j] = after.cov[k, j, i] = entry
 
 
-@subroutine
+@lean
 def _observe(
     belief: Belief,
     value: float,
@@ -298,6 +346,7 @@ def _observe(
     first_random: int,
 ) -> None:
     """Condition the state on a value. An uninformative one leaves the hidden terms as they are."""
+    short_loops()
     n_regimes, size = belief.mean.shape
     n_lags = belief.seen.size
     for k in range(n_regimes):
@@ -313,11 +362,12 @@ def _observe(
                 belief.cov[k, 0, j] = belief.cov[k, j, 0] = 0.0
 
 
-@subroutine
+@lean
 def _reweigh(
     predicted: Floats, value: float, value_mean: Floats, value_var: Floats, filtered: Floats
 ) -> float:
     """Apply Bayes' rule to the regimes, safe from underflow, and return the log density."""
+    short_loops()
     nearest = math.inf
     for k in range(predicted.size):
         filtered[k] = min(0.5 * (value - value_mean[k]) ** 2 / value_var[k], 1e300)
