@@ -1,13 +1,14 @@
 """Estimation of RCA and RCDR: the settings, and the estimator that they choose."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from skrca.base.arrays import Floats
 from skrca.base.checks import check_choice, check_flag, check_integer, check_number
-from skrca.base.design import Design, Layout, lag_name
+from skrca.base.design import Data, Design, Layout, lag_name
 from skrca.base.family import (
     Description,
     Estimate,
@@ -25,6 +26,7 @@ from skrca.rca.likelihood import Problem, free_entries, symmetric
 from skrca.rca.process import RCAProcess
 from skrca.rca.roots import MAX_PARTIAL, to_partials
 from skrca.rca.search import Search
+from skrca.rca.stack import RCAStacker
 
 MAX_ERROR_ORDER = 100
 
@@ -85,6 +87,16 @@ class RCA(LagFamily):
     ) -> Floats:
         """The signed root of the conditional mean square."""
         return np.where(means >= 0, 1.0, -1.0) * np.hypot(means, np.sqrt(variances))
+
+    def stacker(self) -> RCAStacker | None:
+        """A fit that is one kernel can be stacked."""
+        if not (self.is_independent_ml and self.predicts_mean):
+            return None
+        random = self.covariance != "none"
+        design = self.layout.design(Data.of(np.zeros(1)))  # stands for any series without X
+        names, process = self._names(design), partial(self._process, design=design)
+        settings = self.layout, self.fit_intercept, random, self.max_iter, self.tol
+        return RCAStacker(names, process, *settings)
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
         """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
