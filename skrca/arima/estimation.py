@@ -9,16 +9,11 @@ from typing import Any
 import numpy as np
 from scipy.linalg import block_diag
 
-from skrca.arima.kernels import Work, make_work, profile_loglik, search
+from skrca.arima.kernels import Work, make_work, profile_loglik, search, to_angles
+from skrca.arima.moments import fit_yule_walker, is_white
 from skrca.arima.process import ARMAProcess
 from skrca.arima.sample import Sample, make_sample, observed_rows
-from skrca.arima.starts import (
-    hannan_rissanen,
-    is_white,
-    rival_starts,
-    sample_autocovariance,
-    to_angles,
-)
+from skrca.arima.starts import hannan_rissanen, rival_starts
 from skrca.base.arrays import Floats
 from skrca.base.checks import check_choice, check_flag, check_integer, check_number
 from skrca.base.design import Data, Layout, lag_name
@@ -33,7 +28,6 @@ from skrca.base.family import (
 )
 from skrca.base.information import jacobian, std_errors
 from skrca.base.member import Member
-from skrca.base.stationary import durbin_levinson
 
 MAX_ORDER = 100
 DEFAULT_STARTS = 12
@@ -92,7 +86,8 @@ class ARIMA(Family):
         sample = self._sample(data)
         work = make_work(sample.problem, self.p + self.q)
         if self.method == "yule_walker":
-            loglik, converged = self._yule_walker(sample, work), True
+            work.params[:], loglik = fit_yule_walker(sample.problem)
+            converged = True
         else:
             loglik, converged = self._maximise(sample, work, start)
 
@@ -196,32 +191,6 @@ class ARIMA(Family):
             if converged and is_white(work.innovations[-1] * np.sqrt(work.weights), size):
                 return loglik, True
         return climb(np.array([*starts, *others]))
-
-    def _yule_walker(self, sample: Sample, work: Work) -> float:
-        """Leave the moment estimates in ``work``, and return the exact loglik at them."""
-        problem, size = sample.problem, self.p
-        rows = problem.gaps.clear & (problem.counted > 0)
-        if np.count_nonzero(rows) < work.params.size:
-            raise ValueError(
-                f"method='yule_walker' needs {work.params.size} differences that no gap touches; "
-                f"the series has {np.count_nonzero(rows)}. Use method='ml'."
-            )
-        regressors, series = problem.columns[:-1], problem.columns[-1]
-        regression = np.linalg.lstsq(regressors[:, rows].T, series[rows])[0]
-        errors = series - regression @ regressors
-        covariances = sample_autocovariance(errors * rows, size) / rows.mean()
-        partial, noise_var = np.zeros(size), problem.floor_var
-        if covariances[0] > noise_var:
-            _, partial, noise_var = durbin_levinson(covariances)
-            noise_var = max(noise_var, problem.floor_var)
-
-        fixed = problem._replace(columns=errors[None], floor_var=noise_var)
-        own = make_work(fixed, size)
-        profile_loglik(np.arcsin(partial), np.empty(size), (fixed, own))
-        work.params[:] = *own.params[:size], *regression, noise_var
-        variances = noise_var * own.gains.variance
-        terms = np.log(2 * np.pi * variances) + own.innovations[0] ** 2 / variances
-        return float(-0.5 * terms @ problem.counted)
 
     def _in_user_terms(self, sample: Sample, fitted: Floats) -> Floats:
         """The kernels' parameters in the order and the units of ``Estimate.params``."""

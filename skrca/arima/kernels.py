@@ -62,6 +62,19 @@ def make_work(problem: Problem, n_angles: int) -> Work:
     return Work(gains, innovations, heads, np.empty(n), np.empty(n_angles + n_columns))
 
 
+def to_angles(ar: Floats, ma: Floats, *, largest: float = 1.0) -> Floats:
+    """The angles of some coefficients, with partial autocorrelations held within ``largest``."""
+    angles = []
+    for polynomial in (-ma, ar):
+        coef = [value / RADIUS**lag for lag, value in enumerate(polynomial.tolist(), start=1)]
+        while coef:
+            last = min(max(coef.pop(), -largest), largest)
+            angles.append(math.asin(last))
+            shrink = max(1 - last**2, 1e-12)
+            coef = [(a + last * b) / shrink for a, b in zip(coef, coef[::-1], strict=True)]
+    return np.array(angles[::-1])
+
+
 @kernel
 def search(
     problem: Problem, work: Work, starts: Floats, max_iter: int, tol: float

@@ -6,34 +6,9 @@ from itertools import count
 
 import numpy as np
 
-from skrca.arima.kernels import RADIUS
+from skrca.arima.kernels import to_angles
+from skrca.arima.moments import sample_autocovariance
 from skrca.base.arrays import Floats
-
-
-def to_angles(ar: Floats, ma: Floats, *, largest: float = 1.0) -> Floats:
-    """Undo Durbin's recursion, holding each partial autocorrelation within ``largest``."""
-    angles = []
-    for polynomial in (-ma, ar):
-        coef = [value / RADIUS**lag for lag, value in enumerate(polynomial.tolist(), start=1)]
-        while coef:
-            last = min(max(coef.pop(), -largest), largest)
-            angles.append(math.asin(last))
-            shrink = max(1 - last**2, 1e-12)
-            coef = [(a + last * b) / shrink for a, b in zip(coef, coef[::-1], strict=True)]
-    return np.array(angles[::-1])
-
-
-def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:
-    """At lags 0 to ``n_lags``, over n at every lag so that the sequence is positive definite."""
-    return np.correlate(np.concatenate([centred, np.zeros(n_lags)]), centred) / centred.size
-
-
-def is_white(errors: Floats, n_fitted: int) -> bool:
-    """Whether a fit's errors pass Box and Pierce's (1970) test at the 1% level."""
-    covariances = sample_autocovariance(errors, n_fitted + 20)
-    critical = 37.57  # of chi-squared with 20 degrees of freedom
-    squares = np.count_nonzero(errors) * covariances[1:] @ covariances[1:]
-    return bool(squares <= critical * covariances[0] ** 2)
 
 
 def hannan_rissanen(centred: Floats, p: int, q: int) -> Floats:
