@@ -6,6 +6,7 @@ that one hook is replaced, and the rest of sktime's base class runs as it is.
 """
 
 import copy
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import replace
 from typing import Any, Self
@@ -20,7 +21,7 @@ from skrca.base.inputs import PANDAS_MTYPES, Table, read_container, read_table
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
 from skrca.base.panel import Panel
 from skrca.base.progress import showing_progress
-from skrca.base.reporting import Report
+from skrca.base.reporting import Report, naming
 from skrca.base.saving import FORMAT, check_format
 from skrca.base.workers import CONFIG, Workers
 
@@ -64,7 +65,9 @@ class SktimeAdapter(BaseForecaster):
 
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         if y is not None and not self.is_fitted:
+            is_series = isinstance(y, pd.Series)  # sktime has no name for a panel in a Series
             y, mtype = read_container(y, "y", store=self._converter_store_y)
+            mtype = "pd.Series" if is_series else mtype
             self._y_metadata = {"mtype": mtype, "feature_names": y.columns}
         elif y is not None:
             y = self._read_y(y)
@@ -92,7 +95,8 @@ class SktimeAdapter(BaseForecaster):
     def _update_y_X(self, y: Table, X: Table | None = None, **_: Any) -> None:
         if self.get_config()["remember_data"]:
             exog = X.to_frame() if X is not None and X.columns else None
-            super()._update_y_X(y.to_frame().squeeze("columns"), exog)
+            frame = y.to_frame()
+            super()._update_y_X(frame.squeeze("columns") if y.keys is None else frame, exog)
 
     def _workers(self) -> Workers:
         return Workers.checked(self.get_config())
@@ -108,8 +112,7 @@ class SktimeAdapter(BaseForecaster):
         if not y.columns:
             raise ValueError("y has no columns.")
         self._exog_columns = [] if X is None else X.columns
-        with self._progress():
-            panels = {c: Panel.fit(family, y.select([c]), X, workers, report) for c in y.columns}
+        panels = self._each_column(y, lambda _, own: Panel.fit(family, own, X, workers, report))
         # The columns share one index, so a series that fails in one is left out of all.
         failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}
         if y.keys is not None:
@@ -120,12 +123,18 @@ class SktimeAdapter(BaseForecaster):
 
     def _update(self, y: Table, X: Table | None = None, update_params: bool = True) -> Self:
         workers, report = self._workers() if update_params else None, Report()
-        with self._progress():
-            self._keep(
-                {c: p.update(y.select([c]), X, workers, report) for c, p in self._panels.items()}
-            )
+        self._keep(self._each_column(y, lambda c, own: self._panels[c].update(own, X, workers, report)))
         report.warn()
         return self
+
+    def _each_column(self, y: Table, build: Callable[[Any, Table], Panel]) -> dict[Any, Panel]:
+        """Build a panel from each column of y. If there are several, an error names its own."""
+        panels = {}
+        with self._progress():
+            for column in y.columns:
+                with naming(column if len(y.columns) > 1 else None, noun="Column"):
+                    panels[column] = build(column, y.select([column]))
+        return panels
 
     def _keep(self, panels: dict[Any, Panel]) -> None:
         self._panels = panels

@@ -13,7 +13,7 @@ from skrca.base.arrays import Floats, Ints
 from skrca.base.checks import MAX_CELLS, MAX_PARAMS
 from skrca.base.design import Data
 from skrca.base.family import Estimate, Family, Figures
-from skrca.base.horizon import Request, resolve
+from skrca.base.horizon import Horizon, Request, resolve
 from skrca.base.inputs import Table
 from skrca.base.model import Model, strays
 from skrca.base.shared_calendars import SharedCalendars
@@ -101,7 +101,7 @@ class Cohort:
         series, which = self.series, np.full(self.series.which.size, -1)
         endings = series.last[rows] * len(series.calendars) + series.which[rows]
         _, examples, groups = np.unique(endings, return_index=True, return_inverse=True)
-        places, horizons = np.full(examples.size, -1), []
+        places, horizons = np.full(examples.size, -1), list[Horizon]()
         for group, row in enumerate(rows[examples].tolist()):
             history = self.track(row).history
             if X is None or not history.calendar.has_holidays:  # else X may name the open days

@@ -188,7 +188,7 @@ def tolerated_growth(n_obs: ArrayLike) -> Floats:
 
 def strays(forecasts: Floats, low: Floats | float, high: Floats | float) -> Bools:
     """Which forecasts are NaN, or far outside the range of the training data."""
-    reach = 1e3 * (high - low + 1e-6 * abs(high))
+    reach = 1e3 * (high - low + 1e-6 * np.abs(high))
     return ~(np.abs(forecasts - high) <= np.where(reach > 0, reach, 1e300))
 
 

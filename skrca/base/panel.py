@@ -1,6 +1,6 @@
 """Every series that a forecaster has fitted. A single series is a panel of one."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, TypeVar
@@ -15,7 +15,6 @@ from skrca.base.family import Estimate, Family
 from skrca.base.history import History
 from skrca.base.horizon import Horizon, Request
 from skrca.base.inputs import Table
-from skrca.base.jobs import attempt, fit_series
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
 from skrca.base.lazy import lazy
 from skrca.base.model import Model
@@ -24,7 +23,7 @@ from skrca.base.progress import progress
 from skrca.base.reporting import Report, naming
 from skrca.base.shared_calendars import SharedCalendars
 from skrca.base.track import Query, Track
-from skrca.base.workers import Workers
+from skrca.base.workers import Workers, attempt
 
 Result = TypeVar("Result")
 #: A series to fit, and an earlier fit to start from.
@@ -87,9 +86,9 @@ class Panel:
 
         tracks = self._each(absorb, list(sources), "Updating")
         if workers is not None and tracks:
-            family, stale = next(iter(tracks.values())).model.family, {}
+            family, stale = next(iter(tracks.values())).model.family, dict[Any, str]()
             jobs = {at: (t.history, t.data, t.model.estimate) for at, t in tracks.items()}
-            excuses: dict[Any, str] | None = stale if workers.skip_failures else None
+            excuses = stale if workers.skip_failures else None
             tracks |= self._estimate(family, jobs, workers, report, excuses)
             report.add_stale(stale)
         return replace(self, tracks=self.tracks.replacing(tracks))
@@ -210,20 +209,21 @@ class Panel:
     def _estimate(
         self,
         family: Family,
-        jobs: dict[int, _Job],
+        jobs: Mapping[int, _Job],
         workers: Workers,
         report: Report,
         excuses: dict[Any, str] | None,
     ) -> dict[int, Track]:
         """Fit some series, each alone."""
         tracks = {}
-        fits = [partial(fit_series, family, data, start) for _, data, start in jobs.values()]
+        fits = [partial(family.estimate, data, start) for _, data, start in jobs.values()]
         with workers.map(attempt, fits, "Fitting") as outcomes:
             for (position, (history, data, _)), outcome in zip(jobs.items(), outcomes, strict=True):
                 with naming(self.key(position), excuses):
                     estimate, notes = outcome.get()
-                    report.add_fit(self.key(position), estimate, notes)
-                    tracks[position] = Track(history, Model(family, estimate, data))
+                    model = Model(family, estimate, data)
+                    report.add_fit(self.key(position), estimate, notes + model.explosion_notes)
+                    tracks[position] = Track(history, model)
         return tracks
 
     def _queries(

@@ -1,6 +1,7 @@
 """Between a panel's rows and its series: sharing out X, and labelling results."""
 
 from collections.abc import Callable, Sequence
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,13 @@ def shared_row_index(keys: pd.Index | None, labels: Sequence[pd.Index], which: I
 
 def column_product(*levels: list[Any]) -> pd.MultiIndex:
     """`MultiIndex.from_product`, without the categoricals that cost more than a forecast."""
-    if any(len(set(level)) < len(level) for level in levels):
+    try:
+        ordered = [sorted(set(level)) for level in levels]
+    except TypeError:  # labels of mixed types
         return pd.MultiIndex.from_product(levels)
-    codes = np.indices([len(level) for level in levels], dtype=np.int32).reshape(len(levels), -1)
-    indexes = [pd.Index(level, tupleize_cols=False) for level in levels]
-    return pd.MultiIndex(indexes, list(codes), verify_integrity=False)
+    codes = [map(own.index, level) for own, level in zip(ordered, levels, strict=True)]
+    return pd.MultiIndex(
+        [pd.Index(own, tupleize_cols=False) for own in ordered],
+        list(np.array(list(product(*codes))).T),
+        verify_integrity=False,
+    )

@@ -71,7 +71,7 @@ def _callers_depth() -> int:
 
 
 @contextmanager
-def naming(key: Any, failures: dict[Any, str] | None = None) -> Iterator[None]:
+def naming(key: Any, failures: dict[Any, str] | None = None, noun: str = "Series") -> Iterator[None]:
     """Name the series in an error, or record a fault of its data in ``failures`` and go on."""
     try:
         yield
@@ -79,9 +79,9 @@ def naming(key: Any, failures: dict[Any, str] | None = None) -> Iterator[None]:
         if key is None:
             raise
         if not isinstance(error, ValueError | TypeError):
-            error.add_note(f"This happened in series {key!r}.")
+            error.add_note(f"{noun} {key!r} raised this.")
             raise
         if failures is None:
             kind = ValueError if isinstance(error, ValueError) else TypeError
-            raise kind(f"Series {key!r}: {error}") from error
+            raise kind(f"{noun} {key!r}: {error}") from error
         failures[key] = str(error)

@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from skrca.base.checks import check_choice, check_integer
 from skrca.base.progress import progress, showing_progress
@@ -24,6 +24,27 @@ Advance = Callable[[int], None]
 CONFIG = {"on_error": "raise", "progress": True, "chunk_size": None}
 #: Enough chunks to keep a small cluster busy to the end, and few enough to cost little.
 _N_CHUNKS = 128
+
+
+class Outcome(NamedTuple):
+    """A worker's answer. An error travels as a value, so that its series can be named."""
+
+    value: Any
+    error: Exception | None = None
+
+    def get(self) -> Any:
+        """The value, or the error, raised."""
+        if self.error is not None:
+            raise self.error
+        return self.value
+
+
+def attempt(job: Callable[[], Any]) -> Outcome:
+    """Run one series' job."""
+    try:
+        return Outcome(job())
+    except Exception as error:
+        return Outcome(None, error)
 
 
 @dataclass(frozen=True)
@@ -60,7 +81,7 @@ class Workers:
         Leaving the block early drops the tasks that have not started.
         """
         backend = _BACKENDS[self.backend if len(tasks) > 1 else "None"]
-        quiet = [partial(_quietly, task) for task in tasks]
+        quiet: list[Task] = [partial(_quietly, task) for task in tasks]
         with (
             progress(sum(sizes), description, unit="series") as advance,
             closing(backend(self, quiet, sizes, advance)) as results,
@@ -119,7 +140,7 @@ def _on_dask(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance:
     options = dict(workers.backend_params)
     delayed = [dask.delayed(task, traverse=False)() for task in tasks]
     scheduler = dask.base.get_scheduler(scheduler=options.get("scheduler"))
-    client = getattr(scheduler, "__self__", None)
+    client: Any = getattr(scheduler, "__self__", None)
     if not hasattr(client, "cancel"):  # one of Dask's schedulers for a single machine
         size_of = {task.key: size for task, size in zip(delayed, sizes, strict=True)}
         with Callback(posttask=lambda key, *_: advance(size_of.get(key, 0))):

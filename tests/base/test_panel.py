@@ -112,6 +112,7 @@ def test_fitted_attributes_have_a_row_per_series(n_series):
     assert len(fitted.summary().table) == n_series
 
 
+@pytest.mark.filterwarnings("ignore:Found elements in the index of X named")
 def test_hierarchy_keeps_its_levels_and_can_be_reconciled():
     series = {(f"r{i % 4}", f"s{i:02}"): noise_series(pd.RangeIndex(80), i) for i in range(MANY)}
     series, names = dict(sorted(series.items())), ["region", "shop", "time"]
@@ -222,3 +223,25 @@ def test_saved_panel_is_plain_data(times):
     assert_same(loaded.predict(FH), fitted.predict(FH))
     assert_same(loaded.params_, fitted.params_)
     assert loaded.cutoff.equals(fitted.cutoff)
+
+
+def test_panel_in_a_series_gives_a_series():
+    panel = as_panel(ragged(n_series=3))
+    expected = RCAForecaster().fit(panel).predict(FH)["y"]
+    pd.testing.assert_series_equal(RCAForecaster().fit(panel["y"]).predict(FH), expected)
+
+
+def test_remembered_data():
+    panel = as_panel(ragged(n_series=3))
+    early = panel.index.get_level_values("time") < 100
+    fitted = RCAForecaster().set_config(remember_data=True).fit(panel[early]).update(panel[~early])
+    assert_same(fitted._y.sort_index(), panel)
+
+
+@pytest.mark.parametrize("names", [["z", "a"], ["z", 1], [0]])
+def test_interval_columns_are_those_that_pandas_would_build(names):
+    y = pd.DataFrame({name: noise_series(pd.RangeIndex(80), i) for i, name in enumerate(names)})
+    columns = RCAForecaster().fit(y).predict_interval(1, coverage=[0.9, 0.5]).columns
+    expected = pd.MultiIndex.from_product([names, [0.9, 0.5], ["lower", "upper"]])
+    pd.testing.assert_index_equal(columns, expected)
+    assert list(map(list, columns.levels)) == list(map(list, expected.levels))

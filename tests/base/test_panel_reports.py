@@ -52,6 +52,8 @@ def test_bad_setting_is_reported_as_for_one_series():
 def test_series_that_fails_in_one_column_is_left_out_of_all():
     panel = as_panel(ragged(n_series=4)).assign(z=lambda frame: 2 * frame["y"])
     panel.loc["s01", "y"] = panel.loc["s03", "z"] = np.nan
+    with pytest.raises(ValueError, match="Column 'y': Series 's01': y has no observed"):
+        RCAForecaster().fit(panel)
     with pytest.warns(DataWarning, match="2 series could not be fitted"):
         fitted = RCAForecaster().set_config(on_error="skip").fit(panel)
     assert_same(fitted.predict(2), RCAForecaster().fit(panel.loc[["s00", "s02"]]).predict(2))
