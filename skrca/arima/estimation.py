@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import Any
 
@@ -11,7 +11,8 @@ from scipy.linalg import block_diag
 
 from skrca.arima.kernels import Work, make_work, profile_loglik, search, to_angles
 from skrca.arima.moments import fit_yule_walker, is_white
-from skrca.arima.process import ARMAProcess
+from skrca.arima.process import ARMAProcess, is_stable
+from skrca.arima.recurrence import recurrence_order
 from skrca.arima.sample import Sample, make_sample, observed_rows
 from skrca.arima.starts import hannan_rissanen, rival_starts
 from skrca.base.arrays import Floats
@@ -33,6 +34,11 @@ MAX_ORDER = 100
 DEFAULT_STARTS = 12
 #: From this many terms on, white errors are good evidence that no other optimum matters.
 _LONG = 500
+
+
+@dataclass(frozen=True, eq=False)
+class Recurrence(Estimate, saved_as="arima recurrence"):
+    """The fit of a series that follows its lags exactly. It conditions on the first of them."""
 
 
 @dataclass(frozen=True)
@@ -84,33 +90,16 @@ class ARIMA(Family):
     def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
         """Fit one series, beginning with the coefficients of ``start`` if it is given."""
         sample = self._sample(data)
-        work = make_work(sample.problem, self.p + self.q)
-        if self.method == "yule_walker":
-            work.params[:], loglik = fit_yule_walker(sample.problem)
-            converged = True
-        else:
-            loglik, converged = self._maximise(sample, work, start)
-
-        values, first = self._in_user_terms(sample, work.params), int(self.fit_intercept)
-        process = ARMAProcess(
-            ar=work.params[: self.p],
-            ma=work.params[self.p : self.p + self.q],
-            noise_var=values[-1],
-            intercept=values[0] if first else 0.0,
+        estimate, notes = (
+            self._fit(data, sample, start),
+            dropped_term_notes(data.exog_names, sample.used),
         )
-        names = [
-            *["intercept"] * first,
-            *(lag_name("ar", lag + 1) for lag in range(self.p)),
-            *(lag_name("ma", lag + 1) for lag in range(self.q)),
-            *(f"exog.{name}" for name, on in zip(data.exog_names, sample.used, strict=True) if on),
-            "noise_var",
-        ]
-        params = dict(zip(names, values.tolist(), strict=True))
-        loglik -= sample.n_obs * math.log(sample.unit)
-        notes = dropped_term_notes(data.exog_names, sample.used)
-        if _is_floored(sample, work):
-            notes.append(exact_fit_note(math.sqrt(process.noise_var)))
-        return Estimate(process, params, loglik, sample.n_obs, len(names), converged), notes
+        share = estimate.params["noise_var"] / sample.unit**2
+        if share < 0.5 and self.p and (order := recurrence_order(sample.problem)):
+            estimate = self._follow_recurrence(data, order, estimate)
+        if isinstance(estimate, Recurrence) or share <= 1.001 * sample.problem.floor_var:
+            notes.append(exact_fit_note(math.sqrt(estimate.params["noise_var"])))
+        return estimate, notes
 
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """From the observed information. A polynomial with a root on the boundary has none."""
@@ -119,13 +108,13 @@ class ARIMA(Family):
 
         def score_and_params(point: Floats) -> Floats:
             score = np.full(size, np.nan)
-            profile_loglik(point, score, (sample.problem, work))
-            return np.append(score, work.params)
+            feasible = profile_loglik(point, score, (sample.problem, work)) > -math.inf
+            return np.append(score, work.params) * (1.0 if feasible else np.nan)
 
         held = np.repeat(_on_boundary(process), [self.p, self.q])
         slopes = jacobian(score_and_params, angles, np.where(held, 0.0, 1e-5))[:, ~held]
         fitted = score_and_params(angles)[size:]
-        if _is_floored(sample, work):
+        if isinstance(estimate, Recurrence) or np.isnan(fitted).any() or _is_floored(sample, work):
             return np.full(fitted.size, np.nan)
         # The regression and the variance are measured from their best values at the given
         # angles, which makes the information block diagonal.
@@ -139,14 +128,16 @@ class ARIMA(Family):
         return std_errors(information, self._user_slopes(sample, fitted) @ to_fitted)
 
     def members(self, estimate: Estimate, data: Data) -> list[Member]:
-        """The exact filter, whichever method gave the estimates."""
+        """The exact filter. After "css" it conditions on the first p values, as the fit did."""
         regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
-        observed, n_lost = observed_rows(data, regression != 0), self.layout.n_differenced
-        first = int(observed.argmax())
+        observed = observed_rows(data, regression != 0)
+        on_lags = self.method == "css" or isinstance(estimate, Recurrence)
+        first, n_lost = int(observed.argmax()), self.layout.n_differenced + on_lags * self.p
+        dynamics = _arma(estimate)._recursion(on_lags=on_lags)
         # A full run of first values fixes the level. Failing that, the filter must work it out.
         diffuse = not observed[first : first + n_lost].all()
         member = Member(
-            integrate(estimate.process._dynamics(), self.layout.differencing),
+            integrate(dynamics, self.layout.differencing),
             data,
             first_informative=0 if diffuse or not n_lost else first + n_lost,
             regression=regression if regression.size else None,
@@ -171,6 +162,44 @@ class ARIMA(Family):
         order, exact = (self.p, self.q), self.method != "css"
         return make_sample(data, self.layout, order, has_intercept=self.fit_intercept, exact=exact)
 
+    def _fit(self, data: Data, sample: Sample, start: Estimate | None) -> Estimate:
+        work = make_work(sample.problem, self.p + self.q)
+        if self.method == "yule_walker":
+            work.params[:], loglik = fit_yule_walker(sample.problem)
+            converged = True
+        else:
+            loglik, converged = self._maximise(sample, work, start)
+        ar, ma = work.params[: self.p], work.params[self.p : self.p + self.q]
+        while not is_stable(-ma):  # rounding can push a repeated root across the unit circle
+            ma *= 0.9999 ** np.arange(1, self.q + 1)
+
+        names = [
+            *["intercept"] * self.fit_intercept,
+            *(lag_name("ar", lag + 1) for lag in range(self.p)),
+            *(lag_name("ma", lag + 1) for lag in range(self.q)),
+            *(f"exog.{name}" for name, on in zip(data.exog_names, sample.used, strict=True) if on),
+            "noise_var",
+        ]
+        params = dict(zip(names, self._in_user_terms(sample, work.params).tolist(), strict=True))
+        process = ARMAProcess(ar, ma, params["noise_var"], params.get("intercept", 0.0))
+        loglik -= sample.n_obs * math.log(sample.unit)
+        return Estimate(process, params, loglik, sample.n_obs, len(names), converged)
+
+    def _follow_recurrence(self, data: Data, order: int, full: Estimate) -> Estimate:
+        """Fit ``order`` lags by "css". The exact likelihood would bend a ramp back to its mean."""
+        held = self.layout.hold_back
+        layout = replace(
+            self.layout,
+            lags=tuple(range(1, order + 1)),
+            hold_back=None if held is None else max(held, order + self.layout.n_differenced),
+        )
+        smaller = replace(self, layout=layout, p=order, q=0, method="css")
+        fit = smaller._fit(data, smaller._sample(data), None)
+        ar = np.pad(_arma(fit).ar, (0, self.p - order))
+        process = replace(_arma(fit), ar=ar, ma=np.zeros(self.q))
+        params = {name: fit.params.get(name, 0.0) for name in full.params}
+        return Recurrence(process, params, fit.loglik, fit.n_obs, full.n_params)
+
     def _maximise(self, sample: Sample, work: Work, start: Estimate | None) -> tuple[float, bool]:
         """Leave the best parameters in ``work``. Returns their loglik, and whether it converged."""
         problem, size = sample.problem, self.p + self.q
@@ -184,6 +213,8 @@ class ARIMA(Family):
 
         def climb(points: Floats) -> tuple[float, bool]:
             winner, converged = search(problem, work, points, self.max_iter, self.tol)
+            if winner < 0 and points.any():  # no start was feasible, as white noise always is
+                return climb(np.zeros((1, size)))
             return profile_loglik(points[winner], np.empty(size), (problem, work)), converged
 
         if self.n_init is None and sample.n_obs >= _LONG:

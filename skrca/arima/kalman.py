@@ -12,11 +12,8 @@ which keeps the likelihood exact. Vectors and matrices end in a zero, for the st
 import math
 from typing import NamedTuple
 
-import numpy as np
-
 from skrca.base.arrays import Bools, Floats, Ints
-from skrca.base.compiled import kernel, lean
-from skrca.base.short_loops import short_loops
+from skrca.base.compiled import keep_compact, lean
 
 #: The state counts as known, and the filter as steady, once its variances sum to less than this.
 _KNOWN = 1e-11
@@ -46,47 +43,10 @@ class System(NamedTuple):
     shock: Floats  # (2, size + 1) for the rows that are conditioned on, and for the rest
 
 
-@kernel
-def accumulate(ar: Floats, head: int, direction: float, cov: Floats) -> None:
-    """Overwrite the ARMA block of ``cov`` with the sum of ``T**k @ cov @ T.T**k`` over all k.
-
-    T is the step's matrix if ``direction`` is 1, and its transpose if it is -1. Each pass doubles
-    the number of terms, and adds only covariance matrices, so roots near 1 do no harm.
-    """
-    short_loops()
-    size = ar.size - 1 - head
-    power, moved, squared = np.zeros((size, size)), np.zeros((size, size)), np.zeros((size, size))
-    for i in range(size):
-        for j in range(size):
-            row, column = (i, j) if direction > 0 else (j, i)
-            power[i, j] = ar[head + row] if column == 0 else 1.0 * (column == row + 1)
-    for _ in range(60):
-        for i in range(size):
-            for j in range(size):
-                first = second = 0.0
-                for k in range(size):
-                    first += power[i, k] * cov[head + j, head + k]
-                    second += power[i, k] * power[k, j]
-                moved[i, j], squared[i, j] = first, second
-        for i in range(size):
-            for j in range(i + 1):
-                total = cov[head + i, head + j]
-                for k in range(size):
-                    total += moved[i, k] * power[j, k]
-                cov[head + i, head + j] = cov[head + j, head + i] = total
-        remainder = 0.0
-        for i in range(size):
-            for j in range(size):
-                power[i, j] = squared[i, j]
-                remainder += squared[i, j] * squared[i, j]
-        if not remainder > 1e-17:
-            return
-
-
 @lean
 def find_gains(system: System, gaps: Gaps, n_conditioning: int, cov: Floats, out: Gains) -> bool:
     """Run the covariance recursion from ``cov``. False means that rounding has ruined it."""
-    short_loops()
+    keep_compact()
     ar, shocks = system
     steady, variances, with_value, with_head = out
     slots, loadings, clear = gaps
@@ -142,7 +102,7 @@ def innovate(
     state: Floats,
 ) -> None:
     """Find each value's one-step error, and the filtered head before it."""
-    short_loops()
+    keep_compact()
     ar, shock = system.ar, system.shock[1]
     steady, variances, with_value, _ = gains
     slots, loadings, _ = gaps
@@ -191,7 +151,7 @@ def reverse(
     initial covariance. ``weights`` is 1 / variance for a term of the likelihood and otherwise 0;
     ``precision`` is 1 / noise variance. ``scratch`` is (3, size + 1) zeros.
     """
-    short_loops()
+    keep_compact()
     ar, shocks = system
     by_ar, by_shock = score
     steady, variances, with_value, with_head = gains

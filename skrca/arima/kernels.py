@@ -11,13 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.arima.kalman import Gains, Gaps, System, accumulate, find_gains, innovate, reverse
+from skrca.arima.kalman import Gains, Gaps, System, find_gains, innovate, reverse
+from skrca.arima.lyapunov import accumulate
 from skrca.base.arrays import Floats
 from skrca.base.compiled import (
     LOG_2PI,
     add_scaled,
     assign,
     factorise,
+    keep_compact,
     kernel,
     lean,
     solve_factorised,
@@ -25,10 +27,11 @@ from skrca.base.compiled import (
 )
 from skrca.base.filtering import DIFFUSE
 from skrca.base.optimize import maximise
-from skrca.base.short_loops import short_loops
 
 #: No inverse root of a fitted polynomial is larger than this.
 RADIUS = 1 - 1e-7
+#: Nor is its variance more than this times the noise's, or the filter would keep too few digits.
+MAX_VARIANCE = 1e10
 
 
 class Problem(NamedTuple):
@@ -79,10 +82,10 @@ def to_angles(ar: Floats, ma: Floats, *, largest: float = 1.0) -> Floats:
 def search(
     problem: Problem, work: Work, starts: Floats, max_iter: int, tol: float
 ) -> tuple[int, bool]:
-    """Climb from each row of ``starts``, in place. Returns the winner, and whether it converged."""
-    short_loops()
+    """Climb from each row of ``starts``, in place. Returns the best or -1, and if it converged."""
+    keep_compact()
     size = starts.shape[1]
-    best, winner, converged = -math.inf, 0, False
+    best, winner, converged = -math.inf, -1, False
     for index in range(starts.shape[0]):
         inverse_curvature = np.zeros((size, size))
         for i in range(size):
@@ -97,8 +100,11 @@ def search(
 
 @kernel
 def profile_loglik(angles: Floats, gradient: Floats, data: tuple[Problem, Work]) -> float:
-    """The log-likelihood at the best regression and noise variance. Fills ``gradient``."""
-    short_loops()
+    """The log-likelihood at the best regression and noise variance. Fills ``gradient``.
+
+    It is minus infinity, with ``work`` left unfinished, beyond `MAX_VARIANCE`.
+    """
+    keep_compact()
     problem, work = data
     p, q, head = problem.n_ar, angles.size - problem.n_ar, problem.gaps.loadings.shape[1]
     size, n_conditioning = work.gains.with_value.shape[1], 0 if problem.exact else p
@@ -120,7 +126,10 @@ def profile_loglik(angles: Floats, gradient: Floats, data: tuple[Problem, Work])
         accumulate(ar, head, 1.0, cov)
     for slot in range(problem.n_diffuse):
         cov[slot, slot] = DIFFUSE
-    if not cov[head, head] < 1e11:
+    unexplained = 1.0  # by the autoregression alone, whose roots the MA part might cancel
+    for m in range(p):
+        unexplained *= 1 - (RADIUS * ar_stages[m, m]) ** 2
+    if not (cov[head, head] < MAX_VARIANCE and unexplained > 1 / MAX_VARIANCE):
         return -math.inf
     if not find_gains(system, problem.gaps, n_conditioning, cov, work.gains):
         return -math.inf
@@ -163,7 +172,7 @@ def _regress(
     params: Floats,
 ) -> float:
     """Generalised least squares: fill in the regression and noise variance, return the loglik."""
-    short_loops()
+    keep_compact()
     steady, variances, k = gains.steady, gains.variance, params.size - 1
     n_obs, log_variances, product = 0.0, 0.0, 1.0
     for t in range(weights.size):
@@ -192,7 +201,7 @@ def _regress(
 @lean
 def _coefficients(angles: Floats, sign: float, stages: Floats, coef: Floats) -> None:
     """Fill ``coef`` by Durbin's recursion, and row m of ``stages`` with those of order m + 1."""
-    short_loops()
+    keep_compact()
     order = angles.size
     for m in range(order):
         stages[m, m] = math.sin(angles[m])
@@ -206,7 +215,7 @@ def _coefficients(angles: Floats, sign: float, stages: Floats, coef: Floats) -> 
 @lean
 def _pull_back(angles: Floats, sign: float, stages: Floats, by_coef: Floats, out: Floats) -> None:
     """Turn derivatives by the result of `_coefficients` into derivatives by its angles."""
-    short_loops()
+    keep_compact()
     for j in range(angles.size):
         sign *= RADIUS
         by_coef[j] *= sign

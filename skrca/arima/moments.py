@@ -4,7 +4,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from skrca.arima.kernels import Problem, make_work, profile_loglik, to_angles
+from skrca.arima.kernels import MAX_VARIANCE, Problem, make_work, profile_loglik, to_angles
 from skrca.base.arrays import Bools, Floats
 from skrca.base.stationary import durbin_levinson
 
@@ -48,7 +48,11 @@ def fit_yule_walker(problem: Problem) -> tuple[Floats, float]:
 
     fixed = problem._replace(columns=errors[None])
     work = make_work(fixed, order)
-    profile_loglik(to_angles(ar, ar[:0]), np.empty(order), (fixed, work))
+    if profile_loglik(to_angles(ar, ar[:0]), np.empty(order), (fixed, work)) == -np.inf:
+        raise ValueError(
+            f"The Yule-Walker fit leaves less than 1 part in {MAX_VARIANCE:.0e} of the variance "
+            "unexplained, so it has a unit root in effect. Difference the series."
+        )
     variances = noise_var * work.gains.variance
     terms = np.log(2 * np.pi * variances) + work.innovations[0] ** 2 / variances
     return np.concatenate([ar, regression, [noise_var]]), float(-0.5 * terms @ problem.counted)

@@ -1,13 +1,12 @@
 """The ARMA process, and the linear theory that is its own."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skrca.arima.kalman import accumulate
+from skrca.arima.lyapunov import accumulate
 from skrca.base.arrays import Floats
 from skrca.base.checks import (
     MAX_HORIZON,
@@ -18,6 +17,7 @@ from skrca.base.checks import (
     check_size,
 )
 from skrca.base.dynamics import Dynamics, companion, make_dynamics
+from skrca.base.lazy import lazy
 from skrca.base.process import Process
 from skrca.base.stationary import durbin_levinson
 
@@ -107,7 +107,7 @@ class ARMAProcess(Process, saved_as="arma process"):
 
     def is_invertible(self) -> bool:
         """Whether every one of the `ma_roots` lies outside the unit circle."""
-        return _is_stable(-self.ma)
+        return is_stable(-self.ma)
 
     def psi_weights(self, n_lags: int) -> Floats:
         """The effect of a unit of noise after 0 to ``n_lags`` steps, starting with 1.
@@ -129,14 +129,20 @@ class ARMAProcess(Process, saved_as="arma process"):
     def _growth_above_one(self) -> float:
         return 1.0 if self._is_stationary else max(1 / abs(self.ar_roots()[0]), 1.0)
 
-    @cached_property
+    @lazy
     def _is_stationary(self) -> bool:
-        return _is_stable(self.ar)
+        return is_stable(self.ar)
 
     def _dynamics(self) -> Dynamics:
-        # The hidden terms are what the past adds to each of the coming values. A stationary
-        # autoregression goes into them too, so that the filter starts from its exact law.
-        lags, ar = (self.ar[:0], self.ar) if self._is_stationary else (self.ar, self.ar[:0])
+        return self._recursion(on_lags=not self._is_stationary)
+
+    def _recursion(self, *, on_lags: bool) -> Dynamics:
+        """Hidden terms hold what the past adds to each of the coming values.
+
+        The autoregression goes into them too, so that the filter starts from its exact law,
+        unless it is to condition ``on_lags``.
+        """
+        lags, ar = (self.ar, self.ar[:0]) if on_lags else (self.ar[:0], self.ar)
         size = max(ar.size, self.ma.size)
         feedback, gain = np.zeros(size + 1), np.zeros(size)
         feedback[: ar.size] = gain[: ar.size] = ar
@@ -157,7 +163,7 @@ def _roots(coef: Floats) -> NDArray[np.complex128]:
     return 1 / inverse[np.argsort(-np.abs(inverse), kind="stable")]
 
 
-def _is_stable(coef: Floats) -> bool:
+def is_stable(coef: Floats) -> bool:
     """Whether an autoregression's roots are outside the unit circle by more than rounding."""
     if np.abs(coef).sum() < 1 - 1e-12:
         return True

@@ -12,9 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.base.arrays import Bools, Floats, for_kernel
-from skrca.base.compiled import LOG_2PI, kernel, lean
+from skrca.base.compiled import LOG_2PI, keep_compact, kernel, lean
 from skrca.base.dynamics import Dynamics
-from skrca.base.short_loops import short_loops
 
 #: The variance, in units of the noise's, of a value about which nothing is known. Ignorance and
 #: rounding then each cost about eight digits.
@@ -126,7 +125,7 @@ def filter_rows(
     trace: Trace,
 ) -> float:
     """The kernel of `run_filter`: moves ``belief`` in place, and returns the log-likelihood."""
-    short_loops()
+    keep_compact()
     probability, mean, _, seen = belief
     n_regimes, size = mean.shape
     n_lags = seen.size
@@ -196,7 +195,7 @@ def _coast(
 
     Returns the first row not taken, and the log-likelihood of those that were.
     """
-    short_loops()
+    keep_compact()
     mean, cov, coef, gain = belief.mean[0], belief.cov[0], dynamics.coef[0], dynamics.hidden_gain
     size, n_lags, noise_var = mean.size, belief.seen.size, dynamics.noise_var[0]
     for i in range(n_lags, size):
@@ -238,7 +237,7 @@ def _switch(
     Contributions are merged one at a time around a running mean. Raw second moments would lose
     all precision on a series whose level is far from zero.
     """
-    short_loops()
+    keep_compact()
     n_regimes, size = mean.shape
     for k in range(n_regimes):
         predicted[k] = 0.0
@@ -278,7 +277,7 @@ def _advance(
     first_random: int,
 ) -> None:
     """Take one step in each regime: the value's moments, the new state's, and their covariance."""
-    short_loops()
+    keep_compact()
     n_regimes, size = mean.shape
     n_lags = dynamics.needed.size
     for k in range(n_regimes):
@@ -346,7 +345,7 @@ def _observe(
     first_random: int,
 ) -> None:
     """Condition the state on a value. An uninformative one leaves the hidden terms as they are."""
-    short_loops()
+    keep_compact()
     n_regimes, size = belief.mean.shape
     n_lags = belief.seen.size
     for k in range(n_regimes):
@@ -367,7 +366,7 @@ def _reweigh(
     predicted: Floats, value: float, value_mean: Floats, value_var: Floats, filtered: Floats
 ) -> float:
     """Apply Bayes' rule to the regimes, safe from underflow, and return the log density."""
-    short_loops()
+    keep_compact()
     nearest = math.inf
     for k in range(predicted.size):
         filtered[k] = min(0.5 * (value - value_mean[k]) ** 2 / value_var[k], 1e300)

@@ -3,10 +3,11 @@ from dataclasses import replace
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import solve_toeplitz
 from scipy.optimize import least_squares
 from scipy.signal import lfilter
-from statsmodels.regression.linear_model import yule_walker
 from statsmodels.tools.numdiff import approx_fprime, approx_hess3
+from statsmodels.tsa.stattools import acovf
 
 from skrca import ARMAProcess
 from skrca.arima.estimation import ARIMA
@@ -115,11 +116,13 @@ def test_css_minimises_the_conditional_sum_of_squares():
     assert estimate.loglik == pytest.approx(-99 * (np.log(2 * np.pi * noise_var) + 1))
 
 
-def test_yule_walker_equals_statsmodels_and_reports_the_exact_likelihood():
+def test_yule_walker_matches_the_sample_moments_and_reports_the_exact_likelihood():
     y = 4 + oracle.simulate(150, [0.5, -0.3])
     estimate = fit(y, 3, 0, method="yule_walker")
-    ar, sd = yule_walker(y, 3, method="mle")
-    assert_allclose(list(estimate.params.values()), [y.mean() * (1 - ar.sum()), *ar, sd**2])
+    covariances = acovf(y, nlag=3)
+    ar = solve_toeplitz(covariances[:3], covariances[1:])
+    noise_var = covariances[0] - ar @ covariances[1:]
+    assert_allclose(list(estimate.params.values()), [y.mean() * (1 - ar.sum()), *ar, noise_var])
     assert estimate.loglik == pytest.approx(oracle.Dense(y, estimate.process).loglik())
 
 

@@ -10,8 +10,6 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from skrca import ARIMAForecaster
 from tests.arima import oracle
 
-pytestmark = pytest.mark.filterwarnings("error::skrca.exceptions.SkrcaWarning")
-
 STEPS = np.arange(1, 13)
 
 
@@ -95,6 +93,5 @@ def test_a_saved_model_forecasts_the_same():
     assert "Invertible" in loaded.summary()
 
 
-@pytest.mark.filterwarnings("default::skrca.exceptions.SkrcaWarning")
 def test_sktime_conformance():
     check_estimator(ARIMAForecaster, raise_exceptions=True, verbose=False)

@@ -1,3 +1,6 @@
+import pickle
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -66,6 +69,29 @@ def test_a_ramp_goes_on(order, missing):
     assert_allclose(forecaster.predict(STEPS), [7.0, 7.1, 7.2])
 
 
+@pytest.mark.parametrize("missing", [[], [1, 10, 11]])
+@pytest.mark.parametrize(
+    "settings",
+    [{}, {"order": (3, 0, 1)}, {"method": "css"}, {"method": "yule_walker"}, {"hold_back": 0}],
+    ids=str,
+)
+def test_a_ramp_goes_on_without_differencing(settings, missing):
+    ramp = pd.Series(3.0 + np.arange(60)).mask(lambda s: s.index.isin(missing))
+    with pytest.warns(BoundaryWarning, match="floor"):
+        forecaster = ARIMAForecaster(**settings).fit(ramp)
+    loaded = pickle.loads(pickle.dumps(forecaster))
+    assert_allclose(loaded.predict(STEPS), [63, 64, 65], rtol=1e-6)
+    assert forecaster.process_.is_stationary()
+    assert forecaster.std_errors_.isna().all()
+
+
+def test_a_sine_goes_on_beside_a_regressor(X):
+    whole = 5 + np.sin(np.arange(153.0)) + 2 * X["a"]
+    with pytest.warns(BoundaryWarning, match="floor"):
+        forecaster = ARIMAForecaster((2, 0, 0)).fit(whole[:150], X)
+    assert_allclose(forecaster.predict(STEPS, X), whole[150:], rtol=1e-5)
+
+
 AWKWARD = {
     "spike": np.eye(1, 80, 40)[0],
     "last spike": np.eye(1, 80, 79)[0],
@@ -79,12 +105,12 @@ AWKWARD = {
 }
 
 
-@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 @every_setting
 @pytest.mark.parametrize("kind", AWKWARD)
 def test_awkward_series_give_finite_results(settings, kind):
     values = AWKWARD[kind]
-    forecaster = ARIMAForecaster(**settings).fit(pd.Series(values))
+    with warnings.catch_warnings(action="ignore", category=BoundaryWarning):  # some fit exactly
+        forecaster = ARIMAForecaster(**settings).fit(pd.Series(values))
     assert np.isfinite([forecaster.loglik_, *forecaster.params_]).all()
     assert np.abs(forecaster.predict_interval(STEPS).to_numpy()).max() < 20 * np.abs(values).max()
     assert forecaster.summary().facts["Stationary"] == "yes"

@@ -98,6 +98,13 @@ def test_a_root_just_outside_the_circle():
     assert ARMAProcess([0.999999]).variance() == pytest.approx(1 / (1 - 0.999999**2))
 
 
+def test_loglik_keeps_its_digits_when_roots_cluster_near_the_circle():
+    ar = -np.poly([0.99] * 3)[1:]
+    process, y = ARMAProcess(ar), oracle.simulate(30, ar)
+    expected = norm.logpdf(np.convolve(y, [1, *-ar], "valid")).sum()
+    assert process.loglik(y) - process.loglik(y[:3]) == pytest.approx(expected, abs=1e-3)
+
+
 def test_simulation_has_the_stationary_moments():
     y = ARMAProcess((0.5, -0.3), (0.4, 0.2), 2.0, 8.0).simulate(200_000, random_state=0)
     sample = [np.mean((y[lag:] - 10) * (y[: y.size - lag] - 10)) for lag in range(4)]

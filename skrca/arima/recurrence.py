@@ -1,0 +1,37 @@
+"""Series that follow their own lags with no noise at all, such as a ramp or a sine."""
+
+import numpy as np
+
+from skrca.arima.kernels import Problem
+from skrca.base.arrays import Floats, Ints
+from skrca.base.dynamics import companion
+
+
+def recurrence_order(problem: Problem) -> int:
+    """The fewest lags, up to the model's, that give the series exactly; 0 if there are none.
+
+    A recurrence that explodes does not count, since no stationary model comes near it.
+    """
+    usable = problem.gaps.clear & (problem.counted > 0)
+    usable[: problem.n_ar] = False
+    for lag in range(1, problem.n_ar + 1):
+        usable[lag:] &= problem.gaps.clear[:-lag]
+    rows = np.flatnonzero(usable)
+    enough = (problem.n_ar + 1) * len(problem.columns) + 2
+    if rows.size < enough or _exact_lags(problem, rows[-enough:], problem.n_ar) is None:
+        return 0
+    for order in range(problem.n_ar + 1):
+        if (coef := _exact_lags(problem, rows, order)) is not None:
+            growth = np.abs(np.linalg.eigvals(companion(coef))).max(initial=0)
+            return order if growth < 1 + 1e-4 else 0
+    return 0
+
+
+def _exact_lags(problem: Problem, rows: Ints, order: int) -> Floats | None:
+    """The series' own coefficients, if its lags and the regressors' leave only rounding error."""
+    terms = problem.columns[:, rows - np.arange(order + 1)[:, None]]
+    regressors = terms[:-1].reshape(-1, rows.size)
+    target, design = terms[-1, 0], np.vstack([terms[-1, 1:], regressors]).T
+    coef = np.linalg.lstsq(design, target)[0]
+    exact = np.mean((target - design @ coef) ** 2) <= max(problem.floor_var, 1e-26)
+    return coef[:order] if exact else None
