@@ -1,0 +1,138 @@
+"""A family fitted to a lag matrix: from checked arrays to an estimate, and on to mixtures."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.calendar_inference import infer_calendar
+from skrca.base.dynamics import is_memoryless
+from skrca.base.family import Estimate, LagFamily, Note, dropped_term_notes
+from skrca.base.lags.roles import Roles
+from skrca.base.lags.sample import Sample, find_strides, rebuild_series
+from skrca.base.lags.units import Line, Relation, find_line, find_relation, tolerance
+from skrca.base.lazy import lazy
+from skrca.base.mixture import Mixture
+from skrca.base.row_filter import filter_each_row
+from skrca.base.saving import from_plain, to_plain
+
+_SAVED = ("estimate", "sample", "n_lags", "slopes", "offsets", "exog_columns")
+
+
+@dataclass(frozen=True, eq=False)
+class Training:
+    """A lag matrix and its target, both finite."""
+
+    features: Floats  # (n, n_columns)
+    target: Floats  # (n,)
+    roles: Roles
+    #: The relative rounding error of the types that the data came in.
+    precision: float
+    #: The target's labels, if it has any. They tell how long a gap is.
+    labels: pd.Index | None
+
+    @lazy
+    def relation(self) -> Relation:
+        """How the lag columns relate to the target."""
+        return find_relation(self.features[:, : self.roles.n_lags], self.target, self.precision)
+
+    @lazy
+    def lines(self) -> list[Line]:
+        """Each column's way back: to the target's units, or to those of its own newest lag."""
+        lines = self.relation.lines + [Line()] * (len(self.roles.names) - len(self.relation.lines))
+        for column in range(self.roles.n_lags, len(lines) if self.relation.in_order else 0):
+            if (newer := self.roles.shifted(column, -1)) is not None and newer < column:
+                reference = lines[newer].slope * self.features[:, newer] + lines[newer].offset
+                line = find_line(self.features[:, column], reference, self.precision)
+                lines[column] = line or Line()
+        return lines
+
+
+@dataclass(frozen=True, eq=False)
+class LagFit:
+    """An estimate, and how to read a row of the matrix that it came from."""
+
+    family: LagFamily
+    estimate: Estimate
+    sample: Sample
+    n_lags: int
+    #: For each column, the line that undoes a scaler.
+    slopes: Floats
+    offsets: Floats
+    #: The steps that the filter takes in each row, as `filter_each_row` wants them.
+    exog_columns: Ints
+
+    @classmethod
+    def of(cls, family: LagFamily, data: Training, exog: Ints) -> tuple["LagFit", list[Note]]:
+        """Fit a family to the lags that its layout names and to the columns ``exog``."""
+        slopes, offsets = np.transpose(data.lines)
+        sample = _sample(family, data, _restore(data.features, slopes, offsets), exog)
+        design = sample.design()
+        estimate, notes = family.fit(design, None)
+
+        dynamics = estimate.process._dynamics()
+        n_older = 0 if is_memoryless(dynamics) else data.roles.n_lags - dynamics.needed.size
+        columns = data.roles.earlier(exog, n_older)
+        fit = cls(family, estimate, sample, data.roles.n_lags, slopes, offsets, columns)
+        return fit, dropped_term_notes(design.terms, design.used) + notes
+
+    @lazy
+    def std_errors(self) -> Floats:
+        """Standard errors, in the order of the estimate's parameters."""
+        return self.family.fit_std_errors(self.estimate, self.sample.design())
+
+    def restore(self, features: Floats) -> Floats:
+        """Rows with their lags back in the target's units."""
+        return _restore(features, self.slopes, self.offsets)
+
+    def mixture(self, rows: Floats) -> Mixture:
+        """The distribution of the target in each of some restored rows."""
+        return filter_each_row(self.estimate.process._dynamics(), rows, self.exog_columns)
+
+    def to_plain(self) -> dict[str, Any]:
+        """The fit as plain data, without its family."""
+        return {name: to_plain(getattr(self, name)) for name in _SAVED}
+
+    @classmethod
+    def from_plain(cls, state: dict[str, Any], family: LagFamily) -> "LagFit":
+        """Undo `to_plain`."""
+        return cls(family, **from_plain(state))
+
+
+def _restore(features: Floats, slopes: Floats, offsets: Floats) -> Floats:
+    return features * slopes + offsets if offsets.any() or (slopes != 1).any() else features
+
+
+def _sample(family: LagFamily, data: Training, rows: Floats, exog: Ints) -> Sample:
+    n_found, target = len(data.relation.lines), np.array(data.target)
+    lags = np.array(rows[:, : data.roles.n_lags])
+    if data.relation.in_order:
+        strides = find_strides(lags[:, :n_found], target, tolerance(target, data.precision))
+        steps = np.r_[0, np.cumsum(_bridge(strides, n_found, data.labels))]
+        series, lags[:, :n_found] = rebuild_series(lags[:, :n_found], target, steps)
+    else:
+        steps, series = np.arange(target.size), np.r_[lags[0, ::-1], target]
+    terms = tuple(data.roles.names[column] for column in exog)
+    in_use = lags[:, family.layout.positions]
+    return Sample(target, in_use, rows[:, exog], terms, steps, series, data.relation.in_order)
+
+
+def _bridge(strides: Ints, n_lags: int, labels: pd.Index | None) -> Ints:
+    """Give a length to each gap that is too long for the rows on its two sides to overlap."""
+    if strides.all():
+        return strides
+    lengths = np.full(strides.size, n_lags + 2)  # what one missing value leaves
+    if labels is not None and _are_ascending_times(labels):
+        with suppress(ValueError):  # labels that follow no calendar tell nothing
+            by_label = np.diff(infer_calendar(labels)[1])
+            lengths = np.where(by_label > n_lags, by_label, lengths)
+    return np.where(strides > 0, strides, lengths)
+
+
+def _are_ascending_times(labels: pd.Index) -> bool:
+    dated = isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex)
+    times = dated or labels.dtype == np.int64
+    return times and labels.is_monotonic_increasing and labels.is_unique

@@ -1,0 +1,72 @@
+"""scikit-learn's validation of a lag matrix and its target, with errors that name the place."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sklearn.utils.validation import check_consistent_length, column_or_1d, validate_data
+
+from skrca.base.arrays import Floats
+from skrca.base.checks import MAX_MAGNITUDE
+from skrca.base.inputs import read_table
+from skrca.base.lags.fit import Training
+from skrca.base.lags.roles import Roles
+
+_NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+
+
+def read_training(regressor: Any, X: Any, y: Any) -> Training:
+    """Validate the arguments of ``fit``, and note the columns on the regressor."""
+    options = _NUMBERS | {"ensure_min_samples": 2}, _NUMBERS | {"ensure_2d": False}
+    features, target = _validate(regressor, {"X": X, "y": y}, validate_separately=options)
+    target = column_or_1d(target, warn=True)
+    check_consistent_length(features, target)
+    default_names = [f"x{position}" for position in range(features.shape[1])]
+    return Training(
+        _finite(features, X, "X"),
+        _finite(target, y, "y"),
+        Roles.read(list(getattr(regressor, "feature_names_in_", default_names)), regressor.n_lags),
+        precision=float(max(np.finfo(features.dtype).eps, np.finfo(target.dtype).eps)),
+        labels=labels_of(y),
+    )
+
+
+def read_features(regressor: Any, X: Any) -> Floats:
+    """Validate rows to predict from."""
+    return _finite(_validate(regressor, {"X": X}, reset=False, **_NUMBERS), X, "X")
+
+
+def labels_of(data: Any) -> pd.Index | None:
+    """The row labels of a pandas object."""
+    return data.index if isinstance(data, pd.Series | pd.DataFrame) else None
+
+
+def _validate(regressor: Any, data: dict[str, Any], **options: Any) -> Any:
+    try:
+        return validate_data(regressor, **data, **options)
+    except ValueError as error:
+        if "could not convert string" in str(error):  # our own reader says where, and what to do
+            for owner, values in data.items():
+                read_table(pd.DataFrame(values).reset_index(drop=True), owner)
+        raise
+
+
+def _finite(values: Any, given: Any, owner: str) -> Floats:
+    values = np.asarray(values, dtype=np.float64)
+    if max(values.max(), -values.min()) <= MAX_MAGNITUDE:
+        return values
+    place = tuple(np.argwhere(~(np.abs(values) <= MAX_MAGNITUDE))[0])
+    labels = labels_of(given)
+    where = f"row {place[0] if labels is None else labels[place[0]]}"
+    if len(place) > 1:
+        column = given.columns[place[1]] if isinstance(given, pd.DataFrame) else int(place[1])
+        where += f", column {column!r}"
+    if np.isnan(values[place]):
+        raise ValueError(
+            f"Input {owner} contains NaN at {where}. Drop the rows that lack a value, as make_lags "
+            "does, or use a forecaster."
+        )
+    raise ValueError(
+        f"Input {owner} contains infinity or a value beyond {MAX_MAGNITUDE:g} ({values[place]}) at "
+        f"{where}. Rescale the data, or drop the row."
+    )

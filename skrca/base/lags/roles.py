@@ -1,0 +1,93 @@
+"""What each column of a lag matrix holds, read from the names that `make_lags` gives them."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skrca.base.arrays import Ints
+from skrca.base.checks import check_integer, check_lags
+from skrca.base.design import lag_name
+from skrca.base.family import Note
+from skrca.exceptions import DataWarning
+
+_LAG_NAME = re.compile(r"(.*)\.L(\d+)", re.DOTALL)
+
+
+@dataclass(frozen=True)
+class Roles:
+    """The first ``n_lags`` columns are lags of y, newest first. The rest are exogenous."""
+
+    names: tuple[str, ...]
+    n_lags: int
+
+    @classmethod
+    def read(cls, names: Sequence[str], n_lags: int | None) -> "Roles":
+        """Take the user's ``n_lags``, or else count the lags by name, or else take all."""
+        if n_lags is not None:
+            if check_integer("n_lags", n_lags, minimum=0) > len(names):
+                raise ValueError(
+                    f"n_lags={n_lags} is more than the columns of X, n_features={len(names)}."
+                )
+            return cls(tuple(names), int(n_lags))
+        variable, _ = _parse(names[0])
+        if variable is None:
+            return cls(tuple(names), len(names))
+        own = [name for name in names if _parse(name)[0] == variable]
+        for lag, name in enumerate(names[: len(own)], start=1):
+            if name != lag_name(variable, lag):
+                raise ValueError(
+                    f"X must start with lags 1, 2, ... of y, with none left out, but has {name!r} "
+                    f"in place of {lag_name(variable, lag)!r}. Keep the columns of make_lags as "
+                    "they are, and choose among them with order, such as order=(1, 12)."
+                )
+        return cls(tuple(names), len(own))
+
+    def choose_exog(self, exog_lags: int | Sequence[int] | None) -> tuple[Ints, list[Note]]:
+        """The positions of the exogenous columns at the given lags; with None, of all of them.
+
+        A column whose name gives no lag, such as a holiday flag added by hand, is always kept.
+        """
+        columns = np.arange(self.n_lags, len(self.names))
+        if exog_lags is None:
+            return columns, []
+        wanted = check_lags("exog_lags", exog_lags, smallest=0)
+        present = [_parse(self.names[column])[1] for column in columns]
+        if known := {lag for lag in present if lag is not None}:
+            if not known.issuperset(wanted):
+                raise ValueError(
+                    f"exog_lags asks for lags {list(wanted)}, and X holds lags {sorted(known)}. "
+                    "Give make_lags the same exog_lags, or more."
+                )
+            return columns[[lag is None or lag in wanted for lag in present]], []
+        message = (
+            f"exog_lags chooses columns by the names that make_lags gives them, and X has none, so "
+            f"all {columns.size} exogenous columns are used. Leave exog_lags as None, or keep the "
+            "names with set_output(transform='pandas')."
+        )
+        return columns, [] if columns.size in (0, len(wanted)) else [(DataWarning, message)]
+
+    def shifted(self, column: int, n_steps: int) -> int | None:
+        """The column that holds the same variable ``n_steps`` earlier, if there is one."""
+        variable, lag = _parse(self.names[column])
+        if lag is None or (name := lag_name(variable, lag + n_steps)) not in self.names:
+            return None
+        return self.names.index(name)
+
+    def earlier(self, columns: Ints, max_steps: int) -> Ints:
+        """Where a row holds what ``columns`` held 0, 1, ... steps before it, while it holds all.
+
+        Returns (1 + n_steps, n_columns) positions, with ``n_steps <= max_steps``.
+        """
+        steps: list[list[int | None]] = [columns.tolist()]
+        for age in range(1, max_steps + 1):
+            if None in (places := [self.shifted(column, age) for column in columns]):
+                break
+            steps.append(places)
+        return np.array(steps, dtype=np.int64)
+
+
+def _parse(name: str) -> tuple[str | None, int | None]:
+    match = _LAG_NAME.fullmatch(name)
+    return (match[1], int(match[2])) if match else (None, None)

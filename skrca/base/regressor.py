@@ -1,0 +1,215 @@
+"""The base regressor: any `LagFamily` as a scikit-learn estimator on a lag matrix."""
+
+from collections.abc import Sequence
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator, RegressorMixin
+from sklearn.utils.validation import check_is_fitted
+
+from skrca.base.arrays import Floats, Ints
+from skrca.base.checks import check_array
+from skrca.base.design import Layout
+from skrca.base.distribution import ForecastDistribution
+from skrca.base.family import LagFamily, Note
+from skrca.base.fitted import Fit, FittedAttributes
+from skrca.base.lags.fit import LagFit
+from skrca.base.lags.inputs import labels_of, read_features, read_training
+from skrca.base.lags.notes import matrix_notes
+from skrca.base.lags.roles import Roles
+from skrca.base.mixture import Mixture
+from skrca.base.reporting import Report
+from skrca.base.saving import FORMAT, check_format
+
+#: What scikit-learn keeps on an estimator, and saving must keep too.
+_KEPT = ("n_features_in_", "feature_names_in_", "_metadata_request")
+
+
+class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
+    """A scikit-learn regressor. A family's subclass adds its constructor and `_family`.
+
+    A subclass that has the parameter ``exog_lags`` uses the exogenous columns. Others ignore them.
+    """
+
+    order: int | Sequence[int] | None
+    n_lags: int | None
+    _fit: LagFit
+    #: The parameters as they were at ``fit``, since ``set_params`` may have changed them since.
+    _fit_params: dict[str, Any]
+    _target_name: Any
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Finish a constructor: keep its ``locals()`` as attributes, unchanged."""
+        self.__dict__.update({name: v for name, v in arguments.items() if name != "self"})
+
+    def _family(self, n_lags: int) -> LagFamily:
+        """Validate the settings, and return them as a family for a matrix of ``n_lags`` lags."""
+        raise NotImplementedError
+
+    def _layout(self, n_lags: int) -> Layout:
+        """The layout of ``order``, which by default is every lag column."""
+        return Layout.checked(order=n_lags if self.order is None else self.order)
+
+    def _choose_exog(self, roles: Roles) -> tuple[Ints, list[Note]]:
+        if hasattr(self, "exog_lags"):
+            return roles.choose_exog(self.exog_lags)
+        return np.empty(0, dtype=np.int64), []
+
+    def _is_plain(self) -> bool:
+        """Whether the model would predict the same from any invertible mix of its lags."""
+        return False
+
+    def _absorbs_shifts(self) -> bool:
+        """Whether the model's intercepts can make up for a constant added to a column."""
+        return bool(getattr(self, "fit_intercept", False))
+
+    def _uses_every_lag(self) -> bool:
+        """Whether the settings take in all the lag columns, however many there are."""
+        return self.order is None
+
+    def fit(self, X: Any, y: Any) -> Self:
+        """Estimate the model, as its forecaster would.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            Lags 1, 2, ... of the target and then any exogenous columns, as from
+            :func:`~skrca.make_lags`. Rows should be in time order; some may be left out. A
+            per-column scaler in front is detected and undone.
+        y : array-like of shape (n_rows,)
+
+        Returns
+        -------
+        self
+        """
+        self.__dict__.pop("_fit", None)
+        data = read_training(self, X, y)
+        family = self._family(data.roles.n_lags)
+        if family.layout.order > data.roles.n_lags:
+            raise ValueError(
+                f"The model's order reaches lag {family.layout.order}, but X has only "
+                f"{data.roles.n_lags} lags of y (n_features={self.n_features_in_}). Give make_lags "
+                "more lags, or lower the order."
+            )
+        exog, notes = self._choose_exog(data.roles)
+        fit, own_notes = LagFit.of(family, data, exog)
+        notes += own_notes + matrix_notes(
+            fit, data, plain=self._is_plain(), absorbs_shifts=self._absorbs_shifts()
+        )
+        self._fit, self._fit_params = fit, self.get_params(deep=False)
+        self._target_name = y.name if isinstance(y, pd.Series) and y.name is not None else 0
+        report = Report()
+        report.add_fit(None, fit.estimate, notes)
+        report.warn()
+        return self
+
+    def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
+        """Predict the target of each row from that row alone.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+        return_std : bool, default False
+
+        Returns
+        -------
+        predictions : ndarray of shape (n_rows,)
+            The one-step means, unless ``predictor`` names another point forecast.
+        std : ndarray of shape (n_rows,)
+            The standard deviations of the one-step distributions, if asked for.
+        """
+        rows = self._rows(X)
+        mixture = self._fit.mixture(rows)
+        points = mixture.mean() if self._fit.family.predicts_mean else self._points(rows, mixture)
+        return (points, np.sqrt(mixture.variance())) if return_std else points
+
+    def predict_quantiles(self, X: Any, alpha: float | Sequence[float] = (0.05, 0.95)) -> Floats:
+        """Exact quantiles of each row's one-step distribution.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+        alpha : float or sequence of float, default (0.05, 0.95)
+            Probabilities, strictly between 0 and 1.
+
+        Returns
+        -------
+        ndarray of shape (n_rows, n_alpha), or (n_rows,) for a single number
+        """
+        levels = check_array("alpha", alpha, ndim=1)
+        if not levels.size or levels.min() <= 0 or levels.max() >= 1:
+            raise ValueError(f"alpha must lie strictly between 0 and 1; got {alpha!r}.")
+        quantiles = self._mixture(X).quantiles(levels)
+        return quantiles if np.ndim(alpha) else quantiles[:, 0]
+
+    def predict_distribution(self, X: Any) -> ForecastDistribution:
+        """Each row's one-step distribution.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+
+        Returns
+        -------
+        skpro.distributions.NormalMixture
+            With the index of ``X``, and one column named as the target was.
+        """
+        mixture, labels = self._mixture(X), labels_of(X)
+        index = pd.RangeIndex(len(mixture.means)) if labels is None else labels
+        return ForecastDistribution.of(mixture, index, self._target_name)
+
+    @property
+    def n_iter_(self) -> int:
+        """The number of iterations taken by the start that won; 1 for a closed form."""
+        return self._fits()[1][0].estimate.n_iter
+
+    def _rows(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        return self._fit.restore(read_features(self, X))
+
+    def _mixture(self, X: Any) -> Mixture:
+        rows = self._rows(X)
+        return self._fit.mixture(rows)
+
+    def _points(self, rows: Floats, mixture: Mixture) -> Floats:
+        """The family's own point forecasts, where they follow from the one-step moments."""
+        return self._fit.family.predict_points(
+            self._fit.estimate, np.empty(0), mixture.mean(), mixture.variance()
+        )
+
+    def _fits(self) -> tuple[None, Sequence[Fit]]:
+        check_is_fitted(self)
+        return None, [self._fit]
+
+    def _subject(self) -> str:
+        return "" if self._target_name == 0 else f" fitted to {self._target_name}"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "_fit")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        # scikit-learn's yardstick is a table in which any column may be the one that matters.
+        tags.regressor_tags.poor_score = not self._uses_every_lag()
+        return tags
+
+    def __getstate__(self) -> dict[str, Any]:
+        kept = {name: self.__dict__[name] for name in _KEPT if name in self.__dict__}
+        state = {"format": FORMAT, "params": self.get_params(deep=False), "kept": kept}
+        if self.__sklearn_is_fitted__():
+            state["fitted"] = {
+                "params": self._fit_params,
+                "target_name": self._target_name,
+                "fit": self._fit.to_plain(),
+            }
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state)
+        self.__init__(**state["params"])  # type: ignore[misc]
+        self.__dict__.update(state["kept"])
+        if (fitted := state.get("fitted")) is not None:
+            family = type(self)(**fitted["params"])._family(fitted["fit"]["n_lags"])
+            self._fit = LagFit.from_plain(fitted["fit"], family)
+            self._fit_params, self._target_name = fitted["params"], fitted["target_name"]

@@ -1,0 +1,207 @@
+"""The Markov-coefficient, GMTD and mixture AR regressors."""
+
+from collections.abc import Sequence
+from types import SimpleNamespace
+
+from skrca.base.arrays import Floats, Seed
+from skrca.base.design import Layout
+from skrca.base.mixture import Mixture
+from skrca.base.regressor import Regressor
+from skrca.switching.linear import N_LAGS
+from skrca.switching.markov import MarkovAR
+from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
+
+
+class MarkovARRegressor(Regressor):
+    """An autoregression that switches with a hidden Markov chain, for scikit-learn.
+
+    In regime k, with x the lag columns that ``order`` names and z the exogenous columns::
+
+        y = intercept[k] + coef[k] @ x + exog_coef[k] @ z + e
+
+    where ``e`` has variance ``noise_var[k]``. The fit reads the rows as a series. A prediction
+    uses its own row alone: the filter infers the regime from the lags beyond ``order``. So
+    **set** ``order``, **and give** `make_lags` **more lags than that**, a few times as many as a
+    regime lasts. With none to spare, the regimes get their long-run probabilities.
+
+    Parameters
+    ----------
+    order : int or sequence of int, optional
+        An integer p means the first p lag columns; a sequence lists the lags. By default, all.
+    n_lags : int, optional
+        How many leading columns are lags of y. By default this is read from the names that
+        `make_lags` gives them; without those, as behind a scaler, all are.
+    exog_lags : int or sequence of int, optional
+        Which lags of the exogenous columns to use, chosen by column name. By default, all. The
+        filter goes back only as far as the row holds older lags of these columns too.
+    n_regimes, method, switch_prob, center, form, moment_terms, predictor
+        As in `MarkovARForecaster`. The linear predictor uses as many of its 21 lags as X has.
+    switching_coef, switching_intercept, switching_variance
+        As in `MarkovARForecaster`.
+    resolution, n_init, max_iter, tol, random_state
+        As in `MarkovARForecaster`.
+
+    Examples
+    --------
+    >>> from skrca import MarkovARRegressor, SwitchingARProcess, make_lags
+    >>> process = SwitchingARProcess([[0.2], [0.8]], 1.2, transition=[[0.9, 0.1], [0.1, 0.9]])
+    >>> X, y = make_lags(process.simulate(20_000, random_state=1), 20)
+    >>> MarkovARRegressor(order=1).fit(X, y).process_.coef.round(1).tolist()
+    [[0.2], [0.8]]
+    """
+
+    center: bool
+    switching_intercept: bool
+
+    def __init__(
+        self,
+        order: int | Sequence[int] | None = None,
+        *,
+        n_lags: int | None = None,
+        n_regimes: int = 2,
+        method: str = "ml",
+        switch_prob: float | None = None,
+        switching_coef: bool = True,
+        switching_intercept: bool = False,
+        switching_variance: bool = False,
+        center: bool = True,
+        form: str = "intercept",
+        exog_lags: int | Sequence[int] | None = None,
+        moment_terms: int | None = None,
+        predictor: str = "filter",
+        resolution: float | str = "auto",
+        n_init: int | None = None,
+        max_iter: int = 1000,
+        tol: float = 1e-8,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self, n_lags: int) -> MarkovAR:
+        return MarkovAR.checked(self._layout(n_lags), self)
+
+    def _absorbs_shifts(self) -> bool:
+        return self.center or self.switching_intercept
+
+    def _points(self, rows: Floats, mixture: Mixture) -> Floats:
+        process, n_lags = self.process_, min(self._fit.n_lags, N_LAGS)
+        if not (n_lags and process.is_stationary()):
+            return mixture.mean()
+        level = process.mean()
+        return level + (rows[:, :n_lags] - level) @ process.linear_predictor(n_lags)
+
+
+class GMTDRegressor(Regressor):
+    """The Gaussian mixture transition distribution on a lag matrix, for scikit-learn.
+
+    With x the lag columns that ``order`` names, the target is drawn from one of these normals,
+    each with its own weight and variance::
+
+        mean intercept + coef[0] @ x     the full autoregression (``full_ar``)
+        mean coef[i] * x[i]              one for each lag
+        mean 0                           a wide one that ignores the past (``outliers``)
+
+    Exogenous columns are ignored.
+
+    Parameters
+    ----------
+    order : int or sequence of int, optional
+        An integer p means the first p lag columns; a sequence lists the lags. By default, all.
+    n_lags : int, optional
+        How many leading columns are lags of y. By default this is read from the names that
+        `make_lags` gives them; without those, all are.
+    markov : bool, default False
+        Whether the component follows a Markov chain. Its filter runs over a row's lags beyond
+        ``order``, as in `MarkovARRegressor`.
+    full_ar, outliers, random_walk, center, fit_intercept
+        As in `GMTDForecaster`.
+    resolution, n_init, max_iter, tol, random_state
+        As in `GMTDForecaster`.
+
+    Examples
+    --------
+    >>> from skrca import GMTDRegressor, SwitchingARProcess, make_lags
+    >>> process = SwitchingARProcess([[0.9, 0], [0, -0.7]], [1, 4], weights=[0.7, 0.3])
+    >>> X, y = make_lags(process.simulate(5000, random_state=1), 2)
+    >>> GMTDRegressor(full_ar=False).fit(X, y).process_.weights.round(1).tolist()
+    [0.7, 0.3]
+    """
+
+    def __init__(
+        self,
+        order: int | Sequence[int] | None = None,
+        *,
+        n_lags: int | None = None,
+        full_ar: bool = True,
+        outliers: bool = False,
+        random_walk: bool = False,
+        center: bool = True,
+        fit_intercept: bool = False,
+        markov: bool = False,
+        resolution: float | str = "auto",
+        n_init: int | None = None,
+        max_iter: int = 1000,
+        tol: float = 1e-8,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self, n_lags: int) -> GMTD:
+        return GMTD.checked(self._layout(n_lags), self)
+
+
+class MixtureARRegressor(Regressor):
+    """A mixture of autoregressions on a lag matrix, for scikit-learn.
+
+    With probability ``weights[k]``, and x the first ``orders[k]`` lag columns::
+
+        y = intercept[k] + coef[k] @ x + e
+
+    where ``e`` has variance ``noise_var[k]``. Exogenous columns are ignored.
+
+    Parameters
+    ----------
+    orders : sequence of int, optional
+        One order for each component. By default, two components that use every lag column.
+    n_lags : int, optional
+        How many leading columns are lags of y. By default this is read from the names that
+        `make_lags` gives them; without those, all are.
+    fit_intercept, resolution, n_init, max_iter, tol, random_state
+        As in `MixtureARForecaster`.
+
+    Examples
+    --------
+    >>> from skrca import MixtureARRegressor, SwitchingARProcess, make_lags
+    >>> process = SwitchingARProcess([[0.8], [-0.5]], [1, 4], weights=[0.7, 0.3])
+    >>> X, y = make_lags(process.simulate(20_000, random_state=1), 3)
+    >>> MixtureARRegressor(orders=(1, 1)).fit(X, y).process_.coef.round(1).tolist()
+    [[0.8], [-0.5]]
+    """
+
+    orders: Sequence[int] | None
+    fit_intercept: bool
+
+    def __init__(
+        self,
+        orders: Sequence[int] | None = None,
+        *,
+        n_lags: int | None = None,
+        fit_intercept: bool = True,
+        resolution: float | str = "auto",
+        n_init: int | None = None,
+        max_iter: int = 1000,
+        tol: float = 1e-8,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self, n_lags: int) -> MixtureAR:
+        orders = check_orders((n_lags, n_lags) if self.orders is None else self.orders)
+        settings = SimpleNamespace(**self.get_params(deep=False) | {"orders": orders})
+        return MixtureAR.checked(Layout.checked(order=max(orders)), settings)
+
+    def _is_plain(self) -> bool:
+        return self.fit_intercept and (self.orders is None or len(set(self.orders)) == 1)
+
+    def _uses_every_lag(self) -> bool:
+        return self.orders is None
