@@ -1,0 +1,7 @@
+"""Checks of a fitted model, and comparisons between models."""
+
+from skrca.diagnostics.calibration import coverage_table, pit, quantile_residuals
+from skrca.diagnostics.comparison import compare
+from skrca.diagnostics.correlation import ljung_box
+
+__all__ = ["compare", "coverage_table", "ljung_box", "pit", "quantile_residuals"]

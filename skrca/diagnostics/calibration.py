@@ -1,0 +1,115 @@
+"""Whether one-step distributions match what then happened."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.special import log_ndtr, logsumexp, ndtri_exp
+
+from skrca.base.arrays import Floats
+from skrca.base.checks import check_array
+from skrca.diagnostics.outcomes import find_outcomes
+
+
+def pit(model: Any, y: Any = None, X: Any = None) -> pd.Series:
+    """Probability integral transforms: where each value fell in its one-step distribution.
+
+    If the model is right they are independent and uniform on (0, 1) (Rosenblatt, 1952).
+
+    Parameters
+    ----------
+    model : fitted skrca forecaster or regressor
+    y : series or panel, optional
+        For a forecaster, rows that follow its data; by default, the rows it has seen, from the
+        first term of its likelihood on. For a regressor, the targets.
+    X : DataFrame, optional
+        For a forecaster, the exogenous rows of ``y``. For a regressor, the lag matrix.
+
+    Returns
+    -------
+    Series
+        By time. NaN where the value is missing, or where a training row lacks a lag.
+
+    Examples
+    --------
+    >>> from skrca import RCAForecaster, RCAProcess
+    >>> from skrca.diagnostics import pit
+    >>> y = RCAProcess([0.5], [[0.25]], 1.0).simulate(5000, random_state=1)
+    >>> pit(RCAForecaster().fit(y)).quantile([0.1, 0.5, 0.9]).round(1).tolist()
+    [0.1, 0.5, 0.9]
+    """
+    labels, values, mixture = find_outcomes(model, y, X)
+    return pd.Series(np.minimum(mixture.cdf(values), 1.0), labels, name="pit")
+
+
+def quantile_residuals(model: Any, y: Any = None, X: Any = None) -> pd.Series:
+    """Residuals that are independent standard normals if the model is right.
+
+    Each is the normal quantile of its `pit` (Dunn and Smyth, 1996). Raw residuals of a mixture
+    are skewed and heavy-tailed even under the true model, so they make it look wrong.
+
+    Parameters
+    ----------
+    model, y, X
+        As in `pit`.
+
+    Returns
+    -------
+    Series
+        By time. They stay finite and accurate for outliers of any size.
+    """
+    labels, values, (weights, means, variances) = find_outcomes(model, y, X)
+    scores = (values[:, None] - means) / np.sqrt(variances)
+    # The logarithm of the nearer tail keeps its digits where the probability rounds to 0 or 1.
+    with np.errstate(divide="ignore", invalid="ignore"):
+        below, above = (
+            logsumexp(log_ndtr(side * scores) + np.log(weights), axis=1) for side in (1, -1)
+        )
+    residuals = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
+    return pd.Series(residuals, labels, name="quantile_residual")
+
+
+def coverage_table(
+    model: Any,
+    y: Any = None,
+    X: Any = None,
+    *,
+    coverage: float | Sequence[float] = (0.9, 0.8, 0.7, 0.6, 0.5),
+) -> pd.DataFrame:
+    """How often central one-step intervals held the value, and how wide they were.
+
+    This is the table of Le, Martin and Raftery (1996). Of two models with the right coverage, the
+    one with narrower intervals is better.
+
+    Parameters
+    ----------
+    model, y, X
+        As in `pit`.
+    coverage : float or sequence of float, default (0.9, 0.8, 0.7, 0.6, 0.5)
+        The nominal levels.
+
+    Returns
+    -------
+    DataFrame
+        ``coverage`` and ``mean_squared_width``, by nominal level.
+    """
+    nominal = check_coverage(coverage)
+    _, values, mixture = find_outcomes(model, y, X)
+    if not (seen := ~np.isnan(values)).any():
+        raise ValueError("y has no observed value to judge the intervals by.")
+    values, mixture = values[seen, None], mixture.rows(seen)
+    lower, upper = (mixture.quantiles(0.5 + side * nominal / 2) for side in (-1, 1))
+    columns = {
+        "coverage": ((lower <= values) & (values <= upper)).mean(axis=0),
+        "mean_squared_width": ((upper - lower) ** 2).mean(axis=0),
+    }
+    return pd.DataFrame(columns, pd.Index(nominal, name="nominal"))
+
+
+def check_coverage(coverage: Any) -> Floats:
+    """Return one or more nominal levels of intervals as an array."""
+    levels = check_array("coverage", coverage, ndim=1)
+    if not levels.size or levels.min() <= 0 or levels.max() >= 1:
+        raise ValueError(f"coverage must lie strictly between 0 and 1; got {coverage!r}.")
+    return levels

@@ -1,0 +1,87 @@
+"""Observed values beside their one-step distributions, from either face."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster
+
+from skrca.base.arrays import Floats
+from skrca.base.forecaster import Forecaster
+from skrca.base.inputs import Table
+from skrca.base.lags.inputs import labels_of
+from skrca.base.mixture import Mixture, stack
+from skrca.base.panel_rows import row_index
+from skrca.base.track import Track
+from skrca.base.wrappers import mixture_of, targets_of
+
+
+class Outcomes(NamedTuple):
+    """Rows in time order. One that cannot be judged keeps its place, with the value NaN."""
+
+    labels: pd.Index
+    values: Floats
+    mixture: Mixture
+
+
+def own_forecaster(model: Any) -> Forecaster:
+    """A skrca forecaster: the model itself, or the winner of a search."""
+    while not isinstance(model, Forecaster) and isinstance(model, BaseForecaster):
+        model.check_is_fitted()
+        if not hasattr(model, "best_forecaster_"):
+            break
+        model = model.best_forecaster_
+    if not isinstance(model, Forecaster):
+        raise TypeError(f"This needs a fitted skrca forecaster; got {type(model).__name__}.")
+    model.check_is_fitted()
+    return model
+
+
+def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
+    """A forecaster's training rows or the later rows ``y``, or a regressor's rows ``X``."""
+    if not isinstance(model, BaseForecaster):
+        if not hasattr(model, "predict"):
+            raise TypeError(
+                f"model must be a fitted forecaster or regressor; got {type(model).__name__}."
+            )
+        if y is None or X is None or np.shape(y)[1:] not in ((), (1,)):
+            raise ValueError("A regressor needs the rows to judge: pass y=target and X=features.")
+        values, labels = targets_of(X, y), labels_of(y)
+        index = pd.RangeIndex(values.size) if labels is None else labels
+        return Outcomes(index, values, mixture_of(model, X))
+
+    forecaster = own_forecaster(model)
+    _, panel = forecaster._only_panel("A diagnostic")
+    if y is None:
+        keys, parts = panel.keys, panel.map(lambda track, _: _in_sample(track))
+    else:
+        table, exog = forecaster._read_y(y), forecaster._read_X(X)
+        if not len(table):
+            raise ValueError("y has no rows to judge.")
+        keys, parts = panel.map_rows(_following, table, exog)
+    times, observed, mixtures = zip(*parts, strict=True)
+    return Outcomes(row_index(keys, times), np.concatenate(observed), stack(mixtures))
+
+
+def _in_sample(track: Track) -> Outcomes:
+    """The rows from the first term of the likelihood on. The earlier ones only serve as lags."""
+    labels, values, exog = track.history.rows
+    counted = track.traces()[0].informative
+    rows = slice(int(counted.argmax()), None)
+    mixture = track.model.one_step(track.model.start(), values, exog)
+    return Outcomes(labels[rows], np.where(counted, values, np.nan)[rows], mixture.rows(rows))
+
+
+def _following(track: Track, y: Table, X: Table | None) -> Outcomes:
+    if X is None and track.model.training.exog_names:
+        raise ValueError("The model was fitted with X, so the new rows need their X too.")
+    given = track.history.label(y, X)
+    if given.labels[0] <= track.history.last[0]:
+        raise ValueError(
+            f"y must follow the data that the forecaster has seen, which ends at "
+            f"{track.history.last[0]}; got a row at {given.labels[0]}. To judge the rows it has "
+            "seen, leave y out."
+        )
+    (labels, values, exog), positions = track.history.continuation(given)
+    mixture, rows = track.model.one_step(track.origins, values, exog), slice(positions[0], None)
+    return Outcomes(labels[rows], values[rows], mixture.rows(rows))

@@ -1,0 +1,24 @@
+"""Pictures of forecasts and of fits. Each function takes and returns matplotlib axes."""
+
+try:
+    import matplotlib  # noqa: F401
+except ImportError as error:
+    raise ImportError(
+        'skrca.plotting needs matplotlib. Install it with: pip install "skrca[plot]" '
+        "(or pip install matplotlib)."
+    ) from error
+
+from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
+from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
+from skrca.plotting.posterior import plot_traces
+from skrca.plotting.regimes import plot_regimes
+
+__all__ = [
+    "plot_autocorrelation",
+    "plot_density",
+    "plot_diagnostics",
+    "plot_fan_chart",
+    "plot_paths",
+    "plot_regimes",
+    "plot_traces",
+]

@@ -1,0 +1,120 @@
+"""What every picture shares: its axes, a readable time axis, plain text, and the series drawn."""
+
+from typing import Any, NamedTuple
+
+import matplotlib.dates as mdates
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from skrca.base.forecaster import Forecaster
+from skrca.base.track import Track
+from skrca.diagnostics.outcomes import own_forecaster
+
+DATA_COLOR = "0.15"
+
+
+class Subject(NamedTuple):
+    """A forecaster that was fitted to one series."""
+
+    forecaster: Forecaster
+    track: Track
+    name: str
+
+    @classmethod
+    def of(cls, model: Any) -> "Subject":
+        """Refuse anything else."""
+        forecaster = own_forecaster(model)
+        column, panel = forecaster._only_panel("A plot")
+        if len(panel.tracks) > 1:
+            raise ValueError(
+                f"A plot shows one series, and this forecaster was fitted to {len(panel.tracks):,}."
+                " Fit a clone to the series that you want to see."
+            )
+        return cls(forecaster, panel.tracks[0], "y" if column == 0 else str(column))
+
+    @property
+    def series(self) -> pd.Series:
+        """All the rows seen so far, with NaN in their gaps."""
+        labels, values, _ = self.track.history.rows
+        return pd.Series(values, labels)
+
+
+def one_axes(ax: Axes | None, size: tuple[float, float] = (9, 4)) -> Axes:
+    """The user's axes, or those of a new figure."""
+    return ax if ax is not None else plt.subplots(figsize=size, layout="constrained")[1]
+
+
+def many_axes(axes: Any, shape: tuple[int, ...], size: tuple[float, float], **options: Any) -> Any:
+    """The user's axes, or those of a new figure, as an array of the given shape."""
+    if axes is None:
+        axes = plt.subplots(*shape, figsize=size, layout="constrained", **options)[1]
+    array = np.asarray(axes, dtype=object)
+    if array.size != np.prod(shape):
+        raise ValueError(f"axes must hold {np.prod(shape)} matplotlib axes; got {array.size}.")
+    return array.reshape(shape)
+
+
+def positions(index: pd.Index) -> Any:
+    """Time labels as values that matplotlib can place. Durations are in hours."""
+    labels = index.get_level_values(-1)
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if isinstance(labels, pd.TimedeltaIndex):
+        return (labels / pd.Timedelta(hours=1)).to_numpy()
+    if isinstance(labels, pd.DatetimeIndex) and labels.tz is not None:
+        labels = labels.tz_convert(None)
+    return labels.to_numpy()
+
+
+def format_time_axis(ax: Axes, index: pd.Index) -> None:
+    """Ticks that do not collide, in the labels' own time zone."""
+    labels = index.get_level_values(-1)
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex):
+        zone = getattr(labels, "tz", None)
+        locator = mdates.AutoDateLocator(zone, minticks=3, maxticks=8)
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(mdates.ConciseDateFormatter(locator, zone))
+    elif isinstance(labels, pd.TimedeltaIndex):
+        ax.set_xlabel("hours")
+    else:
+        ax.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10]))
+        ax.ticklabel_format(axis="x", style="plain", useOffset=False)
+    ax.margins(x=0.01)
+
+
+def draw_series(ax: Axes, series: pd.Series, **style: Any) -> Any:
+    """Draw a line that breaks at gaps, with a dot for each value that has a gap on both sides."""
+    seen = np.r_[False, series.notna(), False]
+    alone = seen[1:-1] & ~seen[:-2] & ~seen[2:]
+    style = {"color": DATA_COLOR, "linewidth": 1.0} | style
+    if alone.any():
+        style |= {"marker": ".", "markevery": alone.tolist()}
+    return ax.plot(positions(series.index), series.to_numpy(), **style)[0]
+
+
+def name_axis(axis: Any, text: str) -> None:
+    """Label an axis with text that is never read as mathematics, whatever dollars it holds."""
+    axis.set_label_text(text, parse_math=False, usetex=False)
+
+
+def legend_above(ax: Axes, entries: dict[str, Any]) -> None:
+    """Put a legend in rows above the axes, where it can hide no data."""
+    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+    per_entry = 0.55 + 0.06 * max(map(len, entries))
+    legend = ax.legend(
+        list(entries.values()),
+        list(entries),
+        loc="lower left",
+        bbox_to_anchor=(0, 1),
+        ncols=max(int(inches / per_entry), 1),
+        frameon=False,
+        fontsize="small",
+        borderaxespad=0.1,
+        handlelength=1.6,
+        columnspacing=1.4,
+    )
+    for text in legend.get_texts():
+        text.set(parse_math=False, usetex=False)

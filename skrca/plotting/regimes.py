@@ -1,0 +1,50 @@
+"""The picture of a switching model's hidden state."""
+
+from typing import Any
+
+from skrca.plotting.canvas import (
+    Subject,
+    draw_series,
+    format_time_axis,
+    legend_above,
+    many_axes,
+    name_axis,
+    positions,
+)
+
+
+def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -> Any:
+    """Draw the series, and under it the probability of each regime or mixture component.
+
+    Parameters
+    ----------
+    forecaster : Markov, GMTD or mixture AR forecaster, fitted to one series
+    kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
+        Given all the rows, the rows up to each, or the rows before each.
+    axes : two matplotlib axes, optional
+
+    Returns
+    -------
+    ndarray of two matplotlib axes
+        The series, then the probabilities, which are stacked.
+    """
+    subject = Subject.of(forecaster)
+    if not hasattr(subject.forecaster, "regime_probabilities"):
+        raise TypeError(
+            f"{type(subject.forecaster).__name__} has no regimes. plot_regimes takes a "
+            "MarkovARForecaster, a GMTDForecaster or a MixtureARForecaster."
+        )
+    probabilities = subject.forecaster.regime_probabilities(kind)
+    axes = many_axes(axes, (2,), (9, 5), sharex=True, height_ratios=[3, 2])
+    above, below = axes
+    draw_series(above, subject.series)
+    name_axis(above.yaxis, subject.name)
+    style = {"step": "mid", "linewidth": 0, "alpha": 0.7}
+    layers = below.stackplot(positions(probabilities.index), probabilities.to_numpy().T, **style)
+    below.set(ylim=(0, 1), ylabel=f"{kind} probability")
+    noun = getattr(subject.track.model.family, "noun", "regime")
+    names = [f"{noun} {number}" for number in probabilities.columns]
+    legend_above(below, dict(zip(names, layers, strict=True)))
+    for ax in axes:
+        format_time_axis(ax, probabilities.index)
+    return axes
