@@ -57,7 +57,8 @@ REGRESSORS = _table(
 
 
 def uses_exog(forecaster):
-    return forecaster.get_tag("capability:exogenous")
+    """Hamilton's form has its class's tag, but refuses X."""
+    return forecaster.get_tag("capability:exogenous") and getattr(forecaster, "form", "") != "mean"
 
 
 def each(table, *, where=lambda estimator: True):

@@ -50,6 +50,10 @@ class Calendar(Saved, ABC):
         """The number of steps to labels at which a forecast is wanted."""
         return self.positions(origin.append(labels))[1:]
 
+    def identify(self, labels: pd.Index) -> pd.Index:
+        """Values that ascend with the labels, and are equal where those mean the same step."""
+        return labels
+
     def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:
         """The labels of the steps that ``positions`` leaves out."""
         absent = np.ones(positions[-1] + 1, dtype=np.bool_)
@@ -166,6 +170,9 @@ class MonthlyCalendar(Calendar, saved_as="monthly calendar"):
         dates = self._dates(month_numbers(time) + self.months * steps)
         return from_clock_times(dates * DAY + time % DAY, like=origin)
 
+    def identify(self, labels: pd.Index) -> pd.Index:  # noqa: D102
+        return pd.Index(month_numbers(clock_times(labels))) if self.tolerance else labels
+
     def distances(self, times: Ints) -> Ints:
         """How many days each clock time lies from the calendar's date in its month."""
         return np.abs(self._dates(month_numbers(times)) - times // DAY)
@@ -223,12 +230,17 @@ class RoundedCalendar(Calendar, saved_as="rounded calendar"):
         points = self._snap(origin.append(labels))
         return self.inner.steps_to(points[:1], points[1:])
 
+    def identify(self, labels: pd.Index) -> pd.Index:  # noqa: D102
+        return self.grid.snap(labels)
+
     def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
         return self._restore(self.inner.holes(self.grid.snap(labels), positions), labels)
 
     def _snap(self, labels: pd.Index) -> pd.DatetimeIndex:
         points, step = self.grid.snap(labels), pd.Timedelta(self.grid.step, unit="us")
-        self._require(~points.duplicated(), labels, f"at most one row every {step}")
+        offsets = self.grid.offsets(clock_times(labels, utc=self.grid.utc))
+        clear = ~points.duplicated() & (np.abs(offsets) < 0.45 * self.grid.step)
+        self._require(clear, labels, f"one row about every {step}")
         return points
 
     def _restore(self, points: pd.Index, like: pd.Index) -> pd.Index:

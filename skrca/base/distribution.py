@@ -21,6 +21,8 @@ class ForecastDistribution(NormalMixture):
     tolerance and its lower tail rounds to zero. Those are replaced.
     """
 
+    _is_provisional = False
+
     @classmethod
     def of(
         cls, mixture: Mixture, index: pd.Index, column: Any, *, provisional: bool = False
@@ -28,7 +30,14 @@ class ForecastDistribution(NormalMixture):
         """Label the rows of a mixture. Labels are ``provisional`` if holidays may delay them."""
         weights, means, variances = mixture
         index = _provisional(index) if provisional else index
-        return cls(weights, means, np.sqrt(variances), index, pd.Index([column]))
+        distribution = cls(weights, means, np.sqrt(variances), index, pd.Index([column]))
+        distribution._is_provisional = provisional
+        return distribution
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        self.__dict__.update(state)
+        if self._is_provisional:  # a copy of an index is a plain one
+            self.index = _provisional(self.index)
 
     @property
     def _mixture(self) -> Mixture:
@@ -70,7 +79,9 @@ class ForecastDistribution(NormalMixture):
                 arguments[name] = value.to_frame(self.columns[0])
             elif isinstance(value, np.ndarray | list) and np.shape(value) == (len(self.index),):
                 arguments[name] = np.reshape(value, (-1, 1))
-        return super()._boilerplate(method, columns, **arguments)
+        result = super()._boilerplate(method, columns, **arguments)
+        result.index = result.index.copy()  # the user's frames match labels exactly
+        return result
 
 
 def _provisional(guessed: pd.Index) -> pd.Index:

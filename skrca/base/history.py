@@ -86,6 +86,11 @@ class History:
             )
         borrowed = not y.labelled and X is not None and X.columns and len(X) == len(y)
         rows = match_rows(y, X, X.times if borrowed and X is not None else y.times)
+        if X is not None and rows.exog.size and (empty := np.isnan(rows.exog).all(axis=0)).any():
+            raise ValueError(
+                f"Column {X.columns[empty.argmax()]!r} of X has no value at the times of y. "
+                "Drop the column."
+            )
         if calendar is not None:
             return cls(calendar, (rows,))
         calendar, positions = infer_calendar(rows.labels)
@@ -131,9 +136,11 @@ class History:
 
     def absorb(self, rows: Rows, X: Table | None = None) -> tuple["History", Rows | None]:
         """The history with some more rows, and the steps appended: None if the past changed."""
-        n_past = int(rows.labels.searchsorted(self.last[0], side="right"))
+        identify = self.calendar.identify
+        n_past = int(identify(rows.labels).searchsorted(identify(self.last)[0], side="right"))
         if n_past and not self._holds(rows.take(slice(n_past))):
-            merged = join(self.rows.take(~self.rows.labels.isin(rows.labels)), rows)
+            revised = identify(self.rows.labels).isin(identify(rows.labels))
+            merged = join(self.rows.take(~revised), rows)
             merged = merged.take(merged.labels.argsort())
             calendar, positions = self._place(merged.labels)
             return History(calendar, (_fill(calendar, merged, positions, X),)), None

@@ -1,16 +1,42 @@
 """What a forecasting horizon asks of one series: steps, their labels, and future input."""
 
-from typing import NamedTuple
+import datetime
+from numbers import Integral
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sktime.forecasting.base import ForecastingHorizon
 
 from skrca.base.arrays import Floats, Ints
 from skrca.base.checks import MAX_HORIZON, check_size
 from skrca.base.history import History, look_up
 from skrca.base.inputs import Table
-from skrca.base.labels import conform
+from skrca.base.labels import conform, parse_labels
 from skrca.base.timetable import Timetable
+
+
+def read_horizon(fh: Any) -> ForecastingHorizon:
+    """Read the argument ``fh``, whose times may be written in any way that those of y may.
+
+    sktime's own check stamps the series' frequency on the caller's object, and refuses dates
+    whose frequency goes by another name.
+    """
+    if isinstance(fh, Integral | range):  # sktime would list every step
+        _check_length(max(fh.start, fh.stop - 1) if isinstance(fh, range) else int(fh))
+    elif isinstance(fh, datetime.date | pd.Period):
+        fh = [fh]
+    listed = isinstance(fh, list) and fh and isinstance(fh[0], datetime.date | pd.Period)
+    if listed or (isinstance(fh, pd.Index) and fh.dtype.kind == "O" and fh.nlevels == 1):
+        fh = parse_labels(pd.Index(fh), "fh")
+    horizon = fh if isinstance(fh, ForecastingHorizon) else ForecastingHorizon(fh)
+    if not len(horizon):
+        raise ValueError("`fh` must not be empty: ask for at least one step.")
+    return horizon
+
+
+def _check_length(n_steps: int) -> None:
+    check_size("The horizon", n_steps, limit=MAX_HORIZON, remedy="Forecast fewer steps.")
 
 
 class Request(NamedTuple):
@@ -105,7 +131,7 @@ def _scheduled(history: History, X: Table | None) -> pd.Index:
 
 
 def _following(history: History, scheduled: pd.Index, n_steps: int) -> pd.Index:
-    check_size("The horizon", n_steps, limit=MAX_HORIZON, remedy="Forecast fewer steps.")
+    _check_length(n_steps)
     if n_steps <= len(scheduled):
         return scheduled[: max(n_steps, 0)]
     origin = scheduled[-1:] if len(scheduled) else history.last

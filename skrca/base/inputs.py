@@ -117,19 +117,28 @@ def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any
         return frame[0] if data.ndim == 1 else frame, "np.ndarray", False
     elif isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(data), "pd.Series", False
-    elif isinstance(data, list | tuple | range) and data and not isinstance(data[0], pd.DataFrame):
-        if isinstance(data[0], list | tuple | np.ndarray):
+    elif isinstance(data, list | tuple | range):
+        first = data[0] if data else None
+        if isinstance(first, list | tuple | np.ndarray):
             return pd.DataFrame(list(data)), "pd.DataFrame", False
-        return pd.Series(list(data)), "pd.Series", False
+        if not isinstance(first, pd.DataFrame):
+            return pd.Series(list(data)), "pd.Series", False
 
     scitypes = ["Series", "Panel", "Hierarchical"]
     valid, _, found = check_is_scitype(data, scitypes, return_metadata=[], var_name=owner)
+    if not valid and hasattr(data, "to_numpy") and len(getattr(data, "shape", ())) == 1:
+        return (
+            pd.Series(data.to_numpy(), name=getattr(data, "name", "") or None),
+            "pd.Series",
+            False,
+        )
     if not valid or not len(data):
         raise TypeError(
             f"{owner} must be a pandas Series or DataFrame, an array, a list of numbers or another "
             f"type that sktime takes, and not empty; got type {type(data).__name__}."
         )
-    frame = convert_to(data, PANDAS_MTYPES, found["scitype"], store=store, store_behaviour="reset")
+    frames = PANDAS_MTYPES[1:]  # by way of a Series, the column would lose its name
+    frame = convert_to(data, frames, found["scitype"], store=store, store_behaviour="reset")
     numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     return frame, found["mtype"], not (numbered or isinstance(data, np.ndarray))
 

@@ -31,7 +31,9 @@ def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
         return _parse_text(pd.Index(items, name=labels.name), owner)
     if all(isinstance(item, datetime.date | np.datetime64) for item in items):
         zones = {getattr(item, "tzinfo", None) for item in items}
-        return pd.to_datetime(items, utc=len(zones) > 1 and None not in zones).rename(labels.name)
+        if None in zones and len(zones) > 1:
+            raise _zoneless_error(next(t for t in items if not getattr(t, "tzinfo", None)), owner)
+        return pd.to_datetime(items, utc=len(zones) > 1).rename(labels.name)
     retyped = pd.Index(items, name=labels.name)
     if isinstance(retyped, pd.PeriodIndex | pd.TimedeltaIndex):
         return retyped
@@ -55,11 +57,15 @@ def _parse_text(labels: pd.Index, owner: str) -> pd.Index:
             )
     if all(map(_QUARTER.fullmatch, labels)):
         return pd.PeriodIndex(labels, freq="Q")
-    offsets = {match[3] for match in map(_UTC_OFFSET.fullmatch, labels) if match}
-    parsed = pd.to_datetime(labels, format="ISO8601", errors="coerce", utc=len(offsets) > 1)
     if _NAMED_MONTH.fullmatch(labels[0]):  # no two parts of such a date can be swapped
         named = labels.where(labels.str.fullmatch(_NAMED_MONTH.pattern))
         parsed = pd.to_datetime(named, format="mixed", errors="coerce")
+    else:
+        offsets = [match and match[3] for match in map(_UTC_OFFSET.fullmatch, labels)]
+        if any(offsets) and not all(offsets):
+            raise _zoneless_error(labels[offsets.index(None)], owner)
+        numeric = labels.where(labels.str.match(r"\d"))  # pandas would take "today" for a date
+        parsed = pd.to_datetime(numeric, format="ISO8601", errors="coerce", utc=len({*offsets}) > 1)
     if parsed.hasnans:
         raise ValueError(
             f"The label {labels[int(parsed.isna().argmax())]!r} in the index of {owner} is not a "
@@ -67,6 +73,13 @@ def _parse_text(labels: pd.Index, owner: str) -> pd.Index:
             "or use reset_index(drop=True) to number the rows."
         )
     return parsed
+
+
+def _zoneless_error(label: Any, owner: str) -> ValueError:
+    return ValueError(
+        f"The label {str(label)!r} in the index of {owner} has no time zone, though others do. "
+        "Give every label a zone, or none."
+    )
 
 
 def conform(labels: pd.Index, like: pd.Index, owner: str) -> pd.Index:

@@ -100,8 +100,13 @@ class Timetable(Calendar, saved_as="timetable"):
     def _slots(self) -> Ints:
         return np.array(self.slots)
 
+    @cached_property
+    def _slack(self) -> int:
+        """How early a row may come and still fill its slot."""
+        return int(np.diff(self._slots).min(initial=DAY)) // 4
+
     def _ordinals(self, times: Ints) -> Ints:
-        weeks, within = np.divmod(times, WEEK)
+        weeks, within = np.divmod(times + self._slack, WEEK)
         return weeks * self._slots.size + np.searchsorted(self._slots, within, side="right") - 1
 
     def _after(self, time: Ints, steps: Ints) -> Ints:
