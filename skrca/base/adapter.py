@@ -17,6 +17,7 @@ from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
 from skrca.base.checks import MAX_CELLS, check_flag, check_integer, check_seed
 from skrca.base.family import Family
+from skrca.base.horizon import read_horizon
 from skrca.base.inputs import PANDAS_MTYPES, Table, read_container, read_table
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
 from skrca.base.panel import Panel
@@ -51,6 +52,7 @@ class SktimeAdapter(BaseForecaster):
     random_state: Any
     #: One panel for each column of y.
     _panels: dict[Any, Panel]
+    _fh: Any
     _exog_columns: list[Any]
     _converter_store_y: dict[str, Any]
 
@@ -72,6 +74,12 @@ class SktimeAdapter(BaseForecaster):
         elif y is not None:
             y = self._read_y(y)
         return self._read_X(X), y, None, None
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
+        if fh is None:
+            return super()._check_fh(fh, pred_int)
+        self._fh = read_horizon(fh)
+        return self._fh
 
     def _read_y(self, y: Any) -> Table:
         """Read further rows of the fitted series."""
@@ -123,7 +131,9 @@ class SktimeAdapter(BaseForecaster):
 
     def _update(self, y: Table, X: Table | None = None, update_params: bool = True) -> Self:
         workers, report = self._workers() if update_params else None, Report()
-        self._keep(self._each_column(y, lambda c, own: self._panels[c].update(own, X, workers, report)))
+        self._keep(
+            self._each_column(y, lambda c, own: self._panels[c].update(own, X, workers, report))
+        )
         report.warn()
         return self
 

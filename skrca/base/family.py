@@ -27,6 +27,7 @@ class Figures:
     n_obs: int
     n_params: int
     converged: bool
+    n_iter: int
 
     @property
     def aic(self) -> float:
@@ -51,6 +52,13 @@ class Estimate(Figures, Saved, saved_as="estimate"):
     converged: bool = True
     #: Iterations of the start that won; 1 for a closed form.
     n_iter: int = 1
+
+    def why_unconverged(self) -> str:
+        """What to tell the user if ``converged`` is false."""
+        return (
+            "The fit reached its iteration limit before it converged. Raise max_iter, or "
+            "loosen tol."
+        )
 
 
 @dataclass(frozen=True)

@@ -37,6 +37,10 @@ class FittedAttributes:
         keys, fits = self._fits()
         return keys, [fit.estimate for fit in fits]
 
+    def _std_errors(self) -> list[Floats]:
+        """Each fit's standard errors."""
+        return [fit.std_errors for fit in self._fits()[1]]
+
     def _each(self, name: str) -> Any:
         keys, figures = self._figures()
         return _by_series(keys, [getattr(own, name) for own in figures], name)
@@ -56,8 +60,9 @@ class FittedAttributes:
     @property
     def std_errors_(self) -> Any:
         """Standard errors, computed on first use. NaN for a fixed or boundary value."""
-        keys, fits = self._fits()
-        rows = [dict(zip(fit.estimate.params, fit.std_errors, strict=True)) for fit in fits]
+        keys, figures = self._figures()
+        pairs = zip(figures, self._std_errors(), strict=True)
+        rows = [dict(zip(own.params, errors, strict=True)) for own, errors in pairs]
         return _by_parameter(keys, rows, "std_error")
 
     @property
@@ -89,6 +94,11 @@ class FittedAttributes:
     def converged_(self) -> Any:
         """Whether the start that won met its tolerance."""
         return self._each("converged")
+
+    @property
+    def n_iter_(self) -> Any:
+        """The iterations of the start that won; 1 for a closed form."""
+        return self._each("n_iter")
 
     def summary(self) -> Summary:
         """Estimates, standard errors, criteria and stationarity.

@@ -9,13 +9,11 @@ import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
-from skrca.base.adapter import SktimeAdapter
 from skrca.base.arrays import Floats, Seed
 from skrca.base.checks import MAX_HORIZON, check_integer, check_size, make_generator
 from skrca.base.design import Layout
 from skrca.base.distribution import ForecastDistribution
-from skrca.base.family import Figures
-from skrca.base.fitted import Fit, FittedAttributes
+from skrca.base.fitted_panels import FittedPanels
 from skrca.base.horizon import Request
 from skrca.base.inputs import PANDAS_MTYPES, Table
 from skrca.base.mixture import stack
@@ -51,7 +49,7 @@ def document_shared(cls: type) -> None:
         cls.__doc__ = cls.__doc__ and cls.__doc__.replace(f"{{{slot}}}", text)
 
 
-class Forecaster(FittedAttributes, SktimeAdapter):
+class Forecaster(FittedPanels):
     """An sktime forecaster. A family's subclass adds its constructor and `_family`."""
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -211,33 +209,6 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             labels, residuals = zip(*results, strict=True)
             columns.append(np.concatenate(residuals))
         return self._in_container(self._like_y(row_index(keys, labels), np.column_stack(columns)))
-
-    @property
-    def failures_(self) -> pd.Series:
-        """Why each series that ``set_config(on_error="skip")`` left out could not be fitted."""
-        self.check_is_fitted()
-        reasons = {key: why for p in self._panels.values() for key, why in p.failures.items()}
-        return pd.Series(reasons, dtype=object, name="reason")
-
-    def _fits(self) -> tuple[pd.Index | None, Sequence[Fit]]:
-        return self._keys(), [t.model for panel in self._panels.values() for t in panel.tracks]
-
-    def _figures(self) -> tuple[pd.Index | None, Sequence[Figures]]:
-        return self._keys(), [own for p in self._panels.values() for own in p.tracks.figures()]
-
-    def _keys(self) -> pd.Index | None:
-        """A label for each fit: its column, its series or both. None if there is only one."""
-        self.check_is_fitted()
-        keys = next(iter(self._panels.values())).keys
-        if len(self._panels) == 1:
-            return keys
-        if keys is None:
-            return pd.Index(list(self._panels))
-        return pd.concat(dict.fromkeys(self._panels, keys.to_series())).index
-
-    def _subject(self) -> str:
-        names = [str(column) for column in self._panels]
-        return "" if names == ["0"] else f" fitted to {', '.join(names)}"
 
     def _only_panel(self, method: str) -> tuple[Any, Panel]:
         self.check_is_fitted(method_name=method)

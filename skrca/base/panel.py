@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.arrays import Floats
+from skrca.base.checks import check_size
 from skrca.base.cohort import Cohort, Tracks
 from skrca.base.design import Data
 from skrca.base.family import Estimate, Family
@@ -137,6 +138,7 @@ class Panel:
 
         Give workers for an answer that is slow, and can be pickled.
         """
+        self._check_rows(request)
         queries = self._queries(request, X, self._positions)
         jobs = [partial(answer, self.tracks[at], query) for at, query in queries.items()]
         answers = []
@@ -148,6 +150,7 @@ class Panel:
 
     def points(self, request: Request, X: Table | None, report: Report) -> tuple[pd.Index, Floats]:
         """Point forecasts, series after series, and their index."""
+        self._check_rows(request)
         values, labels, which = self.tracks.points(request, X)
         queries = self._queries(request, X, np.flatnonzero(which < 0).tolist())
         places: dict[int, int] = {}
@@ -162,6 +165,13 @@ class Panel:
 
         self._each(forecast, list(queries))
         return shared_row_index(self.keys, labels, which), values.ravel()
+
+    def std_errors(self) -> list[Floats]:
+        """Each series' standard errors."""
+        found = self._each(
+            lambda at: self.tracks[at].model.std_errors, self._positions, "Standard errors"
+        )
+        return list(found.values())
 
     @property
     def cutoff(self) -> pd.Index:
@@ -189,6 +199,10 @@ class Panel:
     @property
     def _positions(self) -> range:
         return range(len(self.tracks))
+
+    def _check_rows(self, request: Request) -> None:
+        n_rows = len(self.tracks) * len(request.values)
+        check_size("Series times steps", n_rows, remedy="Forecast fewer steps, or split the panel.")
 
     def _each(
         self,

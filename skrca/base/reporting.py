@@ -14,10 +14,6 @@ from skrca.base.labels import list_some
 from skrca.exceptions import DataWarning
 
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
-_NOT_CONVERGED: Note = (
-    ConvergenceWarning,
-    "The fit reached its iteration limit before it converged. Raise max_iter, or loosen tol.",
-)
 
 
 class Report:
@@ -34,7 +30,9 @@ class Report:
 
     def add_fit(self, key: Any, estimate: Estimate, notes: list[Note]) -> None:
         """Add the warnings of one fit."""
-        self.add(key, notes if estimate.converged else [*notes, _NOT_CONVERGED])
+        self.add(key, notes)
+        if not estimate.converged:
+            self.add(key, [(ConvergenceWarning, estimate.why_unconverged())])
 
     def add_failures(self, failures: dict[Any, str], *, n_fitted: int) -> None:
         """Add a warning about series that were left out, or raise if that was all of them."""
@@ -71,7 +69,9 @@ def _callers_depth() -> int:
 
 
 @contextmanager
-def naming(key: Any, failures: dict[Any, str] | None = None, noun: str = "Series") -> Iterator[None]:
+def naming(
+    key: Any, failures: dict[Any, str] | None = None, noun: str = "Series"
+) -> Iterator[None]:
     """Name the series in an error, or record a fault of its data in ``failures`` and go on."""
     try:
         yield

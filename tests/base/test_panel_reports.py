@@ -72,6 +72,13 @@ def test_failed_refit_changes_nothing_or_keeps_the_estimates():
     assert_same(fitted.params_, params)
 
 
+def test_forecast_too_large_for_memory_is_refused():
+    fitted = RCAForecaster().fit(np.random.default_rng(0).normal(size=(600, 1, 100)))
+    for ask in (fitted.predict, fitted.predict_var):
+        with pytest.raises(ValueError, match="Series times steps is 60,000,000, above the limit"):
+            ask(range(1, 100_001))
+
+
 def test_series_that_lacks_exog_is_named():
     series = ragged(n_series=3)
     X = as_panel({key: noise_series(pd.RangeIndex(121), 9) for key in series})

@@ -43,7 +43,7 @@ def test_estimates_and_forecasts_are_those_of_each_series_alone(settings):
     alone = {key: forecaster.clone().fit(own.to_frame()) for key, own in series.items()}
     fitted = forecaster.fit(as_panel(series))
     assert_same(fitted.params_, pd.DataFrame({key: f.params_ for key, f in alone.items()}).T)
-    for name in ("loglik_", "n_obs_", "n_params_", "process_"):
+    for name in ("loglik_", "n_obs_", "n_params_", "n_iter_", "process_"):
         assert getattr(fitted, name).tolist() == [getattr(f, name) for f in alone.values()]
     fh = [1, 2, 12]
     assert_same(fitted.predict(fh), pd.concat({key: f.predict(fh) for key, f in alone.items()}))
