@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.arima.kalman import Gains, Gaps, System, find_gains, innovate, reverse
-from skrca.arima.lyapunov import accumulate
+from skrca.arima.lyapunov import make_stationary, reverse_stationary
 from skrca.base.arrays import Floats
 from skrca.base.compiled import (
     LOG_2PI,
@@ -123,7 +123,7 @@ def profile_loglik(angles: Floats, gradient: Floats, data: tuple[Problem, Work])
         for i in range(size):
             for j in range(size):
                 cov[i, j] = shock[1, i] * shock[1, j]
-        accumulate(ar, head, 1.0, cov)
+        make_stationary(ar, head, cov)
     for slot in range(problem.n_diffuse):
         cov[slot, slot] = DIFFUSE
     unexplained = 1.0  # by the autoregression alone, whose roots the MA part might cancel
@@ -149,7 +149,7 @@ def profile_loglik(angles: Floats, gradient: Floats, data: tuple[Problem, Work])
         work.weights, 1 / work.params[-1], by_cov, score, np.zeros((3, size + 1)),
     )  # fmt: skip
     if problem.exact:  # the initial covariance depends on the coefficients too
-        accumulate(ar, head, -1.0, by_cov)
+        reverse_stationary(ar, head, by_cov, np.zeros((size + 1, size + 1)), np.zeros(size + 1))
         initial = work.gains.with_head[0]
         for i in range(head, size):
             for j in range(head, size):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skrca.arima.lyapunov import accumulate
+from skrca.arima.lyapunov import make_stationary
 from skrca.base.arrays import Floats
 from skrca.base.checks import (
     MAX_HORIZON,
@@ -144,17 +144,17 @@ class ARMAProcess(Process, saved_as="arma process"):
         """
         lags, ar = (self.ar, self.ar[:0]) if on_lags else (self.ar[:0], self.ar)
         size = max(ar.size, self.ma.size)
-        feedback, gain = np.zeros(size + 1), np.zeros(size)
+        feedback, gain = np.zeros((2, size + 1))
         feedback[: ar.size] = gain[: ar.size] = ar
         gain[: self.ma.size] += self.ma
-        advance, unit_cov = np.eye(size, k=1), gain[:, None] * gain
+        advance, cov = np.eye(size, k=1), self.noise_var * gain[:, None] * gain
         advance[:, :1] = feedback[:size, None]
-        accumulate(feedback, 0, 1.0, unit_cov)
+        make_stationary(feedback, 0, cov)
         return make_dynamics(
             np.concatenate([lags, np.eye(1, size)[0]]),
             self.intercept / (1 - ar.sum()),
             self.noise_var,
-            hidden=(advance, gain, self.noise_var * unit_cov),
+            hidden=(advance, gain[:size], cov[:size, :size]),
         )
 
 
