@@ -80,21 +80,27 @@ def _counts(labels: pd.Index) -> Calendar | None:
 
 
 def _refuse_coded_dates(labels: pd.Index) -> None:
-    """20200131 and 20200201 would otherwise be 70 steps apart."""
-    for digits, code in ((6, "%Y%m"), (8, "%Y%m%d")):
-        century = 10 ** (digits - 2)
-        if 18 * century <= labels[0] and labels[-1] < 22 * century:
+    """20200131 and 20200201 would otherwise be 70 steps apart, and weekends missing data."""
+    first, last, remedy = labels[0], labels[-1], None
+    for century, code in ((10**4, "%Y%m"), (10**6, "%Y%m%d")):
+        if 18 * century <= first < last < 22 * century:
             dates = pd.to_datetime(labels.astype(str), format=code, errors="coerce")
-            if not dates.hasnans:
-                raise ValueError(
-                    f"The time labels, such as {labels[0]}, look like dates written as numbers. "
-                    f"Parse them with pd.to_datetime(index.astype(str), format={code!r})."
-                )
+            remedy = None if dates.hasnans else f"index.astype(str), format={code!r}"
+    if 20_000 < first < last - 21 < 60_000 and set(labels % 7) == {2, 3, 4, 5, 6}:
+        remedy = "index, unit='D', origin='1899-12-30'"  # a spreadsheet's numbers for weekdays
+    if remedy:
+        raise ValueError(
+            f"The time labels, such as {labels[0]}, look like dates written as numbers. Parse "
+            f"them with pd.to_datetime({remedy})."
+        )
 
 
 def _unbroken(labels: pd.DatetimeIndex) -> Calendar | None:
     if len(labels) == 1:
         return OffsetCalendar.of(pd.offsets.Day())
+    strides = np.diff(clock_times(labels))
+    if strides.min() <= DAY and strides.max() > 3 * DAY:
+        return None  # a long weekend, which pandas is slow to give up on
     name = pd.infer_freq(labels) if len(labels) > 2 else None
     if name is None:
         return None

@@ -48,7 +48,9 @@ def match_rows(y: Table, X: Table | None, labels: pd.Index) -> Rows:
             raise ValueError(
                 f"X has {len(X)} rows and y has {len(y)}. Without time labels they must be equal."
             )
-        return Rows(labels, values, X.values)
+        if X.order is not None:
+            values = values[X.order]
+        return Rows(labels, values, X.values if y.order is None else X.values[y.order])
     exog = look_up(X, labels)
     lacking = ~labels.isin(conform(X.times, labels, "X")) if np.isnan(exog).any() else False
     if (lacking := lacking & ~np.isnan(values)).any():

@@ -76,6 +76,8 @@ class Horizon(NamedTuple):
 
 def resolve(history: History, request: Request, X: Table | None) -> Horizon:
     """Place a request on a series' calendar."""
+    if X is not None and not X.labelled:
+        _refuse_past_rows(history, X)
     scheduled = _scheduled(history, X)
     if request.relative and not isinstance(request.values, pd.TimedeltaIndex):
         steps = request.values.to_numpy(np.int64)
@@ -112,6 +114,16 @@ def resolve(history: History, request: Request, X: Table | None) -> Horizon:
         steps[n_past:] = history.calendar.steps_to(last, wanted)
     unbroken = 0 < len(wanted) == steps[-1]
     return Horizon(steps, labels, wanted if unbroken else _following(history, scheduled, steps[-1]))
+
+
+def _refuse_past_rows(history: History, X: Table) -> None:
+    """An array stands for the next steps, so one that starts with the past would be misread."""
+    n_rows = len(history)
+    if len(X) > n_rows and np.array_equal(X.values[:n_rows], history.rows.exog, equal_nan=True):
+        raise ValueError(
+            f"X has no time labels, and starts with the {n_rows} rows already seen. Pass only "
+            f"the future rows, X[{n_rows}:], or use a DataFrame."
+        )
 
 
 def _scheduled(history: History, X: Table | None) -> pd.Index:

@@ -36,6 +36,8 @@ class Table:
     bounds: Ints | None = None
     #: False for arrays and lists, whose rows are placed by position.
     labelled: bool = True
+    #: If a single series had to be sorted, where each row stood. An array beside it must follow.
+    order: Ints | None = None
 
     def __len__(self) -> int:
         return len(self.values)
@@ -98,7 +100,7 @@ def read_container(
     values = np.empty((len(frame), len(parts)))
     for position, (column, part) in enumerate(zip(columns, parts, strict=True)):
         alone = isinstance(frame, pd.Series)
-        values[:, position] = _to_floats(part, owner if alone else f"Column {column!r} of {owner}")
+        values[:, position] = to_floats(part, owner if alone else f"Column {column!r} of {owner}")
     if isinstance(frame.index, pd.MultiIndex):
         return _sorted_panel(values, columns, frame.index, owner, labelled), mtype
     return _sorted_series(values, columns, frame.index, owner, labelled), mtype
@@ -117,12 +119,10 @@ def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any
         return frame[0] if data.ndim == 1 else frame, "np.ndarray", False
     elif isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
         return pd.Series(data), "pd.Series", False
-    elif isinstance(data, list | tuple | range):
-        first = data[0] if data else None
-        if isinstance(first, list | tuple | np.ndarray):
+    elif isinstance(data, list | tuple | range) and data and not isinstance(data[0], pd.DataFrame):
+        if isinstance(data[0], list | tuple | np.ndarray):
             return pd.DataFrame(list(data)), "pd.DataFrame", False
-        if not isinstance(first, pd.DataFrame):
-            return pd.Series(list(data)), "pd.Series", False
+        return pd.Series(list(data)), "pd.Series", False
 
     scitypes = ["Series", "Panel", "Hierarchical"]
     valid, _, found = check_is_scitype(data, scitypes, return_metadata=[], var_name=owner)
@@ -143,7 +143,8 @@ def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any
     return frame, found["mtype"], not (numbered or isinstance(data, np.ndarray))
 
 
-def _to_floats(column: pd.Series, place: str) -> Floats:
+def to_floats(column: pd.Series, place: str) -> Floats:
+    """A column as float64, or an error that names ``place`` and the first row at fault."""
     if column.dtype.kind in "fiub":
         plain = isinstance(column.dtype, np.dtype)
         values = column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
@@ -195,13 +196,13 @@ def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
 def _sorted_series(
     values: Floats, columns: list[Any], index: pd.Index, owner: str, labelled: bool
 ) -> Table:
-    times = parse_labels(index, owner)
+    times, order = parse_labels(index, owner), None
     if not times.is_monotonic_increasing:
         order = times.argsort()
         times, values = times[order], values[order]
     if not times.is_unique:
         raise _duplicate_error(owner, times[int(times.duplicated().argmax())])
-    return Table(values, columns, times, labelled=labelled)
+    return Table(values, columns, times, labelled=labelled, order=order)
 
 
 def _sorted_panel(

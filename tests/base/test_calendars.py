@@ -270,3 +270,8 @@ def test_a_stray_row_is_named(labels, stray):
 def test_dates_written_as_numbers_are_refused(freq, code):
     with pytest.raises(ValueError, match=f"dates written as numbers.*format='{code}'"):
         infer_calendar(dates(freq).strftime(code).astype(int))
+
+
+def test_a_spreadsheets_numbers_for_weekdays_are_refused():
+    with pytest.raises(ValueError, match=r"dates written as numbers.*origin='1899-12-30'"):
+        infer_calendar((dates("B") - pd.Timestamp("1899-12-30")).days)

@@ -135,7 +135,9 @@ def test_dates_left_in_a_column(dates):
         read_table(pd.DataFrame({"date": dates, "price": 1.0}), "y")
 
 
-@pytest.mark.parametrize("data", ["prices.csv", 3.0, {"a": 1}, {1, 2}, iter([1]), np.array(1.0)])
+@pytest.mark.parametrize(
+    "data", ["prices.csv", 3.0, [], {"a": 1}, {1, 2}, iter([1]), np.array(1.0)]
+)
 def test_what_is_not_a_series(data):
     with pytest.raises(TypeError, match=f"y must be a pandas Series.*{type(data).__name__}"):
         read_table(data, "y")

@@ -65,8 +65,18 @@ def test_arrays_are_matched_by_position(model):
     y, X = (part.to_numpy() for part in whole())
     fitted = fit(model, y[:N], X[:N])
     assert_same(outlook(fitted, X[N : N + HORIZON]), clean_outlook(model, with_exog=True))
+    with pytest.raises(ValueError, match=f"starts with the {N} rows already seen"):
+        fitted.predict(STEPS, X)
     with pytest.raises(ValueError, match=f"X has {N - 1} rows and y has {N}"):
         fit(model, y[:N], X[: N - 1])
+
+
+@takers
+def test_an_array_is_sorted_with_the_labelled_rows_beside_it(model):
+    y, X = whole(DAYS)
+    y_back, X_back, future = y[:N][::-1], X[:N][::-1], X[N : N + HORIZON].to_numpy()
+    for fitted in (fit(model, y_back, X_back.to_numpy()), fit(model, y_back.to_numpy(), X_back)):
+        assert_same(outlook(fitted, future), clean_outlook(model, with_exog=True))
 
 
 @takers

@@ -3,6 +3,7 @@
 import copy
 import os
 import traceback
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
@@ -76,7 +77,7 @@ def test_any_split_of_an_update(model, y, cuts):
     batch = fit(model, y[:N_TRAIN])
     parts, bounds = copy.deepcopy(batch), [N_TRAIN, *sorted(cuts), len(y)]
     batch.update(y[N_TRAIN:], update_params=False)
-    for start, stop in zip(bounds, bounds[1:], strict=False):
+    for start, stop in pairwise(bounds):
         parts.update(y[start:stop], update_params=False)
     assert_same(outlook(parts), outlook(batch))
 

@@ -8,7 +8,7 @@ from sklearn.utils.validation import check_consistent_length, column_or_1d, vali
 
 from skrca.base.arrays import Floats
 from skrca.base.checks import MAX_MAGNITUDE
-from skrca.base.inputs import read_table
+from skrca.base.inputs import to_floats
 from skrca.base.lags.fit import Training
 from skrca.base.lags.roles import Roles
 
@@ -44,10 +44,11 @@ def labels_of(data: Any) -> pd.Index | None:
 def _validate(regressor: Any, data: dict[str, Any], **options: Any) -> Any:
     try:
         return validate_data(regressor, **data, **options)
-    except ValueError as error:
-        if "could not convert string" in str(error):  # our own reader says where, and what to do
-            for owner, values in data.items():
-                read_table(pd.DataFrame(values).reset_index(drop=True), owner)
+    except (TypeError, ValueError) as error:
+        if "could not convert string" in str(error) or "not 'complex'" in str(error):
+            for owner, values in data.items():  # our own reader says where, and what to do
+                for name, column in pd.DataFrame(values).items():
+                    to_floats(column, "y" if owner == "y" else f"Column {name!r} of X")
         raise
 
 

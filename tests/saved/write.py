@@ -1,0 +1,93 @@
+"""Save a model of every class in the present format, with the numbers that it gives today.
+
+Run ``python -m tests.saved.write`` once, when a new format is released. The files of a released
+format are never written again: they stand for the models that users have on disk.
+"""
+
+import json
+import pickle
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from sklearn.base import clone
+
+import skrca
+from skrca.base.saving import FORMAT
+from tests.estimators import FORECASTERS, REGRESSORS, VARIANTS, uses_exog
+
+N_ROWS = 90
+#: Arithmetic alone, so that no random generator has to stay as it is.
+_NOISE = (np.arange(3 * N_ROWS + 30) ** 3 * 7919 % 1009 / 250 - 2).reshape(3, -1)
+VALUES = 10 + np.convolve(_NOISE[0] * _NOISE[1], 0.6 ** np.arange(8))[: N_ROWS + 10]
+EXOG = _NOISE[2]
+
+_DAYS = pd.bdate_range("2021-01-04", periods=N_ROWS + 12)
+_MINUTES = pd.date_range("2021-01-04", periods=N_ROWS + 10, freq="min")
+#: One for each kind of calendar and of label.
+CALENDARS = {
+    "rca": _DAYS.delete([10, 30]).tz_localize("America/New_York"),
+    "rcdr": pd.date_range("2010", periods=N_ROWS + 10, freq="QS"),
+    "markov": pd.period_range("2010", periods=N_ROWS + 10, freq="M"),
+    "gmtd": pd.date_range("2010", periods=N_ROWS + 10, freq="MS") + pd.Timedelta(days=14),
+    "mixture": _MINUTES + pd.to_timedelta(np.resize([1, -2, 0], N_ROWS + 10), unit="s"),
+    "arima": pd.Index(1500 + 5 * np.arange(N_ROWS + 10)),
+}
+
+
+def data(name):
+    """The series and input of a saved forecaster, with ten rows beyond those that it has seen."""
+    index = CALENDARS.get(name, pd.RangeIndex(N_ROWS + 10))
+    y, X = pd.Series(VALUES, index, name="level"), pd.DataFrame({"rain": EXOG}, index)
+    return y.mask(np.arange(len(y)) == 40), X
+
+
+def models():
+    """A fitted model of every class, and of every variant, by the name of its file."""
+    fitted = {
+        "process_rca": skrca.RCAProcess([0.5], [[0.2]], 1.5, intercept=1.0, error_coef=[0.3]),
+        "process_arma": skrca.ARMAProcess([0.5], [0.4], 1.5, intercept=1.0),
+        "process_switching": skrca.SwitchingARProcess(
+            [[0.2], [0.8]], [1.0, 2.0], transition=[[0.9, 0.1], [0.2, 0.8]]
+        ),
+    }
+    for name, model in (FORECASTERS | VARIANTS).items():
+        y, X = data(name)
+        X = X if uses_exog(model) else None
+        fitted[name] = clone(model).fit(y.iloc[: N_ROWS - 3], X)
+        fitted[name].update(y.iloc[N_ROWS - 3 : N_ROWS], X, update_params=False)
+    y, X = (part[:N_ROWS] for part in data("numbered"))
+    panel = pd.concat({"north": y.fillna(9), "south": 2 * y[10:]}, names=["site", "time"])
+    fitted["panel"] = clone(FORECASTERS["rca"]).fit(panel.to_frame())
+    for name, model in REGRESSORS.items():
+        fitted[f"regressor_{name}"] = clone(model).fit(*skrca.make_lags(y, 2, X))
+    return fitted
+
+
+def behaviour(name, model):
+    """What a model gives that involves no simulation, as lists."""
+    y, X = data(name)
+    if name.startswith("process"):
+        return {"loglik": [model.loglik(VALUES - 10)], "moments": model.autocovariance(2).tolist()}
+    if name.startswith("regressor"):
+        rows = skrca.make_lags(y, 2, X)[0][-3:]
+        results = {"mean": model.predict(rows), "quantiles": model.predict_quantiles(rows)}
+    else:
+        X = X if uses_exog(model) else None
+        mean = model.predict([0, 1, 4], X)
+        results = {"labels": mean.index.map(str), "mean": mean, "var": model.predict_var([1, 4], X)}
+        if name != "panel":
+            results["quantiles"] = model.predict_one_step(y.iloc[N_ROWS : N_ROWS + 3], X).ppf(0.1)
+    results["params"] = model.params_
+    return {key: np.ravel(result).tolist() for key, result in results.items()}
+
+
+if __name__ == "__main__":
+    folder = Path(__file__).parent / f"format{FORMAT}"
+    folder.mkdir(exist_ok=True)
+    expected = {}
+    for name, model in models().items():
+        (folder / f"{name}.pickle").write_bytes(pickle.dumps(model, protocol=4))
+        expected[name] = behaviour(name, model)
+    lines = [f" {json.dumps(name)}: {json.dumps(results)}" for name, results in expected.items()]
+    (folder / "expected.json").write_text("{\n" + ",\n".join(lines) + "\n}\n")
