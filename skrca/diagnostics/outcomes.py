@@ -66,7 +66,8 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
 def _in_sample(track: Track) -> Outcomes:
     """The rows from the first term of the likelihood on. The earlier ones only serve as lags."""
     labels, values, exog = track.history.rows
-    counted = track.traces()[0].informative
+    member = track.model.members[0]
+    counted = member.trace(member.start(), values, exog).informative
     rows = slice(int(counted.argmax()), None)
     mixture = track.model.one_step(track.model.start(), values, exog)
     return Outcomes(labels[rows], np.where(counted, values, np.nan)[rows], mixture.rows(rows))

@@ -100,21 +100,16 @@ def name_axis(axis: Any, text: str) -> None:
     axis.set_label_text(text, parse_math=False, usetex=False)
 
 
-def legend_above(ax: Axes, entries: dict[str, Any]) -> None:
-    """Put a legend in rows above the axes, where it can hide no data."""
-    inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
-    per_entry = 0.55 + 0.06 * max(map(len, entries))
+def add_legend(ax: Axes, entries: dict[str, Any], *, above: bool = False) -> None:
+    """Put a legend where the axes are emptiest, or in rows ``above`` axes that are full."""
+    place: dict[str, Any] = {"loc": "best", "ncols": 2 if len(entries) > 3 else 1}
+    if above:
+        inches = ax.get_position().width * ax.figure.bbox.width / ax.figure.dpi
+        n_columns = max(int(inches / (0.55 + 0.06 * max(map(len, entries)))), 1)
+        place = {"loc": "lower right", "bbox_to_anchor": (1, 1), "ncols": n_columns}
+        place |= {"frameon": False, "borderaxespad": 0.1}
     legend = ax.legend(
-        list(entries.values()),
-        list(entries),
-        loc="lower left",
-        bbox_to_anchor=(0, 1),
-        ncols=max(int(inches / per_entry), 1),
-        frameon=False,
-        fontsize="small",
-        borderaxespad=0.1,
-        handlelength=1.6,
-        columnspacing=1.4,
+        list(entries.values()), list(entries), fontsize="small", columnspacing=1.4, **place
     )
-    for text in legend.get_texts():
-        text.set(parse_math=False, usetex=False)
+    for line in legend.get_lines():  # those in the picture may be too faint to tell apart
+        line.set(alpha=1.0, linewidth=1.5)

@@ -16,6 +16,7 @@ from skrca.diagnostics.correlation import ljung_box, sample_autocorrelation
 from skrca.plotting.canvas import (
     DATA_COLOR,
     Subject,
+    add_legend,
     draw_series,
     format_time_axis,
     many_axes,
@@ -96,7 +97,7 @@ def plot_autocorrelation(forecaster: Any, n_lags: int = 20, *, ax: Axes | None =
         exact = process.autocorrelation(n_lags)[1:]
         model = ax.plot(np.arange(1, n_lags + 1), exact, ".-", color="C3", linewidth=1)[0]
         name = "model, without X" if subject.track.data.exog_names else "model"
-        ax.legend([sample, model], ["sample", name], fontsize="small")
+        add_legend(ax, {"sample": sample, name: model})
     else:
         title += " (model not stationary)"
     ax.set_title(title, fontsize="medium")

@@ -16,9 +16,9 @@ from skrca.base.mixture import Mixture
 from skrca.diagnostics.calibration import check_coverage
 from skrca.plotting.canvas import (
     Subject,
+    add_legend,
     draw_series,
     format_time_axis,
-    legend_above,
     name_axis,
     one_axes,
     positions,
@@ -64,6 +64,8 @@ def plot_fan_chart(
 
     ax = one_axes(ax)
     entries = {"observed": draw_series(ax, past)}
+    if actual is not None and len(actual) == n_steps:  # the forecast's labels guess at holidays
+        intervals.index = actual.index
     times, bounds = _from_last_value(past, intervals)
     points = np.r_[bounds[: len(times) - n_steps, 0], points]
     entries["forecast"] = ax.plot(times, points, color="C0", linewidth=1.8, zorder=3)[0]
@@ -157,7 +159,7 @@ def plot_density(
         entries["normal, same moments"] = ax.plot(grid, normal, "--", color="0.4", linewidth=1)[0]
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, None), ylabel="density")
     name_axis(ax.xaxis, subject.name)
-    legend_above(ax, entries)
+    add_legend(ax, entries)
     return ax
 
 
@@ -195,4 +197,4 @@ def _from_last_value(past: pd.Series, future: pd.DataFrame) -> tuple[Any, Floats
 def _finish(ax: Axes, subject: Subject, past: pd.Series, entries: dict[str, Any]) -> None:
     format_time_axis(ax, past.index)
     name_axis(ax.yaxis, subject.name)
-    legend_above(ax, entries)
+    add_legend(ax, entries)

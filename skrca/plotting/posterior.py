@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skrca.plotting.canvas import Subject, legend_above, many_axes, name_axis
+from skrca.plotting.canvas import Subject, add_legend, many_axes, name_axis
 
 
 def plot_traces(forecaster: Any, names: Sequence[str] | None = None, *, axes: Any = None) -> Any:
@@ -45,6 +45,6 @@ def plot_traces(forecaster: Any, names: Sequence[str] | None = None, *, axes: An
         trace.margins(x=0)
         side.set_xticks([])
         name_axis(trace.yaxis, name)
-    legend_above(axes[0, 0], lines)
+    add_legend(axes[0, 0], lines, above=True)
     axes[-1, 0].set_xlabel("draw")
     return axes

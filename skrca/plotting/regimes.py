@@ -4,9 +4,9 @@ from typing import Any
 
 from skrca.plotting.canvas import (
     Subject,
+    add_legend,
     draw_series,
     format_time_axis,
-    legend_above,
     many_axes,
     name_axis,
     positions,
@@ -44,7 +44,7 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
     below.set(ylim=(0, 1), ylabel=f"{kind} probability")
     noun = getattr(subject.track.model.family, "noun", "regime")
     names = [f"{noun} {number}" for number in probabilities.columns]
-    legend_above(below, dict(zip(names, layers, strict=True)))
+    add_legend(below, dict(zip(names, layers, strict=True)), above=True)
     for ax in axes:
         format_time_axis(ax, probabilities.index)
     return axes

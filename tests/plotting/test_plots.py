@@ -139,7 +139,7 @@ def test_the_diagnostics_panel_takes_later_rows_with_gaps(y):
 
 
 def test_traces_are_the_draws(y):
-    forecaster = skrca.BayesianRCAForecaster(n_chains=2, n_warmup=200, n_draws=400).fit(y)
+    forecaster = skrca.BayesianRCAForecaster(n_chains=2).fit(y)
     axes = plot_traces(forecaster)
     for (trace, _), (name, chains) in zip(axes, forecaster.posterior_.items(), strict=True):
         assert trace.get_ylabel() == name

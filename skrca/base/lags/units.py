@@ -15,7 +15,7 @@ from skrca.base.arrays import Bools, Floats, Ints
 #: A line must miss fewer pairs than this share of what it would miss in shuffled rows.
 _MOST_MISSES = 2 / 3
 #: Candidate lines join this many distinct points, and are tried on about this many rows.
-_N_ANCHORS, _N_TRIAL_ROWS = 16, 256
+_N_ANCHORS, _N_TRIALS = 16, 256
 
 
 class Line(NamedTuple):
@@ -54,22 +54,22 @@ def find_line(column: Floats, reference: Floats, precision: float) -> Line | Non
     column, reference = column[1:], reference[:-1]
     if np.array_equal(column, reference):
         return Line()
-    anchors = np.unique(column, return_index=True)[1]
-    anchors = anchors[np.unique(np.linspace(0, anchors.size - 1, _N_ANCHORS).astype(int))]
-    slopes, offsets = _candidates(column[anchors], reference[anchors])
+    trial = np.r_[column.argmin(), column.argmax(), 0 : column.size : 1 + column.size // _N_TRIALS]
+    slopes, offsets = _candidates(column[trial], reference[trial])
     allowed = tolerance(reference, precision)
 
     def on_line(slope: Floats | float, offset: Floats | float, rows: Ints | slice) -> Bools:
         distance = np.abs(slope * column[rows] + offset - reference[rows])
         return distance <= allowed[rows] + 8 * precision * np.abs(offset)
 
-    trial = np.r_[anchors, 0 : column.size : math.ceil(column.size / _N_TRIAL_ROWS)]
     best = int(on_line(slopes[:, None], offsets[:, None], trial).sum(axis=1).argmax())
     line = Line(float(slopes[best]), float(offsets[best]))
     hits = on_line(*line, slice(None))
     if best and np.ptp(column[hits]) > 0:
         line = _least_squares(column[hits], reference[hits])
         hits = on_line(*line, slice(None))
+    if hits.all():
+        return line
 
     shares = np.unique(reference, return_counts=True)[1] / reference.size
     # Any two points lie on a line, so they are no evidence.
@@ -79,13 +79,18 @@ def find_line(column: Floats, reference: Floats, precision: float) -> Line | Non
 
 def tolerance(values: Floats, precision: float) -> Floats:
     """How far a value that has been scaled and restored may lie from each of ``values``."""
-    steps = np.abs(np.diff(values))
+    steps = np.abs(np.diff(values[:: 1 + values.size // _N_TRIALS]))
     typical_step = np.median(steps[steps > 0]) if steps.any() else 0.0
     return 1e-6 * typical_step + 8 * precision * (np.abs(values) + abs(values.mean()))
 
 
 def _candidates(column: Floats, reference: Floats) -> tuple[Floats, Floats]:
     """No change at all, then a plain shift, then every sloping line through two of the points."""
+    values = np.unique(column)
+    values = values[np.unique(np.linspace(0, values.size - 1, _N_ANCHORS).astype(int))]
+    # A value that recurs goes with its middle partner, which a few broken pairs do not move.
+    partners = (np.sort(reference[column == value]) for value in values)
+    column, reference = values, np.array([own[own.size // 2] for own in partners])
     first, second = np.triu_indices(column.size, k=1)
     slopes = (reference[second] - reference[first]) / (column[second] - column[first])
     offsets = reference[first] - slopes * column[first]
