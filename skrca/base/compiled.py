@@ -57,6 +57,25 @@ def _reinterpret(source: Any, target: Any) -> Callable[[Any], Any]:
 float_to_bits = _reinterpret(numba.float64, numba.int64)
 bits_to_float = _reinterpret(numba.int64, numba.float64)
 
+
+def _hint(*attributes: str) -> Callable[[], None]:
+    def definition(_: Any) -> Any:
+        def emit(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+            for attribute in attributes:
+                builder.function.attributes.add(attribute)
+            return context.get_dummy_value()
+
+        return numba.none(), emit
+
+    return intrinsic(definition)
+
+
+#: Call this first in a compiled function that has no long loop of its own. Unrolling and
+#: vectorising would only slow it, and each caller would spend seconds optimising it again.
+keep_compact = _hint("optsize", "noinline")
+#: Call this first in one that has, so that its vector code is not copied into every caller.
+keep_apart = _hint("noinline")
+
 _TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
@@ -64,6 +83,7 @@ _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 @subroutine
 def exp_in_place(values: Floats) -> None:
     """Exponentiate values in [-700, 700] to within 2 ulp, in a loop that vectorises."""
+    keep_apart()
     for i in range(values.size):
         shifted = values[i] * 1.4426950408889634 + _ROUNDER
         twos = shifted - _ROUNDER
@@ -77,6 +97,7 @@ def exp_in_place(values: Floats) -> None:
 @reduction
 def sum_of_logs(values: Floats) -> float:
     """Sum the logarithms of positive normal numbers, with one ``log`` call per 512 values."""
+    keep_apart()
     total = 0.0
     for start in range(0, values.size, 512):
         block = values[start : start + 512]
@@ -93,6 +114,7 @@ def sum_of_logs(values: Floats) -> float:
 @reduction
 def dot(first: Floats, second: Floats) -> float:
     """Inner product of two vectors."""
+    keep_apart()
     total = 0.0
     for i in range(first.size):
         total += first[i] * second[i]
@@ -102,6 +124,7 @@ def dot(first: Floats, second: Floats) -> float:
 @reduction
 def weighted_dot(weights: Floats, first: Floats, second: Floats) -> float:
     """Inner product of two vectors under diagonal weights."""
+    keep_apart()
     total = 0.0
     for i in range(weights.size):
         total += weights[i] * first[i] * second[i]
@@ -111,6 +134,7 @@ def weighted_dot(weights: Floats, first: Floats, second: Floats) -> float:
 @subroutine
 def add_scaled(total: Floats, factor: float, values: Floats) -> None:
     """Add ``factor * values`` to ``total``."""
+    keep_apart()
     for i in range(total.size):
         total[i] += factor * values[i]
 
@@ -118,6 +142,7 @@ def add_scaled(total: Floats, factor: float, values: Floats) -> None:
 @subroutine
 def assign(target: Floats, source: Floats) -> None:
     """Copy a vector. Slice assignment does the same, but takes seconds to compile."""
+    keep_apart()
     for i in range(target.size):
         target[i] = source[i]
 
@@ -129,6 +154,7 @@ def factorise(matrix: Floats) -> bool:
     A column that depends on earlier ones gets a zero pivot, and `solve_factorised` then gives
     it a zero coefficient. Returns False if the matrix is clearly indefinite.
     """
+    keep_compact()
     size = matrix.shape[0]
     semidefinite = True
     for j in range(size):
@@ -150,6 +176,7 @@ def factorise(matrix: Floats) -> bool:
 @subroutine
 def solve_factorised(factor: Floats, vector: Floats) -> None:
     """Overwrite ``vector`` with the solution of a system that `factorise` has prepared."""
+    keep_compact()
     size = vector.size
     for i in range(size):
         for k in range(i):

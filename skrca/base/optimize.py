@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from skrca.base.arrays import Floats
-from skrca.base.compiled import add_scaled, assign, dot, inlined, subroutine
+from skrca.base.compiled import add_scaled, assign, dot, inlined, keep_compact, subroutine
 
 
 @inlined
@@ -95,6 +95,7 @@ def _learn_curvature(
     inverse: Floats, direction: Floats, step: float, gradient_drop: Floats, scratch: Floats
 ) -> None:
     """Apply the BFGS update, unless the step met no curvature."""
+    keep_compact()
     curvature = step * dot(direction, gradient_drop)
     if not curvature > 1e-14:
         return

@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from skrca.base.arrays import Floats, Ints
-from skrca.base.compiled import kernel, lean
+from skrca.base.compiled import keep_compact, kernel, lean
 
 _TINY = 1e-30
 
@@ -28,6 +28,7 @@ def forward(
 
     ``predicted`` holds the first row's probabilities, and is left holding the next row's.
     """
+    keep_compact()
     n_states, n_branches = transition.shape
     loglik, total = 0.0, 1.0
     if n_states == 2:  # the usual case, three times faster with its vector in registers
@@ -87,6 +88,7 @@ def backward(
     ``ahead[0]`` is proportional to the density of all later rows, given the state at the first
     of them. It is moved back over these rows; ``ahead[1]`` is room to work.
     """
+    keep_compact()
     n_states, n_branches = transition.shape
     if n_states == 2:
         first, second = ahead[0, 0], ahead[0, 1]
@@ -139,6 +141,7 @@ def stationary_law(reduced: Floats, law: Floats) -> None:
     This is the state reduction of Grassmann, Taksar and Heyman (1985). It subtracts nothing, so
     it stays exact when switches are very rare. The matrix is overwritten, for `relative_values`.
     """
+    keep_compact()
     size = law.size
     for last in range(size - 1, 0, -1):
         leaving = 0.0
@@ -162,6 +165,7 @@ def stationary_law(reduced: Floats, law: Floats) -> None:
 @lean
 def relative_values(reduced: Floats, rewards: Floats) -> None:
     """Solve ``(I - transition) x = rewards`` in place, for rewards whose stationary mean is 0."""
+    keep_compact()
     for last in range(rewards.size - 1, 0, -1):
         for i in range(last):
             rewards[i] += reduced[i, last] * rewards[last]
@@ -175,6 +179,7 @@ def relative_values(reduced: Floats, rewards: Floats) -> None:
 @kernel
 def smooth(predicted: Floats, filtered: Floats, successors: Ints, transition: Floats) -> Floats:
     """State probabilities (n_rows, n_states) given every row, from the filter's (Kim, 1994)."""
+    keep_compact()
     smoothed = filtered.copy()
     for t in range(len(filtered) - 2, -1, -1):
         for state in range(transition.shape[0]):
@@ -192,6 +197,7 @@ def smooth(predicted: Floats, filtered: Floats, successors: Ints, transition: Fl
 @kernel
 def viterbi(log_densities: Floats, successors: Ints, transition: Floats, initial: Floats) -> Ints:
     """The most likely sequence of states, from log densities (n_rows, n_states)."""
+    keep_compact()
     n_rows, n_states = log_densities.shape
     log_transition, best, following = np.log(transition), np.log(initial), np.empty(n_states)
     came_from, path = np.zeros((n_rows, n_states), np.int64), np.zeros(n_rows, np.int64)

@@ -4,7 +4,16 @@ import math
 from typing import NamedTuple
 
 from skrca.base.arrays import Floats, Ints
-from skrca.base.compiled import add_scaled, assign, factorise, kernel, lean, solve_factorised
+from skrca.base.compiled import (
+    add_scaled,
+    assign,
+    factorise,
+    inlined,
+    keep_compact,
+    kernel,
+    lean,
+    solve_factorised,
+)
 from skrca.base.optimize import maximise
 from skrca.switching.coordinates import (
     Chain,
@@ -33,24 +42,37 @@ class Problem(NamedTuple):
 
 
 @kernel
-def em_step(problem: Problem, point: Floats, labels: Ints, proposal: Floats) -> float:
-    """Return the log-likelihood at ``point``, and put EM's next point in ``proposal``.
+def run_em(
+    problem: Problem, point: Floats, labels: Ints, n_steps: int, inverse: Floats, spare: Floats
+) -> tuple[float, int]:
+    """Move ``point`` up to ``n_steps`` steps, and set ``inverse`` for BFGS to go on from there.
 
-    With ``labels`` in place of the E step, only coefficients and variances move.
+    The M step leaves out the first row's stationary law, so near the top it can fail to gain.
+    Such a step is not taken: the likelihood never falls. If there are ``labels``, they stand in
+    for the E step, and only coefficients and variances move. ``spare`` (2, k) is room to work.
+
+    Returns the log-likelihood and the number of steps taken.
     """
-    expand(point, problem.mapping, problem.chain, problem.states)
-    loglik = expect(
-        problem.rows, problem.states, labels, labels.size >= 0, problem.sums, problem.scratch
-    )
-    assign(proposal, point)
-    _update_coef(
-        problem.mapping, problem.states, problem.sums, problem.information, point, proposal
-    )
-    expand_coef(proposal, problem.mapping, problem.moved)
-    _update_variances(problem.mapping, problem.states, problem.sums, problem.moved, proposal)
-    if not labels.size:
-        _update_chain(problem.mapping, problem.sums, problem.chain, proposal)
-    return loglik
+    keep_compact()
+    rows, mapping, chain, states, sums, scratch, information, moved = problem
+    loglik, trial, proposal = -math.inf, spare[0], spare[1]
+    assign(trial, point)
+    for step in range(n_steps + (labels.size == 0)):
+        expand(trial, mapping, chain, states)
+        value = expect(rows, states, labels, labels.size >= 0, sums, scratch)
+        if not (labels.size or value > loglik):
+            return loglik, step - 1
+        assign(proposal, trial)
+        _update_coef(mapping, states, sums, information, trial, proposal)
+        expand_coef(proposal, mapping, moved)
+        _update_variances(mapping, states, sums, moved, proposal)
+        if not labels.size:
+            _update_chain(mapping, sums, chain, proposal)
+            _fill_em_metric(mapping, sums, chain, information, trial, inverse)
+        loglik = value
+        assign(point, proposal if labels.size else trial)
+        assign(trial, proposal)
+    return loglik, n_steps
 
 
 @lean
@@ -63,6 +85,7 @@ def _update_coef(
     proposal: Floats,
 ) -> None:
     """Weighted least squares; one Gauss-Newton step where coefficients multiply each other."""
+    keep_compact()
     terms, step = mapping.terms, proposal[: mapping.n_coef]
     for i in range(step.size):
         step[i] = 0.0
@@ -94,6 +117,7 @@ def _update_coef(
 def _update_variances(
     mapping: Mapping, states: States, sums: Sums, moved: Floats, proposal: Floats
 ) -> None:
+    keep_compact()
     for group in range(mapping.floors.size):
         mass, squares = 0.0, 0.0
         for state in range(sums.mass.size):
@@ -116,6 +140,7 @@ def _update_variances(
 
 @lean
 def _update_chain(mapping: Mapping, sums: Sums, chain: Chain, proposal: Floats) -> None:
+    keep_compact()
     collect_slopes(mapping, sums, chain)
     n_regimes, first_root = chain.law.size, mapping.n_coef + mapping.floors.size
     for i in range((proposal.size - first_root) // n_regimes):
@@ -127,48 +152,12 @@ def _update_chain(mapping: Mapping, sums: Sums, chain: Chain, proposal: Floats) 
             proposal[first_root + i * n_regimes + j] = math.sqrt(max(share, 1e-7))
 
 
-@kernel
-def run_em(
-    problem: Problem, point: Floats, inverse: Floats, n_steps: int, spare: Floats
-) -> tuple[float, int]:
-    """Move ``point`` up to ``n_steps`` steps, and set ``inverse`` for BFGS to go on from there.
-
-    The M step leaves out the first row's stationary law, so near the top it can fail to gain.
-    Such a step is not taken: the likelihood never falls. ``spare`` (2, k) is room to work.
-    Returns the log-likelihood and the number of steps taken.
-    """
-    loglik, trial, proposal, no_labels = -math.inf, spare[0], spare[1], problem.mapping.groups[:0]
-    assign(trial, point)
-    for step in range(n_steps + 1):
-        value = em_step(problem, trial, no_labels, proposal)
-        if not value > loglik:
-            return loglik, step - 1
-        loglik = value
-        assign(point, trial)
-        assign(trial, proposal)
-        _fill_em_metric(
-            problem.mapping, problem.sums, problem.chain, problem.information, point, inverse
-        )
-    return loglik, n_steps
-
-
-@kernel
-def loglik_and_gradient(point: Floats, gradient: Floats, problem: Problem) -> float:
-    """Return the log-likelihood, and fill in its gradient."""
-    no_labels = problem.mapping.groups[:0]
-    expand(point, problem.mapping, problem.chain, problem.states)
-    loglik = expect(
-        problem.rows, problem.states, no_labels, no_labels.size > 0, problem.sums, problem.scratch
-    )
-    differentiate(point, problem.mapping, problem.chain, problem.states, problem.sums, gradient)
-    return loglik
-
-
 @lean
 def _fill_em_metric(
     mapping: Mapping, sums: Sums, chain: Chain, information: Floats, point: Floats, inverse: Floats
 ) -> None:
     """The inverse information were the states known, with which a BFGS step is an EM step."""
+    keep_compact()
     for i in range(point.size):
         for j in range(point.size):
             inverse[i, j] = 1.0 if i == j else 0.0
@@ -192,9 +181,22 @@ def _fill_em_metric(
         inverse[at, at] = 0.25 / count
 
 
+@inlined
+def loglik_and_gradient(point: Floats, gradient: Floats, problem: Problem) -> float:
+    """Return the log-likelihood, and fill in its gradient."""
+    rows, mapping, chain, states, sums, scratch, _, _ = problem
+    no_labels = mapping.groups[:0]
+    expand(point, mapping, chain, states)
+    # Not a literal False, for which numba would compile the whole pass a second time.
+    loglik = expect(rows, states, no_labels, no_labels.size > 0, sums, scratch)
+    differentiate(point, mapping, chain, states, sums, gradient)
+    return loglik
+
+
 @kernel
 def run_bfgs(
     problem: Problem, point: Floats, inverse: Floats, max_iter: int, tol: float
 ) -> tuple[float, bool, int]:
     """Climb from ``point`` in place, as `maximise` does."""
+    keep_compact()
     return maximise(loglik_and_gradient, problem, point, inverse, max_iter, tol)

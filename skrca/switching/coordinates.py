@@ -8,7 +8,7 @@ their row's sum. So every point is valid, and a bound is an ordinary smooth maxi
 from typing import NamedTuple
 
 from skrca.base.arrays import Floats, Ints
-from skrca.base.compiled import lean
+from skrca.base.compiled import keep_compact, lean
 from skrca.switching.chains import relative_values, stationary_law
 from skrca.switching.expectation import States, Sums
 
@@ -47,6 +47,7 @@ def factor(point: Floats, index: int) -> float:
 @lean
 def expand_coef(point: Floats, mapping: Mapping, coef: Floats) -> None:
     """Fill in the states' coefficients."""
+    keep_compact()
     terms = mapping.terms
     for row in range(len(terms)):
         coef[terms[row, 0], terms[row, 1]] = 0.0
@@ -58,6 +59,7 @@ def expand_coef(point: Floats, mapping: Mapping, coef: Floats) -> None:
 @lean
 def expand(point: Floats, mapping: Mapping, chain: Chain, states: States) -> None:
     """Fill in all the parameters of ``chain`` and ``states``."""
+    keep_compact()
     expand_coef(point, mapping, states.coef)
     probabilities, histories = chain.probabilities, mapping.histories
     n_regimes, first_root = chain.law.size, mapping.n_coef + mapping.floors.size
@@ -87,6 +89,7 @@ def expand(point: Floats, mapping: Mapping, chain: Chain, states: States) -> Non
 @lean
 def collect_slopes(mapping: Mapping, sums: Sums, chain: Chain) -> None:
     """Fill in ``chain.slopes``. Times the probabilities, they are expected counts."""
+    keep_compact()
     probabilities, slopes, histories = chain.probabilities, chain.slopes, mapping.histories
     for i in range(len(slopes)):
         for j in range(chain.law.size):
@@ -104,6 +107,7 @@ def differentiate(
     point: Floats, mapping: Mapping, chain: Chain, states: States, sums: Sums, gradient: Floats
 ) -> None:
     """Fill in the log-likelihood's gradient, from the sums at ``point``."""
+    keep_compact()
     terms, n_regimes = mapping.terms, chain.law.size
     for i in range(gradient.size):
         gradient[i] = 0.0

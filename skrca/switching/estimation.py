@@ -82,7 +82,7 @@ class Switching(LagFamily):
         estimate = Estimate(
             self._process(constraints, found, design),
             dict(zip(self._names(likelihood, design), values, strict=True)),
-            float(likelihood.evaluate(point)[0]),
+            likelihood.loglik(point),
             design.n_obs,
             constraints.n_params,
             converged,
@@ -121,14 +121,18 @@ class Switching(LagFamily):
         """Warnings about the point last evaluated."""
         notes: list[Note] = []
         constraints, rows = likelihood.constraints, likelihood.occupancy()
-        if (empty := rows < 0.5).any():
-            notes.append(
-                (
-                    BoundaryWarning,
-                    f"The data leaves {self._some(empty)} empty, with {rows[empty].sum():.2g} of {likelihood.n_obs:,} observations. It supports fewer {self.noun}s: use a smaller model.",
-                )
+        n_own = (constraints.free & ~constraints.shared).sum(axis=1)
+        empty = rows < n_own + (not constraints.shared_variance) + 0.5
+        reasons = {k: f"it holds {rows[k]:.2g} of the observations" for k in np.flatnonzero(empty)}
+        for k, twin in likelihood.twins():
+            reasons.setdefault(k, f"it only repeats {self.noun} {twin}")
+        for k, reason in reasons.items():
+            message = (
+                f"In effect {self.noun} {k} is empty: {reason}. The data supports fewer "
+                f"{self.noun}s, so use a smaller model."
             )
-        if (floored := likelihood.on_floor(point)[constraints.groups] & ~empty).any():
+            notes.append((BoundaryWarning, message))
+        if (floored := likelihood.on_floor(point)[constraints.groups] & (rows > 0.5)).any():
             remedy = (
                 "It describes ties, or rows that are fitted exactly. Set resolution if the data "
                 "were recorded more or less finely than that implies."

@@ -16,6 +16,8 @@ from skrca.base.compiled import (
     assign,
     dot,
     exp_in_place,
+    keep_apart,
+    keep_compact,
     lean,
     sum_of_logs,
 )
@@ -90,6 +92,7 @@ def expect(
 
     If there are ``labels``, each row's state is taken from them instead, to begin a search.
     """
+    keep_compact()
     n_rows, block = rows.target.size, scratch.lines.shape[1]
     n_blocks, n_states = (n_rows + block - 1) // block, states.initial.size
     chained = states.transition.shape[1] > 0 and labels.size == 0
@@ -134,6 +137,7 @@ def expect(
 
 @lean
 def _clear(sums: Sums) -> None:
+    keep_compact()
     for state in range(sums.mass.size):
         sums.mass[state] = sums.squares[state] = 0.0
         for branch in range(sums.slopes.shape[1]):
@@ -146,6 +150,7 @@ def _clear(sums: Sums) -> None:
 
 @lean
 def _residuals(rows: Rows, states: States, start: int, size: int, residuals: Floats) -> None:
+    keep_compact()
     for state in range(len(residuals)):
         own = residuals[state, :size]
         assign(own, rows.target[start:])
@@ -159,6 +164,7 @@ def _densities(
     rows: Rows, states: States, start: int, size: int, scratch: Scratch, densities: Floats
 ) -> float:
     """Fill in densities relative to each row's largest, and return the summed logs of those."""
+    keep_apart()
     present, peaks = rows.regressors[0, start:], scratch.lines[0, :size]
     for t in range(size):
         peaks[t] = -math.inf
@@ -180,6 +186,7 @@ def _densities(
 @lean
 def _weigh(weights: Floats, size: int, densities: Floats, line: Floats) -> float:
     """Turn densities into an independent mixture's probabilities; return the log-likelihood."""
+    keep_apart()
     totals = line[:size]
     for t in range(size):
         totals[t] = 0.0
@@ -199,6 +206,7 @@ def _weigh(weights: Floats, size: int, densities: Floats, line: Floats) -> float
 def _accumulate(
     rows: Rows, active: Bools, start: int, size: int, with_gram: bool, scratch: Scratch, sums: Sums
 ) -> None:
+    keep_compact()
     regressors, weighted = rows.regressors, scratch.lines[1, :size]
     for state in range(len(active)):
         weights, residuals = scratch.smoothed[state, :size], scratch.residuals[state]
@@ -218,5 +226,6 @@ def _accumulate(
 
 @lean
 def _multiply(product: Floats, first: Floats, second: Floats) -> None:
+    keep_apart()
     for t in range(product.size):
         product[t] = first[t] * second[t]

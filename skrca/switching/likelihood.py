@@ -1,5 +1,7 @@
 """One model on one design, set up for the kernels, in units in which the noise is about 1."""
 
+import itertools
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,12 +10,14 @@ from skrca.base.arrays import Bools, Floats, Ints
 from skrca.base.checks import check_size
 from skrca.base.design import Design
 from skrca.base.information import jacobian, std_errors
-from skrca.switching.climbing import Problem, loglik_and_gradient
+from skrca.switching.climbing import Problem, loglik_and_gradient, run_em
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.coordinates import Chain, Mapping
 from skrca.switching.expectation import Rows, States, allocate
 from skrca.switching.floors import floor_sd, usual_size
 from skrca.switching.process import enumerate_states
+
+_NO_LABELS = np.empty(0, dtype=np.int64)
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,15 +103,38 @@ class Likelihood:
         roots = point[first_root:].reshape(-1, self.constraints.n_regimes)
         return point[: mapping.n_coef], point[mapping.n_coef : first_root], roots
 
-    def evaluate(self, point: Floats) -> tuple[float, Floats]:
-        """The log-likelihood in the user's units, and its gradient."""
+    def em(
+        self, point: Floats, n_steps: int, labels: Ints = _NO_LABELS
+    ) -> tuple[float, int, Floats]:
+        """Call `run_em`, and return its ``inverse`` after its own results."""
+        inverse, spare = np.zeros((point.size, point.size)), np.empty((2, point.size))
+        return *run_em(self.problem, point, labels, n_steps, inverse, spare), inverse
+
+    def loglik(self, point: Floats) -> float:
+        """The log-likelihood in the user's units."""
+        return self.em(point, 0)[0] - self.n_obs * math.log(self.unit)
+
+    def gradient(self, point: Floats) -> Floats:
+        """The log-likelihood's gradient."""
         gradient = np.empty(point.size)
-        value = loglik_and_gradient(point, gradient, self.problem)
-        return value - self.n_obs * np.log(self.unit), gradient
+        loglik_and_gradient(point, gradient, self.problem)
+        return gradient
 
     def occupancy(self) -> Floats:
         """Each regime's expected number of rows, at the point last evaluated."""
         return self.problem.sums.mass.reshape(self.constraints.n_regimes, -1).sum(axis=1)
+
+    def twins(self) -> list[tuple[int, int]]:
+        """Pairs of a regime and an earlier one that forecast alike, at the point last evaluated."""
+        states, regressors = self.problem.states, self.problem.rows.regressors
+        lasting = np.flatnonzero(np.ptp(self.problem.mapping.histories, axis=1) == 0)
+        coef, sd = states.coef[lasting], np.sqrt(states.noise_var[lasting])
+        return [
+            (second, first)
+            for first, second in itertools.combinations(range(sd.size), 2)
+            if abs(sd[first] - sd[second]) < 0.01 * sd[first]
+            and np.abs((coef[first] - coef[second]) @ regressors).max() < 0.02 * sd[first]
+        ]
 
     def parameters(self, point: Floats) -> Parameters:
         """What a point stands for, in the user's units."""
@@ -143,7 +170,7 @@ class Likelihood:
 
     def std_errors(self, point: Floats) -> Floats:
         """Errors from the observed information, holding still whatever is on a bound."""
-        self.evaluate(point)
+        self.loglik(point)
         steps, empty = np.zeros(point.size), self.occupancy() < 0.5
         (coef_steps, variance_steps, root_steps), (_, variance_roots, roots) = map(
             self.split, (steps, point)
@@ -161,7 +188,7 @@ class Likelihood:
         variance_steps[empty[: sd.size] & (sd.size > 1)] = 0.0
 
         moving = steps != 0
-        hessian = jacobian(lambda at: self.evaluate(at)[1], point, steps)[moving][:, moving]
+        hessian = jacobian(self.gradient, point, steps)[moving][:, moving]
         to_params = jacobian(lambda at: self.constraints.flatten(self.parameters(at)), point, steps)
         return std_errors(-hessian, to_params[:, moving])
 

@@ -2,22 +2,24 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
 
 from skrca.base.arrays import Floats, Seed
 from skrca.base.checks import make_generator
-from skrca.switching.climbing import run_bfgs, run_em
+from skrca.switching.climbing import run_bfgs
 from skrca.switching.likelihood import Likelihood
-from skrca.switching.starts import starting_points
+from skrca.switching.starts import starting_points, variations
 
-_EM_STEPS = 5
+_EM_STEPS = 4
 #: Before the final: the share of the starts that go on, to how many steps, at what tolerance.
-_ROUNDS = ((0.5, 20, 1e-2), (0.2, 200, 1e-3))
-#: A regime is narrow below this share of the series' usual noise.
-_NARROW = 0.2
+_ROUNDS = ((1.0, 11, 1e-2), (0.3, 30, 1e-2), (0.08, 200, 1e-4))
+#: A regime is narrow if its standard deviation is below this share of the series' usual noise.
+_NARROW = 0.3
+#: The log-likelihood that a narrow regime can gain from rows that line up by chance.
+_CHANCE_GAIN = 6.0
 
 
 @dataclass(eq=False)
@@ -30,18 +32,14 @@ class Climb:
     value: float = -math.inf
     n_iter: int = 0
     converged: bool = False
-    #: Whether a narrow regime rests on a handful of rows, which any series offers by chance.
-    collapsed: bool = False
+    #: What climbs are ranked by: the value less any `_handicap`.
+    score: float = -math.inf
     _inverse: Floats = field(init=False)
 
     def begin(self, n_steps: int) -> None:
         """Take EM steps."""
-        size, problem = self.point.size, self.likelihood.problem
-        self._inverse = np.zeros((size, size))
-        self.value, self.n_iter = run_em(
-            problem, self.point, self._inverse, n_steps, np.empty((2, size))
-        )
-        self._inspect()
+        self.value, self.n_iter, self._inverse = self.likelihood.em(self.point, n_steps)
+        self.score = self.value - self._handicap()
 
     def go_on(self, max_iter: int, tol: float) -> None:
         """Take BFGS steps, until there have been ``max_iter`` steps in all."""
@@ -49,21 +47,30 @@ class Climb:
             self.likelihood.problem, self.point, self._inverse, max(max_iter - self.n_iter, 0), tol
         )
         self.n_iter += n_iter
-        self._inspect()
+        self.score = self.value - self._handicap()
 
     @property
     def is_sound(self) -> bool:
         """Whether it may win."""
-        return math.isfinite(self.value) and not self.collapsed
+        return math.isfinite(self.score)
 
-    def _inspect(self) -> None:
+    def _handicap(self) -> float:
+        """What to deduct for narrow regimes, of which any series offers some by chance.
+
+        One that rests on a handful of rows has collapsed, and cannot win. One with no more rows
+        than a chance cluster of its width must gain more than such a cluster would.
+        """
         likelihood = self.likelihood
-        floors, roots = likelihood.problem.mapping.floors, likelihood.split(self.point)[1]
-        narrow = floors + roots**2 < _NARROW**2
-        self.collapsed = False
-        if floors.size > 1 and narrow.any():
-            rows, handful = likelihood.occupancy(), 6 + 2 * likelihood.constraints.free.sum(axis=1)
-            self.collapsed = bool((narrow & (rows > 0.5) & (rows < handful)).any())
+        variances = likelihood.problem.mapping.floors + likelihood.split(self.point)[1] ** 2
+        if variances.size == 1 or variances.min() >= _NARROW**2:
+            return 0.0
+        rows = likelihood.occupancy()
+        narrow = (variances < _NARROW**2) & (rows > 0.5)
+        beyond_handful = rows - 6 - 2 * likelihood.constraints.free.sum(axis=1)
+        if (narrow & (beyond_handful < 0)).any():
+            return math.inf
+        by_chance = 3 * np.sqrt(likelihood.n_obs * np.sqrt(variances))
+        return _CHANCE_GAIN * int((narrow & (beyond_handful < by_chance)).sum())
 
 
 @dataclass(frozen=True)
@@ -78,42 +85,67 @@ class Search:
     def run(self, likelihood: Likelihood, warm: Floats | None = None) -> Climb:
         """The best sound climb from fresh starts, and from ``warm`` if it is given.
 
-        If every start collapses, the search is run again with a floor that rules that out.
+        A quarter of the starts are variations on the best of the others, drawn up to twice more
+        if they improve on it. If every start collapses, the search is run again with a floor that rules that out.
         """
         n_starts = self.n_init or _usual_starts(likelihood)
+        n_varied, rng = n_starts // 4, make_generator(self.random_state)
+        if likelihood.constraints.n_regimes == 1:
+            n_starts, n_varied = 1, 0
         for attempt in (likelihood, likelihood.with_floor(_NARROW)):
-            points = itertools.islice(
-                starting_points(attempt, make_generator(self.random_state)), n_starts
-            )
-            best = self._race(Climb(attempt, point) for point in points)
+            fresh = starting_points(attempt, rng)
+            winners = self._race(attempt, fresh, n_starts - n_varied)
+            for _ in range(3 if winners and n_varied else 0):
+                best = _winner(winners)
+                varied = variations(attempt, best.point, fresh, rng)
+                winners += self._race(attempt, varied, n_varied, rival=best)
+                if _winner(winners) is best:
+                    break
             if warm is not None:
-                best = _best([*best, *self._race([Climb(attempt, warm.copy())])], 1)
-            if best:
-                return best[0]
+                winners += self._race(attempt, iter([warm.copy()]), 1)
+            if winners:
+                return _winner(winners)
         raise ValueError(
             "No start gave a finite likelihood: the series spans too many orders of magnitude. "
             "Take its logarithm, or difference it."
         )
 
-    def _race(self, entrants: Iterable[Climb]) -> list[Climb]:
-        """The winner, in a list that is empty if there is none."""
-        climbs = []
-        for climb in entrants:
+    def _race(
+        self,
+        likelihood: Likelihood,
+        points: Iterator[Floats],
+        count: int,
+        rival: Climb | None = None,
+    ) -> list[Climb]:
+        """The winner among some starts, in a list that is empty if none is worth finishing."""
+        climbs = [Climb(likelihood, point) for point in itertools.islice(points, count)]
+        for climb in climbs:
             climb.begin(min(_EM_STEPS, self.max_iter))
-            climbs.append(climb)
-        for share, max_iter, tol in (*_ROUNDS, (0.0, self.max_iter, self.tol)):
-            waiting, n_places = _best(climbs, len(climbs)), max(math.ceil(share * len(climbs)), 1)
-            for climb in waiting:  # one that collapses gives its place to the next
-                climb.go_on(min(max_iter, self.max_iter), max(tol, self.tol))
-                n_places -= climb.is_sound
-                if not n_places:
-                    break
-        return [climb] if waiting and climb.is_sound else []
+        for share, max_iter, tol in _ROUNDS:
+            _advance(
+                climbs, math.ceil(share * count), min(max_iter, self.max_iter), max(tol, self.tol)
+            )
+        if rival is not None:
+            climbs = [climb for climb in climbs if climb.score > rival.score + 1e-3]
+        return _advance(climbs, 1, self.max_iter, self.tol)
 
 
-def _best(climbs: Iterable[Climb], count: int) -> list[Climb]:
-    return sorted((climb for climb in climbs if climb.is_sound), key=lambda c: -c.value)[:count]
+def _winner(climbs: list[Climb]) -> Climb:
+    return max(climbs, key=lambda climb: climb.score)
+
+
+def _advance(climbs: list[Climb], n_places: int, max_iter: int, tol: float) -> list[Climb]:
+    """Take the leaders further. One that collapses on the way gives its place to the next."""
+    advanced: list[Climb] = []
+    for climb in sorted((c for c in climbs if c.is_sound), key=lambda c: -c.score):
+        if len(advanced) < n_places:
+            climb.go_on(max_iter, tol)
+            advanced += [climb] * climb.is_sound
+    return advanced
 
 
 def _usual_starts(likelihood: Likelihood) -> int:
-    return 20
+    """More for larger models and for shorter series, which have more local optima."""
+    wanted = 200 * (likelihood.constraints.n_params - 2) / math.sqrt(likelihood.n_obs)
+    affordable = 1e6 / (likelihood.n_obs * likelihood.problem.states.initial.size)
+    return max(round(min(wanted, affordable, 120)), 8)

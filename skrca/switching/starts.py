@@ -3,17 +3,18 @@
 So a start suits the data and meets the constraints, whatever the model.
 """
 
+import itertools
 from collections.abc import Iterator
 
 import numpy as np
 
 from skrca.base.arrays import Floats, Ints
-from skrca.switching.climbing import em_step
+from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.floors import thin
 from skrca.switching.likelihood import Likelihood
 
 #: What may set one regime's rows apart from another's.
-CUES = ("volatility", "slope", "level", "sample", "shift", "stillness", "sample", "time")
+CUES = ("volatility", "slope", "level", "sample", "shift", "stillness", "slope", "time", "shift")
 
 
 def starting_points(likelihood: Likelihood, rng: np.random.Generator) -> Iterator[Floats]:
@@ -37,29 +38,83 @@ def starting_points(likelihood: Likelihood, rng: np.random.Generator) -> Iterato
             score = _score(likelihood, cue, window, count // len(CUES))
             labels = names[_ranked(score, shares)]
         point = _fitted(likelihood, pooled, labels)
-        persistence = 1 - 1 / window if constraints.markov else 0.0
-        rows = persistence * np.eye(n_regimes) + (1 - persistence) * shares[np.argsort(names)]
-        likelihood.split(point)[2][:] = np.sqrt(rows[: constraints.n_free_rows])
+        likelihood.split(point)[2][:] = np.sqrt(_frequencies(labels, constraints))
         yield point
 
         cue, count = CUES[count % len(CUES)], count + 1
         shares, names = rng.dirichlet(np.full(n_regimes, 1.5)), rng.permutation(n_regimes)
-        if constraints.markov:
-            window = int(np.exp(rng.uniform(0, np.log(min(60, 2 + n_rows / 6)))))
+        window = 1
+        if rng.random() < 0.3:  # a rare regime, which takes the most extreme rows
+            shares[rng.choice([0, -1])] = (n_rows / 8) ** rng.random() / n_rows
+            shares /= shares.sum()
+        elif constraints.markov and rng.random() < 0.8:
+            window = int(min(60, 2 + n_rows / 6) ** rng.random()) + 1
+
+
+def variations(
+    likelihood: Likelihood, best: Floats, fresh: Iterator[Floats], rng: np.random.Generator
+) -> Iterator[Floats]:
+    """Starts near a good optimum, where a better one often differs in just one or two regimes.
+
+    One regime narrows to its core, or two trade their variances and probabilities, or one is
+    replaced by a regime from a fresh start.
+    """
+    constraints, found = likelihood.constraints, likelihood.parameters(best)
+    regimes = np.arange(constraints.n_regimes)
+    pairs = (
+        []
+        if constraints.shared_variance
+        else [*itertools.combinations_with_replacement(regimes, 2)]
+    )
+    for turn in itertools.count():
+        table, noise_var, probabilities = found
+        if pairs and turn % 3 < 2:
+            first, second = pairs.pop(rng.integers(len(pairs)))
+            order = np.where(regimes == first, second, np.where(regimes == second, first, regimes))
+            _, noise_var, probabilities = found.reordered(order)
+            if first == second:
+                noise_var[first] = 0.01 * min(noise_var[first], likelihood.unit**2)
+        else:
+            other = likelihood.parameters(next(fresh))
+            replaced = regimes == rng.choice(regimes)
+            table = np.where(replaced[:, None] & ~constraints.shared, other.table, table)
+            noise_var = np.where(replaced, other.noise_var, noise_var)
+            involved = replaced | (replaced[:, None] if constraints.markov else False)
+            probabilities = np.where(involved, other.probabilities, probabilities)
+        # Away from the bounds, where a climb cannot begin.
+        noise_var = np.maximum(noise_var, 1.1 * likelihood.floor_sd**2)
+        yield likelihood.point(Parameters(table, noise_var, probabilities + 1 / likelihood.n_obs))
+
+
+def _frequencies(labels: Ints, constraints: Constraints) -> Floats:
+    """The free rows of probabilities that labels suggest, none of them zero."""
+    size = constraints.n_regimes + 1  # the first stands for no regime
+    pairs = np.bincount(size * labels[:-1] + labels[1:] + size + 1, minlength=size**2)
+    counts = pairs.reshape(size, size)[:, 1:]
+    counts = 0.5 + (counts[1:] if constraints.markov else counts.sum(axis=0, keepdims=True))
+    return (counts / counts.sum(axis=1, keepdims=True))[: constraints.n_free_rows]
 
 
 def _score(likelihood: Likelihood, cue: str, window: int, turn: int) -> Floats:
     """A number for each row, by which the rows are shared out."""
     (target, regressors), residuals = likelihood.problem.rows, likelihood.residuals
-    if cue == "time":
-        return np.roll(np.arange(target.size, dtype=np.float64), turn * target.size * 382 // 1000)
+    if cue == "time":  # stretches of time, or every other row
+        rows = np.arange(target.size, dtype=np.float64)
+        return (
+            np.roll(rows, turn * target.size * 382 // 1000)
+            if window > 1
+            else rows % 2 + 1e-3 * residuals
+        )
     if cue == "slope":
         regressor = (
             regressors[1 + turn % (len(regressors) - 1)] if len(regressors) > 1 else regressors[0]
         )
-        return _local_sum(residuals * regressor, window) / (_local_sum(regressor**2, window) + 1e-9)
+        return _local_sum(residuals * regressor, window) / (
+            _local_sum(regressor**2, window) + 1e-9 + turn % 2
+        )
     if cue == "stillness":
-        return _local_sum(np.abs(np.diff(target, prepend=target[0])), window)
+        lag = 1 + turn % max(len(likelihood.constraints.lags), 1)
+        return _local_sum(np.abs(target - np.roll(target, lag)), window)
     return _local_sum(
         {"volatility": np.abs(residuals), "level": target, "shift": residuals}[cue], window
     )
@@ -74,7 +129,7 @@ def _ranked(score: Floats, shares: Floats) -> Ints:
     ordered = np.sort(thin(score))
     labels = np.zeros(score.size, dtype=np.int64)
     for below in np.cumsum(shares[:-1]):
-        labels += score > ordered[int(below * (ordered.size - 1))]
+        labels += score > ordered[min(int(below * ordered.size), ordered.size - 2)]
     return labels
 
 
@@ -95,6 +150,6 @@ def _fitted(likelihood: Likelihood, point: Floats, regimes: Ints) -> Floats:
     for age in range(1, likelihood.problem.mapping.histories.shape[1]):
         earlier = np.roll(regimes, age)
         states = states * n_regimes + np.where((earlier < 0) | (regimes < 0), regimes, earlier)
-    fitted = np.empty(point.size)
-    em_step(likelihood.problem, point, states, fitted)
+    fitted = point.copy()
+    likelihood.em(fitted, 1, states)
     return fitted
