@@ -128,10 +128,12 @@ class ARIMA(Family):
         return std_errors(information, self._user_slopes(sample, fitted) @ to_fitted)
 
     def members(self, estimate: Estimate, data: Data) -> list[Member]:
-        """The exact filter. After "css" it conditions on the first p values, as the fit did."""
+        """The exact filter. Where the fit conditioned on the first p values, so does the filter."""
         regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
         observed = observed_rows(data, regression != 0)
         on_lags = self.method == "css" or isinstance(estimate, Recurrence)
+        if self.layout.hold_back and 1 - _arma(estimate).ar.sum() < 1e-6:
+            on_lags = True  # a unit root's mean is arbitrary, and no guess at the first rows
         first, n_lost = int(observed.argmax()), self.layout.n_differenced + on_lags * self.p
         dynamics = _arma(estimate)._recursion(on_lags=on_lags)
         # A full run of first values fixes the level. Failing that, the filter must work it out.

@@ -159,6 +159,16 @@ def test_a_root_on_the_circle_has_no_standard_error_and_is_remarked_on():
     assert "differenced once too often" in family.describe(estimate).remarks
 
 
+def test_a_unit_root_leaves_sensible_forecasts_of_held_back_rows():
+    family, data = (
+        ARIMA(Layout(hold_back=3), 1, 0),
+        Data.of(1.05 ** np.arange(99) + oracle.simulate(99)),
+    )
+    model = Model(family, family.estimate(data)[0], data)
+    assert "another difference" in family.describe(model.estimate).remarks
+    assert np.abs(model.one_step(model.start(), data.values, data.exog).mean()).max() < 130
+
+
 def test_a_long_series_gets_every_start_if_the_first_leaves_structure():
     y = oracle.simulate(1000, [0, 0, 0, 0.8])
     assert fit(y, 2, 2).loglik == pytest.approx(fit(y, 2, 2, n_init=12).loglik)
