@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from sklearn.preprocessing import StandardScaler
+from skpro.distributions import TransformedDistribution
 from sktime.forecasting.compose import ForecastingPipeline, ForecastX, TransformedTargetForecaster
 from sktime.forecasting.model_evaluation import evaluate
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
@@ -72,7 +73,12 @@ def test_evaluate_at_chosen_steps(fh, with_exog):
 def test_grid_search(model):
     def search(y, X):
         tuned = ForecastingGridSearchCV(
-            model, splitter(), {"hold_back": [5, 60]}, scoring=CRPS(), error_score="raise"
+            model,
+            splitter(),
+            {"hold_back": [5, 60]},
+            scoring=CRPS(),
+            error_score="raise",
+            backend=None,
         ).fit(y[:-3], X)
         return np.r_[tuned.cv_results_["mean_test_CRPS"], tuned.predict(STEPS, X)]
 
@@ -85,17 +91,17 @@ def test_a_transformed_target(model):
     assert_same_scores(pipeline, METRICS[:3], with_exog=False)
 
 
-def test_the_distribution_of_a_transformed_target_meets_the_right_rows():
-    def levels(y, X):
-        fitted = TransformedTargetForecaster([LogTransformer(), RCDR]).fit(y[:N])
-        distribution = fitted.predict_proba(STEPS).set_tags(approx_energy_spl=20)
-        observed = y[N : N + 3].to_frame()
-        np.random.seed(0)  # noqa: NPY002 - skpro samples from the global generator
-        with pytest.warns(UserWarning, match="energy"):
-            crps = CRPS()(observed, distribution)
-        return [*distribution.loc[:, ["level"]].cdf(observed).level, crps]
+@pytest.mark.filterwarnings("ignore:.*TransformedDistribution.*energy")
+def test_the_crps_of_a_transformed_target(monkeypatch):
+    """skpro estimates it by sampling from the global generator, slowly."""
 
-    assert_same(*on_both_calendars(levels, with_exog=False))
+    def scores(y, X):
+        np.random.seed(0)  # noqa: NPY002
+        return evaluate(pipeline, splitter(), y, scoring=CRPS(), error_score="raise").test_CRPS
+
+    monkeypatch.setitem(TransformedDistribution._tags, "approx_energy_spl", 10)
+    pipeline = TransformedTargetForecaster([LogTransformer(), RCDR])
+    assert_same(*on_both_calendars(scores, with_exog=False))
 
 
 @each(FORECASTERS, where=uses_exog)

@@ -77,11 +77,10 @@ def test_a_refit_uses_all_the_data(model):
 
 @each(FORECASTERS, where=lambda model: "max_iter" in model.get_params())
 def test_a_refit_starts_from_the_present_estimates(model):
-    fitted = fit(model, series())
-    cold_iterations, loglik = fitted.n_iter_, fitted.loglik_
-    fitted.update(series()[-1:])
-    assert fitted.n_iter_ < cold_iterations
-    assert fitted.loglik_ >= loglik - 1e-6
+    """Held to one iteration, a fit from scratch would stop at the same place again."""
+    fitted = model.clone().set_params(max_iter=1).fit(series())
+    loglik = fitted.loglik_
+    assert fitted.update(series()[-1:]).loglik_ > loglik
 
 
 @each(FORECASTERS)
