@@ -1,4 +1,4 @@
-"""One climb of the likelihood, for a full covariance or autocorrelated errors.
+"""One climb of any RCA likelihood, and the standard errors at its top.
 
 The variance's parameters are the entries of the square of a symmetric matrix, and the partial
 autocorrelations are sines. Every boundary is then an ordinary smooth point of an unconstrained
@@ -11,7 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from skrca.base.arrays import Floats
+from skrca.base.arrays import Bools, Floats
+from skrca.base.information import jacobian, std_errors
 from skrca.rca.likelihood import Problem, symmetric
 from skrca.rca.roots import MAX_PARTIAL
 
@@ -69,19 +70,47 @@ class Coordinates:
         value = self.problem.log_density(slopes.innovations, slopes.variances)
         return value, slopes.scores().sum(axis=1) @ to_params
 
-    def natural_steps(self, point: Floats) -> Floats:
-        """Directions (k, k) in which the log-likelihood's curvature is about 1."""
+    def natural_steps(self, point: Floats, free: Bools) -> tuple[Floats, Bools]:
+        """Columns in the free coordinates along which the curvature is about 1, if there is any.
+
+        The second result says for which columns there is.
+        """
         params, to_params = self.params(point)
-        information = self.problem.slopes(params).information()
-        curvature = to_params.T @ information @ to_params
+        root = self.problem.slopes(params).information_root()
         # At a boundary the information vanishes, and the coordinates' own bend takes over.
-        bend = np.sqrt(np.diag(information))
-        bend[: self.problem.n_coef] = 0.0
-        curvature += np.diag(bend)
-        scale = np.sqrt(np.diag(curvature))
-        scale[scale == 0] = np.inf
-        spectrum, axes = np.linalg.eigh(curvature / scale / scale[:, None])
-        return axes / scale[:, None] / np.sqrt(np.where(spectrum > 1e-13, spectrum, np.inf))
+        bend = np.sqrt(np.hypot.reduce(root)) * (np.arange(point.size) >= self.problem.n_coef)
+        root = np.vstack([root @ to_params, np.diag(bend)])[:, free]
+        scale = np.hypot.reduce(root)
+        scale[scale == 0] = 1.0
+        _, sizes, axes = np.linalg.svd(root / scale, full_matrices=False)
+        curved, steps = sizes > 1e-11, np.zeros((point.size, sizes.size))
+        steps[free] = axes.T / scale[:, None] / np.where(curved, sizes, 1.0)
+        return steps, curved
+
+
+def sandwich_errors(problem: Problem, params: Floats) -> Floats:
+    """Standard errors of the likelihood's maximiser, which hold without normality.
+
+    They are found in the unconstrained coordinates, so they take any boundary that the estimate
+    is on as given: a zero variance, or the rank of the covariance.
+    """
+    shifted, centred = problem.around(params)
+    coordinates = Coordinates(shifted)
+    point, free = coordinates.of(centred), problem.is_free(params)
+    if not free.any():
+        return np.full(params.size, np.nan)
+    steps, curved = coordinates.natural_steps(point, free)
+    hessian = jacobian(
+        lambda move: coordinates.loglik(point + steps @ move)[1] @ steps * curved,
+        np.zeros(curved.size),
+        1e-4 * curved,
+    )
+    to_params = coordinates.params(point)[1] @ steps
+    scores = to_params.T @ shifted.slopes(centred).scores() * curved[:, None]
+    to_user = problem.unscaling(params) @ to_params
+    sizes = np.abs(to_user).max(axis=1).clip(1e-300)  # their squares could overflow
+    errors = sizes * std_errors(-hessian, to_user / sizes[:, None], scores @ scores.T)
+    return np.where(free, errors, np.nan)
 
 
 def climb(problem: Problem, start: Floats, max_iter: int, tol: float) -> Peak:
@@ -104,7 +133,8 @@ def _round(
     coordinates: Coordinates, origin: Floats, max_iter: int, tol: float
 ) -> tuple[Floats, float, int]:
     """Run L-BFGS in directions that suit the origin: the end point, its value, the iterations."""
-    steps, (base, _) = coordinates.natural_steps(origin), coordinates.loglik(origin)
+    steps, curved = coordinates.natural_steps(origin, np.ones(origin.size, dtype=np.bool_))
+    steps, base = steps * curved, coordinates.loglik(origin)[0]
 
     def loss(move: Floats) -> tuple[float, Floats]:
         with np.errstate(all="ignore"):

@@ -19,7 +19,7 @@ from skrca.base.family import (
 )
 from skrca.base.lazy import lazy
 from skrca.exceptions import BoundaryWarning
-from skrca.rca.ascent import Peak
+from skrca.rca.ascent import Peak, sandwich_errors
 from skrca.rca.kernels import fit_and_count
 from skrca.rca.least_squares import fit_least_squares, least_squares_errors
 from skrca.rca.likelihood import Problem, free_entries, symmetric
@@ -74,7 +74,7 @@ class RCA(LagFamily):
 
     @property
     def is_independent_ml(self) -> bool:
-        """Whether a fit is one call of the kernel `fit_independent`."""
+        """Whether a fit is one call of a kernel."""
         return self.method == "ml" and not self.error_order and not self._has_covariances
 
     @property
@@ -100,12 +100,12 @@ class RCA(LagFamily):
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
         """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
-        design.require(self._n_params(design))
+        design.require(self.n_params(design))
         names, earlier, notes = self._names(design), None, []
         if start is not None and list(start.params) == names:
             earlier = np.array(list(start.params.values()))
         if self.is_independent_ml:
-            peak = self._fit_independent(design, earlier)
+            peak = self.fit_independent(design, earlier)
         else:
             problem = self.problem(design)
             if self.method == "ml":
@@ -126,7 +126,7 @@ class RCA(LagFamily):
         problem = self.problem(design)
         params = problem.scale(np.array(list(estimate.params.values())))
         if self.method == "ml":
-            return problem.sandwich_errors(params)
+            return sandwich_errors(problem, params)
         return least_squares_errors(problem, params, weighted=self.method == "wls")
 
     def describe(self, estimate: Estimate) -> Description:
@@ -145,8 +145,8 @@ class RCA(LagFamily):
     ) -> tuple[Peak, bool]:
         """The likelihood's maximum in working units, and whether its roots follow convention."""
         covariance = "none" if self.covariance == "none" else "diagonal"
-        pilot = replace(self, covariance=covariance, error_order=0)._fit_independent(design, None)
-        padding = self._n_params(design) - pilot.params.size
+        pilot = replace(self, covariance=covariance, error_order=0).fit_independent(design)
+        padding = self.n_params(design) - pilot.params.size
         pilot = pilot._replace(params=problem.scale(np.r_[pilot.params, np.zeros(padding)]))
         if not padding:
             return pilot, False
@@ -154,9 +154,10 @@ class RCA(LagFamily):
         search = Search(problem, self.max_iter, self.tol, consecutive)
         return search.best(pilot, None if earlier is None else problem.scale(earlier))
 
-    def _fit_independent(self, design: Design, earlier: Floats | None) -> Peak:
+    def fit_independent(self, design: Design, earlier: Floats | None = None) -> Peak:
+        """The fit, in the user's units, of settings for which `is_independent_ml` holds."""
         design = design.compact()
-        params = np.full(self._n_params(design), np.nan) if earlier is None else earlier
+        params = np.full(self.n_params(design), np.nan) if earlier is None else earlier
         loglik, converged, n_iter = fit_and_count(
             design.target,
             design.lags,
@@ -178,7 +179,8 @@ class RCA(LagFamily):
     def _entries(self) -> Any:
         return free_entries(len(self.layout.lags), self.covariance)
 
-    def _n_params(self, design: Design) -> int:
+    def n_params(self, design: Design) -> int:
+        """The number of free parameters."""
         n_lags = len(self.layout.lags)
         n_entries = {"none": 0, "diagonal": n_lags, "full": n_lags * (n_lags + 1) // 2}
         n_coef = self.fit_intercept + n_lags + len(design.exog)

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrca.base.arrays import Bools
-from skrca.base.compiled import kernel
+from skrca.base.compiled import kernel, lean
 
 Numbers = NDArray[Any]
 
@@ -60,10 +60,12 @@ def filter_errors(
     partials : (q,)
     """
     size = partials.size
-    expanded = expand_partials(partials)
     # Index 0 of the state is the present error, and 1 to q are the earlier ones.
     mean = np.empty((series.shape[0], size + 1), dtype=partials.dtype)
-    cov = np.empty((size + 1, size + 1), dtype=partials.dtype)
+    if size == 1:
+        _filter_first_order(series, variances, complete, noise_var, partials[0], mean)
+        return
+    cov, expanded = np.empty((size + 1, size + 1), dtype=partials.dtype), expand_partials(partials)
     for i in range(size):
         for row in range(series.shape[0]):
             mean[row, i + 1] = 0.0
@@ -93,3 +95,22 @@ def filter_errors(
         for i in range(size - 1, -1, -1):
             for j in range(size - 1, -1, -1):
                 cov[i + 1, j + 1] = cov[i, j] - cov[0, i] * cov[0, j] * precision
+
+
+@lean
+def _filter_first_order(
+    series: Numbers, variances: Numbers, complete: Bools, noise_var: Any, coef: Any, mean: Numbers
+) -> None:
+    """The usual case, in which the state's variance is one number and can stay in a register."""
+    own = noise_var / (1 - coef * coef)
+    for row in range(series.shape[0]):
+        mean[row, 0] = 0.0
+    for t in range(variances.size):
+        added = variances[t]
+        gain = own / (own + added) if complete[t] else 0 * own
+        variances[t] = own + added if complete[t] else 1.0
+        own = noise_var + (gain * (coef * coef * added) if complete[t] else coef * coef * own)
+        for row in range(series.shape[0]):
+            surprise = series[row, t] - mean[row, 0]
+            series[row, t] = surprise if complete[t] else 0.0
+            mean[row, 0] = coef * mean[row, 0] + coef * gain * surprise

@@ -5,33 +5,13 @@ import math
 import numpy as np
 
 from skrca.base.arrays import Floats
-from skrca.base.compiled import add_scaled, assign, dot, inlined, kernel, lean
+from skrca.base.compiled import add_scaled, assign, dot, keep_compact, kernel, lean
 from skrca.base.scale import nearest_to_zero, typical_size
-from skrca.rca.compact import keep_compact
 from skrca.rca.rays import MOST_PEAKS, has_collapsed, is_rough, peaks_along
 from skrca.rca.scoring import LOWER, N_VECTORS, SHARES, Regression, climb, profile
 
 # The rows of a fit's ledger, which has a column for each parameter. The starts come last.
 _UNITS, _ORIGINS, _OVERLAPS, _PLAIN, _BEST, _POINT, _STARTS = range(7)
-
-
-@inlined
-def fit_independent(
-    target: Floats,
-    lags: Floats,
-    exog: Floats,
-    has_intercept: bool,
-    random: bool,
-    floor_sd: float,
-    max_iter: int,
-    tol: float,
-    params: Floats,
-) -> tuple[float, bool]:
-    """`fit_and_count`, without the count."""
-    loglik, converged, _ = fit_and_count(
-        target, lags, exog, has_intercept, random, floor_sd, max_iter, tol, params
-    )
-    return loglik, converged
 
 
 @kernel

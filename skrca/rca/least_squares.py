@@ -37,7 +37,8 @@ def run_stages(problem: Problem) -> Stages:
     if persistence(error_coef) >= 1:
         error_coef = expand_partials(to_partials(error_coef))[0]
     remainder = residuals[rows] - error_coef @ earlier[:, rows]
-    spread = regress(remainder**2, problem.features[:, rows])
+    # Far from zero, the squared lags hardly differ from a constant and can explain nothing.
+    spread = regress(remainder**2, problem.features[:, rows], tolerance=1e-6)
     return Stages(coef, error_coef, spread, residuals, rows, remainder)
 
 

@@ -1,4 +1,4 @@
-"""The likelihood of any RCA model, with its derivatives and sandwich errors.
+"""The likelihood of any RCA model, and its derivatives.
 
 Parameters are one vector: the mean's coefficients, the noise variance, the free entries of the
 coefficients' covariance, then the errors' coefficients. A `Problem` holds them in working units,
@@ -15,13 +15,14 @@ from skrca.base.arrays import Bools, Floats, Ints
 from skrca.base.checks import check_size
 from skrca.base.compiled import LOG_2PI
 from skrca.base.design import Design
-from skrca.base.information import jacobian, std_errors
 from skrca.base.lazy import lazy
 from skrca.base.scale import typical_size
 from skrca.rca.kalman import Numbers, expand_partials, filter_errors
 from skrca.rca.roots import MAX_PARTIAL, to_partials
 
 _COMPLEX_STEP = 1e-30
+#: A row depends on earlier ones if they leave less than this share of its length unexplained.
+_DEPENDENT = 1e-12
 
 
 def free_entries(n_lags: int, covariance: str) -> Ints:
@@ -50,10 +51,10 @@ class Slopes(NamedTuple):
         pull = self.innovations / self.variances
         return self.of_means * pull + self.of_variances * (0.5 * (pull**2 - 1 / self.variances))
 
-    def information(self) -> Floats:
-        """The expected information."""
-        shares = self.of_variances / self.variances
-        return self.of_means / self.variances @ self.of_means.T + 0.5 * shares @ shares.T
+    def information_root(self) -> Floats:
+        """A matrix (k, k) whose columns' inner products are the expected information."""
+        rows = self.of_means / np.sqrt(self.variances), self.of_variances / self.variances / 2**0.5
+        return np.linalg.qr(np.hstack(rows).T, mode="r")
 
 
 @dataclass(frozen=True, eq=False)
@@ -227,6 +228,11 @@ class Problem:
         series /= np.sqrt(variances)
         return regress(series[0], series[1:])
 
+    def is_exact(self, params: Floats) -> bool:
+        """Whether the parameters leave no randomness at all."""
+        spread = self.split(params)[1]
+        return bool(spread[0] <= 1.001 * self.floor_var and not spread[1:].any())
+
     def is_free(self, params: Floats) -> Bools:
         """Which parameters are off their bounds. A covariance is not if either variance is zero."""
         _, spread, partials = self.split(params)
@@ -240,37 +246,22 @@ class Problem:
             ]
         )
 
-    def sandwich_errors(self, params: Floats) -> Floats:
-        """Standard errors of the likelihood's maximiser that hold without normality."""
-        problem, point = self.around(params)
-        slopes, free = problem.slopes(point), self.is_free(params)
-        precision = np.sqrt(np.diag(slopes.information()))
-        steps = np.divide(1e-4, precision, out=np.zeros(point.size), where=free & (precision > 0))
-        room = np.concatenate([np.abs(point[self.n_coef :][:1]), 1 - np.abs(self.split(point)[2])])
-        bounded = [self.n_coef, *range(point.size - self.n_errors, point.size)]
-        steps[bounded] = np.minimum(steps[bounded], 1e-2 * room)
-        hessian = jacobian(lambda at: problem.slopes(at).scores().sum(axis=1), point, steps)
-        scores = slopes.scores()[free]
-        return std_errors(
-            -hessian[free][:, free], self.unscaling(params)[:, free], scores @ scores.T
-        )
 
-
-def regress(target: Floats, regressors: Floats) -> Floats:
+def regress(target: Floats, regressors: Floats, tolerance: float = _DEPENDENT) -> Floats:
     """Least squares on rows of any size. A row that depends on earlier ones gets a zero."""
-    coef, (basis, triangle, used) = np.zeros(len(regressors)), orthogonalise(regressors)
+    coef, (basis, triangle, used) = np.zeros(len(regressors)), orthogonalise(regressors, tolerance)
     coef[used] = np.linalg.solve(triangle, basis @ target)
     return coef
 
 
-def orthogonalise(rows: Floats) -> tuple[Floats, Floats, Bools]:
+def orthogonalise(rows: Floats, tolerance: float = _DEPENDENT) -> tuple[Floats, Floats, Bools]:
     """The QR factors of the rows that do not depend on earlier rows, and which rows those are."""
     used = np.ones(len(rows), dtype=np.bool_)
     while True:
         basis, triangle = np.linalg.qr(rows[used].T)
         own = np.zeros(triangle.shape[1])
         own[: len(triangle)] = np.abs(np.diag(triangle))
-        dependent = np.flatnonzero(own <= 3e-7 * np.linalg.norm(triangle, axis=0))
+        dependent = np.flatnonzero(own <= tolerance * np.linalg.norm(triangle, axis=0))
         if not dependent.size:
             return basis.T, triangle, used
         used[np.flatnonzero(used)[dependent[0]]] = False

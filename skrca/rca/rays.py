@@ -8,13 +8,14 @@ variances are a growing multiple of the noise's, and every peak of a profile is 
 import math
 
 from skrca.base.arrays import Floats
-from skrca.base.compiled import assign, dot, lean
-from skrca.rca.compact import keep_compact
+from skrca.base.compiled import assign, dot, keep_compact, lean
 from skrca.rca.scoring import RESIDUAL, Regression, profile
 
 #: The logarithm of the factor between points on a ray, unless that would take too many.
 _SPACING, _MOST_POINTS = 2.5, 24
 MOST_PEAKS = _MOST_POINTS // 2 + 1
+#: A ray ends once the typical step's variance is all the coefficients' and the profile plunges.
+_DOMINANT, _PLUNGE = 30.0, 20.0
 
 
 @lean
@@ -64,6 +65,8 @@ def peaks_along(regression: Regression, lag: int, point: Floats, peaks: Floats) 
         if value > behind + 1e-6:  # the top so far of a new hill, or of the present one
             n_peaks += not rising
             assign(peaks[n_peaks - 1], point)
+        if ratio > _DOMINANT and value < behind - _PLUNGE:
+            break
         rising, behind = value > behind + 1e-6, value
     return n_peaks
 

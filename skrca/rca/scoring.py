@@ -13,12 +13,12 @@ from skrca.base.compiled import (
     assign,
     dot,
     factorise,
+    keep_compact,
     lean,
     solve_factorised,
     sum_of_logs,
     weighted_dot,
 )
-from skrca.rca.compact import keep_compact
 
 # The rows of `Regression.by_step`; each feature's share of the variance follows them.
 RESIDUAL, PRECISION, PULL, EXCESS, SHARES = range(5)

@@ -36,19 +36,20 @@ class Search:
         earlier
             A previous estimate, as a further start.
         """
-        problem, (_, spread, partials) = self.problem, self.problem.split(pilot.params)
-        if spread[0] <= 1.001 * problem.floor_var and not spread[1:].any():
-            return pilot, False  # an exact fit
+        problem = self.problem
+        if problem.is_exact(pilot.params):
+            return pilot, False
         peaks = [] if earlier is None else [self._from(earlier)]
         for first in _FIRST_PARTIALS if problem.n_errors else (0.0,):
-            peaks.append(self._from(pilot.params, first * (np.arange(partials.size) == 0)))
+            peaks.append(self._from(pilot.params, first * (np.arange(problem.n_errors) == 0)))
         if problem.n_errors:
             leader = _highest(peaks).params
             for error_coef in exchanges(*self._polynomials(leader)):
                 peaks.append(self._from(leader, to_partials(error_coef)))
         best = _highest(peaks)
         if not best.loglik > pilot.loglik + self.tol:
-            return pilot._replace(converged=pilot.converged and best.converged), False
+            best = pilot._replace(converged=pilot.converged and best.converged)
+            peaks.insert(0, best)
         ordered = self._by_convention(best, peaks)
         return (best, False) if ordered is None else (ordered, True)
 
@@ -99,7 +100,8 @@ class Search:
         coef, spread, partials = rotated.split(peak.params)
         cov = axes.T @ symmetric(spread[1:], rotated.entries, len(axes)) @ axes
         params = np.concatenate([coef, spread[:1], cov[tuple(problem.entries)], partials])
-        return peak._replace(params=params)
+        loglik = -np.inf if _has_collapsed(rotated, spread) else peak.loglik
+        return peak._replace(params=params, loglik=loglik)
 
     def _rotated(self, weights: Floats) -> tuple[Problem, Floats]:
         """The problem for combinations of the lags that have unit size, and those combinations.
@@ -118,6 +120,16 @@ class Search:
         axes = (directions[:, kept] / sizes[kept]).T
         entries = free_entries(len(axes), covariance)
         return replace(problem, lags=axes @ problem.lags, entries=entries), axes
+
+
+def _has_collapsed(problem: Problem, spread: Floats) -> bool:
+    """Whether a few steps have lost all their variance, so as to be fitted exactly.
+
+    A covariance of low rank can do that to any step. The likelihood has no bound in that direction.
+    """
+    variances = np.sort((spread @ problem.features)[problem.complete]).clip(spread[0])
+    lower_half = variances[: variances.size // 2 + 1]
+    return bool((lower_half[1:] > 1e7 * lower_half[:-1]).any())
 
 
 def _highest(peaks: list[Peak]) -> Peak:

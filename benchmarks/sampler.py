@@ -1,0 +1,104 @@
+"""Effective samples per second of the Gibbs sampler and of NumPyro's NUTS, on one posterior.
+
+Run ``python -m benchmarks.sampler``. The series is RCA(1) with AR(1) errors. Both samplers get
+the same Kalman likelihood and priors, and run their chains one after another. Warm-up is timed and
+compilation is not. ArviZ measures both, by the parameter with the smallest bulk sample size.
+"""
+
+import argparse
+import time
+
+import arviz as az
+import jax
+import jax.numpy as jnp
+import numpy as np
+import numpyro
+import numpyro.distributions as dist
+import pandas as pd
+from numpyro.infer import MCMC, NUTS, init_to_value
+
+from skrca import BayesianRCAForecaster, RCAForecaster, RCAProcess
+
+TARGET = 50
+PRIORS = {"intercept": (0, 10), "coef": (0, 2), "noise_var": (0.5, 0.02), "coef_var": (0.5, 0.005)}
+
+Draws = dict[str, np.ndarray]
+
+
+def model(y: np.ndarray) -> None:
+    """The posterior in NumPyro, with the random coefficients and the errors integrated out."""
+    intercept = numpyro.sample("intercept", dist.Normal(*PRIORS["intercept"]))
+    coef = numpyro.sample("coef.L1", dist.Normal(*PRIORS["coef"]))
+    noise_var = numpyro.sample("noise_var", dist.InverseGamma(*PRIORS["noise_var"]))
+    coef_var = numpyro.sample("coef_var.L1", dist.InverseGamma(*PRIORS["coef_var"]))
+    error_coef = numpyro.sample("error_coef.L1", dist.Uniform(-1, 1))
+
+    def step(state: tuple, row: tuple) -> tuple:
+        (mean, var), (residual, added) = state, row
+        surprise, total = residual - mean, var + added
+        after = (
+            error_coef * (mean + var / total * surprise),
+            error_coef**2 * var * added / total + noise_var,
+        )
+        return after, (surprise, total)
+
+    start = jnp.zeros(()), noise_var / (1 - error_coef**2)
+    rows = y[1:] - intercept - coef * y[:-1], coef_var * y[:-1] ** 2
+    surprises, totals = jax.lax.scan(step, start, rows)[1]
+    numpyro.factor("likelihood", -0.5 * jnp.sum(jnp.log(totals) + surprises**2 / totals))
+
+
+def run_gibbs(y: np.ndarray, n_draws: int) -> tuple[Draws, float]:
+    """Our draws, and the seconds that the whole fit took."""
+    forecaster = BayesianRCAForecaster(error_order=1, priors=PRIORS, n_draws=n_draws)
+    forecaster.set_config(progress=False).fit(y)
+    started = time.perf_counter()
+    forecaster.fit(y)
+    return forecaster.posterior_, time.perf_counter() - started
+
+
+def run_nuts(y: np.ndarray, n_draws: int) -> tuple[Draws, float]:
+    """NumPyro's draws from as many chains and as long a warm-up, and their seconds."""
+    ours = BayesianRCAForecaster()
+    start = init_to_value(values=RCAForecaster(error_order=1).fit(y).params_.to_dict())
+
+    def chain(key: jax.Array) -> Draws:
+        kernel = NUTS(model, init_strategy=start)
+        mcmc = MCMC(kernel, num_warmup=ours.n_warmup, num_samples=n_draws, progress_bar=False)
+        mcmc.run(key, y)
+        return mcmc.get_samples()
+
+    keys = jax.random.split(jax.random.PRNGKey(0), ours.n_chains)
+    compiled = jax.jit(chain).lower(keys[0]).compile()
+    started = time.perf_counter()
+    chains = [jax.block_until_ready(compiled(key)) for key in keys]
+    seconds = time.perf_counter() - started
+    return {name: np.array([own[name] for own in chains]) for name in chains[0]}, seconds
+
+
+def main() -> None:
+    """Print both posteriors' moments, and the samplers' speeds."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--length", type=int, default=500)
+    parser.add_argument("--draws", type=int, default=1000)
+    options = parser.parse_args()
+    numpyro.enable_x64()
+    y = RCAProcess([0.5], [[0.25]], 1.0, error_coef=[0.5]).simulate(options.length, random_state=0)
+
+    moments, rates = {}, {}
+    for name, run in {"Gibbs": run_gibbs, "NUTS": run_nuts}.items():
+        print(f"Running {name}...", flush=True)
+        draws, seconds = run(y, options.draws)
+        moments[name] = pd.DataFrame({k: [v.mean(), v.std()] for k, v in draws.items()}).T
+        size = min(float(az.ess(own)) for own in draws.values())
+        rates[name] = size / seconds
+        print(f"{size:,.0f} effective samples in {seconds:.2f} s: {rates[name]:,.0f} a second")
+    table = pd.concat({k: v.set_axis(["mean", "sd"], axis=1) for k, v in moments.items()}, axis=1)
+    print(table.round(3))
+    ratio = rates["Gibbs"] / rates["NUTS"]
+    verdict = "met" if ratio >= TARGET else "missed"
+    print(f"Gibbs gives {ratio:.0f} times as many a second: the target of {TARGET} is {verdict}.")
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,133 @@
+"""A test of whether an autoregression's coefficients are random."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy.special import chdtrc
+
+from skrca.base.arrays import Floats, Seed
+from skrca.base.checks import check_choice, check_flag, check_integer, make_generator
+from skrca.base.design import Data, Layout
+from skrca.base.history import History
+from skrca.base.inputs import read_table
+from skrca.base.progress import progress
+from skrca.rca.estimation import RCA
+
+
+class RandomnessResult(NamedTuple):
+    """Twice the log-likelihood that random coefficients gain, and its p-value."""
+
+    statistic: float
+    p_value: float
+
+    @property
+    def pvalue(self) -> float:
+        """``p_value``, under the name that scipy and statsmodels give it."""
+        return self.p_value
+
+
+def random_coefficient_test(
+    y: Any,
+    order: int | Sequence[int] = 1,
+    *,
+    fit_intercept: bool = True,
+    method: str = "bootstrap",
+    n_bootstrap: int = 499,
+    random_state: Seed = 0,
+) -> RandomnessResult:
+    """Test a plain autoregression against one with random coefficients, by likelihood ratio.
+
+    A small p-value says that the variance grows with the size of the lags. Other kinds of changing
+    variance, such as GARCH, can give one too.
+
+    Parameters
+    ----------
+    y : series
+        NaN is a missing value.
+    order : int or sequence of int, default 1
+        An integer p means lags 1 to p; a sequence lists the lags.
+    fit_intercept : bool, default True
+    method : {"bootstrap", "asymptotic"}, default "bootstrap"
+        "bootstrap" rebuilds the series from the plain fit's resampled residuals, and assumes no
+        distribution. "asymptotic" takes half the tail of chi-squared with one degree of freedom,
+        as the null is on a boundary. It needs a single lag, and rejects far too often if the
+        noise has heavy tails.
+    n_bootstrap : int, default 499
+        The smallest possible p-value is ``1 / (n_bootstrap + 1)``.
+    random_state : int, numpy.random.Generator or None, default 0
+
+    Returns
+    -------
+    RandomnessResult
+        A named tuple of ``statistic`` and ``p_value``.
+
+    Examples
+    --------
+    >>> from skrca import RCAProcess
+    >>> from skrca.diagnostics import random_coefficient_test
+    >>> y = RCAProcess([0.5], [[0.25]], 1.0).simulate(1000, random_state=1)
+    >>> random_coefficient_test(y).p_value < 0.01
+    True
+    """
+    layout, rng = Layout.checked(order=order), make_generator(random_state)
+    fit_intercept = check_flag("fit_intercept", fit_intercept)
+    check_choice("method", method, "bootstrap", "asymptotic")
+    n_bootstrap = check_integer("n_bootstrap", n_bootstrap, minimum=1)
+    if not layout.lags:
+        raise ValueError(f"order must name at least one lag to test; got {order!r}.")
+    if method == "asymptotic" and len(layout.lags) > 1:
+        raise ValueError(
+            f"method='asymptotic' needs a single lag; got order={order!r}. Use 'bootstrap'."
+        )
+    table = read_table(y, "y")
+    if table.keys is not None or len(table.columns) != 1:
+        raise ValueError("y must be one series. Test each series of a panel on its own.")
+    values = History.read(table, None).rows.values
+    values = values[np.isnan(values).argmin() :]
+
+    plain, random = (RCA(layout, form, fit_intercept) for form in ("none", "diagonal"))
+
+    def likelihood_ratio(series: Floats) -> float:
+        design = layout.design(Data.of(series))
+        design.require(random.n_params(design))
+        gain = random.fit_independent(design).loglik - plain.fit_independent(design).loglik
+        return 2 * gain if gain > random.tol else 0.0
+
+    statistic = likelihood_ratio(values)
+    if statistic == 0:
+        return RandomnessResult(0.0, 1.0)
+    if method == "asymptotic":
+        return RandomnessResult(statistic, 0.5 * float(chdtrc(1, statistic)))
+    null, n_as_large = _Null(plain, values), 0
+    with progress(n_bootstrap, "Resampling", unit="series") as advance:
+        for _ in range(n_bootstrap):
+            n_as_large += likelihood_ratio(null.resample(rng)) >= statistic
+            advance(1)
+    return RandomnessResult(statistic, (n_as_large + 1) / (n_bootstrap + 1))
+
+
+class _Null:
+    """The plain autoregression fitted to a series, as a source of series like it."""
+
+    def __init__(self, plain: RCA, values: Floats) -> None:
+        from scipy.signal import lfilter, lfiltic  # slow to import, and seldom needed
+
+        layout, self._missing = plain.layout, np.isnan(values)
+        design = layout.design(Data.of(values)).compact()
+        params = plain.fit_independent(design).params
+        coef = params[plain.fit_intercept : -1]
+        #: The intercept plus each residual, centred so that the intercept is all of their mean.
+        self._shocks = design.target - coef @ design.lags
+        if not plain.fit_intercept:
+            self._shocks -= self._shocks.mean()
+        seen = np.flatnonzero(~self._missing)
+        self._start = np.interp(np.arange(layout.order), seen, values[seen])
+        polynomial = np.r_[1.0, -layout.spread(coef)]
+        state = lfiltic([1.0], polynomial, self._start[::-1])
+        self._recur = lambda shocks: lfilter([1.0], polynomial, shocks, zi=state)[0]
+
+    def resample(self, rng: np.random.Generator) -> Floats:
+        """A series with the same start and the same gaps."""
+        shocks = rng.choice(self._shocks, self._missing.size - self._start.size)
+        return np.where(self._missing, np.nan, np.r_[self._start, self._recur(shocks)])
