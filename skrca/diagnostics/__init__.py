@@ -3,5 +3,13 @@
 from skrca.diagnostics.calibration import coverage_table, pit, quantile_residuals
 from skrca.diagnostics.comparison import compare
 from skrca.diagnostics.correlation import ljung_box
+from skrca.diagnostics.randomness import random_coefficient_test
 
-__all__ = ["compare", "coverage_table", "ljung_box", "pit", "quantile_residuals"]
+__all__ = [
+    "compare",
+    "coverage_table",
+    "ljung_box",
+    "pit",
+    "quantile_residuals",
+    "random_coefficient_test",
+]

@@ -3,7 +3,6 @@
 import copy
 import warnings
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,6 +11,7 @@ import pandas as pd
 
 from skrca.base.arrays import Floats, Ints
 from skrca.base.distribution import ForecastDistribution
+from skrca.diagnostics.scores import proper_scores
 from skrca.exceptions import DataWarning
 
 
@@ -117,7 +117,7 @@ class Backtest:
         seen, values = y.notna().to_numpy(), y.fillna(0.0).to_numpy()
         crps, log_score, covered, width = np.full((4, values.size), np.nan)
         if distribution is not None:
-            crps, log_score = _proper_scores(distribution, values)
+            crps, log_score = proper_scores(distribution, values)
             lower, upper = interval.T
             width = upper - lower
             covered = np.where(np.isnan(width), np.nan, (lower <= values) & (values <= upper))
@@ -127,15 +127,3 @@ class Backtest:
 
 def _steps(fold: Fold) -> Ints:
     return fold.test - fold.stop + 1
-
-
-def _proper_scores(distribution: Any, values: Floats) -> tuple[Floats, Floats]:
-    """The CRPS and the log density of each value."""
-    if isinstance(distribution, ForecastDistribution):
-        return distribution._mixture.crps(values), distribution._mixture.log_density(values)
-    frame = pd.DataFrame(values, distribution.index, distribution.columns)
-    crps = np.ravel(distribution.energy(frame)) - 0.5 * np.ravel(distribution.energy())
-    if distribution.get_tag("distr:measuretype") == "continuous":
-        with suppress(NotImplementedError):
-            return crps, np.ravel(distribution.log_pdf(frame))
-    return crps, np.full(values.size, np.nan)

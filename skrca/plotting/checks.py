@@ -92,7 +92,7 @@ def plot_autocorrelation(forecaster: Any, n_lags: int = 20, *, ax: Axes | None =
     layout, process = subject.track.model.family.layout, subject.forecaster.process_
     ax = one_axes(ax, (7, 4))
     sample = _draw_correlations(ax, layout.difference(subject.track.data.values), n_lags)
-    title = "Differenced series" if layout.n_differenced else "Series"
+    title = "Differenced series" if layout.n_differenced else "The series itself"
     if process.is_stationary():
         exact = process.autocorrelation(n_lags)[1:]
         model = ax.plot(np.arange(1, n_lags + 1), exact, ".-", color="C3", linewidth=1)[0]

@@ -27,7 +27,7 @@ from skrca import (
     RCDRRegressor,
     make_lags,
 )
-from skrca.exceptions import DataWarning
+from skrca.exceptions import BoundaryWarning, DataWarning
 from tests.regressor_cases import SWITCHING, driven_series, every_case, regressor, switching_series
 
 pytestmark = pytest.mark.filterwarnings("error::skrca.exceptions.DataWarning")
@@ -160,3 +160,9 @@ def test_what_a_scaler_hides_of_exogenous_columns_is_reported(model, message):
     y, rain = driven_series()
     with pytest.warns(DataWarning, match=message):
         make_pipeline(StandardScaler(), model).fit(*make_lags(y, 2, rain, 2))
+
+
+def test_a_scaler_keeps_the_resolution_of_tied_data(series_d):
+    model = GMTDRegressor(random_walk=True)
+    with pytest.warns(BoundaryWarning, match="floor"):
+        assert_unchanged_by(StandardScaler(), model, *make_lags(series_d, 2))

@@ -9,6 +9,7 @@ from sktime.forecasting.trend import PolynomialTrendForecaster
 from sktime.performance_metrics.forecasting import MeanAbsoluteError
 from sktime.performance_metrics.forecasting.probabilistic import CRPS, EmpiricalCoverage, LogLoss
 from sktime.split import ExpandingWindowSplitter, SlidingWindowSplitter
+from sktime.transformations.series.boxcox import LogTransformer
 
 from skrca import MarkovARForecaster, RCAForecaster, RCARegressor, RCDRForecaster
 from skrca.diagnostics import compare
@@ -69,6 +70,24 @@ def test_further_steps_with_frozen_parameters():
     table = compare([RCAForecaster(covariance="none"), NaiveForecaster()], y, fh=2, test_size=10)
     errors = [(y - c - b * (c + b * y.shift(2)))[101:], y.diff(2)[101:]]
     assert_allclose(table["mae"], np.abs(errors).mean(axis=1))
+
+
+def test_a_transformed_forecast_is_scored_from_its_quantiles():
+    y = np.exp(switching_series(103) / 4)
+    y.iloc[-1] *= 30  # beyond the outermost quantile
+    model = RCAForecaster(covariance="none")
+    row = compare(LogTransformer() * model, y, test_size=3).iloc[0]
+    c, b, variance = model.fit(np.log(y[:100])).params_
+    mean, sd, test = c + b * np.log(y.shift()[100:]), np.sqrt(variance), y[100:]
+    z = (np.log(test) - mean) / sd
+    crps = test * (2 * norm.cdf(z) - 1) - 2 * np.exp(mean + variance / 2) * (
+        norm.cdf(z - sd) + norm.cdf(sd / np.sqrt(2)) - 1
+    )
+    assert row["crps"] == pytest.approx(crps.mean(), rel=1e-3)
+    assert np.isnan(row["log_score"])
+    row = compare(LogTransformer() * model, y[:-1], test_size=2).iloc[0]
+    expected = (norm.logpdf(z) - np.log(sd * test))[:2].mean()
+    assert row["log_score"] == pytest.approx(expected, abs=1e-3)
 
 
 def test_other_forecasters_get_trading_days_too():
