@@ -1,0 +1,81 @@
+"""Switching models worked out the slow way, from their definitions."""
+
+import itertools
+
+import numpy as np
+from scipy.stats import norm
+
+from skrca import SwitchingARProcess
+
+GUYTON = SwitchingARProcess([[0.2], [0.8]], 1.2, transition=[[0.9, 0.1], [0.1, 0.9]])
+THREE = SwitchingARProcess(
+    [[0.5, -0.3], [0.9, 0.0], [-0.4, 0.2]],
+    [0.3, 1.0, 4.0],
+    transition=[[0.8, 0.15, 0.05], [0.1, 0.7, 0.2], [0.3, 0.1, 0.6]],
+    intercept=[1.0, -0.5, 2.0],
+)
+HAMILTON = SwitchingARProcess(
+    [[0.5, -0.3], [0.2, 0.1]],
+    [0.5, 1.5],
+    transition=[[0.85, 0.15], [0.3, 0.7]],
+    intercept=[-1.0, 3.0],
+    form="mean",
+)
+#: Table 1 of Le, Martin and Raftery (1996), and their Example 3.
+TABLE_1 = SwitchingARProcess(
+    [[0.9, -0.6], [-0.7, 0], [0, 0.8]], [1, 1, 25], weights=[0.4, 0.3, 0.3]
+)
+BURSTS = SwitchingARProcess(np.diag([0.3, 0.3, -2.5]), [1, 1, 25], weights=[0.4, 0.4, 0.2])
+
+
+def chain(process):
+    """The transition matrix, and its stationary law as a high power's first row."""
+    matrix = process.transition
+    if matrix is None:
+        matrix = np.tile(process.weights, (len(process.weights), 1))
+    law = np.linalg.matrix_power(matrix, 4096)[0]
+    return matrix, law / law.sum()
+
+
+def every_path(process, y):
+    """Each sequence of regimes (n_paths, n), and its joint density with the values of y.
+
+    A value counts only if it and all its lags are present.
+    """
+    (matrix, law), (n_regimes, order) = chain(process), process.coef.shape
+    paths = np.array(list(itertools.product(range(n_regimes), repeat=len(y))))
+    joint = law[paths[:, 0]] * matrix[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    for t in range(order, len(y)):
+        if np.isnan(y[t - order : t + 1]).any():
+            continue
+        now, lags = paths[:, t], y[t - order : t][::-1]
+        if process.form == "mean":
+            lags = lags - process.intercept[paths[:, t - order : t][:, ::-1]]
+        mean = process.intercept[now] + (process.coef[now] * lags).sum(axis=1)
+        joint = joint * norm.pdf(y[t], mean, np.sqrt(process.noise_var[now]))
+    return paths, joint
+
+
+def mixture_loglik(process, y):
+    order = process.coef.shape[1]
+    lags = np.column_stack([y[order - lag : len(y) - lag] for lag in range(1, order + 1)])
+    means = process.intercept + lags @ process.coef.T
+    return np.log(
+        norm.pdf(y[order:, None], means, np.sqrt(process.noise_var)) @ process.weights
+    ).sum()
+
+
+def simulate(process, n, rng):
+    """A plain loop, which shares nothing with the library's simulation."""
+    (matrix, _), order = chain(process), process.coef.shape[1]
+    y, regimes = np.zeros(n + 200), np.zeros(n + 200, dtype=int)
+    uniform, noise = rng.random(y.size), rng.standard_normal(y.size)
+    for t in range(order, y.size):
+        k = regimes[t] = np.searchsorted(np.cumsum(matrix[regimes[t - 1]])[:-1], uniform[t])
+        lags = y[t - order : t][::-1]
+        if process.form == "mean":
+            lags = lags - process.intercept[regimes[t - order : t][::-1]]
+        y[t] = (
+            process.intercept[k] + process.coef[k] @ lags + np.sqrt(process.noise_var[k]) * noise[t]
+        )
+    return y[200:]

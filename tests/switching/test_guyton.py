@@ -1,0 +1,106 @@
+"""Guyton's (1979) estimator and predictor."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
+from statsmodels.tsa.stattools import acovf
+
+from skrca import MarkovARForecaster
+from skrca.exceptions import BoundaryWarning
+from skrca.switching.moments import autocovariances
+from tests.switching.oracle import GUYTON, simulate
+
+
+@pytest.fixture(scope="module")
+def y():
+    return pd.Series(simulate(GUYTON, 20_000, np.random.default_rng(0)))
+
+
+def test_exact_and_cut_autocovariances_have_the_reference_values():
+    coef = np.array([0.2, 0.8])
+    assert_allclose(
+        1.2 * autocovariances(coef, 0.1, 3, None),
+        [2.1386604, 1.2808461, 0.8790129, 0.6271633],
+        atol=1e-7,
+    )
+    assert_allclose(
+        1.2 * autocovariances(coef, 0.1, 2, 6), [2.1049199, 1.2377409, 0.8247122], atol=1e-7
+    )
+    variance, first = autocovariances(np.array([0.099, 0.807]), 0.1, 1, 6)
+    assert first / variance == pytest.approx(0.564, abs=5e-4)
+
+
+@pytest.mark.parametrize(("switch_prob", "n_lags"), [(0.1, 2), (0.3, 2), (None, 3)])
+def test_the_fit_reproduces_the_sample_autocovariances(y, switch_prob, n_lags):
+    fitted = MarkovARForecaster(method="moments", switch_prob=switch_prob).fit(y)
+    assert_allclose(fitted.process_.autocovariance(n_lags), acovf(y, nlag=n_lags), rtol=1e-6)
+    assert fitted.loglik_ == pytest.approx(fitted.process_.loglik(y))
+    assert fitted.n_params_ == n_lags + 2
+
+
+def test_equations_with_no_solution_are_reported():
+    noise = np.random.default_rng(0).normal(size=2001)
+    with pytest.warns(BoundaryWarning) as caught:  # an MA(1) has too little correlation at lag 2
+        fitted = MarkovARForecaster(method="moments", switch_prob=0.1).fit(noise[1:] + noise[:-1])
+    assert any("no exact solution" in str(warning.message) for warning in caught)
+    assert fitted.std_errors_.isna().all()
+
+
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+@pytest.mark.parametrize(
+    ("settings", "means", "variances"),
+    [
+        ({"method": "moments", "moment_terms": 6}, [0.194, 0.804, 1.171], [0.0139, 0.0053, 0.0114]),
+        ({"n_init": 2}, [0.205, 0.793, 1.204], [0.0038, 0.0016, 0.0035]),
+    ],
+)
+def test_her_simulation_study(settings, means, variances):
+    model, names = (
+        MarkovARForecaster(switch_prob=0.1, **settings),
+        ["coef.L1[0]", "coef.L1[1]", "noise_var"],
+    )
+    fits = [model.clone().fit(GUYTON.simulate(1000, seed)) for seed in range(100)]
+    estimates = pd.DataFrame(fit.params_[names] for fit in fits)
+    # Four standard errors of the difference between studies of 100 and 300 runs.
+    assert (abs(estimates.mean() - means) < 4 * np.sqrt(np.array(variances) / 75)).all()
+    assert_allclose(estimates.var(), variances, rtol=4 * np.sqrt(2 / 75))
+    assert_allclose(
+        pd.DataFrame(fit.std_errors_[names] for fit in fits).median(), np.sqrt(variances), rtol=0.3
+    )
+
+
+def test_the_filter_has_the_reference_error():
+    y = GUYTON.simulate(1_000_000, 0)
+    fitted = MarkovARForecaster(switch_prob=0.1, center=False, n_init=1).fit(y[:200_000])
+    errors = y[200_000:] - fitted.predict_one_step(y[200_000:]).mean().to_numpy()[:, 0]
+    assert np.mean(errors**2) == pytest.approx(
+        1.3345, abs=4 * np.std(errors**2) / np.sqrt(errors.size)
+    )
+
+
+def test_the_linear_predictor_is_the_projection_on_the_lags_present(y):
+    y = y[:2000] + 5
+    y[1990] = np.nan
+    fitted = MarkovARForecaster(predictor="linear").fit(y)
+    cov, mean = toeplitz(fitted.process_.autocovariance(25)), y.mean()
+
+    def projection(last, step):
+        lags = y[last - 20 : last + 1].to_numpy() - mean
+        seen = np.flatnonzero(~np.isnan(lags))
+        return mean + lags[seen] @ np.linalg.solve(cov[np.ix_(seen, seen)], cov[seen, 20 + step])
+
+    expected = [projection(1898, 1), projection(1998, 1), projection(1999, 1), projection(1999, 4)]
+    assert_allclose(fitted.predict([-100, 0, 1, 4]), expected, rtol=1e-9)
+
+
+def test_a_fit_with_no_linear_predictor_says_so():
+    y = 1.02 ** np.arange(200) + np.random.default_rng(0).normal(size=200)
+    with pytest.warns(UserWarning) as caught:  # noqa: PT030
+        linear, plain = (
+            MarkovARForecaster(center=False, predictor=p).fit(y).predict([1, 2])
+            for p in ("linear", "filter")
+        )
+    assert any("no linear predictor" in str(warning.message) for warning in caught)
+    assert_allclose(linear, plain)
