@@ -1,0 +1,73 @@
+"""Do skrca's models forecast the VIX better than ARIMA does?
+
+Two grid searches choose settings on 2017. Then sktime's ``evaluate`` scores next-day forecasts
+through 2018, refitting each time. The VIX is used as loaded, with its empty holiday rows.
+"""
+
+import warnings
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+from arch.data import sp500, vix
+from sktime.forecasting.arima import ARIMA
+from sktime.forecasting.model_evaluation import evaluate
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.performance_metrics.forecasting import MeanAbsoluteError
+from sktime.performance_metrics.forecasting.probabilistic import CRPS, EmpiricalCoverage
+from sktime.split import CutoffSplitter
+from tqdm import tqdm
+
+from skrca import GMTDForecaster, MarkovARForecaster, RCAForecaster, RCDRForecaster
+from skrca.exceptions import BoundaryWarning
+from skrca.plotting import plot_fan_chart
+
+# RCA finds that the VIX moves in proportion to its level, and would say so at every refit.
+warnings.filterwarnings("ignore", category=BoundaryWarning)
+
+y = vix.load()["vix"]
+X = (100 * np.log(sp500.load()["Close"]).diff()).rename("sp500").reindex(y.index).to_frame()
+
+
+def next_days(year: str, every: int) -> CutoffSplitter:
+    """Folds that each forecast one trading day of a year from the three years before it."""
+    days = y.index.get_indexer(y[year].dropna().index[::every])
+    return CutoffSplitter(days - 1, fh=[1], window_length=780)
+
+
+searches = {
+    "RCA": (RCAForecaster(), {"order": [1, 2, 3]}),
+    "Markov": (
+        MarkovARForecaster(switching_intercept=True, switching_variance=True),
+        {"switch_prob": [0.02, 0.1, 0.3]},
+    ),
+}
+chosen = {}
+for name, (model, grid) in tqdm(searches.items(), desc="Compiling and searching"):
+    search = ForecastingGridSearchCV(model, next_days("2017", 16), grid, scoring=CRPS())
+    chosen[name] = search.fit(y[:"2017"]).best_forecaster_.clone()
+    tqdm.write(f"{name}: the grid search chose {search.best_params_}")
+
+models = {
+    "RCA": (chosen["RCA"], None),
+    "RCDR": (RCDRForecaster(chosen["RCA"].order), X),  # with the last day's S&P 500 return
+    "Markov": (chosen["Markov"], None),
+    "GMTD": (GMTDForecaster(random_walk=True), None),
+    "ARIMA (sktime)": (ARIMA(order=(1, 0, 1), suppress_warnings=True), None),
+}
+scores = {"MAE": MeanAbsoluteError(), "CRPS": CRPS(), "90% coverage": EmpiricalCoverage(coverage=0.9)}
+folds, rows = next_days("2018", 5), {}
+for name, (model, exog) in tqdm(models.items(), desc="Cross-validating"):
+    result = evaluate(model, folds, y, exog, scoring=list(scores.values()), error_score="raise")
+    rows[name] = [*result.filter(like="test_").mean(), 1000 * result["fit_time"].median()]
+table = pd.DataFrame.from_dict(rows, orient="index", columns=[*scores, "fit (ms)"])
+
+print(f"\nNext-day forecasts of the VIX on {len(result)} days of 2018\n")
+print(table.round(3).to_string(), end="\n\n")
+for score in ("MAE", "CRPS"):
+    print(f"Lowest {score}: {table[score].idxmin()}")
+
+ax = plot_fan_chart(chosen["Markov"].fit(y[:"2018-11-15"]), 30, y_true=y, n_history=90)
+ax.set_title("The VIX, forecast by a two-regime Markov model")
+plt.savefig("quickstart.png", dpi=130, bbox_inches="tight")
+print("Saved quickstart.png")
