@@ -1,6 +1,7 @@
 """A test of whether an autoregression's coefficients are random."""
 
 from collections.abc import Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -125,9 +126,9 @@ class _Null:
         self._start = np.interp(np.arange(layout.order), seen, values[seen])
         polynomial = np.r_[1.0, -layout.spread(coef)]
         state = lfiltic([1.0], polynomial, self._start[::-1])
-        self._recur = lambda shocks: lfilter([1.0], polynomial, shocks, zi=state)[0]
+        self._recur = partial(lfilter, [1.0], polynomial, zi=state)
 
     def resample(self, rng: np.random.Generator) -> Floats:
         """A series with the same start and the same gaps."""
         shocks = rng.choice(self._shocks, self._missing.size - self._start.size)
-        return np.where(self._missing, np.nan, np.r_[self._start, self._recur(shocks)])
+        return np.where(self._missing, np.nan, np.r_[self._start, self._recur(shocks)[0]])

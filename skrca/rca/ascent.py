@@ -103,7 +103,7 @@ def sandwich_errors(problem: Problem, params: Floats) -> Floats:
     hessian = jacobian(
         lambda move: coordinates.loglik(point + steps @ move)[1] @ steps * curved,
         np.zeros(curved.size),
-        1e-4 * curved,
+        np.where(curved, 1e-4, 0.0),
     )
     to_params = coordinates.params(point)[1] @ steps
     scores = to_params.T @ shifted.slopes(centred).scores() * curved[:, None]

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.arrays import Floats, Ints, Seed
+from skrca.base.arrays import Floats, Seed
 from skrca.base.checks import check_flag, check_integer, check_seed, check_size
 from skrca.base.design import Data, Layout
 from skrca.base.family import Description, Estimate, Family, Note, exact_fit_note
@@ -13,10 +13,11 @@ from skrca.base.lazy import lazy
 from skrca.base.member import Member
 from skrca.rca.estimation import RCA, check_error_order
 from skrca.rca.kalman import expand_partials
-from skrca.rca.mixing import bulk_ess, r_hat, tail_ess
+from skrca.rca.mixing import measure_mixing
 from skrca.rca.priors import check_priors, complete_priors
 from skrca.rca.roots import persistence, to_partials
 from skrca.rca.sampler import Sampler
+from skrca.rca.thinning import representatives
 
 #: Chains have mixed if R-hat is below the first and the effective sample size above the second.
 MAX_R_HAT, MIN_ESS = 1.01, 400
@@ -36,7 +37,7 @@ class Posterior(Estimate, saved_as="rca posterior"):
     @lazy
     def mixing(self) -> Floats:
         """R-hat and the bulk and tail effective sample sizes (3, n_params)."""
-        return _mixing(self.draws)
+        return measure_mixing(self.draws)
 
     def why_unconverged(self) -> str:
         """The worst figures, and the parameters that have them."""
@@ -106,10 +107,10 @@ class BayesianRCA(Family):
             draws = sampler.sample(self.n_chains, self.n_warmup, self.n_draws, self.random_state)
 
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
-        r_hats, *sizes = _mixing(draws)
+        r_hats, *sizes = measure_mixing(draws)
         posterior = Posterior(
-            model._process(self._stationary(means), design),
-            dict(zip(model._names(design), means.tolist(), strict=True)),
+            model.process(self._stationary(means), design),
+            dict(zip(model.names(design), means.tolist(), strict=True)),
             problem.loglik(problem.scale(means)),
             design.n_obs,
             means.size,
@@ -135,7 +136,7 @@ class BayesianRCA(Family):
         chosen, weights = representatives(draws, N_MEMBERS)
         return [
             Member.conditional(
-                self._model._process(draw, design)._dynamics(), self.layout, data, weight
+                self._model.process(draw, design)._dynamics(), self.layout, data, weight
             )
             for draw, weight in zip(draws[chosen], weights.tolist(), strict=True)
         ]
@@ -171,33 +172,6 @@ class BayesianRCA(Family):
         if persistence(error_coef) < 1:
             return params
         return np.r_[others, expand_partials(to_partials(error_coef))[0]]
-
-
-def representatives(draws: Floats, count: int) -> tuple[Ints, Floats]:
-    """About ``count`` of the rows of ``draws``, and weights that give them the mean of all.
-
-    Of the ways to take evenly spaced draws, this is the one whose means and variances are nearest
-    to the whole sample's. The weights are those of the regression estimator of survey sampling.
-    """
-    gaps = draws - draws[0]
-    gaps = gaps[:, gaps.any(axis=0)]
-    if not gaps.size:
-        return np.zeros(1, dtype=np.int64), np.ones(1)
-    gaps /= np.abs(gaps).max(axis=0)
-    scores = (gaps - gaps.mean(axis=0)) / gaps.std(axis=0)
-    stride = max(len(draws) // count, 1)
-    sets = np.arange(len(draws) // stride * stride).reshape(-1, stride).T
-    misfit = scores[sets].mean(axis=1) ** 2 + 0.5 * ((scores[sets] ** 2).mean(axis=1) - 1) ** 2
-    chosen = sets[misfit.sum(axis=1).argmin()]
-
-    centre = scores[chosen].mean(axis=0)
-    change = np.linalg.lstsq((scores[chosen] - centre).T, -centre, rcond=1e-6)[0] * chosen.size
-    # No weight may fall below a tenth of its equal share.
-    return chosen, (1 + change / max(-change.min() / 0.9, 1.0)) / chosen.size
-
-
-def _mixing(draws: Floats) -> Floats:
-    return np.array([[measure(own) for own in draws] for measure in (r_hat, bulk_ess, tail_ess)])
 
 
 def _posterior(estimate: Estimate) -> Posterior:

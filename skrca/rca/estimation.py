@@ -20,7 +20,7 @@ from skrca.base.family import (
 from skrca.base.lazy import lazy
 from skrca.exceptions import BoundaryWarning
 from skrca.rca.ascent import Peak, sandwich_errors
-from skrca.rca.kernels import fit_and_count
+from skrca.rca.kernels import NEAR_FLOOR, fit_and_count
 from skrca.rca.least_squares import fit_least_squares, least_squares_errors
 from skrca.rca.likelihood import Problem, free_entries, symmetric
 from skrca.rca.process import RCAProcess
@@ -94,14 +94,15 @@ class RCA(LagFamily):
             return None
         random = self.covariance != "none"
         design = self.layout.design(Data.of(np.zeros(1)))  # stands for any series without X
-        names, process = self._names(design), partial(self._process, design=design)
+        names, process = self.names(design), partial(self.process, design=design)
         settings = self.layout, self.fit_intercept, random, self.max_iter, self.tol
         return RCAStacker(names, process, *settings)
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
         """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
         design.require(self.n_params(design))
-        names, earlier, notes = self._names(design), None, []
+        names, earlier = self.names(design), None
+        notes: list[Note] = []
         if start is not None and list(start.params) == names:
             earlier = np.array(list(start.params.values()))
         if self.is_independent_ml:
@@ -114,7 +115,7 @@ class RCA(LagFamily):
                 params, notes = fit_least_squares(problem, weighted=self.method == "wls")
                 peak = Peak(problem.loglik(params), params, True, 1)
             peak = peak._replace(params=problem.unscale(peak.params))
-        process = self._process(peak.params, design)
+        process = self.process(peak.params, design)
         named = dict(zip(names, peak.params.tolist(), strict=True))
         estimate = Estimate(
             process, named, peak.loglik, design.n_obs, len(names), peak.converged, peak.n_iter
@@ -186,7 +187,8 @@ class RCA(LagFamily):
         n_coef = self.fit_intercept + n_lags + len(design.exog)
         return n_coef + 1 + n_entries[self.covariance] + self.error_order
 
-    def _names(self, design: Design) -> list[str]:
+    def names(self, design: Design) -> list[str]:
+        """The parameters' names, in the order of their vector."""
         lags = self.layout.lags
         return [
             *["intercept"] * self.fit_intercept,
@@ -200,7 +202,8 @@ class RCA(LagFamily):
             *(lag_name("error_coef", lag) for lag in range(1, self.error_order + 1)),
         ]
 
-    def _process(self, params: Floats, design: Design) -> RCAProcess:
+    def process(self, params: Floats, design: Design) -> RCAProcess:
+        """The process that a vector of parameters, in the user's units, describes."""
         layout, first = self.layout, int(self.fit_intercept)
         first_exog, first_error = first + len(layout.lags), params.size - self.error_order
         n_coef = first_exog + len(design.exog)
@@ -221,7 +224,7 @@ def check_error_order(value: Any) -> int:
 
 
 def _floor_notes(process: RCAProcess, floor_sd: float) -> list[Note]:
-    if process.noise_var > 1.001 * floor_sd**2:
+    if process.noise_var > NEAR_FLOOR * floor_sd**2:
         return []
     if not process.coef_cov.any():
         return [exact_fit_note(floor_sd)]

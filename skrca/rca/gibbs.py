@@ -23,8 +23,9 @@ from skrca.base.compiled import (
     solve_factorised,
     subroutine,
 )
-from skrca.rca.collapsed import Target, is_ordered, log_density
+from skrca.rca.collapsed import Target, log_density
 from skrca.rca.kalman import expand_partials
+from skrca.rca.ordering import is_ordered
 
 #: The length of a slice's first bracket, in posterior standard deviations.
 _BRACKET = 7.0

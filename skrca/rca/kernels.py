@@ -10,6 +10,8 @@ from skrca.base.scale import nearest_to_zero, typical_size
 from skrca.rca.rays import MOST_PEAKS, has_collapsed, is_rough, peaks_along
 from skrca.rca.scoring import LOWER, N_VECTORS, SHARES, Regression, climb, profile
 
+#: A noise variance within this factor of its floor counts as on it.
+NEAR_FLOOR = 1.001
 # The rows of a fit's ledger, which has a column for each parameter. The starts come last.
 _UNITS, _ORIGINS, _OVERLAPS, _PLAIN, _BEST, _POINT, _STARTS = range(7)
 
@@ -60,7 +62,7 @@ def fit_and_count(
 
     for _ in range(2):
         profile(regression, plain)
-    n_rays = 1 if n_random and plain[n_coef] > 1.001 * floor_var else 0
+    n_rays = 1 if n_random and plain[n_coef] > NEAR_FLOOR * floor_var else 0
     if n_rays and n_random > 1 and is_rough(columns, by_step, n_coef):
         n_rays += 2 * n_random  # each lag alone, then each lag added to the best fit so far
 

@@ -11,7 +11,8 @@ from skrca.base.design import lag_columns
 from skrca.base.family import Note
 from skrca.exceptions import BoundaryWarning
 from skrca.rca.kalman import expand_partials
-from skrca.rca.likelihood import Problem, orthogonalise, regress
+from skrca.rca.likelihood import Problem
+from skrca.rca.projection import projector, regress
 from skrca.rca.roots import persistence, to_partials
 
 
@@ -65,22 +66,22 @@ def least_squares_errors(problem: Problem, params: Floats, *, weighted: bool) ->
 
     sd = np.sqrt(spread @ problem.features) if weighted else 1.0
     residuals = problem.target - coef @ problem.regressors
-    on_coef[:] = _projector(problem.regressors / sd) * (residuals / sd)
+    on_coef[:] = projector(problem.regressors / sd) * (residuals / sd)
 
     # To first order the variance regression does not feel the error in the earlier stages.
     in_use = problem.split(free)[1] | (np.arange(spread.size) == 0)  # type: ignore[arg-type]
     features = problem.features[in_use][:, rows]
     excess = stages.remainder**2 - spread @ problem.features[:, rows]
-    on_spread[np.ix_(in_use, rows)] = _projector(features) * excess
+    on_spread[np.ix_(in_use, rows)] = projector(features) * excess
 
     if problem.n_errors:  # but the errors' regression feels the error in the first (Durbin, 1970)
         earlier = _earlier(problem, stages.residuals)[:, rows]
-        projector = _projector(earlier)
-        on_errors[:, rows] = projector * stages.remainder
+        weights = projector(earlier)
+        on_errors[:, rows] = weights * stages.remainder
         for regressor, own in zip(problem.regressors, on_coef, strict=True):
             lagged = _earlier(problem, regressor)[:, rows]
-            slope = projector @ (regressor[rows] - stages.error_coef @ lagged)
-            slope += projector @ projector.T @ lagged @ stages.remainder
+            slope = weights @ (regressor[rows] - stages.error_coef @ lagged)
+            slope += weights @ weights.T @ lagged @ stages.remainder
             on_errors -= np.outer(slope, own)
 
     on_coef[:], on_spread[0] = problem.to_user @ on_coef, problem.unit**2 * on_spread[0]
@@ -92,13 +93,6 @@ def _earlier(problem: Problem, values: Floats) -> Floats:
     """Lags 1 to q of a series, with NaN where they fall in a gap."""
     column = np.where(problem.complete, values, np.nan)[:, None]
     return lag_columns(column, tuple(range(1, problem.n_errors + 1))).T
-
-
-def _projector(regressors: Floats) -> Floats:
-    """The matrix (k, n) that takes a target to its least-squares coefficients."""
-    projector, (basis, triangle, used) = np.zeros(regressors.shape), orthogonalise(regressors)
-    projector[used] = np.linalg.solve(triangle, basis)
-    return projector
 
 
 def _admissible(problem: Problem, stages: Stages) -> tuple[Floats, list[Note]]:

@@ -18,11 +18,11 @@ from skrca.base.design import Design
 from skrca.base.lazy import lazy
 from skrca.base.scale import typical_size
 from skrca.rca.kalman import Numbers, expand_partials, filter_errors
+from skrca.rca.kernels import NEAR_FLOOR
+from skrca.rca.projection import gram_root, regress
 from skrca.rca.roots import MAX_PARTIAL, to_partials
 
 _COMPLEX_STEP = 1e-30
-#: A row depends on earlier ones if they leave less than this share of its length unexplained.
-_DEPENDENT = 1e-12
 
 
 def free_entries(n_lags: int, covariance: str) -> Ints:
@@ -54,7 +54,7 @@ class Slopes(NamedTuple):
     def information_root(self) -> Floats:
         """A matrix (k, k) whose columns' inner products are the expected information."""
         rows = self.of_means / np.sqrt(self.variances), self.of_variances / self.variances / 2**0.5
-        return np.linalg.qr(np.hstack(rows).T, mode="r")
+        return gram_root(np.hstack(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -154,9 +154,9 @@ class Problem:
     def scale(self, params: Floats) -> Floats:
         """Undo `unscale`."""
         coef, spread, error_coef = self.split(params)
-        coef = np.linalg.solve(self.to_user, coef - self.offset)
+        scaled = np.linalg.solve(self.to_user, coef - self.offset)
         noise_var = spread[:1] / self.unit**2
-        return np.concatenate([coef, noise_var, spread[1:], to_partials(error_coef)])
+        return np.concatenate([scaled, noise_var, spread[1:], to_partials(error_coef)])
 
     def unscaling(self, params: Floats) -> Floats:
         """The derivatives of `unscale`."""
@@ -217,7 +217,7 @@ class Problem:
             moved, innovations = params.astype(complex), residuals[None].astype(complex)
             step = _COMPLEX_STEP * min(spread[0], 1.0)
             moved[index] += 1j * step
-            of_variances[index] = self.whiten(innovations, *self.split(moved)[1:]).imag / step  # type: ignore[arg-type]
+            of_variances[index] = self.whiten(innovations, *self.split(moved)[1:]).imag / step
             of_means[index] = innovations[0].imag / -step
         return Slopes(series[0], variances, of_means, of_variances)
 
@@ -231,7 +231,7 @@ class Problem:
     def is_exact(self, params: Floats) -> bool:
         """Whether the parameters leave no randomness at all."""
         spread = self.split(params)[1]
-        return bool(spread[0] <= 1.001 * self.floor_var and not spread[1:].any())
+        return bool(spread[0] <= NEAR_FLOOR * self.floor_var and not spread[1:].any())
 
     def is_free(self, params: Floats) -> Bools:
         """Which parameters are off their bounds. A covariance is not if either variance is zero."""
@@ -240,28 +240,8 @@ class Problem:
         return np.concatenate(
             [
                 np.ones(self.n_coef, dtype=np.bool_),
-                spread[:1] > 1.001 * self.floor_var,
+                spread[:1] > NEAR_FLOOR * self.floor_var,
                 random[self.entries].all(axis=0),
                 np.abs(partials) < MAX_PARTIAL - 1e-6,
             ]
         )
-
-
-def regress(target: Floats, regressors: Floats, tolerance: float = _DEPENDENT) -> Floats:
-    """Least squares on rows of any size. A row that depends on earlier ones gets a zero."""
-    coef, (basis, triangle, used) = np.zeros(len(regressors)), orthogonalise(regressors, tolerance)
-    coef[used] = np.linalg.solve(triangle, basis @ target)
-    return coef
-
-
-def orthogonalise(rows: Floats, tolerance: float = _DEPENDENT) -> tuple[Floats, Floats, Bools]:
-    """The QR factors of the rows that do not depend on earlier rows, and which rows those are."""
-    used = np.ones(len(rows), dtype=np.bool_)
-    while True:
-        basis, triangle = np.linalg.qr(rows[used].T)
-        own = np.zeros(triangle.shape[1])
-        own[: len(triangle)] = np.abs(np.diag(triangle))
-        dependent = np.flatnonzero(own <= tolerance * np.linalg.norm(triangle, axis=0))
-        if not dependent.size:
-            return basis.T, triangle, used
-        used[np.flatnonzero(used)[dependent[0]]] = False

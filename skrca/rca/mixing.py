@@ -1,6 +1,6 @@
 """How well Markov chains have mixed: R-hat and effective sample size (Vehtari et al., 2021).
 
-Every function takes one parameter's draws (n_chains, n_draws), and gives NaN if they are constant.
+Each measure takes one parameter's draws (n_chains, n_draws), and gives NaN if they are constant.
 """
 
 import math
@@ -10,6 +10,11 @@ from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
 from skrca.base.arrays import Floats
+
+
+def measure_mixing(draws: Floats) -> Floats:
+    """R-hat and the bulk and tail sample sizes (3, k) of draws (k, n_chains, n_draws)."""
+    return np.array([[measure(own) for own in draws] for measure in (r_hat, bulk_ess, tail_ess)])
 
 
 def r_hat(draws: Floats) -> float:

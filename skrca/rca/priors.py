@@ -8,7 +8,8 @@ import numpy as np
 from skrca.base.arrays import Floats
 from skrca.base.checks import check_array
 from skrca.base.scale import typical_size
-from skrca.rca.likelihood import Problem, orthogonalise
+from skrca.rca.likelihood import Problem
+from skrca.rca.projection import orthogonalise
 
 _NORMAL, _GAMMA = ("mean", "sd"), ("shape", "scale")
 _PAIRS = {"intercept": _NORMAL, "coef": _NORMAL, "noise_var": _GAMMA, "coef_var": _GAMMA}

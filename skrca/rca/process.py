@@ -10,6 +10,7 @@ from skrca.base.arrays import Floats
 from skrca.base.checks import check_array, check_number
 from skrca.base.dynamics import Dynamics, companion, make_dynamics
 from skrca.base.process import Process
+from skrca.rca.roots import persistence
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class RCAProcess(Process, saved_as="rca process"):
                 f"coef_cov must be symmetric positive semi-definite; got {cov.tolist()}."
             )
         error_coef = check_array("error_coef", self.error_coef, ndim=1)
-        if error_coef.size and np.abs(np.linalg.eigvals(companion(error_coef))).max() >= 1:
+        if persistence(error_coef) >= 1:
             raise ValueError(f"error_coef must be stationary; got {error_coef.tolist()}.")
         exog_coef = self.exog_coef
         self._set(

@@ -35,9 +35,9 @@ def exchanges(coef: Floats, error_coef: Floats) -> list[Floats]:
     roots = np.concatenate([np.linalg.eigvals(companion(part)) for part in (coef, error_coef)])
     roots = roots[np.argsort(np.abs(roots))]
     roots = roots / np.maximum(np.abs(roots) / 0.99, 1.0)
-    found = []
+    found: list[Floats] = []
     for chosen in islice(combinations(roots, error_coef.size), 50 * _MAX_EXCHANGES):
-        other = -np.poly(chosen)[1:]
+        other = -np.asarray(np.poly(chosen), dtype=np.complex128)[1:]
         if np.abs(other.imag).max() < 1e-9 and np.abs(other - error_coef).max() > 0.02:
             found.append(other.real)
     return found[:_MAX_EXCHANGES]

@@ -14,6 +14,7 @@ from skrca.rca.gibbs import Moves, run_chain
 from skrca.rca.kalman import expand_partials
 from skrca.rca.likelihood import Problem
 from skrca.rca.priors import Priors
+from skrca.rca.projection import gram_root
 
 #: The shares of the warm-up after which the steps are tuned.
 _TUNINGS = 0.1, 0.25, 0.5, 1.0
@@ -50,7 +51,7 @@ class Sampler:
         pseudo = np.vstack([problem.to_user.T, mean - problem.offset]) / sd
         whitened = series.copy()
         whitened /= np.sqrt(problem.whiten(whitened, spread, partials))
-        triangle = np.linalg.qr(np.hstack([whitened, pseudo]).T, mode="r")
+        triangle = gram_root(np.hstack([whitened, pseudo]))
         triangle[-1, -1] = 1.0
         change = solve_triangular(triangle, np.eye(len(triangle)))
         change[:-1, -1] *= -1  # now the coefficients are ``change[:-1] @ (new ones, 1)``
