@@ -1,4 +1,4 @@
-"""From the coordinates that a search moves in to the states' parameters, and back by the chain rule.
+"""From the coordinates of a search to the states' parameters, and back by the chain rule.
 
 A point holds the free coefficients, then a root for each variance, then a root for each
 probability. A variance is its floor plus the root's square, and probabilities are squares over

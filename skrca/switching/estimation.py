@@ -12,6 +12,7 @@ from skrca.base.design import Design, Layout
 from skrca.base.family import Description, Estimate, LagFamily, Note, floor_note
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.constraints import Constraints, Parameters
+from skrca.switching.floors import NARROW
 from skrca.switching.likelihood import Likelihood
 from skrca.switching.process import SwitchingARProcess
 from skrca.switching.search import Search
@@ -45,7 +46,9 @@ class Switching(LagFamily):
     def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
         """Errors from the observed information. The training mean is taken as known."""
         likelihood, design = self._likelihood(design)
-        errors = likelihood.std_errors(likelihood.point(self._parameters(estimate, design)))
+        found = self._parameters(estimate, design)
+        likelihood = likelihood.maximised_by(found)
+        errors = likelihood.std_errors(likelihood.point(found))
         return np.r_[np.full(len(estimate.params) - errors.size, np.nan), errors]
 
     def describe(self, estimate: Estimate) -> Description:
@@ -76,9 +79,8 @@ class Switching(LagFamily):
         constraints = likelihood.constraints
         found = found.reordered(constraints.usual_order(found))
         point = likelihood.point(found)
-        values = [likelihood.origin] * constraints.counts_center + constraints.flatten(
-            found
-        ).tolist()
+        values = [likelihood.origin] * constraints.counts_center
+        values += constraints.flatten(found).tolist()
         estimate = Estimate(
             self._process(constraints, found, design),
             dict(zip(self._names(likelihood, design), values, strict=True)),
@@ -88,7 +90,7 @@ class Switching(LagFamily):
             converged,
             n_iter,
         )
-        return estimate, self._notes(likelihood, point)
+        return estimate, self._empty_notes(likelihood) + self._floor_notes(likelihood, point)
 
     def _names(self, likelihood: Likelihood, design: Design) -> list[str]:
         constraints = likelihood.constraints
@@ -117,32 +119,39 @@ class Switching(LagFamily):
         probabilities = process._matrix()[: None if process.weights is None else 1]
         return Parameters(np.hstack(columns), process.noise_var, probabilities)
 
-    def _notes(self, likelihood: Likelihood, point: Floats) -> list[Note]:
-        """Warnings about the point last evaluated."""
-        notes: list[Note] = []
+    def _empty_notes(self, likelihood: Likelihood) -> list[Note]:
+        """A warning for each regime that adds nothing, at the point last evaluated."""
         constraints, rows = likelihood.constraints, likelihood.occupancy()
         n_own = (constraints.free & ~constraints.shared).sum(axis=1)
-        empty = rows < n_own + (not constraints.shared_variance) + 0.5
-        reasons = {k: f"it holds {rows[k]:.2g} of the observations" for k in np.flatnonzero(empty)}
+        empty = np.flatnonzero(rows < n_own + (not constraints.shared_variance) + 0.5)
+        reasons = {int(k): f"it holds {rows[k]:.2g} of the observations" for k in empty}
         for k, twin in likelihood.twins():
             reasons.setdefault(k, f"it only repeats {self.noun} {twin}")
-        for k, reason in reasons.items():
-            message = (
-                f"In effect {self.noun} {k} is empty: {reason}. The data supports fewer "
-                f"{self.noun}s, so use a smaller model."
-            )
-            notes.append((BoundaryWarning, message))
-        if (floored := likelihood.on_floor(point)[constraints.groups] & (rows > 0.5)).any():
-            remedy = (
-                "It describes ties, or rows that are fitted exactly. Set resolution if the data "
-                "were recorded more or less finely than that implies."
-            )
-            what = "the noise" if constraints.shared_variance else self._some(floored)
-            notes.append(floor_note(what, likelihood.floor_sd, remedy))
-        return notes
+        remedy = f"The data supports fewer {self.noun}s, so use a smaller model."
+        return [
+            (BoundaryWarning, f"In effect {self.noun} {k} is empty: {reason}. {remedy}")
+            for k, reason in reasons.items()
+        ]
 
-    def _some(self, chosen: Any) -> str:
-        return " and ".join(f"{self.noun} {k}" for k in np.flatnonzero(chosen))
+    def _floor_notes(self, likelihood: Likelihood, point: Floats) -> list[Note]:
+        """A warning if the floor holds up a regime that is in use at the point last evaluated."""
+        constraints = likelihood.constraints
+        floored = likelihood.on_floor(point)[constraints.groups] & (likelihood.occupancy() > 0.5)
+        if not floored.any():
+            return []
+        what = " and ".join(f"{self.noun} {k}" for k in np.flatnonzero(floored))
+        remedy = (
+            "It describes ties, or rows that are fitted exactly. Set resolution if the data "
+            "were recorded more or less finely than that implies."
+        )
+        if likelihood.floor_is_raised:
+            remedy = (
+                f"The floor was raised to {NARROW} of the series' usual noise, because from every "
+                f"start a {self.noun} collapsed onto a handful of rows. Use fewer {self.noun}s, "
+                "or raise n_init."
+            )
+        what = "the noise" if constraints.shared_variance else what
+        return [floor_note(what, likelihood.floor_sd, remedy)]
 
 
 def fitted_process(estimate: Estimate) -> SwitchingARProcess:

@@ -12,6 +12,8 @@ from skrca.base.arrays import Floats
 
 #: Scales and grids are judged from about this many values, spread over the series.
 _SAMPLE = 2_000
+#: A regime is narrow if its standard deviation is below this share of the series' usual noise.
+NARROW = 0.3
 
 
 def thin(values: Floats) -> Floats:

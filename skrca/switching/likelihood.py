@@ -14,10 +14,12 @@ from skrca.switching.climbing import Problem, loglik_and_gradient, run_em
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.coordinates import Chain, Mapping
 from skrca.switching.expectation import Rows, States, allocate
-from skrca.switching.floors import floor_sd, usual_size
+from skrca.switching.floors import NARROW, floor_sd, usual_size
 from skrca.switching.process import enumerate_states
 
 _NO_LABELS = np.empty(0, dtype=np.int64)
+#: A variance is at its floor if it is within this share of it.
+_AT_FLOOR = 1e-3
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,6 +36,8 @@ class Likelihood:
     #: The residuals of one plain regression, in working units.
     residuals: Floats
     n_obs: int
+    #: Whether `without_narrow_regimes` has lifted the floor above the data's own.
+    floor_is_raised: bool = False
 
     @classmethod
     def of(cls, constraints: Constraints, design: Design, resolution: float | None) -> "Likelihood":
@@ -90,11 +94,24 @@ class Likelihood:
         """The least standard deviation, in the user's units."""
         return float(np.sqrt(self.problem.mapping.floors[0])) * self.unit
 
-    def with_floor(self, floor: float) -> "Likelihood":
-        """The same likelihood with its floor raised to so many working units."""
+    def without_narrow_regimes(self) -> "Likelihood":
+        """The same likelihood, with a floor so high that no regime can collapse."""
         mapping = self.problem.mapping
-        raised = mapping._replace(floors=np.maximum(mapping.floors, floor**2))
-        return replace(self, problem=self.problem._replace(mapping=raised))
+        if mapping.floors[0] >= NARROW**2:
+            return self
+        raised = mapping._replace(floors=np.full_like(mapping.floors, NARROW**2))
+        return replace(self, problem=self.problem._replace(mapping=raised), floor_is_raised=True)
+
+    def maximised_by(self, parameters: Parameters) -> "Likelihood":
+        """The likelihood behind an estimate: with the raised floor if a variance presses on it."""
+        raised = self.without_narrow_regimes()
+        least = parameters.noise_var.min() / raised.floor_sd**2
+        if not (raised.floor_is_raised and abs(least - 1) < _AT_FLOOR):
+            return self
+        point = self.point(parameters)
+        # Twice the slope by each log variance, which is zero at an interior optimum.
+        slopes = self.split(self.gradient(point) * point)[1]
+        return raised if slopes[parameters.noise_var.argmin()] < -0.01 else self
 
     def split(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """Views of a point's coefficients, variance roots and rows of probability roots."""
@@ -166,7 +183,7 @@ class Likelihood:
 
     def on_floor(self, point: Floats) -> Bools:
         """Which of the free variances are at their floor."""
-        return self.split(point)[1] ** 2 < 1e-3 * self.problem.mapping.floors
+        return self.split(point)[1] ** 2 < _AT_FLOOR * self.problem.mapping.floors
 
     def std_errors(self, point: Floats) -> Floats:
         """Errors from the observed information, holding still whatever is on a bound."""

@@ -60,10 +60,23 @@ class Moments:
     terms: int | None
 
     def solve(self) -> Solution:
-        """Solve the equations. Of several solutions, the one with the closest coefficients."""
+        """Solve the equations. Of several solutions, the one with the closest coefficients.
+
+        Where there is none, a chain that mostly alternates often comes about as near as one
+        whose regimes last. It is chosen only if it is nearer by more than sampling error.
+        """
         sample = self._products().mean(axis=1)
         if sample[0] == 0:
             return Solution(np.zeros(2), 0.0, self.switch_prob or 0.5, 0.0)
+        nearest = self._nearest(sample, most_switching=1.0)
+        if self.switch_prob is None and nearest.misfit and nearest.switch_prob > 0.5:
+            lasting = self._nearest(sample, most_switching=0.5)
+            if lasting.misfit < nearest.misfit + 1 / np.sqrt(self.series.size):
+                return lasting
+        return nearest
+
+    def _nearest(self, sample: Floats, *, most_switching: float) -> Solution:
+        """Least squares on the autocorrelations, from the best points of a grid."""
 
         def residuals(unknowns: Floats) -> Floats:
             model = self._model(unknowns)
@@ -71,10 +84,10 @@ class Moments:
 
         # The equations are even in the coefficients' half gap, so the unknown is its square.
         axes = [np.linspace(-0.99, 0.99, 67), np.linspace(0.01, 1.3, 27) ** 2]
-        axes += [np.linspace(0.025, 0.975, 20)] * (self.switch_prob is None)
+        axes += [most_switching * np.linspace(0.025, 0.975, 20)] * (self.switch_prob is None)
         grid = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
         distances, fits = (residuals(grid) ** 2).sum(axis=1), []
-        bounds = np.array([(-2, 2), (0, 4), (1e-6, 1 - 1e-6)])[: len(axes)].T
+        bounds = np.array([(-2, 2), (0, 4), (1e-6, most_switching - 1e-6)])[: len(axes)].T
         for band in np.array_split(axes[1], 4):
             start = grid[:, np.where(np.isin(grid[1], band), distances, np.inf).argmin()]
             fits.append(
@@ -105,7 +118,7 @@ class Moments:
         slopes = jacobian(
             lambda at: at[2] * autocovariances(at[:2], at[3], size - 1, self.terms),
             np.r_[solution.coef, 1.0, solution.switch_prob],
-            1e-6 * (np.arange(4) < size),
+            np.where(np.arange(4) < size, 1e-6, 0.0),
         )[:, :size]
         if np.isfinite(slopes).all():
             inverse = np.linalg.pinv(slopes)

@@ -1,4 +1,4 @@
-"""The search for the best optimum: a few steps from every start, and the whole climb from the best."""
+"""The search for the best optimum: a few steps from every start, the whole climb from the best."""
 
 import itertools
 import math
@@ -10,16 +10,19 @@ import numpy as np
 from skrca.base.arrays import Floats, Seed
 from skrca.base.checks import make_generator
 from skrca.switching.climbing import run_bfgs
+from skrca.switching.floors import NARROW
 from skrca.switching.likelihood import Likelihood
-from skrca.switching.starts import starting_points, variations
+from skrca.switching.starts import plain_levels, starting_points, variations
 
 _EM_STEPS = 4
 #: Before the final: the share of the starts that go on, to how many steps, at what tolerance.
 _ROUNDS = ((1.0, 11, 1e-2), (0.3, 30, 1e-2), (0.08, 200, 1e-4))
-#: A regime is narrow if its standard deviation is below this share of the series' usual noise.
-_NARROW = 0.3
 #: The log-likelihood that a narrow regime can gain from rows that line up by chance.
 _CHANCE_GAIN = 6.0
+#: Scores that differ by less than this belong to equally good optima.
+_TIE = 1e-3
+#: A lag's coefficient beyond this has probably run off along a ridge.
+_RUNAWAY = 10.0
 
 
 @dataclass(eq=False)
@@ -61,11 +64,12 @@ class Climb:
         than a chance cluster of its width must gain more than such a cluster would.
         """
         likelihood = self.likelihood
-        variances = likelihood.problem.mapping.floors + likelihood.split(self.point)[1] ** 2
-        if variances.size == 1 or variances.min() >= _NARROW**2:
+        roots = np.minimum(np.abs(likelihood.split(self.point)[1]), 1.0)  # lest a square overflow
+        variances = likelihood.problem.mapping.floors + roots**2
+        if variances.size == 1 or not variances.min() < NARROW**2:
             return 0.0
         rows = likelihood.occupancy()
-        narrow = (variances < _NARROW**2) & (rows > 0.5)
+        narrow = (variances < NARROW**2) & (rows > 0.5)
         beyond_handful = rows - 6 - 2 * likelihood.constraints.free.sum(axis=1)
         if (narrow & (beyond_handful < 0)).any():
             return math.inf
@@ -86,13 +90,14 @@ class Search:
         """The best sound climb from fresh starts, and from ``warm`` if it is given.
 
         A quarter of the starts are variations on the best of the others, drawn up to twice more
-        if they improve on it. If every start collapses, the search is run again with a floor that rules that out.
+        if they improve on it. If every start collapses, the search is run again with a floor that
+        rules that out.
         """
         n_starts = self.n_init or _usual_starts(likelihood)
         n_varied, rng = n_starts // 4, make_generator(self.random_state)
         if likelihood.constraints.n_regimes == 1:
             n_starts, n_varied = 1, 0
-        for attempt in (likelihood, likelihood.with_floor(_NARROW)):
+        for attempt in (likelihood, likelihood.without_narrow_regimes()):
             fresh = starting_points(attempt, rng)
             winners = self._race(attempt, fresh, n_starts - n_varied)
             for _ in range(3 if winners and n_varied else 0):
@@ -104,11 +109,26 @@ class Search:
             if warm is not None:
                 winners += self._race(attempt, iter([warm.copy()]), 1)
             if winners:
-                return _winner(winners)
+                return self._off_the_ridge(_winner(winners))
         raise ValueError(
             "No start gave a finite likelihood: the series spans too many orders of magnitude. "
             "Take its logarithm, or difference it."
         )
+
+    def _off_the_ridge(self, best: Climb) -> Climb:
+        """Replace an optimum whose coefficients ran away, if plain levels climb as high.
+
+        In the mean form, coefficients multiply deviations from the means. On a flat series those
+        can shrink to nothing, so that coefficients of any size fit equally well.
+        """
+        likelihood, constraints = best.likelihood, best.likelihood.constraints
+        if not constraints.mean_form:
+            return best
+        coef = likelihood.parameters(best.point).table[:, constraints.lag_columns]
+        if np.abs(coef).max(initial=0) < _RUNAWAY:
+            return best
+        plain = self._race(likelihood, iter([plain_levels(likelihood)]), 1)
+        return plain[0] if plain and plain[0].score > best.score - _TIE else best
 
     def _race(
         self,
@@ -126,7 +146,7 @@ class Search:
                 climbs, math.ceil(share * count), min(max_iter, self.max_iter), max(tol, self.tol)
             )
         if rival is not None:
-            climbs = [climb for climb in climbs if climb.score > rival.score + 1e-3]
+            climbs = [climb for climb in climbs if climb.score > rival.score + _TIE]
         return _advance(climbs, 1, self.max_iter, self.tol)
 
 

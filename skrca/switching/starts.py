@@ -51,6 +51,18 @@ def starting_points(likelihood: Likelihood, rng: np.random.Generator) -> Iterato
             window = int(min(60, 2 + n_rows / 6) ** rng.random()) + 1
 
 
+def plain_levels(likelihood: Likelihood) -> Floats:
+    """A start in which the regimes are evenly spaced levels, and the lags count for nothing."""
+    constraints, (target, regressors) = likelihood.constraints, likelihood.problem.rows
+    seen = target[regressors[0] > 0]
+    levels = np.linspace(seen.min(), seen.max(), constraints.n_regimes)
+    labels = np.searchsorted((levels[1:] + levels[:-1]) / 2, seen)
+    coef = np.zeros(likelihood.problem.mapping.n_coef)
+    coef[constraints.slots[:, 0]] = levels
+    variance_roots = np.ones(likelihood.problem.mapping.floors.size)
+    return np.r_[coef, variance_roots, np.sqrt(_frequencies(labels, constraints)).ravel()]
+
+
 def variations(
     likelihood: Likelihood, best: Floats, fresh: Iterator[Floats], rng: np.random.Generator
 ) -> Iterator[Floats]:
@@ -61,11 +73,8 @@ def variations(
     """
     constraints, found = likelihood.constraints, likelihood.parameters(best)
     regimes = np.arange(constraints.n_regimes)
-    pairs = (
-        []
-        if constraints.shared_variance
-        else [*itertools.combinations_with_replacement(regimes, 2)]
-    )
+    with_own_variance = [] if constraints.shared_variance else regimes.tolist()
+    pairs = list(itertools.combinations_with_replacement(with_own_variance, 2))
     for turn in itertools.count():
         table, noise_var, probabilities = found
         if pairs and turn % 3 < 2:
@@ -90,8 +99,8 @@ def _frequencies(labels: Ints, constraints: Constraints) -> Floats:
     """The free rows of probabilities that labels suggest, none of them zero."""
     size = constraints.n_regimes + 1  # the first stands for no regime
     pairs = np.bincount(size * labels[:-1] + labels[1:] + size + 1, minlength=size**2)
-    counts = pairs.reshape(size, size)[:, 1:]
-    counts = 0.5 + (counts[1:] if constraints.markov else counts.sum(axis=0, keepdims=True))
+    moves = pairs.reshape(size, size)[:, 1:]
+    counts = 0.5 + (moves[1:] if constraints.markov else moves.sum(axis=0, keepdims=True))
     return (counts / counts.sum(axis=1, keepdims=True))[: constraints.n_free_rows]
 
 
