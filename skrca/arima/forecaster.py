@@ -30,10 +30,11 @@ class ARIMAForecaster(Forecaster):
     fit_intercept : bool, default True
         With differencing, the intercept is a drift: a linear trend in y after one difference,
         and a quadratic one after two.
-    D : int, default 0
-        Seasonal differences. Forecasts are of y itself.
+    P, D, Q : int, default 0
+        The seasonal counterparts of p, d and q. The AR and MA polynomials are multiplied by
+        ones of orders P and Q in the seasonal lag. Forecasts are of y itself.
     sp : int, default 1
-        The seasonal period that ``D`` refers to.
+        The seasonal period.
     {hold_back}
     n_init : int, optional
         The most starts to search from; none is random. By default 12, but a series of 500 terms
@@ -66,7 +67,9 @@ class ARIMAForecaster(Forecaster):
         *,
         method: str = "ml",
         fit_intercept: bool = True,
+        P: int = 0,
         D: int = 0,
+        Q: int = 0,
         sp: int = 1,
         hold_back: int | None = None,
         n_init: int | None = None,

@@ -148,7 +148,7 @@ def reverse(
     """Add the log-likelihood's derivatives to ``score``, undoing the filter row by row.
 
     A name ``by_x`` is the derivative with respect to x, and ``by_cov`` ends as that for the
-    initial covariance. ``weights`` is 1 / variance for a term of the likelihood and otherwise 0;
+    initial covariance. ``weights`` is each row's weight in the likelihood over its variance;
     ``precision`` is 1 / noise variance. ``scratch`` is (3, size + 1) zeros.
     """
     keep_compact()

@@ -4,7 +4,8 @@ from contextlib import suppress
 
 import numpy as np
 
-from skrca.arima.kernels import MAX_VARIANCE, Problem, make_work, profile_loglik, to_angles
+from skrca.arima.kernels import MAX_VARIANCE, Problem, make_work, profile_loglik
+from skrca.arima.polynomials import to_angles
 from skrca.base.arrays import Bools, Floats
 from skrca.base.stationary import durbin_levinson
 
@@ -32,7 +33,7 @@ def fit_yule_walker(problem: Problem) -> tuple[Floats, float]:
     loglik : float
         The exact log-likelihood at them.
     """
-    rows, order = problem.gaps.clear & (problem.counted > 0), problem.n_ar
+    rows, order = problem.gaps.clear & (problem.counted > 0), problem.orders.p
     if np.count_nonzero(rows) < order + len(problem.columns):
         raise ValueError(
             f"method='yule_walker' needs {order + len(problem.columns)} differences that no gap "
@@ -47,7 +48,7 @@ def fit_yule_walker(problem: Problem) -> tuple[Floats, float]:
     noise_var = max(noise_var, problem.floor_var)
 
     fixed = problem._replace(columns=errors[None])
-    work = make_work(fixed, order)
+    work = make_work(fixed)
     if profile_loglik(to_angles(ar, ar[:0]), np.empty(order), (fixed, work)) == -np.inf:
         raise ValueError(
             f"The Yule-Walker fit leaves less than 1 part in {MAX_VARIANCE:.0e} of the variance "

@@ -12,15 +12,16 @@ def recurrence_order(problem: Problem) -> int:
 
     A recurrence that explodes does not count, since no stationary model comes near it.
     """
+    n_ar = problem.orders.n_ar
     usable = problem.gaps.clear & (problem.counted > 0)
-    usable[: problem.n_ar] = False
-    for lag in range(1, problem.n_ar + 1):
+    usable[:n_ar] = False
+    for lag in range(1, n_ar + 1):
         usable[lag:] &= problem.gaps.clear[:-lag]
     rows = np.flatnonzero(usable)
-    enough = (problem.n_ar + 1) * len(problem.columns) + 2
-    if rows.size < enough or _exact_lags(problem, rows[-enough:], problem.n_ar) is None:
+    enough = (n_ar + 1) * len(problem.columns) + 2
+    if rows.size < enough or _exact_lags(problem, rows[-enough:], n_ar) is None:
         return 0
-    for order in range(problem.n_ar + 1):
+    for order in range(n_ar + 1):
         if (coef := _exact_lags(problem, rows, order)) is not None:
             growth = np.abs(np.linalg.eigvals(companion(coef))).max(initial=0)
             return order if growth < 1 + 1e-4 else 0

@@ -1,12 +1,14 @@
 """From a series with gaps and regressors to the scaled, differenced problem of the kernels."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.linalg import block_diag
 
 from skrca.arima.kalman import Gaps
 from skrca.arima.kernels import Problem, make_work, profile_loglik
+from skrca.arima.polynomials import Orders
 from skrca.base.arrays import Bools, Floats
 from skrca.base.checks import check_size
 from skrca.base.design import Data, Layout, require_terms
@@ -25,20 +27,49 @@ class Sample:
     #: mean of the differences (if there is an intercept), then the columns in use.
     least_squares: Floats
     to_user: Floats
+    has_intercept: bool
+    first_row: int  # the row of the data that is the problem's first
+
+    def weighted(self, weights: Floats) -> "Sample":
+        """The sample in which each row of the data counts in proportion to its weight."""
+        own = self.problem.counted * weights[self.first_row :][: self.problem.counted.size]
+        return replace(self, problem=self.problem._replace(counted=own * self.n_obs / own.sum()))
+
+    def in_user_terms(self, fitted: Floats) -> Floats:
+        """The kernels' parameters as intercept, coefficients, regression and noise variance."""
+        orders, first = self.problem.orders, int(self.has_intercept)
+        ar, _, seasonal_ar, _ = orders.split(fitted)
+        regression = self.least_squares + self.to_user @ fitted[orders.size : -1]
+        intercept = regression[:first] * (1 - ar.sum()) * (1 - seasonal_ar.sum())
+        noise_var = fitted[-1:] * self.unit**2
+        return np.concatenate([intercept, fitted[: orders.size], regression[first:], noise_var])
+
+    def user_slopes(self, fitted: Floats) -> Floats:
+        """The derivatives of `in_user_terms`."""
+        orders, size = self.problem.orders, self.problem.orders.size
+        slopes = block_diag(np.eye(size), self.to_user, self.unit**2)
+        if not self.has_intercept:
+            return slopes
+        ordinary, seasonal = (1 - factor.sum() for factor in orders.split(fitted)[::2])
+        mean = self.least_squares[0] + self.to_user[0] @ fitted[size:-1]
+        slopes[size] *= ordinary * seasonal
+        by_ar, _, by_seasonal_ar, _ = orders.split(slopes[size])
+        by_ar[:], by_seasonal_ar[:] = -mean * seasonal, -mean * ordinary
+        return np.vstack([slopes[size], np.delete(slopes, size, axis=0)])
 
 
 def make_sample(
-    data: Data, layout: Layout, order: tuple[int, int], *, has_intercept: bool, exact: bool
+    data: Data, layout: Layout, orders: Orders, *, has_intercept: bool, exact: bool
 ) -> Sample:
-    """Prepare a fit of an ARMA of the given ``order`` to the errors of a regression on X."""
+    """Prepare a fit of an ARMA of the given ``orders`` to the errors of a regression on X."""
     used = np.ones(data.exog.shape[1], dtype=np.bool_)
-    problem = _raw_problem(data, used, layout, order, has_intercept, exact)
+    problem = _raw_problem(data, used, layout, orders, has_intercept, exact)
     if used.size:
         used = _identified(problem, data, has_intercept)
         if not used.all():  # a dropped column's gaps are no longer gaps
-            problem = _raw_problem(data, used, layout, order, has_intercept, exact)
+            problem = _raw_problem(data, used, layout, orders, has_intercept, exact)
     n_obs, n_regressors = int(problem.counted.sum()), len(problem.columns) - 1
-    _require(data, layout, n_obs, sum(order) + n_regressors + 1)
+    _require(data, layout, n_obs, orders.size + n_regressors + 1)
 
     # Gram-Schmidt, applied also to an identity matrix so as to record what it did.
     columns, recipe = problem.columns, np.eye(n_regressors + 1)
@@ -54,7 +85,9 @@ def make_sample(
         column /= unit
         recipe[j] /= unit
     problem = problem._replace(floor_var=(floor_sd / unit) ** 2)
-    return Sample(problem, n_obs, used, unit, -unit * recipe[-1, :-1], unit * recipe[:-1, :-1].T)
+    least_squares, to_user = -unit * recipe[-1, :-1], unit * recipe[:-1, :-1].T
+    first_row = int(observed_rows(data, used).argmax()) + layout.n_differenced
+    return Sample(problem, n_obs, used, unit, least_squares, to_user, has_intercept, first_row)
 
 
 def observed_rows(data: Data, used: Bools) -> Bools:
@@ -71,12 +104,12 @@ def _require(data: Data, layout: Layout, n_obs: int, n_params: int) -> None:
 
 
 def _raw_problem(
-    data: Data, used: Bools, layout: Layout, order: tuple[int, int], intercept: bool, exact: bool
+    data: Data, used: Bools, layout: Layout, orders: Orders, intercept: bool, exact: bool
 ) -> Problem:
     """Trim the gaps at both ends, fill the others, and difference."""
     observed, n_lost = observed_rows(data, used), layout.n_differenced
     rows, first_row = np.flatnonzero(observed), layout.first_row(data)
-    n_params = sum(order) + intercept + int(used.sum()) + 1
+    n_params = orders.size + intercept + int(used.sum()) + 1
     if rows.size <= n_lost + layout.order:
         _require(data, layout, 0, n_params)
     span = slice(rows[0], rows[-1] + 1)
@@ -92,7 +125,7 @@ def _raw_problem(
     gaps = _locate_gaps(observed, layout.differencing)
     check_size(
         "Rows times the size of the filter's state",
-        observed.size * (gaps.loadings.shape[1] + max(order) + len(columns)),
+        observed.size * (gaps.loadings.shape[1] + max(orders.n_ar, orders.n_ma) + len(columns)),
         remedy="Use a smaller model or a shorter series.",
     )
     counted = observed.astype(np.float64)
@@ -102,7 +135,7 @@ def _raw_problem(
         counted[_anchors(observed, layout.differencing)] = 0.0
     if not counted.any():
         _require(data, layout, 0, n_params)
-    return Problem(columns, counted[n_lost:], gaps, n_diffuse, order[0], exact, 1.0)
+    return Problem(columns, counted[n_lost:], gaps, n_diffuse, orders, exact, 1.0)
 
 
 def _locate_gaps(observed: Bools, differencing: Floats) -> Gaps:
@@ -161,8 +194,8 @@ def _identified(problem: Problem, data: Data, has_intercept: bool) -> Bools:
     rows = problem.counted > 0
     if np.count_nonzero(rows) < len(problem.columns):  # too short to tell, and too short to fit
         return used
-    white = problem._replace(n_ar=0)
-    work = make_work(white, 0)
+    white = problem._replace(orders=Orders())
+    work = make_work(white)
     profile_loglik(np.empty(0), np.empty(0), (white, work))
     terms = work.innovations[:-1, rows] * np.sqrt(work.weights[rows])
     levels = data.exog[observed_rows(data, used)]

@@ -1,4 +1,4 @@
-"""Where the search for ARMA coefficients begins, as the angles of `skrca.arima.kernels`."""
+"""Where the search for ARMA coefficients begins, as the angles of the ordinary factors."""
 
 import math
 from collections.abc import Iterator
@@ -6,8 +6,8 @@ from itertools import count
 
 import numpy as np
 
-from skrca.arima.kernels import to_angles
 from skrca.arima.moments import sample_autocovariance
+from skrca.arima.polynomials import to_angles
 from skrca.base.arrays import Floats
 
 

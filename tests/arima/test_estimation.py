@@ -11,8 +11,9 @@ from statsmodels.tsa.stattools import acovf
 
 from skrca import ARMAProcess
 from skrca.arima.estimation import ARIMA
-from skrca.arima.kernels import make_work, profile_loglik, to_angles
+from skrca.arima.kernels import make_work, profile_loglik
 from skrca.arima.moments import is_white
+from skrca.arima.polynomials import Orders, to_angles
 from skrca.arima.sample import make_sample
 from skrca.base.design import Data, Layout
 from skrca.base.model import Model
@@ -29,7 +30,7 @@ DIFFERENCES = [{}, {"d": 1}, {"d": 2}, {"D": 1, "sp": 4}, {"d": 1, "D": 1, "sp":
 
 
 def fit(y, p, q, **settings):
-    return ARIMA(settings.pop("layout", Layout()), p, q, **settings).estimate(Data.of(y))[0]
+    return ARIMA(settings.pop("layout", Layout()), Orders(p, q), **settings).estimate(Data.of(y))[0]
 
 
 @pytest.mark.parametrize("gaps", GAPS)
@@ -39,7 +40,7 @@ def test_likelihood_and_forecasts_are_the_dense_gaussian_ones(differences, gaps)
     errors = oracle.simulate(100, [0.5, -0.3], [0.4], polynomial=polynomial, missing=GAPS[gaps])
     x = np.random.default_rng(1).normal(size=(105, 1))
     data = Data(50 + 2 * x[:100, 0] + errors, x[:100], ("x",))
-    family = ARIMA(Layout(**differences), 2, 1)
+    family = ARIMA(Layout(**differences), Orders(2, 1))
     estimate, _ = family.estimate(data)
 
     effect = estimate.params["exog.x"] * x[:, 0]
@@ -67,16 +68,17 @@ def test_held_back_rows_only_condition_the_likelihood(d, missing):
     )
 
 
-@pytest.mark.parametrize("exact", [True, False])
-@pytest.mark.parametrize("order", [(3, 2), (1, 3), (2, 0), (0, 1)])
+@pytest.mark.parametrize(("exact", "weighted"), [(True, False), (False, False), (True, True)])
+@pytest.mark.parametrize("order", [(3, 2), (1, 3), (2, 0), (0, 1), (3, 1, 2, 1, 2)])
 @pytest.mark.parametrize("missing", [(), (8, 20, 21, 23, 100)])
 @pytest.mark.parametrize("layout", [Layout(), Layout(d=1, D=1, sp=4, hold_back=12)])
-def test_the_gradient_is_the_numerical_one(layout, missing, order, exact):
+def test_the_gradient_is_the_numerical_one(layout, missing, order, exact, weighted):
     rng = np.random.default_rng(0)
     data = Data(oracle.simulate(150, missing=missing), rng.normal(size=(150, 1)), ("x",))
-    problem = make_sample(data, layout, order, has_intercept=True, exact=exact).problem
-    angles, gradient = 0.3 * rng.normal(size=(2, sum(order)))
-    work = make_work(problem, angles.size)
+    sample = make_sample(data, layout, Orders(*order), has_intercept=True, exact=exact)
+    problem = sample.weighted(rng.choice([0.5, 2], 150)).problem if weighted else sample.problem
+    angles, gradient = 0.3 * rng.normal(size=(2, sum(order[:4])))
+    work = make_work(problem)
     profile_loglik(angles, gradient, (problem, work))
     assert work.gains.steady.any()
     numerical = approx_fprime(
@@ -89,7 +91,7 @@ def test_the_gradient_is_the_numerical_one(layout, missing, order, exact):
 def test_estimates_are_a_peak_whose_curvature_gives_the_errors(d, missing):
     polynomial, x = oracle.differencing(d), np.random.default_rng(1).normal(size=(90, 1))
     y = 3 + x[:, 0] + oracle.simulate(90, [0.6], [0.3], polynomial=polynomial, missing=missing)
-    family, data = ARIMA(Layout(d=d), 1, 1), Data(y, x, ("x",))
+    family, data = ARIMA(Layout(d=d), Orders(1, 1)), Data(y, x, ("x",))
     estimate, _ = family.estimate(data)
 
     def loglik(params):
@@ -152,7 +154,7 @@ def test_hard_cases_do_at_least_as_well_as_the_truth(ar, ma, seed):
 
 
 def test_a_root_on_the_circle_has_no_standard_error_and_is_remarked_on():
-    family, data = ARIMA(Layout(d=2), 1, 1), Data.of(oracle.simulate(200))
+    family, data = ARIMA(Layout(d=2), Orders(1, 1)), Data.of(oracle.simulate(200))
     estimate, _ = family.estimate(data)
     assert estimate.params["ma.L1"] == pytest.approx(-1, abs=1e-4)
     assert np.isnan(family.std_errors(estimate, data)).tolist() == [False, False, True, False]
@@ -161,7 +163,7 @@ def test_a_root_on_the_circle_has_no_standard_error_and_is_remarked_on():
 
 def test_a_unit_root_leaves_sensible_forecasts_of_held_back_rows():
     family, data = (
-        ARIMA(Layout(hold_back=3), 1, 0),
+        ARIMA(Layout(hold_back=3), Orders(1)),
         Data.of(1.05 ** np.arange(99) + oracle.simulate(99)),
     )
     model = Model(family, family.estimate(data)[0], data)
@@ -180,7 +182,7 @@ def test_whiteness_is_judged_at_about_one_percent():
 
 
 def test_a_refit_begins_at_the_earlier_estimates():
-    family, data = ARIMA(Layout(), 2, 2), Data.of(oracle.simulate(200, [0.5, -0.3], [0.4, 0.2]))
+    family, data = ARIMA(Layout(), Orders(2, 2)), Data.of(oracle.simulate(200, [0.5, -0.3], [0.4, 0.2]))
     best, _ = family.estimate(data)
     hurried = replace(family, n_init=1, max_iter=1)
     assert hurried.estimate(data)[0].loglik < best.loglik - 1e-3
