@@ -1,0 +1,76 @@
+"""The estimators' own likelihood, which shares no filter with the process's."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
+
+from skrca import RCAProcess
+from skrca.base.design import Data, Layout
+from skrca.rca.ascent import Coordinates
+from skrca.rca.estimation import RCA
+from skrca.rca.kalman import expand_partials
+from skrca.rca.roots import exchanges, to_partials
+from tests.rca import oracle
+
+each_error_order = pytest.mark.parametrize(
+    "error_coef", [(), (0.6,), (0.5, -0.3), (-0.4, 0.2, 0.3, -0.1)], ids=len
+)
+each_gap = pytest.mark.parametrize("missing", [(), (20, 21, 40)], ids=["whole", "gaps"])
+
+
+def process_of(params):
+    cov = params[[[5, 7], [7, 6]]]
+    return RCAProcess(params[1:3], cov, params[4], params[0], params[8:], params[3:4])
+
+
+def case(error_coef, missing):
+    """A problem, its parameters in the user's units, and their likelihood by the oracle."""
+    params = np.r_[3.0, 0.5, -0.2, 0.1, 4.0, 0.2, 0.1, 0.05, error_coef]
+    X = np.random.default_rng(1).normal(50, 10, (60, 1))
+    y = oracle.simulate(process_of(params), 60, X=X)
+    y[list(missing)] = np.nan
+    family = RCA(Layout((1, 2), (0,)), "full", error_order=len(error_coef))
+    problem = family.problem(family.layout.design(Data(y, X, ("x",))))
+    return problem, params, lambda point: oracle.loglik(y, process_of(point), X)
+
+
+@each_error_order
+@each_gap
+def test_likelihood_equals_the_dense_density(error_coef, missing):
+    problem, params, dense = case(error_coef, missing)
+    assert problem.loglik(problem.scale(params)) == pytest.approx(dense(params), rel=1e-10)
+
+
+@each_error_order
+@each_gap
+def test_gradient_equals_finite_differences_of_the_dense_density(error_coef, missing):
+    problem, params, dense = case(error_coef, missing)
+    scaled = problem.scale(params)
+    gradient = problem.slopes(scaled).scores().sum(axis=1)
+    expected = oracle.derivatives(dense, params, 1e-6) @ problem.unscaling(scaled)
+    assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
+
+
+@each_error_order
+def test_gradient_in_the_unconstrained_coordinates(error_coef):
+    problem, params, dense = case(error_coef, ())
+    coordinates = Coordinates(problem)
+    point = coordinates.of(problem.scale(params))
+    value, gradient = coordinates.loglik(point)
+    expected = oracle.derivatives(lambda p: dense(problem.unscale(coordinates.params(p)[0])), point)
+    assert value == pytest.approx(dense(params), rel=1e-10)
+    assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
+
+
+def test_partial_autocorrelations_in_both_directions():
+    coef = np.array([-0.4, 0.2, 0.3, -0.1, 0.2])
+    polynomial = np.r_[1, -coef]
+    partials = arma_pacf(polynomial, [1], 6)[1:]
+    assert_allclose(to_partials(coef), partials)
+    assert_allclose(expand_partials(partials), [coef, arma_acovf(polynomial, [1], 5)])
+
+
+def test_exchanges_offer_the_least_persistent_real_root_first():
+    lags = -np.poly([0.7, -0.2, 0.5j, -0.5j])[1:]
+    assert_allclose(exchanges(lags, np.array([0.9])), [[-0.2], [0.7]])
