@@ -1,5 +1,6 @@
 """Guyton's (1979) method of moments: order 1, two regimes, one switch probability."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -62,43 +63,83 @@ class Moments:
     def solve(self) -> Solution:
         """Solve the equations. Of several solutions, the one with the closest coefficients.
 
-        Where there is none, a chain that mostly alternates often comes about as near as one
-        whose regimes last. It is chosen only if it is nearer by more than sampling error.
+        Where there is none, the very nearest model often has an explosive regime and next to no
+        noise, or alternates at every step. So the choice is among coefficients from -1 to 1, and
+        a switch probability above 1/2 must be nearer by more than sampling error.
         """
         sample = self._products().mean(axis=1)
         if sample[0] == 0:
             return Solution(np.zeros(2), 0.0, self.switch_prob or 0.5, 0.0)
-        nearest = self._nearest(sample, most_switching=1.0)
-        if self.switch_prob is None and nearest.misfit and nearest.switch_prob > 0.5:
-            lasting = self._nearest(sample, most_switching=0.5)
+        nearest = self._nearest(sample)
+        if not nearest.misfit:
+            return nearest
+        if np.abs(nearest.coef).max() > 1:
+            nearest = self._nearest_stable(sample, most_switching=1.0)
+        if self.switch_prob is None and nearest.switch_prob > 0.5:
+            lasting = self._nearest_stable(sample, most_switching=0.5)
             if lasting.misfit < nearest.misfit + 1 / np.sqrt(self.series.size):
                 return lasting
         return nearest
 
-    def _nearest(self, sample: Floats, *, most_switching: float) -> Solution:
-        """Least squares on the autocorrelations, from the best points of a grid."""
-
-        def residuals(unknowns: Floats) -> Floats:
-            model = self._model(unknowns)
-            return np.nan_to_num((model[1:] / model[0]).T - sample[1:] / sample[0], nan=1e3)
+    def _nearest(self, sample: Floats) -> Solution:
+        """Search outwards from equal coefficients, and stop at the first exact solution."""
 
         # The equations are even in the coefficients' half gap, so the unknown is its square.
-        axes = [np.linspace(-0.99, 0.99, 67), np.linspace(0.01, 1.3, 27) ** 2]
-        axes += [most_switching * np.linspace(0.025, 0.975, 20)] * (self.switch_prob is None)
-        grid = np.array(np.meshgrid(*axes, indexing="ij")).reshape(len(axes), -1)
-        distances, fits = (residuals(grid) ** 2).sum(axis=1), []
-        bounds = np.array([(-2, 2), (0, 4), (1e-6, most_switching - 1e-6)])[: len(axes)].T
-        for band in np.array_split(axes[1], 4):
-            start = grid[:, np.where(np.isin(grid[1], band), distances, np.inf).argmin()]
-            fits.append(
-                least_squares(residuals, start, bounds=bounds, xtol=1e-13, ftol=1e-13, gtol=1e-14)
-            )
-            if np.linalg.norm(fits[-1].fun) < _EXACT:
+        def to_coef(unknowns: Floats) -> Floats:
+            middle, half_gap = unknowns[0], np.sqrt(unknowns[1])
+            return np.array([middle - half_gap, middle + half_gap])
+
+        found = []
+        for band in np.array_split(np.linspace(0.01, 1.3, 27) ** 2, 4):
+            axes = [np.linspace(-0.99, 0.99, 67), band, np.linspace(0.025, 0.975, 20)]
+            found.append(self._descend(sample, to_coef, axes, [(-2, 2), (0, 4), (0, 1)]))
+            if not found[-1].misfit:
                 break
-        best = min(fits, key=lambda fit: fit.cost)
-        misfit, noise_var = float(np.linalg.norm(best.fun)), sample[0] / self._model(best.x)[0]
-        coef, switch_prob = self._unpack(best.x)
-        return Solution(coef, noise_var, float(switch_prob), misfit * (misfit >= _EXACT))
+        return min(found, key=lambda solution: solution.misfit)
+
+    def _nearest_stable(self, sample: Floats, *, most_switching: float) -> Solution:
+        """The nearest model with no explosive regime."""
+        coef = np.linspace(-0.97, 0.99, 50)
+        axes = [coef, coef - 0.02, most_switching * np.linspace(0.025, 0.975, 20)]
+        bounds = [(-1, 1), (-1, 1), (0, most_switching)]
+        return self._descend(sample, lambda unknowns: np.sort(unknowns[:2], axis=0), axes, bounds)
+
+    def _descend(
+        self,
+        sample: Floats,
+        to_coef: Callable[[Floats], Floats],
+        axes: Sequence[Floats],
+        bounds: Sequence[tuple[float, float]],
+    ) -> Solution:
+        """Least squares on the autocorrelations, from the best point of a grid.
+
+        Two unknowns give the coefficients. The third is the switch probability, unless it is known.
+        """
+        size = sample.size - 1
+
+        def model(unknowns: Floats) -> Floats:
+            switch_prob = self.switch_prob or unknowns[2]
+            return autocovariances(to_coef(unknowns), switch_prob, size, self.terms)
+
+        def residuals(unknowns: Floats) -> Floats:
+            covariances = model(unknowns)
+            misses = (covariances[1:] / covariances[0]).T - sample[1:] / sample[0]
+            return np.nan_to_num(misses, nan=1e3)
+
+        grid = np.array(np.meshgrid(*axes[:size], indexing="ij")).reshape(size, -1)
+        start = grid[:, (residuals(grid) ** 2).sum(axis=1).argmin()]
+        # The chain must be able both to switch and to stay.
+        inside = np.array(bounds) + np.outer([0, 0, 1], [1e-6, -1e-6])
+        fit = least_squares(
+            residuals, start, bounds=inside[:size].T, xtol=1e-13, ftol=1e-13, gtol=1e-14
+        )
+        misfit = float(np.linalg.norm(fit.fun))
+        return Solution(
+            to_coef(fit.x),
+            float(sample[0] / model(fit.x)[0]),
+            self.switch_prob or float(fit.x[2]),
+            misfit * (misfit >= _EXACT),
+        )
 
     def std_errors(self, solution: Solution) -> Floats:
         """Errors of the two coefficients, the noise variance and the switch probability.
@@ -134,10 +175,3 @@ class Moments:
             n_pairs = np.count_nonzero(seen[lag:] & seen[: n - lag])
             row[lag:] = values[lag:] * values[: n - lag] * (n - lag) / max(n_pairs, 1)
         return products
-
-    def _unpack(self, unknowns: Floats) -> tuple[Floats, Any]:
-        middle, half_gap = unknowns[0], np.sqrt(unknowns[1])
-        return np.array([middle - half_gap, middle + half_gap]), self.switch_prob or unknowns[2]
-
-    def _model(self, unknowns: Floats) -> Floats:
-        return autocovariances(*self._unpack(unknowns), len(unknowns), self.terms)

@@ -3,6 +3,8 @@
 import itertools
 
 import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
 from scipy.stats import norm
 
 from skrca import SwitchingARProcess
@@ -56,13 +58,42 @@ def every_path(process, y):
     return paths, joint
 
 
-def mixture_loglik(process, y):
+def component_means(process, y):
     order = process.coef.shape[1]
     lags = np.column_stack([y[order - lag : len(y) - lag] for lag in range(1, order + 1)])
-    means = process.intercept + lags @ process.coef.T
-    return np.log(
-        norm.pdf(y[order:, None], means, np.sqrt(process.noise_var)) @ process.weights
-    ).sum()
+    return process.intercept + lags @ process.coef.T
+
+
+def component_densities(process, y):
+    means = component_means(process, y)
+    return norm.pdf(y[-len(means) :, None], means, np.sqrt(process.noise_var))
+
+
+def forward_loglik(process, y):
+    """The textbook filter, for the intercept form and a series with no gap."""
+    densities = component_densities(process, y)
+    if process.transition is None:
+        return np.log(densities @ process.weights).sum()
+    (matrix, belief), loglik = chain(process), 0.0
+    for row in densities:
+        loglik += np.log(belief @ row)
+        belief = belief * row / (belief @ row) @ matrix
+    return loglik
+
+
+def mean_squared_widths(process, y, levels):
+    """Of an independent mixture's central one-step intervals, by root finding on each row."""
+    sd = np.sqrt(process.noise_var)
+
+    def quantile(means, share):
+        reach = means.min() - 9 * sd.max(), means.max() + 9 * sd.max()
+        return brentq(lambda x: ndtr((x - means) / sd) @ process.weights - share, *reach)
+
+    widths = [
+        [quantile(means, 0.5 + level / 2) - quantile(means, 0.5 - level / 2) for level in levels]
+        for means in component_means(process, y)
+    ]
+    return np.mean(np.square(widths), axis=0)
 
 
 def simulate(process, n, rng):

@@ -1,7 +1,5 @@
 """The likelihood pass, its gradient and the two climbs, under each kind of constraint."""
 
-import itertools
-
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -10,8 +8,8 @@ from scipy.optimize import approx_fprime
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
 from skrca.base.design import Data
 from skrca.switching.search import Climb, Search
-from skrca.switching.starts import starting_points
 from tests.switching.oracle import THREE, simulate
+from tests.switching.support import set_up
 
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
 MODELS = {
@@ -33,13 +31,6 @@ def y():
     values = simulate(THREE, 1200, np.random.default_rng(0))  # several blocks of the pass
     values[[40, 41, 504, 1190]] = np.nan
     return values
-
-
-def set_up(model, y, n_points=4):
-    family = model._family()
-    likelihood, design = family._likelihood(family.layout.design(Data.of(y)))
-    points = itertools.islice(starting_points(likelihood, np.random.default_rng(0)), n_points)
-    return family, likelihood, design, list(points)
 
 
 @each_model
@@ -105,6 +96,7 @@ def test_an_em_step_is_the_gmtd_papers(y):
         assert variances[k] == pytest.approx(squares / shares[:, k].sum())
 
 
+@pytest.mark.filterwarnings("error")
 def test_a_failed_start_is_dropped(y):
     _, likelihood, _, (good,) = set_up(MODELS["two"], y, 1)
     search = Search(None, 1000, 1e-8, 0)

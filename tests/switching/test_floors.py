@@ -70,7 +70,22 @@ def test_ties_on_no_grid_get_a_floor_that_follows_the_scale():
     assert process.weights[process.noise_var.argmin()] == pytest.approx(0.4, abs=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:In effect")
+def test_when_every_start_collapses_the_floor_is_raised_and_held_in_the_errors():
+    rng = np.random.default_rng(0)
+    y = rng.normal(size=200)
+    y[[50, 100, 150]] = 40 + 0.01 * rng.normal(size=3)  # too few rows for so narrow a component
+    with pytest.warns(BoundaryWarning, match="component 0, .* floor was raised .* collapsed"):
+        fitted = MixtureARForecaster((0, 0), n_init=1).fit(y)
+    narrow, wide = np.sqrt(fitted.process_.noise_var)
+    assert narrow == pytest.approx(0.3 * wide, rel=0.3)
+    # The groups are far apart, so each has the errors of a plain normal sample.
+    errors = fitted.std_errors_
+    assert np.isnan(errors["noise_var[0]"])
+    assert errors["intercept[0]"] == pytest.approx(narrow / np.sqrt(3), rel=1e-4)
+    assert errors["noise_var[1]"] == pytest.approx(wide**2 * np.sqrt(2 / 197), rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:In effect", "ignore:.*The floor was raised")
 @pytest.mark.parametrize("seed", range(8))
 def test_a_component_on_a_handful_of_points_never_wins(seed):
     y = np.random.default_rng(seed).normal(size=80)

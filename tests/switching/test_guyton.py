@@ -5,9 +5,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
-from statsmodels.tsa.stattools import acovf
+from scipy.optimize import least_squares
+from scipy.stats import f
+from statsmodels.tsa.stattools import acf, acovf
 
-from skrca import MarkovARForecaster
+from skrca import MarkovARForecaster, SwitchingARProcess
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.moments import autocovariances
 from tests.switching.oracle import GUYTON, simulate
@@ -32,12 +34,76 @@ def test_exact_and_cut_autocovariances_have_the_reference_values():
     assert first / variance == pytest.approx(0.564, abs=5e-4)
 
 
-@pytest.mark.parametrize(("switch_prob", "n_lags"), [(0.1, 2), (0.3, 2), (None, 3)])
-def test_the_fit_reproduces_the_sample_autocovariances(y, switch_prob, n_lags):
+def symmetric(first, second, switch_prob):
+    stay = 1 - switch_prob
+    return SwitchingARProcess([[first], [second]], 1.2, [[stay, switch_prob], [switch_prob, stay]])
+
+
+def series_with(covariances, n=2000):
+    """Noise, moved a little until its first sample autocovariances are exactly those given."""
+    y, lags = np.random.default_rng(0).normal(size=n), range(len(covariances))
+    for _ in range(30):  # Newton's method, with the shortest step
+        y -= y.mean()
+        padded = np.pad(y, len(lags))
+        slopes = np.array([np.roll(padded, k) + np.roll(padded, -k) for k in lags]) / n
+        misses = covariances - acovf(y, nlag=lags[-1])
+        y += np.linalg.lstsq(slopes[:, len(lags) : -len(lags)], misses)[0]
+    assert_allclose(acovf(y, nlag=lags[-1]), covariances, rtol=1e-10)
+    return y
+
+
+@pytest.mark.parametrize("switch_prob", [0.1, 0.3])
+def test_the_fit_reproduces_the_sample_autocovariances(y, switch_prob):
     fitted = MarkovARForecaster(method="moments", switch_prob=switch_prob).fit(y)
-    assert_allclose(fitted.process_.autocovariance(n_lags), acovf(y, nlag=n_lags), rtol=1e-6)
+    assert_allclose(fitted.process_.autocovariance(2), acovf(y, nlag=2), rtol=1e-6)
     assert fitted.loglik_ == pytest.approx(fitted.process_.loglik(y))
-    assert fitted.n_params_ == n_lags + 2
+    assert fitted.n_params_ == 4
+
+
+@pytest.mark.parametrize("truth", [(0.2, 0.8, 0.1), (-0.7, 0.4, 0.25), (-0.5, 0.9, 0.8)])
+def test_three_autocorrelations_give_the_switch_probability_too(truth):
+    process = symmetric(*truth)
+    fitted = MarkovARForecaster(method="moments").fit(series_with(process.autocovariance(3)))
+    assert_allclose(fitted.process_.coef, process.coef, atol=1e-5)
+    assert_allclose(fitted.process_.transition, process.transition, atol=1e-5)
+    assert_allclose(fitted.process_.noise_var, 1.2, atol=1e-5)
+    assert fitted.n_params_ == 5
+
+
+def test_autocorrelations_that_fade_too_slowly_for_any_chain_get_the_nearest(y):
+    # A chain that never switches is a blend of two AR(1) series, and fades most slowly of all.
+    sample, lags = acf(y, nlags=3)[1:], np.arange(1, 4)
+    blend = least_squares(
+        lambda coef: np.average(coef[:, None] ** lags, 0, 1 / (1 - coef**2)) - sample, [0.2, 0.8]
+    )
+    with pytest.warns(BoundaryWarning, match=f"misses .* by {np.linalg.norm(blend.fun):.2g}"):
+        fitted = MarkovARForecaster(method="moments").fit(y)
+    assert_allclose(fitted.process_.coef[:, 0], blend.x, atol=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:In effect")
+def test_with_no_solution_lasting_regimes_are_preferred_within_sampling_error():
+    covariances = symmetric(0.1, 0.9, 1.0).autocovariance(3) * [1, 1, 0.97, 1]
+    found = []
+    for n in 100, 100_000:
+        with pytest.warns(BoundaryWarning, match="no exact solution"):
+            fitted = MarkovARForecaster(method="moments").fit(series_with(covariances, n))
+        found.append(fitted.process_.transition[0, 1])
+    assert found[0] < 0.5 < found[1]
+
+
+@pytest.mark.filterwarnings("ignore:In effect")
+@pytest.mark.parametrize(
+    ("switch_prob", "covariances"),
+    [(None, [2.05, 1.14, 0.664, 0.356]), (None, [2.09, 1.23, 0.867, 0.508]), (0.4, [2, 0.6, 1.4])],
+)
+def test_with_no_solution_the_noise_is_not_traded_for_an_explosive_regime(switch_prob, covariances):
+    with pytest.warns(BoundaryWarning, match="no exact solution"):
+        fitted = MarkovARForecaster(method="moments", switch_prob=switch_prob).fit(
+            series_with(covariances)
+        )
+    assert abs(fitted.process_.coef).max() <= 1
+    assert fitted.params_["noise_var"] > 0.1 * covariances[0]
 
 
 def test_equations_with_no_solution_are_reported():
@@ -66,6 +132,11 @@ def test_her_simulation_study(settings, means, variances):
     # Four standard errors of the difference between studies of 100 and 300 runs.
     assert (abs(estimates.mean() - means) < 4 * np.sqrt(np.array(variances) / 75)).all()
     assert_allclose(estimates.var(), variances, rtol=4 * np.sqrt(2 / 75))
+    if "moment_terms" in settings:  # and between ours and her own 25
+        hers, her_variances = [0.190, 0.818, 1.181], [0.0171, 0.0026, 0.0105]
+        assert (abs(estimates.mean() - hers) < 4 * np.sqrt(np.array(variances) / 20)).all()
+        ratios = her_variances / estimates.var()
+        assert ratios.between(*f.ppf([0.001, 0.999], 24, 99)).all()
     assert_allclose(
         pd.DataFrame(fit.std_errors_[names] for fit in fits).median(), np.sqrt(variances), rtol=0.3
     )

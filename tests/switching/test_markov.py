@@ -3,9 +3,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from statsmodels.tsa.api import AutoReg, MarkovAutoregression, MarkovRegression
-from statsmodels.tsa.regime_switching.tests.test_markov_autoregression import rgnp
 
 from skrca import MarkovARForecaster, SwitchingARProcess
+from skrca.exceptions import BoundaryWarning
 from tests.switching.oracle import GUYTON, HAMILTON, THREE, every_path, simulate
 
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
@@ -52,7 +52,10 @@ def test_likelihood_errors_and_probabilities_equal_statsmodels(process, settings
         assert_allclose(fitted.regime_probabilities(kind)[order:], expected, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore:Unknown pytest.mark.smoke")  # the data is in a test module
 def test_hamiltons_gnp_model():
+    from statsmodels.tsa.regime_switching.tests.test_markov_autoregression import rgnp
+
     y = np.array(rgnp)
     fitted = MarkovARForecaster(4, form="mean", switching_coef=False, switching_intercept=True).fit(
         y
@@ -69,6 +72,21 @@ def test_hamiltons_gnp_model():
     )
     in_sample = fitted.predict(np.arange(-130, 1)).ravel()
     assert_allclose(in_sample, peer.predict(probabilities="predicted"), atol=1e-9)
+
+
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("n_init", [2, None])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_spike_is_a_level_of_the_mean_form_and_not_a_coefficient(order, n_init, seed):
+    model = MarkovARForecaster(
+        order, form="mean", switching_intercept=True, n_init=n_init, random_state=seed
+    )
+    with pytest.warns(BoundaryWarning):
+        fitted = model.fit(10.0 * (np.arange(160) == 70))
+    assert fitted.converged_
+    assert_allclose(fitted.process_.intercept, [0, 10], atol=1e-3)
+    share = 1 / fitted.n_obs_
+    assert_allclose(fitted.predict_var([1, 5]), 100 * share * (1 - share), rtol=0.02)
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.SkrcaWarning")

@@ -4,12 +4,29 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from statsmodels.tools.numdiff import approx_hess3
+from scipy.signal import lfilter
+from scipy.stats import norm
+from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 
-from skrca import GMTDForecaster, MixtureARForecaster, RCAForecaster, SwitchingARProcess
+from skrca import (
+    ARIMAForecaster,
+    GMTDForecaster,
+    MixtureARForecaster,
+    RCAForecaster,
+    SwitchingARProcess,
+)
 from skrca.diagnostics import coverage_table
 from skrca.exceptions import BoundaryWarning
-from tests.switching.oracle import BURSTS, TABLE_1, mixture_loglik, simulate
+from skrca.switching.search import Climb
+from tests.switching.oracle import (
+    BURSTS,
+    TABLE_1,
+    component_densities,
+    forward_loglik,
+    mean_squared_widths,
+    simulate,
+)
+from tests.switching.support import set_up
 
 LEVELS = [0.9, 0.8, 0.7, 0.6, 0.5]
 
@@ -34,7 +51,31 @@ def test_series_b_on_the_papers_sample(series_b):
     assert 2 * papers.loglik(series_b[1:]) == pytest.approx(-2430.22, abs=0.005)
     table = coverage_table(fitted, coverage=LEVELS)
     assert_allclose(table["coverage"], [0.91, 0.81, 0.71, 0.62, 0.51], atol=0.02)
-    assert_allclose(table["mean_squared_width"], [519, 304, 184, 118, 70], rtol=0.03)
+    widths = mean_squared_widths(fitted.process_, series_b.to_numpy()[1:], LEVELS)
+    assert_allclose(table["mean_squared_width"], widths, rtol=1e-7)
+
+
+def test_the_papers_widths_for_series_b_exceed_those_of_its_own_estimates(series_b):
+    papers = walk(1.94, [0.24, 0.69, 0.07], [6.38, 5.03, 11.23])
+    widths = mean_squared_widths(papers, series_b.to_numpy()[1:], LEVELS)
+    excess = np.array([519, 304, 184, 118, 70]) / widths - 1
+    assert ((excess > 0.02) & (excess < 0.09)).all()
+
+
+def test_the_papers_arima_for_series_b_has_wider_intervals_that_cover_too_much(series_b):
+    # Its likelihood has one term more than the paper's GMTD has.
+    model = ARIMAForecaster((0, 1, 1), fit_intercept=False)
+    assert 2 * model.clone().set_params(hold_back=2).fit(series_b).loglik_ == pytest.approx(
+        -2494, abs=0.5
+    )
+    fitted = model.fit(series_b)
+    table = coverage_table(fitted, coverage=LEVELS)
+    assert_allclose(table["mean_squared_width"], [569, 346, 226, 149, 96], rtol=0.01)
+    # Prices are whole numbers, so counts move in jumps, and the paper's are matched only roughly.
+    assert_allclose(table["coverage"], [0.90, 0.84, 0.78, 0.73, 0.56], atol=0.035)
+    errors = lfilter([1], [1, fitted.params_["ma.L1"]], np.diff(series_b))
+    half_widths = norm.ppf(0.5 + np.array(LEVELS) / 2) * np.sqrt(fitted.params_["noise_var"])
+    assert_allclose(table["coverage"], (abs(errors[:, None]) < half_widths).mean(axis=0))
 
 
 @pytest.mark.parametrize("seed", range(5))
@@ -42,6 +83,20 @@ def test_series_d(series_d, seed):
     with pytest.warns(BoundaryWarning, match="floor binds .* 0.0399"):
         fitted = GMTDForecaster(random_walk=True, random_state=seed).fit(series_d)
     assert 2 * fitted.loglik_ == pytest.approx(4.0, abs=0.05)
+
+
+def test_series_d_has_a_second_optimum_nearly_as_good_and_both_beat_ar1(series_d):
+    model = GMTDForecaster(random_walk=True, n_init=1)
+    _, likelihood, _, points = set_up(model, series_d.to_numpy(), 300)
+    optima = set()
+    for point in points:
+        climb = Climb(likelihood, point)
+        climb.begin(4)
+        climb.go_on(1000, 1e-8)
+        optima.add(round(2 * likelihood.loglik(point), 1))
+    assert sorted(optima)[-2:] == [3.8, 4.0]
+    plain = RCAForecaster(covariance="none").fit(series_d)
+    assert 2 * plain.loglik_ == pytest.approx(-134, abs=0.5)
 
 
 def test_series_ds_printed_sigmas_are_variances(series_d):
@@ -54,7 +109,20 @@ def test_wong_and_lis_mixture_for_series_b(series_b):
     assert fitted.loglik_ == pytest.approx(-1212.188, abs=5e-4)
     assert_allclose(fitted.process_.weights, [0.5439, 0.4176, 0.0385], atol=1e-4)
     assert_allclose(fitted.process_.coef[:, 0], [-0.3208, 0.6711, 0], atol=1e-4)
-    assert_allclose(np.sqrt(fitted.process_.noise_var), [4.8227, 6.0082, 18.1716], atol=2e-4)
+
+    def cost(v):
+        process = SwitchingARProcess(
+            [[v[0]], [v[1]], [0]], v[2:5] ** 2, weights=[*v[5:], 1 - v[5:].sum()]
+        )
+        return -forward_loglik(process, np.diff(series_b))
+
+    # R's mixAR stops just short of the top in the widest sd, so its estimates are climbed further.
+    printed = np.array([-0.3208, 0.6711, 4.8227, 6.0082, 18.1716, 0.5439, 0.4176])
+    top = printed - np.linalg.solve(
+        approx_hess3(printed, cost), approx_fprime(printed, cost, centered=True)
+    )
+    assert -fitted.loglik_ < cost(printed) < -fitted.loglik_ + 1e-6
+    assert_allclose(np.sqrt(fitted.process_.noise_var), top[2:5], atol=1e-5)
 
 
 def test_table_1():
@@ -67,9 +135,11 @@ def test_table_1():
     )
     truth = np.r_[0.4, 0.3, 0.3, 0.9, -0.6, -0.7, 0.8, 1, 1, 5]
     spread = np.r_[0.05, 0.05, 0.05, 0.02, 0.02, 0.03, 0.04, 0.13, 0.16, 0.53]
+    # The paper's 0.04 for lag 2 cannot be: least squares on that component's own 60 rows has this.
+    spread[6] = 5 / np.sqrt(60 * 31.8076)
     assert (abs(found.mean(axis=0) - truth) < 0.1 + 3 * spread / 10).all()
-    unbiased = [0, 1, 2, 7, 8, 9]  # the coefficients' spreads are compared in the benchmarks
-    assert_allclose(found.std(axis=0)[unbiased], spread[unbiased], rtol=0.4)
+    # The paper's spreads are rounded, and come from 100 runs too.
+    assert_allclose(found.std(axis=0), spread, rtol=0.4, atol=0.005)
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.SkrcaWarning")
@@ -91,21 +161,83 @@ def test_example_3():
     assert np.mean(plain) > 0.7
 
 
-def test_loglik_and_errors_are_those_of_scipys_densities():
-    y = simulate(TABLE_1, 500, np.random.default_rng(0))
-    fitted = GMTDForecaster(center=False).fit(y)
-    names = ["coef.L1[0]", "coef.L2[0]", "coef.L1[1]", "coef.L2[2]", "weight[0]", "weight[1]"]
-    names += [f"noise_var[{k}]" for k in range(3)]
+def full_gmtd(v):
+    coef, weights = [[v[0], v[2]], [v[1], 0], [0, v[3]]], [*v[7:], 1 - v[7:].sum()]
+    return SwitchingARProcess(coef, v[4:7], weights=weights)
 
-    def loglik(v):
-        coef, weights = [v[:2], [v[2], 0], [0, v[3]]], [v[4], v[5], 1 - v[4] - v[5]]
-        return mixture_loglik(SwitchingARProcess(coef, v[6:], weights=weights), y)
 
-    point = fitted.params_[names].to_numpy()
-    assert fitted.loglik_ == pytest.approx(loglik(point), rel=1e-12)
-    cov = np.linalg.inv(-approx_hess3(point, loglik))
-    assert_allclose(fitted.std_errors_[names], np.sqrt(np.diag(cov)), rtol=1e-3)
-    assert fitted.std_errors_["weight[2]"] == pytest.approx(np.sqrt(cov[4:6, 4:6].sum()), rel=1e-3)
+def random_walk_gmtd(v):
+    return walk(1 - v[0], [*v[4:], 1 - v[4:].sum()], np.sqrt(v[1:4]))
+
+
+def markov_gmtd(v):
+    return SwitchingARProcess(np.diag(v[:2]), v[2:4], [[1 - v[4], v[4]], [v[5], 1 - v[5]]])
+
+
+def mixture_ar(v):
+    return SwitchingARProcess([[0], [v[2]]], v[3:5], weights=[v[5], 1 - v[5]], intercept=v[:2])
+
+
+@pytest.mark.parametrize(
+    ("model", "build", "truth", "implied"),
+    [
+        (
+            GMTDForecaster(center=False),
+            full_gmtd,
+            [0.9, -0.7, -0.6, 0.8, 1, 1, 25, 0.4, 0.3],
+            {"weight[2]": [7, 8]},
+        ),
+        (
+            GMTDForecaster(random_walk=True),
+            random_walk_gmtd,
+            [-0.9, 1, 0.3, 9, 0.3, 0.5],
+            {"coef.L1[0]": [0], "weight[2]": [4, 5]},
+        ),
+        (
+            GMTDForecaster(full_ar=False, center=False, markov=True),
+            markov_gmtd,
+            [0.9, -0.6, 1, 4, 0.05, 0.2],
+            {"transition[0,0]": [4], "transition[1,1]": [5]},
+        ),
+        (MixtureARForecaster((0, 1)), mixture_ar, [2, -1, 0.6, 9, 1, 0.3], {"weight[1]": [5]}),
+    ],
+    ids=["full", "random walk", "markov", "mixture"],
+)
+def test_loglik_and_errors_are_those_of_scipys_densities(model, build, truth, implied):
+    """``implied`` names the parameters that are 1 less the sum of some free ones."""
+    y = simulate(build(np.array(truth)), 400, np.random.default_rng(0))
+    fitted = model.clone().fit(y)
+    free = fitted.params_.drop(list(implied))
+    assert fitted.n_params_ == len(free)
+    assert fitted.loglik_ == pytest.approx(forward_loglik(build(free.to_numpy()), y), rel=1e-12)
+    cov = np.linalg.inv(-approx_hess3(free.to_numpy(), lambda v: forward_loglik(build(v), y)))
+    assert_allclose(fitted.std_errors_[free.index], np.sqrt(np.diag(cov)), rtol=1e-3)
+    for name, at in implied.items():
+        assert fitted.std_errors_[name] ** 2 == pytest.approx(cov[at][:, at].sum(), rel=2e-3)
+
+
+def test_component_probabilities_follow_bayes_rule():
+    y = simulate(TABLE_1, 300, np.random.default_rng(0))
+    fitted = GMTDForecaster().fit(y)
+    joint = component_densities(fitted.process_, y) * fitted.process_.weights
+    for kind in "filtered", "smoothed":
+        assert_allclose(
+            fitted.regime_probabilities(kind)[2:], joint / joint.sum(axis=1)[:, None], atol=1e-12
+        )
+    assert_allclose(
+        fitted.regime_probabilities("predicted") - fitted.process_.weights, 0, atol=1e-12
+    )
+    assert fitted.most_likely_regimes()[2:].tolist() == joint.argmax(axis=1).tolist()
+
+
+@pytest.mark.parametrize(
+    "model", [GMTDForecaster(), GMTDForecaster(markov=True), MixtureARForecaster((2, 2, 2))]
+)
+def test_components_come_in_the_same_order_from_any_seed(model):
+    y = simulate(TABLE_1, 1000, np.random.default_rng(0))
+    first, *others = (model.clone().set_params(random_state=seed).fit(y) for seed in range(4))
+    for other in others:
+        assert_allclose(other.params_, first.params_, atol=1e-3)
 
 
 def test_the_outlier_component_comes_last_and_points_at_the_outliers():
@@ -126,7 +258,9 @@ def test_a_markov_gmtd_finds_that_components_last():
     )
     y = simulate(process, 3000, np.random.default_rng(0))
     hidden, plain = (GMTDForecaster(full_ar=False, markov=flag).fit(y) for flag in (True, False))
-    assert_allclose(hidden.process_.transition, process.transition, atol=0.04)
+    errors = hidden.std_errors_.filter(like="transition")
+    assert (abs(hidden.params_[errors.index] - process.transition.ravel()) < 4 * errors).all()
+    assert errors.max() < 0.05
     assert hidden.bic_ < plain.bic_ - 100
 
 
