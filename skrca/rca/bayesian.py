@@ -17,12 +17,10 @@ from skrca.rca.mixing import measure_mixing
 from skrca.rca.priors import check_priors, complete_priors
 from skrca.rca.roots import persistence, to_partials
 from skrca.rca.sampler import Sampler
-from skrca.rca.thinning import representatives
+from skrca.rca.thinning import n_needed, representatives
 
 #: Chains have mixed if R-hat is below the first and the effective sample size above the second.
 MAX_R_HAT, MIN_ESS = 1.01, 400
-#: The draws that forecasts average over.
-N_MEMBERS = 100
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,7 +131,7 @@ class BayesianRCA(Family):
         """A few of the draws, weighted so as to stand for them all."""
         draws, design = _posterior(estimate).draws, self.layout.design(data)
         draws = draws.reshape(len(draws), -1).T
-        chosen, weights = representatives(draws, N_MEMBERS)
+        chosen, weights = representatives(draws, n_needed(estimate.n_obs))
         return [
             Member.conditional(
                 self._model.process(draw, design)._dynamics(), self.layout, data, weight

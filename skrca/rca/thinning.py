@@ -1,8 +1,17 @@
-"""A few draws that stand for a whole sample, so that forecasts need not visit every one."""
+"""A few draws that stand for a whole sample, so that forecasts need not visit every one.
+
+A saved model holds all its draws and chooses again when loaded, so a change here changes its
+forecasts.
+"""
 
 import numpy as np
 
 from skrca.base.arrays import Floats, Ints
+
+
+def n_needed(n_obs: int) -> int:
+    """How many draws to keep. Few observations leave a wide posterior, which takes more."""
+    return min(max(8_000 // n_obs, 100), 500)
 
 
 def representatives(draws: Floats, count: int) -> tuple[Ints, Floats]:

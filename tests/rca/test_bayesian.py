@@ -58,6 +58,10 @@ def test_a_long_series_gives_the_likelihoods_answer():
     assert_allclose(fit.std_errors_, peak.std_errors_, rtol=0.25)
 
 
+def assert_within_error(found, draws):
+    assert found == pytest.approx(draws.mean(), abs=4 * az.mcse(draws.reshape(4, -1)).item())
+
+
 def test_forecasts_average_over_the_posterior():
     """They use a few of the draws, which must be within the Monte Carlo error of them all."""
     y = short_series(20)
@@ -68,14 +72,16 @@ def test_forecasts_average_over_the_posterior():
     for step in 1, 2, 3:
         variance = noise_var + coef**2 * variance + coef_var * (variance + mean**2)
         mean = intercept + coef * mean
-        found = fit.predict([step]).iloc[0], fit.predict_var([step]).iloc[0, 0]
-        for own, draws in zip(found, [mean, variance + (mean - mean.mean()) ** 2], strict=True):
-            assert own == pytest.approx(draws.mean(), abs=4 * az.mcse(draws.reshape(4, -1)).item())
+        assert_within_error(fit.predict([step]).iloc[0], mean)
+        assert_within_error(
+            fit.predict_var([step]).iloc[0, 0], variance + (mean - mean.mean()) ** 2
+        )
 
     quantiles = fit.predict_quantiles(1, alpha=[0.05, 0.5, 0.95]).to_numpy()
     sds = np.sqrt(noise_var + coef_var * last**2)
-    below = norm.cdf(quantiles.T, intercept + coef * last, sds).mean(axis=1)
-    assert_allclose(below, [0.05, 0.5, 0.95], atol=0.005)
+    below = norm.cdf(quantiles.T, intercept + coef * last, sds)
+    for level, draws in zip([0.05, 0.5, 0.95], below, strict=True):
+        assert_within_error(level, draws)
 
 
 def test_update_carries_the_errors_of_every_draw():
