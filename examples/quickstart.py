@@ -55,7 +55,11 @@ models = {
     "GMTD": (GMTDForecaster(random_walk=True), None),
     "ARIMA (sktime)": (ARIMA(order=(1, 0, 1), suppress_warnings=True), None),
 }
-scores = {"MAE": MeanAbsoluteError(), "CRPS": CRPS(), "90% coverage": EmpiricalCoverage(coverage=0.9)}
+scores = {
+    "MAE": MeanAbsoluteError(),
+    "CRPS": CRPS(),
+    "90% coverage": EmpiricalCoverage(coverage=0.9),
+}
 folds, rows = next_days("2018", 5), {}
 for name, (model, exog) in tqdm(models.items(), desc="Cross-validating"):
     result = evaluate(model, folds, y, exog, scoring=list(scores.values()), error_score="raise")

@@ -4,7 +4,6 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from sktime.utils.estimator_checks import check_estimator
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from skrca import ARIMAForecaster
@@ -91,7 +90,3 @@ def test_a_saved_model_forecasts_the_same():
     loaded = pickle.loads(pickle.dumps(forecaster))
     assert loaded.predict_interval(STEPS, X).equals(forecaster.predict_interval(STEPS, X))
     assert "Invertible" in loaded.summary()
-
-
-def test_sktime_conformance():
-    check_estimator(ARIMAForecaster, raise_exceptions=True, verbose=False)

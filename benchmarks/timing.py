@@ -1,0 +1,32 @@
+"""Timing two pieces of work side by side."""
+
+import time
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+#: Every timed fit is followed by a forecast of these steps.
+STEPS = list(range(1, 13))
+
+
+class Comparison(NamedTuple):
+    """Seconds on each side, and how the likelihoods compare."""
+
+    ours: float
+    theirs: float
+    #: The least by which our log-likelihood exceeds the other side's.
+    loglik_margin: float
+
+    @property
+    def ratio(self) -> float:
+        """How many times faster our side is."""
+        return self.theirs / self.ours
+
+
+def best_time(work: Callable[[], Any], repeats: int = 7) -> tuple[float, Any]:
+    """The shortest of some runs after a first that warms up, and that first run's result."""
+    result, times = work(), []
+    for _ in range(repeats):
+        started = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - started)
+    return min(times), result
