@@ -15,6 +15,9 @@ from skrca.base.inputs import read_table
 from skrca.base.progress import progress
 from skrca.rca.estimation import RCA
 
+#: How far beyond the data a resampled series may grow. Its fit takes fourth powers.
+_MOST_GROWTH = 1e70
+
 
 class RandomnessResult(NamedTuple):
     """Twice the log-likelihood that random coefficients gain, and its p-value."""
@@ -123,6 +126,7 @@ class _Null:
         if not plain.fit_intercept:
             self._shocks -= self._shocks.mean()
         seen = np.flatnonzero(~self._missing)
+        self._limit = _MOST_GROWTH * float(np.abs(values[seen]).max())
         self._start = np.interp(np.arange(layout.order), seen, values[seen])
         polynomial = np.r_[1.0, -layout.spread(coef)]
         state = lfiltic([1.0], polynomial, self._start[::-1])
@@ -131,4 +135,10 @@ class _Null:
     def resample(self, rng: np.random.Generator) -> Floats:
         """A series with the same start and the same gaps."""
         shocks = rng.choice(self._shocks, self._missing.size - self._start.size)
-        return np.where(self._missing, np.nan, np.r_[self._start, self._recur(shocks)[0]])
+        series = np.r_[self._start, self._recur(shocks)[0]]
+        if not (np.abs(series) < self._limit).all():
+            raise ValueError(
+                "The plain autoregression fitted to y is so explosive that series drawn from it "
+                "overflow. Look for an outlier near the end of y, or take its logarithm."
+            )
+        return np.where(self._missing, np.nan, series)

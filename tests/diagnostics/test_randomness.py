@@ -84,12 +84,14 @@ def test_a_series_without_noise_gives_no_evidence(y):
     assert random_coefficient_test(y) == (0.0, 1.0)
 
 
-def test_an_explosive_null_does_not_overflow():
+def test_a_null_that_overflows_is_refused_and_one_that_only_grows_is_not():
     """The last two values make the plain fit's coefficient far more than 1."""
     y = oracle.simulate(RCAProcess([0.5], [[0.0]], 1.0), 500)
+    growing = oracle.simulate(RCAProcess([1.03], [[0.001]], 1.0), 500)
+    assert random_coefficient_test(growing, n_bootstrap=19).p_value == 0.05
     y[-2:] = 30, 1e5
-    result = random_coefficient_test(y, n_bootstrap=19)
-    assert np.isfinite(result).all()
+    with pytest.raises(ValueError, match="explosive"):
+        random_coefficient_test(y, n_bootstrap=19)
 
 
 @pytest.mark.parametrize(
