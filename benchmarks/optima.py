@@ -4,9 +4,10 @@ Each case is fitted with the defaults, and with 200 starts from another seed. Ma
 also fitted by statsmodels with its defaults.
 """
 
+import argparse
 import warnings
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -17,6 +18,7 @@ from tqdm import tqdm
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster, SwitchingARProcess
 
+MARGIN = 0.01
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
 MODELS = [
     MarkovARForecaster(center=False),
@@ -33,14 +35,20 @@ MODELS = [
 ]
 
 
-def simulated_series(rng: np.random.Generator, model: Any) -> pd.Series:
+class Case(NamedTuple):
+    """A model, a series, and the process behind the series if it was simulated."""
+
+    model: Any
+    y: pd.Series
+    truth: SwitchingARProcess | None = None
+
+
+def simulated_case(rng: np.random.Generator, model: Any) -> Case:
     """A series from a random, stationary process that is much like the model."""
     settings = model.get_params()
     markov = settings.get("markov", isinstance(model, MarkovARForecaster))
-    size, order = (
-        settings.get("n_regimes", 3 if isinstance(model, GMTDForecaster) else 2),
-        settings.get("order", 1),
-    )
+    size = settings.get("n_regimes", 3 if isinstance(model, GMTDForecaster) else 2)
+    order = settings.get("order", 1)
     while True:
         stay, shares = rng.uniform(0.7, 0.97), rng.dirichlet(np.full(size, 5))
         coef = rng.uniform(-0.9, 0.9, (size, order))
@@ -54,7 +62,8 @@ def simulated_series(rng: np.random.Generator, model: Any) -> pd.Series:
             intercept=rng.normal(0, 1.2, size) * settings.get("switching_intercept", False),
         )
         if process.is_stationary():
-            return pd.Series(process.simulate(int(rng.choice([150, 300, 1000, 3000])), rng))
+            n = int(rng.choice([150, 300, 1000, 3000]))
+            return Case(model, pd.Series(process.simulate(n, rng)), process)
 
 
 def real_series(rng: np.random.Generator) -> list[pd.Series]:
@@ -80,58 +89,86 @@ def real_series(rng: np.random.Generator) -> list[pd.Series]:
     ]
 
 
-def cases(seed: int) -> Iterator[tuple[str, Any, pd.Series]]:
+def cases(seed: int) -> Iterator[Case]:
     """Ten simulated series for each model, and two models for each real series."""
     rng = np.random.default_rng(seed)
     for model in MODELS * 10:
-        yield "simulated", model, simulated_series(rng, model)
+        yield simulated_case(rng, model)
     for y in real_series(rng):
         for at in rng.choice(len(MODELS), 2, replace=False):
-            yield "real", MODELS[at], y
+            yield Case(MODELS[at], y)
 
 
-def statsmodels_loglik(model: Any, y: pd.Series) -> float:
-    """The peer's log-likelihood; NaN if it has no such model, fails or is degenerate."""
-    if not isinstance(model, MarkovARForecaster):
-        return np.nan
+def statsmodels_model(model: Any, y: pd.Series) -> Any:
+    """The peer with the same likelihood as a Markov model."""
     order, shared = model.order, {"switching_variance": model.switching_variance}
     if model.form == "mean":
-        peer = sm.tsa.MarkovAutoregression(y, model.n_regimes, order, switching_ar=False, **shared)
-    else:
-        lags = np.column_stack([y.shift(lag)[order:] for lag in range(1, order + 1)])
-        peer = sm.tsa.MarkovRegression(
-            y[order:].to_numpy(),
-            model.n_regimes,
-            trend="c" if model.switching_intercept else "n",
-            exog=lags,
-            switching_exog=model.switching_coef,
-            **shared,
-        )
+        return sm.tsa.MarkovAutoregression(y, model.n_regimes, order, switching_ar=False, **shared)
+    return sm.tsa.MarkovRegression(
+        y[order:].to_numpy(),
+        model.n_regimes,
+        trend="c" if model.switching_intercept else "n",
+        exog=np.column_stack([y.shift(lag)[order:] for lag in range(1, order + 1)]),
+        switching_exog=model.switching_coef,
+        **shared,
+    )
+
+
+def against_statsmodels(fitted: Any, case: Case) -> dict[str, float]:
+    """The peer's lead in log-likelihood; nothing if it fails or a variance of its collapses.
+
+    Where it leads, also its narrowest regime, and its lead on fresh data from the true process.
+    """
+    peer = statsmodels_model(case.model, case.y)
     try:
         fit = peer.fit()
     except (np.linalg.LinAlgError, RuntimeError):
-        return np.nan
+        return {}
     variances = np.asarray(fit.params)[peer.parameters["variance"]]
-    return fit.llf if variances.min() > 1e-3 * variances.max() else np.nan
+    if not variances.min() > 1e-3 * variances.max():
+        return {}
+    found = {"statsmodels": fit.llf - fitted.loglik_}
+    if found["statsmodels"] > MARGIN:
+        rows = np.asarray(fit.smoothed_marginal_probabilities).sum(axis=0)
+        found["narrowest sd / widest"] = np.sqrt(variances.min() / variances.max())
+        found["its rows"] = rows[variances.argmin()]
+        if case.truth is not None:
+            fresh = pd.Series(case.truth.simulate(10_000, 0))
+            theirs = statsmodels_model(case.model, fresh).loglike(fit.params)
+            found["lead on 10,000 fresh rows"] = theirs - fitted.process_.loglik(fresh)
+    return found
+
+
+def compare(case: Case) -> dict[str, Any]:
+    """Each rival's log-likelihood less that of the default fit."""
+    usual = case.model.clone().fit(case.y)
+    thorough = case.model.clone().set_params(n_init=200, random_state=1).fit(case.y)
+    return {
+        "series": "real" if case.truth is None else "simulated",
+        "rows": len(case.y),
+        "200 starts": thorough.loglik_ - usual.loglik_,
+        "statsmodels": np.nan,
+        **(against_statsmodels(usual, case) if isinstance(usual, MarkovARForecaster) else {}),
+    }
 
 
 def main() -> None:
-    """Print the share of cases in which the default is as good as each rival."""
-    rows = []
-    for kind, model, y in tqdm(list(cases(seed=2026))):
-        usual = model.clone().fit(y).loglik_
-        thorough = model.clone().set_params(n_init=200, random_state=1).fit(y).loglik_
-        rows.append((kind, thorough - usual, statsmodels_loglik(model, y) - usual))
-    table = pd.DataFrame(rows, columns=["series", "200 starts", "statsmodels"])
+    """Print the share of cases in which the default is as good as each rival, and the others."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--seed", type=int, default=2026, help="draws the cases")
+    chosen = list(cases(parser.parse_args().seed))
+    with warnings.catch_warnings(action="ignore"):  # of floors, empty regimes, the peer's limits
+        table = pd.DataFrame(compare(case) for case in tqdm(chosen, leave=False, disable=None))
     for kind, part in [*table.groupby("series"), ("all", table)]:
-        peer = part["statsmodels"].dropna()
+        peer, as_good = part["statsmodels"].dropna(), (part["200 starts"] <= MARGIN).sum()
         print(
-            f"{kind:>9}: within 0.01 of 200 starts on {(part['200 starts'] <= 0.01).mean():.1%} of "
-            f"{len(part)}; against statsmodels on {len(peer)}, below on {(peer > 0.01).sum()} and "
-            f"above on {(peer < -0.01).sum()}"
+            f"{kind:>9}: within {MARGIN} of 200 starts on {as_good} of {len(part)} "
+            f"({as_good / len(part):.1%}); against statsmodels on {len(peer)}, below on "
+            f"{(peer > MARGIN).sum()} and above on {(peer < -MARGIN).sum()}"
         )
+    behind = table[(table[["200 starts", "statsmodels"]] > MARGIN).any(axis=1)]
+    print(f"\nWhere a rival leads:\n{behind.round(2).to_string(na_rep='')}")
 
 
 if __name__ == "__main__":
-    with warnings.catch_warnings(action="ignore"):
-        main()
+    main()

@@ -52,6 +52,15 @@ def test_likelihood_errors_and_probabilities_equal_statsmodels(process, settings
         assert_allclose(fitted.regime_probabilities(kind)[order:], expected, atol=1e-9)
 
 
+@pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
+@pytest.mark.parametrize("process", [GUYTON, THREE, HAMILTON])
+def test_the_default_search_climbs_as_high_as_statsmodels_and_as_200_starts(process):
+    y = simulate(process, 400, np.random.default_rng(0))
+    usual, thorough = (MarkovARForecaster(n_init=n, **EVERYTHING).fit(y) for n in (None, 200))
+    peer = MarkovRegression(y[1:], 2, exog=y[:-1], switching_variance=True).fit(cov_type="none")
+    assert usual.loglik_ > max(peer.llf, thorough.loglik_) - 0.01
+
+
 @pytest.mark.filterwarnings("ignore:Unknown pytest.mark.smoke")  # the data is in a test module
 def test_hamiltons_gnp_model():
     from statsmodels.tsa.regime_switching.tests.test_markov_autoregression import rgnp
