@@ -42,6 +42,7 @@ class Likelihood:
     @classmethod
     def of(cls, constraints: Constraints, design: Design, resolution: float | None) -> "Likelihood":
         """Scale a design and lay out the kernels' arrays."""
+        design = _without_empty_ends(design)
         depth = 1 + (max(constraints.lags, default=0) if constraints.mean_form else 0)
         histories, successors = enumerate_states(constraints.n_regimes, depth)
         (n_regimes, width), n_states = constraints.free.shape, len(histories)
@@ -217,6 +218,27 @@ class Likelihood:
         remainder = 1 - table[:, lags].sum(axis=1)
         remainder[np.abs(remainder) < 1e-15] = 0.0
         return self.origin * remainder - table[:, lags.stop :] @ self.origins[lags.stop :]
+
+
+def _without_empty_ends(design: Design) -> Design:
+    """Drop the steps before the first term and after the last.
+
+    They add nothing to the likelihood of a stationary chain, but would shift the starts.
+    """
+    rows, seen = span(design.complete), span(~np.isnan(design.series))
+    return replace(
+        design,
+        target=design.target[rows],
+        lags=design.lags[:, rows],
+        exog=design.exog[:, rows],
+        complete=design.complete[rows],
+        series=design.series[seen],
+    )
+
+
+def span(present: Bools) -> slice:
+    """From the first true entry to the last."""
+    return slice(int(present.argmax()), present.size - int(present[::-1].argmax()))
 
 
 def _centred_rows(constraints: Constraints, design: Design) -> tuple[Rows, float, Floats]:

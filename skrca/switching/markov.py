@@ -12,6 +12,7 @@ from skrca.base.family import Estimate, Note
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.estimation import Switching, check_shared
+from skrca.switching.likelihood import span
 from skrca.switching.linear import linear_forecasts
 from skrca.switching.moments import Moments
 from skrca.switching.process import check_states
@@ -137,7 +138,7 @@ class MarkovAR(Switching):
 
     def _moments(self, design: Design, center: float) -> Moments:
         series = design.series[-design.target.size - 1 :] - center
-        return Moments(series, self.switch_prob, self.moment_terms)
+        return Moments(series[span(~np.isnan(series))], self.switch_prob, self.moment_terms)
 
     def _match(self, design: Design) -> tuple[Estimate, list[Note]]:
         likelihood, design = self._likelihood(design)

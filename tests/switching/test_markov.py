@@ -141,6 +141,14 @@ def test_centring_is_subtracting_the_mean():
     assert_allclose(centred.predict([1, 9]), by_hand.predict([1, 9]) + y.mean(), atol=1e-5)
 
 
+@pytest.mark.parametrize("settings", [{"n_init": 2}, {"method": "moments", "switch_prob": 0.1}])
+def test_missing_ends_change_no_estimate(settings):
+    y = pd.Series(simulate(GUYTON, 300, np.random.default_rng(0)))
+    plain, padded = (MarkovARForecaster(**settings).fit(v) for v in (y, y.reindex(range(-7, 305))))
+    assert_allclose(padded.params_, plain.params_, rtol=1e-12)
+    assert_allclose(padded.std_errors_, plain.std_errors_, rtol=1e-8)
+
+
 def test_a_given_switch_probability_is_held():
     fitted = MarkovARForecaster(n_regimes=3, switch_prob=0.2, **EVERYTHING).fit(
         THREE.simulate(500, 0)
