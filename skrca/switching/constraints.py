@@ -96,6 +96,12 @@ class Constraints:
         n_variances = 1 if self.shared_variance else self.n_regimes
         return int(self.leading.sum()) + n_variances + n_probabilities + self.counts_center
 
+    @property
+    def n_own_params(self) -> Ints:
+        """How many rest on each regime's rows alone: coefficients, variance and transitions."""
+        n_transitions = (self.n_regimes - 1) * (self.markov and self.transition is None)
+        return (self.free & ~self.shared).sum(axis=1) + (not self.shared_variance) + n_transitions
+
     def usual_order(self, parameters: Parameters) -> Ints:
         """Regimes of one form go by variance, then free intercept, then coefficients."""
         keys = np.column_stack([parameters.noise_var, np.where(self.free, parameters.table, 0)])

@@ -122,8 +122,7 @@ class Switching(LagFamily):
     def _empty_notes(self, likelihood: Likelihood) -> list[Note]:
         """A warning for each regime that adds nothing, at the point last evaluated."""
         constraints, rows = likelihood.constraints, likelihood.occupancy()
-        n_own = (constraints.free & ~constraints.shared).sum(axis=1)
-        empty = np.flatnonzero(rows < n_own + (not constraints.shared_variance) + 0.5)
+        empty = np.flatnonzero(rows < constraints.n_own_params + 0.5)
         reasons = {int(k): f"it holds {rows[k]:.2g} of the observations" for k in empty}
         for k, twin in likelihood.twins():
             reasons.setdefault(k, f"it only repeats {self.noun} {twin}")
