@@ -53,7 +53,7 @@ def random_coefficient_test(
         An integer p means lags 1 to p; a sequence lists the lags.
     fit_intercept : bool, default True
     method : {"bootstrap", "asymptotic"}, default "bootstrap"
-        "bootstrap" rebuilds the series from the plain fit's resampled residuals, and assumes no
+        "bootstrap" rebuilds the series from the plain fit's shuffled residuals, and assumes no
         distribution. "asymptotic" takes half the tail of chi-squared with one degree of freedom,
         as the null is on a boundary. It needs a single lag, and rejects far too often if the
         noise has heavy tails.
@@ -118,7 +118,8 @@ class _Null:
         from scipy.signal import lfilter, lfiltic  # slow to import, and seldom needed
 
         layout, self._missing = plain.layout, np.isnan(values)
-        design = layout.design(Data.of(values)).compact()
+        design = layout.design(Data.of(values))
+        self._complete, design = design.complete, design.compact()
         params = plain.fit_independent(design).params
         coef = params[plain.fit_intercept : -1]
         #: The intercept plus each residual, centred so that the intercept is all of their mean.
@@ -134,7 +135,10 @@ class _Null:
 
     def resample(self, rng: np.random.Generator) -> Floats:
         """A series with the same start and the same gaps."""
-        shocks = rng.choice(self._shocks, self._missing.size - self._start.size)
+        shocks = rng.choice(self._shocks, self._complete.size)
+        # Drawn with replacement, the largest residual would be absent from a third of the series,
+        # and under heavy tails the test would reject too often.
+        shocks[self._complete] = rng.permutation(self._shocks)
         series = np.r_[self._start, self._recur(shocks)[0]]
         if not (np.abs(series) < self._limit).all():
             raise ValueError(
