@@ -201,7 +201,7 @@ def main() -> None:
     studies = {study.__name__: study for study in (soi, methods, errors, rcdr, bayes, randomness)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; by default all")
-    parser.add_argument("--runs", type=int, default=200, help="scales the number of series")
+    parser.add_argument("--runs", type=int, default=50, help="scales the number of series")
     options = parser.parse_args()
     if not set(options.studies) <= set(studies) or options.runs < 4:
         parser.error(f"the studies are {', '.join(studies)}, and --runs is at least 4")
