@@ -52,6 +52,13 @@ def autocovariances(coef: Floats, switch_prob: Any, n_lags: int, terms: int | No
     return np.array(covariances)
 
 
+def _plain_autoregression(sample: Floats) -> Solution:
+    """The AR(1) with a sample's variance and first autocorrelation, as two equal regimes."""
+    coef = float(np.clip(sample[1] / sample[0], -1, 1))
+    misfit = np.linalg.norm(coef ** np.arange(sample.size) - sample / sample[0])
+    return Solution(np.full(2, coef), sample[0] * (1 - coef**2), 0.5, float(misfit))
+
+
 @dataclass(frozen=True, eq=False)
 class Moments:
     """The moment equations of a series whose mean is taken to be zero."""
@@ -64,8 +71,9 @@ class Moments:
         """Solve the equations. Of several solutions, the one with the closest coefficients.
 
         Where there is none, the very nearest model often has an explosive regime and next to no
-        noise, or alternates at every step. So the choice is among coefficients from -1 to 1, and
-        a switch probability above 1/2 must be nearer by more than sampling error.
+        noise, or alternates at every step. So the choice is among coefficients from -1 to 1. An
+        unknown switch probability leaves many models about as near: of those within sampling
+        error, equal coefficients come first, and then regimes that last.
         """
         sample = self._products().mean(axis=1)
         if sample[0] == 0:
@@ -75,11 +83,11 @@ class Moments:
             return nearest
         if np.abs(nearest.coef).max() > 1:
             nearest = self._nearest_stable(sample, most_switching=1.0)
-        if self.switch_prob is None and nearest.switch_prob > 0.5:
-            lasting = self._nearest_stable(sample, most_switching=0.5)
-            if lasting.misfit < nearest.misfit + 1 / np.sqrt(self.series.size):
-                return lasting
-        return nearest
+        if self.switch_prob is not None:
+            return nearest
+        plainer = _plain_autoregression(sample), self._nearest_stable(sample, most_switching=0.5)
+        near_enough = nearest.misfit + 1 / np.sqrt(self.series.size)
+        return next((found for found in plainer if found.misfit < near_enough), nearest)
 
     def _nearest(self, sample: Floats) -> Solution:
         """Search outwards from equal coefficients, and stop at the first exact solution."""

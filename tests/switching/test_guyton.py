@@ -82,14 +82,24 @@ def test_autocorrelations_that_fade_too_slowly_for_any_chain_get_the_nearest(y):
 
 
 @pytest.mark.filterwarnings("ignore:In effect")
-def test_with_no_solution_lasting_regimes_are_preferred_within_sampling_error():
+def test_with_no_solution_alternation_must_be_nearer_by_more_than_sampling_error():
     covariances = symmetric(0.1, 0.9, 1.0).autocovariance(3) * [1, 1, 0.97, 1]
     found = []
     for n in 100, 100_000:
         with pytest.warns(BoundaryWarning, match="no exact solution"):
             fitted = MarkovARForecaster(method="moments").fit(series_with(covariances, n))
         found.append(fitted.process_.transition[0, 1])
-    assert found[0] < 0.5 < found[1]
+    assert found[0] <= 0.5 < found[1]
+
+
+@pytest.mark.filterwarnings("ignore:In effect")
+def test_with_no_solution_white_noise_is_not_read_as_opposite_regimes():
+    y = np.random.default_rng(0).normal(size=200)
+    with pytest.warns(BoundaryWarning, match="no exact solution"):
+        fitted = MarkovARForecaster(method="moments").fit(y)
+    coef = acf(y, nlags=1)[1]
+    assert_allclose(fitted.process_.coef, coef)
+    assert_allclose(fitted.process_.noise_var, y.var() * (1 - coef**2))
 
 
 @pytest.mark.filterwarnings("ignore:In effect")
