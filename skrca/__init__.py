@@ -1,10 +1,31 @@
 """Forecasting with random coefficients, regimes and mixtures, for sktime and scikit-learn."""
 
 from importlib import import_module
-from typing import Any
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from skrca import datasets, diagnostics, exceptions, metrics, plotting  # noqa: F401
+    from skrca.arima.forecaster import ARIMAForecaster as ARIMAForecaster
+    from skrca.arima.process import ARMAProcess as ARMAProcess
+    from skrca.auto.forecaster import AutoForecaster as AutoForecaster
+    from skrca.base.lag_matrix import make_lags as make_lags
+    from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
+    from skrca.rca.forecaster import RCAForecaster as RCAForecaster
+    from skrca.rca.forecaster import RCDRForecaster as RCDRForecaster
+    from skrca.rca.process import RCAProcess as RCAProcess
+    from skrca.rca.regressor import RCARegressor as RCARegressor
+    from skrca.rca.regressor import RCDRRegressor as RCDRRegressor
+    from skrca.switching.forecaster import GMTDForecaster as GMTDForecaster
+    from skrca.switching.forecaster import MarkovARForecaster as MarkovARForecaster
+    from skrca.switching.forecaster import MixtureARForecaster as MixtureARForecaster
+    from skrca.switching.process import SwitchingARProcess as SwitchingARProcess
+    from skrca.switching.regressor import GMTDRegressor as GMTDRegressor
+    from skrca.switching.regressor import MarkovARRegressor as MarkovARRegressor
+    from skrca.switching.regressor import MixtureARRegressor as MixtureARRegressor
 
 __version__ = "0.1.0"
 
+# Names load on first use, so that a worker that only runs kernels never imports sktime.
 _HOMES = {
     "ARIMAForecaster": "arima.forecaster",
     "ARMAProcess": "arima.process",
@@ -24,10 +45,17 @@ _HOMES = {
     "SwitchingARProcess": "switching.process",
     "make_lags": "base.lag_matrix",
 }
+_MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting"
 __all__ = list(_HOMES)
 
 
 def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return import_module(f"skrca.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'skrca' has no attribute {name!r}")
     return getattr(import_module(f"skrca.{_HOMES[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*_HOMES, *_MODULES, "__version__"]

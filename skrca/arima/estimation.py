@@ -28,6 +28,7 @@ from skrca.base.family import (
     dropped_term_notes,
     exact_fit_note,
 )
+from skrca.base.filtering import DIFFUSE
 from skrca.base.information import jacobian, std_errors
 from skrca.base.member import Member
 
@@ -172,6 +173,16 @@ class ARIMA(Family):
         work = make_work(sample.problem)
         return self._result(data, sample, work, *self._climb(sample, work, [self._angles(start)]))
 
+    def errors(self, data: Data, estimate: Estimate) -> Floats:
+        """The noise that a fit leaves at each term of its likelihood, and NaN elsewhere."""
+        [member] = self.members(estimate, data)
+        trace = member.trace(member.start(), data.values, data.exog)
+        inflation = trace.variances[:, 0] / member.dynamics.noise_var
+        errors = (data.values - trace.means[:, 0]) / np.sqrt(inflation)
+        errors[~trace.informative | (inflation > 1e-2 * DIFFUSE)] = np.nan
+        errors[: self.layout.first_row(data)] = np.nan
+        return errors
+
     def _sample(self, data: Data) -> Sample:
         settings = {"has_intercept": self.fit_intercept, "exact": self.method != "css"}
         return make_sample(data, self.layout, self.orders, **settings)
@@ -210,8 +221,7 @@ class ARIMA(Family):
             "noise_var",
         ]
         params = dict(zip(names, sample.in_user_terms(work.params).tolist(), strict=True))
-        ar, ma = self.orders.multiply(work.params)
-        process = ARMAProcess(ar, ma, params["noise_var"], params.get("intercept", 0.0))
+        process = arma_process(self.orders, params)
         loglik -= sample.n_obs * math.log(sample.unit)
         return Estimate(process, params, loglik, sample.n_obs, len(names), converged, n_iter)
 
@@ -256,6 +266,12 @@ class ARIMA(Family):
             return self._climb(sample, work, [np.zeros(0)])
         loglik = profile_loglik(points[winner], np.empty(self.orders.size), (problem, work))
         return loglik, converged, n_iter
+
+
+def arma_process(orders: Orders, params: dict[str, float]) -> ARMAProcess:
+    """The process that some named estimates stand for."""
+    ar, ma = orders.multiply(np.array([params[name] for name in orders.names()]))
+    return ARMAProcess(ar, ma, params["noise_var"], params.get("intercept", 0.0))
 
 
 def _check_orders(settings: Any) -> tuple[int, Orders]:

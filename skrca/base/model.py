@@ -88,6 +88,11 @@ class Model:
         mixtures = [Mixture(*trace[:3]) for trace in self.traces(origins, values, exog)]
         return pool(mixtures, [member.weight for member in self.members])
 
+    def in_sample(self, data: Data | None = None) -> Mixture:
+        """`one_step` along a whole series; by default, the training data."""
+        data = data or self.training
+        return self.one_step(self.start(), data.values, data.exog)
+
     def moments(self, origins: Origins, exog: Floats) -> Mixture:
         """Mixtures with the exact mean and variance of each of the next ``len(exog)`` values."""
         return self.one_step(origins, np.full(len(exog), np.nan), exog)
@@ -153,13 +158,13 @@ class Model:
         layout, n_rows = self.family.layout, data.values.size
         values = np.concatenate([data.values, np.full(len(future_exog), np.nan)])
         exog = np.vstack([data.exog, future_exog])
-        level_means = self.one_step(self.start(), values, exog).mean()
+        level_means = self.in_sample(Data(values, exog)).mean()
 
         plain = replace(self.family, layout=Layout(layout.lags, layout.exog_lags))  # type: ignore[type-var]
         training = replace(self.training, values=layout.difference(self.training.values))
         differenced = Model(plain, self.estimate, training)
         series = layout.difference(values)
-        moments = differenced.one_step(differenced.start(), series, exog)
+        moments = differenced.in_sample(Data(series, exog))
         means = moments.mean()
         shift = self.family.predict_points(
             self.estimate, series[:n_rows], means, moments.variance()

@@ -175,8 +175,7 @@ class Track:
     def _in_sample(self, horizon: Horizon) -> list[Mixture]:
         if not horizon.n_past:
             return []
-        whole = self.model.one_step(self.model.start(), self.data.values, self.data.exog)
-        return [whole.rows(horizon.steps[: horizon.n_past] - 1)]
+        return [self.model.in_sample(self.data).rows(horizon.steps[: horizon.n_past] - 1)]
 
     def to_plain(self) -> dict[str, Any]:
         """The track as plain data. The filter's state is not kept: it follows from the rest."""

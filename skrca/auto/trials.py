@@ -1,0 +1,130 @@
+"""Fitting candidates, and scoring every one of them on the same rows."""
+
+import math
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from skrca.auto.candidates import Candidate
+from skrca.base.arrays import Bools, Floats, Seed
+from skrca.base.design import Data
+from skrca.base.family import Estimate, Note
+from skrca.base.model import Model, tolerated_growth
+
+#: With fewer rows than this for each parameter, regimes and random coefficients fit only noise.
+_ROWS_PER_PARAMETER = 10
+
+
+@dataclass(frozen=True, eq=False)
+class Trial:
+    """What came of one candidate."""
+
+    candidate: Candidate
+    #: None if the fit failed. Its ``loglik`` and ``n_obs`` are those of the common rows.
+    estimate: Estimate | None = None
+    notes: list[Note] = field(default_factory=list)
+    #: The mean log density of the held-out rows, if there are any.
+    holdout: float = math.nan
+    #: Why it failed, or why it is passed over while there is another.
+    fault: str = ""
+
+    @property
+    def fit(self) -> Estimate:
+        """The estimate of a trial that has one."""
+        assert self.estimate is not None
+        return self.estimate
+
+
+#: Smaller is better.
+Criterion = Callable[[Trial], float]
+
+
+def ranked(trials: Iterable[Trial], criterion: Criterion) -> list[Trial]:
+    """Best first, and faulty ones last. Those that only rounding parts keep their order."""
+    return sorted(
+        trials, key=lambda t: (bool(t.fault), round(criterion(t), 3) if t.estimate else math.inf)
+    )
+
+
+@dataclass(eq=False)
+class Arena:
+    """A series, the rows that candidates are compared on, and the trials so far."""
+
+    data: Data
+    rows: Bools
+    #: Candidates are fitted to this many leading rows. Any later common rows are held out.
+    n_fitted: int
+    seed: Seed
+    #: Earlier fits to start from.
+    earlier: dict[Candidate, Estimate] = field(default_factory=dict)
+    trials: dict[Candidate, Trial] = field(default_factory=dict)
+
+    def run(self, candidate: Candidate) -> Trial:
+        """Fit and score a candidate, unless that has been done."""
+        if candidate not in self.trials:
+            try:
+                with np.errstate(over="ignore", invalid="ignore"):
+                    self.trials[candidate] = self._attempt(candidate)
+            except (ValueError, np.linalg.LinAlgError) as error:
+                self.trials[candidate] = Trial(candidate, fault=str(error))
+        return self.trials[candidate]
+
+    def best(self, candidates: Iterable[Candidate], criterion: Criterion) -> Trial:
+        """The best of some candidates."""
+        return ranked(map(self.run, candidates), criterion)[0]
+
+    def tried(self, family: str) -> list[Candidate]:
+        """A family's candidates so far."""
+        return [candidate for candidate in self.trials if candidate.family == family]
+
+    def walk(
+        self,
+        starts: Iterable[Candidate],
+        neighbours: Callable[[Candidate], Iterable[Candidate]],
+        criterion: Criterion,
+    ) -> Trial:
+        """From the best start, move to the best neighbour until none is better."""
+        here, there = None, self.best(starts, criterion)
+        while there is not here:
+            here = there
+            there = self.best([here.candidate, *neighbours(here.candidate)], criterion)
+        return there
+
+    def log_densities(self, candidate: Candidate, estimate: Estimate) -> Floats:
+        """A fit's one-step log density at each common row."""
+        model = Model(candidate.build(), estimate, self._fitted_data)
+        return model.in_sample(self.data).log_density(self.data.values)[self.rows]
+
+    @property
+    def _fitted_data(self) -> Data:
+        rows = slice(self.n_fitted)
+        return replace(self.data, values=self.data.values[rows], exog=self.data.exog[rows])
+
+    def _attempt(self, candidate: Candidate) -> Trial:
+        start, notes = self.earlier.get(candidate), list[Note]()
+        if candidate.family == "arima_switching":
+            linear = self.run(replace(candidate, family="arima"))
+            if linear.estimate is None:
+                return replace(linear, candidate=candidate)
+            start, notes = linear.estimate, linear.notes
+        estimate, own_notes = candidate.build(self.seed).estimate(self._fitted_data, start)
+        notes, densities = notes + own_notes, self.log_densities(candidate, estimate)
+        if not np.isfinite(densities).all():
+            return Trial(candidate, fault="Its one-step forecasts overflow.")
+        own, held_out = np.split(densities, [np.count_nonzero(self.rows[: self.n_fitted])])
+        estimate = replace(estimate, loglik=float(own.sum()), n_obs=own.size)
+        holdout = float(held_out.mean()) if held_out.size else math.nan
+        return Trial(candidate, estimate, notes, holdout, _fault(candidate, estimate, notes))
+
+
+def _fault(candidate: Candidate, estimate: Estimate, notes: list[Note]) -> str:
+    if estimate.process._growth_above_one() > tolerated_growth(estimate.n_obs):
+        return "It is explosive."
+    if not estimate.converged:
+        return "It did not converge."
+    if any(" is empty" in message for _, message in notes):
+        return "One of its regimes or components is empty."
+    if candidate.family != "arima" and estimate.n_obs < _ROWS_PER_PARAMETER * estimate.n_params:
+        return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."
+    return ""
