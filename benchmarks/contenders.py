@@ -16,7 +16,7 @@ AHEAD = 10
 
 
 def scores(crps: Any, log_score: Any, probability: Any) -> pd.Series:
-    """Means over the forecasts. ``probability`` is each one's distribution function at the truth."""
+    """Means over the forecasts. ``probability`` is the distribution function at the truth."""
     off_centre = 2 * np.abs(np.asarray(probability) - 0.5)
     means = [np.mean(part) for part in (crps, log_score, off_centre < 0.5, off_centre < 0.9)]
     return pd.Series(means, ["crps", "log score", "50%", "90%"])

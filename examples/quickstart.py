@@ -1,4 +1,4 @@
-"""Do skrca's models forecast the VIX better than ARIMA does?
+"""Whether skrca's models forecast the VIX better than ARIMA does.
 
 Two grid searches choose settings on 2017. Then sktime's ``evaluate`` scores next-day forecasts
 through 2018, refitting each time. The VIX is used as loaded, with its empty holiday rows.

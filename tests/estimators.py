@@ -9,13 +9,7 @@ import skrca
 
 
 def _table(**rows):
-    table = {}
-    for name, (kind, settings) in rows.items():
-        try:
-            table[name] = getattr(skrca, kind)(**settings)
-        except (ImportError, AttributeError, TypeError):
-            continue
-    return table
+    return {name: getattr(skrca, kind)(**settings) for name, (kind, settings) in rows.items()}
 
 
 _PATHS = {"n_paths": 400}
@@ -29,7 +23,7 @@ FORECASTERS = _table(
     gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
-    auto=("AutoForecaster", _PATHS),
+    auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
 )
 
 #: Settings that take another path through estimation or filtering.

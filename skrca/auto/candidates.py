@@ -18,7 +18,7 @@ from skrca.switching.search import Search
 FAMILIES = ("arima", "rca", "markov", "gmtd", "arima_switching")
 
 #: Fewer starts than a lone fit takes: an optimum that is hard to find seldom forecasts better.
-_ARIMA_STARTS, _SWITCHING_STARTS = 2, 4
+_ARIMA_STARTS, _MARKOV_STARTS, _GMTD_STARTS = 2, 4, 8
 #: Nor does one that takes long to reach.
 _ARIMA_STEPS, _SWITCHING_STEPS = 80, 300
 _TOL = 1e-6
@@ -46,7 +46,8 @@ class Candidate(Saved, saved_as="candidate"):
 
     def build(self, seed: Seed = 0) -> Family:
         """The settings that estimate it."""
-        layout, search = self.layout, Search(_SWITCHING_STARTS, _SWITCHING_STEPS, _TOL, seed)
+        layout, n_starts = self.layout, _GMTD_STARTS if self.family == "gmtd" else _MARKOV_STARTS
+        search = Search(n_starts, _SWITCHING_STEPS, _TOL, seed)
         match self.family:
             case "rca":
                 return RCA(layout, fit_intercept=bool(self["fit_intercept"]))

@@ -38,7 +38,8 @@ def describe_findings(
 def _meaning(leader: Candidate) -> str:
     if leader.family != "markov":
         return _MEANINGS[leader.family]
-    traits = " and ".join(word for flag, word in _SWITCHES.items() if leader[flag])
+    *others, last = (word for flag, word in _SWITCHES.items() if leader[flag])
+    traits = f"{', '.join(others)} and {last}" if others else last
     return f"the series switches between {leader['n_regimes']} regimes that differ in {traits}"
 
 
@@ -46,6 +47,6 @@ def _differences(leader: Candidate) -> str:
     layout = leader.layout
     if leader["random_walk"]:
         return "It treats the series as a random walk."
-    taken = [f"{layout.d} ordinary"] * bool(layout.d) + [f"{layout.D} seasonal"] * bool(layout.D)
-    plural = "s" * (layout.d + layout.D > 1)
-    return f"It takes {' and '.join(taken) or 'no'} difference{plural}."
+    kinds = ("ordinary", layout.d), ("seasonal", layout.D)
+    taken = [f"{n} {kind} difference{'s' * (n > 1)}" for kind, n in kinds if n]
+    return f"It takes {' and '.join(taken) or 'no differences'}."

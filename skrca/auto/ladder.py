@@ -9,6 +9,7 @@ volatility clusters, tails are heavy, and the top rungs lie beyond what the trai
 import itertools
 import math
 from dataclasses import astuple, dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
@@ -18,6 +19,7 @@ from skrca.base.arrays import Floats
 from skrca.base.compiled import LOG_2PI, exp_in_place, keep_compact, kernel
 from skrca.base.saving import Saved
 
+N_PARAMS = 5
 N_SWITCHES = 8
 RUNGS = np.arange(N_SWITCHES + 1)
 #: Each rung's long-run share of the time.
@@ -72,7 +74,7 @@ class Ladder(Saved, saved_as="ladder"):
 
     def on_bounds(self) -> list[bool]:
         """Which of the five parameters are at an end of their range."""
-        logs, odds = np.log(astuple(self)[:5]), np.array([self.persistence, self.burst_prob])
+        logs, odds = np.log(astuple(self)[:N_PARAMS]), np.array([self.persistence, self.burst_prob])
         logs[2:4] -= np.log1p(-odds)
         return [False, *(np.abs(logs[1:, None] - _BOUNDS[1:]).min(axis=1) < 1e-3)]
 
@@ -82,12 +84,18 @@ class Ladder(Saved, saved_as="ladder"):
         return flip**RUNGS * (1 - flip) ** (N_SWITCHES - RUNGS)
 
 
-def fit_ladder(errors: Floats, unit: float, floor_sd: float) -> tuple[Ladder, Floats, bool]:
-    """Fit errors of about the size ``unit``, in which NaN is a missing row.
+class LadderFit(NamedTuple):
+    """A fitted ladder."""
 
-    Returns the ladder, each row's expected precision given all the errors, and whether the
-    search converged.
-    """
+    ladder: Ladder
+    #: Each row's expected precision given all the errors, up to a factor.
+    precisions: Floats
+    loglik: float
+    converged: bool
+
+
+def fit_ladder(errors: Floats, unit: float, floor_sd: float) -> LadderFit:
+    """Fit errors of about the size ``unit``, in which NaN is a missing row."""
     squares, floor_var = (errors / unit) ** 2, (floor_sd / unit) ** 2
     precisions = np.empty(errors.size)
 
@@ -101,8 +109,10 @@ def fit_ladder(errors: Floats, unit: float, floor_sd: float) -> tuple[Ladder, Fl
     found = minimize(
         loss, _PRIOR_MEAN, jac=True, method="L-BFGS-B", bounds=_BOUNDS, options=options
     )
-    loss(found.x)
-    return _ladder(found.x, unit**2, floor_var), precisions, found.nit < options["maxiter"]
+    loglik, _ = loglik_and_gradient(_ladder(found.x, 1.0, floor_var), squares, precisions)
+    loglik -= np.count_nonzero(~np.isnan(errors)) * math.log(unit)
+    ladder = _ladder(found.x, unit**2, floor_var)
+    return LadderFit(ladder, precisions, loglik, found.nit < options["maxiter"])
 
 
 def loglik_and_gradient(
@@ -173,7 +183,9 @@ def _smooth(
     for t in range(n):
         for k in range(size):
             for burst in range(2):
-                densities[t, burst, k] *= 0.5 if math.isnan(squares[t]) else heights[burst, k]
+                densities[t, burst, k] *= heights[burst, k]
+                if math.isnan(squares[t]):  # only the chance of a burst is left
+                    densities[t, burst, k] /= math.sqrt(inverse_vars[burst, k])
             totals[t] += predicted[t, k] * (densities[t, 0, k] + densities[t, 1, k])
         loglik += math.log(totals[t])
         for k in range(size):

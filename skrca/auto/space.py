@@ -43,7 +43,7 @@ class Space:
         sp, hold_back = layouts[0].sp, layouts[0].hold_back
         n_lost = max(layout.n_differenced for layout in layouts)
         max_order = min(max_order, max(n_rows // 10, 1))
-        max_lag = max(max_order, sp + 1) if 8 * sp <= n_rows and sp <= _MAX_SEASON else max_order
+        max_lag = max(max_order, sp + 1) if 1 < sp <= min(_MAX_SEASON, n_rows // 8) else max_order
         if n_rows < _FEWEST_ROWS and "arima" in families:
             max_lag = 0
         if hold_back is not None:
@@ -94,7 +94,8 @@ class Space:
             "gmtd": ("full_ar", "outliers", "center"),
         }
         for flag in flags.get(here.family, ("fit_intercept",)):
-            yield here.with_options(**{flag: not here[flag]})
+            if not (flag == "center" and here["switching_intercept"]):  # that is the same model
+                yield here.with_options(**{flag: not here[flag]})
         if here.family.startswith("arima"):
             for names, step in itertools.product(("p", "q", "pq", "P", "Q"), (-1, 1)):
                 yield here.with_options(**{name: here[name] + step for name in names})

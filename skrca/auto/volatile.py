@@ -1,13 +1,12 @@
 """An ARIMA mean whose noise has a changing variance."""
 
-import math
 from dataclasses import asdict, dataclass, replace
 
 import numpy as np
 
 from skrca.arima.estimation import ARIMA, arma_process
 from skrca.arima.process import ARMAProcess
-from skrca.auto.ladder import SHARES, Ladder, fit_ladder
+from skrca.auto.ladder import N_PARAMS, SHARES, Ladder, fit_ladder
 from skrca.base.arrays import Floats
 from skrca.base.design import Data, Layout
 from skrca.base.dynamics import Dynamics
@@ -70,17 +69,14 @@ class VolatileARIMA(Family):
         errors = self.linear.errors(data, mean)
         unit = 1.48 * usual_size(errors, 10 * rounding) or rounding
         floor = floor_sd(series, None, noise_sd=unit, rounding=rounding)
-        ladder, precisions, converged = fit_ladder(errors, unit, floor)
+        variance = fit_ladder(errors, unit, floor)
         for _ in range(_ROUNDS):
-            mean = self.linear.reweighted(data, mean, precisions)
-            errors = self.linear.errors(data, mean)
-            ladder, precisions, converged = fit_ladder(errors, unit, floor)
-        params = mean.params | asdict(ladder)
-        del params["floor_var"]
-        process = self._process(params, ladder.floor_var)
-        loglik = math.nan  # the search scores every candidate on rows of its own choosing
-        converged &= mean.converged
-        return Estimate(process, params, loglik, mean.n_obs, len(params), converged, _ROUNDS), notes
+            mean = self.linear.reweighted(data, mean, variance.precisions)
+            variance = fit_ladder(self.linear.errors(data, mean), unit, floor)
+        params = mean.params | asdict(variance.ladder)
+        process = self._process(params, params.pop("floor_var"))
+        figures = variance.loglik, mean.n_obs, len(params), variance.converged and mean.converged
+        return Estimate(process, params, *figures, _ROUNDS), notes
 
     def members(self, estimate: Estimate, data: Data) -> list[Member]:
         """ARIMA's filter, in each regime."""
@@ -92,9 +88,12 @@ class VolatileARIMA(Family):
         """From the outer products of the rows' scores. A parameter on a bound has none."""
         ladder, names = _volatile(estimate).ladder, list(estimate.params)
         point = np.array(list(estimate.params.values()))
-        steps = 1e-6 * np.r_[np.nan_to_num(self._mean_errors(estimate, data)) * 100, point[-5:]]
-        steps[-5:] *= np.logical_not(ladder.on_bounds())
-        counted = ~np.isnan(self.linear.errors(data, self._mean(estimate)))
+        mean = replace(estimate, process=_volatile(estimate).arma)
+        # The standard errors under a constant variance give each coefficient's scale.
+        scales = self.linear.std_errors(self.linear.estimate(data, mean)[0], data)[:-1]
+        inside = np.logical_not(ladder.on_bounds())
+        steps = np.r_[1e-4 * np.nan_to_num(scales), 1e-6 * point[-N_PARAMS:] * inside]
+        counted = ~np.isnan(self.linear.errors(data, mean))
 
         def log_densities(at: Floats) -> Floats:
             params = dict(zip(names, at.tolist(), strict=True))
@@ -106,17 +105,8 @@ class VolatileARIMA(Family):
         scores = jacobian(log_densities, point, steps)[:, steps != 0]
         return std_errors(scores.T @ scores, np.eye(point.size)[:, steps != 0])
 
-    def _mean(self, estimate: Estimate) -> Estimate:
-        return replace(estimate, process=_volatile(estimate).arma)
-
-    def _mean_errors(self, estimate: Estimate, data: Data) -> Floats:
-        """Rough standard errors of the mean's parameters: those under a constant variance."""
-        return self.linear.std_errors(self.linear.estimate(data, self._mean(estimate))[0], data)[
-            :-1
-        ]
-
     def _process(self, params: dict[str, float], floor_var: float) -> VolatileARMAProcess:
-        ladder = Ladder(*list(params.values())[-5:], floor_var=floor_var)  # type: ignore[misc]
+        ladder = Ladder(*list(params.values())[-N_PARAMS:], floor_var=floor_var)  # type: ignore[misc]
         arma = arma_process(self.linear.orders, params | {"noise_var": ladder.mean_variance()})
         return VolatileARMAProcess(arma, ladder)
 

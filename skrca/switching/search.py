@@ -93,7 +93,7 @@ class Search:
         if they improve on it. If every start collapses, the search is run again with a floor that
         rules that out.
         """
-        n_starts = self.n_init or _usual_starts(likelihood)
+        n_starts = self.n_init or usual_starts(likelihood)
         n_varied, rng = n_starts // 4, make_generator(self.random_state)
         if likelihood.constraints.n_regimes == 1:
             n_starts, n_varied = 1, 0
@@ -164,7 +164,7 @@ def _advance(climbs: list[Climb], n_places: int, max_iter: int, tol: float) -> l
     return advanced
 
 
-def _usual_starts(likelihood: Likelihood) -> int:
+def usual_starts(likelihood: Likelihood) -> int:
     """More for larger models and for shorter series, which have more local optima."""
     wanted = 200 * (likelihood.constraints.n_params - 2) / math.sqrt(likelihood.n_obs)
     affordable = 1e6 / (likelihood.n_obs * likelihood.problem.states.initial.size)

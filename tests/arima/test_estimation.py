@@ -182,7 +182,10 @@ def test_whiteness_is_judged_at_about_one_percent():
 
 
 def test_a_refit_begins_at_the_earlier_estimates():
-    family, data = ARIMA(Layout(), Orders(2, 2)), Data.of(oracle.simulate(200, [0.5, -0.3], [0.4, 0.2]))
+    family, data = (
+        ARIMA(Layout(), Orders(2, 2)),
+        Data.of(oracle.simulate(200, [0.5, -0.3], [0.4, 0.2])),
+    )
     best, _ = family.estimate(data)
     hurried = replace(family, n_init=1, max_iter=1)
     assert hurried.estimate(data)[0].loglik < best.loglik - 1e-3
