@@ -16,7 +16,7 @@ from skrca.auto.space import Space
 from skrca.auto.trials import Arena, Criterion, Trial, ranked
 from skrca.base.arrays import Floats, Ints, Seed
 from skrca.base.checks import check_choice, check_integer, check_seed
-from skrca.base.design import Data, Layout, require_terms
+from skrca.base.design import Data, Layout, independent_terms, require_terms
 from skrca.base.family import Description, Estimate, Family, Note
 from skrca.base.member import Member
 
@@ -59,6 +59,7 @@ class Auto(Family):
 
     def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
         """Search afresh. The models in the pool of ``start`` begin from their fits there."""
+        data = _trimmed(data)
         usable = ~np.isnan(data.values + data.exog.sum(axis=1))
         n_usable, n_lost = int(usable.sum()), self.layout.hold_back or self.layout.n_differenced
         n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
@@ -98,7 +99,7 @@ class Auto(Family):
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """The leader's, as if it had been the only candidate."""
         candidate, fit, _ = as_selection(estimate).pool[0]
-        return candidate.build().std_errors(fit, data)
+        return candidate.build().std_errors(fit, _trimmed(data))
 
     def describe(self, estimate: Estimate) -> Description:
         """The findings in words, the pool, and what the leader's own family adds."""
@@ -112,11 +113,18 @@ class Auto(Family):
         return Description(own.facts | facts, own.columns, f"{findings} {own.remarks}".strip())
 
 
+def _trimmed(data: Data) -> Data:
+    """The rows from the first value on, with redundant columns zeroed so that all drop them."""
+    observed = ~np.isnan(data.values)
+    exog = np.where(independent_terms(data.exog[observed].T), data.exog, 0.0)
+    return replace(data, values=data.values[observed.argmax() :], exog=exog[observed.argmax() :])
+
+
 def _pool(arena: Arena, trials: list[Trial]) -> list[tuple[Trial, float]]:
     if len(trials) == 1:
         return [(trials[0], 1.0)]
-    densities = np.array([arena.log_densities(t.candidate, t.fit) for t in trials])
-    weights = pool_weights(densities, np.array([t.fit.n_params for t in trials], dtype=float))
+    forecasts = [arena.forecasts(trial.candidate, trial.fit) for trial in trials]
+    weights = pool_weights(forecasts, arena.values, np.array([t.fit.n_params for t in trials]))
     return [(trial, w) for trial, w in zip(trials, weights.tolist(), strict=True) if w > 0]
 
 

@@ -97,20 +97,20 @@ class LadderFit(NamedTuple):
 def fit_ladder(errors: Floats, unit: float, floor_sd: float) -> LadderFit:
     """Fit errors of about the size ``unit``, in which NaN is a missing row."""
     squares, floor_var = (errors / unit) ** 2, (floor_sd / unit) ** 2
-    precisions = np.empty(errors.size)
+    precisions, n_seen = np.empty(errors.size), np.count_nonzero(~np.isnan(errors))
 
     def loss(point: Floats) -> tuple[float, Floats]:
         loglik, gradient = loglik_and_gradient(_ladder(point, 1.0, floor_var), squares, precisions)
         pull = _PRIOR_PRECISION * (point - _PRIOR_MEAN)
         penalty = 0.5 * pull @ (point - _PRIOR_MEAN)
-        return (penalty - loglik) / errors.size, (pull - gradient) / errors.size
+        return (penalty - loglik) / n_seen, (pull - gradient) / n_seen
 
     options = {"ftol": 1e-11, "gtol": 1e-6, "maxiter": 200}
     found = minimize(
         loss, _PRIOR_MEAN, jac=True, method="L-BFGS-B", bounds=_BOUNDS, options=options
     )
     loglik, _ = loglik_and_gradient(_ladder(found.x, 1.0, floor_var), squares, precisions)
-    loglik -= np.count_nonzero(~np.isnan(errors)) * math.log(unit)
+    loglik -= n_seen * math.log(unit)
     ladder = _ladder(found.x, unit**2, floor_var)
     return LadderFit(ladder, precisions, loglik, found.nit < options["maxiter"])
 

@@ -10,6 +10,7 @@ from skrca.auto.candidates import Candidate
 from skrca.base.arrays import Bools, Floats, Seed
 from skrca.base.design import Data
 from skrca.base.family import Estimate, Note
+from skrca.base.mixture import Mixture
 from skrca.base.model import Model, tolerated_growth
 
 #: With fewer rows than this for each parameter, regimes and random coefficients fit only noise.
@@ -91,10 +92,15 @@ class Arena:
             there = self.best([here.candidate, *neighbours(here.candidate)], criterion)
         return there
 
-    def log_densities(self, candidate: Candidate, estimate: Estimate) -> Floats:
-        """A fit's one-step log density at each common row."""
+    def forecasts(self, candidate: Candidate, estimate: Estimate) -> Mixture:
+        """A fit's one-step forecasts of the common rows."""
         model = Model(candidate.build(), estimate, self._fitted_data)
-        return model.in_sample(self.data).log_density(self.data.values)[self.rows]
+        return model.in_sample(self.data).rows(self.rows)
+
+    @property
+    def values(self) -> Floats:
+        """The series at the common rows."""
+        return self.data.values[self.rows]
 
     @property
     def _fitted_data(self) -> Data:
@@ -109,7 +115,8 @@ class Arena:
                 return replace(linear, candidate=candidate)
             start, notes = linear.estimate, linear.notes
         estimate, own_notes = candidate.build(self.seed).estimate(self._fitted_data, start)
-        notes, densities = notes + own_notes, self.log_densities(candidate, estimate)
+        notes = notes + own_notes
+        densities = self.forecasts(candidate, estimate).log_density(self.values)
         if not np.isfinite(densities).all():
             return Trial(candidate, fault="Its one-step forecasts overflow.")
         own, held_out = np.split(densities, [np.count_nonzero(self.rows[: self.n_fitted])])

@@ -12,6 +12,7 @@ from skrca.base.compiled import LOG_2PI, bits_to_float, float_to_bits, kernel
 
 _SQRT_2 = math.sqrt(2)
 _SQRT_2PI = math.sqrt(2 * math.pi)
+_Parts = tuple[Floats, Floats, Floats]
 
 
 class Mixture(NamedTuple):
@@ -59,13 +60,17 @@ class Mixture(NamedTuple):
 
     def mean_spread(self) -> Floats:
         """The expected distance between two independent draws."""
-        return _mean_spread(*self._contiguous())
+        return self.mean_gap(self)
+
+    def mean_gap(self, other: "Mixture") -> Floats:
+        """The expected distance between a draw from this and an independent one from another."""
+        return _mean_gap(self._contiguous(), other._contiguous(), other is self)
 
     def crps(self, values: Floats) -> Floats:
         """The continuous ranked probability score of one value in each row."""
         return self.mean_distance(values) - 0.5 * self.mean_spread()
 
-    def _contiguous(self) -> tuple[Floats, Floats, Floats]:
+    def _contiguous(self) -> _Parts:
         weights, means, variances = (for_kernel(part) for part in self)
         return weights, means, variances
 
@@ -184,15 +189,24 @@ def _quantiles(
 
 
 @kernel
-def _mean_spread(weights: Floats, means: Floats, variances: Floats) -> Floats:
+def _mean_gap(first: _Parts, second: _Parts, same: bool) -> Floats:
+    """If the two are the ``same``, each pair of components is visited once."""
+    (weights, means, variances), (other_weights, other_means, other_variances) = first, second
     out = np.zeros(means.shape[0])
     for row in range(means.shape[0]):
         for i in range(means.shape[1]):
-            for j in range(i + 1 if weights[row, i] > 0 else 0):
-                sd = math.sqrt(variances[row, i] + variances[row, j])
-                score = (means[row, i] - means[row, j]) / sd
-                folded = (
-                    score * math.erf(score / _SQRT_2) + 2 * math.exp(-0.5 * score**2) / _SQRT_2PI
-                )
-                out[row] += (1 if i == j else 2) * weights[row, i] * weights[row, j] * sd * folded
+            n_partners = i + 1 if same else other_means.shape[1]
+            for j in range(n_partners if weights[row, i] > 0 else 0):
+                sd = math.sqrt(variances[row, i] + other_variances[row, j])
+                score = (means[row, i] - other_means[row, j]) / sd
+                weight = (2 if same and i != j else 1) * weights[row, i] * other_weights[row, j]
+                out[row] += weight * sd * _folded_mean(score)
     return out
+
+
+@kernel
+def _folded_mean(score: float) -> float:
+    """The expected magnitude of a normal with unit variance and the mean ``score``."""
+    if abs(score) < 1e-4:
+        return (2 + score**2) / _SQRT_2PI
+    return score * math.erf(score / _SQRT_2) + 2 * math.exp(-0.5 * score**2) / _SQRT_2PI
