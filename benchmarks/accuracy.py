@@ -17,6 +17,7 @@ from benchmarks.real_series import NINE, OTHER_FIELDS
 
 TRAINING_SHARE = 0.7
 N_ORIGINS = 100
+HORIZONS = "1 step", f"{AHEAD} steps"
 NAMES = "skrca", "GARCH-t", "AutoARIMA"
 
 
@@ -30,7 +31,7 @@ def contest(y: np.ndarray, sp: int) -> pd.DataFrame:
         NAMES, (ours, Garch(y, n_train, linear.differencing), linear), strict=True
     ):
         with warnings.catch_warnings(action="ignore"):
-            parts = {1: one.one_step(), AHEAD: one.many_steps(ends)}
+            parts = dict(zip(HORIZONS, (one.one_step(), one.many_steps(ends)), strict=True))
         rows[name] = pd.concat(parts | {"fit": pd.Series({"seconds": one.seconds})})
     return pd.DataFrame(rows).T.assign(leader=ours.model.leaderboard_["family"].iloc[0])
 
@@ -40,13 +41,13 @@ def real_series() -> None:
     contest(NINE["US inflation"].load(), 12)  # compile, so that fits are timed warm
     sources = tqdm((NINE | OTHER_FIELDS).items(), desc="Series")
     results = pd.concat({name: contest(source.load(), source.sp) for name, source in sources})
-    by_forecaster = results.unstack().loc[[*NINE, *OTHER_FIELDS]]
+    by_forecaster = results.unstack().sort_index(axis=1).loc[[*NINE, *OTHER_FIELDS]]
     columns = {}
-    for steps in (1, AHEAD):
+    for steps in HORIZONS:
         crps = by_forecaster[steps, "crps"]
         columns |= {f"{name}, {steps}": crps[name] / crps["AutoARIMA"] for name in NAMES[:2]}
     each = pd.DataFrame(columns).assign(leader=by_forecaster["leader", "", "skrca"])
-    print(f"CRPS relative to AutoARIMA, by steps ahead\n{each.round(3).to_string()}")
+    print(f"CRPS relative to AutoARIMA\n{each.round(3).to_string()}")
     for title, names in (("The nine", NINE), ("Other fields", OTHER_FIELDS), ("All", each.index)):
         means = _means(by_forecaster.loc[list(names)])
         print(f"\n{title}\n{means[list(NAMES)].round(3).to_string()}")
@@ -54,7 +55,7 @@ def real_series() -> None:
 
 def _means(table: pd.DataFrame) -> pd.DataFrame:
     rows = {}
-    for steps in (1, AHEAD):
+    for steps in HORIZONS:
         crps, log_score = table[steps, "crps"], table[steps, "log score"]
         ratios = crps.div(crps["AutoARIMA"], axis=0)
         rows[steps, "CRPS ratio, geometric mean"] = np.exp(np.log(ratios).mean())

@@ -49,7 +49,8 @@ class Ours(Contender):
     """skrca's AutoForecaster."""
 
     def fit(self, train: np.ndarray) -> None:  # noqa: D102
-        self.model = skrca.AutoForecaster(sp=self.sp).fit(pd.Series(train))
+        self.model = skrca.AutoForecaster(sp=self.sp).set_config(progress=False)
+        self.model.fit(pd.Series(train))
 
     def one_step(self) -> pd.Series:  # noqa: D102
         later = pd.Series(self.y)[self.n_train :]

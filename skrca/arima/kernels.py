@@ -4,7 +4,7 @@ The regression and the noise variance have closed forms, which leaves the ARMA c
 """
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
@@ -27,7 +27,8 @@ from skrca.base.optimize import maximise
 
 #: No fit's variance is more than this times its noise's, or the filter would keep too few digits.
 MAX_VARIANCE = 1e10
-_AR, _MA = np.arange(2)  # NumPy's integers, as a kernel is compiled anew for each literal
+#: NumPy's integers, as a kernel is compiled anew for each literal.
+_AR, _MA = cast("list[int]", np.arange(2))
 
 
 class Problem(NamedTuple):

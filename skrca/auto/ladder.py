@@ -92,9 +92,13 @@ class LadderFit(NamedTuple):
     precisions: Floats
     loglik: float
     converged: bool
+    #: Where the search ended, in its own coordinates.
+    point: Floats
 
 
-def fit_ladder(errors: Floats, unit: float, floor_sd: float) -> LadderFit:
+def fit_ladder(
+    errors: Floats, unit: float, floor_sd: float, start: Floats = _PRIOR_MEAN
+) -> LadderFit:
     """Fit errors of about the size ``unit``, in which NaN is a missing row."""
     squares, floor_var = (errors / unit) ** 2, (floor_sd / unit) ** 2
     precisions, n_seen = np.empty(errors.size), np.count_nonzero(~np.isnan(errors))
@@ -106,13 +110,11 @@ def fit_ladder(errors: Floats, unit: float, floor_sd: float) -> LadderFit:
         return (penalty - loglik) / n_seen, (pull - gradient) / n_seen
 
     options = {"ftol": 1e-11, "gtol": 1e-6, "maxiter": 200}
-    found = minimize(
-        loss, _PRIOR_MEAN, jac=True, method="L-BFGS-B", bounds=_BOUNDS, options=options
-    )
+    found = minimize(loss, start, jac=True, method="L-BFGS-B", bounds=_BOUNDS, options=options)
     loglik, _ = loglik_and_gradient(_ladder(found.x, 1.0, floor_var), squares, precisions)
     loglik -= n_seen * math.log(unit)
     ladder = _ladder(found.x, unit**2, floor_var)
-    return LadderFit(ladder, precisions, loglik, found.nit < options["maxiter"])
+    return LadderFit(ladder, precisions, loglik, found.nit < options["maxiter"], found.x)
 
 
 def loglik_and_gradient(

@@ -47,7 +47,10 @@ def nominate(
     families: tuple[str, ...],
     criteria: list[Criterion],
 ) -> list[Trial]:
-    """Each family's best trial by each criterion. The first criterion steers the slow families."""
+    """Each family's best trial by each criterion. The first criterion steers the slow families.
+
+    Random walks are nominated too: they steady a pool whose other trends rest on few rows.
+    """
     nominees: list[Trial] = []
     wanted = [name for name in FAMILIES if name in families]
     with progress(len(wanted), "Searching", unit="family") as advance:
@@ -58,6 +61,7 @@ def nominate(
                 nominees += linear
                 if any(kind is BoundaryWarning for kind, _ in linear[0].notes):
                     return linear[:1]  # it leaves no noise for the others to describe
+                nominees += [arena.run(c) for layout in layouts for c in space.walks(layout)]
             elif family == "arima_switching":
                 means = [*linear, arena.best(arena.tried("arima"), _frugal)]
                 hybrids = [replace(trial.candidate, family=family) for trial in means]

@@ -83,6 +83,12 @@ class Space:
                 found.append(found[1].with_options(random_walk=True))
         return [candidate for candidate in found if self._allows(candidate)]
 
+    def walks(self, layout: Layout) -> list[Candidate]:
+        """White noise in the differences of ``layout``, if it has any, with and without drift."""
+        plain = Candidate("arima", layout)
+        found = [plain, plain.with_options(fit_intercept=True)] if layout.n_differenced else []
+        return [candidate for candidate in found if self._allows(candidate)]
+
     def neighbours(self, candidate: Candidate) -> list[Candidate]:
         """The candidates that differ from this one in one respect."""
         return [other for other in self._moves(candidate) if self._allows(other)]

@@ -72,7 +72,7 @@ class VolatileARIMA(Family):
         variance = fit_ladder(errors, unit, floor)
         for _ in range(_ROUNDS):
             mean = self.linear.reweighted(data, mean, variance.precisions)
-            variance = fit_ladder(self.linear.errors(data, mean), unit, floor)
+            variance = fit_ladder(self.linear.errors(data, mean), unit, floor, variance.point)
         params = mean.params | asdict(variance.ladder)
         process = self._process(params, params.pop("floor_var"))
         figures = variance.loglik, mean.n_obs, len(params), variance.converged and mean.converged

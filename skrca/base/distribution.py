@@ -37,7 +37,7 @@ class ForecastDistribution(NormalMixture):
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
         if self._is_provisional:  # a copy of an index is a plain one
-            self.index = _provisional(self.index)
+            self.index: pd.Index = _provisional(self.index)
 
     @property
     def _mixture(self) -> Mixture:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import logsumexp, ndtr, ndtri
+from scipy.special import ndtr, ndtri
 
 from skrca.base.arrays import Floats, for_kernel
 from skrca.base.compiled import LOG_2PI, bits_to_float, float_to_bits, kernel
@@ -38,7 +38,11 @@ class Mixture(NamedTuple):
     def log_density(self, values: Floats) -> Floats:
         """The log density of one value in each row."""
         distance = (values[:, None] - self.means) ** 2 / self.variances
-        return logsumexp(-0.5 * (distance + np.log(self.variances) + LOG_2PI), 1, self.weights)
+        logs = -0.5 * (distance + np.log(self.variances) + LOG_2PI)
+        if logs.shape[1] == 1:
+            return logs[:, 0]
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.logaddexp.reduce(logs + np.log(self.weights), axis=1)
 
     def cdf(self, values: Floats) -> Floats:
         """The probability of not exceeding one value in each row."""
