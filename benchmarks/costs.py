@@ -16,7 +16,9 @@ import pandas as pd
 from benchmarks.races import MODELS, N, sample
 from benchmarks.timing import best_time
 from skrca.arima.kernels import make_work, profile_loglik
+from skrca.base.arrays import Floats
 from skrca.base.design import Data
+from skrca.rca import scoring
 
 #: The calls of exp and of log that a row's likelihood needs, written out directly.
 CALLS = {"RCA": (0, 1), "Markov": (2, 1), "GMTD": (3, 1), "ARIMA": (0, 0)}
@@ -37,15 +39,18 @@ _SCRIPT = textwrap.dedent("""
 
     def seconds(y):
         started = time.perf_counter()
-        skrca.{}.fit(y).predict(list(range(1, 13)))
-        return time.perf_counter() - started
+        model = skrca.{}.fit(y)
+        fitted = time.perf_counter()
+        model.predict(list(range(1, 13)))
+        return time.perf_counter() - started, fitted - started
 
     y, started = pd.Series(np.load(sys.argv[1])), time.perf_counter()
     import skrca
-    imported = memory("VmRSS")
-    first = time.perf_counter() - started + seconds(y[:1000])
-    loaded, whole = memory("VmRSS"), min(seconds(y), seconds(y))
-    print(json.dumps([first, whole, memory("VmHWM") - loaded, memory("VmHWM") - imported]))
+    importing, imported = time.perf_counter() - started, memory("VmRSS")
+    first, first_fit = (importing + part for part in seconds(y[:1000]))
+    loaded, whole = memory("VmRSS"), min(seconds(y)[0] for _ in range(3))
+    peak = memory("VmHWM")
+    print(json.dumps([first, whole, peak - loaded, peak - imported, first_fit]))
 """)
 
 
@@ -55,6 +60,15 @@ def _sum_of(function: Callable[[float], float], values: np.ndarray) -> float:
     for value in values:
         total += function(value)
     return total
+
+
+@numba.njit
+def _rca_pass(
+    columns: Floats, params: Floats, by_step: Floats, gradient: Floats, curvature: Floats
+) -> None:
+    """RCA(1)'s pass gives the curvature too."""
+    scoring._refresh(columns, by_step, 2, params)
+    scoring._derivatives(columns, by_step, 2, gradient, curvature, False)
 
 
 def passes() -> pd.DataFrame:
@@ -77,12 +91,13 @@ def scaling() -> pd.DataFrame:
 
 
 def first_fits() -> pd.DataFrame:
-    """Seconds beyond importing sktime to a first forecast: with no compiled code, then with it."""
+    """Seconds beyond importing sktime: with no compiled code, and then with it."""
     rows = {}
     for name in CONSTRUCTORS:
         with tempfile.TemporaryDirectory() as cache:
-            rows[name] = [_fresh_process(name, 1_000, NUMBA_CACHE_DIR=cache)[0] for _ in range(2)]
-    return pd.DataFrame(rows, ["first ever", "in a new process"]).T
+            cold, warm = (_fresh_process(name, 1_000, NUMBA_CACHE_DIR=cache) for _ in range(2))
+        rows[name] = [cold[4], cold[0], warm[0]]
+    return pd.DataFrame(rows, ["first-ever fit", "with its forecast", "both, in a new process"]).T
 
 
 def _fresh_process(name: str, n: int, **environment: str) -> list[float]:
@@ -101,8 +116,12 @@ def _one_pass(name: str) -> Callable[[], object]:
         room = np.empty(angles.size), (problem, make_work(problem))
         return lambda: profile_loglik(angles, *room)
     design = family.layout.design(data)
-    if name == "RCA":  # its passes are not called one at a time, so count a whole fit as one
-        return lambda: family.fit_independent(design)
+    if name == "RCA":
+        (lag,), ones = design.lags, np.ones(design.n_obs)
+        columns = np.array([ones, lag, ones, lag**2, design.target])
+        params = np.array(list(estimate.params.values()))
+        room = np.empty((scoring.SHARES + 2, ones.size)), np.empty(4), np.empty((4, 4))
+        return lambda: _rca_pass(columns, params, *room)
     likelihood, design = family._likelihood(design)
     point = likelihood.point(family._parameters(estimate, design))
     return lambda: likelihood.gradient(point)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from benchmarks.timing import STEPS, Comparison, best_time
+from benchmarks.timing import STEPS, Comparison, best_time, side_by_side
 from skrca import RCAForecaster
 
 
@@ -56,12 +56,13 @@ def against_statsforecast(
     return Comparison(ours, theirs * n_series / n_peer, float(margin))
 
 
-def on_two_threads(n_series: int = 10_000, repeats: int = 10) -> Comparison:
+def on_two_threads(n_series: int = 10_000) -> Comparison:
     """The same panel on two threads beside ourselves on one."""
     panel = make_panel(n_series)
     threads = {"backend:parallel": "threading", "backend:parallel:params": {"n_jobs": 2}}
-    one, alone = best_time(lambda: _forecast(panel, {}), repeats)
-    two, threaded = best_time(lambda: _forecast(panel, threads), repeats)
+    two, one, threaded, alone = side_by_side(
+        lambda: _forecast(panel, threads), lambda: _forecast(panel, {}), turns=20, ours_per_turn=1
+    )
     return Comparison(two, one, float((threaded.loglik_ - alone.loglik_).min()))
 
 

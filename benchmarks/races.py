@@ -12,7 +12,7 @@ from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
 import skrca
 from benchmarks import numpy_em
-from benchmarks.timing import STEPS, Comparison, best_time
+from benchmarks.timing import STEPS, Comparison, best_time, side_by_side
 
 N = 10_000
 #: A process of each family: an RCA(1), Guyton's design, Table 1 of the GMTD paper, an ARMA(2,1).
@@ -81,8 +81,9 @@ def intervals() -> Iterator[Row]:
 
 def _race(family: str, peer: Callable[[], float], n: int = N, **settings: Any) -> Comparison:
     y = sample(family, n)
-    ours, fitted = best_time(lambda: fit_and_forecast(MODELS[family](**settings), y), 25)
-    theirs, loglik = best_time(peer, 5)
+    ours, theirs, fitted, loglik = side_by_side(
+        lambda: fit_and_forecast(MODELS[family](**settings), y), peer
+    )
     return Comparison(ours, theirs, fitted.loglik_ - loglik)
 
 

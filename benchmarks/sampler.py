@@ -1,8 +1,9 @@
 """Effective samples per second of the Gibbs sampler and of NumPyro's NUTS, on one posterior.
 
 Run ``python -m benchmarks.sampler``. The series is RCA(1) with AR(1) errors. Both samplers get
-the same Kalman likelihood and priors, and run their chains one after another. Warm-up is timed and
-compilation is not. ArviZ measures both, by the parameter with the smallest bulk sample size.
+the same Kalman likelihood and priors, and run their chains one after another. Warm-up is timed.
+NUTS is handed the start that our fit must find, and is timed with and without the compilation that
+it repeats in every process. ArviZ measures both, by the smallest bulk sample size.
 """
 
 import argparse
@@ -17,6 +18,7 @@ import numpyro.distributions as dist
 import pandas as pd
 from numpyro.infer import MCMC, NUTS, init_to_value
 
+from benchmarks.timing import best_time
 from skrca import BayesianRCAForecaster, RCAForecaster, RCAProcess
 
 TARGET = 50
@@ -48,16 +50,14 @@ def model(y: np.ndarray) -> None:
     numpyro.factor("likelihood", -0.5 * jnp.sum(jnp.log(totals) + surprises**2 / totals))
 
 
-def run_gibbs(y: np.ndarray, n_draws: int) -> tuple[Draws, float]:
+def run_gibbs(y: np.ndarray, n_draws: int) -> tuple[Draws, dict[str, float]]:
     """Our draws, and the seconds that the whole fit took."""
     forecaster = BayesianRCAForecaster(error_order=1, priors=PRIORS, n_draws=n_draws)
-    forecaster.set_config(progress=False).fit(y)
-    started = time.perf_counter()
-    forecaster.fit(y)
-    return forecaster.posterior_, time.perf_counter() - started
+    seconds, _ = best_time(lambda: forecaster.set_config(progress=False).fit(y))
+    return forecaster.posterior_, {"Gibbs": seconds}
 
 
-def run_nuts(y: np.ndarray, n_draws: int) -> tuple[Draws, float]:
+def run_nuts(y: np.ndarray, n_draws: int) -> tuple[Draws, dict[str, float]]:
     """NumPyro's draws from as many chains and as long a warm-up, and their seconds."""
     ours = BayesianRCAForecaster()
     start = init_to_value(values=RCAForecaster(error_order=1).fit(y).params_.to_dict())
@@ -69,10 +69,11 @@ def run_nuts(y: np.ndarray, n_draws: int) -> tuple[Draws, float]:
         return mcmc.get_samples()
 
     keys = jax.random.split(jax.random.PRNGKey(0), ours.n_chains)
-    compiled = jax.jit(chain).lower(keys[0]).compile()
     started = time.perf_counter()
-    chains = [jax.block_until_ready(compiled(key)) for key in keys]
-    seconds = time.perf_counter() - started
+    compiled = jax.jit(chain).lower(keys[0]).compile()
+    compiling = time.perf_counter() - started
+    running, chains = best_time(lambda: [jax.block_until_ready(compiled(key)) for key in keys])
+    seconds = {"NUTS": running, "NUTS with compilation": running + compiling}
     return {name: np.array([own[name] for own in chains]) for name in chains[0]}, seconds
 
 
@@ -91,13 +92,12 @@ def main() -> None:
         draws, seconds = run(y, options.draws)
         moments[name] = pd.DataFrame({k: [v.mean(), v.std()] for k, v in draws.items()}).T
         size = min(float(az.ess(own)) for own in draws.values())
-        rates[name] = size / seconds
-        print(f"{size:,.0f} effective samples in {seconds:.2f} s: {rates[name]:,.0f} a second")
+        rates |= {timed: [size, own, size / own] for timed, own in seconds.items()}
     table = pd.concat({k: v.set_axis(["mean", "sd"], axis=1) for k, v in moments.items()}, axis=1)
     print(table.round(3))
-    ratio = rates["Gibbs"] / rates["NUTS"]
-    verdict = "met" if ratio >= TARGET else "missed"
-    print(f"Gibbs gives {ratio:.0f} times as many a second: the target of {TARGET} is {verdict}.")
+    speeds = pd.DataFrame(rates, ["effective samples", "seconds", "a second"]).T
+    speeds[f"our lead (target {TARGET})"] = speeds["a second"]["Gibbs"] / speeds["a second"]
+    print(speeds.round(2).to_string())
 
 
 if __name__ == "__main__":

@@ -22,6 +22,15 @@ class Comparison(NamedTuple):
         return self.theirs / self.ours
 
 
+def side_by_side(
+    ours: Callable[[], Any], theirs: Callable[[], Any], *, turns: int = 5, ours_per_turn: int = 5
+) -> tuple[float, float, Any, Any]:
+    """Each side's best time, then its result. They take turns, as a machine's speed drifts."""
+    runs = [(*best_time(ours, ours_per_turn), *best_time(theirs, 1)) for _ in range(turns)]
+    our_times, our_results, their_times, their_results = zip(*runs, strict=True)
+    return min(our_times), min(their_times), our_results[0], their_results[0]
+
+
 def best_time(work: Callable[[], Any], repeats: int = 7) -> tuple[float, Any]:
     """The shortest of some runs after a first that warms up, and that first run's result."""
     result, times = work(), []

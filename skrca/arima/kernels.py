@@ -23,7 +23,7 @@ from skrca.base.compiled import (
     weighted_dot,
 )
 from skrca.base.filtering import DIFFUSE
-from skrca.base.optimize import maximise
+from skrca.base.optimize import ROOM, maximise
 
 #: No fit's variance is more than this times its noise's, or the filter would keep too few digits.
 MAX_VARIANCE = 1e10
@@ -68,14 +68,14 @@ def search(
 ) -> tuple[int, bool, int]:
     """Climb from each row of ``starts``, in place: the best or -1, its flag, its iterations."""
     keep_compact()
-    size = starts.shape[1]
+    size, room = starts.shape[1], np.zeros((ROOM, starts.shape[1]))
     best, winner = -math.inf, (-1, False, 0)
     for index in range(starts.shape[0]):
         inverse_curvature = np.zeros((size, size))
         for i in range(size):
             inverse_curvature[i, i] = 1 / problem.counted.size
         value, converged, n_iter = maximise(
-            profile_loglik, (problem, work), starts[index], inverse_curvature, max_iter, tol
+            profile_loglik, (problem, work), starts[index], inverse_curvature, max_iter, tol, room
         )
         if value > best + 1e-5:  # so that rounding error does not choose between equals
             best, winner = value, (index, converged, n_iter)

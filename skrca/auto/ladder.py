@@ -16,7 +16,7 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from skrca.base.arrays import Floats
-from skrca.base.compiled import LOG_2PI, exp_in_place, keep_compact, kernel
+from skrca.base.compiled import LOG_2PI, keep_compact, kernel, vector_exp
 from skrca.base.saving import Saved
 
 N_PARAMS = 5
@@ -169,15 +169,14 @@ def _smooth(
     """
     keep_compact()
     n, size = squares.size, initial.size
-    densities, loglik = np.zeros((n, 2, size)), 0.0
+    densities, loglik = np.ones((n, 2, size)), 0.0
     for t in range(n):  # relative to the widest regime's, so that no row underflows
         if not math.isnan(squares[t]):
             loglik -= 0.5 * (LOG_2PI + squares[t] * inverse_vars[1, size - 1])
             for burst in range(2):
                 for k in range(size):
                     excess = inverse_vars[burst, k] - inverse_vars[1, size - 1]
-                    densities[t, burst, k] = max(-0.5 * squares[t] * excess, -200.0)
-    exp_in_place(densities.reshape(-1))
+                    densities[t, burst, k] = vector_exp(max(-0.5 * squares[t] * excess, -200.0))
 
     predicted, totals = np.zeros((n + 1, size)), np.zeros(n)
     for k in range(size):

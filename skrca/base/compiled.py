@@ -40,6 +40,8 @@ reduction = _compiler(fastmath={"contract", "reassoc"}, no_cpython_wrapper=True)
 #: A subroutine that allocates nothing. It keeps no reference counts on the arrays it handles,
 #: which makes it much quicker to compile and to call.
 lean = _compiler(fastmath={"contract"}, no_cpython_wrapper=True, _nrt=False)
+#: A kernel that allocates nothing and returns no array, with the same gains.
+lean_kernel = _compiler(fastmath={"contract"}, _nrt=False)
 #: A function pasted into its callers: to specialise it, or because it takes a function.
 inlined = _compiler(inline="always")
 
@@ -75,23 +77,25 @@ def _hint(*attributes: str) -> Callable[[], None]:
 keep_compact = _hint("optsize", "noinline")
 #: Call this first in one that has, so that its vector code is not copied into every caller.
 keep_apart = _hint("noinline")
+#: Call this first in one that must become part of its caller's loop.
+merge_into_caller = _hint("optsize", "alwaysinline")
 
-_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, -1, -1))
+_TAYLOR = tuple(1 / math.factorial(power) for power in range(12, 0, -1))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 
 
 @subroutine
-def exp_in_place(values: Floats) -> None:
-    """Exponentiate values in [-700, 700] to within 2 ulp, in a loop that vectorises."""
-    keep_apart()
-    for i in range(values.size):
-        shifted = values[i] * 1.4426950408889634 + _ROUNDER
-        twos = shifted - _ROUNDER
-        rest = (values[i] - twos * 6.93147180369123816490e-01) - twos * 1.90821492927058770002e-10
-        series = 0.0
-        for term in range(len(_TAYLOR)):
-            series = series * rest + _TAYLOR[term]
-        values[i] = series * bits_to_float((float_to_bits(shifted) + 1023) << 52)
+def vector_exp(value: float) -> float:
+    """The exponential of a value in [-700, 700] to within 2 ulp, for loops that must vectorise."""
+    merge_into_caller()
+    shifted = value * 1.4426950408889634 + _ROUNDER
+    twos = shifted - _ROUNDER
+    rest = (value - twos * 6.93147180369123816490e-01) - twos * 1.90821492927058770002e-10
+    square, even, odd = rest * rest, _TAYLOR[0], _TAYLOR[1]
+    for term in range(2, 12, 2):  # two short chains, which the processor works on at once
+        even, odd = even * square + _TAYLOR[term], odd * square + _TAYLOR[term + 1]
+    series = 1.0 + rest * (odd + rest * even)
+    return series * bits_to_float((float_to_bits(shifted) + 1023) << 52)
 
 
 @reduction

@@ -1,17 +1,16 @@
 """The four steps that take the filter of `skrca.base.filtering` through one row.
 
 Entries of the state before ``first_random`` are observed lags, whose covariances are all zero.
+Each step is merged into the filter's loop, as a call would pass a hundred words of array
+descriptors, which costs more than a small step does.
 """
 
 import math
 from typing import NamedTuple
 
 from skrca.base.arrays import Bools, Floats
-from skrca.base.compiled import LOG_2PI, _hint, lean
+from skrca.base.compiled import LOG_2PI, lean, merge_into_caller
 from skrca.base.dynamics import Dynamics
-
-# A call would pass a hundred words of array descriptors, which costs more than a small step does.
-_merge_into_caller = _hint("optsize", "alwaysinline")
 
 
 class Belief(NamedTuple):
@@ -37,7 +36,7 @@ def switch(
     Contributions are merged one at a time around a running mean. Raw second moments would lose
     all precision on a series whose level is far from zero.
     """
-    _merge_into_caller()
+    merge_into_caller()
     n_regimes, size = mean.shape
     for k in range(n_regimes):
         predicted[k] = 0.0
@@ -77,7 +76,7 @@ def advance(
     first_random: int,
 ) -> None:
     """Take one step in each regime: the value's moments, the new state's, and their covariance."""
-    _merge_into_caller()
+    merge_into_caller()
     n_regimes, size = mean.shape
     n_lags = dynamics.needed.size
     for k in range(n_regimes):
@@ -151,7 +150,7 @@ def observe(
     first_random: int,
 ) -> None:
     """Condition the state on a value. An uninformative one leaves the hidden terms as they are."""
-    _merge_into_caller()
+    merge_into_caller()
     n_regimes, size = belief.mean.shape
     n_lags = belief.seen.size
     for k in range(n_regimes):
@@ -172,7 +171,7 @@ def reweigh(
     predicted: Floats, value: float, value_mean: Floats, value_var: Floats, filtered: Floats
 ) -> float:
     """Apply Bayes' rule to the regimes, safe from underflow, and return the log density."""
-    _merge_into_caller()
+    merge_into_caller()
     nearest = math.inf
     for k in range(predicted.size):
         filtered[k] = min(0.5 * (value - value_mean[k]) ** 2 / value_var[k], 1e300)

@@ -8,10 +8,11 @@ import math
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
 from skrca.base.arrays import Floats
 from skrca.base.compiled import add_scaled, assign, dot, inlined, keep_compact, subroutine
+
+#: The vectors that `maximise` needs.
+ROOM = 6
 
 
 @inlined
@@ -22,6 +23,7 @@ def maximise(
     inverse_curvature: Floats,
     max_iter: int,
     tol: float,
+    room: Floats,
 ) -> tuple[float, bool, int]:
     """Climb by BFGS with a weak Wolfe line search. The objective never falls.
 
@@ -38,15 +40,16 @@ def maximise(
         A guess at the inverse of minus the Hessian; overwritten.
     max_iter, tol
         Stop after this many line searches, or once two in a row gain less than ``tol``.
+    room : (ROOM, k)
+        Space to work in.
 
     Returns
     -------
     value, converged, n_iter
     """
     size = point.size
-    gradient, trial_gradient = np.zeros(size), np.zeros(size)
-    direction, trial, best = np.zeros(size), np.zeros(size), np.zeros(size)
-    best_gradient = np.zeros(size)
+    gradient, trial_gradient, best_gradient = room[0], room[1], room[2]
+    direction, trial, best = room[3], room[4], room[5]
     value = objective(point, gradient, data)
     small_gains = 0
     for n_iter in range(1, max_iter + 1):

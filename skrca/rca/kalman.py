@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from skrca.base.arrays import Bools
-from skrca.base.compiled import kernel, lean
+from skrca.base.compiled import keep_compact, kernel, lean
 
 Numbers = NDArray[Any]
 
@@ -101,16 +101,27 @@ def filter_errors(
 def _filter_first_order(
     series: Numbers, variances: Numbers, complete: Bools, noise_var: Any, coef: Any, mean: Numbers
 ) -> None:
-    """The usual case, in which the state's variance is one number and can stay in a register."""
-    own = noise_var / (1 - coef * coef)
+    """The usual case, in which the state's variance is one number.
+
+    That is kept as a fraction, ``top / bottom``, so that no step has to wait for a division.
+    """
+    keep_compact()
+    square = coef * coef
+    top, bottom = noise_var, 1 - square
     for row in range(series.shape[0]):
         mean[row, 0] = 0.0
     for t in range(variances.size):
+        if not complete[t]:
+            top, variances[t] = noise_var * bottom + square * top, 1.0
+            for row in range(series.shape[0]):
+                series[row, t], mean[row, 0] = 0.0, coef * mean[row, 0]
+            continue
         added = variances[t]
-        gain = own / (own + added) if complete[t] else 0 * own
-        variances[t] = own + added if complete[t] else 1.0
-        own = noise_var + (gain * (coef * coef * added) if complete[t] else coef * coef * own)
+        total = top + added * bottom
+        variances[t], gain = total / bottom, coef * top / total
+        top, bottom = (noise_var + square * added) * top + noise_var * added * bottom, total
+        if not 1e-20 < bottom.real < 1e20:
+            top, bottom = top / bottom, 1.0
         for row in range(series.shape[0]):
-            surprise = series[row, t] - mean[row, 0]
-            series[row, t] = surprise if complete[t] else 0.0
-            mean[row, 0] = coef * mean[row, 0] + coef * gain * surprise
+            value, expected = series[row, t], mean[row, 0]
+            series[row, t], mean[row, 0] = value - expected, gain * value + (coef - gain) * expected

@@ -10,8 +10,8 @@ from skrca.base.compiled import (
     factorise,
     inlined,
     keep_compact,
-    kernel,
     lean,
+    lean_kernel,
     solve_factorised,
 )
 from skrca.base.optimize import maximise
@@ -41,8 +41,30 @@ class Problem(NamedTuple):
     moved: Floats  # (S, m): the coefficients after an M step
 
 
-@kernel
-def run_em(
+@lean_kernel
+def climb(
+    problem: Problem,
+    point: Floats,
+    inverse: Floats,
+    by_em: bool,
+    labels: Ints,
+    max_iter: int,
+    tol: float,
+    room: Floats,
+) -> tuple[float, bool, int]:
+    """Move ``point`` by `_run_em`, or else as `maximise` does. Returns what the latter returns.
+
+    One kernel serves both, so that the pass over the rows is compiled once.
+    """
+    keep_compact()
+    if not by_em:
+        return maximise(loglik_and_gradient, problem, point, inverse, max_iter, tol, room)
+    loglik, n_steps = _run_em(problem, point, labels, max_iter, inverse, room)
+    return loglik, False, n_steps
+
+
+@inlined
+def _run_em(
     problem: Problem, point: Floats, labels: Ints, n_steps: int, inverse: Floats, spare: Floats
 ) -> tuple[float, int]:
     """Move ``point`` up to ``n_steps`` steps, and set ``inverse`` for BFGS to go on from there.
@@ -53,7 +75,6 @@ def run_em(
 
     Returns the log-likelihood and the number of steps taken.
     """
-    keep_compact()
     rows, mapping, chain, states, sums, scratch, information, moved = problem
     loglik, trial, proposal = -math.inf, spare[0], spare[1]
     assign(trial, point)
@@ -191,12 +212,3 @@ def loglik_and_gradient(point: Floats, gradient: Floats, problem: Problem) -> fl
     loglik = expect(rows, states, no_labels, no_labels.size > 0, sums, scratch)
     differentiate(point, mapping, chain, states, sums, gradient)
     return loglik
-
-
-@kernel
-def run_bfgs(
-    problem: Problem, point: Floats, inverse: Floats, max_iter: int, tol: float
-) -> tuple[float, bool, int]:
-    """Climb from ``point`` in place, as `maximise` does."""
-    keep_compact()
-    return maximise(loglik_and_gradient, problem, point, inverse, max_iter, tol)

@@ -15,16 +15,19 @@ from skrca.base.compiled import (
     add_scaled,
     assign,
     dot,
-    exp_in_place,
     keep_apart,
     keep_compact,
     lean,
+    reduction,
     sum_of_logs,
+    vector_exp,
 )
 from skrca.switching.chains import backward, forward
 
 #: Not a power of two, at which the states' rows would compete for the same cache lines.
-BLOCK = 504
+BLOCK = 496
+#: The least relative log density: far below rounding, and clear of underflow.
+_FAINTEST = -300.0
 
 
 class Rows(NamedTuple):
@@ -74,14 +77,20 @@ def allocate(rows: Rows, states: States) -> tuple[Sums, Scratch]:
     n_kept = math.ceil(rows.target.size / block) if n_branches else 1
     mass, squares, first = np.zeros((3, n_states))
     cross, gram = np.zeros((n_states, width)), np.zeros((n_states, width, width))
-    densities, filtered = np.empty((2, n_kept, n_states, block))
-    residuals, smoothed = np.empty((2, n_states, block))
+    densities, filtered = _aligned(2, n_kept, n_states, block)
+    residuals, smoothed = _aligned(2, n_states, block)
     return (
         Sums(mass, squares, cross, gram, np.zeros((n_states, n_branches)), first),
         Scratch(
-            densities, filtered, residuals, smoothed, np.empty((2, block)), np.empty((2, n_states))
+            densities, filtered, residuals, smoothed, _aligned(2, block), np.empty((2, n_states))
         ),
     )
+
+
+def _aligned(*shape: int) -> Floats:
+    """An empty array that starts on a cache line, so that no vector load straddles two."""
+    room = np.empty(math.prod(shape) + 7)
+    return room[-room.ctypes.data % 64 // 8 :][: math.prod(shape)].reshape(shape)
 
 
 @lean
@@ -128,7 +137,7 @@ def expect(
                     scratch.smoothed[state, t] = 1.0 if own[t] == state else 0.1 / n_rows
         else:
             loglik += _densities(rows, states, start, size, scratch, scratch.smoothed)
-            loglik += _weigh(states.initial, size, scratch.smoothed, scratch.lines[0])
+            loglik += _normalise(scratch.smoothed, scratch.lines[1, :size])
         _accumulate(rows, states.active, start, size, with_gram, scratch, sums)
     for state in range(n_states):
         sums.first[state] = scratch.smoothed[state, 0]
@@ -163,42 +172,42 @@ def _residuals(rows: Rows, states: States, start: int, size: int, residuals: Flo
 def _densities(
     rows: Rows, states: States, start: int, size: int, scratch: Scratch, densities: Floats
 ) -> float:
-    """Fill in densities relative to each row's largest, and return the summed logs of those."""
+    """Fill in densities relative to each row's largest, and return the summed logs of those.
+
+    An independent mixture's include the weights. Each row's total is left in ``lines[1]``.
+    """
     keep_apart()
-    present, peaks = rows.regressors[0, start:], scratch.lines[0, :size]
+    present, peaks, totals = rows.regressors[0, start:], scratch.lines[0, :size], scratch.lines[1]
     for t in range(size):
-        peaks[t] = -math.inf
+        peaks[t], totals[t] = -math.inf, 0.0
     for state in range(len(densities)):
         own, residuals = densities[state], scratch.residuals[state]
-        height = -0.5 * (LOG_2PI + math.log(states.noise_var[state]))
+        weight = 1.0 if states.transition.shape[1] else states.initial[state]
+        height = math.log(weight) - 0.5 * (LOG_2PI + math.log(states.noise_var[state]))
         decay = 0.5 / states.noise_var[state]
         for t in range(size):
             value = height * present[t] - decay * residuals[t] * residuals[t]
             own[t], peaks[t] = value, peaks[t] if peaks[t] > value else value
     for state in range(len(densities)):
-        own = densities[state, :size]
+        own = densities[state]
         for t in range(size):
-            own[t] = max(own[t] - peaks[t], -300.0)  # far below rounding, and clear of underflow
-        exp_in_place(own)
+            gap = own[t] - peaks[t]
+            density = vector_exp(_FAINTEST if gap < _FAINTEST else gap)
+            own[t], totals[t] = density, totals[t] + density
     return dot(peaks, present)
 
 
 @lean
-def _weigh(weights: Floats, size: int, densities: Floats, line: Floats) -> float:
-    """Turn densities into an independent mixture's probabilities; return the log-likelihood."""
+def _normalise(densities: Floats, totals: Floats) -> float:
+    """Turn an independent mixture's densities into probabilities; return the log-likelihood."""
     keep_apart()
-    totals = line[:size]
-    for t in range(size):
-        totals[t] = 0.0
-    for state in range(weights.size):
-        add_scaled(totals, weights[state], densities[state])
     loglik = sum_of_logs(totals)
-    for t in range(size):
+    for t in range(totals.size):
         totals[t] = 1 / totals[t]
-    for state in range(weights.size):
-        own, weight = densities[state], weights[state]
-        for t in range(size):
-            own[t] *= weight * totals[t]
+    for state in range(len(densities)):
+        own = densities[state]
+        for t in range(totals.size):
+            own[t] *= totals[t]
     return loglik
 
 
@@ -210,22 +219,31 @@ def _accumulate(
     regressors, weighted = rows.regressors, scratch.lines[1, :size]
     for state in range(len(active)):
         weights, residuals = scratch.smoothed[state, :size], scratch.residuals[state]
-        sums.mass[state] += dot(weights, regressors[0, start:])
-        _multiply(weighted, weights, residuals)
-        sums.squares[state] += dot(weighted, residuals)
+        mass, squares = _weigh(weighted, weights, residuals, regressors[0, start:])
+        sums.mass[state] += mass
+        sums.squares[state] += squares
         for i in range(len(regressors)):
             if active[state, i]:
                 sums.cross[state, i] += dot(weighted, regressors[i, start:])
         for i in range(len(regressors) if with_gram else 0):
             if active[state, i]:
-                _multiply(weighted, weights, regressors[i, start:])
-                for j in range(i + 1):
+                row = regressors[i, start:]
+                sums.gram[state, i, i] += _weigh(weighted, weights, row, row)[1]
+                for j in range(i):
                     if active[state, j]:
                         sums.gram[state, i, j] += dot(weighted, regressors[j, start:])
 
 
-@lean
-def _multiply(product: Floats, first: Floats, second: Floats) -> None:
+@reduction
+def _weigh(
+    weighted: Floats, weights: Floats, values: Floats, present: Floats
+) -> tuple[float, float]:
+    """Fill in the weighted values. Returns the weighted sums of ``present`` and of the squares."""
     keep_apart()
-    for t in range(product.size):
-        product[t] = first[t] * second[t]
+    mass, squares = 0.0, 0.0
+    for t in range(weighted.size):
+        weight, value = weights[t], values[t]
+        weighted[t] = weight * value
+        mass += weight * present[t]
+        squares += weight * value * value
+    return mass, squares

@@ -10,7 +10,8 @@ from skrca.base.arrays import Bools, Floats, Ints
 from skrca.base.checks import check_size
 from skrca.base.design import Design
 from skrca.base.information import jacobian, std_errors
-from skrca.switching.climbing import Problem, loglik_and_gradient, run_em
+from skrca.base.optimize import ROOM
+from skrca.switching.climbing import Problem, climb, loglik_and_gradient
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.coordinates import Chain, Mapping
 from skrca.switching.expectation import Rows, States, allocate
@@ -20,6 +21,8 @@ from skrca.switching.process import enumerate_states
 _NO_LABELS = np.empty(0, dtype=np.int64)
 #: A variance is at its floor if it is within this share of it.
 _AT_FLOOR = 1e-3
+#: The length of an excerpt's runs of consecutive rows.
+_STRETCH = 62
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,6 +106,22 @@ class Likelihood:
         raised = mapping._replace(floors=np.full_like(mapping.floors, NARROW**2))
         return replace(self, problem=self.problem._replace(mapping=raised), floor_is_raised=True)
 
+    def excerpt(self, n_rows: int) -> "Likelihood":
+        """The likelihood of about so many rows, in stretches, with the same points as this one.
+
+        The series is cut into equal parts. Half of them give their first stretch, and half the
+        stretch around their worst residual, so that rare regimes are not left out.
+        """
+        rows, n_parts = self.problem.rows, n_rows // _STRETCH
+        parts = np.abs(self.residuals[: self.residuals.size // n_parts * n_parts])
+        parts = parts.reshape(n_parts, -1)
+        starts = (parts.argmax(axis=1) - _STRETCH // 2).clip(0, parts.shape[1] - _STRETCH)
+        starts[np.argsort(parts.max(axis=1))[: n_parts // 2]] = 0
+        starts += parts.shape[1] * np.arange(n_parts)
+        chosen = (starts[:, None] + np.arange(_STRETCH)).ravel()
+        rows = Rows(rows.target[chosen], rows.regressors.take(chosen, axis=1))
+        return replace(self, problem=self.problem._replace(rows=rows))
+
     def maximised_by(self, parameters: Parameters) -> "Likelihood":
         """The likelihood behind an estimate: with the raised floor if a variance presses on it."""
         raised = self.without_narrow_regimes()
@@ -124,9 +143,17 @@ class Likelihood:
     def em(
         self, point: Floats, n_steps: int, labels: Ints = _NO_LABELS
     ) -> tuple[float, int, Floats]:
-        """Call `run_em`, and return its ``inverse`` after its own results."""
-        inverse, spare = np.zeros((point.size, point.size)), np.empty((2, point.size))
-        return *run_em(self.problem, point, labels, n_steps, inverse, spare), inverse
+        """Move ``point`` by EM: the log-likelihood, the steps taken, and a metric for `bfgs`."""
+        inverse, room = np.zeros((point.size, point.size)), np.empty((ROOM, point.size))
+        loglik, _, n_iter = climb(self.problem, point, inverse, True, labels, n_steps, 0.0, room)
+        return loglik, n_iter, inverse
+
+    def bfgs(
+        self, point: Floats, inverse: Floats, max_iter: int, tol: float
+    ) -> tuple[float, bool, int]:
+        """Move ``point`` by BFGS: the log-likelihood, whether it converged, and the steps taken."""
+        room = np.empty((ROOM, point.size))
+        return climb(self.problem, point, inverse, False, _NO_LABELS, max_iter, tol, room)
 
     def loglik(self, point: Floats) -> float:
         """The log-likelihood in the user's units."""

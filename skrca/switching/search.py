@@ -9,7 +9,6 @@ import numpy as np
 
 from skrca.base.arrays import Floats, Seed
 from skrca.base.checks import make_generator
-from skrca.switching.climbing import run_bfgs
 from skrca.switching.floors import NARROW
 from skrca.switching.likelihood import Likelihood
 from skrca.switching.starts import plain_levels, starting_points, variations
@@ -17,6 +16,8 @@ from skrca.switching.starts import plain_levels, starting_points, variations
 _EM_STEPS = 4
 #: Before the final: the share of the starts that go on, to how many steps, at what tolerance.
 _ROUNDS = ((1.0, 11, 1e-2), (0.3, 30, 1e-2), (0.08, 200, 1e-4))
+#: The fewest rows in an excerpt.
+_EXCERPT = 2_000
 #: The log-likelihood that a narrow regime can gain from rows that line up by chance.
 _CHANCE_GAIN = 6.0
 #: Scores that differ by less than this belong to equally good optima.
@@ -46,8 +47,8 @@ class Climb:
 
     def go_on(self, max_iter: int, tol: float) -> None:
         """Take BFGS steps, until there have been ``max_iter`` steps in all."""
-        self.value, self.converged, n_iter = run_bfgs(
-            self.likelihood.problem, self.point, self._inverse, max(max_iter - self.n_iter, 0), tol
+        self.value, self.converged, n_iter = self.likelihood.bfgs(
+            self.point, self._inverse, max(max_iter - self.n_iter, 0), tol
         )
         self.n_iter += n_iter
         self.score = self.value - self._handicap()
@@ -99,7 +100,7 @@ class Search:
             n_starts, n_varied = 1, 0
         for attempt in (likelihood, likelihood.without_narrow_regimes()):
             fresh = starting_points(attempt, rng)
-            winners = self._race(attempt, fresh, n_starts - n_varied)
+            winners = self._race(attempt, fresh, n_starts - n_varied, rehearse=True)
             for _ in range(3 if winners and n_varied else 0):
                 best = _winner(winners)
                 varied = variations(attempt, best.point, fresh, rng)
@@ -136,12 +137,24 @@ class Search:
         points: Iterator[Floats],
         count: int,
         rival: Climb | None = None,
+        rehearse: bool = False,
     ) -> list[Climb]:
-        """The winner among some starts, in a list that is empty if none is worth finishing."""
+        """The winner among some starts, in a list that is empty if none is worth finishing.
+
+        To ``rehearse`` is to run the first round on an excerpt, if the series is long. The starts
+        are ranked on all of it in any case.
+        """
         climbs = [Climb(likelihood, point) for point in itertools.islice(points, count)]
+        rounds, n_steps = _ROUNDS, min(_EM_STEPS, self.max_iter)
+        if rehearse and likelihood.n_obs >= 3 * _EXCERPT:
+            excerpt = likelihood.excerpt(max(_EXCERPT, likelihood.n_obs // 8))
+            for climb in climbs:
+                inverse = excerpt.em(climb.point, n_steps)[2]
+                excerpt.bfgs(climb.point, inverse, min(10, self.max_iter), 1e-2)
+            rounds, n_steps = _ROUNDS[1:], 1
         for climb in climbs:
-            climb.begin(min(_EM_STEPS, self.max_iter))
-        for share, max_iter, tol in _ROUNDS:
+            climb.begin(n_steps)
+        for share, max_iter, tol in rounds:
             _advance(
                 climbs, math.ceil(share * count), min(max_iter, self.max_iter), max(tol, self.tol)
             )
