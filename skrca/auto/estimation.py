@@ -96,6 +96,10 @@ class Auto(Family):
             for member in candidate.build().members(fit, data)
         ]
 
+    def fitted_layout(self, estimate: Estimate) -> Layout:
+        """The leader's."""
+        return as_selection(estimate).pool[0][0].layout
+
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """The leader's, as if it had been the only candidate."""
         candidate, fit, _ = as_selection(estimate).pool[0]

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from skrca.base.clock import (
     naive_labels,
     ticks,
 )
+from skrca.base.lazy import lazy
 from skrca.base.saving import Saved
 
 #: The steps that a series may span, unless a twentieth of them or more are rows.
@@ -114,7 +114,7 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
         calendar.__dict__["offset"] = offset
         return calendar
 
-    @cached_property
+    @lazy
     def offset(self) -> pd.DateOffset:
         """The pandas offset."""
         return getattr(pd.offsets, self.kind)(self.n, **self.options)

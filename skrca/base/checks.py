@@ -102,3 +102,11 @@ def check_array(name: str, value: Any, *, ndim: int) -> Floats:
         raise ValueError(f"{name} must be finite; got {value!r}.")
     array.flags.writeable = False
     return array
+
+
+def check_levels(name: str, value: Any) -> Floats:
+    """Return one or more probabilities as an array."""
+    levels = check_array(name, value, ndim=1)
+    if not levels.size or levels.min() <= 0 or levels.max() >= 1:
+        raise ValueError(f"{name} must lie strictly between 0 and 1; got {value!r}.")
+    return levels

@@ -88,6 +88,10 @@ class Family(ABC):
         """The recursions whose forecasts are mixed. Most families have just one."""
         return [Member.conditional(estimate.process._dynamics(), self.layout, data)]
 
+    def fitted_layout(self, estimate: Estimate) -> Layout:
+        """The lags and differences that an estimate's process goes with."""
+        return self.layout
+
     def stacker(self) -> "Stacker | None":
         """A way to fit many series in one call, if a fit is so quick that Python is its cost."""
         return None

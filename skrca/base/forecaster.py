@@ -141,8 +141,6 @@ class Forecaster(FittedPanels):
         table = self._read_y(y)
         if not len(table):
             raise ValueError("predict_one_step needs at least one row of y.")
-        if X is None and self._exog_columns:
-            raise ValueError("The model was fitted with X, so the new rows need their X too.")
         with self._progress():
             keys, results = panel.map_rows(Track.one_step, table, self._read_X(X))
         labels, mixtures = zip(*results, strict=True)

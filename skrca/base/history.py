@@ -2,8 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -13,8 +12,9 @@ from skrca.base.calendar_inference import infer_calendar
 from skrca.base.calendars import Calendar, OffsetCalendar, check_span
 from skrca.base.clock import date_grid
 from skrca.base.design import Data
-from skrca.base.inputs import Table
+from skrca.base.inputs import Table, read_table
 from skrca.base.labels import conform, list_some
+from skrca.base.lazy import lazy
 
 
 class Rows(NamedTuple):
@@ -101,12 +101,12 @@ class History:
     def __len__(self) -> int:
         return sum(block.values.size for block in self.blocks)
 
-    @cached_property
+    @lazy
     def rows(self) -> Rows:
         """All the rows."""
         return join(*self.blocks)
 
-    @cached_property
+    @lazy
     def last(self) -> pd.Index:
         """An index that holds the last label."""
         return self.blocks[-1].labels[-1:]
@@ -205,6 +205,14 @@ class History:
             if not rows.values.size:
                 return True
         return False
+
+
+def one_series(data: Any, owner: str) -> Floats:
+    """The values of a lone series on consecutive steps, for a statistical test."""
+    table = read_table(data, owner)
+    if table.keys is not None or len(table.columns) != 1:
+        raise ValueError(f"{owner} must be one series. Test each series of a panel on its own.")
+    return History.read(table, None).rows.values
 
 
 def _fill(calendar: Calendar, rows: Rows, positions: Ints, X: Table | None) -> Rows:

@@ -1,7 +1,6 @@
 """One fitted recursion, applied to a series in the user's units."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +17,7 @@ from skrca.base.filtering import (
     initial_belief,
     run_filter,
 )
+from skrca.base.lazy import lazy
 from skrca.base.paths import Paths, Steps, step_paths
 
 
@@ -187,13 +187,13 @@ class Member:
     def _tail(self, exog: Floats, n_pending: int = 0) -> Floats:
         return exog[max(len(exog) - n_pending - max(self.exog_lags, default=0), 0) :].copy()
 
-    @cached_property
+    @lazy
     def _exog_moments(self) -> Floats:
         exog = self.training.exog
         if not exog.size:
             return np.empty((2, 0))
         return np.array([np.nanmean(exog, axis=0), np.nanvar(exog, axis=0)])
 
-    @cached_property
+    @lazy
     def _term_moments(self) -> Floats:
         return np.repeat(self._exog_moments, len(self.exog_lags), axis=1)

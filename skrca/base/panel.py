@@ -80,10 +80,8 @@ class Panel:
         sources, exog = self._sources(y), exog_finder(X, y.keys)
 
         def absorb(position: int) -> Track:
-            track, own = self.tracks[position], exog(sources[position])
-            if own is None and track.model.training.exog_names:
-                raise ValueError("The model was fitted with X, so new rows need their X too.")
-            return track.absorb(y.series(sources[position]), own)
+            source = sources[position]
+            return self.tracks[position].absorb(y.series(source), exog(source))
 
         tracks = self._each(absorb, list(sources), "Updating")
         if workers is not None and tracks:

@@ -3,7 +3,6 @@
 import dataclasses
 import math
 from abc import ABC, abstractmethod
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -20,6 +19,7 @@ from skrca.base.checks import (
 )
 from skrca.base.dynamics import Dynamics
 from skrca.base.filtering import belief_from_lags, initial_belief, run_filter
+from skrca.base.lazy import lazy
 from skrca.base.paths import independent_shocks, start_paths, step_paths
 from skrca.base.saving import Saved
 from skrca.base.stationary import LongRun, durbin_levinson
@@ -44,7 +44,7 @@ class Process(Saved, ABC):
 
     __hash__ = None  # type: ignore[assignment]
 
-    @cached_property
+    @lazy
     def _long_run(self) -> LongRun:
         return LongRun(self._dynamics())
 

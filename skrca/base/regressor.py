@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrca.base.arrays import Floats, Ints
-from skrca.base.checks import check_array
+from skrca.base.checks import check_levels
 from skrca.base.design import Layout
 from skrca.base.distribution import ForecastDistribution
 from skrca.base.family import LagFamily, Note
@@ -137,10 +137,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (n_rows, n_alpha), or (n_rows,) for a single number
         """
-        levels = check_array("alpha", alpha, ndim=1)
-        if not levels.size or levels.min() <= 0 or levels.max() >= 1:
-            raise ValueError(f"alpha must lie strictly between 0 and 1; got {alpha!r}.")
-        quantiles = self._mixture(X).quantiles(levels)
+        quantiles = self._mixture(X).quantiles(check_levels("alpha", alpha))
         return quantiles if np.ndim(alpha) else quantiles[:, 0]
 
     def predict_distribution(self, X: Any) -> ForecastDistribution:
@@ -158,11 +155,6 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         mixture, labels = self._mixture(X), labels_of(X)
         index = pd.RangeIndex(len(mixture.means)) if labels is None else labels
         return ForecastDistribution.of(mixture, index, self._target_name)
-
-    @property
-    def n_iter_(self) -> int:
-        """The number of iterations taken by the start that won; 1 for a closed form."""
-        return self._fits()[1][0].estimate.n_iter
 
     def _rows(self, X: Any) -> Floats:
         check_is_fitted(self)

@@ -5,8 +5,6 @@ limits solve linear systems. The blocks are companion matrices and their Kroneck
 are very sparse.
 """
 
-from functools import cached_property
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
@@ -14,6 +12,7 @@ from scipy.sparse.linalg import splu
 from skrca.base.arrays import Floats
 from skrca.base.checks import check_size
 from skrca.base.dynamics import Dynamics, lengthen
+from skrca.base.lazy import lazy
 
 
 def durbin_levinson(covariances: Floats) -> tuple[Floats, Floats, float]:
@@ -55,12 +54,12 @@ class LongRun:
         sources = np.arange(self._n_regimes)[:, None]
         np.add.at(self._chain, (sources, dynamics.successors), dynamics.transition)
 
-    @cached_property
+    @lazy
     def growth(self) -> float:
         """The factor by which the mean's distance from its limit changes in a step."""
         return float(np.abs(np.linalg.eigvals(self._first_order)).max())
 
-    @cached_property
+    @lazy
     def is_stationary(self) -> bool:
         """Whether second moments converge.
 
@@ -75,7 +74,7 @@ class LongRun:
             return False
         return bool(np.abs(limit).max() < 1e13 and np.linalg.eigvalsh(limit).min() > 0.5)
 
-    @cached_property
+    @lazy
     def mean(self) -> float:
         """The stationary mean."""
         return float(self._first_order_limit(self._dynamics.intercept)[:, 0].sum())
@@ -99,7 +98,7 @@ class LongRun:
         ]
         return ((2 * np.real(one_sided) - value @ joint) / (2 * np.pi)).clip(0)
 
-    @cached_property
+    @lazy
     def _companions(self) -> Floats:
         dynamics, n_lags = self._dynamics, self._dynamics.needed.size
         matrices = np.zeros((self._n_regimes, self._size, self._size))
@@ -108,7 +107,7 @@ class LongRun:
         matrices[:, n_lags:, n_lags:] = dynamics.hidden_transition
         return matrices
 
-    @cached_property
+    @lazy
     def _first_order(self) -> Floats:
         width = self._n_regimes * self._size
         check_size("Regimes times lags", width, limit=5_000, remedy="Use a smaller model.")
@@ -141,7 +140,7 @@ class LongRun:
         system = sparse.eye_array(forcing.size) - sparse.block_diag(blocks) @ switch
         return splu(sparse.csc_array(system)).solve(forcing.ravel()).reshape(forcing.shape)
 
-    @cached_property
+    @lazy
     def _covariance_recursion(self) -> tuple[Floats, Floats, Floats]:
         """Return (A, b, c) such that the autocovariance at lag h is ``c @ A**h @ b``."""
         dynamics, n_lags = self._dynamics, self._dynamics.needed.size

@@ -1,7 +1,6 @@
 """Calendars with holidays: trading days, or trading hours."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -9,6 +8,7 @@ import pandas as pd
 from skrca.base.arrays import Bools, Ints
 from skrca.base.calendars import Calendar
 from skrca.base.clock import DAY, WEEK, clock_times, date_grid, from_clock_times
+from skrca.base.lazy import lazy
 
 #: A market that is silent for longer than this has missing data, not a holiday.
 LONGEST_CLOSURE = 16 * DAY
@@ -58,7 +58,7 @@ class Timetable(Calendar, saved_as="timetable"):
     def has_holidays(self) -> bool:  # noqa: D102
         return True
 
-    @cached_property
+    @lazy
     def frequency(self) -> pd.DateOffset | None:  # noqa: D102
         daily = np.array_equal(self._slots, _WORKING_DAYS * DAY + self._slots[0] % DAY)
         return pd.offsets.BusinessDay() if daily else None
@@ -96,11 +96,11 @@ class Timetable(Calendar, saved_as="timetable"):
         """Which labels fall in a slot."""
         return np.isin(clock_times(labels) % WEEK, self._slots)
 
-    @cached_property
+    @lazy
     def _slots(self) -> Ints:
         return np.array(self.slots)
 
-    @cached_property
+    @lazy
     def _slack(self) -> int:
         """How early a row may come and still fill its slot."""
         return int(np.diff(self._slots).min(initial=DAY)) // 4

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skrca.base.arrays import Floats, Seed
+from skrca.base.arrays import Floats, Ints, Seed
 from skrca.base.checks import MAX_COVARIANCE_HORIZON, check_size
 from skrca.base.design import Data
 from skrca.base.family import Estimate, Family, Note
@@ -53,6 +53,7 @@ class Track:
 
     def absorb(self, y: Table, X: Table | None) -> "Track":
         """Take in more rows, with the parameters as they are."""
+        self._require_exog(X)
         history, appended = self.history.absorb(self.history.label(y, X), X)
         if history is self.history:
             return self
@@ -135,19 +136,27 @@ class Track:
         """Quantiles (n_steps, n_levels) of the forecast distribution."""
         return self.distribution(query, n_paths, seed).quantiles(levels)
 
-    def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Mixture]:
-        """The distribution of each of some later rows, given all that comes before it."""
+    def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Mixture]:
+        """Later rows with their gaps filled, the given rows' places, and each one's forecast.
+
+        ``remedy`` is for a user who gave earlier rows.
+        """
+        self._require_exog(X)
         rows = self.history.label(y, X)
         if rows.labels[0] <= self.history.last[0]:
             raise ValueError(
-                f"predict_one_step takes rows that follow the data, which ends at "
-                f"{self.history.last[0]}; got a row at {rows.labels[0]}. For earlier rows, call "
-                "predict_proba with an in-sample fh."
+                f"y must follow the data that the forecaster has seen, which ends at "
+                f"{self.history.last[0]}; got a row at {rows.labels[0]}. {remedy}"
             )
         filled, positions = self.history.continuation(rows, X)
-        mixture = self.model.one_step(self.origins, filled.values, filled.exog).rows(positions)
-        require_finite(*mixture)
-        return rows.labels, mixture
+        return filled, positions, self.model.one_step(self.origins, filled.values, filled.exog)
+
+    def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Mixture]:
+        """The distribution of each of some later rows, given all that comes before it."""
+        remedy = "For earlier rows, call predict_proba with an in-sample fh."
+        filled, positions, mixture = self.following(y, X, remedy=remedy)
+        require_finite(*mixture.rows(positions))
+        return filled.labels[positions], mixture.rows(positions)
 
     def residuals(self, y: Table | None, X: Table | None) -> tuple[pd.Index, Floats]:
         """Observed values less their point forecasts, by default at every row of the history."""
@@ -171,6 +180,10 @@ class Track:
             f"{low:.3g} and {high:.3g}. Look for a recent outlier, or shorten the horizon."
         )
         return [(DivergenceWarning, message)]
+
+    def _require_exog(self, X: Table | None) -> None:
+        if X is None and self.model.training.exog_names:
+            raise ValueError("The model was fitted with X, so the new rows need their X too.")
 
     def _in_sample(self, horizon: Horizon) -> list[Mixture]:
         if not horizon.n_past:

@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from skrca.base.arrays import Floats
-from skrca.base.checks import check_array
+from skrca.base.checks import check_levels
 from skrca.diagnostics.outcomes import find_outcomes
 
 
@@ -94,7 +93,7 @@ def coverage_table(
     DataFrame
         ``coverage`` and ``mean_squared_width``, by nominal level.
     """
-    nominal = check_coverage(coverage)
+    nominal = check_levels("coverage", coverage)
     _, values, mixture = find_outcomes(model, y, X)
     if not (seen := ~np.isnan(values)).any():
         raise ValueError("y has no observed value to judge the intervals by.")
@@ -105,11 +104,3 @@ def coverage_table(
         "mean_squared_width": ((upper - lower) ** 2).mean(axis=0),
     }
     return pd.DataFrame(columns, pd.Index(nominal, name="nominal"))
-
-
-def check_coverage(coverage: Any) -> Floats:
-    """Return one or more nominal levels of intervals as an array."""
-    levels = check_array("coverage", coverage, ndim=1)
-    if not levels.size or levels.min() <= 0 or levels.max() >= 1:
-        raise ValueError(f"coverage must lie strictly between 0 and 1; got {coverage!r}.")
-    return levels

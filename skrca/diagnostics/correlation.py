@@ -9,8 +9,7 @@ from scipy.stats import chi2
 
 from skrca.base.arrays import Floats
 from skrca.base.checks import check_integer, check_lags
-from skrca.base.history import History
-from skrca.base.inputs import read_table
+from skrca.base.history import one_series
 
 
 def ljung_box(residuals: Any, lags: int | Sequence[int] = 10, *, model_df: int = 0) -> pd.DataFrame:
@@ -48,10 +47,7 @@ def ljung_box(residuals: Any, lags: int | Sequence[int] = 10, *, model_df: int =
     tested = np.array(check_lags("lags", lags if np.ndim(lags) else [lags]), dtype=np.int64)
     if not tested.size or tested[0] <= check_integer("model_df", model_df, minimum=0):
         raise ValueError(f"Each of lags must be above model_df={model_df}; got {lags!r}.")
-    table = read_table(residuals, "residuals")
-    if table.keys is not None or len(table.columns) != 1:
-        raise ValueError("residuals must be one series. Test each series of a panel on its own.")
-    values = History.read(table, None).rows.values
+    values = one_series(residuals, "residuals")
     n_values, columns = np.count_nonzero(~np.isnan(values)), {}
     for prefix, series, n_lost in (("", values, model_df), ("squares_", values**2, 0)):
         correlations, n_pairs = sample_autocorrelation(series, int(tested[-1]))

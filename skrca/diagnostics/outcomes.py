@@ -74,15 +74,7 @@ def _in_sample(track: Track) -> Outcomes:
 
 
 def _following(track: Track, y: Table, X: Table | None) -> Outcomes:
-    if X is None and track.model.training.exog_names:
-        raise ValueError("The model was fitted with X, so the new rows need their X too.")
-    given = track.history.label(y, X)
-    if given.labels[0] <= track.history.last[0]:
-        raise ValueError(
-            f"y must follow the data that the forecaster has seen, which ends at "
-            f"{track.history.last[0]}; got a row at {given.labels[0]}. To judge the rows it has "
-            "seen, leave y out."
-        )
-    (labels, values, exog), positions = track.history.continuation(given)
-    mixture, rows = track.model.one_step(track.origins, values, exog), slice(positions[0], None)
+    remedy = "To judge the rows that it has seen, leave y out."
+    (labels, values, _), positions, mixture = track.following(y, X, remedy=remedy)
+    rows = slice(positions[0], None)
     return Outcomes(labels[rows], values[rows], mixture.rows(rows))

@@ -10,8 +10,7 @@ from scipy.special import chdtrc
 from skrca.base.arrays import Floats, Seed
 from skrca.base.checks import check_choice, check_flag, check_integer, make_generator
 from skrca.base.design import Data, Layout
-from skrca.base.history import History
-from skrca.base.inputs import read_table
+from skrca.base.history import one_series
 from skrca.base.progress import progress
 from skrca.rca.estimation import RCA
 
@@ -84,10 +83,7 @@ def random_coefficient_test(
         raise ValueError(
             f"method='asymptotic' needs a single lag; got order={order!r}. Use 'bootstrap'."
         )
-    table = read_table(y, "y")
-    if table.keys is not None or len(table.columns) != 1:
-        raise ValueError("y must be one series. Test each series of a panel on its own.")
-    values = History.read(table, None).rows.values
+    values = one_series(y, "y")
     values = values[np.isnan(values).argmin() :]
 
     plain, random = (RCA(layout, form, fit_intercept) for form in ("none", "diagonal"))

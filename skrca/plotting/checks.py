@@ -89,7 +89,8 @@ def plot_autocorrelation(forecaster: Any, n_lags: int = 20, *, ax: Axes | None =
     """
     subject = Subject.of(forecaster)
     n_lags = check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG)
-    layout, process = subject.track.model.family.layout, subject.forecaster.process_
+    fit = subject.track.model
+    layout, process = fit.family.fitted_layout(fit.estimate), fit.estimate.process
     ax = one_axes(ax, (7, 4))
     sample = _draw_correlations(ax, layout.difference(subject.track.data.values), n_lags)
     title = "Differenced series" if layout.n_differenced else "The series itself"

@@ -11,9 +11,8 @@ from matplotlib.colors import to_rgb
 from scipy.stats import norm
 
 from skrca.base.arrays import Floats, Seed
-from skrca.base.checks import MAX_HORIZON, check_integer
+from skrca.base.checks import MAX_HORIZON, check_integer, check_levels
 from skrca.base.mixture import Mixture
-from skrca.diagnostics.calibration import check_coverage
 from skrca.plotting.canvas import (
     Subject,
     add_legend,
@@ -55,7 +54,7 @@ def plot_fan_chart(
     -------
     matplotlib.axes.Axes
     """
-    subject, levels = Subject.of(forecaster), np.unique(check_coverage(coverage))
+    subject, levels = Subject.of(forecaster), np.unique(check_levels("coverage", coverage))
     steps = np.arange(1, check_integer("n_steps", n_steps, minimum=1, maximum=MAX_HORIZON) + 1)
     past, asked = _recent(subject, n_steps, n_history), copy.copy(subject.forecaster)
     actual = None if y_true is None else _later_rows(subject, y_true, n_steps)

@@ -39,21 +39,20 @@ class MarkovAR(Switching):
     def checked(cls, layout: Layout, settings: Any) -> "MarkovAR":
         """Validate the attributes of a forecaster or a regressor."""
         prob, terms = settings.switch_prob, settings.moment_terms
+        if prob is not None:
+            prob = check_number("switch_prob", prob, above=0, below=1)
+        if terms is not None:
+            terms = check_integer("moment_terms", terms, minimum=3, maximum=1_000)
+        size = check_integer("n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES)
         flags = "switching_coef", "switching_intercept", "switching_variance", "center"
         model = cls(
             layout,
             *check_shared(settings),
-            n_regimes=check_integer(
-                "n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES
-            ),
+            n_regimes=size,
             method=check_choice("method", settings.method, "ml", "moments"),
-            switch_prob=None
-            if prob is None
-            else check_number("switch_prob", prob, above=0, below=1),
+            switch_prob=prob,
             form=check_choice("form", settings.form, "intercept", "mean"),
-            moment_terms=None
-            if terms is None
-            else check_integer("moment_terms", terms, minimum=3, maximum=1_000),
+            moment_terms=terms,
             predictor=check_choice("predictor", settings.predictor, "filter", "linear"),
             **{flag: check_flag(flag, getattr(settings, flag)) for flag in flags},  # type: ignore[arg-type]
         )

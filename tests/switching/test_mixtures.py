@@ -294,3 +294,14 @@ def test_mixture_components_keep_their_orders():
 def test_bad_settings_are_named(model, message):
     with pytest.raises((TypeError, ValueError), match=message):
         model.fit(TABLE_1.simulate(100, 0))
+
+
+def test_a_few_outliers_in_a_long_series_get_their_own_component():
+    """The search begins on an excerpt, which must not miss them."""
+    y = SwitchingARProcess([[0.6]], 1.0).simulate(40_000, random_state=0)
+    rows = np.random.default_rng(0).choice(y.size, 12, replace=False)
+    y[rows] = np.resize([300.0, -200.0, 100.0], 12)
+    forecaster = GMTDForecaster(1, full_ar=False, outliers=True).fit(pd.Series(y))
+    assert (forecaster.regime_probabilities()[1].iloc[rows] > 0.99).all()
+    assert forecaster.params_["coef.L1[0]"] == pytest.approx(0.6, abs=0.02)
+    assert forecaster.params_["noise_var[0]"] == pytest.approx(1, abs=0.03)
