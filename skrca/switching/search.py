@@ -22,8 +22,8 @@ _EXCERPT = 2_000
 _CHANCE_GAIN = 6.0
 #: Scores that differ by less than this belong to equally good optima.
 _TIE = 1e-3
-#: A lag's coefficient beyond this has probably run off along a ridge.
-_RUNAWAY = 10.0
+#: A lag's coefficient beyond this may have run off along a ridge.
+_RUNAWAY = 1.0
 
 
 @dataclass(eq=False)
