@@ -67,7 +67,8 @@ def _rca_pass(
     columns: Floats, params: Floats, by_step: Floats, gradient: Floats, curvature: Floats
 ) -> None:
     """RCA(1)'s pass gives the curvature too."""
-    scoring._refresh(columns, by_step, 2, params)
+    for start in range(0, columns.shape[1], scoring.BLOCK):
+        scoring._refresh(columns, by_step, 2, params, start)
     scoring._derivatives(columns, by_step, 2, gradient, curvature, False)
 
 

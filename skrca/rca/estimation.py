@@ -20,7 +20,7 @@ from skrca.base.family import (
 from skrca.base.lazy import lazy
 from skrca.exceptions import BoundaryWarning
 from skrca.rca.ascent import Peak, sandwich_errors
-from skrca.rca.kernels import NEAR_FLOOR, fit_and_count
+from skrca.rca.kernels import EXTRA_ROOM, NEAR_FLOOR, fit_and_count
 from skrca.rca.least_squares import fit_least_squares, least_squares_errors
 from skrca.rca.likelihood import Problem, free_entries, symmetric
 from skrca.rca.process import RCAProcess
@@ -169,6 +169,7 @@ class RCA(LagFamily):
             self.max_iter,
             self.tol,
             params,
+            np.empty((EXTRA_ROOM + 2 * params.size, design.n_obs)),
         )
         return Peak(loglik, params, converged, n_iter)
 

@@ -12,6 +12,8 @@ from skrca.rca.scoring import LOWER, N_VECTORS, SHARES, Regression, climb, profi
 
 #: A noise variance within this factor of its floor counts as on it.
 NEAR_FLOOR = 1.001
+#: The rows of work space that a fit needs beyond two for each parameter.
+EXTRA_ROOM = 1 + SHARES
 # The rows of a fit's ledger, which has a column for each parameter. The starts come last.
 _UNITS, _ORIGINS, _OVERLAPS, _PLAIN, _BEST, _POINT, _STARTS = range(7)
 
@@ -27,6 +29,7 @@ def fit_and_count(
     max_iter: int,
     tol: float,
     params: Floats,
+    room: Floats,
 ) -> tuple[float, bool, int]:
     """Fit RCA with a diagonal covariance, or with none.
 
@@ -38,6 +41,8 @@ def fit_and_count(
     params
         The intercept (if any), the p + q coefficients, the noise variance and (if ``random``)
         the p coefficient variances. On entry a further start, or NaN; on exit the estimates.
+    room : (EXTRA_ROOM + 2 * params.size, n)
+        Space to work in. NumPy's large arrays are far quicker to touch than numba's own.
 
     Returns
     -------
@@ -46,7 +51,7 @@ def fit_and_count(
     keep_compact()
     n, size, first = target.size, params.size, 1 if has_intercept else 0
     n_coef, n_random = first + lags.shape[0] + exog.shape[0], lags.shape[0] if random else 0
-    columns, by_step = np.empty((size + 1, n)), np.empty((SHARES + size - n_coef, n))
+    columns, by_step = room[: size + 1], room[size + 1 :]
     by_param, ledger = np.empty((N_VECTORS, size)), np.empty((_STARTS + MOST_PEAKS, size))
     regression = Regression(columns, by_step, by_param, np.empty((2 * size, size)), n_coef)
 

@@ -13,6 +13,7 @@ from skrca.base.compiled import (
     assign,
     dot,
     factorise,
+    inlined,
     keep_compact,
     lean,
     solve_factorised,
@@ -20,7 +21,10 @@ from skrca.base.compiled import (
     weighted_dot,
 )
 
-# The rows of `Regression.by_step`; each feature's share of the variance follows them.
+#: A pass takes this many steps at a time, which stay in the processor's cache while it works.
+BLOCK = 2_048
+# The rows of `Regression.by_step`; each feature's share of the variance follows them. All but
+# the first two hold only the present block.
 RESIDUAL, PRECISION, PULL, EXCESS, SHARES = range(5)
 # The rows of `Regression.by_param`.
 LOWER, GRADIENT, STEP, TRIAL, N_VECTORS = range(5)
@@ -40,19 +44,25 @@ class Regression(NamedTuple):
 
 
 @lean
-def _refresh(columns: Floats, by_step: Floats, n_coef: int, params: Floats) -> float:
-    """Fill in the residuals and precisions, and return the sum of the log variances."""
-    residuals, precisions = by_step[RESIDUAL], by_step[PRECISION]
+def _refresh(columns: Floats, by_step: Floats, n_coef: int, params: Floats, start: int) -> float:
+    """Fill in a block's residuals and precisions, and return the sum of its log variances."""
+    residuals, precisions = _block(by_step, RESIDUAL, start), _block(by_step, PRECISION, start)
+    target = _block(columns, params.size, start)
     for t in range(residuals.size):
-        residuals[t], precisions[t] = columns[params.size, t], params[n_coef]
+        residuals[t], precisions[t] = target[t], params[n_coef]
     for j in range(params.size):
         if j != n_coef:
             total = residuals if j < n_coef else precisions
-            add_scaled(total, -params[j] if j < n_coef else params[j], columns[j])
+            add_scaled(total, -params[j] if j < n_coef else params[j], columns[j, start:])
     log_variances = sum_of_logs(precisions)
     for t in range(precisions.size):
         precisions[t] = 1 / precisions[t]
     return log_variances
+
+
+@inlined
+def _block(rows: Floats, row: int, start: int) -> Floats:
+    return rows[row, start : start + BLOCK]
 
 
 @lean
@@ -64,19 +74,24 @@ def profile(regression: Regression, params: Floats) -> float:
     """
     keep_compact()
     columns, by_step, by_param, matrices, n_coef = regression
-    residuals, precisions = by_step[RESIDUAL], by_step[PRECISION]
     gram, step = matrices[:n_coef], by_param[STEP, :n_coef]
-    log_variances = _refresh(columns, by_step, n_coef, params)
-    for i in range(n_coef):
-        step[i] = weighted_dot(precisions, columns[i], residuals)
-        for j in range(i + 1):
-            gram[i, j] = weighted_dot(precisions, columns[i], columns[j])
+    n, log_variances, squares = columns.shape[1], 0.0, 0.0
+    _clear(step, gram)
+    for start in range(0, n, BLOCK):
+        log_variances += _refresh(columns, by_step, n_coef, params, start)
+        precisions = _block(by_step, PRECISION, start)
+        for i in range(n_coef):
+            step[i] += weighted_dot(precisions, columns[i, start:], by_step[RESIDUAL, start:])
+            for j in range(i + 1):
+                gram[i, j] += weighted_dot(precisions, columns[i, start:], columns[j, start:])
     factorise(gram)
     solve_factorised(gram, step)
-    for j in range(n_coef):
-        params[j] += step[j]
-        add_scaled(residuals, -step[j], columns[j])
-    n, squares = residuals.size, weighted_dot(precisions, residuals, residuals)
+    add_scaled(params[:n_coef], 1.0, step)
+    for start in range(0, n, BLOCK):
+        residuals = _block(by_step, RESIDUAL, start)
+        for j in range(n_coef):
+            add_scaled(residuals, -step[j], columns[j, start:])
+        squares += weighted_dot(_block(by_step, PRECISION, start), residuals, residuals)
     least = by_param[LOWER, n_coef] / params[n_coef]
     factor = squares / n if squares / n > least else least
     for j in range(n_coef, params.size):
@@ -94,24 +109,37 @@ def _derivatives(
     observed: bool,
 ) -> None:
     """The gradient, and the lower triangle of the observed or the expected information."""
-    precisions, pull, excess = by_step[PRECISION], by_step[PULL], by_step[EXCESS]
-    for t in range(pull.size):
-        pull[t] = by_step[RESIDUAL, t] * precisions[t]
-        excess[t] = pull[t] * by_step[RESIDUAL, t] - 1
-    for i in range(n_coef):
-        gradient[i] = dot(columns[i], pull)
+    _clear(gradient, curvature)
+    for start in range(0, columns.shape[1], BLOCK):
+        precisions, residuals = _block(by_step, PRECISION, start), by_step[RESIDUAL, start:]
+        size = precisions.size
+        pull, excess = by_step[PULL, :size], by_step[EXCESS, :size]
+        for t in range(size):
+            pull[t] = residuals[t] * precisions[t]
+            excess[t] = pull[t] * residuals[t] - 1
+        for i in range(n_coef):
+            gradient[i] += dot(pull, columns[i, start:])
+            for j in range(i + 1):
+                curvature[i, j] += weighted_dot(precisions, columns[i, start:], columns[j, start:])
+        for i in range(n_coef, gradient.size):
+            share, feature = by_step[SHARES + i - n_coef, :size], columns[i, start:]
+            for t in range(size):
+                share[t] = feature[t] * precisions[t]
+            gradient[i] += 0.5 * dot(share, excess)
+            for j in range(i + 1):
+                other = columns[j, start:] if j < n_coef else by_step[SHARES + j - n_coef]
+                curvature[i, j] += 0.0 if j < n_coef else 0.5 * dot(share, other)
+                if observed:
+                    curvature[i, j] += weighted_dot(pull if j < n_coef else excess, share, other)
+
+
+@lean
+def _clear(vector: Floats, triangle: Floats) -> None:
+    keep_compact()
+    for i in range(vector.size):
+        vector[i] = 0.0
         for j in range(i + 1):
-            curvature[i, j] = weighted_dot(precisions, columns[i], columns[j])
-    for i in range(n_coef, gradient.size):
-        share = by_step[SHARES + i - n_coef]
-        for t in range(share.size):
-            share[t] = columns[i, t] * precisions[t]
-        gradient[i] = 0.5 * dot(share, excess)
-        for j in range(i + 1):
-            other = columns[j] if j < n_coef else by_step[SHARES + j - n_coef]
-            curvature[i, j] = 0.0 if j < n_coef else 0.5 * dot(share, other)
-            if observed:
-                curvature[i, j] += weighted_dot(pull if j < n_coef else excess, share, other)
+            triangle[i, j] = 0.0
 
 
 @lean
@@ -148,14 +176,17 @@ def climb(regression: Regression, params: Floats, max_iter: int, tol: float) -> 
     keep_compact()
     columns, by_step, by_param, matrices, n_coef = regression
     lower, gradient = by_param[LOWER], by_param[GRADIENT]
-    step, trial, residuals = by_param[STEP], by_param[TRIAL], by_step[RESIDUAL]
+    step, trial = by_param[STEP], by_param[TRIAL]
     loglik, gain, length, reach, n_iter = -math.inf, math.inf, 0.0, math.inf, 0
     while True:  # the first pass, with no length, only evaluates the start
         for i in range(params.size):
             moved = params[i] + length * step[i] if length else params[i]
             trial[i] = lower[i] if moved < lower[i] else moved
-        value = residuals.size * LOG_2PI + _refresh(columns, by_step, n_coef, trial)
-        value = -0.5 * (value + weighted_dot(by_step[PRECISION], residuals, residuals))
+        value = -0.5 * columns.shape[1] * LOG_2PI
+        for start in range(0, columns.shape[1], BLOCK):
+            value -= 0.5 * _refresh(columns, by_step, n_coef, trial, start)
+            residuals = _block(by_step, RESIDUAL, start)
+            value -= 0.5 * weighted_dot(_block(by_step, PRECISION, start), residuals, residuals)
         if not value > (loglik - 1e-3 * tol if length == reach else loglik):
             # A step that a bound has bent need not go uphill, but the part before the bend does.
             length = reach if reach < length < 0.3 else 0.5 * length

@@ -10,7 +10,7 @@ from skrca.base.compiled import kernel
 from skrca.base.design import Layout
 from skrca.base.scale import rounding_floor
 from skrca.base.stack import Estimates, Stack, Stacker
-from skrca.rca.kernels import fit_and_count
+from skrca.rca.kernels import EXTRA_ROOM, fit_and_count
 
 
 @dataclass(frozen=True)
@@ -85,7 +85,7 @@ def _fit_each(
         floor_sd = rounding_floor(levels[start:stop])
         value, converged, count = fit_and_count(
             target, lagged, np.empty((0, n)), has_intercept, random, floor_sd, max_iter, tol,
-            params[index],
+            params[index], np.empty((EXTRA_ROOM + 2 * params.shape[1], n)),
         )  # fmt: skip
         if converged and params[index, has_intercept + lags.size] > 2 * floor_sd**2:
             loglik[index], n_obs[index], n_iter[index] = value, n, count

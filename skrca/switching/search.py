@@ -22,8 +22,8 @@ _EXCERPT = 2_000
 _CHANCE_GAIN = 6.0
 #: Scores that differ by less than this belong to equally good optima.
 _TIE = 1e-3
-#: A lag's coefficient beyond this may have run off along a ridge.
-_RUNAWAY = 1.0
+#: A lag's coefficient beyond the first has run off along a ridge, unless it gains the second.
+_RUNAWAY, _RIDGE_GAIN = 10.0, 0.5
 
 
 @dataclass(eq=False)
@@ -117,7 +117,7 @@ class Search:
         )
 
     def _off_the_ridge(self, best: Climb) -> Climb:
-        """Replace an optimum whose coefficients ran away, if plain levels climb as high.
+        """Replace an optimum whose coefficients ran away, if plain levels climb about as high.
 
         In the mean form, coefficients multiply deviations from the means. On a flat series those
         can shrink to nothing, so that coefficients of any size fit equally well.
@@ -129,7 +129,7 @@ class Search:
         if np.abs(coef).max(initial=0) < _RUNAWAY:
             return best
         plain = self._race(likelihood, iter([plain_levels(likelihood)]), 1)
-        return plain[0] if plain and plain[0].score > best.score - _TIE else best
+        return plain[0] if plain and plain[0].score > best.score - _RIDGE_GAIN else best
 
     def _race(
         self,
