@@ -24,7 +24,7 @@ from skrca.base.workers import Workers
 #: Fewer series than this are fitted alone, which spares them the compilation of two kernels.
 SMALLEST_COHORT = 32
 #: The values in a chunk that takes milliseconds, and so outweighs the cost of handing it over.
-_CHUNK_VALUES = 50_000
+_CHUNK_VALUES = 100_000
 
 
 @dataclass

@@ -100,7 +100,7 @@ class Search:
             n_starts, n_varied = 1, 0
         for attempt in (likelihood, likelihood.without_narrow_regimes()):
             fresh = starting_points(attempt, rng)
-            winners = self._race(attempt, fresh, n_starts - n_varied, rehearse=True)
+            winners = self._race(attempt, fresh, n_starts - n_varied)
             for _ in range(3 if winners and n_varied else 0):
                 best = _winner(winners)
                 varied = variations(attempt, best.point, fresh, rng)
@@ -137,16 +137,14 @@ class Search:
         points: Iterator[Floats],
         count: int,
         rival: Climb | None = None,
-        rehearse: bool = False,
     ) -> list[Climb]:
         """The winner among some starts, in a list that is empty if none is worth finishing.
 
-        To ``rehearse`` is to run the first round on an excerpt, if the series is long. The starts
-        are ranked on all of it in any case.
+        On a long series the first round is run on an excerpt, but the ranking is on the whole.
         """
         climbs = [Climb(likelihood, point) for point in itertools.islice(points, count)]
         rounds, n_steps = _ROUNDS, min(_EM_STEPS, self.max_iter)
-        if rehearse and likelihood.n_obs >= 3 * _EXCERPT:
+        if count > 1 and likelihood.n_obs >= 3 * _EXCERPT:
             excerpt = likelihood.excerpt(max(_EXCERPT, likelihood.n_obs // 8))
             for climb in climbs:
                 inverse = excerpt.em(climb.point, n_steps)[2]
