@@ -24,6 +24,8 @@ from skrca.plotting import plot_fan_chart
 
 # RCA finds that the VIX moves in proportion to its level, and would say so at every refit.
 warnings.filterwarnings("ignore", category=BoundaryWarning)
+# sktime's ARIMA turns business days into periods, which pandas warns of at every forecast.
+warnings.filterwarnings("ignore", "Period.*(BDay|\\[B\\]).* is deprecated", FutureWarning)
 
 y = vix.load()["vix"]
 X = (100 * np.log(sp500.load()["Close"]).diff()).rename("sp500").reindex(y.index).to_frame()
@@ -60,7 +62,7 @@ scores = {
     "CRPS": CRPS(),
     "90% coverage": EmpiricalCoverage(coverage=0.9),
 }
-folds, rows = next_days("2018", 5), {}
+folds, rows = next_days("2018", 7), {}
 for name, (model, exog) in tqdm(models.items(), desc="Cross-validating"):
     result = evaluate(model, folds, y, exog, scoring=list(scores.values()), error_score="raise")
     rows[name] = [*result.filter(like="test_").mean(), 1000 * result["fit_time"].median()]
