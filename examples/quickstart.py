@@ -62,7 +62,7 @@ scores = {
     "CRPS": CRPS(),
     "90% coverage": EmpiricalCoverage(coverage=0.9),
 }
-folds, rows = next_days("2018", 7), {}
+folds, rows = next_days("2018", 5), {}
 for name, (model, exog) in tqdm(models.items(), desc="Cross-validating"):
     result = evaluate(model, folds, y, exog, scoring=list(scores.values()), error_score="raise")
     rows[name] = [*result.filter(like="test_").mean(), 1000 * result["fit_time"].median()]
