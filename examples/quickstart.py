@@ -24,8 +24,6 @@ from skrca.plotting import plot_fan_chart
 
 # RCA finds that the VIX moves in proportion to its level, and would say so at every refit.
 warnings.filterwarnings("ignore", category=BoundaryWarning)
-# sktime's ARIMA turns business days into periods, which pandas warns of at every forecast.
-warnings.filterwarnings("ignore", "Period.*(BDay|\\[B\\]).* is deprecated", FutureWarning)
 
 y = vix.load()["vix"]
 X = (100 * np.log(sp500.load()["Close"]).diff()).rename("sp500").reindex(y.index).to_frame()
@@ -46,7 +44,7 @@ searches = {
 }
 chosen = {}
 for name, (model, grid) in tqdm(searches.items(), desc="Compiling and searching"):
-    search = ForecastingGridSearchCV(model, next_days("2017", 16), grid, scoring=CRPS())
+    search = ForecastingGridSearchCV(model, next_days("2017", 16), grid, CRPS(), backend="None")
     chosen[name] = search.fit(y[:"2017"]).best_forecaster_.clone()
     tqdm.write(f"{name}: the grid search chose {search.best_params_}")
 
@@ -64,7 +62,11 @@ scores = {
 }
 folds, rows = next_days("2018", 5), {}
 for name, (model, exog) in tqdm(models.items(), desc="Cross-validating"):
-    result = evaluate(model, folds, y, exog, scoring=list(scores.values()), error_score="raise")
+    # sktime's ARIMA draws pandas deprecations at every forecast, and resets any filter on them.
+    with warnings.catch_warnings(record=True) as caught:
+        result = evaluate(model, folds, y, exog, scoring=[*scores.values()], error_score="raise")
+    for message in {str(w.message) for w in caught if w.category is not FutureWarning}:
+        tqdm.write(f"{name} warned: {message}")
     rows[name] = [*result.filter(like="test_").mean(), 1000 * result["fit_time"].median()]
 table = pd.DataFrame.from_dict(rows, orient="index", columns=[*scores, "fit (ms)"])
 

@@ -15,7 +15,11 @@ from skrca.switching.starts import plain_levels, starting_points, variations
 
 _EM_STEPS = 4
 #: Before the final: the share of the starts that go on, to how many steps, at what tolerance.
-_ROUNDS = ((1.0, 11, 1e-2), (0.3, 30, 1e-2), (0.08, 200, 1e-4))
+_ROUNDS: tuple[tuple[float, int, float], ...] = (
+    (1.0, 11, 1e-2),
+    (0.3, 30, 1e-2),
+    (0.08, 200, 1e-4),
+)
 #: The fewest rows in an excerpt.
 _EXCERPT = 2_000
 #: The log-likelihood that a narrow regime can gain from rows that line up by chance.
