@@ -113,10 +113,11 @@ def make_design(
     floor_sd: float,
     n_supplied: int,
     n_held_back: int = 0,
+    has_constant: bool = True,
 ) -> Design:
     """Find the complete steps and drop redundant exogenous terms. Arrays are not modified."""
     complete = ~np.isnan(target + lags.sum(axis=0))
-    used = independent_terms(exog[:, complete])
+    used = independent_terms(exog[:, complete], has_constant=has_constant)
     if terms:
         exog = exog[used]
         complete &= ~np.isnan(exog.sum(axis=0))
@@ -129,8 +130,12 @@ def make_design(
     )
 
 
-def independent_terms(exog: Floats) -> Bools:
-    """Which rows of ``exog`` are neither constant nor a combination of earlier rows."""
+def independent_terms(exog: Floats, *, has_constant: bool = True) -> Bools:
+    """Which rows of ``exog`` are neither constant nor a combination of earlier rows.
+
+    If the model has a constant, a combination may include it, so one indicator of each category
+    column is redundant.
+    """
     used = np.ones(len(exog), dtype=np.bool_)
     if not len(exog):
         return used
@@ -140,10 +145,11 @@ def independent_terms(exog: Floats) -> Bools:
     basis = np.empty((0, present.shape[1]))
     for index, term in enumerate(present):
         centred = term - term.mean()
-        rest = centred - basis @ centred @ basis
+        rest = centred if has_constant else term
+        rest = rest - basis @ rest @ basis
         rest -= basis @ rest @ basis
-        length = np.linalg.norm(rest)
-        used[index] = length > 1e-6 * np.linalg.norm(centred) + 1e-14 * np.linalg.norm(term)
+        length, variation = float(np.linalg.norm(rest)), float(np.linalg.norm(centred))
+        used[index] = min(length, variation) > 1e-6 * variation + 1e-14 * np.linalg.norm(term)
         if used[index]:
             basis = np.vstack([basis, rest / length])
     return used
@@ -261,7 +267,7 @@ class Layout(Saved, saved_as="layout"):
         leading_gap = int(np.isnan(data.values).argmin())
         return leading_gap + self.hold_back
 
-    def design(self, data: Data) -> Design:
+    def design(self, data: Data, *, has_constant: bool = True) -> Design:
         """Difference and lag a series."""
         first, n_rows = self.first_row(data), data.values.size
         n_supplied = n_rows - int(np.count_nonzero(np.isnan(data.values)))
@@ -284,4 +290,5 @@ class Layout(Saved, saved_as="layout"):
             floor_sd=rounding_floor(data.values),
             n_supplied=n_supplied,
             n_held_back=self.hold_back or first,
+            has_constant=has_constant,
         )

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 from skrca.base.arrays import Bools, Floats
+from skrca.base.categories import source_column
 from skrca.base.design import Data, Design, Layout
 from skrca.base.member import Member
 from skrca.base.process import Process
@@ -118,6 +119,11 @@ class Family(ABC):
 class LagFamily(Family):
     """A family that is estimated from regression rows, so a lag matrix will do for a series."""
 
+    @property
+    def has_constant(self) -> bool:
+        """Whether the model has an intercept. Pass this to `make_design`."""
+        return bool(getattr(self, "fit_intercept", True))
+
     @abstractmethod
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
         """Fit the rows of a design."""
@@ -128,18 +134,28 @@ class LagFamily(Family):
 
     def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
         """Difference and lag the series, then `fit`."""
-        design = self.layout.design(data)
+        design = self.layout.design(data, has_constant=self.has_constant)
         estimate, notes = self.fit(design, start)
         return estimate, dropped_term_notes(design.terms, design.used) + notes
 
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """Difference and lag the series, then `fit_std_errors`."""
-        return self.fit_std_errors(estimate, self.layout.design(data))
+        design = self.layout.design(data, has_constant=self.has_constant)
+        if not self.has_constant and any(
+            f"exog.{term}" not in estimate.params for term in design.used_terms
+        ):  # a model saved in format 1 chose its terms as if it had a constant
+            design = self.layout.design(data)
+        return self.fit_std_errors(estimate, design)
 
 
 def dropped_term_notes(terms: tuple[str, ...], used: Bools) -> list[Note]:
-    """A warning that names the exogenous terms that were dropped, if any were."""
-    dropped = [repr(term) for term, kept in zip(terms, used, strict=True) if not kept]
+    """A warning that names the exogenous terms that were dropped, if any were.
+
+    Some indicators of a category column are always redundant, so they are named only if all are.
+    """
+    flagged = list(zip(terms, used, strict=True))
+    in_use = {source_column(term) for term, kept in flagged if kept} - {None}
+    dropped = [repr(t) for t, kept in flagged if not kept and source_column(t) not in in_use]
     if not dropped:
         return []
     message = (

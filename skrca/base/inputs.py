@@ -2,7 +2,7 @@
 
 import datetime
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
 from typing import Any
@@ -12,6 +12,7 @@ import pandas as pd
 from sktime.datatypes import check_is_scitype, convert_to
 
 from skrca.base.arrays import Floats, Ints
+from skrca.base.categories import Categories, encode, learn_categories
 from skrca.base.checks import MAX_MAGNITUDE
 from skrca.base.labels import parse_labels
 
@@ -38,6 +39,8 @@ class Table:
     labelled: bool = True
     #: If a single series had to be sorted, where each row stood. An array beside it must follow.
     order: Ints | None = None
+    #: The columns of X that ``columns`` holds as indicators, and their categories.
+    categories: Categories = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
@@ -50,7 +53,8 @@ class Table:
         codes = self.time_codes[rows]
         unbroken = codes[-1] - codes[0] < codes.size
         times = self.times[codes[0] : codes[-1] + 1] if unbroken else self.times[codes]
-        return Table(self.values[rows], self.columns, times, labelled=self.labelled)
+        values, labelled = self.values[rows], self.labelled
+        return Table(values, self.columns, times, labelled=labelled, categories=self.categories)
 
     def select(self, columns: list[Any]) -> "Table":
         """Some of the columns, in the order asked for."""
@@ -88,6 +92,10 @@ def read_container(
 ) -> tuple[Table, str]:
     """As `read_table`, and sktime's name for the container that forecasts go back in."""
     frame, mtype, labelled = _to_pandas(data, owner, store)
+    categories: Categories = {}
+    if owner == "X" and not labels_only:
+        frame = pd.DataFrame(frame)
+        frame = encode(frame, categories := learn_categories(frame))
     if isinstance(frame, pd.Series):
         columns, parts = [0 if frame.name is None else frame.name], [frame]
     else:
@@ -101,9 +109,8 @@ def read_container(
     for position, (column, part) in enumerate(zip(columns, parts, strict=True)):
         alone = isinstance(frame, pd.Series)
         values[:, position] = to_floats(part, owner if alone else f"Column {column!r} of {owner}")
-    if isinstance(frame.index, pd.MultiIndex):
-        return _sorted_panel(values, columns, frame.index, owner, labelled), mtype
-    return _sorted_series(values, columns, frame.index, owner, labelled), mtype
+    sort = _sorted_panel if isinstance(frame.index, pd.MultiIndex) else _sorted_series
+    return replace(sort(values, columns, frame.index, owner, labelled), categories=categories), mtype
 
 
 def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any, str, bool]:
@@ -138,6 +145,7 @@ def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any
             f"type that sktime takes, and not empty; got type {type(data).__name__}."
         )
     frames = PANDAS_MTYPES[1:]  # by way of a Series, the column would lose its name
+    store = {} if store is None else store
     frame = convert_to(data, frames, found["scitype"], store=store, store_behaviour="reset")
     numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     return frame, found["mtype"], not (numbered or isinstance(data, np.ndarray))
