@@ -5,6 +5,8 @@ infer; a date in each month; a timetable with holidays; a fixed step with gaps; 
 the labels are rounded.
 """
 
+import warnings
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -21,7 +23,16 @@ from skrca.base.calendars import (
     RoundedCalendar,
 )
 from skrca.base.clock import DAY, HOUR, SECOND, WEEK, clock_times, month_numbers, ticks
+from skrca.base.coded_dates import (
+    read_as_dates,
+    refuse_nanoseconds,
+    serial_dates,
+    swap_day_and_month,
+    swapped_error,
+)
+from skrca.base.seasonal import keep_season
 from skrca.base.timetable import Timetable
+from skrca.exceptions import DataWarning
 
 #: Weekdays that run on for this long without a break are not a calendar with holidays.
 _HALF_A_YEAR = 130
@@ -38,22 +49,72 @@ _ROUND_STEPS = np.concatenate(
 )
 
 
-def infer_calendar(labels: pd.Index) -> tuple[Calendar, Ints]:
-    """The calendar of some ascending, distinct labels, and each label's position on it."""
+def infer_calendar(labels: pd.Index, period: int = 1) -> tuple[Calendar, Ints]:
+    """The calendar of some ascending, distinct labels, and each label's position on it.
+
+    ``period`` is the model's seasonal period: see `keep_season`.
+    """
     if isinstance(labels, pd.RangeIndex):
         return EvenCalendar(labels.step), np.arange(len(labels))
+    found = _infer(labels)
+    if isinstance(labels, pd.DatetimeIndex):
+        _refuse_swapped_dates(labels, found)
+    elif labels.dtype.kind == "i":
+        _refuse_coded_dates(labels, found)
+    if found is None:
+        raise _irregular(labels)
+    seasonal = keep_season(found[0], labels, period)
+    return found if seasonal is found[0] else (seasonal, seasonal.positions(labels))
+
+
+def _infer(labels: pd.Index) -> tuple[Calendar, Ints] | None:
     calendar: Calendar | None
     if not isinstance(labels, pd.DatetimeIndex):
         calendar = _counts(labels)
     elif labels.freq is not None:
         return OffsetCalendar.of(labels.freq, declared=True), np.arange(len(labels))
-    elif calendar := _unbroken(labels):
-        return calendar, np.arange(len(labels))
     else:
+        refuse_nanoseconds(labels)
+        if calendar := _unbroken(labels):
+            return calendar, np.arange(len(labels))
         calendar = _dates(labels) or _rounded(labels)
-    if calendar is None:
-        raise _irregular(labels)
-    return calendar, calendar.positions(labels)
+    return calendar and (calendar, calendar.positions(labels))
+
+
+def _misfits(labels: pd.Index, found: tuple[Calendar, Ints] | None) -> float:
+    """The steps that have no row, and the rows that come at a closed time."""
+    if found is None:
+        return np.inf
+    calendar, positions = found
+    return positions[-1] + 1 - np.count_nonzero(calendar.is_open(labels))
+
+
+def _fits_better(dates: pd.DatetimeIndex, misfits: float) -> bool:
+    """Whether another reading of the labels has under a third of their misfits."""
+    with suppress(ValueError):
+        return dates.is_unique and 3 * _misfits(dates, _infer(dates)) < min(misfits, len(dates))
+    return False
+
+
+def _refuse_swapped_dates(labels: pd.DatetimeIndex, found: tuple[Calendar, Ints] | None) -> None:
+    """01/02/2015, 01/03/2015, ... would otherwise be twelve days in each January."""
+    misfits = _misfits(labels, found)
+    if len(labels) >= 6 and misfits > max(2, len(labels) / 20):
+        swapped = swap_day_and_month(labels).sort_values()
+        if _fits_better(swapped, misfits):
+            raise swapped_error(labels)
+
+
+def _refuse_coded_dates(labels: pd.Index, found: tuple[Calendar, Ints] | None) -> None:
+    """20200131 and 20200201 would otherwise be 70 steps apart, and weekends missing data."""
+    reading, misfits = read_as_dates(labels), _misfits(labels, found)
+    if reading is None and misfits > len(labels) / 10:
+        fitting = (own for dates, own in serial_dates(labels) if _fits_better(dates, misfits))
+        reading = next(fitting, None)
+    if reading is not None and (reading.is_evident or found is None):
+        raise ValueError(reading.message(labels))
+    if reading is not None:
+        warnings.warn(reading.message(labels), DataWarning, stacklevel=2)
 
 
 def _step(strides: Ints) -> int | None:
@@ -69,30 +130,12 @@ def _counts(labels: pd.Index) -> Calendar | None:
     step = _step(strides)
     if step is not None and (strides == step).all():
         return EvenCalendar(step)
-    if isinstance(labels, pd.PeriodIndex):
-        if isinstance(labels.freq, pd.offsets.Tick | pd.offsets.Day | pd.offsets.BusinessDay):
-            times = clock_times(labels)
-            if timetable := Timetable.infer(times, int(np.gcd.reduce(np.diff(times)))):
-                return timetable
-    elif not isinstance(labels, pd.TimedeltaIndex):
-        _refuse_coded_dates(labels)
+    short = pd.offsets.Tick | pd.offsets.Day | pd.offsets.BusinessDay
+    if isinstance(labels, pd.PeriodIndex) and isinstance(labels.freq, short):
+        times = clock_times(labels)
+        if timetable := Timetable.infer(times, int(np.gcd.reduce(np.diff(times)))):
+            return timetable
     return None if step is None else EvenCalendar(step)
-
-
-def _refuse_coded_dates(labels: pd.Index) -> None:
-    """20200131 and 20200201 would otherwise be 70 steps apart, and weekends missing data."""
-    first, last, remedy = labels[0], labels[-1], None
-    for century, code in ((10**4, "%Y%m"), (10**6, "%Y%m%d")):
-        if 18 * century <= first < last < 22 * century:
-            dates = pd.to_datetime(labels.astype(str), format=code, errors="coerce")
-            remedy = None if dates.hasnans else f"index.astype(str), format={code!r}"
-    if 20_000 < first < last - 21 < 60_000 and set(labels % 7) == {2, 3, 4, 5, 6}:
-        remedy = "index, unit='D', origin='1899-12-30'"  # a spreadsheet's numbers for weekdays
-    if remedy:
-        raise ValueError(
-            f"The time labels, such as {labels[0]}, look like dates written as numbers. Parse "
-            f"them with pd.to_datetime({remedy})."
-        )
 
 
 def _unbroken(labels: pd.DatetimeIndex) -> Calendar | None:

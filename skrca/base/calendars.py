@@ -34,6 +34,16 @@ class Calendar(Saved, ABC):
         return False
 
     @property
+    def counts_rows(self) -> bool:
+        """Whether a later row belongs to the next step even if its label is not the one due."""
+        return self.has_holidays
+
+    @property
+    def schedule(self) -> "Calendar":
+        """The calendar of the times at which rows are due, which a relative horizon counts."""
+        return self
+
+    @property
     def frequency(self) -> pd.DateOffset | None:
         """The pandas frequency of future labels, if they have one."""
         return None
@@ -53,6 +63,10 @@ class Calendar(Saved, ABC):
     def identify(self, labels: pd.Index) -> pd.Index:
         """Values that ascend with the labels, and are equal where those mean the same step."""
         return labels
+
+    def is_open(self, labels: pd.Index) -> Bools:
+        """Which labels are not at a time of the week that is always closed."""
+        return np.ones(len(labels), dtype=np.bool_)
 
     def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:
         """The labels of the steps that ``positions`` leaves out."""

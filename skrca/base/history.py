@@ -11,10 +11,12 @@ from skrca.base.arrays import Floats, Ints
 from skrca.base.calendar_inference import infer_calendar
 from skrca.base.calendars import Calendar, OffsetCalendar, check_span
 from skrca.base.clock import date_grid
+from skrca.base.coded_dates import read_as_dates
 from skrca.base.design import Data
 from skrca.base.inputs import Table, read_table
 from skrca.base.labels import conform, list_some
 from skrca.base.lazy import lazy
+from skrca.base.seasonal import SeasonalCalendar
 
 
 class Rows(NamedTuple):
@@ -79,8 +81,13 @@ class History:
     blocks: tuple[Rows, ...]
 
     @classmethod
-    def read(cls, y: Table, X: Table | None, calendar: Calendar | None = None) -> "History":
-        """Place one series on its calendar. Give that only if the rows are consecutive on it."""
+    def read(
+        cls, y: Table, X: Table | None, calendar: Calendar | None = None, *, period: int = 1
+    ) -> "History":
+        """Place one series on its calendar, for a model with the given seasonal period.
+
+        Give the calendar only if the rows are consecutive on it.
+        """
         if np.isnan(y.values).all():
             raise ValueError(
                 f"y has no observed value: 0 points were supplied in {len(y)} rows, and any model "
@@ -95,7 +102,7 @@ class History:
             )
         if calendar is not None:
             return cls(calendar, (rows,))
-        calendar, positions = infer_calendar(rows.labels)
+        calendar, positions = infer_calendar(rows.labels, period)
         return cls(calendar, (_fill(calendar, rows, positions, X),))
 
     def __len__(self) -> int:
@@ -105,6 +112,13 @@ class History:
     def rows(self) -> Rows:
         """All the rows."""
         return join(*self.blocks)
+
+    @lazy
+    def open_rows(self) -> Ints:
+        """The rows that have a value or could have had one, which a relative horizon counts."""
+        if self.calendar.schedule is self.calendar:
+            return np.arange(len(self))
+        return np.flatnonzero(self.calendar.is_open(self.rows.labels) | ~np.isnan(self.rows.values))
 
     @lazy
     def last(self) -> pd.Index:
@@ -130,7 +144,14 @@ class History:
             return match_rows(y, X, conform(y.times, self.last, "the new rows"))
         if X is not None and X.labelled and X.columns and len(X) == len(y):
             return match_rows(y, X, conform(X.times, self.last, "X"))
-        return match_rows(y, X, self.calendar.shift(self.last, np.arange(1, len(y) + 1)))
+        return match_rows(y, X, self.calendar.schedule.shift(self.last, np.arange(1, len(y) + 1)))
+
+    def refuse_coded_dates(self, later: pd.Index) -> None:
+        """Refuse integers that skip steps where a date code would, as from 202052 to 202101."""
+        if later.dtype.kind == "i":
+            labels = self.blocks[0].labels[:100].union(self.last).union(later)
+            if (reading := read_as_dates(labels)) and reading.is_evident:
+                raise ValueError(reading.message(labels))
 
     def continuation(self, rows: Rows, X: Table | None = None) -> tuple[Rows, Ints]:
         """Later rows with their gaps filled, and where the given rows stand among them."""
@@ -167,6 +188,7 @@ class History:
     def _continue(self, rows: Rows, X: Table | None) -> tuple[Calendar, Rows, Ints]:
         calendar, steps = self._place(self.last.append(rows.labels))
         if steps[-1] > rows.values.size:
+            self.refuse_coded_dates(rows.labels)
             anchored = join(self.blocks[-1].take(slice(-1, None)), rows)
             rows = _fill(calendar, anchored, steps, X).take(slice(1, None))
         return calendar, rows, steps[1:] - 1
@@ -180,7 +202,8 @@ class History:
         try:
             return self.calendar, self.calendar.positions(labels)
         except ValueError as refusal:
-            if isinstance(self.calendar, OffsetCalendar) and self.calendar.declared:
+            declared = isinstance(self.calendar, OffsetCalendar) and self.calendar.declared
+            if declared or isinstance(self.calendar, SeasonalCalendar):
                 raise
             with suppress(ValueError):
                 calendar = infer_calendar(self.rows.labels.union(labels))[0]

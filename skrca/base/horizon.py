@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from skrca.base.arrays import Floats, Ints
+from skrca.base.arrays import Bools, Floats, Ints
+from skrca.base.calendars import Calendar
 from skrca.base.checks import MAX_HORIZON, check_size
 from skrca.base.history import History, look_up
 from skrca.base.inputs import Table
@@ -57,6 +58,8 @@ class Horizon(NamedTuple):
     steps: Ints  # ascending; 0 is the last row of the history
     labels: pd.Index
     future: pd.Index  # the label of every step from 1 to the furthest
+    #: Which of those steps are holidays or closed times, for which X needs no row.
+    closed: Bools
 
     @property
     def n_past(self) -> int:
@@ -70,7 +73,8 @@ class Horizon(NamedTuple):
             return exog
         if X.labelled:
             return look_up(X, self.future)
-        exog[: len(X)] = X.values[: len(exog)]
+        rows = np.flatnonzero(~self.closed)[: len(X)]
+        exog[rows] = X.values[: rows.size]
         return exog
 
 
@@ -78,25 +82,35 @@ def resolve(history: History, request: Request, X: Table | None) -> Horizon:
     """Place a request on a series' calendar."""
     if X is not None and not X.labelled:
         _refuse_past_rows(history, X)
-    scheduled = _scheduled(history, X)
+    calendar, last, scheduled = history.calendar, history.last, _scheduled(history, X)
     if request.relative and not isinstance(request.values, pd.TimedeltaIndex):
-        steps = request.values.to_numpy(np.int64)
-        if steps[0] <= -len(history):
-            raise ValueError(
-                f"fh asks for step {steps[0]}, but the series starts at step {1 - len(history)}."
-            )
-        n_past = int(np.searchsorted(steps, 1))
-        if len(scheduled) == steps.size - n_past < steps[-1]:
-            scheduled = scheduled[:0]  # X skips the steps that fh skips, and they are no holidays
-        future = _following(history, scheduled, int(steps[-1]))
-        labels = future if steps.size - n_past == len(future) else future[steps[n_past:] - 1]
-        if n_past:
-            labels = history.rows.labels[steps[:n_past] - 1].append(labels)
-        return Horizon(steps, labels, future)
-
-    last = history.last
+        horizon = _count_rows(history, request.values.to_numpy(np.int64), scheduled)
+        if calendar.schedule is calendar:
+            return horizon
+        return _at_labels(history, horizon.labels, scheduled)
     labels = last[0] + request.values if request.relative else conform(request.values, last, "fh")
-    labels = labels.rename(last.name)
+    return _at_labels(history, labels.rename(last.name), scheduled)
+
+
+def _count_rows(history: History, steps: Ints, scheduled: pd.Index) -> Horizon:
+    """The horizon of the rows that lie some numbers of rows after the last."""
+    n_past = int(np.searchsorted(steps, 1))
+    if n_past and steps[0] <= -(n_rows := history.open_rows.size):
+        raise ValueError(
+            f"fh asks for step {steps[0]}, but the series starts at step {1 - n_rows}."
+        )
+    if len(scheduled) == steps.size - n_past < steps[-1]:
+        scheduled = scheduled[:0]  # X skips the steps that fh skips, and they are no holidays
+    future = _following(history.calendar.schedule, history.last, scheduled, int(steps[-1]))
+    labels = future if steps.size - n_past == len(future) else future[steps[n_past:] - 1]
+    if n_past:
+        labels = history.rows.labels[history.open_rows[steps[:n_past] - 1]].append(labels)
+    return Horizon(steps, labels, future, np.zeros(len(future), dtype=np.bool_))
+
+
+def _at_labels(history: History, labels: pd.Index, scheduled: pd.Index) -> Horizon:
+    """The horizon of some ascending labels."""
+    calendar, last = history.calendar, history.last
     n_past = int(labels.searchsorted(last[0], side="right"))
     steps = np.empty(len(labels), dtype=np.int64)
     if n_past:
@@ -108,12 +122,20 @@ def resolve(history: History, request: Request, X: Table | None) -> Horizon:
             )
         steps[:n_past] = rows + 1 - len(history)
     wanted = labels[n_past:]
-    if len(wanted) and len(scheduled) and wanted.isin(scheduled).all():
-        steps[n_past:] = scheduled.get_indexer(wanted) + 1
+    consecutive = scheduled if calendar.counts_rows else scheduled[:0]
+    if len(wanted) and len(consecutive) and wanted.isin(consecutive).all():
+        steps[n_past:] = consecutive.get_indexer(wanted) + 1
     elif len(wanted):
-        steps[n_past:] = history.calendar.steps_to(last, wanted)
-    unbroken = 0 < len(wanted) == steps[-1]
-    return Horizon(steps, labels, wanted if unbroken else _following(history, scheduled, steps[-1]))
+        steps[n_past:] = calendar.steps_to(last, wanted)
+    if 0 < len(wanted) == steps[-1]:
+        return Horizon(steps, labels, wanted, np.zeros(len(wanted), dtype=np.bool_))
+    history.refuse_coded_dates(wanted)
+    future = _following(calendar, last, consecutive, steps[-1])
+    closed = np.zeros(len(future), dtype=np.bool_)
+    if len(future) and calendar.schedule is not calendar:
+        due = _following(calendar.schedule, last, scheduled, len(future))
+        closed = ~calendar.identify(future).isin(calendar.identify(due.union(wanted)))
+    return Horizon(steps, labels, future, closed)
 
 
 def _refuse_past_rows(history: History, X: Table) -> None:
@@ -128,7 +150,7 @@ def _refuse_past_rows(history: History, X: Table) -> None:
 
 def _scheduled(history: History, X: Table | None) -> pd.Index:
     """On a calendar with holidays, the future rows of X tell which days are open."""
-    calendar, last = history.calendar, history.last
+    calendar, last = history.calendar.schedule, history.last
     if X is None or not isinstance(calendar, Timetable) or type(X.times) is not type(last):
         return last[:0]
     times = conform(X.times, last, "X").rename(last.name)
@@ -142,13 +164,13 @@ def _scheduled(history: History, X: Table | None) -> pd.Index:
     return times[calendar.positions(last.append(times))[1:] == np.arange(1, len(times) + 1)]
 
 
-def _following(history: History, scheduled: pd.Index, n_steps: int) -> pd.Index:
+def _following(calendar: Calendar, last: pd.Index, scheduled: pd.Index, n_steps: int) -> pd.Index:
     _check_length(n_steps)
     if n_steps <= len(scheduled):
         return scheduled[: max(n_steps, 0)]
-    origin = scheduled[-1:] if len(scheduled) else history.last
+    origin = scheduled[-1:] if len(scheduled) else last
     try:
-        rest = history.calendar.shift(origin, np.arange(1, n_steps - len(scheduled) + 1))
+        rest = calendar.shift(origin, np.arange(1, n_steps - len(scheduled) + 1))
     except (OverflowError, ValueError) as error:
         raise ValueError(
             f"{n_steps:,} steps after {origin[0]} is beyond the dates that pandas can hold. "

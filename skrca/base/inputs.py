@@ -14,6 +14,7 @@ from sktime.datatypes import check_is_scitype, convert_to
 from skrca.base.arrays import Floats, Ints
 from skrca.base.categories import Categories, encode, learn_categories
 from skrca.base.checks import MAX_MAGNITUDE
+from skrca.base.coded_dates import refuse_swapped_order
 from skrca.base.labels import parse_labels
 
 PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -206,6 +207,7 @@ def _sorted_series(
 ) -> Table:
     times, order = parse_labels(index, owner), None
     if not times.is_monotonic_increasing:
+        refuse_swapped_order(times)
         order = times.argsort()
         times, values = times[order], values[order]
     if not times.is_unique:
@@ -232,6 +234,7 @@ def _sorted_panel(
     keys = index[starts].droplevel(-1)
     if not (keys.is_unique and (changes | (time_codes[1:] > time_codes[:-1])).all()):
         numbers = np.repeat(keys.factorize()[0], np.diff(starts, append=len(index)))
+        refuse_swapped_order(times[time_codes[numbers == 0]])
         order = np.lexsort((time_codes, numbers))
         values, numbers, time_codes = values[order], numbers[order], time_codes[order]
         repeats = (np.diff(numbers) == 0) & (np.diff(time_codes) == 0)

@@ -47,7 +47,7 @@ class Panel:
     ) -> "Panel":
         """Fit each series of a one-column table: as a cohort where possible, and else alone."""
         names = () if X is None else tuple(map(str, X.columns))
-        series = SharedCalendars.of(y)
+        series = SharedCalendars.of(y, family.layout.sp)
         cohort = None if names else Cohort.of(family, series, workers)
         rows = np.full(series.which.size, -1)
         if cohort is not None:

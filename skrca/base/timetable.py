@@ -14,6 +14,7 @@ from skrca.base.lazy import lazy
 LONGEST_CLOSURE = 16 * DAY
 #: Days since 1970 modulo 7 are 0 on a Thursday.
 _WORKING_DAYS = np.array([0, 1, 4, 5, 6])
+_SATURDAY, _SUNDAY = 2, 3
 
 
 @dataclass(frozen=True)
@@ -38,11 +39,8 @@ class Timetable(Calendar, saved_as="timetable"):
         # A few absent times of day are gaps, unless they were absent more than once.
         share_open = hours.size / (DAY // step)
         closes = span > DAY and share_open < (0.9 if span > 2 * DAY else 0.5)
-        if span < 4 * WEEK:  # too short to count weekdays
-            rests = closes or np.ptp((times + 3 * DAY) // WEEK) > 0  # a weekend went by
-            working = rests and np.isin(weekdays, _WORKING_DAYS).all()
-            if strides.min() <= DAY:
-                days = _WORKING_DAYS if working else np.arange(7)
+        if span < 4 * WEEK and strides.min() <= DAY:  # too short to count weekdays
+            days = _open_days(times, closes_at_night=closes)
         if not closes:
             if days.size == 7:
                 return None
@@ -80,6 +78,8 @@ class Timetable(Calendar, saved_as="timetable"):
         strides = np.maximum(np.diff(ordinals), 1)
         one_day = len(self.slots) / np.unique(self._slots // DAY).size
         generated = isinstance(labels, pd.DatetimeIndex) and labels.freq is not None
+        if generated:
+            self._require(self.is_open(labels), labels, "the series is closed then")
         if generated or (strides - 1).sum() > max(one_day, len(labels) / 3):
             return np.cumsum(strides)
         return self.positions(origin.append(labels))[1:]
@@ -96,6 +96,10 @@ class Timetable(Calendar, saved_as="timetable"):
         """Which labels fall in a slot."""
         return np.isin(clock_times(labels) % WEEK, self._slots)
 
+    def is_open(self, labels: pd.Index) -> Bools:  # noqa: D102
+        times = clock_times(labels)
+        return times - self._times(self._ordinals(times)) <= self._slack
+
     @lazy
     def _slots(self) -> Ints:
         return np.array(self.slots)
@@ -110,8 +114,29 @@ class Timetable(Calendar, saved_as="timetable"):
         return weeks * self._slots.size + np.searchsorted(self._slots, within, side="right") - 1
 
     def _after(self, time: Ints, steps: Ints) -> Ints:
-        weeks, slots = np.divmod(self._ordinals(time) + steps, self._slots.size)
+        return self._times(self._ordinals(time) + steps)
+
+    def _times(self, ordinals: Ints) -> Ints:
+        weeks, slots = np.divmod(ordinals, self._slots.size)
         return weeks * WEEK + self._slots[slots]
+
+
+def _open_days(times: Ints, *, closes_at_night: bool) -> Ints:
+    """The weekdays that a few weeks of clock times do not show to be closed.
+
+    A weekday with no rows is closed if it went by twice. Once is enough for a Sunday, and for
+    the Saturday before it.
+    """
+    dates = np.unique(times // DAY)
+    seen = np.bincount(dates % 7, minlength=7) > 0
+    absent = np.setdiff1d(np.arange(dates[0], dates[-1]), dates)
+    # Christmas and New Year are a week apart, so they close the same weekday twice.
+    day_of_year = pd.DatetimeIndex((absent + 8).astype("datetime64[D]")).dayofyear
+    closed = ~seen & (np.bincount(absent[day_of_year > 10] % 7, minlength=7) > 1)
+    weekend_went_by = np.ptp((dates + 3) // 7) > 0
+    if not seen[_SUNDAY] and (weekend_went_by or (closes_at_night and not seen[_SATURDAY])):
+        closed[[_SATURDAY, _SUNDAY]] = not seen[_SATURDAY], True
+    return np.flatnonzero(~closed)
 
 
 def _common(values: Ints) -> Ints:

@@ -68,7 +68,8 @@ class Track:
         horizon = horizon or resolve(self.history, request, X)
         names = self.model.training.exog_names
         exog = horizon.future_exog(X, len(names))
-        if names and (lacking := np.isnan(exog) & self.model.exog_needed(len(exog))).any():
+        unknown = np.isnan(exog) & ~horizon.closed[:, None]
+        if names and (lacking := unknown & self.model.exog_needed(len(exog))).any():
             columns = [names[column] for column in np.flatnonzero(lacking.any(axis=0))]
             raise ValueError(
                 f"This forecast needs future X ({list_some(columns)}) at "
@@ -136,6 +137,11 @@ class Track:
         """Quantiles (n_steps, n_levels) of the forecast distribution."""
         return self.distribution(query, n_paths, seed).quantiles(levels)
 
+    def simulate(self, query: Query, n_paths: int, rng: np.random.Generator) -> Floats:
+        """Joint draws (n_steps, n_paths) at some future steps."""
+        paths = self.model.simulate(self.origins, query.exog, n_paths, rng)
+        return paths if query.horizon.steps.size == len(paths) else paths[query.horizon.steps - 1]
+
     def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Mixture]:
         """Later rows with their gaps filled, the given rows' places, and each one's forecast.
 
@@ -160,8 +166,9 @@ class Track:
 
     def residuals(self, y: Table | None, X: Table | None) -> tuple[pd.Index, Floats]:
         """Observed values less their point forecasts, by default at every row of the history."""
-        values = self.data.values if y is None else y.values[:, 0]
-        request = Request(pd.RangeIndex(values.size) + 1 - len(self.history), relative=True)
+        rows = self.history.open_rows
+        values = self.data.values[rows] if y is None else y.values[:, 0]
+        request = Request(pd.RangeIndex(values.size) + 1 - rows.size, relative=True)
         if y is not None and y.labelled:
             request = Request(y.times, relative=False)
         query = self.query(request, X)

@@ -14,8 +14,9 @@ from sktime.split.base import BaseSplitter
 
 from skrca.base.checks import check_flag, check_integer, check_number
 from skrca.base.history import History
-from skrca.base.inputs import read_table
+from skrca.base.inputs import Table, read_table
 from skrca.base.progress import progress
+from skrca.base.seasonal import SeasonalCalendar
 from skrca.diagnostics.backtest import Backtest, Fold, Scores
 
 
@@ -72,7 +73,7 @@ def compare(
     'RCA'
     """
     named = _name(models)
-    series, exog = _read(y, X)
+    series, exog = _read(y, X, named)
     backtest = Backtest(
         series,
         exog,
@@ -122,7 +123,7 @@ def _name(models: Any) -> dict[Any, Any]:
     return dict(models)
 
 
-def _read(y: Any, X: Any) -> tuple[pd.Series, pd.DataFrame | None]:
+def _read(y: Any, X: Any, models: dict[Any, Any]) -> tuple[pd.Series, pd.DataFrame | None]:
     """The data in time order with its gaps as NaN, under labels that any forecaster takes."""
     table, exog = read_table(y, "y"), None if X is None else read_table(X, "X")
     if table.keys is not None or len(table.columns) != 1:
@@ -130,7 +131,7 @@ def _read(y: Any, X: Any) -> tuple[pd.Series, pd.DataFrame | None]:
             "compare takes one series, since scores in different units cannot be averaged. Call "
             "it for each series, or use sktime's evaluate."
         )
-    labels, values, columns = History.read(table, exog).rows
+    labels, values, columns = _history(table, exog, models).rows
     index: pd.Index = pd.RangeIndex(len(labels))
     if isinstance(labels, pd.DatetimeIndex):
         dates = labels if labels.freq else pd.DatetimeIndex(labels, freq="infer")
@@ -139,6 +140,21 @@ def _read(y: Any, X: Any) -> tuple[pd.Series, pd.DataFrame | None]:
         index = labels
     series = pd.Series(values, index, name=None if table.columns == [0] else table.columns[0])
     return series, None if exog is None else pd.DataFrame(columns, index, exog.columns)
+
+
+def _history(y: Table, X: Table | None, models: dict[Any, Any]) -> History:
+    """The series on steps that keep every model's season in place."""
+    settings = [item for model in models.values() for item in model.get_params().items()]
+    periods = {
+        v for name, v in settings if name.split("__")[-1] == "sp" and isinstance(v, Integral)
+    }
+    histories = [History.read(y, X, period=int(period)) for period in periods | {1}]
+    if len({len(own) for own in histories if isinstance(own.calendar, SeasonalCalendar)}) > 1:
+        raise ValueError(
+            f"Of the seasonal periods {sorted(periods)}, some count the times at which y is closed "
+            "and some do not. Compare those models in separate calls."
+        )
+    return max(histories, key=len)
 
 
 def _splitter(n_rows: int, fh: Any, test_size: Any, cv: Any) -> BaseSplitter:

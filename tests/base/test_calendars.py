@@ -179,6 +179,19 @@ def test_a_few_trading_days_are_enough(start, n_rows):
     assert_same_labels(next_labels(calendar, labels, 7), dates("B", labels[-1], 8)[1:])
 
 
+@pytest.mark.parametrize("mask", ["1111110", "0111111", "1111001", "1101111", "0111110", "1101100"])
+@pytest.mark.parametrize("start", ["2019-02-04", "2019-02-07"])
+@pytest.mark.parametrize("n_weeks", [3, 4, 6])
+@pytest.mark.parametrize("hours", [[0], [9, 10, 11, 12]])
+def test_a_few_weeks_show_the_closed_weekdays(mask, start, n_weeks, hours):
+    days = dates(pd.offsets.CustomBusinessDay(weekmask=mask), start, 60)
+    whole = days.repeat(len(hours)) + pd.to_timedelta(np.tile(hours, 60), unit="h")
+    n = n_weeks * mask.count("1") * len(hours)
+    calendar, positions = infer_calendar(whole[:n])
+    np.testing.assert_array_equal(positions, np.arange(n))
+    assert_same_labels(next_labels(calendar, whole[:n], len(whole) - n), whole[n:])
+
+
 @pytest.mark.parametrize("n_days", [2, 3, 5, 6])
 def test_a_few_days_of_trading_hours_are_enough(n_days):
     whole = trading_hours("30min", "09:30", "16:00", n_days + 5)
@@ -264,14 +277,3 @@ def test_times_of_events_are_refused(unit):
 def test_a_stray_row_is_named(labels, stray):
     with pytest.raises(ValueError, match=f"no regular calendar: the closest rows .*{stray}"):
         infer_calendar(labels.union([stray]))
-
-
-@pytest.mark.parametrize(("freq", "code"), [("MS", "%Y%m"), ("D", "%Y%m%d"), ("B", "%Y%m%d")])
-def test_dates_written_as_numbers_are_refused(freq, code):
-    with pytest.raises(ValueError, match=f"dates written as numbers.*format='{code}'"):
-        infer_calendar(dates(freq).strftime(code).astype(int))
-
-
-def test_a_spreadsheets_numbers_for_weekdays_are_refused():
-    with pytest.raises(ValueError, match=r"dates written as numbers.*origin='1899-12-30'"):
-        infer_calendar((dates("B") - pd.Timestamp("1899-12-30")).days)
