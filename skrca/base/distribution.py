@@ -1,5 +1,7 @@
 """The skpro distribution that forecasts come back as."""
 
+import copy
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -7,109 +9,214 @@ import pandas as pd
 from skpro.distributions.normal_mixture import NormalMixture
 
 from skrca.base.arrays import Floats, Ints
-from skrca.base.clock import clock_times
+from skrca.base.forecast_rows import SeriesEnd, locate, match_rows, matching_index, split_key
 from skrca.base.labels import list_some
 from skrca.base.mixture import Mixture
-from skrca.base.timetable import LONGEST_CLOSURE
 
 
 class ForecastDistribution(NormalMixture):
-    """skpro's `NormalMixture` for one variable, exact at any scale.
+    """skpro's `NormalMixture` for one variable, exact at any scale, as are its rows and cells.
 
     The parent's energy ignores the spread of the components' means, which makes its CRPS wrong
     for a mixture. Its variance cancels at large levels, its quantiles have an absolute
-    tolerance and its lower tail rounds to zero. Those are replaced.
+    tolerance, its tails round to zero, its ``pdfnorm`` is sampled, and it takes the last row for
+    a label that it lacks. Those are replaced.
     """
 
+    _tags = {
+        "capabilities:approx": [],
+        "capabilities:exact": [
+            *("mean", "var", "energy", "pdfnorm"),
+            *("pdf", "log_pdf", "cdf", "surv", "haz", "ppf"),
+        ],
+    }
+
     _is_provisional = False
+    _ends: Sequence[SeriesEnd] = ()
 
     @classmethod
     def of(
-        cls, mixture: Mixture, index: pd.Index, column: Any, *, provisional: bool = False
+        cls,
+        mixture: Mixture,
+        index: pd.Index,
+        column: Any,
+        *,
+        provisional: bool = False,
+        ends: Sequence[SeriesEnd] = (),
     ) -> "ForecastDistribution":
-        """Label the rows of a mixture. Labels are ``provisional`` if holidays may delay them."""
+        """Label the rows of a mixture. `match_rows` describes ``provisional`` and ``ends``."""
         weights, means, variances = mixture
-        index = _provisional(index) if provisional else index
         distribution = cls(weights, means, np.sqrt(variances), index, pd.Index([column]))
-        distribution._is_provisional = provisional
+        distribution.__setstate__({"_is_provisional": provisional, "_ends": ends})
         return distribution
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         self.__dict__.update(state)
-        if self._is_provisional:  # a copy of an index is a plain one
-            self.index: pd.Index = _provisional(self.index)
+        if self._is_provisional or self._ends:  # a copy of an index is a plain one
+            self.index: pd.Index = matching_index(self.index, self._is_provisional, self._ends)
+
+    def clone(self) -> "ForecastDistribution":
+        """A copy that matches observations to its rows in the same way."""
+        return copy.deepcopy(self)
+
+    @property
+    def loc(self) -> "_Indexer":
+        """Select rows by label, as in pandas."""
+        return _Indexer(lambda key: self._loc(*split_key(key, self.index, self.columns)))
+
+    @property
+    def iloc(self) -> "_Indexer":
+        """Select rows by position, as in pandas."""
+        return _Indexer(self._by_position)
+
+    def tail(self, n: int = 5) -> "ForecastDistribution":
+        """The last ``n`` rows. If ``n`` is negative, all but the first ``-n``."""
+        return self.iloc[-n if n else len(self) :] if self.ndim else self
+
+    def pdfnorm(self, a: float = 2) -> Any:
+        """The integral of the density to the power ``a``."""
+        if not 0 < a < np.inf:
+            raise ValueError(f"a must be a positive number; got {a!r}.")
+        return self._labelled(self._mixture.power_integral(a))
+
+    def pmf(self, x: Any) -> Any:
+        """Zero, because the distribution is continuous."""
+        return 0 * self.cdf(x)
+
+    def log_pmf(self, x: Any) -> Any:
+        """Minus infinity, because the distribution is continuous."""
+        return self.pmf(x) - np.inf
+
+    def sample(self, n_samples: int | None = None) -> Any:
+        """Independent draws for each row. With ``n_samples``, the first level numbers them."""
+        if not self.ndim:
+            return super().sample(n_samples)
+        # skpro cannot label the draws of a panel, so it is given numbered rows.
+        draws = NormalMixture(self._pi, self._mu, self._sigma).sample(n_samples)
+        index = self.index[draws.index.get_level_values(-1)]
+        if n_samples is not None:
+            levels = map(index.get_level_values, range(index.nlevels))
+            index = pd.MultiIndex.from_arrays([draws.index.get_level_values(0), *levels])
+        return pd.DataFrame(draws.to_numpy(), index, self.columns)
+
+    def plot(self, fun: str | None = None, ax: Any = None, **options: Any) -> Any:
+        """Plot a function of each row, by default its density."""
+        if self.shape != (1, 1):
+            return super().plot(fun, ax, **options)
+        ax = self._iat(0, 0).plot(fun, ax, **options)  # skpro fails on a grid of one
+        return ax.figure, np.array([ax])
 
     @property
     def _mixture(self) -> Mixture:
         return Mixture(self._pi, self._mu[:, :, 0], self._sigma[:, :, 0] ** 2)
 
     def _var(self) -> Floats:
-        return self._mixture.variance()[:, None]
-
-    def _ppf(self, p: Floats) -> Floats:
-        return self._mixture.quantiles(np.asarray(p, dtype=np.float64))
-
-    def _cdf(self, x: Floats) -> Floats:
-        return self._mixture.cdf(np.asarray(x, dtype=np.float64)[:, 0])[:, None]
-
-    def _log_pdf(self, x: Floats) -> Floats:
-        return self._mixture.log_density(np.asarray(x, dtype=np.float64)[:, 0])[:, None]
+        return self._mixture.variance()
 
     def _energy_self(self) -> Floats:
-        return self._mixture.mean_spread()[:, None]
+        return self._mixture.mean_spread()
 
-    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> NormalMixture:
-        subset = super()._iloc(rowidx, colidx)
-        if subset.ndim == 0 or subset.shape[1] != 1:
-            return subset
-        return type(self)(subset.pi, subset.mu, subset.sigma, subset.index, subset.columns)
+    def _log_pdf(self, x: Floats) -> Floats:
+        return self._mixture.log_density(x[:, 0])
 
-    def _get_indexer_like_pandas(self, index: pd.Index, keys: Any) -> Ints:
-        positions = super()._get_indexer_like_pandas(index, keys)
-        if index is self.index and (positions < 0).any():  # skpro would take the last row instead
-            raise KeyError(
-                f"There is no forecast for {list_some(pd.Index(keys)[positions < 0])}. Ask for "
-                "those times in fh, or pass an array to match rows by position."
-            )
-        return positions
+    def _cdf(self, x: Floats) -> Floats:
+        return self._mixture.cdf(x[:, 0])
+
+    def _surv(self, x: Floats) -> Floats:
+        return self._mixture.survival(x[:, 0])
+
+    def _haz(self, x: Floats) -> Floats:
+        return self._mixture.hazard(x[:, 0])
+
+    def _ppf(self, p: Floats) -> Floats:
+        if (outside := (p < 0) | (p > 1)).any():
+            raise ValueError(f"A probability must be between 0 and 1; got {p[outside][0]}.")
+        return np.where(np.isnan(p), np.nan, self._mixture.quantiles(np.nan_to_num(p)))
 
     def _boilerplate(self, method: str, columns: Any = None, **arguments: Any) -> Any:
-        for name, value in arguments.items():  # skpro would broadcast these across the columns
-            if isinstance(value, pd.Series):
-                arguments[name] = value.to_frame(self.columns[0])
-            elif isinstance(value, np.ndarray | list) and np.shape(value) == (len(self.index),):
-                arguments[name] = np.reshape(value, (-1, 1))
-        result = super()._boilerplate(method, columns, **arguments)
-        result.index = result.index.copy()  # the user's frames match labels exactly
-        return result
+        """Every method of skpro's that evaluates a function comes through here."""
+        if not arguments:
+            return self._labelled(getattr(self, method)(), columns)
+        subset, [values] = self, arguments.values()
+        if isinstance(values, pd.Series | pd.DataFrame):
+            subset = self._iloc(self._rows_of(values.index)) if self.ndim else self
+            values = values.to_numpy(np.float64, na_value=np.nan)
+        values = np.asarray(values, dtype=np.float64)
+        if values.shape not in {(), (1,), (1, 1), (len(subset),), (len(subset), 1)}:
+            raise ValueError(
+                f"The distribution has {len(subset)} row(s) of one variable. Pass one value, or "
+                f"one for each row; got the shape {values.shape}."
+            )
+        values = np.broadcast_to(values.reshape(-1, 1), (len(subset), 1))
+        return subset._labelled(getattr(subset, method)(values), columns)
+
+    def _labelled(self, values: Floats, columns: Any = None) -> Any:
+        if not self.ndim:
+            return np.ravel(values)[0]
+        # The copy is a plain index, so that the user's frames match labels exactly.
+        return pd.DataFrame(values, self.index.copy(), self.columns if columns is None else columns)
+
+    def _rows_of(self, observed: pd.Index) -> Ints:
+        rows = match_rows(observed, self.index.copy(), self._is_provisional, self._ends)
+        if (rows < 0).any():
+            raise _no_forecast(list_some(observed[rows < 0]))
+        return rows
+
+    def _loc(self, rowidx: Any = None, colidx: Any = None) -> "ForecastDistribution":
+        rows = locate(self.index, rowidx)
+        if isinstance(rowidx, tuple):  # as in skpro, a panel's row keeps its label
+            rows = np.atleast_1d(rows)
+        return self._iloc(rows, locate(self.columns, colidx))
+
+    def _at(self, rowidx: Any = None, colidx: Any = None) -> "ForecastDistribution":
+        return self._iat(locate(self.index, rowidx), locate(self.columns, colidx))
+
+    def _by_position(self, key: Any) -> "ForecastDistribution":
+        rows, columns = key if isinstance(key, tuple) else (key, slice(None))
+        # This is how a pipeline's TransformedDistribution passes on labels that it did not find.
+        looked_up = isinstance(rows, np.ndarray) and isinstance(columns, np.ndarray | None)
+        if looked_up and (rows == -1).any():
+            raise _no_forecast("some of these times")
+        return self._iloc(rows, columns)
+
+    def _iloc(self, rowidx: Any = None, colidx: Any = None) -> "ForecastDistribution":
+        rows, columns = self._positions(rowidx, colidx)
+        if rows.ndim == columns.ndim == 0:
+            return self._iat(rows, columns)
+        rows = np.atleast_1d(rows)
+        if np.array_equal(rows, np.arange(len(self))):
+            return copy.copy(self)
+        parts = self._pi[rows], self._mu[rows], self._sigma[rows]
+        return type(self)(*parts, self.index[rows], self.columns)
+
+    def _iat(self, rowidx: Any = None, colidx: Any = None) -> "ForecastDistribution":
+        row, column = self._positions(rowidx, colidx)
+        if row.ndim or column.ndim:
+            raise ValueError("at and iat take one row and one column. For more, use loc or iloc.")
+        return type(self)(self._pi[row], self._mu[row, :, 0], self._sigma[row, :, 0])
+
+    def _positions(self, *keys: Any) -> tuple[Ints, Ints]:
+        if not self.ndim:
+            raise IndexError("A single cell has no rows or columns to select.")
+        rows, columns = (
+            np.asarray(np.arange(size)[slice(None) if key is None else key])
+            for size, key in zip(self.shape, keys, strict=True)
+        )
+        if columns.size != 1:
+            raise IndexError(f"The distribution has one column; got a request for {columns.size}.")
+        return rows, columns
 
 
-def _provisional(guessed: pd.Index) -> pd.Index:
-    """Labels that match, row for row, observations that came at nearly the same times.
+class _Indexer:
+    def __init__(self, select: Callable[[Any], ForecastDistribution]) -> None:
+        self._select = select
 
-    sktime's `evaluate` asks for steps and scores by label, and skpro looks labels up with
-    ``get_indexer``. The match is made there because the index is all that a pipeline's
-    `TransformedDistribution` takes over from us, and on one object because a subclass of the
-    index would spread to the user's frames.
-    """
-
-    def get_indexer(target: Any, *args: Any, **kwargs: Any) -> Ints:
-        if isinstance(target, pd.Index) and _nearly_equal(target, guessed):
-            return np.arange(len(guessed))
-        return guessed.get_indexer(target, *args, **kwargs)
-
-    index = guessed.copy()
-    index.get_indexer = get_indexer
-    return index
+    def __getitem__(self, key: Any) -> ForecastDistribution:
+        return self._select(key)
 
 
-def _nearly_equal(given: pd.Index, guessed: pd.Index) -> bool:
-    if len(given) != len(guessed) or given.nlevels != guessed.nlevels or given.isin(guessed).all():
-        return False
-    if given.nlevels > 1 and not given.droplevel(-1).equals(guessed.droplevel(-1)):
-        return False
-    given, guessed = given.get_level_values(-1), guessed.get_level_values(-1)
-    if type(given) is not type(guessed) or not isinstance(given, pd.DatetimeIndex | pd.PeriodIndex):
-        return False
-    times = clock_times(guessed)
-    return bool((np.abs(clock_times(given) - times) <= LONGEST_CLOSURE + np.ptp(times) // 5).all())
+def _no_forecast(times: str) -> KeyError:
+    return KeyError(
+        f"There is no forecast for {times}. Ask for those times in fh, or pass an array to match "
+        "rows by position."
+    )

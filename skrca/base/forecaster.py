@@ -14,6 +14,7 @@ from skrca.base.checks import MAX_HORIZON, check_integer, check_size, make_gener
 from skrca.base.design import Layout
 from skrca.base.distribution import ForecastDistribution
 from skrca.base.fitted_panels import FittedPanels
+from skrca.base.forecast_rows import SeriesEnd
 from skrca.base.horizon import Request
 from skrca.base.inputs import PANDAS_MTYPES, Table
 from skrca.base.mixture import stack
@@ -116,8 +117,11 @@ class Forecaster(FittedPanels):
         column, panel = self._only_panel("predict_proba")
         answer = partial(Track.distribution, n_paths=self.n_paths, seed=self.random_state)
         index, parts = self._ask(panel, _request(fh), X, answer, self._simulators())
-        guessed = fh.is_relative and panel.tracks[0].history.calendar.has_holidays
-        return ForecastDistribution.of(stack(parts), index, column, provisional=guessed)
+        histories, ends = [track.history for track in panel.tracks], []
+        if any(history.calendar.has_holidays for history in histories):
+            ends = [SeriesEnd(history.calendar, history.last) for history in histories]
+        guessed = fh.is_relative and any(end.calendar.counts_rows for end in ends)
+        return ForecastDistribution.of(stack(parts), index, column, provisional=guessed, ends=ends)
 
     def predict_one_step(self, y: Any, X: Any = None) -> ForecastDistribution:
         """Each new row's forecast distribution, given everything before it.
@@ -177,7 +181,7 @@ class Forecaster(FittedPanels):
             panel,
             Request.next_steps(n_steps),
             self._read_X(X),
-            lambda track, query: track.model.simulate(track.origins, query.exog, n_paths, rng),
+            partial(Track.simulate, n_paths=n_paths, rng=rng),
         )
         return pd.DataFrame(np.vstack(paths), index, pd.RangeIndex(n_paths, name="path"))
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtr, ndtri
+from scipy.special import erfcx, log_ndtr, ndtr, ndtri, softmax
 
 from skrca.base.arrays import Floats, for_kernel
 from skrca.base.compiled import LOG_2PI, bits_to_float, float_to_bits, kernel
@@ -48,6 +48,37 @@ class Mixture(NamedTuple):
         """The probability of not exceeding one value in each row."""
         scores = (values[:, None] - self.means) / np.sqrt(self.variances)
         return (self.weights * ndtr(scores)).sum(axis=1)
+
+    def survival(self, values: Floats) -> Floats:
+        """The probability of exceeding one value in each row."""
+        return self._replace(means=-self.means).cdf(-values)
+
+    def hazard(self, values: Floats) -> Floats:
+        """The density over the survival probability, even where both underflow."""
+        sd = np.sqrt(self.variances)
+        scores = (values[:, None] - self.means) / sd
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            # The components' hazards are averaged by their shares of the survival probability.
+            shares = softmax(np.log(self.weights) + log_ndtr(-np.minimum(scores, 1e150)), axis=1)
+            hazards = 2 / (_SQRT_2PI * sd * erfcx(scores / _SQRT_2))
+            return np.where(shares == 0, 0.0, shares * hazards).sum(axis=1)
+
+    def power_integral(self, power: float) -> Floats:
+        """The integral of each row's density to a positive power, by Gauss-Legendre quadrature."""
+        nodes, node_weights = np.polynomial.legendre.leggauss(16)
+        reach, out = math.ceil(20 * max(power, 1 / power) ** 0.5), np.empty(len(self.means))
+        centred = self._replace(means=self.means - self.mean()[:, None])
+        for row in range(out.size):
+            own = centred.rows((row, self.weights[row] > 0))
+            # Widths are powers of two, so that components that overlap share their intervals.
+            widths = 2 ** np.floor(0.5 * np.log2(own.variances / max(power, 1)))[:, None]
+            cells = np.round(own.means[:, None] / widths) + np.arange(-reach, reach + 1)
+            edges = np.unique(cells * widths)
+            halves = np.diff(edges)[:, None] / 2
+            points = edges[:-1, None] + halves * (nodes + 1)
+            logs = own.rows(None).log_density(points.ravel()).reshape(points.shape)
+            out[row] = (halves * node_weights * np.exp(power * logs)).sum()
+        return out
 
     def quantiles(self, levels: Floats) -> Floats:
         """Quantiles (n_rows, n_levels), at levels (n_levels,) or (n_rows, n_levels)."""
