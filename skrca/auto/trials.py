@@ -12,6 +12,7 @@ from skrca.base.design import Data
 from skrca.base.family import Estimate, Note
 from skrca.base.mixture import Mixture
 from skrca.base.model import Model, tolerated_growth
+from skrca.switching.estimation import EmptyNote
 
 #: With fewer rows than this for each parameter, regimes and random coefficients fit only noise.
 _ROWS_PER_PARAMETER = 10
@@ -130,7 +131,7 @@ def _fault(candidate: Candidate, estimate: Estimate, notes: list[Note]) -> str:
         return "It is explosive."
     if not estimate.converged:
         return "It did not converge."
-    if any(" is empty" in message for _, message in notes):
+    if any(isinstance(note, EmptyNote) for note in notes):
         return "One of its regimes or components is empty."
     if candidate.family != "arima" and estimate.n_obs < _ROWS_PER_PARAMETER * estimate.n_params:
         return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."

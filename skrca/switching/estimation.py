@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -16,6 +16,13 @@ from skrca.switching.floors import NARROW
 from skrca.switching.likelihood import Likelihood
 from skrca.switching.process import SwitchingARProcess
 from skrca.switching.search import Search
+
+
+class EmptyNote(NamedTuple):
+    """The warning that a regime or component adds nothing, as a type that a search can test."""
+
+    category: type[Warning]
+    message: str
 
 
 @dataclass(frozen=True)
@@ -128,7 +135,7 @@ class Switching(LagFamily):
             reasons.setdefault(k, f"it only repeats {self.noun} {twin}")
         remedy = f"The data supports fewer {self.noun}s, so use a smaller model."
         return [
-            (BoundaryWarning, f"In effect {self.noun} {k} is empty: {reason}. {remedy}")
+            EmptyNote(BoundaryWarning, f"In effect {self.noun} {k} is empty: {reason}. {remedy}")
             for k, reason in reasons.items()
         ]
 
