@@ -1,5 +1,6 @@
-"""Progress bars that appear only once a run has proved to be long."""
+"""Progress bars that appear only once a run has proved to be long, and only on a screen."""
 
+import sys
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -26,10 +27,10 @@ def showing_progress(wanted: bool) -> Iterator[None]:
 def progress(total: int, description: str, unit: str = "step") -> Iterator[Callable[[int], None]]:
     """Yield a function to call with the number of units that have just been finished.
 
-    The bar goes to standard error. Only the outermost is shown, so a sampler shows its own for
-    one series and leaves it to the panel's for many.
+    The bar goes to standard error, if that is a terminal or a notebook. Only the outermost is
+    shown, so a sampler shows its own for one series and leaves it to the panel's for many.
     """
-    allowed, started, n_done = _allowed.get(), time.monotonic(), 0
+    allowed, started, n_done = _allowed.get() and _is_interactive(), time.monotonic(), 0
     bar: Any = None
 
     def advance(count: int) -> None:
@@ -48,3 +49,12 @@ def progress(total: int, description: str, unit: str = "step") -> Iterator[Calla
     finally:
         if bar is not None:
             bar.close()
+
+
+def _is_interactive() -> bool:
+    """Whether standard error is a terminal, or this process is a notebook's kernel."""
+    get_shell = getattr(sys.modules.get("IPython"), "get_ipython", lambda: None)
+    try:
+        return hasattr(get_shell(), "kernel") or sys.stderr.isatty()
+    except (AttributeError, ValueError):  # the stream is None, a bare writer or closed
+        return False

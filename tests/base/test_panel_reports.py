@@ -1,6 +1,9 @@
 """What a panel tells its user: errors by name, grouped warnings and progress."""
 
+import io
 import pickle
+import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -122,6 +125,7 @@ def test_forecast_that_diverges_is_named():
 @pytest.mark.parametrize("backend", [None, "threading", "loky", "dask"])
 def test_long_run_shows_progress(backend, monkeypatch, capsys):
     monkeypatch.setattr(progress, "DELAY", 0.0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     forecaster = RCAForecaster().set_config(**{"backend:parallel": backend}, chunk_size=10)
     forecaster.fit(as_panel(ragged()))
     shown = capsys.readouterr()
@@ -132,6 +136,7 @@ def test_long_run_shows_progress(backend, monkeypatch, capsys):
 
 def test_short_or_silenced_run_shows_nothing(monkeypatch, capsys):
     panel = as_panel(ragged(n_series=5))
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     for delay, wanted in [(1e6, True), (0.0, False)]:
         monkeypatch.setattr(progress, "DELAY", delay)
         fitted = RCAForecaster().set_config(progress=wanted).fit(panel).update(panel)
@@ -142,9 +147,34 @@ def test_short_or_silenced_run_shows_nothing(monkeypatch, capsys):
 
 def test_only_the_outermost_bar_shows(monkeypatch, capsys):
     monkeypatch.setattr(progress, "DELAY", 0.0)
+    monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     with progress.progress(2, "outer") as outer, progress.progress(2, "inner") as inner:
         inner(1)
         outer(1)
     shown = capsys.readouterr().err
     assert "outer" in shown
     assert "inner" not in shown
+
+
+@pytest.mark.parametrize(
+    ("shell", "shown"),
+    [(None, False), (SimpleNamespace(), False), (SimpleNamespace(kernel=object()), True)],
+    ids=["script", "piped IPython", "notebook"],
+)
+def test_without_a_terminal_only_a_notebook_shows_progress(shell, shown, monkeypatch, capsys):
+    monkeypatch.setattr(progress, "DELAY", 0.0)
+    monkeypatch.setitem(sys.modules, "IPython", SimpleNamespace(get_ipython=lambda: shell))
+    with progress.progress(2, "Fitting") as advance:
+        advance(1)
+    assert bool(capsys.readouterr().err) == shown
+
+
+def test_a_run_needs_no_standard_error(monkeypatch):
+    monkeypatch.setattr(progress, "DELAY", 0.0)
+    closed = io.StringIO()
+    closed.close()
+    for stream in (None, closed, object()):
+        with monkeypatch.context() as patch:
+            patch.setattr(sys, "stderr", stream)
+            with progress.progress(2, "Fitting") as advance:
+                advance(1)
