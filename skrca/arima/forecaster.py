@@ -59,7 +59,7 @@ class ARIMAForecaster(Forecaster):
     (3, 2)
     """
 
-    _tags = {"capability:exogenous": True}
+    _tags = {"capability:exogenous": True, "capability:non_contiguous_X": True}
 
     def __init__(
         self,

@@ -7,24 +7,28 @@ that one hook is replaced, and the rest of sktime's base class runs as it is.
 
 import copy
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from typing import Any, Self
 
+import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
+from skrca.base.array_labels import label_arrays
+from skrca.base.categories import Categories, decoded_names
 from skrca.base.checks import MAX_CELLS, check_flag, check_integer, check_seed
 from skrca.base.family import Family
 from skrca.base.horizon import read_horizon
-from skrca.base.inputs import PANDAS_MTYPES, Table, read_container, read_table
+from skrca.base.inputs import PANDAS_MTYPES, Table, read_container, read_table, to_pandas
 from skrca.base.labels import index_from_plain, index_to_plain, list_some
 from skrca.base.panel import Panel
 from skrca.base.progress import showing_progress
 from skrca.base.reporting import Report, naming
 from skrca.base.saving import FORMAT, check_format
 from skrca.base.workers import CONFIG, Workers
+from skrca.exceptions import DataWarning
 
 
 class SktimeAdapter(BaseForecaster):
@@ -38,7 +42,7 @@ class SktimeAdapter(BaseForecaster):
         "requires-fh-in-fit": False,
         "X-y-must-have-same-index": False,
         "capability:exogenous": False,
-        "capability:categorical_in_X": False,
+        "capability:categorical_in_X": True,
         "capability:non_contiguous_X": False,
         "capability:missing_values": True,
         "capability:pred_int": True,
@@ -53,7 +57,9 @@ class SktimeAdapter(BaseForecaster):
     #: One panel for each column of y.
     _panels: dict[Any, Panel]
     _fh: Any
+    #: The columns of X, with indicators in place of those that have `_categories`.
     _exog_columns: list[Any]
+    _categories: Categories
     _converter_store_y: dict[str, Any]
 
     def _store(self, arguments: dict[str, Any]) -> None:
@@ -84,21 +90,31 @@ class SktimeAdapter(BaseForecaster):
     def _read_y(self, y: Any) -> Table:
         """Read further rows of the fitted series."""
         table, columns = read_table(y, "y"), list(self._panels)
+        keys = self._first_panel.keys
+        if not table.labelled and table.keys is not None and keys is not None:
+            table = replace(table, keys=keys if len(keys) == len(table.keys) else table.keys)
         if len(table.columns) == len(columns) and (len(columns) == 1 or not table.labelled):
             return replace(table, columns=columns)
-        return _match_columns(table, columns, "y")
+        _require_columns(table.columns, columns, "y")
+        return table.select(columns)
 
     def _read_X(self, X: Any) -> Table | None:
-        if X is None:
-            return None
+        """Read X. After ``fit`` it has the fitted columns, then any for unseen categories."""
+        if X is None or isinstance(X, Table):
+            return X
         if not self.get_tag("capability:exogenous"):
             return _labels_of(X)
-        table = read_table(X, "X")
         if not self.is_fitted:
-            return table
-        if not table.labelled and table.columns == list(range(len(self._exog_columns))):
-            return replace(table, columns=self._exog_columns)
-        return _match_columns(table, self._exog_columns, "X")
+            return read_table(X, "X")
+        fitted = self._exog_columns
+        names = decoded_names(fitted, self._categories)
+        table = read_container(X, "X", fitted=(names, self._categories))[0]
+        _require_columns(decoded_names(table.columns, table.categories), names, "X")
+        return table.select(list(dict.fromkeys(fitted + table.columns)))
+
+    @property
+    def _first_panel(self) -> Panel:
+        return next(iter(self._panels.values()))
 
     def _update_y_X(self, y: Table, X: Table | None = None, **_: Any) -> None:
         if self.get_config()["remember_data"]:
@@ -119,7 +135,7 @@ class SktimeAdapter(BaseForecaster):
         check_seed(self.random_state)
         if not y.columns:
             raise ValueError("y has no columns.")
-        self._exog_columns = [] if X is None else X.columns
+        self._exog_columns, self._categories = ([], {}) if X is None else (X.columns, X.categories)
         panels = self._each_column(y, lambda _, own: Panel.fit(family, own, X, workers, report))
         # The columns share one index, so a series that fails in one is left out of all.
         failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}
@@ -148,7 +164,7 @@ class SktimeAdapter(BaseForecaster):
 
     def _keep(self, panels: dict[Any, Panel]) -> None:
         self._panels = panels
-        self._cutoff = next(iter(panels.values())).cutoff
+        self._cutoff = self._first_panel.cutoff
 
     def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
         """Take in more rows. If this fails, the forecaster stays as it was.
@@ -174,10 +190,14 @@ class SktimeAdapter(BaseForecaster):
             self.__dict__ = before
             raise
 
-    def _update_predict_single(
-        self, y: Table, fh: Any, X: Table | None = None, update_params: bool = True
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
     ) -> Any:
-        return self._update(y, X, update_params)._predict(fh, X)
+        """`update`, then ``predict``. X holds the rows of y and then the future ones."""
+        self.check_is_fitted(method_name="update_predict_single")
+        if y is not None and not (hasattr(y, "__len__") and len(y) == 0):
+            y, X = label_arrays(self._first_panel, self._read_y(y), self._read_X(X))
+        return self.update(y, X, update_params).predict(fh, X)
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit, then forecast at ``fh`` with ``X_pred``, or with ``X`` if that is not given."""
@@ -192,17 +212,52 @@ class SktimeAdapter(BaseForecaster):
         reset_forecaster: bool = True,
     ) -> Any:
         """Run ``update_predict`` from just before the first row of y, which may have been seen."""
+        y, X = label_arrays(self._first_panel, y, X)
+        frame, fh, seen_until = y.to_frame(), cv.get_fh(), self._cutoff[0]
+        windows = [window for window, _ in cv.split(frame.index)]
+        start = self._read_y(frame.iloc[windows[0]]) if windows and len(windows[0]) else y
         forecaster = copy.copy(self) if reset_forecaster else self
-        forecaster._keep({column: panel.before(y) for column, panel in self._panels.items()})
-        frame, forecasts, cutoffs = y.to_frame(), [], []
-        if not y.labelled and y.keys is None:
-            frame.index = next(iter(self._panels.values())).tracks[0].history.label(y, None).labels
-        for window, _ in cv.split(frame.index):
+        forecaster._keep({column: panel.before(start) for column, panel in self._panels.items()})
+        forecasts, cutoffs, stale = [], [], ""
+        for window in windows:
             if len(window):
-                forecaster.update(frame.iloc[window], X, update_params)
-            forecasts.append(forecaster._predict(forecaster._check_fh(cv.get_fh()), X))
+                rows = frame.iloc[window]
+                try:
+                    forecaster.update(rows, X, update_params)
+                except ValueError as error:
+                    if not update_params or rows.index.get_level_values(-1).max() >= seen_until:
+                        raise
+                    forecaster.update(rows, X, update_params=False)
+                    stale = stale or str(error)
+            elif any(np.isnan(t.data.values).all() for t in forecaster._first_panel.tracks):
+                continue  # there is no row to forecast from
+            forecasts.append(forecaster._predict(forecaster._check_fh(fh), X))
             cutoffs.append(forecaster.cutoff)
+        if stale:
+            message = f"At some cutoffs inside the training data, the estimates stay. {stale}"
+            report = Report()
+            report.add(None, [(DataWarning, message)])
+            report.warn()
         return _format_moving_cutoff_predictions(forecasts, cutoffs)
+
+    def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
+        """The mean absolute percentage error of the forecasts at ``fh``, whose outcomes are y."""
+        self.check_is_fitted(method_name="score")
+        table = self._read_y(y)
+        forecasts = pd.DataFrame(self._predict(self._check_fh(fh), self._read_X(X)))
+        outcomes = table.to_frame().set_axis(forecasts.columns, axis="columns")
+        if len(outcomes) != len(forecasts):
+            raise ValueError(
+                f"y has {len(outcomes)} rows, but fh gives {len(forecasts)} forecasts. Pass one "
+                "row for each."
+            )
+        if not table.labelled:
+            outcomes.index = forecasts.index
+        elif forecasts.index.isin(outcomes.index).all():
+            outcomes = outcomes.reindex(forecasts.index)
+        from sktime.performance_metrics import forecasting as metrics  # slow to import
+
+        return float(metrics.mean_absolute_percentage_error(outcomes, forecasts, symmetric=False))
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -221,6 +276,7 @@ class SktimeAdapter(BaseForecaster):
             state["fitted"] = {
                 "panels": [(column, panel.to_plain()) for column, panel in self._panels.items()],
                 "exog_columns": self._exog_columns,
+                "categories": self._categories,
                 "mtype": self._y_metadata["mtype"],
                 "converter": self._converter_store_y,
                 "fh": None if fh is None else (index_to_plain(fh.to_pandas()), fh.is_relative),
@@ -237,6 +293,7 @@ class SktimeAdapter(BaseForecaster):
         family = self._family()
         self._keep({column: Panel.from_plain(panel, family) for column, panel in fitted["panels"]})
         self._exog_columns = fitted["exog_columns"]
+        self._categories = fitted.get("categories", {})
         self._y_metadata = {"mtype": fitted["mtype"], "feature_names": list(self._panels)}
         self._converter_store_y = fitted["converter"]
         if fitted["fh"] is not None:
@@ -246,9 +303,11 @@ class SktimeAdapter(BaseForecaster):
         self._is_vectorized, self._state = False, "fitted"
 
 
-def _match_columns(table: Table, columns: list[Any], owner: str) -> Table:
-    unknown = [column for column in table.columns if column not in columns]
-    missing = [column for column in columns if column not in table.columns]
+def _require_columns(given: list[Any], columns: list[Any], owner: str) -> None:
+    if given == columns:
+        return
+    unknown = [column for column in given if column not in columns]
+    missing = [column for column in columns if column not in given]
     if unknown or missing:
         found = [("lacks", missing), ("has the unknown", unknown)]
         problems = [f"{what} column(s) {list_some(names)}" for what, names in found if names]
@@ -256,15 +315,15 @@ def _match_columns(table: Table, columns: list[Any], owner: str) -> Table:
             f"{owner} {' and '.join(problems)}. The model was fitted with {columns}: pass those."
             + (" sktime's ForecastX can forecast the ones you lack." if owner == "X" else "")
         )
-    return table.select(columns)
 
 
 def _labels_of(X: Any) -> Table | None:
     """An X that the model ignores may still tell which future days are holidays."""
-    if isinstance(X, Table):
-        return X
     if not isinstance(X, pd.Series | pd.DataFrame):
-        read_table(X, "X")  # only to refuse what is not data at all
+        to_pandas(X, "X")  # only to refuse what is not data at all
         return None
-    dated = isinstance(X.index.get_level_values(-1), pd.DatetimeIndex | pd.PeriodIndex)
-    return read_table(X, "X", labels_only=True) if dated and X.index.is_unique else None
+    if X.index.get_level_values(-1).dtype.kind in "iufm":
+        return None
+    with suppress(TypeError, ValueError):
+        return read_table(X, "X", labels_only=True)
+    return None

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.arrays import Ints
+from skrca.base.arrays import Floats, Ints
 from skrca.base.checks import check_size
 
 #: The categories of each encoded column, as text. This is plain data, and is saved as it is.
@@ -54,9 +54,8 @@ def encode(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
 
 def decode(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
     """Undo `encode`. The categories come back as text."""
-    sources = indicators(categories)
     columns: dict[Any, Any] = {}
-    for name in dict.fromkeys(sources[c][0] if c in sources else c for c in frame.columns):
+    for name in decoded_names(frame.columns.tolist(), categories):
         if name in categories:
             values = frame[list(indicators({name: categories[name]}))].to_numpy()
             codes = np.where(np.isnan(values[:, 0]), -1, values.argmax(axis=1))
@@ -64,6 +63,12 @@ def decode(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
         else:
             columns[name] = frame[name].to_numpy()
     return pd.DataFrame(columns, frame.index)
+
+
+def decoded_names(columns: list[Any], categories: Categories) -> list[Any]:
+    """The columns of a frame before `encode`, from those after it."""
+    sources = indicators(categories)
+    return list(dict.fromkeys(sources[name][0] if name in sources else name for name in columns))
 
 
 def indicators(categories: Categories) -> dict[str, tuple[Any, str]]:
@@ -77,6 +82,16 @@ def source_column(term: str) -> str | None:
     """The column that a term encodes, if it is named like an indicator or a lag of one."""
     name, sign, _ = term.partition("=")
     return name if sign else None
+
+
+def indicator_columns(names: tuple[str, ...], values: Floats) -> list[int]:
+    """The columns that are named like indicators, and sum to one with the others of their set."""
+    sets: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        if (source := source_column(name)) is not None:
+            sets.setdefault(source, []).append(position)
+    whole = [own for own in sets.values() if not (np.abs(values[:, own].sum(axis=1) - 1) > 0).any()]
+    return [position for own in whole for position in own]
 
 
 def unseen_error(column: Any, label: str, where: Any) -> ValueError:

@@ -12,10 +12,12 @@ import pandas as pd
 from sktime.datatypes import check_is_scitype, convert_to
 
 from skrca.base.arrays import Floats, Ints
-from skrca.base.categories import Categories, encode, learn_categories
+from skrca.base.categories import Categories, encode, learn_categories, with_unseen
 from skrca.base.checks import MAX_MAGNITUDE
 from skrca.base.coded_dates import refuse_swapped_order
 from skrca.base.labels import parse_labels
+from skrca.base.stray_rows import header_is_data, stray_rows, without_blank_rows
+from skrca.base.table_shapes import long_table, misplaced_time, wide_table
 
 PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
@@ -89,32 +91,77 @@ def read_table(data: Any, owner: str, *, labels_only: bool = False) -> Table:
 
 
 def read_container(
-    data: Any, owner: str, labels_only: bool = False, store: dict[str, Any] | None = None
+    data: Any,
+    owner: str,
+    labels_only: bool = False,
+    store: dict[str, Any] | None = None,
+    fitted: tuple[list[Any], Categories] | None = None,
 ) -> tuple[Table, str]:
-    """As `read_table`, and sktime's name for the container that forecasts go back in."""
-    frame, mtype, labelled = _to_pandas(data, owner, store)
-    categories: Categories = {}
-    if owner == "X" and not labels_only:
-        frame = pd.DataFrame(frame)
-        frame = encode(frame, categories := learn_categories(frame))
+    """As `read_table`, and sktime's name for the container that forecasts go back in.
+
+    ``fitted`` holds the columns that X had in ``fit``, and their categories.
+    """
+    given, mtype, labelled = to_pandas(data, owner, store)
+    call = f"{owner}.to_pandas()" if hasattr(data, "to_pandas") else owner
+    frame = without_blank_rows(given)
+    if fault := header_is_data(frame, owner):
+        raise ValueError(fault)
+    if not isinstance(data, np.ndarray) and (fault := misplaced_time(frame, owner, call)):
+        raise ValueError(fault)
+    try:
+        categories: Categories = {}
+        if labels_only:
+            frame = pd.DataFrame(index=frame.index)
+        elif owner == "X":
+            frame, categories = _encoded(pd.DataFrame(frame), labelled, fitted)
+        return _to_table(frame, owner, labelled, categories), mtype
+    except (TypeError, ValueError) as error:
+        if len(given) and (
+            fault := wide_table(given, owner, call)
+            or stray_rows(given, owner)
+            or long_table(given, owner, call)
+        ):
+            raise (TypeError if isinstance(error, TypeError) else ValueError)(fault) from None
+        raise
+
+
+def _encoded(
+    frame: pd.DataFrame, labelled: bool, fitted: tuple[list[Any], Categories] | None
+) -> tuple[pd.DataFrame, Categories]:
+    """X with indicators in place of its category columns. An unseen category gets one too."""
+    _refuse_repeated(frame.columns.tolist(), "X")
+    if fitted is None:
+        categories = learn_categories(frame)
+    else:
+        if not labelled and frame.columns.tolist() == list(range(len(fitted[0]))):
+            frame = frame.set_axis(fitted[0], axis="columns")
+        categories = with_unseen(frame, {c: own for c, own in fitted[1].items() if c in frame})
+    return encode(frame, categories), categories
+
+
+def _to_table(frame: Any, owner: str, labelled: bool, categories: Categories) -> Table:
     if isinstance(frame, pd.Series):
         columns, parts = [0 if frame.name is None else frame.name], [frame]
     else:
         columns, parts = frame.columns.tolist(), [part for _, part in frame.items()]
-    if labels_only and isinstance(data, pd.Series | pd.DataFrame):
-        columns, parts = [], []
-    if len(set(columns)) < len(columns):
-        twice = next(column for column in columns if columns.count(column) > 1)
-        raise ValueError(f"{owner} has two columns named {twice!r}. Rename or drop one.")
+    _refuse_repeated(columns, owner)
     values = np.empty((len(frame), len(parts)))
     for position, (column, part) in enumerate(zip(columns, parts, strict=True)):
         alone = isinstance(frame, pd.Series)
         values[:, position] = to_floats(part, owner if alone else f"Column {column!r} of {owner}")
     sort = _sorted_panel if isinstance(frame.index, pd.MultiIndex) else _sorted_series
-    return replace(sort(values, columns, frame.index, owner, labelled), categories=categories), mtype
+    table = sort(values, columns, frame.index, owner, labelled)
+    return replace(table, categories=categories) if categories else table
 
 
-def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any, str, bool]:
+def _refuse_repeated(columns: list[Any], owner: str) -> None:
+    if len(set(columns)) < len(columns):
+        twice = next(column for column in columns if columns.count(column) > 1)
+        raise ValueError(f"{owner} has two columns named {twice!r}. Rename or drop one.")
+
+
+def to_pandas(data: Any, owner: str, store: dict[str, Any] | None = None) -> tuple[Any, str, bool]:
+    """Any container as pandas, with sktime's name for it and whether it has time labels."""
     if isinstance(data, pd.Series | pd.DataFrame):
         if data.index.nlevels > 1:
             return data, PANDAS_MTYPES[min(data.index.nlevels, 3)], True
@@ -148,6 +195,8 @@ def _to_pandas(data: Any, owner: str, store: dict[str, Any] | None) -> tuple[Any
     frames = PANDAS_MTYPES[1:]  # by way of a Series, the column would lose its name
     store = {} if store is None else store
     frame = convert_to(data, frames, found["scitype"], store=store, store_behaviour="reset")
+    if owner == "X" and isinstance(data, np.ndarray):  # sktime would name them as it does y's
+        frame = frame.set_axis(range(frame.shape[1]), axis="columns")
     numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
     return frame, found["mtype"], not (numbered or isinstance(data, np.ndarray))
 
@@ -189,7 +238,11 @@ def _to_float(item: Any) -> float | None:
 
 
 def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
-    remedy = "Use NaN for a missing value, and encode categorical data as numbers."
+    remedy = "Use NaN for a missing value, as pd.read_csv(..., na_values=[...]) does."
+    if place.endswith(" of X"):
+        remedy += ' If the column holds categories, convert it with astype("category") before fit.'
+    else:
+        remedy += " A categorical series cannot be forecast: only X may be categorical."
     if isinstance(item, complex):
         remedy = "Forecast the real and imaginary parts of complex values separately."
     elif isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):
@@ -224,7 +277,12 @@ def _sorted_panel(
         raise ValueError(
             f"The index of {owner} has a missing label. Drop those rows, or label them."
         )
-    times, time_codes = parse_labels(index.levels[-1], owner), index.codes[-1]
+    try:
+        times = parse_labels(index.levels[-1], owner)
+    except (TypeError, ValueError):  # the labels of dropped rows stay in the level
+        index = index.remove_unused_levels()
+        times = parse_labels(index.levels[-1], owner)
+    time_codes = index.codes[-1]
     if not (times.is_monotonic_increasing and times.is_unique):
         ranks, distinct = times.factorize(sort=True)
         times, time_codes = distinct.rename(times.name), ranks[time_codes]

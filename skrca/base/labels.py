@@ -1,16 +1,12 @@
 """Time labels: reading the user's, comparing kinds, and saving them as plain data."""
 
 import datetime
-import re
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-_NUMERIC_DATE = re.compile(r"\s*(\d{1,2})[/.\- ](\d{1,2})[/.\- ]\d{2,4}")
-_NAMED_MONTH = re.compile(r"(\d\d?[ -])?[A-Za-z]{3,9}[ -](\d\d?,? )?\d{4}")
-_QUARTER = re.compile(r"\d{4}-?Q[1-4]")
-_UTC_OFFSET = re.compile(r".*\d:\d\d(:\d\d(\.\d+)?)?\s*(Z|[+-]\d\d:?\d\d)")
+from skrca.base.date_text import parse_text, zoneless_error
 
 
 def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
@@ -28,11 +24,11 @@ def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
         return pd.RangeIndex(0)
     items = labels.tolist()
     if all(isinstance(item, str) for item in items):
-        return _parse_text(pd.Index(items, name=labels.name), owner)
+        return parse_text(pd.Index(items, name=labels.name), owner)
     if all(isinstance(item, datetime.date | np.datetime64) for item in items):
         zones = {getattr(item, "tzinfo", None) for item in items}
         if None in zones and len(zones) > 1:
-            raise _zoneless_error(next(t for t in items if not getattr(t, "tzinfo", None)), owner)
+            raise zoneless_error(next(t for t in items if not getattr(t, "tzinfo", None)), owner)
         return pd.to_datetime(items, utc=len(zones) > 1).rename(labels.name)
     retyped = pd.Index(items, name=labels.name)
     if isinstance(retyped, pd.PeriodIndex | pd.TimedeltaIndex):
@@ -43,42 +39,6 @@ def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
     raise TypeError(
         f"The time labels of {owner} must be of one type: whole numbers, dates, periods or "
         f"durations; found {odd!r}. Convert them, or use reset_index(drop=True) to number the rows."
-    )
-
-
-def _parse_text(labels: pd.Index, owner: str) -> pd.Index:
-    labels = labels.str.strip()
-    for text in labels:
-        parts = _NUMERIC_DATE.match(text)
-        if parts and max(int(parts[1]), int(parts[2])) <= 12 and int(parts[1]) != int(parts[2]):
-            raise ValueError(
-                f"The date {text!r} in the index of {owner} is ambiguous: its day and month could "
-                "be swapped. Parse the dates with pd.to_datetime(index, format=...)."
-            )
-    if all(map(_QUARTER.fullmatch, labels)):
-        return pd.PeriodIndex(labels, freq="Q")
-    if _NAMED_MONTH.fullmatch(labels[0]):  # no two parts of such a date can be swapped
-        named = labels.where(labels.str.fullmatch(_NAMED_MONTH.pattern))
-        parsed = pd.to_datetime(named, format="mixed", errors="coerce")
-    else:
-        offsets = [match and match[3] for match in map(_UTC_OFFSET.fullmatch, labels)]
-        if any(offsets) and not all(offsets):
-            raise _zoneless_error(labels[offsets.index(None)], owner)
-        numeric = labels.where(labels.str.match(r"\d"))  # pandas would take "today" for a date
-        parsed = pd.to_datetime(numeric, format="ISO8601", errors="coerce", utc=len({*offsets}) > 1)
-    if parsed.hasnans:
-        raise ValueError(
-            f"The label {labels[int(parsed.isna().argmax())]!r} in the index of {owner} is not a "
-            "date such as '2020-01-31'. Parse the dates with pd.to_datetime(index, format=...), "
-            "or use reset_index(drop=True) to number the rows."
-        )
-    return parsed
-
-
-def _zoneless_error(label: Any, owner: str) -> ValueError:
-    return ValueError(
-        f"The label {str(label)!r} in the index of {owner} has no time zone, though others do. "
-        "Give every label a zone, or none."
     )
 
 

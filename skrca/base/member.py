@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats
+from skrca.base.arrays import Bools, Floats, Ints
 from skrca.base.design import Data, Layout, lag_columns
 from skrca.base.dynamics import Dynamics, integrate, is_memoryless, lengthen
 from skrca.base.filtering import (
@@ -67,15 +67,31 @@ class Member:
         """Whether forecasts are normal at every horizon, so that nothing need be simulated."""
         return self.dynamics.initial.size == 1 and not self.dynamics.loadings.any()
 
-    def exog_needed(self, n_steps: int) -> Bools:
-        """Which future exogenous values (n_steps, n_columns) a forecast depends on."""
+    def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
+        """Which future exogenous values (n_steps, n_columns) a forecast depends on.
+
+        ``wanted`` lists the steps that are forecast, from 1; by default, all of them.
+        """
         needed = np.zeros((n_steps, self.training.exog.shape[1]), dtype=np.bool_)
+        rows = np.arange(n_steps) if wanted is None else wanted - 1
         if self.regression is not None:
-            needed[:] = self.regression != 0
+            needed[rows] = self.regression != 0
+        if self.dynamics.coef.any() or self.dynamics.loadings.any():
+            rows = np.arange(n_steps)  # the effect of X at one step carries on to later ones
         in_use = self.dynamics.exog_coef.any(axis=0).reshape(needed.shape[1], len(self.exog_lags))
         for lag, columns in zip(self.exog_lags, in_use.T, strict=True):
-            needed[: max(n_steps - lag, 0), columns] = True
+            needed[rows[rows >= lag] - lag] |= columns
         return needed
+
+    def exog_fitted(self) -> Bools:
+        """Which training rows of X are part of some term of the likelihood."""
+        values, exog = self.training.values, self.training.exog
+        fitted = ~np.isnan(self._errors(values, exog)) & (self.regression is not None)
+        if self.exog_lags:
+            counted = np.flatnonzero(self.trace(self.start(), values, exog).informative)
+            for lag in self.exog_lags:
+                fitted[counted[counted >= lag] - lag] = True
+        return fitted
 
     def start(self) -> Origin:
         """The origin before the first row."""

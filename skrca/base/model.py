@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrca.base.arrays import Bools, Floats, Ints, Seed
+from skrca.base.categories import indicator_columns
 from skrca.base.checks import check_size, make_generator
 from skrca.base.design import Data, Layout
 from skrca.base.family import Estimate, Family, Note
@@ -57,6 +58,22 @@ class Model:
         )
         return [(DivergenceWarning, message)]
 
+    @lazy
+    def exog_lags(self) -> list[int]:
+        """The lags at which X enters any member, ascending. A regression has lag 0."""
+        lags = [own.exog_lags if own.regression is None else (0,) for own in self.members]
+        return sorted(set().union(*lags))
+
+    @lazy
+    def unseen(self) -> list[int]:
+        """The columns of X that indicate a category on which the fit had no row."""
+        exog = self.training.exog
+        columns = indicator_columns(self.training.exog_names, exog)
+        if not columns:
+            return []
+        rows = np.logical_or.reduce([member.exog_fitted() for member in self.members])
+        return [column for column in columns if not (exog[rows, column] == 1).any()]
+
     def start(self) -> Origins:
         """The origins before the first row."""
         return tuple(member.start() for member in self.members)
@@ -69,9 +86,9 @@ class Model:
         """The origins after some more rows."""
         return tuple(member.advance(at, values, exog) for member, at in self._paired(origins))
 
-    def exog_needed(self, n_steps: int) -> Bools:
-        """Which future exogenous values (n_steps, n_columns) a forecast depends on."""
-        return np.logical_or.reduce([member.exog_needed(n_steps) for member in self.members])
+    def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
+        """Which future exogenous values (n_steps, n_columns) the ``wanted`` steps depend on."""
+        return np.logical_or.reduce([own.exog_needed(n_steps, wanted) for own in self.members])
 
     def traces(self, origins: Origins, values: Floats, exog: Floats) -> list[Trace]:
         """Each member's filter over rows that follow the origins."""

@@ -19,7 +19,8 @@ def exog_finder(X: Table | None, keys: pd.Index | None) -> Callable[[int], Table
         if not X.columns:
             return lambda _: None
         raise TypeError("X must have the same index levels as y, or time labels alone.")
-    sources = X.keys.get_indexer(keys)
+    by_position = not X.labelled and len(X.keys) == len(keys)  # an array has no keys of its own
+    sources = np.arange(len(keys)) if by_position else X.keys.get_indexer(keys)
     return lambda position: X.series(sources[position]) if sources[position] >= 0 else None
 
 

@@ -9,12 +9,13 @@ import pandas as pd
 from skrca.base.arrays import Floats, Ints, Seed
 from skrca.base.checks import MAX_COVARIANCE_HORIZON, check_size
 from skrca.base.design import Data
+from skrca.base.exogenous import future_exog, label_rows
 from skrca.base.family import Estimate, Family, Note
 from skrca.base.filtering import Trace
 from skrca.base.history import History, Rows
 from skrca.base.horizon import Horizon, Request, resolve
 from skrca.base.inputs import Table
-from skrca.base.labels import index_from_plain, index_to_plain, list_some
+from skrca.base.labels import conform, index_from_plain, index_to_plain
 from skrca.base.lazy import lazy
 from skrca.base.mixture import Mixture, stack
 from skrca.base.model import Model, Origins, require_finite, strays
@@ -53,8 +54,7 @@ class Track:
 
     def absorb(self, y: Table, X: Table | None) -> "Track":
         """Take in more rows, with the parameters as they are."""
-        self._require_exog(X)
-        history, appended = self.history.absorb(self.history.label(y, X), X)
+        history, appended = self.history.absorb(*label_rows(self.history, self.model, y, X))
         if history is self.history:
             return self
         track = Track(history, self.model)
@@ -66,17 +66,7 @@ class Track:
     def query(self, request: Request, X: Table | None, horizon: Horizon | None = None) -> Query:
         """Place a request on the calendar, unless that is done, and gather its future input."""
         horizon = horizon or resolve(self.history, request, X)
-        names = self.model.training.exog_names
-        exog = horizon.future_exog(X, len(names))
-        unknown = np.isnan(exog) & ~horizon.closed[:, None]
-        if names and (lacking := unknown & self.model.exog_needed(len(exog))).any():
-            columns = [names[column] for column in np.flatnonzero(lacking.any(axis=0))]
-            raise ValueError(
-                f"This forecast needs future X ({list_some(columns)}) at "
-                f"{list_some(horizon.future[lacking.any(axis=1)])}. Pass those rows as X, or wrap "
-                "the forecaster in sktime's ForecastX to forecast them."
-            )
-        return Query(horizon, exog)
+        return Query(horizon, future_exog(self.history, self.model, horizon, X))
 
     def traces(self) -> list[Trace]:
         """Each member's filter along the whole history."""
@@ -147,8 +137,7 @@ class Track:
 
         ``remedy`` is for a user who gave earlier rows.
         """
-        self._require_exog(X)
-        rows = self.history.label(y, X)
+        rows, X = label_rows(self.history, self.model, y, X)
         if rows.labels[0] <= self.history.last[0]:
             raise ValueError(
                 f"y must follow the data that the forecaster has seen, which ends at "
@@ -188,10 +177,6 @@ class Track:
         )
         return [(DivergenceWarning, message)]
 
-    def _require_exog(self, X: Table | None) -> None:
-        if X is None and self.model.training.exog_names:
-            raise ValueError("The model was fitted with X, so the new rows need their X too.")
-
     def _in_sample(self, horizon: Horizon) -> list[Mixture]:
         if not horizon.n_past:
             return []
@@ -217,7 +202,15 @@ class Track:
         model = Model(family, estimate, from_plain(state["training"]))
         return cls(History(from_plain(state["calendar"]), (rows,)), model)
 
-    def before(self, label: object) -> "Track":
-        """The track as it stood before a label, with the present parameters."""
+    def before(self, label: Any) -> "Track":
+        """The track as it stood before a label, with the present parameters.
+
+        A history cannot be empty, so if no row is earlier it holds a missing value at the label.
+        """
+        labels, _, exog = self.history.rows
+        if label <= labels[0]:
+            first = conform(pd.Index([label], name=labels.name), labels, "y")
+            missing = Rows(first, np.full(1, np.nan), np.full_like(exog[:1], np.nan))
+            return replace(self, history=replace(self.history, blocks=(missing,)))
         history = self.history.before(label)
         return self if history is self.history else replace(self, history=history)

@@ -3,13 +3,15 @@
 import copy
 import warnings
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from skrca.base.adapter import SktimeAdapter
 from skrca.base.arrays import Floats, Ints
+from skrca.base.categories import encode, indicators, learn_categories
 from skrca.base.distribution import ForecastDistribution
 from skrca.diagnostics.scores import proper_scores
 from skrca.exceptions import DataWarning
@@ -42,6 +44,17 @@ class Backtest:
     folds: Sequence[Fold]
     coverage: float
     refit: bool
+
+    def suited_to(self, model: Any) -> "Backtest":
+        """For another library's model, category columns become indicators less a baseline.
+
+        Its tags cannot be relied on, since sktime's default is that categories are supported.
+        """
+        if self.X is None or isinstance(model, SktimeAdapter):
+            return self
+        categories = learn_categories(self.X)
+        baselines = indicators({name: labels[-1:] for name, labels in categories.items()})
+        return replace(self, X=encode(self.X, categories).drop(columns=list(baselines)))
 
     def run(self, model: Any, name: Any, advance: Callable[[int], None]) -> Scores:
         """Score a copy of the model wherever the value is known, calling ``advance`` per fold."""

@@ -12,6 +12,7 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.split.base import BaseSplitter
 
+from skrca.base.categories import decode
 from skrca.base.checks import check_flag, check_integer, check_number
 from skrca.base.history import History
 from skrca.base.inputs import Table, read_table
@@ -86,7 +87,7 @@ def compare(
         for name, model in named.items():
             started = time.perf_counter()
             try:
-                scores = backtest.run(model, name, advance)
+                scores = backtest.suited_to(model).run(model, name, advance)
             except Exception as error:
                 error.add_note(f"This happened in the model {name!r}.")
                 raise
@@ -139,7 +140,9 @@ def _read(y: Any, X: Any, models: dict[Any, Any]) -> tuple[pd.Series, pd.DataFra
     elif isinstance(labels, pd.PeriodIndex) and labels.is_full:
         index = labels
     series = pd.Series(values, index, name=None if table.columns == [0] else table.columns[0])
-    return series, None if exog is None else pd.DataFrame(columns, index, exog.columns)
+    if exog is None:
+        return series, None
+    return series, decode(pd.DataFrame(columns, index, exog.columns), exog.categories)
 
 
 def _history(y: Table, X: Table | None, models: dict[Any, Any]) -> History:

@@ -61,7 +61,7 @@ def test_other_ways_to_write_labels(labels, expected):
         (["2020-01-31", "Total"], ValueError, "'Total' in the index of y is not a date"),
         (["Jan 2020", "Total 2020"], ValueError, "'Total 2020' in the index of y is not a date"),
         (["2020-01-31", "today"], ValueError, "'today' in the index of y is not a date"),
-        (["31/01/2020", "29/02/2020"], ValueError, "'31/01/2020'.*format="),
+        (["01/01/2020", "01/02/2020"], ValueError, "'01/02/2020'.*format="),
         (["2020-01-31 00:00Z", "2020-02-01 00:00"], ValueError, "'2020-02-01 00:00'.*time zone"),
         ([DAYS[0].tz_localize("UTC"), DAYS[1]], ValueError, "2020-02-29.*time zone"),
         ([DAYS[0], pd.NaT], ValueError, "Row 1 of y has no time label"),

@@ -149,6 +149,6 @@ def test_a_duplicate_time_is_named(model):
 
 @pytest.mark.parametrize("code", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m-%d-%Y %H:%M"])
 def test_a_date_whose_day_and_month_could_be_swapped_is_named(model, code):
-    labels = pd.date_range("2020-01-01", periods=N).strftime(code)
+    labels = pd.date_range("2020-01-01", periods=N, freq="MS").strftime(code)
     with pytest.raises(ValueError, match=f"'{re.escape(labels[1])}'.* is ambiguous.*format="):
         fit(model, series(labels))

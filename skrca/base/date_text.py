@@ -1,0 +1,130 @@
+"""Time labels that are written as text."""
+
+import datetime
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+_NUMERIC_DATE = re.compile(r"(\d\d?)([/.\- ]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:(?:T|,? +)(\d.*))?")
+_NAMED_MONTH = re.compile(r"(\d\d?[ -])?[A-Za-z]{3,9}[ -](\d\d?,? )?\d{4}")
+_QUARTER = re.compile(r"\d{4}-?Q[1-4]")
+_YEAR_FIRST = re.compile(r"(1[6-9]|2[01])\d\d([-/]\d\d?|[-/.]\d\d?[-/.]\d\d?([ T]\d.*)?)")
+_MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNORECASE)
+_TWELVE_HOUR = re.compile(r"(?<=[ T])(0?\d|1[0-2])((?::\d\d){1,2}) ?([AaPp])[Mm]\b")
+_UTC_OFFSET = re.compile(r".*\d:\d\d(:\d\d(\.\d+)?)?\s*(Z|[+-]\d\d:?\d\d)")
+_INTEGER = re.compile(r"-?\d{1,18}", re.ASCII)
+#: The orders in which a date's three numbers are written, as ``strptime`` codes.
+_ORDERS = ("dmy", "mdy", "ymd")
+#: Two-digit years before these are read as 20xx, and those after them as 19xx.
+_EITHER_CENTURY = range(45, 69)
+
+
+def looks_like_date(item: Any) -> bool:
+    """Whether an item is a date, or text in the form of one. A bare number is neither."""
+    if not isinstance(item, str):
+        return isinstance(item, datetime.date | np.datetime64 | pd.Period) and item is not pd.NaT
+    text = item.strip()
+    if _NAMED_MONTH.fullmatch(text):
+        return bool(_MONTH.search(text))
+    return any(form.fullmatch(text) for form in (_YEAR_FIRST, _NUMERIC_DATE, _QUARTER))
+
+
+def parse_text(labels: pd.Index, owner: str) -> pd.Index:
+    """Text as dates, quarters or integers. Text that has two readings is refused."""
+    labels = labels.str.strip()
+    if all(map(_QUARTER.fullmatch, labels)):
+        return pd.PeriodIndex(labels, freq="Q")
+    if _NAMED_MONTH.fullmatch(labels[0]):  # no two parts of such a date can be swapped
+        named = labels.where(labels.str.fullmatch(_NAMED_MONTH.pattern))
+        parsed = pd.to_datetime(named, format="mixed", errors="coerce")
+    elif _NUMERIC_DATE.fullmatch(labels[0]):
+        parsed = _parse_iso(_year_first(labels, owner), owner)
+    else:
+        parsed = _parse_iso(labels, owner)
+    if not parsed.hasnans:
+        return parsed
+    # Eight digits are a date in some other order, such as 31012020.
+    if all(map(_INTEGER.fullmatch, labels)) and set(map(len, labels)) != {8}:
+        return labels.astype(np.int64)
+    raise _not_a_date(labels[int(parsed.isna().argmax())], owner)
+
+
+def zoneless_error(label: Any, owner: str) -> ValueError:
+    """The error for a label that lacks the time zone that others have."""
+    return ValueError(
+        f"The label {str(label)!r} in the index of {owner} has no time zone, though others do. "
+        "Give every label a zone, or none."
+    )
+
+
+def _parse_iso(labels: pd.Index, owner: str) -> pd.DatetimeIndex:
+    """Dates that start with the year, and NaT for other text."""
+    offsets = [match and match[3] for match in map(_UTC_OFFSET.fullmatch, labels)]
+    if any(offsets) and not all(offsets):
+        raise zoneless_error(labels[offsets.index(None)], owner)
+    if labels[0].endswith(("M", "m")):
+        labels = labels.str.replace(_TWELVE_HOUR, _on_24_hours, regex=True)
+    # pandas would take "today" for a date, and some other runs of digits too.
+    dates = labels.where(labels.str.match(r"(\d{4}|\d{8})(\D|$)"))
+    return pd.to_datetime(dates, format="ISO8601", errors="coerce", utc=len({*offsets}) > 1)
+
+
+def _on_24_hours(time: re.Match[str]) -> str:
+    return f"{int(time[1]) % 12 + 12 * (time[3] in 'Pp'):02}{time[2]}"
+
+
+def _year_first(labels: pd.Index, owner: str) -> pd.Index:
+    """Rewrite dates such as 31/01/2020 as ISO text, in the one order that fits them all."""
+    parts = labels.str.extract(f"^{_NUMERIC_DATE.pattern}$")
+    if parts[0].hasnans:
+        raise _not_a_date(labels[int(parts[0].isna().argmax())], owner)
+    readings = {order: _read(parts, order) for order in _ORDERS}
+    fitting = {order: dates for order, dates in readings.items() if not dates.hasnans}
+    if not fitting:
+        nearest = min(readings.values(), key=lambda dates: dates.isna().sum())
+        raise _not_a_date(labels[int(nearest.isna().argmax())], owner)
+    order, dates = next(iter(fitting.items()))
+    differs = np.any([other != dates for other in fitting.values()], axis=0)
+    if differs.any():
+        row = int((differs * (1 + (parts[0] != parts[2]))).argmax())  # prefer 02/01 to 01/01
+        calls = " or ".join(f"pd.to_datetime(index, {_options(parts, own)})" for own in fitting)
+        meanings = " or ".join(dict.fromkeys(f"{own[row]:%d %B %Y}" for own in fitting.values()))
+        raise ValueError(
+            f"The date {labels[row]!r} in the index of {owner} is ambiguous: it could be "
+            f"{meanings}. Parse the dates with {calls}."
+        )
+    years = parts[0 if order == "ymd" else 3]
+    if (unclear := years.astype(int).isin(_EITHER_CENTURY)).any():
+        raise ValueError(
+            f"The date {labels[int(unclear.argmax())]!r} in the index of {owner} is ambiguous: "
+            "it could be in either century. Write the years with four digits."
+        )
+    return pd.Index(dates.dt.strftime("%Y-%m-%d") + (" " + parts[4]).fillna(""), name=labels.name)
+
+
+def _read(parts: pd.DataFrame, order: str) -> pd.Series:
+    """The dates if their numbers are in the given order, and NaT where they cannot be."""
+    fields = dict(zip(order, (parts[0], parts[2], parts[3]), strict=True))
+    year = fields["y"]
+    century = np.where(year.astype(int) < _EITHER_CENTURY.stop, "20", "19")
+    year = year.where(year.str.len() != 2, century + year)
+    text = year + "-" + fields["m"] + "-" + fields["d"]
+    return pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
+
+
+def _options(parts: pd.DataFrame, order: str) -> str:
+    """The arguments with which pandas reads the dates in the given order."""
+    if parts[4].notna().any():
+        return f"format='mixed', dayfirst={order == 'dmy'}, yearfirst={order == 'ymd'}"
+    codes = order.replace("y", "Y") if len(parts[3][0]) == 4 else order
+    return f"format={parts[1][0].join('%' + code for code in codes)!r}"
+
+
+def _not_a_date(label: str, owner: str) -> ValueError:
+    return ValueError(
+        f"The label {label!r} in the index of {owner} is not a date such as '2020-01-31', or is "
+        "not written as the others are. Parse the dates with pd.to_datetime(index, format=...), "
+        "or use reset_index(drop=True) to number the rows."
+    )
