@@ -34,7 +34,8 @@ def make_lags(
         lagged on its own, and their rows are stacked.
     n_lags : int
     X : DataFrame, optional
-        Exogenous columns, matched to y by time label.
+        Exogenous columns, matched to y by time label. A column of category dtype becomes one
+        indicator for each category, named like ``"day=Mon.L1"``.
     exog_lags : int or sequence of int, default 1
         An integer q means lags 1 to q of every column of X; a sequence lists the lags. Lag 0 is
         the same row.

@@ -14,13 +14,15 @@ from skrca.base.design import Layout
 from skrca.base.distribution import ForecastDistribution
 from skrca.base.family import LagFamily, Note
 from skrca.base.fitted import Fit, FittedAttributes
+from skrca.base.lags.columns import Columns, read_columns
 from skrca.base.lags.fit import LagFit
-from skrca.base.lags.inputs import labels_of, read_features, read_training
+from skrca.base.lags.inputs import labels_of
 from skrca.base.lags.notes import matrix_notes
 from skrca.base.lags.roles import Roles
 from skrca.base.mixture import Mixture
 from skrca.base.reporting import Report
-from skrca.base.saving import FORMAT, check_format
+from skrca.base.saving import FORMAT, check_format, from_plain, to_plain
+from skrca.exceptions import DataWarning
 
 #: What scikit-learn keeps on an estimator, and saving must keep too.
 _KEPT = ("n_features_in_", "feature_names_in_", "_metadata_request")
@@ -35,6 +37,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
     order: int | Sequence[int] | None
     n_lags: int | None
     _fit: LagFit
+    _columns: Columns
     #: The parameters as they were at ``fit``, since ``set_params`` may have changed them since.
     _fit_params: dict[str, Any]
     _target_name: Any
@@ -74,9 +77,11 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         Parameters
         ----------
         X : array-like of shape (n_rows, n_columns)
-            Lags 1, 2, ... of the target and then any exogenous columns, as from
-            :func:`~skrca.make_lags`. Rows should be in time order; some may be left out. A
-            per-column scaler in front is detected and undone.
+            Lags 1, 2, ... of the target and any exogenous columns, as from
+            :func:`~skrca.make_lags`. The lags are identified by their names or values, so the
+            columns may come in any order. Rows should be in time order; some may be left out. A
+            per-column scaler in front is detected and undone. A column of category dtype is
+            exogenous, with one effect for each category.
         y : array-like of shape (n_rows,)
 
         Returns
@@ -84,7 +89,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         self
         """
         self.__dict__.pop("_fit", None)
-        data = read_training(self, X, y)
+        columns, data, unidentified = read_columns(self, X, y)
         family = self._family(data.roles.n_lags)
         if family.layout.order > data.roles.n_lags:
             raise ValueError(
@@ -94,9 +99,14 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
             )
         exog, notes = self._choose_exog(data.roles)
         fit, own_notes = LagFit.of(family, data, exog)
-        notes += own_notes + matrix_notes(
-            fit, data, plain=self._is_plain(), absorbs_shifts=self._absorbs_shifts()
-        )
+        notes += own_notes
+        if unidentified:  # the other notes on the matrix presume that its lags are known
+            notes.append((DataWarning, unidentified))
+        else:
+            notes += matrix_notes(
+                fit, data, plain=self._is_plain(), absorbs_shifts=self._absorbs_shifts()
+            )
+        self._columns = columns.noting_unseen(data, exog)
         self._fit, self._fit_params = fit, self.get_params(deep=False)
         self._target_name = y.name if isinstance(y, pd.Series) and y.name is not None else 0
         report = Report()
@@ -158,7 +168,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
     def _rows(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return self._fit.restore(read_features(self, X))
+        return self._fit.restore(self._columns.read(self, X))
 
     def _mixture(self, X: Any) -> Mixture:
         rows = self._rows(X)
@@ -193,7 +203,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
             state["fitted"] = {
                 "params": self._fit_params,
                 "target_name": self._target_name,
-                "fit": self._fit.to_plain(),
+                "fit": self._fit.to_plain() | {"columns": to_plain(self._columns)},
             }
         return state
 
@@ -203,5 +213,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         self.__dict__.update(state["kept"])
         if (fitted := state.get("fitted")) is not None:
             family = type(self)(**fitted["params"])._family(fitted["fit"]["n_lags"])
-            self._fit = LagFit.from_plain(fitted["fit"], family)
+            fit = dict(fitted["fit"])
+            self._columns = from_plain(fit.pop("columns", Columns()))
+            self._fit = LagFit.from_plain(fit, family)
             self._fit_params, self._target_name = fitted["params"], fitted["target_name"]

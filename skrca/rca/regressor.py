@@ -31,10 +31,9 @@ class RCARegressor(_RandomCoefficientRegressor):
     Parameters
     ----------
     order : int or sequence of int, optional
-        An integer p means the first p lag columns; a sequence lists the lags. By default, all.
+        An integer p means lags 1 to p; a sequence lists the lags. By default, all.
     n_lags : int, optional
-        How many leading columns are lags of y. By default this is read from the names that
-        `make_lags` gives them; without those, all are.
+        How many columns are lags of y. By default they are identified by their names or values.
     error_order : int, default 0
         The order of the autoregression that ``e`` follows. A row's error is predicted from its
         lags beyond ``order``, so give `make_lags` some ten more.
@@ -71,7 +70,7 @@ class RCARegressor(_RandomCoefficientRegressor):
 class RCDRRegressor(_RandomCoefficientRegressor):
     """Random-coefficient dynamic regression on a lag matrix, for scikit-learn.
 
-    With x the lag columns that ``order`` names, and z the columns after the lags of y::
+    With x the lag columns that ``order`` names, and z the exogenous columns::
 
         y = intercept + (coef + a) @ x + exog_coef @ z + e
 
@@ -80,10 +79,9 @@ class RCDRRegressor(_RandomCoefficientRegressor):
     Parameters
     ----------
     order : int or sequence of int, optional
-        An integer p means the first p lag columns; a sequence lists the lags. By default, all.
+        An integer p means lags 1 to p; a sequence lists the lags. By default, all.
     n_lags : int, optional
-        How many leading columns are lags of y. By default this is read from the names that
-        `make_lags` gives them; without those, as behind a scaler, all are.
+        How many columns are lags of y. By default they are identified by their names or values.
     exog_lags : int or sequence of int, optional
         Which lags of the exogenous columns to use, chosen by column name. By default, all.
     method, covariance, fit_intercept, max_iter, tol

@@ -27,10 +27,9 @@ class MarkovARRegressor(Regressor):
     Parameters
     ----------
     order : int or sequence of int, optional
-        An integer p means the first p lag columns; a sequence lists the lags. By default, all.
+        An integer p means lags 1 to p; a sequence lists the lags. By default, all.
     n_lags : int, optional
-        How many leading columns are lags of y. By default this is read from the names that
-        `make_lags` gives them; without those, as behind a scaler, all are.
+        How many columns are lags of y. By default they are identified by their names or values.
     exog_lags : int or sequence of int, optional
         Which lags of the exogenous columns to use, chosen by column name. By default, all. The
         filter goes back only as far as the row holds older lags of these columns too.
@@ -106,10 +105,9 @@ class GMTDRegressor(Regressor):
     Parameters
     ----------
     order : int or sequence of int, optional
-        An integer p means the first p lag columns; a sequence lists the lags. By default, all.
+        An integer p means lags 1 to p; a sequence lists the lags. By default, all.
     n_lags : int, optional
-        How many leading columns are lags of y. By default this is read from the names that
-        `make_lags` gives them; without those, all are.
+        How many columns are lags of y. By default they are identified by their names or values.
     markov : bool, default False
         Whether the component follows a Markov chain. Its filter runs over a row's lags beyond
         ``order``, as in `MarkovARRegressor`.
@@ -153,7 +151,7 @@ class GMTDRegressor(Regressor):
 class MixtureARRegressor(Regressor):
     """A mixture of autoregressions on a lag matrix, for scikit-learn.
 
-    With probability ``weights[k]``, and x the first ``orders[k]`` lag columns::
+    With probability ``weights[k]``, and x lags 1 to ``orders[k]``::
 
         y = intercept[k] + coef[k] @ x + e
 
@@ -164,8 +162,7 @@ class MixtureARRegressor(Regressor):
     orders : sequence of int, optional
         One order for each component. By default, two components that use every lag column.
     n_lags : int, optional
-        How many leading columns are lags of y. By default this is read from the names that
-        `make_lags` gives them; without those, all are.
+        How many columns are lags of y. By default they are identified by their names or values.
     fit_intercept, resolution, n_init, max_iter, tol, random_state
         As in `MixtureARForecaster`.
 

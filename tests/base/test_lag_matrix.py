@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import polars as pl
 import pytest
 from pandas.testing import assert_frame_equal, assert_series_equal
 
@@ -75,11 +76,30 @@ def test_order_and_extra_rows_do_not_matter(y, X):
     assert_same(untidy, by_shifting(y.iloc[5:], 2, X.iloc[5:], [1]))
 
 
-@pytest.mark.parametrize("container", [list, np.array, pd.Series, lambda v: np.c_[v]])
+@pytest.mark.parametrize(
+    "container",
+    [list, tuple, np.array, pd.Series, pd.Index, pd.array, pl.Series, lambda v: np.c_[v]],
+)
 def test_plain_containers(container):
     features, target = make_lags(container([3, 1, 4, 1]), 2)
     assert features.to_dict("list") == {"y.L1": [1, 4], "y.L2": [3, 1]}
     assert target.to_dict() == {2: 4, 3: 1}
+
+
+@pytest.mark.parametrize(
+    "container",
+    [
+        lambda v: pl.DataFrame({"y": v}),
+        lambda v: np.reshape(v, (1, 1, -1)),
+        lambda v: [pd.DataFrame({"y": v})],
+        lambda v: pd.DataFrame({"y": [pd.Series(v)]}),
+    ],
+    ids=["polars", "3-D array", "list of frames", "nested frame"],
+)
+def test_containers_that_sktime_converts(container):
+    features, target = make_lags(container([3.0, 1.0, 4.0, 1.0]), 2)
+    assert features.to_numpy().tolist() == [[1, 3], [4, 1]]
+    assert target.tolist() == [4, 1]
 
 
 def test_each_series_of_a_panel_is_lagged_alone(y):

@@ -89,6 +89,7 @@ def test_a_scaler_is_undone_in_folds_with_holes(cv):
 def test_a_scaler_changes_no_model_with_exogenous_columns():
     y, rain = driven_series()
     assert_unchanged_by(StandardScaler(), RCDRRegressor(n_lags=2), *make_lags(y, 2, rain, (0, 1)))
+    assert_unchanged_by(StandardScaler(), RCDRRegressor(), *make_lags(y, 2, rain, (0, 1)))
     named = StandardScaler().set_output(transform="pandas")
     model = MarkovARRegressor(1, exog_lags=(0, 1), switching_variance=True)
     assert_unchanged_by(named, model, *make_lags(y, 8, rain, range(9)))
@@ -151,7 +152,6 @@ def test_a_model_that_needs_no_relation_stays_quiet(model):
 @pytest.mark.parametrize(
     ("model", "message"),
     [
-        (RCDRRegressor(), "set n_lags=2"),
         (RCDRRegressor(n_lags=2, fit_intercept=False), "no intercept"),
         (RCDRRegressor(n_lags=2, exog_lags=1), "all 2 exogenous columns"),
     ],
