@@ -27,6 +27,7 @@ from skrca.base.panel import Panel
 from skrca.base.progress import showing_progress
 from skrca.base.reporting import Report, naming
 from skrca.base.saving import FORMAT, check_format
+from skrca.base.stray_rows import header_may_be_data
 from skrca.base.workers import CONFIG, Workers
 from skrca.exceptions import DataWarning
 
@@ -135,6 +136,7 @@ class SktimeAdapter(BaseForecaster):
         check_seed(self.random_state)
         if not y.columns:
             raise ValueError("y has no columns.")
+        report.add(None, header_may_be_data(y.columns, y.times))
         self._exog_columns, self._categories = ([], {}) if X is None else (X.columns, X.categories)
         panels = self._each_column(y, lambda _, own: Panel.fit(family, own, X, workers, report))
         # The columns share one index, so a series that fails in one is left out of all.

@@ -27,7 +27,7 @@ def read_horizon(fh: Any) -> ForecastingHorizon:
         _check_length(max(fh.start, fh.stop - 1) if isinstance(fh, range) else int(fh))
     elif isinstance(fh, datetime.date | pd.Period):
         fh = [fh]
-    listed = isinstance(fh, list) and fh and isinstance(fh[0], datetime.date | pd.Period)
+    listed = isinstance(fh, list) and fh and isinstance(fh[0], datetime.date | pd.Period | str)
     if listed or (isinstance(fh, pd.Index) and fh.dtype.kind == "O" and fh.nlevels == 1):
         fh = parse_labels(pd.Index(fh), "fh")
     horizon = fh if isinstance(fh, ForecastingHorizon) else ForecastingHorizon(fh)

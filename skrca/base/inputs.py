@@ -16,7 +16,12 @@ from skrca.base.categories import Categories, encode, learn_categories, with_uns
 from skrca.base.checks import MAX_MAGNITUDE
 from skrca.base.coded_dates import refuse_swapped_order
 from skrca.base.labels import parse_labels
-from skrca.base.stray_rows import header_is_data, stray_rows, without_blank_rows
+from skrca.base.stray_rows import (
+    header_is_data,
+    stray_rows,
+    without_blank_columns,
+    without_blank_rows,
+)
 from skrca.base.table_shapes import long_table, misplaced_time, wide_table
 
 PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
@@ -103,7 +108,7 @@ def read_container(
     """
     given, mtype, labelled = to_pandas(data, owner, store)
     call = f"{owner}.to_pandas()" if hasattr(data, "to_pandas") else owner
-    frame = without_blank_rows(given)
+    frame = without_blank_rows(without_blank_columns(given))
     if fault := header_is_data(frame, owner):
         raise ValueError(fault)
     if not isinstance(data, np.ndarray) and (fault := misplaced_time(frame, owner, call)):
@@ -242,7 +247,7 @@ def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
     if place.endswith(" of X"):
         remedy += ' If the column holds categories, convert it with astype("category") before fit.'
     else:
-        remedy += " A categorical series cannot be forecast: only X may be categorical."
+        remedy += " Only X may be categorical."
     if isinstance(item, complex):
         remedy = "Forecast the real and imaginary parts of complex values separately."
     elif isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):

@@ -9,6 +9,8 @@ import pandas as pd
 
 from skrca.base.arrays import Bools
 from skrca.base.date_text import looks_like_date
+from skrca.base.family import Note
+from skrca.exceptions import DataWarning
 
 _NUMBER = re.compile(r"\s*[+-]?[\d.,]*\d([eE][+-]?\d+)?\s*")
 _WORD = re.compile(r"[^\W\d_]{2}")
@@ -23,7 +25,7 @@ def without_blank_rows(data: Any) -> Any:
         blank = [
             np.append(_is_blank(level), True)[codes]
             for level, codes in levels
-            if codes.min(initial=0) < 0 or (level.dtype.kind == "O" and _is_blank(level).any())
+            if codes.min(initial=0) < 0 or (level.dtype == object and "" in level)
         ]
     else:
         blank = [_is_blank(index)] if index.hasnans or index.dtype == object else []
@@ -38,6 +40,15 @@ def without_blank_rows(data: Any) -> Any:
             v.astype(np.int64) if w else v for v, w in zip(index.levels, whole, strict=True)
         ]
         data = data.set_axis(index.set_levels(restored))
+    return data
+
+
+def without_blank_columns(data: Any) -> Any:
+    """A DataFrame less the empty last columns that separators at the ends of lines leave."""
+    while data.ndim == 2 and data.shape[1] > 1 and str(data.columns[-1]).startswith("Unnamed: "):
+        if not _is_blank(data.iloc[:, -1]).all():
+            break
+        data = data.iloc[:, :-1]
     return data
 
 
@@ -59,6 +70,18 @@ def header_is_data(data: Any, owner: str) -> str | None:
     if not (is_number(names[-1]) or names[-1].startswith("Unnamed: ")):
         return None
     return _headerless(owner, label, names[-1])
+
+
+def header_may_be_data(columns: list[Any], index: pd.Index) -> list[Note]:
+    """A warning if a lone column with no labels is named by a decimal number."""
+    name = columns[0]
+    if len(columns) > 1 or not isinstance(index, pd.RangeIndex) or not isinstance(name, str):
+        return []
+    message = (
+        f"The header of y is {name!r}, which may be its first value. If so, read the file with "
+        "pd.read_csv(..., header=None). If not, rename the column."
+    )
+    return [(DataWarning, message)] if "." in name and is_number(name) else []
 
 
 def stray_rows(data: Any, owner: str) -> str | None:
@@ -95,7 +118,7 @@ def stray_rows(data: Any, owner: str) -> str | None:
     words = ~is_data & _each(_is_words, items)
     n_top = int(is_data.argmax())
     text = frame.iloc[:n_top].map(_is_words).to_numpy(bool)
-    if words[:n_top].any() or text.any() or _has_units(frame.iloc[:n_top], labels[:n_top]):
+    if words[:n_top].any() or text.any() or _has_units(frame.iloc[:n_top], items[:n_top]):
         return _top_rows(frame, owner, n_top, items)
     filled = ~np.all([_is_blank(field) for field in fields], axis=0)
     return _totals(frame, owner, items, words, filled & (words | _is_blank(labels)), is_data)
@@ -155,12 +178,12 @@ def _headerless(owner: str, label: str, value: str) -> str:
     )
 
 
-def _has_units(top: pd.DataFrame, labels: Any) -> bool:
+def _has_units(top: pd.DataFrame, labels: list[Any]) -> bool:
     """Whether a row that has no label holds text such as "%" or "m3"."""
     text = top.map(
         lambda item: isinstance(item, str) and bool(item.strip()) and not is_number(item)
     )
-    return bool((text.to_numpy(bool).any(axis=1) & _is_blank(labels)).any())
+    return bool((text.to_numpy(bool).any(axis=1) & _is_blank(pd.Index(labels, dtype=object))).any())
 
 
 def _is_words(item: Any) -> bool:

@@ -79,10 +79,14 @@ def long_table(data: Any, owner: str, call: str) -> str | None:
         times = [name for name in names if _counts_again(data[name])]
         times.sort(key=lambda name: (not _is_time_name(name), -data[name].nunique()))
     for time in times[:3]:
-        keys = _series_keys(data, time, levels)
+        if data[time].is_unique and (time in levels or owner == "X"):
+            keys: list[Any] | None = []  # a text column is then a category, or a remark
+        else:
+            keys = _series_keys(data, time, levels)
         if keys is None or {*keys, time} <= {*levels} or (not keys and time in levels):
             continue
-        index = [*keys, time] if keys else time
+        parts = sorted([*keys, time], key=lambda name: _rank(name, time))
+        index = parts if keys else time
         call += f".set_index({index!r})"
         rest = [name for name in data if name not in (*keys, time)]
         numbers = [name for name in rest if not _holds_text(data[name])]
@@ -114,8 +118,15 @@ def _series_keys(data: pd.DataFrame, time: Any, levels: list[Any]) -> list[Any] 
     for size in range(1, min(len(counts), 4)):
         for chosen in combinations(candidates, size):
             if not data.duplicated([*chosen, time]).any():
-                return [name for name in counts if name in chosen or name in levels[:-1]]
+                kept = {*chosen, *(name for name in levels[:-1] if name in text + whole)}
+                return [name for name in counts if name in kept]
     return None
+
+
+def _rank(name: Any, time: Any) -> int:
+    """Orders levels as the keys, the time, and then the parts of a year if the time is years."""
+    own, of_time = (_unit(pd.Index([], name=column)) for column in (name, time))
+    return 1 if name == time else 2 * (of_time == "year" and own is not None)
 
 
 def _misplaced_level(index: pd.MultiIndex, owner: str, call: str) -> str | None:
@@ -188,11 +199,12 @@ def _columns(frame: pd.DataFrame) -> list[pd.Series]:
 def _is_labelled(frame: pd.DataFrame) -> bool:
     """Whether the index is more than the row numbers of a file, sorted or filtered."""
     index = frame.index
-    return index.name is not None or index.dtype.kind not in "iu" or not _are_row_numbers(index)
-
-
-def _are_row_numbers(index: pd.Index) -> bool:
-    return bool(index.is_unique or index.min() == 0)  # pd.concat repeats them
+    if index.name is not None or index.dtype.kind not in "iu":
+        return True
+    # pd.concat repeats row numbers, and they are the times if no column is.
+    return not index.is_unique and not any(
+        _is_time_name(name) or _holds_dates(column) for name, column in frame.items()
+    )
 
 
 def _is_time_name(name: Any) -> bool:

@@ -79,5 +79,5 @@ def test_later_labels_are_not_guessed_from_earlier_ones():
     with pytest.raises(ValueError, match="'03/02/2021' in the index of y is ambiguous"):
         model.update(y[32:35])
     with pytest.raises(ValueError, match=r"'03/02/2021'.*ambiguous"):
-        model.predict(y.index[33:35])
+        model.predict(y.index[33:35].tolist())
     assert model.update(y[32:]).cutoff[0] == days[-1]

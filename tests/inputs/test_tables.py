@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from skrca import ARIMAForecaster
+from skrca.exceptions import DataWarning
 
 N = 24
 VALUES = np.random.default_rng(0).normal(10, 1, size=(3, N)).round(3)
@@ -104,6 +105,21 @@ def test_files_read_with_the_wrong_options():
     assert_means(forecast(reread(refusal(read(text)), text)))
 
 
+def test_other_layouts_of_a_file():
+    assert_means(forecast(read(("date,sales\n" + ROWS).replace("\n", ",,\n"))))
+    y = LONG[:N].astype({"ds": str}).set_index("y")[["ds"]]
+    assert_means(forecast(remedied(refusal(y), y=y)))
+    with pytest.warns(DataWarning, match="header=None"):
+        forecast(read("\n".join(map(str, VALUES[0])), index_col=None))
+
+
+def test_text_beside_good_labels_is_not_taken_for_a_key():
+    y = pd.Series(VALUES[0], MONTHS)
+    assert 'astype("category")' in refusal(
+        y, pd.DataFrame({"era": list("ab" * 12)}, MONTHS).sort_values("era")
+    )
+
+
 def test_totals_among_the_rows():
     lines = ROWS.splitlines(keepends=True)
     y = read("date,sales\n" + "".join(lines[:12]) + "Total 2020,120\n" + "".join(lines[12:]))
@@ -129,6 +145,12 @@ SHAPES = {
     "long, two keys": (
         LONG.assign(id=np.repeat(list("aab"), N), item=np.repeat([1, 2, 1], N)),
         "set_index(['id', 'item', 'ds'])",
+    ),
+    "long, repeated row numbers": (LONG[["id", "y"]].set_axis([*range(N)] * 3), "'id', 'index'"),
+    "long, values in index": (LONG.set_index(["y", "ds"]), "set_index(['id', 'ds'])"),
+    "long, year and quarter": (
+        YEARLY.assign(year=YEARLY.year.sub(2) // 4 + 1500, quarter=np.tile([1, 2, 3, 4], 18)),
+        "set_index(['id', 'year', 'quarter'])",
     ),
     "long, year and month": (PARTS, "level"),
     "wide": (LONG.pivot(index="id", columns="ds", values="y"), "wide"),
