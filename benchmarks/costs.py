@@ -16,8 +16,8 @@ import pandas as pd
 from benchmarks.races import MODELS, N, sample
 from benchmarks.timing import best_time
 from skrca.arima.kernels import make_work, profile_loglik
-from skrca.base.arrays import Floats
 from skrca.base.design import Data
+from skrca.base.utils.arrays import Floats
 from skrca.rca import scoring
 
 #: The calls of exp and of log that a row's likelihood needs, written out directly.

@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from skrca.arima.forecaster import ARIMAForecaster as ARIMAForecaster
     from skrca.arima.process import ARMAProcess as ARMAProcess
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
-    from skrca.base.lag_matrix import make_lags as make_lags
+    from skrca.base.lags.matrix import make_lags as make_lags
     from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
     from skrca.rca.forecaster import RCAForecaster as RCAForecaster
     from skrca.rca.forecaster import RCDRForecaster as RCDRForecaster
@@ -43,7 +43,7 @@ _HOMES = {
     "RCDRForecaster": "rca.forecaster",
     "RCDRRegressor": "rca.regressor",
     "SwitchingARProcess": "switching.process",
-    "make_lags": "base.lag_matrix",
+    "make_lags": "base.lags.matrix",
 }
 _MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting"
 __all__ = list(_HOMES)

@@ -7,7 +7,7 @@ regressor whose ``predict`` takes ``return_std`` is scored as a normal distribut
 
 from typing import Any
 
-from skrca.base.wrappers import mixture_of, targets_of
+from skrca.base.lags.wrappers import mixture_of, targets_of
 
 __all__ = ["log_score", "neg_crps"]
 

@@ -16,21 +16,27 @@ from skrca.arima.process import ARMAProcess, is_stable
 from skrca.arima.recurrence import recurrence_order
 from skrca.arima.sample import Sample, make_sample, observed_rows
 from skrca.arima.starts import hannan_rissanen, rival_starts
-from skrca.base.arrays import Floats
-from skrca.base.checks import check_choice, check_flag, check_integer, check_number, check_size
 from skrca.base.design import Data, Layout
-from skrca.base.dynamics import integrate
+from skrca.base.estimation.information import jacobian, std_errors
 from skrca.base.family import (
     Description,
     Estimate,
     Family,
-    Note,
-    dropped_term_notes,
-    exact_fit_note,
+    dropped_term_warnings,
+    exact_fit_warning,
 )
-from skrca.base.filtering import DIFFUSE
-from skrca.base.information import jacobian, std_errors
-from skrca.base.member import Member
+from skrca.base.statespace.component import Component
+from skrca.base.statespace.filtering import DIFFUSE
+from skrca.base.statespace.form import integrate
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import (
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+    check_size,
+)
+from skrca.base.utils.messages import DeferredWarning
 
 MAX_ORDER = 100
 MAX_DEGREE = 200
@@ -91,20 +97,22 @@ class ARIMA(Family):
             check_number("tol", settings.tol, above=0),
         )
 
-    def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
+    def estimate(
+        self, data: Data, start: Estimate | None = None
+    ) -> tuple[Estimate, list[DeferredWarning]]:
         """Fit one series, beginning with the coefficients of ``start`` if it is given."""
         sample = self._sample(data)
-        estimate, notes = (
+        estimate, deferred = (
             self._fit(data, sample, start),
-            dropped_term_notes(data.exog_names, sample.used),
+            dropped_term_warnings(data.exog_names, sample.used),
         )
         share = estimate.params["noise_var"] / sample.unit**2
         plain_ar = self.orders.p and not self.orders.P
         if share < 0.5 and plain_ar and (order := recurrence_order(sample.problem)):
             estimate = self._follow_recurrence(data, order, estimate)
         if isinstance(estimate, Recurrence) or share <= 1.001 * sample.problem.floor_var:
-            notes.append(exact_fit_note(math.sqrt(estimate.params["noise_var"])))
-        return estimate, notes
+            deferred.append(exact_fit_warning(math.sqrt(estimate.params["noise_var"])))
+        return estimate, deferred
 
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """From the observed information. A polynomial with a root on the boundary has none."""
@@ -132,7 +140,7 @@ class ARIMA(Family):
         to_fitted = np.hstack([slopes[size:], np.eye(fitted.size)[:, size:]])
         return std_errors(information, sample.user_slopes(fitted) @ to_fitted)
 
-    def members(self, estimate: Estimate, data: Data) -> list[Member]:
+    def components(self, estimate: Estimate, data: Data) -> list[Component]:
         """The exact filter. Where the fit conditioned on the first p values, so does the filter."""
         regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
         observed = observed_rows(data, regression != 0)
@@ -141,11 +149,11 @@ class ARIMA(Family):
             on_lags = True  # a unit root's mean is arbitrary, and no guess at the first rows
         first = int(observed.argmax())
         n_lost = self.layout.n_differenced + on_lags * self.orders.n_ar
-        dynamics = _arma(estimate)._recursion(on_lags=on_lags)
+        system = _arma(estimate)._recursion(on_lags=on_lags)
         # A full run of first values fixes the level. Failing that, the filter must work it out.
         diffuse = not observed[first : first + n_lost].all()
-        member = Member(
-            integrate(dynamics, self.layout.differencing),
+        member = Component(
+            integrate(system, self.layout.differencing),
             data,
             first_informative=0 if diffuse or not n_lost else first + n_lost,
             regression=regression if regression.size else None,
@@ -175,9 +183,9 @@ class ARIMA(Family):
 
     def errors(self, data: Data, estimate: Estimate) -> Floats:
         """The noise that a fit leaves at each term of its likelihood, and NaN elsewhere."""
-        [member] = self.members(estimate, data)
+        [member] = self.components(estimate, data)
         trace = member.trace(member.start(), data.values, data.exog)
-        inflation = trace.variances[:, 0] / member.dynamics.noise_var
+        inflation = trace.variances[:, 0] / member.system.noise_var
         errors = (data.values - trace.means[:, 0]) / np.sqrt(inflation)
         errors[~trace.informative | (inflation > 1e-2 * DIFFUSE)] = np.nan
         errors[: self.layout.first_row(data)] = np.nan

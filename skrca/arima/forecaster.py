@@ -4,8 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from skrca.arima.estimation import ARIMA
-from skrca.base.arrays import Seed
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.utils.arrays import Seed
 
 
 class ARIMAForecaster(Forecaster):

@@ -12,8 +12,8 @@ which keeps the likelihood exact. Vectors and matrices end in a zero, for the st
 import math
 from typing import NamedTuple
 
-from skrca.base.arrays import Bools, Floats, Ints
-from skrca.base.compiled import keep_compact, lean
+from skrca.base.native.compiled import keep_compact, lean
+from skrca.base.utils.arrays import Bools, Floats, Ints
 
 #: The state counts as known, and the filter as steady, once its variances sum to less than this.
 _KNOWN = 1e-11

@@ -11,8 +11,8 @@ import numpy as np
 from skrca.arima.kalman import Gains, Gaps, System, find_gains, innovate, reverse
 from skrca.arima.lyapunov import make_stationary, reverse_stationary
 from skrca.arima.polynomials import Orders, expand, pull_back
-from skrca.base.arrays import Floats
-from skrca.base.compiled import (
+from skrca.base.estimation.optimize import ROOM, maximise
+from skrca.base.native.compiled import (
     LOG_2PI,
     add_scaled,
     factorise,
@@ -22,8 +22,8 @@ from skrca.base.compiled import (
     solve_factorised,
     weighted_dot,
 )
-from skrca.base.filtering import DIFFUSE
-from skrca.base.optimize import ROOM, maximise
+from skrca.base.statespace.filtering import DIFFUSE
+from skrca.base.utils.arrays import Floats
 
 #: No fit's variance is more than this times its noise's, or the filter would keep too few digits.
 MAX_VARIANCE = 1e10

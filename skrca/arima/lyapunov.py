@@ -8,8 +8,8 @@ near the unit circle, which summing powers of T does not.
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.compiled import keep_compact, kernel, lean
+from skrca.base.native.compiled import keep_compact, kernel, lean
+from skrca.base.utils.arrays import Floats
 
 
 @kernel

@@ -6,8 +6,8 @@ import numpy as np
 
 from skrca.arima.kernels import MAX_VARIANCE, Problem, make_work, profile_loglik
 from skrca.arima.polynomials import to_angles
-from skrca.base.arrays import Bools, Floats
-from skrca.base.stationary import durbin_levinson
+from skrca.base.statespace.stationary import durbin_levinson
+from skrca.base.utils.arrays import Bools, Floats
 
 
 def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:

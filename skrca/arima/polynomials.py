@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.compiled import assign, keep_compact, lean
 from skrca.base.design import lag_name
+from skrca.base.native.compiled import assign, keep_compact, lean
+from skrca.base.utils.arrays import Floats
 
 #: No inverse root of a fitted factor is larger than this.
 RADIUS = 1 - 1e-7

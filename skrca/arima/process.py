@@ -7,8 +7,11 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skrca.arima.lyapunov import make_stationary
-from skrca.base.arrays import Floats
-from skrca.base.checks import (
+from skrca.base.process import Process
+from skrca.base.statespace.form import StateSpace, companion, companion_radius, make_state_space
+from skrca.base.statespace.stationary import durbin_levinson
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import (
     MAX_HORIZON,
     MAX_LAG,
     check_array,
@@ -16,10 +19,7 @@ from skrca.base.checks import (
     check_number,
     check_size,
 )
-from skrca.base.dynamics import Dynamics, companion, make_dynamics
-from skrca.base.lazy import lazy
-from skrca.base.process import Process
-from skrca.base.stationary import durbin_levinson
+from skrca.base.utils.lazy import lazy
 
 
 @dataclass(frozen=True, eq=False)
@@ -133,10 +133,10 @@ class ARMAProcess(Process, saved_as="arma process"):
     def _is_stationary(self) -> bool:
         return is_stable(self.ar)
 
-    def _dynamics(self) -> Dynamics:
+    def _state_space(self) -> StateSpace:
         return self._recursion(on_lags=not self._is_stationary)
 
-    def _recursion(self, *, on_lags: bool) -> Dynamics:
+    def _recursion(self, *, on_lags: bool) -> StateSpace:
         """Hidden terms hold what the past adds to each of the coming values.
 
         The autoregression goes into them too, so that the filter starts from its exact law,
@@ -150,7 +150,7 @@ class ARMAProcess(Process, saved_as="arma process"):
         advance, cov = np.eye(size, k=1), self.noise_var * gain[:, None] * gain
         advance[:, :1] = feedback[:size, None]
         make_stationary(feedback, 0, cov)
-        return make_dynamics(
+        return make_state_space(
             np.concatenate([lags, np.eye(1, size)[0]]),
             self.intercept / (1 - ar.sum()),
             self.noise_var,
@@ -167,7 +167,7 @@ def is_stable(coef: Floats) -> bool:
     """Whether an autoregression's roots are outside the unit circle by more than rounding."""
     if np.abs(coef).sum() < 1 - 1e-12:
         return True
-    return bool(coef.sum() < 1 and np.abs(np.linalg.eigvals(companion(coef))).max() < 1 - 1e-12)
+    return bool(coef.sum() < 1 and companion_radius(coef) < 1 - 1e-12)
 
 
 def _expand(numerator: Floats, denominator: Floats, n_lags: int) -> Floats:

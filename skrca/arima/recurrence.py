@@ -3,8 +3,8 @@
 import numpy as np
 
 from skrca.arima.kernels import Problem
-from skrca.base.arrays import Floats, Ints
-from skrca.base.dynamics import companion
+from skrca.base.statespace.form import companion_radius
+from skrca.base.utils.arrays import Floats, Ints
 
 
 def recurrence_order(problem: Problem) -> int:
@@ -23,7 +23,7 @@ def recurrence_order(problem: Problem) -> int:
         return 0
     for order in range(n_ar + 1):
         if (coef := _exact_lags(problem, rows, order)) is not None:
-            growth = np.abs(np.linalg.eigvals(companion(coef))).max(initial=0)
+            growth = companion_radius(coef)
             return order if growth < 1 + 1e-4 else 0
     return 0
 

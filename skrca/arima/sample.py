@@ -9,10 +9,10 @@ from scipy.linalg import block_diag
 from skrca.arima.kalman import Gaps
 from skrca.arima.kernels import Problem, make_work, profile_loglik
 from skrca.arima.polynomials import Orders
-from skrca.base.arrays import Bools, Floats
-from skrca.base.checks import check_size
 from skrca.base.design import Data, Layout, require_terms
-from skrca.base.scale import rounding_floor
+from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.checks import check_size
+from skrca.base.utils.scale import rounding_floor
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,7 +8,7 @@ import numpy as np
 
 from skrca.arima.moments import sample_autocovariance
 from skrca.arima.polynomials import to_angles
-from skrca.base.arrays import Floats
+from skrca.base.utils.arrays import Floats
 
 
 def hannan_rissanen(centred: Floats, p: int, q: int) -> Floats:

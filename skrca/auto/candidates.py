@@ -5,15 +5,15 @@ from typing import Any
 
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
-from skrca.auto.volatile import VolatileARIMA
-from skrca.base.arrays import Seed
 from skrca.base.design import Layout
 from skrca.base.family import Family
-from skrca.base.saving import Saved
+from skrca.base.utils.arrays import Seed
+from skrca.base.utils.saving import Saved
 from skrca.rca.estimation import RCA
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD
 from skrca.switching.search import Search
+from skrca.volatility.estimation import VolatileARIMA
 
 FAMILIES = ("arima", "rca", "markov", "gmtd", "arima_switching")
 

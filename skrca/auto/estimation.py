@@ -10,15 +10,16 @@ from skrca.auto.candidates import FAMILIES
 from skrca.auto.differencing import likely_differences
 from skrca.auto.findings import describe_findings
 from skrca.auto.pooling import pool_weights
-from skrca.auto.search import aic, aicc, bic, holdout, nominate
+from skrca.auto.search import aic, aicc, bic, holdout, shortlist
 from skrca.auto.selection import Selection, as_selection
 from skrca.auto.space import Space
-from skrca.auto.trials import Arena, Criterion, Trial, ranked
-from skrca.base.arrays import Floats, Ints, Seed
-from skrca.base.checks import check_choice, check_integer, check_seed
+from skrca.auto.trials import Criterion, Evaluator, Trial, ranked
 from skrca.base.design import Data, Layout, independent_terms, require_terms
-from skrca.base.family import Description, Estimate, Family, Note
-from skrca.base.member import Member
+from skrca.base.family import Description, Estimate, Family
+from skrca.base.statespace.component import Component
+from skrca.base.utils.arrays import Floats, Ints, Seed
+from skrca.base.utils.checks import check_choice, check_integer, check_seed
+from skrca.base.utils.messages import DeferredWarning
 
 MAX_ORDER = 100
 #: The criteria that each way of selecting searches by. The first names the leader.
@@ -57,7 +58,9 @@ class Auto(Family):
             check_seed(settings.random_state),
         )
 
-    def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
+    def estimate(
+        self, data: Data, start: Estimate | None = None
+    ) -> tuple[Estimate, list[DeferredWarning]]:
         """Search afresh. The models in the pool of ``start`` begin from their fits there."""
         data = _trimmed(data)
         usable = ~np.isnan(data.values + data.exog.sum(axis=1))
@@ -70,30 +73,30 @@ class Auto(Family):
         steps = np.flatnonzero(usable)
         usable[: steps[0] + space.n_conditioning] = False
         earlier = {own: fit for own, fit, _ in as_selection(start).pool} if start else {}
-        whole = arena = Arena(data, usable, data.values.size, self.random_state, earlier)
+        whole = evaluator = Evaluator(data, usable, data.values.size, self.random_state, earlier)
         if self.selection == "holdout":
-            arena = Arena(data, usable, _split(np.flatnonzero(usable)), self.random_state)
+            evaluator = Evaluator(data, usable, _split(np.flatnonzero(usable)), self.random_state)
 
         criteria = _CRITERIA[self.selection]
-        nominees = nominate(arena, space, layouts, self.families, criteria)
+        shortlisted = shortlist(evaluator, space, layouts, self.families, criteria)
         board = ranked(
-            [arena.run(c) for name in self.families for c in arena.tried(name)], criteria[0]
+            [evaluator.run(c) for name in self.families for c in evaluator.tried(name)], criteria[0]
         )
         leader = next((t for own in board if (t := whole.run(own.candidate)).estimate), None)
         if leader is None:
             reason = board[0].fault if board else "The series is too short for these families."
             raise ValueError(f"No candidate could be fitted. {reason}")
         rivals = [
-            t for t in nominees if self.selection == "pool" and t is not leader and not t.fault
+            t for t in shortlisted if self.selection == "pool" and t is not leader and not t.fault
         ]
-        return Selection.of(_pool(whole, [leader, *rivals]), board), leader.notes
+        return Selection.of(_pool(whole, [leader, *rivals]), board), leader.deferred
 
-    def members(self, estimate: Estimate, data: Data) -> list[Member]:
+    def components(self, estimate: Estimate, data: Data) -> list[Component]:
         """The recursion of each model in the pool."""
         return [
             replace(member, weight=weight * member.weight)
             for candidate, fit, weight in as_selection(estimate).pool
-            for member in candidate.build().members(fit, data)
+            for member in candidate.build().components(fit, data)
         ]
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
@@ -124,11 +127,11 @@ def _trimmed(data: Data) -> Data:
     return replace(data, values=data.values[observed.argmax() :], exog=exog[observed.argmax() :])
 
 
-def _pool(arena: Arena, trials: list[Trial]) -> list[tuple[Trial, float]]:
+def _pool(evaluator: Evaluator, trials: list[Trial]) -> list[tuple[Trial, float]]:
     if len(trials) == 1:
         return [(trials[0], 1.0)]
-    forecasts = [arena.forecasts(trial.candidate, trial.fit) for trial in trials]
-    weights = pool_weights(forecasts, arena.values, np.array([t.fit.n_params for t in trials]))
+    forecasts = [evaluator.forecasts(trial.candidate, trial.fit) for trial in trials]
+    weights = pool_weights(forecasts, evaluator.values, np.array([t.fit.n_params for t in trials]))
     return [(trial, w) for trial, w in zip(trials, weights.tolist(), strict=True) if w > 0]
 
 

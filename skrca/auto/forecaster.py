@@ -7,8 +7,8 @@ import pandas as pd
 
 from skrca.auto.estimation import Auto
 from skrca.auto.selection import as_selection
-from skrca.base.arrays import Seed
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.utils.arrays import Seed
 
 
 class AutoForecaster(Forecaster):

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.mixture import Mixture
+from skrca.base.marginals.normal import Mixture
+from skrca.base.utils.arrays import Floats
 
 #: A model with less weight than this is not worth its share of the simulated paths.
 _LEAST_WEIGHT = 0.04

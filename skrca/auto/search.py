@@ -1,13 +1,13 @@
-"""The search: a stepwise walk through each family, which leaves a few nominees."""
+"""The search: a stepwise walk through each family, which leaves a few shortlisted."""
 
 import math
 from dataclasses import replace
 
 from skrca.auto.candidates import FAMILIES
 from skrca.auto.space import Space
-from skrca.auto.trials import Arena, Criterion, Trial
+from skrca.auto.trials import Criterion, Evaluator, Trial
 from skrca.base.design import Layout
-from skrca.base.progress import progress
+from skrca.base.utils.progress import progress
 from skrca.exceptions import BoundaryWarning
 
 #: Another differencing is walked through too if its plain ARIMA models come this near in BIC.
@@ -40,8 +40,8 @@ def _frugal(trial: Trial) -> float:
     return trial.fit.bic + 2 * trial.fit.n_params * math.log(trial.fit.n_obs)
 
 
-def nominate(
-    arena: Arena,
+def shortlist(
+    evaluator: Evaluator,
     space: Space,
     layouts: list[Layout],
     families: tuple[str, ...],
@@ -51,35 +51,35 @@ def nominate(
 
     Random walks are nominated too: they steady a pool whose other trends rest on few rows.
     """
-    nominees: list[Trial] = []
+    shortlisted: list[Trial] = []
     wanted = [name for name in FAMILIES if name in families]
     with progress(len(wanted), "Searching", unit="family") as advance:
         needs_means = {"arima", "arima_switching"} & set(wanted)
-        linear = _linear(arena, space, layouts, criteria) if needs_means else []
+        linear = _linear(evaluator, space, layouts, criteria) if needs_means else []
         for family in wanted:
             if family == "arima":
-                nominees += linear
-                if any(kind is BoundaryWarning for kind, _ in linear[0].notes):
+                shortlisted += linear
+                if any(kind is BoundaryWarning for kind, _ in linear[0].deferred):
                     return linear[:1]  # it leaves no noise for the others to describe
-                nominees += [arena.run(c) for layout in layouts for c in space.walks(layout)]
+                shortlisted += [evaluator.run(c) for layout in layouts for c in space.walks(layout)]
             elif family == "arima_switching":
-                means = [*linear, arena.best(arena.tried("arima"), _frugal)]
+                means = [*linear, evaluator.best(evaluator.tried("arima"), _frugal)]
                 hybrids = [replace(trial.candidate, family=family) for trial in means]
-                nominees += map(arena.run, hybrids)
+                shortlisted += map(evaluator.run, hybrids)
             elif starts := [c for layout in layouts for c in space.starts(family, layout)]:
-                arena.walk(starts, space.neighbours, criteria[0])
-                nominees += [arena.best(arena.tried(family), rule) for rule in criteria]
+                evaluator.walk(starts, space.neighbours, criteria[0])
+                shortlisted += [evaluator.best(evaluator.tried(family), rule) for rule in criteria]
             advance(1)
-    return list(dict.fromkeys(nominees))
+    return list(dict.fromkeys(shortlisted))
 
 
 def _linear(
-    arena: Arena, space: Space, layouts: list[Layout], criteria: list[Criterion]
+    evaluator: Evaluator, space: Space, layouts: list[Layout], criteria: list[Criterion]
 ) -> list[Trial]:
-    starts = [arena.best(space.starts("arima", layout), bic) for layout in layouts]
+    starts = [evaluator.best(space.starts("arima", layout), bic) for layout in layouts]
     least = min((bic(trial) for trial in starts if trial.estimate), default=math.inf)
     for start in starts:
         if start is starts[0] or (start.estimate and bic(start) < least + _NEAR):
             for rule in criteria:
-                arena.walk([start.candidate], space.neighbours, rule)
-    return [arena.best(arena.tried("arima"), rule) for rule in criteria]
+                evaluator.walk([start.candidate], space.neighbours, rule)
+    return [evaluator.best(evaluator.tried("arima"), rule) for rule in criteria]

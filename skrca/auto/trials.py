@@ -7,12 +7,13 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from skrca.auto.candidates import Candidate
-from skrca.base.arrays import Bools, Floats, Seed
 from skrca.base.design import Data
-from skrca.base.family import Estimate, Note
-from skrca.base.mixture import Mixture
-from skrca.base.model import Model, tolerated_growth
-from skrca.switching.estimation import EmptyNote
+from skrca.base.estimation.model import Model, tolerated_growth
+from skrca.base.family import Estimate
+from skrca.base.marginals.normal import Mixture
+from skrca.base.utils.arrays import Bools, Floats, Seed
+from skrca.base.utils.messages import DeferredWarning
+from skrca.switching.estimation import EmptyRegimeWarning
 
 #: With fewer rows than this for each parameter, regimes and random coefficients fit only noise.
 _ROWS_PER_PARAMETER = 10
@@ -25,7 +26,7 @@ class Trial:
     candidate: Candidate
     #: None if the fit failed. Its ``loglik`` and ``n_obs`` are those of the common rows.
     estimate: Estimate | None = None
-    notes: list[Note] = field(default_factory=list)
+    deferred: list[DeferredWarning] = field(default_factory=list)
     #: The mean log density of the held-out rows, if there are any.
     holdout: float = math.nan
     #: Why it failed, or why it is passed over while there is another.
@@ -50,7 +51,7 @@ def ranked(trials: Iterable[Trial], criterion: Criterion) -> list[Trial]:
 
 
 @dataclass(eq=False)
-class Arena:
+class Evaluator:
     """A series, the rows that candidates are compared on, and the trials so far."""
 
     data: Data
@@ -109,29 +110,29 @@ class Arena:
         return replace(self.data, values=self.data.values[rows], exog=self.data.exog[rows])
 
     def _attempt(self, candidate: Candidate) -> Trial:
-        start, notes = self.earlier.get(candidate), list[Note]()
+        start, deferred = self.earlier.get(candidate), list[DeferredWarning]()
         if candidate.family == "arima_switching":
             linear = self.run(replace(candidate, family="arima"))
             if linear.estimate is None:
                 return replace(linear, candidate=candidate)
-            start, notes = linear.estimate, linear.notes
-        estimate, own_notes = candidate.build(self.seed).estimate(self._fitted_data, start)
-        notes = notes + own_notes
+            start, deferred = linear.estimate, linear.deferred
+        estimate, own_warnings = candidate.build(self.seed).estimate(self._fitted_data, start)
+        deferred = deferred + own_warnings
         densities = self.forecasts(candidate, estimate).log_density(self.values)
         if not np.isfinite(densities).all():
             return Trial(candidate, fault="Its one-step forecasts overflow.")
         own, held_out = np.split(densities, [np.count_nonzero(self.rows[: self.n_fitted])])
         estimate = replace(estimate, loglik=float(own.sum()), n_obs=own.size)
         holdout = float(held_out.mean()) if held_out.size else math.nan
-        return Trial(candidate, estimate, notes, holdout, _fault(candidate, estimate, notes))
+        return Trial(candidate, estimate, deferred, holdout, _fault(candidate, estimate, deferred))
 
 
-def _fault(candidate: Candidate, estimate: Estimate, notes: list[Note]) -> str:
+def _fault(candidate: Candidate, estimate: Estimate, deferred: list[DeferredWarning]) -> str:
     if estimate.process._growth_above_one() > tolerated_growth(estimate.n_obs):
         return "It is explosive."
     if not estimate.converged:
         return "It did not converge."
-    if any(isinstance(note, EmptyNote) for note in notes):
+    if any(isinstance(note, EmptyRegimeWarning) for note in deferred):
         return "One of its regimes or components is empty."
     if candidate.family != "arima" and estimate.n_obs < _ROWS_PER_PARAMETER * estimate.n_params:
         return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."

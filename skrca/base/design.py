@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats, for_kernel
-from skrca.base.checks import MAX_LAG, MAX_PARAMS, check_integer, check_lags, check_size
-from skrca.base.lazy import lazy
-from skrca.base.saving import Saved
-from skrca.base.scale import rounding_floor
+from skrca.base.utils.arrays import Bools, Floats, for_kernel
+from skrca.base.utils.checks import MAX_LAG, MAX_PARAMS, check_integer, check_lags, check_size
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.saving import Saved
+from skrca.base.utils.scale import rounding_floor
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,10 +8,16 @@ import numpy as np
 import pandas as pd
 from skpro.distributions.normal_mixture import NormalMixture
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.forecast_rows import SeriesEnd, locate, match_rows, matching_index, split_key
-from skrca.base.labels import list_some
-from skrca.base.mixture import Mixture
+from skrca.base.calendars.forecast_rows import (
+    SeriesEnd,
+    locate,
+    match_rows,
+    matching_index,
+    split_key,
+)
+from skrca.base.marginals.normal import Mixture
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.messages import list_some
 
 
 class ForecastDistribution(NormalMixture):

@@ -3,25 +3,20 @@
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
-from skrca.base.arrays import Bools, Floats
-from skrca.base.categories import source_column
+from skrca.base.data.indicators import source_column
 from skrca.base.design import Data, Design, Layout
-from skrca.base.member import Member
+from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.process import Process
-from skrca.base.saving import Saved
+from skrca.base.statespace.component import Component
+from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.saving import Saved
 from skrca.exceptions import BoundaryWarning, DataWarning
 
-if TYPE_CHECKING:
-    from skrca.base.stack import Stacker
 
-#: A warning for the user. Estimators return these, so that they survive a worker process.
-Note = tuple[type[Warning], str]
-
-
-class Figures:
-    """What a table shows of a fit."""
+class FitStatistics:
+    """The estimates and criteria of a fit."""
 
     params: dict[str, float]
     loglik: float
@@ -42,7 +37,7 @@ class Figures:
 
 
 @dataclass(frozen=True, eq=False)
-class Estimate(Figures, Saved, saved_as="estimate"):
+class Estimate(FitStatistics, Saved, saved_as="estimate"):
     """The result of a fit, in the user's units."""
 
     process: Process
@@ -78,24 +73,35 @@ class Family(ABC):
     layout: Layout
 
     @abstractmethod
-    def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
+    def estimate(
+        self, data: Data, start: Estimate | None = None
+    ) -> tuple[Estimate, list[DeferredWarning]]:
         """Fit one series. ``start`` is an earlier fit to begin from."""
 
     @abstractmethod
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """Standard errors in the order of ``estimate.params``; NaN where there is none."""
 
-    def members(self, estimate: Estimate, data: Data) -> list[Member]:
-        """The recursions whose forecasts are mixed. Most families have just one."""
-        return [Member.conditional(estimate.process._dynamics(), self.layout, data)]
+    def components(self, estimate: Estimate, data: Data) -> list[Component]:
+        """The weighted models whose forecasts are mixed. Most families have just one."""
+        return [Component.conditional(estimate.process._state_space(), self.layout, data)]
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The lags and differences that an estimate's process goes with."""
         return self.layout
 
-    def stacker(self) -> "Stacker | None":
-        """A way to fit many series in one call, if a fit is so quick that Python is its cost."""
-        return None
+    @property
+    def fits_batches(self) -> bool:
+        """Whether these settings have a `fit_batch`."""
+        return False
+
+    def fit_batch(self, batch: Batch) -> BatchEstimates:
+        """Fit many series in one call, with the results that `estimate` gives for each.
+
+        This is optional, and pays where a fit is so quick that Python is most of its cost. It
+        must decline any series that needs a warning or an error, which is then fitted alone.
+        """
+        raise NotImplementedError
 
     def describe(self, estimate: Estimate) -> Description:
         """What the summary should say beyond what it says of every model."""
@@ -125,18 +131,20 @@ class LagFamily(Family):
         return bool(getattr(self, "fit_intercept", True))
 
     @abstractmethod
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
+    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
         """Fit the rows of a design."""
 
     @abstractmethod
     def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
         """Standard errors for the result of `fit`."""
 
-    def estimate(self, data: Data, start: Estimate | None = None) -> tuple[Estimate, list[Note]]:
+    def estimate(
+        self, data: Data, start: Estimate | None = None
+    ) -> tuple[Estimate, list[DeferredWarning]]:
         """Difference and lag the series, then `fit`."""
         design = self.layout.design(data, has_constant=self.has_constant)
-        estimate, notes = self.fit(design, start)
-        return estimate, dropped_term_notes(design.terms, design.used) + notes
+        estimate, deferred = self.fit(design, start)
+        return estimate, dropped_term_warnings(design.terms, design.used) + deferred
 
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """Difference and lag the series, then `fit_std_errors`."""
@@ -148,7 +156,7 @@ class LagFamily(Family):
         return self.fit_std_errors(estimate, design)
 
 
-def dropped_term_notes(terms: tuple[str, ...], used: Bools) -> list[Note]:
+def dropped_term_warnings(terms: tuple[str, ...], used: Bools) -> list[DeferredWarning]:
     """A warning that names the exogenous terms that were dropped, if any were.
 
     Some indicators of a category column are always redundant, so they are named only if all are.
@@ -165,13 +173,13 @@ def dropped_term_notes(terms: tuple[str, ...], used: Bools) -> list[Note]:
     return [(DataWarning, message)]
 
 
-def floor_note(what: str, floor_sd: float, remedy: str) -> Note:
+def floor_warning(what: str, floor_sd: float, remedy: str) -> DeferredWarning:
     """A warning that a standard deviation was held at its floor."""
     return BoundaryWarning, f"The variance floor binds for {what}, at sd {floor_sd:.3g}. {remedy}"
 
 
-def exact_fit_note(floor_sd: float) -> Note:
-    """The `floor_note` of a model that leaves no noise at all."""
-    return floor_note(
+def exact_fit_warning(floor_sd: float) -> DeferredWarning:
+    """The `floor_warning` of a model that leaves no noise at all."""
+    return floor_warning(
         "the noise", floor_sd, "The model fits the series exactly, so intervals may be too narrow."
     )

@@ -9,20 +9,23 @@ import pandas as pd
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
-from skrca.base.arrays import Floats, Seed
-from skrca.base.checks import MAX_HORIZON, check_integer, check_size, make_generator
+from skrca.base.calendars.forecast_rows import SeriesEnd
+from skrca.base.calendars.horizon import Request
+from skrca.base.data.inputs import PANDAS_MTYPES, Table
 from skrca.base.design import Layout
 from skrca.base.distribution import ForecastDistribution
-from skrca.base.fitted_panels import FittedPanels
-from skrca.base.forecast_rows import SeriesEnd
-from skrca.base.horizon import Request
-from skrca.base.inputs import PANDAS_MTYPES, Table
-from skrca.base.mixture import stack
-from skrca.base.panel import Panel
-from skrca.base.panel_rows import column_product, row_index
-from skrca.base.reporting import Report
-from skrca.base.track import Query, Track
-from skrca.base.workers import Workers
+from skrca.base.estimation.attributes import Fit, FittedAttributes
+from skrca.base.estimation.forecast import Forecast, PathSettings
+from skrca.base.family import FitStatistics
+from skrca.base.marginals.normal import stack
+from skrca.base.panels.adapter import SktimeAdapter
+from skrca.base.panels.panel import Panel
+from skrca.base.panels.rows import column_product, row_index
+from skrca.base.panels.series import FittedSeries
+from skrca.base.panels.workers import Workers
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_size, make_generator
+from skrca.base.utils.reporting import Report
 
 DEFAULT_PATHS = 5_000
 
@@ -50,7 +53,7 @@ def document_shared(cls: type) -> None:
         cls.__doc__ = cls.__doc__ and cls.__doc__.replace(f"{{{slot}}}", text)
 
 
-class Forecaster(FittedPanels):
+class Forecaster(FittedAttributes, SktimeAdapter):
     """An sktime forecaster. A family's subclass adds its constructor and `_family`."""
 
     def __init_subclass__(cls, **options: Any) -> None:
@@ -60,6 +63,13 @@ class Forecaster(FittedPanels):
     def _layout(self, **lags: Any) -> Layout:
         """The layout of the given ``order`` and ``exog_lags``, with the shared settings."""
         return Layout.checked(d=self.d, D=self.D, sp=self.sp, hold_back=self.hold_back, **lags)
+
+    @property
+    def failures_(self) -> pd.Series:
+        """Why each series that ``set_config(on_error="skip")`` left out could not be fitted."""
+        self.check_is_fitted()
+        reasons = {key: why for p in self._panels.values() for key, why in p.failures.items()}
+        return pd.Series(reasons, dtype=object, name="reason")
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Point forecasts.
@@ -83,15 +93,17 @@ class Forecaster(FittedPanels):
     def _predict(self, fh: ForecastingHorizon, X: Table | None) -> pd.Series | pd.DataFrame:
         request, report = _request(fh), Report()
         with self._progress():
-            results = [panel.points(request, X, report) for panel in self._panels.values()]
+            results = [
+                panel.points(request, X, self._paths, report) for panel in self._panels.values()
+            ]
         report.warn()
         return self._like_y(results[0][0], np.column_stack([values for _, values in results]))
 
     def _predict_var(self, fh: ForecastingHorizon, X: Table | None, cov: bool = False) -> Any:
         if not cov:
-            index, values = self._by_column(fh, X, lambda t, q: t.variances(q)[:, None])
+            index, values = self._by_column(fh, X, lambda forecast: forecast.variances()[:, None])
             return pd.DataFrame(values, index=index, columns=list(self._panels))
-        index, values = self._by_column(fh, X, Track.covariance)
+        index, values = self._by_column(fh, X, Forecast.covariance)
         steps = index if index.nlevels == 1 else fh.to_pandas()
         return pd.DataFrame(values, index, pd.MultiIndex.from_product([list(self._panels), steps]))
 
@@ -115,9 +127,8 @@ class Forecaster(FittedPanels):
                 "paths, or predict_var(cov=True) for their covariance."
             )
         column, panel = self._only_panel("predict_proba")
-        answer = partial(Track.distribution, n_paths=self.n_paths, seed=self.random_state)
-        index, parts = self._ask(panel, _request(fh), X, answer, self._simulators())
-        histories, ends = [track.history for track in panel.tracks], []
+        index, parts = self._ask(panel, _request(fh), X, Forecast.distribution, self._simulators())
+        histories, ends = [own.history for own in panel.series], []
         if any(history.calendar.has_holidays for history in histories):
             ends = [SeriesEnd(history.calendar, history.last) for history in histories]
         guessed = fh.is_relative and any(end.calendar.counts_rows for end in ends)
@@ -146,7 +157,7 @@ class Forecaster(FittedPanels):
         if not len(table):
             raise ValueError("predict_one_step needs at least one row of y.")
         with self._progress():
-            keys, results = panel.map_rows(Track.one_step, table, self._read_X(X))
+            keys, results = panel.map_rows(FittedSeries.one_step, table, self._read_X(X))
         labels, mixtures = zip(*results, strict=True)
         return ForecastDistribution.of(stack(mixtures), row_index(keys, labels), column)
 
@@ -173,7 +184,7 @@ class Forecaster(FittedPanels):
         n_paths = check_integer("n_paths", n_paths, minimum=1)
         check_size(
             "Series times steps times paths",
-            len(panel.tracks) * n_steps * n_paths,
+            len(panel.series) * n_steps * n_paths,
             remedy="Ask for fewer paths or a shorter horizon.",
         )
         rng = make_generator(self.random_state if random_state is None else random_state)
@@ -181,7 +192,7 @@ class Forecaster(FittedPanels):
             panel,
             Request.next_steps(n_steps),
             self._read_X(X),
-            partial(Track.simulate, n_paths=n_paths, rng=rng),
+            partial(Forecast.simulate, n_paths=n_paths, rng=rng),
         )
         return pd.DataFrame(np.vstack(paths), index, pd.RangeIndex(n_paths, name="path"))
 
@@ -202,15 +213,47 @@ class Forecaster(FittedPanels):
         """
         self.check_is_fitted(method_name="predict_residuals")
         table, exog, columns = None if y is None else self._read_y(y), self._read_X(X), []
+        residuals_of = partial(FittedSeries.residuals, paths=self._paths)
         for column, panel in self._panels.items():
             with self._progress():
                 if table is None:
-                    keys, results = panel.keys, panel.map(lambda t, x: t.residuals(None, x), exog)
+                    keys, results = (
+                        panel.keys,
+                        panel.map(lambda s, x: residuals_of(s, None, x), exog),
+                    )
                 else:
-                    keys, results = panel.map_rows(Track.residuals, table.select([column]), exog)
+                    keys, results = panel.map_rows(residuals_of, table.select([column]), exog)
             labels, residuals = zip(*results, strict=True)
             columns.append(np.concatenate(residuals))
         return self._in_container(self._like_y(row_index(keys, labels), np.column_stack(columns)))
+
+    def _fits(self) -> tuple[pd.Index | None, Sequence[Fit]]:
+        return self._keys(), [own.model for p in self._panels.values() for own in p.series]
+
+    def _statistics(self) -> tuple[pd.Index | None, Sequence[FitStatistics]]:
+        return self._keys(), [own for p in self._panels.values() for own in p.statistics()]
+
+    def _std_errors(self) -> list[Floats]:
+        with self._progress():
+            return [own for panel in self._panels.values() for own in panel.std_errors()]
+
+    def _keys(self) -> pd.Index | None:
+        """A label for each fit: its column, its series or both. None if there is only one."""
+        self.check_is_fitted()
+        keys = next(iter(self._panels.values())).keys
+        if len(self._panels) == 1:
+            return keys
+        if keys is None:
+            return pd.Index(list(self._panels))
+        return pd.concat(dict.fromkeys(self._panels, keys.to_series())).index
+
+    def _subject(self) -> str:
+        names = [str(column) for column in self._panels]
+        return "" if names == ["0"] else f" fitted to {', '.join(names)}"
+
+    @property
+    def _paths(self) -> PathSettings:
+        return PathSettings(self.n_paths, self.random_state)
 
     def _only_panel(self, method: str) -> tuple[Any, Panel]:
         self.check_is_fitted(method_name=method)
@@ -230,15 +273,15 @@ class Forecaster(FittedPanels):
         panel: Panel,
         request: Request,
         X: Table | None,
-        answer: Callable[[Track, Query], Any],
+        answer: Callable[[Forecast], Any],
         workers: Workers | None = None,
     ) -> tuple[pd.Index, Sequence[Any]]:
         """`Panel.ask`, under the forecaster's setting for progress."""
         with self._progress():
-            return panel.ask(request, X, answer, workers)
+            return panel.ask(request, X, self._paths, answer, workers)
 
     def _by_column(
-        self, fh: ForecastingHorizon, X: Table | None, answer: Callable[[Track, Query], Floats]
+        self, fh: ForecastingHorizon, X: Table | None, answer: Callable[[Forecast], Floats]
     ) -> tuple[pd.Index, Floats]:
         """Answers for each column of y, side by side."""
         results = [self._ask(panel, _request(fh), X, answer) for panel in self._panels.values()]
@@ -247,15 +290,13 @@ class Forecaster(FittedPanels):
     def _quantile_frame(
         self, fh: ForecastingHorizon, X: Table | None, levels: list[float], names: list[Any]
     ) -> pd.DataFrame:
-        answer = partial(
-            Track.quantiles, levels=np.array(levels), n_paths=self.n_paths, seed=self.random_state
-        )
+        answer = partial(Forecast.quantiles, levels=np.array(levels))
         blocks, report = [], Report()
         for panel in self._panels.values():
             index, answers = self._ask(panel, _request(fh), X, answer, self._simulators())
             blocks.append(np.vstack(answers))
-            for position, (track, own) in enumerate(zip(panel.tracks, answers, strict=True)):
-                report.add(panel.key(position), track.divergence_notes(own))
+            for position, (series, own) in enumerate(zip(panel.series, answers, strict=True)):
+                report.add(panel.key(position), series.model.divergence_warnings(own))
         report.warn()
         return pd.DataFrame(np.hstack(blocks), index, column_product(list(self._panels), *names))
 

@@ -9,27 +9,27 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_toeplitz
 
-from skrca.base.arrays import Floats, Seed
-from skrca.base.checks import (
+from skrca.base.statespace.filtering import initial_state, run_filter, state_from_lags
+from skrca.base.statespace.form import StateSpace
+from skrca.base.statespace.paths import independent_shocks, start_paths, step_paths
+from skrca.base.statespace.stationary import StationaryMoments, durbin_levinson
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import (
     MAX_CELLS,
     MAX_HORIZON,
     check_array,
     check_integer,
     make_generator,
 )
-from skrca.base.dynamics import Dynamics
-from skrca.base.filtering import belief_from_lags, initial_belief, run_filter
-from skrca.base.lazy import lazy
-from skrca.base.paths import independent_shocks, start_paths, step_paths
-from skrca.base.saving import Saved
-from skrca.base.stationary import LongRun, durbin_levinson
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.saving import Saved
 
 
 class Process(Saved, ABC):
-    """A stochastic process. A subclass is a frozen dataclass that supplies `_dynamics`."""
+    """A stochastic process. A subclass is a frozen dataclass that supplies `_state_space`."""
 
     @abstractmethod
-    def _dynamics(self) -> Dynamics:
+    def _state_space(self) -> StateSpace:
         """Write the process as the shared recursion."""
 
     def _set(self, **fields: Any) -> None:
@@ -45,15 +45,15 @@ class Process(Saved, ABC):
     __hash__ = None  # type: ignore[assignment]
 
     @lazy
-    def _long_run(self) -> LongRun:
-        return LongRun(self._dynamics())
+    def _moments(self) -> StationaryMoments:
+        return StationaryMoments(self._state_space())
 
     def _growth_above_one(self) -> float:
         """The mean's growth factor, or 1 where a glance shows it to be no more than that."""
-        dynamics = self._dynamics()
-        if np.abs(dynamics.coef[:, : dynamics.needed.size]).sum(axis=1).max() <= 1:
+        system = self._state_space()
+        if np.abs(system.coef[:, : system.needed.size]).sum(axis=1).max() <= 1:
             return 1.0
-        return self._long_run.growth if dynamics.coef.size <= 1_000 else 1.0
+        return self._moments.growth if system.coef.size <= 1_000 else 1.0
 
     def simulate(self, n: int, random_state: Seed = None, *, X: ArrayLike | None = None) -> Floats:
         """Draw a series.
@@ -75,15 +75,15 @@ class Process(Saved, ABC):
         ndarray of shape (n,)
         """
         n = check_integer("n", n, minimum=1, maximum=MAX_CELLS // 6)
-        dynamics, rng = self._dynamics(), make_generator(random_state)
-        exog = _check_exog(dynamics, X, n)
+        system, rng = self._state_space(), make_generator(random_state)
+        exog = _check_exog(system, X, n)
         burn_in, level = 0, 0.0
-        if self._long_run.growth < 1 - 1e-9:
-            burn_in = min(500 + math.ceil(20 / (1 - self._long_run.growth)), 1_000_000)
-            level = self._long_run.mean
-        paths = start_paths(initial_belief(dynamics, level=level), 1, rng, even=False)
+        if self._moments.growth < 1 - 1e-9:
+            burn_in = min(500 + math.ceil(20 / (1 - self._moments.growth)), 1_000_000)
+            level = self._moments.mean
+        paths = start_paths(initial_state(system, level=level), 1, rng, even=False)
         exog = np.vstack([np.tile(exog.mean(axis=0), (burn_in, 1)), exog])
-        steps = step_paths(dynamics, paths, independent_shocks(rng, burn_in + n, 1), exog)
+        steps = step_paths(system, paths, independent_shocks(rng, burn_in + n, 1), exog)
         values = steps.values[burn_in:, 0].copy()
         if not np.isfinite(values).all():
             raise ValueError(
@@ -103,30 +103,30 @@ class Process(Saved, ABC):
         X : array of shape (n, n_exog), optional
             As in `simulate`.
         """
-        values, dynamics = np.array(y, dtype=np.float64), self._dynamics()
+        values, system = np.array(y, dtype=np.float64), self._state_space()
         if values.ndim != 1 or np.isinf(values).any():
             raise ValueError("y must be a one-dimensional array with no infinite value.")
-        n_lags = dynamics.needed.size
+        n_lags = system.needed.size
         if values.size <= n_lags:
             raise ValueError(f"y has {values.size} values; the process needs {n_lags + 1}.")
-        exog = _check_exog(dynamics, X, values.size)[n_lags:]
-        belief = belief_from_lags(dynamics, np.nan_to_num(values[:n_lags]))
+        exog = _check_exog(system, X, values.size)[n_lags:]
+        belief = state_from_lags(system, np.nan_to_num(values[:n_lags]))
         belief.seen[:] = ~np.isnan(values[:n_lags][::-1])
-        return run_filter(dynamics, belief, values[n_lags:], exog, record=False).loglik
+        return run_filter(system, belief, values[n_lags:], exog, record=False).loglik
 
     def is_stationary(self) -> bool:
         """Whether the mean and the autocovariances exist and do not change with time."""
-        return self._long_run.is_stationary
+        return self._moments.is_stationary
 
     def is_mean_stationary(self) -> bool:
         """Whether forecasts of the mean settle to a constant. The variance may still diverge."""
-        return self._long_run.growth < 1 - 1e-12
+        return self._moments.growth < 1 - 1e-12
 
     def mean(self) -> float:
         """The stationary mean, with any exogenous input at zero."""
         if not self.is_mean_stationary():
             raise ValueError("The process is not stationary in the mean, so it has no mean.")
-        return self._long_run.mean
+        return self._moments.mean
 
     def variance(self) -> float:
         """The stationary variance."""
@@ -135,7 +135,7 @@ class Process(Saved, ABC):
     def autocovariance(self, n_lags: int) -> Floats:
         """The exact autocovariances at lags 0 to ``n_lags``."""
         n_lags = check_integer("n_lags", n_lags, minimum=0, maximum=10 * MAX_HORIZON)
-        return self._stationary_long_run("autocovariances").autocovariance(n_lags)
+        return self._stationary_moments("autocovariances").autocovariance(n_lags)
 
     def autocorrelation(self, n_lags: int) -> Floats:
         """The exact autocorrelations at lags 0 to ``n_lags``."""
@@ -153,7 +153,7 @@ class Process(Saved, ABC):
         It integrates to the variance over (-pi, pi), so white noise has variance / (2 pi).
         """
         angles = check_array("frequencies", frequencies, ndim=1)
-        return self._stationary_long_run("spectrum").spectral_density(angles)
+        return self._stationary_moments("spectrum").spectral_density(angles)
 
     def linear_predictor(self, n_lags: int, horizon: int = 1) -> Floats:
         """The weights of the best linear forecast from the last ``n_lags`` values.
@@ -165,14 +165,14 @@ class Process(Saved, ABC):
         covariances = self.autocovariance(n_lags + horizon - 1)
         return solve_toeplitz(covariances[:n_lags], covariances[horizon:])
 
-    def _stationary_long_run(self, what: str) -> LongRun:
+    def _stationary_moments(self, what: str) -> StationaryMoments:
         if not self.is_stationary():
             raise ValueError(f"The process is not second-order stationary, so it has no {what}.")
-        return self._long_run
+        return self._moments
 
 
-def _check_exog(dynamics: Dynamics, X: ArrayLike | None, n_rows: int) -> Floats:
-    shape = n_rows, dynamics.exog_coef.shape[1]
+def _check_exog(system: StateSpace, X: ArrayLike | None, n_rows: int) -> Floats:
+    shape = n_rows, system.exog_coef.shape[1]
     if X is None:
         if shape[1]:
             raise ValueError(f"The process has exog_coef, so it needs X of shape {shape}.")

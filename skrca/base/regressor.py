@@ -8,20 +8,21 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.checks import check_levels
 from skrca.base.design import Layout
 from skrca.base.distribution import ForecastDistribution
-from skrca.base.family import LagFamily, Note
-from skrca.base.fitted import Fit, FittedAttributes
+from skrca.base.estimation.attributes import Fit, FittedAttributes
+from skrca.base.family import LagFamily
+from skrca.base.lags.advice import matrix_warnings
 from skrca.base.lags.columns import Columns, read_columns
 from skrca.base.lags.fit import LagFit
 from skrca.base.lags.inputs import labels_of
-from skrca.base.lags.notes import matrix_notes
 from skrca.base.lags.roles import Roles
-from skrca.base.mixture import Mixture
-from skrca.base.reporting import Report
-from skrca.base.saving import FORMAT, check_format, from_plain, to_plain
+from skrca.base.marginals.normal import Mixture
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import check_levels
+from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.reporting import Report
+from skrca.base.utils.saving import FORMAT, check_format, from_plain, to_plain
 from skrca.exceptions import DataWarning
 
 #: What scikit-learn keeps on an estimator, and saving must keep too.
@@ -54,7 +55,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         """The layout of ``order``, which by default is every lag column."""
         return Layout.checked(order=n_lags if self.order is None else self.order)
 
-    def _choose_exog(self, roles: Roles) -> tuple[Ints, list[Note]]:
+    def _choose_exog(self, roles: Roles) -> tuple[Ints, list[DeferredWarning]]:
         if hasattr(self, "exog_lags"):
             return roles.choose_exog(self.exog_lags)
         return np.empty(0, dtype=np.int64), []
@@ -97,20 +98,20 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
                 f"{data.roles.n_lags} lags of y (n_features={self.n_features_in_}). Give make_lags "
                 "more lags, or lower the order."
             )
-        exog, notes = self._choose_exog(data.roles)
-        fit, own_notes = LagFit.of(family, data, exog)
-        notes += own_notes
-        if unidentified:  # the other notes on the matrix presume that its lags are known
-            notes.append((DataWarning, unidentified))
+        exog, deferred = self._choose_exog(data.roles)
+        fit, own_warnings = LagFit.of(family, data, exog)
+        deferred += own_warnings
+        if unidentified:  # the other deferred on the matrix presume that its lags are known
+            deferred.append((DataWarning, unidentified))
         else:
-            notes += matrix_notes(
+            deferred += matrix_warnings(
                 fit, data, plain=self._is_plain(), absorbs_shifts=self._absorbs_shifts()
             )
         self._columns = columns.noting_unseen(data, exog)
         self._fit, self._fit_params = fit, self.get_params(deep=False)
         self._target_name = y.name if isinstance(y, pd.Series) and y.name is not None else 0
         report = Report()
-        report.add_fit(None, fit.estimate, notes)
+        report.add_fit(None, fit.estimate, deferred)
         report.warn()
         return self
 

@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skrca.base.adapter import SktimeAdapter
-from skrca.base.arrays import Floats, Ints
-from skrca.base.categories import encode, indicators, learn_categories
+from skrca.base.data.categories import encode, indicators, learn_categories
 from skrca.base.distribution import ForecastDistribution
+from skrca.base.panels.adapter import SktimeAdapter
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.diagnostics.scores import proper_scores
 from skrca.exceptions import DataWarning
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import log_ndtr, logsumexp, ndtri_exp
 
-from skrca.base.checks import check_levels
+from skrca.base.utils.checks import check_levels
 from skrca.diagnostics.outcomes import find_outcomes
 
 

@@ -12,12 +12,12 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.split.base import BaseSplitter
 
-from skrca.base.categories import decode
-from skrca.base.checks import check_flag, check_integer, check_number
-from skrca.base.history import History
-from skrca.base.inputs import Table, read_table
-from skrca.base.progress import progress
-from skrca.base.seasonal import SeasonalCalendar
+from skrca.base.calendars.history import History
+from skrca.base.calendars.seasonal import SeasonalCalendar
+from skrca.base.data.categories import decode
+from skrca.base.data.inputs import Table, read_table
+from skrca.base.utils.checks import check_flag, check_integer, check_number
+from skrca.base.utils.progress import progress
 from skrca.diagnostics.backtest import Backtest, Fold, Scores
 
 

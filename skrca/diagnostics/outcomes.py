@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from skrca.base.arrays import Floats
+from skrca.base.data.inputs import Table
 from skrca.base.forecaster import Forecaster
-from skrca.base.inputs import Table
 from skrca.base.lags.inputs import labels_of
-from skrca.base.mixture import Mixture, stack
-from skrca.base.panel_rows import row_index
-from skrca.base.track import Track
-from skrca.base.wrappers import mixture_of, targets_of
+from skrca.base.lags.wrappers import mixture_of, targets_of
+from skrca.base.marginals.normal import Mixture, stack
+from skrca.base.panels.rows import row_index
+from skrca.base.panels.series import FittedSeries
+from skrca.base.utils.arrays import Floats
 
 
 class Outcomes(NamedTuple):
@@ -53,7 +53,7 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
     forecaster = own_forecaster(model)
     _, panel = forecaster._only_panel("A diagnostic")
     if y is None:
-        keys, parts = panel.keys, panel.map(lambda track, _: _in_sample(track))
+        keys, parts = panel.keys, panel.map(lambda fitted, _: _in_sample(fitted))
     else:
         table, exog = forecaster._read_y(y), forecaster._read_X(X)
         if not len(table):
@@ -63,18 +63,18 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
     return Outcomes(row_index(keys, times), np.concatenate(observed), stack(mixtures))
 
 
-def _in_sample(track: Track) -> Outcomes:
+def _in_sample(fitted: FittedSeries) -> Outcomes:
     """The rows from the first term of the likelihood on. The earlier ones only serve as lags."""
-    labels, values, exog = track.history.rows
-    member = track.model.members[0]
+    labels, values, exog = fitted.history.rows
+    member = fitted.model.components[0]
     counted = member.trace(member.start(), values, exog).informative
     rows = slice(int(counted.argmax()), None)
-    mixture = track.model.one_step(track.model.start(), values, exog)
+    mixture = fitted.model.one_step(fitted.model.start(), values, exog)
     return Outcomes(labels[rows], np.where(counted, values, np.nan)[rows], mixture.rows(rows))
 
 
-def _following(track: Track, y: Table, X: Table | None) -> Outcomes:
+def _following(fitted: FittedSeries, y: Table, X: Table | None) -> Outcomes:
     remedy = "To judge the rows that it has seen, leave y out."
-    (labels, values, _), positions, mixture = track.following(y, X, remedy=remedy)
+    (labels, values, _), positions, mixture = fitted.following(y, X, remedy=remedy)
     rows = slice(positions[0], None)
     return Outcomes(labels[rows], values[rows], mixture.rows(rows))

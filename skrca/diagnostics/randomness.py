@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from skrca.base.arrays import Floats, Seed
-from skrca.base.checks import check_choice, check_flag, check_integer, make_generator
+from skrca.base.calendars.history import one_series
 from skrca.base.design import Data, Layout
-from skrca.base.history import one_series
-from skrca.base.progress import progress
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import check_choice, check_flag, check_integer, make_generator
+from skrca.base.utils.progress import progress
 from skrca.rca.estimation import RCA
 
 #: How far beyond the data a resampled series may grow. Its fit takes fourth powers.

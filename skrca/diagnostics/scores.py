@@ -8,8 +8,8 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 from scipy.stats import norm
 
-from skrca.base.arrays import Floats
 from skrca.base.distribution import ForecastDistribution
+from skrca.base.utils.arrays import Floats
 
 #: Normal scores: those at which quantiles are asked for, and those that they are interpolated to.
 _NODES, _GRID = np.linspace(-7, 7, 29), np.linspace(-7, 7, 2801)

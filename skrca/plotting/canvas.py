@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from skrca.base.forecaster import Forecaster
-from skrca.base.track import Track
+from skrca.base.panels.series import FittedSeries
 from skrca.diagnostics.outcomes import own_forecaster
 
 DATA_COLOR = "0.15"
@@ -20,7 +20,7 @@ class Subject(NamedTuple):
     """A forecaster that was fitted to one series."""
 
     forecaster: Forecaster
-    track: Track
+    fitted: FittedSeries
     name: str
 
     @classmethod
@@ -28,17 +28,17 @@ class Subject(NamedTuple):
         """Refuse anything else."""
         forecaster = own_forecaster(model)
         column, panel = forecaster._only_panel("A plot")
-        if len(panel.tracks) > 1:
+        if len(panel.series) > 1:
             raise ValueError(
-                f"A plot shows one series, and this forecaster was fitted to {len(panel.tracks):,}."
+                f"A plot shows one series, and this forecaster was fitted to {len(panel.series):,}."
                 " Fit a clone to the series that you want to see."
             )
-        return cls(forecaster, panel.tracks[0], "y" if column == 0 else str(column))
+        return cls(forecaster, panel.series[0], "y" if column == 0 else str(column))
 
     @property
     def series(self) -> pd.Series:
         """All the rows seen so far, with NaN in their gaps."""
-        labels, values, _ = self.track.history.rows
+        labels, values, _ = self.fitted.history.rows
         return pd.Series(values, labels)
 
 

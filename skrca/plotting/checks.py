@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr, ndtri
 
-from skrca.base.arrays import Floats
-from skrca.base.checks import MAX_LAG, check_integer
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import MAX_LAG, check_integer
 from skrca.diagnostics.calibration import quantile_residuals
 from skrca.diagnostics.correlation import ljung_box, sample_autocorrelation
 from skrca.plotting.canvas import (
@@ -89,15 +89,15 @@ def plot_autocorrelation(forecaster: Any, n_lags: int = 20, *, ax: Axes | None =
     """
     subject = Subject.of(forecaster)
     n_lags = check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG)
-    fit = subject.track.model
+    fit = subject.fitted.model
     layout, process = fit.family.fitted_layout(fit.estimate), fit.estimate.process
     ax = one_axes(ax, (7, 4))
-    sample = _draw_correlations(ax, layout.difference(subject.track.data.values), n_lags)
+    sample = _draw_correlations(ax, layout.difference(subject.fitted.data.values), n_lags)
     title = "Differenced series" if layout.n_differenced else "The series itself"
     if process.is_stationary():
         exact = process.autocorrelation(n_lags)[1:]
         model = ax.plot(np.arange(1, n_lags + 1), exact, ".-", color="C3", linewidth=1)[0]
-        name = "model, without X" if subject.track.data.exog_names else "model"
+        name = "model, without X" if subject.fitted.data.exog_names else "model"
         add_legend(ax, {"sample": sample, name: model})
     else:
         title += " (model not stationary)"

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from scipy.stats import norm
 
-from skrca.base.arrays import Floats, Seed
-from skrca.base.checks import MAX_HORIZON, check_integer, check_levels
-from skrca.base.mixture import Mixture
+from skrca.base.marginals.normal import Mixture
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_levels
 from skrca.plotting.canvas import (
     Subject,
     add_legend,
@@ -175,7 +175,7 @@ def _recent(subject: Subject, n_steps: int, n_history: int | None) -> pd.Series:
 
 def _later_rows(subject: Subject, y_true: Any, n_steps: int) -> pd.Series:
     """The rows of ``y_true`` that fall within the horizon."""
-    history = subject.track.history
+    history = subject.fitted.history
     rows = history.label(subject.forecaster._read_y(y_true).series(0), None)
     rows = rows.take(rows.labels > history.last[0])
     if not rows.values.size:

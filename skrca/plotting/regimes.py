@@ -42,7 +42,7 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
     style = {"step": "mid", "linewidth": 0, "alpha": 0.7}
     layers = below.stackplot(positions(probabilities.index), probabilities.to_numpy().T, **style)
     below.set(ylim=(0, 1), ylabel=f"{kind} probability")
-    noun = getattr(subject.track.model.family, "noun", "regime")
+    noun = getattr(subject.fitted.model.family, "noun", "regime")
     names = [f"{noun} {number}" for number in probabilities.columns]
     add_legend(below, dict(zip(names, layers, strict=True)), above=True)
     for ax in axes:

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize
 
-from skrca.base.arrays import Bools, Floats
-from skrca.base.information import jacobian, std_errors
+from skrca.base.estimation.information import jacobian, std_errors
+from skrca.base.utils.arrays import Bools, Floats
 from skrca.rca.likelihood import Problem, symmetric
 from skrca.rca.roots import MAX_PARTIAL
 

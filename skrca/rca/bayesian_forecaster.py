@@ -5,9 +5,9 @@ from typing import Any, cast
 
 import pandas as pd
 
-from skrca.base.arrays import Seed
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.rca.bayesian import BayesianRCA, Posterior
+from skrca.base.utils.arrays import Seed
+from skrca.rca.bayesian.estimation import BayesianRCA, Posterior
 
 
 class BayesianRCAForecaster(Forecaster):

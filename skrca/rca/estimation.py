@@ -6,27 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.checks import check_choice, check_flag, check_integer, check_number
 from skrca.base.design import Data, Design, Layout, lag_name
-from skrca.base.family import (
-    Description,
-    Estimate,
-    LagFamily,
-    Note,
-    exact_fit_note,
-    floor_note,
-)
-from skrca.base.lazy import lazy
+from skrca.base.estimation.batch import Batch, BatchEstimates
+from skrca.base.family import Description, Estimate, LagFamily, exact_fit_warning, floor_warning
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_number
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.rca.ascent import Peak, sandwich_errors
+from skrca.rca.batch import fit_each
 from skrca.rca.kernels import EXTRA_ROOM, NEAR_FLOOR, fit_and_count
 from skrca.rca.least_squares import fit_least_squares, least_squares_errors
 from skrca.rca.likelihood import Problem, free_entries, symmetric
 from skrca.rca.process import RCAProcess
 from skrca.rca.roots import MAX_PARTIAL, to_partials
 from skrca.rca.search import Search
-from skrca.rca.stack import RCAStacker
 
 MAX_ERROR_ORDER = 100
 
@@ -88,21 +83,24 @@ class RCA(LagFamily):
         """The signed root of the conditional mean square."""
         return np.where(means >= 0, 1.0, -1.0) * np.hypot(means, np.sqrt(variances))
 
-    def stacker(self) -> RCAStacker | None:
-        """A fit that is one kernel can be stacked."""
-        if not (self.is_independent_ml and self.predicts_mean):
-            return None
-        random = self.covariance != "none"
+    @property
+    def fits_batches(self) -> bool:
+        """Whether a fit is one call of a kernel, and its forecasts are means."""
+        return self.is_independent_ml and self.predicts_mean
+
+    def fit_batch(self, batch: Batch) -> BatchEstimates:
+        """Fit each series by maximum likelihood."""
         design = self.layout.design(Data.of(np.zeros(1)))  # stands for any series without X
         names, process = self.names(design), partial(self.process, design=design)
+        random = self.covariance != "none"
         settings = self.layout, self.fit_intercept, random, self.max_iter, self.tol
-        return RCAStacker(names, process, *settings)
+        return fit_each(batch, names, process, *settings)
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
+    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
         """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
         design.require(self.n_params(design))
         names, earlier = self.names(design), None
-        notes: list[Note] = []
+        deferred: list[DeferredWarning] = []
         if start is not None and list(start.params) == names:
             earlier = np.array(list(start.params.values()))
         if self.is_independent_ml:
@@ -112,7 +110,7 @@ class RCA(LagFamily):
             if self.method == "ml":
                 peak, _ = self.search(design, problem, earlier)
             else:
-                params, notes = fit_least_squares(problem, weighted=self.method == "wls")
+                params, deferred = fit_least_squares(problem, weighted=self.method == "wls")
                 peak = Peak(problem.loglik(params), params, True, 1)
             peak = peak._replace(params=problem.unscale(peak.params))
         process = self.process(peak.params, design)
@@ -120,7 +118,9 @@ class RCA(LagFamily):
         estimate = Estimate(
             process, named, peak.loglik, design.n_obs, len(names), peak.converged, peak.n_iter
         )
-        return estimate, notes + _floor_notes(process, design.floor_sd) + _error_notes(process)
+        return estimate, deferred + _floor_warnings(process, design.floor_sd) + _error_warnings(
+            process
+        )
 
     def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
         """Sandwich errors, which hold without normality. A variance on its bound has none."""
@@ -224,19 +224,19 @@ def check_error_order(value: Any) -> int:
     return check_integer("error_order", value, minimum=0, maximum=MAX_ERROR_ORDER)
 
 
-def _floor_notes(process: RCAProcess, floor_sd: float) -> list[Note]:
+def _floor_warnings(process: RCAProcess, floor_sd: float) -> list[DeferredWarning]:
     if process.noise_var > NEAR_FLOOR * floor_sd**2:
         return []
     if not process.coef_cov.any():
-        return [exact_fit_note(floor_sd)]
+        return [exact_fit_warning(floor_sd)]
     remedy = (
         "All the randomness is in the coefficients, as suits a series that moves in proportion "
         "to its level; intervals will be too narrow if it comes near zero."
     )
-    return [floor_note("the noise", floor_sd, remedy)]
+    return [floor_warning("the noise", floor_sd, remedy)]
 
 
-def _error_notes(process: RCAProcess) -> list[Note]:
+def _error_warnings(process: RCAProcess) -> list[DeferredWarning]:
     if not process.error_coef.size or np.abs(to_partials(process.error_coef)).max() < 0.9998:
         return []
     message = (

@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from skrca.base.arrays import Seed
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.utils.arrays import Seed
 from skrca.rca.estimation import RCA
 
 

@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from skrca.base.arrays import Bools
-from skrca.base.compiled import keep_compact, kernel, lean
+from skrca.base.native.compiled import keep_compact, kernel, lean
+from skrca.base.utils.arrays import Bools
 
 Numbers = NDArray[Any]
 

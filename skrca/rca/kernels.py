@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.compiled import add_scaled, assign, dot, keep_compact, kernel, lean
-from skrca.base.scale import nearest_to_zero, typical_size
+from skrca.base.native.compiled import add_scaled, assign, dot, keep_compact, kernel, lean
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.scale import nearest_to_zero, typical_size
 from skrca.rca.rays import MOST_PEAKS, has_collapsed, is_rough, peaks_along
 from skrca.rca.scoring import LOWER, N_VECTORS, SHARES, Regression, climb, profile
 

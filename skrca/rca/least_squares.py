@@ -6,14 +6,15 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from skrca.base.arrays import Bools, Floats
 from skrca.base.design import lag_columns
-from skrca.base.family import Note
+from skrca.base.statespace.form import companion_radius
+from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.rca.kalman import expand_partials
 from skrca.rca.likelihood import Problem
 from skrca.rca.projection import projector, regress
-from skrca.rca.roots import persistence, to_partials
+from skrca.rca.roots import to_partials
 
 
 class Stages(NamedTuple):
@@ -35,7 +36,7 @@ def run_stages(problem: Problem) -> Stages:
     earlier = _earlier(problem, residuals)
     rows = problem.complete & ~np.isnan(earlier).any(axis=0)
     error_coef = regress(residuals[rows], earlier[:, rows])
-    if persistence(error_coef) >= 1:
+    if companion_radius(error_coef) >= 1:
         error_coef = expand_partials(to_partials(error_coef))[0]
     remainder = residuals[rows] - error_coef @ earlier[:, rows]
     # Far from zero, the squared lags hardly differ from a constant and can explain nothing.
@@ -43,7 +44,7 @@ def run_stages(problem: Problem) -> Stages:
     return Stages(coef, error_coef, spread, residuals, rows, remainder)
 
 
-def fit_least_squares(problem: Problem, *, weighted: bool) -> tuple[Floats, list[Note]]:
+def fit_least_squares(problem: Problem, *, weighted: bool) -> tuple[Floats, list[DeferredWarning]]:
     """The staged estimates. ``weighted`` refits the mean with the inverse variances as weights."""
     stages = run_stages(problem)
     if not stages.rows.any():
@@ -51,10 +52,10 @@ def fit_least_squares(problem: Problem, *, weighted: bool) -> tuple[Floats, list
             f"method='ls' needs {problem.n_errors + 1} residuals in a row, and the gaps in this "
             "series leave none. Use method='ml', or a smaller error_order."
         )
-    spread, notes = _admissible(problem, stages)
+    spread, deferred = _admissible(problem, stages)
     partials = to_partials(stages.error_coef)
     coef = problem.best_coef(spread, partials) if weighted else stages.coef
-    return np.concatenate([coef, spread, partials]), notes
+    return np.concatenate([coef, spread, partials]), deferred
 
 
 def least_squares_errors(problem: Problem, params: Floats, *, weighted: bool) -> Floats:
@@ -95,7 +96,7 @@ def _earlier(problem: Problem, values: Floats) -> Floats:
     return lag_columns(column, tuple(range(1, problem.n_errors + 1))).T
 
 
-def _admissible(problem: Problem, stages: Stages) -> tuple[Floats, list[Note]]:
+def _admissible(problem: Problem, stages: Stages) -> tuple[Floats, list[DeferredWarning]]:
     """The variance regression's result, moved to the boundary if it lies outside."""
     spread, squares = stages.spread.copy(), stages.remainder**2
     if squares.mean() <= problem.floor_var:

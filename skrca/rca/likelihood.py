@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats, Ints
-from skrca.base.checks import check_size
-from skrca.base.compiled import LOG_2PI
 from skrca.base.design import Design
-from skrca.base.lazy import lazy
-from skrca.base.scale import typical_size
+from skrca.base.native.compiled import LOG_2PI
+from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.base.utils.checks import check_size
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.scale import typical_size
 from skrca.rca.kalman import Numbers, expand_partials, filter_errors
 from skrca.rca.kernels import NEAR_FLOOR
 from skrca.rca.projection import gram_root, regress

@@ -6,11 +6,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from skrca.base.arrays import Floats
-from skrca.base.checks import check_array, check_number
-from skrca.base.dynamics import Dynamics, companion, make_dynamics
 from skrca.base.process import Process
-from skrca.rca.roots import persistence
+from skrca.base.statespace.form import StateSpace, companion, companion_radius, make_state_space
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import check_array, check_number
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,7 +78,7 @@ class RCAProcess(Process, saved_as="rca process"):
                 f"coef_cov must be symmetric positive semi-definite; got {cov.tolist()}."
             )
         error_coef = check_array("error_coef", self.error_coef, ndim=1)
-        if persistence(error_coef) >= 1:
+        if companion_radius(error_coef) >= 1:
             raise ValueError(f"error_coef must be stationary; got {error_coef.tolist()}.")
         exog_coef = self.exog_coef
         self._set(
@@ -91,7 +90,7 @@ class RCAProcess(Process, saved_as="rca process"):
             exog_coef=None if exog_coef is None else check_array("exog_coef", exog_coef, ndim=1),
         )
 
-    def _dynamics(self) -> Dynamics:
+    def _state_space(self) -> StateSpace:
         n_lags, n_errors = self.coef.size, self.error_coef.size
         spectrum, axes = np.linalg.eigh(self.coef_cov)
         random = spectrum > 0
@@ -103,7 +102,7 @@ class RCAProcess(Process, saved_as="rca process"):
             advance, gain = companion(self.error_coef), np.eye(n_errors)[0]
             unit_cov = solve_discrete_lyapunov(advance, np.outer(gain, gain))
             hidden = advance, gain, self.noise_var * unit_cov
-        return make_dynamics(
+        return make_state_space(
             np.concatenate([self.coef, self.error_coef]),
             self.intercept,
             self.noise_var,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats
+from skrca.base.utils.arrays import Bools, Floats
 
 #: A row depends on earlier ones if they leave less than this share of its length unexplained.
 _DEPENDENT = 1e-12

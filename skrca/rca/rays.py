@@ -7,8 +7,8 @@ variances are a growing multiple of the noise's, and every peak of a profile is 
 
 import math
 
-from skrca.base.arrays import Floats
-from skrca.base.compiled import assign, dot, keep_compact, lean
+from skrca.base.native.compiled import assign, dot, keep_compact, lean
+from skrca.base.utils.arrays import Floats
 from skrca.rca.scoring import RESIDUAL, Regression, profile
 
 #: The logarithm of the factor between points on a ray, unless that would take too many.

@@ -4,17 +4,12 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.dynamics import companion
+from skrca.base.statespace.form import companion
+from skrca.base.utils.arrays import Floats
 
 #: How close to 1 a partial autocorrelation of the errors may come.
 MAX_PARTIAL = 0.9999
 _MAX_EXCHANGES = 10
-
-
-def persistence(coef: Floats) -> float:
-    """The largest modulus among an autoregression's inverse roots; below 1 if stationary."""
-    return float(np.abs(np.linalg.eigvals(companion(coef))).max(initial=0.0))
 
 
 def to_partials(coef: Floats) -> Floats:

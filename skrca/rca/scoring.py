@@ -6,8 +6,7 @@ With independent coefficients, RCA is such a regression: the features are 1 and 
 import math
 from typing import NamedTuple
 
-from skrca.base.arrays import Floats
-from skrca.base.compiled import (
+from skrca.base.native.compiled import (
     LOG_2PI,
     add_scaled,
     assign,
@@ -20,6 +19,7 @@ from skrca.base.compiled import (
     sum_of_logs,
     weighted_dot,
 )
+from skrca.base.utils.arrays import Floats
 
 #: A pass takes this many steps at a time, which stay in the processor's cache while it works.
 BLOCK = 2_048

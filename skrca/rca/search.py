@@ -5,11 +5,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
-from skrca.base.arrays import Floats
+from skrca.base.statespace.form import companion_radius
+from skrca.base.utils.arrays import Floats
 from skrca.rca.ascent import Peak, climb
 from skrca.rca.kalman import expand_partials
 from skrca.rca.likelihood import Problem, free_entries, symmetric
-from skrca.rca.roots import exchanges, persistence, to_partials
+from skrca.rca.roots import exchanges, to_partials
 
 _FIRST_PARTIALS = 0.0, 0.6, -0.6
 #: The level at which coefficient noise counts as able to tell the lags from the errors.
@@ -78,7 +79,7 @@ class Search:
 
     def _is_ordered(self, peak: Peak) -> bool:
         coef, error_coef = self._polynomials(peak.params)
-        return persistence(coef) >= persistence(error_coef) - 1e-6
+        return companion_radius(coef) >= companion_radius(error_coef) - 1e-6
 
     def _polynomials(self, params: Floats) -> tuple[Floats, Floats]:
         return self.problem.lag_coef(params), expand_partials(self.problem.split(params)[2])[0]

@@ -9,8 +9,8 @@ import math
 
 import numpy as np
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.compiled import keep_compact, kernel, lean
+from skrca.base.native.compiled import keep_compact, kernel, lean
+from skrca.base.utils.arrays import Floats, Ints
 
 _TINY = 1e-30
 

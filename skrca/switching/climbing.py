@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.compiled import (
+from skrca.base.estimation.optimize import maximise
+from skrca.base.native.compiled import (
     add_scaled,
     assign,
     factorise,
@@ -14,7 +14,7 @@ from skrca.base.compiled import (
     lean_kernel,
     solve_factorised,
 )
-from skrca.base.optimize import maximise
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.switching.coordinates import (
     Chain,
     Mapping,

@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats, Ints
 from skrca.base.design import lag_name
+from skrca.base.utils.arrays import Bools, Floats, Ints
 
 
 class Parameters(NamedTuple):

@@ -7,8 +7,8 @@ their row's sum. So every point is valid, and a bound is an ordinary smooth maxi
 
 from typing import NamedTuple
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.compiled import keep_compact, lean
+from skrca.base.native.compiled import keep_compact, lean
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.switching.chains import relative_values, stationary_law
 from skrca.switching.expectation import States, Sums
 

@@ -6,10 +6,11 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.checks import check_choice, check_integer, check_number, check_seed
 from skrca.base.design import Design, Layout
-from skrca.base.family import Description, Estimate, LagFamily, Note, floor_note
+from skrca.base.family import Description, Estimate, LagFamily, floor_warning
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import check_choice, check_integer, check_number, check_seed
+from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.floors import NARROW
@@ -18,7 +19,7 @@ from skrca.switching.process import SwitchingARProcess
 from skrca.switching.search import Search
 
 
-class EmptyNote(NamedTuple):
+class EmptyRegimeWarning(NamedTuple):
     """The warning that a regime or component adds nothing, as a type that a search can test."""
 
     category: type[Warning]
@@ -40,7 +41,7 @@ class Switching(LagFamily):
     def constraints(self, n_exog: int) -> Constraints:
         """The model, for a design with so many exogenous terms."""
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
+    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
         """Maximise the likelihood, from several starts."""
         likelihood, design = self._likelihood(design)
         warm = None
@@ -82,7 +83,7 @@ class Switching(LagFamily):
         found: Parameters,
         converged: bool,
         n_iter: int,
-    ) -> tuple[Estimate, list[Note]]:
+    ) -> tuple[Estimate, list[DeferredWarning]]:
         constraints = likelihood.constraints
         found = found.reordered(constraints.usual_order(found))
         point = likelihood.point(found)
@@ -97,7 +98,7 @@ class Switching(LagFamily):
             converged,
             n_iter,
         )
-        return estimate, self._empty_notes(likelihood) + self._floor_notes(likelihood, point)
+        return estimate, self._empty_warnings(likelihood) + self._floor_warnings(likelihood, point)
 
     def _names(self, likelihood: Likelihood, design: Design) -> list[str]:
         constraints = likelihood.constraints
@@ -126,7 +127,7 @@ class Switching(LagFamily):
         probabilities = process._matrix()[: None if process.weights is None else 1]
         return Parameters(np.hstack(columns), process.noise_var, probabilities)
 
-    def _empty_notes(self, likelihood: Likelihood) -> list[Note]:
+    def _empty_warnings(self, likelihood: Likelihood) -> list[DeferredWarning]:
         """A warning for each regime that adds nothing, at the point last evaluated."""
         constraints, rows = likelihood.constraints, likelihood.occupancy()
         empty = np.flatnonzero(rows < constraints.n_own_params + 0.5)
@@ -135,11 +136,13 @@ class Switching(LagFamily):
             reasons.setdefault(k, f"it only repeats {self.noun} {twin}")
         remedy = f"The data supports fewer {self.noun}s, so use a smaller model."
         return [
-            EmptyNote(BoundaryWarning, f"In effect {self.noun} {k} is empty: {reason}. {remedy}")
+            EmptyRegimeWarning(
+                BoundaryWarning, f"In effect {self.noun} {k} is empty: {reason}. {remedy}"
+            )
             for k, reason in reasons.items()
         ]
 
-    def _floor_notes(self, likelihood: Likelihood, point: Floats) -> list[Note]:
+    def _floor_warnings(self, likelihood: Likelihood, point: Floats) -> list[DeferredWarning]:
         """A warning if the floor holds up a regime that is in use at the point last evaluated."""
         constraints = likelihood.constraints
         floored = likelihood.on_floor(point)[constraints.groups] & (likelihood.occupancy() > 0.5)
@@ -157,7 +160,7 @@ class Switching(LagFamily):
                 "or raise n_init."
             )
         what = "the noise" if constraints.shared_variance else what
-        return [floor_note(what, likelihood.floor_sd, remedy)]
+        return [floor_warning(what, likelihood.floor_sd, remedy)]
 
 
 def fitted_process(estimate: Estimate) -> SwitchingARProcess:

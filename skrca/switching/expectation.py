@@ -9,8 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats, Ints
-from skrca.base.compiled import (
+from skrca.base.native.compiled import (
     LOG_2PI,
     add_scaled,
     assign,
@@ -22,6 +21,7 @@ from skrca.base.compiled import (
     sum_of_logs,
     vector_exp,
 )
+from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.switching.chains import backward, forward
 
 #: Not a power of two, at which the states' rows would compete for the same cache lines.

@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from skrca.base.arrays import Floats
+from skrca.base.utils.arrays import Floats
 
 #: Scales and grids are judged from about this many values, spread over the series.
 _SAMPLE = 2_000

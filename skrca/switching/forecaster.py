@@ -3,8 +3,8 @@
 from collections.abc import Sequence
 from typing import Any
 
-from skrca.base.arrays import Seed
 from skrca.base.forecaster import DEFAULT_PATHS
+from skrca.base.utils.arrays import Seed
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
 from skrca.switching.regimes import SwitchingForecaster

@@ -6,11 +6,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats, Ints
-from skrca.base.checks import check_size
 from skrca.base.design import Design
-from skrca.base.information import jacobian, std_errors
-from skrca.base.optimize import ROOM
+from skrca.base.estimation.information import jacobian, std_errors
+from skrca.base.estimation.optimize import ROOM
+from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.base.utils.checks import check_size
 from skrca.switching.climbing import Problem, climb, loglik_and_gradient
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.coordinates import Chain, Mapping

@@ -4,8 +4,8 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import hankel, toeplitz
 
-from skrca.base.arrays import Floats
 from skrca.base.process import Process
+from skrca.base.utils.arrays import Floats
 
 N_LAGS = 21
 

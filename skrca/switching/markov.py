@@ -5,10 +5,17 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skrca.base.arrays import Floats
-from skrca.base.checks import MAX_REGIMES, check_choice, check_flag, check_integer, check_number
 from skrca.base.design import Design, Layout
-from skrca.base.family import Estimate, Note
+from skrca.base.family import Estimate
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import (
+    MAX_REGIMES,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_number,
+)
+from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.estimation import Switching, check_shared
@@ -110,7 +117,7 @@ class MarkovAR(Switching):
             center=self.center,
         )
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[Note]]:
+    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
         """Estimate by the chosen method."""
         options = {"method": "moments", "form": "mean", "predictor": "linear"}
         for name, value in options.items():
@@ -118,14 +125,16 @@ class MarkovAR(Switching):
                 raise ValueError(
                     f"{name}={value!r} takes no X. Leave X out, or use the default {name}."
                 )
-        estimate, notes = super().fit(design, start) if self.method == "ml" else self._match(design)
+        estimate, deferred = (
+            super().fit(design, start) if self.method == "ml" else self._match(design)
+        )
         if self.predictor == "linear" and not estimate.process.is_stationary():
             message = (
                 "The fitted model is not stationary, so it has no linear predictor, and point "
                 "forecasts come from the filter. Difference the series (d=1)."
             )
-            notes.append((BoundaryWarning, message))
-        return estimate, notes
+            deferred.append((BoundaryWarning, message))
+        return estimate, deferred
 
     def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
         """Errors from the observed information, or from the moments' own variability."""
@@ -139,7 +148,7 @@ class MarkovAR(Switching):
         series = design.series[-design.target.size - 1 :] - center
         return Moments(series[span(~np.isnan(series))], self.switch_prob, self.moment_terms)
 
-    def _match(self, design: Design) -> tuple[Estimate, list[Note]]:
+    def _match(self, design: Design) -> tuple[Estimate, list[DeferredWarning]]:
         likelihood, design = self._likelihood(design)
         coef, noise_var, switch, misfit = self._moments(design, likelihood.origin).solve()
         found = Parameters(
@@ -147,15 +156,15 @@ class MarkovAR(Switching):
             np.full(2, max(noise_var, likelihood.floor_sd**2)),
             np.array([[1 - switch, switch], [switch, 1 - switch]]),
         )
-        estimate, notes = self._result(likelihood, design, found, converged=True, n_iter=1)
+        estimate, deferred = self._result(likelihood, design, found, converged=True, n_iter=1)
         if misfit:
             message = (
                 "The moment equations have no exact solution: the nearest model misses the sample "
                 f"autocorrelations by {misfit:.2g}. Try another switch_prob, or method='ml'."
             )
-            notes.append((BoundaryWarning, message))
+            deferred.append((BoundaryWarning, message))
         # The chain is symmetric, so its matrix is one parameter and not two.
-        return replace(estimate, n_params=estimate.n_params - (self.switch_prob is None)), notes
+        return replace(estimate, n_params=estimate.n_params - (self.switch_prob is None)), deferred
 
     @property
     def predicts_mean(self) -> bool:

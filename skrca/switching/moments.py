@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.optimize import least_squares
 
-from skrca.base.arrays import Floats
-from skrca.base.information import jacobian
+from skrca.base.estimation.information import jacobian
+from skrca.base.utils.arrays import Floats
 
 #: Autocorrelations that agree to within this are matched.
 _EXACT = 1e-7

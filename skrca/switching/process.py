@@ -6,10 +6,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.checks import MAX_STATES, check_array, check_choice, check_size
-from skrca.base.dynamics import Dynamics, make_dynamics
 from skrca.base.process import Process
+from skrca.base.statespace.form import StateSpace, make_state_space
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import MAX_STATES, check_array, check_choice, check_size
 from skrca.switching.chains import stationary_law
 
 
@@ -116,7 +116,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             return self.transition
         return np.tile(self.stationary_probabilities(), (len(self.coef), 1))
 
-    def _dynamics(self) -> Dynamics:
+    def _state_space(self) -> StateSpace:
         (n_regimes, order), matrix = self.coef.shape, self._matrix()
         histories, successors = enumerate_states(n_regimes, order + 1 if self.form == "mean" else 1)
         now, intercept = histories[:, 0], self.intercept[histories[:, 0]]
@@ -124,7 +124,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         if self.form == "mean":
             intercept -= (self.coef[now] * self.intercept[histories[:, 1:]]).sum(axis=1)
             initial *= matrix[histories[:, 1:], histories[:, :-1]].prod(axis=1)
-        return make_dynamics(
+        return make_state_space(
             self.coef[now],
             intercept,
             self.noise_var[now],

@@ -6,12 +6,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.checks import check_choice
+from skrca.base.calendars.horizon import Request, resolve
 from skrca.base.forecaster import Forecaster
-from skrca.base.horizon import Request, resolve
-from skrca.base.panel_rows import row_index
-from skrca.base.track import Track
+from skrca.base.panels.rows import row_index
+from skrca.base.panels.series import FittedSeries
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import check_choice
 from skrca.switching.chains import smooth, viterbi
 from skrca.switching.estimation import fitted_process
 
@@ -65,12 +65,12 @@ class SwitchingForecaster(Forecaster):
         _, panel = self._only_panel("predict_regimes")
         fh = self._check_fh(fh)
         request = Request(fh.to_pandas(), fh.is_relative)
-        labels, parts = zip(*panel.map(lambda track, _: _ahead(track, request)), strict=True)
+        labels, parts = zip(*panel.map(lambda fitted, _: _ahead(fitted, request)), strict=True)
         return _table(row_index(panel.keys, labels), parts)
 
-    def _along(self, method: str, answer: Callable[[Track], Any]) -> tuple[pd.Index, Any]:
+    def _along(self, method: str, answer: Callable[[FittedSeries], Any]) -> tuple[pd.Index, Any]:
         _, panel = self._only_panel(method)
-        results = panel.map(lambda track, _: (track.history.rows.labels, answer(track)))
+        results = panel.map(lambda fitted, _: (fitted.history.rows.labels, answer(fitted)))
         labels, answers = zip(*results, strict=True)
         return row_index(panel.keys, labels), answers
 
@@ -79,38 +79,44 @@ def _table(index: pd.Index, parts: Any) -> pd.DataFrame:
     return pd.DataFrame(np.vstack(parts), index).rename_axis(columns="regime")
 
 
-def _n_regimes(track: Track) -> int:
-    return len(fitted_process(track.model.estimate).coef)
+def _n_regimes(fitted: FittedSeries) -> int:
+    return len(fitted_process(fitted.model.estimate).coef)
 
 
-def _by_regime(track: Track, by_state: Floats) -> Floats:
-    return by_state.reshape(len(by_state), _n_regimes(track), -1).sum(axis=2)
+def _by_regime(fitted: FittedSeries, by_state: Floats) -> Floats:
+    return by_state.reshape(len(by_state), _n_regimes(fitted), -1).sum(axis=2)
 
 
-def _probabilities(track: Track, kind: str) -> Floats:
-    (trace,), dynamics = track.traces(), track.model.members[0].dynamics
+def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
+    (trace,), system = (
+        fitted.model.traces(fitted.model.start(), fitted.data.values, fitted.data.exog),
+        fitted.model.components[0].system,
+    )
     if kind == "smoothed":
         return _by_regime(
-            track, smooth(trace.predicted, trace.filtered, dynamics.successors, dynamics.transition)
+            fitted, smooth(trace.predicted, trace.filtered, system.successors, system.transition)
         )
-    return _by_regime(track, getattr(trace, kind))
+    return _by_regime(fitted, getattr(trace, kind))
 
 
-def _best_path(track: Track) -> Ints:
-    (trace,), dynamics = track.traces(), track.model.members[0].dynamics
+def _best_path(fitted: FittedSeries) -> Ints:
+    (trace,), system = (
+        fitted.model.traces(fitted.model.start(), fitted.data.values, fitted.data.exog),
+        fitted.model.components[0].system,
+    )
     rows, log_densities = trace.informative, np.zeros(trace.means.shape)
-    errors, variances = track.data.values[rows, None] - trace.means[rows], trace.variances[rows]
+    errors, variances = fitted.data.values[rows, None] - trace.means[rows], trace.variances[rows]
     log_densities[rows] = -0.5 * (errors**2 / variances + np.log(variances))
-    states = viterbi(log_densities, dynamics.successors, dynamics.transition, dynamics.initial)
-    return states // (dynamics.initial.size // _n_regimes(track))
+    states = viterbi(log_densities, system.successors, system.transition, system.initial)
+    return states // (system.initial.size // _n_regimes(fitted))
 
 
-def _ahead(track: Track, request: Request) -> tuple[pd.Index, Floats]:
-    horizon = resolve(track.history, request, None)
-    blank = np.full((len(horizon.future), 1 + track.data.exog.shape[1]), np.nan)
-    parts = [_probabilities(track, "predicted")] if horizon.n_past else []
+def _ahead(fitted: FittedSeries, request: Request) -> tuple[pd.Index, Floats]:
+    horizon = resolve(fitted.history, request, None)
+    blank = np.full((len(horizon.future), 1 + fitted.data.exog.shape[1]), np.nan)
+    parts = [_probabilities(fitted, "predicted")] if horizon.n_past else []
     if len(blank):
-        (trace,) = track.model.traces(track.origins, blank[:, 0], blank[:, 1:])
-        parts.append(_by_regime(track, trace.predicted))
-    n_before = len(track.history) if horizon.n_past else 0
+        (trace,) = fitted.model.traces(fitted.origins, blank[:, 0], blank[:, 1:])
+        parts.append(_by_regime(fitted, trace.predicted))
+    n_before = len(fitted.history) if horizon.n_past else 0
     return horizon.labels, np.vstack(parts)[n_before + horizon.steps - 1]

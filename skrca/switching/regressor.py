@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from types import SimpleNamespace
 
-from skrca.base.arrays import Floats, Seed
 from skrca.base.design import Layout
-from skrca.base.mixture import Mixture
+from skrca.base.marginals.normal import Mixture
 from skrca.base.regressor import Regressor
+from skrca.base.utils.arrays import Floats, Seed
 from skrca.switching.linear import N_LAGS
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skrca.base.arrays import Floats, Seed
-from skrca.base.checks import make_generator
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import make_generator
 from skrca.switching.floors import NARROW
 from skrca.switching.likelihood import Likelihood
 from skrca.switching.starts import plain_levels, starting_points, variations

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from skrca.base.arrays import Floats, Ints
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.switching.constraints import Constraints, Parameters
 from skrca.switching.floors import thin
 from skrca.switching.likelihood import Likelihood

@@ -16,7 +16,7 @@ from skrca.arima.moments import is_white
 from skrca.arima.polynomials import Orders, to_angles
 from skrca.arima.sample import make_sample
 from skrca.base.design import Data, Layout
-from skrca.base.model import Model
+from skrca.base.estimation.model import Model
 from tests.arima import oracle
 
 GAPS = {

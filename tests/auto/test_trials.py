@@ -3,19 +3,19 @@ import pytest
 
 from skrca import AutoForecaster
 from skrca.exceptions import BoundaryWarning
-from skrca.switching.estimation import EmptyNote, Switching
+from skrca.switching.estimation import EmptyRegimeWarning, Switching
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 @pytest.mark.parametrize(
     ("note", "rejected"),
     [
-        (EmptyNote(BoundaryWarning, "Regime 1 holds no rows."), True),
+        (EmptyRegimeWarning(BoundaryWarning, "Regime 1 holds no rows."), True),
         ((BoundaryWarning, "Dropped 'tank is empty' from X."), False),
     ],
 )
 def test_a_model_is_rejected_by_the_type_of_its_warning(note, rejected, monkeypatch):
-    monkeypatch.setattr(Switching, "_empty_notes", lambda *_: [note])
+    monkeypatch.setattr(Switching, "_empty_warnings", lambda *_: [note])
     y = np.random.default_rng(0).normal(size=200)
     board = AutoForecaster(families=["markov"], max_order=1, d=0).fit(y).leaderboard_
     assert board["reason"].str.contains("is empty").any() == rejected

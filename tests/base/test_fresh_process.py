@@ -40,5 +40,5 @@ def test_install_with_nowhere_to_write(tmp_path):
 
 
 def test_fitting_in_a_worker_imports_no_sktime(tmp_path):
-    code = "import sys, skrca.base.workers, skrca.rca.estimation;print(*sys.modules)"
+    code = "import sys, skrca.base.panels.workers, skrca.rca.estimation;print(*sys.modules)"
     assert not {"sktime", "pandas", "sklearn"} & set(run(code, tmp_path))

@@ -7,8 +7,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
-from skrca.base.dynamics import make_dynamics
 from skrca.base.process import Process
+from skrca.base.statespace.form import make_state_space
 
 
 @dataclass(frozen=True, eq=False)
@@ -16,8 +16,8 @@ class FirstOrder(Process):
     coef: float
     exog_coef: tuple | None = None
 
-    def _dynamics(self):
-        return make_dynamics([self.coef], 1.0, 3.0, exog_coef=self.exog_coef)
+    def _state_space(self):
+        return make_state_space([self.coef], 1.0, 3.0, exog_coef=self.exog_coef)
 
 
 def test_the_linear_theory():

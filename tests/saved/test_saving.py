@@ -12,7 +12,7 @@ import joblib
 import pytest
 from sklearn.exceptions import ConvergenceWarning
 
-from skrca.base import saving
+from skrca.base.utils import saving
 from skrca.exceptions import SkrcaWarning
 from tests.saved.write import behaviour, models
 

@@ -39,7 +39,7 @@ def test_the_pass_agrees_with_the_general_filter(model, y):
     for point in points:
         found = likelihood.parameters(point)
         process = family._process(likelihood.constraints, found, design)
-        member = family.members(type("Fit", (), {"process": process}), Data.of(y))[0]
+        member = family.components(type("Fit", (), {"process": process}), Data.of(y))[0]
         trace = member.trace(member.start(), y, np.empty((y.size, 0)))
         rows = trace.informative
         errors, variances = y[rows, None] - trace.means[rows], trace.variances[rows]

@@ -9,21 +9,21 @@ import pandas as pd
 from sklearn.base import clone
 from sklearn.utils.validation import validate_data
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.categories import (
+from skrca.base.data.categories import (
     Categories,
     encode,
     indicators,
     learn_categories,
-    source_column,
     unseen_error,
 )
-from skrca.base.checks import check_integer
+from skrca.base.data.indicators import source_column
 from skrca.base.lags.fit import Training
 from skrca.base.lags.identification import identify
 from skrca.base.lags.inputs import labels_of, read_features, read_training
 from skrca.base.lags.roles import Roles
-from skrca.base.saving import Saved
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import check_integer
+from skrca.base.utils.saving import Saved
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,17 +7,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.arrays import Floats, Ints
-from skrca.base.calendar_inference import infer_calendar
-from skrca.base.dynamics import is_memoryless
-from skrca.base.family import Estimate, LagFamily, Note, dropped_term_notes
+from skrca.base.calendars.inference import infer_calendar
+from skrca.base.family import Estimate, LagFamily, dropped_term_warnings
 from skrca.base.lags.roles import Roles
 from skrca.base.lags.sample import Sample, find_strides, rebuild_series
 from skrca.base.lags.units import Line, Relation, find_line, find_relation, tolerance
-from skrca.base.lazy import lazy
-from skrca.base.mixture import Mixture
-from skrca.base.row_filter import filter_each_row
-from skrca.base.saving import from_plain, to_plain
+from skrca.base.marginals.normal import Mixture
+from skrca.base.statespace.form import is_memoryless
+from skrca.base.statespace.row_filter import filter_each_row
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.saving import from_plain, to_plain
 
 _SAVED = ("estimate", "sample", "n_lags", "slopes", "offsets", "exog_columns")
 
@@ -66,18 +67,20 @@ class LagFit:
     exog_columns: Ints
 
     @classmethod
-    def of(cls, family: LagFamily, data: Training, exog: Ints) -> tuple["LagFit", list[Note]]:
+    def of(
+        cls, family: LagFamily, data: Training, exog: Ints
+    ) -> tuple["LagFit", list[DeferredWarning]]:
         """Fit a family to the lags that its layout names and to the columns ``exog``."""
         slopes, offsets = np.transpose(data.lines)
         sample = _sample(family, data, _restore(data.features, slopes, offsets), exog)
         design = sample.design()
-        estimate, notes = family.fit(design, None)
+        estimate, deferred = family.fit(design, None)
 
-        dynamics = estimate.process._dynamics()
-        n_older = 0 if is_memoryless(dynamics) else data.roles.n_lags - dynamics.needed.size
+        system = estimate.process._state_space()
+        n_older = 0 if is_memoryless(system) else data.roles.n_lags - system.needed.size
         columns = data.roles.earlier(exog, n_older)
         fit = cls(family, estimate, sample, data.roles.n_lags, slopes, offsets, columns)
-        return fit, dropped_term_notes(design.terms, design.used) + notes
+        return fit, dropped_term_warnings(design.terms, design.used) + deferred
 
     @lazy
     def std_errors(self) -> Floats:
@@ -90,7 +93,7 @@ class LagFit:
 
     def mixture(self, rows: Floats) -> Mixture:
         """The distribution of the target in each of some restored rows."""
-        return filter_each_row(self.estimate.process._dynamics(), rows, self.exog_columns)
+        return filter_each_row(self.estimate.process._state_space(), rows, self.exog_columns)
 
     def to_plain(self) -> dict[str, Any]:
         """The fit as plain data, without its family."""

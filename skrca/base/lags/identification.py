@@ -47,7 +47,7 @@ def identify(
         if mixed := [names[c] for c in others if "__" in names[c] and _is_derived(data, c)]:
             warning = _mixed_message(mixed)
     elif n_lags is None and (not lags or _may_hide_lags(data, lags, others)):
-        lags, others = lags + others, []  # `matrix_notes` reports those that prove to be no lags
+        lags, others = lags + others, []  # `matrix_warnings` reports those that prove to be no lags
 
     n_needed = len(numbering) if n_lags is None else min(n_lags, len(numbering))
     has_hole = n_leading < n_needed

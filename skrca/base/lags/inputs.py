@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 from sklearn.utils.validation import check_consistent_length, column_or_1d, validate_data
 
-from skrca.base.arrays import Floats
-from skrca.base.checks import MAX_MAGNITUDE
-from skrca.base.inputs import to_floats
+from skrca.base.data.inputs import to_floats
 from skrca.base.lags.fit import Training
 from skrca.base.lags.roles import Roles
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import MAX_MAGNITUDE
 
 _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
 

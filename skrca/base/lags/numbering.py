@@ -6,8 +6,8 @@ A numbering maps the position of a column to its lag. It leaves out the columns 
 import numpy as np
 import pandas as pd
 
-from skrca.base.arrays import Floats
 from skrca.base.lags.units import find_line, find_relation
+from skrca.base.utils.arrays import Floats
 
 Numbering = dict[int, int]
 

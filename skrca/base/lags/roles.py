@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skrca.base.arrays import Ints
-from skrca.base.checks import check_integer, check_lags
 from skrca.base.design import lag_name
-from skrca.base.family import Note
+from skrca.base.utils.arrays import Ints
+from skrca.base.utils.checks import check_integer, check_lags
+from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import DataWarning
 
 _LAG_NAME = re.compile(r"(.*)\.L(\d+)", re.DOTALL)
@@ -44,7 +44,9 @@ class Roles:
                 )
         return cls(tuple(names), len(own))
 
-    def choose_exog(self, exog_lags: int | Sequence[int] | None) -> tuple[Ints, list[Note]]:
+    def choose_exog(
+        self, exog_lags: int | Sequence[int] | None
+    ) -> tuple[Ints, list[DeferredWarning]]:
         """The positions of the exogenous columns at the given lags; with None, of all of them.
 
         A column whose name gives no lag, such as a holiday flag added by hand, is always kept.

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.arrays import Bools, Floats, Ints
+from skrca.base.utils.arrays import Bools, Floats, Ints
 
 #: A line must miss fewer pairs than this share of what it would miss in shuffled rows.
 _MOST_MISSES = 2 / 3

@@ -1,0 +1,1 @@
+"""How time labels map to steps: calendars, histories and horizons."""

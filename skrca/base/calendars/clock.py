@@ -1,0 +1,66 @@
+"""Time labels as integers, for arithmetic that pandas does slowly or not at all."""
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.utils.arrays import Ints
+
+SECOND = 10**6  # clock times are in microseconds
+HOUR = 3600 * SECOND
+DAY = 24 * HOUR
+WEEK = 7 * DAY
+
+
+def ticks(labels: pd.Index) -> Ints:
+    """Integers as they are, periods as their ordinals, and durations as nanoseconds."""
+    if isinstance(labels, pd.TimedeltaIndex):
+        return labels.as_unit("ns").asi8
+    return labels.asi8 if isinstance(labels, pd.PeriodIndex) else labels.to_numpy(np.int64)
+
+
+def clock_times(labels: pd.Index, *, utc: bool = False) -> Ints:
+    """What a local clock reads at each label, in microseconds since 1970."""
+    if isinstance(labels, pd.PeriodIndex):
+        labels = labels.to_timestamp()
+    if labels.tz is not None:
+        labels = labels.tz_convert(None) if utc else labels.tz_localize(None)
+    return labels.to_numpy().astype("datetime64[us]").view(np.int64)
+
+
+def naive_labels(times: Ints) -> pd.DatetimeIndex:
+    """Clock times as labels with no zone."""
+    return pd.DatetimeIndex(times.astype("datetime64[us]"))
+
+
+def from_clock_times(times: Ints, *, like: pd.Index, utc: bool = False) -> pd.Index:
+    """Undo `clock_times`, taking the type, zone and name from another index."""
+    labels = naive_labels(times).rename(like.name)
+    if isinstance(like, pd.PeriodIndex):
+        return labels.to_period(like.freq)
+    if like.tz is not None and utc:
+        labels = labels.tz_localize("UTC").tz_convert(like.tz)
+    elif like.tz is not None:
+        labels = labels.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")
+    return labels.as_unit(like.unit)
+
+
+def month_numbers(times: Ints) -> Ints:
+    """The month of each clock time, counted from January 1970."""
+    return times.view("datetime64[us]").astype("datetime64[M]").astype(np.int64)
+
+
+def date_grid(start: pd.Timestamp, offset: pd.DateOffset, **extent: object) -> pd.DatetimeIndex:
+    """As ``pd.date_range``, but a time that daylight saving skips or repeats is no error."""
+    if start.tz is not None and not is_elapsed(offset):
+        if isinstance(end := extent.get("end"), pd.Timestamp):
+            extent = {"end": end.tz_localize(None)}
+        local = pd.date_range(start.tz_localize(None), freq=offset, unit=start.unit, **extent)
+        if local.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT").hasnans:
+            return local.tz_localize(start.tz, ambiguous=True, nonexistent="shift_forward")
+        extent = {"periods": len(local)}
+    return pd.date_range(start, freq=offset, unit=start.unit, **extent)
+
+
+def is_elapsed(offset: pd.DateOffset) -> bool:
+    """Whether an offset is a span of time. A day is not: it ends at the same time on the clock."""
+    return isinstance(offset, pd.offsets.Tick) and not isinstance(offset, pd.offsets.Day)

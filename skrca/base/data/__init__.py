@@ -1,0 +1,1 @@
+"""From the user's containers and labels to float64 arrays."""

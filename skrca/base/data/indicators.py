@@ -1,0 +1,21 @@
+"""Recognise the indicators of a category column by their names, such as ``weekday=Mon``."""
+
+import numpy as np
+
+from skrca.base.utils.arrays import Floats
+
+
+def source_column(term: str) -> str | None:
+    """The column that a term encodes, if it is named like an indicator or a lag of one."""
+    name, sign, _ = term.partition("=")
+    return name if sign else None
+
+
+def indicator_columns(names: tuple[str, ...], values: Floats) -> list[int]:
+    """The columns that are named like indicators, and sum to one with the others of their set."""
+    sets: dict[str, list[int]] = {}
+    for position, name in enumerate(names):
+        if (source := source_column(name)) is not None:
+            sets.setdefault(source, []).append(position)
+    whole = [own for own in sets.values() if not (np.abs(values[:, own].sum(axis=1) - 1) > 0).any()]
+    return [position for own in whole for position in own]

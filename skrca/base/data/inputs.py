@@ -1,0 +1,314 @@
+"""From whatever holds the user's data to float64 arrays with sorted time labels."""
+
+import datetime
+import re
+from dataclasses import dataclass, field, replace
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from sktime.datatypes import check_is_scitype, convert_to
+
+from skrca.base.data.categories import Categories, encode, learn_categories, with_unseen
+from skrca.base.data.coded_dates import refuse_swapped_order
+from skrca.base.data.labels import parse_labels
+from skrca.base.data.stray_rows import (
+    header_is_data,
+    stray_rows,
+    without_blank_columns,
+    without_blank_rows,
+)
+from skrca.base.data.table_shapes import long_table, misplaced_time, wide_table
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import MAX_MAGNITUDE
+
+PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
+
+_PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
+_DECIMAL_COMMA = re.compile(r"\s*[+-]?[\d.\s]*,[\d,.]+([eE][+-]?\d+)?\s*")
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """One or more series, each a block of rows in time order."""
+
+    values: Floats  # (n_rows, n_columns)
+    columns: list[Any]
+    #: The distinct time labels, ascending, and for a panel each row's place among them.
+    times: pd.Index
+    time_codes: Ints | None = None
+    #: For a panel, the series' keys and the rows at which they start, then the number of rows.
+    keys: pd.Index | None = None
+    bounds: Ints | None = None
+    #: False for arrays and lists, whose rows are placed by position.
+    labelled: bool = True
+    #: If a single series had to be sorted, where each row stood. An array beside it must follow.
+    order: Ints | None = None
+    #: The columns of X that ``columns`` holds as indicators, and their categories.
+    categories: Categories = field(default_factory=dict)
+
+    def __len__(self) -> int:
+        return len(self.values)
+
+    def series(self, position: int) -> "Table":
+        """One series of a panel. A single series gives itself."""
+        if self.bounds is None or self.time_codes is None:
+            return self
+        rows = slice(self.bounds[position], self.bounds[position + 1])
+        codes = self.time_codes[rows]
+        unbroken = codes[-1] - codes[0] < codes.size
+        times = self.times[codes[0] : codes[-1] + 1] if unbroken else self.times[codes]
+        values, labelled = self.values[rows], self.labelled
+        return Table(values, self.columns, times, labelled=labelled, categories=self.categories)
+
+    def select(self, columns: list[Any]) -> "Table":
+        """Some of the columns, in the order asked for."""
+        if columns == self.columns:
+            return self
+        values = self.values[:, [self.columns.index(column) for column in columns]]
+        return replace(self, values=np.ascontiguousarray(values), columns=columns)
+
+    def to_frame(self) -> pd.DataFrame:
+        """The table as pandas."""
+        index = self.times
+        if self.keys is not None and self.bounds is not None:
+            index = panel_index(self.keys, np.diff(self.bounds), self.times, self.time_codes)
+        return pd.DataFrame(self.values, index=index, columns=self.columns)
+
+
+def panel_index(keys: pd.Index, lengths: Ints, times: pd.Index, time_codes: Any) -> pd.MultiIndex:
+    """The row index of a panel whose series have the given lengths."""
+    keys = keys if isinstance(keys, pd.MultiIndex) else pd.MultiIndex.from_arrays([keys])
+    return pd.MultiIndex(
+        levels=[*keys.levels, times],
+        codes=[*(np.repeat(codes, lengths) for codes in keys.codes), time_codes],
+        names=[*keys.names, times.name],
+        verify_integrity=False,
+    )
+
+
+def read_table(data: Any, owner: str, *, labels_only: bool = False) -> Table:
+    """Validate and copy ``y`` or ``X``. With ``labels_only``, the values are left out."""
+    return data if isinstance(data, Table) else read_container(data, owner, labels_only)[0]
+
+
+def read_container(
+    data: Any,
+    owner: str,
+    labels_only: bool = False,
+    store: dict[str, Any] | None = None,
+    fitted: tuple[list[Any], Categories] | None = None,
+) -> tuple[Table, str]:
+    """As `read_table`, and sktime's name for the container that forecasts go back in.
+
+    ``fitted`` holds the columns that X had in ``fit``, and their categories.
+    """
+    given, mtype, labelled = to_pandas(data, owner, store)
+    call = f"{owner}.to_pandas()" if hasattr(data, "to_pandas") else owner
+    frame = without_blank_rows(without_blank_columns(given))
+    if fault := header_is_data(frame, owner):
+        raise ValueError(fault)
+    if not isinstance(data, np.ndarray) and (fault := misplaced_time(frame, owner, call)):
+        raise ValueError(fault)
+    try:
+        categories: Categories = {}
+        if labels_only:
+            frame = pd.DataFrame(index=frame.index)
+        elif owner == "X":
+            frame, categories = _encoded(pd.DataFrame(frame), labelled, fitted)
+        return _to_table(frame, owner, labelled, categories), mtype
+    except (TypeError, ValueError) as error:
+        if len(given) and (
+            fault := wide_table(given, owner, call)
+            or stray_rows(given, owner)
+            or long_table(given, owner, call)
+        ):
+            raise (TypeError if isinstance(error, TypeError) else ValueError)(fault) from None
+        raise
+
+
+def _encoded(
+    frame: pd.DataFrame, labelled: bool, fitted: tuple[list[Any], Categories] | None
+) -> tuple[pd.DataFrame, Categories]:
+    """X with indicators in place of its category columns. An unseen category gets one too."""
+    _refuse_repeated(frame.columns.tolist(), "X")
+    if fitted is None:
+        categories = learn_categories(frame)
+    else:
+        if not labelled and frame.columns.tolist() == list(range(len(fitted[0]))):
+            frame = frame.set_axis(fitted[0], axis="columns")
+        categories = with_unseen(frame, {c: own for c, own in fitted[1].items() if c in frame})
+    return encode(frame, categories), categories
+
+
+def _to_table(frame: Any, owner: str, labelled: bool, categories: Categories) -> Table:
+    if isinstance(frame, pd.Series):
+        columns, parts = [0 if frame.name is None else frame.name], [frame]
+    else:
+        columns, parts = frame.columns.tolist(), [part for _, part in frame.items()]
+    _refuse_repeated(columns, owner)
+    values = np.empty((len(frame), len(parts)))
+    for position, (column, part) in enumerate(zip(columns, parts, strict=True)):
+        alone = isinstance(frame, pd.Series)
+        values[:, position] = to_floats(part, owner if alone else f"Column {column!r} of {owner}")
+    sort = _sorted_panel if isinstance(frame.index, pd.MultiIndex) else _sorted_series
+    table = sort(values, columns, frame.index, owner, labelled)
+    return replace(table, categories=categories) if categories else table
+
+
+def _refuse_repeated(columns: list[Any], owner: str) -> None:
+    if len(set(columns)) < len(columns):
+        twice = next(column for column in columns if columns.count(column) > 1)
+        raise ValueError(f"{owner} has two columns named {twice!r}. Rename or drop one.")
+
+
+def to_pandas(data: Any, owner: str, store: dict[str, Any] | None = None) -> tuple[Any, str, bool]:
+    """Any container as pandas, with sktime's name for it and whether it has time labels."""
+    if isinstance(data, pd.Series | pd.DataFrame):
+        if data.index.nlevels > 1:
+            return data, PANDAS_MTYPES[min(data.index.nlevels, 3)], True
+        if isinstance(data, pd.Series):
+            return data, "pd.Series", True
+        if not (data.size and isinstance(data.iloc[0, 0], pd.Series)):
+            return data, "pd.DataFrame", True
+    elif isinstance(data, np.ndarray) and data.ndim in (1, 2) and data.dtype.names is None:
+        frame = pd.DataFrame(data.astype(data.dtype.newbyteorder("="), copy=False))
+        return frame[0] if data.ndim == 1 else frame, "np.ndarray", False
+    elif isinstance(data, pd.Index | pd.api.extensions.ExtensionArray):
+        return pd.Series(data), "pd.Series", False
+    elif isinstance(data, list | tuple | range) and data and not isinstance(data[0], pd.DataFrame):
+        if isinstance(data[0], list | tuple | np.ndarray):
+            return pd.DataFrame(list(data)), "pd.DataFrame", False
+        return pd.Series(list(data)), "pd.Series", False
+
+    scitypes = ["Series", "Panel", "Hierarchical"]
+    valid, _, found = check_is_scitype(data, scitypes, return_metadata=[], var_name=owner)
+    if not valid and hasattr(data, "to_numpy") and len(getattr(data, "shape", ())) == 1:
+        return (
+            pd.Series(data.to_numpy(), name=getattr(data, "name", "") or None),
+            "pd.Series",
+            False,
+        )
+    if not valid or not len(data):
+        raise TypeError(
+            f"{owner} must be a pandas Series or DataFrame, an array, a list of numbers or another "
+            f"type that sktime takes, and not empty; got type {type(data).__name__}."
+        )
+    frames = PANDAS_MTYPES[1:]  # by way of a Series, the column would lose its name
+    store = {} if store is None else store
+    frame = convert_to(data, frames, found["scitype"], store=store, store_behaviour="reset")
+    if owner == "X" and isinstance(data, np.ndarray):  # sktime would name them as it does y's
+        frame = frame.set_axis(range(frame.shape[1]), axis="columns")
+    numbered = isinstance(frame.index, pd.RangeIndex) and frame.index.name is None
+    return frame, found["mtype"], not (numbered or isinstance(data, np.ndarray))
+
+
+def to_floats(column: pd.Series, place: str) -> Floats:
+    """A column as float64, or an error that names ``place`` and the first row at fault."""
+    if column.dtype.kind in "fiub":
+        plain = isinstance(column.dtype, np.dtype)
+        values = column.to_numpy() if plain else column.to_numpy(np.float64, na_value=np.nan)
+    else:
+        items = column.tolist()
+        numbers = [_to_float(item) for item in items]
+        if None in numbers:
+            # Where every value is complex, one that has an imaginary part shows the cause.
+            row = np.iscomplex(items).argmax() if column.dtype.kind == "c" else numbers.index(None)
+            raise _not_a_number(items[row], column.index[row], place)
+        values = np.array(numbers)
+    values = values.astype(np.float64, copy=False)
+    if values.size and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > MAX_MAGNITUDE:
+        row = int((np.abs(values) > MAX_MAGNITUDE).argmax())
+        problem = (
+            "an infinite value" if np.isinf(values[row]) else f"a value beyond {MAX_MAGNITUDE:g}"
+        )
+        raise ValueError(
+            f"{place} has {problem} ({values[row]}) at {column.index[row]}. Rescale the data, or "
+            "replace the value by NaN to mark it as missing."
+        )
+    return values
+
+
+def _to_float(item: Any) -> float | None:
+    if item is None or item is pd.NA:
+        return np.nan
+    if isinstance(item, int):
+        return float(Decimal(item))  # infinite, and not an error, if it is too large
+    if isinstance(item, Real | Decimal | np.bool_):
+        return float(item)
+    return float(item) if isinstance(item, str) and _PLAIN_NUMBER.fullmatch(item) else None
+
+
+def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
+    remedy = "Use NaN for a missing value, as pd.read_csv(..., na_values=[...]) does."
+    if place.endswith(" of X"):
+        remedy += ' If the column holds categories, convert it with astype("category") before fit.'
+    else:
+        remedy += " Only X may be categorical."
+    if isinstance(item, complex):
+        remedy = "Forecast the real and imaginary parts of complex values separately."
+    elif isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):
+        remedy = "Read the file with pd.read_csv(..., decimal=','), or thousands=',' if so meant."
+    elif isinstance(item, datetime.date) or _ISO_DATE.match(str(item)):
+        remedy = "If these are the time labels, make them the index with set_index."
+    return TypeError(
+        f"{place} must hold real numbers, but has {item!r} of type {type(item).__name__} at "
+        f"{label}. {remedy}"
+    )
+
+
+def _sorted_series(
+    values: Floats, columns: list[Any], index: pd.Index, owner: str, labelled: bool
+) -> Table:
+    times, order = parse_labels(index, owner), None
+    if not times.is_monotonic_increasing:
+        refuse_swapped_order(times)
+        order = times.argsort()
+        times, values = times[order], values[order]
+    if not times.is_unique:
+        raise _duplicate_error(owner, times[int(times.duplicated().argmax())])
+    return Table(values, columns, times, labelled=labelled, order=order)
+
+
+def _sorted_panel(
+    values: Floats, columns: list[Any], index: pd.MultiIndex, owner: str, labelled: bool
+) -> Table:
+    if not len(index):
+        raise ValueError(f"{owner} is a panel with no rows.")
+    if any(codes.min() < 0 for codes in index.codes):
+        raise ValueError(
+            f"The index of {owner} has a missing label. Drop those rows, or label them."
+        )
+    try:
+        times = parse_labels(index.levels[-1], owner)
+    except (TypeError, ValueError):  # the labels of dropped rows stay in the level
+        index = index.remove_unused_levels()
+        times = parse_labels(index.levels[-1], owner)
+    time_codes = index.codes[-1]
+    if not (times.is_monotonic_increasing and times.is_unique):
+        ranks, distinct = times.factorize(sort=True)
+        times, time_codes = distinct.rename(times.name), ranks[time_codes]
+
+    changes = np.logical_or.reduce([codes[1:] != codes[:-1] for codes in index.codes[:-1]])
+    starts = np.r_[0, np.flatnonzero(changes) + 1]
+    keys = index[starts].droplevel(-1)
+    if not (keys.is_unique and (changes | (time_codes[1:] > time_codes[:-1])).all()):
+        numbers = np.repeat(keys.factorize()[0], np.diff(starts, append=len(index)))
+        refuse_swapped_order(times[time_codes[numbers == 0]])
+        order = np.lexsort((time_codes, numbers))
+        values, numbers, time_codes = values[order], numbers[order], time_codes[order]
+        repeats = (np.diff(numbers) == 0) & (np.diff(time_codes) == 0)
+        if repeats.any():
+            raise _duplicate_error(owner, index[order[repeats.argmax()]])
+        starts, keys = np.r_[0, np.flatnonzero(np.diff(numbers)) + 1], keys.unique()
+    return Table(values, columns, times, time_codes, keys, np.r_[starts, len(index)], labelled)
+
+
+def _duplicate_error(owner: str, label: Any) -> ValueError:
+    return ValueError(
+        f"{owner} has duplicate rows for {label}. Keep one row for each time, or average them. "
+        "If the clocks went back at that time, give the index its time zone."
+    )

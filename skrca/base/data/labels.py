@@ -1,0 +1,83 @@
+"""Time labels: reading the user's, comparing kinds, and saving them as plain data."""
+
+import datetime
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.data.date_text import parse_text, zoneless_error
+
+
+def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
+    """Labels as integers, dates, periods or durations, in the order given."""
+    if isinstance(labels, pd.RangeIndex):
+        return labels
+    if labels.hasnans:
+        row = int(labels.isna().argmax())
+        raise ValueError(f"Row {row} of {owner} has no time label. Drop the row, or label it.")
+    if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
+        return labels
+    if labels.dtype == np.int64:
+        return labels
+    if labels.empty:
+        return pd.RangeIndex(0)
+    items = labels.tolist()
+    if all(isinstance(item, str) for item in items):
+        return parse_text(pd.Index(items, name=labels.name), owner)
+    if all(isinstance(item, datetime.date | np.datetime64) for item in items):
+        zones = {getattr(item, "tzinfo", None) for item in items}
+        if None in zones and len(zones) > 1:
+            raise zoneless_error(next(t for t in items if not getattr(t, "tzinfo", None)), owner)
+        return pd.to_datetime(items, utc=len(zones) > 1).rename(labels.name)
+    retyped = pd.Index(items, name=labels.name)
+    if isinstance(retyped, pd.PeriodIndex | pd.TimedeltaIndex):
+        return retyped
+    if retyped.dtype.kind in "iuf" and (retyped % 1 == 0).all():
+        return retyped.astype(np.int64)
+    odd = next((item for item in items if not isinstance(item, int | float) or item % 1), items[0])
+    raise TypeError(
+        f"The time labels of {owner} must be of one type: whole numbers, dates, periods or "
+        f"durations; found {odd!r}. Convert them, or use reset_index(drop=True) to number the rows."
+    )
+
+
+def conform(labels: pd.Index, like: pd.Index, owner: str) -> pd.Index:
+    """Express labels in the type and zone of the series' own, or refuse another kind of time."""
+    if labels.dtype == like.dtype:
+        return labels
+    if isinstance(labels, pd.DatetimeIndex) and isinstance(like, pd.DatetimeIndex):
+        if (labels.tz is None) == (like.tz is None):
+            labels = labels if like.tz is None else labels.tz_convert(like.tz)
+            same_unit = labels.as_unit(like.unit)
+            return same_unit if (same_unit == labels).all() else labels
+    elif isinstance(labels, pd.TimedeltaIndex) and isinstance(like, pd.TimedeltaIndex):
+        return labels
+    raise TypeError(
+        f"The time labels of {owner} have type {labels.dtype}, but those of y have type "
+        f"{like.dtype}. Give both the same kind of index."
+    )
+
+
+def index_to_plain(index: pd.Index) -> dict[str, Any]:
+    """An index as arrays and text, since pandas' pickles do not last across its releases."""
+    if isinstance(index, pd.MultiIndex):
+        return {"levels": [index_to_plain(index.get_level_values(i)) for i in range(index.nlevels)]}
+    state: dict[str, Any] = {"name": index.name}
+    if isinstance(index, pd.PeriodIndex):
+        return state | {"ordinals": index.asi8, "dtype": str(index.dtype)}
+    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+        zone = getattr(index.tz, "key", None) or getattr(index.tz, "zone", index.tz)
+        return state | {"values": index.tz_convert(None).to_numpy(), "zone": zone}
+    return state | {"values": index.to_numpy() if index.dtype.kind in "iufmM" else index.tolist()}
+
+
+def index_from_plain(state: dict[str, Any]) -> pd.Index:
+    """Undo `index_to_plain`."""
+    if "levels" in state:
+        return pd.MultiIndex.from_arrays([index_from_plain(level) for level in state["levels"]])
+    if "ordinals" in state:
+        dtype = pd.api.types.pandas_dtype(state["dtype"])
+        return pd.Index(pd.arrays.PeriodArray(state["ordinals"], dtype=dtype), name=state["name"])
+    index = pd.Index(state["values"], name=state["name"], tupleize_cols=False)
+    return index.tz_localize("UTC").tz_convert(state["zone"]) if "zone" in state else index

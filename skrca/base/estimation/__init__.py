@@ -1,0 +1,1 @@
+"""Restarts, standard errors, and fitted models as weighted lists of components."""

@@ -1,0 +1,97 @@
+"""Many series end to end in one array, and their estimates: the types of `Family.fit_batch`."""
+
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from skrca.base.design import Layout
+from skrca.base.native.compiled import kernel
+from skrca.base.process import Process
+from skrca.base.statespace.form import integrate, make_state_space
+from skrca.base.utils.arrays import Bools, Floats, Ints
+
+
+class Batch(NamedTuple):
+    """Series with no exogenous input. Series i is ``values[bounds[i]:bounds[i + 1]]``."""
+
+    values: Floats
+    bounds: Ints
+
+    def part(self, series: slice) -> "Batch":
+        """Some consecutive series, without a copy."""
+        bounds = self.bounds[series.start : series.stop + 1]
+        return Batch(self.values[bounds[0] : bounds[-1]], bounds - bounds[0])
+
+    def ranges(self) -> tuple[Floats, Floats]:
+        """Each series' smallest and largest value."""
+        starts = self.bounds[:-1]
+        return np.fmin.reduceat(self.values, starts), np.fmax.reduceat(self.values, starts)
+
+
+class BatchEstimates(NamedTuple):
+    """Estimates with a row for each series of a batch."""
+
+    #: The names of the columns of ``params``, all of which are free parameters.
+    names: Sequence[str]
+    #: Makes the process that one row of ``params`` describes.
+    process: Callable[[Floats], Process]
+    #: False where the series was declined. The rest of that row then means nothing.
+    accepted: Bools
+    params: Floats  # (n, n_params)
+    loglik: Floats
+    n_obs: Ints
+    n_iter: Ints
+    #: The conditional mean of the differenced series is ``intercept + coef @ lags``.
+    intercept: Floats
+    coef: Floats  # (n, order)
+
+    @classmethod
+    def join(cls, parts: Sequence["BatchEstimates"]) -> "BatchEstimates":
+        """The estimates of consecutive parts of a batch, as one."""
+        names, processes, *columns = zip(*parts, strict=True)
+        return cls(names[0], processes[0], *map(np.concatenate, columns))
+
+
+def batch_means(
+    batch: Batch, estimates: BatchEstimates, layout: Layout, steps: Ints, schedule: Ints
+) -> Floats:
+    """The means (n, n_steps) of series i at the ascending future ``steps[schedule[i]]``.
+
+    A row is NaN if its schedule is negative, or if one of the last lags is missing.
+    """
+    # Differencing acts on each regime's coefficients alike, so the series can stand as regimes.
+    coef = integrate(make_state_space(estimates.coef, 0.0, 0.0), layout.differencing).coef
+    means = np.full((schedule.size, steps.shape[1]), np.nan)
+    _extrapolate(batch.values, batch.bounds, estimates.intercept, coef, steps, schedule, means)
+    return means
+
+
+@kernel
+def _extrapolate(
+    values: Floats,
+    bounds: Ints,
+    intercept: Floats,
+    coef: Floats,
+    steps: Ints,
+    schedule: Ints,
+    means: Floats,
+) -> None:
+    """Sums are in the filter's order, so that the means are the filter's to the last bit."""
+    lags = np.empty(coef.shape[1])
+    for series in range(schedule.size):
+        if schedule[series] < 0 or np.isnan(values[bounds[series + 1] - 1]):
+            continue
+        for i in range(lags.size):
+            lags[i] = values[bounds[series + 1] - 1 - i]
+        step, mean = 0, 0.0
+        for column in range(steps.shape[1]):
+            while step < steps[schedule[series], column]:
+                mean = intercept[series]
+                for i in range(lags.size):
+                    mean += coef[series, i] * lags[i]
+                newer = mean
+                for i in range(lags.size):
+                    lags[i], newer = newer, lags[i]
+                step += 1
+            means[series, column] = mean

@@ -1,0 +1,137 @@
+"""A fitted model on arrays, as a weighted list of components, and its one-step distributions."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skrca.base.data.indicators import indicator_columns
+from skrca.base.design import Data
+from skrca.base.family import Estimate, Family
+from skrca.base.marginals.normal import Mixture, pool
+from skrca.base.statespace.component import Component, Origin
+from skrca.base.statespace.filtering import FilterOutput
+from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.base.utils.checks import check_size
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.messages import DeferredWarning
+from skrca.exceptions import DivergenceWarning
+
+#: One origin for each member of a model.
+Origins = tuple[Origin, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """A family, its estimate and the data that it was estimated from."""
+
+    family: Family
+    estimate: Estimate
+    training: Data
+
+    @lazy
+    def components(self) -> list[Component]:
+        """The recursions whose forecasts are mixed."""
+        return self.family.components(self.estimate, self.training)
+
+    @lazy
+    def std_errors(self) -> Floats:
+        """Standard errors, in the order of the estimate's parameters."""
+        return self.family.std_errors(self.estimate, self.training)
+
+    @lazy
+    def training_range(self) -> tuple[float, float]:
+        """The smallest and largest training values."""
+        return np.fmin.reduce(self.training.values), np.fmax.reduce(self.training.values)
+
+    @lazy
+    def explosion_warnings(self) -> list[DeferredWarning]:
+        """A warning if the mean grows too fast to be a random walk's."""
+        growth = self.estimate.process._growth_above_one()
+        if growth <= tolerated_growth(self.estimate.n_obs):
+            return []
+        message = (
+            f"The fitted model is explosive: its forecasts diverge by a factor of {growth:.4g} a "
+            "step. Difference the series (d=1) or take its logarithm, unless that growth is real."
+        )
+        return [(DivergenceWarning, message)]
+
+    @lazy
+    def exog_lags(self) -> list[int]:
+        """The lags at which X enters any member, ascending. A regression has lag 0."""
+        lags = [own.exog_lags if own.regression is None else (0,) for own in self.components]
+        return sorted(set().union(*lags))
+
+    @lazy
+    def unseen(self) -> list[int]:
+        """The columns of X that indicate a category on which the fit had no row."""
+        exog = self.training.exog
+        columns = indicator_columns(self.training.exog_names, exog)
+        if not columns:
+            return []
+        rows = np.logical_or.reduce([member.exog_fitted() for member in self.components])
+        return [column for column in columns if not (exog[rows, column] == 1).any()]
+
+    def start(self) -> Origins:
+        """The origins before the first row."""
+        return tuple(member.start() for member in self.components)
+
+    def reach(self, data: Data) -> Origins:
+        """The origins after all of ``data``."""
+        return tuple(member.reach(data) for member in self.components)
+
+    def advance(self, origins: Origins, values: Floats, exog: Floats) -> Origins:
+        """The origins after some more rows."""
+        return tuple(member.advance(at, values, exog) for member, at in self._paired(origins))
+
+    def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
+        """Which future exogenous values (n_steps, n_columns) the ``wanted`` steps depend on."""
+        return np.logical_or.reduce([own.exog_needed(n_steps, wanted) for own in self.components])
+
+    def traces(self, origins: Origins, values: Floats, exog: Floats) -> list[FilterOutput]:
+        """Each member's filter over rows that follow the origins."""
+        n_components = sum(member.system.initial.size for member in self.components)
+        check_size(
+            "Rows times mixture components",
+            4 * values.size * n_components,
+            remedy="Ask for fewer rows at a time.",
+        )
+        return [member.trace(at, values, exog) for member, at in self._paired(origins)]
+
+    def one_step(self, origins: Origins, values: Floats, exog: Floats) -> Mixture:
+        """Each row's distribution, given the rows before it."""
+        mixtures = [Mixture(*trace[:3]) for trace in self.traces(origins, values, exog)]
+        return pool(mixtures, [member.weight for member in self.components])
+
+    def in_sample(self, data: Data | None = None) -> Mixture:
+        """`one_step` along a whole series; by default, the training data."""
+        data = data or self.training
+        return self.one_step(self.start(), data.values, data.exog)
+
+    def divergence_warnings(self, forecasts: Floats) -> list[DeferredWarning]:
+        """A warning if the model is explosive, or some forecasts are far outside the data."""
+        if self.explosion_warnings:
+            return self.explosion_warnings
+        low, high = self.training_range
+        if not far_outside(forecasts, low, high).any():
+            return []
+        furthest = forecasts.flat[np.abs(forecasts - high).argmax()]
+        message = (
+            f"The forecasts diverge: they reach {furthest:.3g}, from training data between "
+            f"{low:.3g} and {high:.3g}. Look for a recent outlier, or shorten the horizon."
+        )
+        return [(DivergenceWarning, message)]
+
+    def _paired(self, origins: Origins) -> zip:  # type: ignore[type-arg]
+        return zip(self.components, origins, strict=True)
+
+
+def tolerated_growth(n_obs: ArrayLike) -> Floats:
+    """The growth factor that the fit of a random walk seldom exceeds by chance."""
+    return np.exp(np.divide(2, n_obs))
+
+
+def far_outside(forecasts: Floats, low: Floats | float, high: Floats | float) -> Bools:
+    """Which forecasts are NaN, or far outside the range of the training data."""
+    reach = 1e3 * (high - low + 1e-6 * np.abs(high))
+    return ~(np.abs(forecasts - high) <= np.where(reach > 0, reach, 1e300))

@@ -1,0 +1,118 @@
+"""From a series to the table of lags that a scikit-learn regressor is fitted to."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.calendars.history import History, Rows
+from skrca.base.data.inputs import Table, read_table
+from skrca.base.design import lag_columns, lag_name
+from skrca.base.panels.rows import row_index, split_exog
+from skrca.base.utils.checks import MAX_LAG, check_integer, check_lags, check_size
+from skrca.base.utils.reporting import naming
+
+
+def make_lags(
+    y: Any, n_lags: int, X: Any = None, exog_lags: int | Sequence[int] = 1
+) -> tuple[pd.DataFrame, pd.Series]:
+    """Arrange a series as features and a target: each value beside those that came before it.
+
+    Rows come in time order and keep their time labels. A row holds nothing later than its own
+    time, and nothing of y at that time.
+
+    **A row that lacks its target or any feature is left out**, and nothing is filled in. So the
+    first ``n_lags`` rows go, and a missing value takes with it the rows that have it as a lag.
+    A step that is absent from the index is a missing value too, so lags are never joined over
+    a gap. Trading days with holidays left out are consecutive steps.
+
+    Parameters
+    ----------
+    y : series or panel
+        One variable, in any container that the forecasters take. Each series of a panel is
+        lagged on its own, and their rows are stacked.
+    n_lags : int
+    X : DataFrame, optional
+        Exogenous columns, matched to y by time label. A column of category dtype becomes one
+        indicator for each category, named like ``"day=Mon.L1"``.
+    exog_lags : int or sequence of int, default 1
+        An integer q means lags 1 to q of every column of X; a sequence lists the lags. Lag 0 is
+        the same row.
+
+    Returns
+    -------
+    features : DataFrame
+        Lags 1 to ``n_lags`` of y, then the lags of each column of X, named like ``"sales.L2"``.
+    target : Series
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skrca import make_lags
+    >>> sales = pd.Series([3, 1, 4, 1, 5], index=range(2020, 2025), name="sales")
+    >>> features, target = make_lags(sales, 2)
+    >>> features.join(target)
+          sales.L1  sales.L2  sales
+    2022       1.0       3.0    4.0
+    2023       4.0       1.0    1.0
+    2024       1.0       4.0    5.0
+    """
+    own_lags = tuple(range(1, check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG) + 1))
+    other_lags = check_lags("exog_lags", exog_lags, smallest=0)
+    table, exog = read_table(y, "y"), None if X is None else read_table(X, "X")
+    if len(table.columns) != 1:
+        raise ValueError(
+            f"y must have one column; got {len(table.columns)}. Pass the others as X, or stack "
+            "them into a panel."
+        )
+    name = None if table.columns == [0] else table.columns[0]
+    names = _feature_names("y" if name is None else name, own_lags, exog, other_lags)
+    check_size("Rows times lags", len(table) * len(names), remedy="Use fewer lags.")
+
+    blocks = []
+    keys = [None] if table.keys is None else table.keys
+    for position, (key, own) in enumerate(zip(keys, split_exog(exog, table.keys), strict=True)):
+        with naming(key):
+            if exog is not None and own is None:
+                raise ValueError("X has no rows for this series. Add them.")
+            rows = History.read(table.series(position), own).rows
+            blocks.append(_complete_rows(rows, own_lags, other_lags))
+    labels, targets, features = zip(*blocks, strict=True)
+    index = row_index(table.keys, labels)
+    return (
+        pd.DataFrame(np.concatenate(features), index, names, copy=False),
+        pd.Series(np.concatenate(targets), index, name=name, copy=False),
+    )
+
+
+def _feature_names(
+    name: Any, own_lags: tuple[int, ...], exog: Table | None, other_lags: tuple[int, ...]
+) -> list[str]:
+    columns = [] if exog is None else [str(column) for column in exog.columns]
+    if str(name) in columns:
+        raise ValueError(
+            f"X has a column named {str(name)!r}, as y is, so their lags could not be told apart. "
+            "Drop it from X if it is y itself, or else rename it."
+        )
+    return [lag_name(name, lag) for lag in own_lags] + [
+        lag_name(column, lag) for column in columns for lag in other_lags
+    ]
+
+
+def _complete_rows(rows: Rows, own_lags: tuple[int, ...], other_lags: tuple[int, ...]) -> Rows:
+    """The rows that have a value and all its features, with those features as ``exog``."""
+    features = np.hstack(
+        [lag_columns(rows.values[:, None], own_lags), lag_columns(rows.exog, other_lags)]
+    )
+    complete = np.flatnonzero(~np.isnan(rows.values + features.sum(axis=1)))
+    if not complete.size:
+        needed = 1 + max(own_lags + (other_lags if rows.exog.size else ()))
+        raise ValueError(
+            f"The series is too short for these lags: {np.isfinite(rows.values).sum()} points "
+            f"were supplied and at least {needed} are needed, in a row and with nothing missing "
+            "from y or X. Supply more data or use fewer lags."
+        )
+    unbroken = complete[-1] - complete[0] < complete.size  # a slice keeps the index's frequency
+    kept = slice(complete[0], complete[-1] + 1) if unbroken else complete
+    return Rows(rows.labels, rows.values, features).take(kept)

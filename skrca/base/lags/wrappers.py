@@ -1,0 +1,64 @@
+"""One-step distributions from a regressor, through any scikit-learn wrappers around it."""
+
+import inspect
+from typing import Any
+
+import numpy as np
+from sklearn.compose import TransformedTargetRegressor
+from sklearn.frozen import FrozenEstimator
+from sklearn.pipeline import Pipeline
+from sklearn.utils.validation import (
+    check_array,
+    check_consistent_length,
+    check_is_fitted,
+    column_or_1d,
+)
+
+from skrca.base.marginals.normal import Mixture
+from skrca.base.regressor import Regressor
+from skrca.base.utils.arrays import Floats
+
+
+def targets_of(X: Any, y: Any) -> Floats:
+    """The targets of some rows, validated."""
+    check_consistent_length(X, y)
+    return column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"))
+
+
+def mixture_of(estimator: Any, X: Any) -> Mixture:
+    """Pass the rows down through any wrappers, and bring their distributions back up."""
+    if isinstance(estimator, Regressor):
+        return estimator._mixture(X)
+    check_is_fitted(estimator)
+    if isinstance(estimator, Pipeline):
+        for _, step in estimator.steps[:-1]:
+            X = X if step is None or step == "passthrough" else step.transform(X)
+        return mixture_of(estimator[-1], X)
+    if isinstance(estimator, FrozenEstimator):
+        return mixture_of(estimator.estimator, X)
+    if isinstance(estimator, TransformedTargetRegressor):
+        return _rescaled(mixture_of(estimator.regressor_, X), estimator.transformer_)
+    if hasattr(estimator, "best_estimator_"):
+        return mixture_of(estimator.best_estimator_, X)
+    if "return_std" not in inspect.signature(estimator.predict).parameters:
+        raise TypeError(
+            f"{type(estimator).__name__} gives no predictive distribution to score. Use a skrca "
+            "regressor, or one whose predict takes return_std, such as BayesianRidge."
+        )
+    mean, std = (np.reshape(part, (-1, 1)) for part in estimator.predict(X, return_std=True))
+    return Mixture(np.ones_like(mean), mean, std**2)
+
+
+def _rescaled(mixture: Mixture, transformer: Any) -> Mixture:
+    """A mixture of the transformed target as one of the target, which needs a straight line."""
+    reach = 3 * np.sqrt(mixture.variances)
+    points = np.linspace((mixture.means - reach).min(), (mixture.means + reach).max(), 9)
+    images = np.ravel(transformer.inverse_transform(points[:, None]))
+    slope = (images[-1] - images[0]) / (points[-1] - points[0])
+    if not np.allclose(np.diff(images), slope * np.diff(points), rtol=1e-5, atol=0):
+        raise ValueError(
+            "The target's transform is not linear, so its distribution is no normal mixture. "
+            "Transform the series before make_lags, and score on that scale."
+        )
+    means = images[0] + slope * (mixture.means - points[0])
+    return Mixture(mixture.weights, means, slope**2 * mixture.variances)

@@ -1,0 +1,1 @@
+"""Forecast distributions on arrays, with one distribution for each row."""

@@ -1,0 +1,1 @@
+"""Many series: sktime's life cycle, fitted series, batches and workers."""

@@ -1,0 +1,334 @@
+"""Where skrca meets sktime's machinery: reading input, fitting, updating and saving.
+
+sktime's own input checks refuse some ordinary series (unsorted, text dates, holidays) and cost
+more than one of our fits. All of its public methods pass their data through ``_check_X_y``, so
+that one hook is replaced, and the rest of sktime's base class runs as it is.
+"""
+
+import copy
+from collections.abc import Callable
+from contextlib import AbstractContextManager, suppress
+from dataclasses import replace
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
+from sktime.forecasting.base._base import _format_moving_cutoff_predictions
+
+from skrca.base.calendars.horizon import read_horizon
+from skrca.base.data.categories import Categories, decoded_names
+from skrca.base.data.inputs import PANDAS_MTYPES, Table, read_container, read_table, to_pandas
+from skrca.base.data.labels import index_from_plain, index_to_plain
+from skrca.base.data.stray_rows import header_may_be_data
+from skrca.base.family import Family
+from skrca.base.panels.array_labels import label_arrays
+from skrca.base.panels.batched import BatchedPanel
+from skrca.base.panels.panel import Panel
+from skrca.base.panels.workers import CONFIG, Workers
+from skrca.base.utils.checks import MAX_CELLS, check_flag, check_integer, check_seed
+from skrca.base.utils.messages import list_some
+from skrca.base.utils.progress import showing_progress
+from skrca.base.utils.reporting import Report, naming
+from skrca.base.utils.saving import FORMAT, check_format
+from skrca.exceptions import DataWarning
+
+
+class SktimeAdapter(BaseForecaster):
+    """The life cycle of a forecaster. A subclass supplies `_family` and the predictions."""
+
+    _tags = {
+        "authors": "skrca developers",
+        "maintainers": "skrca developers",
+        "y_inner_mtype": PANDAS_MTYPES,
+        "X_inner_mtype": PANDAS_MTYPES[1:],
+        "requires-fh-in-fit": False,
+        "X-y-must-have-same-index": False,
+        "capability:exogenous": False,
+        "capability:categorical_in_X": True,
+        "capability:non_contiguous_X": False,
+        "capability:missing_values": True,
+        "capability:pred_int": True,
+        "capability:update": True,
+        "capability:random_state": True,
+        "property:randomness": "derandomized",
+    }
+    _config = CONFIG
+
+    n_paths: int
+    random_state: Any
+    #: One panel for each column of y.
+    _panels: dict[Any, Panel]
+    _fh: Any
+    #: The columns of X, with indicators in place of those that have `_categories`.
+    _exog_columns: list[Any]
+    _categories: Categories
+    _converter_store_y: dict[str, Any]
+
+    def _store(self, arguments: dict[str, Any]) -> None:
+        """Finish a constructor: keep its ``locals()`` as attributes, unchanged."""
+        self.__dict__.update({name: v for name, v in arguments.items() if name != "self"})
+        super().__init__()
+
+    def _family(self) -> Family:
+        """Validate the settings, and return them as a family."""
+        raise NotImplementedError
+
+    def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
+        if y is not None and not self.is_fitted:
+            is_series = isinstance(y, pd.Series)  # sktime has no name for a panel in a Series
+            y, mtype = read_container(y, "y", store=self._converter_store_y)
+            mtype = "pd.Series" if is_series else mtype
+            self._y_metadata = {"mtype": mtype, "feature_names": y.columns}
+        elif y is not None:
+            y = self._read_y(y)
+        return self._read_X(X), y, None, None
+
+    def _check_fh(self, fh: Any, pred_int: bool = False) -> Any:
+        if fh is None:
+            return super()._check_fh(fh, pred_int)
+        self._fh = read_horizon(fh)
+        return self._fh
+
+    def _read_y(self, y: Any) -> Table:
+        """Read further rows of the fitted series."""
+        table, columns = read_table(y, "y"), list(self._panels)
+        keys = self._first_panel.keys
+        if not table.labelled and table.keys is not None and keys is not None:
+            table = replace(table, keys=keys if len(keys) == len(table.keys) else table.keys)
+        if len(table.columns) == len(columns) and (len(columns) == 1 or not table.labelled):
+            return replace(table, columns=columns)
+        _require_columns(table.columns, columns, "y")
+        return table.select(columns)
+
+    def _read_X(self, X: Any) -> Table | None:
+        """Read X. After ``fit`` it has the fitted columns, then any for unseen categories."""
+        if X is None or isinstance(X, Table):
+            return X
+        if not self.get_tag("capability:exogenous"):
+            return _labels_of(X)
+        if not self.is_fitted:
+            return read_table(X, "X")
+        fitted = self._exog_columns
+        names = decoded_names(fitted, self._categories)
+        table = read_container(X, "X", fitted=(names, self._categories))[0]
+        _require_columns(decoded_names(table.columns, table.categories), names, "X")
+        return table.select(list(dict.fromkeys(fitted + table.columns)))
+
+    @property
+    def _first_panel(self) -> Panel:
+        return next(iter(self._panels.values()))
+
+    def _update_y_X(self, y: Table, X: Table | None = None, **_: Any) -> None:
+        if self.get_config()["remember_data"]:
+            exog = X.to_frame() if X is not None and X.columns else None
+            frame = y.to_frame()
+            super()._update_y_X(frame.squeeze("columns") if y.keys is None else frame, exog)
+
+    def _workers(self) -> Workers:
+        return Workers.checked(self.get_config())
+
+    def _progress(self) -> AbstractContextManager[None]:
+        """Inside this, long runs show a bar unless the settings say not to."""
+        return showing_progress(check_flag("progress", self.get_config()["progress"]))
+
+    def _fit(self, y: Table, X: Table | None, fh: Any) -> Self:
+        family, workers, report = self._family(), self._workers(), Report()
+        check_integer("n_paths", self.n_paths, minimum=1, maximum=MAX_CELLS // 10)
+        check_seed(self.random_state)
+        if not y.columns:
+            raise ValueError("y has no columns.")
+        report.add(None, header_may_be_data(y.columns, y.times))
+        self._exog_columns, self._categories = ([], {}) if X is None else (X.columns, X.categories)
+        kind = BatchedPanel if BatchedPanel.suits(family, y, X) else Panel
+        panels = self._each_column(y, lambda _, own: kind.fit(family, own, X, workers, report))
+        # The columns share one index, so a series that fails in one is left out of all.
+        failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}
+        if y.keys is not None:
+            report.add_failures(failures, n_fitted=len(y.keys) - len(failures))
+        self._keep({column: panel.without(failures) for column, panel in panels.items()})
+        report.warn()
+        return self
+
+    def _update(self, y: Table, X: Table | None = None, update_params: bool = True) -> Self:
+        workers, report = self._workers() if update_params else None, Report()
+        self._keep(
+            self._each_column(y, lambda c, own: self._panels[c].update(own, X, workers, report))
+        )
+        report.warn()
+        return self
+
+    def _each_column(self, y: Table, build: Callable[[Any, Table], Panel]) -> dict[Any, Panel]:
+        """Build a panel from each column of y. If there are several, an error names its own."""
+        panels = {}
+        with self._progress():
+            for column in y.columns:
+                with naming(column if len(y.columns) > 1 else None, noun="Column"):
+                    panels[column] = build(column, y.select([column]))
+        return panels
+
+    def _keep(self, panels: dict[Any, Panel]) -> None:
+        self._panels = panels
+        self._cutoff = self._first_panel.cutoff
+
+    def update(self, y: Any, X: Any = None, update_params: bool = True) -> Self:
+        """Take in more rows. If this fails, the forecaster stays as it was.
+
+        Parameters
+        ----------
+        y : series or panel
+            New rows, rows seen before, or revised ones. An array or a list follows the cutoff.
+        X : DataFrame, optional
+            Their exogenous rows, if the model was fitted with X.
+        update_params : bool, default True
+            True refits on all the data, starting from the present estimates. False only
+            advances the lags and the filter, in time proportional to the new rows.
+
+        Returns
+        -------
+        self
+        """
+        before = dict(self.__dict__)
+        try:
+            return super().update(y, X, update_params)
+        except BaseException:
+            self.__dict__ = before
+            raise
+
+    def update_predict_single(
+        self, y: Any = None, fh: Any = None, X: Any = None, update_params: bool = True
+    ) -> Any:
+        """`update`, then ``predict``. X holds the rows of y and then the future ones."""
+        self.check_is_fitted(method_name="update_predict_single")
+        if y is not None and not (hasattr(y, "__len__") and len(y) == 0):
+            y, X = label_arrays(self._first_panel, self._read_y(y), self._read_X(X))
+        return self.update(y, X, update_params).predict(fh, X)
+
+    def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
+        """Fit, then forecast at ``fh`` with ``X_pred``, or with ``X`` if that is not given."""
+        return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
+
+    def _predict_moving_cutoff(
+        self,
+        y: Table,
+        cv: Any,
+        X: Any = None,
+        update_params: bool = True,
+        reset_forecaster: bool = True,
+    ) -> Any:
+        """Run ``update_predict`` from just before the first row of y, which may have been seen."""
+        y, X = label_arrays(self._first_panel, y, X)
+        frame, fh, seen_until = y.to_frame(), cv.get_fh(), self._cutoff[0]
+        windows = [window for window, _ in cv.split(frame.index)]
+        start = self._read_y(frame.iloc[windows[0]]) if windows and len(windows[0]) else y
+        forecaster = copy.copy(self) if reset_forecaster else self
+        forecaster._keep({column: panel.before(start) for column, panel in self._panels.items()})
+        forecasts, cutoffs, stale = [], [], ""
+        for window in windows:
+            if len(window):
+                rows = frame.iloc[window]
+                try:
+                    forecaster.update(rows, X, update_params)
+                except ValueError as error:
+                    if not update_params or rows.index.get_level_values(-1).max() >= seen_until:
+                        raise
+                    forecaster.update(rows, X, update_params=False)
+                    stale = stale or str(error)
+            elif any(np.isnan(own.data.values).all() for own in forecaster._first_panel.series):
+                continue  # there is no row to forecast from
+            forecasts.append(forecaster._predict(forecaster._check_fh(fh), X))
+            cutoffs.append(forecaster.cutoff)
+        if stale:
+            message = f"At some cutoffs inside the training data, the estimates stay. {stale}"
+            report = Report()
+            report.add(None, [(DataWarning, message)])
+            report.warn()
+        return _format_moving_cutoff_predictions(forecasts, cutoffs)
+
+    def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
+        """The mean absolute percentage error of the forecasts at ``fh``, whose outcomes are y."""
+        self.check_is_fitted(method_name="score")
+        table = self._read_y(y)
+        forecasts = pd.DataFrame(self._predict(self._check_fh(fh), self._read_X(X)))
+        outcomes = table.to_frame().set_axis(forecasts.columns, axis="columns")
+        if len(outcomes) != len(forecasts):
+            raise ValueError(
+                f"y has {len(outcomes)} rows, but fh gives {len(forecasts)} forecasts. Pass one "
+                "row for each."
+            )
+        if not table.labelled:
+            outcomes.index = forecasts.index
+        elif forecasts.index.isin(outcomes.index).all():
+            outcomes = outcomes.reindex(forecasts.index)
+        from sktime.performance_metrics import forecasting as metrics  # slow to import
+
+        return float(metrics.mean_absolute_percentage_error(outcomes, forecasts, symmetric=False))
+
+    def __copy__(self) -> Self:
+        twin = object.__new__(type(self))
+        twin.__dict__.update(self.__dict__)
+        return twin
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {
+            "format": FORMAT,
+            "params": self.get_params(deep=False),
+            "config": self._config_dynamic,
+            "tags": {k: v for k, v in self._tags_dynamic.items() if k != "sktime_version"},
+        }
+        if self.is_fitted:
+            fh = self._fh
+            state["fitted"] = {
+                "panels": [(column, panel.to_plain()) for column, panel in self._panels.items()],
+                "exog_columns": self._exog_columns,
+                "categories": self._categories,
+                "mtype": self._y_metadata["mtype"],
+                "converter": self._converter_store_y,
+                "fh": None if fh is None else (index_to_plain(fh.to_pandas()), fh.is_relative),
+                "remembered": (getattr(self, "_y", None), getattr(self, "_X", None)),
+            }
+        return state
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        check_format(state)
+        self.__init__(**state["params"])  # type: ignore[misc]
+        self.set_config(**state["config"]).set_tags(**state["tags"])
+        if (fitted := state.get("fitted")) is None:
+            return
+        family = self._family()
+        self._keep({column: Panel.from_plain(panel, family) for column, panel in fitted["panels"]})
+        self._exog_columns = fitted["exog_columns"]
+        self._categories = fitted.get("categories", {})
+        self._y_metadata = {"mtype": fitted["mtype"], "feature_names": list(self._panels)}
+        self._converter_store_y = fitted["converter"]
+        if fitted["fh"] is not None:
+            self._fh = ForecastingHorizon(index_from_plain(fitted["fh"][0]), fitted["fh"][1])
+        if self.get_config()["remember_data"]:
+            self._y, self._X = fitted["remembered"]
+        self._is_vectorized, self._state = False, "fitted"
+
+
+def _require_columns(given: list[Any], columns: list[Any], owner: str) -> None:
+    if given == columns:
+        return
+    unknown = [column for column in given if column not in columns]
+    missing = [column for column in columns if column not in given]
+    if unknown or missing:
+        found = [("lacks", missing), ("has the unknown", unknown)]
+        problems = [f"{what} column(s) {list_some(names)}" for what, names in found if names]
+        raise ValueError(
+            f"{owner} {' and '.join(problems)}. The model was fitted with {columns}: pass those."
+            + (" sktime's ForecastX can forecast the ones you lack." if owner == "X" else "")
+        )
+
+
+def _labels_of(X: Any) -> Table | None:
+    """An X that the model ignores may still tell which future days are holidays."""
+    if not isinstance(X, pd.Series | pd.DataFrame):
+        to_pandas(X, "X")  # only to refuse what is not data at all
+        return None
+    if X.index.get_level_values(-1).dtype.kind in "iufm":
+        return None
+    with suppress(TypeError, ValueError):
+        return read_table(X, "X", labels_only=True)
+    return None

@@ -1,0 +1,40 @@
+"""Time labels for the arrays of ``update_predict``, where one X holds new rows and future ones."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.data.inputs import Table, read_table
+from skrca.base.panels.panel import Panel
+from skrca.base.panels.rows import row_index
+from skrca.base.panels.series import FittedSeries
+
+
+def label_arrays(panel: Panel, y: Table, X: Table | None) -> tuple[Table, Table | None]:
+    """Label arrays: y follows the cutoff, and X has the rows of y and then the steps after them."""
+    if y.labelled and (X is None or X.labelled):
+        return y, X
+
+    def label(fitted: FittedSeries, own: Table, exog: Table | None) -> tuple[Table, Table | None]:
+        times = fitted.history.label(own, exog if exog and exog.labelled else None).labels
+        if exog is not None and not exog.labelled:
+            values = exog.values.copy()
+            if own.order is not None and len(exog) >= len(own):
+                values[: len(own)] = values[own.order]
+            later = times[:0]
+            if len(exog) > len(own):
+                steps = np.arange(1, len(exog) - len(own) + 1)
+                later = fitted.history.calendar.schedule.shift(times[-1:], steps)
+            exog = replace(exog, values=values, times=times.append(later)[: len(exog)])
+        return replace(own, times=times), exog
+
+    def joined(parts: Any) -> Table:
+        index = row_index(keys, [part.times for part in parts])
+        frame = pd.DataFrame(np.vstack([part.values for part in parts]), index, parts[0].columns)
+        return read_table(frame, "the labelled rows")
+
+    keys, results = panel.map_rows(label, y, X)
+    series, exog = zip(*results, strict=True)
+    return joined(series), X if X is None or X.labelled else joined(exog)

@@ -1,0 +1,317 @@
+"""Every series that a forecaster has fitted. A single series is a panel of one."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.calendars.history import History
+from skrca.base.calendars.horizon import Horizon, Request, resolve
+from skrca.base.data.inputs import Table
+from skrca.base.data.labels import index_from_plain, index_to_plain
+from skrca.base.design import Data
+from skrca.base.estimation.forecast import Forecast, PathSettings
+from skrca.base.estimation.model import Model
+from skrca.base.family import Estimate, Family, FitStatistics
+from skrca.base.panels.rows import exog_finder, row_index, shared_row_index
+from skrca.base.panels.series import FittedSeries
+from skrca.base.panels.shared_calendars import SharedCalendars
+from skrca.base.panels.workers import Workers, attempt
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import check_size
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.messages import list_some
+from skrca.base.utils.progress import progress
+from skrca.base.utils.reporting import Report, naming
+
+Result = TypeVar("Result")
+#: A series to fit, and an earlier fit to start from.
+_Job = tuple[History, Data, Estimate | None]
+
+
+class PointForecasts(NamedTuple):
+    """Point forecasts with a row for each series."""
+
+    values: Floats  # (n, n_steps)
+    #: The distinct sets of time labels, and each series' place among them: -1 if it has no row yet.
+    labels: list[pd.Index]
+    which: Ints
+
+
+def latest(series: Sequence[FittedSeries]) -> FittedSeries:
+    """The first series that ends as late as any."""
+    return series[0] if len(series) == 1 else max(series, key=lambda own: own.history.last[0])
+
+
+@dataclass(frozen=True, eq=False)
+class Panel:
+    """The fitted series of one column of y."""
+
+    series: Sequence[FittedSeries]
+    #: None for a single series.
+    keys: pd.Index | None
+    #: Why each series that was left out could not be fitted, by key.
+    failures: dict[Any, str] = field(default_factory=dict)
+
+    @classmethod
+    def fit(
+        cls, family: Family, y: Table, X: Table | None, workers: Workers, report: Report
+    ) -> "Panel":
+        """Fit each series of a one-column table."""
+        calendars = SharedCalendars.of(y, family.layout.sp)
+        positions = range(calendars.which.size)
+        fitted, failures = cls((), y.keys)._fit_each(
+            family, calendars, X, positions, workers, report
+        )
+        keys = y.keys[list(fitted)] if failures and y.keys is not None else y.keys
+        return cls(list(fitted.values()), keys, failures)
+
+    def without(self, failures: dict[Any, str]) -> "Panel":
+        """The panel less the series that could not be fitted."""
+        if not failures or self.keys is None:
+            return self
+        kept = np.flatnonzero([key not in failures for key in self._key_list])
+        return type(self)(self._taking(kept), self.keys[kept], failures | self.failures)
+
+    def update(self, y: Table, X: Table | None, workers: Workers | None, report: Report) -> "Panel":
+        """Take in more rows of some or all of the series, and refit those if given workers."""
+        sources, exog = self._sources(y), exog_finder(X, y.keys)
+
+        def absorb(position: int) -> FittedSeries:
+            source = sources[position]
+            return self.series[position].absorb(y.series(source), exog(source))
+
+        changed = self._each(absorb, list(sources), "Updating")
+        if workers is not None and changed:
+            family, stale = next(iter(changed.values())).model.family, dict[Any, str]()
+            jobs = {at: (own.history, own.data, own.model.estimate) for at, own in changed.items()}
+            skipped = stale if workers.skip_failures else None
+            changed |= self._estimate(family, jobs, workers, report, skipped)
+            report.add_stale(stale)
+        return replace(self, series=self._replacing(changed))
+
+    def before(self, y: Table) -> "Panel":
+        """The panel with each series of y cut back to just before its first row there."""
+        sources = self._sources(y) if y.labelled else {}
+        changed = self._each(
+            lambda at: self.series[at].before(y.series(sources[at]).times[0]), list(sources)
+        )
+        return replace(self, series=self._replacing(changed))
+
+    def key(self, position: int) -> Any:
+        """The key of a series; None if it is the only one."""
+        return self._key_list[position]
+
+    def map(
+        self, function: Callable[[FittedSeries, Table | None], Result], X: Table | None = None
+    ) -> list[Result]:
+        """Apply a function to each series and its own rows of X."""
+        exog = exog_finder(X, self.keys)
+        results = self._each(lambda at: function(self.series[at], exog(at)), self._positions)
+        return list(results.values())
+
+    def map_rows(
+        self,
+        function: Callable[[FittedSeries, Table, Table | None], Result],
+        y: Table,
+        X: Table | None,
+    ) -> tuple[pd.Index | None, list[Result]]:
+        """Apply a function to each series of y, its fit and its X. Returns their keys too."""
+        sources, exog = self._sources(y), exog_finder(X, y.keys)
+        if not sources:
+            raise ValueError("y holds only series that could not be fitted. See failures_.")
+        results = self._each(
+            lambda at: function(self.series[at], y.series(sources[at]), exog(sources[at])),
+            list(sources),
+        )
+        return None if y.keys is None else y.keys[list(sources.values())], list(results.values())
+
+    def ask(
+        self,
+        request: Request,
+        X: Table | None,
+        paths: PathSettings,
+        answer: Callable[[Forecast], Result],
+        workers: Workers | None = None,
+    ) -> tuple[pd.Index, list[Result]]:
+        """Forecast every series: the index of the answers' rows, and the answers.
+
+        Give workers for an answer that is slow, and can be pickled.
+        """
+        self._check_rows(request)
+        placed = self._forecasts(request, X, paths, self._positions).values()
+        jobs, answers = [partial(answer, forecast) for _, forecast in placed], []
+        with (workers or Workers()).map(attempt, jobs, "Forecasting") as outcomes:
+            for key, outcome in zip(self._key_list, outcomes, strict=True):
+                with naming(key):
+                    answers.append(outcome.get())
+        return row_index(self.keys, [horizon.labels for horizon, _ in placed]), answers
+
+    def points(
+        self, request: Request, X: Table | None, paths: PathSettings, report: Report
+    ) -> tuple[pd.Index, Floats]:
+        """Point forecasts, series after series, and their index."""
+        self._check_rows(request)
+        values, labels, which = self._points_together(request, X)
+        placed = self._forecasts(request, X, paths, np.flatnonzero(which < 0).tolist())
+        places: dict[int, int] = {}
+
+        def fill(position: int) -> None:
+            horizon, forecast = placed[position]
+            values[position] = forecast.points()
+            report.add(self.key(position), forecast.model.divergence_warnings(values[position]))
+            which[position] = places.setdefault(id(horizon.labels), len(labels))
+            if which[position] == len(labels):
+                labels.append(horizon.labels)
+
+        self._each(fill, list(placed))
+        return shared_row_index(self.keys, labels, which), values.ravel()
+
+    def statistics(self) -> list[FitStatistics]:
+        """Each series' estimates and criteria."""
+        return [own.model.estimate for own in self.series]
+
+    def std_errors(self) -> list[Floats]:
+        """Each series' standard errors."""
+        found = self._each(
+            lambda at: self.series[at].model.std_errors, self._positions, "Standard errors"
+        )
+        return list(found.values())
+
+    @property
+    def cutoff(self) -> pd.Index:
+        """An index that holds the latest label of any series."""
+        return latest(self.series).history.cutoff
+
+    def to_plain(self) -> dict[str, Any]:
+        """The panel as plain data."""
+        return {
+            "tracks": [own.to_plain() for own in self.series],
+            "keys": None if self.keys is None else index_to_plain(self.keys),
+            "failures": self.failures,
+        }
+
+    @classmethod
+    def from_plain(cls, state: dict[str, Any], family: Family) -> "Panel":
+        """Undo `to_plain`."""
+        series = [FittedSeries.from_plain(own, family) for own in state["tracks"]]
+        return cls(series, state["keys"] and index_from_plain(state["keys"]), state["failures"])
+
+    @lazy
+    def _key_list(self) -> list[Any]:
+        return [None] if self.keys is None else self.keys.tolist()
+
+    @property
+    def _positions(self) -> range:
+        return range(len(self.series))
+
+    def _taking(self, positions: Ints) -> Sequence[FittedSeries]:
+        return [self.series[at] for at in positions.tolist()]
+
+    def _replacing(self, changed: dict[int, FittedSeries]) -> Sequence[FittedSeries]:
+        return [changed.get(at, own) for at, own in enumerate(self.series)]
+
+    def _points_together(self, request: Request, X: Table | None) -> PointForecasts:
+        """The point forecasts that can be made for many series in one call."""
+        n_series = len(self.series)
+        return PointForecasts(np.empty((n_series, len(request.values))), [], np.full(n_series, -1))
+
+    def _check_rows(self, request: Request) -> None:
+        n_rows = len(self.series) * len(request.values)
+        check_size("Series times steps", n_rows, remedy="Forecast fewer steps, or split the panel.")
+
+    def _each(
+        self,
+        function: Callable[[int], Result],
+        positions: Sequence[int],
+        description: str = "Forecasting",
+        skipped: dict[Any, str] | None = None,
+    ) -> dict[int, Result]:
+        """Apply a function to some positions. An error names its series, or joins ``skipped``."""
+        results = {}
+        with progress(len(positions), description, unit="series") as advance:
+            for position in positions:
+                with naming(self.key(position), skipped):
+                    results[position] = function(position)
+                advance(1)
+        return results
+
+    def _fit_each(
+        self,
+        family: Family,
+        calendars: SharedCalendars,
+        X: Table | None,
+        positions: Sequence[int],
+        workers: Workers,
+        report: Report,
+    ) -> tuple[dict[int, FittedSeries], dict[Any, str]]:
+        """Read and fit some series. Also returns why each that was skipped failed."""
+        names, failures = () if X is None else tuple(map(str, X.columns)), dict[Any, str]()
+        skipped, exog = failures if workers.skip_failures else None, exog_finder(X, self.keys)
+
+        def read(position: int) -> _Job:
+            own = exog(position)
+            if names and own is None:
+                raise ValueError("X has no rows for this series. Add them.")
+            history = calendars.history(position, own)
+            return history, history.data(names), None
+
+        jobs = self._each(read, positions, "Reading", skipped)
+        return self._estimate(family, jobs, workers, report, skipped), failures
+
+    def _estimate(
+        self,
+        family: Family,
+        jobs: Mapping[int, _Job],
+        workers: Workers,
+        report: Report,
+        skipped: dict[Any, str] | None,
+    ) -> dict[int, FittedSeries]:
+        """Fit some series, each alone."""
+        fitted = {}
+        fits = [partial(family.estimate, data, start) for _, data, start in jobs.values()]
+        with workers.map(attempt, fits, "Fitting") as outcomes:
+            for (position, (history, data, _)), outcome in zip(jobs.items(), outcomes, strict=True):
+                with naming(self.key(position), skipped):
+                    estimate, deferred = outcome.get()
+                    model = Model(family, estimate, data)
+                    report.add_fit(
+                        self.key(position), estimate, deferred + model.explosion_warnings
+                    )
+                    fitted[position] = FittedSeries(history, model)
+        return fitted
+
+    def _forecasts(
+        self, request: Request, X: Table | None, paths: PathSettings, positions: Sequence[int]
+    ) -> dict[int, tuple[Horizon, Forecast]]:
+        """Place a request on some series' calendars, once for all that end alike."""
+        exog, horizons = exog_finder(X, self.keys), dict[Any, Horizon]()
+
+        def place(position: int) -> tuple[Horizon, Forecast]:
+            series, own = self.series[position], exog(position)
+            history = series.history
+            if len(positions) == 1 or (own is not None and history.calendar.has_holidays):
+                horizon = resolve(history, request, own)
+            else:
+                ending = history.calendar, series.last_label
+                horizon = horizons.get(ending) or resolve(history, request, own)
+                if not horizon.n_past:
+                    horizons[ending] = horizon
+            return horizon, series.forecast(horizon, own, paths)
+
+        return self._each(place, positions)
+
+    def _sources(self, y: Table) -> dict[int, int]:
+        """Where in a table each fitted series stands. Failed series are passed over."""
+        if self.keys is None and y.keys is None:
+            return {0: 0}
+        if self.keys is None or y.keys is None or y.keys.nlevels != self.keys.nlevels:
+            raise TypeError("y must have the same index levels as the data that was fitted.")
+        positions = self.keys.get_indexer(y.keys)
+        unknown = [key for key in y.keys[positions < 0] if key not in self.failures]
+        if unknown:
+            raise ValueError(f"y has series that were not fitted: {list_some(unknown)}. Fit again.")
+        return {at: source for source, at in enumerate(positions.tolist()) if at >= 0}

@@ -1,0 +1,128 @@
+"""One fitted series: its history, its model, and its state at the end."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.calendars.history import History, Rows
+from skrca.base.calendars.horizon import Horizon, Request, resolve
+from skrca.base.data.inputs import Table
+from skrca.base.data.labels import conform, index_from_plain, index_to_plain
+from skrca.base.design import Data
+from skrca.base.estimation.forecast import Forecast, PathSettings, require_finite
+from skrca.base.estimation.model import Model, Origins
+from skrca.base.family import Estimate, Family
+from skrca.base.marginals.normal import Mixture
+from skrca.base.panels.exogenous import future_exog, label_rows
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.saving import from_plain, to_plain
+
+
+@dataclass(frozen=True, eq=False)
+class FittedSeries:
+    """A model that has been run along a history. Updating gives a new object."""
+
+    history: History
+    model: Model
+
+    @lazy
+    def data(self) -> Data:
+        """The whole history as arrays."""
+        return self.history.data(self.model.training.exog_names)
+
+    @lazy
+    def origins(self) -> Origins:
+        """The model's state at the end of the history."""
+        return self.model.reach(self.data)
+
+    @property
+    def last_label(self) -> Any:
+        """The label of the history's last row."""
+        return self.history.blocks[-1].labels[-1]
+
+    def absorb(self, y: Table, X: Table | None) -> "FittedSeries":
+        """Take in more rows, with the parameters as they are."""
+        history, appended = self.history.absorb(*label_rows(self.history, self.model, y, X))
+        if history is self.history:
+            return self
+        longer = FittedSeries(history, self.model)
+        if appended is not None:
+            origins = self.model.advance(self.origins, appended.values, appended.exog)
+            longer.__dict__["origins"] = origins
+        return longer
+
+    def forecast(self, horizon: Horizon, X: Table | None, paths: PathSettings) -> Forecast:
+        """The forecast at a horizon, with the future input that it needs."""
+        exog = future_exog(self.history, self.model, horizon, X)
+        looks_back = horizon.n_past or not self.model.family.predicts_mean
+        data = self.data if looks_back else None
+        return Forecast(self.model, self.origins, horizon.steps, exog, paths, data)
+
+    def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Mixture]:
+        """Later rows with their gaps filled, the given rows' places, and each one's forecast.
+
+        ``remedy`` is for a user who gave earlier rows.
+        """
+        rows, X = label_rows(self.history, self.model, y, X)
+        if rows.labels[0] <= self.history.last[0]:
+            raise ValueError(
+                f"y must follow the data that the forecaster has seen, which ends at "
+                f"{self.history.last[0]}; got a row at {rows.labels[0]}. {remedy}"
+            )
+        filled, positions = self.history.continuation(rows, X)
+        return filled, positions, self.model.one_step(self.origins, filled.values, filled.exog)
+
+    def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Mixture]:
+        """The distribution of each of some later rows, given all that comes before it."""
+        remedy = "For earlier rows, call predict_proba with an in-sample fh."
+        filled, positions, mixture = self.following(y, X, remedy=remedy)
+        require_finite(*mixture.rows(positions))
+        return filled.labels[positions], mixture.rows(positions)
+
+    def residuals(
+        self, y: Table | None, X: Table | None, paths: PathSettings
+    ) -> tuple[pd.Index, Floats]:
+        """Observed values less their point forecasts, by default at every row of the history."""
+        rows = self.history.open_rows
+        values = self.data.values[rows] if y is None else y.values[:, 0]
+        request = Request(pd.RangeIndex(values.size) + 1 - rows.size, relative=True)
+        if y is not None and y.labelled:
+            request = Request(y.times, relative=False)
+        horizon = resolve(self.history, request, X)
+        return horizon.labels, values - self.forecast(horizon, X, paths).points()
+
+    def to_plain(self) -> dict[str, Any]:
+        """The series and its fit as plain data. The filter's state follows from those."""
+        labels, values, exog = self.history.rows
+        return {
+            "calendar": to_plain(self.history.calendar),
+            "labels": index_to_plain(labels),
+            "values": values,
+            "exog": exog,
+            "estimate": to_plain(self.model.estimate),
+            "training": to_plain(self.model.training),
+        }
+
+    @classmethod
+    def from_plain(cls, state: dict[str, Any], family: Family) -> "FittedSeries":
+        """Undo `to_plain`."""
+        rows = Rows(index_from_plain(state["labels"]), state["values"], state["exog"])
+        estimate: Estimate = from_plain(state["estimate"])
+        model = Model(family, estimate, from_plain(state["training"]))
+        return cls(History(from_plain(state["calendar"]), (rows,)), model)
+
+    def before(self, label: Any) -> "FittedSeries":
+        """The series as it stood before a label, with the present parameters.
+
+        A history cannot be empty, so if no row is earlier it holds a missing value at the label.
+        """
+        labels, _, exog = self.history.rows
+        if label <= labels[0]:
+            first = conform(pd.Index([label], name=labels.name), labels, "y")
+            missing = Rows(first, np.full(1, np.nan), np.full_like(exog[:1], np.nan))
+            return replace(self, history=replace(self.history, blocks=(missing,)))
+        history = self.history.before(label)
+        return self if history is self.history else replace(self, history=history)

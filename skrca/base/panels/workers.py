@@ -1,0 +1,174 @@
+"""Run work in chunks, on whichever backend sktime's ``backend:parallel`` setting names.
+
+Each backend keeps its own scheduler. They are called directly, where sktime's ``parallelize``
+would do, only so that results can be counted, and an error acted on, as they come in.
+"""
+
+import math
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing, contextmanager
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple, TypeVar
+
+from skrca.base.utils.checks import check_choice, check_integer
+from skrca.base.utils.progress import progress, showing_progress
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+Task = Callable[[], Any]
+Advance = Callable[[int], None]
+
+#: Our additions to sktime's settings, with their defaults.
+CONFIG = {"on_error": "raise", "progress": True, "chunk_size": None}
+#: Enough chunks to keep a small cluster busy to the end, and few enough to cost little.
+_N_CHUNKS = 128
+
+
+class Outcome(NamedTuple):
+    """A worker's answer. An error travels as a value, so that its series can be named."""
+
+    value: Any
+    error: Exception | None = None
+
+    def get(self) -> Any:
+        """The value, or the error, raised."""
+        if self.error is not None:
+            raise self.error
+        return self.value
+
+
+def attempt(job: Callable[[], Any]) -> Outcome:
+    """Run one series' job."""
+    try:
+        return Outcome(job())
+    except Exception as error:
+        return Outcome(None, error)
+
+
+@dataclass(frozen=True)
+class Workers:
+    """A forecaster's settings for working through many series."""
+
+    backend: str = "None"
+    backend_params: dict[str, Any] = field(default_factory=dict)
+    skip_failures: bool = False
+    chunk_size: int | None = None
+
+    @classmethod
+    def checked(cls, config: dict[str, Any]) -> "Workers":
+        """Validate the result of a forecaster's ``get_config``."""
+        size = config["chunk_size"]
+        return cls(
+            check_choice("backend:parallel", config["backend:parallel"] or "None", *_BACKENDS),
+            config["backend:parallel:params"] or {},
+            check_choice("on_error", config["on_error"], "raise", "skip") == "skip",
+            None if size is None else check_integer("chunk_size", size, minimum=1),
+        )
+
+    def chunks(self, n_items: int, *, smallest: int = 1) -> list[slice]:
+        """Divide some items. A chunk of fewer than ``smallest`` would not be worth its cost."""
+        size = self.chunk_size or max(math.ceil(n_items / _N_CHUNKS), smallest)
+        return [slice(start, min(start + size, n_items)) for start in range(0, n_items, size)]
+
+    @contextmanager
+    def run(
+        self, tasks: Sequence[Task], sizes: Sequence[int], description: str
+    ) -> Iterator[Iterator[Any]]:
+        """The results, in order, of tasks that cover so many series each.
+
+        Leaving the block early drops the tasks that have not started.
+        """
+        backend = _BACKENDS[self.backend if len(tasks) > 1 else "None"]
+        quiet: list[Task] = [partial(_quietly, task) for task in tasks]
+        with (
+            progress(sum(sizes), description, unit="series") as advance,
+            closing(backend(self, quiet, sizes, advance)) as results,
+        ):
+            yield results
+
+    @contextmanager
+    def map(
+        self, function: Callable[[Item], Result], items: Sequence[Item], description: str
+    ) -> Iterator[Iterator[Result]]:
+        """As `run`, for a function of one series. A lone series shows its own progress."""
+        if len(items) <= 1:
+            yield map(function, items)
+            return
+        parts = [items[chunk] for chunk in self.chunks(len(items))]
+        tasks = [partial(_each, function, part) for part in parts]
+        with self.run(tasks, [len(part) for part in parts], description) as chunks:
+            yield (result for chunk in chunks for result in chunk)
+
+
+def _each(function: Callable[[Item], Result], items: Sequence[Item]) -> list[Result]:
+    return [function(item) for item in items]
+
+
+def _quietly(task: Task, meta: Any = None) -> Any:
+    with showing_progress(False):
+        return task()
+
+
+def _counted(results: Any, sizes: Sequence[int], advance: Advance) -> Iterator[Any]:
+    for result, size in zip(results, sizes, strict=True):
+        advance(size)
+        yield result
+
+
+def _in_turn(_: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advance) -> Any:
+    return _counted((task() for task in tasks), sizes, advance)
+
+
+def _on_threads(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advance) -> Any:
+    """Joblib polls for results, which would cost a run of RCA fits much of what threads gain."""
+    from joblib import effective_n_jobs, parallel_config
+
+    with parallel_config(backend="threading"):
+        pool = ThreadPoolExecutor(effective_n_jobs(workers.backend_params.get("n_jobs", -1)))
+    try:
+        yield from _counted(pool.map(_quietly, tasks), sizes, advance)
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _on_dask(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advance) -> Any:
+    import dask
+    from dask.callbacks import Callback
+
+    options = dict(workers.backend_params)
+    delayed = [dask.delayed(task, traverse=False)() for task in tasks]
+    scheduler = dask.base.get_scheduler(scheduler=options.get("scheduler"))
+    client: Any = getattr(scheduler, "__self__", None)
+    if not hasattr(client, "cancel"):  # one of Dask's schedulers for a single machine
+        size_of = {task.key: size for task, size in zip(delayed, sizes, strict=True)}
+        with Callback(posttask=lambda key, *_: advance(size_of.get(key, 0))):
+            results = dask.compute(*delayed, **options)
+        yield from results
+        return
+    # The data goes in the tasks, which the scheduler keeps, so it can rerun a lost worker's share.
+    options.pop("scheduler", None)
+    futures = [client.compute(task, **options) for task in delayed]
+    try:
+        yield from _counted((future.result() for future in futures), sizes, advance)
+    finally:
+        client.cancel(futures)
+
+
+def _via_sktime(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advance) -> Any:
+    from sktime.utils.parallel import parallelize
+
+    options = workers.backend_params
+    if workers.backend == "loky":  # the others cannot hand back results until all are in
+        options = options | {"return_as": "generator"}
+    return _counted(parallelize(_quietly, tasks, None, workers.backend, options), sizes, advance)
+
+
+_BACKENDS = {
+    "None": _in_turn,
+    "threading": _on_threads,
+    "dask": _on_dask,
+    "dask_lazy": _on_dask,
+    **dict.fromkeys(["loky", "multiprocessing", "joblib", "ray"], _via_sktime),
+}

@@ -1,0 +1,1 @@
+"""The shared recursion: its filter, its simulation and its stationary moments."""

@@ -1,0 +1,215 @@
+"""One fitted recursion, applied to a series in the user's units."""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skrca.base.design import Data, Layout, lag_columns
+from skrca.base.statespace.filtering import (
+    DIFFUSE,
+    Filtered,
+    FilterOutput,
+    FilterState,
+    initial_state,
+    run_filter,
+    state_from_lags,
+)
+from skrca.base.statespace.form import StateSpace, integrate, is_memoryless, lengthen
+from skrca.base.statespace.paths import Paths, Steps, step_paths
+from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.base.utils.lazy import lazy
+
+
+class Origin(NamedTuple):
+    """Where forecasts start from.
+
+    The belief stops at the last observed value, so a forecast after a trailing gap is exactly
+    the longer forecast from before it.
+    """
+
+    belief: FilterState
+    n_rows: int  # rows that the belief has taken in
+    n_pending: int  # missing rows since then
+    exog: Floats  # the exogenous rows that the pending and later rows may lag
+
+
+@dataclass(frozen=True, eq=False)
+class Component:
+    """A recursion for the undifferenced series, and how exogenous columns enter it."""
+
+    system: StateSpace
+    #: The data it was fitted to, which supplies vague values for whatever is unobserved.
+    training: Data
+    #: Earlier rows only fill the lags.
+    first_informative: int
+    exog_lags: tuple[int, ...] = ()
+    #: If set, the recursion describes the errors ``y - X @ regression``.
+    regression: Floats | None = None
+    #: Whether rows that lack a lag are learnt from too: see `run_filter`.
+    exact_gaps: bool = False
+    weight: float = 1.0
+    #: Whether the values before the first row are wholly unknown, not just like the later ones.
+    diffuse: bool = False
+
+    @classmethod
+    def conditional(
+        cls, system: StateSpace, layout: Layout, data: Data, weight: float = 1.0
+    ) -> "Component":
+        """A member whose likelihood conditions on the lags, from the differenced system."""
+        needed = np.zeros(layout.order, dtype=np.bool_)
+        needed[layout.positions] = True
+        levels = integrate(system._replace(needed=needed), layout.differencing)
+        return cls(levels, data, layout.first_row(data), layout.exog_lags, weight=weight)
+
+    @property
+    def is_gaussian(self) -> bool:
+        """Whether forecasts are normal at every horizon, so that nothing need be simulated."""
+        return self.system.initial.size == 1 and not self.system.loadings.any()
+
+    def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
+        """Which future exogenous values (n_steps, n_columns) a forecast depends on.
+
+        ``wanted`` lists the steps that are forecast, from 1; by default, all of them.
+        """
+        needed = np.zeros((n_steps, self.training.exog.shape[1]), dtype=np.bool_)
+        rows = np.arange(n_steps) if wanted is None else wanted - 1
+        if self.regression is not None:
+            needed[rows] = self.regression != 0
+        if self.system.coef.any() or self.system.loadings.any():
+            rows = np.arange(n_steps)  # the effect of X at one step carries on to later ones
+        in_use = self.system.exog_coef.any(axis=0).reshape(needed.shape[1], len(self.exog_lags))
+        for lag, columns in zip(self.exog_lags, in_use.T, strict=True):
+            needed[rows[rows >= lag] - lag] |= columns
+        return needed
+
+    def exog_fitted(self) -> Bools:
+        """Which training rows of X are part of some term of the likelihood."""
+        values, exog = self.training.values, self.training.exog
+        fitted = ~np.isnan(self._errors(values, exog)) & (self.regression is not None)
+        if self.exog_lags:
+            counted = np.flatnonzero(self.trace(self.start(), values, exog).informative)
+            for lag in self.exog_lags:
+                fitted[counted[counted >= lag] - lag] = True
+        return fitted
+
+    def start(self) -> Origin:
+        """The origin before the first row."""
+        if not self.system.needed.size:
+            return Origin(initial_state(self.system), 0, 0, self.training.exog[:0])
+        seen = self._errors(self.training.values, self.training.exog)
+        seen = seen[~np.isnan(seen)]
+        steps = seen[1:] - seen[:-1]
+        level_var, step_var = seen.var(), 0.5 * float(steps @ steps) / seen.size
+        if self.diffuse:
+            level_var, step_var = 0.0, DIFFUSE * self.system.noise_var.max()
+        belief = initial_state(
+            self.system, level=seen.mean(), level_var=level_var, step_var=step_var
+        )
+        return Origin(belief, 0, 0, self.training.exog[:0])
+
+    def reach(self, data: Data) -> Origin:
+        """The origin after all of ``data``."""
+        n_rows, n_lags = data.values.size, self.system.needed.size
+        lags = self._errors(data.values[n_rows - n_lags :], data.exog[n_rows - n_lags :])
+        if n_rows > n_lags and is_memoryless(self.system) and not np.isnan(lags).any():
+            return Origin(state_from_lags(self.system, lags), n_rows, 0, self._tail(data.exog))
+        return self.advance(self.start(), data.values, data.exog)
+
+    def advance(self, origin: Origin, values: Floats, exog: Floats) -> Origin:
+        """The origin after some more rows."""
+        observed = np.flatnonzero(~np.isnan(self._errors(values, exog)))
+        n_taken = int(observed[-1]) + 1 if observed.size else 0
+        n_pending = values.size - n_taken + (0 if n_taken else origin.n_pending)
+        belief = origin.belief
+        if n_taken:
+            belief = self._run(origin, values[:n_taken], exog[:n_taken], record=False).belief
+        n_rows = origin.n_rows + origin.n_pending + values.size - n_pending
+        return Origin(
+            belief, n_rows, n_pending, self._tail(np.vstack([origin.exog, exog]), n_pending)
+        )
+
+    def trace(self, origin: Origin, values: Floats, exog: Floats) -> FilterOutput:
+        """Filter rows that follow the origin. Where they are all NaN, this is a forecast."""
+        whole = self._run(origin, values, exog, record=True).trace
+        trace = FilterOutput(*(part[origin.n_pending :] for part in whole))  # type: ignore[arg-type]
+        if self.regression is not None:
+            trace.means[:] += self.regression_effect(exog)[:, None]
+        return trace
+
+    def joint_moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
+        """The mean vector and covariance matrix of the next ``len(exog)`` values."""
+        n_steps, belief = len(exog), origin.belief
+        # With a state long enough to hold the whole path, the filter does all the work.
+        at = [belief.seen.size] * n_steps
+        longer = FilterState(
+            belief.probability,
+            np.insert(belief.mean, at, 0.0, axis=1),
+            np.insert(np.insert(belief.cov, at, 0.0, axis=1), at, 0.0, axis=2),
+            np.append(belief.seen, np.zeros(n_steps, dtype=np.bool_)),
+        )
+        probability, means, covs, _ = run_filter(
+            lengthen(self.system, n_steps),
+            longer,
+            np.full(origin.n_pending + n_steps, np.nan),
+            self.terms(origin, exog),
+            exog_moments=self._term_moments,
+            record=False,
+        ).belief
+        path = slice(n_steps - 1, None, -1)
+        mean = probability @ means[:, path]
+        gaps = means[:, path] - mean
+        cov = np.tensordot(probability, covs[:, path, path], axes=1) + (probability * gaps.T) @ gaps
+        return mean + self.regression_effect(exog), cov
+
+    def terms(self, origin: Origin, exog: Floats) -> Floats:
+        """The lagged exogenous terms of the pending rows and of the rows of ``exog``."""
+        n_rows = origin.n_pending + len(exog)
+        if not self.system.exog_coef.size:
+            return np.empty((n_rows, 0))
+        return lag_columns(np.vstack([origin.exog, exog]), self.exog_lags)[-n_rows:]
+
+    def step(self, paths: Paths, shocks: Floats, terms: Floats) -> Steps:
+        """Move simulated paths on. The values lack the `regression_effect`."""
+        return step_paths(self.system, paths, shocks, terms, self._term_moments)
+
+    def regression_effect(self, exog: Floats) -> Floats:
+        """What the regression adds at each row, with a column's mean in place of a NaN."""
+        if self.regression is None:
+            return np.zeros(len(exog))
+        return np.where(np.isnan(exog), self._exog_moments[0], exog) @ self.regression
+
+    def _run(self, origin: Origin, values: Floats, exog: Floats, *, record: bool) -> Filtered:
+        errors = self._errors(values, exog)
+        if origin.n_pending:
+            errors = np.concatenate([np.full(origin.n_pending, np.nan), errors])
+        return run_filter(
+            self.system,
+            origin.belief,
+            errors,
+            self.terms(origin, exog),
+            exog_moments=self._term_moments,
+            first_informative=self.first_informative - origin.n_rows,
+            exact_gaps=self.exact_gaps,
+            record=record,
+        )
+
+    def _errors(self, values: Floats, exog: Floats) -> Floats:
+        if self.regression is None:
+            return values
+        in_use = self.regression != 0
+        return values - exog[:, in_use] @ self.regression[in_use]
+
+    def _tail(self, exog: Floats, n_pending: int = 0) -> Floats:
+        return exog[max(len(exog) - n_pending - max(self.exog_lags, default=0), 0) :].copy()
+
+    @lazy
+    def _exog_moments(self) -> Floats:
+        exog = self.training.exog
+        if not exog.size:
+            return np.empty((2, 0))
+        return np.array([np.nanmean(exog, axis=0), np.nanvar(exog, axis=0)])
+
+    @lazy
+    def _term_moments(self) -> Floats:
+        return np.repeat(self._exog_moments, len(self.exog_lags), axis=1)

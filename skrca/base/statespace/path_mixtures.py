@@ -1,0 +1,79 @@
+"""Forecast distributions beyond one step: the normals that simulated paths draw from."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from functools import lru_cache
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skrca.base.statespace.component import Component, Origin
+from skrca.base.statespace.paths import StratifiedShocks, shocks_needed, start_paths
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import make_generator
+
+#: Steps times paths that are simulated in one call, and the most whose shocks are kept.
+_BLOCK_CELLS = 2**16
+_KEPT_CELLS = 2**18
+
+
+def path_normals(
+    components: Sequence[Component], origins: Sequence[Origin], exog: Floats, share: int, seed: Seed
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each row of ``exog``, the means and variances of ``share`` paths from each member."""
+    switches, second = np.any([shocks_needed(m.system) for m in components], axis=0).tolist()
+    n_paths, row = share * len(components), -max(origin.n_pending for origin in origins)
+    n_rows = len(exog) - row
+    if isinstance(seed, Integral) and n_rows * n_paths <= _KEPT_CELLS:
+        blocks, state = _kept_shocks(int(seed), n_rows, n_paths, switches, second)
+        rng = make_generator(seed)
+        rng.bit_generator.state = state
+    else:
+        rng = make_generator(seed)
+        blocks = _shocks(rng, n_rows, n_paths, switches, second)
+    runs = [
+        (member, start_paths(at.belief, share, rng, even=True), member.terms(at, exog))
+        for member, at in zip(components, origins, strict=True)
+    ]
+    effects = [member.regression_effect(exog) for member in components]
+
+    for block in blocks:  # rows before 0 are those of a gap at the end of the series
+        stop = row + block.shape[1]
+        n_ahead = max(stop - max(row, 0), 0)
+        means, variances = np.empty((2, n_ahead, n_paths))
+        for index, (member, paths, terms) in enumerate(runs):
+            n_pending, own = origins[index].n_pending, slice(index * share, (index + 1) * share)
+            first = max(row, -n_pending)
+            if first < stop:
+                shocks = block[:, first - row :, own]
+                steps = member.step(paths, shocks, terms[n_pending + first : n_pending + stop])
+                ahead = slice(stop - first - n_ahead, None)
+                means[:, own] = steps.means[ahead] + effects[index][stop - n_ahead : stop, None]
+                variances[:, own] = steps.variances[ahead]
+        yield from zip(means, variances, strict=True)
+        row = stop
+
+
+def _shocks(
+    rng: np.random.Generator, n_rows: int, n_paths: int, switches: bool, second: bool
+) -> Iterable[Floats]:
+    """Shocks (3, some rows, n_paths), one block after another."""
+    source = StratifiedShocks(rng, n_paths, switches=switches, second=second)
+    height = max(_BLOCK_CELLS // n_paths, 1)
+
+    def block(n_steps: int) -> Floats:
+        shocks = np.empty((3, n_steps, n_paths))
+        for step in range(n_steps):
+            shocks[:, step : step + 1] = source.draw()
+        return shocks
+
+    return (block(min(height, n_rows - start)) for start in range(0, n_rows, height))
+
+
+@lru_cache(maxsize=2)
+def _kept_shocks(
+    seed: int, n_rows: int, n_paths: int, switches: bool, second: bool
+) -> tuple[Iterable[Floats], Any]:
+    """Shocks and the generator's state after them, which series and folds would all redraw."""
+    rng = make_generator(seed)
+    return tuple(_shocks(rng, n_rows, n_paths, switches, second)), rng.bit_generator.state

@@ -1,0 +1,1 @@
+"""Saving, progress, warnings and argument checks."""

@@ -1,0 +1,89 @@
+"""Warnings and errors on their way to the user, with the series that they concern."""
+
+import re
+import sys
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from sklearn.exceptions import ConvergenceWarning
+
+from skrca.base.utils.messages import DeferredWarning, list_some
+from skrca.exceptions import DataWarning
+
+if TYPE_CHECKING:
+    from skrca.base.family import Estimate
+
+_NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
+
+
+class Report:
+    """Collects warnings, and raises one for each kind however many series it concerns."""
+
+    def __init__(self) -> None:
+        self._groups: dict[tuple[type[Warning], str], tuple[str, dict[Any, None]]] = {}
+
+    def add(self, key: Any, deferred: list[DeferredWarning]) -> None:
+        """Add the warnings of one series. Its key is None if it is the only one."""
+        for category, message in deferred:
+            kind = category, message if key is None else _NUMBER.sub("", message)
+            self._groups.setdefault(kind, (message, {}))[1][key] = None
+
+    def add_fit(self, key: Any, estimate: "Estimate", deferred: list[DeferredWarning]) -> None:
+        """Add the warnings of one fit."""
+        self.add(key, deferred)
+        if not estimate.converged:
+            self.add(key, [(ConvergenceWarning, estimate.why_unconverged())])
+
+    def add_failures(self, failures: dict[Any, str], *, n_fitted: int) -> None:
+        """Add a warning about series that were left out, or raise if that was all of them."""
+        if not failures:
+            return
+        key, reason = next(iter(failures.items()))
+        if not n_fitted:
+            raise ValueError(f"No series could be fitted. Series {key!r}: {reason}")
+        message = (
+            f"{len(failures):,} series could not be fitted and will have no forecasts: "
+            f"{list_some(list(failures))}. See failures_. Series {key!r}: {reason}"
+        )
+        self.add(None, [(DataWarning, message)])
+
+    def add_stale(self, failures: dict[Any, str]) -> None:
+        """Add a warning about series that took in new rows but could not be refitted."""
+        for key, reason in failures.items():
+            self.add(key, [(DataWarning, f"The refit failed, so the estimates stay. {reason}")])
+
+    def warn(self) -> None:
+        """Raise the warnings, pointing at the user's own line."""
+        for (category, _), (message, keys) in self._groups.items():
+            if None not in keys:
+                named = list_some(list(keys))
+                message = f"{len(keys):,} series ({named}). In the first: {message}"
+            warnings.warn(message, category, stacklevel=_callers_depth())
+
+
+def _callers_depth() -> int:
+    frame, depth = sys._getframe(1), 1
+    while frame.f_back and frame.f_globals.get("__name__", "").startswith(("skrca.", "sktime.")):
+        frame, depth = frame.f_back, depth + 1
+    return depth
+
+
+@contextmanager
+def naming(
+    key: Any, failures: dict[Any, str] | None = None, noun: str = "Series"
+) -> Iterator[None]:
+    """Name the series in an error, or record a fault of its data in ``failures`` and go on."""
+    try:
+        yield
+    except Exception as error:
+        if key is None:
+            raise
+        if not isinstance(error, ValueError | TypeError):
+            error.add_note(f"{noun} {key!r} raised this.")
+            raise
+        if failures is None:
+            kind = ValueError if isinstance(error, ValueError) else TypeError
+            raise kind(f"{noun} {key!r}: {error}") from error
+        failures[key] = str(error)

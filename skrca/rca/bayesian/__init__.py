@@ -1,0 +1,1 @@
+"""The posterior of an RCA model: priors, the sampler and its diagnostics."""

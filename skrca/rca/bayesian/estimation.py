@@ -1,0 +1,181 @@
+"""Bayesian estimation of RCA: the posterior as an estimate, and its draws as members."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from skrca.base.design import Data, Layout
+from skrca.base.family import Description, Estimate, Family, exact_fit_warning
+from skrca.base.statespace.component import Component
+from skrca.base.statespace.form import companion_radius
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import check_flag, check_integer, check_seed, check_size
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.messages import DeferredWarning
+from skrca.rca.bayesian.mixing import measure_mixing
+from skrca.rca.bayesian.priors import check_priors, complete_priors
+from skrca.rca.bayesian.sampler import Sampler
+from skrca.rca.bayesian.thinning import n_needed, representatives
+from skrca.rca.estimation import RCA, check_error_order
+from skrca.rca.kalman import expand_partials
+from skrca.rca.roots import to_partials
+
+#: Chains have mixed if R-hat is below the first and the effective sample size above the second.
+MAX_R_HAT, MIN_ESS = 1.01, 400
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior(Estimate, saved_as="rca posterior"):
+    """An estimate that is the mean of some draws."""
+
+    #: (n_params, n_chains, n_draws)
+    draws: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))
+    #: Whether the draws were confined to where the lags hold the most persistent root.
+    ordered: bool = False
+
+    @lazy
+    def mixing(self) -> Floats:
+        """R-hat and the bulk and tail effective sample sizes (3, n_params)."""
+        return measure_mixing(self.draws)
+
+    def why_unconverged(self) -> str:
+        """The worst figures, and the parameters that have them."""
+        names, (r_hats, *sizes) = list(self.params), self.mixing
+        smallest = np.fmin(*sizes)
+        worst, scarcest = np.argmax(np.nan_to_num(r_hats)), np.argmin(np.nan_to_num(smallest))
+        return (
+            f"The chains have not mixed: R-hat reaches {r_hats[worst]:.3f} ({names[worst]}) and "
+            f"the effective sample size falls to {smallest[scarcest]:.0f} ({names[scarcest]}), "
+            f"where below {MAX_R_HAT} and above {MIN_ESS} are wanted. Raise n_draws and "
+            "n_warmup, or fit a smaller model."
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class BayesianRCA(Family):
+    """The settings of a Bayesian fit."""
+
+    layout: Layout
+    error_order: int
+    fit_intercept: bool
+    priors: dict[str, Floats]
+    n_chains: int
+    n_warmup: int
+    n_draws: int
+    random_state: Seed
+
+    @classmethod
+    def checked(cls, layout: Layout, settings: Any) -> "BayesianRCA":
+        """Validate the attributes of a forecaster."""
+        fit_intercept = check_flag("fit_intercept", settings.fit_intercept)
+        family = cls(
+            layout,
+            check_error_order(settings.error_order),
+            fit_intercept,
+            check_priors(settings.priors, len(layout.lags), fit_intercept),
+            check_integer("n_chains", settings.n_chains, minimum=1),
+            check_integer("n_warmup", settings.n_warmup, minimum=0),
+            check_integer("n_draws", settings.n_draws, minimum=4),
+            check_seed(settings.random_state),
+        )
+        width = 3 * (1 + len(layout.lags)) + 2 * family.error_order
+        check_size(
+            "The sampler's record, n_chains times the longer of n_warmup and n_draws times "
+            f"{width},",
+            family.n_chains * max(family.n_warmup, family.n_draws) * width,
+            remedy="Ask for fewer draws.",
+        )
+        return family
+
+    def estimate(
+        self, data: Data, start: Estimate | None = None
+    ) -> tuple[Estimate, list[DeferredWarning]]:
+        """Sample the posterior. The chains start around the likelihood's maximum, not ``start``."""
+        model, design = self._model, self.layout.design(data)
+        design.require(model.n_params(design))
+        problem = model.problem(design)
+        pilot, ordered = model.search(design, problem)
+        # A prior of the user's own may say which root is whose.
+        ordered, deferred = ordered and "coef" not in self.priors, []
+        is_exact = problem.is_exact(pilot.params) and "noise_var" not in self.priors
+        if is_exact:  # the posterior is a point
+            shape = pilot.params.size, self.n_chains, self.n_draws
+            draws = np.broadcast_to(problem.unscale(pilot.params)[:, None, None], shape).copy()
+            deferred.append(exact_fit_warning(design.floor_sd))
+        else:
+            priors = complete_priors(self.priors, problem, pilot.params)
+            sampler = Sampler(problem, priors, pilot.params, ordered=ordered)
+            draws = sampler.sample(self.n_chains, self.n_warmup, self.n_draws, self.random_state)
+
+        means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
+        r_hats, *sizes = measure_mixing(draws)
+        posterior = Posterior(
+            model.process(self._stationary(means), design),
+            dict(zip(model.names(design), means.tolist(), strict=True)),
+            problem.loglik(problem.scale(means)),
+            design.n_obs,
+            means.size,
+            converged=not ((r_hats >= MAX_R_HAT).any() or (np.fmin(*sizes) <= MIN_ESS).any()),
+            n_iter=self.n_warmup + self.n_draws,
+            draws=draws,
+            ordered=ordered,
+        )
+        return posterior, deferred
+
+    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
+        """The posterior standard deviations."""
+        draws = _posterior(estimate).draws
+        gaps = (draws - draws[:, :1, :1]).reshape(len(draws), -1)
+        return (
+            np.hypot.reduce(gaps - gaps.mean(axis=1, keepdims=True), axis=1) / gaps[0].size ** 0.5
+        )
+
+    def components(self, estimate: Estimate, data: Data) -> list[Component]:
+        """A few of the draws, weighted so as to stand for them all."""
+        draws, design = _posterior(estimate).draws, self.layout.design(data)
+        draws = draws.reshape(len(draws), -1).T
+        chosen, weights = representatives(draws, n_needed(estimate.n_obs))
+        return [
+            Component.conditional(
+                self._model.process(draw, design)._state_space(), self.layout, data, weight
+            )
+            for draw, weight in zip(draws[chosen], weights.tolist(), strict=True)
+        ]
+
+    def describe(self, estimate: Estimate) -> Description:
+        """Credible intervals, and how well the chains have mixed."""
+        posterior = _posterior(estimate)
+        bounds = np.quantile(posterior.draws, [0.025, 0.975], axis=(1, 2))
+        labels = "lower_95", "upper_95", "r_hat", "ess_bulk", "ess_tail"
+        r_hats, *sizes = posterior.mixing
+        columns = dict(zip(labels, [*bounds, r_hats, *np.round(sizes)], strict=True))
+        facts = {"Draws": f"{self.n_chains} x {self.n_draws:,}, after {self.n_warmup:,} of warm-up"}
+        if posterior.ordered:
+            facts["Roots"] = "the most persistent is given to the lags"
+        remarks = (
+            "Posterior means, standard deviations and central credible intervals. The "
+            "log-likelihood, criteria and stationarity are those of the means."
+        )
+        if not posterior.converged:
+            remarks += " " + posterior.why_unconverged()
+        return Description(facts, columns, remarks)
+
+    @lazy
+    def _model(self) -> RCA:
+        """The same model by maximum likelihood, as roughly as will do for a start."""
+        return RCA(
+            self.layout, "diagonal", self.fit_intercept, tol=1e-2, error_order=self.error_order
+        )
+
+    def _stationary(self, params: Floats) -> Floats:
+        """Beyond order 2 the stationary region is not convex, so a mean can fall outside it."""
+        others, error_coef = np.split(params, [params.size - self.error_order])
+        if companion_radius(error_coef) < 1:
+            return params
+        return np.r_[others, expand_partials(to_partials(error_coef))[0]]
+
+
+def _posterior(estimate: Estimate) -> Posterior:
+    assert isinstance(estimate, Posterior)
+    return estimate

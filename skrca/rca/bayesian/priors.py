@@ -1,0 +1,86 @@
+"""The priors of Bayesian RCA: a user's own, and defaults that scale with the data."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import check_array
+from skrca.base.utils.scale import typical_size
+from skrca.rca.likelihood import Problem
+from skrca.rca.projection import orthogonalise
+
+_NORMAL, _GAMMA = ("mean", "sd"), ("shape", "scale")
+_PAIRS = {"intercept": _NORMAL, "coef": _NORMAL, "noise_var": _GAMMA, "coef_var": _GAMMA}
+#: The prior's width for a lag that is constant or collinear, which the data says nothing about.
+_HELD = 1e-8
+#: The default inverse gamma priors rule out variances far below this share of the residuals'.
+_SHARE = 0.05
+
+
+class Priors(NamedTuple):
+    """Independent priors, in the user's units."""
+
+    normal: Floats  # (2, m): means and standard deviations of the intercept and coefficients
+    gamma: Floats  # (2, v): shapes and scales of the noise variance and coefficient variances
+
+
+def check_priors(priors: Any, n_lags: int, has_intercept: bool) -> dict[str, Floats]:
+    """Return the ``priors`` setting as an array (2, n_parameters) under each name that it gives."""
+    if priors is None:
+        return {}
+    if not isinstance(priors, Mapping):
+        raise TypeError(f"priors must be a dict or None; got {priors!r}.")
+    allowed = [name for name in _PAIRS if has_intercept or name != "intercept"]
+    for name in priors:
+        if name not in allowed:
+            raise ValueError(f"priors takes the keys {allowed} for this model; got {name!r}.")
+    return {
+        name: _check_pair(name, pair, n_lags if name.startswith("coef") else 1)
+        for name, pair in priors.items()
+    }
+
+
+def _check_pair(name: str, pair: Any, size: int) -> Floats:
+    labels = _PAIRS[name]
+    if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
+        raise TypeError(f"priors[{name!r}] must be a pair ({', '.join(labels)}); got {pair!r}.")
+    checked = np.empty((2, size))
+    for row, label, value in zip(checked, labels, pair, strict=True):
+        what = f"The {label} in priors[{name!r}]"
+        numbers = check_array(what, value, ndim=1)
+        if numbers.size not in (1, size):
+            each = f", or one for each of the {size} lags" * name.startswith("coef")
+            raise ValueError(f"{what} must be one number{each}; got {value!r}.")
+        if label != "mean" and (numbers <= 0).any():
+            raise ValueError(f"{what} must be positive; got {value!r}.")
+        row[:] = numbers
+    return checked
+
+
+def complete_priors(given: dict[str, Floats], problem: Problem, pilot: Floats) -> Priors:
+    """Add a default for each prior that was not given. ``pilot`` is the likelihood's maximum."""
+    rows, n_lags, first = problem.complete, len(problem.lags), int(problem.has_intercept)
+    residuals = (problem.target - problem.split(pilot)[0] @ problem.regressors)[rows]
+    squares = problem.features[1:, rows]
+    # The noise shows best where the lags are small, which on an explosive path is only early on.
+    quiet = np.argsort(squares.sum(axis=0), kind="stable")[: max(residuals.size // 10, 20)]
+    scale, quiet_scale = (
+        _SHARE * max(typical_size(part) ** 2, problem.floor_var)
+        for part in (residuals, residuals[quiet])
+    )
+    lag_squares = squares.mean(axis=1)
+    informed = orthogonalise(problem.regressors)[2][first:]
+    level = np.abs(problem.offset[:first] + problem.unit * problem.target[rows, None]).max(axis=0)
+    defaults = {
+        "intercept": [np.zeros(first), 10 * level],
+        "coef": [np.zeros(n_lags), np.where(informed, 2.0, _HELD)],
+        "noise_var": [[0.5], [min(scale, quiet_scale) * problem.unit**2]],
+        "coef_var": [
+            np.full(n_lags, 0.5),
+            np.divide(scale, lag_squares, out=np.full(n_lags, _HELD**2), where=lag_squares > 0),
+        ],
+    }
+    intercept, coef, noise_var, coef_var = (given.get(n, pair) for n, pair in defaults.items())
+    return Priors(np.hstack([intercept, coef]), np.hstack([noise_var, coef_var]))

@@ -1,0 +1,1 @@
+"""An ARIMA mean with a variance that changes over time."""
