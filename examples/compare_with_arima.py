@@ -14,7 +14,7 @@ from skrca.diagnostics import compare
 oil = arch.data.wti.load()["DCOILWTICO"].resample("ME").last().to_period("M")[:"2018"]
 
 models = {
-    "last value": NaiveForecaster(),  # any sktime forecaster can join
+    "last value": NaiveForecaster(),  # any sktime forecaster can be compared
     "ARIMA(1,1,1)": ARIMAForecaster((1, 1, 1)),
     "RCA(1)": RCAForecaster(),
     "GMTD(2)": GMTDForecaster(random_walk=True),

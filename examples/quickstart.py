@@ -1,7 +1,7 @@
 """Whether skrca's models forecast the VIX better than ARIMA does.
 
 Two grid searches choose settings on 2017. Then sktime's ``evaluate`` scores next-day forecasts
-through 2018, refitting each time. The VIX is used as loaded, with its empty holiday rows.
+through 2018, refitting each time. Holidays are dropped, so a step is one trading day.
 """
 
 import warnings
@@ -22,7 +22,7 @@ from skrca import GMTDForecaster, MarkovARForecaster, RCAForecaster, RCDRForecas
 from skrca.exceptions import BoundaryWarning
 from skrca.plotting import plot_fan_chart
 
-# RCA finds that the VIX moves in proportion to its level, and would say so at every refit.
+# RCA finds that the VIX moves in proportion to its level, and would warn at every refit.
 warnings.filterwarnings("ignore", category=BoundaryWarning)
 
 y = vix.load()["vix"]
@@ -31,8 +31,8 @@ X = (100 * np.log(sp500.load()["Close"]).diff()).rename("sp500").reindex(y.index
 
 def next_days(year: str, every: int) -> CutoffSplitter:
     """Folds that each forecast one trading day of a year from the three years before it."""
-    days = y.index.get_indexer(y[year].dropna().index[::every])
-    return CutoffSplitter(days - 1, fh=[1], window_length=780)
+    days = closes.index.get_indexer(closes[year].index[::every])
+    return CutoffSplitter(days - 1, fh=[1], window_length=750)
 
 
 searches = {
@@ -45,7 +45,7 @@ searches = {
 chosen = {}
 for name, (model, grid) in tqdm(searches.items(), desc="Compiling and searching"):
     search = ForecastingGridSearchCV(model, next_days("2017", 16), grid, CRPS(), backend="None")
-    chosen[name] = search.fit(y[:"2017"]).best_forecaster_.clone()
+    chosen[name] = search.fit(y[closes.index.year <= 2017]).best_forecaster_.clone()
     tqdm.write(f"{name}: the grid search chose {search.best_params_}")
 
 models = {
@@ -62,7 +62,7 @@ scores = {
 }
 folds, rows = next_days("2018", 5), {}
 for name, (model, exog) in tqdm(models.items(), desc="Cross-validating"):
-    # sktime's ARIMA draws pandas deprecations at every forecast, and resets any filter on them.
+    # sktime's ARIMA raises pandas deprecation warnings at every forecast, and resets their filters.
     with warnings.catch_warnings(record=True) as caught:
         result = evaluate(model, folds, y, exog, scoring=[*scores.values()], error_score="raise")
     for message in {str(w.message) for w in caught if w.category is not FutureWarning}:
@@ -75,7 +75,7 @@ print(table.round(3).to_string(), end="\n\n")
 for score in ("MAE", "CRPS"):
     print(f"Lowest {score}: {table[score].idxmin()}")
 
-ax = plot_fan_chart(chosen["Markov"].fit(y[:"2018-11-15"]), 30, y_true=y, n_history=90)
+ax = plot_fan_chart(chosen["Markov"].fit(closes[:"2018-11-15"]), 30, y_true=closes, n_history=90)
 ax.set_title("The VIX, forecast by a two-regime Markov model")
 plt.savefig("quickstart.png", dpi=130, bbox_inches="tight")
 print("Saved quickstart.png")

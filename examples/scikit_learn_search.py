@@ -1,7 +1,7 @@
 """Which class of model best predicts tomorrow's VIX? A pipeline, cross-validation and a search.
 
 The regressors score one step ahead from the true lags, which is what choosing a model needs. To
-go many steps ahead, give the winner's settings to its forecaster, as the last lines do.
+forecast many steps ahead, give the chosen settings to its forecaster, as the last lines do.
 
 Data: the CBOE volatility index, 2014-2019, from the arch package.
 """
@@ -19,7 +19,7 @@ from skrca import GMTDRegressor, MarkovARRegressor, RCARegressor, make_lags
 from skrca.exceptions import BoundaryWarning
 from skrca.metrics import log_score
 
-# VIX moves in proportion to its level, so RCA needs no constant noise, and says so in each fold.
+# VIX moves in proportion to its level, so RCA needs no constant noise, and warns in each fold.
 warnings.filterwarnings("ignore", "The variance floor binds for the noise", BoundaryWarning)
 
 vix = arch.data.vix.load()["vix"].dropna()  # holidays come as NaN, and are not steps
@@ -48,5 +48,5 @@ print(f"\nChosen: {best}")
 print(f"Its log score from 2018 on, unseen: {search.score(features[test], target[test]):.2f}\n")
 
 settings = {name: value for name, value in best.get_params().items() if value is not None}
-twin = getattr(skrca, type(best).__name__.replace("Regressor", "Forecaster"))
-print(twin(**settings).fit(vix).predict_interval(fh=[1, 5, 20], coverage=0.9).round(1))
+forecaster_class = getattr(skrca, type(best).__name__.replace("Regressor", "Forecaster"))
+print(forecaster_class(**settings).fit(vix).predict_interval(fh=[1, 5, 20], coverage=0.9).round(1))

@@ -1,4 +1,4 @@
-"""Will the lynx keep rising, or crash? A mixture can give both answers at once.
+"""Will the lynx keep rising, or crash? A mixture forecast can have a mode for each.
 
 Data: lynx trapped each year on the Mackenzie River, 1821-1934 (Elton and Nicholson, 1942), from
 sktime.
