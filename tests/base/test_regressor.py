@@ -233,6 +233,19 @@ def test_text_is_named_with_its_column():
         RCARegressor().fit(with_value(X, "1,5"), y)
 
 
+def test_text_is_named_however_scikit_learn_words_its_error(monkeypatch):
+    def refuse(*args, **kwargs):
+        raise ValueError("reworded")
+
+    monkeypatch.setattr("skrca.base.lags.inputs.validate_data", refuse)
+    X, y = make_lags(switching_series(), 3)
+    with pytest.raises(TypeError, match=r"flow\.L2.*'1,5'.*decimal"):
+        RCARegressor().fit(with_value(X, "1,5"), y)
+    for other in (X, X + 1j, X.map(lambda value: {"value": value}), [[1.0, 2.0], [3.0]]):
+        with pytest.raises(ValueError, match="reworded"):
+            RCARegressor().fit(other, y)
+
+
 def test_a_failed_refit_leaves_no_stale_model():
     X, y = make_lags(switching_series(), 3)
     model = RCARegressor(3).fit(X, y)

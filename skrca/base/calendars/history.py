@@ -178,12 +178,10 @@ class History:
         return History(calendar, tuple(blocks)), new
 
     def before(self, label: object) -> "History":
-        """The history as it stood before a label."""
+        """The rows before a label, which must be later than the first row."""
         n_rows = int(self.rows.labels.searchsorted(label))
         if n_rows == len(self):
             return self
-        if n_rows == 0:
-            raise ValueError(f"y must start after the first training row; it starts at {label}.")
         return replace(self, blocks=(self.rows.take(slice(n_rows)),))
 
     def _continue(self, rows: Rows, X: Table | None) -> tuple[Calendar, Rows, Ints]:

@@ -31,9 +31,9 @@ def _lost_relation(fit: LagFit, data: Training) -> str | None:
     n_found = len(data.relation.lines)
     if 0 < n_found < fit.n_lags:
         return (
-            f"Only the first {n_found} of the {fit.n_lags} columns taken as lags of y proved to be "
-            f"so. If the rest are exogenous, set n_lags={n_found}: a scaler in front drops the "
-            "column names that it is otherwise read from."
+            f"Only the first {n_found} of the {fit.n_lags} columns taken as lags of y have the "
+            "values of such lags. The rest were fitted as older lags. If they are exogenous, set "
+            f"n_lags={n_found}. If they are transformed lags, use at most a per-column scaler."
         )
     if n_found < fit.n_lags:
         return (

@@ -16,7 +16,7 @@ _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finit
 
 
 def read_training(regressor: Any, X: Any, y: Any) -> Training:
-    """Validate the arguments of ``fit``, and note the columns on the regressor."""
+    """Validate the arguments of ``fit``, and record the column names on the regressor."""
     options = _NUMBERS | {"ensure_min_samples": 2}, _NUMBERS | {"ensure_2d": False}
     features, target = _validate(regressor, {"X": X, "y": y}, validate_separately=options)
     target = column_or_1d(target, warn=True)
@@ -45,11 +45,25 @@ def _validate(regressor: Any, data: dict[str, Any], **options: Any) -> Any:
     try:
         return validate_data(regressor, **data, **options)
     except (TypeError, ValueError) as error:
-        if "could not convert string" in str(error) or "not 'complex'" in str(error):
-            for owner, values in data.items():  # our own reader says where, and what to do
+        # scikit-learn's checks require its own ValueError for an array of complex dtype, and its
+        # own errors for other objects and for shapes. Those are raised unchanged.
+        kinds = (str, complex) if isinstance(error, TypeError) else (str,)
+        for owner, values in data.items():
+            if _contains(values, kinds):  # `to_floats` names the row and the remedy
                 for name, column in pd.DataFrame(values).items():
                     to_floats(column, "y" if owner == "y" else f"Column {name!r} of X")
         raise
+
+
+def _contains(values: Any, kinds: tuple[type, ...]) -> bool:
+    """Whether a one- or two-dimensional table has a cell of one of these types."""
+    try:
+        cells = np.asarray(values)
+    except (TypeError, ValueError):  # rows of unequal length
+        return False
+    if cells.ndim not in (1, 2) or cells.dtype.kind not in "OUc":
+        return False
+    return any(isinstance(cell, kinds) for cell in cells.flat)
 
 
 def _finite(values: Any, given: Any, owner: str) -> Floats:
