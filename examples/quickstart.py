@@ -25,8 +25,10 @@ from skrca.plotting import plot_fan_chart
 # RCA finds that the VIX moves in proportion to its level, and would warn at every refit.
 warnings.filterwarnings("ignore", category=BoundaryWarning)
 
-y = vix.load()["vix"]
-X = (100 * np.log(sp500.load()["Close"]).diff()).rename("sp500").reindex(y.index).to_frame()
+closes = vix.load()["vix"].dropna()  # holidays come as NaN, and are not steps
+returns = (100 * np.log(sp500.load()["Close"]).diff()).rename("sp500").reindex(closes.index)
+# sktime's ARIMA refuses dates that skip holidays, so the rows are numbered for the comparison.
+y, X = closes.reset_index(drop=True), returns.reset_index(drop=True).to_frame()
 
 
 def next_days(year: str, every: int) -> CutoffSplitter:
