@@ -17,9 +17,9 @@ from skrca.volatility.estimation import VolatileARIMA
 
 FAMILIES = ("arima", "rca", "markov", "gmtd", "arima_switching")
 
-#: Fewer starts than a lone fit takes: an optimum that is hard to find seldom forecasts better.
+#: Fewer starts than a direct fit uses: an optimum that is hard to find seldom forecasts better.
 _ARIMA_STARTS, _MARKOV_STARTS, _GMTD_STARTS = 2, 4, 8
-#: Nor does one that takes long to reach.
+#: Fewer iterations too, for the same reason.
 _ARIMA_STEPS, _SWITCHING_STEPS = 80, 300
 _TOL = 1e-6
 
@@ -36,16 +36,16 @@ class Candidate(Saved, saved_as="candidate"):
         return dict(self.options).get(name, 0)
 
     def with_options(self, **options: Any) -> "Candidate":
-        """The same model, but for some options. Those that are off are not listed."""
+        """A copy with some options changed. Options that are off are not stored."""
         merged = dict(self.options) | options
         return replace(self, options=tuple(sorted((k, v) for k, v in merged.items() if v)))
 
     def with_layout(self, **changes: Any) -> "Candidate":
-        """The same model, but for its lags or its differences."""
+        """A copy with other lags or differences."""
         return replace(self, layout=replace(self.layout, **changes))
 
     def build(self, seed: Seed = 0) -> Family:
-        """The settings that estimate it."""
+        """The family that estimates this model."""
         layout, n_starts = self.layout, _GMTD_STARTS if self.family == "gmtd" else _MARKOV_STARTS
         search = Search(n_starts, _SWITCHING_STEPS, _TOL, seed)
         match self.family:
@@ -65,7 +65,7 @@ class Candidate(Saved, saved_as="candidate"):
 
     @property
     def name(self) -> str:
-        """What the leaderboard calls it."""
+        """The model's name in the leaderboard."""
         layout = self.layout
         if self.family.startswith("arima"):
             name = f"ARIMA({self['p']},{layout.d},{self['q']})"

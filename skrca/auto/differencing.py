@@ -12,40 +12,40 @@ from skrca.base.utils.scale import rounding_floor
 
 #: The 5% point of the test of Kwiatkowski, Phillips, Schmidt and Shin (1992).
 _KPSS_CRITICAL = 0.463
-#: Seasons that explain more of the detrended variance than this are differenced away.
+#: A seasonal difference is tried first if seasons explain more of the detrended variance than this.
 _STRONG_SEASONS = 0.5
 #: A longer period is differenced only on request, as the filter's state would hold all of it.
 _MAX_PERIOD = 400
 
 
 def likely_differences(data: Data, given: Layout, chooses_d: bool, chooses_D: bool) -> list[Layout]:
-    """The differences that tests suggest, then the nearest others, for the likelihood to judge.
+    """The differences that tests suggest, then the nearest others, to compare by likelihood.
 
-    With X, the tests are on what it leaves of y.
+    With X, the tests are on the residuals of a regression of y on X.
     """
-    values, negligible = _unexplained(data), 100 * rounding_floor(data.values)
+    values, negligible = _regression_residuals(data), 100 * rounding_floor(data.values)
     n_rows, sp = np.count_nonzero(~np.isnan(values)), given.sp
-    room = n_rows // 3 if given.hold_back is None else given.hold_back
+    max_lost = n_rows // 3 if given.hold_back is None else given.hold_back
 
     def with_ordinary(layout: Layout) -> Layout:
-        while chooses_d and layout.d + layout.D < 2 and layout.n_differenced < room:
+        while chooses_d and layout.d + layout.D < 2 and layout.n_differenced < max_lost:
             if kpss(layout.difference(values), negligible) <= _KPSS_CRITICAL:
                 break
             layout = replace(layout, d=layout.d + 1)
         return layout
 
     seasonal = [given.D]
-    if chooses_D and 1 < sp <= min(room - given.d, _MAX_PERIOD):
+    if chooses_D and 1 < sp <= min(max_lost - given.d, _MAX_PERIOD):
         seasonal = [1, 0] if seasonal_strength(values, sp, negligible) > _STRONG_SEASONS else [0, 1]
     layouts = [with_ordinary(replace(given, D=D)) for D in seasonal]
     first = layouts[0]
-    if chooses_d and (first.d or first.n_differenced < room - 1):
+    if chooses_d and (first.d or first.n_differenced < max_lost - 1):
         layouts.append(replace(first, d=first.d - 1 if first.d else 1))
     return layouts
 
 
 def kpss(series: Floats, negligible: float) -> float:
-    """The KPSS statistic of the observed values, with few lags, as suits a forecaster."""
+    """The KPSS statistic of the observed values, with a short lag truncation."""
     seen = series[~np.isnan(series)]
     if seen.size < 4 or np.ptp(seen) <= negligible:
         return 0.0
@@ -69,7 +69,7 @@ def seasonal_strength(values: Floats, sp: int, negligible: float) -> float:
     return float(1 - within @ within / (rest.size - sp) / rest.var(ddof=1))
 
 
-def _unexplained(data: Data) -> Floats:
+def _regression_residuals(data: Data) -> Floats:
     rows = ~np.isnan(data.values + data.exog.sum(axis=1))
     if not data.exog_names or np.count_nonzero(rows) <= len(data.exog_names) + 1:
         return data.values

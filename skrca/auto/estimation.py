@@ -1,4 +1,4 @@
-"""The automatic model as a family: its estimate is a search, and its members are a pool."""
+"""The automatic model as a family: it is estimated by a search, and forecasts with a pool."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
@@ -22,7 +22,7 @@ from skrca.base.utils.checks import check_choice, check_integer, check_seed
 from skrca.base.utils.messages import DeferredWarning
 
 MAX_ORDER = 100
-#: The criteria that each way of selecting searches by. The first names the leader.
+#: The search criteria for each value of ``selection``. The first ranks the leaderboard.
 _CRITERIA: dict[str, list[Criterion]] = {
     "pool": [bic, aicc],
     "bic": [bic],
@@ -79,49 +79,51 @@ class Auto(Family):
 
         criteria = _CRITERIA[self.selection]
         shortlisted = shortlist(evaluator, space, layouts, self.families, criteria)
-        board = ranked(
+        ranking = ranked(
             [evaluator.run(c) for name in self.families for c in evaluator.tried(name)], criteria[0]
         )
-        leader = next((t for own in board if (t := whole.run(own.candidate)).estimate), None)
-        if leader is None:
-            reason = board[0].fault if board else "The series is too short for these families."
+        best = next((t for own in ranking if (t := whole.run(own.candidate)).estimate), None)
+        if best is None:
+            reason = ranking[0].fault if ranking else "The series is too short for these families."
             raise ValueError(f"No candidate could be fitted. {reason}")
-        rivals = [
-            t for t in shortlisted if self.selection == "pool" and t is not leader and not t.fault
+        others = [
+            t for t in shortlisted if self.selection == "pool" and t is not best and not t.fault
         ]
-        return Selection.of(_pool(whole, [leader, *rivals]), board), leader.deferred
+        return Selection.of(_pool(whole, [best, *others]), ranking), best.deferred
 
     def components(self, estimate: Estimate, data: Data) -> list[Component]:
-        """The recursion of each model in the pool."""
+        """The weighted state-space components of every model in the pool."""
         return [
-            replace(member, weight=weight * member.weight)
+            replace(component, weight=weight * component.weight)
             for candidate, fit, weight in as_selection(estimate).pool
-            for member in candidate.build().components(fit, data)
+            for component in candidate.build().components(fit, data)
         ]
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
-        """The leader's."""
+        """The layout of the best model."""
         return as_selection(estimate).pool[0][0].layout
 
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
-        """The leader's, as if it had been the only candidate."""
+        """The best model's standard errors, with no allowance for the search."""
         candidate, fit, _ = as_selection(estimate).pool[0]
         return candidate.build().std_errors(fit, _trimmed(data))
 
     def describe(self, estimate: Estimate) -> Description:
-        """The findings in words, the pool, and what the leader's own family adds."""
-        pool, board = as_selection(estimate).pool, as_selection(estimate).board
-        (leader, fit, _), weights = pool[0], [weight for *_, weight in pool]
-        linear = [row["bic"] for row in board if row["family"] == "arima" and not row["reason"]]
+        """The findings in words, the pool, and the best model's own description."""
+        pool, leaderboard = as_selection(estimate).pool, as_selection(estimate).board
+        (best, fit, _), weights = pool[0], [weight for *_, weight in pool]
+        linear = [
+            row["bic"] for row in leaderboard if row["family"] == "arima" and not row["reason"]
+        ]
         linear_bic = min(linear) if linear and self.selection != "holdout" else None
-        own = leader.build().describe(fit)
+        own = best.build().describe(fit)
         facts = {f"Pool {i}": f"{w:.2f}  {c.name}" for i, (c, _, w) in enumerate(pool, start=1)}
-        findings = describe_findings(leader, fit, len(board), linear_bic, weights)
+        findings = describe_findings(best, fit, len(leaderboard), linear_bic, weights)
         return Description(own.facts | facts, own.columns, f"{findings} {own.remarks}".strip())
 
 
 def _trimmed(data: Data) -> Data:
-    """The rows from the first value on, with redundant columns zeroed so that all drop them."""
+    """The rows from the first value on, with redundant columns zeroed for every family to drop."""
     observed = ~np.isnan(data.values)
     exog = np.where(independent_terms(data.exog[observed].T), data.exog, 0.0)
     return replace(data, values=data.values[observed.argmax() :], exog=exog[observed.argmax() :])

@@ -7,7 +7,7 @@ _MEANINGS = {
     "arima": "fixed coefficients and a constant variance are enough",
     "rca": "the coefficients are random, so the noise grows with the size of recent values",
     "gmtd": "each value comes from one of several components, with no lasting regimes",
-    "arima_switching": "the mean is linear, but the variance changes over time or comes in bursts",
+    "arima_switching": "the mean is linear, but the variance changes over time or has outliers",
 }
 _SWITCHES = {
     "switching_coef": "dynamics",
@@ -17,14 +17,14 @@ _SWITCHES = {
 
 
 def describe_findings(
-    leader: Candidate, fit: Estimate, n_tried: int, linear_bic: float | None, weights: list[float]
+    best: Candidate, fit: Estimate, n_tried: int, linear_bic: float | None, weights: list[float]
 ) -> str:
-    """A paragraph on the leading model, its gain over plain ARIMA, and the pool."""
+    """A paragraph on the best model, its gain over plain ARIMA, and the pool."""
     sentences = [
-        f"The best of {n_tried} candidates is {leader.name}: {_meaning(leader)}.",
-        _differences(leader),
+        f"The best of {n_tried} candidates is {best.name}: {_meaning(best)}.",
+        _differences(best),
     ]
-    if linear_bic is not None and leader.family != "arima":
+    if linear_bic is not None and best.family != "arima":
         gain = linear_bic - fit.bic
         side = "below" if gain > 0 else "above"
         sentences.append(f"Its BIC is {abs(gain):.1f} {side} that of the best plain ARIMA.")
@@ -32,20 +32,20 @@ def describe_findings(
         sentences.append(
             f"Forecasts pool {len(weights)} models, and give it a weight of {weights[0]:.2f}."
         )
-    return " ".join([*sentences, "The figures below are its own."])
+    return " ".join([*sentences, "The estimates below are for that model."])
 
 
-def _meaning(leader: Candidate) -> str:
-    if leader.family != "markov":
-        return _MEANINGS[leader.family]
-    *others, last = (word for flag, word in _SWITCHES.items() if leader[flag])
+def _meaning(best: Candidate) -> str:
+    if best.family != "markov":
+        return _MEANINGS[best.family]
+    *others, last = (word for flag, word in _SWITCHES.items() if best[flag])
     traits = f"{', '.join(others)} and {last}" if others else last
-    return f"the series switches between {leader['n_regimes']} regimes that differ in {traits}"
+    return f"the series switches between {best['n_regimes']} regimes that differ in {traits}"
 
 
-def _differences(leader: Candidate) -> str:
-    layout = leader.layout
-    if leader["random_walk"]:
+def _differences(best: Candidate) -> str:
+    layout = best.layout
+    if best["random_walk"]:
         return "It treats the series as a random walk."
     kinds = ("ordinary", layout.d), ("seasonal", layout.D)
     taken = [f"{n} {kind} difference{'s' * (n > 1)}" for kind, n in kinds if n]

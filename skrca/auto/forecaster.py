@@ -72,14 +72,14 @@ class AutoForecaster(Forecaster):
 
     @property
     def leaderboard_(self) -> pd.DataFrame:
-        """Every candidate, best first: its family, weight and criteria, or the reason it is out.
+        """Every candidate, best first: its family, weight and criteria, or why it was rejected.
 
         After a fit to many series, their keys come first in the index.
         """
         keys, fits = self._fits()
-        boards = [pd.DataFrame(as_selection(fit.estimate).board).set_index("model") for fit in fits]
-        board = boards[0] if keys is None else pd.concat(boards, keys=keys, names=keys.names)
-        return board if self.selection == "holdout" else board.drop(columns="holdout")
+        tables = [pd.DataFrame(as_selection(fit.estimate).board).set_index("model") for fit in fits]
+        table = tables[0] if keys is None else pd.concat(tables, keys=keys, names=keys.names)
+        return table if self.selection == "holdout" else table.drop(columns="holdout")
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -1,4 +1,4 @@
-"""The search: a stepwise walk through each family, which leaves a few shortlisted."""
+"""A stepwise search of each family, which gives a shortlist of models."""
 
 import math
 from dataclasses import replace
@@ -10,7 +10,7 @@ from skrca.base.design import Layout
 from skrca.base.utils.progress import progress
 from skrca.exceptions import BoundaryWarning
 
-#: Another differencing is walked through too if its plain ARIMA models come this near in BIC.
+#: Another differencing is searched too if its best starting ARIMA is within this of the best BIC.
 _NEAR = 10.0
 
 
@@ -31,12 +31,12 @@ def aicc(trial: Trial) -> float:
 
 
 def holdout(trial: Trial) -> float:
-    """Minus twice the log score of the held-out rows, taken on the scale of the other rows."""
+    """Minus twice the log score of the held-out rows, scaled to the number of fitted rows."""
     return -2 * trial.holdout * trial.fit.n_obs
 
 
-def _frugal(trial: Trial) -> float:
-    """A changing variance makes terms of the mean look more significant than they are."""
+def _strict_bic(trial: Trial) -> float:
+    """BIC with three times the penalty: a changing variance inflates the mean's significance."""
     return trial.fit.bic + 2 * trial.fit.n_params * math.log(trial.fit.n_obs)
 
 
@@ -47,9 +47,9 @@ def shortlist(
     families: tuple[str, ...],
     criteria: list[Criterion],
 ) -> list[Trial]:
-    """Each family's best trial by each criterion. The first criterion steers the slow families.
+    """Each family's best trial by each criterion. Non-ARIMA families are searched by the first.
 
-    Random walks are nominated too: they steady a pool whose other trends rest on few rows.
+    Random walks are shortlisted too: they stabilise a pool whose trends come from few rows.
     """
     shortlisted: list[Trial] = []
     wanted = [name for name in FAMILIES if name in families]
@@ -60,14 +60,16 @@ def shortlist(
             if family == "arima":
                 shortlisted += linear
                 if any(kind is BoundaryWarning for kind, _ in linear[0].deferred):
-                    return linear[:1]  # it leaves no noise for the others to describe
-                shortlisted += [evaluator.run(c) for layout in layouts for c in space.walks(layout)]
+                    return linear[:1]  # an exact fit: the other families cannot improve on it
+                shortlisted += [
+                    evaluator.run(c) for layout in layouts for c in space.random_walks(layout)
+                ]
             elif family == "arima_switching":
-                means = [*linear, evaluator.best(evaluator.tried("arima"), _frugal)]
+                means = [*linear, evaluator.best(evaluator.tried("arima"), _strict_bic)]
                 hybrids = [replace(trial.candidate, family=family) for trial in means]
                 shortlisted += map(evaluator.run, hybrids)
             elif starts := [c for layout in layouts for c in space.starts(family, layout)]:
-                evaluator.walk(starts, space.neighbours, criteria[0])
+                evaluator.stepwise(starts, space.neighbours, criteria[0])
                 shortlisted += [evaluator.best(evaluator.tried(family), rule) for rule in criteria]
             advance(1)
     return list(dict.fromkeys(shortlisted))
@@ -81,5 +83,5 @@ def _linear(
     for start in starts:
         if start is starts[0] or (start.estimate and bic(start) < least + _NEAR):
             for rule in criteria:
-                evaluator.walk([start.candidate], space.neighbours, rule)
+                evaluator.stepwise([start.candidate], space.neighbours, rule)
     return [evaluator.best(evaluator.tried("arima"), rule) for rule in criteria]

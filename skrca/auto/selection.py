@@ -7,16 +7,16 @@ from skrca.auto.candidates import Candidate
 from skrca.auto.trials import Trial
 from skrca.base.family import Estimate
 
-_FIGURES = "bic", "aic", "loglik", "n_params", "n_obs"
+_STATISTICS = "bic", "aic", "loglik", "n_params", "n_obs"
 
 
 @dataclass(frozen=True, eq=False)
 class Selection(Estimate, saved_as="selection"):
-    """The leading model's estimate, with the pool that forecasts and a record of the search."""
+    """The best model's estimate, with the pool that forecasts and a record of the search."""
 
-    #: Each model, its fit and its weight. The leader comes first.
+    #: Each model, its fit and its weight. The best model comes first.
     pool: tuple[tuple[Candidate, Estimate, float], ...] = ()
-    #: A row for each candidate that was tried, best first.
+    #: The leaderboard: a row for each candidate that was tried, best first.
     board: tuple[dict[str, Any], ...] = ()
 
     @classmethod
@@ -33,7 +33,7 @@ class Selection(Estimate, saved_as="selection"):
 
 
 def as_selection(estimate: Estimate) -> Selection:
-    """The estimate of a search, as what it is."""
+    """Narrow the type of a search's estimate to `Selection`."""
     assert isinstance(estimate, Selection)
     return estimate
 
@@ -43,7 +43,7 @@ def _row(trial: Trial, weight: float) -> dict[str, Any]:
         "model": trial.candidate.name,
         "family": trial.candidate.family,
         "weight": weight,
-        **{name: getattr(trial.estimate, name, float("nan")) for name in _FIGURES},
+        **{name: getattr(trial.estimate, name, float("nan")) for name in _STATISTICS},
         "holdout": trial.holdout,
         "reason": trial.fault,
     }

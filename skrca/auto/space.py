@@ -7,10 +7,10 @@ from dataclasses import dataclass, replace
 from skrca.auto.candidates import Candidate
 from skrca.base.design import Layout
 
-#: Seasonal AR and MA factors cost the square of the period at each row, and stop at this one.
+#: Seasonal AR and MA factors cost the square of the period per row. This is the longest tried.
 _MAX_SEASON = 60
 _MAX_ARMA_ORDER, _MAX_ARMA_TERMS = 5, 6
-#: A shorter series is left to ARIMA, which needs no rows as lags.
+#: A shorter series gets only ARIMA, which loses no rows to lags.
 _FEWEST_ROWS = 30
 _MAX_SWITCHING_ORDER = 4
 _MAX_REGIMES = 3
@@ -39,7 +39,7 @@ class Space:
         families: tuple[str, ...],
         has_exog: bool,
     ) -> "Space":
-        """As much as a series of this length can support, with these differences."""
+        """The largest search space that a series of this length and these differences supports."""
         sp, hold_back = layouts[0].sp, layouts[0].hold_back
         n_lost = max(layout.n_differenced for layout in layouts)
         max_order = min(max_order, max(n_rows // 10, 1))
@@ -83,7 +83,7 @@ class Space:
                 found.append(found[1].with_options(random_walk=True))
         return [candidate for candidate in found if self._allows(candidate)]
 
-    def walks(self, layout: Layout) -> list[Candidate]:
+    def random_walks(self, layout: Layout) -> list[Candidate]:
         """White noise in the differences of ``layout``, if it has any, with and without drift."""
         plain = Candidate("arima", layout)
         found = [plain, plain.with_options(fit_intercept=True)] if layout.n_differenced else []

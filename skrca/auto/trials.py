@@ -21,7 +21,7 @@ _ROWS_PER_PARAMETER = 10
 
 @dataclass(frozen=True, eq=False)
 class Trial:
-    """What came of one candidate."""
+    """The result of fitting one candidate."""
 
     candidate: Candidate
     #: None if the fit failed. Its ``loglik`` and ``n_obs`` are those of the common rows.
@@ -29,7 +29,7 @@ class Trial:
     deferred: list[DeferredWarning] = field(default_factory=list)
     #: The mean log density of the held-out rows, if there are any.
     holdout: float = math.nan
-    #: Why it failed, or why it is passed over while there is another.
+    #: Why it failed, or why it ranks below every candidate that has no fault.
     fault: str = ""
 
     @property
@@ -44,7 +44,7 @@ Criterion = Callable[[Trial], float]
 
 
 def ranked(trials: Iterable[Trial], criterion: Criterion) -> list[Trial]:
-    """Best first, and faulty ones last. Those that only rounding parts keep their order."""
+    """Best first, and faulty ones last. Ties to three decimals keep their order."""
     return sorted(
         trials, key=lambda t: (bool(t.fault), round(criterion(t), 3) if t.estimate else math.inf)
     )
@@ -81,7 +81,7 @@ class Evaluator:
         """A family's candidates so far."""
         return [candidate for candidate in self.trials if candidate.family == family]
 
-    def walk(
+    def stepwise(
         self,
         starts: Iterable[Candidate],
         neighbours: Callable[[Candidate], Iterable[Candidate]],
@@ -132,7 +132,7 @@ def _fault(candidate: Candidate, estimate: Estimate, deferred: list[DeferredWarn
         return "It is explosive."
     if not estimate.converged:
         return "It did not converge."
-    if any(isinstance(note, EmptyRegimeWarning) for note in deferred):
+    if any(isinstance(warning, EmptyRegimeWarning) for warning in deferred):
         return "One of its regimes or components is empty."
     if candidate.family != "arima" and estimate.n_obs < _ROWS_PER_PARAMETER * estimate.n_params:
         return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."

@@ -46,7 +46,7 @@ class Backtest:
     refit: bool
 
     def suited_to(self, model: Any) -> "Backtest":
-        """For another library's model, category columns become indicators less a baseline.
+        """For another library's model, category columns become indicators with one left out.
 
         Its tags cannot be relied on, since sktime's default is that categories are supported.
         """
@@ -99,7 +99,7 @@ class Backtest:
         return Scores(*np.array(scores)[:, wanted[y.notna()]])
 
     def _follows_updates(self, forecaster: Any) -> bool:
-        """Whether new rows move the forecasts. Some forecasters take them and change nothing."""
+        """Whether new rows move the forecasts. Some forecasters silently ignore them."""
         if hasattr(forecaster, "predict_one_step"):
             return True
         first, last = self.folds[0], self.folds[-1]
@@ -118,7 +118,7 @@ class Backtest:
             distribution = forecaster.predict_proba(**request)
             if isinstance(distribution, ForecastDistribution):
                 interval = self._own_interval(distribution)
-            else:  # sktime's distribution may be a normal stand-in for the model's own intervals
+            else:  # sktime's distribution may only approximate the model's own intervals
                 interval = forecaster.predict_interval(**request, coverage=self.coverage).to_numpy()
         points = forecaster.predict(**request)
         return self._score(self.y.iloc[fold.test], points, distribution, interval)

@@ -1,4 +1,4 @@
-"""Whether one-step distributions match what then happened."""
+"""Whether one-step distributions match the observed values."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -60,7 +60,7 @@ def quantile_residuals(model: Any, y: Any = None, X: Any = None) -> pd.Series:
     """
     labels, values, (weights, means, variances) = find_outcomes(model, y, X)
     scores = (values[:, None] - means) / np.sqrt(variances)
-    # The logarithm of the nearer tail keeps its digits where the probability rounds to 0 or 1.
+    # The logarithm of the nearer tail stays accurate where the probability rounds to 0 or 1.
     with np.errstate(divide="ignore", invalid="ignore"):
         below, above = (
             logsumexp(log_ndtr(side * scores) + np.log(weights), axis=1) for side in (1, -1)
@@ -76,7 +76,7 @@ def coverage_table(
     *,
     coverage: float | Sequence[float] = (0.9, 0.8, 0.7, 0.6, 0.5),
 ) -> pd.DataFrame:
-    """How often central one-step intervals held the value, and how wide they were.
+    """How often central one-step intervals contained the value, and how wide they were.
 
     This is the table of Le, Martin and Raftery (1996). Of two models with the right coverage, the
     one with narrower intervals is better.

@@ -40,7 +40,7 @@ def compare(
     Parameters
     ----------
     models : dict of name to forecaster, or list of forecasters
-        Ours or any other sktime forecasters. They are cloned, not changed.
+        Any sktime forecasters. They are cloned, not changed.
     y : series
     X : DataFrame, optional
         Exogenous columns. Their true future values are given to the models that use them.
@@ -112,7 +112,7 @@ def _name(models: Any) -> dict[Any, Any]:
         listed = list(models) if isinstance(models, Sequence) else [models]
         models = {" ".join(repr(model).split()): model for model in listed}
         if len(models) < len(listed):
-            raise ValueError("Two of the models print alike. Pass a dict, to give each a name.")
+            raise ValueError("Two models have the same repr. Pass a dict, to give each a name.")
     if not models:
         raise ValueError("models is empty. Pass a dict or a list of forecasters.")
     for name, model in models.items():
@@ -146,7 +146,7 @@ def _read(y: Any, X: Any, models: dict[Any, Any]) -> tuple[pd.Series, pd.DataFra
 
 
 def _history(y: Table, X: Table | None, models: dict[Any, Any]) -> History:
-    """The series on steps that keep every model's season in place."""
+    """The series on a calendar that keeps every model's season on its weekday or hour."""
     settings = [item for model in models.values() for item in model.get_params().items()]
     periods = {
         v for name, v in settings if name.split("__")[-1] == "sp" and isinstance(v, Integral)

@@ -59,7 +59,7 @@ def ljung_box(residuals: Any, lags: int | Sequence[int] = 10, *, model_df: int =
 
 
 def sample_autocorrelation(values: Floats, n_lags: int) -> tuple[Floats, Floats]:
-    """Autocorrelations at lags 0 to ``n_lags``, and how many pairs of values are behind each.
+    """Autocorrelations at lags 0 to ``n_lags``, and the number of observed pairs at each.
 
     Those of a constant series are 0 beyond lag 0.
     """

@@ -108,7 +108,7 @@ def random_coefficient_test(
 
 
 class _Null:
-    """The plain autoregression fitted to a series, as a source of series like it."""
+    """The plain autoregression fitted to a series, from which bootstrap series are drawn."""
 
     def __init__(self, plain: RCA, values: Floats) -> None:
         from scipy.signal import lfilter, lfiltic  # slow to import, and seldom needed
@@ -118,7 +118,7 @@ class _Null:
         self._complete, design = design.complete, design.compact()
         params = plain.fit_independent(design).params
         coef = params[plain.fit_intercept : -1]
-        #: The intercept plus each residual, centred so that the intercept is all of their mean.
+        #: The intercept plus each residual, with the residuals centred at zero.
         self._shocks = design.target - coef @ design.lags
         if not plain.fit_intercept:
             self._shocks -= self._shocks.mean()

@@ -11,7 +11,7 @@ from scipy.stats import norm
 from skrca.base.distribution import ForecastDistribution
 from skrca.base.utils.arrays import Floats
 
-#: Normal scores: those at which quantiles are asked for, and those that they are interpolated to.
+#: Standard normal quantiles: the nodes at which ``ppf`` is evaluated, and the interpolation grid.
 _NODES, _GRID = np.linspace(-7, 7, 29), np.linspace(-7, 7, 2801)
 
 

@@ -1,4 +1,4 @@
-"""Pictures of forecasts and of fits. Each function takes and returns matplotlib axes."""
+"""Plots of forecasts and of fits. Each function takes and returns matplotlib axes."""
 
 try:
     import matplotlib  # noqa: F401

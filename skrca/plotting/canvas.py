@@ -1,4 +1,4 @@
-"""What every picture shares: its axes, a readable time axis, plain text, and the series drawn."""
+"""Shared by every plot: axes, time ticks, plain-text labels, legends and the series' line."""
 
 from typing import Any, NamedTuple
 
@@ -16,7 +16,7 @@ from skrca.diagnostics.outcomes import own_forecaster
 DATA_COLOR = "0.15"
 
 
-class Subject(NamedTuple):
+class SingleFit(NamedTuple):
     """A forecaster that was fitted to one series."""
 
     forecaster: Forecaster
@@ -24,8 +24,8 @@ class Subject(NamedTuple):
     name: str
 
     @classmethod
-    def of(cls, model: Any) -> "Subject":
-        """Refuse anything else."""
+    def of(cls, model: Any) -> "SingleFit":
+        """Wrap a forecaster. Refuse any that is not skrca's or not fitted to one series."""
         forecaster = own_forecaster(model)
         column, panel = forecaster._only_panel("A plot")
         if len(panel.series) > 1:
@@ -96,7 +96,7 @@ def draw_series(ax: Axes, series: pd.Series, **style: Any) -> Any:
 
 
 def name_axis(axis: Any, text: str) -> None:
-    """Label an axis with text that is never read as mathematics, whatever dollars it holds."""
+    """Label an axis with text that is never read as mathematics, even if it has dollar signs."""
     axis.set_label_text(text, parse_math=False, usetex=False)
 
 
@@ -111,5 +111,5 @@ def add_legend(ax: Axes, entries: dict[str, Any], *, above: bool = False) -> Non
     legend = ax.legend(
         list(entries.values()), list(entries), fontsize="small", columnspacing=1.4, **place
     )
-    for line in legend.get_lines():  # those in the picture may be too faint to tell apart
+    for line in legend.get_lines():  # the plotted lines may be too faint to tell apart
         line.set(alpha=1.0, linewidth=1.5)

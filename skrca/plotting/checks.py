@@ -1,4 +1,4 @@
-"""Pictures that show whether a model fits."""
+"""Plots that show whether a model fits."""
 
 import math
 from typing import Any
@@ -15,7 +15,7 @@ from skrca.diagnostics.calibration import quantile_residuals
 from skrca.diagnostics.correlation import ljung_box, sample_autocorrelation
 from skrca.plotting.canvas import (
     DATA_COLOR,
-    Subject,
+    SingleFit,
     add_legend,
     draw_series,
     format_time_axis,
@@ -48,8 +48,8 @@ def plot_diagnostics(
     -------
     ndarray of matplotlib axes, of shape (2, 3)
     """
-    subject = Subject.of(forecaster)
-    residuals = quantile_residuals(subject.forecaster, y, X)
+    single = SingleFit.of(forecaster)
+    residuals = quantile_residuals(single.forecaster, y, X)
     values, seen = residuals.to_numpy(), residuals.dropna().to_numpy()
     n_lags = check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG)
     n_lags = max(min(n_lags, seen.size // 2), 1)
@@ -67,7 +67,7 @@ def plot_diagnostics(
         ax.axhspan(*(ndtri([0.025, 0.975]) / math.sqrt(seen.size)), **_EXPECTED)
         verdict = "p < 0.001" if p_value < 0.001 else f"p = {p_value:.2g}"
         ax.set_title(f"{title} (Ljung-Box {verdict})", fontsize="medium")
-    plot_autocorrelation(subject.forecaster, n_lags, ax=axes[1, 2])
+    plot_autocorrelation(single.forecaster, n_lags, ax=axes[1, 2])
     return axes
 
 
@@ -87,17 +87,17 @@ def plot_autocorrelation(forecaster: Any, n_lags: int = 20, *, ax: Axes | None =
     -------
     matplotlib.axes.Axes
     """
-    subject = Subject.of(forecaster)
+    single = SingleFit.of(forecaster)
     n_lags = check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG)
-    fit = subject.fitted.model
+    fit = single.fitted.model
     layout, process = fit.family.fitted_layout(fit.estimate), fit.estimate.process
     ax = one_axes(ax, (7, 4))
-    sample = _draw_correlations(ax, layout.difference(subject.fitted.data.values), n_lags)
+    sample = _draw_correlations(ax, layout.difference(single.fitted.data.values), n_lags)
     title = "Differenced series" if layout.n_differenced else "The series itself"
     if process.is_stationary():
         exact = process.autocorrelation(n_lags)[1:]
         model = ax.plot(np.arange(1, n_lags + 1), exact, ".-", color="C3", linewidth=1)[0]
-        name = "model, without X" if subject.fitted.data.exog_names else "model"
+        name = "model, without X" if single.fitted.data.exog_names else "model"
         add_legend(ax, {"sample": sample, name: model})
     else:
         title += " (model not stationary)"
@@ -122,9 +122,9 @@ def _draw_quantiles(ax: Axes, residuals: Floats) -> None:
 
 def _draw_histogram(ax: Axes, transforms: Floats) -> None:
     n_bins = 10 if transforms.size < 1_000 else 20
-    spread = ndtri(0.975) * math.sqrt((n_bins - 1) / transforms.size)
+    half_width = ndtri(0.975) * math.sqrt((n_bins - 1) / transforms.size)
     ax.hist(transforms, n_bins, range=(0, 1), density=True, color="0.75", edgecolor="white")
-    ax.axhspan(max(1 - spread, 0), 1 + spread, zorder=2, **_EXPECTED)
+    ax.axhspan(max(1 - half_width, 0), 1 + half_width, zorder=2, **_EXPECTED)
     ax.set(xlim=(0, 1), xlabel="probability", ylabel="density")
     ax.set_title("Probability integral transforms", fontsize="medium")
 

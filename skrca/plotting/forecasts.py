@@ -1,4 +1,4 @@
-"""Pictures of the future: a fan chart, simulated paths and the predictive density."""
+"""Plots of forecasts: a fan chart, simulated paths and the predictive density."""
 
 import copy
 from collections.abc import Sequence
@@ -14,7 +14,7 @@ from skrca.base.marginals.normal import Mixture
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_levels
 from skrca.plotting.canvas import (
-    Subject,
+    SingleFit,
     add_legend,
     draw_series,
     format_time_axis,
@@ -44,7 +44,7 @@ def plot_fan_chart(
     X : DataFrame, optional
         Future exogenous rows, as for ``predict``.
     y_true : series, optional
-        What then happened. An array or a list follows the cutoff.
+        The values observed later. An array or a list follows the cutoff.
     coverage : float or sequence of float, default (0.5, 0.8, 0.95)
     n_history : int, optional
         How many rows of the past to draw. By default, three times the horizon and at least 40.
@@ -54,16 +54,16 @@ def plot_fan_chart(
     -------
     matplotlib.axes.Axes
     """
-    subject, levels = Subject.of(forecaster), np.unique(check_levels("coverage", coverage))
+    single, levels = SingleFit.of(forecaster), np.unique(check_levels("coverage", coverage))
     steps = np.arange(1, check_integer("n_steps", n_steps, minimum=1, maximum=MAX_HORIZON) + 1)
-    past, asked = _recent(subject, n_steps, n_history), copy.copy(subject.forecaster)
-    actual = None if y_true is None else _later_rows(subject, y_true, n_steps)
+    past, asked = _recent(single, n_steps, n_history), copy.copy(single.forecaster)
+    actual = None if y_true is None else _later_rows(single, y_true, n_steps)
     intervals = asked.predict_interval(steps, X, levels.tolist())
     points = np.ravel(asked.predict(steps, X))
 
     ax = one_axes(ax)
     entries = {"observed": draw_series(ax, past)}
-    if actual is not None and len(actual) == n_steps:  # the forecast's labels guess at holidays
+    if actual is not None and len(actual) == n_steps:  # the forecast's labels may be holidays
         intervals.index = actual.index
     times, bounds = _from_last_value(past, intervals)
     points = np.r_[bounds[: len(times) - n_steps, 0], points]
@@ -79,7 +79,7 @@ def plot_fan_chart(
         )
     if actual is not None:
         entries["actual"] = draw_series(ax, actual, color="C3", zorder=4)
-    _finish(ax, subject, past, entries)
+    _finish(ax, single, past, entries)
     return ax
 
 
@@ -112,16 +112,16 @@ def plot_paths(
     -------
     matplotlib.axes.Axes
     """
-    subject = Subject.of(forecaster)
-    paths = subject.forecaster.simulate(n_steps, n_paths, X, random_state)
-    past, ax = _recent(subject, n_steps, n_history), one_axes(ax)
+    single = SingleFit.of(forecaster)
+    paths = single.forecaster.simulate(n_steps, n_paths, X, random_state)
+    past, ax = _recent(single, n_steps, n_history), one_axes(ax)
     entries = {"observed": draw_series(ax, past)}
     times, values = _from_last_value(past, paths)
     entries["one simulated path"] = ax.plot(times, values[:, 0], "C0", linewidth=1, zorder=3)[0]
     if n_paths > 1:
         faint = {"linewidth": 0.8, "alpha": max(min(0.5, 5 / n_paths), 0.05)}
         entries[f"{n_paths - 1:,} more"] = ax.plot(times, values[:, 1:], "C1", **faint)[0]
-    _finish(ax, subject, past, entries)
+    _finish(ax, single, past, entries)
     return ax
 
 
@@ -145,8 +145,8 @@ def plot_density(
     -------
     matplotlib.axes.Axes
     """
-    subject = Subject.of(forecaster)
-    distribution = copy.copy(subject.forecaster).predict_proba(fh, X)
+    single = SingleFit.of(forecaster)
+    distribution = copy.copy(single.forecaster).predict_proba(fh, X)
     mixtures, labels = distribution._mixture, distribution.index.get_level_values(-1)
     grid, ax, entries = _grid(mixtures), one_axes(ax, (7, 4)), {}
     for row, label in enumerate(labels.astype(str)):
@@ -157,7 +157,7 @@ def plot_density(
         normal = norm.pdf(grid, mixtures.mean(), np.sqrt(mixtures.variance()))
         entries["normal, same moments"] = ax.plot(grid, normal, "--", color="0.4", linewidth=1)[0]
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, None), ylabel="density")
-    name_axis(ax.xaxis, subject.name)
+    name_axis(ax.xaxis, single.name)
     add_legend(ax, entries)
     return ax
 
@@ -168,15 +168,15 @@ def _grid(mixtures: Mixture) -> Floats:
     return np.union1d(quantiles, np.linspace(quantiles.min(), quantiles.max(), 400))
 
 
-def _recent(subject: Subject, n_steps: int, n_history: int | None) -> pd.Series:
+def _recent(single: SingleFit, n_steps: int, n_history: int | None) -> pd.Series:
     n_rows = max(3 * n_steps, 40) if n_history is None else n_history
-    return subject.series.iloc[-check_integer("n_history", n_rows, minimum=1) :]
+    return single.series.iloc[-check_integer("n_history", n_rows, minimum=1) :]
 
 
-def _later_rows(subject: Subject, y_true: Any, n_steps: int) -> pd.Series:
+def _later_rows(single: SingleFit, y_true: Any, n_steps: int) -> pd.Series:
     """The rows of ``y_true`` that fall within the horizon."""
-    history = subject.fitted.history
-    rows = history.label(subject.forecaster._read_y(y_true).series(0), None)
+    history = single.fitted.history
+    rows = history.label(single.forecaster._read_y(y_true).series(0), None)
     rows = rows.take(rows.labels > history.last[0])
     if not rows.values.size:
         raise ValueError(f"y_true has no row after the data, which ends at {history.last[0]}.")
@@ -193,7 +193,7 @@ def _from_last_value(past: pd.Series, future: pd.DataFrame) -> tuple[Any, Floats
     return np.concatenate([positions(past.index[-1:]), times]), np.vstack([start, values])
 
 
-def _finish(ax: Axes, subject: Subject, past: pd.Series, entries: dict[str, Any]) -> None:
+def _finish(ax: Axes, single: SingleFit, past: pd.Series, entries: dict[str, Any]) -> None:
     format_time_axis(ax, past.index)
-    name_axis(ax.yaxis, subject.name)
+    name_axis(ax.yaxis, single.name)
     add_legend(ax, entries)

@@ -1,11 +1,11 @@
-"""The picture of a sampler's chains."""
+"""Trace plots of a sampler's chains."""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from skrca.plotting.canvas import Subject, add_legend, many_axes, name_axis
+from skrca.plotting.canvas import SingleFit, add_legend, many_axes, name_axis
 
 
 def plot_traces(forecaster: Any, names: Sequence[str] | None = None, *, axes: Any = None) -> Any:
@@ -24,7 +24,7 @@ def plot_traces(forecaster: Any, names: Sequence[str] | None = None, *, axes: An
     -------
     ndarray of matplotlib axes, of shape (n_names, 2)
     """
-    sampled = Subject.of(forecaster).forecaster
+    sampled = SingleFit.of(forecaster).forecaster
     if not hasattr(sampled, "posterior_"):
         raise TypeError(
             f"{type(sampled).__name__} has no posterior. plot_traces takes a BayesianRCAForecaster."

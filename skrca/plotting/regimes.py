@@ -1,9 +1,9 @@
-"""The picture of a switching model's hidden state."""
+"""A plot of a switching model's regime probabilities."""
 
 from typing import Any
 
 from skrca.plotting.canvas import (
-    Subject,
+    SingleFit,
     add_legend,
     draw_series,
     format_time_axis,
@@ -28,21 +28,21 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
     ndarray of two matplotlib axes
         The series, then the probabilities, which are stacked.
     """
-    subject = Subject.of(forecaster)
-    if not hasattr(subject.forecaster, "regime_probabilities"):
+    single = SingleFit.of(forecaster)
+    if not hasattr(single.forecaster, "regime_probabilities"):
         raise TypeError(
-            f"{type(subject.forecaster).__name__} has no regimes. plot_regimes takes a "
+            f"{type(single.forecaster).__name__} has no regimes. plot_regimes takes a "
             "MarkovARForecaster, a GMTDForecaster or a MixtureARForecaster."
         )
-    probabilities = subject.forecaster.regime_probabilities(kind)
+    probabilities = single.forecaster.regime_probabilities(kind)
     axes = many_axes(axes, (2,), (9, 5), sharex=True, height_ratios=[3, 2])
     above, below = axes
-    draw_series(above, subject.series)
-    name_axis(above.yaxis, subject.name)
+    draw_series(above, single.series)
+    name_axis(above.yaxis, single.name)
     style = {"step": "mid", "linewidth": 0, "alpha": 0.7}
     layers = below.stackplot(positions(probabilities.index), probabilities.to_numpy().T, **style)
     below.set(ylim=(0, 1), ylabel=f"{kind} probability")
-    noun = getattr(subject.fitted.model.family, "noun", "regime")
+    noun = getattr(single.fitted.model.family, "noun", "regime")
     names = [f"{noun} {number}" for number in probabilities.columns]
     add_legend(below, dict(zip(names, layers, strict=True)), above=True)
     for ax in axes:

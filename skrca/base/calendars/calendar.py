@@ -21,7 +21,7 @@ from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import Saved
 
-#: The steps that a series may span, unless a twentieth of them or more are rows.
+#: The most steps that a series may span. A series of n rows may always span 20 n.
 MAX_SPAN = 2_000_000
 
 
@@ -30,7 +30,7 @@ class Calendar(Saved, ABC):
 
     @property
     def has_holidays(self) -> bool:
-        """Whether observations may come at other times than `shift` says, a step each."""
+        """Whether the actual labels of future steps may differ from those that `shift` gives."""
         return False
 
     @property
@@ -68,7 +68,7 @@ class Calendar(Saved, ABC):
         """Which labels are not at a time of the week that is always closed."""
         return np.ones(len(labels), dtype=np.bool_)
 
-    def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:
+    def absent_labels(self, labels: pd.Index, positions: Ints) -> pd.Index:
         """The labels of the steps that ``positions`` leaves out."""
         absent = np.ones(positions[-1] + 1, dtype=np.bool_)
         absent[positions] = False
@@ -112,7 +112,7 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
     kind: str
     n: int
     options: dict[str, Any] = field(hash=False)
-    #: Whether the index stated its frequency, so that later rows cannot show it to be another.
+    #: Whether the index stated its frequency, in which case it is never inferred again.
     declared: bool = False
 
     @classmethod
@@ -155,7 +155,7 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
 
 @dataclass(frozen=True)
 class MonthlyCalendar(Calendar, saved_as="monthly calendar"):
-    """One date every few months, on a day of the month that short months cut back.
+    """One date every few months, on a fixed day of the month or the last of a shorter one.
 
     With ``business``, a weekend moves to the nearest weekday inside the month.
     """
@@ -223,8 +223,8 @@ class Grid(Saved, saved_as="grid"):
 class RoundedCalendar(Calendar, saved_as="rounded calendar"):
     """Labels that stand for the nearest point of a grid, where another calendar applies.
 
-    Such are a logger's jittered stamps, local midnights written in UTC, and weekly closes that
-    a holiday brings forward.
+    Examples: a logger's jittered timestamps, local midnights written in UTC, and weekly closes
+    that a holiday brings forward.
     """
 
     grid: Grid
@@ -247,8 +247,8 @@ class RoundedCalendar(Calendar, saved_as="rounded calendar"):
     def identify(self, labels: pd.Index) -> pd.Index:  # noqa: D102
         return self.grid.snap(labels)
 
-    def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
-        return self._restore(self.inner.holes(self.grid.snap(labels), positions), labels)
+    def absent_labels(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
+        return self._restore(self.inner.absent_labels(self.grid.snap(labels), positions), labels)
 
     def _snap(self, labels: pd.Index) -> pd.DatetimeIndex:
         points, step = self.grid.snap(labels), pd.Timedelta(self.grid.step, unit="us")

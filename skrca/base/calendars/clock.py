@@ -62,5 +62,5 @@ def date_grid(start: pd.Timestamp, offset: pd.DateOffset, **extent: object) -> p
 
 
 def is_elapsed(offset: pd.DateOffset) -> bool:
-    """Whether an offset is a span of time. A day is not: it ends at the same time on the clock."""
+    """Whether an offset is a fixed duration. A day is not, because of daylight saving."""
     return isinstance(offset, pd.offsets.Tick) and not isinstance(offset, pd.offsets.Day)

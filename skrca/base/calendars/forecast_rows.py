@@ -1,4 +1,4 @@
-"""Finding the rows of a forecast: by label, and for observations that came at other times."""
+"""Find the rows of a forecast by label, and match observations whose labels differ."""
 
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -75,8 +75,8 @@ def match_rows(
 def matching_index(labels: pd.Index, provisional: bool, ends: Sequence[SeriesEnd]) -> pd.Index:
     """A copy of the labels whose ``get_indexer`` is `match_rows`.
 
-    The index is all that a pipeline's `TransformedDistribution` takes over from a forecast. The
-    method is set on one object, because a subclass of the index would spread to the user's frames.
+    A pipeline's `TransformedDistribution` keeps only the index of a forecast. The method is set on
+    the instance, because pandas would propagate an index subclass to the user's frames.
     """
     plain, index = labels.copy(), labels.copy()
 
@@ -114,20 +114,20 @@ def _are_same_steps(
     if not (provisional and _passes_over_closures(end)) or (points != due)[due <= origin[0]].any():
         return False
     are_next = due[0] > origin[0] and expected[-1] == calendar.shift(last, np.r_[len(times)])[0]
-    if are_next and points[0] > origin[0]:  # an extra session brings the next steps forward
+    if are_next and points[0] > origin[0]:  # an extra trading day makes later steps earlier
         points = points.where(points > due, due)
     return _are_delayed(points, due, origin)
 
 
 def _passes_over_closures(end: SeriesEnd) -> bool:
-    """Whether a row that skips one due time is still the next step. Weekly closes are not."""
+    """Whether the row after a skipped time is still the next step. False for weekly closes."""
     calendar, last = end
     late = calendar.shift(last, np.array([2]))
     return calendar.counts_rows and calendar.positions(last.append(late))[1] == 1
 
 
 def _are_delayed(times: pd.Index, expected: pd.Index, origin: pd.Index) -> bool:
-    """Whether no time is early, or later than one closure and a holiday in every five days."""
+    """Whether each delay is from 0 to `LONGEST_CLOSURE` plus a fifth of the lead time."""
     due = clock_times(expected)
     delays, ahead = clock_times(times) - due, np.maximum(due - clock_times(origin), 0)
     return bool(((delays >= 0) & (delays <= LONGEST_CLOSURE + ahead // 5)).all())

@@ -116,7 +116,7 @@ class History:
 
     @lazy
     def open_rows(self) -> Ints:
-        """The rows that have a value or could have had one, which a relative horizon counts."""
+        """The rows that are observed or at an open time. A relative horizon counts these."""
         if self.calendar.schedule is self.calendar:
             return np.arange(len(self))
         return np.flatnonzero(self.calendar.is_open(self.rows.labels) | ~np.isnan(self.rows.values))
@@ -128,7 +128,7 @@ class History:
 
     @property
     def cutoff(self) -> pd.Index:
-        """The last label as sktime wants it: with its frequency, if it has one."""
+        """The last label as sktime requires it: with its frequency, if it has one."""
         last, frequency = self.last, self.calendar.frequency
         if frequency is None or last.freq is not None or not frequency.is_on_offset(last[0]):
             return last
@@ -155,14 +155,14 @@ class History:
                 raise ValueError(reading.message(labels))
 
     def continuation(self, rows: Rows, X: Table | None = None) -> tuple[Rows, Ints]:
-        """Later rows with their gaps filled, and where the given rows stand among them."""
+        """Later rows with their gaps filled, and the positions of the given rows among them."""
         return self._continue(rows, X)[1:]
 
     def absorb(self, rows: Rows, X: Table | None = None) -> tuple["History", Rows | None]:
         """The history with some more rows, and the steps appended: None if the past changed."""
         identify = self.calendar.identify
         n_past = int(identify(rows.labels).searchsorted(identify(self.last)[0], side="right"))
-        if n_past and not self._holds(rows.take(slice(n_past))):
+        if n_past and not self._contains(rows.take(slice(n_past))):
             revised = identify(self.rows.labels).isin(identify(rows.labels))
             merged = join(self.rows.take(~revised), rows)
             merged = merged.take(merged.labels.argsort())
@@ -195,8 +195,8 @@ class History:
     def _place(self, labels: pd.Index) -> tuple[Calendar, Ints]:
         """A calendar for the history and some labels, and the labels' positions on it.
 
-        An inferred calendar may prove too strict: Fridays, until one is a holiday. It gives way
-        to a more tolerant one on which the history keeps its places.
+        An inferred calendar may be too strict, such as "every Friday" once a Friday is a holiday.
+        It is then replaced by a more tolerant one that gives the history the same positions.
         """
         try:
             return self.calendar, self.calendar.positions(labels)
@@ -210,8 +210,8 @@ class History:
                     return calendar, calendar.positions(labels)
             raise refusal from None
 
-    def _holds(self, rows: Rows) -> bool:
-        """Whether these very rows are in the history already."""
+    def _contains(self, rows: Rows) -> bool:
+        """Whether identical rows are in the history already."""
         for block in reversed(self.blocks):
             first = int(rows.labels.searchsorted(block.labels[0]))
             given, rows = rows.take(slice(first, None)), rows.take(slice(first))
@@ -230,7 +230,7 @@ class History:
 
 
 def one_series(data: Any, owner: str) -> Floats:
-    """The values of a lone series on consecutive steps, for a statistical test."""
+    """The values of a single series on consecutive steps, for a statistical test."""
     table = read_table(data, owner)
     if table.keys is not None or len(table.columns) != 1:
         raise ValueError(f"{owner} must be one series. Test each series of a panel on its own.")
@@ -239,13 +239,13 @@ def one_series(data: Any, owner: str) -> Floats:
 
 def _fill(calendar: Calendar, rows: Rows, positions: Ints, X: Table | None) -> Rows:
     """Add a row for each absent step. Its y is missing, but X may still have it."""
-    n_holes = int(positions[-1]) + 1 - positions.size
-    if not n_holes:
+    n_absent = int(positions[-1]) + 1 - positions.size
+    if not n_absent:
         return rows
     check_span(int(positions[-1]), rows.labels)
-    labels = calendar.holes(rows.labels, positions)
-    exog = np.full((n_holes, rows.exog.shape[1]), np.nan)
+    labels = calendar.absent_labels(rows.labels, positions)
+    exog = np.full((n_absent, rows.exog.shape[1]), np.nan)
     if exog.size and X is not None and X.labelled:
         exog = look_up(X, labels)
-    filled = join(rows, Rows(labels, np.full(n_holes, np.nan), exog))
+    filled = join(rows, Rows(labels, np.full(n_absent, np.nan), exog))
     return filled.take(filled.labels.argsort())

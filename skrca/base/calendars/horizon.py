@@ -1,4 +1,4 @@
-"""What a forecasting horizon asks of one series: steps, their labels, and future input."""
+"""A forecasting horizon for one series: its steps, their labels, and future X."""
 
 import datetime
 from numbers import Integral
@@ -20,8 +20,8 @@ from skrca.base.utils.checks import MAX_HORIZON, check_size
 def read_horizon(fh: Any) -> ForecastingHorizon:
     """Read the argument ``fh``, whose times may be written in any way that those of y may.
 
-    sktime's own check stamps the series' frequency on the caller's object, and refuses dates
-    whose frequency goes by another name.
+    sktime's own check sets the series' frequency on the caller's object, and refuses dates
+    whose frequency is the same under another alias.
     """
     if isinstance(fh, Integral | range):  # sktime would list every step
         _check_length(max(fh.start, fh.stop - 1) if isinstance(fh, range) else int(fh))
@@ -93,7 +93,7 @@ def resolve(history: History, request: Request, X: Table | None) -> Horizon:
 
 
 def _count_rows(history: History, steps: Ints, scheduled: pd.Index) -> Horizon:
-    """The horizon of the rows that lie some numbers of rows after the last."""
+    """The horizon for relative steps, which count open times from the last row."""
     n_past = int(np.searchsorted(steps, 1))
     if n_past and steps[0] <= -(n_rows := history.open_rows.size):
         raise ValueError(

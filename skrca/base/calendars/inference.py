@@ -34,7 +34,7 @@ from skrca.base.data.coded_dates import (
 from skrca.base.utils.arrays import Ints
 from skrca.exceptions import DataWarning
 
-#: Weekdays that run on for this long without a break are not a calendar with holidays.
+#: This many consecutive weekdays with none absent are taken to have no holidays.
 _HALF_A_YEAR = 130
 #: If fewer of the rows than this are one step apart, the step is a coincidence.
 _SPARSEST = 0.2
@@ -75,14 +75,14 @@ def _infer(labels: pd.Index) -> tuple[Calendar, Ints] | None:
         return OffsetCalendar.of(labels.freq, declared=True), np.arange(len(labels))
     else:
         refuse_nanoseconds(labels)
-        if calendar := _unbroken(labels):
+        if calendar := _without_gaps(labels):
             return calendar, np.arange(len(labels))
         calendar = _dates(labels) or _rounded(labels)
     return calendar and (calendar, calendar.positions(labels))
 
 
 def _misfits(labels: pd.Index, found: tuple[Calendar, Ints] | None) -> float:
-    """The steps that have no row, and the rows that come at a closed time."""
+    """The number of steps that have no row, plus the number of rows at a closed time."""
     if found is None:
         return np.inf
     calendar, positions = found
@@ -118,7 +118,7 @@ def _refuse_coded_dates(labels: pd.Index, found: tuple[Calendar, Ints] | None) -
 
 
 def _step(strides: Ints) -> int | None:
-    """The step that divides all the strides, if enough of them are just that."""
+    """The step that divides all the strides, if enough of them equal it."""
     step = int(np.gcd.reduce(strides))
     return step if (strides == step).mean() >= _SPARSEST else None
 
@@ -138,12 +138,12 @@ def _counts(labels: pd.Index) -> Calendar | None:
     return None if step is None else EvenCalendar(step)
 
 
-def _unbroken(labels: pd.DatetimeIndex) -> Calendar | None:
+def _without_gaps(labels: pd.DatetimeIndex) -> Calendar | None:
     if len(labels) == 1:
         return OffsetCalendar.of(pd.offsets.Day())
     strides = np.diff(clock_times(labels))
     if strides.min() <= DAY and strides.max() > 3 * DAY:
-        return None  # a long weekend, which pandas is slow to give up on
+        return None  # a long weekend, on which pd.infer_freq is slow to fail
     name = pd.infer_freq(labels) if len(labels) > 2 else None
     if name is None:
         return None
@@ -151,7 +151,7 @@ def _unbroken(labels: pd.DatetimeIndex) -> Calendar | None:
     if isinstance(offset, pd.offsets.BusinessDay) and len(labels) < _HALF_A_YEAR:
         return None
     if isinstance(offset, pd.offsets.BusinessHour):
-        return None  # pandas names any hourly weekday timetable so, whatever its hours
+        return None  # pandas infers this for any hourly weekday data, whatever its hours
     if name.endswith("D") and labels[0].day == labels[1].day == labels[-1].day:
         return None  # a few months that happen to be equally long
     return OffsetCalendar.of(offset)
@@ -205,10 +205,10 @@ def _monthly(labels: pd.DatetimeIndex, times: Ints) -> Calendar | None:
     best = max(candidates, key=lambda candidate: (candidate.distances(times) == 0).sum())
     distances = best.distances(times)
     if not distances.any() and not best.business and np.ptp(times % DAY) == 0:
-        named = best.day in (1, 31) and _unbroken(best.shift(labels[:1], np.arange(1, 25)))
+        named = best.day in (1, 31) and _without_gaps(best.shift(labels[:1], np.arange(1, 25)))
         return named or best
     if best.business and best.day == 31 and (distances[:-1] <= 7).all():
-        return replace(best, tolerance=31)  # the latest close stands for a month that is not over
+        return replace(best, tolerance=31)  # the last month may be incomplete
     return replace(best, tolerance=7) if (distances <= 7).all() else None
 
 
@@ -233,17 +233,17 @@ def _rounded(labels: pd.DatetimeIndex) -> Calendar | None:
     near = offsets <= step / 4
     if near.mean() < 0.95 or not points.is_unique or not points.is_monotonic_increasing:
         return None
-    inner = _unbroken(points) or _dates(points)
+    inner = _without_gaps(points) or _dates(points)
     return inner and RoundedCalendar(grid, inner)
 
 
 def _grid(labels: pd.DatetimeIndex, step: int, *, utc: bool) -> tuple[Grid, Ints]:
-    """The grid that the latest labels keep to, and every label's distance from it."""
+    """The grid that fits the latest labels, and every label's distance from it."""
     times = clock_times(labels, utc=utc)
     latest = times[-25:] % step
     distinct, counts = np.unique(latest, return_counts=True)
     phase = int(distinct[counts.argmax()])
-    if 2 * counts.max() < latest.size and step < WEEK:  # jitter: take a round time in its midst
+    if 2 * counts.max() < latest.size and step < WEEK:  # jitter: round the circular mean
         turn = np.angle(np.exp(2j * np.pi * (times % step) / step).mean()) / (2 * np.pi)
         phase = round(4 * turn) * step // 4
     grid = Grid(step, phase % step, utc)

@@ -26,7 +26,7 @@ class StrictTimetable(Timetable, saved_as="strict timetable"):
         if not (on_time := on_time & np.r_[True, np.diff(ordinals) > 0]).all():
             raise ValueError(
                 f"The time {labels[int(on_time.argmin())]} is one at which the series is otherwise "
-                "closed, so it has no place in the season. Leave it out, or give sp in calendar "
+                "closed, so the period sp does not count it. Leave it out, or give sp in calendar "
                 "steps, such as 7 for a week of days."
             )
         return ordinals - ordinals[0]
@@ -76,15 +76,15 @@ class SeasonalCalendar(Calendar, saved_as="seasonal calendar"):
     def identify(self, labels: pd.Index) -> pd.Index:  # noqa: D102
         return self.steps.identify(labels)
 
-    def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
-        return self.steps.holes(labels, positions)
+    def absent_labels(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
+        return self.steps.absent_labels(labels, positions)
 
     def is_open(self, labels: pd.Index) -> Bools:  # noqa: D102
         return self.timetable.is_open(self.identify(labels))
 
 
 def keep_season(calendar: Calendar, labels: pd.Index, period: int) -> Calendar:
-    """The calendar for a model with a seasonal period. It changes only if that spans a closure."""
+    """The calendar for a seasonal model: ``calendar``, unless the period spans a closure."""
     inner = calendar.inner if isinstance(calendar, RoundedCalendar) else calendar
     timetable = _timetable(inner, labels) if period > 1 else None
     if timetable is None or (slots := _seasonal_slots(np.array(timetable.slots), period)) is None:
@@ -108,7 +108,7 @@ def _timetable(calendar: Calendar, labels: pd.Index) -> Timetable | None:
 
 
 def _seasonal_slots(slots: Ints, period: int) -> Ints | None:
-    """The times of the week on which ``period`` steps are whole weeks, or whole days of hours."""
+    """The times of the week to count as steps, so that ``period`` is whole weeks or days."""
     hours, week = np.unique(slots % DAY), np.arange(7) * DAY
     step = int(np.gcd.reduce(np.diff(hours, append=hours[0] + DAY)))
     days_are_alike = np.array_equal(slots % DAY, np.roll(slots % DAY, hours.size))

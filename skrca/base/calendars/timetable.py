@@ -10,7 +10,7 @@ from skrca.base.calendars.clock import DAY, WEEK, clock_times, date_grid, from_c
 from skrca.base.utils.arrays import Bools, Ints
 from skrca.base.utils.lazy import lazy
 
-#: A market that is silent for longer than this has missing data, not a holiday.
+#: A longer gap between rows is missing data, not a holiday.
 LONGEST_CLOSURE = 16 * DAY
 #: Days since 1970 modulo 7 are 0 on a Thursday.
 _WORKING_DAYS = np.array([0, 1, 4, 5, 6])
@@ -30,7 +30,7 @@ class Timetable(Calendar, saved_as="timetable"):
 
     @classmethod
     def infer(cls, times: Ints, step: int) -> "Timetable | None":
-        """The timetable of clock times a multiple of ``step`` apart; None if they never rest."""
+        """The timetable of clock times a multiple of ``step`` apart; None if it never closes."""
         if DAY % step or WEEK // step > 1_000_000:
             return None
         strides, weekdays = np.diff(times), times // DAY % 7
@@ -84,7 +84,7 @@ class Timetable(Calendar, saved_as="timetable"):
             return np.cumsum(strides)
         return self.positions(origin.append(labels))[1:]
 
-    def holes(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
+    def absent_labels(self, labels: pd.Index, positions: Ints) -> pd.Index:  # noqa: D102
         times, strides = clock_times(labels), np.diff(positions)
         runs = [
             self._after(times[row], np.arange(1, strides[row]))
@@ -124,7 +124,7 @@ class Timetable(Calendar, saved_as="timetable"):
 def _open_days(times: Ints, *, closes_at_night: bool) -> Ints:
     """The weekdays that a few weeks of clock times do not show to be closed.
 
-    A weekday with no rows is closed if it went by twice. Once is enough for a Sunday, and for
+    A weekday with no rows is closed if it was skipped twice. Once is enough for a Sunday, and for
     the Saturday before it.
     """
     dates = np.unique(times // DAY)
@@ -133,8 +133,8 @@ def _open_days(times: Ints, *, closes_at_night: bool) -> Ints:
     # Christmas and New Year are a week apart, so they close the same weekday twice.
     day_of_year = pd.DatetimeIndex((absent + 8).astype("datetime64[D]")).dayofyear
     closed = ~seen & (np.bincount(absent[day_of_year > 10] % 7, minlength=7) > 1)
-    weekend_went_by = np.ptp((dates + 3) // 7) > 0
-    if not seen[_SUNDAY] and (weekend_went_by or (closes_at_night and not seen[_SATURDAY])):
+    spans_weekend = np.ptp((dates + 3) // 7) > 0
+    if not seen[_SUNDAY] and (spans_weekend or (closes_at_night and not seen[_SATURDAY])):
         closed[[_SATURDAY, _SUNDAY]] = not seen[_SATURDAY], True
     return np.flatnonzero(~closed)
 

@@ -94,7 +94,7 @@ def _is_categorical(column: pd.Series) -> bool:
 
 
 def _factorize(column: pd.Series) -> tuple[Ints, list[str]]:
-    """Each row's place among the values that occur (-1 for NaN), and those values as text."""
+    """Each row's index among the values that occur (-1 for NaN), and those values as text."""
     codes, values = column.factorize(sort=isinstance(column.dtype, pd.CategoricalDtype))
     # One NaN turns a column of integers into floats, so 3.0 is the category 3.
     items = [int(v) if isinstance(v, float) and v.is_integer() else v for v in values.tolist()]

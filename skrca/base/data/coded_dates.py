@@ -17,9 +17,9 @@ class Code(NamedTuple):
     name: str
     format: str
     n_digits: int
-    #: The last field counts up to this; the others then change.
+    #: Integer division by this removes the last field.
     carry: int = 100
-    #: Appended before parsing, since pandas reads no week without a weekday.
+    #: Appended before parsing, since pandas needs a weekday to parse a week.
     weekday: str = ""
 
     def parse(self, labels: pd.Index) -> pd.DatetimeIndex | None:
@@ -59,7 +59,7 @@ _CODES = (
     Code("a date and a time", "%Y%m%d%H%M", 12),
     Code("a date and a time", "%Y%m%d%H%M%S", 14),
 )
-#: Ordinary counts are often valid in these, so the dates must be evenly spaced as well.
+#: Ordinary counts are often valid dates in these codes, so the dates must be evenly spaced as well.
 _PADDED_CODES = (
     Code("a year and a month", "%y%m", 4),
     Code("a year and a week", "%y%W%w", 4, weekday="1"),
@@ -76,7 +76,7 @@ class Reading(NamedTuple):
 
     name: str
     remedy: str
-    #: Whether the integers pass a point at which the code and a count differ.
+    #: Whether the integers jump where dates would and a count would not, as from 201912 to 202001.
     is_evident: bool
 
     def message(self, labels: pd.Index) -> str:
@@ -103,10 +103,10 @@ def read_as_dates(labels: pd.Index) -> Reading | None:
         if code.parse(labels[[0, -1]]) is None or (dates := code.parse(labels)) is None:
             continue
         carries = np.diff(numbers // code.carry) > 0
-        if code.is_padded and not _runs_on(dates, carries):
+        if code.is_padded and not _are_evenly_spaced(dates, carries):
             continue
         if not (strides % 10 ** (code.n_digits - 4)).any() and not code.is_padded:
-            return None  # whole years, which go on correctly as counts
+            return None  # whole years, which get the right future labels as plain integers
         return Reading(code.name, code.remedy, uneven and bool(carries.any()))
     return None
 
@@ -123,8 +123,8 @@ def _parts_of_years(numbers: Ints) -> Reading | None:
     return None
 
 
-def _runs_on(dates: pd.DatetimeIndex, carries: Bools) -> bool:
-    """Whether the dates have no long gap, least of all where the integers jump."""
+def _are_evenly_spaced(dates: pd.DatetimeIndex, carries: Bools) -> bool:
+    """Whether long gaps between the dates are rare, also where the integers jump."""
     strides = np.diff(np.sort(dates.asi8))
     usual = strides <= 4 * np.median(strides)
     at_jumps = np.diff(dates.asi8)[carries] <= 3 * np.median(strides)
@@ -135,7 +135,7 @@ def _runs_on(dates: pd.DatetimeIndex, carries: Bools) -> bool:
 
 
 def serial_dates(labels: pd.Index) -> Iterator[tuple[pd.DatetimeIndex, Reading]]:
-    """The dates that some ascending integers may count to, as in a spreadsheet or since 1970."""
+    """Readings of ascending integers as spreadsheet day numbers or as Unix times."""
     first, last = int(labels[0]), int(labels[-1])
     if 20_000 < first < last - 21 < 60_000:
         remedy = "pd.to_datetime(index, unit='D', origin='1899-12-30')"

@@ -1,4 +1,4 @@
-"""From whatever holds the user's data to float64 arrays with sorted time labels."""
+"""Convert the user's containers to float64 arrays with sorted time labels."""
 
 import datetime
 import re
@@ -37,7 +37,7 @@ class Table:
 
     values: Floats  # (n_rows, n_columns)
     columns: list[Any]
-    #: The distinct time labels, ascending, and for a panel each row's place among them.
+    #: The distinct time labels, ascending, and for a panel each row's index into them.
     times: pd.Index
     time_codes: Ints | None = None
     #: For a panel, the series' keys and the rows at which they start, then the number of rows.
@@ -45,7 +45,7 @@ class Table:
     bounds: Ints | None = None
     #: False for arrays and lists, whose rows are placed by position.
     labelled: bool = True
-    #: If a single series had to be sorted, where each row stood. An array beside it must follow.
+    #: If a single series had to be sorted, each row's original position, to sort arrays alike.
     order: Ints | None = None
     #: The columns of X that ``columns`` holds as indicators, and their categories.
     categories: Categories = field(default_factory=dict)
@@ -102,7 +102,7 @@ def read_container(
     store: dict[str, Any] | None = None,
     fitted: tuple[list[Any], Categories] | None = None,
 ) -> tuple[Table, str]:
-    """As `read_table`, and sktime's name for the container that forecasts go back in.
+    """As `read_table`, and sktime's name for the container in which to return forecasts.
 
     ``fitted`` holds the columns that X had in ``fit``, and their categories.
     """
@@ -197,7 +197,7 @@ def to_pandas(data: Any, owner: str, store: dict[str, Any] | None = None) -> tup
             f"{owner} must be a pandas Series or DataFrame, an array, a list of numbers or another "
             f"type that sktime takes, and not empty; got type {type(data).__name__}."
         )
-    frames = PANDAS_MTYPES[1:]  # by way of a Series, the column would lose its name
+    frames = PANDAS_MTYPES[1:]  # conversion to a Series would lose the column's name
     store = {} if store is None else store
     frame = convert_to(data, frames, found["scitype"], store=store, store_behaviour="reset")
     if owner == "X" and isinstance(data, np.ndarray):  # sktime would name them as it does y's

@@ -43,7 +43,7 @@ def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
 
 
 def conform(labels: pd.Index, like: pd.Index, owner: str) -> pd.Index:
-    """Express labels in the type and zone of the series' own, or refuse another kind of time."""
+    """Express labels in the type and zone of ``like``, or refuse an incompatible type."""
     if labels.dtype == like.dtype:
         return labels
     if isinstance(labels, pd.DatetimeIndex) and isinstance(like, pd.DatetimeIndex):
@@ -60,7 +60,7 @@ def conform(labels: pd.Index, like: pd.Index, owner: str) -> pd.Index:
 
 
 def index_to_plain(index: pd.Index) -> dict[str, Any]:
-    """An index as arrays and text, since pandas' pickles do not last across its releases."""
+    """An index as arrays and text, since pandas' pickles may not load in its later releases."""
     if isinstance(index, pd.MultiIndex):
         return {"levels": [index_to_plain(index.get_level_values(i)) for i in range(index.nlevels)]}
     state: dict[str, Any] = {"name": index.name}

@@ -18,7 +18,7 @@ _MISSING = {"n/a", "na", "nan", "null", "none", "missing", "inf"}
 
 
 def without_blank_rows(data: Any) -> Any:
-    """A Series or DataFrame less its rows that have neither label nor value."""
+    """A Series or DataFrame without its rows that have neither label nor value."""
     index = data.index
     if isinstance(index, pd.MultiIndex):
         levels = zip(index.levels, index.codes, strict=True)
@@ -44,7 +44,7 @@ def without_blank_rows(data: Any) -> Any:
 
 
 def without_blank_columns(data: Any) -> Any:
-    """A DataFrame less the empty last columns that separators at the ends of lines leave."""
+    """A DataFrame without the empty last columns that come from trailing separators."""
     while data.ndim == 2 and data.shape[1] > 1 and str(data.columns[-1]).startswith("Unnamed: "):
         if not _is_blank(data.iloc[:, -1]).all():
             break
@@ -60,7 +60,7 @@ def is_number(item: Any) -> bool:
 
 
 def header_is_data(data: Any, owner: str) -> str | None:
-    """What to say if the names of the index and the columns are the first row of a file."""
+    """The error message if the names of the index and the columns are the first row of a file."""
     names = [data.name] if isinstance(data, pd.Series) else data.columns
     label = data.index.names[-1]
     if not (len(names) and len(data) and isinstance(label, str) and isinstance(names[-1], str)):
@@ -85,7 +85,7 @@ def header_may_be_data(columns: list[Any], index: pd.Index) -> list[DeferredWarn
 
 
 def stray_rows(data: Any, owner: str) -> str | None:
-    """What to say of a table that could not be read, if the cause is in how its file was read."""
+    """The error message for a refused table, if the cause is in how its file was read."""
     frame = pd.DataFrame(data)
     names = [name for name in (*frame.index.names, *frame.columns) if isinstance(name, str)]
     for separator in ";\t|":
@@ -110,7 +110,7 @@ def stray_rows(data: Any, owner: str) -> str | None:
         is_data = _each(is_number, labels)
         if is_data.mean() <= 0.5:
             return None
-        if numbered:  # these may be values, so only a header can be told from a bad value
+        if numbered:  # these may be values, so only the top rows count as stray
             is_data[int(is_data.argmax()) :] = True
     elif looks_like_date(labels.name) and len(frame.columns) and is_number(frame.columns[-1]):
         return _headerless(owner, labels.name, frame.columns[-1])

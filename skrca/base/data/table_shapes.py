@@ -1,6 +1,6 @@
 """Tables whose time is not the last level of the index, and the call that puts it there.
 
-`misplaced_time` is cheap, and sees every table. `long_table` and `wide_table` explain an error.
+`misplaced_time` is cheap and runs on every table. The other checks run after reading has failed.
 """
 
 import re
@@ -30,7 +30,7 @@ _COMBINED = {
 
 
 def misplaced_time(data: Any, owner: str, call: str) -> str | None:
-    """What to say of a table that could be read, but along something other than time.
+    """The error message for a readable table whose last index level is not time.
 
     ``call`` is the expression for the table as pandas.
     """
@@ -42,12 +42,16 @@ def misplaced_time(data: Any, owner: str, call: str) -> str | None:
     if looks_like_date(data.columns[-1]):
         return wide_table(data, owner, call)
     if owner == "y" and data.shape[1] <= 12 and not _is_labelled(data):
-        return long_table(data, owner, call) if any(map(_counts_again, _columns(data))) else None
+        return (
+            long_table(data, owner, call)
+            if any(map(_is_repeated_counter, _columns(data)))
+            else None
+        )
     return None
 
 
 def wide_table(data: Any, owner: str, call: str) -> str | None:
-    """What to say if the table has a row for each series and a column for each time."""
+    """The error message if the table has a row for each series and a column for each time."""
     if isinstance(data, pd.Series) or _holds_dates(data.index.get_level_values(-1)):
         return None
     times = [name for name in data.columns if looks_like_date(name) or _is_year(name)]
@@ -63,7 +67,7 @@ def wide_table(data: Any, owner: str, call: str) -> str | None:
 
 
 def long_table(data: Any, owner: str, call: str) -> str | None:
-    """What to say if the times or the names of the series are still in columns."""
+    """The error message if the times or the names of the series are still in columns."""
     if isinstance(data, pd.Series) or not data.columns.is_unique:
         return None
     levels: list[Any] = []
@@ -76,7 +80,7 @@ def long_table(data: Any, owner: str, call: str) -> str | None:
     times = [name for name in data if _holds_dates(data[name])][:1]
     if not times:
         names = data.columns if owner == "y" else levels
-        times = [name for name in names if _counts_again(data[name])]
+        times = [name for name in names if _is_repeated_counter(data[name])]
         times.sort(key=lambda name: (not _is_time_name(name), -data[name].nunique()))
     for time in times[:3]:
         if data[time].is_unique and (time in levels or owner == "X"):
@@ -124,13 +128,13 @@ def _series_keys(data: pd.DataFrame, time: Any, levels: list[Any]) -> list[Any] 
 
 
 def _rank(name: Any, time: Any) -> int:
-    """Orders levels as the keys, the time, and then the parts of a year if the time is years."""
+    """The sort key of a level: series keys, then time, then any subdivision of a year."""
     own, of_time = (_unit(pd.Index([], name=column)) for column in (name, time))
     return 1 if name == time else 2 * (of_time == "year" and own is not None)
 
 
 def _misplaced_level(index: pd.MultiIndex, owner: str, call: str) -> str | None:
-    """What to say if a panel's time is in an earlier level, or is spread over several."""
+    """The error message if a panel's time is in an earlier level, or is spread over several."""
     levels, names, last = index.levels, list(index.names), index.nlevels - 1
     if not len(index) or levels[last].dtype.kind == "m" or _holds_dates(levels[last]):
         return None
@@ -179,8 +183,8 @@ def _unit(level: pd.Index) -> str | None:
     return "year" if unnamed and len(level) and _is_year(level[0]) and _is_year(level[-1]) else None
 
 
-def _counts_again(column: pd.Series) -> bool:
-    """Whether whole numbers rise by one step, and each comes several times, as a panel's do."""
+def _is_repeated_counter(column: pd.Series) -> bool:
+    """Whether a column holds evenly stepping integers that repeat, like a panel's times."""
     if not _holds_integers(column):
         return False
     values = column.dropna().to_numpy(np.float64)

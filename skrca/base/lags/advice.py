@@ -16,7 +16,7 @@ def matrix_warnings(
     plain
         Whether the model would predict the same from any invertible mix of its lags.
     absorbs_shifts
-        Whether its intercepts can make up for a constant added to a column.
+        Whether its intercepts can absorb a constant added to a column.
     """
     messages = [
         None if plain and len(fit.family.layout.lags) == fit.n_lags else _lost_relation(fit, data),
@@ -39,7 +39,7 @@ def _lost_relation(fit: LagFit, data: Training) -> str | None:
         return (
             "This model needs its columns to be lags of the target, in the target's units, and "
             "that relation could not be found: the rows are shuffled behind a scaler, the columns "
-            "are mixed (PCA) or bent by a non-linear transform, or X is no lag matrix. It was "
+            "are mixed (PCA) or transformed non-linearly, or X is not a lag matrix. It was "
             "fitted to the columns as they are, and may predict worse. Pass the rows of make_lags "
             "in time order, with at most a per-column scaler in front."
         )
@@ -58,7 +58,7 @@ def _shifted_exog(fit: LagFit, data: Training) -> str | None:
         return None
     return (
         "A scaler has shifted the columns. That was undone for the lags of y, but cannot be for "
-        "exogenous columns, and this model has no intercept to make up for it. Leave those "
+        "exogenous columns, and this model has no intercept to absorb the shift. Leave those "
         "columns unscaled, or give the model an intercept."
     )
 

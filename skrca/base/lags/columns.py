@@ -1,4 +1,4 @@
-"""From the columns of X, as a user or a composite passes them, to those that a model reads."""
+"""Convert the columns of X, as a user or a composite passes them, to those that a model uses."""
 
 import re
 from dataclasses import dataclass, field, replace
@@ -36,7 +36,7 @@ class Columns(Saved, saved_as="columns"):
     categorical: dict[Any, int] = field(default_factory=dict)
     #: Their categories, whose indicators come last. Empty if the model ignores exogenous columns.
     categories: Categories = field(default_factory=dict)
-    #: For each indicator whose category is in no training row: its place, name and value there.
+    #: For each indicator whose category is in no training row: its position, name and value.
     unseen: tuple[tuple[int, str, float], ...] = ()
 
     def read(self, regressor: Any, X: Any) -> Floats:

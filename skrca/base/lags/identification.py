@@ -18,7 +18,7 @@ _LAG_NAME = re.compile(r"(.*)\.L([1-9]\d*)", re.DOTALL)
 
 
 def identify(
-    data: Training, target_name: object, n_lags: int | None, reach: int | None
+    data: Training, target_name: object, n_lags: int | None, max_lag: int | None
 ) -> tuple[list[int], Roles, str | None]:
     """Put the lags of the target first, newest first.
 
@@ -26,7 +26,7 @@ def identify(
     ----------
     n_lags
         The user's count of the lags, if given.
-    reach
+    max_lag
         The oldest lag that the model needs, or None if it uses all that there are.
 
     Returns
@@ -47,21 +47,21 @@ def identify(
         if mixed := [names[c] for c in others if "__" in names[c] and _is_derived(data, c)]:
             warning = _mixed_message(mixed)
     elif n_lags is None and (not lags or _may_hide_lags(data, lags, others)):
-        lags, others = lags + others, []  # `matrix_warnings` reports those that prove to be no lags
+        lags, others = lags + others, []  # `matrix_warnings` reports any that are not lags
 
     n_needed = len(numbering) if n_lags is None else min(n_lags, len(numbering))
-    has_hole = n_leading < n_needed
-    if has_hole and n_lags is None and reach is not None and reach <= n_leading:
-        lags, has_hole = lags[:n_leading], False
+    lacks_a_lag = n_leading < n_needed
+    if lacks_a_lag and n_lags is None and max_lag is not None and max_lag <= n_leading:
+        lags, lacks_a_lag = lags[:n_leading], False
     order = lags + others
     if variable is not None:
         for column, lag in numbering.items():
             names[column] = lag_name(variable, lag)
     arranged = [names[column] for column in order]
-    if has_hole and variable is not None and n_lags is None:
+    if lacks_a_lag and variable is not None and n_lags is None:
         Roles.read(arranged, None)  # raises, and names the absent lag
-    if has_hole:
-        warning = _hole_message(sorted(numbering.values()))
+    if lacks_a_lag:
+        warning = _absent_lag_message(sorted(numbering.values()))
     return order, Roles.read(arranged, len(lags) if n_lags is None else n_lags), warning
 
 
@@ -111,7 +111,7 @@ def _number_by_value(data: Training, n_lags: int | None) -> tuple[Numbering, str
 
 
 def _may_hide_lags(data: Training, lags: list[int], others: list[int]) -> bool:
-    """Whether the columns that did not prove to be lags are unsafe to take as exogenous."""
+    """Whether the unidentified columns may be lags, and so cannot be taken as exogenous."""
     # In every second row of a lag matrix, lags 2, 4, ... look like 1, 2, ... and the rest do not.
     unnamed = data.roles.names[0] == "x0"
     if unnamed and others and others[0] < max(lags):
@@ -127,7 +127,7 @@ def _is_derived(data: Training, column: int) -> bool:
     return is_derived(data.features[:, column], data.target, len(data.roles.names))
 
 
-def _hole_message(lags: list[int]) -> str:
+def _absent_lag_message(lags: list[int]) -> str:
     return (
         f"X holds lags {lags} of y, and the model needs lags 1, 2, ... with none left out. They "
         f"were taken, newest first, as lags 1 to {len(lags)}, so order and the names of the "

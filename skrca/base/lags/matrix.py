@@ -23,7 +23,7 @@ def make_lags(
     time, and nothing of y at that time.
 
     **A row that lacks its target or any feature is left out**, and nothing is filled in. So the
-    first ``n_lags`` rows go, and a missing value takes with it the rows that have it as a lag.
+    first ``n_lags`` rows are dropped, as is every row that has a missing value as a lag.
     A step that is absent from the index is a missing value too, so lags are never joined over
     a gap. Trading days with holidays left out are consecutive steps.
 

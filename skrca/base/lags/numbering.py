@@ -1,6 +1,6 @@
 """Which lag of the target each column holds, found from the values alone.
 
-A numbering maps the position of a column to its lag. It leaves out the columns that are no lags.
+A numbering maps the position of a column to its lag. It leaves out columns that are not lags.
 """
 
 import numpy as np
@@ -13,7 +13,7 @@ Numbering = dict[int, int]
 
 #: Lags in time order are numbered from this many rows, and candidates are ranked on fewer.
 _N_ROWS, _N_RANKED = 20_000, 2000
-#: Rows in any order must overlap this often for an order of their columns to be believed.
+#: The least `_overlap` of shuffled rows at which an order of their columns is accepted.
 _LEAST_OVERLAP = 0.1
 
 
@@ -69,7 +69,7 @@ def number_shuffled(
 
 
 def repeats_target(column: Floats, target: Floats, precision: float) -> bool:
-    """Whether a column is lag 1 in any units, or holds many of the target's very values."""
+    """Whether a column is lag 1 in any units, or holds many values equal to the target's."""
     if (relation := find_relation(column[:, None], target, precision)).in_order:
         return _as_lag(column, target, precision) is not None
     return bool(relation.lines)
@@ -91,7 +91,7 @@ def is_derived(column: Floats, target: Floats, n_lags: int) -> bool:
     if column.size <= 4 * n_lags + 4:
         return False
     lags = np.lib.stride_tricks.sliding_window_view(target[:-1], n_lags)
-    for _ in range(3):  # the rows after a gap fit no map, so the worst are trimmed
+    for _ in range(3):  # rows after a gap do not fit, so the largest residuals are trimmed
         lags, column = lags - lags.mean(axis=0), column - column.mean()
         residuals = np.abs(column - lags @ np.linalg.lstsq(lags, column)[0])
         kept = residuals.argsort()[: 3 * column.size // 4]
@@ -109,7 +109,7 @@ def _as_lag(
     if (line := find_line(column, reference, precision)) is None:
         return None
     restored: Floats = line.slope * column + line.offset
-    # Where a series rests or is at its usual value, older lags and constants repeat it too.
+    # Where a series is unchanged or at its median, older lags and constants repeat it too.
     middle, changes = reference[1:-1], np.abs(np.diff(reference[:-1]))
     distance = np.minimum(changes, np.abs(middle - np.median(reference)))
     hits = (np.abs(restored[2:] - middle) < 0.01 * distance)[distance > 1e-3 * changes.mean()]

@@ -78,7 +78,7 @@ class Roles:
         return self.names.index(name)
 
     def earlier(self, columns: Ints, max_steps: int) -> Ints:
-        """Where a row holds what ``columns`` held 0, 1, ... steps before it, while it holds all.
+        """The positions of ``columns`` lagged by 0, 1, ... more steps, as far as all exist.
 
         Returns (1 + n_steps, n_columns) positions, with ``n_steps <= max_steps``.
         """

@@ -12,7 +12,7 @@ from skrca.base.utils.scale import rounding_floor
 
 
 class _LenientDesign(Design):
-    """Rows that come from no series, which scikit-learn expects to be fitted however few."""
+    """Rows that are not lags of a series. scikit-learn requires a fit even to very few."""
 
     def require(self, n_params: int) -> None:
         """Ask only for enough rows to fit one regression on all the columns."""
@@ -23,7 +23,7 @@ class _LenientDesign(Design):
 
 @dataclass(frozen=True, eq=False)
 class Sample(Saved, saved_as="sample"):
-    """Training rows in the target's units, and the step in time at which each stands."""
+    """Training rows in the target's units, and the time step of each."""
 
     target: Floats  # (n,)
     lags: Floats  # (n, n_lags_in_use)
@@ -32,7 +32,7 @@ class Sample(Saved, saved_as="sample"):
     steps: Ints  # (n,) ascending from 0
     #: The series that the rows came from, with NaN in its gaps. It ends at the last step.
     series: Floats
-    #: Whether the rows proved to be lags of the target.
+    #: Whether the columns were identified as lags of the target.
     from_series: bool
 
     def design(self) -> Design:

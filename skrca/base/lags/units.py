@@ -12,7 +12,7 @@ import numpy as np
 
 from skrca.base.utils.arrays import Bools, Floats, Ints
 
-#: A line must miss fewer pairs than this share of what it would miss in shuffled rows.
+#: The most pairs that may lie off a line, as a share of the number expected in shuffled rows.
 _MOST_MISSES = 2 / 3
 #: Candidate lines join this many distinct points, and are tried on about this many rows.
 _N_ANCHORS, _N_TRIALS = 16, 256
@@ -28,7 +28,7 @@ class Line(NamedTuple):
 class Relation(NamedTuple):
     """What was found of the relation between the lag columns and the target."""
 
-    #: One for each of the leading columns that proved to be lags of the target.
+    #: One for each of the leading columns that were identified as lags of the target.
     lines: list[Line]
     #: Whether the rows are in time order, perhaps with gaps.
     in_order: bool
@@ -85,10 +85,10 @@ def tolerance(values: Floats, precision: float) -> Floats:
 
 
 def _candidates(column: Floats, reference: Floats) -> tuple[Floats, Floats]:
-    """No change at all, then a plain shift, then every sloping line through two of the points."""
+    """The identity, then a shift, then every sloping line through two of the points."""
     values = np.unique(column)
     values = values[np.unique(np.linspace(0, values.size - 1, _N_ANCHORS).astype(int))]
-    # A value that recurs goes with its middle partner, which a few broken pairs do not move.
+    # A repeated value is paired with its median reference, which is robust to a few gaps.
     partners = (np.sort(reference[column == value]) for value in values)
     column, reference = values, np.array([own[own.size // 2] for own in partners])
     first, second = np.triu_indices(column.size, k=1)
@@ -109,8 +109,8 @@ def _least_squares(column: Floats, reference: Floats) -> Line:
 def _shares_values(column: Floats, target: Floats) -> bool:
     """Whether a column of rows in any order is, unscaled, a lag of the target.
 
-    It then holds many of the target's very values. Whole numbers may do so by chance, so its
-    level must agree as well.
+    It then holds many values equal to the target's. Whole numbers may do so by chance, so its
+    mean must agree as well.
     """
     if np.array_equal(column, column.astype(np.float32)):
         target = target.astype(np.float32).astype(np.float64)

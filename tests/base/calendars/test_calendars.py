@@ -124,7 +124,9 @@ def test_absent_rows_keep_their_places(whole):
     kept = np.delete(np.arange(150), [1, 20, 21, 22, 77, 148])
     calendar, positions = infer_calendar(whole[kept])
     np.testing.assert_array_equal(positions, kept)
-    assert_same_labels(calendar.holes(whole[kept], positions), whole[[1, 20, 21, 22, 77, 148]])
+    assert_same_labels(
+        calendar.absent_labels(whole[kept], positions), whole[[1, 20, 21, 22, 77, 148]]
+    )
     assert_same_labels(next_labels(calendar, whole[kept], 50), whole[150:])
 
 
