@@ -5,7 +5,7 @@ import pytest
 from skrca.base.calendars.history import History
 from skrca.base.calendars.horizon import Request, read_horizon, resolve
 from skrca.base.data.inputs import read_table
-from tests.base.test_calendars import TIMETABLES, WITHOUT_HOLIDAYS, cases, dates
+from tests.base.calendars.test_calendars import TIMETABLES, WITHOUT_HOLIDAYS, cases, dates
 
 
 def table(labels, first=0):
