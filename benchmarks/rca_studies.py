@@ -71,7 +71,7 @@ def methods(runs: int) -> Rows:
             model = RCAForecaster(method=method, fit_intercept=False)
             fits = _Fits((model.fit(y) for y in _counted(series)), NAMES[:3])
             cover = fits.coverage([0.5, variance, 1])
-            yield {"W": variance, "method": method, "estimates": fits.spread(), "coverage": cover}
+            yield {"W": variance, "method": method, "estimates": fits.expand(), "coverage": cover}
 
 
 def errors(runs: int) -> Rows:
@@ -87,7 +87,7 @@ def errors(runs: int) -> Rows:
         model.set_params(method="ls")
         plain = np.mean([model.fit(y).params_[NAMES[::3]] for y in series], axis=0)
         for label, figures in {
-            "ml": fits.spread(),
+            "ml": fits.expand(),
             "  reference": reference,
             "  coverage": fits.coverage(truth),
             "  coverage, n = 2,000": longer.coverage(truth),
@@ -112,7 +112,7 @@ def rcdr(runs: int) -> Rows:
             fits = _Fits(map(fit, _counted([process] * runs)), [*NAMES[:3], "exog.x.L1"])
             yield {
                 "b, W, eta": (coef, variance, eta),
-                "estimates": fits.spread(),
+                "estimates": fits.expand(),
                 "coverage": fits.coverage([coef, variance, 1, eta]),
                 "AIC": round(fits.aic),
                 "report": aic,
@@ -172,7 +172,7 @@ class _Fits:
         self.estimates, self.errors, criteria = map(np.array, zip(*rows, strict=True))
         self.aic = criteria.mean()
 
-    def spread(self) -> str:
+    def expand(self) -> str:
         pairs = zip(self.estimates.mean(axis=0), self.estimates.std(axis=0), strict=True)
         return ", ".join(f"{mean:.3f} ({sd:.3f})" for mean, sd in pairs)
 

@@ -25,7 +25,7 @@ from skrca.base.family import (
     dropped_term_warnings,
     exact_fit_warning,
 )
-from skrca.base.statespace.component import Component
+from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.filtering import DIFFUSE
 from skrca.base.statespace.form import integrate
 from skrca.base.utils.arrays import Floats
@@ -140,7 +140,7 @@ class ARIMA(Family):
         to_fitted = np.hstack([slopes[size:], np.eye(fitted.size)[:, size:]])
         return std_errors(information, sample.user_slopes(fitted) @ to_fitted)
 
-    def components(self, estimate: Estimate, data: Data) -> list[Component]:
+    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """The exact filter. Where the fit conditioned on the first p values, so does the filter."""
         regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
         observed = observed_rows(data, regression != 0)
@@ -152,7 +152,7 @@ class ARIMA(Family):
         system = _arma(estimate)._recursion(on_lags=on_lags)
         # A full run of first values fixes the level. Failing that, the filter must work it out.
         diffuse = not observed[first : first + n_lost].all()
-        member = Component(
+        component = StateSpaceComponent(
             integrate(system, self.layout.differencing),
             data,
             first_informative=0 if diffuse or not n_lost else first + n_lost,
@@ -160,7 +160,7 @@ class ARIMA(Family):
             exact_gaps=True,
             diffuse=diffuse,
         )
-        return [member]
+        return [component]
 
     def describe(self, estimate: Estimate) -> Description:
         """Invertibility, and advice where a root lies on the unit circle."""
@@ -183,11 +183,11 @@ class ARIMA(Family):
 
     def errors(self, data: Data, estimate: Estimate) -> Floats:
         """The noise that a fit leaves at each term of its likelihood, and NaN elsewhere."""
-        [member] = self.components(estimate, data)
-        trace = member.trace(member.start(), data.values, data.exog)
-        inflation = trace.variances[:, 0] / member.system.noise_var
-        errors = (data.values - trace.means[:, 0]) / np.sqrt(inflation)
-        errors[~trace.informative | (inflation > 1e-2 * DIFFUSE)] = np.nan
+        [component] = self.components(estimate, data)
+        output = component.filter(component.start(), data.values, data.exog)
+        inflation = output.variances[:, 0] / component.system.variance.noise_var
+        errors = (data.values - output.means[:, 0]) / np.sqrt(inflation)
+        errors[~output.informative | (inflation > 1e-2 * DIFFUSE)] = np.nan
         errors[: self.layout.first_row(data)] = np.nan
         return errors
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from skrca.arima.kernels import MAX_VARIANCE, Problem, make_work, profile_loglik
 from skrca.arima.polynomials import to_angles
-from skrca.base.statespace.stationary import durbin_levinson
+from skrca.base.statespace.autoregression import durbin_levinson
 from skrca.base.utils.arrays import Bools, Floats
 
 

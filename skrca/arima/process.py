@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from skrca.arima.lyapunov import make_stationary
 from skrca.base.process import Process
-from skrca.base.statespace.form import StateSpace, companion, companion_radius, make_state_space
-from skrca.base.statespace.stationary import durbin_levinson
+from skrca.base.statespace.autoregression import companion, companion_radius, durbin_levinson
+from skrca.base.statespace.form import StateSpace, make_state_space
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import (
     MAX_HORIZON,

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrca.arima.kernels import Problem
-from skrca.base.statespace.form import companion_radius
+from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.utils.arrays import Floats, Ints
 
 

@@ -5,10 +5,10 @@ from dataclasses import replace
 
 import numpy as np
 
+from skrca._core import rounding_floor
 from skrca.arima.moments import sample_autocovariance
 from skrca.base.design import Data, Layout
 from skrca.base.utils.arrays import Floats
-from skrca.base.utils.scale import rounding_floor
 
 #: The 5% point of the test of Kwiatkowski, Phillips, Schmidt and Shin (1992).
 _KPSS_CRITICAL = 0.463

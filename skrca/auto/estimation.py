@@ -15,9 +15,10 @@ from skrca.auto.selection import Selection, as_selection
 from skrca.auto.space import Space
 from skrca.auto.trials import Criterion, Evaluator, Trial, ranked
 from skrca.base.design import Data, Layout, independent_terms, require_terms
+from skrca.base.estimation.information import Covariance
 from skrca.base.family import Description, Estimate, Family
-from skrca.base.statespace.component import Component
-from skrca.base.utils.arrays import Floats, Ints, Seed
+from skrca.base.statespace.component import StateSpaceComponent
+from skrca.base.utils.arrays import Ints, Seed
 from skrca.base.utils.checks import check_choice, check_integer, check_seed
 from skrca.base.utils.messages import DeferredWarning
 
@@ -91,7 +92,7 @@ class Auto(Family):
         ]
         return Selection.of(_pool(whole, [best, *others]), ranking), best.deferred
 
-    def components(self, estimate: Estimate, data: Data) -> list[Component]:
+    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """The weighted state-space components of every model in the pool."""
         return [
             replace(component, weight=weight * component.weight)
@@ -103,10 +104,10 @@ class Auto(Family):
         """The layout of the best model."""
         return as_selection(estimate).pool[0][0].layout
 
-    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
+    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """The best model's standard errors, with no allowance for the search."""
         candidate, fit, _ = as_selection(estimate).pool[0]
-        return candidate.build().std_errors(fit, _trimmed(data))
+        return candidate.build().cov_params(fit, _trimmed(data))
 
     def describe(self, estimate: Estimate) -> Description:
         """The findings in words, the pool, and the best model's own description."""

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
+from skrca._core import rounding_floor
 from skrca.base.utils.arrays import Bools, Floats, for_kernel
 from skrca.base.utils.checks import MAX_LAG, MAX_PARAMS, check_integer, check_lags, check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import Saved
-from skrca.base.utils.scale import rounding_floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,7 +75,7 @@ class Design:
             complete=rows[rows],
         )
 
-    def spread_exog(self, coef: Floats) -> Floats | None:
+    def expand_exog(self, coef: Floats) -> Floats | None:
         """Coefficients (..., n_used) as (..., n_terms), with zeros for the dropped terms."""
         if not self.terms:
             return None
@@ -130,6 +130,18 @@ def make_design(
     )
 
 
+def independent_rows(rows: Floats, negligible: Floats) -> Bools:
+    """Which rows have more than a negligible length once the earlier ones are projected out."""
+    used, basis = np.zeros(len(rows), dtype=np.bool_), rows[:0]
+    for index, row in enumerate(rows):
+        rest = row - basis @ row @ basis
+        rest -= basis @ rest @ basis  # the second pass removes the first's rounding error
+        length = np.linalg.norm(rest)
+        if length > negligible[index]:
+            used[index], basis = True, np.vstack([basis, rest / length])
+    return used
+
+
 def independent_terms(exog: Floats, *, has_constant: bool = True) -> Bools:
     """Which rows of ``exog`` are neither constant nor a combination of earlier rows.
 
@@ -142,17 +154,11 @@ def independent_terms(exog: Floats, *, has_constant: bool = True) -> Bools:
     present = exog[:, ~np.isnan(exog).any(axis=0)]
     if present.shape[1] <= len(exog):  # too short to tell, and too short to fit
         return used
-    basis = np.empty((0, present.shape[1]))
-    for index, term in enumerate(present):
-        centred = term - term.mean()
-        rest = centred if has_constant else term
-        rest = rest - basis @ rest @ basis
-        rest -= basis @ rest @ basis
-        length, variation = float(np.linalg.norm(rest)), float(np.linalg.norm(centred))
-        used[index] = min(length, variation) > 1e-6 * variation + 1e-14 * np.linalg.norm(term)
-        if used[index]:
-            basis = np.vstack([basis, rest / length])
-    return used
+    centred = present - present.mean(axis=1, keepdims=True)
+    variation = np.linalg.norm(centred, axis=1)
+    negligible = 1e-6 * variation + 1e-14 * np.linalg.norm(present, axis=1)
+    negligible[variation <= negligible] = np.inf
+    return independent_rows(centred if has_constant else present, negligible)
 
 
 def lag_columns(columns: Floats, lags: tuple[int, ...]) -> Floats:
@@ -241,7 +247,7 @@ class Layout(Saved, saved_as="layout"):
             )
         return values
 
-    def spread(self, coef: Floats) -> Floats:
+    def expand(self, coef: Floats) -> Floats:
         """Coefficients (..., n_lags) as (..., order), with zeros for the lags left out."""
         full = np.zeros((*coef.shape[:-1], self.order))
         full[..., self.positions] = coef

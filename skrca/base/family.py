@@ -4,11 +4,15 @@ import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from skrca.base.data.indicators import source_column
 from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.batch import Batch, BatchEstimates
+from skrca.base.estimation.information import Covariance
+from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.process import Process
-from skrca.base.statespace.component import Component
+from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.saving import Saved
@@ -78,13 +82,21 @@ class Family(ABC):
     ) -> tuple[Estimate, list[DeferredWarning]]:
         """Fit one series. ``start`` is an earlier fit to begin from."""
 
-    @abstractmethod
-    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
-        """Standard errors in the order of ``estimate.params``; NaN where there is none."""
+    def likelihood(self, data: Data) -> Likelihood | None:
+        """The likelihood that `estimate` maximises; None for any other kind of estimator."""
+        return None
 
-    def components(self, estimate: Estimate, data: Data) -> list[Component]:
+    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
+        """The covariance of the estimates, in the order of ``estimate.params``."""
+        return Covariance.of_errors(self.std_errors(estimate, data))
+
+    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
+        """Standard errors alone, for a family that has neither `likelihood` nor `cov_params`."""
+        return np.full(len(estimate.params), np.nan)
+
+    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """The weighted models whose forecasts are mixed. Most families have just one."""
-        return [Component.conditional(estimate.process._state_space(), self.layout, data)]
+        return [StateSpaceComponent.conditional(estimate.process._state_space(), self.layout, data)]
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The lags and differences that an estimate's process goes with."""
@@ -134,9 +146,17 @@ class LagFamily(Family):
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
         """Fit the rows of a design."""
 
-    @abstractmethod
+    def fit_likelihood(self, design: Design) -> Likelihood | None:
+        """As `likelihood`, for `fit`."""
+        return None
+
+    def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
+        """As `cov_params`, for the result of `fit`."""
+        return Covariance.of_errors(self.fit_std_errors(estimate, design))
+
     def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
-        """Standard errors for the result of `fit`."""
+        """As `std_errors`, for the result of `fit`."""
+        return np.full(len(estimate.params), np.nan)
 
     def estimate(
         self, data: Data, start: Estimate | None = None
@@ -146,14 +166,18 @@ class LagFamily(Family):
         estimate, deferred = self.fit(design, start)
         return estimate, dropped_term_warnings(design.terms, design.used) + deferred
 
-    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
-        """Difference and lag the series, then `fit_std_errors`."""
+    def likelihood(self, data: Data) -> Likelihood | None:
+        """Difference and lag the series, then `fit_likelihood`."""
+        return self.fit_likelihood(self.layout.design(data, has_constant=self.has_constant))
+
+    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
+        """Difference and lag the series, then `fit_cov_params`."""
         design = self.layout.design(data, has_constant=self.has_constant)
         if not self.has_constant and any(
             f"exog.{term}" not in estimate.params for term in design.used_terms
         ):  # a model saved in format 1 chose its terms as if it had a constant
             design = self.layout.design(data)
-        return self.fit_std_errors(estimate, design)
+        return self.fit_cov_params(estimate, design)
 
 
 def dropped_term_warnings(terms: tuple[str, ...], used: Bools) -> list[DeferredWarning]:

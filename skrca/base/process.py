@@ -9,10 +9,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_toeplitz
 
+from skrca.base.statespace.autoregression import durbin_levinson
 from skrca.base.statespace.filtering import initial_state, run_filter, state_from_lags
 from skrca.base.statespace.form import StateSpace
 from skrca.base.statespace.paths import independent_shocks, start_paths, step_paths
-from skrca.base.statespace.stationary import StationaryMoments, durbin_levinson
+from skrca.base.statespace.stationary import StationaryMoments
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import (
     MAX_CELLS,
@@ -51,9 +52,9 @@ class Process(Saved, ABC):
     def _growth_above_one(self) -> float:
         """The mean's growth factor, or 1 where a glance shows it to be no more than that."""
         system = self._state_space()
-        if np.abs(system.coef[:, : system.needed.size]).sum(axis=1).max() <= 1:
+        if np.abs(system.mean.coef[:, : system.n_lags]).sum(axis=1).max() <= 1:
             return 1.0
-        return self._moments.growth if system.coef.size <= 1_000 else 1.0
+        return self._moments.growth if system.mean.coef.size <= 1_000 else 1.0
 
     def simulate(self, n: int, random_state: Seed = None, *, X: ArrayLike | None = None) -> Floats:
         """Draw a series.
@@ -106,13 +107,13 @@ class Process(Saved, ABC):
         values, system = np.array(y, dtype=np.float64), self._state_space()
         if values.ndim != 1 or np.isinf(values).any():
             raise ValueError("y must be a one-dimensional array with no infinite value.")
-        n_lags = system.needed.size
+        n_lags = system.n_lags
         if values.size <= n_lags:
             raise ValueError(f"y has {values.size} values; the process needs {n_lags + 1}.")
         exog = _check_exog(system, X, values.size)[n_lags:]
-        belief = state_from_lags(system, np.nan_to_num(values[:n_lags]))
-        belief.seen[:] = ~np.isnan(values[:n_lags][::-1])
-        return run_filter(system, belief, values[n_lags:], exog, record=False).loglik
+        state = state_from_lags(system, np.nan_to_num(values[:n_lags]))
+        state.seen[:] = ~np.isnan(values[:n_lags][::-1])
+        return run_filter(system, state, values[n_lags:], exog, record=False).loglik
 
     def is_stationary(self) -> bool:
         """Whether the mean and the autocovariances exist and do not change with time."""
@@ -172,7 +173,7 @@ class Process(Saved, ABC):
 
 
 def _check_exog(system: StateSpace, X: ArrayLike | None, n_rows: int) -> Floats:
-    shape = n_rows, system.exog_coef.shape[1]
+    shape = n_rows, system.mean.exog_coef.shape[1]
     if X is None:
         if shape[1]:
             raise ValueError(f"The process has exog_coef, so it needs X of shape {shape}.")

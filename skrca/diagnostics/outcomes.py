@@ -66,8 +66,8 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
 def _in_sample(fitted: FittedSeries) -> Outcomes:
     """The rows from the first term of the likelihood on. The earlier ones only serve as lags."""
     labels, values, exog = fitted.history.rows
-    member = fitted.model.components[0]
-    counted = member.trace(member.start(), values, exog).informative
+    component = fitted.model.components[0]
+    counted = component.filter(component.start(), values, exog).informative
     rows = slice(int(counted.argmax()), None)
     mixture = fitted.model.one_step(fitted.model.start(), values, exog)
     return Outcomes(labels[rows], np.where(counted, values, np.nan)[rows], mixture.rows(rows))

@@ -125,7 +125,7 @@ class _Null:
         seen = np.flatnonzero(~self._missing)
         self._limit = _MOST_GROWTH * float(np.abs(values[seen]).max())
         self._start = np.interp(np.arange(layout.order), seen, values[seen])
-        polynomial = np.r_[1.0, -layout.spread(coef)]
+        polynomial = np.r_[1.0, -layout.expand(coef)]
         state = lfiltic([1.0], polynomial, self._start[::-1])
         self._recur = partial(lfilter, [1.0], polynomial, zi=state)
 

@@ -46,7 +46,7 @@ def fit_each(
     accepted = np.isfinite(loglik) & np.isfinite(params).all(axis=1)
     first = int(fit_intercept)
     intercept = params[:, 0].copy() if first else np.zeros(n_series)
-    coef = layout.spread(params[:, first : first + len(layout.lags)])
+    coef = layout.expand(params[:, first : first + len(layout.lags)])
     return BatchEstimates(names, process, accepted, params, loglik, n_obs, n_iter, intercept, coef)
 
 

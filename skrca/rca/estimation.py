@@ -210,12 +210,12 @@ class RCA(LagFamily):
         n_coef = first_exog + len(design.exog)
         entries = np.array(layout.positions, dtype=np.int64)[self._entries]
         return RCAProcess(
-            coef=layout.spread(params[first:first_exog]),
+            coef=layout.expand(params[first:first_exog]),
             coef_cov=symmetric(params[n_coef + 1 : first_error], entries, layout.order),
             noise_var=params[n_coef],
             intercept=params[0] if first else 0.0,
             error_coef=params[first_error:],
-            exog_coef=design.spread_exog(params[first_exog:n_coef]),
+            exog_coef=design.expand_exog(params[first_exog:n_coef]),
         )
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from skrca.base.design import lag_columns
-from skrca.base.statespace.form import companion_radius
+from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning

@@ -7,7 +7,8 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from skrca.base.process import Process
-from skrca.base.statespace.form import StateSpace, companion, companion_radius, make_state_space
+from skrca.base.statespace.autoregression import companion, companion_radius
+from skrca.base.statespace.form import StateSpace, make_state_space
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_array, check_number
 

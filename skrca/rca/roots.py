@@ -4,7 +4,7 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from skrca.base.statespace.form import companion
+from skrca.base.statespace.autoregression import companion
 from skrca.base.utils.arrays import Floats
 
 #: How close to 1 a partial autocorrelation of the errors may come.

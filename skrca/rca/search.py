@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.special import chdtri
 
-from skrca.base.statespace.form import companion_radius
+from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.utils.arrays import Floats
 from skrca.rca.ascent import Peak, climb
 from skrca.rca.kalman import expand_partials
@@ -79,7 +79,7 @@ class Search:
 
     def _is_ordered(self, peak: Peak) -> bool:
         coef, error_coef = self._polynomials(peak.params)
-        return companion_radius(coef) >= companion_radius(error_coef) - 1e-6
+        return bool(companion_radius(coef) >= companion_radius(error_coef) - 1e-6)
 
     def _polynomials(self, params: Floats) -> tuple[Floats, Floats]:
         return self.problem.lag_coef(params), expand_partials(self.problem.split(params)[2])[0]

@@ -109,12 +109,12 @@ class Switching(LagFamily):
     ) -> SwitchingARProcess:
         (table, noise_var, probabilities), lags = parameters, constraints.lag_columns
         return SwitchingARProcess(
-            self.layout.spread(table[:, lags]),
+            self.layout.expand(table[:, lags]),
             noise_var,
             transition=probabilities if constraints.markov else None,
             weights=None if constraints.markov else probabilities[0],
             intercept=table[:, 0],
-            exog_coef=design.spread_exog(table[:, lags.stop :]),
+            exog_coef=design.expand_exog(table[:, lags.stop :]),
             form="mean" if constraints.mean_form else "intercept",
         )
 

@@ -10,6 +10,9 @@ from skrca.base.calendars.horizon import Request, resolve
 from skrca.base.forecaster import Forecaster
 from skrca.base.panels.rows import row_index
 from skrca.base.panels.series import FittedSeries
+from skrca.base.statespace.component import StateSpaceComponent
+from skrca.base.statespace.filtering import FilterOutput
+from skrca.base.statespace.form import StateSpace
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_choice
 from skrca.switching.chains import smooth, viterbi
@@ -87,28 +90,41 @@ def _by_regime(fitted: FittedSeries, by_state: Floats) -> Floats:
     return by_state.reshape(len(by_state), _n_regimes(fitted), -1).sum(axis=2)
 
 
+def _component(fitted: FittedSeries) -> StateSpaceComponent:
+    [component] = fitted.model.family.components(fitted.model.estimate, fitted.model.training)
+    assert isinstance(component, StateSpaceComponent)
+    return component
+
+
+def _filtered(fitted: FittedSeries) -> tuple[FilterOutput, StateSpace]:
+    component, data = _component(fitted), fitted.data
+    return component.filter(component.start(), data.values, data.exog), component.system
+
+
 def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
-    (trace,), system = (
-        fitted.model.traces(fitted.model.start(), fitted.data.values, fitted.data.exog),
-        fitted.model.components[0].system,
-    )
+    output, system = _filtered(fitted)
     if kind == "smoothed":
         return _by_regime(
-            fitted, smooth(trace.predicted, trace.filtered, system.successors, system.transition)
+            fitted,
+            smooth(
+                output.predicted,
+                output.filtered,
+                system.regimes.successors,
+                system.regimes.transition,
+            ),
         )
-    return _by_regime(fitted, getattr(trace, kind))
+    return _by_regime(fitted, getattr(output, kind))
 
 
 def _best_path(fitted: FittedSeries) -> Ints:
-    (trace,), system = (
-        fitted.model.traces(fitted.model.start(), fitted.data.values, fitted.data.exog),
-        fitted.model.components[0].system,
-    )
-    rows, log_densities = trace.informative, np.zeros(trace.means.shape)
-    errors, variances = fitted.data.values[rows, None] - trace.means[rows], trace.variances[rows]
+    output, system = _filtered(fitted)
+    rows, log_densities = output.informative, np.zeros(output.means.shape)
+    errors, variances = fitted.data.values[rows, None] - output.means[rows], output.variances[rows]
     log_densities[rows] = -0.5 * (errors**2 / variances + np.log(variances))
-    states = viterbi(log_densities, system.successors, system.transition, system.initial)
-    return states // (system.initial.size // _n_regimes(fitted))
+    states = viterbi(
+        log_densities, system.regimes.successors, system.regimes.transition, system.regimes.initial
+    )
+    return states // (system.n_regimes // _n_regimes(fitted))
 
 
 def _ahead(fitted: FittedSeries, request: Request) -> tuple[pd.Index, Floats]:
@@ -116,7 +132,9 @@ def _ahead(fitted: FittedSeries, request: Request) -> tuple[pd.Index, Floats]:
     blank = np.full((len(horizon.future), 1 + fitted.data.exog.shape[1]), np.nan)
     parts = [_probabilities(fitted, "predicted")] if horizon.n_past else []
     if len(blank):
-        (trace,) = fitted.model.traces(fitted.origins, blank[:, 0], blank[:, 1:])
-        parts.append(_by_regime(fitted, trace.predicted))
+        output = _component(fitted).filter(
+            _component(fitted).reach(fitted.data), blank[:, 0], blank[:, 1:]
+        )
+        parts.append(_by_regime(fitted, output.predicted))
     n_before = len(fitted.history) if horizon.n_past else 0
     return horizon.labels, np.vstack(parts)[n_before + horizon.steps - 1]

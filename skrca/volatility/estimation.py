@@ -11,8 +11,8 @@ from skrca.base.estimation.information import jacobian, std_errors
 from skrca.base.estimation.model import Model
 from skrca.base.family import Estimate, Family
 from skrca.base.process import Process
-from skrca.base.statespace.component import Component
-from skrca.base.statespace.form import StateSpace
+from skrca.base.statespace.component import StateSpaceComponent
+from skrca.base.statespace.form import Regimes, StateSpace
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.scale import rounding_floor
@@ -37,15 +37,17 @@ class VolatileARMAProcess(Process, saved_as="volatile arma process"):
         """Give a recursion with one regime those of the ladder."""
         bursts, variances = self.ladder.bursts(), self.ladder.variances().ravel()
         size = variances.size
-        return linear._replace(
-            coef=linear.coef.repeat(size, axis=0),
-            intercept=linear.intercept.repeat(size),
-            noise_var=variances,
-            exog_coef=linear.exog_coef.repeat(size, axis=0),
-            successors=np.tile(np.arange(size, dtype=np.int64), (size, 1)),
-            transition=np.kron(np.array([bursts, bursts]), self.ladder.transition()),
-            initial=np.kron(bursts, SHARES),
+        mean = linear.mean
+        regimes = Regimes(
+            np.tile(np.arange(size, dtype=np.int64), (size, 1)),
+            np.kron(np.array([bursts, bursts]), self.ladder.transition()),
+            np.kron(bursts, SHARES),
         )
+        return linear.with_mean(
+            coef=mean.coef.repeat(size, axis=0),
+            intercept=mean.intercept.repeat(size),
+            exog_coef=mean.exog_coef.repeat(size, axis=0),
+        )._replace(variance=linear.variance._replace(noise_var=variances), regimes=regimes)
 
     def _growth_above_one(self) -> float:
         return self.arma._growth_above_one()
@@ -81,11 +83,11 @@ class VolatileARIMA(Family):
         figures = variance.loglik, mean.n_obs, len(params), variance.converged and mean.converged
         return Estimate(process, params, *figures, _ROUNDS), deferred
 
-    def components(self, estimate: Estimate, data: Data) -> list[Component]:
+    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """ARIMA's filter, in each regime."""
         process = _volatile(estimate)
-        [member] = self.linear.components(replace(estimate, process=process.arma), data)
-        return [replace(member, system=process._spread(member.system))]
+        [component] = self.linear.components(replace(estimate, process=process.arma), data)
+        return [replace(component, system=process._spread(component.system))]
 
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """From the outer products of the rows' scores. A parameter on a bound has none."""

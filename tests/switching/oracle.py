@@ -74,10 +74,10 @@ def forward_loglik(process, y):
     densities = component_densities(process, y)
     if process.transition is None:
         return np.log(densities @ process.weights).sum()
-    (matrix, belief), loglik = chain(process), 0.0
+    (matrix, state), loglik = chain(process), 0.0
     for row in densities:
-        loglik += np.log(belief @ row)
-        belief = belief * row / (belief @ row) @ matrix
+        loglik += np.log(state @ row)
+        state = state * row / (state @ row) @ matrix
     return loglik
 
 

@@ -39,12 +39,12 @@ def test_the_pass_agrees_with_the_general_filter(model, y):
     for point in points:
         found = likelihood.parameters(point)
         process = family._process(likelihood.constraints, found, design)
-        member = family.components(type("Fit", (), {"process": process}), Data.of(y))[0]
-        trace = member.trace(member.start(), y, np.empty((y.size, 0)))
-        rows = trace.informative
-        errors, variances = y[rows, None] - trace.means[rows], trace.variances[rows]
+        component = family.components(type("Fit", (), {"process": process}), Data.of(y))[0]
+        output = component.filter(component.start(), y, np.empty((y.size, 0)))
+        rows = output.informative
+        errors, variances = y[rows, None] - output.means[rows], output.variances[rows]
         densities = np.exp(-0.5 * errors**2 / variances) / np.sqrt(2 * np.pi * variances)
-        expected = np.log((trace.predicted[rows] * densities).sum(axis=1)).sum()
+        expected = np.log((output.predicted[rows] * densities).sum(axis=1)).sum()
         assert likelihood.loglik(point) == pytest.approx(expected, rel=1e-10)
         assert_allclose(likelihood.point(found), point, atol=1e-8)
 

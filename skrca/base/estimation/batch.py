@@ -5,8 +5,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrca import _core
 from skrca.base.design import Layout
-from skrca.base.native.compiled import kernel
 from skrca.base.process import Process
 from skrca.base.statespace.form import integrate, make_state_space
 from skrca.base.utils.arrays import Bools, Floats, Ints
@@ -61,37 +61,5 @@ def batch_means(
     A row is NaN if its schedule is negative, or if one of the last lags is missing.
     """
     # Differencing acts on each regime's coefficients alike, so the series can stand as regimes.
-    coef = integrate(make_state_space(estimates.coef, 0.0, 0.0), layout.differencing).coef
-    means = np.full((schedule.size, steps.shape[1]), np.nan)
-    _extrapolate(batch.values, batch.bounds, estimates.intercept, coef, steps, schedule, means)
-    return means
-
-
-@kernel
-def _extrapolate(
-    values: Floats,
-    bounds: Ints,
-    intercept: Floats,
-    coef: Floats,
-    steps: Ints,
-    schedule: Ints,
-    means: Floats,
-) -> None:
-    """Sums are in the filter's order, so that the means are the filter's to the last bit."""
-    lags = np.empty(coef.shape[1])
-    for series in range(schedule.size):
-        if schedule[series] < 0 or np.isnan(values[bounds[series + 1] - 1]):
-            continue
-        for i in range(lags.size):
-            lags[i] = values[bounds[series + 1] - 1 - i]
-        step, mean = 0, 0.0
-        for column in range(steps.shape[1]):
-            while step < steps[schedule[series], column]:
-                mean = intercept[series]
-                for i in range(lags.size):
-                    mean += coef[series, i] * lags[i]
-                newer = mean
-                for i in range(lags.size):
-                    lags[i], newer = newer, lags[i]
-                step += 1
-            means[series, column] = mean
+    coef = integrate(make_state_space(estimates.coef, 0.0, 0.0), layout.differencing).mean.coef
+    return _core.extrapolate(batch.values, batch.bounds, estimates.intercept, coef, steps, schedule)

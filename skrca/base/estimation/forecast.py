@@ -73,7 +73,7 @@ class Forecast:
         parts, steps = self._in_sample(), self._ahead
         if steps.size:
             exact = self._future_moments()
-            settled = all(at.n_pending == 0 and at.belief.seen.all() for at in self.origins)
+            settled = all(at.n_pending == 0 and at.state.seen.all() for at in self.origins)
             n_exact = int(settled and steps[0] == 1)
             if all(own.is_gaussian for own in self.model.components):
                 n_exact = steps.size
@@ -98,12 +98,13 @@ class Forecast:
         for index in np.unique(owner):
             own, origin, columns = components[index], self.origins[index], owner == index
             count, terms = int(columns.sum()), own.terms(origin, exog)
-            paths = start_paths(origin.belief, count, rng, even=False)
+            paths = start_paths(origin.state, count, rng, even=False)
             blocks = np.array_split(terms, min(math.ceil(len(terms) * count / 1e6), len(terms)))
-            drawn = [
-                own.step(paths, independent_shocks(rng, len(block), count), block).values.copy()
-                for block in blocks
-            ]
+            drawn = []
+            for block in blocks:
+                steps = own.step(paths, independent_shocks(rng, len(block), count), block)
+                paths = steps.paths
+                drawn.append(steps.values)
             effect = own.regression_effect(exog)[:, None]
             values[:, columns] = np.vstack(drawn)[origin.n_pending :] + effect
         require_finite(values)
@@ -167,7 +168,7 @@ class Forecast:
     def _check_paths(self, n_paths: int, *, limit: int) -> None:
         remedy = "Ask for fewer paths or a shorter horizon."
         check_size("Steps times paths", len(self.exog) * n_paths, limit=limit, remedy=remedy)
-        width = 10 + max(own.system.coef.shape[1] for own in self.model.components)
+        width = 10 + max(own.system.mean.coef.shape[1] for own in self.model.components)
         check_size("Paths times (lags + 10)", n_paths * width, remedy=remedy)
 
 

@@ -1,10 +1,45 @@
-"""Standard errors from the curvature of a log-likelihood."""
+"""The covariance of estimates, from the curvature of a log-likelihood."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.utils.arrays import Floats
+from skrca.base.utils.arrays import Bools, Floats
+
+
+class Covariance(NamedTuple):
+    """A covariance matrix in two factors, since a variance of a variance can overflow."""
+
+    #: NaN for a parameter that is held, or that the data does not determine.
+    std_errors: Floats
+    #: NaN in the rows and columns of those parameters.
+    correlation: Floats
+
+    @classmethod
+    def of_root(cls, root: Floats) -> "Covariance":
+        """The covariance ``root @ root.T``. A row that is zero or NaN gives NaN."""
+        errors = np.hypot.reduce(root, axis=1, initial=0.0)
+        errors[~((errors > 0) & (errors < np.inf))] = np.nan
+        unit = root / errors[:, None]
+        known = np.isfinite(errors)
+        return cls(errors, np.where(known & known[:, None], unit @ unit.T, np.nan))
+
+    @classmethod
+    def of_errors(cls, std_errors: Floats) -> "Covariance":
+        """Standard errors whose correlations are unknown."""
+        diagonal = np.eye(std_errors.size, dtype=np.bool_) & np.isfinite(std_errors)
+        return cls(std_errors, np.where(diagonal, 1.0, np.nan))
+
+    def only(self, kept: Bools) -> "Covariance":
+        """The same, with NaN for the parameters that are not kept."""
+        correlation = np.where(kept & kept[:, None], self.correlation, np.nan)
+        return Covariance(np.where(kept, self.std_errors, np.nan), correlation)
+
+    def matrix(self) -> Floats:
+        """The covariance matrix."""
+        with np.errstate(over="ignore"):
+            return self.correlation * self.std_errors * self.std_errors[:, None]
 
 
 def jacobian(function: Callable[[Floats], Floats], point: Floats, steps: Floats) -> Floats:
@@ -17,8 +52,8 @@ def jacobian(function: Callable[[Floats], Floats], point: Floats, steps: Floats)
     return columns.T
 
 
-def std_errors(information: Floats, to_params: Floats, meat: Floats | None = None) -> Floats:
-    """Standard errors of parameters that are smooth functions of some free coordinates.
+def covariance(information: Floats, to_params: Floats, scores: Floats | None = None) -> Covariance:
+    """The covariance of parameters that are smooth functions of some free coordinates.
 
     Parameters
     ----------
@@ -26,27 +61,30 @@ def std_errors(information: Floats, to_params: Floats, meat: Floats | None = Non
         Minus the log-likelihood's Hessian in the coordinates.
     to_params : (n_params, k)
         The parameters' derivatives with respect to the coordinates.
-    meat : (k, k), optional
-        The scores' summed outer products, for sandwich errors.
-
-    Returns
-    -------
-    (n_params,)
-        NaN for a parameter that is held fixed, or that the data does not determine.
+    scores : (k, n), optional
+        The gradient of each row's term, for the sandwich form.
     """
     scale = np.sqrt(np.abs(np.diag(information)))
     if not scale.size or not np.isfinite(information).all():
-        return np.full(len(to_params), np.nan)
+        return Covariance.of_errors(np.full(len(to_params), np.nan))
     scale[scale == 0] = 1.0
     unit = information / np.outer(scale, scale)
     curvature, axes = np.linalg.eigh(0.5 * (unit + unit.T))
     determined = curvature > 1e-10
     exposure = (to_params / scale) @ axes
-    root = exposure[:, determined] / curvature[determined]
-    if meat is None:
-        variance = (root * exposure[:, determined]).sum(axis=1)
-    else:
-        influence = root @ axes[:, determined].T / scale
-        variance = (influence @ meat * influence).sum(axis=1)
-    loose = (exposure[:, ~determined] ** 2).sum(axis=1) > 1e-8 * (exposure**2).sum(axis=1)
-    return np.sqrt(np.where(loose | (variance <= 0), np.nan, variance))
+    root = exposure[:, determined] / np.sqrt(curvature[determined])
+    if scores is not None:
+        whitened = (axes[:, determined] / np.sqrt(curvature[determined])).T / scale @ scores
+        root = root @ np.asarray(np.linalg.qr(whitened.T, mode="r")).T
+    undetermined = np.hypot.reduce(exposure[:, ~determined], axis=1, initial=0.0)
+    root[undetermined > 1e-4 * np.hypot.reduce(exposure, axis=1)] = np.nan
+    return Covariance.of_root(root)
+
+
+def std_errors(information: Floats, to_params: Floats, meat: Floats | None = None) -> Floats:
+    """To be removed with the last numba kernel."""
+    scores = None
+    if meat is not None:
+        spectrum, axes = np.linalg.eigh(meat)
+        scores = axes * np.sqrt(spectrum.clip(0))
+    return covariance(information, to_params, scores).std_errors

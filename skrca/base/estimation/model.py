@@ -9,7 +9,7 @@ from skrca.base.data.indicators import indicator_columns
 from skrca.base.design import Data
 from skrca.base.family import Estimate, Family
 from skrca.base.marginals.normal import Mixture, pool
-from skrca.base.statespace.component import Component, Origin
+from skrca.base.statespace.component import Origin, StateSpaceComponent
 from skrca.base.statespace.filtering import FilterOutput
 from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.checks import check_size
@@ -17,7 +17,7 @@ from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import DivergenceWarning
 
-#: One origin for each member of a model.
+#: One origin for each component of a model.
 Origins = tuple[Origin, ...]
 
 
@@ -30,14 +30,14 @@ class Model:
     training: Data
 
     @lazy
-    def components(self) -> list[Component]:
+    def components(self) -> list[StateSpaceComponent]:
         """The recursions whose forecasts are mixed."""
         return self.family.components(self.estimate, self.training)
 
     @lazy
     def std_errors(self) -> Floats:
         """Standard errors, in the order of the estimate's parameters."""
-        return self.family.std_errors(self.estimate, self.training)
+        return self.family.cov_params(self.estimate, self.training).std_errors
 
     @lazy
     def training_range(self) -> tuple[float, float]:
@@ -58,7 +58,7 @@ class Model:
 
     @lazy
     def exog_lags(self) -> list[int]:
-        """The lags at which X enters any member, ascending. A regression has lag 0."""
+        """The lags at which X enters any component, ascending. A regression has lag 0."""
         lags = [own.exog_lags if own.regression is None else (0,) for own in self.components]
         return sorted(set().union(*lags))
 
@@ -69,39 +69,39 @@ class Model:
         columns = indicator_columns(self.training.exog_names, exog)
         if not columns:
             return []
-        rows = np.logical_or.reduce([member.exog_fitted() for member in self.components])
+        rows = np.logical_or.reduce([component.exog_fitted() for component in self.components])
         return [column for column in columns if not (exog[rows, column] == 1).any()]
 
     def start(self) -> Origins:
         """The origins before the first row."""
-        return tuple(member.start() for member in self.components)
+        return tuple(component.start() for component in self.components)
 
     def reach(self, data: Data) -> Origins:
         """The origins after all of ``data``."""
-        return tuple(member.reach(data) for member in self.components)
+        return tuple(component.reach(data) for component in self.components)
 
     def advance(self, origins: Origins, values: Floats, exog: Floats) -> Origins:
         """The origins after some more rows."""
-        return tuple(member.advance(at, values, exog) for member, at in self._paired(origins))
+        return tuple(component.advance(at, values, exog) for component, at in self._paired(origins))
 
     def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
         """Which future exogenous values (n_steps, n_columns) the ``wanted`` steps depend on."""
         return np.logical_or.reduce([own.exog_needed(n_steps, wanted) for own in self.components])
 
     def traces(self, origins: Origins, values: Floats, exog: Floats) -> list[FilterOutput]:
-        """Each member's filter over rows that follow the origins."""
-        n_components = sum(member.system.initial.size for member in self.components)
+        """Each component's filter over rows that follow the origins."""
+        n_components = sum(component.system.n_regimes for component in self.components)
         check_size(
             "Rows times mixture components",
             4 * values.size * n_components,
             remedy="Ask for fewer rows at a time.",
         )
-        return [member.trace(at, values, exog) for member, at in self._paired(origins)]
+        return [component.filter(at, values, exog) for component, at in self._paired(origins)]
 
     def one_step(self, origins: Origins, values: Floats, exog: Floats) -> Mixture:
         """Each row's distribution, given the rows before it."""
-        mixtures = [Mixture(*trace[:3]) for trace in self.traces(origins, values, exog)]
-        return pool(mixtures, [member.weight for member in self.components])
+        mixtures = [Mixture(*output[:3]) for output in self.traces(origins, values, exog)]
+        return pool(mixtures, [component.weight for component in self.components])
 
     def in_sample(self, data: Data | None = None) -> Mixture:
         """`one_step` along a whole series; by default, the training data."""

@@ -65,10 +65,10 @@ def _shifted_exog(fit: LagFit, data: Training) -> str | None:
 
 def _short_memory(fit: LagFit) -> str | None:
     system = fit.estimate.process._state_space()
-    n_older, n_steps = fit.n_lags - system.needed.size, len(fit.exog_columns) - 1
-    if n_older < system.hidden_gain.size:
+    n_older, n_steps = fit.n_lags - system.n_lags, len(fit.exog_columns) - 1
+    if n_older < system.n_hidden:
         return (
-            f"The errors are predicted from a row's lags beyond order={system.needed.size}, and "
+            f"The errors are predicted from a row's lags beyond order={system.n_lags}, and "
             f"X has only {fit.n_lags} lags, so predictions will be worse than the forecaster's. "
             "Give make_lags some ten lags more than order."
         )

@@ -13,8 +13,8 @@ from skrca.base.lags.roles import Roles
 from skrca.base.lags.sample import Sample, find_strides, rebuild_series
 from skrca.base.lags.units import Line, Relation, find_line, find_relation, tolerance
 from skrca.base.marginals.normal import Mixture
+from skrca.base.statespace.filtering import filter_each_row
 from skrca.base.statespace.form import is_memoryless
-from skrca.base.statespace.row_filter import filter_each_row
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
@@ -77,7 +77,7 @@ class LagFit:
         estimate, deferred = family.fit(design, None)
 
         system = estimate.process._state_space()
-        n_older = 0 if is_memoryless(system) else data.roles.n_lags - system.needed.size
+        n_older = 0 if is_memoryless(system) else data.roles.n_lags - system.n_lags
         columns = data.roles.earlier(exog, n_older)
         fit = cls(family, estimate, sample, data.roles.n_lags, slopes, offsets, columns)
         return fit, dropped_term_warnings(design.terms, design.used) + deferred
@@ -85,7 +85,7 @@ class LagFit:
     @lazy
     def std_errors(self) -> Floats:
         """Standard errors, in the order of the estimate's parameters."""
-        return self.family.fit_std_errors(self.estimate, self.sample.design())
+        return self.family.fit_cov_params(self.estimate, self.sample.design()).std_errors
 
     def restore(self, features: Floats) -> Floats:
         """Rows with their lags back in the target's units."""
@@ -93,7 +93,8 @@ class LagFit:
 
     def mixture(self, rows: Floats) -> Mixture:
         """The distribution of the target in each of some restored rows."""
-        return filter_each_row(self.estimate.process._state_space(), rows, self.exog_columns)
+        output = filter_each_row(self.estimate.process._state_space(), rows, self.exog_columns)
+        return Mixture(output.predicted, output.means, output.variances)
 
     def to_plain(self) -> dict[str, Any]:
         """The fit as plain data, without its family."""

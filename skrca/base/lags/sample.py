@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skrca._core import rounding_floor
 from skrca.base.design import Design, make_design
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import MAX_PARAMS, check_size
 from skrca.base.utils.saving import Saved
-from skrca.base.utils.scale import rounding_floor
 
 
 class _LenientDesign(Design):

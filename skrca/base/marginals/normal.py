@@ -7,12 +7,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri, softmax
 
-from skrca.base.native.compiled import LOG_2PI, bits_to_float, float_to_bits, kernel
-from skrca.base.utils.arrays import Floats, for_kernel
+from skrca import _core
+from skrca.base.utils.arrays import Floats
 
+LOG_2PI = math.log(2 * math.pi)
 _SQRT_2 = math.sqrt(2)
 _SQRT_2PI = math.sqrt(2 * math.pi)
-_Parts = tuple[Floats, Floats, Floats]
 
 
 class Mixture(NamedTuple):
@@ -83,7 +83,7 @@ class Mixture(NamedTuple):
     def quantiles(self, levels: Floats) -> Floats:
         """Quantiles (n_rows, n_levels), at levels (n_levels,) or (n_rows, n_levels)."""
         levels = np.array(np.broadcast_to(levels, (len(self.means), levels.shape[-1])), order="C")
-        return _quantiles(*self._contiguous(), levels, ndtri(levels))
+        return _core.normal_quantiles(self, levels, ndtri(levels))
 
     def mean_distance(self, values: Floats) -> Floats:
         """The expected distance from a draw to one value in each row."""
@@ -99,15 +99,11 @@ class Mixture(NamedTuple):
 
     def mean_gap(self, other: "Mixture") -> Floats:
         """The expected distance between a draw from this and an independent one from another."""
-        return _mean_gap(self._contiguous(), other._contiguous(), other is self)
+        return _core.normal_mean_gap(self, other, other is self)
 
     def crps(self, values: Floats) -> Floats:
         """The continuous ranked probability score of one value in each row."""
         return self.mean_distance(values) - 0.5 * self.mean_spread()
-
-    def _contiguous(self) -> _Parts:
-        weights, means, variances = (for_kernel(part) for part in self)
-        return weights, means, variances
 
 
 def pool(mixtures: Sequence[Mixture], weights: Sequence[float]) -> Mixture:
@@ -145,103 +141,4 @@ def condense(weights: Floats, means: Floats, variances: Floats) -> Mixture:
     variance, so quantiles move by about a thousandth of a standard deviation at most, and
     thousands of simulated paths become dozens of components.
     """
-    return Mixture(*_condense(weights, means, variances)[:, None, :])
-
-
-@kernel
-def _condense(weights: Floats, means: Floats, variances: Floats) -> Floats:
-    n_slots = 2
-    while n_slots < 2 * means.size:
-        n_slots *= 2
-    slots = np.zeros(n_slots, dtype=np.int64)  # a hash table of group numbers, counted from 1
-    keys = np.empty(means.size, dtype=np.int64)
-    sums = np.empty((means.size, 4))  # the first mean, then moments 0 to 2 about it
-    n_groups = 0
-    unit = variances[0] / 1.1  # relative, so that the groups do not depend on the series' units
-    for i in range(means.size):
-        band = float_to_bits(variances[i] / unit) >> 50
-        width = 0.5 * math.sqrt(bits_to_float(band << 50) * unit)
-        cell = math.floor(max(min((means[i] - means[0]) / width + 0.5, 1e14), -1e14))
-        key = cell * 8192 + band if abs(cell) < 1e14 else (2 * 10**14 + i) * 8192
-        slot = ((key * 0x2545F4914F6CDD1D) >> 32) & (n_slots - 1)
-        while slots[slot] and keys[slots[slot] - 1] != key:
-            slot = (slot + 1) & (n_slots - 1)
-        if slots[slot] == 0:
-            keys[n_groups], sums[n_groups, 0] = key, means[i]
-            sums[n_groups, 1] = sums[n_groups, 2] = sums[n_groups, 3] = 0.0
-            n_groups += 1
-            slots[slot] = n_groups
-        group = slots[slot] - 1
-        gap = means[i] - sums[group, 0]
-        sums[group, 1] += weights[i]
-        sums[group, 2] += weights[i] * gap
-        sums[group, 3] += weights[i] * (variances[i] + gap**2)
-
-    merged = np.empty((3, n_groups))
-    for group in range(n_groups):
-        gap = sums[group, 2] / sums[group, 1]
-        merged[0, group], merged[1, group] = sums[group, 1], sums[group, 0] + gap
-        merged[2, group] = sums[group, 3] / sums[group, 1] - gap**2
-    return merged
-
-
-@kernel
-def _quantiles(
-    weights: Floats, means: Floats, variances: Floats, levels: Floats, scores: Floats
-) -> Floats:
-    """Newton's method inside a bracket, always on the nearer tail so that it stays accurate."""
-    out = np.empty(levels.shape)
-    for row in range(levels.shape[0]):
-        for column in range(levels.shape[1]):
-            low, high, point, narrowest = math.inf, -math.inf, 0.0, math.inf
-            for k in range(means.shape[1]):
-                if weights[row, k] > 0:
-                    sd = math.sqrt(variances[row, k])
-                    own = means[row, k] + sd * scores[row, column]
-                    low, high, narrowest = min(low, own), max(high, own), min(narrowest, sd)
-                    point += weights[row, k] * own
-            side = 1.0 if levels[row, column] < 0.5 else -1.0
-            tail = min(levels[row, column], 1 - levels[row, column])
-            point, last_move = min(max(point, low), high), math.inf
-            for _ in range(2000 if high > low else 0):
-                mass, density = 0.0, 0.0
-                for k in range(means.shape[1]):
-                    if weights[row, k] > 0:
-                        sd = math.sqrt(variances[row, k])
-                        score = (point - means[row, k]) / sd
-                        mass += 0.5 * weights[row, k] * math.erfc(-side * score / _SQRT_2)
-                        density += weights[row, k] * math.exp(-0.5 * score**2) / sd
-                excess = side * (mass - tail)
-                low, high = (low, point) if excess > 0 else (point, high)
-                move = -excess * _SQRT_2PI / density
-                if not (low <= point + move <= high and abs(move) < 0.7 * last_move):
-                    move = 0.5 * (low + high) - point
-                point, last_move = point + move, abs(move)
-                if last_move <= 1e-12 * narrowest + 2e-16 * abs(point):
-                    break
-            out[row, column] = point
-    return out
-
-
-@kernel
-def _mean_gap(first: _Parts, second: _Parts, same: bool) -> Floats:
-    """If the two are the ``same``, each pair of components is visited once."""
-    (weights, means, variances), (other_weights, other_means, other_variances) = first, second
-    out = np.zeros(means.shape[0])
-    for row in range(means.shape[0]):
-        for i in range(means.shape[1]):
-            n_partners = i + 1 if same else other_means.shape[1]
-            for j in range(n_partners if weights[row, i] > 0 else 0):
-                sd = math.sqrt(variances[row, i] + other_variances[row, j])
-                score = (means[row, i] - other_means[row, j]) / sd
-                weight = (2 if same and i != j else 1) * weights[row, i] * other_weights[row, j]
-                out[row] += weight * sd * _folded_mean(score)
-    return out
-
-
-@kernel
-def _folded_mean(score: float) -> float:
-    """The expected magnitude of a normal with unit variance and the mean ``score``."""
-    if abs(score) < 1e-4:
-        return (2 + score**2) / _SQRT_2PI
-    return score * math.erf(score / _SQRT_2) + 2 * math.exp(-0.5 * score**2) / _SQRT_2PI
+    return Mixture(*_core.condense(weights, means, variances)[:, None, :])

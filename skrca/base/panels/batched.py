@@ -23,7 +23,7 @@ from skrca.base.panels.panel import Panel, PointForecasts, latest
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
-from skrca.base.statespace.form import companion_radius
+from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.utils.arrays import Ints, for_kernel
 from skrca.base.utils.checks import MAX_CELLS, MAX_PARAMS
 from skrca.base.utils.reporting import Report

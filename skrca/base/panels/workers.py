@@ -10,9 +10,11 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
+from threading import Event
 from typing import Any, NamedTuple, TypeVar
 
 from skrca.base.utils.checks import check_choice, check_integer
+from skrca.base.utils.interrupts import raise_if_cancelled, run_until
 from skrca.base.utils.progress import progress, showing_progress
 
 Item = TypeVar("Item")
@@ -41,6 +43,7 @@ class Outcome(NamedTuple):
 
 def attempt(job: Callable[[], Any]) -> Outcome:
     """Run one series' job."""
+    raise_if_cancelled()
     try:
         return Outcome(job())
     except Exception as error:
@@ -127,9 +130,11 @@ def _on_threads(workers: Workers, tasks: list[Task], sizes: Sequence[int], advan
 
     with parallel_config(backend="threading"):
         pool = ThreadPoolExecutor(effective_n_jobs(workers.backend_params.get("n_jobs", -1)))
+    cancelled = Event()
     try:
-        yield from _counted(pool.map(_quietly, tasks), sizes, advance)
+        yield from _counted(pool.map(partial(run_until, cancelled), tasks), sizes, advance)
     finally:
+        cancelled.set()
         pool.shutdown(cancel_futures=True)
 
 

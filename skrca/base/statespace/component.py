@@ -24,18 +24,18 @@ from skrca.base.utils.lazy import lazy
 class Origin(NamedTuple):
     """Where forecasts start from.
 
-    The belief stops at the last observed value, so a forecast after a trailing gap is exactly
+    The state stops at the last observed value, so a forecast after a trailing gap is exactly
     the longer forecast from before it.
     """
 
-    belief: FilterState
-    n_rows: int  # rows that the belief has taken in
+    state: FilterState
+    n_rows: int  # rows that the state has taken in
     n_pending: int  # missing rows since then
     exog: Floats  # the exogenous rows that the pending and later rows may lag
 
 
 @dataclass(frozen=True, eq=False)
-class Component:
+class StateSpaceComponent:
     """A recursion for the undifferenced series, and how exogenous columns enter it."""
 
     system: StateSpace
@@ -55,17 +55,17 @@ class Component:
     @classmethod
     def conditional(
         cls, system: StateSpace, layout: Layout, data: Data, weight: float = 1.0
-    ) -> "Component":
-        """A member whose likelihood conditions on the lags, from the differenced system."""
+    ) -> "StateSpaceComponent":
+        """A component whose likelihood conditions on the lags, from the differenced system."""
         needed = np.zeros(layout.order, dtype=np.bool_)
         needed[layout.positions] = True
-        levels = integrate(system._replace(needed=needed), layout.differencing)
+        levels = integrate(system.with_mean(needed=needed), layout.differencing)
         return cls(levels, data, layout.first_row(data), layout.exog_lags, weight=weight)
 
     @property
     def is_gaussian(self) -> bool:
         """Whether forecasts are normal at every horizon, so that nothing need be simulated."""
-        return self.system.initial.size == 1 and not self.system.loadings.any()
+        return self.system.n_regimes == 1 and not self.system.variance.loadings.any()
 
     def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
         """Which future exogenous values (n_steps, n_columns) a forecast depends on.
@@ -76,9 +76,11 @@ class Component:
         rows = np.arange(n_steps) if wanted is None else wanted - 1
         if self.regression is not None:
             needed[rows] = self.regression != 0
-        if self.system.coef.any() or self.system.loadings.any():
+        if self.system.mean.coef.any() or self.system.variance.loadings.any():
             rows = np.arange(n_steps)  # the effect of X at one step carries on to later ones
-        in_use = self.system.exog_coef.any(axis=0).reshape(needed.shape[1], len(self.exog_lags))
+        in_use = self.system.mean.exog_coef.any(axis=0).reshape(
+            needed.shape[1], len(self.exog_lags)
+        )
         for lag, columns in zip(self.exog_lags, in_use.T, strict=True):
             needed[rows[rows >= lag] - lag] |= columns
         return needed
@@ -88,29 +90,29 @@ class Component:
         values, exog = self.training.values, self.training.exog
         fitted = ~np.isnan(self._errors(values, exog)) & (self.regression is not None)
         if self.exog_lags:
-            counted = np.flatnonzero(self.trace(self.start(), values, exog).informative)
+            counted = np.flatnonzero(self.filter(self.start(), values, exog).informative)
             for lag in self.exog_lags:
                 fitted[counted[counted >= lag] - lag] = True
         return fitted
 
     def start(self) -> Origin:
         """The origin before the first row."""
-        if not self.system.needed.size:
+        if not self.system.n_lags:
             return Origin(initial_state(self.system), 0, 0, self.training.exog[:0])
         seen = self._errors(self.training.values, self.training.exog)
         seen = seen[~np.isnan(seen)]
         steps = seen[1:] - seen[:-1]
         level_var, step_var = seen.var(), 0.5 * float(steps @ steps) / seen.size
         if self.diffuse:
-            level_var, step_var = 0.0, DIFFUSE * self.system.noise_var.max()
-        belief = initial_state(
+            level_var, step_var = 0.0, DIFFUSE * self.system.variance.noise_var.max()
+        state = initial_state(
             self.system, level=seen.mean(), level_var=level_var, step_var=step_var
         )
-        return Origin(belief, 0, 0, self.training.exog[:0])
+        return Origin(state, 0, 0, self.training.exog[:0])
 
     def reach(self, data: Data) -> Origin:
         """The origin after all of ``data``."""
-        n_rows, n_lags = data.values.size, self.system.needed.size
+        n_rows, n_lags = data.values.size, self.system.n_lags
         lags = self._errors(data.values[n_rows - n_lags :], data.exog[n_rows - n_lags :])
         if n_rows > n_lags and is_memoryless(self.system) and not np.isnan(lags).any():
             return Origin(state_from_lags(self.system, lags), n_rows, 0, self._tail(data.exog))
@@ -121,32 +123,32 @@ class Component:
         observed = np.flatnonzero(~np.isnan(self._errors(values, exog)))
         n_taken = int(observed[-1]) + 1 if observed.size else 0
         n_pending = values.size - n_taken + (0 if n_taken else origin.n_pending)
-        belief = origin.belief
+        state = origin.state
         if n_taken:
-            belief = self._run(origin, values[:n_taken], exog[:n_taken], record=False).belief
+            state = self._run(origin, values[:n_taken], exog[:n_taken], record=False).state
         n_rows = origin.n_rows + origin.n_pending + values.size - n_pending
         return Origin(
-            belief, n_rows, n_pending, self._tail(np.vstack([origin.exog, exog]), n_pending)
+            state, n_rows, n_pending, self._tail(np.vstack([origin.exog, exog]), n_pending)
         )
 
-    def trace(self, origin: Origin, values: Floats, exog: Floats) -> FilterOutput:
+    def filter(self, origin: Origin, values: Floats, exog: Floats) -> FilterOutput:
         """Filter rows that follow the origin. Where they are all NaN, this is a forecast."""
-        whole = self._run(origin, values, exog, record=True).trace
-        trace = FilterOutput(*(part[origin.n_pending :] for part in whole))  # type: ignore[arg-type]
+        whole = self._run(origin, values, exog, record=True).output
+        output = FilterOutput(*(part[origin.n_pending :] for part in whole))  # type: ignore[arg-type]
         if self.regression is not None:
-            trace.means[:] += self.regression_effect(exog)[:, None]
-        return trace
+            output.means[:] += self.regression_effect(exog)[:, None]
+        return output
 
     def joint_moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
         """The mean vector and covariance matrix of the next ``len(exog)`` values."""
-        n_steps, belief = len(exog), origin.belief
+        n_steps, state = len(exog), origin.state
         # With a state long enough to hold the whole path, the filter does all the work.
-        at = [belief.seen.size] * n_steps
+        at = [state.seen.size] * n_steps
         longer = FilterState(
-            belief.probability,
-            np.insert(belief.mean, at, 0.0, axis=1),
-            np.insert(np.insert(belief.cov, at, 0.0, axis=1), at, 0.0, axis=2),
-            np.append(belief.seen, np.zeros(n_steps, dtype=np.bool_)),
+            state.probability,
+            np.insert(state.mean, at, 0.0, axis=1),
+            np.insert(np.insert(state.cov, at, 0.0, axis=1), at, 0.0, axis=2),
+            np.append(state.seen, np.zeros(n_steps, dtype=np.bool_)),
         )
         probability, means, covs, _ = run_filter(
             lengthen(self.system, n_steps),
@@ -155,7 +157,7 @@ class Component:
             self.terms(origin, exog),
             exog_moments=self._term_moments,
             record=False,
-        ).belief
+        ).state
         path = slice(n_steps - 1, None, -1)
         mean = probability @ means[:, path]
         gaps = means[:, path] - mean
@@ -165,7 +167,7 @@ class Component:
     def terms(self, origin: Origin, exog: Floats) -> Floats:
         """The lagged exogenous terms of the pending rows and of the rows of ``exog``."""
         n_rows = origin.n_pending + len(exog)
-        if not self.system.exog_coef.size:
+        if not self.system.mean.exog_coef.size:
             return np.empty((n_rows, 0))
         return lag_columns(np.vstack([origin.exog, exog]), self.exog_lags)[-n_rows:]
 
@@ -185,7 +187,7 @@ class Component:
             errors = np.concatenate([np.full(origin.n_pending, np.nan), errors])
         return run_filter(
             self.system,
-            origin.belief,
+            origin.state,
             errors,
             self.terms(origin, exog),
             exog_moments=self._term_moments,

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.statespace.component import Component, Origin
+from skrca.base.statespace.component import Origin, StateSpaceComponent
 from skrca.base.statespace.paths import StratifiedShocks, shocks_needed, start_paths
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import make_generator
@@ -18,9 +18,13 @@ _KEPT_CELLS = 2**18
 
 
 def path_normals(
-    components: Sequence[Component], origins: Sequence[Origin], exog: Floats, share: int, seed: Seed
+    components: Sequence[StateSpaceComponent],
+    origins: Sequence[Origin],
+    exog: Floats,
+    share: int,
+    seed: Seed,
 ) -> Iterator[tuple[Floats, Floats]]:
-    """For each row of ``exog``, the means and variances of ``share`` paths from each member."""
+    """For each row of ``exog``, the means and variances of ``share`` paths from each component."""
     switches, second = np.any([shocks_needed(m.system) for m in components], axis=0).tolist()
     n_paths, row = share * len(components), -max(origin.n_pending for origin in origins)
     n_rows = len(exog) - row
@@ -32,21 +36,22 @@ def path_normals(
         rng = make_generator(seed)
         blocks = _shocks(rng, n_rows, n_paths, switches, second)
     runs = [
-        (member, start_paths(at.belief, share, rng, even=True), member.terms(at, exog))
-        for member, at in zip(components, origins, strict=True)
+        (component, start_paths(at.state, share, rng, even=True), component.terms(at, exog))
+        for component, at in zip(components, origins, strict=True)
     ]
-    effects = [member.regression_effect(exog) for member in components]
+    effects = [component.regression_effect(exog) for component in components]
 
     for block in blocks:  # rows before 0 are those of a gap at the end of the series
         stop = row + block.shape[1]
         n_ahead = max(stop - max(row, 0), 0)
         means, variances = np.empty((2, n_ahead, n_paths))
-        for index, (member, paths, terms) in enumerate(runs):
+        for index, (component, paths, terms) in enumerate(runs):
             n_pending, own = origins[index].n_pending, slice(index * share, (index + 1) * share)
             first = max(row, -n_pending)
             if first < stop:
                 shocks = block[:, first - row :, own]
-                steps = member.step(paths, shocks, terms[n_pending + first : n_pending + stop])
+                steps = component.step(paths, shocks, terms[n_pending + first : n_pending + stop])
+                runs[index] = component, steps.paths, terms
                 ahead = slice(stop - first - n_ahead, None)
                 means[:, own] = steps.means[ahead] + effects[index][stop - n_ahead : stop, None]
                 variances[:, own] = steps.variances[ahead]

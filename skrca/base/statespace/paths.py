@@ -1,35 +1,36 @@
 """Simulated paths of `StateSpace`."""
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
 
-from skrca.base.native.compiled import kernel
+from skrca import _core
 from skrca.base.statespace.filtering import FilterState
 from skrca.base.statespace.form import StateSpace
 from skrca.base.utils.arrays import Floats, Ints
 
 
 class Paths(NamedTuple):
-    """Where each of M paths stands. `step_paths` moves them in place."""
+    """The regime and the state of each of M paths."""
 
     regime: Ints  # (M,)
     state: Floats  # (M, D)
 
 
 class Steps(NamedTuple):
-    """Each path's values, and the normal that each was drawn from. All are (n_steps, M)."""
+    """Each path's values, and the mean and variance that each was drawn with: (n_steps, M)."""
 
     values: Floats
     means: Floats
     variances: Floats
+    #: After the last step.
+    paths: Paths
 
 
 def shocks_needed(system: StateSpace) -> tuple[bool, bool]:
     """Whether a step draws a regime, and whether it needs a second normal."""
-    return system.initial.size > 1, bool(system.loadings.size and system.hidden_gain.size)
+    return system.n_regimes > 1, bool(system.variance.loadings.size and system.n_hidden)
 
 
 def independent_shocks(rng: np.random.Generator, n_steps: int, n_paths: int) -> Floats:
@@ -68,23 +69,21 @@ class StratifiedShocks:
         return self._grids
 
 
-def start_paths(
-    belief: FilterState, n_paths: int, rng: np.random.Generator, *, even: bool
-) -> Paths:
-    """Draw regimes and states from a belief; ``even`` gives each regime its exact share."""
-    if belief.probability.size == 1:
+def start_paths(state: FilterState, n_paths: int, rng: np.random.Generator, *, even: bool) -> Paths:
+    """Draw regimes and states from a state; ``even`` gives each regime its exact share."""
+    if state.probability.size == 1:
         regime = np.zeros(n_paths, dtype=np.int64)
     else:
         ranks = rng.permutation(n_paths) + 0.5 if even else n_paths * rng.random(n_paths)
-        regime = np.searchsorted(n_paths * np.cumsum(belief.probability)[:-1], ranks)
-    state = belief.mean[regime]
-    for k in np.flatnonzero(belief.cov.any(axis=(1, 2))):
+        regime = np.searchsorted(n_paths * np.cumsum(state.probability)[:-1], ranks)
+    drawn = state.mean[regime]
+    for k in np.flatnonzero(state.cov.any(axis=(1, 2))):
         rows = regime == k
-        spectrum, axes = np.linalg.eigh(belief.cov[k])
+        spectrum, axes = np.linalg.eigh(state.cov[k])
         noise = rng.standard_normal((int(rows.sum()), spectrum.size))
         # The symmetric root is unique, so the draws do not depend on the series' units.
-        state[rows] += noise @ (axes * np.sqrt(spectrum.clip(0))) @ axes.T
-    return Paths(regime.astype(np.int64), state)
+        drawn[rows] += noise @ (axes * np.sqrt(spectrum.clip(0))) @ axes.T
+    return Paths(regime.astype(np.int64), drawn)
 
 
 def step_paths(
@@ -95,54 +94,9 @@ def step_paths(
     exog_moments: Floats | None = None,
 ) -> Steps:
     """Move the paths on by one step for each row of ``exog``, which is as in `run_filter`."""
-    missing = np.isnan(exog)
     if exog_moments is None:
         exog_moments = np.zeros((2, exog.shape[1]))
-    shift = system.intercept + np.where(missing, exog_moments[0], exog) @ system.exog_coef.T
-    extra_var = (missing * exog_moments[1]) @ system.exog_coef.T**2
-    steps = Steps(*np.empty((3, *shocks.shape[1:])))
-    _step_paths(system, paths, np.ascontiguousarray(shocks), shift, extra_var, steps)
-    return steps
-
-
-@kernel
-def _step_paths(
-    system: StateSpace, paths: Paths, shocks: Floats, shift: Floats, extra_var: Floats, out: Steps
-) -> None:
-    regime, state = paths
-    n_paths, size = state.shape
-    n_lags = system.needed.size
-    hidden = np.empty(size)
-    for t in range(shocks.shape[1]):
-        for path in range(n_paths):
-            source, branch, passed = regime[path], 0, 0.0
-            for j in range(system.transition.shape[1] - 1):
-                passed += system.transition[source, j]
-                branch += shocks[1, t, path] >= passed
-            k = regime[path] = system.successors[source, branch]
-
-            mean, added_var = shift[t, k], extra_var[t, k]
-            for i in range(size):
-                mean += system.coef[k, i] * state[path, i]
-            for r in range(system.loadings.shape[0]):
-                exposure = 0.0
-                for i in range(size):
-                    exposure += system.loadings[r, i] * state[path, i]
-                added_var += exposure**2
-            variance = system.noise_var[k] + added_var
-
-            if size == n_lags:
-                value = mean + math.sqrt(variance) * shocks[0, t, path]
-            else:  # the hidden terms take in the noise, but not the coefficients' randomness
-                noise = math.sqrt(system.noise_var[k]) * shocks[0, t, path]
-                value = mean + noise + math.sqrt(added_var) * shocks[2, t, path]
-                for i in range(size - n_lags):
-                    hidden[i] = system.hidden_gain[i] * noise
-                    for j in range(size - n_lags):
-                        hidden[i] += system.hidden_transition[i, j] * state[path, n_lags + j]
-                for i in range(size - n_lags):
-                    state[path, n_lags + i] = hidden[i]
-            newer = value
-            for i in range(n_lags):
-                state[path, i], newer = newer, state[path, i]
-            out.values[t, path], out.means[t, path], out.variances[t, path] = value, mean, variance
+    values, means, variances, after = _core.step_paths(
+        system, paths, (shocks[0], shocks[1], shocks[2]), (exog, exog_moments)
+    )
+    return Steps(values, means, variances, Paths(*after))

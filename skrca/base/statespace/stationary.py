@@ -9,38 +9,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from skrca.base.statespace.form import StateSpace, lengthen, spectral_radius
+from skrca.base.statespace.autoregression import spectral_radius
+from skrca.base.statespace.form import StateSpace, lengthen
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
-
-
-def durbin_levinson(covariances: Floats) -> tuple[Floats, Floats, float]:
-    """Solve the Yule-Walker equations for the autocovariances at lags 0 to p.
-
-    Returns
-    -------
-    coef : (p,)
-    partial : (p,)
-        The partial autocorrelations at lags 1 to p.
-    variance : float
-        Of the error of the predictor ``coef``.
-    """
-    coef, partial = np.zeros((2, max(covariances.size - 1, 0)))
-    variance = float(covariances[0]) if covariances.size else 0.0
-    for m in range(coef.size):
-        if not variance > 0:
-            break
-        last = (covariances[m + 1] - coef[:m] @ covariances[m:0:-1]) / variance
-        coef[:m] -= last * coef[:m][::-1]
-        coef[m] = partial[m] = last
-        variance *= 1 - last**2
-    if not variance > 0:
-        raise ValueError(
-            "The autocovariances must form a positive definite sequence that starts at lag 0; "
-            f"got {np.array2string(covariances, threshold=8)}."
-        )
-    return coef, partial, variance
 
 
 class StationaryMoments:
@@ -48,11 +21,11 @@ class StationaryMoments:
 
     def __init__(self, system: StateSpace) -> None:
         # The value must be part of the state for its moments to be read off.
-        self._state_space = system if system.needed.size else lengthen(system, 1)
-        self._n_regimes, self._size = self._state_space.coef.shape
+        self._state_space = system if system.n_lags else lengthen(system, 1)
+        self._n_regimes, self._size = self._state_space.mean.coef.shape
         self._chain = np.zeros((self._n_regimes, self._n_regimes))
         sources = np.arange(self._n_regimes)[:, None]
-        np.add.at(self._chain, (sources, system.successors), system.transition)
+        np.add.at(self._chain, (sources, system.regimes.successors), system.regimes.transition)
 
     @lazy
     def growth(self) -> float:
@@ -77,7 +50,7 @@ class StationaryMoments:
     @lazy
     def mean(self) -> float:
         """The stationary mean."""
-        return float(self._first_order_limit(self._state_space.intercept)[:, 0].sum())
+        return float(self._first_order_limit(self._state_space.mean.intercept)[:, 0].sum())
 
     def autocovariance(self, n_lags: int) -> Floats:
         """Autocovariances at lags 0 to ``n_lags``."""
@@ -100,11 +73,11 @@ class StationaryMoments:
 
     @lazy
     def _companions(self) -> Floats:
-        system, n_lags = self._state_space, self._state_space.needed.size
+        system, n_lags = self._state_space, self._state_space.n_lags
         matrices = np.zeros((self._n_regimes, self._size, self._size))
         matrices[:, :n_lags, :n_lags] = np.eye(n_lags, k=-1)
-        matrices[:, 0] = system.coef
-        matrices[:, n_lags:, n_lags:] = system.hidden_transition
+        matrices[:, 0] = system.mean.coef
+        matrices[:, n_lags:, n_lags:] = system.mean.hidden_transition
         return matrices
 
     @lazy
@@ -116,7 +89,7 @@ class StationaryMoments:
     def _first_order_limit(self, intercept: Floats) -> Floats:
         """E[state; regime = k] for each k."""
         forcing = np.zeros((self._n_regimes, self._size))
-        forcing[:, 0] = self._state_space.initial * intercept
+        forcing[:, 0] = self._state_space.regimes.initial * intercept
         system = np.eye(forcing.size) - self._first_order
         return np.linalg.solve(system, forcing.ravel()).reshape(forcing.shape)  # type: ignore[return-value, unused-ignore]
 
@@ -130,7 +103,7 @@ class StationaryMoments:
             remedy="Stationary moments are computed for smaller models only.",
         )
         into_first = sparse.coo_array(([1.0], ([0], [0])), shape=(cells, 1))
-        coef_cov = (system.loadings.T @ system.loadings).reshape(1, cells)
+        coef_cov = (system.variance.loadings.T @ system.variance.loadings).reshape(1, cells)
         random_part = into_first @ sparse.coo_array(coef_cov)
         blocks = [
             sparse.kron(matrix, matrix, format="csr") + random_part
@@ -143,20 +116,22 @@ class StationaryMoments:
     @lazy
     def _covariance_recursion(self) -> tuple[Floats, Floats, Floats]:
         """Return (A, b, c) such that the autocovariance at lag h is ``c @ A**h @ b``."""
-        system, n_lags = self._state_space, self._state_space.needed.size
-        initial, first = system.initial, np.eye(self._size)[0]
+        system, n_lags = self._state_space, self._state_space.n_lags
+        initial, first = system.regimes.initial, np.eye(self._size)[0]
         # Work with deviations from the mean, so that nothing large is subtracted at the end.
-        intercept = system.intercept - self.mean * (1 - system.coef[:, :n_lags].sum(axis=1))
+        intercept = system.mean.intercept - self.mean * (
+            1 - system.mean.coef[:, :n_lags].sum(axis=1)
+        )
         means = self._first_order_limit(intercept)
         arriving = self._chain.T @ means
-        exposure = self.mean * system.loadings[:, :n_lags].sum(axis=1)
+        exposure = self.mean * system.variance.loadings[:, :n_lags].sum(axis=1)
         scalar = initial * (intercept**2 + exposure @ exposure)
-        scalar += 2 * arriving @ system.loadings.T @ exposure
+        scalar += 2 * arriving @ system.variance.loadings.T @ exposure
 
-        gain = np.concatenate([first[:n_lags], system.hidden_gain])
+        gain = np.concatenate([first[:n_lags], system.mean.hidden_gain])
         cross = np.einsum("k,kab,kb,c->kac", intercept, self._companions, arriving, first)
         forcing = cross + cross.transpose(0, 2, 1)
-        forcing += np.multiply.outer(initial * system.noise_var, np.outer(gain, gain))
+        forcing += np.multiply.outer(initial * system.variance.noise_var, np.outer(gain, gain))
         forcing[:, 0, 0] += scalar
         second = self._second_order_limit(forcing)
 

@@ -1,4 +1,4 @@
-"""Bayesian estimation of RCA: the posterior as an estimate, and its draws as members."""
+"""Bayesian estimation of RCA: the posterior as an estimate, and its draws as components."""
 
 from dataclasses import dataclass, field
 from typing import Any
@@ -7,8 +7,8 @@ import numpy as np
 
 from skrca.base.design import Data, Layout
 from skrca.base.family import Description, Estimate, Family, exact_fit_warning
-from skrca.base.statespace.component import Component
-from skrca.base.statespace.form import companion_radius
+from skrca.base.statespace.autoregression import companion_radius
+from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import check_flag, check_integer, check_seed, check_size
 from skrca.base.utils.lazy import lazy
@@ -131,13 +131,13 @@ class BayesianRCA(Family):
             np.hypot.reduce(gaps - gaps.mean(axis=1, keepdims=True), axis=1) / gaps[0].size ** 0.5
         )
 
-    def components(self, estimate: Estimate, data: Data) -> list[Component]:
+    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """A few of the draws, weighted so as to stand for them all."""
         draws, design = _posterior(estimate).draws, self.layout.design(data)
         draws = draws.reshape(len(draws), -1).T
         chosen, weights = representatives(draws, n_needed(estimate.n_obs))
         return [
-            Component.conditional(
+            StateSpaceComponent.conditional(
                 self._model.process(draw, design)._state_space(), self.layout, data, weight
             )
             for draw, weight in zip(draws[chosen], weights.tolist(), strict=True)

@@ -3,30 +3,34 @@ import pytest
 from numpy.testing import assert_allclose
 
 from skrca.base.design import Data, Layout
-from skrca.base.statespace.component import Component
+from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.form import make_state_space
 
 NO_EXOG = np.empty((3, 0))
 
 
-def forecast(member, origin, exog=NO_EXOG):
-    trace = member.trace(origin, np.full(len(exog), np.nan), exog)
-    return trace.means[:, 0], trace.variances[:, 0]
+def forecast(component, origin, exog=NO_EXOG):
+    output = component.filter(origin, np.full(len(exog), np.nan), exog)
+    return output.means[:, 0], output.variances[:, 0]
 
 
 def test_a_trailing_gap_lengthens_the_horizon():
     data = Data.of(np.array([1.0, 3.0, 8.0, np.nan, np.nan]))
-    member = Component.conditional(make_state_space([0.5], 0.0, 1.0), Layout((1,)), data)
+    component = StateSpaceComponent.conditional(
+        make_state_space([0.5], 0.0, 1.0), Layout((1,)), data
+    )
     steps = np.arange(3, 6)
     assert_allclose(
-        forecast(member, member.reach(data)), [8 * 0.5**steps, (1 - 0.25**steps) / 0.75]
+        forecast(component, component.reach(data)), [8 * 0.5**steps, (1 - 0.25**steps) / 0.75]
     )
 
 
 def test_joint_moments_of_a_random_walk():
     data = Data.of(np.array([1.0, 3.0, np.nan]))
-    member = Component.conditional(make_state_space(np.empty((1, 0)), 0.5, 2.0), Layout(d=1), data)
-    mean, cov = member.joint_moments(member.reach(data), NO_EXOG)
+    component = StateSpaceComponent.conditional(
+        make_state_space(np.empty((1, 0)), 0.5, 2.0), Layout(d=1), data
+    )
+    mean, cov = component.joint_moments(component.reach(data), NO_EXOG)
     steps = np.arange(2, 5)
     assert_allclose(mean, 3 + 0.5 * steps)
     assert_allclose(cov, 2 * np.minimum.outer(steps, steps))
@@ -36,26 +40,28 @@ def test_a_regression_is_taken_off_the_lags_and_added_to_the_forecast():
     data = Data(
         np.array([0.0, 1.0, 10.0]), np.array([[0, np.nan], [1, 0], [3, np.nan]]), ("a", "b")
     )
-    member = Component(make_state_space([0.5], 0.0, 1.0), data, 1, regression=np.array([2.0, 0.0]))
-    means, _ = forecast(member, member.reach(data), np.array([[1.0, 0.0], [5.0, 0.0]]))
+    component = StateSpaceComponent(
+        make_state_space([0.5], 0.0, 1.0), data, 1, regression=np.array([2.0, 0.0])
+    )
+    means, _ = forecast(component, component.reach(data), np.array([[1.0, 0.0], [5.0, 0.0]]))
     assert_allclose(means, [2 + 0.5 * 4, 10 + 0.25 * 4])
-    assert member.exog_needed(2).tolist() == [[True, False]] * 2
+    assert component.exog_needed(2).tolist() == [[True, False]] * 2
 
 
 @pytest.mark.parametrize("split", range(1, 6))
 def test_lagged_regressors_carry_over_an_update(split):
     data = Data(np.array([1, 2, np.nan, 4, 6, np.nan]), np.arange(6.0)[:, None], ("x",))
     dynamics = make_state_space([0.5], 0.0, 1.0, exog_coef=[10.0])
-    member = Component.conditional(dynamics, Layout((1,), (2,)), data)
-    origin = member.advance(member.start(), data.values[:split], data.exog[:split])
-    origin = member.advance(origin, data.values[split:], data.exog[split:])
-    means, _ = forecast(member, origin, np.full((1, 1), np.nan))
+    component = StateSpaceComponent.conditional(dynamics, Layout((1,), (2,)), data)
+    origin = component.advance(component.start(), data.values[:split], data.exog[:split])
+    origin = component.advance(origin, data.values[split:], data.exog[split:])
+    means, _ = forecast(component, origin, np.full((1, 1), np.nan))
     assert means.item() == pytest.approx(0.5 * (0.5 * 6 + 10 * 3) + 10 * 4)
 
 
 def test_a_diffuse_start_draws_a_line_through_two_distant_values():
     data = Data.of(np.array([1.0, np.nan, np.nan, 7.0]))
-    member = Component(
+    component = StateSpaceComponent(
         make_state_space([2.0, -1.0], 0.0, 1.0), data, 0, exact_gaps=True, diffuse=True
     )
-    assert_allclose(forecast(member, member.reach(data))[0], [9, 11, 13], rtol=1e-6)
+    assert_allclose(forecast(component, component.reach(data))[0], [9, 11, 13], rtol=1e-6)

@@ -70,26 +70,26 @@ def test_random_coefficients_add_variance_that_the_hidden_terms_do_not_take_in()
 
 def test_forecast_variances_of_a_random_coefficient():
     dynamics = make_state_space([0.5], 0.0, 1.0, loadings=[0.6])
-    trace = run_filter(
+    output = run_filter(
         dynamics, state_from_lags(dynamics, np.array([2.0])), np.full(4, np.nan)
-    ).trace
+    ).output
     squares = [4.0]
     for _ in range(4):
         squares.append((0.25 + 0.36) * squares[-1] + 1)
-    assert_allclose(trace.variances[:, 0], squares[1:] - (2 * 0.5 ** np.arange(1, 5)) ** 2)
+    assert_allclose(output.variances[:, 0], squares[1:] - (2 * 0.5 ** np.arange(1, 5)) ** 2)
 
 
 @pytest.mark.parametrize("kind", ["hidden", "both"])
 def test_pieces_give_what_one_run_does(kind):
     dynamics, values = LINEAR[kind], np.random.default_rng(0).normal(size=90)
     values[[3, 70]] = np.nan
-    belief = state_from_lags(dynamics, np.ones(dynamics.needed.size))
-    whole, loglik = run_filter(dynamics, belief, values, exact_gaps=True), 0.0
+    state = state_from_lags(dynamics, np.ones(dynamics.needed.size))
+    whole, loglik = run_filter(dynamics, state, values, exact_gaps=True), 0.0
     for piece in np.split(values, 30):
-        belief, gained, _ = run_filter(dynamics, belief, piece, exact_gaps=True, record=False)
+        state, gained, _ = run_filter(dynamics, state, piece, exact_gaps=True, record=False)
         loglik += gained
     assert loglik == pytest.approx(whole.loglik)
-    assert_allclose(belief.mean, whole.belief.mean)
+    assert_allclose(state.mean, whole.state.mean)
 
 
 def test_terms_that_lack_a_lag_or_are_held_back_are_left_out():
@@ -123,11 +123,11 @@ def test_regimes_agree_with_every_path_enumerated():
     for regime in paths[:, 5:].T:
         mean, variance = coef[regime] * mean, coef[regime] ** 2 * variance + noise_var[regime]
 
-    belief = state_from_lags(dynamics, values[:1])
-    _, loglik, trace = run_filter(dynamics, belief, np.r_[values[1:], [np.nan] * 3])
+    state = state_from_lags(dynamics, values[:1])
+    _, loglik, output = run_filter(dynamics, state, np.r_[values[1:], [np.nan] * 3])
     assert loglik == pytest.approx(np.log(weights.sum()))
     weights /= weights.sum()
-    assert trace.filtered[4, 1] == pytest.approx(weights @ paths[:, 4])
-    assert trace.predicted[-1] @ trace.means[-1] == pytest.approx(weights @ mean)
-    second_moment = trace.predicted[-1] @ (trace.variances[-1] + trace.means[-1] ** 2)
+    assert output.filtered[4, 1] == pytest.approx(weights @ paths[:, 4])
+    assert output.predicted[-1] @ output.means[-1] == pytest.approx(weights @ mean)
+    second_moment = output.predicted[-1] @ (output.variances[-1] + output.means[-1] ** 2)
     assert second_moment == pytest.approx(weights @ (variance + mean**2))

@@ -3,8 +3,9 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_toeplitz
 
+from skrca.base.statespace.autoregression import durbin_levinson
 from skrca.base.statespace.form import make_state_space
-from skrca.base.statespace.stationary import StationaryMoments, durbin_levinson
+from skrca.base.statespace.stationary import StationaryMoments
 
 CHAIN = [[0, 1], [0, 1]], [[0.9, 0.1], [0.1, 0.9]], [0.5, 0.5]
 

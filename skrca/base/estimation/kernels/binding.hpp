@@ -1,0 +1,10 @@
+// The conversions that a family's bindings need to expose a likelihood and its runs.
+#pragma once
+
+#include "base/estimation/kernels/optimiser.hpp"
+#include "base/native/binding.hpp"
+
+SKRCA_TUPLE(skrca::Stopping, &skrca::Stopping::max_iter, &skrca::Stopping::tol);
+// As `Optimum` in restarts.py.
+SKRCA_TUPLE(skrca::Run, &skrca::Run::point, &skrca::Run::value, &skrca::Run::score,
+            &skrca::Run::converged, &skrca::Run::n_iter);

@@ -1,0 +1,160 @@
+#include <cmath>
+
+#include "base/estimation/kernels/binding.hpp"
+
+namespace skrca::estimation {
+namespace {
+
+struct Evaluation {
+    double value = 0.0;
+    Vector gradient;
+};
+
+// A block as Python passes it, with its transform as a number.
+struct BlockArguments {
+    Index transform = 0;
+    Indices positions;
+    double lower = 0.0;
+    double upper = 0.0;
+    bool only_checked = false;
+};
+
+}  // namespace
+}  // namespace skrca::estimation
+
+using skrca::estimation::BlockArguments, skrca::estimation::Evaluation;
+SKRCA_TUPLE(Evaluation, &Evaluation::value, &Evaluation::gradient);
+SKRCA_TUPLE(BlockArguments, &BlockArguments::transform, &BlockArguments::positions,
+            &BlockArguments::lower, &BlockArguments::upper, &BlockArguments::only_checked);
+
+namespace skrca::estimation {
+namespace {
+
+// A log-likelihood that is a Python function of the parameters. Its gradient is by central
+// differences in the coordinates, so that no step crosses a bound.
+class PythonLikelihood final : public Objective {
+   public:
+    PythonLikelihood(Coordinates coordinates, nb::callable loglik)
+        : coordinates_(std::move(coordinates)), loglik_(std::move(loglik)) {}
+
+    Index size() const override { return coordinates_.size(); }
+
+    double evaluate(Values point, Output gradient) override {
+        constexpr double kStep = 1e-5;
+        const nb::gil_scoped_acquire gil;
+        Vector moved(point.begin(), point.end());
+        const double value = value_at(moved);
+        for (Index i = 0; i < size() && std::isfinite(value); ++i) {
+            moved[i] = point[i] + kStep;
+            const double above = value_at(moved);
+            moved[i] = point[i] - kStep;
+            const double below = value_at(moved);
+            moved[i] = point[i];
+            if (std::isfinite(above) && std::isfinite(below)) {
+                gradient[i] = (above - below) / (2 * kStep);
+            } else {  // at the edge of the feasible region, only a move inwards counts
+                const double gain = std::fmax(std::fmax(above, below) - value, 0.0);
+                gradient[i] = (std::isfinite(above) ? gain : -gain) / kStep;
+            }
+        }
+        return value;
+    }
+
+   private:
+    double value_at(Values point) const {
+        Vector params(coordinates_.n_params());
+        return coordinates_.to_params(point, params) ? nb::cast<double>(loglik_(std::move(params)))
+                                                     : -kInfinity;
+    }
+
+    Coordinates coordinates_;
+    nb::callable loglik_;
+};
+
+void make_coordinates(Coordinates* self, Vector fixed,
+                      const nb::typed<nb::list, BlockArguments>& items) {
+    std::vector<Block> blocks;
+    for (const nb::handle item : items) {
+        BlockArguments own;
+        require(nb::try_cast(item, own) && 0 <= own.transform &&
+                    own.transform <= static_cast<Index>(Transform::kCovariance),
+                "A block must be (transform, positions, lower, upper, only_checked).");
+        blocks.push_back({static_cast<Transform>(own.transform), std::move(own.positions),
+                          own.lower, own.upper, own.only_checked});
+    }
+    new (self) Coordinates(std::move(fixed), std::move(blocks));
+}
+
+void require_size(Values values, Index size) {
+    require(std::ssize(values) == size, "A point or a vector of parameters has the wrong size.");
+}
+
+Vector to_params(const Coordinates& coordinates, Values point) {
+    require_size(point, coordinates.size());
+    Vector params(coordinates.n_params());
+    return coordinates.to_params(point, params) ? params : Vector(params.size(), kNaN);
+}
+
+Vector to_point(const Coordinates& coordinates, Values params, double margin) {
+    require_size(params, coordinates.n_params());
+    return coordinates.to_point(params, margin);
+}
+
+Vector pull_back(const Coordinates& coordinates, Values point, Values by_params) {
+    require_size(point, coordinates.size());
+    require_size(by_params, coordinates.n_params());
+    Vector by_point(point.size());
+    coordinates.pull_back(point, by_params, by_point);
+    return by_point;
+}
+
+Evaluation evaluate(Objective& objective, Values point) {
+    require_size(point, objective.size());
+    Evaluation result{.gradient = Vector(point.size())};
+    result.value = objective.evaluate(point, result.gradient);
+    return result;
+}
+
+Evaluation loglik(Likelihood& likelihood, Values params) {
+    require_size(params, likelihood.coordinates().n_params());
+    Evaluation result{.gradient = Vector(params.size())};
+    result.value = likelihood.loglik(params, result.gradient);
+    return result;
+}
+
+Run maximise(Objective& objective, MatrixView<> starts, Stopping stopping) {
+    require(starts.rows() <= 1'000'000, "There are too many starts.");
+    std::vector<Vector> points;
+    points.reserve(starts.rows());
+    for (Index row = 0; row < starts.rows(); ++row) {
+        points.emplace_back(starts[row].begin(), starts[row].end());
+    }
+    return best_of(objective, std::move(points), stopping);
+}
+
+}  // namespace
+
+void bind(nb::module_& module) {
+    using nb::arg;
+    nb::class_<Coordinates>(module, "Coordinates")
+        .def("__init__", &make_coordinates, arg("fixed"), arg("blocks"))
+        .def_prop_ro("size", &Coordinates::size)
+        .def("to_params", &to_params, arg("point"), WithoutGil(), "NaN at an infeasible point.")
+        .def("to_point", &to_point, arg("params"), arg("margin") = 0.0, WithoutGil())
+        .def("pull_back", &pull_back, arg("point"), arg("by_params"), WithoutGil());
+    nb::class_<Objective>(module, "Objective")
+        .def_prop_ro("size", &Objective::size)
+        .def("evaluate", &evaluate, arg("point"), WithoutGil(), "The value and the gradient.")
+        .def("maximise", &maximise, arg("starts"), arg("stopping"), WithoutGil());
+    nb::class_<Likelihood, Objective>(module, "Likelihood")
+        .def_prop_ro("coordinates", &Likelihood::coordinates)
+        .def("loglik", &loglik, arg("params"), WithoutGil(),
+             "The log-likelihood, and its derivatives by the parameters.");
+    nb::class_<PythonLikelihood, Objective>(module, "PythonLikelihood")
+        .def(nb::init<Coordinates, nb::typed<nb::callable, double(Values)>>(), arg("coordinates"),
+             arg("loglik"));
+    module.def("beats", &beats, arg("run"), arg("other"),
+               "Whether a run is better than another by more than rounding error.");
+}
+
+}  // namespace skrca::estimation

@@ -1,0 +1,114 @@
+// The array types of all kernels. Matrices are stored row after row.
+#pragma once
+
+#include <cstdint>
+#include <limits>
+#include <span>
+#include <stdexcept>
+#include <type_traits>
+#include <vector>
+
+namespace skrca {
+
+using Index = std::int64_t;
+// A boolean that can be stored in a vector. It crosses to Python as NumPy's bool.
+using Flag = std::uint8_t;
+
+using Vector = std::vector<double>;
+using Indices = std::vector<Index>;
+using Flags = std::vector<Flag>;
+using Values = std::span<const double>;
+using Output = std::span<double>;
+
+inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
+inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
+inline constexpr double kLog2Pi = 1.8378770664093454835606594728112;
+// No array may have more entries. Python's own limits are lower, and give a remedy.
+inline constexpr Index kMaxEntries = Index{1} << 28;
+
+// Refuses an argument. Python receives a ValueError.
+inline void require(bool condition, const char* message) {
+    if (!condition) {
+        throw std::invalid_argument(message);
+    }
+}
+
+// The number of entries of an array that is about to be allocated.
+inline Index checked_size(Index rows, Index cols = 1) {
+    require(0 <= rows && rows <= kMaxEntries && 0 <= cols && cols <= kMaxEntries &&
+                rows * cols <= kMaxEntries,
+            "An array would have a negative size, or be too large.");
+    return rows * cols;
+}
+
+// A matrix whose entries belong to someone else.
+template <class T = const double>
+class MatrixView {
+   public:
+    MatrixView() = default;
+    MatrixView(T* data, Index rows, Index cols) : data_(data), rows_(rows), cols_(cols) {}
+
+    Index rows() const { return rows_; }
+    Index cols() const { return cols_; }
+    bool has_shape(Index rows, Index cols) const { return rows_ == rows && cols_ == cols; }
+    std::span<T> flat() const { return std::span<T>(data_, rows_ * cols_); }
+    std::span<T> operator[](Index row) const { return std::span<T>(data_ + row * cols_, cols_); }
+    T& operator()(Index row, Index col) const { return data_[row * cols_ + col]; }
+    // `count` consecutive rows.
+    MatrixView block(Index first, Index count) const {
+        return {data_ + first * cols_, count, cols_};
+    }
+    operator MatrixView<const T>() const
+        requires(!std::is_const_v<T>)
+    {
+        return {data_, rows_, cols_};
+    }
+
+   private:
+    T* data_ = nullptr;
+    Index rows_ = 0;
+    Index cols_ = 0;
+};
+
+// A matrix that owns its entries.
+template <class T = double>
+class Matrix {
+   public:
+    Matrix() = default;
+    Matrix(Index rows, Index cols, T fill = T{})
+        : entries_(checked_size(rows, cols), fill), rows_(rows), cols_(cols) {}
+    explicit Matrix(MatrixView<const T> view)
+        : entries_(view.flat().begin(), view.flat().end()),
+          rows_(view.rows()),
+          cols_(view.cols()) {}
+
+    Index rows() const { return rows_; }
+    Index cols() const { return cols_; }
+    bool has_shape(Index rows, Index cols) const { return rows_ == rows && cols_ == cols; }
+    MatrixView<T> view() { return {entries_.data(), rows_, cols_}; }
+    MatrixView<const T> view() const { return {entries_.data(), rows_, cols_}; }
+    std::span<T> flat() { return entries_; }
+    std::span<const T> flat() const { return entries_; }
+    std::span<T> operator[](Index row) { return view()[row]; }
+    std::span<const T> operator[](Index row) const { return view()[row]; }
+    T& operator()(Index row, Index col) { return entries_[row * cols_ + col]; }
+    const T& operator()(Index row, Index col) const { return entries_[row * cols_ + col]; }
+    operator MatrixView<T>() { return view(); }
+    operator MatrixView<const T>() const { return view(); }
+
+   private:
+    std::vector<T> entries_;
+    Index rows_ = 0;
+    Index cols_ = 0;
+};
+
+// Whether every index is at least 0 and below `size`.
+inline bool all_below(std::span<const Index> indices, Index size) {
+    bool inside = true;
+    for (const Index index : indices) {
+        inside = inside && 0 <= index && index < size;
+    }
+    return inside;
+}
+
+}  // namespace skrca

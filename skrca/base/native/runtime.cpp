@@ -1,0 +1,52 @@
+// What the kernels ask of the process: its processor, and whether it has been interrupted.
+#include <chrono>
+#include <cstdlib>
+#include <string_view>
+
+#include "base/native/dispatch.hpp"
+#include "base/native/interrupt.hpp"
+
+namespace skrca {
+namespace {
+
+bool detect_avx2() noexcept {
+#ifdef SKRCA_HAS_DISPATCH
+    const char* portable = std::getenv("SKRCA_PORTABLE");
+    if (portable != nullptr && std::string_view(portable) == "1") {
+        return false;
+    }
+    __builtin_cpu_init();
+    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
+#else
+    return false;
+#endif
+}
+
+// The clock is read once for this much work, and Python is asked once in this time.
+constexpr Index kWorkPerReading = 1'000'000;
+constexpr std::chrono::milliseconds kInterval{100};
+
+void (*interrupt_check)() = nullptr;
+
+}  // namespace
+
+const bool uses_avx2 = detect_avx2();
+
+void set_interrupt_check(void (*check)()) { interrupt_check = check; }
+
+void poll_interrupt(Index work) {
+    thread_local Index pending = 0;
+    pending += work;
+    if (pending < kWorkPerReading) {
+        return;
+    }
+    pending = 0;
+    thread_local auto last_check = std::chrono::steady_clock::now();
+    const auto now = std::chrono::steady_clock::now();
+    if (interrupt_check != nullptr && now - last_check >= kInterval) {
+        last_check = now;
+        interrupt_check();
+    }
+}
+
+}  // namespace skrca

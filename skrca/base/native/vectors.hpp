@@ -1,0 +1,75 @@
+// Arithmetic on vectors, written so that the compiler can use vector instructions.
+//
+// A function's first vector sets the length. The others may be longer.
+#pragma once
+
+#include <array>
+#include <bit>
+#include <numbers>
+
+#include "base/native/arrays.hpp"
+
+namespace skrca {
+
+double dot(Values first, Values second);
+double weighted_dot(Values weights, Values first, Values second);
+// Adds `factor * values` to `total`.
+void add_scaled(Output total, double factor, Values values);
+// The sum of the logarithms of positive normal numbers.
+double sum_of_logs(Values values);
+
+// The geometric mean of the magnitudes that are neither zero nor NaN; 1 if there are none.
+// Zeros, outliers and growth hardly affect it.
+double typical_size(Values values);
+// The smallest standard deviation that is more than the values' rounding error.
+double rounding_floor(Values values);
+
+// The sum of `term(i)` for i below `size`. Sixteen partial sums let it be vectorised with no
+// licence to reorder, and keep four additions in flight. Call it inside `vectorised`.
+template <class Term>
+double sum_of(Index size, const Term& term) {
+    constexpr Index kLanes = 16;
+    std::array<double, kLanes> lanes{};
+    Index i = 0;
+    for (; i + kLanes <= size; i += kLanes) {
+#pragma omp simd
+        for (Index lane = 0; lane < kLanes; ++lane) {
+            lanes[lane] += term(i + lane);
+        }
+    }
+    double total = 0.0;
+    if (i > 0) {
+        std::array<double, 4> quarters{};
+        for (Index lane = 0; lane < 4; ++lane) {
+            quarters[lane] = (lanes[lane] + lanes[lane + 4]) + (lanes[lane + 8] + lanes[lane + 12]);
+        }
+        total = (quarters[0] + quarters[2]) + (quarters[1] + quarters[3]);
+    }
+    for (; i < size; ++i) {
+        total += term(i);
+    }
+    return total;
+}
+
+// The exponential of a value in [-700, 700] to within 2 ulp, for loops that must be vectorised.
+inline double vector_exp(double value) {
+    // Adding this leaves the nearest integer in the low bits.
+    constexpr double kRounder = 0x1.8p52;
+    const double shifted = value * std::numbers::log2e + kRounder;
+    const double twos = shifted - kRounder;
+    // log(2) in two parts, of which the first has an exact product with `twos`.
+    const double rest = (value - twos * 0x1.62e42feep-1) - twos * 0x1.a39ef35793c76p-33;
+    // Taylor's series as two short chains, which the processor works on at once.
+    const double square = rest * rest;
+    double even = 1.0 / 479001600;
+    double odd = 1.0 / 39916800;
+    even = even * square + 1.0 / 3628800, odd = odd * square + 1.0 / 362880;
+    even = even * square + 1.0 / 40320, odd = odd * square + 1.0 / 5040;
+    even = even * square + 1.0 / 720, odd = odd * square + 1.0 / 120;
+    even = even * square + 1.0 / 24, odd = odd * square + 1.0 / 6;
+    even = even * square + 1.0 / 2, odd = odd * square + 1.0;
+    const std::uint64_t power = (std::bit_cast<std::uint64_t>(shifted) + 1023) << 52U;
+    return (1.0 + rest * (odd + rest * even)) * std::bit_cast<double>(power);
+}
+
+}  // namespace skrca

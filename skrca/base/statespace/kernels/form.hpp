@@ -1,0 +1,140 @@
+// The state-space form, as in form.py, for K regimes, a state of size D and H hidden terms.
+#pragma once
+
+#include <cmath>
+#include <utility>
+
+#include "base/native/arrays.hpp"
+
+namespace skrca::statespace {
+
+struct Mean {
+    Matrix<> coef;               // (K, D)
+    Vector intercept;            // (K)
+    Matrix<> exog_coef;          // (K, n_exog)
+    Matrix<> hidden_transition;  // (H, H)
+    Vector hidden_gain;          // (H)
+    Matrix<> hidden_cov;         // (H, H)
+    Flags needed;                // (D - H)
+};
+
+struct Variance {
+    Vector noise_var;   // (K)
+    Matrix<> loadings;  // (rank, D)
+};
+
+struct Noise {
+    double dof = kInfinity;  // of Student's t; infinite for normal noise
+};
+
+struct Regimes {
+    Matrix<Index> successors;  // (K, J)
+    Matrix<> transition;       // (K, J)
+    Vector initial;            // (K)
+};
+
+struct StateSpace {
+    Mean mean;
+    Variance variance;
+    Noise noise;
+    Regimes regimes;
+
+    Index n_regimes() const { return mean.coef.rows(); }
+    Index size() const { return mean.coef.cols(); }
+    Index n_lags() const { return std::ssize(mean.needed); }
+    Index n_hidden() const { return std::ssize(mean.hidden_gain); }
+    Index n_exog() const { return mean.exog_coef.cols(); }
+
+    // Throws unless every shape and index fits the others.
+    void check() const {
+        const Index count = n_regimes();
+        require(count > 0 && std::ssize(mean.intercept) == count &&
+                    mean.exog_coef.rows() == count && std::ssize(variance.noise_var) == count &&
+                    std::ssize(regimes.initial) == count && regimes.successors.rows() == count,
+                "Each part of a state-space form must have an entry for each regime.");
+        require(n_lags() + n_hidden() == size() && variance.loadings.cols() == size() &&
+                    mean.hidden_transition.has_shape(n_hidden(), n_hidden()) &&
+                    mean.hidden_cov.has_shape(n_hidden(), n_hidden()),
+                "The state must consist of the lags and the hidden terms.");
+        require(regimes.successors.cols() > 0 && all_below(regimes.successors.flat(), count) &&
+                    regimes.transition.has_shape(count, regimes.successors.cols()),
+                "Each regime must have successors among the regimes, with their probabilities.");
+    }
+};
+
+// The exogenous terms of some rows. A NaN stands for a random value with the given moments.
+struct Inputs {
+    MatrixView<> rows;     // (n, n_exog)
+    MatrixView<> moments;  // (2, n_exog): means, then variances
+
+    void check(const StateSpace& system, Index n_rows) const {
+        require(rows.has_shape(n_rows, system.n_exog()) && moments.has_shape(2, system.n_exog()),
+                "The exogenous terms do not match the rows and the coefficients.");
+    }
+};
+
+// What the intercept and the exogenous terms of one row add in one regime.
+struct InputEffect {
+    double mean = 0.0;
+    double variance = 0.0;
+    bool complete = true;  // whether no term that matters is missing
+};
+
+inline InputEffect input_effect(const Mean& mean, Index regime, const Inputs& inputs, Index row) {
+    InputEffect effect{.mean = mean.intercept[regime]};
+    for (Index j = 0; j < inputs.rows.cols(); ++j) {
+        const double coef = mean.exog_coef(regime, j);
+        if (!std::isnan(inputs.rows(row, j))) {
+            effect.mean += coef * inputs.rows(row, j);
+        } else if (coef != 0) {
+            effect.mean += coef * inputs.moments(0, j);
+            effect.variance += coef * coef * inputs.moments(1, j);
+            effect.complete = false;
+        }
+    }
+    return effect;
+}
+
+// The variance that the random coefficients add, given a known state.
+inline double random_coef_variance(const Variance& variance, Values state) {
+    double total = 0.0;
+    for (Index r = 0; r < variance.loadings.rows(); ++r) {
+        double exposure = 0.0;
+        for (Index i = 0; i < std::ssize(state); ++i) {
+            exposure += variance.loadings(r, i) * state[i];
+        }
+        total += exposure * exposure;
+    }
+    return total;
+}
+
+// `start` plus the part of the value's mean that comes from the state. Every kernel sums in this
+// order, so that their means agree to the last bit.
+inline double add_state_effect(double start, Values coef, Values state) {
+    for (Index i = 0; i < std::ssize(coef); ++i) {
+        start += coef[i] * state[i];
+    }
+    return start;
+}
+
+// Makes `value` the newest of some lags, and drops the oldest.
+inline void push_lag(Output lags, double value) {
+    for (double& lag : lags) {
+        std::swap(lag, value);
+    }
+}
+
+// Moves a known state on by one step, given the new value and its noise. `scratch` has size H.
+inline void push_value(const Mean& mean, Output state, double value, double noise, Output scratch) {
+    const Index n_lags = std::ssize(mean.needed);
+    const Output hidden = state.subspan(n_lags);
+    for (Index i = 0; i < std::ssize(hidden); ++i) {
+        scratch[i] = add_state_effect(0.0, mean.hidden_transition[i], hidden);
+    }
+    for (Index i = 0; i < std::ssize(hidden); ++i) {
+        hidden[i] = scratch[i] + mean.hidden_gain[i] * noise;
+    }
+    push_lag(state.first(n_lags), value);
+}
+
+}  // namespace skrca::statespace
