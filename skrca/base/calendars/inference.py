@@ -78,7 +78,7 @@ def _infer(labels: pd.Index) -> tuple[Calendar, Ints] | None:
         if calendar := _without_gaps(labels):
             return calendar, np.arange(len(labels))
         calendar = _dates(labels) or _rounded(labels)
-    return calendar and (calendar, calendar.positions(labels))
+    return None if calendar is None else (calendar, calendar.positions(labels))
 
 
 def _misfits(labels: pd.Index, found: tuple[Calendar, Ints] | None) -> float:
