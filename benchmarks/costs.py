@@ -15,7 +15,6 @@ import pandas as pd
 
 from benchmarks.races import MODELS, N, sample
 from benchmarks.timing import best_time
-from skrca.arima.kernels import make_work, profile_loglik
 from skrca.base.design import Data
 from skrca.base.utils.arrays import Floats
 from skrca.rca import scoring
@@ -113,9 +112,9 @@ def _one_pass(name: str) -> Callable[[], object]:
     family, data = MODELS[name]()._family(), Data.of(sample(name).to_numpy())
     estimate, _ = family.estimate(data)
     if name == "ARIMA":
-        problem, angles = family._sample(data).problem, family._angles(estimate)
-        room = np.empty(angles.size), (problem, make_work(problem))
-        return lambda: profile_loglik(angles, *room)
+        likelihood = family._scaled(data).sample.likelihood(family.orders.factors)
+        angles = family._point(estimate)
+        return lambda: likelihood.evaluate(angles)
     design = family.layout.design(data)
     if name == "RCA":
         (lag,), ones = design.lags, np.ones(design.n_obs)

@@ -82,3 +82,36 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     """
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
+
+class ArimaLikelihood(Likelihood):
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], coordinates: Coordinates) -> None: ...
+
+    def profile(self, point: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
+        """
+        The log-likelihood, and the coefficients, best regression and noise variance.
+        """
+
+    def whitened(self, point: NDArray[numpy.float64], first: int) -> NDArray[numpy.float64]:
+        """
+        The weighted innovations of the regressors from `first` on, then of the errors.
+        """
+
+    def loglik_at(self, coef: NDArray[numpy.float64], regression: NDArray[numpy.float64], noise_var: float) -> float: ...
+
+    def first_start(self) -> NDArray[numpy.float64]: ...
+
+    def rival_starts(self, base: NDArray[numpy.float64], count: int) -> NDArray[numpy.float64]: ...
+
+ARIMA_MAX_VARIANCE: float = 10000000000.0
+
+def arima_polynomials(orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], coef: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The whole AR coefficients, and the whole MA ones after a leading 1."""
+
+def arima_stationary_cov(ar: NDArray[numpy.float64], shock: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """
+    The state's covariance under unit noise, and then a row and a column of zeros.
+    """
+
+def arima_orthonormalise(columns: NDArray[numpy.float64], floor_sd: float) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float]: ...
+
+def arima_autocovariance(centred: NDArray[numpy.float64], n_lags: int) -> NDArray[numpy.float64]: ...

@@ -1,23 +1,21 @@
 """Estimation of a regression with ARIMA errors."""
 
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass, replace
-from itertools import islice
 from typing import Any
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from skrca.arima.kernels import Work, make_work, profile_loglik, search
-from skrca.arima.moments import fit_yule_walker, is_white
-from skrca.arima.polynomials import Orders
+from skrca.arima.moments import fit_yule_walker
+from skrca.arima.polynomials import Orders, check_orders
 from skrca.arima.process import ARMAProcess, is_stable
 from skrca.arima.recurrence import recurrence_order
-from skrca.arima.sample import Sample, make_sample, observed_rows
-from skrca.arima.starts import hannan_rissanen, rival_starts
+from skrca.arima.sample import Scaled, column_sizes, make_sample, make_scaled, observed_rows
+from skrca.arima.search import Fit, Search
 from skrca.base.design import Data, Layout
-from skrca.base.estimation.information import jacobian, std_errors
+from skrca.base.estimation.information import Covariance, covariance, jacobian
+from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import (
     Description,
     Estimate,
@@ -25,26 +23,13 @@ from skrca.base.family import (
     dropped_term_warnings,
     exact_fit_warning,
 )
+from skrca.base.parameters import Parameters, bounded, real
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.filtering import DIFFUSE
 from skrca.base.statespace.form import integrate
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import (
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-    check_size,
-)
+from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_number
 from skrca.base.utils.messages import DeferredWarning
-
-MAX_ORDER = 100
-MAX_DEGREE = 200
-DEFAULT_STARTS = 12
-#: From this many terms on, white errors are good evidence that no other optimum matters.
-_LONG = 500
-#: A log-likelihood, whether its search converged, and in how many iterations.
-_Peak = tuple[float, bool, int]
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,16 +56,16 @@ class ARIMA(Family):
     @classmethod
     def checked(cls, settings: Any) -> "ARIMA":
         """Validate the attributes of a forecaster."""
-        d, orders = _check_orders(settings)
+        d, orders = check_orders(settings.order, settings.P, settings.Q, settings.sp)
         method = check_choice("method", settings.method, "ml", "css", "yule_walker")
-        if method == "yule_walker" and orders.size > orders.p:
+        if method == "yule_walker" and (any(orders[1:4]) or isinstance(orders.p, tuple)):
             raise ValueError(
-                f"method='yule_walker' fits a pure autoregression, so order must be (p, d, 0) "
-                f"and P = Q = 0; got {settings.order!r}, P={orders.P}, Q={orders.Q}. Use "
-                "method='ml' or 'css' for moving-average and seasonal terms."
+                "method='yule_walker' fits a pure autoregression with all of lags 1 to p, so order "
+                f"must be (p, d, 0) and P = Q = 0; got {settings.order!r}, P={orders.P}, "
+                f"Q={orders.Q}. Use method='ml' or 'css' for any other terms."
             )
         layout = Layout.checked(
-            order=orders.n_ar if method == "css" else 0,
+            order=orders.factors.n_ar if method == "css" else 0,
             d=d,
             D=settings.D,
             sp=settings.sp,
@@ -101,44 +86,77 @@ class ARIMA(Family):
         self, data: Data, start: Estimate | None = None
     ) -> tuple[Estimate, list[DeferredWarning]]:
         """Fit one series, beginning with the coefficients of ``start`` if it is given."""
-        sample = self._sample(data)
-        estimate, deferred = (
-            self._fit(data, sample, start),
-            dropped_term_warnings(data.exog_names, sample.used),
-        )
-        share = estimate.params["noise_var"] / sample.unit**2
-        plain_ar = self.orders.p and not self.orders.P
-        if share < 0.5 and plain_ar and (order := recurrence_order(sample.problem)):
+        scaled, factors = self._scaled(data), self.orders.factors
+        estimate = self._fit(data, scaled, start)
+        deferred = dropped_term_warnings(data.exog_names, scaled.used)
+        share = estimate.params["noise_var"] / scaled.unit**2
+        plain_ar = self.orders.p and isinstance(self.orders.p, int) and not self.orders.P
+        if share < 0.5 and plain_ar and (order := recurrence_order(scaled.sample, factors.n_ar)):
             estimate = self._follow_recurrence(data, order, estimate)
-        if isinstance(estimate, Recurrence) or share <= 1.001 * sample.problem.floor_var:
+        if isinstance(estimate, Recurrence) or share <= 1.001 * scaled.sample.floor_var:
             deferred.append(exact_fit_warning(math.sqrt(estimate.params["noise_var"])))
         return estimate, deferred
 
-    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
+    def likelihood(self, data: Data) -> Likelihood | None:
+        """The full likelihood, in which the regression and the noise variance are given too."""
+        if self.method == "yule_walker":
+            return None
+        factors, first, exact = self.orders.factors, int(self.fit_intercept), self.method == "ml"
+        sample, used = make_sample(
+            data, self.layout, factors, has_intercept=self.fit_intercept, exact=exact
+        )
+        kernel, parameters = (
+            sample.likelihood(factors),
+            self._parameters(data, used, sample.floor_var),
+        )
+        names, n_obs, stop = parameters.names, int(sample.counted.sum()), first + factors.size
+
+        def loglik(params: Floats) -> float:
+            coef = params[first:stop]
+            at_one = math.prod(factors.ar_at_one(coef))
+            if not (at_one > 0 and np.isfinite(params).all() and self._is_invertible(coef)):
+                return -math.inf
+            regression = np.concatenate([params[:first] / at_one, params[stop:-1]])
+            return kernel.loglik_at(coef, regression, params[-1])
+
+        def estimate(params: Floats) -> Estimate:
+            named = dict(zip(names, params.tolist(), strict=True))
+            return Estimate(
+                arma_process(self.orders, named), named, loglik(params), n_obs, len(names)
+            )
+
+        *sizes, unit = column_sizes(sample)
+        slopes = [unit / size for size in sizes]
+        scales = [*slopes[:first], *[1.0] * factors.size, *slopes[first:], unit**2]
+        return Likelihood(parameters, loglik, estimate, np.array(scales))
+
+    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """From the observed information. A polynomial with a root on the boundary has none."""
-        sample, size = self._sample(data), self.orders.size
-        work, angles = make_work(sample.problem), self.orders.angles(self._coefficients(estimate))
+        scaled, factors = self._scaled(data), self.orders.factors
+        kernel, size = scaled.sample.likelihood(factors), factors.size
+        centre = factors.coordinates.to_point(self._coefficients(estimate), 0.0)
+        fitted = kernel.profile(centre)[1]
+        if isinstance(estimate, Recurrence) or not fitted[-1] > scaled.sample.floor_var:
+            return Covariance.of_errors(np.full(fitted.size, np.nan))
 
         def score_and_params(point: Floats) -> Floats:
-            score = np.full(size, np.nan)
-            feasible = profile_loglik(point, score, (sample.problem, work)) > -math.inf
-            return np.append(score, work.params) * (1.0 if feasible else np.nan)
+            value, score = kernel.evaluate(point)
+            return np.append(
+                score if value > -math.inf else score * np.nan, kernel.profile(point)[1]
+            )
 
-        held = np.repeat(self._on_boundary(estimate), self.orders[:4])
-        slopes = jacobian(score_and_params, angles, np.where(held, 0.0, 1e-5))[:, ~held]
-        fitted = score_and_params(angles)[size:]
-        if isinstance(estimate, Recurrence) or np.isnan(fitted).any() or _is_floored(sample, work):
-            return np.full(fitted.size, np.nan)
+        held = np.repeat(self._on_boundary(estimate), [len(lags) for lags in factors.lags])
+        slopes = jacobian(score_and_params, centre, np.where(held, 0.0, 1e-5))[:, ~held]
         # The regression and the variance are measured from their best values at the given
-        # angles, which makes the information block diagonal.
-        regressors, noise_var = work.innovations[:-1], fitted[-1]
+        # coefficients, which makes the information block diagonal.
+        regressors, noise_var = kernel.whitened(centre, 0)[:-1], fitted[-1]
         information = block_diag(
             -slopes[:size][~held],
-            regressors * work.weights @ regressors.T / noise_var,
-            sample.n_obs / (2 * noise_var**2),
+            regressors @ regressors.T / noise_var,
+            scaled.n_obs / (2 * noise_var**2),
         )
         to_fitted = np.hstack([slopes[size:], np.eye(fitted.size)[:, size:]])
-        return std_errors(information, sample.user_slopes(fitted) @ to_fitted)
+        return covariance(information, scaled.user_slopes(fitted) @ to_fitted)
 
     def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """The exact filter. Where the fit conditioned on the first p values, so does the filter."""
@@ -148,7 +166,7 @@ class ARIMA(Family):
         if self.layout.hold_back and 1 - _arma(estimate).ar.sum() < 1e-6:
             on_lags = True  # a unit root's mean is arbitrary, and no guess at the first rows
         first = int(observed.argmax())
-        n_lost = self.layout.n_differenced + on_lags * self.orders.n_ar
+        n_lost = self.layout.n_differenced + on_lags * self.orders.factors.n_ar
         system = _arma(estimate)._recursion(on_lags=on_lags)
         # A full run of first values fixes the level. Failing that, the filter must work it out.
         diffuse = not observed[first : first + n_lost].all()
@@ -176,10 +194,12 @@ class ARIMA(Family):
         return Description(facts, remarks=" ".join(remarks))
 
     def reweighted(self, data: Data, start: Estimate, weights: Floats) -> Estimate:
-        """Climb from ``start`` with a weight on each row, such as one over its own variance."""
-        sample = self._sample(data).weighted(weights)
-        work = make_work(sample.problem)
-        return self._result(data, sample, work, *self._climb(sample, work, [self._angles(start)]))
+        """Search from ``start`` with a weight on each row, such as one over its own variance."""
+        scaled = self._scaled(data)
+        first_row = int(observed_rows(data, scaled.used).argmax()) + self.layout.n_differenced
+        scaled = scaled.weighted(weights[first_row:])
+        fit = self._search(scaled).refine(self.orders, self._point(start))
+        return self._result(data, scaled, fit)
 
     def errors(self, data: Data, estimate: Estimate) -> Floats:
         """The noise that a fit leaves at each term of its likelihood, and NaN elsewhere."""
@@ -191,47 +211,62 @@ class ARIMA(Family):
         errors[: self.layout.first_row(data)] = np.nan
         return errors
 
-    def _sample(self, data: Data) -> Sample:
+    def _scaled(self, data: Data) -> Scaled:
         settings = {"has_intercept": self.fit_intercept, "exact": self.method != "css"}
-        return make_sample(data, self.layout, self.orders, **settings)
+        return make_scaled(data, self.layout, self.orders.factors, **settings)
+
+    def _parameters(self, data: Data, used: Bools, floor_var: float) -> Parameters:
+        exog = [f"exog.{name}" for name, on in zip(data.exog_names, used, strict=True) if on]
+        intercept, noise = (
+            real(["intercept"] * self.fit_intercept),
+            bounded(["noise_var"], floor_var),
+        )
+        return Parameters([intercept, *self.orders.factors.blocks, real(exog), noise])
+
+    def _search(self, scaled: Scaled) -> Search:
+        return Search(scaled.sample, scaled.n_obs, self.n_init, self.max_iter, self.tol)
 
     def _coefficients(self, estimate: Estimate) -> Floats:
-        return np.array([estimate.params.get(name, 0.0) for name in self.orders.names()])
+        return np.array([estimate.params.get(name, 0.0) for name in self.orders.factors.names])
 
-    def _angles(self, start: Estimate) -> Floats:
-        return self.orders.angles(self._coefficients(start), largest=0.9999)
+    def _point(self, start: Estimate) -> Floats:
+        return self.orders.factors.coordinates.to_point(self._coefficients(start), 1e-4)
+
+    def _is_invertible(self, coef: Floats) -> bool:
+        factors = self.orders.factors
+        return all(is_stable(factors.dense(coef, index)) for index in (1, 3) if factors.lags[index])
 
     def _on_boundary(self, estimate: Estimate) -> list[bool]:
         """Whether each of the four factors has a root on the unit circle."""
-        factors = self.orders.split(self._coefficients(estimate))
+        coef = self._coefficients(estimate)
+        factors = [self.orders.factors.dense(coef, index) for index in range(4)]
         return [
-            not is_stable(sign * factor * (1 + margin) ** np.arange(1, factor.size + 1))
-            for factor, (sign, margin) in zip(factors, 2 * [(1, 1e-6), (-1, 1e-4)], strict=True)
+            not is_stable(factor * (1 + margin) ** np.arange(1, factor.size + 1))
+            for factor, margin in zip(factors, 2 * [1e-6, 1e-4], strict=True)
         ]
 
-    def _fit(self, data: Data, sample: Sample, start: Estimate | None) -> Estimate:
-        work = make_work(sample.problem)
+    def _fit(self, data: Data, scaled: Scaled, start: Estimate | None) -> Estimate:
         if self.method == "yule_walker":
-            work.params[:], loglik = fit_yule_walker(sample.problem)
-            return self._result(data, sample, work, loglik, True, 1)
-        return self._result(data, sample, work, *self._maximise(sample, work, start))
+            fit = Fit(*fit_yule_walker(scaled.sample, scaled.factors))
+        else:
+            fit = self._search(scaled).fit(
+                self.orders, None if start is None else self._point(start)
+            )
+        return self._result(data, scaled, fit)
 
-    def _result(
-        self, data: Data, sample: Sample, work: Work, loglik: float, converged: bool, n_iter: int
-    ) -> Estimate:
-        for ma in self.orders.split(work.params)[1::2]:
-            while not is_stable(-ma):  # rounding can push a repeated root across the unit circle
-                ma *= 0.9999 ** np.arange(1, ma.size + 1)
-        names = [
-            *["intercept"] * self.fit_intercept,
-            *self.orders.names(),
-            *(f"exog.{name}" for name, on in zip(data.exog_names, sample.used, strict=True) if on),
-            "noise_var",
-        ]
-        params = dict(zip(names, sample.in_user_terms(work.params).tolist(), strict=True))
+    def _result(self, data: Data, scaled: Scaled, fit: Fit) -> Estimate:
+        factors = scaled.factors
+        for index in (1, 3):
+            # Rounding can push a repeated root across the unit circle.
+            while (lags := factors.lags[index]) and not is_stable(factors.dense(fit.params, index)):
+                fit.params[factors.places[index]] *= 0.9999 ** np.array(lags)
+        names = self._parameters(data, scaled.used, scaled.sample.floor_var * scaled.unit**2).names
+        params = dict(zip(names, scaled.in_user_terms(fit.params), strict=True))
         process = arma_process(self.orders, params)
-        loglik -= sample.n_obs * math.log(sample.unit)
-        return Estimate(process, params, loglik, sample.n_obs, len(names), converged, n_iter)
+        loglik = fit.loglik - scaled.n_obs * math.log(scaled.unit)
+        return Estimate(
+            process, params, loglik, scaled.n_obs, len(names), fit.converged, fit.n_iter
+        )
 
     def _follow_recurrence(self, data: Data, order: int, full: Estimate) -> Estimate:
         """Fit ``order`` lags by "css". The exact likelihood would bend a ramp back to its mean."""
@@ -242,76 +277,20 @@ class ARIMA(Family):
             hold_back=None if held is None else max(held, order + self.layout.n_differenced),
         )
         smaller = replace(self, layout=layout, orders=Orders(order), method="css")
-        fit = smaller._fit(data, smaller._sample(data), None)
-        ar = np.pad(_arma(fit).ar, (0, self.orders.p - order))
-        process = replace(_arma(fit), ar=ar, ma=np.zeros(self.orders.n_ma))
+        fit = smaller._fit(data, smaller._scaled(data), None)
+        ar = np.pad(_arma(fit).ar, (0, self.orders.factors.n_ar - order))
+        process = replace(_arma(fit), ar=ar, ma=np.zeros(self.orders.factors.n_ma))
         params = {name: fit.params.get(name, 0.0) for name in full.params}
         return Recurrence(process, params, fit.loglik, fit.n_obs, full.n_params)
-
-    def _maximise(self, sample: Sample, work: Work, start: Estimate | None) -> _Peak:
-        """Leave the best parameters in ``work``."""
-        problem, (p, q, *_), size = sample.problem, self.orders, self.orders.size
-        loglik = profile_loglik(np.zeros(size), np.empty(size), (problem, work))
-        if not size or _is_floored(sample, work):
-            return loglik, True, 1
-        starts = [hannan_rissanen(problem.columns[-1], p, q)]
-        if start is not None:
-            starts.insert(0, self._angles(start))
-        if self.n_init is None and sample.n_obs >= _LONG:
-            peak = self._climb(sample, work, starts)
-            if peak[1] and is_white(work.innovations[-1] * np.sqrt(work.weights), size):
-                return peak
-        starts += islice(rival_starts(p, q), (self.n_init or DEFAULT_STARTS) - 1)
-        return self._climb(sample, work, starts)
-
-    def _climb(self, sample: Sample, work: Work, starts: list[Floats]) -> _Peak:
-        """Search from some angles. Where those of the seasonal factors are lacking, they are 0."""
-        problem, points = sample.problem, np.zeros((len(starts), self.orders.size))
-        for point, start in zip(points, starts, strict=True):
-            point[: start.size] = start
-        winner, converged, n_iter = search(problem, work, points, self.max_iter, self.tol)
-        if winner < 0 and points.any():  # no start was feasible, as white noise always is
-            return self._climb(sample, work, [np.zeros(0)])
-        loglik = profile_loglik(points[winner], np.empty(self.orders.size), (problem, work))
-        return loglik, converged, n_iter
 
 
 def arma_process(orders: Orders, params: dict[str, float]) -> ARMAProcess:
     """The process that some named estimates stand for."""
-    ar, ma = orders.multiply(np.array([params[name] for name in orders.names()]))
+    factors = orders.factors
+    ar, ma = factors.multiply(np.array([params[name] for name in factors.names]))
     return ARMAProcess(ar, ma, params["noise_var"], params.get("intercept", 0.0))
-
-
-def _check_orders(settings: Any) -> tuple[int, Orders]:
-    """The number of differences, and the orders of the factors."""
-    order = settings.order
-    message = f"order must be three integers (p, d, q), such as (1, 0, 0); got {order!r}."
-    if isinstance(order, str | set | dict) or not isinstance(order, Iterable):
-        raise TypeError(message)
-    if len(parts := tuple(order)) != 3:
-        raise ValueError(message)
-    orders = Orders(
-        check_integer("p in order=(p, d, q)", parts[0], minimum=0, maximum=MAX_ORDER),
-        check_integer("q in order=(p, d, q)", parts[2], minimum=0, maximum=MAX_ORDER),
-        check_integer("P", settings.P, minimum=0),
-        check_integer("Q", settings.Q, minimum=0),
-        check_integer("sp", settings.sp, minimum=1),
-    )
-    if orders.P + orders.Q and orders.sp == 1:
-        raise ValueError("P and Q need a seasonal period: set sp to 2 or more; got sp=1.")
-    check_size(
-        "The largest lag, p + P * sp or q + Q * sp,",
-        max(orders.n_ar, orders.n_ma),
-        limit=MAX_DEGREE,
-        remedy="Aggregate the series, or give its seasons as columns of X.",
-    )
-    return check_integer("d in order=(p, d, q)", parts[1], minimum=0, maximum=5), orders
 
 
 def _arma(estimate: Estimate) -> ARMAProcess:
     assert isinstance(estimate.process, ARMAProcess)
     return estimate.process
-
-
-def _is_floored(sample: Sample, work: Work) -> bool:
-    return bool(work.params[-1] <= sample.problem.floor_var)

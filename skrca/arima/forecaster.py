@@ -22,8 +22,9 @@ class ARIMAForecaster(Forecaster):
 
     Parameters
     ----------
-    order : (int, int, int), default (1, 0, 0)
-        (p, d, q). p and q are at most 100.
+    order : (int or sequence, int, int or sequence), default (1, 0, 0)
+        (p, d, q). An integer p or q stands for lags 1 to it, and a sequence lists the lags, as in
+        ``(1, 1, (1, 4))``. They are at most 100.
     method : {"ml", "css", "yule_walker"}, default "ml"
         Exact Gaussian maximum likelihood; the conditional sum of squares, given the first p
         values of w and no earlier noise; or, for q = 0, the sample autocovariances.
@@ -32,7 +33,8 @@ class ARIMAForecaster(Forecaster):
         and a quadratic one after two.
     P, D, Q : int, default 0
         The seasonal counterparts of p, d and q. The AR and MA polynomials are multiplied by
-        ones of orders P and Q in the seasonal lag. Forecasts are of y itself.
+        ones of orders P and Q in the seasonal lag. Forecasts are of y itself. P and Q may list
+        lags too, which count in seasons: with ``sp=12``, ``Q=(1, 3)`` is lags 12 and 36.
     sp : int, default 1
         The seasonal period.
     {hold_back}
@@ -63,13 +65,13 @@ class ARIMAForecaster(Forecaster):
 
     def __init__(
         self,
-        order: Sequence[int] = (1, 0, 0),
+        order: Sequence[int | Sequence[int]] = (1, 0, 0),
         *,
         method: str = "ml",
         fit_intercept: bool = True,
-        P: int = 0,
+        P: int | Sequence[int] = 0,
         D: int = 0,
-        Q: int = 0,
+        Q: int | Sequence[int] = 0,
         sp: int = 1,
         hold_back: int | None = None,
         n_init: int | None = None,

@@ -4,15 +4,16 @@ from contextlib import suppress
 
 import numpy as np
 
-from skrca.arima.kernels import MAX_VARIANCE, Problem, make_work, profile_loglik
-from skrca.arima.polynomials import to_angles
+from skrca import _core
+from skrca.arima.polynomials import Factors
+from skrca.arima.sample import Sample
 from skrca.base.statespace.autoregression import durbin_levinson
 from skrca.base.utils.arrays import Bools, Floats
 
 
 def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:
     """At lags 0 to ``n_lags``, over n at every lag so that the sequence is positive definite."""
-    return np.correlate(np.concatenate([centred, np.zeros(n_lags)]), centred) / centred.size
+    return _core.arima_autocovariance(centred, n_lags)
 
 
 def is_white(errors: Floats, n_fitted: int) -> bool:
@@ -23,40 +24,37 @@ def is_white(errors: Floats, n_fitted: int) -> bool:
     return bool(squares <= critical * covariances[0] ** 2)
 
 
-def fit_yule_walker(problem: Problem) -> tuple[Floats, float]:
+def fit_yule_walker(sample: Sample, factors: Factors) -> tuple[Floats, float]:
     """Least squares for the regression, then the Yule-Walker equations for its errors.
 
     Returns
     -------
     params
-        As in `skrca.arima.kernels.Work`.
+        The coefficients, the regression and the noise variance.
     loglik : float
         The exact log-likelihood at them.
     """
-    rows, order = problem.gaps.clear & (problem.counted > 0), problem.orders.p
-    if np.count_nonzero(rows) < order + len(problem.columns):
+    rows, order = sample.clear & (sample.counted > 0), factors.n_ar
+    if np.count_nonzero(rows) < order + len(sample.columns):
         raise ValueError(
-            f"method='yule_walker' needs {order + len(problem.columns)} differences that no gap "
+            f"method='yule_walker' needs {order + len(sample.columns)} differences that no gap "
             f"touches; the series has {np.count_nonzero(rows)}. Use method='ml'."
         )
-    regressors, series = problem.columns[:-1], problem.columns[-1]
+    regressors, series = sample.columns[:-1], sample.columns[-1]
     regression = np.linalg.lstsq(regressors[:, rows].T, series[rows])[0]
     errors, first = series - regression @ regressors, rows.argmax()
     ar, noise_var = np.zeros(order), 0.0
-    if np.mean(errors[rows] ** 2) > problem.floor_var:
+    if np.mean(errors[rows] ** 2) > sample.floor_var:
         ar, _, noise_var = _solve_across_gaps(errors[first:], rows[first:], order)
-    noise_var = max(noise_var, problem.floor_var)
+    noise_var = max(noise_var, sample.floor_var)
 
-    fixed = problem._replace(columns=errors[None])
-    work = make_work(fixed)
-    if profile_loglik(to_angles(ar, ar[:0]), np.empty(order), (fixed, work)) == -np.inf:
+    loglik = sample.likelihood(factors).loglik_at(ar, regression, noise_var)
+    if loglik == -np.inf:
         raise ValueError(
-            f"The Yule-Walker fit leaves less than 1 part in {MAX_VARIANCE:.0e} of the variance "
-            "unexplained, so it has a unit root in effect. Difference the series."
+            f"The Yule-Walker fit leaves less than 1 part in {_core.ARIMA_MAX_VARIANCE:.0e} of the "
+            "variance unexplained, so it has a unit root in effect. Difference the series."
         )
-    variances = noise_var * work.gains.variance
-    terms = np.log(2 * np.pi * variances) + work.innovations[0] ** 2 / variances
-    return np.concatenate([ar, regression, [noise_var]]), float(-0.5 * terms @ problem.counted)
+    return np.concatenate([ar, regression, [noise_var]]), loglik
 
 
 def _solve_across_gaps(errors: Floats, rows: Bools, order: int) -> tuple[Floats, Floats, float]:

@@ -1,163 +1,161 @@
-"""The AR and MA polynomials as products of factors, and the angles that those are searched as.
+"""The lags of the four factors of the AR and MA polynomials, and their coefficients.
 
-The sines of a factor's angles are its partial autocorrelations. So every point is stationary and
-invertible, the curvature is about n in each direction, and an optimum on the boundary is an
-ordinary peak. Vectors hold the ordinary AR and MA factors, then the seasonal ones.
+Vectors hold the ordinary AR and MA factors, then the seasonal ones.
 """
 
-import math
-from typing import NamedTuple
+from collections.abc import Iterable
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import accumulate, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from skrca import _core
 from skrca.base.design import lag_name
-from skrca.base.native.compiled import assign, keep_compact, lean
-from skrca.base.utils.arrays import Floats
+from skrca.base.parameters import Block, Parameters, autoregression, moving_average, real
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import check_integer, check_lags, check_size
 
-#: No inverse root of a fitted factor is larger than this.
+MAX_ORDER = 100
+MAX_DEGREE = 200
+#: No inverse root of a fitted complete factor is larger than this.
 RADIUS = 1 - 1e-7
+Lags = tuple[int, ...]
 
 
 class Orders(NamedTuple):
-    """The orders of the four factors, and the seasonal period."""
+    """Each factor's order or its increasing lags, and the seasonal period.
 
-    p: int = 0
-    q: int = 0
-    P: int = 0
-    Q: int = 0
+    Seasonal lags count in seasons.
+    """
+
+    p: int | Lags = 0
+    q: int | Lags = 0
+    P: int | Lags = 0
+    Q: int | Lags = 0
     sp: int = 1
+
+    @property
+    def factors(self) -> "Factors":
+        """All that follows from the orders."""
+        return _factors(self)
+
+
+@dataclass(frozen=True, eq=False)
+class Factors:
+    """The statement of the ARMA coefficients.
+
+    A factor is complete if its lags are k, 2k, 3k and so on. It is then searched as angles whose
+    sines are its partial autocorrelations, so that every point is stationary and invertible, and
+    an optimum on the boundary is an ordinary maximum. Any other is searched as its coefficients,
+    and the likelihood is minus infinity outside its region.
+    """
+
+    lags: tuple[Lags, ...]
+    places: list[slice]  # of each factor among the coefficients
+    blocks: list[Block]
+    names: list[str]
+    coordinates: _core.Coordinates
+    #: The degrees of the whole AR and MA polynomials.
+    n_ar: int
+    n_ma: int
+    for_kernel: tuple[Ints, Ints, Ints, Ints, int]
 
     @property
     def size(self) -> int:
         """The number of coefficients."""
-        return sum(self[:4])
+        return len(self.names)
 
     @property
-    def n_ar(self) -> int:
-        """The degree of the whole AR polynomial."""
-        return self.p + self.P * self.sp
+    def is_seasonal(self) -> bool:
+        """Whether there is a seasonal factor."""
+        return bool(self.lags[2] or self.lags[3])
 
-    @property
-    def n_ma(self) -> int:
-        """The degree of the whole MA polynomial."""
-        return self.q + self.Q * self.sp
+    def dense(self, coef: Floats, index: int) -> Floats:
+        """One factor as the coefficients of an autoregression, with zeros for the lags left out."""
+        lags, own = self.lags[index], coef[self.places[index]] * (-1 if index % 2 else 1)
+        if not lags or lags[-1] == len(lags):
+            return own
+        dense = np.zeros(lags[-1])
+        dense[np.subtract(lags, 1)] = own
+        return dense
 
-    def names(self) -> list[str]:
-        """A name for each coefficient."""
-        stems, steps = ("ar", "ma", "seasonal_ar", "seasonal_ma"), (1, 1, self.sp, self.sp)
-        return [
-            lag_name(stem, step * (lag + 1))
-            for stem, step, order in zip(stems, steps, self[:4], strict=True)
-            for lag in range(order)
-        ]
-
-    def split(self, coef: Floats) -> list[Floats]:
-        """Views of each factor's coefficients."""
-        p, q, P, Q, _ = self
-        return [coef[:p], coef[p : p + q], coef[p + q :][:P], coef[p + q + P :][:Q]]
+    def ar_at_one(self, coef: Floats) -> tuple[float, float]:
+        """The two AR factors at 1. The intercept is their product times the mean."""
+        return 1 - sum(coef[self.places[0]].tolist()), 1 - sum(coef[self.places[2]].tolist())
 
     def multiply(self, coef: Floats) -> tuple[Floats, Floats]:
         """The coefficients of the whole AR and MA polynomials."""
-        ar, ma, seasonal_ar, seasonal_ma = self.split(coef)
-        return -self._product(-ar, -seasonal_ar), self._product(ma, seasonal_ma)
-
-    def angles(self, coef: Floats, *, largest: float = 1.0) -> Floats:
-        """The angles of all the factors: see `to_angles`."""
-        factors = self.split(coef)
-        pairs = factors[:2], factors[2:]
-        return np.concatenate([to_angles(*pair, largest=largest) for pair in pairs])
-
-    def _product(self, ordinary: Floats, seasonal: Floats) -> Floats:
-        if not seasonal.size:
-            return ordinary
-        spread = np.zeros(seasonal.size * self.sp + 1)
-        spread[:: self.sp] = np.append(1.0, seasonal)
-        return np.convolve(np.append(1.0, ordinary), spread)[1:]
+        ar, ma = _core.arima_polynomials(self.for_kernel, coef)
+        return ar, ma[1:]
 
 
-def to_angles(ar: Floats, ma: Floats, *, largest: float = 1.0) -> Floats:
-    """The angles of two factors, with partial autocorrelations held within ``largest``."""
-    angles = []
-    for polynomial in (-ma, ar):
-        coef = [value / RADIUS**lag for lag, value in enumerate(polynomial.tolist(), start=1)]
-        while coef:
-            last = min(max(coef.pop(), -largest), largest)
-            angles.append(math.asin(last))
-            shrink = max(1 - last**2, 1e-12)
-            coef = [(a + last * b) / shrink for a, b in zip(coef, coef[::-1], strict=True)]
-    return np.array(angles[::-1])
+def check_orders(order: Any, P: Any, Q: Any, sp: Any) -> tuple[int, Orders]:
+    """The number of differences and the orders, from a user's settings."""
+    message = (
+        "order must be three integers (p, d, q), such as (1, 0, 0), of which p and q may also be "
+        f"lists of lags, as in (1, 1, (1, 4)); got {order!r}."
+    )
+    if isinstance(order, str | set | dict) or not isinstance(order, Iterable):
+        raise TypeError(message)
+    if len(parts := tuple(order)) != 3:
+        raise ValueError(message)
+    orders = Orders(
+        _check_factor("p in order=(p, d, q)", parts[0], MAX_ORDER),
+        _check_factor("q in order=(p, d, q)", parts[2], MAX_ORDER),
+        _check_factor("P", P, None),
+        _check_factor("Q", Q, None),
+        check_integer("sp", sp, minimum=1),
+    )
+    if (orders.P or orders.Q) and orders.sp == 1:
+        raise ValueError("P and Q need a seasonal period: set sp to 2 or more; got sp=1.")
+    p, q, P, Q = (own[-1] if isinstance(own, tuple) else own for own in orders[:4])
+    check_size(
+        "The largest lag, p + P * sp or q + Q * sp,",
+        max(p + P * orders.sp, q + Q * orders.sp),
+        limit=MAX_DEGREE,
+        remedy="Aggregate the series, or give its seasons as columns of X. Lags in P and Q count "
+        "in seasons.",
+    )
+    return check_integer("d in order=(p, d, q)", parts[1], minimum=0, maximum=5), orders
 
 
-@lean
-def expand(
-    orders: Orders, side: int, angles: Floats, stages: Floats, coef: Floats, whole: Floats
-) -> float:
-    """From angles to the AR (``side`` 0) or MA (1) entries of ``coef``, and their product.
-
-    ``whole`` starts as zeros. Row ``i`` of ``stages`` gets the step of Durbin's recursion that
-    brings in angle ``i``. Returns the share of its variance that such an AR leaves unexplained.
-    """
-    keep_compact()
-    sign, unexplained = 1.0 - 2 * side, 1.0
-    first, order, seasonal, n_seasons = _places(orders, side)
-    for start, count in ((first, order), (seasonal, n_seasons)):
-        for m in range(count):
-            row = start + m
-            stages[row, m] = math.sin(angles[row])
-            unexplained *= 1 - (RADIUS * stages[row, m]) ** 2
-            for j in range(m):
-                stages[row, j] = stages[row - 1, j] - stages[row, m] * stages[row - 1, m - 1 - j]
-        factor = sign
-        for j in range(count):
-            factor *= RADIUS
-            coef[start + j] = factor * stages[start + count - 1, j]
-    assign(whole[:order], coef[first:])
-    for season in range(n_seasons):
-        lag = (season + 1) * orders.sp
-        whole[lag - 1] += coef[seasonal + season]
-        for j in range(order):
-            whole[lag + j] -= sign * coef[seasonal + season] * coef[first + j]
-    return unexplained
+def _check_factor(name: str, value: Any, largest: int | None) -> int | Lags:
+    """An order, or the lags if they are not all of 1 to some order."""
+    if isinstance(value, str) or not isinstance(value, Iterable):
+        return check_integer(name, value, minimum=0, maximum=largest)
+    lags = check_lags(name, value)
+    if lags and largest is not None:
+        check_integer(f"Each lag in {name}", lags[-1], minimum=1, maximum=largest)
+    return lags if lags and lags[-1] > len(lags) else len(lags)
 
 
-@lean
-def pull_back(
-    orders: Orders,
-    side: int,
-    angles: Floats,
-    stages: Floats,
-    coef: Floats,
-    by_whole: Floats,
-    out: Floats,
-) -> None:
-    """Turn derivatives by the product of `expand` into derivatives by its angles."""
-    keep_compact()
-    sign = 1.0 - 2 * side
-    first, order, seasonal, n_seasons = _places(orders, side)
-    assign(out[first:][:order], by_whole)
-    for season in range(n_seasons):
-        lag = (season + 1) * orders.sp
-        out[seasonal + season] = by_whole[lag - 1]
-        for j in range(order):
-            out[seasonal + season] -= sign * coef[first + j] * by_whole[lag + j]
-            out[first + j] -= sign * coef[seasonal + season] * by_whole[lag + j]
-    for start, count in ((first, order), (seasonal, n_seasons)):
-        by_coef, factor = out[start:], sign
-        for j in range(count):
-            factor *= RADIUS
-            by_coef[j] *= factor
-        for m in range(count - 1, -1, -1):
-            partial = stages[start + m, m]
-            for j in range(m):
-                by_coef[m] -= by_coef[j] * stages[start + m - 1, m - 1 - j]
-            by_coef[m] *= math.cos(angles[start + m])
-            for j in range((m + 1) // 2):
-                low, high = by_coef[j], by_coef[m - 1 - j]
-                by_coef[j], by_coef[m - 1 - j] = low - partial * high, high - partial * low
+def is_complete(lags: Lags) -> bool:
+    """Whether the lags are k, 2k, 3k and so on."""
+    return all(lag == place * lags[0] for place, lag in enumerate(lags, start=1))
 
 
-@lean
-def _places(orders: Orders, side: int) -> tuple[int, int, int, int]:
-    """Where one side's ordinary factor starts and its order, then the same of its seasonal one."""
-    p, q, P, Q, _ = orders
-    return (p, q, p + q + P, Q) if side else (0, p, p + q, P)
+@lru_cache(maxsize=1024)
+def _factors(orders: Orders) -> Factors:
+    lags = tuple(own if isinstance(own, tuple) else tuple(range(1, own + 1)) for own in orders[:4])
+    sp = orders.sp if lags[2] or lags[3] else 1
+    stems, steps = ("ar", "ma", "seasonal_ar", "seasonal_ma"), (1, 1, sp, sp)
+    blocks = []
+    for stem, step, own in zip(stems, steps, lags, strict=True):
+        names = [lag_name(stem, step * lag) for lag in own]
+        polynomial = autoregression if stem.endswith("ar") else moving_average
+        blocks.append(polynomial(names, RADIUS) if is_complete(own) else real(names))
+    parameters = Parameters(blocks)
+    p, q, P, Q = (max(own, default=0) for own in lags)
+    ar, ma, seasonal_ar, seasonal_ma = (np.array(own, dtype=np.int64) for own in lags)
+    return Factors(
+        lags,
+        [slice(*ends) for ends in pairwise(accumulate(map(len, lags), initial=0))],
+        blocks,
+        parameters.names,
+        parameters.coordinates(),
+        p + P * sp,
+        q + Q * sp,
+        (ar, ma, seasonal_ar, seasonal_ma, sp),
+    )

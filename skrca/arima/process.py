@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from skrca.arima.lyapunov import make_stationary
+from skrca import _core
 from skrca.base.process import Process
 from skrca.base.statespace.autoregression import companion, companion_radius, durbin_levinson
 from skrca.base.statespace.form import StateSpace, make_state_space
@@ -31,7 +31,8 @@ class ARMAProcess(Process, saved_as="arma process"):
         y[t] = intercept + ar @ (y[t-1], ..., y[t-p]) + e[t] + ma @ (e[t-1], ..., e[t-q])
 
     For a stationary process, `loglik` is the exact likelihood of every observed value, with or
-    without gaps. Any other has no law to start from, so its first p values only condition it.
+    without gaps. Any other has no distribution to start from, so its first p values only
+    condition it.
 
     Parameters
     ----------
@@ -139,17 +140,17 @@ class ARMAProcess(Process, saved_as="arma process"):
     def _recursion(self, *, on_lags: bool) -> StateSpace:
         """Hidden terms hold what the past adds to each of the coming values.
 
-        The autoregression goes into them too, so that the filter starts from its exact law,
-        unless it is to condition ``on_lags``.
+        The autoregression goes into them too, so that the filter starts from its exact
+        distribution, unless it is to condition ``on_lags``.
         """
         lags, ar = (self.ar, self.ar[:0]) if on_lags else (self.ar[:0], self.ar)
         size = max(ar.size, self.ma.size)
         feedback, gain = np.zeros((2, size + 1))
         feedback[: ar.size] = gain[: ar.size] = ar
         gain[: self.ma.size] += self.ma
-        advance, cov = np.eye(size, k=1), self.noise_var * gain[:, None] * gain
+        advance = np.eye(size, k=1)
         advance[:, :1] = feedback[:size, None]
-        make_stationary(feedback, 0, cov)
+        cov = self.noise_var * _core.arima_stationary_cov(feedback[:size], gain[:size])
         return make_state_space(
             np.concatenate([lags, np.eye(1, size)[0]]),
             self.intercept / (1 - ar.sum()),

@@ -11,10 +11,9 @@ from statsmodels.tsa.stattools import acovf
 
 from skrca import ARMAProcess
 from skrca.arima.estimation import ARIMA
-from skrca.arima.kernels import make_work, profile_loglik
 from skrca.arima.moments import is_white
-from skrca.arima.polynomials import Orders, to_angles
-from skrca.arima.sample import make_sample
+from skrca.arima.polynomials import Orders
+from skrca.arima.sample import make_scaled
 from skrca.base.design import Data, Layout
 from skrca.base.estimation.model import Model
 from tests.arima import oracle
@@ -69,26 +68,26 @@ def test_held_back_rows_only_condition_the_likelihood(d, missing):
 
 
 @pytest.mark.parametrize(("exact", "weighted"), [(True, False), (False, False), (True, True)])
-@pytest.mark.parametrize("order", [(3, 2), (1, 3), (2, 0), (0, 1), (3, 1, 2, 1, 2)])
+@pytest.mark.parametrize(
+    "order", [(3, 2), (1, 3), (2, 0), (0, 1), (3, 1, 2, 1, 2), ((1, 3), (2, 5), 0, (2,), 3)]
+)
 @pytest.mark.parametrize("missing", [(), (8, 20, 21, 23, 100)])
 @pytest.mark.parametrize("layout", [Layout(), Layout(d=1, D=1, sp=4, hold_back=12)])
 def test_the_gradient_is_the_numerical_one(layout, missing, order, exact, weighted):
     rng = np.random.default_rng(0)
     data = Data(oracle.simulate(150, missing=missing), rng.normal(size=(150, 1)), ("x",))
-    sample = make_sample(data, layout, Orders(*order), has_intercept=True, exact=exact)
-    problem = sample.weighted(rng.choice([0.5, 2], 150)).problem if weighted else sample.problem
-    angles, gradient = 0.3 * rng.normal(size=(2, sum(order[:4])))
-    work = make_work(problem)
-    profile_loglik(angles, gradient, (problem, work))
-    assert work.gains.steady.any()
-    numerical = approx_fprime(
-        angles, lambda at: profile_loglik(at, 0 * at, (problem, work)), 1e-5, centered=True
-    )
+    factors = Orders(*order).factors
+    scaled = make_scaled(data, layout, factors, has_intercept=True, exact=exact)
+    scaled = scaled.weighted(rng.choice([0.5, 2], 150)) if weighted else scaled
+    likelihood, point = scaled.sample.likelihood(factors), 0.3 * rng.normal(size=factors.size)
+    value, gradient = likelihood.evaluate(point)
+    assert np.isfinite(value)
+    numerical = approx_fprime(point, lambda at: likelihood.profile(at)[0], 1e-5, centered=True)
     assert_allclose(gradient, np.ravel(numerical), atol=1e-5)
 
 
 @pytest.mark.parametrize(("d", "missing"), [(0, ()), (1, (10, 11, 40))])
-def test_estimates_are_a_peak_whose_curvature_gives_the_errors(d, missing):
+def test_estimates_are_a_maximum_whose_curvature_gives_the_errors(d, missing):
     polynomial, x = oracle.differencing(d), np.random.default_rng(1).normal(size=(90, 1))
     y = 3 + x[:, 0] + oracle.simulate(90, [0.6], [0.3], polynomial=polynomial, missing=missing)
     family, data = ARIMA(Layout(d=d), Orders(1, 1)), Data(y, x, ("x",))
@@ -102,7 +101,7 @@ def test_estimates_are_a_peak_whose_curvature_gives_the_errors(d, missing):
     params = np.array(list(estimate.params.values()))
     assert_allclose(approx_fprime(params, loglik, 1e-5, centered=True), 0, atol=1e-3)
     expected = np.sqrt(np.diag(np.linalg.inv(-approx_hess3(params, loglik, 1e-3))))
-    assert_allclose(family.std_errors(estimate, data), expected, rtol=1e-3)
+    assert_allclose(family.cov_params(estimate, data).std_errors, expected, rtol=1e-3)
 
 
 def test_css_minimises_the_conditional_sum_of_squares():
@@ -157,7 +156,12 @@ def test_a_root_on_the_circle_has_no_standard_error_and_is_remarked_on():
     family, data = ARIMA(Layout(d=2), Orders(1, 1)), Data.of(oracle.simulate(200))
     estimate, _ = family.estimate(data)
     assert estimate.params["ma.L1"] == pytest.approx(-1, abs=1e-4)
-    assert np.isnan(family.std_errors(estimate, data)).tolist() == [False, False, True, False]
+    assert np.isnan(family.cov_params(estimate, data).std_errors).tolist() == [
+        False,
+        False,
+        True,
+        False,
+    ]
     assert "differenced once too often" in family.describe(estimate).remarks
 
 
@@ -194,4 +198,5 @@ def test_a_refit_begins_at_the_earlier_estimates():
 
 def test_angles_are_those_of_the_partial_autocorrelations():
     expected = [0.5 / 1.3, -0.3, -0.4]
-    assert_allclose(np.sin(to_angles(np.array([0.5, -0.3]), np.array([0.4]))), expected, rtol=1e-6)
+    angles = Orders(2, 1).factors.coordinates.to_point(np.array([0.5, -0.3, 0.4]))
+    assert_allclose(np.sin(angles), expected, rtol=1e-6)

@@ -1,0 +1,70 @@
+#include "arima/kernels/starts.hpp"
+#include "base/estimation/kernels/binding.hpp"
+
+using skrca::arima::Gaps, skrca::arima::Orders, skrca::arima::Orthonormal, skrca::arima::Profile,
+    skrca::arima::Sample, skrca::arima::Step;
+SKRCA_TUPLE(Gaps, &Gaps::slot, &Gaps::loadings, &Gaps::clear, &Gaps::n_diffuse);
+SKRCA_TUPLE(Orders, &Orders::ar, &Orders::ma, &Orders::seasonal_ar, &Orders::seasonal_ma,
+            &Orders::period);
+SKRCA_TUPLE(Orthonormal, &Orthonormal::columns, &Orthonormal::recipe, &Orthonormal::unit);
+SKRCA_TUPLE(Profile, &Profile::loglik, &Profile::params);
+SKRCA_TUPLE(Sample, &Sample::columns, &Sample::counted, &Sample::gaps, &Sample::exact,
+            &Sample::floor_var);
+SKRCA_TUPLE(Step, &Step::ar, &Step::shock);
+
+namespace skrca::arima {
+namespace {
+
+Step polynomials(const Orders& orders, Values coef) {
+    const Factors factors(orders);
+    require(std::ssize(coef) == factors.n_coef, "The coefficients do not match the orders.");
+    Step step;
+    multiply(factors, coef, step);
+    step.ar.resize(factors.ar_degree());
+    step.shock.resize(factors.ma_degree() + 1);
+    return step;
+}
+
+Matrix<> stationary_cov(Vector ar, Vector shock) {
+    const Index size = std::ssize(ar);
+    require(std::ssize(shock) == size && size <= kMaxDegree,
+            "The vectors differ in size, or are too long.");
+    Step step{std::move(ar), std::move(shock)};
+    step.ar.push_back(0.0);
+    step.shock.push_back(0.0);
+    Stationary stationary;
+    stationary.solve(step);
+    Matrix<> cov(size + 1, size + 1);
+    stationary.fill(step, 0, cov);
+    return cov;
+}
+
+}  // namespace
+
+void bind(nb::module_& module) {
+    using nb::arg;
+    nb::class_<ProfileLikelihood, Likelihood>(module, "ArimaLikelihood")
+        .def(nb::init<Sample, const Orders&, const Coordinates&>(), arg("sample"), arg("orders"),
+             arg("coordinates"))
+        .def("profile", &ProfileLikelihood::profile, arg("point"), WithoutGil(),
+             "The log-likelihood, and the coefficients, best regression and noise variance.")
+        .def("whitened", &ProfileLikelihood::whitened, arg("point"), arg("first"), WithoutGil(),
+             "The weighted innovations of the regressors from `first` on, then of the errors.")
+        .def("loglik_at", &ProfileLikelihood::loglik_at, arg("coef"), arg("regression"),
+             arg("noise_var"), WithoutGil())
+        .def("first_start", &first_start, WithoutGil())
+        .def("rival_starts", &rival_starts, arg("base"), arg("count"), WithoutGil());
+    module.attr("ARIMA_MAX_VARIANCE") = kMaxVariance;
+    module.def("arima_polynomials", &polynomials, arg("orders"), arg("coef"), WithoutGil(),
+               "The whole AR coefficients, and the whole MA ones after a leading 1.");
+    module.def("arima_stationary_cov", &stationary_cov, arg("ar"), arg("shock"), WithoutGil(),
+               "The state's covariance under unit noise, and then a row and a column of zeros.");
+    module.def("arima_orthonormalise", &orthonormalise, arg("columns"), arg("floor_sd"),
+               WithoutGil());
+    module.def(
+        "arima_autocovariance",
+        [](Values centred, Index n_lags) { return sample_autocovariance(centred, n_lags, 1); },
+        arg("centred"), arg("n_lags"), WithoutGil());
+}
+
+}  // namespace skrca::arima
