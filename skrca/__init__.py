@@ -1,6 +1,7 @@
 """Forecasting with random coefficients, regimes and mixtures, for sktime and scikit-learn."""
 
 from importlib import import_module
+from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
@@ -24,6 +25,10 @@ if TYPE_CHECKING:
     from skrca.switching.regressor import MixtureARRegressor as MixtureARRegressor
 
 __version__ = "0.1.0"
+
+# Run from the root of a clone, Python finds these sources ahead of an installed copy, and only
+# that copy has the compiled module.
+__path__ = extend_path(__path__, __name__)
 
 # Names load on first use, so that a worker that only runs kernels never imports sktime.
 _HOMES = {

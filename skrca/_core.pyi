@@ -53,8 +53,8 @@ class Likelihood(Objective):
     def loglik(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
         """The log-likelihood, and its derivatives by the parameters."""
 
-class PythonLikelihood(Objective):
-    def __init__(self, coordinates: Coordinates, loglik: Callable[[NDArray[numpy.float64]], float]) -> None: ...
+class PythonObjective(Objective):
+    def __init__(self, size: int, function: Callable[[NDArray[numpy.float64]], float]) -> None: ...
 
 def beats(run: tuple[NDArray[numpy.float64], float, float, bool, int], other: tuple[NDArray[numpy.float64], float, float, bool, int]) -> bool:
     """Whether a run is better than another by more than rounding error."""

@@ -7,7 +7,7 @@ regressor whose ``predict`` takes ``return_std`` is scored as a normal distribut
 
 from typing import Any
 
-from skrca.base.lags.wrappers import mixture_of, targets_of
+from skrca.base.lags.wrappers import marginals_of, targets_of
 
 __all__ = ["log_score", "neg_crps"]
 
@@ -34,7 +34,7 @@ def log_score(estimator: Any, X: Any, y: Any) -> float:
     >>> bool(rca > ar)
     True
     """
-    return float(mixture_of(estimator, X).log_density(targets_of(X, y)).mean())
+    return float(marginals_of(estimator, X).log_density(targets_of(X, y)).mean())
 
 
 def neg_crps(estimator: Any, X: Any, y: Any) -> float:
@@ -48,4 +48,4 @@ def neg_crps(estimator: Any, X: Any, y: Any) -> float:
     X : array-like of shape (n_rows, n_columns)
     y : array-like of shape (n_rows,)
     """
-    return -float(mixture_of(estimator, X).crps(targets_of(X, y)).mean())
+    return -float(marginals_of(estimator, X).crps(targets_of(X, y)).mean())

@@ -15,9 +15,10 @@ from skrca.auto.selection import Selection, as_selection
 from skrca.auto.space import Space
 from skrca.auto.trials import Criterion, Evaluator, Trial, ranked
 from skrca.base.design import Data, Layout, independent_terms, require_terms
+from skrca.base.estimation.component import Component
 from skrca.base.estimation.information import Covariance
 from skrca.base.family import Description, Estimate, Family
-from skrca.base.statespace.component import StateSpaceComponent
+from skrca.base.parameters import Parameters
 from skrca.base.utils.arrays import Ints, Seed
 from skrca.base.utils.checks import check_choice, check_integer, check_seed
 from skrca.base.utils.messages import DeferredWarning
@@ -92,10 +93,10 @@ class Auto(Family):
         ]
         return Selection.of(_pool(whole, [best, *others]), ranking), best.deferred
 
-    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
+    def components(self, estimate: Estimate, data: Data) -> list[Component]:
         """The weighted state-space components of every model in the pool."""
         return [
-            replace(component, weight=weight * component.weight)
+            replace(component, weight=weight * component.weight)  # type: ignore[type-var]
             for candidate, fit, weight in as_selection(estimate).pool
             for component in candidate.build().components(fit, data)
         ]
@@ -108,6 +109,11 @@ class Auto(Family):
         """The best model's standard errors, with no allowance for the search."""
         candidate, fit, _ = as_selection(estimate).pool[0]
         return candidate.build().cov_params(fit, _trimmed(data))
+
+    def parameters(self, estimate: Estimate, data: Data) -> Parameters | None:
+        """The leader's."""
+        candidate, fit, _ = as_selection(estimate).pool[0]
+        return candidate.build().parameters(fit, _trimmed(data))
 
     def describe(self, estimate: Estimate) -> Description:
         """The findings in words, the pool, and the best model's own description."""

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Floats
 
 #: A model with less weight than this is dropped, to save simulated paths.
@@ -14,7 +14,7 @@ _LEAST_WEIGHT = 0.04
 _SHRINKAGE_SHARE, _SHRINKAGE_ROWS = 3e-4, 0.3
 
 
-def pool_weights(forecasts: Sequence[Mixture], values: Floats, n_params: Floats) -> Floats:
+def pool_weights(forecasts: Sequence[Marginals], values: Floats, n_params: Floats) -> Floats:
     """Weights that give a mixture of one-step forecasts the least CRPS. The first is always kept.
 
     The log score would favour a model that puts a spike on tied values, however poor its other
@@ -34,7 +34,7 @@ def pool_weights(forecasts: Sequence[Mixture], values: Floats, n_params: Floats)
         kept[small[weights[small].argmin()]] = False
 
 
-def error_products(forecasts: Sequence[Mixture], values: Floats) -> Floats:
+def error_products(forecasts: Sequence[Marginals], values: Floats) -> Floats:
     """The matrix M for which ``w @ M @ w`` is the mean CRPS of the pool with weights w.
 
     Each row is divided by the models' average of E|X - X'| there, so that rows of low and of high

@@ -10,7 +10,7 @@ from skrca.auto.candidates import Candidate
 from skrca.base.design import Data
 from skrca.base.estimation.model import Model, tolerated_growth
 from skrca.base.family import Estimate
-from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Bools, Floats, Seed
 from skrca.base.utils.messages import DeferredWarning
 from skrca.switching.estimation import EmptyRegimeWarning
@@ -94,7 +94,7 @@ class Evaluator:
             there = self.best([here.candidate, *neighbours(here.candidate)], criterion)
         return there
 
-    def forecasts(self, candidate: Candidate, estimate: Estimate) -> Mixture:
+    def forecasts(self, candidate: Candidate, estimate: Estimate) -> Marginals:
         """A fit's one-step forecasts of the common rows."""
         model = Model(candidate.build(), estimate, self._fitted_data)
         return model.in_sample(self.data).rows(self.rows)

@@ -48,7 +48,7 @@ class Design:
     #: A name for every lag of every exogenous column, and which of them are in ``exog``.
     terms: tuple[str, ...]
     used: Bools
-    #: For error messages: the values supplied, and the leading ones that can yield no term.
+    #: For error messages: the values supplied, and the leading ones that are not likelihood terms.
     n_supplied: int
     n_held_back: int
 
@@ -152,7 +152,7 @@ def independent_terms(exog: Floats, *, has_constant: bool = True) -> Bools:
     if not len(exog):
         return used
     present = exog[:, ~np.isnan(exog).any(axis=0)]
-    if present.shape[1] <= len(exog):  # too short to tell, and too short to fit
+    if present.shape[1] <= len(exog):  # too few rows to test, and a fit will refuse them
         return used
     centred = present - present.mean(axis=1, keepdims=True)
     variation = np.linalg.norm(centred, axis=1)

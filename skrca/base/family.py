@@ -2,21 +2,45 @@
 
 import math
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from skrca.base.data.indicators import source_column
 from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.batch import Batch, BatchEstimates
+from skrca.base.estimation.component import Component
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.process import Process
+from skrca.base.estimation.surface import Surface
+from skrca.base.marginals.interface import Marginals
+from skrca.base.parameters import Parameters
+from skrca.base.process import BaseProcess, Process
 from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.statespace.filtering import filter_each_row
+from skrca.base.statespace.form import StateSpace
+from skrca.base.utils.arrays import Bools, Floats, Ints, Seed
 from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.saving import Saved
 from skrca.exceptions import BoundaryWarning, DataWarning
+
+__all__ = [
+    "Component",
+    "Covariance",
+    "DeferredWarning",
+    "Description",
+    "Estimate",
+    "Family",
+    "FitStatistics",
+    "LagFamily",
+    "Likelihood",
+    "Marginals",
+    "dropped_term_warnings",
+    "exact_fit_warning",
+    "floor_warning",
+]
 
 
 class FitStatistics:
@@ -44,14 +68,24 @@ class FitStatistics:
 class Estimate(FitStatistics, Saved, saved_as="estimate"):
     """The result of a fit, in the user's units."""
 
-    process: Process
+    process: BaseProcess
     params: dict[str, float]
     loglik: float
     n_obs: int
     n_params: int
     converged: bool = True
-    #: Iterations of the start that won; 1 for a closed form.
+    #: Iterations from the best start; 1 for a closed form.
     n_iter: int = 1
+    _: KW_ONLY
+    #: The names of the parameters that were given and not estimated.
+    fixed: tuple[str, ...] = ()
+    #: If forecasts allow for the error of the estimates, draws (n_draws, len(params)) of them.
+    param_draws: Floats | None = None
+
+    @property
+    def vector(self) -> Floats:
+        """The values of ``params``."""
+        return np.array(list(self.params.values()))
 
     def why_unconverged(self) -> str:
         """What to tell the user if ``converged`` is false."""
@@ -71,10 +105,17 @@ class Description:
     remarks: str = ""
 
 
+@dataclass(frozen=True, eq=False)
 class Family(ABC):
     """A model's validated settings, and how to estimate it. Subclasses are frozen dataclasses."""
 
-    layout: Layout
+    if TYPE_CHECKING:  # a subclass declares this field, in any position
+        layout: Layout
+    _: KW_ONLY
+    #: `base` sets these three from the estimator, and applies them by way of `likelihood`.
+    fixed: Mapping[str, float] = field(default_factory=dict, compare=False)
+    parameter_uncertainty: bool = False
+    draw_seed: Seed = 0
 
     @abstractmethod
     def estimate(
@@ -88,18 +129,29 @@ class Family(ABC):
 
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """The covariance of the estimates, in the order of ``estimate.params``."""
+        if (likelihood := self.likelihood(data)) is not None:
+            return Surface(likelihood, {}, estimate.vector).covariance()
         return Covariance.of_errors(self.std_errors(estimate, data))
+
+    def parameters(self, estimate: Estimate, data: Data) -> Parameters | None:
+        """The statement of an estimate's parameters, whose bounds their intervals respect."""
+        likelihood = self.likelihood(data)
+        return None if likelihood is None else likelihood.parameters
+
+    def intervals(self, estimate: Estimate, alpha: float) -> Floats | None:
+        """Intervals (n_params, 2) for the parameters, if they do not follow from `cov_params`."""
+        return None
 
     def std_errors(self, estimate: Estimate, data: Data) -> Floats:
         """Standard errors alone, for a family that has neither `likelihood` nor `cov_params`."""
         return np.full(len(estimate.params), np.nan)
 
-    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
+    def components(self, estimate: Estimate, data: Data) -> Sequence[Component]:
         """The weighted models whose forecasts are mixed. Most families have just one."""
-        return [StateSpaceComponent.conditional(estimate.process._state_space(), self.layout, data)]
+        return [StateSpaceComponent.conditional(_state_space(estimate), self.layout, data)]
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
-        """The lags and differences that an estimate's process goes with."""
+        """The lags and differences of an estimate's process."""
         return self.layout
 
     @property
@@ -110,7 +162,7 @@ class Family(ABC):
     def fit_batch(self, batch: Batch) -> BatchEstimates:
         """Fit many series in one call, with the results that `estimate` gives for each.
 
-        This is optional, and pays where a fit is so quick that Python is most of its cost. It
+        This is optional, and is useful where Python's overhead dominates a fit. It
         must decline any series that needs a warning or an error, which is then fitted alone.
         """
         raise NotImplementedError
@@ -135,12 +187,18 @@ class Family(ABC):
 
 
 class LagFamily(Family):
-    """A family that is estimated from regression rows, so a lag matrix will do for a series."""
+    """A family that is estimated from regression rows, so it can also be fitted to a lag matrix."""
 
     @property
     def has_constant(self) -> bool:
         """Whether the model has an intercept. Pass this to `make_design`."""
         return bool(getattr(self, "fit_intercept", True))
+
+    def design(self, data: Data | Design) -> Design:
+        """The regression rows of a series. Those of a lag matrix are returned as they are."""
+        if isinstance(data, Design):
+            return data
+        return self.layout.design(data, has_constant=self.has_constant)
 
     @abstractmethod
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
@@ -152,32 +210,48 @@ class LagFamily(Family):
 
     def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
         """As `cov_params`, for the result of `fit`."""
+        if (likelihood := self.fit_likelihood(design)) is not None:
+            return Surface(likelihood, {}, estimate.vector).covariance()
         return Covariance.of_errors(self.fit_std_errors(estimate, design))
 
     def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
         """As `std_errors`, for the result of `fit`."""
         return np.full(len(estimate.params), np.nan)
 
+    def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
+        """The distribution of the target of each row of a lag matrix: see `filter_each_row`."""
+        system = _state_space(estimate)
+        return system.noise.mixture(*filter_each_row(system, rows, exog_columns)[:3])
+
     def estimate(
-        self, data: Data, start: Estimate | None = None
+        self, data: Data | Design, start: Estimate | None = None
     ) -> tuple[Estimate, list[DeferredWarning]]:
         """Difference and lag the series, then `fit`."""
-        design = self.layout.design(data, has_constant=self.has_constant)
+        design = self.design(data)
         estimate, deferred = self.fit(design, start)
         return estimate, dropped_term_warnings(design.terms, design.used) + deferred
 
-    def likelihood(self, data: Data) -> Likelihood | None:
+    def likelihood(self, data: Data | Design) -> Likelihood | None:
         """Difference and lag the series, then `fit_likelihood`."""
-        return self.fit_likelihood(self.layout.design(data, has_constant=self.has_constant))
+        return self.fit_likelihood(self.design(data))
 
-    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
+    def cov_params(self, estimate: Estimate, data: Data | Design) -> Covariance:
         """Difference and lag the series, then `fit_cov_params`."""
-        design = self.layout.design(data, has_constant=self.has_constant)
-        if not self.has_constant and any(
-            f"exog.{term}" not in estimate.params for term in design.used_terms
+        design = self.design(data)
+        if (
+            isinstance(data, Data)
+            and not self.has_constant
+            and any(f"exog.{term}" not in estimate.params for term in design.used_terms)
         ):  # a model saved in format 1 chose its terms as if it had a constant
             design = self.layout.design(data)
         return self.fit_cov_params(estimate, design)
+
+
+def _state_space(estimate: Estimate) -> StateSpace:
+    assert isinstance(estimate.process, Process), (
+        "a family without this form has its own components"
+    )
+    return estimate.process._state_space()
 
 
 def dropped_term_warnings(terms: tuple[str, ...], used: Bools) -> list[DeferredWarning]:

@@ -12,17 +12,19 @@ from sktime.forecasting.base import ForecastingHorizon
 from skrca.base.calendars.forecast_rows import SeriesEnd
 from skrca.base.calendars.horizon import Request
 from skrca.base.data.inputs import PANDAS_MTYPES, Table
+from skrca.base.data.panel_rows import column_product, row_index
 from skrca.base.design import Layout
-from skrca.base.distribution import ForecastDistribution
-from skrca.base.estimation.attributes import Fit, FittedAttributes
-from skrca.base.estimation.forecast import Forecast, PathSettings
+from skrca.base.distribution import ExactDistribution, as_distribution
+from skrca.base.estimation.component import PathSettings
+from skrca.base.estimation.fitting import Inference
+from skrca.base.estimation.forecast import Forecast
 from skrca.base.family import FitStatistics
-from skrca.base.marginals.normal import stack
+from skrca.base.marginals.combined import stack
 from skrca.base.panels.adapter import SktimeAdapter
 from skrca.base.panels.panel import Panel
-from skrca.base.panels.rows import column_product, row_index
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.workers import Workers
+from skrca.base.summary import Fit, FittedAttributes
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_size, make_generator
 from skrca.base.utils.reporting import Report
@@ -38,6 +40,11 @@ _SHARED_PARAMETERS = {
     "hold_back": """hold_back : int, optional
         The number of leading rows of y that only condition the fit. Give models the same value
         to compare their criteria on one sample. By default, as few as the model needs.""",
+    "estimates": """fixed : dict, optional
+        Parameters to hold at given values, by their names in ``params_``. They have no standard
+        error and do not count in AIC or BIC. If all are given, the model is only run.
+    parameter_uncertainty : bool, default False
+        Whether forecasts allow for the error of the estimates, by averaging over draws of them.""",
     "simulation": """n_paths : int, default 5000
         Simulated paths behind quantiles and distributions beyond one step.
     random_state : int, numpy.random.Generator or None, default 0
@@ -46,7 +53,7 @@ _SHARED_PARAMETERS = {
 
 
 def document_shared(cls: type) -> None:
-    """Fill the ``{differencing}``, ``{hold_back}`` and ``{simulation}`` slots of a docstring."""
+    """Fill the slots of a docstring, such as ``{differencing}``."""
     for slot, text in _SHARED_PARAMETERS.items():
         if cls.__doc__ and "\n    Parameters\n" not in cls.__doc__:
             text = text.replace("\n    ", "\n")  # Python 3.13 strips a docstring's indentation
@@ -120,7 +127,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
     def _predict_proba(
         self, fh: ForecastingHorizon, X: Table | None, marginal: bool = True
-    ) -> ForecastDistribution:
+    ) -> ExactDistribution:
         if not marginal:
             raise NotImplementedError(
                 "predict_proba gives each step's marginal distribution. Use simulate() for joint "
@@ -132,9 +139,9 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         if any(history.calendar.has_holidays for history in histories):
             ends = [SeriesEnd(history.calendar, history.last) for history in histories]
         guessed = fh.is_relative and any(end.calendar.counts_rows for end in ends)
-        return ForecastDistribution.of(stack(parts), index, column, provisional=guessed, ends=ends)
+        return as_distribution(stack(parts), index, column, provisional=guessed, ends=ends)
 
-    def predict_one_step(self, y: Any, X: Any = None) -> ForecastDistribution:
+    def predict_one_step(self, y: Any, X: Any = None) -> ExactDistribution:
         """Each new row's forecast distribution, given everything before it.
 
         The parameters stay frozen and the forecaster is not changed. One pass does what a
@@ -158,8 +165,8 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             raise ValueError("predict_one_step needs at least one row of y.")
         with self._progress():
             keys, results = panel.map_rows(FittedSeries.one_step, table, self._read_X(X))
-        labels, mixtures = zip(*results, strict=True)
-        return ForecastDistribution.of(stack(mixtures), row_index(keys, labels), column)
+        labels, marginals = zip(*results, strict=True)
+        return as_distribution(stack(marginals), row_index(keys, labels), column)
 
     def simulate(
         self, n_steps: int, n_paths: int = 1, X: Any = None, random_state: Seed = None
@@ -233,9 +240,9 @@ class Forecaster(FittedAttributes, SktimeAdapter):
     def _statistics(self) -> tuple[pd.Index | None, Sequence[FitStatistics]]:
         return self._keys(), [own for p in self._panels.values() for own in p.statistics()]
 
-    def _std_errors(self) -> list[Floats]:
+    def _infer(self, function: Callable[[Inference], Floats]) -> list[Floats]:
         with self._progress():
-            return [own for panel in self._panels.values() for own in panel.std_errors()]
+            return [own for panel in self._panels.values() for own in panel.infer(function)]
 
     def _keys(self) -> pd.Index | None:
         """A label for each fit: its column, its series or both. None if there is only one."""
@@ -264,7 +271,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         return next(iter(self._panels.items()))
 
     def _simulators(self) -> Workers | None:
-        """The workers, unless series share a generator, whose draws must then come in order."""
+        """The workers for simulation, unless the series share a generator and must run in order."""
         shared = isinstance(self.random_state, np.random.Generator | np.random.RandomState)
         return None if shared else self._workers()
 
@@ -301,7 +308,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         return pd.DataFrame(np.hstack(blocks), index, column_product(list(self._panels), *names))
 
     def _in_container(self, result: pd.Series | pd.DataFrame) -> Any:
-        """Convert a result of `_like_y`. Finding that pandas needs none takes sktime long."""
+        """Convert a result of `_like_y`. pandas is skipped, as sktime's check is slow."""
         mtype, store = self._y_metadata["mtype"], self._converter_store_y
         if mtype in PANDAS_MTYPES:
             return result

@@ -12,7 +12,9 @@ from enum import IntEnum
 import numpy as np
 
 from skrca import _core
-from skrca.base.utils.arrays import Floats
+from skrca.base.statespace.autoregression import companion_radius
+from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.messages import list_some
 
 
 class Kind(IntEnum):
@@ -41,6 +43,13 @@ class Block:
         side = math.isqrt(2 * len(self.names))
         return [self.names[row * (row + 3) // 2] for row in range(side)]
 
+    @property
+    def floored(self) -> Sequence[str]:
+        """The parameters that must be positive, and that only a fit holds above ``lower``."""
+        if not (self.lower > 0 and self.upper == math.inf):
+            return ()
+        return self.names if self.kind is Kind.SCALARS else self.names[:1]
+
 
 def real(names: Sequence[str]) -> Block:
     """Parameters that may take any value."""
@@ -48,7 +57,10 @@ def real(names: Sequence[str]) -> Block:
 
 
 def bounded(names: Sequence[str], lower: float = 0.0, upper: float = math.inf) -> Block:
-    """Parameters that each lie between two bounds, which they may reach."""
+    """Parameters that each lie between two bounds, which they may reach.
+
+    With no upper bound, a positive lower one is a floor: any positive value may be fixed.
+    """
     return Block(Kind.SCALARS, names, lower, upper)
 
 
@@ -107,9 +119,48 @@ class Parameters:
 
     @property
     def n_free(self) -> int:
-        """The number of free parameters. One of a block with a fixed sum is not free."""
-        sums = sum(block.kind in _SUMS and len(block.names) > 0 for block in self.blocks)
-        return len(self.names) - sums
+        """The number of free parameters. One of a block with a given sum is not free."""
+        return self.n_free_given({})
+
+    def n_free_given(self, fixed: Mapping[str, float]) -> int:
+        """The number of parameters that are free when some are fixed."""
+        counts = [sum(name not in fixed for name in block.names) for block in self.blocks]
+        pairs = zip(self.blocks, counts, strict=True)
+        return sum(count - (block.kind in _SUMS and count > 0) for block, count in pairs)
+
+    def check(self, fixed: Mapping[str, float]) -> None:
+        """Refuse a fixed parameter that does not exist, or a value that it cannot have."""
+        if unknown := [name for name in fixed if name not in self.names]:
+            raise ValueError(
+                f"fixed names {list_some(unknown)}, which this model does not have. Its parameters "
+                f"are {list_some(self.names, limit=30)}."
+            )
+        for block in self.blocks:
+            own = {name: fixed[name] for name in block.names if name in fixed}
+            if own and (rule := _broken_rule(block, own)):
+                raise ValueError(f"fixed has an impossible value: {rule}; got {own}.")
+
+    def divided_by(self, scales: Floats) -> "Parameters":
+        """The statement of the parameters over their scales."""
+        scale, blocks = dict(zip(self.names, scales.tolist(), strict=True)), []
+        for block in self.blocks:
+            groups = [[n] for n in block.names] if block.kind is Kind.SCALARS else [block.names]
+            blocks += [
+                Block(block.kind, own, block.lower / scale[own[0]], block.upper / scale[own[0]])
+                for own in groups
+                if own
+            ]
+        return Parameters(blocks, self.names)
+
+    def independent(self, fixed: Mapping[str, float], point: Floats) -> Bools:
+        """All of a point's coordinates but the largest of each block with a given sum."""
+        kept, first = np.ones(point.size, dtype=np.bool_), 0
+        for block, only_checked in (p for own in self.blocks for p in _restrict(own, fixed)):
+            size = 0 if only_checked else len(block.names)
+            if size and block.kind in _SUMS:
+                kept[first + np.abs(point[first : first + size]).argmax()] = False
+            first += size
+        return kept
 
     def coordinates(self, fixed: Mapping[str, float] | None = None) -> _core.Coordinates:
         """The coordinates of a search over the parameters that are not ``fixed``.
@@ -131,9 +182,16 @@ class Parameters:
         ]
         return _core.Coordinates(np.array([fixed.get(name, 0.0) for name in names]), blocks)
 
+    def ranges(self) -> dict[str, tuple[float, float]]:
+        """The least and the greatest value of each parameter, whatever the others are."""
+        return {name: pair for block in self.blocks for name, pair in _ranges(block).items()}
+
     def bounds(self) -> tuple[Floats, Floats]:
-        """The least and the greatest value that each parameter can have, whatever the others."""
-        found = {name: pair for block in self.blocks for name, pair in _bounds(block).items()}
+        """As `ranges`, in arrays, and with the floors that a fit keeps to."""
+        found = self.ranges()
+        for block in self.blocks:
+            for name in block.floored:
+                found[name] = block.lower, math.inf
         lower, upper = np.reshape([found[name] for name in self.names], (-1, 2)).T
         return lower, upper
 
@@ -148,17 +206,21 @@ def _restrict(block: Block, fixed: Mapping[str, float]) -> list[tuple[Block, boo
         return [(replace(block, names=free), False)]
     if block.kind in _SUMS:
         rest = block.upper - math.fsum(fixed.get(name, 0.0) for name in block.names)
-        return [(replace(block, names=free, upper=rest), False)]
+        lower = block.lower
+        if block.kind is Kind.SIMPLEX:  # the fixed ones may leave less than the others' least
+            rest = max(rest, 1e-300)
+            lower = min(lower, 0.5 * rest / len(free))
+        return [(Block(block.kind, free, lower, rest), False)]
     variances = [n for n in free if block.kind is Kind.COVARIANCE and n in block.diagonal]
     others = [name for name in free if name not in variances]
     return [(bounded(variances), False), (real(others), False), (block, True)]
 
 
-def _bounds(block: Block) -> dict[str, tuple[float, float]]:
+def _ranges(block: Block) -> dict[str, tuple[float, float]]:
     anywhere = dict.fromkeys(block.names, (-math.inf, math.inf))
     match block.kind:
         case Kind.SCALARS:
-            return dict.fromkeys(block.names, (block.lower, block.upper))
+            return dict.fromkeys(block.names, (0.0 if block.floored else block.lower, block.upper))
         case Kind.SIMPLEX:
             return dict.fromkeys(block.names, (0.0, 1.0))
         case Kind.UNIT_SUM:
@@ -168,3 +230,30 @@ def _bounds(block: Block) -> dict[str, tuple[float, float]]:
     # A coefficient is a sum of so many products of inverse roots.
     counts = [math.comb(len(block.names), lag + 1) for lag in range(len(block.names))]
     return {name: (-count, count) for name, count in zip(block.names, counts, strict=True)}
+
+
+def _broken_rule(block: Block, fixed: dict[str, float]) -> str:
+    """What some fixed values of a block fail to meet; nothing if they are possible."""
+    ranges, is_whole = _ranges(block), len(fixed) == len(block.names)
+    for name, value in fixed.items():
+        lower, upper = ranges[name]
+        if name in block.floored and not value > 0:
+            return f"{name} must be positive"
+        if not lower <= value <= upper:
+            most = f" and at most {upper:g}" if upper < math.inf else ""
+            return f"{name} must be at least {lower:g}{most}"
+    values, names = np.array(list(fixed.values())), list_some(block.names)
+    excess = math.fsum(values) - 1
+    if block.kind in _SUMS and abs(excess) > 1e-8:
+        if is_whole or (block.kind is Kind.SIMPLEX and excess > 0):
+            return f"{names} must sum to 1"
+    elif is_whole and block.kind is Kind.AUTOREGRESSION and companion_radius(values) >= 1:
+        return f"the autoregression {names} must be stationary"
+    elif is_whole and block.kind is Kind.MOVING_AVERAGE and companion_radius(-values) > 1 + 1e-6:
+        return f"the moving average {names} must be invertible"
+    elif is_whole and block.kind is Kind.COVARIANCE:
+        matrix = np.zeros((len(block.diagonal),) * 2)
+        matrix[np.tril_indices(len(matrix))] = values
+        if np.linalg.eigvalsh(matrix)[0] < -1e-10 * matrix.max():
+            return f"{names} must form a positive semi-definite matrix"
+    return ""

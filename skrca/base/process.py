@@ -1,4 +1,4 @@
-"""The base class of processes: parameters that are frozen, and their mathematics."""
+"""The base classes of processes: immutable parameters, and their moments."""
 
 import dataclasses
 import math
@@ -11,7 +11,7 @@ from scipy.linalg import solve_toeplitz
 
 from skrca.base.statespace.autoregression import durbin_levinson
 from skrca.base.statespace.filtering import initial_state, run_filter, state_from_lags
-from skrca.base.statespace.form import StateSpace
+from skrca.base.statespace.form import StateSpace, is_memoryless
 from skrca.base.statespace.paths import independent_shocks, start_paths, step_paths
 from skrca.base.statespace.stationary import StationaryMoments
 from skrca.base.utils.arrays import Floats, Seed
@@ -26,15 +26,27 @@ from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import Saved
 
 
-class Process(Saved, ABC):
-    """A stochastic process. A subclass is a frozen dataclass that supplies `_state_space`."""
+class BaseProcess(Saved, ABC):
+    """A stochastic process with known parameters. A subclass is a frozen dataclass."""
 
     @abstractmethod
-    def _state_space(self) -> StateSpace:
-        """Write the process as the shared recursion."""
+    def is_stationary(self) -> bool:
+        """Whether the mean and the autocovariances exist and do not change with time."""
+
+    def is_mean_stationary(self) -> bool:
+        """Whether forecasts of the mean settle to a constant. The variance may still diverge."""
+        return self.is_stationary()
+
+    def _growth_above_one(self) -> float:
+        """The factor by which the mean grows in a step, or 1 if it does not grow."""
+        return 1.0
+
+    def _memory(self) -> tuple[bool, int]:
+        """Whether a forecast depends on values before the lags, and how many it needs at least."""
+        return False, 0
 
     def _set(self, **fields: Any) -> None:
-        """Store validated fields from ``__post_init__``, past the dataclass's freeze."""
+        """Store validated fields from ``__post_init__`` on the frozen dataclass."""
         self.__dict__.update(fields)
 
     def __eq__(self, other: object) -> bool:
@@ -45,12 +57,24 @@ class Process(Saved, ABC):
 
     __hash__ = None  # type: ignore[assignment]
 
+
+class Process(BaseProcess):
+    """A process that has a state-space form. A subclass supplies `_state_space`."""
+
+    @abstractmethod
+    def _state_space(self) -> StateSpace:
+        """The process in its state-space form."""
+
+    def _memory(self) -> tuple[bool, int]:
+        system = self._state_space()
+        return not is_memoryless(system), system.n_hidden
+
     @lazy
     def _moments(self) -> StationaryMoments:
         return StationaryMoments(self._state_space())
 
     def _growth_above_one(self) -> float:
-        """The mean's growth factor, or 1 where a glance shows it to be no more than that."""
+        """The mean's growth factor, or 1 where a cheap bound shows it to be no more than that."""
         system = self._state_space()
         if np.abs(system.mean.coef[:, : system.n_lags]).sum(axis=1).max() <= 1:
             return 1.0
@@ -84,7 +108,7 @@ class Process(Saved, ABC):
             level = self._moments.mean
         paths = start_paths(initial_state(system, level=level), 1, rng, even=False)
         exog = np.vstack([np.tile(exog.mean(axis=0), (burn_in, 1)), exog])
-        steps = step_paths(system, paths, independent_shocks(rng, burn_in + n, 1), exog)
+        steps = step_paths(system, paths, independent_shocks(rng, burn_in + n, 1), exog, rng)
         values = steps.values[burn_in:, 0].copy()
         if not np.isfinite(values).all():
             raise ValueError(

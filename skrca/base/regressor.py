@@ -9,15 +9,16 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrca.base.design import Layout
-from skrca.base.distribution import ForecastDistribution
-from skrca.base.estimation.attributes import Fit, FittedAttributes
+from skrca.base.distribution import ExactDistribution, as_distribution
+from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import LagFamily
 from skrca.base.lags.advice import matrix_warnings
 from skrca.base.lags.columns import Columns, read_columns
 from skrca.base.lags.fit import LagFit
 from skrca.base.lags.inputs import labels_of
 from skrca.base.lags.roles import Roles
-from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.interface import Marginals
+from skrca.base.summary import Fit, FittedAttributes
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_levels
 from skrca.base.utils.messages import DeferredWarning
@@ -65,7 +66,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         return False
 
     def _absorbs_shifts(self) -> bool:
-        """Whether the model's intercepts can make up for a constant added to a column."""
+        """Whether the model's intercepts can absorb a constant added to a column."""
         return bool(getattr(self, "fit_intercept", False))
 
     def _uses_every_lag(self) -> bool:
@@ -91,7 +92,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         """
         self.__dict__.pop("_fit", None)
         columns, data, unidentified = read_columns(self, X, y)
-        family = self._family(data.roles.n_lags)
+        family = with_shared_settings(self._family(data.roles.n_lags), self)
         if family.layout.order > data.roles.n_lags:
             raise ValueError(
                 f"The model's order reaches lag {family.layout.order}, but X has only "
@@ -101,7 +102,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         exog, deferred = self._choose_exog(data.roles)
         fit, own_warnings = LagFit.of(family, data, exog)
         deferred += own_warnings
-        if unidentified:  # the other deferred on the matrix presume that its lags are known
+        if unidentified:  # the other warnings about the matrix assume that its lags are known
             deferred.append((DataWarning, unidentified))
         else:
             deferred += matrix_warnings(
@@ -131,9 +132,11 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
             The standard deviations of the one-step distributions, if asked for.
         """
         rows = self._rows(X)
-        mixture = self._fit.mixture(rows)
-        points = mixture.mean() if self._fit.family.predicts_mean else self._points(rows, mixture)
-        return (points, np.sqrt(mixture.variance())) if return_std else points
+        marginals = self._fit.marginals(rows)
+        points = (
+            marginals.mean() if self._fit.family.predicts_mean else self._points(rows, marginals)
+        )
+        return (points, np.sqrt(marginals.variance())) if return_std else points
 
     def predict_quantiles(self, X: Any, alpha: float | Sequence[float] = (0.05, 0.95)) -> Floats:
         """Exact quantiles of each row's one-step distribution.
@@ -148,10 +151,10 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         -------
         ndarray of shape (n_rows, n_alpha), or (n_rows,) for a single number
         """
-        quantiles = self._mixture(X).quantiles(check_levels("alpha", alpha))
+        quantiles = self._marginals(X).quantiles(check_levels("alpha", alpha))
         return quantiles if np.ndim(alpha) else quantiles[:, 0]
 
-    def predict_distribution(self, X: Any) -> ForecastDistribution:
+    def predict_distribution(self, X: Any) -> ExactDistribution:
         """Each row's one-step distribution.
 
         Parameters
@@ -163,22 +166,22 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         skpro.distributions.NormalMixture
             With the index of ``X``, and one column named as the target was.
         """
-        mixture, labels = self._mixture(X), labels_of(X)
-        index = pd.RangeIndex(len(mixture.means)) if labels is None else labels
-        return ForecastDistribution.of(mixture, index, self._target_name)
+        marginals, labels = self._marginals(X), labels_of(X)
+        index = pd.RangeIndex(len(marginals)) if labels is None else labels
+        return as_distribution(marginals, index, self._target_name)
 
     def _rows(self, X: Any) -> Floats:
         check_is_fitted(self)
         return self._fit.restore(self._columns.read(self, X))
 
-    def _mixture(self, X: Any) -> Mixture:
+    def _marginals(self, X: Any) -> Marginals:
         rows = self._rows(X)
-        return self._fit.mixture(rows)
+        return self._fit.marginals(rows)
 
-    def _points(self, rows: Floats, mixture: Mixture) -> Floats:
+    def _points(self, rows: Floats, marginals: Marginals) -> Floats:
         """The family's own point forecasts, where they follow from the one-step moments."""
         return self._fit.family.predict_points(
-            self._fit.estimate, np.empty(0), mixture.mean(), mixture.variance()
+            self._fit.estimate, np.empty(0), marginals.mean(), marginals.variance()
         )
 
     def _fits(self) -> tuple[None, Sequence[Fit]]:
@@ -193,7 +196,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        # scikit-learn's yardstick is a table in which any column may be the one that matters.
+        # scikit-learn's check scores a table in which any column may be the informative one.
         tags.regressor_tags.poor_score = not self._uses_every_lag()
         return tags
 

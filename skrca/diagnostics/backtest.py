@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.data.categories import encode, indicators, learn_categories
-from skrca.base.distribution import ForecastDistribution
+from skrca.base.distribution import ExactDistribution
 from skrca.base.panels.adapter import SktimeAdapter
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.diagnostics.scores import proper_scores
@@ -116,15 +116,15 @@ class Backtest:
         distribution = interval = None
         if forecaster.get_tag("capability:pred_int"):
             distribution = forecaster.predict_proba(**request)
-            if isinstance(distribution, ForecastDistribution):
+            if isinstance(distribution, ExactDistribution):
                 interval = self._own_interval(distribution)
             else:  # sktime's distribution may only approximate the model's own intervals
                 interval = forecaster.predict_interval(**request, coverage=self.coverage).to_numpy()
         points = forecaster.predict(**request)
         return self._score(self.y.iloc[fold.test], points, distribution, interval)
 
-    def _own_interval(self, distribution: ForecastDistribution) -> Floats:
-        return distribution._mixture.quantiles(0.5 + self.coverage * np.array([-0.5, 0.5]))
+    def _own_interval(self, distribution: ExactDistribution) -> Floats:
+        return distribution._marginals.quantiles(0.5 + self.coverage * np.array([-0.5, 0.5]))
 
     def _score(self, y: pd.Series, points: Any, distribution: Any, interval: Any) -> Scores:
         seen, values = y.notna().to_numpy(), y.fillna(0.0).to_numpy()

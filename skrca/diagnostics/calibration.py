@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import log_ndtr, logsumexp, ndtri_exp
+from scipy.special import ndtri_exp
 
 from skrca.base.utils.checks import check_levels
 from skrca.diagnostics.outcomes import find_outcomes
@@ -38,8 +38,8 @@ def pit(model: Any, y: Any = None, X: Any = None) -> pd.Series:
     >>> pit(RCAForecaster().fit(y)).quantile([0.1, 0.5, 0.9]).round(1).tolist()
     [0.1, 0.5, 0.9]
     """
-    labels, values, mixture = find_outcomes(model, y, X)
-    return pd.Series(np.minimum(mixture.cdf(values), 1.0), labels, name="pit")
+    labels, values, marginals = find_outcomes(model, y, X)
+    return pd.Series(np.minimum(marginals.cdf(values), 1.0), labels, name="pit")
 
 
 def quantile_residuals(model: Any, y: Any = None, X: Any = None) -> pd.Series:
@@ -58,13 +58,9 @@ def quantile_residuals(model: Any, y: Any = None, X: Any = None) -> pd.Series:
     Series
         By time. They stay finite and accurate for outliers of any size.
     """
-    labels, values, (weights, means, variances) = find_outcomes(model, y, X)
-    scores = (values[:, None] - means) / np.sqrt(variances)
+    labels, values, marginals = find_outcomes(model, y, X)
     # The logarithm of the nearer tail stays accurate where the probability rounds to 0 or 1.
-    with np.errstate(divide="ignore", invalid="ignore"):
-        below, above = (
-            logsumexp(log_ndtr(side * scores) + np.log(weights), axis=1) for side in (1, -1)
-        )
+    below, above = marginals.log_cdf(values), marginals.log_survival(values)
     residuals = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
     return pd.Series(residuals, labels, name="quantile_residual")
 
@@ -94,11 +90,11 @@ def coverage_table(
         ``coverage`` and ``mean_squared_width``, by nominal level.
     """
     nominal = check_levels("coverage", coverage)
-    _, values, mixture = find_outcomes(model, y, X)
+    _, values, marginals = find_outcomes(model, y, X)
     if not (seen := ~np.isnan(values)).any():
         raise ValueError("y has no observed value to judge the intervals by.")
-    values, mixture = values[seen, None], mixture.rows(seen)
-    lower, upper = (mixture.quantiles(0.5 + side * nominal / 2) for side in (-1, 1))
+    values, marginals = values[seen, None], marginals.rows(seen)
+    lower, upper = (marginals.quantiles(0.5 + side * nominal / 2) for side in (-1, 1))
     columns = {
         "coverage": ((lower <= values) & (values <= upper)).mean(axis=0),
         "mean_squared_width": ((upper - lower) ** 2).mean(axis=0),

@@ -1,4 +1,4 @@
-"""Observed values beside their one-step distributions, from either face."""
+"""Observed values beside their one-step distributions, from a forecaster or a regressor."""
 
 from typing import Any, NamedTuple
 
@@ -7,11 +7,12 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
 from skrca.base.data.inputs import Table
+from skrca.base.data.panel_rows import row_index
 from skrca.base.forecaster import Forecaster
 from skrca.base.lags.inputs import labels_of
-from skrca.base.lags.wrappers import mixture_of, targets_of
-from skrca.base.marginals.normal import Mixture, stack
-from skrca.base.panels.rows import row_index
+from skrca.base.lags.wrappers import marginals_of, targets_of
+from skrca.base.marginals.combined import stack
+from skrca.base.marginals.interface import Marginals
 from skrca.base.panels.series import FittedSeries
 from skrca.base.utils.arrays import Floats
 
@@ -21,7 +22,7 @@ class Outcomes(NamedTuple):
 
     labels: pd.Index
     values: Floats
-    mixture: Mixture
+    marginals: Marginals
 
 
 def own_forecaster(model: Any) -> Forecaster:
@@ -48,7 +49,7 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
             raise ValueError("A regressor needs the rows to judge: pass y=target and X=features.")
         values, labels = targets_of(X, y), labels_of(y)
         index = pd.RangeIndex(values.size) if labels is None else labels
-        return Outcomes(index, values, mixture_of(model, X))
+        return Outcomes(index, values, marginals_of(model, X))
 
     forecaster = own_forecaster(model)
     _, panel = forecaster._only_panel("A diagnostic")
@@ -59,22 +60,21 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
         if not len(table):
             raise ValueError("y has no rows to judge.")
         keys, parts = panel.map_rows(_following, table, exog)
-    times, observed, mixtures = zip(*parts, strict=True)
-    return Outcomes(row_index(keys, times), np.concatenate(observed), stack(mixtures))
+    times, observed, marginals = zip(*parts, strict=True)
+    return Outcomes(row_index(keys, times), np.concatenate(observed), stack(marginals))
 
 
 def _in_sample(fitted: FittedSeries) -> Outcomes:
     """The rows from the first term of the likelihood on. The earlier ones only serve as lags."""
     labels, values, exog = fitted.history.rows
-    component = fitted.model.components[0]
-    counted = component.filter(component.start(), values, exog).informative
+    counted = fitted.model.components[0].counted(fitted.data)
     rows = slice(int(counted.argmax()), None)
-    mixture = fitted.model.one_step(fitted.model.start(), values, exog)
-    return Outcomes(labels[rows], np.where(counted, values, np.nan)[rows], mixture.rows(rows))
+    marginals = fitted.model.one_step(fitted.model.start(), values, exog)
+    return Outcomes(labels[rows], np.where(counted, values, np.nan)[rows], marginals.rows(rows))
 
 
 def _following(fitted: FittedSeries, y: Table, X: Table | None) -> Outcomes:
     remedy = "To judge the rows that it has seen, leave y out."
-    (labels, values, _), positions, mixture = fitted.following(y, X, remedy=remedy)
+    (labels, values, _), positions, marginals = fitted.following(y, X, remedy=remedy)
     rows = slice(positions[0], None)
-    return Outcomes(labels[rows], values[rows], mixture.rows(rows))
+    return Outcomes(labels[rows], values[rows], marginals.rows(rows))

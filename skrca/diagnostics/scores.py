@@ -8,7 +8,7 @@ from scipy.interpolate import CubicSpline
 from scipy.special import ndtr
 from scipy.stats import norm
 
-from skrca.base.distribution import ForecastDistribution
+from skrca.base.distribution import ExactDistribution
 from skrca.base.utils.arrays import Floats
 
 #: Standard normal quantiles: the nodes at which ``ppf`` is evaluated, and the interpolation grid.
@@ -17,8 +17,8 @@ _NODES, _GRID = np.linspace(-7, 7, 29), np.linspace(-7, 7, 2801)
 
 def proper_scores(distribution: Any, values: Floats) -> tuple[Floats, Floats]:
     """The CRPS and the log density of one value in each row. NaN where there is no density."""
-    if isinstance(distribution, ForecastDistribution):
-        return distribution._mixture.crps(values), distribution._mixture.log_density(values)
+    if isinstance(distribution, ExactDistribution):
+        return distribution._marginals.crps(values), distribution._marginals.log_density(values)
     exact = distribution.get_tag("capabilities:exact", (), raise_error=False)
     frame = pd.DataFrame(values, distribution.index, distribution.columns)
     if "energy" in exact:

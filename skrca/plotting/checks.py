@@ -94,7 +94,9 @@ def plot_autocorrelation(forecaster: Any, n_lags: int = 20, *, ax: Axes | None =
     ax = one_axes(ax, (7, 4))
     sample = _draw_correlations(ax, layout.difference(single.fitted.data.values), n_lags)
     title = "Differenced series" if layout.n_differenced else "The series itself"
-    if process.is_stationary():
+    if not hasattr(process, "autocorrelation"):
+        title += " (the model's has no formula)"
+    elif process.is_stationary():
         exact = process.autocorrelation(n_lags)[1:]
         model = ax.plot(np.arange(1, n_lags + 1), exact, ".-", color="C3", linewidth=1)[0]
         name = "model, without X" if single.fitted.data.exog_names else "model"

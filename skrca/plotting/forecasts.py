@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from scipy.stats import norm
 
-from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_levels
 from skrca.plotting.canvas import (
@@ -147,14 +147,14 @@ def plot_density(
     """
     single = SingleFit.of(forecaster)
     distribution = copy.copy(single.forecaster).predict_proba(fh, X)
-    mixtures, labels = distribution._mixture, distribution.index.get_level_values(-1)
-    grid, ax, entries = _grid(mixtures), one_axes(ax, (7, 4)), {}
+    marginals, labels = distribution._marginals, distribution.index.get_level_values(-1)
+    grid, ax, entries = _grid(marginals), one_axes(ax, (7, 4)), {}
     for row, label in enumerate(labels.astype(str)):
-        density = np.exp(mixtures.rows([row]).log_density(grid))
+        density = np.exp(marginals.rows([row]).log_density(grid))
         entries[label] = ax.plot(grid, density, color=f"C{row}")[0]
     if len(labels) == 1:
         ax.fill_between(grid, density, color="C0", alpha=0.15, linewidth=0)
-        normal = norm.pdf(grid, mixtures.mean(), np.sqrt(mixtures.variance()))
+        normal = norm.pdf(grid, marginals.mean(), np.sqrt(marginals.variance()))
         entries["normal, same moments"] = ax.plot(grid, normal, "--", color="0.4", linewidth=1)[0]
     ax.set(xlim=(grid[0], grid[-1]), ylim=(0, None), ylabel="density")
     name_axis(ax.xaxis, single.name)
@@ -162,9 +162,9 @@ def plot_density(
     return ax
 
 
-def _grid(mixtures: Mixture) -> Floats:
+def _grid(marginals: Marginals) -> Floats:
     """Evenly spaced points, and evenly spaced quantiles so that no narrow mode is missed."""
-    quantiles = mixtures.quantiles(np.linspace(0.001, 0.999, 300))
+    quantiles = marginals.quantiles(np.linspace(0.001, 0.999, 300))
     return np.union1d(quantiles, np.linspace(quantiles.min(), quantiles.max(), 400))
 
 

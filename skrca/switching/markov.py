@@ -18,7 +18,7 @@ from skrca.base.utils.checks import (
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.constraints import Constraints, Parameters
-from skrca.switching.estimation import Switching, check_shared
+from skrca.switching.estimation import Switching, check_shared, fitted_process
 from skrca.switching.likelihood import span
 from skrca.switching.linear import linear_forecasts
 from skrca.switching.moments import Moments
@@ -177,4 +177,4 @@ class MarkovAR(Switching):
         """Guyton's best linear predictor, if the process has one."""
         if not estimate.process.is_stationary():
             return means.copy()
-        return linear_forecasts(estimate.process, series, means.size - series.size)
+        return linear_forecasts(fitted_process(estimate), series, means.size - series.size)

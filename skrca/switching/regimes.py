@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.calendars.horizon import Request, resolve
+from skrca.base.data.panel_rows import row_index
 from skrca.base.forecaster import Forecaster
-from skrca.base.panels.rows import row_index
 from skrca.base.panels.series import FittedSeries
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.filtering import FilterOutput

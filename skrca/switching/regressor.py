@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from types import SimpleNamespace
 
 from skrca.base.design import Layout
-from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.interface import Marginals
 from skrca.base.regressor import Regressor
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.switching.linear import N_LAGS
@@ -82,7 +82,7 @@ class MarkovARRegressor(Regressor):
     def _absorbs_shifts(self) -> bool:
         return self.center or self.switching_intercept
 
-    def _points(self, rows: Floats, mixture: Mixture) -> Floats:
+    def _points(self, rows: Floats, mixture: Marginals) -> Floats:
         process, n_lags = self.process_, min(self._fit.n_lags, N_LAGS)
         if not (n_lags and process.is_stationary()):
             return mixture.mean()

@@ -9,7 +9,7 @@ from scipy import integrate, special, stats
 from skpro.distributions.normal_mixture import NormalMixture
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 
-from skrca.base.distribution import ForecastDistribution
+from skrca.base.distribution import as_distribution
 from skrca.base.marginals.normal import Mixture
 
 DAYS = pd.bdate_range("2020-01-06", periods=5)
@@ -20,7 +20,7 @@ def distribution(level=0.0, scale=1.0, **options):
     """Three rows of one mixture, each moved up by its row number."""
     means = level + scale * (MEANS + np.arange(3)[:, None])
     mixture = Mixture(np.tile(WEIGHTS, (3, 1)), means, np.tile((scale * SDS) ** 2, (3, 1)))
-    return ForecastDistribution.of(mixture, DAYS[:3], "y", **options)
+    return as_distribution(mixture, DAYS[:3], "y", **options)
 
 
 def cdf(x):

@@ -1,44 +1,55 @@
 """What a new process needs: no writable folder, and in a worker no sktime."""
 
 import os
-import shutil
+import pickle
 import subprocess
 import sys
+from functools import partial
 from pathlib import Path
 
 import numpy as np
+from sklearn.base import clone
 
 import skrca
+from skrca.base.design import Data
+from skrca.base.estimation.fitting import fit_family
+from skrca.base.panels.workers import attempt
+from tests.estimators import FORECASTERS
 
 
 def run(code, folder, **environment):
-    inherited = {name: v for name, v in os.environ.items() if name != "NUMBA_CACHE_DIR"}
     done = subprocess.run(
-        [sys.executable, "-c", code], cwd=folder, env=inherited | environment, capture_output=True
+        [sys.executable, "-c", code], cwd=folder, env=os.environ | environment, capture_output=True
     )
     assert done.returncode == 0, done.stderr.decode()
     return done.stdout.decode().split()
 
 
-def test_install_with_nowhere_to_write(tmp_path):
-    package = tmp_path / "skrca"
-    shutil.copytree(Path(skrca.__file__).parent, package, ignore=lambda *_: ["__pycache__"])
-    # A file in a folder's place stops even the superuser, whom permissions would not.
-    for module in package.rglob("__init__.py"):
-        (module.parent / "__pycache__").touch()
-    home = str(package / "__pycache__")
-    files = set(tmp_path.rglob("*"))
+def test_a_first_forecast_writes_nothing(tmp_path):
     code = (
         "import numpy as np, skrca; y = np.random.default_rng(0).normal(size=100);"
-        "print(skrca.__file__, skrca.RCAForecaster().fit(y).predict([2]).item())"
+        "print(skrca.RCAForecaster().fit(y).predict([2]).item())"
     )
-    source, forecast = run(code, tmp_path, HOME=home, XDG_CACHE_HOME=home)
+    package = Path(skrca.__file__).parent
+    before = {path for path in package.rglob("*") if "__pycache__" not in path.parts}
+    [forecast] = run(code, tmp_path, HOME=str(tmp_path), XDG_CACHE_HOME=str(tmp_path))
     expected = skrca.RCAForecaster().fit(np.random.default_rng(0).normal(size=100)).predict([2])
-    assert Path(source).parent == package
     np.testing.assert_allclose(float(forecast), expected.item(), rtol=1e-12)
-    assert set(tmp_path.rglob("*")) == files
+    assert not list(tmp_path.iterdir())
+    assert {path for path in package.rglob("*") if "__pycache__" not in path.parts} == before
 
 
 def test_fitting_in_a_worker_imports_no_sktime(tmp_path):
-    code = "import sys, skrca.base.panels.workers, skrca.rca.estimation;print(*sys.modules)"
-    assert not {"sktime", "pandas", "sklearn"} & set(run(code, tmp_path))
+    """The jobs are pickled and run as a worker process would get them."""
+    data = Data.of(np.random.default_rng(0).normal(size=100))
+    jobs = [partial(fit_family, clone(model)._family(), data) for model in FORECASTERS.values()]
+    (tmp_path / "jobs").write_bytes(pickle.dumps(partial(list, map(attempt, jobs))))
+    code = (
+        "import pickle, sys; outcomes = pickle.load(open('jobs', 'rb'))();"
+        "print(*[outcome.get()[0].loglik for outcome in outcomes], *sys.modules)"
+    )
+    printed = run(code, tmp_path)
+    np.testing.assert_allclose(
+        np.array(printed[: len(jobs)], dtype=float), [job()[0].loglik for job in jobs]
+    )
+    assert not {"sktime", "pandas", "sklearn"} & set(printed)

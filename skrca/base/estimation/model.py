@@ -1,16 +1,19 @@
 """A fitted model on arrays, as a weighted list of components, and its one-step distributions."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skrca.base.data.indicators import indicator_columns
 from skrca.base.design import Data
+from skrca.base.estimation.component import Component
+from skrca.base.estimation.fitting import Inference, weighted_estimates
 from skrca.base.family import Estimate, Family
-from skrca.base.marginals.normal import Mixture, pool
-from skrca.base.statespace.component import Origin, StateSpaceComponent
-from skrca.base.statespace.filtering import FilterOutput
+from skrca.base.marginals.combined import pool
+from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
@@ -18,7 +21,7 @@ from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import DivergenceWarning
 
 #: One origin for each component of a model.
-Origins = tuple[Origin, ...]
+Origins = tuple[Any, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +33,25 @@ class Model:
     training: Data
 
     @lazy
-    def components(self) -> list[StateSpaceComponent]:
-        """The recursions whose forecasts are mixed."""
-        return self.family.components(self.estimate, self.training)
+    def components(self) -> Sequence[Component]:
+        """The models whose forecasts are mixed."""
+        if self.estimate.param_draws is None:
+            return self.family.components(self.estimate, self.training)
+        return [
+            replace(own, weight=weight * own.weight)  # type: ignore[type-var]
+            for estimate, weight in weighted_estimates(self.family, self.estimate, self.training)
+            for own in self.family.components(estimate, self.training)
+        ]
 
     @lazy
-    def std_errors(self) -> Floats:
-        """Standard errors, in the order of the estimate's parameters."""
-        return self.family.cov_params(self.estimate, self.training).std_errors
+    def weights(self) -> Floats:
+        """The components' weights."""
+        return np.array([own.weight for own in self.components])
+
+    @lazy
+    def inference(self) -> Inference:
+        """The covariance of the estimates, and their intervals."""
+        return Inference(self.family, self.estimate, self.training)
 
     @lazy
     def training_range(self) -> tuple[float, float]:
@@ -58,9 +72,8 @@ class Model:
 
     @lazy
     def exog_lags(self) -> list[int]:
-        """The lags at which X enters any component, ascending. A regression has lag 0."""
-        lags = [own.exog_lags if own.regression is None else (0,) for own in self.components]
-        return sorted(set().union(*lags))
+        """The lags at which X enters any component, ascending."""
+        return sorted({lag for own in self.components for lag in own.input_lags})
 
     @lazy
     def unseen(self) -> list[int]:
@@ -88,22 +101,18 @@ class Model:
         """Which future exogenous values (n_steps, n_columns) the ``wanted`` steps depend on."""
         return np.logical_or.reduce([own.exog_needed(n_steps, wanted) for own in self.components])
 
-    def traces(self, origins: Origins, values: Floats, exog: Floats) -> list[FilterOutput]:
-        """Each component's filter over rows that follow the origins."""
-        n_components = sum(component.system.n_regimes for component in self.components)
-        check_size(
-            "Rows times mixture components",
-            4 * values.size * n_components,
-            remedy="Ask for fewer rows at a time.",
-        )
-        return [component.filter(at, values, exog) for component, at in self._paired(origins)]
+    def check_rows(self, n_rows: int) -> None:
+        """Refuse to make one-step distributions for too many rows at once."""
+        n_cells = 4 * n_rows * sum(own.width for own in self.components)
+        check_size("Rows times mixture components", n_cells, remedy="Ask for fewer rows at a time.")
 
-    def one_step(self, origins: Origins, values: Floats, exog: Floats) -> Mixture:
+    def one_step(self, origins: Origins, values: Floats, exog: Floats) -> Marginals:
         """Each row's distribution, given the rows before it."""
-        mixtures = [Mixture(*output[:3]) for output in self.traces(origins, values, exog)]
-        return pool(mixtures, [component.weight for component in self.components])
+        self.check_rows(values.size)
+        parts = [own.one_step(origin, values, exog) for own, origin in self._paired(origins)]
+        return pool(parts, self.weights.tolist())
 
-    def in_sample(self, data: Data | None = None) -> Mixture:
+    def in_sample(self, data: Data | None = None) -> Marginals:
         """`one_step` along a whole series; by default, the training data."""
         data = data or self.training
         return self.one_step(self.start(), data.values, data.exog)

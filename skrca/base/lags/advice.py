@@ -1,7 +1,6 @@
 """What to tell the user when a lag matrix cannot give a model all that it depends on."""
 
 from skrca.base.lags.fit import LagFit, Training
-from skrca.base.statespace.form import is_memoryless
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import DataWarning
 
@@ -43,7 +42,7 @@ def _lost_relation(fit: LagFit, data: Training) -> str | None:
             "fitted to the columns as they are, and may predict worse. Pass the rows of make_lags "
             "in time order, with at most a per-column scaler in front."
         )
-    has_memory = not is_memoryless(fit.estimate.process._state_space())
+    has_memory, _ = fit.estimate.process._memory()
     if has_memory and fit.n_lags and not data.relation.in_order:
         return (
             "The rows are shuffled, or otherwise not in time order, and this model learns its "
@@ -64,15 +63,15 @@ def _shifted_exog(fit: LagFit, data: Training) -> str | None:
 
 
 def _short_memory(fit: LagFit) -> str | None:
-    system = fit.estimate.process._state_space()
-    n_older, n_steps = fit.n_lags - system.n_lags, len(fit.exog_columns) - 1
-    if n_older < system.n_hidden:
+    (has_memory, n_hidden), order = fit.estimate.process._memory(), fit.family.layout.order
+    n_older, n_steps = fit.n_lags - order, len(fit.exog_columns) - 1
+    if n_older < n_hidden:
         return (
-            f"The errors are predicted from a row's lags beyond order={system.n_lags}, and "
+            f"The errors are predicted from a row's lags beyond order={order}, and "
             f"X has only {fit.n_lags} lags, so predictions will be worse than the forecaster's. "
             "Give make_lags some ten lags more than order."
         )
-    if n_older and not n_steps and not is_memoryless(system):
+    if n_older and not n_steps and has_memory:
         return (
             "The filter cannot run over a row's older lags, because the row lacks the exogenous "
             "values of those steps, so predictions will be worse than the forecaster's. Give "

@@ -1,4 +1,4 @@
-"""A family fitted to a lag matrix: from checked arrays to an estimate, and on to mixtures."""
+"""A family fitted to a lag matrix: from checked arrays to an estimate, and on to distributions."""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -8,14 +8,15 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.calendars.inference import infer_calendar
-from skrca.base.family import Estimate, LagFamily, dropped_term_warnings
+from skrca.base.estimation.fitting import Inference, fit_family, weighted_estimates
+from skrca.base.family import Estimate, LagFamily
 from skrca.base.lags.roles import Roles
 from skrca.base.lags.sample import Sample, find_strides, rebuild_series
 from skrca.base.lags.units import Line, Relation, find_line, find_relation, tolerance
-from skrca.base.marginals.normal import Mixture
-from skrca.base.statespace.filtering import filter_each_row
-from skrca.base.statespace.form import is_memoryless
+from skrca.base.marginals.combined import pool
+from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.saving import from_plain, to_plain
@@ -73,28 +74,36 @@ class LagFit:
         """Fit a family to the lags that its layout names and to the columns ``exog``."""
         slopes, offsets = np.transpose(data.lines)
         sample = _sample(family, data, _restore(data.features, slopes, offsets), exog)
-        design = sample.design()
-        estimate, deferred = family.fit(design, None)
+        estimate, deferred = fit_family(family, sample.design())
 
-        system = estimate.process._state_space()
-        n_older = 0 if is_memoryless(system) else data.roles.n_lags - system.n_lags
+        has_memory, _ = estimate.process._memory()
+        n_older = data.roles.n_lags - family.layout.order if has_memory else 0
         columns = data.roles.earlier(exog, n_older)
         fit = cls(family, estimate, sample, data.roles.n_lags, slopes, offsets, columns)
-        return fit, dropped_term_warnings(design.terms, design.used) + deferred
+        return fit, deferred
 
     @lazy
-    def std_errors(self) -> Floats:
-        """Standard errors, in the order of the estimate's parameters."""
-        return self.family.fit_cov_params(self.estimate, self.sample.design()).std_errors
+    def inference(self) -> Inference:
+        """The covariance of the estimates, and their intervals."""
+        return Inference(self.family, self.estimate, self.sample.design())
+
+    @lazy
+    def _weighted(self) -> list[tuple[Estimate, float]]:
+        if self.estimate.param_draws is None:
+            return [(self.estimate, 1.0)]
+        return weighted_estimates(self.family, self.estimate, self.sample.design())
 
     def restore(self, features: Floats) -> Floats:
         """Rows with their lags back in the target's units."""
         return _restore(features, self.slopes, self.offsets)
 
-    def mixture(self, rows: Floats) -> Mixture:
+    def marginals(self, rows: Floats) -> Marginals:
         """The distribution of the target in each of some restored rows."""
-        output = filter_each_row(self.estimate.process._state_space(), rows, self.exog_columns)
-        return Mixture(output.predicted, output.means, output.variances)
+        estimates, weights = zip(*self._weighted, strict=True)
+        n_cells = 3 * len(rows) * len(estimates)
+        check_size("Rows times parameter draws", n_cells, remedy="Ask for fewer rows.")
+        parts = [self.family.predict_rows(own, rows, self.exog_columns) for own in estimates]
+        return pool(parts, weights)
 
     def to_plain(self) -> dict[str, Any]:
         """The fit as plain data, without its family."""

@@ -8,8 +8,8 @@ import pandas as pd
 
 from skrca.base.calendars.history import History, Rows
 from skrca.base.data.inputs import Table, read_table
+from skrca.base.data.panel_rows import row_index, split_exog
 from skrca.base.design import lag_columns, lag_name
-from skrca.base.panels.rows import row_index, split_exog
 from skrca.base.utils.checks import MAX_LAG, check_integer, check_lags, check_size
 from skrca.base.utils.reporting import naming
 

@@ -14,6 +14,7 @@ from sklearn.utils.validation import (
     column_or_1d,
 )
 
+from skrca.base.marginals.interface import Marginals
 from skrca.base.marginals.normal import Mixture
 from skrca.base.regressor import Regressor
 from skrca.base.utils.arrays import Floats
@@ -25,21 +26,21 @@ def targets_of(X: Any, y: Any) -> Floats:
     return column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"))
 
 
-def mixture_of(estimator: Any, X: Any) -> Mixture:
+def marginals_of(estimator: Any, X: Any) -> Marginals:
     """Pass the rows down through any wrappers, and bring their distributions back up."""
     if isinstance(estimator, Regressor):
-        return estimator._mixture(X)
+        return estimator._marginals(X)
     check_is_fitted(estimator)
     if isinstance(estimator, Pipeline):
         for _, step in estimator.steps[:-1]:
             X = X if step is None or step == "passthrough" else step.transform(X)
-        return mixture_of(estimator[-1], X)
+        return marginals_of(estimator[-1], X)
     if isinstance(estimator, FrozenEstimator):
-        return mixture_of(estimator.estimator, X)
+        return marginals_of(estimator.estimator, X)
     if isinstance(estimator, TransformedTargetRegressor):
-        return _rescaled(mixture_of(estimator.regressor_, X), estimator.transformer_)
+        return _rescaled(marginals_of(estimator.regressor_, X), estimator.transformer_)
     if hasattr(estimator, "best_estimator_"):
-        return mixture_of(estimator.best_estimator_, X)
+        return marginals_of(estimator.best_estimator_, X)
     if "return_std" not in inspect.signature(estimator.predict).parameters:
         raise TypeError(
             f"{type(estimator).__name__} gives no predictive distribution to score. Use a skrca "
@@ -49,10 +50,10 @@ def mixture_of(estimator: Any, X: Any) -> Mixture:
     return Mixture(np.ones_like(mean), mean, std**2)
 
 
-def _rescaled(mixture: Mixture, transformer: Any) -> Mixture:
-    """A mixture of the transformed target as one of the target, which needs a straight line."""
-    reach = 3 * np.sqrt(mixture.variances)
-    points = np.linspace((mixture.means - reach).min(), (mixture.means + reach).max(), 9)
+def _rescaled(marginals: Marginals, transformer: Any) -> Marginals:
+    """The distributions of the target, from those of a linear transform of it."""
+    ends = marginals.quantiles(np.array([0.001, 0.999]))
+    points = np.linspace(ends.min(), ends.max(), 9)
     images = np.ravel(transformer.inverse_transform(points[:, None]))
     slope = (images[-1] - images[0]) / (points[-1] - points[0])
     if not np.allclose(np.diff(images), slope * np.diff(points), rtol=1e-5, atol=0):
@@ -60,5 +61,4 @@ def _rescaled(mixture: Mixture, transformer: Any) -> Mixture:
             "The target's transform is not linear, so its distribution is no normal mixture. "
             "Transform the series before make_lags, and score on that scale."
         )
-    means = images[0] + slope * (mixture.means - points[0])
-    return Mixture(mixture.weights, means, slope**2 * mixture.variances)
+    return marginals.rescaled(images[0] - slope * points[0], slope)

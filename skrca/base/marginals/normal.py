@@ -1,13 +1,15 @@
-"""Normal mixtures, one for each row: moments, densities, quantiles and scores."""
+"""Mixtures of normals, for which nearly everything has a closed form."""
 
 import math
-from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 from scipy.special import erfcx, log_ndtr, ndtr, ndtri, softmax
 
 from skrca import _core
+from skrca.base.marginals.interface import Marginals, levels_by_row
+from skrca.base.marginals.mixture import FiniteMixture
 from skrca.base.utils.arrays import Floats
 
 LOG_2PI = math.log(2 * math.pi)
@@ -15,59 +17,45 @@ _SQRT_2 = math.sqrt(2)
 _SQRT_2PI = math.sqrt(2 * math.pi)
 
 
-class Mixture(NamedTuple):
-    """Weights, means and variances, each (n_rows, n_components). A row's weights sum to 1."""
+@dataclass(frozen=True, eq=False)
+class Mixture(FiniteMixture):
+    """A mixture of normals for each row."""
 
-    weights: Floats
-    means: Floats
-    variances: Floats
+    def _scores(self, values: Floats) -> Floats:
+        return (values - self.means) / np.sqrt(self.variances)
 
-    def rows(self, selection: object) -> "Mixture":
-        """The mixtures of some of the rows."""
-        return Mixture(*(part[selection] for part in self))  # type: ignore[call-overload]
+    def _log_densities(self, values: Floats) -> Floats:
+        distance = (values - self.means) ** 2 / self.variances
+        return -0.5 * (distance + np.log(self.variances) + LOG_2PI)
 
-    def mean(self) -> Floats:
-        """Each row's mean."""
-        return (self.weights * self.means).sum(axis=1)
+    def _log_cdfs(self, values: Floats) -> Floats:
+        return log_ndtr(self._scores(values))
 
-    def variance(self) -> Floats:
-        """Each row's variance."""
-        spread = (self.means - self.mean()[:, None]) ** 2
-        return (self.weights * (self.variances + spread)).sum(axis=1)
+    def _log_survivals(self, values: Floats) -> Floats:
+        return log_ndtr(-self._scores(values))
 
-    def log_density(self, values: Floats) -> Floats:
-        """The log density of one value in each row."""
-        distance = (values[:, None] - self.means) ** 2 / self.variances
-        logs = -0.5 * (distance + np.log(self.variances) + LOG_2PI)
-        if logs.shape[1] == 1:
-            return logs[:, 0]
-        with np.errstate(divide="ignore", invalid="ignore"):
-            return np.logaddexp.reduce(logs + np.log(self.weights), axis=1)
+    def _quantiles(self, levels: Floats) -> Floats:
+        return self.means + np.sqrt(self.variances) * ndtri(levels)
 
     def cdf(self, values: Floats) -> Floats:
-        """The probability of not exceeding one value in each row."""
-        scores = (values[:, None] - self.means) / np.sqrt(self.variances)
-        return (self.weights * ndtr(scores)).sum(axis=1)
+        return (self.weights * ndtr(self._scores(values[..., None]))).sum(axis=-1)
 
     def survival(self, values: Floats) -> Floats:
-        """The probability of exceeding one value in each row."""
-        return self._replace(means=-self.means).cdf(-values)
+        return (self.weights * ndtr(-self._scores(values[..., None]))).sum(axis=-1)
 
     def hazard(self, values: Floats) -> Floats:
-        """The density over the survival probability, even where both underflow."""
-        sd = np.sqrt(self.variances)
-        scores = (values[:, None] - self.means) / sd
+        """The components' hazards, averaged by their shares of the survival probability."""
+        scores = self._scores(values[..., None])
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            # The components' hazards are averaged by their shares of the survival probability.
-            shares = softmax(np.log(self.weights) + log_ndtr(-np.minimum(scores, 1e150)), axis=1)
-            hazards = 2 / (_SQRT_2PI * sd * erfcx(scores / _SQRT_2))
-            return np.where(shares == 0, 0.0, shares * hazards).sum(axis=1)
+            shares = softmax(np.log(self.weights) + log_ndtr(-np.minimum(scores, 1e150)), axis=-1)
+            hazards = 2 / (_SQRT_2PI * np.sqrt(self.variances) * erfcx(scores / _SQRT_2))
+            return np.where(shares == 0, 0.0, shares * hazards).sum(axis=-1)
 
     def power_integral(self, power: float) -> Floats:
-        """The integral of each row's density to a positive power, by Gauss-Legendre quadrature."""
+        """By Gauss-Legendre quadrature on pieces that suit each component."""
         nodes, node_weights = np.polynomial.legendre.leggauss(16)
-        reach, out = math.ceil(20 * max(power, 1 / power) ** 0.5), np.empty(len(self.means))
-        centred = self._replace(means=self.means - self.mean()[:, None])
+        reach, out = math.ceil(20 * max(power, 1 / power) ** 0.5), np.empty(len(self))
+        centred = replace(self, means=self.means - self.mean()[:, None])
         for row in range(out.size):
             own = centred.rows((row, self.weights[row] > 0))
             # Widths are powers of two, so that components that overlap share their intervals.
@@ -75,70 +63,39 @@ class Mixture(NamedTuple):
             cells = np.round(own.means[:, None] / widths) + np.arange(-reach, reach + 1)
             edges = np.unique(cells * widths)
             halves = np.diff(edges)[:, None] / 2
-            points = edges[:-1, None] + halves * (nodes + 1)
-            logs = own.rows(None).log_density(points.ravel()).reshape(points.shape)
+            logs = own.log_density(edges[:-1, None] + halves * (nodes + 1))
             out[row] = (halves * node_weights * np.exp(power * logs)).sum()
         return out
 
     def quantiles(self, levels: Floats) -> Floats:
-        """Quantiles (n_rows, n_levels), at levels (n_levels,) or (n_rows, n_levels)."""
-        levels = np.array(np.broadcast_to(levels, (len(self.means), levels.shape[-1])), order="C")
-        return _core.normal_quantiles(self, levels, ndtri(levels))
+        """The general solver takes many times as long, and every default interval comes here."""
+        levels = levels_by_row(levels, len(self))
+        return _core.normal_quantiles(self._parts, levels, ndtri(levels))
 
     def mean_distance(self, values: Floats) -> Floats:
-        """The expected distance from a draw to one value in each row."""
-        gaps, sd = values[:, None] - self.means, np.sqrt(self.variances)
-        folded = (
-            gaps * (2 * ndtr(gaps / sd) - 1) + 2 * sd * np.exp(-0.5 * (gaps / sd) ** 2) / _SQRT_2PI
-        )
-        return (self.weights * folded).sum(axis=1)
+        scores = self._scores(values[..., None])
+        folded = scores * (2 * ndtr(scores) - 1) + 2 * np.exp(-0.5 * scores**2) / _SQRT_2PI
+        return (self.weights * np.sqrt(self.variances) * folded).sum(axis=-1)
 
-    def mean_spread(self) -> Floats:
-        """The expected distance between two independent draws."""
-        return self.mean_gap(self)
+    def mean_gap(self, other: Marginals) -> Floats:
+        if not isinstance(other, Mixture):
+            return super().mean_gap(other)
+        return _core.normal_mean_gap(self._parts, other._parts, other is self)
 
-    def mean_gap(self, other: "Mixture") -> Floats:
-        """The expected distance between a draw from this and an independent one from another."""
-        return _core.normal_mean_gap(self, other, other is self)
+    def rescaled(self, offset: float, slope: float) -> Self:
+        return replace(self, means=offset + slope * self.means, variances=slope**2 * self.variances)
 
-    def crps(self, values: Floats) -> Floats:
-        """The continuous ranked probability score of one value in each row."""
-        return self.mean_distance(values) - 0.5 * self.mean_spread()
+    @property
+    def _parts(self) -> tuple[Floats, Floats, Floats]:
+        return self.weights, self.means, self.variances
 
 
-def pool(mixtures: Sequence[Mixture], weights: Sequence[float]) -> Mixture:
-    """Mix several mixtures of the same rows."""
-    if len(mixtures) == 1:
-        return mixtures[0]
-    return Mixture(
-        np.hstack([w * part.weights for part, w in zip(mixtures, weights, strict=True)]),
-        np.hstack([part.means for part in mixtures]),
-        np.hstack([part.variances for part in mixtures]),
-    )
-
-
-def stack(mixtures: Sequence[Mixture]) -> Mixture:
-    """Put the rows of several mixtures one below another, padded with weightless components."""
-    if len(mixtures) == 1:
-        return mixtures[0]
-    shape = sum(len(part.means) for part in mixtures), max(p.means.shape[1] for p in mixtures)
-    stacked = Mixture(np.zeros(shape), np.empty(shape), np.empty(shape))
-    start = 0
-    for part in mixtures:
-        rows, width = slice(start, start + len(part.means)), part.means.shape[1]
-        stacked.means[rows], stacked.variances[rows] = part.means[:, :1], part.variances[:, :1]
-        for whole, piece in zip(stacked, part, strict=True):
-            whole[rows, :width] = piece
-        start = rows.stop
-    return stacked
-
-
-def condense(weights: Floats, means: Floats, variances: Floats) -> Mixture:
-    """One row's mixture, with components that can hardly be told apart merged.
+def condense(weights: Floats, means: Floats, variances: Floats) -> Floats:
+    """One row's weights, means and variances (3, 1, k), with nearly equal components merged.
 
     Components merge when their variances are within a quarter of each other and their means
     within half a standard deviation. Each merged component keeps its group's weight, mean and
-    variance, so quantiles move by about a thousandth of a standard deviation at most, and
-    thousands of simulated paths become dozens of components.
+    variance, so a normal mixture's quantiles move by about a thousandth of a standard deviation
+    at most, and thousands of simulated paths become dozens of components.
     """
-    return Mixture(*_core.condense(weights, means, variances)[:, None, :])
+    return _core.condense(weights, means, variances)[:, None, :]

@@ -1,1 +1,1 @@
-"""Many series: sktime's life cycle, fitted series, batches and workers."""
+"""Many series: the sktime interface, fitted series, batches and workers."""

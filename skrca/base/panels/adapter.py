@@ -1,4 +1,4 @@
-"""Where skrca meets sktime's machinery: reading input, fitting, updating and saving.
+"""The sktime interface: reading input, fitting, updating and saving.
 
 sktime's own input checks refuse some ordinary series (unsorted, text dates, holidays) and cost
 more than one of our fits. All of its public methods pass their data through ``_check_X_y``, so
@@ -21,12 +21,13 @@ from skrca.base.data.categories import Categories, decoded_names
 from skrca.base.data.inputs import PANDAS_MTYPES, Table, read_container, read_table, to_pandas
 from skrca.base.data.labels import index_from_plain, index_to_plain
 from skrca.base.data.stray_rows import header_may_be_data
+from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import Family
 from skrca.base.panels.array_labels import label_arrays
 from skrca.base.panels.batched import BatchedPanel
 from skrca.base.panels.panel import Panel
 from skrca.base.panels.workers import CONFIG, Workers
-from skrca.base.utils.checks import MAX_CELLS, check_flag, check_integer, check_seed
+from skrca.base.utils.checks import MAX_CELLS, check_flag, check_integer, check_seed, make_generator
 from skrca.base.utils.messages import list_some
 from skrca.base.utils.progress import showing_progress
 from skrca.base.utils.reporting import Report, naming
@@ -35,7 +36,7 @@ from skrca.exceptions import DataWarning
 
 
 class SktimeAdapter(BaseForecaster):
-    """The life cycle of a forecaster. A subclass supplies `_family` and the predictions."""
+    """Fitting, updating and saving. A subclass supplies `_family` and the predictions."""
 
     _tags = {
         "authors": "skrca developers",
@@ -73,6 +74,18 @@ class SktimeAdapter(BaseForecaster):
     def _family(self) -> Family:
         """Validate the settings, and return them as a family."""
         raise NotImplementedError
+
+    def _whole_family(self, *, seeded: bool = False) -> Family:
+        """`_family` with the settings that all families share.
+
+        With ``seeded``, a generator in ``random_state`` gives a seed for all the series, so that
+        the order in which workers take them does not matter.
+        """
+        settings = self
+        if seeded and isinstance(self.random_state, np.random.Generator | np.random.RandomState):
+            settings = copy.copy(self)
+            settings.random_state = int(make_generator(self.random_state).integers(2**63))
+        return with_shared_settings(settings._family(), settings)
 
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         if y is not None and not self.is_fitted:
@@ -133,7 +146,7 @@ class SktimeAdapter(BaseForecaster):
         return showing_progress(check_flag("progress", self.get_config()["progress"]))
 
     def _fit(self, y: Table, X: Table | None, fh: Any) -> Self:
-        family, workers, report = self._family(), self._workers(), Report()
+        family, workers, report = self._whole_family(seeded=True), self._workers(), Report()
         check_integer("n_paths", self.n_paths, minimum=1, maximum=MAX_CELLS // 10)
         check_seed(self.random_state)
         if not y.columns:
@@ -295,7 +308,7 @@ class SktimeAdapter(BaseForecaster):
         self.set_config(**state["config"]).set_tags(**state["tags"])
         if (fitted := state.get("fitted")) is None:
             return
-        family = self._family()
+        family = self._whole_family()
         self._keep({column: Panel.from_plain(panel, family) for column, panel in fitted["panels"]})
         self._exog_columns = fitted["exog_columns"]
         self._categories = fitted.get("categories", {})
@@ -325,7 +338,7 @@ def _require_columns(given: list[Any], columns: list[Any], owner: str) -> None:
 def _labels_of(X: Any) -> Table | None:
     """An X that the model ignores may still tell which future days are holidays."""
     if not isinstance(X, pd.Series | pd.DataFrame):
-        to_pandas(X, "X")  # only to refuse what is not data at all
+        to_pandas(X, "X")  # only to validate its type
         return None
     if X.index.get_level_values(-1).dtype.kind in "iufm":
         return None

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.data.inputs import Table, read_table
+from skrca.base.data.panel_rows import row_index
 from skrca.base.panels.panel import Panel
-from skrca.base.panels.rows import row_index
 from skrca.base.panels.series import FittedSeries
 
 

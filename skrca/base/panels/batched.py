@@ -30,7 +30,7 @@ from skrca.base.utils.reporting import Report
 
 #: Fewer series than this are fitted one at a time.
 SMALLEST_BATCH = 32
-#: The values in a chunk that takes milliseconds, and so outweighs the cost of handing it over.
+#: The fewest values in a chunk, so that its work outweighs the cost of dispatching it.
 _CHUNK_VALUES = 100_000
 
 
@@ -86,7 +86,7 @@ class BatchedSeries(Sequence[FittedSeries]):
 
 
 class BatchedPanel(Panel):
-    """A panel whose series were fitted by `Family.fit_batch`, but for those that it declined."""
+    """A panel whose series were fitted by `Family.fit_batch`, except those that it declined."""
 
     series: BatchedSeries
 
@@ -94,6 +94,8 @@ class BatchedPanel(Panel):
     def suits(family: Family, y: Table, X: Table | None) -> bool:
         """Whether a batch is possible and worth making. The size checks are those of one series."""
         if y.bounds is None or y.bounds.size <= SMALLEST_BATCH or (X is not None and X.columns):
+            return False
+        if family.fixed or family.parameter_uncertainty:
             return False
         most_params = 2 + 2 * len(family.layout.lags)
         fits_in_memory = most_params * int(np.diff(y.bounds).max()) <= MAX_CELLS
@@ -151,7 +153,7 @@ class BatchedPanel(Panel):
         places, horizons = np.full(examples.size, -1), list[Horizon]()
         for group, row in enumerate(rows[examples].tolist()):
             history = series.build(row).history
-            if X is None or not history.calendar.has_holidays:  # else X may name the open days
+            if X is None or not history.calendar.has_holidays:  # else X may give the trading days
                 with suppress(ValueError, TypeError):
                     horizon = resolve(history, request, None)
                     if not horizon.n_past:
@@ -168,7 +170,7 @@ class BatchedPanel(Panel):
 
 
 def fit_and_screen(family: Family, batch: Batch) -> BatchEstimates:
-    """Fit a batch, and decline too the series that any family's fit would treat specially."""
+    """Fit a batch, and also decline the series that need a warning or an error from `base`."""
     estimates = family.fit_batch(batch)
     accepted = estimates.accepted
     if family.layout.hold_back is not None:  # it counts from the first observed value

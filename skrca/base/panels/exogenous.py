@@ -29,7 +29,7 @@ def label_rows(
     n_fitted = len(model.training.exog_names)
     if model.exog_lags:
         needed = ~np.isnan(rows.values) | (model.exog_lags[-1] > 0)
-        # A row that the history already holds needs no effect that it did not need before.
+        # A row that is already in the history is checked only for categories that are new.
         needed &= (rows.labels > history.last[0]) | (rows.exog[:, n_fitted:] == 1).any(axis=1)
         _refuse_unseen(X.columns, unseen, rows.exog[needed], rows.labels[needed])
     known = replace(X, values=_fitted_columns(X.values, n_fitted), columns=X.columns[:n_fitted])

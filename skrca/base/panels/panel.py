@@ -12,11 +12,13 @@ from skrca.base.calendars.history import History
 from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
 from skrca.base.data.labels import index_from_plain, index_to_plain
+from skrca.base.data.panel_rows import exog_finder, row_index, shared_row_index
 from skrca.base.design import Data
-from skrca.base.estimation.forecast import Forecast, PathSettings
+from skrca.base.estimation.component import PathSettings
+from skrca.base.estimation.fitting import Inference, fit_family
+from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model
 from skrca.base.family import Estimate, Family, FitStatistics
-from skrca.base.panels.rows import exog_finder, row_index, shared_row_index
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers, attempt
@@ -42,7 +44,7 @@ class PointForecasts(NamedTuple):
 
 
 def latest(series: Sequence[FittedSeries]) -> FittedSeries:
-    """The first series that ends as late as any."""
+    """The first series with the latest end."""
     return series[0] if len(series) == 1 else max(series, key=lambda own: own.history.last[0])
 
 
@@ -174,10 +176,10 @@ class Panel:
         """Each series' estimates and criteria."""
         return [own.model.estimate for own in self.series]
 
-    def std_errors(self) -> list[Floats]:
-        """Each series' standard errors."""
+    def infer(self, function: Callable[[Inference], Result]) -> list[Result]:
+        """Apply a function to the inference of each series."""
         found = self._each(
-            lambda at: self.series[at].model.std_errors, self._positions, "Standard errors"
+            lambda at: function(self.series[at].model.inference), self._positions, "Standard errors"
         )
         return list(found.values())
 
@@ -230,7 +232,7 @@ class Panel:
         description: str = "Forecasting",
         skipped: dict[Any, str] | None = None,
     ) -> dict[int, Result]:
-        """Apply a function to some positions. An error names its series, or joins ``skipped``."""
+        """Apply a function to some positions. Errors name their series, or go to ``skipped``."""
         results = {}
         with progress(len(positions), description, unit="series") as advance:
             for position in positions:
@@ -272,7 +274,7 @@ class Panel:
     ) -> dict[int, FittedSeries]:
         """Fit some series, each alone."""
         fitted = {}
-        fits = [partial(family.estimate, data, start) for _, data, start in jobs.values()]
+        fits = [partial(fit_family, family, data, start) for _, data, start in jobs.values()]
         with workers.map(attempt, fits, "Fitting") as outcomes:
             for (position, (history, data, _)), outcome in zip(jobs.items(), outcomes, strict=True):
                 with naming(self.key(position), skipped):
@@ -287,7 +289,7 @@ class Panel:
     def _forecasts(
         self, request: Request, X: Table | None, paths: PathSettings, positions: Sequence[int]
     ) -> dict[int, tuple[Horizon, Forecast]]:
-        """Place a request on some series' calendars, once for all that end alike."""
+        """Place a request on some series' calendars, once for each calendar and last label."""
         exog, horizons = exog_finder(X, self.keys), dict[Any, Horizon]()
 
         def place(position: int) -> tuple[Horizon, Forecast]:

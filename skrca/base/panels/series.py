@@ -11,12 +11,14 @@ from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
 from skrca.base.data.labels import conform, index_from_plain, index_to_plain
 from skrca.base.design import Data
-from skrca.base.estimation.forecast import Forecast, PathSettings, require_finite
+from skrca.base.estimation.component import PathSettings
+from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model, Origins
 from skrca.base.family import Estimate, Family
-from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.interface import Marginals
 from skrca.base.panels.exogenous import future_exog, label_rows
 from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.checks import require_finite
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import from_plain, to_plain
 
@@ -61,10 +63,10 @@ class FittedSeries:
         data = self.data if looks_back else None
         return Forecast(self.model, self.origins, horizon.steps, exog, paths, data)
 
-    def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Mixture]:
+    def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Marginals]:
         """Later rows with their gaps filled, the given rows' places, and each one's forecast.
 
-        ``remedy`` is for a user who gave earlier rows.
+        ``remedy`` ends the error for rows that are not later.
         """
         rows, X = label_rows(self.history, self.model, y, X)
         if rows.labels[0] <= self.history.last[0]:
@@ -75,12 +77,12 @@ class FittedSeries:
         filled, positions = self.history.continuation(rows, X)
         return filled, positions, self.model.one_step(self.origins, filled.values, filled.exog)
 
-    def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Mixture]:
+    def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Marginals]:
         """The distribution of each of some later rows, given all that comes before it."""
         remedy = "For earlier rows, call predict_proba with an in-sample fh."
-        filled, positions, mixture = self.following(y, X, remedy=remedy)
-        require_finite(*mixture.rows(positions))
-        return filled.labels[positions], mixture.rows(positions)
+        filled, positions, marginals = self.following(y, X, remedy=remedy)
+        require_finite(marginals.rows(positions).is_finite())
+        return filled.labels[positions], marginals.rows(positions)
 
     def residuals(
         self, y: Table | None, X: Table | None, paths: PathSettings

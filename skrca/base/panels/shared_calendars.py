@@ -18,7 +18,7 @@ class SharedCalendars(NamedTuple):
 
     y: Table
     calendars: list[Calendar]
-    #: Each series' place in ``calendars``; -1 if it skips steps, or its labels are at fault.
+    #: Each series' place in ``calendars``; -1 if it skips steps, or its labels are invalid.
     which: Ints
     #: Where each series' last label stands among the panel's times.
     last: Ints
@@ -42,7 +42,7 @@ class SharedCalendars(NamedTuple):
         if runs.any() and np.ptp(patterns[runs]):
             shortest = y.series(int(np.flatnonzero(runs)[lengths[runs].argmin()])).times
             whole = _calendar(y.times[first[runs].min() : last[runs].max() + 1], period)
-            # A regular calendar that shows in the shortest run shows in every longer one.
+            # A regular calendar inferred from the shortest run also holds for longer ones.
             if (
                 whole is not None
                 and not whole.has_holidays
@@ -59,7 +59,7 @@ class SharedCalendars(NamedTuple):
     def history(self, position: int, X: Table | None = None) -> History:
         """Read one series."""
         series, place = self.y.series(position), self.which[position]
-        if place < 0 or not (series.labelled or X is None):  # X may lend its labels
+        if place < 0 or not (series.labelled or X is None):  # an unlabelled y takes X's labels
             return History.read(series, X, period=self.period)
         return History.read(series, X, self.calendars[place])
 

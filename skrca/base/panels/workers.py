@@ -1,7 +1,7 @@
 """Run work in chunks, on whichever backend sktime's ``backend:parallel`` setting names.
 
-Each backend keeps its own scheduler. They are called directly, where sktime's ``parallelize``
-would do, only so that results can be counted, and an error acted on, as they come in.
+Backends are called directly, and not through sktime's ``parallelize``, so that progress and errors
+are reported as results arrive.
 """
 
 import math
@@ -29,7 +29,7 @@ _N_CHUNKS = 128
 
 
 class Outcome(NamedTuple):
-    """A worker's answer. An error travels as a value, so that its series can be named."""
+    """A worker's result. An error is returned and not raised, so that its series can be named."""
 
     value: Any
     error: Exception | None = None
@@ -79,7 +79,7 @@ class Workers:
     def run(
         self, tasks: Sequence[Task], sizes: Sequence[int], description: str
     ) -> Iterator[Iterator[Any]]:
-        """The results, in order, of tasks that cover so many series each.
+        """The results, in order, of tasks that cover the given numbers of series.
 
         Leaving the block early drops the tasks that have not started.
         """
@@ -125,7 +125,7 @@ def _in_turn(_: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advan
 
 
 def _on_threads(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advance) -> Any:
-    """Joblib polls for results, which would cost a run of RCA fits much of what threads gain."""
+    """Use a thread pool, since joblib's polling for results is slow beside an RCA fit."""
     from joblib import effective_n_jobs, parallel_config
 
     with parallel_config(backend="threading"):

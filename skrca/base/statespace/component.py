@@ -1,11 +1,16 @@
-"""One fitted recursion, applied to a series in the user's units."""
+"""A fitted model in state-space form, applied to a series in the user's units."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
 from skrca.base.design import Data, Layout, lag_columns
+from skrca.base.estimation.component import Component, PathSettings
+from skrca.base.marginals.combined import pool, stack
+from skrca.base.marginals.interface import Marginals
 from skrca.base.statespace.filtering import (
     DIFFUSE,
     Filtered,
@@ -16,8 +21,10 @@ from skrca.base.statespace.filtering import (
     state_from_lags,
 )
 from skrca.base.statespace.form import StateSpace, integrate, is_memoryless, lengthen
-from skrca.base.statespace.paths import Paths, Steps, step_paths
+from skrca.base.statespace.path_mixtures import simulated_mixtures
+from skrca.base.statespace.paths import Paths, Steps, independent_shocks, start_paths, step_paths
 from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.base.utils.checks import check_paths
 from skrca.base.utils.lazy import lazy
 
 
@@ -35,7 +42,7 @@ class Origin(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class StateSpaceComponent:
+class StateSpaceComponent(Component):
     """A recursion for the undifferenced series, and how exogenous columns enter it."""
 
     system: StateSpace
@@ -65,13 +72,19 @@ class StateSpaceComponent:
     @property
     def is_gaussian(self) -> bool:
         """Whether forecasts are normal at every horizon, so that nothing need be simulated."""
-        return self.system.n_regimes == 1 and not self.system.variance.loadings.any()
+        system = self.system
+        is_linear = system.n_regimes == 1 and not system.variance.loadings.any()
+        return is_linear and system.noise.dof == math.inf
+
+    @property
+    def width(self) -> int:
+        return self.system.n_regimes
+
+    @property
+    def input_lags(self) -> tuple[int, ...]:
+        return self.exog_lags if self.regression is None else (0,)
 
     def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
-        """Which future exogenous values (n_steps, n_columns) a forecast depends on.
-
-        ``wanted`` lists the steps that are forecast, from 1; by default, all of them.
-        """
         needed = np.zeros((n_steps, self.training.exog.shape[1]), dtype=np.bool_)
         rows = np.arange(n_steps) if wanted is None else wanted - 1
         if self.regression is not None:
@@ -86,17 +99,14 @@ class StateSpaceComponent:
         return needed
 
     def exog_fitted(self) -> Bools:
-        """Which training rows of X are part of some term of the likelihood."""
-        values, exog = self.training.values, self.training.exog
-        fitted = ~np.isnan(self._errors(values, exog)) & (self.regression is not None)
-        if self.exog_lags:
-            counted = np.flatnonzero(self.filter(self.start(), values, exog).informative)
-            for lag in self.exog_lags:
-                fitted[counted[counted >= lag] - lag] = True
-        return fitted
+        if self.regression is None:
+            return super().exog_fitted()
+        return ~np.isnan(self._errors(self.training.values, self.training.exog))
+
+    def counted(self, data: Data) -> Bools:
+        return self.filter(self.start(), data.values, data.exog).informative
 
     def start(self) -> Origin:
-        """The origin before the first row."""
         if not self.system.n_lags:
             return Origin(initial_state(self.system), 0, 0, self.training.exog[:0])
         seen = self._errors(self.training.values, self.training.exog)
@@ -111,7 +121,6 @@ class StateSpaceComponent:
         return Origin(state, 0, 0, self.training.exog[:0])
 
     def reach(self, data: Data) -> Origin:
-        """The origin after all of ``data``."""
         n_rows, n_lags = data.values.size, self.system.n_lags
         lags = self._errors(data.values[n_rows - n_lags :], data.exog[n_rows - n_lags :])
         if n_rows > n_lags and is_memoryless(self.system) and not np.isnan(lags).any():
@@ -119,7 +128,6 @@ class StateSpaceComponent:
         return self.advance(self.start(), data.values, data.exog)
 
     def advance(self, origin: Origin, values: Floats, exog: Floats) -> Origin:
-        """The origin after some more rows."""
         observed = np.flatnonzero(~np.isnan(self._errors(values, exog)))
         n_taken = int(observed[-1]) + 1 if observed.size else 0
         n_pending = values.size - n_taken + (0 if n_taken else origin.n_pending)
@@ -139,8 +147,52 @@ class StateSpaceComponent:
             output.means[:] += self.regression_effect(exog)[:, None]
         return output
 
+    def one_step(self, origin: Origin, values: Floats, exog: Floats) -> Marginals:
+        return self.system.noise.mixture(*self.filter(origin, values, exog)[:3])
+
+    def moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
+        output = self.filter(origin, np.full(len(exog), np.nan), exog)
+        if self.system.n_regimes == 1:
+            return output.means[:, 0], output.variances[:, 0]
+        mixture = self.system.noise.mixture(*output[:3])
+        return mixture.mean(), mixture.variance()
+
+    def simulate(
+        self, origin: Origin, exog: Floats, n_paths: int, rng: np.random.Generator
+    ) -> Floats:
+        check_paths(len(exog), n_paths, limit=50_000_000, n_lags=self.system.mean.coef.shape[1])
+        terms, drawn = self.terms(origin, exog), []
+        paths = start_paths(origin.state, n_paths, rng, even=False)
+        for block in np.array_split(terms, min(math.ceil(len(terms) * n_paths / 1e6), len(terms))):
+            steps = self.step(paths, independent_shocks(rng, len(block), n_paths), block, rng)
+            paths = steps.paths
+            drawn.append(steps.values)
+        return np.vstack(drawn)[origin.n_pending :] + self.regression_effect(exog)[:, None]
+
+    @classmethod
+    def ahead(
+        cls,
+        components: Sequence[Self],
+        origins: Sequence[Origin],
+        exog: Floats,
+        steps: Ints,
+        paths: PathSettings,
+    ) -> Marginals:
+        """Exact for linear normal models, and at the first step after observed lags."""
+        lags_seen = all(at.n_pending == 0 and at.state.seen.all() for at in origins)
+        n_exact, parts = int(lags_seen and steps[0] == 1), []
+        if all(own.is_gaussian for own in components):
+            n_exact = steps.size
+        if n_exact:
+            rows = exog[: steps[n_exact - 1]]
+            pairs, blank = zip(components, origins, strict=True), np.full(len(rows), np.nan)
+            exact = [own.one_step(origin, blank, rows) for own, origin in pairs]
+            parts.append(pool(exact, [own.weight for own in components]).rows(steps[:n_exact] - 1))
+        if n_exact < steps.size:
+            parts += simulated_mixtures(components, origins, exog, steps[n_exact:], paths)
+        return stack(parts)
+
     def joint_moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
-        """The mean vector and covariance matrix of the next ``len(exog)`` values."""
         n_steps, state = len(exog), origin.state
         # With a state long enough to hold the whole path, the filter does all the work.
         at = [state.seen.size] * n_steps
@@ -171,9 +223,9 @@ class StateSpaceComponent:
             return np.empty((n_rows, 0))
         return lag_columns(np.vstack([origin.exog, exog]), self.exog_lags)[-n_rows:]
 
-    def step(self, paths: Paths, shocks: Floats, terms: Floats) -> Steps:
+    def step(self, paths: Paths, shocks: Floats, terms: Floats, rng: np.random.Generator) -> Steps:
         """Move simulated paths on. The values lack the `regression_effect`."""
-        return step_paths(self.system, paths, shocks, terms, self._term_moments)
+        return step_paths(self.system, paths, shocks, terms, rng, self._term_moments)
 
     def regression_effect(self, exog: Floats) -> Floats:
         """What the regression adds at each row, with a column's mean in place of a NaN."""

@@ -16,6 +16,9 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skrca.base.marginals.mixture import FiniteMixture
+from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.student import StudentMixture
 from skrca.base.utils.arrays import Bools, Floats, Ints
 
 
@@ -43,6 +46,18 @@ class Noise(NamedTuple):
 
     #: The degrees of freedom of Student's t; infinite for the normal.
     dof: float = math.inf
+
+    def mixture(self, weights: Floats, means: Floats, variances: Floats) -> FiniteMixture:
+        """Mixtures (n_rows, n_components) of this distribution."""
+        if self.dof == math.inf:
+            return Mixture(weights, means, variances)
+        return StudentMixture(weights, means, variances, np.full(means.shape, self.dof))
+
+    def from_normal(self, normal: Floats, rng: np.random.Generator) -> Floats:
+        """Draws of this distribution from standard normal ones. Only Student's t uses ``rng``."""
+        if self.dof == math.inf:
+            return normal
+        return normal * np.sqrt((self.dof - 2) / rng.chisquare(self.dof, normal.shape))
 
 
 class Regimes(NamedTuple):

@@ -1,25 +1,63 @@
-"""Forecast distributions beyond one step: the normals that simulated paths draw from."""
+"""Forecast distributions beyond one step: mixtures of the one-step ones along simulated paths."""
 
+import math
 from collections.abc import Iterable, Iterator, Sequence
 from functools import lru_cache
 from numbers import Integral
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skrca.base.statespace.component import Origin, StateSpaceComponent
+from skrca.base.estimation.component import PathSettings
+from skrca.base.marginals.combined import pool
+from skrca.base.marginals.interface import Marginals
+from skrca.base.marginals.normal import condense
 from skrca.base.statespace.paths import StratifiedShocks, shocks_needed, start_paths
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import make_generator
+from skrca.base.utils.arrays import Floats, Ints, Seed
+from skrca.base.utils.checks import check_paths, make_generator, require_finite
+
+if TYPE_CHECKING:
+    from skrca.base.statespace.component import Origin, StateSpaceComponent
 
 #: Steps times paths that are simulated in one call, and the most whose shocks are kept.
 _BLOCK_CELLS = 2**16
 _KEPT_CELLS = 2**18
 
 
-def path_normals(
-    components: Sequence[StateSpaceComponent],
-    origins: Sequence[Origin],
+def simulated_mixtures(
+    components: Sequence["StateSpaceComponent"],
+    origins: Sequence["Origin"],
+    exog: Floats,
+    steps: Ints,
+    paths: PathSettings,
+) -> list[Marginals]:
+    """The distribution at each of some steps. The components take equal shares of the paths."""
+    share = math.ceil(paths.n_paths / len(components))
+    n_lags = max(own.system.mean.coef.shape[1] for own in components)
+    check_paths(len(exog), share * len(components), limit=2_000_000_000, n_lags=n_lags)
+    weights = np.repeat([own.weight / share for own in components], share)
+    noises = [own.system.noise for own in components]
+    groups: list[tuple[Any, Any, float]] = [(noises[0], slice(None), 1.0)]
+    if len(distinct := dict.fromkeys(noises)) > 1:
+        masks = {noise: np.repeat([own == noise for own in noises], share) for noise in distinct}
+        groups = [(noise, own, weights[own].sum()) for noise, own in masks.items()]
+
+    wanted, rows = set(steps.tolist()), []
+    moments = _path_moments(components, origins, exog[: steps[-1]], share, paths.seed)
+    for step, (means, variances) in enumerate(moments, start=1):
+        if step in wanted:
+            require_finite(np.isfinite(means).all() and np.isfinite(variances).all())
+            parts = [
+                noise.mixture(*condense(weights[own] / total, means[own], variances[own]))
+                for noise, own, total in groups
+            ]
+            rows.append(pool(parts, [total for *_, total in groups]))
+    return rows
+
+
+def _path_moments(
+    components: Sequence["StateSpaceComponent"],
+    origins: Sequence["Origin"],
     exog: Floats,
     share: int,
     seed: Seed,
@@ -39,6 +77,11 @@ def path_normals(
         (component, start_paths(at.state, share, rng, even=True), component.terms(at, exog))
         for component, at in zip(components, origins, strict=True)
     ]
+    # Heavy tails have a stream for each component, so that no step depends on the horizon.
+    streams = [
+        rng if own.system.noise.dof == math.inf else np.random.default_rng(rng.integers(2**63))
+        for own in components
+    ]
     effects = [component.regression_effect(exog) for component in components]
 
     for block in blocks:  # rows before 0 are those of a gap at the end of the series
@@ -50,7 +93,8 @@ def path_normals(
             first = max(row, -n_pending)
             if first < stop:
                 shocks = block[:, first - row :, own]
-                steps = component.step(paths, shocks, terms[n_pending + first : n_pending + stop])
+                rows = terms[n_pending + first : n_pending + stop]
+                steps = component.step(paths, shocks, rows, streams[index])
                 runs[index] = component, steps.paths, terms
                 ahead = slice(stop - first - n_ahead, None)
                 means[:, own] = steps.means[ahead] + effects[index][stop - n_ahead : stop, None]

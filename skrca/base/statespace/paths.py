@@ -91,12 +91,14 @@ def step_paths(
     paths: Paths,
     shocks: Floats,
     exog: Floats,
+    rng: np.random.Generator,
     exog_moments: Floats | None = None,
 ) -> Steps:
     """Move the paths on by one step for each row of ``exog``, which is as in `run_filter`."""
     if exog_moments is None:
         exog_moments = np.zeros((2, exog.shape[1]))
+    noise = system.noise.from_normal(shocks[0], rng)
     values, means, variances, after = _core.step_paths(
-        system, paths, (shocks[0], shocks[1], shocks[2]), (exog, exog_moments)
+        system, paths, (noise, shocks[1], shocks[2]), (exog, exog_moments)
     )
     return Steps(values, means, variances, Paths(*after))

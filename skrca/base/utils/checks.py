@@ -110,3 +110,19 @@ def check_levels(name: str, value: Any) -> Floats:
     if not levels.size or levels.min() <= 0 or levels.max() >= 1:
         raise ValueError(f"{name} must lie strictly between 0 and 1; got {value!r}.")
     return levels
+
+
+def check_paths(n_steps: int, n_paths: int, *, limit: int, n_lags: int = 0) -> None:
+    """Refuse a simulation that is too large."""
+    remedy = "Ask for fewer paths or a shorter horizon."
+    check_size("Steps times paths", n_steps * n_paths, limit=limit, remedy=remedy)
+    check_size("Paths times (lags + 10)", n_paths * (n_lags + 10), remedy=remedy)
+
+
+def require_finite(is_finite: bool | np.bool_) -> None:
+    """Refuse to hand back a forecast that has overflowed."""
+    if not is_finite:
+        raise ValueError(
+            "The forecasts diverge beyond the range of floating point: the fitted model is "
+            "explosive. Shorten the horizon, or difference the series (d=1) or take its logarithm."
+        )

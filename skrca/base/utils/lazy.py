@@ -11,7 +11,7 @@ else:
     class lazy(cached_property):
         """A `cached_property` without the lock that Python 3.11 shares among all instances.
 
-        Under that lock, threads that work on different series would take turns.
+        Under that lock, threads that work on different series would run one at a time.
         """
 
         def __get__(self, instance: Any, owner: type | None = None) -> Any:

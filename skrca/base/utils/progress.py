@@ -1,4 +1,4 @@
-"""Progress bars that appear only once a run has proved to be long, and only on a screen."""
+"""Progress bars, shown after a delay and only in a terminal or a notebook."""
 
 import sys
 import time

@@ -1,4 +1,4 @@
-"""Warnings and errors on their way to the user, with the series that they concern."""
+"""Collect warnings and errors, and name the series that they concern."""
 
 import re
 import sys
@@ -74,7 +74,7 @@ def _callers_depth() -> int:
 def naming(
     key: Any, failures: dict[Any, str] | None = None, noun: str = "Series"
 ) -> Iterator[None]:
-    """Name the series in an error, or record a fault of its data in ``failures`` and go on."""
+    """Name the series in an error, or record a data error in ``failures`` and go on."""
     try:
         yield
     except Exception as error:

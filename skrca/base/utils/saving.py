@@ -1,8 +1,11 @@
 """The saved format: dictionaries, lists, tuples, scalars and arrays, under a format number.
 
-A class that is part of a saved model subclasses `Saved` under a name that never changes, so
-modules can move without breaking old files. A new field needs a default. Any other change to a
-saved class needs a new `FORMAT`, and a step in `check_format` that rewrites the older state.
+A class that is part of a saved model subclasses `Saved` under a name that never changes, so its
+module can move. The exceptions are the classes that a user saves directly, the estimators and the
+processes: pickle records their modules, which must stay where they are.
+
+A new field needs a default, with which older states load. Any other change to a saved class needs
+a step in `check_format` that rewrites the older state. Either needs a new `FORMAT`.
 """
 
 import dataclasses

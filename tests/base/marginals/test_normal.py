@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from skrca.base.marginals.normal import Mixture, condense, stack
+from skrca.base.marginals.combined import stack
+from skrca.base.marginals.normal import Mixture, condense
 
 WEIGHTS, MEANS, SDS = np.array([[0.2, 0.0, 0.8], [-4.0, 50.0, 1.0], [0.01, 1.0, 3.0]])
 MIXTURE = Mixture(WEIGHTS[None], MEANS[None], SDS[None] ** 2)
@@ -31,7 +32,8 @@ def test_padding_a_row_changes_nothing():
 def test_condensing_keeps_the_moments_and_nearly_the_quantiles():
     rng, weights = np.random.default_rng(0), np.full(5_000, 1 / 5_000)
     means, variances = rng.standard_t(4, 5_000), rng.lognormal(size=5_000)
-    merged, variance = condense(weights, means, variances), variances.mean() + means.var()
+    merged = Mixture(*condense(weights, means, variances))
+    variance = variances.mean() + means.var()
     assert merged.weights.size < weights.size, "nothing was merged, so nothing is tested"
     assert (merged.mean()[0], merged.variance()[0]) == pytest.approx((means.mean(), variance))
     levels = np.array([0.01, 0.25, 0.9])

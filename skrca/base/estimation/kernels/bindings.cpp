@@ -30,25 +30,25 @@ SKRCA_TUPLE(BlockArguments, &BlockArguments::transform, &BlockArguments::positio
 namespace skrca::estimation {
 namespace {
 
-// A log-likelihood that is a Python function of the parameters. Its gradient is by central
-// differences in the coordinates, so that no step crosses a bound.
-class PythonLikelihood final : public Objective {
+// A Python function whose curvature is about 1 in every direction. Its gradient is by central
+// differences.
+class PythonObjective final : public Objective {
    public:
-    PythonLikelihood(Coordinates coordinates, nb::callable loglik)
-        : coordinates_(std::move(coordinates)), loglik_(std::move(loglik)) {}
+    PythonObjective(Index size, nb::callable function)
+        : size_(checked_size(size)), function_(std::move(function)) {}
 
-    Index size() const override { return coordinates_.size(); }
+    Index size() const override { return size_; }
 
     double evaluate(Values point, Output gradient) override {
-        constexpr double kStep = 1e-5;
+        constexpr double kStep = 1e-4;
         const nb::gil_scoped_acquire gil;
         Vector moved(point.begin(), point.end());
-        const double value = value_at(moved);
-        for (Index i = 0; i < size() && std::isfinite(value); ++i) {
+        const double value = nb::cast<double>(function_(moved));
+        for (Index i = 0; i < size_ && std::isfinite(value); ++i) {
             moved[i] = point[i] + kStep;
-            const double above = value_at(moved);
+            const double above = nb::cast<double>(function_(moved));
             moved[i] = point[i] - kStep;
-            const double below = value_at(moved);
+            const double below = nb::cast<double>(function_(moved));
             moved[i] = point[i];
             if (std::isfinite(above) && std::isfinite(below)) {
                 gradient[i] = (above - below) / (2 * kStep);
@@ -60,15 +60,18 @@ class PythonLikelihood final : public Objective {
         return value;
     }
 
-   private:
-    double value_at(Values point) const {
-        Vector params(coordinates_.n_params());
-        return coordinates_.to_params(point, params) ? nb::cast<double>(loglik_(std::move(params)))
-                                                     : -kInfinity;
+    void begin(Run& run, Index /*max_iter*/) override {
+        run.inverse_curvature = Matrix<>(size_, size_);
+        for (Index i = 0; i < size_; ++i) {
+            run.inverse_curvature(i, i) = 1.0;
+        }
+        const nb::gil_scoped_acquire gil;
+        run.value = nb::cast<double>(function_(run.point));
     }
 
-    Coordinates coordinates_;
-    nb::callable loglik_;
+   private:
+    Index size_;
+    nb::callable function_;
 };
 
 void make_coordinates(Coordinates* self, Vector fixed,
@@ -150,9 +153,9 @@ void bind(nb::module_& module) {
         .def_prop_ro("coordinates", &Likelihood::coordinates)
         .def("loglik", &loglik, arg("params"), WithoutGil(),
              "The log-likelihood, and its derivatives by the parameters.");
-    nb::class_<PythonLikelihood, Objective>(module, "PythonLikelihood")
-        .def(nb::init<Coordinates, nb::typed<nb::callable, double(Values)>>(), arg("coordinates"),
-             arg("loglik"));
+    nb::class_<PythonObjective, Objective>(module, "PythonObjective")
+        .def(nb::init<Index, nb::typed<nb::callable, double(Values)>>(), arg("size"),
+             arg("function"));
     module.def("beats", &beats, arg("run"), arg("other"),
                "Whether a run is better than another by more than rounding error.");
 }

@@ -1,4 +1,4 @@
-"""Between a panel's rows and its series: sharing out X, and labelling results."""
+"""Split X by series, and build the index of results."""
 
 from collections.abc import Callable, Sequence
 from itertools import product
@@ -12,7 +12,7 @@ from skrca.base.utils.arrays import Ints
 
 
 def exog_finder(X: Table | None, keys: pd.Index | None) -> Callable[[int], Table | None]:
-    """A function from a series' position to its rows of X. Time labels alone serve every series."""
+    """A function from a series' position to its rows of X. All share an X indexed only by time."""
     if X is None or X.keys is None:
         return lambda _: X
     if keys is None or keys.nlevels != X.keys.nlevels:

@@ -1,0 +1,40 @@
+"""The optimiser, and the choice among its starts."""
+
+import numpy as np
+import pytest
+from scipy.optimize import rosen
+
+from skrca import _core
+from skrca.base.estimation.restarts import Optimum, best, maximise
+
+
+def test_the_optimiser_follows_rosenbrocks_valley():
+    # The variables are stretched, so that differences of the values give an accurate gradient.
+    objective, start = _core.PythonObjective(2, lambda x: -rosen(x / 1e3)), [[-1200.0, 1000.0]]
+    assert maximise(objective, start, 3, 1e-14)[3:] == (False, 3)
+    found = maximise(objective, start, 200, 1e-14)
+    assert found.converged
+    np.testing.assert_allclose(found.point / 1e3, 1, atol=1e-6)
+
+
+def test_the_highest_optimum_wins_and_infeasible_starts_are_passed_over():
+    def two_optima(x):
+        return np.nan if x[0] > 20 else max(-((x[0] + 3) ** 2), 2 - (x[0] - 4) ** 2)
+
+    objective = _core.PythonObjective(1, two_optima)
+    found = maximise(objective, [[30.0], [-2.0], [6.0], [-4.0]], 100, 1e-10)
+    assert (found.point[0], found.loglik) == pytest.approx((4, 2))
+    assert maximise(objective, [[30.0]], 100, 1e-10).score == -np.inf
+
+
+def test_a_tie_goes_to_the_first_that_converged():
+    def optimum(score, converged):
+        return Optimum(np.zeros(1), score, score, converged, 1)
+
+    optima = [optimum(1.0, False), optimum(1 - 1e-7, True), optimum(1 + 1e-7, True)]
+    assert best(optima) is optima[1]
+
+
+def test_an_error_in_the_objective_reaches_the_caller():
+    with pytest.raises(ZeroDivisionError):
+        maximise(_core.PythonObjective(1, lambda _: 1 / 0), [[0.0]], 10, 1e-8)

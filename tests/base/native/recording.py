@@ -1,0 +1,109 @@
+"""Every kind of call that skrca makes to its compiled core, recorded from ordinary use."""
+
+import contextlib
+import warnings
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+
+import skrca
+from skrca import _core
+from tests.estimators import FORECASTERS, REGRESSORS, VARIANTS, uses_exog
+
+#: The calls that are kept of each binding, with differing shapes.
+_N_KEPT = 4
+
+
+class Call(NamedTuple):
+    function: object
+    arguments: tuple
+
+
+def bindings():
+    """The owner and the attribute of every function, constructor and method, by name."""
+    found = {}
+    for name, value in vars(_core).items():
+        if name.startswith("_"):
+            continue
+        if not isinstance(value, type):
+            found[name] = _core, name
+            continue
+        for attribute, method in vars(value).items():
+            if type(method).__name__ == "nb_method":
+                is_constructor = attribute == "__init__"
+                found[name if is_constructor else f"{name}.{attribute}"] = (
+                    (_core, name) if is_constructor else (value, attribute)
+                )
+    return found
+
+
+def _shapes(value):
+    if isinstance(value, tuple | list):
+        return tuple(map(_shapes, value))
+    return value.shape if isinstance(value, np.ndarray) else type(value)
+
+
+def _copied(value):
+    if isinstance(value, tuple | list):
+        return (list if isinstance(value, list) else tuple)(map(_copied, value))
+    return value.copy() if isinstance(value, np.ndarray) else value
+
+
+def record():
+    """Some calls of each binding by name, and the method calls on each class's objects."""
+    calls, on_objects = {name: {} for name in bindings()}, {}
+
+    def recorder(name, function):
+        def wrapper(*arguments):
+            call = Call(function, _copied(arguments))
+            if len(calls[name]) < _N_KEPT:
+                calls[name].setdefault(_shapes(arguments), call)
+            if "." in name:
+                on_objects.setdefault(type(arguments[0]), {})[name] = call
+            return function(*arguments)
+
+        return wrapper
+
+    with pytest.MonkeyPatch.context() as patch, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # the models are far too large for these series
+        for name, (owner, attribute) in bindings().items():
+            patch.setattr(owner, attribute, recorder(name, getattr(owner, attribute)))
+        _use_the_models()
+        _use_the_rest()
+    return {name: list(own.values()) for name, own in calls.items()}, on_objects
+
+
+def _use_the_models():
+    rng = np.random.default_rng(0)
+    y = pd.Series(rng.poisson(6, 60).astype(float))
+    X = pd.DataFrame({"x": rng.normal(size=70)})
+    for model in (FORECASTERS | VARIANTS).values():
+        exog = X if uses_exog(model) else None
+        for series in (y, y.mask(y.index == 30)):
+            forecaster = clone(model).set_params(n_paths=20).fit(series, exog)
+        forecaster.summary()
+        forecaster.predict_proba([1, 3], exog).energy()
+        forecaster.predict_interval([1, 3], exog)
+        for method in ("regime_probabilities", "most_likely_regimes"):
+            getattr(forecaster, method, lambda: None)()
+        if "fixed" in model.get_params():
+            with contextlib.suppress(ValueError):  # not a fit by maximum likelihood
+                fixed = forecaster.params_.iloc[-1:].to_dict()
+                clone(model).set_params(fixed=fixed).fit(y, exog).summary()
+    for model in REGRESSORS.values():
+        clone(model).fit(*skrca.make_lags(y, 2)).predict(skrca.make_lags(y, 2)[0])
+    panel = pd.concat({key: y[key:] for key in range(33)}).to_frame()
+    skrca.RCAForecaster().fit(panel).predict([1, 3])
+    skrca.ARMAProcess([0.5]).partial_autocorrelation(3)
+
+
+def _use_the_rest():
+    values = np.linspace(0.1, 0.5, 5)
+    for name in ("typical_size", "rounding_floor", "vector_exp", "sum_of_logs", "partials_to_coef"):
+        getattr(_core, name)(values)
+    _core.coef_to_partials(values, 0.9)
+    _core.solve_semidefinite(np.eye(5), values)
+    _core.uses_avx2()
