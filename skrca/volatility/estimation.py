@@ -95,7 +95,7 @@ class VolatileARIMA(Family):
         point = np.array(list(estimate.params.values()))
         mean = replace(estimate, process=_volatile(estimate).arma)
         # The standard errors under a constant variance give each coefficient's scale.
-        scales = self.linear.std_errors(self.linear.estimate(data, mean)[0], data)[:-1]
+        scales = self.linear.cov_params(self.linear.estimate(data, mean)[0], data).std_errors[:-1]
         inside = np.logical_not(ladder.on_bounds())
         steps = np.r_[1e-4 * np.nan_to_num(scales), 1e-6 * point[-N_PARAMS:] * inside]
         counted = ~np.isnan(self.linear.errors(data, mean))
