@@ -21,6 +21,8 @@ SEASONAL_STARTS = 24
 MAX_NESTED_SEASONAL, MAX_NESTED_PLAIN = 150, 9
 #: From this many terms on, white errors are good evidence that no other optimum matters.
 _LONG = 500
+#: From this many on, white errors spare a seasonal fit even its nested models.
+_VERY_LONG = 5_000
 
 
 class Fit(NamedTuple):
@@ -66,21 +68,32 @@ class Search:
     def _optimum(
         self, orders: Orders, likelihood: _core.ArimaLikelihood, starts: list[Floats]
     ) -> Optimum:
-        factors, may_stop = orders.factors, self.n_init is None and self.n_obs >= _LONG
-        nested = self._nested_optima(orders)
+        factors = orders.factors
+        starts = [*starts, likelihood.first_start()]
+        nests_first = factors.is_seasonal and self.n_obs < _VERY_LONG
         optimum = self._maximise(
-            likelihood,
-            [*starts, likelihood.first_start(), *(nested if factors.is_seasonal else ())],
+            likelihood, [*starts, *self._nested_optima(orders)] if nests_first else starts
         )
-        if may_stop and optimum.converged:
+        if self.n_init is None and self.n_obs >= _LONG and optimum.converged:
             errors = likelihood.whitened(optimum.point, len(self.sample.columns) - 1)[0]
             if is_white(errors, factors.size):
                 return optimum
         n_starts = self.n_init or (SEASONAL_STARTS if factors.is_seasonal else DEFAULT_STARTS)
-        rivals = [*likelihood.rival_starts(optimum.point, n_starts - 1), *nested]
-        if not rivals:
+        rivals = likelihood.rival_starts(optimum.point, n_starts - 1)
+        optimum = self._improve(likelihood, optimum, rivals)
+        if nests_first:
             return optimum
-        return best([optimum, maximise(likelihood, rivals, self.max_iter, self.tol)])
+        higher = [
+            at for at in self._nested_optima(orders) if likelihood.profile(at)[0] > optimum.loglik
+        ]
+        return self._improve(likelihood, optimum, higher)
+
+    def _improve(
+        self, likelihood: _core.ArimaLikelihood, optimum: Optimum, starts: list[Floats] | Floats
+    ) -> Optimum:
+        if not len(starts):
+            return optimum
+        return best([optimum, maximise(likelihood, starts, self.max_iter, self.tol)])
 
     def _maximise(self, likelihood: _core.ArimaLikelihood, starts: list[Floats]) -> Optimum:
         optimum = maximise(likelihood, starts, self.max_iter, self.tol)
@@ -112,7 +125,9 @@ class Search:
     def _nested_factors(self, factors: Factors) -> list[int]:
         """The factors to shorten. A model with too many nested ones shortens fewer."""
         is_quick = self.n_init is not None and self.n_init < DEFAULT_STARTS
-        if is_quick or factors.size == 1 or not (factors.n_ma or factors.is_seasonal):
+        # A plain autoregression has one optimum, and a plain fit with gaps would be too slow.
+        needs_none = not factors.is_seasonal and (not factors.n_ma or self.sample.gaps.slot.size)
+        if is_quick or needs_none or factors.size == 1:
             return []
         limit = MAX_NESTED_SEASONAL if factors.is_seasonal else MAX_NESTED_PLAIN
         for indices in (0, 1, 2, 3), (2, 3):

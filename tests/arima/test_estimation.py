@@ -15,6 +15,7 @@ from skrca.arima.moments import is_white
 from skrca.arima.polynomials import Orders
 from skrca.arima.sample import make_scaled
 from skrca.base.design import Data, Layout
+from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model
 from tests.arima import oracle
 
@@ -48,9 +49,9 @@ def test_likelihood_and_forecasts_are_the_dense_gaussian_ones(differences, gaps)
     assert estimate.loglik == pytest.approx(dense.loglik(), abs=1e-5)
     model = Model(family, estimate, data)
     mean, cov = dense.forecast(np.arange(100, 105))
-    origins = model.reach(data)
-    assert_allclose(model.moments(origins, x[100:]).mean(), mean + effect[100:], atol=1e-5)
-    assert_allclose(model.covariance(origins, x[100:]), cov, rtol=1e-5)
+    forecast = Forecast(model, model.reach(data), np.arange(1, 6), x[100:], None)
+    assert_allclose(forecast.points(), mean + effect[100:], atol=1e-5)
+    assert_allclose(forecast.covariance(), cov, rtol=1e-5)
     in_sample = model.one_step(model.start(), data.values, data.exog).log_density(data.values)
     assert in_sample[dense.rows].sum() == pytest.approx(dense.loglik(), abs=1e-4)
 
