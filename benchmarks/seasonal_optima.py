@@ -26,7 +26,7 @@ from skrca.base.utils.arrays import Floats
 
 MARGIN = 0.01
 #: Our reference is a fit with this ``n_init``, and a search from this many random starts.
-MANY_STARTS, RANDOM_STARTS = 50, 200
+MANY_STARTS, RANDOM_STARTS = 64, 200
 #: (p, d, q, P, D, Q)
 ORDERS = [
     (0, 1, 1, 0, 1, 1),

@@ -39,8 +39,9 @@ class ARIMAForecaster(Forecaster):
         The seasonal period.
     {hold_back}
     n_init : int, optional
-        The most starts to search from; none is random. By default 12, but a series of 500 terms
-        or more stops after the first if that leaves white errors.
+        The most starts to search from, besides the optima of nested models; they are the same in
+        every fit. By default 12, or 32 with seasonal terms, but a series of 500 terms or more stops
+        early if its errors are white. Below 12, nested models are not fitted.
     max_iter : int, default 500
     tol : float, default 1e-8
         A search stops when the log-likelihood gains less than this.

@@ -16,7 +16,7 @@ from skrca.base.utils.arrays import Floats
 
 #: A smaller ``n_init`` asks for a quick fit, which does not start from the nested models.
 DEFAULT_STARTS = 12
-SEASONAL_STARTS = 24
+SEASONAL_STARTS = 32
 #: The most nested models that a seasonal and a plain fit start from, counting their own.
 MAX_NESTED_SEASONAL, MAX_NESTED_PLAIN = 150, 9
 #: From this many terms on, white errors are good evidence that no other optimum matters.
@@ -40,7 +40,7 @@ class Search:
 
     A model starts from the optimum of each model that has one lag fewer, and a search never goes
     downhill. Those optima are found just as in fits of their own, so by induction a model fits no
-    worse than any that is nested in it.
+    worse than any that is nested in it. The constants above limit that to where it is affordable.
     """
 
     sample: Sample

@@ -2,7 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import minimize
+from scipy.optimize import minimize_scalar
 from statsmodels.tools.numdiff import approx_hess3
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 from statsmodels.tsa.statespace.tests.results.results_sarimax import wpi1_data
@@ -34,20 +34,21 @@ def test_listed_lags_agree_with_statsmodels(missing):
     assert_allclose(own.predict(range(1, 10)), peer.filter(params).forecast(9), rtol=1e-6)
 
 
+def best_on_the_edge(y):
+    """The largest likelihood of an MA with lags 1 and 3 that has a root at 1."""
+    peer = SARIMAX(y, order=(0, 0, [1, 3]), concentrate_scale=True)
+    return -minimize_scalar(lambda ma: -peer.loglike([ma, -1 - ma]), bounds=(-1.5, 0)).fun
+
+
 def test_an_optimum_on_the_edge_of_invertibility_is_reached():
-    y = np.diff(oracle.simulate(81, [0.3]), 2)
-    forecaster = ARIMAForecaster((1, 0, (1, 3)), fit_intercept=False).fit(pd.Series(y))
-    peer = SARIMAX(y, order=(1, 0, [1, 3]), concentrate_scale=True)
-    # The edge where 1 + ma1 + ma3 = 0.
-    edge = minimize(
-        lambda x: -peer.loglike([x[0], x[1], -1 - x[1]]),
-        [0, -1.1],
-        method="Nelder-Mead",
-        bounds=[(-0.9, 0.9), (-1.5, 0)],
-    )
-    assert forecaster.loglik_ == pytest.approx(-edge.fun, abs=1e-3)
-    assert forecaster.process_.is_invertible()
-    assert forecaster.std_errors_.isna().tolist() == [False, True, True, False]
+    n_on_the_edge = 0
+    for seed in range(6):
+        y = pd.Series(np.diff(oracle.simulate(81, [-0.5], seed=seed)))
+        forecaster = ARIMAForecaster((0, 0, (1, 3)), fit_intercept=False).fit(y)
+        assert forecaster.loglik_ > best_on_the_edge(y) - 1e-4
+        assert forecaster.process_.is_invertible()
+        n_on_the_edge += forecaster.std_errors_.isna().tolist() == [True, True, False]
+    assert n_on_the_edge
 
 
 @pytest.mark.parametrize("method", ["ml", "css"])

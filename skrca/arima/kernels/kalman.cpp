@@ -56,7 +56,8 @@ bool Kalman::covariance_pass(const Model& model, const Gaps& gaps, Index n_rows)
         cov(slot, slot) = kDiffuse;
     }
     steady_.resize(n_rows);
-    inverse_variances_.assign(n_rows, 1.0);
+    inverse_variances_.clear();
+    inverse_variances_.reserve(n_rows);
     // Reserved memory costs nothing until it is written, and growing would need it twice.
     links_.reserve(checked_size(n_rows, size));
     head_rows_.reserve(checked_size(n_rows, size + 1));
@@ -90,7 +91,8 @@ bool Kalman::covariance_pass(const Model& model, const Gaps& gaps, Index n_rows)
         if (!(0.999 < variance && variance < kInfinity)) {
             return false;
         }
-        inverse_variances_[t] = 1 / variance;
+        inverse_variances_.resize(t, 1.0);
+        inverse_variances_.push_back(1 / variance);
         if (const Index slot = gaps.slot_at(t); slot >= 0) {
             for (Index i = 0; i < size; ++i) {
                 cov(slot, i) = cov(i, slot) = link[i];

@@ -192,16 +192,21 @@ bool ProfileLikelihood::filter(Values coef, MatrixView<> columns, MatrixView<dou
 void ProfileLikelihood::set_weights(Values inverse_variances) {
     const Values counted = sample_.counted;
     const Index count = std::ssize(inverse_variances);
-    std::copy_n(counted.begin(), n_reweighted_, weights_.begin());
+    for (Index t = count; t < n_reweighted_; ++t) {
+        weights_[t] = counted[t];
+    }
     n_reweighted_ = count;
     double logs = 0.0;
     double product = 1.0;  // saves a logarithm for most rows
     for (Index t = 0; t < count; ++t) {
         const double inverse = inverse_variances[t];
         weights_[t] = counted[t] * inverse;
+        if (inverse == 1) {
+            continue;
+        }
         if (counted[t] == 1) {
             product *= inverse;
-        } else if (counted[t] != 0 && inverse != 1) {
+        } else if (counted[t] != 0) {
             logs += counted[t] * std::log(inverse);
         }
         if (product < 1e-100) {

@@ -170,7 +170,7 @@ Matrix<> rival_starts(const ProfileLikelihood& likelihood, Values base, Index co
         if (turn >= 2 && !is_plain && 0 < n_found && n_found < count) {
             for (const Factor& factor : factors.each) {
                 Vector angles(factor.size());
-                std::ranges::generate(angles, [&] { return 2.8 * (random.uniform() - 0.5); });
+                std::ranges::generate(angles, [&] { return 3.0 * (random.uniform() - 0.5); });
                 set_angles(factor, angles, starts[n_found]);
             }
             ++n_found;
