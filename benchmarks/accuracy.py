@@ -38,7 +38,7 @@ def contest(y: np.ndarray, sp: int) -> pd.DataFrame:
 
 def real_series() -> None:
     """Print each series' results, and then the means."""
-    contest(NINE["US inflation"].load(), 12)  # compile, so that fits are timed warm
+    contest(NINE["US inflation"].load(), 12)  # so that fits are timed warm
     sources = tqdm((NINE | OTHER_FIELDS).items(), desc="Series")
     results = pd.concat({name: contest(source.load(), source.sp) for name, source in sources})
     by_forecaster = results.unstack().sort_index(axis=1).loc[[*NINE, *OTHER_FIELDS]]

@@ -18,7 +18,7 @@ from benchmarks.races import Row, intervals, races
 
 #: Likelihoods this close are equal: it is the peers' own tolerance.
 MARGIN = 1e-3
-PACKAGES = "numba", "pandas", "sktime", "pmdarima", "statsmodels", "statsforecast", "arch"
+PACKAGES = "pandas", "sktime", "pmdarima", "statsmodels", "statsforecast", "arch"
 
 
 def panels() -> Iterator[Row]:
@@ -49,7 +49,6 @@ PARTS = {
     "panels": lambda: table(panels()),
     "passes": costs.passes,
     "scaling": costs.scaling,
-    "startup": costs.first_fits,
 }
 
 

@@ -45,7 +45,7 @@ searches = {
     ),
 }
 chosen = {}
-for name, (model, grid) in tqdm(searches.items(), desc="Compiling and searching"):
+for name, (model, grid) in tqdm(searches.items(), desc="Searching"):
     search = ForecastingGridSearchCV(model, next_days("2017", 16), grid, CRPS(), backend="None")
     chosen[name] = search.fit(y[closes.index.year <= 2017]).best_forecaster_.clone()
     tqdm.write(f"{name}: the grid search chose {search.best_params_}")

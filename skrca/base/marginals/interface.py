@@ -117,7 +117,7 @@ class Marginals(ABC):
         return self._integral(raised, self.knots())
 
     def knots(self) -> Floats:
-        """Points (n, m) between which each distribution is smooth, and beyond which it has no mass."""
+        """Points (n, m) that span each distribution, and between which it is smooth."""
         return self.quantiles(_KNOT_LEVELS)
 
     def rescaled(self, offset: float, slope: float) -> "Marginals":

@@ -24,16 +24,6 @@ void check_python() {
     nb::module_::import_("skrca.base.utils.interrupts").attr("raise_if_cancelled")();
 }
 
-Vector exponentials(Values values) {
-    Vector result(values.size());
-    vectorised([values, out = Output(result)] {
-        for (Index i = 0; i < std::ssize(out); ++i) {
-            out[i] = vector_exp(values[i]);
-        }
-    });
-    return result;
-}
-
 Vector solve_semidefinite(Matrix<> matrix, Vector vector) {
     require(matrix.has_shape(std::ssize(vector), std::ssize(vector)), "The shapes do not match.");
     require(cholesky(matrix), "The matrix is not positive semi-definite.");

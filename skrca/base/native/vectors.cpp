@@ -79,6 +79,16 @@ double sum_of_logs(Values values) {
         [=] { return sum_of_logs_of(std::ssize(values), [=](Index i) { return values[i]; }); });
 }
 
+Vector exponentials(Values values) {
+    Vector result(values.size());
+    vectorised([values, out = Output(result)] {
+        for (Index i = 0; i < std::ssize(out); ++i) {
+            out[i] = vector_exp(values[i]);
+        }
+    });
+    return result;
+}
+
 double typical_size(Values values) {
     return vectorised([=] {
         const auto counts = [=](Index i) { return std::abs(values[i]) > 1e-110; };

@@ -18,6 +18,9 @@ void add_scaled(Output total, double factor, Values values);
 // The sum of the logarithms of positive normal numbers.
 double sum_of_logs(Values values);
 
+// `vector_exp` of each value.
+Vector exponentials(Values values);
+
 // The geometric mean of the magnitudes that are neither zero nor NaN; 1 if there are none.
 // Zeros, outliers and growth hardly affect it.
 double typical_size(Values values);
@@ -62,7 +65,7 @@ inline double vector_exp(double value) {
     // Taylor's series as two short chains, which the processor works on at once.
     const double square = rest * rest;
     double even = 1.0 / 479001600;
-    double odd = 1.0 / 39916800;
+    double odd = square * (1.0 / 6227020800) + 1.0 / 39916800;
     even = even * square + 1.0 / 3628800, odd = odd * square + 1.0 / 362880;
     even = even * square + 1.0 / 40320, odd = odd * square + 1.0 / 5040;
     even = even * square + 1.0 / 720, odd = odd * square + 1.0 / 120;

@@ -65,7 +65,7 @@ def arrays(state):
     for key, value in state.items() if isinstance(state, dict) else enumerate(state):
         if isinstance(value, dict | list | tuple):
             yield from arrays(value)
-        elif isinstance(value, np.ndarray) and value.dtype.kind in "fi" and type(state) is not tuple:
+        elif isinstance(value, np.ndarray) and value.dtype.kind in "fi" and type(state) is dict:
             yield state, key
 
 def damage(array):
