@@ -1,4 +1,4 @@
-"""This checkout beside another: ``python -m benchmarks.versions PATH``. Run it on an idle machine.
+"""Two checkouts side by side: ``python -m benchmarks.versions PATH``. Run it on an idle machine.
 
 Both do the same work through the public interface, taking turns, on one core. The other checkout
 must be built, and its dependencies installed. A ratio above 1 means that this one is better.
@@ -36,7 +36,10 @@ rca = RCAProcess([0.5], [[0.25]], 1.0)
 CASES = {
     "RCA": (rca, RCAForecaster()),
     "RCA with AR errors": (rca, RCAForecaster(error_order=1)),
-    "Markov": (SwitchingARProcess([[0.2], [0.8]], 1.2, [[0.9, 0.1], [0.1, 0.9]]), MarkovARForecaster()),
+    "Markov": (
+        SwitchingARProcess([[0.2], [0.8]], 1.2, [[0.9, 0.1], [0.1, 0.9]]),
+        MarkovARForecaster(),
+    ),
     "GMTD": (
         SwitchingARProcess([[0.9, -0.6], [-0.7, 0], [0, 0.8]], [1, 1, 25], weights=[0.4, 0.3, 0.3]),
         GMTDForecaster(),
@@ -55,7 +58,8 @@ timed("Bayesian RCA, fit of 500 (ms)", lambda: BayesianRCAForecaster().fit(y))
 values = np.random.default_rng(0).standard_t(5, (5_000, 200))
 panel = pd.DataFrame(values.ravel(), pd.MultiIndex.from_product(map(range, values.shape)))
 timed("RCA, panel of 5,000 (ms)", lambda: RCAForecaster().fit(panel).predict(STEPS))
-timed("ARIMA, panel of 200 (ms)", lambda: ARIMAForecaster((1, 1, 1)).fit(panel.loc[:199]).predict(STEPS))
+small, arima = panel.loc[:199], ARIMAForecaster((1, 1, 1))
+timed("ARIMA, panel of 200 (ms)", lambda: arima.fit(small).predict(STEPS))
 for name in ("RCA", "Markov", "GMTD", "ARIMA"):
     process, model = CASES[name]
     y = pd.Series(process.simulate(1_000_000, random_state=0))
