@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -108,8 +108,9 @@ class Search:
         for index in self._nested_factors(factors):
             lags, place = factors.lags[index], factors.places[index]
             own = orders[index]
-            parts = {orders._fields[index]: own - 1 if isinstance(own, int) else lags[:-1]}
-            smaller = orders._replace(**parts)
+            parts: list[Any] = list(orders)
+            parts[index] = own - 1 if isinstance(own, int) else lags[:-1]
+            smaller = Orders(*parts)
             inner = smaller.factors
             if inner not in self._points:
                 self._points[inner] = self._optimum(
