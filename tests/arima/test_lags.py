@@ -43,7 +43,7 @@ def best_on_the_edge(y):
 def test_an_optimum_on_the_edge_of_invertibility_is_reached():
     n_on_the_edge = 0
     for seed in range(6):
-        y = pd.Series(np.diff(oracle.simulate(81, [-0.5], seed=seed)))
+        y = pd.Series(np.diff(oracle.simulate(81, seed=seed)))
         forecaster = ARIMAForecaster((0, 0, (1, 3)), fit_intercept=False).fit(y)
         assert forecaster.loglik_ > best_on_the_edge(y) - 1e-4
         assert forecaster.process_.is_invertible()

@@ -55,8 +55,8 @@ struct Residuals {
 
 // The Chandrasekhar recursion (Morf, Sidhu and Kailath, 1974), for a series with no gaps. From a
 // stationary start the state's covariance changes by a matrix of rank one, so a row takes time
-// linear in the state's size, where the Kalman filter's is quadratic. That makes a
-// pass 5 times quicker for ARMA(2, 1), and 9 times with a monthly AR and MA term as well.
+// linear in the state's size, where the Kalman filter's is quadratic. On 130 rows, a Kalman pass
+// with two gaps takes 5 times as long for ARMA(2, 1), and 9 times with two monthly terms as well.
 class Chandrasekhar {
    public:
     // Returns false if rounding has ruined the recursion.
