@@ -82,3 +82,26 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     """
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
+
+RCA_NEAR_FLOOR: float = 1.001
+
+def rca_scale(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool, float]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64]]: ...
+
+def rca_whiten(series: NDArray[numpy.float64], added: NDArray[numpy.float64], complete: NDArray[numpy.bool_], noise_var: float, partials: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The innovations of each row of ``series``, and their variances."""
+
+def rca_fit_independent(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool, float], random: bool, earlier: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+
+def rca_fit_batch(batch: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], int, NDArray[numpy.int64], bool], random: bool, stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64]]: ...
+
+class RcaLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool], unit: float) -> None: ...
+
+    def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
+    def scores(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
+class RcaGibbs:
+    def __init__(self, terms: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int, float], points: NDArray[numpy.float64], params: NDArray[numpy.float64], seeds: NDArray[numpy.int64]) -> None: ...
+
+    def advance(self, chain: int, moves: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int, float], n_sweeps: int) -> tuple[NDArray[numpy.float64], int]: ...

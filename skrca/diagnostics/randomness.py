@@ -116,7 +116,7 @@ class _Null:
         layout, self._missing = plain.layout, np.isnan(values)
         design = layout.design(Data.of(values))
         self._complete, design = design.complete, design.compact()
-        params = plain.fit_independent(design).params
+        params = plain.fit_independent(design).point
         coef = params[plain.fit_intercept : -1]
         #: The intercept plus each residual, with the residuals centred at zero.
         self._shocks = design.target - coef @ design.lags

@@ -1,27 +1,32 @@
 """Estimation of RCA and RCDR: the settings, and the estimator that they choose."""
 
-from dataclasses import dataclass, replace
-from functools import partial
+import math
+from dataclasses import dataclass
+from functools import lru_cache, partial
 from typing import Any
 
 import numpy as np
 
+from skrca import _core
 from skrca.base.design import Data, Design, Layout, lag_name
 from skrca.base.estimation.batch import Batch, BatchEstimates
+from skrca.base.estimation.information import Covariance
+from skrca.base.estimation.likelihood import Likelihood
+from skrca.base.estimation.restarts import Optimum
 from skrca.base.family import Description, Estimate, LagFamily, exact_fit_warning, floor_warning
-from skrca.base.utils.arrays import Floats
+from skrca.base.parameters import Parameters
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_number
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
-from skrca.rca.ascent import Peak, sandwich_errors
-from skrca.rca.batch import fit_each
-from skrca.rca.kernels import EXTRA_ROOM, NEAR_FLOOR, fit_and_count
-from skrca.rca.least_squares import fit_least_squares, least_squares_errors
-from skrca.rca.likelihood import Problem, free_entries, symmetric
+from skrca.rca.least_squares import fit_least_squares, least_squares_covariance
+from skrca.rca.parameters import free_entries, state_parameters, symmetric
 from skrca.rca.process import RCAProcess
+from skrca.rca.projection import regress
 from skrca.rca.roots import MAX_PARTIAL, to_partials
-from skrca.rca.search import Search
+from skrca.rca.sample import Sample, kernel_design
+from skrca.rca.search import Search, sandwich_covariance
 
 MAX_ERROR_ORDER = 100
 
@@ -90,45 +95,92 @@ class RCA(LagFamily):
 
     def fit_batch(self, batch: Batch) -> BatchEstimates:
         """Fit each series by maximum likelihood."""
-        design = self.layout.design(Data.of(np.zeros(1)))  # stands for any series without X
-        names, process = self.names(design), partial(self.process, design=design)
-        random = self.covariance != "none"
-        settings = self.layout, self.fit_intercept, random, self.max_iter, self.tol
-        return fit_each(batch, names, process, *settings)
+        layout, first = self.layout, int(self.fit_intercept)
+        data = Data.of(np.zeros(1))  # stands for any series without X
+        design, lags = layout.design(data), np.array(layout.lags, dtype=np.int64)
+        series = batch.values, layout.difference(batch.values), batch.bounds
+        params, loglik, n_obs, n_iter = _core.rca_fit_batch(
+            (*series, layout.first_row(data), lags, self.fit_intercept),
+            self.covariance != "none",
+            self._stopping,
+        )
+        return BatchEstimates(
+            names=self.names(design),
+            process=partial(self.process, design=design),
+            accepted=np.isfinite(loglik) & np.isfinite(params).all(axis=1),
+            params=params,
+            loglik=loglik,
+            n_obs=n_obs,
+            n_iter=n_iter,
+            intercept=params[:, 0].copy() if first else np.zeros(len(params)),
+            coef=layout.expand(params[:, first : first + lags.size]),
+        )
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
         """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
         design.require(self.n_params(design))
-        names, earlier = self.names(design), None
+        earlier = None
         deferred: list[DeferredWarning] = []
-        if start is not None and list(start.params) == names:
+        if start is not None and tuple(start.params) == self.names(design):
             earlier = np.array(list(start.params.values()))
         if self.is_independent_ml:
-            peak = self.fit_independent(design, earlier)
+            params, loglik, _, converged, n_iter = self.fit_independent(design, earlier)
         else:
-            problem = self.problem(design)
+            sample = self.sample(design)
             if self.method == "ml":
-                peak, _ = self.search(design, problem, earlier)
+                params, loglik, _, converged, n_iter = self.search(design, sample, earlier)[0]
             else:
-                params, deferred = fit_least_squares(problem, weighted=self.method == "wls")
-                peak = Peak(problem.loglik(params), params, True, 1)
-            peak = peak._replace(params=problem.unscale(peak.params))
-        process = self.process(peak.params, design)
-        named = dict(zip(names, peak.params.tolist(), strict=True))
-        estimate = Estimate(
-            process, named, peak.loglik, design.n_obs, len(names), peak.converged, peak.n_iter
-        )
-        return estimate, deferred + _floor_warnings(process, design.floor_sd) + _error_warnings(
-            process
-        )
+                params, deferred = fit_least_squares(sample, weighted=self.method == "wls")
+                loglik, converged, n_iter = sample.loglik(params), True, 1
+            params = sample.unscale(params)
+        process = self.process(params, design)
+        named = dict(zip(self.names(design), params.tolist(), strict=True))
+        estimate = Estimate(process, named, loglik, design.n_obs, params.size, converged, n_iter)
+        deferred += _floor_warnings(process, design.floor_sd) + _error_warnings(process)
+        return estimate, deferred
 
-    def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
-        """Sandwich errors, which hold without normality. A variance on its bound has none."""
-        problem = self.problem(design)
-        params = problem.scale(np.array(list(estimate.params.values())))
+    def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
+        """The sandwich form, which holds without normality. A variance on its bound has none."""
+        sample = self.sample(design)
+        params = sample.scale(np.array(list(estimate.params.values())))
         if self.method == "ml":
-            return sandwich_errors(problem, params)
-        return least_squares_errors(problem, params, weighted=self.method == "wls")
+            return sandwich_covariance(sample, params)
+        return least_squares_covariance(sample, params, weighted=self.method == "wls")
+
+    def fit_likelihood(self, design: Design) -> Likelihood | None:
+        """The Gaussian likelihood, if that is what the fit maximises."""
+        if self.method != "ml":
+            return None
+        sample, names = self.sample(design), self.names(design)
+
+        def terms(params: Floats) -> Floats:
+            working = sample.scale(params, max_partial=1.0)
+            _, variances, partials = sample.split(working)
+            if not (variances[0] > 0 and (np.abs(partials) < 1).all()):
+                return np.full(max(design.n_obs, 1), -math.inf)
+            return sample.likelihood.terms(working)[sample.complete]
+
+        def loglik(params: Floats) -> float:
+            total = float(terms(params).sum())
+            return total if math.isfinite(total) else -math.inf
+
+        def estimate(params: Floats) -> Estimate:
+            named = dict(zip(names, params.tolist(), strict=True))
+            process = self.process(params, design)
+            return Estimate(process, named, loglik(params), design.n_obs, len(names))
+
+        parameters = self.parameters(tuple(design.used_terms), design.floor_sd**2)
+        return Likelihood(parameters, loglik, estimate, self._scales(design, sample), terms=terms)
+
+    def _scales(self, design: Design, sample: Sample) -> Floats:
+        """The parameters' sizes, in terms of what least squares leaves unexplained."""
+        residuals = sample.target
+        if design.n_obs > sample.n_coef:
+            residuals = residuals - regress(residuals, sample.regressors) @ sample.regressors
+        size = max(sample.unit * _core.typical_size(residuals), design.floor_sd)
+        scales = [*[size] * self.fit_intercept, *[1.0] * len(design.lags)]
+        scales += [*(size / _core.typical_size(row) for row in design.exog), size**2]
+        return np.array(scales + [1.0] * (self.n_params(design) - len(scales)))
 
     def describe(self, estimate: Estimate) -> Description:
         """The estimator, and a caution where it is inconsistent."""
@@ -137,86 +189,83 @@ class RCA(LagFamily):
             remarks = "Least squares is inconsistent if the errors are autocorrelated."
         return Description({"Method": f"{_METHODS[self.method]}, sandwich errors"}, {}, remarks)
 
-    def problem(self, design: Design) -> Problem:
+    def sample(self, design: Design) -> Sample:
         """A design in working units."""
-        return Problem.of(design, self.fit_intercept, self.covariance, self.error_order)
+        return Sample.of(design, self.fit_intercept, self.covariance, self.error_order)
 
     def search(
-        self, design: Design, problem: Problem, earlier: Floats | None = None
-    ) -> tuple[Peak, bool]:
+        self, design: Design, sample: Sample, earlier: Floats | None = None
+    ) -> tuple[Optimum, bool]:
         """The likelihood's maximum in working units, and whether its roots follow convention."""
-        covariance = "none" if self.covariance == "none" else "diagonal"
-        pilot = replace(self, covariance=covariance, error_order=0).fit_independent(design)
-        padding = self.n_params(design) - pilot.params.size
-        pilot = pilot._replace(params=problem.scale(np.r_[pilot.params, np.zeros(padding)]))
-        if not padding:
+        pilot = self.fit_independent(design)
+        padding = np.zeros(self.n_params(design) - pilot.point.size)
+        pilot = pilot._replace(point=sample.scale(np.concatenate([pilot.point, padding])))
+        if not padding.size:
             return pilot, False
         consecutive = len(self.layout.lags) == self.layout.order
-        search = Search(problem, self.max_iter, self.tol, consecutive)
-        return search.best(pilot, None if earlier is None else problem.scale(earlier))
+        search = Search(sample, self.max_iter, self.tol, consecutive)
+        return search.run(pilot, None if earlier is None else sample.scale(earlier))
 
-    def fit_independent(self, design: Design, earlier: Floats | None = None) -> Peak:
-        """The fit, in the user's units, of settings for which `is_independent_ml` holds."""
-        design = design.compact()
-        params = np.full(self.n_params(design), np.nan) if earlier is None else earlier
-        loglik, converged, n_iter = fit_and_count(
-            design.target,
-            design.lags,
-            design.exog,
-            self.fit_intercept,
-            self.covariance != "none",
-            design.floor_sd,
-            self.max_iter,
-            self.tol,
-            params,
-            np.empty((EXTRA_ROOM + 2 * params.size, design.n_obs)),
-        )
-        return Peak(loglik, params, converged, n_iter)
+    def fit_independent(self, design: Design, earlier: Floats | None = None) -> Optimum:
+        """The fit with independent errors and no covariances. Its point is in the user's units."""
+        rows = kernel_design(design.compact(), self.fit_intercept)
+        random, start = self.covariance != "none", np.empty(0) if earlier is None else earlier
+        return Optimum(*_core.rca_fit_independent(rows, random, start, self._stopping))
+
+    @property
+    def _stopping(self) -> tuple[int, float]:
+        return min(self.max_iter, 2**62), self.tol
 
     @property
     def _has_covariances(self) -> bool:
         return self.covariance == "full" and len(self.layout.lags) > 1
 
     @lazy
-    def _entries(self) -> Any:
-        return free_entries(len(self.layout.lags), self.covariance)
+    def _entries(self) -> Ints:
+        """Where the covariance's free entries stand in that of lags 1 to ``order``."""
+        positions = np.array(self.layout.positions, dtype=np.int64)
+        return positions[free_entries(positions.size, self.covariance)]
+
+    def parameters(self, terms: tuple[str, ...], floor_var: float = 0.0) -> Parameters:
+        """The parameters in the user's units, given the exogenous terms in use."""
+        lags = self.layout.lags
+        mean = [
+            *["intercept"] * self.fit_intercept,
+            *(lag_name("coef", lag) for lag in lags),
+            *(f"exog.{term}" for term in terms),
+        ]
+        return state_parameters(mean, lags, self.covariance, self.error_order, floor_var)
+
+    def names(self, design: Design) -> tuple[str, ...]:
+        """The parameters' names, in the order of their vector."""
+        return _names(self, tuple(design.used_terms))
 
     def n_params(self, design: Design) -> int:
-        """The number of free parameters."""
+        """The number of `names`, found without them so that a huge model is refused at once."""
         n_lags = len(self.layout.lags)
         n_entries = {"none": 0, "diagonal": n_lags, "full": n_lags * (n_lags + 1) // 2}
         n_coef = self.fit_intercept + n_lags + len(design.exog)
         return n_coef + 1 + n_entries[self.covariance] + self.error_order
-
-    def names(self, design: Design) -> list[str]:
-        """The parameters' names, in the order of their vector."""
-        lags = self.layout.lags
-        return [
-            *["intercept"] * self.fit_intercept,
-            *(lag_name("coef", lag) for lag in lags),
-            *(f"exog.{term}" for term in design.used_terms),
-            "noise_var",
-            *(
-                lag_name("coef_var" if i == j else lag_name("coef_cov", lags[i]), lags[j])
-                for i, j in self._entries.T.tolist()
-            ),
-            *(lag_name("error_coef", lag) for lag in range(1, self.error_order + 1)),
-        ]
 
     def process(self, params: Floats, design: Design) -> RCAProcess:
         """The process that a vector of parameters, in the user's units, describes."""
         layout, first = self.layout, int(self.fit_intercept)
         first_exog, first_error = first + len(layout.lags), params.size - self.error_order
         n_coef = first_exog + len(design.exog)
-        entries = np.array(layout.positions, dtype=np.int64)[self._entries]
         return RCAProcess(
             coef=layout.expand(params[first:first_exog]),
-            coef_cov=symmetric(params[n_coef + 1 : first_error], entries, layout.order),
+            coef_cov=symmetric(params[n_coef + 1 : first_error], self._entries, layout.order),
             noise_var=params[n_coef],
             intercept=params[0] if first else 0.0,
             error_coef=params[first_error:],
             exog_coef=design.expand_exog(params[first_exog:n_coef]),
         )
+
+
+@lru_cache(maxsize=256)
+def _names(family: RCA, terms: tuple[str, ...]) -> tuple[str, ...]:
+    """Remembered, because stating the parameters takes as long as a fit to a short series."""
+    return tuple(family.parameters(terms).names)
 
 
 def check_error_order(value: Any) -> int:
@@ -225,7 +274,7 @@ def check_error_order(value: Any) -> int:
 
 
 def _floor_warnings(process: RCAProcess, floor_sd: float) -> list[DeferredWarning]:
-    if process.noise_var > NEAR_FLOOR * floor_sd**2:
+    if process.noise_var > _core.RCA_NEAR_FLOOR * floor_sd**2:
         return []
     if not process.coef_cov.any():
         return [exact_fit_warning(floor_sd)]

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skrca.base.design import independent_rows
 from skrca.base.utils.arrays import Bools, Floats
 
 #: A row depends on earlier ones if they leave less than this share of its length unexplained.
@@ -10,15 +11,35 @@ _DEPENDENT = 1e-12
 
 def regress(target: Floats, regressors: Floats, tolerance: float = _DEPENDENT) -> Floats:
     """Least squares on rows of any size. A row that depends on earlier ones gets a zero."""
-    coef, (basis, triangle, used) = np.zeros(len(regressors)), orthogonalise(regressors, tolerance)
-    coef[used] = np.linalg.solve(triangle, basis @ target)
+    root, coef = gram_root(np.vstack([regressors, target])), np.zeros(len(regressors))
+    used = independent(root[:, :-1], tolerance)
+    if not used.all():
+        root = gram_root(root.T[np.append(used, True)])
+    rank = np.count_nonzero(used)
+    coef[used] = np.linalg.solve(root[:rank, :rank], root[:rank, -1])
     return coef
 
 
 def projector(regressors: Floats) -> Floats:
     """The matrix (k, n) that takes a target to its least-squares coefficients."""
-    matrix, (basis, triangle, used) = np.zeros(regressors.shape), orthogonalise(regressors)
-    matrix[used] = np.linalg.solve(triangle, basis)
+    matrix, used = np.zeros(regressors.shape), independent(gram_root(regressors))
+    basis, triangle = np.linalg.qr(regressors[used].T)
+    matrix[used] = np.linalg.solve(triangle, basis.T)
+    return matrix
+
+
+def whitening(rows: Floats) -> Floats:
+    """An invertible matrix whose columns combine the rows into orthonormal ones.
+
+    The column of a row that depends on earlier ones combines them into zero.
+    """
+    root = gram_root(rows)
+    used = independent(root)
+    if used.all():
+        return np.asarray(np.linalg.inv(root), dtype=np.float64)
+    matrix, (basis, triangle) = np.eye(len(rows)), np.linalg.qr(root[:, used])
+    matrix[np.ix_(used, used)] = inverse = np.linalg.inv(triangle)
+    matrix[np.ix_(used, ~used)] = -inverse @ basis.T @ root[:, ~used]
     return matrix
 
 
@@ -27,14 +48,6 @@ def gram_root(rows: Floats) -> Floats:
     return np.asarray(np.linalg.qr(rows.T, mode="r"))
 
 
-def orthogonalise(rows: Floats, tolerance: float = _DEPENDENT) -> tuple[Floats, Floats, Bools]:
-    """The QR factors of the rows that do not depend on earlier rows, and which rows those are."""
-    used = np.ones(len(rows), dtype=np.bool_)
-    while True:
-        basis, triangle = np.linalg.qr(rows[used].T)
-        own = np.zeros(triangle.shape[1])
-        own[: len(triangle)] = np.abs(np.diag(triangle))
-        dependent = np.flatnonzero(own <= tolerance * np.linalg.norm(triangle, axis=0))
-        if not dependent.size:
-            return basis.T, triangle, used
-        used[np.flatnonzero(used)[dependent[0]]] = False
+def independent(root: Floats, tolerance: float = _DEPENDENT) -> Bools:
+    """Which rows do not depend on earlier ones, given their `gram_root`."""
+    return independent_rows(root.T, tolerance * np.linalg.norm(root, axis=0))

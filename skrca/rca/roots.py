@@ -4,7 +4,8 @@ from itertools import combinations, islice
 
 import numpy as np
 
-from skrca.base.statespace.autoregression import companion
+from skrca import _core
+from skrca.base.statespace.autoregression import companion, companion_radius
 from skrca.base.utils.arrays import Floats
 
 #: How close to 1 a partial autocorrelation of the errors may come.
@@ -12,13 +13,14 @@ MAX_PARTIAL = 0.9999
 _MAX_EXCHANGES = 10
 
 
-def to_partials(coef: Floats) -> Floats:
-    """The partial autocorrelations of an autoregression, each held within `MAX_PARTIAL`."""
-    partials = np.empty(coef.size)
-    for k in range(coef.size - 1, -1, -1):
-        partials[k] = last = min(max(coef[k], -MAX_PARTIAL), MAX_PARTIAL)
-        coef = (coef[:k] + last * coef[:k][::-1]) / (1 - last**2)
-    return partials
+def to_partials(coef: Floats, largest: float = MAX_PARTIAL) -> Floats:
+    """The partial autocorrelations of an autoregression, each held within ``largest``."""
+    return _core.coef_to_partials(coef, largest)
+
+
+def to_stationary(coef: Floats) -> Floats:
+    """An autoregression as it is if it is stationary, and otherwise one near it that is."""
+    return coef if companion_radius(coef) < 1 else _core.partials_to_coef(to_partials(coef))
 
 
 def exchanges(coef: Floats, error_coef: Floats) -> list[Floats]:

@@ -1,33 +1,36 @@
-"""Maximum likelihood with a full covariance or autocorrelated errors: starts, and the winner."""
+"""Maximum likelihood with a full covariance or autocorrelated errors, and its standard errors."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 from scipy.special import chdtri
 
+from skrca import _core
+from skrca.base.estimation.information import Covariance, covariance, jacobian
+from skrca.base.estimation.restarts import Optimum, best, maximise
 from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.utils.arrays import Floats
-from skrca.rca.ascent import Peak, climb
-from skrca.rca.kalman import expand_partials
-from skrca.rca.likelihood import Problem, free_entries, symmetric
 from skrca.rca.roots import exchanges, to_partials
+from skrca.rca.sample import Sample, standardise
 
 _FIRST_PARTIALS = 0.0, 0.6, -0.6
 #: The level at which coefficient noise counts as able to tell the lags from the errors.
 _LEVEL = 0.02
+#: The share of the variance that a start adds to the noise, and again to the coefficients.
+_OFF_BOUND = 0.05
 
 
 @dataclass(frozen=True)
 class Search:
-    """The search for a problem's highest likelihood."""
+    """The search for a sample's highest likelihood. Its optima's points are working parameters."""
 
-    problem: Problem
+    sample: Sample
     max_iter: int
     tol: float
     #: Whether the lags are 1 to p, so that they can trade roots with the errors.
     consecutive: bool
 
-    def best(self, pilot: Peak, earlier: Floats | None = None) -> tuple[Peak, bool]:
+    def run(self, pilot: Optimum, earlier: Floats | None = None) -> tuple[Optimum, bool]:
         """The optimum, and whether its roots were assigned by convention.
 
         Parameters
@@ -37,103 +40,110 @@ class Search:
         earlier
             A previous estimate, as a further start.
         """
-        problem = self.problem
-        if problem.is_exact(pilot.params):
+        sample = self.sample
+        if sample.is_exact(pilot.point):
             return pilot, False
-        peaks = [] if earlier is None else [self._from(earlier)]
-        for first in _FIRST_PARTIALS if problem.n_errors else (0.0,):
-            peaks.append(self._from(pilot.params, first * (np.arange(problem.n_errors) == 0)))
-        if problem.n_errors:
-            leader = _highest(peaks).params
+        optima = [] if earlier is None else [self._from(earlier)]
+        for first in _FIRST_PARTIALS if sample.n_errors else (0.0,):
+            optima.append(self._from(pilot.point, first * (np.arange(sample.n_errors) == 0)))
+        if sample.n_errors:
+            leader = best(optima).point
             for error_coef in exchanges(*self._polynomials(leader)):
-                peaks.append(self._from(leader, to_partials(error_coef)))
-        best = _highest(peaks)
-        if not best.loglik > pilot.loglik + self.tol:
-            best = pilot._replace(converged=pilot.converged and best.converged)
-            peaks.insert(0, best)
-        ordered = self._by_convention(best, peaks)
-        return (best, False) if ordered is None else (ordered, True)
+                optima.append(self._from(leader, to_partials(error_coef)))
+        pilot = pilot._replace(converged=pilot.converged and best(optima).converged)
+        optima.insert(0, pilot)
+        winner = best(optima)
+        ordered = self._by_convention(winner, optima)
+        return (winner, False) if ordered is None else (ordered, True)
 
-    def _by_convention(self, best: Peak, peaks: list[Peak]) -> Peak | None:
+    def _by_convention(self, winner: Optimum, optima: list[Optimum]) -> Optimum | None:
         """The best fit whose lags hold the most persistent root, if the data cannot object.
 
         With fixed coefficients only the first few values tell the two polynomials apart, and
         they are a poor guide.
         """
-        problem = self.problem
-        if not (problem.n_errors and len(problem.lags) and self.consecutive):
+        sample = self.sample
+        if not (sample.n_errors and len(sample.lags) and self.consecutive):
             return None
-        margin = 0.5 * chdtri(max(problem.entries.shape[1], 1), _LEVEL)
-        ordered = [peak for peak in peaks if self._is_ordered(peak)]
-        ordered = [peak for peak in ordered if peak.loglik > best.loglik - 2 * margin]
+        margin = 0.5 * chdtri(max(sample.entries.shape[1], 1), _LEVEL)
+        # The pilot's errors are not estimated, so it counts only if nothing has improved on it.
+        close = [own for own in optima[1:] if own.score > winner.score - 2 * margin]
+        ordered = [own for own in [winner, *close] if self._is_ordered(own)]
         if not ordered:
             return None
-        coef, spread, partials = problem.split(best.params)
-        if spread[1:].any():
-            fixed = replace(problem, entries=problem.entries[:, :0])
-            mean_var = spread @ problem.features[:, problem.complete].mean(axis=1)
-            null = climb(fixed, np.r_[coef, mean_var, partials], self.max_iter, 1e-3)
-            if null.loglik < best.loglik - margin:
+        coef, variances, partials = sample.split(winner.point)
+        if variances[1:].any():
+            fixed = replace(self, sample=replace(sample, covariance="none"), tol=1e-3)
+            mean_var = variances @ sample.features[:, sample.complete].mean(axis=1)
+            if fixed._from(np.r_[coef, mean_var, partials]).loglik < winner.loglik - margin:
                 return None
-        return _highest(ordered)
+        return best(ordered)
 
-    def _is_ordered(self, peak: Peak) -> bool:
-        coef, error_coef = self._polynomials(peak.params)
+    def _is_ordered(self, optimum: Optimum) -> bool:
+        coef, error_coef = self._polynomials(optimum.point)
         return bool(companion_radius(coef) >= companion_radius(error_coef) - 1e-6)
 
     def _polynomials(self, params: Floats) -> tuple[Floats, Floats]:
-        return self.problem.lag_coef(params), expand_partials(self.problem.split(params)[2])[0]
+        sample = self.sample
+        coef, _, error_coef = sample.split(sample.unscale(params))
+        return coef[sample.has_intercept :][: len(sample.lags)], error_coef
 
-    def _from(self, params: Floats, partials: Floats | None = None) -> Peak:
-        """Climb from some variances, moved off their bounds, and the coefficients that suit."""
-        problem = self.problem
-        _, spread, own = problem.split(params)
-        partials = own if partials is None else partials
-        weights = problem.complete / np.maximum(spread @ problem.features, spread[0])
-        rotated, axes = self._rotated(weights / problem.n_obs)
-        cov = np.linalg.pinv(axes, rcond=0) if axes.size else axes.T
-        cov = cov.T @ problem.coef_cov(spread) @ cov + 0.05 * np.eye(len(axes)) / max(len(axes), 1)
-        noise_var = spread[0] + 0.05 * problem.n_obs / weights.sum()
-        spread = np.r_[noise_var, cov[tuple(rotated.entries)]]
-        start = np.concatenate([rotated.best_coef(spread, partials), spread, partials])
+    def _from(self, params: Floats, partials: Floats | None = None) -> Optimum:
+        """Maximise from some variances, moved off their bounds, and the coefficients that suit."""
+        if partials is not None:
+            params = np.concatenate([params[: params.size - partials.size], partials])
+        sample, start, origin, to_original = standardise(self.sample, params)
+        coef, variances, partials = sample.split(start)
+        variances[0] += _OFF_BOUND
+        variances[1 : 1 + len(sample.lags)] += _OFF_BOUND / max(len(sample.lags), 1)
+        coef[:] = sample.best_coef(variances, partials)
 
-        peak = climb(rotated, start, self.max_iter, self.tol)
-        coef, spread, partials = rotated.split(peak.params)
-        cov = axes.T @ symmetric(spread[1:], rotated.entries, len(axes)) @ axes
-        params = np.concatenate([coef, spread[:1], cov[tuple(problem.entries)], partials])
-        loglik = -np.inf if _has_collapsed(rotated, spread) else peak.loglik
-        return peak._replace(params=params, loglik=loglik)
+        coordinates = sample.likelihood.coordinates
+        found = maximise(sample.likelihood, [coordinates.to_point(start)], self.max_iter, self.tol)
+        if not found.point.size:
+            return found._replace(point=params)
+        own, loglik = _snap(sample, coordinates.to_params(found.point), self.tol)
+        score = loglik - (found.loglik - found.score)
+        return Optimum(origin + to_original @ own, loglik, score, found.converged, found.n_iter)
 
-    def _rotated(self, weights: Floats) -> tuple[Problem, Floats]:
-        """The problem for combinations of the lags that have unit size, and those combinations.
 
-        For a full covariance they are also uncorrelated, which the lags of a price are far from.
-        One that is lost in the rounding of the others is left out.
-        """
-        problem, n_entries = self.problem, self.problem.entries.shape[1]
-        weighted = problem.lags * np.sqrt(weights)
-        if n_entries > len(weighted):
-            directions, sizes, _ = np.linalg.svd(weighted, full_matrices=False)
-            covariance, kept = "full", sizes > 1e-5 * sizes[0]
+def _snap(sample: Sample, params: Floats, tol: float) -> tuple[Floats, float]:
+    """Put on its bound each variance that is within rounding of it. Also gives the likelihood."""
+    loglik = sample.loglik(params)
+    enough = loglik - 10 * tol
+    spectrum, axes = np.linalg.eigh(sample.coef_cov(sample.split(params)[1]))
+    for index in range(spectrum.size + 1):
+        trial, kept = params.copy(), np.where(np.arange(spectrum.size) == index, 0.0, spectrum)
+        if index < spectrum.size:
+            sample.split(trial)[1][1:] = (axes * kept.clip(0) @ axes.T)[tuple(sample.entries)]
         else:
-            directions, sizes = np.eye(len(weighted)), np.linalg.norm(weighted, axis=1)
-            covariance, kept = "diagonal", (sizes > 0) & (n_entries > 0)
-        axes = (directions[:, kept] / sizes[kept]).T
-        entries = free_entries(len(axes), covariance)
-        return replace(problem, lags=axes @ problem.lags, entries=entries), axes
+            trial[sample.n_coef] = sample.floor_var
+        if (value := sample.loglik(trial)) >= enough:
+            params, spectrum, loglik = trial, kept, value
+    return params, loglik
 
 
-def _has_collapsed(problem: Problem, spread: Floats) -> bool:
-    """Whether a few steps have lost all their variance, so as to be fitted exactly.
+def sandwich_covariance(sample: Sample, params: Floats) -> Covariance:
+    """The covariance of the likelihood's maximiser, which holds without normality.
 
-    A covariance of low rank can do that to any step. The likelihood has no bound in that direction.
+    It is found in the coordinates of the search, so it takes any boundary that the estimate is on
+    as given: a zero variance, or the rank of the covariance.
     """
-    variances = np.sort((spread @ problem.features)[problem.complete]).clip(spread[0])
-    lower_half = variances[: variances.size // 2 + 1]
-    return bool((lower_half[1:] > 1e7 * lower_half[:-1]).any())
+    own, own_params, _, to_original = standardise(sample, params)
+    likelihood, coordinates = own.likelihood, own.likelihood.coordinates
+    point = coordinates.to_point(own_params)
+    steps = 1e-5 * np.abs(point).clip(1e-3, 1.0)
+    steps[: own.n_coef] = 1e-5
+    hessian = jacobian(lambda moved: likelihood.evaluate(moved)[1], point, steps)
+    to_own = np.array([coordinates.pull_back(point, row) for row in np.eye(point.size)])
 
-
-def _highest(peaks: list[Peak]) -> Peak:
-    """The best climb. Among those that tie, the first that converged."""
-    top = max(peak.loglik for peak in peaks)
-    return max((peak for peak in peaks if peak.loglik >= top - 1e-6), key=lambda p: p.converged)
+    to_user, partials = np.eye(params.size), sample.split(params)[2]
+    noise, first_error = sample.n_coef, params.size - partials.size
+    to_user[:noise, :noise], to_user[noise, noise] = sample.to_user, sample.unit**2
+    # The coefficients are linear in each partial autocorrelation, so any step is exact.
+    to_user[first_error:, first_error:] = jacobian(
+        _core.partials_to_coef, partials, np.ones(partials.size)
+    )
+    scores = to_own.T @ likelihood.scores(own_params)
+    found = covariance(-hessian, to_user @ to_original @ to_own, scores)
+    return found.only(sample.is_free(params))

@@ -27,9 +27,9 @@ def test_soi_on_the_boundary():
 
 def test_soi_before_the_move_to_the_boundary():
     y, family = load_soi().to_numpy(), RCA(Layout((1,)), fit_intercept=False)
-    problem = family.problem(family.layout.design(Data.of(y[:50])))
-    stages = run_stages(problem)
-    coef, noise_var, variance = problem.unscale(np.r_[stages.coef, stages.spread])
+    sample = family.sample(family.layout.design(Data.of(y[:50])))
+    stages = run_stages(sample)
+    coef, noise_var, variance = sample.unscale(np.r_[stages.coef, stages.variances])
     assert_allclose([coef, noise_var, variance], [-0.1756729, 4.0068022, -0.0535797], atol=1e-7)
     points = family.predict_points(None, y, coef * y[:-1], noise_var + variance * y[:-1] ** 2)
     assert np.linalg.norm((y[1:] - points)[20:]) == pytest.approx(18.170, abs=5e-4)

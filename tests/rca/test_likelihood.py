@@ -3,13 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 
-from skrca import RCAProcess
+from skrca import RCAProcess, _core
 from skrca.base.design import Data, Layout
-from skrca.rca.ascent import Coordinates
 from skrca.rca.estimation import RCA
-from skrca.rca.kalman import expand_partials
 from skrca.rca.roots import exchanges, to_partials
 from tests.rca import oracle
 
@@ -25,40 +24,41 @@ def process_of(params):
 
 
 def case(error_coef, missing):
-    """A problem, its parameters in the user's units, and their likelihood by the oracle."""
+    """A sample, its parameters in the user's units, and their likelihood by the oracle."""
     params = np.r_[3.0, 0.5, -0.2, 0.1, 4.0, 0.2, 0.1, 0.05, error_coef]
     X = np.random.default_rng(1).normal(50, 10, (60, 1))
     y = oracle.simulate(process_of(params), 60, X=X)
     y[list(missing)] = np.nan
     family = RCA(Layout((1, 2), (0,)), "full", error_order=len(error_coef))
-    problem = family.problem(family.layout.design(Data(y, X, ("x",))))
-    return problem, params, lambda point: oracle.loglik(y, process_of(point), X)
+    sample = family.sample(family.layout.design(Data(y, X, ("x",))))
+    return sample, params, lambda point: oracle.loglik(y, process_of(point), X)
 
 
 @each_error_order
 @each_gap
 def test_likelihood_equals_the_dense_density(error_coef, missing):
-    problem, params, dense = case(error_coef, missing)
-    assert problem.loglik(problem.scale(params)) == pytest.approx(dense(params), rel=1e-10)
+    sample, params, dense = case(error_coef, missing)
+    assert sample.loglik(sample.scale(params)) == pytest.approx(dense(params), rel=1e-10)
 
 
 @each_error_order
 @each_gap
 def test_gradient_equals_finite_differences_of_the_dense_density(error_coef, missing):
-    problem, params, dense = case(error_coef, missing)
-    scaled = problem.scale(params)
-    gradient = problem.slopes(scaled).scores().sum(axis=1)
-    expected = oracle.derivatives(dense, params, 1e-6) @ problem.unscaling(scaled)
+    sample, params, dense = case(error_coef, missing)
+    scaled = sample.scale(params)
+    gradient = sample.likelihood.loglik(scaled)[1]
+    expected = oracle.derivatives(lambda p: dense(sample.unscale(p)), scaled, 1e-6)
+    assert_allclose(sample.likelihood.scores(scaled).sum(axis=1), expected, rtol=1e-5, atol=1e-5)
     assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
 
 
 @each_error_order
 def test_gradient_in_the_unconstrained_coordinates(error_coef):
-    problem, params, dense = case(error_coef, ())
-    coordinates = Coordinates(problem)
-    point = coordinates.of(problem.scale(params))
-    value, gradient = coordinates.loglik(point)
-    expected = oracle.derivatives(lambda p: dense(problem.unscale(coordinates.params(p)[0])), point)
+    sample, params, dense = case(error_coef, ())
+    coordinates = sample.likelihood.coordinates
+    point = coordinates.to_point(sample.scale(params))
+    value, gradient = sample.likelihood.evaluate(point)
+    expected = oracle.derivatives(lambda p: dense(sample.unscale(coordinates.to_params(p))), point)
     assert value == pytest.approx(dense(params), rel=1e-10)
     assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
 
@@ -68,7 +68,11 @@ def test_partial_autocorrelations_in_both_directions():
     polynomial = np.r_[1, -coef]
     partials = arma_pacf(polynomial, [1], 6)[1:]
     assert_allclose(to_partials(coef), partials)
-    assert_allclose(expand_partials(partials), [coef, arma_acovf(polynomial, [1], 5)])
+    assert_allclose(_core.partials_to_coef(partials), coef)
+    # The filter starts from the stationary autocovariances.
+    _, variances = _core.rca_whiten(np.zeros((1, 5)), np.zeros(5), np.ones(5, bool), 1.0, partials)
+    root = np.linalg.cholesky(toeplitz(arma_acovf(polynomial, [1], 5)))
+    assert_allclose(variances, np.diag(root) ** 2)
 
 
 def test_exchanges_offer_the_least_persistent_real_root_first():

@@ -30,7 +30,7 @@ def coverage(family, datasets, truth):
     for data in datasets:
         fit = family.estimate(data)[0]
         misses = np.subtract(list(fit.params.values()), truth)
-        covered.append(np.abs(misses) < 1.96 * family.std_errors(fit, data))
+        covered.append(np.abs(misses) < 1.96 * family.cov_params(fit, data).std_errors)
     return np.mean(covered, axis=0)
 
 

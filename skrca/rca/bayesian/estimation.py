@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 
 from skrca.base.design import Data, Layout
+from skrca.base.estimation.information import Covariance
 from skrca.base.family import Description, Estimate, Family, exact_fit_warning
-from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import check_flag, check_integer, check_seed, check_size
@@ -18,8 +18,7 @@ from skrca.rca.bayesian.priors import check_priors, complete_priors
 from skrca.rca.bayesian.sampler import Sampler
 from skrca.rca.bayesian.thinning import n_needed, representatives
 from skrca.rca.estimation import RCA, check_error_order
-from skrca.rca.kalman import expand_partials
-from skrca.rca.roots import to_partials
+from skrca.rca.roots import to_stationary
 
 #: Chains have mixed if R-hat is below the first and the effective sample size above the second.
 MAX_R_HAT, MIN_ESS = 1.01, 400
@@ -94,26 +93,26 @@ class BayesianRCA(Family):
         """Sample the posterior. The chains start around the likelihood's maximum, not ``start``."""
         model, design = self._model, self.layout.design(data)
         design.require(model.n_params(design))
-        problem = model.problem(design)
-        pilot, ordered = model.search(design, problem)
+        sample = model.sample(design)
+        pilot, ordered = model.search(design, sample)
         # A prior of the user's own may say which root is whose.
         ordered, deferred = ordered and "coef" not in self.priors, []
-        is_exact = problem.is_exact(pilot.params) and "noise_var" not in self.priors
+        is_exact = sample.is_exact(pilot.point) and "noise_var" not in self.priors
         if is_exact:  # the posterior is a point
-            shape = pilot.params.size, self.n_chains, self.n_draws
-            draws = np.broadcast_to(problem.unscale(pilot.params)[:, None, None], shape).copy()
+            shape = pilot.point.size, self.n_chains, self.n_draws
+            draws = np.broadcast_to(sample.unscale(pilot.point)[:, None, None], shape).copy()
             deferred.append(exact_fit_warning(design.floor_sd))
         else:
-            priors = complete_priors(self.priors, problem, pilot.params)
-            sampler = Sampler(problem, priors, pilot.params, ordered=ordered)
-            draws = sampler.sample(self.n_chains, self.n_warmup, self.n_draws, self.random_state)
+            priors = complete_priors(self.priors, sample, pilot.point)
+            sampler = Sampler(sample, priors, pilot.point, ordered=ordered)
+            draws = sampler.draw(self.n_chains, self.n_warmup, self.n_draws, self.random_state)
 
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
         r_hats, *sizes = measure_mixing(draws)
         posterior = Posterior(
             model.process(self._stationary(means), design),
             dict(zip(model.names(design), means.tolist(), strict=True)),
-            problem.loglik(problem.scale(means)),
+            sample.loglik(sample.scale(means)),
             design.n_obs,
             means.size,
             converged=not ((r_hats >= MAX_R_HAT).any() or (np.fmin(*sizes) <= MIN_ESS).any()),
@@ -123,13 +122,14 @@ class BayesianRCA(Family):
         )
         return posterior, deferred
 
-    def std_errors(self, estimate: Estimate, data: Data) -> Floats:
-        """The posterior standard deviations."""
+    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
+        """The posterior covariance."""
         draws = _posterior(estimate).draws
         gaps = (draws - draws[:, :1, :1]).reshape(len(draws), -1)
-        return (
-            np.hypot.reduce(gaps - gaps.mean(axis=1, keepdims=True), axis=1) / gaps[0].size ** 0.5
-        )
+        root = (gaps - gaps.mean(axis=1, keepdims=True)) / gaps[0].size ** 0.5
+        found = Covariance.of_root(root)
+        # The posterior of an exact fit is a point, whose standard deviations are zero.
+        return found._replace(std_errors=np.where(root.any(axis=1), found.std_errors, 0.0))
 
     def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """A few of the draws, weighted so as to stand for them all."""
@@ -171,9 +171,7 @@ class BayesianRCA(Family):
     def _stationary(self, params: Floats) -> Floats:
         """Beyond order 2 the stationary region is not convex, so a mean can fall outside it."""
         others, error_coef = np.split(params, [params.size - self.error_order])
-        if companion_radius(error_coef) < 1:
-            return params
-        return np.r_[others, expand_partials(to_partials(error_coef))[0]]
+        return np.r_[others, to_stationary(error_coef)]
 
 
 def _posterior(estimate: Estimate) -> Posterior:

@@ -18,7 +18,7 @@ def measure_mixing(draws: Floats) -> Floats:
 
 
 def r_hat(draws: Floats) -> float:
-    """The larger of the rank-normalised split R-hats for location and for spread."""
+    """The larger of the rank-normalised split R-hats for location and for scale."""
     halves = _split(draws)
     folded = np.abs(halves - np.median(halves))
     ratios = [_variances(_normal_scores(part)) for part in (halves, folded)]

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skrca import _core
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_array
-from skrca.base.utils.scale import typical_size
-from skrca.rca.likelihood import Problem
-from skrca.rca.projection import orthogonalise
+from skrca.rca.projection import gram_root, independent
+from skrca.rca.sample import Sample
 
 _NORMAL, _GAMMA = ("mean", "sd"), ("shape", "scale")
 _PAIRS = {"intercept": _NORMAL, "coef": _NORMAL, "noise_var": _GAMMA, "coef_var": _GAMMA}
@@ -59,24 +59,24 @@ def _check_pair(name: str, pair: Any, size: int) -> Floats:
     return checked
 
 
-def complete_priors(given: dict[str, Floats], problem: Problem, pilot: Floats) -> Priors:
+def complete_priors(given: dict[str, Floats], sample: Sample, pilot: Floats) -> Priors:
     """Add a default for each prior that was not given. ``pilot`` is the likelihood's maximum."""
-    rows, n_lags, first = problem.complete, len(problem.lags), int(problem.has_intercept)
-    residuals = (problem.target - problem.split(pilot)[0] @ problem.regressors)[rows]
-    squares = problem.features[1:, rows]
+    rows, n_lags, first = sample.complete, len(sample.lags), int(sample.has_intercept)
+    residuals = (sample.target - sample.split(pilot)[0] @ sample.regressors)[rows]
+    squares = sample.features[1:, rows]
     # The noise shows best where the lags are small, which on an explosive path is only early on.
     quiet = np.argsort(squares.sum(axis=0), kind="stable")[: max(residuals.size // 10, 20)]
     scale, quiet_scale = (
-        _SHARE * max(typical_size(part) ** 2, problem.floor_var)
+        _SHARE * max(_core.typical_size(part) ** 2, sample.floor_var)
         for part in (residuals, residuals[quiet])
     )
     lag_squares = squares.mean(axis=1)
-    informed = orthogonalise(problem.regressors)[2][first:]
-    level = np.abs(problem.offset[:first] + problem.unit * problem.target[rows, None]).max(axis=0)
+    informed = independent(gram_root(sample.regressors))[first:]
+    level = np.abs(sample.offset[:first] + sample.unit * sample.target[rows, None]).max(axis=0)
     defaults = {
         "intercept": [np.zeros(first), 10 * level],
         "coef": [np.zeros(n_lags), np.where(informed, 2.0, _HELD)],
-        "noise_var": [[0.5], [min(scale, quiet_scale) * problem.unit**2]],
+        "noise_var": [[0.5], [min(scale, quiet_scale) * sample.unit**2]],
         "coef_var": [
             np.full(n_lags, 0.5),
             np.divide(scale, lag_squares, out=np.full(n_lags, _HELD**2), where=lag_squares > 0),

@@ -1,0 +1,84 @@
+#include "base/estimation/kernels/binding.hpp"
+#include "rca/kernels/error_filter.hpp"
+#include "rca/kernels/gibbs.hpp"
+#include "rca/kernels/independent.hpp"
+#include "rca/kernels/likelihood.hpp"
+
+namespace skrca::rca {
+namespace {
+
+struct Whitened {
+    Matrix<> series;
+    Vector variances;
+};
+
+}  // namespace
+}  // namespace skrca::rca
+
+using namespace skrca::rca;
+SKRCA_TUPLE(Design, &Design::target, &Design::lags, &Design::exog, &Design::complete,
+            &Design::has_intercept, &Design::floor_sd);
+SKRCA_TUPLE(Scaled, &Scaled::target, &Scaled::regressors, &Scaled::unit, &Scaled::floor_var,
+            &Scaled::offset, &Scaled::to_user);
+SKRCA_TUPLE(Sample, &Sample::target, &Sample::regressors, &Sample::features, &Sample::complete,
+            &Sample::has_covariances);
+SKRCA_TUPLE(Whitened, &Whitened::series, &Whitened::variances);
+SKRCA_TUPLE(Batch, &Batch::levels, &Batch::differenced, &Batch::bounds, &Batch::first_row,
+            &Batch::lags, &Batch::has_intercept);
+SKRCA_TUPLE(BatchFits, &BatchFits::params, &BatchFits::loglik, &BatchFits::n_obs,
+            &BatchFits::n_iter);
+SKRCA_TUPLE(PosteriorTerms, &PosteriorTerms::series, &PosteriorTerms::features,
+            &PosteriorTerms::complete, &PosteriorTerms::normal_prior, &PosteriorTerms::gamma_prior,
+            &PosteriorTerms::to_lag_coef, &PosteriorTerms::n_errors, &PosteriorTerms::max_partial);
+SKRCA_TUPLE(Moves, &Moves::centre, &Moves::root, &Moves::n_jumps, &Moves::slice_chance);
+SKRCA_TUPLE(Sweeps, &Sweeps::states, &Sweeps::n_accepted);
+
+namespace skrca::rca {
+namespace {
+
+Scaled scale_checked(const Design& design) {
+    design.check();
+    return scale(design);
+}
+
+Whitened whiten_checked(Matrix<> series, Vector added, std::span<const Flag> complete,
+                        double noise_var, Values partials) {
+    require(series.cols() == std::ssize(added) && complete.size() == added.size() &&
+                partials.size() <= 1'000,
+            "The series, variances and flags must cover the same steps, at a moderate order.");
+    whiten(series, added, complete, noise_var, partials);
+    return {std::move(series), std::move(added)};
+}
+
+template <auto Method>
+auto at_params(RcaLikelihood& likelihood, Values params) {
+    require(std::ssize(params) == likelihood.coordinates().n_params(),
+            "The vector of parameters has the wrong size.");
+    return (likelihood.*Method)(params);
+}
+
+}  // namespace
+
+void bind(nb::module_& module) {
+    using nb::arg;
+    module.attr("RCA_NEAR_FLOOR") = kNearFloor;
+    module.def("rca_scale", &scale_checked, arg("design"), WithoutGil());
+    module.def("rca_whiten", &whiten_checked, arg("series"), arg("added"), arg("complete"),
+               arg("noise_var"), arg("partials"), WithoutGil(),
+               "The innovations of each row of ``series``, and their variances.");
+    module.def("rca_fit_independent", &fit_independent, arg("design"), arg("random"),
+               arg("earlier"), arg("stopping"), WithoutGil());
+    module.def("rca_fit_batch", &fit_batch, arg("batch"), arg("random"), arg("stopping"),
+               WithoutGil());
+    nb::class_<RcaLikelihood, Likelihood>(module, "RcaLikelihood")
+        .def(nb::init<Coordinates, Sample, double>(), arg("coordinates"), arg("sample"),
+             arg("unit"))
+        .def("terms", &at_params<&RcaLikelihood::terms>, arg("params"), WithoutGil())
+        .def("scores", &at_params<&RcaLikelihood::scores>, arg("params"), WithoutGil());
+    nb::class_<Gibbs>(module, "RcaGibbs")
+        .def(nb::init<PosteriorTerms, MatrixView<>, Values, Indices>(), arg("terms"), arg("points"),
+             arg("params"), arg("seeds"))
+        .def("advance", &Gibbs::advance, arg("chain"), arg("moves"), arg("n_sweeps"), WithoutGil());
+}
+
+}  // namespace skrca::rca

@@ -1,0 +1,126 @@
+#include "rca/kernels/gibbs.hpp"
+
+#include <algorithm>
+
+#include "base/native/interrupt.hpp"
+
+namespace skrca::rca {
+namespace {
+
+// The length of a slice's first bracket, in posterior standard deviations.
+constexpr double kBracket = 7.0;
+// Now and then the bracket is this many times longer, so as to reach another mode.
+constexpr double kLongBracket = 6.0;
+constexpr double kLongChance = 0.1;
+// The jumps' degrees of freedom, and that times their squared scale: a little wider than the
+// posterior.
+constexpr double kDof = 6.0;
+constexpr double kScaledDof = 5.5;
+
+}  // namespace
+
+Gibbs::Gibbs(PosteriorTerms terms, MatrixView<> points, Values params, const Indices& seeds)
+    : posterior_(std::move(terms)),
+      trial_(posterior_.size()),
+      trial_params_(params.begin(), params.end()),
+      scratch_(posterior_.size()) {
+    require(points.has_shape(std::ssize(seeds), posterior_.size()) &&
+                std::ssize(params) == posterior_.n_coef() + posterior_.size(),
+            "The chains' starts do not suit the posterior.");
+    checked_size(points.rows(), std::ssize(params));
+    for (Index row = 0; row < points.rows(); ++row) {
+        chains_.push_back({Vector(points[row].begin(), points[row].end()), trial_params_,
+                           Random(static_cast<std::uint64_t>(seeds[row])),
+                           posterior_.log_density(points[row])});
+    }
+}
+
+// The log density of a jump's proposal, up to a constant.
+double Gibbs::log_proposal(const Moves& moves, Values point) {
+    double distance = 0.0;
+    for (Index i = 0; i < posterior_.size(); ++i) {
+        double rest = point[i] - moves.centre[i];
+        for (Index j = 0; j < i; ++j) {
+            rest -= moves.root(i, j) * scratch_[j];
+        }
+        scratch_[i] = rest / moves.root(i, i);
+        distance += scratch_[i] * scratch_[i];
+    }
+    return -0.5 * (kDof + static_cast<double>(point.size())) * std::log(kScaledDof + distance);
+}
+
+// The move and the draw are reversible, so refusing them for their roots only confines the chain.
+bool Gibbs::accept_trial(Chain& chain, double log_density) {
+    posterior_.draw_params(chain.random, trial_params_);
+    if (!posterior_.is_ordered(trial_params_)) {
+        return false;
+    }
+    std::swap(chain.point, trial_);
+    std::swap(chain.params, trial_params_);
+    chain.log_density = log_density;
+    return true;
+}
+
+bool Gibbs::jump(Chain& chain, const Moves& moves) {
+    double product = 1.0;  // of one uniform number for every two degrees of freedom
+    for (int dof = 0; dof < kDof; dof += 2) {
+        product *= 1 - chain.random.uniform();
+    }
+    const double scale = std::sqrt(kScaledDof / (-2 * std::log(product)));
+    trial_ = moves.centre;
+    for (Index j = 0; j < posterior_.size(); ++j) {
+        const double length = scale * chain.random.normal();
+        for (Index i = j; i < posterior_.size(); ++i) {
+            trial_[i] += length * moves.root(i, j);
+        }
+    }
+    const double level = chain.log_density - chain.random.exponential() +
+                         log_proposal(moves, trial_) - log_proposal(moves, chain.point);
+    const double value = posterior_.log_density(trial_);
+    return value > level && accept_trial(chain, value);
+}
+
+bool Gibbs::slice(Chain& chain, const Moves& moves, Index column) {
+    const double level = chain.log_density - chain.random.exponential();
+    const double width = kBracket * (chain.random.uniform() < kLongChance ? kLongBracket : 1.0);
+    double low = -width * chain.random.uniform();
+    double high = low + width;
+    while (high - low > 1e-12) {
+        const double length = low + (high - low) * chain.random.uniform();
+        for (Index i = 0; i < posterior_.size(); ++i) {
+            trial_[i] = chain.point[i] + length * moves.root(i, column);
+        }
+        const double value = posterior_.log_density(trial_);
+        if (value > level) {
+            return accept_trial(chain, value);
+        }
+        (length < 0 ? low : high) = length;
+    }
+    return false;
+}
+
+Sweeps Gibbs::advance(Index chain, const Moves& moves, Index n_sweeps) {
+    const Index size = posterior_.size();
+    require(0 <= chain && chain < std::ssize(chains_), "There is no such chain.");
+    require(std::ssize(moves.centre) == size && moves.root.has_shape(size, size) &&
+                0 <= moves.n_jumps && moves.n_jumps <= 100,
+            "The moves do not suit the posterior.");
+    Chain& own = chains_[chain];
+    Sweeps sweeps{Matrix<>(n_sweeps, std::ssize(own.params) + size)};
+    for (Index sweep = 0; sweep < n_sweeps; ++sweep) {
+        for (Index move = 0; move < moves.n_jumps; ++move) {
+            sweeps.n_accepted += Index{jump(own, moves)};
+        }
+        for (Index column = 0; column < size; ++column) {
+            if (own.random.uniform() < moves.slice_chance) {
+                slice(own, moves, column);
+            }
+        }
+        std::ranges::copy(own.point,
+                          std::ranges::copy(own.params, sweeps.states[sweep].begin()).out);
+        poll_interrupt(10 * size);
+    }
+    return sweeps;
+}
+
+}  // namespace skrca::rca

@@ -1,0 +1,38 @@
+// Maximum likelihood for RCA with independent coefficients and errors, for one series or many.
+#pragma once
+
+#include "base/estimation/kernels/optimiser.hpp"
+#include "rca/kernels/sample.hpp"
+
+namespace skrca::rca {
+
+// A noise variance within this factor of its floor counts as on it.
+inline constexpr double kNearFloor = 1.001;
+
+// Fits a design whose steps are all complete, with a diagonal covariance if `random` and none
+// otherwise. `earlier` is a further start, or empty. It and the result are in the user's units.
+Run fit_independent(const Design& design, bool random, Values earlier, Stopping stopping);
+
+// Series i is the entries from `bounds[i]` up to `bounds[i + 1]`.
+struct Batch {
+    Values levels;
+    Values differenced;
+    Indices bounds;
+    Index first_row = 0;  // of each series, the first that is a term of the likelihood
+    Indices lags;
+    bool has_intercept = true;
+};
+
+// A row for each series. One that is declined has NaN for its log-likelihood.
+struct BatchFits {
+    Matrix<> params;
+    Vector loglik;
+    Indices n_obs;
+    Indices n_iter;
+};
+
+// `fit_independent` for each series. It declines one that is too short, that does not converge,
+// or whose noise is near its floor.
+BatchFits fit_batch(const Batch& batch, bool random, Stopping stopping);
+
+}  // namespace skrca::rca
