@@ -17,8 +17,6 @@ from benchmarks.races import MODELS, N, sample
 from benchmarks.timing import best_time
 from skrca.arima.kernels import make_work, profile_loglik
 from skrca.base.design import Data
-from skrca.base.utils.arrays import Floats
-from skrca.rca import scoring
 
 #: The calls of exp and of log that a row's likelihood needs, written out directly.
 CALLS = {"RCA": (0, 1), "Markov": (2, 1), "GMTD": (3, 1), "ARIMA": (0, 0)}
@@ -60,16 +58,6 @@ def _sum_of(function: Callable[[float], float], values: np.ndarray) -> float:
     for value in values:
         total += function(value)
     return total
-
-
-@numba.njit
-def _rca_pass(
-    columns: Floats, params: Floats, by_step: Floats, gradient: Floats, curvature: Floats
-) -> None:
-    """RCA(1)'s pass gives the curvature too."""
-    for start in range(0, columns.shape[1], scoring.BLOCK):
-        scoring._refresh(columns, by_step, 2, params, start)
-    scoring._derivatives(columns, by_step, 2, gradient, curvature, False)
 
 
 def passes() -> pd.DataFrame:
@@ -118,11 +106,9 @@ def _one_pass(name: str) -> Callable[[], object]:
         return lambda: profile_loglik(angles, *room)
     design = family.layout.design(data)
     if name == "RCA":
-        (lag,), ones = design.lags, np.ones(design.n_obs)
-        columns = np.array([ones, lag, ones, lag**2, design.target])
-        params = np.array(list(estimate.params.values()))
-        room = np.empty((scoring.SHARES + 2, ones.size)), np.empty(4), np.empty((4, 4))
-        return lambda: _rca_pass(columns, params, *room)
+        rows = family.sample(design)
+        params = rows.scale(np.array(list(estimate.params.values())))
+        return lambda: rows.likelihood.loglik(params)
     likelihood, design = family._likelihood(design)
     point = likelihood.point(family._parameters(estimate, design))
     return lambda: likelihood.gradient(point)

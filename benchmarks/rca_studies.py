@@ -1,8 +1,7 @@
-"""Simulation studies of the RCA family, beside the published and the reference figures.
+"""Simulation studies of the RCA family, beside the published figures.
 
 Run ``python -m benchmarks.rca_studies``, or name some of the studies. "Report" is the KMITL
-report on RCA-AR and RCDR models, and "thesis" is Adjei (2022). "Reference" figures come from a
-separate implementation of the same estimator, on 200 series of its own.
+report on RCA-AR and RCDR models, and "thesis" is Adjei (2022).
 """
 
 import argparse
@@ -11,6 +10,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 import pandas as pd
+from scipy.special import boxcox
 from sklearn.exceptions import ConvergenceWarning
 from tqdm import tqdm
 
@@ -22,13 +22,8 @@ from skrca.exceptions import SkrcaWarning
 LENGTH = 500
 #: The parameters b, W, s2 and r of the tables.
 NAMES = ["coef.L1", "coef_var.L1", "noise_var", "error_coef.L1"]
-#: For each (b, W, r): the reference for "ml", and for b and r by "ls".
-ERROR_DESIGNS = {
-    (0.5, 0.25, 0.5): ("0.507 (0.10), 0.244 (0.05), 1.006 (0.11), 0.479 (0.13)", "0.70, 0.06"),
-    (0, 1, 0.5): ("0.002 (0.08), 0.975 (0.12), 1.007 (0.14), 0.482 (0.12)", "0.08, 0.00"),
-    (0.5, 0.25, -0.4): ("0.485 (0.12), 0.244 (0.06), 0.994 (0.09), -0.379 (0.13)", "0.24, -0.04"),
-    (1, 0, 0.5): ("", ""),
-}
+#: Each is (b, W, r).
+ERROR_DESIGNS = (0.5, 0.25, 0.5), (0, 1, 0.5), (0.5, 0.25, -0.4), (1, 0, 0.5)
 #: For each (b, W, r): the report's Table 2.2, with the sum of its two means for b.
 BAYES_DESIGNS = {
     (0.5, 0.25, 0.5): "0.515, 0.245, 1.263, 0.497",
@@ -74,9 +69,35 @@ def methods(runs: int) -> Rows:
             yield {"W": variance, "method": method, "estimates": fits.expand(), "coverage": cover}
 
 
+def intervals(runs: int) -> Rows:
+    """Coverage of the intercept, b, W, s2 and any eta from 200 values, by form of interval."""
+    X = pd.DataFrame({"x": ARMAProcess(ar=[0.5]).simulate(200, 1)})
+    for coef, variance, eta in (0.5, 0.1, 0), (0.5, 0.25, 0), (0.2, 0.5, 0), (0.5, 0.25, 0.5):
+        process, rng = (
+            RCAProcess([coef], [[variance]], 1, exog_coef=[eta]),
+            np.random.default_rng(0),
+        )
+        inputs = X.shift(1, fill_value=0)
+        series = [pd.Series(process.simulate(200, rng, X=inputs)) for _ in range(10 * runs)]
+        names = ["intercept", *NAMES[:3], *["exog.x.L1"] * bool(eta)]
+        truth = [0, coef, variance, 1, eta][: len(names)]
+        for method in "ml", "wls", "ls":
+            model = RCDRForecaster(method=method)
+            fits = _Fits((model.fit(y, X if eta else None) for y in _counted(series)), names)
+            yield {
+                "b, W, eta": (coef, variance, eta),
+                "method": method,
+                "W = 0": _listed([np.mean(fits.estimates[:, 2] == 0)]),
+                **{
+                    label: fits.coverage(truth, power, 3)
+                    for label, power in {"log": 0, "square root": 0.5, "plain": 1}.items()
+                },
+            }
+
+
 def errors(runs: int) -> Rows:
     """RCA(1) with AR(1) errors and s2 = 1: mean (sd) of b, W, s2 and r, and coverage."""
-    for design, (reference, reference_ls) in ERROR_DESIGNS.items():
+    for design in ERROR_DESIGNS:
         truth, model = (
             [*design[:2], 1, design[2]],
             RCAForecaster(error_order=1, fit_intercept=False),
@@ -88,14 +109,11 @@ def errors(runs: int) -> Rows:
         plain = np.mean([model.fit(y).params_[NAMES[::3]] for y in series], axis=0)
         for label, figures in {
             "ml": fits.expand(),
-            "  reference": reference,
             "  coverage": fits.coverage(truth),
             "  coverage, n = 2,000": longer.coverage(truth),
             "ls: b, r": _listed(plain, 2),
-            "  its reference": reference_ls,
         }.items():
-            if figures:
-                yield {"b, W, r": design, "what": label, "figures": figures}
+            yield {"b, W, r": design, "what": label, "figures": figures}
 
 
 def rcdr(runs: int) -> Rows:
@@ -171,15 +189,20 @@ class _Fits:
         rows = [(fit.params_[names], fit.std_errors_[names], fit.aic_) for fit in fits]
         self.estimates, self.errors, criteria = map(np.array, zip(*rows, strict=True))
         self.aic = criteria.mean()
+        self._is_variance = np.array(["_var" in name for name in names])
 
     def expand(self) -> str:
         pairs = zip(self.estimates.mean(axis=0), self.estimates.std(axis=0), strict=True)
         return ", ".join(f"{mean:.3f} ({sd:.3f})" for mean, sd in pairs)
 
-    def coverage(self, truth: list[float]) -> str:
-        """An estimate on its bound has no error, and covers only itself."""
-        covered = np.abs(self.estimates - truth) <= 1.96 * np.nan_to_num(self.errors)
-        return _listed(covered.mean(axis=0), 2)
+    def coverage(self, truth: list[float], power: float = 0, digits: int = 2) -> str:
+        """Of the fits that give an interval. A variance's is symmetric on a Box-Cox scale."""
+        misses, own = np.abs(self.estimates - truth), self._is_variance
+        with np.errstate(divide="ignore", invalid="ignore"):
+            relative = boxcox(np.array(truth)[own] / self.estimates[:, own], power)
+            misses[:, own] = self.estimates[:, own] * np.abs(relative)
+            given = np.isfinite(self.errors)
+            return _listed((misses <= 1.96 * self.errors).sum(axis=0) / given.sum(axis=0), digits)
 
 
 def _simulate(design: tuple[float, ...], count: int, length: int = LENGTH) -> list[np.ndarray]:
@@ -198,7 +221,8 @@ def _listed(values: Iterable[float], digits: int = 3) -> str:
 
 def main() -> None:
     """Print a table for each study."""
-    studies = {study.__name__: study for study in (soi, methods, errors, rcdr, bayes, randomness)}
+    listed = soi, methods, intervals, errors, rcdr, bayes, randomness
+    studies = {study.__name__: study for study in listed}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("studies", nargs="*", help=f"any of {', '.join(studies)}; by default all")
     parser.add_argument("--runs", type=int, default=50, help="scales the number of series")

@@ -145,7 +145,8 @@ class RCA(LagFamily):
         params = sample.scale(np.array(list(estimate.params.values())))
         if self.method == "ml":
             return sandwich_covariance(sample, params)
-        return least_squares_covariance(sample, params, weighted=self.method == "wls")
+        likeliest = self.search(design, sample)[0].point
+        return least_squares_covariance(sample, params, likeliest, weighted=self.method == "wls")
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
         """The Gaussian likelihood, if that is what the fit maximises."""

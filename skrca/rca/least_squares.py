@@ -55,8 +55,14 @@ def fit_least_squares(sample: Sample, *, weighted: bool) -> tuple[Floats, list[D
     return np.concatenate([coef, variances, partials]), deferred
 
 
-def least_squares_covariance(sample: Sample, params: Floats, *, weighted: bool) -> Covariance:
-    """The sandwich covariance, from each step's influence on each stage's estimates."""
+def least_squares_covariance(
+    sample: Sample, params: Floats, likeliest: Floats, *, weighted: bool
+) -> Covariance:
+    """The sandwich covariance, from each step's influence on each stage's estimates.
+
+    The variance parameters get the larger of that error and their `_model_errors`, for which
+    ``likeliest`` is the maximum-likelihood estimate.
+    """
     stages, (coef, variances, _) = run_stages(sample), sample.split(params)
     free, rows = sample.is_free(params), stages.rows
     influence = np.zeros((params.size, sample.target.size))
@@ -83,7 +89,25 @@ def least_squares_covariance(sample: Sample, params: Floats, *, weighted: bool) 
             on_errors -= np.outer(slope, own)
 
     on_coef[:], on_variances[0] = sample.to_user @ on_coef, sample.unit**2 * on_variances[0]
-    return Covariance.of_root(influence).only(free)
+    found = Covariance.of_root(influence).only(free)
+    errors = sample.split(found.std_errors)[1]
+    np.maximum(errors, _model_errors(sample, stages, sample.split(likeliest)[1]), out=errors)
+    return found
+
+
+def _model_errors(sample: Sample, stages: Stages, variances: Floats) -> Floats:
+    """The variance regression's standard errors, if the noise has the same kurtosis at each step.
+
+    A few steps with large lags decide that regression. It fits them closely, so their residuals
+    understate their variance, and the more so the lower the estimate is. The likelihood's
+    ``variances`` do not depend on those few steps.
+    """
+    features = sample.features[:, stages.rows]
+    fitted = np.maximum(variances @ features, variances[0])
+    relative_sd = np.sqrt(np.mean((stages.remainder**2 / fitted - 1) ** 2))
+    errors = relative_sd * np.hypot.reduce(projector(features) * fitted, axis=1)
+    errors[0] *= sample.unit**2
+    return errors
 
 
 def _earlier(sample: Sample, values: Floats) -> Floats:

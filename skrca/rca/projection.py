@@ -50,4 +50,8 @@ def gram_root(rows: Floats) -> Floats:
 
 def independent(root: Floats, tolerance: float = _DEPENDENT) -> Bools:
     """Which rows do not depend on earlier ones, given their `gram_root`."""
-    return independent_rows(root.T, tolerance * np.linalg.norm(root, axis=0))
+    negligible = tolerance * np.sqrt((root * root).sum(axis=0))
+    # Until the first row that is dependent, the diagonal is what the earlier rows leave of each.
+    if len(root) >= negligible.size and (np.abs(root.diagonal()) > negligible).all():
+        return np.ones(negligible.size, dtype=np.bool_)
+    return independent_rows(root.T, negligible)

@@ -9,7 +9,7 @@ from skrca import _core
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.restarts import Optimum, best, maximise
 from skrca.base.statespace.autoregression import companion_radius
-from skrca.base.utils.arrays import Floats
+from skrca.base.utils.arrays import Bools, Floats
 from skrca.rca.roots import exchanges, to_partials
 from skrca.rca.sample import Sample, standardise
 
@@ -123,13 +123,27 @@ def _snap(sample: Sample, params: Floats, tol: float) -> tuple[Floats, float]:
     return params, loglik
 
 
+def _without_zeros(sample: Sample, params: Floats) -> tuple[Sample, Bools]:
+    """The smaller model that an estimate with exact zeros belongs to, and its parameters.
+
+    Where every fit with covariances collapsed, the estimate is a maximum of this model only.
+    """
+    variances, kept = sample.split(params)[1], np.ones(params.size, dtype=np.bool_)
+    (i, j), random = sample.entries, np.diag(sample.coef_cov(variances)) > 0
+    is_full = variances[1:][i != j].any()
+    kept[sample.n_coef + 1 :][: i.size] = random[i] & random[j] & ((i == j) | is_full)
+    form = "full" if is_full else "diagonal"
+    return replace(sample, lags=sample.lags[random], covariance=form), kept
+
+
 def sandwich_covariance(sample: Sample, params: Floats) -> Covariance:
     """The covariance of the likelihood's maximiser, which holds without normality.
 
     It is found in the coordinates of the search, so it takes any boundary that the estimate is on
     as given: a zero variance, or the rank of the covariance.
     """
-    own, own_params, _, to_original = standardise(sample, params)
+    reduced, kept = _without_zeros(sample, params)
+    own, own_params, _, to_original = standardise(reduced, params[kept])
     likelihood, coordinates = own.likelihood, own.likelihood.coordinates
     point = coordinates.to_point(own_params)
     steps = 1e-5 * np.abs(point).clip(1e-3, 1.0)
@@ -145,5 +159,5 @@ def sandwich_covariance(sample: Sample, params: Floats) -> Covariance:
         _core.partials_to_coef, partials, np.ones(partials.size)
     )
     scores = to_own.T @ likelihood.scores(own_params)
-    found = covariance(-hessian, to_user @ to_original @ to_own, scores)
+    found = covariance(-hessian, to_user[:, kept] @ to_original @ to_own, scores)
     return found.only(sample.is_free(params))

@@ -61,7 +61,13 @@ def test_each_stage_equals_statsmodels_with_robust_errors(method, covariance):
     fit = RCDRForecaster(2, exog_lags=(0,), method=method, covariance=covariance)
     fit.fit(pd.Series(y), X)
     assert_allclose(fit.params_, np.r_[mean.params, variance.params])
-    assert_allclose(fit.std_errors_, np.r_[mean.bse, variance.bse])
+    assert_allclose(fit.std_errors_[:4], mean.bse)
+    # The variances' errors are at least those of a constant kurtosis, at the likeliest variances.
+    likeliest = fit.clone().set_params(method="ml").fit(pd.Series(y), X).params_[4:]
+    fitted = variance.model.exog @ likeliest
+    relative_var = np.mean((variance.model.endog / fitted - 1) ** 2)
+    by_model = np.sqrt(relative_var * np.linalg.pinv(variance.model.exog) ** 2 @ fitted**2)
+    assert_allclose(fit.std_errors_[4:], np.maximum(variance.bse, by_model))
     assert fit.loglik_ == pytest.approx(oracle.loglik(y, fit.process_, X))
 
 

@@ -63,6 +63,43 @@ def test_gradient_in_the_unconstrained_coordinates(error_coef):
     assert_allclose(gradient, expected, rtol=1e-5, atol=1e-5)
 
 
+@each_error_order
+@each_gap
+def test_the_public_likelihood_equals_the_dense_density(error_coef, missing):
+    params = np.r_[3.0, 0.5, -0.2, 0.1, 4.0, 0.2, 0.1, 0.05, error_coef]
+    X = np.random.default_rng(1).normal(50, 10, (120, 1))
+    y = oracle.simulate(process_of(params), 120, X=X)
+    y[list(missing)] = np.nan
+    family, data = (
+        RCA(Layout((1, 2), (0,)), "full", error_order=len(error_coef)),
+        Data(y, X, ("x",)),
+    )
+    likelihood, fit = family.likelihood(data), family.estimate(data)[0]
+    assert likelihood.parameters.names == list(fit.params)
+    assert likelihood.loglik(params) == pytest.approx(oracle.loglik(y, process_of(params), X))
+    again = likelihood.estimate(np.array(list(fit.params.values())))
+    assert again.process == fit.process
+    assert again.loglik == pytest.approx(fit.loglik, rel=1e-10)
+    if not missing:
+        assert_allclose(likelihood.terms(params), oracle.log_densities(y, process_of(params), X))
+
+
+def test_the_public_likelihood_is_minus_infinity_outside_the_model():
+    data = Data.of(np.random.default_rng(0).normal(size=50))
+    loglik = RCA(Layout((1,)), error_order=1).likelihood(data).loglik
+    assert np.isfinite(loglik(np.array([0, 0.5, 1, 0.1, 0.99999])))
+    assert loglik(np.array([0, 0.5, 1, 0.1, 1.0])) == -np.inf
+    assert loglik(np.array([0, 0.5, 0, 0.1, 0.5])) == -np.inf
+    assert RCA(Layout((1,)), method="ls").likelihood(data) is None
+
+
+@pytest.mark.parametrize("length", [1, 2, 3])
+def test_the_public_likelihood_takes_a_series_that_is_too_short_to_fit(length):
+    y = np.array([1.0, -2.0, 0.5])[:length]
+    found = RCA(Layout((1,))).likelihood(Data.of(y)).loglik(np.array([1, 0.5, 2, 0.1]))
+    assert found == pytest.approx(oracle.loglik(y, RCAProcess([0.5], [[0.1]], 2.0, 1.0)))
+
+
 def test_partial_autocorrelations_in_both_directions():
     coef = np.array([-0.4, 0.2, 0.3, -0.1, 0.2])
     polynomial = np.r_[1, -coef]

@@ -114,6 +114,14 @@ def test_a_variance_of_zero_is_reached_and_has_no_standard_error(settings):
     assert_allclose(fit.std_errors_.dropna(), plain.std_errors_, rtol=1e-2)
 
 
+def test_a_collapsed_fit_loses_to_any_other():
+    """Zeros that follow zeros can be fitted exactly, with a likelihood that has no bound."""
+    y = np.r_[oracle.simulate(RCAProcess([0.5], [[0.1]], 1.0), 100), np.zeros(6)]
+    fit = RCAForecaster(fit_intercept=False).fit(y)
+    assert fit.params_["noise_var"] > 0.3
+    assert oracle.loglik(y, RCAProcess([0.5], [[100.0]], 1e-200)) > fit.loglik_
+
+
 def test_a_full_covariance_can_be_singular():
     process = RCAProcess([0.3, 0.1], [[0.15, -0.15], [-0.15, 0.15]], 1.0)
     n_singular = 0

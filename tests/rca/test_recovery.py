@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from scipy.special import xlogy
 
 from skrca import RCAProcess
 from skrca.base.design import Data, Layout
@@ -90,10 +91,25 @@ def test_confidence_intervals_cover(noise):
 
 @pytest.mark.parametrize("method", ["ls", "wls"])
 def test_least_squares_intervals_cover_the_coefficients(method):
-    """Those for the variances need eighth moments, and fall short: see docs/results-rca.md."""
     family = RCA(Layout((1,), (1,)), fit_intercept=False, method=method)
     shares = coverage(family, with_an_input(0.5, 0.25, 0.5, 400), [0.5, 0.5, 1.0, 0.25])
     assert_allclose(shares[:2], 0.95, atol=0.04)
+
+
+@pytest.mark.parametrize("method", ["ml", "ls", "wls"])
+@pytest.mark.parametrize("variance", [0.1, 0.25])
+def test_every_interval_covers_from_200_values(method, variance):
+    """A variance's interval is symmetric in its logarithm, and an estimate of 0 has none."""
+    family, truth = RCA(Layout((1,)), method=method), np.array([0.0, 0.5, 1.0, variance])
+    scores = []
+    for y in oracle.simulate(RCAProcess([0.5], [[variance]], 1.0), 200, 1000):
+        fit = family.estimate(Data.of(y))[0]
+        found = np.array(list(fit.params.values()))
+        misses = np.r_[found[:2] - truth[:2], xlogy(found[2:], found[2:] / truth[2:])]
+        scores.append(np.abs(misses) / family.cov_params(fit, Data.of(y)).std_errors)
+    given = np.isfinite(scores)
+    assert (given.mean(axis=0) >= [1, 1, 0.99, 0.8]).all()
+    assert (np.less(scores, 1.96).sum(axis=0) / given.sum(axis=0)).min() >= 0.92
 
 
 def test_confidence_intervals_cover_with_errors():

@@ -24,15 +24,24 @@ constexpr double kTiny = 1e-150;
 
 // Whether one step's residual or lag is so large that it could decide which maximum is highest.
 bool has_influential_step(const Sample& sample, Values point) {
-    Vector residuals(sample.n_steps());
-    sample.residuals(point, 0, residuals);
+    // In blocks, because fresh memory for a long series would cost more than the arithmetic.
+    Vector block(std::min<Index>(sample.n_steps(), 512));
+    double squares = 0.0;
+    double largest_square = 0.0;
+    for (Index first = 0; first < sample.n_steps(); first += std::ssize(block)) {
+        block.resize(std::min<Index>(std::ssize(block), sample.n_steps() - first));
+        sample.residuals(point, first, block);
+        squares += dot(block, block);
+        for (const double residual : block) {
+            largest_square = std::max(largest_square, residual * residual);
+        }
+    }
     const Values squared_lags = sample.features[1];
     const double share = std::max(
         2 * static_cast<double>(sample.n_variances() - 1) / static_cast<double>(sample.n_steps()),
         0.1);
-    const double large_square = share * dot(residuals, residuals);
     const double large_lag = share * dot(squared_lags, sample.features[0]);
-    return std::ranges::any_of(residuals, [=](double own) { return own * own > large_square; }) ||
+    return largest_square > share * squares ||
            std::ranges::any_of(squared_lags, [=](double own) { return own > large_lag; });
 }
 

@@ -82,14 +82,18 @@ void Scoring::add_mean_derivatives(Index first, Index count) {
 
 void Scoring::add_variance_derivatives(Index first, Index count, bool observed) {
     const Index n_coef = sample_.n_coef();
-    for (Index t = 0; t < count; ++t) {
-        excess_[t] = weighted_[t] * residuals_[t] - 1;
-    }
+    vectorised([&] {
+        for (Index t = 0; t < count; ++t) {
+            excess_[t] = weighted_[t] * residuals_[t] - 1;
+        }
+        for (Index i = 0; i < sample_.n_variances(); ++i) {
+            std::ranges::transform(sample_.features[i].subspan(first, count), precisions_,
+                                   shares_[i].begin(), std::multiplies());
+        }
+    });
     for (Index i = 0; i < sample_.n_variances(); ++i) {
-        const Output share = shares_[i].first(count);
+        const Values share = shares_[i].first(count);
         const Output information = information_[n_coef + i];
-        std::ranges::transform(sample_.features[i].subspan(first, count), precisions_,
-                               share.begin(), std::multiplies());
         gradient_[n_coef + i] += 0.5 * dot(share, excess_);
         for (Index j = 0; j <= i; ++j) {
             information[n_coef + j] += 0.5 * dot(share, shares_[j]) +

@@ -1,7 +1,8 @@
 // The likelihood of RCA with independent coefficients and errors, and its own maximiser.
 //
 // This usual case has a closed-form curvature, so it is fitted by Fisher scoring and Newton's
-// method with hand-derived derivatives. MEASURED
+// method with hand-derived derivatives. For RCA(1) on 200 or 10,000 steps, a whole fit with its
+// grid of starts takes half as long as one run of BFGS on `RcaLikelihood` from a good start.
 #pragma once
 
 #include "base/estimation/kernels/optimiser.hpp"
