@@ -122,7 +122,7 @@ class RCA(LagFamily):
         earlier = None
         deferred: list[DeferredWarning] = []
         if start is not None and tuple(start.params) == self.names(design):
-            earlier = np.array(list(start.params.values()))
+            earlier = start.vector
         if self.is_independent_ml:
             params, loglik, _, converged, n_iter = self.fit_independent(design, earlier)
         else:
@@ -142,7 +142,7 @@ class RCA(LagFamily):
     def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
         """The sandwich form, which holds without normality. A variance on its bound has none."""
         sample = self.sample(design)
-        params = sample.scale(np.array(list(estimate.params.values())))
+        params = sample.scale(estimate.vector)
         if self.method == "ml":
             return sandwich_covariance(sample, params)
         likeliest = self.search(design, sample)[0].point
@@ -170,7 +170,7 @@ class RCA(LagFamily):
             process = self.process(params, design)
             return Estimate(process, named, loglik(params), design.n_obs, len(names))
 
-        parameters = self.parameters(tuple(design.used_terms), design.floor_sd**2)
+        parameters = _parameters(*self._form(design), design.floor_sd**2)
         return Likelihood(parameters, loglik, estimate, self._scales(design, sample), terms=terms)
 
     def _scales(self, design: Design, sample: Sample) -> Floats:
@@ -227,19 +227,18 @@ class RCA(LagFamily):
         positions = np.array(self.layout.positions, dtype=np.int64)
         return positions[free_entries(positions.size, self.covariance)]
 
-    def parameters(self, terms: tuple[str, ...], floor_var: float = 0.0) -> Parameters:
-        """The parameters in the user's units, given the exogenous terms in use."""
-        lags = self.layout.lags
-        mean = [
-            *["intercept"] * self.fit_intercept,
-            *(lag_name("coef", lag) for lag in lags),
-            *(f"exog.{term}" for term in terms),
-        ]
-        return state_parameters(mean, lags, self.covariance, self.error_order, floor_var)
+    def parameters(self, estimate: Estimate, data: Data | Design) -> Parameters:
+        """The statement of the parameters, which is the same for every method."""
+        design = self.design(data)
+        return _parameters(*self._form(design), design.floor_sd**2)
 
     def names(self, design: Design) -> tuple[str, ...]:
         """The parameters' names, in the order of their vector."""
-        return _names(self, tuple(design.used_terms))
+        return _names(*self._form(design))
+
+    def _form(self, design: Design) -> tuple[bool, tuple[int, ...], tuple[str, ...], str, int]:
+        terms = tuple(design.used_terms)
+        return self.fit_intercept, self.layout.lags, terms, self.covariance, self.error_order
 
     def n_params(self, design: Design) -> int:
         """The number of `names`, found without them so that a huge model is refused at once."""
@@ -263,10 +262,23 @@ class RCA(LagFamily):
         )
 
 
+def _parameters(
+    has_intercept: bool,
+    lags: tuple[int, ...],
+    terms: tuple[str, ...],
+    covariance: str,
+    n_errors: int,
+    floor_var: float = 0.0,
+) -> Parameters:
+    mean = ["intercept"] * has_intercept + [lag_name("coef", lag) for lag in lags]
+    mean += [f"exog.{term}" for term in terms]
+    return state_parameters(mean, lags, covariance, n_errors, floor_var)
+
+
 @lru_cache(maxsize=256)
-def _names(family: RCA, terms: tuple[str, ...]) -> tuple[str, ...]:
+def _names(*form: Any) -> tuple[str, ...]:
     """Remembered, because stating the parameters takes as long as a fit to a short series."""
-    return tuple(family.parameters(terms).names)
+    return tuple(_parameters(*form).names)
 
 
 def check_error_order(value: Any) -> int:

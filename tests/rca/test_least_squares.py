@@ -71,6 +71,13 @@ def test_each_stage_equals_statsmodels_with_robust_errors(method, covariance):
     assert fit.loglik_ == pytest.approx(oracle.loglik(y, fit.process_, X))
 
 
+def test_the_interval_of_a_variance_is_symmetric_in_its_logarithm():
+    fit = RCAForecaster(method="ls").fit(oracle.simulate(RCAProcess([0.5], [[0.25]], 1.0), 200))
+    estimate, error = fit.params_["coef_var.L1"], fit.std_errors_["coef_var.L1"]
+    expected = estimate * np.exp(np.array([-1.959964, 1.959964]) * error / estimate)
+    assert_allclose(fit.conf_int().loc["coef_var.L1"], expected, rtol=1e-6)
+
+
 def test_three_steps_with_errors_and_their_sandwich():
     y = oracle.simulate(RCAProcess([0.3], [[0.1]], 1.0, 1.0, error_coef=[0.5, -0.3]), 1000)
     target, lags = oracle.lagged(y, 1)

@@ -131,6 +131,10 @@ class BayesianRCA(Family):
         # The posterior of an exact fit is a point, whose standard deviations are zero.
         return found._replace(std_errors=np.where(root.any(axis=1), found.std_errors, 0.0))
 
+    def intervals(self, estimate: Estimate, alpha: float) -> Floats:
+        """Central credible intervals."""
+        return np.quantile(_posterior(estimate).draws, [alpha / 2, 1 - alpha / 2], axis=(1, 2)).T
+
     def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """A few of the draws, weighted so as to stand for them all."""
         draws, design = _posterior(estimate).draws, self.layout.design(data)
@@ -146,7 +150,7 @@ class BayesianRCA(Family):
     def describe(self, estimate: Estimate) -> Description:
         """Credible intervals, and how well the chains have mixed."""
         posterior = _posterior(estimate)
-        bounds = np.quantile(posterior.draws, [0.025, 0.975], axis=(1, 2))
+        bounds = self.intervals(posterior, 0.05).T
         labels = "lower_95", "upper_95", "r_hat", "ess_bulk", "ess_tail"
         r_hats, *sizes = posterior.mixing
         columns = dict(zip(labels, [*bounds, r_hats, *np.round(sizes)], strict=True))

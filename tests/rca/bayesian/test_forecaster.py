@@ -7,7 +7,6 @@ from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 
 from skrca import BayesianRCAForecaster, RCAForecaster, RCAProcess
-from skrca.base.design import Data
 from skrca.base.utils import progress
 from tests.rca import oracle
 
@@ -40,12 +39,11 @@ def test_the_posterior_loads_into_arviz_and_the_summary_agrees():
     assert_allclose(ours[["estimate", "r_hat"]], peer[["mean", "r_hat"]])
     assert_allclose(ours["std_error"], peer["sd"], rtol=1e-3)
     assert_allclose(ours[["ess_bulk", "ess_tail"]], peer[["ess_bulk", "ess_tail"]], atol=0.5)
-    family, series = fit._family(), Data.of(short_series().to_numpy())
-    posterior = family.estimate(series)[0]
-    expected = np.cov(posterior.draws.reshape(4, -1), bias=True)
-    assert_allclose(family.cov_params(posterior, series).matrix(), expected)
+    draws = np.reshape(list(fit.posterior_.values()), (4, -1))
+    assert_allclose(fit.cov_params_, np.cov(draws, bias=True))
     bounds = data.posterior.quantile([0.025, 0.975]).to_dataframe().T
     assert_allclose(ours[["lower_95", "upper_95"]], bounds)
+    assert_allclose(fit.conf_int(), bounds)
 
 
 def test_chains_that_have_not_mixed_are_reported():
