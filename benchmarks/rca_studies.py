@@ -109,8 +109,8 @@ def errors(runs: int) -> Rows:
         plain = np.mean([model.fit(y).params_[NAMES[::3]] for y in series], axis=0)
         for label, figures in {
             "ml": fits.expand(),
-            "  coverage": fits.coverage(truth),
-            "  coverage, n = 2,000": longer.coverage(truth),
+            "  coverage": fits.plain_coverage(truth),
+            "  coverage, n = 2,000": longer.plain_coverage(truth),
             "ls: b, r": _listed(plain, 2),
         }.items():
             yield {"b, W, r": design, "what": label, "figures": figures}
@@ -131,7 +131,7 @@ def rcdr(runs: int) -> Rows:
             yield {
                 "b, W, eta": (coef, variance, eta),
                 "estimates": fits.expand(),
-                "coverage": fits.coverage([coef, variance, 1, eta]),
+                "coverage": fits.plain_coverage([coef, variance, 1, eta]),
                 "AIC": round(fits.aic),
                 "report": aic,
             }
@@ -194,6 +194,11 @@ class _Fits:
     def expand(self) -> str:
         pairs = zip(self.estimates.mean(axis=0), self.estimates.std(axis=0), strict=True)
         return ", ".join(f"{mean:.3f} ({sd:.3f})" for mean, sd in pairs)
+
+    def plain_coverage(self, truth: list[float]) -> str:
+        """Of 1.96 errors either way, in all fits. An estimate on its bound covers only itself."""
+        covered = np.abs(self.estimates - truth) <= 1.96 * np.nan_to_num(self.errors)
+        return _listed(covered.mean(axis=0), 2)
 
     def coverage(self, truth: list[float], power: float = 0, digits: int = 2) -> str:
         """Of the fits that give an interval. A variance's is symmetric on a Box-Cox scale."""

@@ -287,7 +287,7 @@ def check_error_order(value: Any) -> int:
 
 
 def _floor_warnings(process: RCAProcess, floor_sd: float) -> list[DeferredWarning]:
-    if process.noise_var > _core.RCA_NEAR_FLOOR * floor_sd**2:
+    if process.noise_var > _core.rca_near_floor() * floor_sd**2:
         return []
     if not process.coef_cov.any():
         return [exact_fit_warning(floor_sd)]

@@ -145,7 +145,7 @@ class Sample:
     def is_exact(self, params: Floats) -> bool:
         """Whether the parameters leave no randomness at all."""
         variances = self.split(params)[1]
-        on_floor = variances[0] <= _core.RCA_NEAR_FLOOR * self.floor_var
+        on_floor = variances[0] <= _core.rca_near_floor() * self.floor_var
         return bool(on_floor and not variances[1:].any())
 
     def is_free(self, params: Floats) -> Bools:
@@ -155,7 +155,7 @@ class Sample:
         return np.concatenate(
             [
                 np.ones(self.n_coef, dtype=np.bool_),
-                variances[:1] > _core.RCA_NEAR_FLOOR * self.floor_var,
+                variances[:1] > _core.rca_near_floor() * self.floor_var,
                 random[self.entries].all(axis=0),
                 np.abs(partials) < MAX_PARTIAL - 1e-6,
             ]

@@ -61,7 +61,9 @@ auto at_params(RcaLikelihood& likelihood, Values params) {
 
 void bind(nb::module_& module) {
     using nb::arg;
-    module.attr("RCA_NEAR_FLOOR") = kNearFloor;
+    module.def(
+        "rca_near_floor", [] { return kNearFloor; },
+        "A noise variance within this factor of its floor counts as on it.");
     module.def("rca_scale", &scale_checked, arg("design"), WithoutGil());
     module.def("rca_whiten", &whiten_checked, arg("series"), arg("added"), arg("complete"),
                arg("noise_var"), arg("partials"), WithoutGil(),
