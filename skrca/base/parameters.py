@@ -6,7 +6,7 @@ bounds.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -93,10 +93,13 @@ class Parameters:
         Each parameter is in exactly one.
     order
         The names as in ``params_``, if that is not block after block.
+    held
+        The values of scalars that the model's own settings fix, such as a given transition matrix.
     """
 
     blocks: Sequence[Block]
     order: Sequence[str] | None = None
+    held: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -109,14 +112,14 @@ class Parameters:
     def n_free(self) -> int:
         """The number of free parameters. One of a block with a fixed sum is not free."""
         sums = sum(block.kind in _SUMS and len(block.names) > 0 for block in self.blocks)
-        return len(self.names) - sums
+        return len(self.names) - sums - len(self.held)
 
     def coordinates(self, fixed: Mapping[str, float] | None = None) -> _core.Coordinates:
         """The coordinates of a search over the parameters that are not ``fixed``.
 
         Without ``fixed`` there is one coordinate for each parameter, block after block.
         """
-        fixed, names = fixed or {}, self.names
+        fixed, names = {**self.held, **(fixed or {})}, self.names
         places = {name: place for place, name in enumerate(names)}
         parts = [part for block in self.blocks for part in _restrict(block, fixed)]
         blocks = [
