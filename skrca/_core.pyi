@@ -82,3 +82,71 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     """
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
+
+def switching_smooth(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """State probabilities (n, S) given every row."""
+
+def switching_viterbi(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64]) -> NDArray[numpy.int64]: ...
+
+def switching_stationary(transition: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """
+    The stationary distribution of a chain in which every state leads to state 0.
+    """
+
+def switching_usual_size(values: NDArray[numpy.float64], negligible: float) -> float: ...
+
+def switching_find_grid(series: NDArray[numpy.float64], negligible: float) -> float: ...
+
+def switching_floor_sd(series: NDArray[numpy.float64], resolution: float, noise_sd: float, rounding: float) -> float: ...
+
+SWITCHING_NARROW: float = 0.3
+
+class SwitchingSample:
+    def __init__(self, design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], float], centred: bool, resolution: float) -> None: ...
+
+    @property
+    def origin(self) -> float: ...
+
+    @property
+    def unit(self) -> float: ...
+
+    @property
+    def origins(self) -> NDArray[numpy.float64]: ...
+
+    @property
+    def units(self) -> NDArray[numpy.float64]: ...
+
+    @property
+    def sizes(self) -> NDArray[numpy.float64]: ...
+
+    @property
+    def floor_var(self) -> float: ...
+
+    @property
+    def least_center(self) -> float: ...
+
+    @property
+    def greatest_center(self) -> float: ...
+
+class SwitchingLikelihood(Likelihood):
+    def __init__(self, sample: SwitchingSample, model: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int, int, bool, bool, bool], coordinates: Coordinates, floor_var: float) -> None: ...
+
+    def value(self, params: NDArray[numpy.float64]) -> float:
+        """The log-likelihood alone."""
+
+    def regimes(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64], NDArray[numpy.int64]]: ...
+
+    def starts(self, count: int, seed: int) -> NDArray[numpy.float64]: ...
+
+    def search(self, n_starts: int, stopping: tuple[int, float], seed: int, warm: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+
+def volatility_transition(persistence: float) -> NDArray[numpy.float64]:
+    """The transition matrix of the volatility states."""
+
+class VolatilityLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, squares: NDArray[numpy.float64], floor_var: float, prior_mean: NDArray[numpy.float64], prior_precision: NDArray[numpy.float64]) -> None: ...
+
+    def smooth(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
+        """
+        The log-likelihood without the priors, and each row's expected precision.
+        """

@@ -1,20 +1,22 @@
 """Estimation of any switching model by maximum likelihood. A subclass supplies its constraints."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
 from skrca.base.design import Design, Layout
+from skrca.base.estimation.information import Covariance
+from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Description, Estimate, LagFamily, floor_warning
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_choice, check_integer, check_number, check_seed
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
-from skrca.switching.constraints import Constraints, Parameters
-from skrca.switching.floors import NARROW
-from skrca.switching.likelihood import Likelihood
+from skrca.switching.constraints import Constraints
+from skrca.switching.likelihood import NARROW, Regimes, ScaledLikelihood
 from skrca.switching.process import SwitchingARProcess
 from skrca.switching.search import Search
 
@@ -43,21 +45,30 @@ class Switching(LagFamily):
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
         """Maximise the likelihood, from several starts."""
-        likelihood, design = self._likelihood(design)
-        warm = None
-        if start is not None and list(start.params) == self._names(likelihood, design):
-            warm = likelihood.point(self._parameters(start, design))
-        best = self.search.run(likelihood, warm)
-        found = best.likelihood.parameters(best.point)
-        return self._result(best.likelihood, design, found, best.converged, max(best.n_iter, 1))
+        design.require(self._constraints(design).n_params)
+        likelihood, warm = self._likelihood(design), None
+        if start is not None and list(start.params) == likelihood.names:
+            warm = likelihood.to_working(_values(start))
+        likelihood, best = self.search.run(likelihood, warm)
+        found = likelihood.to_user(likelihood.core.coordinates.to_params(best.point))
+        return self._result(likelihood, found, best.converged, max(best.n_iter, 1))
 
-    def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
-        """Errors from the observed information. The training mean is taken as known."""
-        likelihood, design = self._likelihood(design)
-        found = self._parameters(estimate, design)
-        likelihood = likelihood.maximised_by(found)
-        errors = likelihood.std_errors(likelihood.point(found))
-        return np.r_[np.full(len(estimate.params) - errors.size, np.nan), errors]
+    def fit_likelihood(self, design: Design) -> Likelihood | None:
+        """The likelihood. Where X is centred, it is at its means in this design."""
+        likelihood = self._likelihood(design)
+        return Likelihood(
+            likelihood.parameters(),
+            likelihood.loglik,
+            lambda params: self._estimate(likelihood, params, likelihood.loglik(params)),
+            likelihood.scales,
+            likelihood.constraints.numberings,
+        )
+
+    def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
+        """From the observed information."""
+        likelihood = self._likelihood(design)
+        working = likelihood.to_working(_values(estimate))
+        return likelihood.maximised_by(working).covariance(working)
 
     def describe(self, estimate: Estimate) -> Description:
         """Each regime's share of the time, and how long it lasts."""
@@ -70,70 +81,54 @@ class Switching(LagFamily):
         }
         return Description({k: ", ".join(f"{v:.3g}" for v in row) for k, row in facts.items()})
 
-    def _likelihood(self, design: Design) -> tuple[Likelihood, Design]:
-        constraints = self.constraints(len(design.exog))
-        design.require(constraints.n_params)
-        design = design if constraints.markov else design.compact()
-        return Likelihood.of(constraints, design, self.resolution), design
+    def _constraints(self, design: Design) -> Constraints:
+        return _cached_constraints(replace(self, search=_ANY_SEARCH), len(design.exog))
+
+    def _likelihood(self, design: Design) -> ScaledLikelihood:
+        return ScaledLikelihood.of(self._constraints(design), design, self.resolution)
 
     def _result(
-        self,
-        likelihood: Likelihood,
-        design: Design,
-        found: Parameters,
-        converged: bool,
-        n_iter: int,
+        self, likelihood: ScaledLikelihood, params: Floats, converged: bool, n_iter: int
     ) -> tuple[Estimate, list[DeferredWarning]]:
         constraints = likelihood.constraints
-        found = found.reordered(constraints.usual_order(found))
-        point = likelihood.point(found)
-        values = [likelihood.origin] * constraints.counts_center
-        values += constraints.flatten(found).tolist()
-        estimate = Estimate(
-            self._process(constraints, found, design),
-            dict(zip(self._names(likelihood, design), values, strict=True)),
-            likelihood.loglik(point),
-            design.n_obs,
-            constraints.n_params,
-            converged,
-            n_iter,
-        )
-        return estimate, self._empty_warnings(likelihood) + self._floor_warnings(likelihood, point)
+        params = constraints.renumbered(params, constraints.usual_order(params))
+        regimes = likelihood.regimes(likelihood.to_working(params))
+        deferred = self._empty_warnings(constraints, regimes)
+        deferred += self._floor_warnings(likelihood, regimes)
+        return self._estimate(likelihood, params, regimes.loglik, converged, n_iter), deferred
 
-    def _names(self, likelihood: Likelihood, design: Design) -> list[str]:
-        constraints = likelihood.constraints
-        return ["center"] * constraints.counts_center + constraints.names(design.used_terms)
-
-    def _process(
-        self, constraints: Constraints, parameters: Parameters, design: Design
-    ) -> SwitchingARProcess:
-        (table, noise_var, probabilities), lags = parameters, constraints.lag_columns
-        return SwitchingARProcess(
+    def _estimate(
+        self,
+        likelihood: ScaledLikelihood,
+        params: Floats,
+        loglik: float,
+        converged: bool = True,
+        n_iter: int = 1,
+    ) -> Estimate:
+        constraints, design = likelihood.constraints, likelihood.design
+        table, lags = likelihood.table(params), constraints.lag_columns
+        probabilities = params[constraints.probability_slots]
+        process = SwitchingARProcess(
             self.layout.expand(table[:, lags]),
-            noise_var,
+            params[constraints.variance_slots],
             transition=probabilities if constraints.markov else None,
             weights=None if constraints.markov else probabilities[0],
             intercept=table[:, 0],
             exog_coef=design.expand_exog(table[:, lags.stop :]),
             form="mean" if constraints.mean_form else "intercept",
         )
+        named = dict(zip(likelihood.names, params.tolist(), strict=True))
+        n_params = constraints.n_params
+        return Estimate(process, named, loglik, design.n_obs, n_params, converged, n_iter)
 
-    def _parameters(self, estimate: Estimate, design: Design) -> Parameters:
-        """Undo `_process`."""
-        process = fitted_process(estimate)
-        columns = [process.intercept[:, None], process.coef[:, self.layout.positions]]
-        if process.exog_coef is not None:
-            columns.append(process.exog_coef[:, design.used])
-        probabilities = process._matrix()[: None if process.weights is None else 1]
-        return Parameters(np.hstack(columns), process.noise_var, probabilities)
-
-    def _empty_warnings(self, likelihood: Likelihood) -> list[DeferredWarning]:
-        """A warning for each regime that adds nothing, at the point last evaluated."""
-        constraints, rows = likelihood.constraints, likelihood.occupancy()
+    def _empty_warnings(self, constraints: Constraints, regimes: Regimes) -> list[DeferredWarning]:
+        """A warning for each regime that adds nothing."""
+        rows = regimes.occupancy
         empty = np.flatnonzero(rows < constraints.n_own_params + 0.5)
         reasons = {int(k): f"it holds {rows[k]:.2g} of the observations" for k in empty}
-        for k, twin in likelihood.twins():
-            reasons.setdefault(k, f"it only repeats {self.noun} {twin}")
+        for k, earlier in enumerate(regimes.repeated.tolist()):
+            if earlier >= 0:
+                reasons.setdefault(k, f"it only repeats {self.noun} {earlier}")
         remedy = f"The data supports fewer {self.noun}s, so use a smaller model."
         return [
             EmptyRegimeWarning(
@@ -142,10 +137,11 @@ class Switching(LagFamily):
             for k, reason in reasons.items()
         ]
 
-    def _floor_warnings(self, likelihood: Likelihood, point: Floats) -> list[DeferredWarning]:
-        """A warning if the floor holds up a regime that is in use at the point last evaluated."""
-        constraints = likelihood.constraints
-        floored = likelihood.on_floor(point)[constraints.groups] & (likelihood.occupancy() > 0.5)
+    def _floor_warnings(
+        self, likelihood: ScaledLikelihood, regimes: Regimes
+    ) -> list[DeferredWarning]:
+        """A warning if the floor binds for a regime that is in use."""
+        floored = regimes.on_floor & (regimes.occupancy > 0.5)
         if not floored.any():
             return []
         what = " and ".join(f"{self.noun} {k}" for k in np.flatnonzero(floored))
@@ -159,8 +155,21 @@ class Switching(LagFamily):
                 f"start a {self.noun} collapsed onto a handful of rows. Use fewer {self.noun}s, "
                 "or raise n_init."
             )
-        what = "the noise" if constraints.shared_variance else what
+        what = "the noise" if likelihood.constraints.shared_variance else what
         return [floor_warning(what, likelihood.floor_sd, remedy)]
+
+
+_ANY_SEARCH = Search(None, 1, 1.0, 0)
+
+
+@lru_cache(maxsize=64)
+def _cached_constraints(family: Switching, n_exog: int) -> Constraints:
+    """Laying out a model takes as long as a fit from a few starts on a short series."""
+    return family.constraints(n_exog)
+
+
+def _values(estimate: Estimate) -> Floats:
+    return np.array(list(estimate.params.values()))
 
 
 def fitted_process(estimate: Estimate) -> SwitchingARProcess:

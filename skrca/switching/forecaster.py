@@ -38,7 +38,8 @@ class MarkovARForecaster(SwitchingForecaster):
         Whether each regime has its own intercept. If not, there is none beyond ``center``.
     switching_variance : bool, default False
     center : bool, default True
-        Whether to subtract the training means of y and X before fitting.
+        Whether y enters as its deviation from a centre, and X from its training means. The centre
+        is estimated by likelihood; under ``method="moments"`` it is the training mean.
     form : {"intercept", "mean"}, default "intercept"
         With ``switching_intercept``, "mean" is Hamilton's model, in which each lag enters as
         its deviation from the mean of its own regime. It takes no X.
@@ -132,7 +133,7 @@ class GMTDForecaster(SwitchingForecaster):
     random_walk : bool, default False
         Fix each single lag's coefficient at 1, and make the full autoregression's sum to 1.
     center : bool, default True
-        Whether to subtract the training mean before fitting.
+        Whether y enters as its deviation from a centre, which is estimated by likelihood.
     fit_intercept : bool, default False
         Whether the full autoregression has a constant.
     markov : bool, default False

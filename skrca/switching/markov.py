@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 import numpy as np
 
 from skrca.base.design import Design, Layout
+from skrca.base.estimation.information import Covariance
+from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Estimate
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import (
@@ -17,9 +19,8 @@ from skrca.base.utils.checks import (
 )
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
-from skrca.switching.constraints import Constraints, Parameters
+from skrca.switching.constraints import Constraints
 from skrca.switching.estimation import Switching, check_shared
-from skrca.switching.likelihood import span
 from skrca.switching.linear import linear_forecasts
 from skrca.switching.moments import Moments
 from skrca.switching.process import check_states
@@ -136,27 +137,33 @@ class MarkovAR(Switching):
             deferred.append((BoundaryWarning, message))
         return estimate, deferred
 
-    def fit_std_errors(self, estimate: Estimate, design: Design) -> Floats:
-        """Errors from the observed information, or from the moments' own variability."""
+    def fit_likelihood(self, design: Design) -> Likelihood | None:
+        """The likelihood, unless the method is that of moments."""
+        return super().fit_likelihood(design) if self.method == "ml" else None
+
+    def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
+        """From the observed information, or from the moments' own variability."""
         if self.method == "ml":
-            return super().fit_std_errors(estimate, design)
+            return super().fit_cov_params(estimate, design)
         moments = self._moments(design, estimate.params.get("center", 0.0))
-        first, second, noise_var, switch = moments.std_errors(moments.solve())
-        return np.array([np.nan] * self.center + [first, second, noise_var] + [switch] * 4)
+        first, second, noise_var, switch = moments.covariance_root(moments.solve())
+        center = [np.zeros_like(first)] * self.center  # the sample mean is taken as known
+        rows = [*center, first, second, noise_var, -switch, switch, switch, -switch]
+        return Covariance.of_root(np.array(rows))
 
     def _moments(self, design: Design, center: float) -> Moments:
         series = design.series[-design.target.size - 1 :] - center
-        return Moments(series[span(~np.isnan(series))], self.switch_prob, self.moment_terms)
+        seen = np.flatnonzero(~np.isnan(series))
+        return Moments(series[seen[0] : seen[-1] + 1], self.switch_prob, self.moment_terms)
 
     def _match(self, design: Design) -> tuple[Estimate, list[DeferredWarning]]:
-        likelihood, design = self._likelihood(design)
-        coef, noise_var, switch, misfit = self._moments(design, likelihood.origin).solve()
-        found = Parameters(
-            np.column_stack([likelihood.origin * (1 - coef), coef]),
-            np.full(2, max(noise_var, likelihood.floor_sd**2)),
-            np.array([[1 - switch, switch], [switch, 1 - switch]]),
-        )
-        estimate, deferred = self._result(likelihood, design, found, converged=True, n_iter=1)
+        design.require(self._constraints(design).n_params)
+        likelihood = self._likelihood(design)
+        mean = likelihood.sample.origin
+        coef, noise_var, switch, misfit = self._moments(design, mean).solve()
+        noise_var = max(noise_var, likelihood.floor_sd**2)
+        params = [*[mean] * self.center, *coef, noise_var, 1 - switch, switch, switch, 1 - switch]
+        estimate, deferred = self._result(likelihood, np.array(params), converged=True, n_iter=1)
         if misfit:
             message = (
                 "The moment equations have no exact solution: the nearest model misses the sample "

@@ -149,15 +149,15 @@ class Moments:
             misfit * (misfit >= _EXACT),
         )
 
-    def std_errors(self, solution: Solution) -> Floats:
-        """Errors of the two coefficients, the noise variance and the switch probability.
+    def covariance_root(self, solution: Solution) -> Floats:
+        """A root of the covariance of the coefficients, noise variance and switch probability.
 
-        The likelihood's curvature says nothing of this estimator. These come by the delta
+        The likelihood's curvature says nothing of this estimator. This comes by the delta
         method from the sample moments' long-run covariance (Newey and West, 1987).
         """
-        errors, products = np.full(4, np.nan), self._products()
+        root, products = np.zeros((4, 4)), self._products()
         if solution.misfit or not solution.noise_var:
-            return errors
+            return root
         size, n = len(products), products.shape[1]
         products = (products - products.mean(axis=1, keepdims=True)) / solution.noise_var
         cov, reach = products @ products.T, int(np.sqrt(n))
@@ -170,9 +170,10 @@ class Moments:
             np.where(np.arange(4) < size, 1e-6, 0.0),
         )[:, :size]
         if np.isfinite(slopes).all():
-            inverse = np.linalg.pinv(slopes)
-            errors[:size] = np.sqrt(np.diag(inverse @ cov @ inverse.T).clip(0)) / n
-        return errors * [1, 1, solution.noise_var, 1]
+            spectrum, axes = np.linalg.eigh(cov)
+            root[:size, :size] = np.linalg.pinv(slopes) @ (axes * np.sqrt(spectrum.clip(0))) / n
+        root[2] *= solution.noise_var
+        return root
 
     def _products(self) -> Floats:
         """Rows (n_lags + 1, n) whose means are the sample autocovariances."""

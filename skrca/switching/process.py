@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skrca import _core
 from skrca.base.process import Process
 from skrca.base.statespace.form import StateSpace, make_state_space
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import MAX_STATES, check_array, check_choice, check_size
-from skrca.switching.chains import stationary_law
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,12 +97,12 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             coef=coef,
             noise_var=noise_var,
             intercept=_check_per_regime("intercept", self.intercept, size, ndim=1),
-            _law=self.weights if self.transition is None else _unique_law(self.transition),
+            _stationary=self.weights if self.transition is None else _stationary(self.transition),
         )
 
     def stationary_probabilities(self) -> Floats:
         """The long-run share of time in each regime."""
-        return self.__dict__["_law"].copy()
+        return self.__dict__["_stationary"].copy()
 
     def expected_durations(self) -> Floats:
         """The mean number of steps that a visit to each regime lasts; infinite if it never ends."""
@@ -181,17 +181,18 @@ def _check_per_regime(name: str, value: Any, n_regimes: int, *, ndim: int) -> Fl
     return check_array(name, array.repeat(n_regimes // len(array), axis=0), ndim=ndim)
 
 
-def _unique_law(transition: Floats) -> Floats:
+def _stationary(transition: Floats) -> Floats:
     size = len(transition)
+    if transition[:, 0].all():
+        return _core.switching_stationary(transition)
     leads_to = (transition > 0) | np.eye(size, dtype=np.bool_)
     for _ in range(size.bit_length()):
         leads_to = leads_to @ leads_to
     recurrent = leads_to.all(axis=0)
     if not recurrent.any():
         raise ValueError(
-            "transition must have one stationary law, but its regimes fall into groups that never "
-            f"reach each other; got {transition.tolist()}."
+            "transition must have one stationary distribution, but its regimes fall into groups "
+            f"that never reach each other; got {transition.tolist()}."
         )
-    order, law = np.argsort(~recurrent, kind="stable"), np.empty(size)
-    stationary_law(np.ascontiguousarray(transition[order][:, order]), law)
-    return law[np.argsort(order)]
+    order = np.argsort(~recurrent, kind="stable")
+    return _core.switching_stationary(transition[np.ix_(order, order)])[np.argsort(order)]

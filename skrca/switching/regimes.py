@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skrca import _core
 from skrca.base.calendars.horizon import Request, resolve
 from skrca.base.forecaster import Forecaster
 from skrca.base.panels.rows import row_index
@@ -15,7 +16,6 @@ from skrca.base.statespace.filtering import FilterOutput
 from skrca.base.statespace.form import StateSpace
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_choice
-from skrca.switching.chains import smooth, viterbi
 from skrca.switching.estimation import fitted_process
 
 
@@ -101,29 +101,25 @@ def _filtered(fitted: FittedSeries) -> tuple[FilterOutput, StateSpace]:
     return component.filter(component.start(), data.values, data.exog), component.system
 
 
+def _log_densities(fitted: FittedSeries, output: FilterOutput) -> Floats:
+    """Each row's in each state, up to a constant; zeros for a row that is no evidence."""
+    rows, log_densities = output.informative, np.zeros(output.means.shape)
+    errors, variances = fitted.data.values[rows, None] - output.means[rows], output.variances[rows]
+    log_densities[rows] = -0.5 * (errors**2 / variances + np.log(variances))
+    return log_densities
+
+
 def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
     output, system = _filtered(fitted)
     if kind == "smoothed":
-        return _by_regime(
-            fitted,
-            smooth(
-                output.predicted,
-                output.filtered,
-                system.regimes.successors,
-                system.regimes.transition,
-            ),
-        )
+        smoothed = _core.switching_smooth(system.regimes, _log_densities(fitted, output))
+        return _by_regime(fitted, smoothed)
     return _by_regime(fitted, getattr(output, kind))
 
 
 def _best_path(fitted: FittedSeries) -> Ints:
     output, system = _filtered(fitted)
-    rows, log_densities = output.informative, np.zeros(output.means.shape)
-    errors, variances = fitted.data.values[rows, None] - output.means[rows], output.variances[rows]
-    log_densities[rows] = -0.5 * (errors**2 / variances + np.log(variances))
-    states = viterbi(
-        log_densities, system.regimes.successors, system.regimes.transition, system.regimes.initial
-    )
+    states = _core.switching_viterbi(system.regimes, _log_densities(fitted, output))
     return states // (system.n_regimes // _n_regimes(fitted))
 
 

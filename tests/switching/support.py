@@ -1,15 +1,19 @@
 """A way in to the engine, below the forecasters."""
 
-import itertools
-
-import numpy as np
-
 from skrca.base.design import Data
-from skrca.switching.starts import starting_points
+from skrca.base.estimation.restarts import maximise
 
 
 def set_up(model, y, n_points=4):
     family = model._family()
-    likelihood, design = family._likelihood(family.layout.design(Data.of(y)))
-    points = itertools.islice(starting_points(likelihood, np.random.default_rng(0)), n_points)
-    return family, likelihood, design, list(points)
+    likelihood = family._likelihood(family.layout.design(Data.of(y)))
+    return family, likelihood, list(likelihood.core.starts(n_points, 0))
+
+
+def params_at(likelihood, point):
+    return likelihood.to_user(likelihood.core.coordinates.to_params(point))
+
+
+def after(likelihood, point, n_steps):
+    """The parameters after so many steps, of which the first four at most are EM's."""
+    return params_at(likelihood, maximise(likelihood.core, [point], n_steps, 1e-8).point)

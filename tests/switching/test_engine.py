@@ -1,4 +1,4 @@
-"""The likelihood pass, its gradient and the two climbs, under each kind of constraint."""
+"""The likelihood pass, its gradient and EM and BFGS, under each kind of constraint."""
 
 import numpy as np
 import pytest
@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
 from skrca.base.design import Data
-from skrca.switching.search import Climb, Search
+from skrca.base.estimation.restarts import maximise
 from tests.switching.oracle import THREE, simulate
-from tests.switching.support import set_up
+from tests.switching.support import after, params_at, set_up
 
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
 MODELS = {
@@ -20,6 +20,8 @@ MODELS = {
     "hamilton_gapped": MarkovARForecaster((2,), form="mean", switching_coef=False, **EVERYTHING),
     "gmtd": GMTDForecaster(outliers=True, fit_intercept=True),
     "walk": GMTDForecaster(3, random_walk=True),
+    "walk_and_outliers": GMTDForecaster(random_walk=True, outliers=True, fit_intercept=True),
+    "five": MarkovARForecaster(n_regimes=5, switching_variance=True),
     "hidden_gmtd": GMTDForecaster(markov=True),
     "mixture": MixtureARForecaster((2, 1, 0)),
 }
@@ -35,59 +37,62 @@ def y():
 
 @each_model
 def test_the_pass_agrees_with_the_general_filter(model, y):
-    family, likelihood, design, points = set_up(model, y)
+    family, likelihood, points = set_up(model, y)
+    stated = family.likelihood(Data.of(y))
     for point in points:
-        found = likelihood.parameters(point)
-        process = family._process(likelihood.constraints, found, design)
-        component = family.components(type("Fit", (), {"process": process}), Data.of(y))[0]
+        params = after(likelihood, point, 1)
+        component = family.components(stated.estimate(params), Data.of(y))[0]
         output = component.filter(component.start(), y, np.empty((y.size, 0)))
         rows = output.informative
         errors, variances = y[rows, None] - output.means[rows], output.variances[rows]
         densities = np.exp(-0.5 * errors**2 / variances) / np.sqrt(2 * np.pi * variances)
         expected = np.log((output.predicted[rows] * densities).sum(axis=1)).sum()
-        assert likelihood.loglik(point) == pytest.approx(expected, rel=1e-10)
-        assert_allclose(likelihood.point(found), point, atol=1e-8)
+        assert stated.loglik(params) == pytest.approx(expected, rel=1e-10)
+        for renumbered in stated.starts(params):
+            assert stated.loglik(renumbered) == pytest.approx(expected, rel=1e-10)
+        working = likelihood.to_working(params_at(likelihood, point))
+        assert_allclose(likelihood.core.coordinates.to_point(working), point, atol=1e-8)
 
 
 @each_model
 def test_the_gradient_matches_finite_differences(model, y):
-    _, likelihood, _, points = set_up(model, y[:150], 2)
+    _, likelihood, points = set_up(model, y[:150], 2)
+
+    def loglik(point):
+        return likelihood.loglik(params_at(likelihood, point))
+
     for point in points:
-        numeric = (
-            approx_fprime(point, likelihood.loglik, 1e-6)
-            + approx_fprime(point, likelihood.loglik, -1e-6)
-        ) / 2
-        assert_allclose(likelihood.gradient(point), numeric, rtol=1e-6, atol=1e-5)
+        # The centre's coordinate spans its whole range, so it needs a shorter step.
+        steps = np.r_[1e-7 if likelihood.constraints.has_center else 1e-6, [1e-6] * (point.size - 1)]
+        numeric = (approx_fprime(point, loglik, steps) + approx_fprime(point, loglik, -steps)) / 2
+        assert_allclose(likelihood.core.evaluate(point)[1], numeric, rtol=1e-6, atol=1e-5)
 
 
 @each_model
 def test_the_objective_never_falls(model, y):
-    _, likelihood, _, points = set_up(model, y)
+    _, likelihood, points = set_up(model, y)
     for point in points:
-        values = [likelihood.loglik(point)]
-        for _ in range(25):
-            likelihood.em(point, 1)
-            values.append(likelihood.loglik(point))
-        climb = Climb(likelihood, point)
-        climb.begin(0)
-        for n_steps in range(1, 25):
-            climb.go_on(n_steps, 1e-8)
-            values.append(likelihood.loglik(climb.point))
+        values = [likelihood.core.evaluate(point)[0]]
+        for n_steps in [1] * 25 + list(range(1, 25)):  # EM alone, then EM and BFGS
+            found = maximise(likelihood.core, [point], n_steps, 1e-8)
+            values.append(likelihood.core.evaluate(found.point)[0])
+            point = found.point if len(values) <= 26 else point
         assert (np.diff(values) >= 0).all()
         assert values[-1] > values[0]
 
 
 def test_an_em_step_is_the_gmtd_papers(y):
     values = y[600:1100]
-    _, likelihood, _, (point,) = set_up(GMTDForecaster(center=False), values, 1)
-    table, variances, (weights,) = likelihood.parameters(point)
+    _, likelihood, (point,) = set_up(GMTDForecaster(center=False), values, 1)
+    params = params_at(likelihood, point)
+    table, variances, weights = likelihood.table(params), params[-6:-3], params[-3:]
     target, lags = values[2:], np.column_stack([values[1:-1], values[:-2]])
     errors = target[:, None] - lags @ table[:, 1:].T
     shares = weights * np.exp(-0.5 * errors**2 / variances) / np.sqrt(variances)
     shares /= shares.sum(axis=1, keepdims=True)
 
-    likelihood.em(point, 1)
-    table, variances, (weights,) = likelihood.parameters(point)
+    params = after(likelihood, point, 1)
+    table, variances, weights = likelihood.table(params), params[-6:-3], params[-3:]
     assert_allclose(weights, shares.mean(axis=0))
     for k, columns in enumerate([[0, 1], [0], [1]]):
         root = np.sqrt(shares[:, k])
@@ -98,8 +103,28 @@ def test_an_em_step_is_the_gmtd_papers(y):
 
 @pytest.mark.filterwarnings("error")
 def test_a_failed_start_is_dropped(y):
-    _, likelihood, _, (good,) = set_up(MODELS["two"], y, 1)
-    search = Search(None, 1000, 1e-8, 0)
-    (alone,) = search._race(likelihood, iter([good.copy()]), 1)
-    (winner,) = search._race(likelihood, iter([good * np.nan, good * 1e200, good]), 3)
-    assert winner.value == pytest.approx(alone.value, abs=1e-6)
+    _, likelihood, (good,) = set_up(MODELS["two"], y, 1)
+    alone = maximise(likelihood.core, [good], 1000, 1e-8)
+    winner = maximise(likelihood.core, [good * np.nan, good * 1e200, good], 1000, 1e-8)
+    assert winner.loglik == pytest.approx(alone.loglik, abs=1e-6)
+    for warm in good * np.nan, good * 1e200:
+        _, loglik, *_ = likelihood.core.search(1, (1000, 1e-8), 0, warm)
+        assert loglik == pytest.approx(alone.loglik, abs=1e-6)
+
+
+@each_model
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+def test_the_stated_likelihood_reproduces_a_fit_on_any_data(model, y):
+    fitted = model.clone().set_params(n_init=4).fit(y[:500])
+    params, family = fitted.params_.to_numpy(), model._family()
+    stated = family.likelihood(Data.of(y[:500]))
+    assert stated.parameters.names == fitted.params_.index.tolist()
+    assert stated.parameters.n_free == fitted.n_params_
+    assert stated.loglik(params) == pytest.approx(fitted.loglik_, rel=1e-12)
+    for other in y[:500], 7 + 3 * y[600:900], y[:6]:
+        estimate = family.likelihood(Data.of(other)).estimate(params)
+        assert estimate.params == fitted.params_.to_dict()
+        for name in "coef", "intercept", "noise_var":
+            assert_allclose(getattr(estimate.process, name), getattr(fitted.process_, name))
+        if not np.isnan(other).any():
+            assert estimate.loglik == pytest.approx(fitted.process_.loglik(other), rel=1e-10)

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
+from skrca._core import switching_find_grid as find_grid
 from skrca.exceptions import BoundaryWarning
-from skrca.switching.floors import find_grid
 
 
 def walk(n=400, seed=0):

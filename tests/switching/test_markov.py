@@ -2,9 +2,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.optimize import minimize_scalar
 from statsmodels.tsa.api import AutoReg, MarkovAutoregression, MarkovRegression
 
 from skrca import MarkovARForecaster, SwitchingARProcess
+from skrca.base.design import Data
 from skrca.exceptions import BoundaryWarning
 from tests.switching.oracle import GUYTON, HAMILTON, THREE, every_path, simulate
 
@@ -54,7 +56,7 @@ def test_likelihood_errors_and_probabilities_equal_statsmodels(process, settings
 
 @pytest.mark.filterwarnings("ignore::statsmodels.tools.sm_exceptions.ConvergenceWarning")
 @pytest.mark.parametrize("process", [GUYTON, THREE, HAMILTON])
-def test_the_default_search_climbs_as_high_as_statsmodels_and_as_200_starts(process):
+def test_the_default_search_is_as_good_as_statsmodels_and_as_200_starts(process):
     y = simulate(process, 400, np.random.default_rng(0))
     usual, thorough = (MarkovARForecaster(n_init=n, **EVERYTHING).fit(y) for n in (None, 200))
     peer = MarkovRegression(y[1:], 2, exog=y[:-1], switching_variance=True).fit(cov_type="none")
@@ -129,16 +131,66 @@ def test_one_regime_is_least_squares():
     assert_allclose(fitted.predict([1, 2, 3]).ravel(), peer.forecast(3), atol=1e-6)
 
 
-def test_centring_is_subtracting_the_mean():
+def test_centring_is_subtracting_the_most_likely_centre():
     y = pd.Series(simulate(GUYTON, 500, np.random.default_rng(0))) + 50
-    centred, by_hand = (
-        MarkovARForecaster().fit(y),
-        MarkovARForecaster(center=False).fit(y - y.mean()),
-    )
-    assert centred.params_["center"] == pytest.approx(y.mean())
+    centred = MarkovARForecaster().fit(y)
+    center = centred.params_["center"]
+    by_hand = MarkovARForecaster(center=False).fit(y - center)
+    others = by_hand.params_[peer_params(by_hand, ["coef", "noise_var"])].to_numpy()
+
+    def cost(at):
+        values = y.to_numpy() - at
+        return -MarkovRegression(values[1:], 2, trend="n", exog=values[:-1]).loglike(others)
+
+    assert center == pytest.approx(minimize_scalar(cost, (49, 51), tol=1e-10).x)
+    assert centred.loglik_ > MarkovARForecaster(center=False).fit(y - y.mean()).loglik_
     assert centred.n_params_ == by_hand.n_params_ + 1
     assert_allclose(centred.params_.drop("center"), by_hand.params_, atol=1e-5)
-    assert_allclose(centred.predict([1, 9]), by_hand.predict([1, 9]) + y.mean(), atol=1e-5)
+    assert_allclose(centred.predict([1, 9]), by_hand.predict([1, 9]) + center, atol=1e-5)
+
+
+def test_the_method_of_moments_keeps_the_sample_mean():
+    y = simulate(GUYTON, 500, np.random.default_rng(0)) + 50
+    fitted = MarkovARForecaster(method="moments", switch_prob=0.1).fit(y)
+    assert fitted.params_["center"] == pytest.approx(y.mean())
+    assert fitted._family().likelihood(Data.of(y)) is None
+
+
+def test_with_one_regime_the_centre_is_that_of_least_squares_at_the_means_of_x():
+    rng = np.random.default_rng(0)
+    X = rng.normal(3, 2, (300, 1))
+    y = simulate(GUYTON, 300, rng) + X[:, 0]
+    fitted, peer = MarkovARForecaster(n_regimes=1).fit(y, X), AutoReg(y, 1, exog=X).fit()
+    constant, coef, slope = peer.params
+    center = (constant + slope * X[1:].mean()) / (1 - coef)
+    assert fitted.params_["center"] == pytest.approx(center)
+    assert fitted.process_.intercept[0] == pytest.approx(constant, abs=1e-5)
+    slopes = np.array([1, center, X[1:].mean()]) / (1 - coef)
+    error = np.sqrt(slopes @ peer.cov_params() @ slopes)
+    assert fitted.std_errors_["center"] == pytest.approx(error, rel=1e-4)
+
+
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+@pytest.mark.parametrize("drift", [0, 1])
+@pytest.mark.parametrize("seed", range(5))
+def test_at_a_unit_root_the_centre_stays_near_the_data(drift, seed):
+    y = np.random.default_rng(seed).normal(drift, size=300).cumsum()
+    fitted = MarkovARForecaster(switching_variance=True).fit(y)
+    beyond = abs(fitted.params_["center"] - (y.min() + y.max()) / 2) / np.ptp(y) - 0.5
+    assert fitted.converged_
+    assert beyond < 1 + 1e-9
+    assert np.isnan(fitted.std_errors_["center"]) == (beyond > 0.9999)
+
+
+def test_a_probability_of_zero_or_one_has_no_standard_error():
+    cycle = [[0.9, 0.1, 0], [0, 0, 1], [0.2, 0, 0.8]]
+    process = SwitchingARProcess(np.zeros((3, 1)), 1.0, cycle, intercept=[0, 20, 40])
+    y = simulate(process, 500, np.random.default_rng(0))
+    fitted = MarkovARForecaster(0, n_regimes=3, switching_intercept=True).fit(y)
+    errors = fitted.std_errors_.filter(like="transition").to_numpy().reshape(3, 3)
+    assert (np.isnan(errors) == np.isin(cycle, [0, 1])).all()
+    stay, n_rows = fitted.params_["transition[0,0]"], (y[:-1] < 10).sum()
+    assert errors[0, 0] == pytest.approx(np.sqrt(stay * (1 - stay) / n_rows), rel=0.02)
 
 
 @pytest.mark.parametrize("settings", [{"n_init": 2}, {"method": "moments", "switch_prob": 0.1}])

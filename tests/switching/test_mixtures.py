@@ -1,5 +1,7 @@
 """GMTD and mixture AR against Le, Martin and Raftery (1996) and Wong and Li (2000)."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -16,9 +18,9 @@ from skrca import (
     RCAForecaster,
     SwitchingARProcess,
 )
+from skrca.base.estimation.restarts import maximise
 from skrca.diagnostics import coverage_table
 from skrca.exceptions import BoundaryWarning
-from skrca.switching.search import Climb
 from tests.switching.oracle import (
     BURSTS,
     TABLE_1,
@@ -27,7 +29,7 @@ from tests.switching.oracle import (
     mean_squared_widths,
     simulate,
 )
-from tests.switching.support import set_up
+from tests.switching.support import params_at, set_up
 
 LEVELS = [0.9, 0.8, 0.7, 0.6, 0.5]
 
@@ -88,13 +90,11 @@ def test_series_d(series_d, seed):
 
 def test_series_d_has_a_second_optimum_nearly_as_good_and_both_beat_ar1(series_d):
     model = GMTDForecaster(random_walk=True, n_init=1)
-    _, likelihood, _, points = set_up(model, series_d.to_numpy(), 300)
+    _, likelihood, points = set_up(model, series_d.to_numpy(), 300)
     optima = set()
     for point in points:
-        climb = Climb(likelihood, point)
-        climb.begin(4)
-        climb.go_on(1000, 1e-8)
-        optima.add(round(2 * likelihood.loglik(point), 1))
+        if (found := maximise(likelihood.core, [point], 1000, 1e-8)).point.size:
+            optima.add(round(2 * likelihood.loglik(params_at(likelihood, found.point)), 1))
     assert sorted(optima)[-2:] == [3.8, 4.0]
     # The paper's -134 for AR(1) lies between the exact likelihood and the conditional one.
     exact, conditional = (
@@ -122,7 +122,7 @@ def test_wong_and_lis_mixture_for_series_b(series_b):
         )
         return -forward_loglik(process, np.diff(series_b))
 
-    # R's mixAR stops just short of the top in the widest sd, so its estimates are climbed further.
+    # R's mixAR stops just short of the top in the widest sd, so its estimates take one Newton step.
     printed = np.array([-0.3208, 0.6711, 4.8227, 6.0082, 18.1716, 0.5439, 0.4176])
     top = printed - np.linalg.solve(
         approx_hess3(printed, cost), approx_fprime(printed, cost, centered=True)
@@ -131,21 +131,22 @@ def test_wong_and_lis_mixture_for_series_b(series_b):
     assert_allclose(np.sqrt(fitted.process_.noise_var), top[2:5], atol=1e-5)
 
 
-def test_table_1():
+@pytest.mark.parametrize("center", [False, True])
+def test_table_1(center):
     fits = [
-        GMTDForecaster(center=False, n_init=20).fit(TABLE_1.simulate(200, seed)).process_
+        GMTDForecaster(center=center, n_init=20).fit(TABLE_1.simulate(200, seed)).process_
         for seed in range(100)
     ]
     found = np.array(
         [np.r_[p.weights, p.coef[TABLE_1.coef != 0], np.sqrt(p.noise_var)] for p in fits]
     )
     truth = np.r_[0.4, 0.3, 0.3, 0.9, -0.6, -0.7, 0.8, 1, 1, 5]
-    spread = np.r_[0.05, 0.05, 0.05, 0.02, 0.02, 0.03, 0.04, 0.13, 0.16, 0.53]
+    sd = np.r_[0.05, 0.05, 0.05, 0.02, 0.02, 0.03, 0.04, 0.13, 0.16, 0.53]
     # The paper's 0.04 for lag 2 cannot be: least squares on that component's own 60 rows has this.
-    spread[6] = 5 / np.sqrt(60 * 31.8076)
-    assert (abs(found.mean(axis=0) - truth) < 0.1 + 3 * spread / 10).all()
-    # The paper's spreads are rounded, and come from 100 runs too.
-    assert_allclose(found.std(axis=0), spread, rtol=0.4, atol=0.005)
+    sd[6] = 5 / np.sqrt(60 * 31.8076)
+    assert (abs(found.mean(axis=0) - truth) < 0.1 + 3 * sd / 10).all()
+    # The paper's standard deviations are rounded, and come from 100 runs too.
+    assert_allclose(found.std(axis=0), sd, rtol=0.4, atol=0.005)
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.SkrcaWarning")
@@ -172,6 +173,11 @@ def full_gmtd(v):
     return SwitchingARProcess(coef, v[4:7], weights=weights)
 
 
+def centred_gmtd(v):
+    plain = full_gmtd(v[1:])
+    return replace(plain, intercept=v[0] * (1 - plain.coef.sum(axis=1)))
+
+
 def random_walk_gmtd(v):
     return walk(1 - v[0], [*v[4:], 1 - v[4:].sum()], np.sqrt(v[1:4]))
 
@@ -194,6 +200,12 @@ def mixture_ar(v):
             {"weight[2]": [7, 8]},
         ),
         (
+            GMTDForecaster(),
+            centred_gmtd,
+            [3, 0.9, -0.7, -0.6, 0.8, 1, 1, 25, 0.4, 0.3],
+            {"weight[2]": [8, 9]},
+        ),
+        (
             GMTDForecaster(random_walk=True),
             random_walk_gmtd,
             [-0.9, 1, 0.3, 9, 0.3, 0.5],
@@ -207,7 +219,7 @@ def mixture_ar(v):
         ),
         (MixtureARForecaster((0, 1)), mixture_ar, [2, -1, 0.6, 9, 1, 0.3], {"weight[1]": [5]}),
     ],
-    ids=["full", "random walk", "markov", "mixture"],
+    ids=["full", "centred", "random walk", "markov", "mixture"],
 )
 def test_loglik_and_errors_are_those_of_scipys_densities(model, build, truth, implied):
     """``implied`` names the parameters that are 1 less the sum of some free ones."""

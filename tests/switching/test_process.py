@@ -133,7 +133,7 @@ def test_yule_walker_equations_of_the_gmtd_paper(process):
         ({"weights": [0.5, 0.6]}, "weights must be non-negative and sum to 1"),
         ({"weights": [1.0]}, r"weights must have shape \(2,\)"),
         ({"transition": [[0.9, 0.2], [0.1, 0.8]]}, "Each row of transition"),
-        ({"transition": np.eye(2)}, "one stationary law"),
+        ({"transition": np.eye(2)}, "one stationary distribution"),
         ({"weights": [0.5, 0.5], "noise_var": [1, 0]}, "noise_var must be positive"),
         ({"weights": [0.5, 0.5], "intercept": [1, 2, 3]}, "intercept must have one entry"),
         ({"weights": [0.5, 0.5], "form": "mean", "exog_coef": [[1.0]]}, "takes no exog_coef"),

@@ -8,28 +8,29 @@ import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
-from scipy.special import expit
+from scipy.special import expit, logit
 
-from skrca.volatility.switching import Ladder, fit_ladder, loglik_and_gradient
+from skrca import _core
+from skrca.volatility.switching import SwitchingVolatility, fit_volatility
 
-LADDER = Ladder(
+VOLATILITY = SwitchingVolatility(
     noise_var=1.5, step=1.6, persistence=0.9, burst_prob=0.1, burst_size=6, floor_var=0.01
 )
 ERRORS = np.array([0.3, -2.0, np.nan, 7.5, 0.0, -0.4, 1.1])
 
 
-def by_switches(ladder, errors):
+def by_switches(volatility, errors):
     """The likelihood and each row's expected precision, over all 512 states of the switches."""
-    flip = (1 - ladder.persistence) / 2
-    bursts = [1 - ladder.burst_prob, ladder.burst_prob]
-    transition = reduce(np.kron, [[bursts, bursts], *[[[1 - flip, flip], [flip, 1 - flip]]] * 8])
+    flip = (1 - volatility.persistence) / 2
+    weights = [1 - volatility.burst_prob, volatility.burst_prob]
+    transition = reduce(np.kron, [[weights, weights], *[[[1 - flip, flip], [flip, 1 - flip]]] * 8])
     states = np.array(list(itertools.product([0, 1], repeat=9)))
-    factors = ladder.burst_size ** states[:, 0] * ladder.step ** (states[:, 1:].sum(axis=1) - 4.0)
-    variances = ladder.floor_var + ladder.noise_var * factors
+    factors = volatility.burst_size ** states[:, 0] * volatility.step ** (states[:, 1:].sum(axis=1) - 4.0)
+    variances = volatility.floor_var + volatility.noise_var * factors
     densities = np.nan_to_num(stats.norm.pdf(errors[:, None], scale=variances**0.5), nan=1.0)
 
     def total(densities):
-        start = np.repeat(bursts, 256) / 256
+        start = np.repeat(weights, 256) / 256
         return reduce(lambda mass, row: (mass * row) @ transition, densities, start).sum()
 
     rows = np.arange(errors.size)[:, None]
@@ -37,19 +38,24 @@ def by_switches(ladder, errors):
     return total(densities), np.array(weighted) / total(densities)
 
 
-def simulate(ladder, n, rng):
+def kernel(floor_var, prior_precision=0.0):
+    coordinates, ones = _core.Coordinates(np.zeros(5), []), np.ones(5)
+    return _core.VolatilityLikelihood(coordinates, ERRORS**2, floor_var, ones, prior_precision * ones)
+
+
+def simulate(volatility, n, rng):
     on = (
-        rng.integers(2, size=8) + (rng.random((n, 8)) < (1 - ladder.persistence) / 2).cumsum(0)
+        rng.integers(2, size=8) + (rng.random((n, 8)) < (1 - volatility.persistence) / 2).cumsum(0)
     ) % 2
-    factors = ladder.step ** (on.sum(axis=1) - 4.0)
-    factors *= ladder.burst_size ** (rng.random(n) < ladder.burst_prob)
-    return rng.normal(size=n) * np.sqrt(ladder.noise_var * factors)
+    factors = volatility.step ** (on.sum(axis=1) - 4.0)
+    factors *= volatility.burst_size ** (rng.random(n) < volatility.burst_prob)
+    return rng.normal(size=n) * np.sqrt(volatility.noise_var * factors)
 
 
 def test_the_likelihood_and_precisions_are_those_of_the_switches():
-    precisions = np.empty(ERRORS.size)
-    loglik, _ = loglik_and_gradient(LADDER, ERRORS**2, precisions)
-    likelihood, expected = by_switches(LADDER, ERRORS)
+    params = np.r_[np.log([1.5, 1.6]), logit([0.9, 0.1]), np.log(6)]
+    loglik, precisions = kernel(0.01).smooth(params)
+    likelihood, expected = by_switches(VOLATILITY, ERRORS)
     assert loglik == pytest.approx(np.log(likelihood), abs=1e-10)
     np.testing.assert_allclose(precisions, expected, rtol=1e-10)
 
@@ -57,29 +63,31 @@ def test_the_likelihood_and_precisions_are_those_of_the_switches():
 def test_the_gradient_matches_finite_differences():
     def at(point):
         (noise_var, step, size), (persistence, prob) = np.exp(point[[0, 1, 4]]), expit(point[2:4])
-        return Ladder(noise_var, step, persistence, prob, size, floor_var=0.05)
+        return SwitchingVolatility(noise_var, step, persistence, prob, size, floor_var=0.05)
 
     point = np.array([0.2, 0.5, 1.5, -2.0, 1.7])
-    _, gradient = loglik_and_gradient(at(point), ERRORS**2, np.empty(ERRORS.size))
+    _, gradient = kernel(0.05).loglik(point)
     expected = approx_fprime(point, lambda x: np.log(by_switches(at(x), ERRORS)[0]), 1e-7)
     np.testing.assert_allclose(gradient, expected, atol=1e-5)
+    _, with_prior = kernel(0.05, prior_precision=2.0).loglik(point)
+    np.testing.assert_allclose(with_prior, expected - 2 * (point - 1), atol=1e-5)
 
 
 def test_the_long_run_variance():
     each_switch = (1.6**-0.5 + 1.6**0.5) / 2
-    assert LADDER.mean_variance() == pytest.approx(0.01 + 1.5 * each_switch**8 * (0.9 + 0.1 * 6))
+    assert VOLATILITY.mean_variance() == pytest.approx(0.01 + 1.5 * each_switch**8 * (0.9 + 0.1 * 6))
 
 
-def test_a_fit_recovers_the_law_in_the_errors_own_units():
-    truth = replace(LADDER, noise_var=1.5e6, persistence=0.98, floor_var=0.0)
+def test_a_fit_recovers_the_parameters_in_the_errors_own_units():
+    truth = replace(VOLATILITY, noise_var=1.5e6, persistence=0.98, floor_var=0.0)
     errors = simulate(truth, 30_000, np.random.default_rng(0))
-    fit = fit_ladder(errors, unit=1e3, floor_sd=0.0)
+    fit = fit_volatility(errors, unit=1e3, floor_sd=0.0)
     assert fit.converged
-    assert fit.ladder.persistence == pytest.approx(0.98, abs=0.01)
+    assert fit.volatility.persistence == pytest.approx(0.98, abs=0.01)
     for name in ("noise_var", "step", "burst_prob", "burst_size"):
-        assert getattr(fit.ladder, name) == pytest.approx(getattr(truth, name), rel=0.25)
+        assert getattr(fit.volatility, name) == pytest.approx(getattr(truth, name), rel=0.25)
 
 
 def test_the_reported_likelihood_is_in_the_errors_own_units():
-    fit = fit_ladder(50 * ERRORS, unit=30.0, floor_sd=1.0)
-    assert fit.loglik == pytest.approx(np.log(by_switches(fit.ladder, 50 * ERRORS)[0]))
+    fit = fit_volatility(50 * ERRORS, unit=30.0, floor_sd=1.0)
+    assert fit.loglik == pytest.approx(np.log(by_switches(fit.volatility, 50 * ERRORS)[0]))

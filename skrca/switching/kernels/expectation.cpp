@@ -1,0 +1,261 @@
+#include "switching/kernels/expectation.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+#include "base/native/dispatch.hpp"
+#include "base/native/interrupt.hpp"
+#include "base/native/vectors.hpp"
+
+namespace skrca::switching {
+namespace {
+
+// Not a power of two, at which the states' rows would compete for the same cache lines.
+constexpr Index kBlock = 496;
+
+void clear(Sums& sums, Wanted wanted) {
+    for (const Output values : {Output(sums.mass), Output(sums.squares), sums.cross.flat(),
+                                sums.by_transition.flat()}) {
+        std::ranges::fill(values, 0.0);
+    }
+    if (wanted == Wanted::kGram) {
+        std::ranges::fill(sums.gram.flat(), 0.0);
+    }
+}
+
+// The sum of `term(t)` over a multiple of 16 rows.
+template <class Term>
+double sum_rows(Index size, const Term& term) {
+    return sum_of(size / 16 * 16, term);
+}
+
+}  // namespace
+
+Sums::Sums(const Model& model)
+    : mass(model.n_states()),
+      squares(model.n_states()),
+      cross(model.n_states(), model.width()),
+      gram(checked_size(model.n_states(), model.width()), model.width()),
+      by_transition(model.n_states(), model.successors.cols()),
+      first(model.n_states()) {}
+
+Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
+    : rows_(std::move(rows)),
+      block_size_(std::clamp<Index>(std::ssize(rows_->target), 16, kBlock)),
+      n_blocks_((rows_->size + block_size_ - 1) / block_size_),
+      densities_(model.is_markov() ? n_blocks_ * model.n_states() : 0, block_size_),
+      probabilities_(std::max(densities_.rows(), model.n_states()), block_size_),
+      residuals_(model.n_states(), block_size_),
+      largest_(block_size_),
+      weighted_(block_size_),
+      carried_(model.n_states()) {}
+
+Expectation::Span Expectation::span_of(Index block) const {
+    const Index start = block * block_size_;
+    return {start, std::min(block_size_, std::ssize(rows_->target) - start),
+            std::min(block_size_, rows_->size - start)};
+}
+
+void Expectation::fill_residuals(const States& states, Span span) {
+    poll_interrupt((span.size + 100) * states.coef.rows() * (10 + states.coef.cols()));
+    vectorised([&] {
+        const Index size = span.size;
+        for (Index state = 0; state < residuals_.rows(); ++state) {
+            double* own = residuals_[state].data();
+            const double* from = &rows_->target[span.start];
+            for (Index j = 0; j < states.coef.cols(); ++j) {
+                if (states.active(state, j) != 0) {
+                    const double coef = states.coef(state, j);
+                    const double* regressor = &rows_->regressors(j, span.start);
+#pragma omp simd
+                    for (Index t = 0; t < size; ++t) {
+                        own[t] = from[t] - coef * regressor[t];
+                    }
+                    from = own;
+                }
+            }
+            if (from != own) {
+                std::copy_n(from, size, own);
+            }
+        }
+    });
+}
+
+// Fills densities relative to each row's largest, and returns the summed logarithms of those. An
+// independent mixture's include the weights.
+double Expectation::fill_densities(const States& states, Span span, MatrixView<double> densities) {
+    return vectorised([&] {
+        const Index size = span.size;
+        const double* present = &rows_->regressors(0, span.start);
+        double* largest = largest_.data();
+        std::fill_n(largest, size, -kInfinity);
+        for (Index state = 0; state < densities.rows(); ++state) {
+            const bool is_chained = states.chain.transition.cols() > 0;
+            const double log_weight = is_chained ? 0.0 : std::log(states.chain.initial[state]);
+            const double height = -0.5 * (kLog2Pi + std::log(states.noise_var[state]));
+            const double decay = 0.5 / states.noise_var[state];
+            const double* residuals = residuals_[state].data();
+            double* own = densities[state].data();
+#pragma omp simd
+            for (Index t = 0; t < size; ++t) {
+                const double value =
+                    log_weight + height * present[t] - decay * residuals[t] * residuals[t];
+                own[t] = value;
+                largest[t] = largest[t] > value ? largest[t] : value;
+            }
+        }
+        for (Index state = 0; state < densities.rows(); ++state) {
+            double* own = densities[state].data();
+#pragma omp simd
+            for (Index t = 0; t < size; ++t) {
+                const double gap = own[t] - largest[t];
+                own[t] = gap < kLeastLogDensity ? kLeastLogDensity : gap;
+            }
+#pragma omp simd
+            for (Index t = 0; t < size; ++t) {
+                own[t] = vector_exp(own[t]);
+            }
+        }
+        return sum_rows(size, [=](Index t) { return largest[t]; });
+    });
+}
+
+// Turns an independent mixture's densities into probabilities, and returns their log-likelihood.
+double Expectation::normalise(Span span, MatrixView<double> densities) {
+    const Output totals = Output(weighted_).first(span.size);
+    std::ranges::copy(densities[0].first(span.size), totals.begin());
+    for (Index state = 1; state < densities.rows(); ++state) {
+        add_scaled(totals, 1.0, densities[state]);
+    }
+    const double loglik = sum_of_logs(totals);
+    vectorised([=] {
+        for (double& total : totals) {
+            total = 1 / total;
+        }
+        for (Index state = 0; state < densities.rows(); ++state) {
+            double* own = densities[state].data();
+#pragma omp simd
+            for (Index t = 0; t < span.size; ++t) {
+                own[t] *= totals[t];
+            }
+        }
+    });
+    return loglik;
+}
+
+void Expectation::accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
+                             Sums& sums) {
+    const Index width = states.coef.cols();
+    const auto regressor = [&](Index j) { return &rows_->regressors(j, span.start); };
+    vectorised([&] {
+        const Index size = span.size;
+        double* weighted = weighted_.data();
+        const auto product = [=](const double* first, const double* second) {
+            return sum_rows(size, [=](Index t) { return first[t] * second[t]; });
+        };
+        for (Index state = 0; state < weights.rows(); ++state) {
+            const double* own = weights[state].data();
+            // Fills `weighted`, and returns the weighted sum of squares.
+            const auto weigh = [=](const double* values) {
+                return sum_rows(size, [=](Index t) {
+                    const double value = values[t];
+                    weighted[t] = own[t] * value;
+                    return weighted[t] * value;
+                });
+            };
+            sums.mass[state] += product(own, regressor(0));
+            sums.squares[state] += weigh(residuals_[state].data());
+            for (Index i = 0; i < width; ++i) {
+                if (states.active(state, i) != 0) {
+                    sums.cross(state, i) += product(weighted, regressor(i));
+                }
+            }
+            for (Index i = 0; i < width && wanted == Wanted::kGram; ++i) {
+                if (states.active(state, i) == 0) {
+                    continue;
+                }
+                const Output gram = sums.gram[state * width + i];
+                gram[i] = i == 0 ? sums.mass[state] : gram[i] + weigh(regressor(i));
+                for (Index j = 0; j < i; ++j) {
+                    if (states.active(state, j) != 0) {
+                        gram[j] += product(weighted, regressor(j));
+                    }
+                }
+            }
+        }
+    });
+    if (wanted == Wanted::kGram && width > 20) {
+        poll_interrupt(span.size * width * width);
+    }
+}
+
+double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
+    const Index n_states = states.chain.n_states();
+    const auto part = [=](Matrix<>& all, Index block) {
+        return all.view().block(wanted == Wanted::kLoglik ? 0 : block * n_states, n_states);
+    };
+    double loglik = 0.0;
+    carried_ = states.chain.initial;
+    for (Index block = 0; block < n_blocks_; ++block) {
+        const Span span = span_of(block);
+        fill_residuals(states, span);
+        loglik += fill_densities(states, span, part(densities_, block));
+        loglik += filter(states.chain, part(densities_, block), span.n_rows, carried_,
+                         part(probabilities_, block));
+    }
+    if (wanted == Wanted::kLoglik) {
+        return loglik;
+    }
+    std::ranges::fill(carried_, 1.0);
+    for (Index block = n_blocks_ - 1; block >= 0; --block) {
+        const Span span = span_of(block);
+        if (block < n_blocks_ - 1) {
+            fill_residuals(states, span);
+        }
+        smooth(states.chain, part(densities_, block), span.n_rows, carried_,
+               part(probabilities_, block), sums.by_transition);
+        accumulate(states, span, part(probabilities_, block), wanted, sums);
+    }
+    for (Index state = 0; state < n_states; ++state) {
+        sums.first[state] = probabilities_(state, 0);
+    }
+    return loglik;
+}
+
+double Expectation::run(const States& states, Wanted wanted, Sums& sums) {
+    clear(sums, wanted);
+    if (states.chain.transition.cols() > 0) {
+        return run_chain(states, wanted, sums);
+    }
+    double loglik = 0.0;
+    for (Index block = 0; block < n_blocks_; ++block) {
+        const Span span = span_of(block);
+        fill_residuals(states, span);
+        loglik += fill_densities(states, span, probabilities_);
+        loglik += normalise(span, probabilities_);
+        if (wanted != Wanted::kLoglik) {
+            accumulate(states, span, probabilities_, wanted, sums);
+        }
+    }
+    return loglik;
+}
+
+void Expectation::run_labelled(const States& states, std::span<const Index> labels, Sums& sums) {
+    clear(sums, Wanted::kGram);
+    const MatrixView<double> weights = probabilities_.view().block(0, residuals_.rows());
+    // Each state gets a little of every row, so that none is left undefined.
+    const double little = 0.1 / static_cast<double>(rows_->size);
+    for (Index block = 0; block < n_blocks_; ++block) {
+        const Span span = span_of(block);
+        fill_residuals(states, span);
+        std::ranges::fill(weights.flat(), little);
+        for (Index t = 0; t < span.n_rows; ++t) {
+            if (const Index state = labels[span.start + t]; state >= 0) {
+                weights(state, t) = 1.0;
+            }
+        }
+        accumulate(states, span, weights, Wanted::kGram, sums);
+    }
+}
+
+}  // namespace skrca::switching

@@ -1,0 +1,93 @@
+#include "switching/kernels/floors.hpp"
+
+#include <algorithm>
+#include <cmath>
+
+namespace skrca::switching {
+namespace {
+
+// The changes above some size between a series' distinct values, in ascending order.
+Vector sorted_gaps(Values series, double negligible) {
+    Vector values = thin(series);
+    std::ranges::sort(values);
+    Vector gaps = changes_of(values);
+    std::erase_if(gaps, [=](double gap) { return !(gap > negligible); });
+    std::ranges::sort(gaps);
+    return gaps;
+}
+
+bool are_multiples(Values gaps, double step) {
+    const auto n_on_grid = std::ranges::count_if(gaps, [=](double gap) {
+        const double multiple = gap / step;
+        return multiple > 0.5 && std::abs(multiple - std::rint(multiple)) < 0.01;
+    });
+    return 10 * n_on_grid >= 9 * std::ssize(gaps);
+}
+
+}  // namespace
+
+Vector thin(Values values) {
+    const std::size_t stride = (values.size() / 2'000) | 1U;
+    Vector kept;
+    kept.reserve(values.size() / stride + 1);
+    for (std::size_t i = 0; i < values.size(); i += stride) {
+        if (const double value = values[i]; !std::isnan(value)) {
+            kept.push_back(value);
+        }
+    }
+    return kept;
+}
+
+double usual_size(Values values, double negligible) {
+    Vector sizes = thin(values);
+    std::ranges::transform(sizes, sizes.begin(), [](double value) { return std::abs(value); });
+    std::erase_if(sizes, [=](double size) { return !(size > negligible); });
+    if (sizes.empty()) {
+        return 0.0;
+    }
+    const auto middle = sizes.begin() + std::ssize(sizes) / 2;
+    std::ranges::nth_element(sizes, middle);
+    return *middle;
+}
+
+Vector changes_of(Values series) {
+    Vector changes(std::max<Index>(std::ssize(series) - 1, 0));
+    for (Index t = 0; t < std::ssize(changes); ++t) {
+        changes[t] = series[t + 1] - series[t];
+    }
+    return changes;
+}
+
+double find_grid(Values series, double negligible) {
+    const Vector changes = changes_of(series);
+    const double noise = std::max(negligible, 1e-4 * usual_size(changes, negligible));
+    const Vector gaps = sorted_gaps(series, noise);
+    const auto moves = [=](double change) { return std::abs(change) > noise; };
+    if (gaps.empty() || std::ranges::count_if(changes, moves) < 5) {
+        return 0.0;
+    }
+    const Vector judged = thin(gaps);
+    double largest = 0.0;
+    for (const double gap : {gaps[gaps.size() / 2], gaps[0]}) {
+        for (int parts = 1; parts <= 5; ++parts) {
+            const double step = gap * (1.0 / parts);
+            if (step > largest && are_multiples(judged, step)) {
+                largest = step;
+            }
+        }
+    }
+    return largest;
+}
+
+double floor_sd(Values series, double resolution, double noise_sd, double rounding) {
+    const double root_2pi = std::exp(0.5 * kLog2Pi);
+    if (resolution > 0) {
+        return std::max(resolution / root_2pi, rounding);
+    }
+    const auto is_tie = [=](double change) { return std::abs(change) <= 10 * rounding; };
+    const bool tied = std::ranges::count_if(changes_of(series), is_tie) >= 3;
+    return std::max(
+        {find_grid(series, 10 * rounding) / root_2pi, noise_sd * (tied ? 1e-2 : 1e-3), rounding});
+}
+
+}  // namespace skrca::switching

@@ -1,0 +1,94 @@
+#include "switching/kernels/model.hpp"
+
+#include <algorithm>
+
+namespace skrca::switching {
+namespace {
+
+// Stands for a probability of zero, so that the chain has one stationary distribution.
+constexpr double kLeastProbability = 1e-50;
+
+}  // namespace
+
+Index Model::n_free(Index regime) const {
+    return std::ranges::count_if(slots[regime], [&](Index slot) {
+        return slot >= 0 && (unit_sum.empty() || slot != unit_sum[0]);
+    });
+}
+
+void Model::check() const {
+    checked_size(n_coef, n_coef);
+    checked_size(n_regimes(), n_regimes());
+    const auto is_slot = [&](Index slot) { return -1 <= slot && slot < n_coef; };
+    bool valid = n_regimes() > 0 && 0 <= n_lags && n_lags < width() && histories.cols() > 0 &&
+                 n_states() >= n_regimes() && successors.rows() == n_states() &&
+                 (is_markov() ? successors.cols() == n_regimes()
+                              : n_states() == n_regimes() && histories.cols() == 1) &&
+                 terms.has_shape(std::ssize(signs), 4) && (n_coef > 0 || !has_center) &&
+                 all_below(histories.flat(), n_regimes()) &&
+                 all_below(successors.flat(), n_states()) && all_below(unit_sum, n_coef) &&
+                 std::ranges::all_of(slots.flat(), is_slot);
+    for (Index term = 0; valid && term < terms.rows(); ++term) {
+        valid = all_below(terms[term].first(1), n_states()) &&
+                all_below(terms[term].subspan(1, 1), width()) &&
+                std::ranges::all_of(terms[term].last(2), is_slot);
+    }
+    require(valid, "The switching model's arrays do not match.");
+}
+
+void Model::expand_coef(Values params, MatrixView<double> coef) const {
+    const auto factor = [&](Index at) { return at >= 0 ? params[at] : 1.0; };
+    std::ranges::fill(coef.flat(), 0.0);
+    for (Index term = 0; term < terms.rows(); ++term) {
+        coef(terms(term, 0), terms(term, 1)) +=
+            signs[term] * factor(terms(term, 2)) * factor(terms(term, 3));
+    }
+}
+
+void Model::restore_sum(Output values, double total) const {
+    for (Index i = std::ssize(unit_sum) - 1; i > 0; --i) {
+        total -= values[unit_sum[i]];
+    }
+    if (!unit_sum.empty()) {
+        values[unit_sum[0]] = total;
+    }
+}
+
+States::States(const Model& model)
+    : coef(model.n_states(), model.width()),
+      active(model.n_states(), model.width()),
+      noise_var(model.n_states()),
+      chain{model.successors, Matrix<>(model.n_states(), model.successors.cols()),
+            Vector(model.n_states())},
+      probabilities(model.n_probability_rows(), model.n_regimes()),
+      stationary(model.n_regimes()),
+      reduced(model.n_regimes(), model.n_regimes()) {
+    for (Index term = 0; term < model.terms.rows(); ++term) {
+        active(model.terms(term, 0), model.terms(term, 1)) = 1;
+    }
+}
+
+void States::set(const Model& model, Values params) {
+    model.expand_coef(params, coef);
+    std::ranges::transform(model.probabilities(params).flat(), probabilities.flat().begin(),
+                           [](double given) { return std::max(given, kLeastProbability); });
+    if (model.is_markov()) {
+        reduced = probabilities;
+        reduce_states(reduced, stationary);
+    } else {
+        std::ranges::copy(probabilities[0], stationary.begin());
+    }
+    for (Index state = 0; state < model.n_states(); ++state) {
+        const auto history = model.histories[state];
+        noise_var[state] = params[model.variance_at(history[0])];
+        chain.initial[state] = stationary[history.back()];
+        for (Index age = 1; age < std::ssize(history); ++age) {
+            chain.initial[state] *= probabilities(history[age], history[age - 1]);
+        }
+        for (Index branch = 0; branch < chain.transition.cols(); ++branch) {
+            chain.transition(state, branch) = probabilities(history[0], branch);
+        }
+    }
+}
+
+}  // namespace skrca::switching

@@ -1,0 +1,57 @@
+// Starting points, in the coordinates of the search.
+#pragma once
+
+#include "base/native/random.hpp"
+#include "switching/kernels/likelihood.hpp"
+
+namespace skrca::switching {
+
+// Each fresh start is a guess at which rows belong to which regime, fitted by one M step. So it
+// suits the data and meets the constraints, whatever the model.
+class Starts {
+   public:
+    // The likelihood must outlive this.
+    Starts(SwitchingLikelihood& likelihood, std::uint64_t seed);
+
+    // The first is the natural guess for the model, and is not random.
+    Vector fresh();
+    // Starts near a good optimum, where a better one often differs in just one or two regimes.
+    std::vector<Vector> variations(Values point, Index count);
+    // The regimes are evenly spaced levels, and the lags count for nothing.
+    Vector plain_levels();
+
+   private:
+    // What may set one regime's rows apart from another's.
+    enum class Feature : std::uint8_t {
+        kVolatility,
+        kSlope,
+        kLevel,
+        kShift,
+        kStillness,
+        kTime,
+        kChance,
+    };
+
+    Vector fresh_params();
+    Vector scores(Feature feature, Index window, Index turn) const;
+    void label_by_rank(Values scores, Values shares, std::span<const Index> regimes);
+    void label_at_random();
+    Vector fit_labels(Vector params);
+    void set_frequencies(Output params) const;
+
+    // The variations, in variations.cpp.
+    void trade(Output params, Index first, Index second) const;
+    void replace(Output params, Index regime);
+    void split(Output params, Index kept, Index replaced);
+    void redraw_transitions(Output params);
+
+    SwitchingLikelihood& likelihood_;
+    const Model& model_;
+    const Rows& rows_;
+    Random random_;
+    Index n_drawn_ = 0;
+    Indices labels_;  // each row's regime, or -1
+    Vector pooled_;   // the parameters when all the regimes have all the rows
+};
+
+}  // namespace skrca::switching

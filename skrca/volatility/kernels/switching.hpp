@@ -1,0 +1,50 @@
+// Switching volatility: the model is described in switching.py.
+#pragma once
+
+#include "base/estimation/kernels/optimiser.hpp"
+#include "switching/kernels/chain.hpp"
+
+namespace skrca::volatility {
+
+inline constexpr Index kSwitches = 8;
+inline constexpr Index kStates = kSwitches + 1;
+// The logarithms of the noise variance and of the step, the logits of the persistence and of the
+// outlier probability, and the logarithm of the outlier component's factor.
+inline constexpr Index kParams = 5;
+
+// The chain of the number of switches that are on. It starts from its stationary distribution.
+switching::Chain volatility_chain(double persistence);
+
+struct Smoothed {
+    double loglik = 0.0;
+    Vector precisions;  // each row's expectation, given all the errors
+};
+
+// The log-likelihood of squared errors, plus the log density of independent normal priors.
+class VolatilityLikelihood final : public Likelihood {
+   public:
+    // NaN is a missing row.
+    VolatilityLikelihood(Coordinates coordinates, Vector squares, double floor_var,
+                         Vector prior_mean, Vector prior_precision);
+
+    double loglik(Values params, Output gradient) override;
+    // Without the priors.
+    Smoothed smooth(Values params);
+
+   private:
+    double expect(Values params);
+    double fill_densities(double outlier_prob);
+
+    Vector squares_;  // with zeros in the missing rows
+    Vector present_;  // 1, or 0 in a missing row
+    double floor_var_;
+    Vector prior_mean_;
+    Vector prior_precision_;
+    Matrix<> variances_;      // (2, kStates): of the ordinary and the outlier component
+    Matrix<> densities_;      // (kStates, n)
+    Matrix<> outlying_;       // (kStates, n): the outlier component's share of the density
+    Matrix<> probabilities_;  // (kStates, n)
+    Matrix<> by_transition_;
+};
+
+}  // namespace skrca::volatility
