@@ -1,36 +1,43 @@
 """The peer for GMTD, which no package offers: plain EM in vectorised NumPy."""
 
-import itertools
+from typing import NamedTuple
 
 import numpy as np
 
 from skrca import GMTDForecaster
 from skrca.base.design import Data
-from skrca.switching.constraints import Parameters
 from skrca.switching.search import usual_starts
-from skrca.switching.starts import starting_points
 
 #: Ten thousand times looser than ours, which favours the peer.
 TOL = 1e-4
 
 
-def our_starts(y: np.ndarray) -> list[Parameters]:
+class Start(NamedTuple):
+    """The parameters of GMTD(2) around the sample mean, which the peer takes as its centre."""
+
+    coef: np.ndarray
+    noise_var: np.ndarray
+    weights: np.ndarray
+
+
+def our_starts(y: np.ndarray) -> list[Start]:
     """As many of a default GMTD(2) fit's starting points as it uses."""
     family = GMTDForecaster()._family()
-    likelihood, _ = family._likelihood(family.layout.design(Data.of(y)))
-    points = starting_points(likelihood, np.random.default_rng(0))
-    return [likelihood.parameters(p) for p in itertools.islice(points, usual_starts(likelihood))]
+    likelihood = family._likelihood(family.layout.design(Data.of(y)))
+    core, count = likelihood.core, usual_starts(likelihood.constraints, likelihood.design.n_obs)
+    starts = (likelihood.to_user(core.coordinates.to_params(p)) for p in core.starts(count, 0))
+    return [Start(likelihood.table(s)[:, 1:], s[-6:-3], s[-3:]) for s in starts]
 
 
-def best_loglik(y: np.ndarray, starts: list[Parameters]) -> float:
+def best_loglik(y: np.ndarray, starts: list[Start]) -> float:
     """The highest log-likelihood of GMTD(2) that EM reaches from the starts."""
     centred = y - y.mean()
     target, lags = centred[2:], np.array([centred[1:-1], centred[:-2]])
-    return max(_climb(target, lags, start) for start in starts)
+    return max(_run_em(target, lags, start) for start in starts)
 
 
-def _climb(target: np.ndarray, lags: np.ndarray, start: Parameters) -> float:
-    coef, variances, weights = start.table[:, 1:].copy(), start.noise_var, start.probabilities[0]
+def _run_em(target: np.ndarray, lags: np.ndarray, start: Start) -> float:
+    coef, variances, weights = start.coef.copy(), start.noise_var, start.weights
     loglik, squares = -np.inf, (target - coef @ lags) ** 2
     for _ in range(1_000):
         heights = weights / np.sqrt(2 * np.pi * variances)

@@ -48,4 +48,5 @@ def usual_starts(constraints: Constraints, n_obs: int) -> int:
     """More for larger models and for shorter series, which have more local optima."""
     wanted = 200 * (constraints.n_params - 2) / math.sqrt(n_obs)
     affordable = 1e6 / (n_obs * constraints.n_regimes**constraints.depth)
-    return max(round(min(wanted, affordable, 120)), 8)
+    factor = min(1 + 1_000 / n_obs, 4) if constraints.n_regimes > 2 else 1
+    return max(round(min(factor * min(wanted, 120), affordable)), 8)

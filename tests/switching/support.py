@@ -1,7 +1,6 @@
 """A way in to the engine, below the forecasters."""
 
 from skrca.base.design import Data
-from skrca.base.estimation.restarts import maximise
 
 
 def set_up(model, y, n_points=4):
@@ -16,4 +15,4 @@ def params_at(likelihood, point):
 
 def after(likelihood, point, n_steps):
     """The parameters after so many steps, of which the first four at most are EM's."""
-    return params_at(likelihood, maximise(likelihood.core, [point], n_steps, 1e-8).point)
+    return params_at(likelihood, likelihood.core.take_steps(point, n_steps))

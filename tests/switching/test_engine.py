@@ -74,9 +74,9 @@ def test_the_objective_never_falls(model, y):
     for point in points:
         values = [likelihood.core.evaluate(point)[0]]
         for n_steps in [1] * 25 + list(range(1, 25)):  # EM alone, then EM and BFGS
-            found = maximise(likelihood.core, [point], n_steps, 1e-8)
-            values.append(likelihood.core.evaluate(found.point)[0])
-            point = found.point if len(values) <= 26 else point
+            found = likelihood.core.take_steps(point, n_steps)
+            values.append(likelihood.core.evaluate(found)[0])
+            point = found if len(values) <= 26 else point
         assert (np.diff(values) >= 0).all()
         assert values[-1] > values[0]
 

@@ -165,7 +165,7 @@ def test_the_linear_predictor_is_the_projection_on_the_lags_present(y):
     y = y[:2000] + 5
     y[1990] = np.nan
     fitted = MarkovARForecaster(predictor="linear").fit(y)
-    cov, mean = toeplitz(fitted.process_.autocovariance(25)), y.mean()
+    cov, mean = toeplitz(fitted.process_.autocovariance(25)), fitted.params_["center"]
 
     def projection(last, step):
         lags = y[last - 20 : last + 1].to_numpy() - mean

@@ -46,6 +46,16 @@ Matrix<> fresh_starts(SwitchingLikelihood& likelihood, Index count, std::uint64_
     return points;
 }
 
+// Where one start is after so many steps, even if a regime has collapsed.
+Vector take_steps(SwitchingLikelihood& likelihood, Vector point, Index n_steps) {
+    require(std::ssize(point) == likelihood.size(), "A start has the wrong number of coordinates.");
+    Run run;
+    run.point = std::move(point);
+    likelihood.begin(run, n_steps);
+    likelihood.advance(run, {n_steps, 1e-8});
+    return run.point;
+}
+
 }  // namespace
 
 void bind(nb::module_& module) {
@@ -76,9 +86,11 @@ void bind(nb::module_& module) {
              arg("coordinates"), arg("floor_var"), WithoutGil())
         .def("value", &value, arg("params"), WithoutGil(), "The log-likelihood alone.")
         .def("regimes", &regimes, arg("params"), WithoutGil())
-        .def("starts", &fresh_starts, arg("count"), arg("seed"), WithoutGil())
         .def("search", &search, arg("n_starts"), arg("stopping"), arg("seed"), arg("warm"),
-             WithoutGil());
+             WithoutGil())
+        // Only the tests and benchmarks call these.
+        .def("starts", &fresh_starts, arg("count"), arg("seed"), WithoutGil())
+        .def("take_steps", &take_steps, arg("point"), arg("n_steps"), WithoutGil());
 }
 
 }  // namespace skrca::switching

@@ -100,16 +100,17 @@ VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squar
     }
 }
 
-// The densities are relative to the widest component's, so that no row underflows. Returns the
-// log-likelihood of that one.
+// The densities are relative to a curve with the narrowest component's height and the widest one's
+// decay, so that none exceeds 1 and no row underflows. Returns the summed logarithms of that curve.
 double VolatilityLikelihood::fill_densities(double outlier_prob) {
     const Index size = std::ssize(squares_);
+    const double narrowest = variances_(0, 0);
     const double widest = variances_(1, kSwitches);
     return vectorised([&] {
         const double* squares = squares_.data();
         const double* present = present_.data();
         const auto component = [&](double weight, double variance) {
-            const double height = 0.5 * std::log(widest / variance);
+            const double height = 0.5 * std::log(narrowest / variance);
             const double decay = 0.5 * (1 / variance - 1 / widest);
             return [=](Index t) {
                 const double log_ratio = height * present[t] - decay * squares[t];
@@ -129,7 +130,7 @@ double VolatilityLikelihood::fill_densities(double outlier_prob) {
                 outlying[t] = part / total;
             }
         }
-        const double constant = kLog2Pi + std::log(widest);
+        const double constant = kLog2Pi + std::log(narrowest);
         const double precision = 1 / widest;
         return -0.5 *
                sum_of(size, [=](Index t) { return constant * present[t] + precision * squares[t]; });
