@@ -160,7 +160,8 @@ Regimes SwitchingLikelihood::regimes(Values params) {
 
 // Any series offers some narrow regimes by chance. One that rests on a handful of rows has
 // collapsed, and cannot win. One with no more rows than a chance cluster of its width must gain
-// more than such a cluster would.
+// more than such a cluster would. That gain grows with the logarithm of the number of places where
+// a cluster could lie, which is in inverse proportion to its width for each coefficient.
 double SwitchingLikelihood::penalty(Values point) {
     const Vector params = to_params(point);
     const Values variances = Values(params).subspan(model_.n_coef, model_.n_variances());
@@ -175,12 +176,14 @@ double SwitchingLikelihood::penalty(Values point) {
     for (Index regime = 0; regime < model_.n_regimes(); ++regime) {
         const double sd = std::sqrt(variances[regime]);
         if (variances[regime] < kNarrow * kNarrow && counts[regime] > 0.5) {
-            const double spare = counts[regime] - static_cast<double>(6 + 2 * model_.n_free(regime));
+            const bool uses_center = model_.has_center && model_.slots(regime, 0) < 0;
+            const auto n_coef = static_cast<double>(model_.n_free(regime) + (uses_center ? 1 : 0));
+            const double spare = counts[regime] - 6 - 2 * n_coef;
             if (spare < 0) {
                 return kInfinity;
             }
             const double by_chance = 3 * std::sqrt(static_cast<double>(rows().n_obs) * sd);
-            total += spare < by_chance ? kChanceGain : 0.0;
+            total += spare < by_chance ? kChanceGain + n_coef * std::log(kNarrow / sd) : 0.0;
         }
     }
     return total;
