@@ -50,6 +50,8 @@ LARGER = [
 ]
 #: The reference for those is the best of so many searches, each from so many starts.
 N_SEARCHES, N_STARTS = 3, 1_500
+#: A long series, which has fewer optima, gets as many starts as make so many rows in all.
+MAX_ROWS = 1_000_000
 
 
 class Case(NamedTuple):
@@ -178,8 +180,8 @@ def search(case: Case, **settings: Any) -> float:
 
 def shortfall(case: Case) -> dict[str, Any]:
     """How far the default search falls short of the best optimum that is known."""
-    usual = search(case)
-    best = max(search(case, n_init=N_STARTS, random_state=1 + seed) for seed in range(N_SEARCHES))
+    usual, n_init = search(case), min(N_STARTS, MAX_ROWS // len(case.y))
+    best = max(search(case, n_init=n_init, random_state=1 + seed) for seed in range(N_SEARCHES))
     return {
         "series": "real" if case.truth is None else "simulated",
         "model": " ".join(repr(case.model).split()),

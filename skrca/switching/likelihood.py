@@ -54,7 +54,14 @@ class ScaledLikelihood:
         n_states = constraints.n_regimes**constraints.depth
         check_size("States times rows", n_states * kept, remedy="Use a smaller model.")
         sample = _core.SwitchingSample(
-            (design.target, design.lags, design.exog, design.complete, design.series, design.floor_sd),
+            (
+                design.target,
+                design.lags,
+                design.exog,
+                design.complete,
+                design.series,
+                design.floor_sd,
+            ),
             constraints.center or constraints.ignores_origin,
             resolution or 0.0,
         )
@@ -139,7 +146,9 @@ class ScaledLikelihood:
         """From the observed information, holding still whatever is on a bound."""
         moves = self._free_moves(working)
         at, ones = np.zeros(moves.shape[1]), np.ones(moves.shape[1])
-        hessian = jacobian(lambda z: self.core.loglik(working + moves @ z)[1] @ moves, at, 1e-5 * ones)
+        hessian = jacobian(
+            lambda z: self.core.loglik(working + moves @ z)[1] @ moves, at, 1e-5 * ones
+        )
         # The map is affine, so long steps are exact.
         return covariance(-hessian, jacobian(lambda z: self.to_user(working + moves @ z), at, ones))
 

@@ -63,7 +63,9 @@ def test_the_gradient_matches_finite_differences(model, y):
 
     for point in points:
         # The centre's coordinate spans its whole range, so it needs a shorter step.
-        steps = np.r_[1e-7 if likelihood.constraints.has_center else 1e-6, [1e-6] * (point.size - 1)]
+        steps = np.r_[
+            1e-7 if likelihood.constraints.has_center else 1e-6, [1e-6] * (point.size - 1)
+        ]
         numeric = (approx_fprime(point, loglik, steps) + approx_fprime(point, loglik, -steps)) / 2
         assert_allclose(likelihood.core.evaluate(point)[1], numeric, rtol=1e-6, atol=1e-5)
 

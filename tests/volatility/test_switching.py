@@ -25,7 +25,9 @@ def by_switches(volatility, errors):
     weights = [1 - volatility.burst_prob, volatility.burst_prob]
     transition = reduce(np.kron, [[weights, weights], *[[[1 - flip, flip], [flip, 1 - flip]]] * 8])
     states = np.array(list(itertools.product([0, 1], repeat=9)))
-    factors = volatility.burst_size ** states[:, 0] * volatility.step ** (states[:, 1:].sum(axis=1) - 4.0)
+    factors = volatility.burst_size ** states[:, 0] * volatility.step ** (
+        states[:, 1:].sum(axis=1) - 4.0
+    )
     variances = volatility.floor_var + volatility.noise_var * factors
     densities = np.nan_to_num(stats.norm.pdf(errors[:, None], scale=variances**0.5), nan=1.0)
 
@@ -40,7 +42,9 @@ def by_switches(volatility, errors):
 
 def kernel(floor_var, prior_precision=0.0):
     coordinates, ones = _core.Coordinates(np.zeros(5), []), np.ones(5)
-    return _core.VolatilityLikelihood(coordinates, ERRORS**2, floor_var, ones, prior_precision * ones)
+    return _core.VolatilityLikelihood(
+        coordinates, ERRORS**2, floor_var, ones, prior_precision * ones
+    )
 
 
 def simulate(volatility, n, rng):
@@ -75,7 +79,9 @@ def test_the_gradient_matches_finite_differences():
 
 def test_the_long_run_variance():
     each_switch = (1.6**-0.5 + 1.6**0.5) / 2
-    assert VOLATILITY.mean_variance() == pytest.approx(0.01 + 1.5 * each_switch**8 * (0.9 + 0.1 * 6))
+    assert VOLATILITY.mean_variance() == pytest.approx(
+        0.01 + 1.5 * each_switch**8 * (0.9 + 0.1 * 6)
+    )
 
 
 def test_a_fit_recovers_the_parameters_in_the_errors_own_units():

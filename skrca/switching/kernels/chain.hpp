@@ -1,7 +1,8 @@
 // Recursions on a hidden Markov chain. They see only densities, and know nothing of the model.
 //
 // Densities have a row for each state and a column for each step, and are scaled so that each
-// step's largest is near 1 and not above. A long series can be passed in blocks, each with its own transitions.
+// step's largest is near 1 and not above. A long series can be passed in blocks, each with its own
+// transitions.
 #pragma once
 
 #include "base/native/arrays.hpp"

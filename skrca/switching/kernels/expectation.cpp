@@ -14,8 +14,8 @@ namespace {
 constexpr Index kBlock = 496;
 
 void clear(Sums& sums, Wanted wanted) {
-    for (const Output values : {Output(sums.mass), Output(sums.squares), sums.cross.flat(),
-                                sums.by_transition.flat()}) {
+    for (const Output values :
+         {Output(sums.mass), Output(sums.squares), sums.cross.flat(), sums.by_transition.flat()}) {
         std::ranges::fill(values, 0.0);
     }
     if (wanted == Wanted::kGram) {

@@ -48,10 +48,11 @@ SwitchingLikelihood::SwitchingLikelihood(Sample sample, Model model, Coordinates
       moved_coef_(model_.n_states(), model_.width()),
       slopes_(model_.n_probability_rows(), model_.n_regimes()),
       rewards_(model_.n_regimes()) {
-    require(rows().regressors.rows() == model_.width() &&
-                this->coordinates().n_params() == model_.n_params() &&
-                size() == (model_.fixed_transition ? model_.first_probability() : model_.n_params()),
-            "The sample, the model and the coordinates do not match.");
+    require(
+        rows().regressors.rows() == model_.width() &&
+            this->coordinates().n_params() == model_.n_params() &&
+            size() == (model_.fixed_transition ? model_.first_probability() : model_.n_params()),
+        "The sample, the model and the coordinates do not match.");
 }
 
 SwitchingLikelihood SwitchingLikelihood::excerpt(Index n_rows) const {

@@ -43,8 +43,10 @@ void SwitchingLikelihood::update_coef(Output params, bool moves_center) {
     if (model_.has_center) {
         // The curvature that the bounds add. It keeps the step finite at a unit root, where the
         // data has none. A zero pivot holds the centre still.
-        const double added = (1 + std::abs(step[0]) * half_range) / std::pow(center_slope(params), 2);
-        information_(0, 0) = moves_center && std::isfinite(added) ? information_(0, 0) + added : 0.0;
+        const double added =
+            (1 + std::abs(step[0]) * half_range) / std::pow(center_slope(params), 2);
+        information_(0, 0) =
+            moves_center && std::isfinite(added) ? information_(0, 0) + added : 0.0;
     }
     cholesky(information_);
     cholesky_solve(information_, step);

@@ -114,9 +114,7 @@ Rows centred_rows(const Design& design, double origin, Values origins) {
 }  // namespace
 
 Rows::Rows(Index n_rows, Index n_regressors)
-    : size(n_rows),
-      target((n_rows + 15) / 16 * 16),
-      regressors(n_regressors, std::ssize(target)) {}
+    : size(n_rows), target((n_rows + 15) / 16 * 16), regressors(n_regressors, std::ssize(target)) {}
 
 Rows Rows::excerpt(Index n_rows) const {
     constexpr Index kStretch = 62;

@@ -9,9 +9,10 @@
 namespace skrca::switching {
 namespace {
 
-double tune(const char* name, double usual) { const char* v = std::getenv(name); return v ? std::atof(v) : usual; }
 constexpr Index kEmSteps = 4;
-const std::array kRounds{Round{1.0, {Index(tune("R1", 11)), 1e-2}}, Round{tune("S2", 0.3), {30, 1e-2}}, Round{tune("S3", 0.08), {200, 1e-4}}};
+// The first round is long, because the start that ends best is often far behind after ten steps.
+constexpr std::array kRounds{Round{1.0, {20, 1e-2}}, Round{0.25, {30, 1e-2}},
+                             Round{0.04, {200, 1e-4}}};
 // The fewest rows in an excerpt.
 constexpr Index kExcerpt = 2'000;
 // A variation must gain this much to count as another optimum.
@@ -68,11 +69,11 @@ Run search(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping, s
     SwitchingLikelihood* excerpt = part ? &*part : nullptr;
     Starts starts(part ? *part : likelihood, seed);
 
-    const Index n_varied = Index(n_starts * tune("V", 0.25));
+    const Index n_varied = 2 * n_starts / 5;
     std::vector<Vector> fresh(n_starts - n_varied);
     std::ranges::generate(fresh, [&] { return starts.fresh(); });
     Run best = best_in_rounds(likelihood, excerpt, std::move(fresh), stopping);
-    for (int draw = 0; draw < tune("D", 3) && best.is_valid(); ++draw) {
+    for (int draw = 0; draw < 3 && best.is_valid(); ++draw) {
         Run varied = best_in_rounds(likelihood, excerpt, starts.variations(best.point, n_varied),
                                     stopping, best.score + kLeastGain);
         if (!beats(varied, best)) {

@@ -123,7 +123,8 @@ void Starts::label_by_rank(Values scores, Values shares, std::span<const Index> 
     double below = 0.0;
     for (Index rank = 1; rank < std::ssize(regimes) && count > 1; ++rank) {
         below += shares[rank - 1];
-        const Index at = std::min(static_cast<Index>(below * static_cast<double>(count)), count - 2);
+        const Index at =
+            std::min(static_cast<Index>(below * static_cast<double>(count)), count - 2);
         std::ranges::nth_element(ordered, ordered.begin() + at);
         const double threshold = ordered[at];
         const Index regime = regimes[rank];

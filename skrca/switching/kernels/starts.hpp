@@ -42,6 +42,8 @@ class Starts {
     // The variations, in variations.cpp.
     void trade(Output params, Index first, Index second) const;
     void replace(Output params, Index regime);
+    void take_regime(Output params, Values other, Index regime) const;
+    void make_rare(Output params, Index regime);
     void split(Output params, Index kept, Index replaced);
     void redraw_transitions(Output params);
 

@@ -23,9 +23,8 @@ void Starts::trade(Output params, Index first, Index second) const {
     }
 }
 
-// A regime is replaced by its counterpart in a fresh start. Shared coefficients stay.
-void Starts::replace(Output params, Index regime) {
-    const Vector other = fresh_params();
+// Copies a regime's own coefficients and variance.
+void Starts::take_regime(Output params, Values other, Index regime) const {
     const Index neighbour = (regime + 1) % model_.n_regimes();
     for (Index j = 0; j < model_.width(); ++j) {
         if (const Index at = model_.slots(regime, j); at >= 0 && at != model_.slots(neighbour, j)) {
@@ -35,6 +34,37 @@ void Starts::replace(Output params, Index regime) {
     if (!model_.shared_variance) {
         params[model_.variance_at(regime)] = other[model_.variance_at(regime)];
     }
+}
+
+// A regime is fitted to a few rows, which are more often those with large residuals.
+void Starts::make_rare(Output params, Index regime) {
+    std::ranges::fill(labels_, -1);
+    const Index n_candidates = 1 + random_.below(12);
+    for (Index i = 0; i <= model_.n_free(regime); ++i) {
+        Index row = random_.below(rows_.size);
+        for (Index candidate = 1; candidate < n_candidates; ++candidate) {
+            const Index other = random_.below(rows_.size);
+            row = std::abs(rows_.residuals[other]) > std::abs(rows_.residuals[row]) ? other : row;
+        }
+        labels_[row] = regime;
+    }
+    take_regime(params, fit_labels(Vector(params.begin(), params.end())), regime);
+    if (!model_.shared_variance) {
+        params[model_.variance_at(regime)] = 0.1 + 0.4 * random_.uniform();
+    }
+    const MatrixView<double> probabilities = model_.probabilities(params);
+    if (model_.is_markov()) {
+        std::ranges::fill(probabilities[regime], 1.0);
+    }
+    for (Index row = 0; row < probabilities.rows(); ++row) {
+        probabilities(row, regime) = 0.04;
+    }
+}
+
+// A regime is replaced by its counterpart in a fresh start.
+void Starts::replace(Output params, Index regime) {
+    const Vector other = fresh_params();
+    take_regime(params, other, regime);
     const MatrixView<double> probabilities = model_.probabilities(params);
     for (Index i = 0; i < probabilities.rows(); ++i) {
         for (Index j = 0; j < probabilities.cols(); ++j) {
@@ -93,9 +123,11 @@ std::vector<Vector> Starts::variations(Values point, Index count) {
         if (!pairs.empty() && turn % 3 < 2) {
             trade(params, pairs.back().first, pairs.back().second);
             pairs.pop_back();
-        } else if (choice < 0.4 && n_regimes > 1) {
+        } else if (choice < 0.25 && n_regimes > 1) {
             split(params, regime, (regime + 1 + random_.below(n_regimes - 1)) % n_regimes);
-        } else if (choice < 0.55 && model_.is_markov() && !model_.fixed_transition) {
+        } else if (choice < 0.6 && n_regimes > 2) {
+            make_rare(params, regime);
+        } else if (choice > 0.9 && model_.is_markov() && !model_.fixed_transition) {
             redraw_transitions(params);
         } else {
             replace(params, regime);

@@ -132,8 +132,9 @@ double VolatilityLikelihood::fill_densities(double outlier_prob) {
         }
         const double constant = kLog2Pi + std::log(narrowest);
         const double precision = 1 / widest;
-        return -0.5 *
-               sum_of(size, [=](Index t) { return constant * present[t] + precision * squares[t]; });
+        return -0.5 * sum_of(size, [=](Index t) {
+            return constant * present[t] + precision * squares[t];
+        });
     });
 }
 
