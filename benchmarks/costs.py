@@ -106,8 +106,8 @@ def _one_pass(name: str) -> Callable[[], object]:
     design = family.layout.design(data)
     if name == "RCA":
         rows = family.sample(design)
-        params = rows.scale(np.array(list(estimate.params.values())))
+        params = rows.scale(estimate.vector)
         return lambda: rows.likelihood.loglik(params)
-    likelihood, design = family._likelihood(design)
-    point = likelihood.point(family._parameters(estimate, design))
-    return lambda: likelihood.gradient(point)
+    likelihood = family._likelihood(design)
+    working = likelihood.to_working(estimate.vector)
+    return lambda: likelihood.core.loglik(working)

@@ -1,6 +1,6 @@
 """The RCA and RCDR forecasters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
@@ -45,6 +45,7 @@ class RCAForecaster(Forecaster):
         a larger squared error. Intervals are the same for both.
     {differencing}
     {hold_back}
+    {estimates}
     max_iter : int, default 200
     tol : float, default 1e-8
         The fit stops when the log-likelihood gains less than this.
@@ -75,6 +76,8 @@ class RCAForecaster(Forecaster):
         D: int = 0,
         sp: int = 1,
         hold_back: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 200,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -122,6 +125,7 @@ class RCDRForecaster(Forecaster):
     fit_intercept : bool, default True
     {differencing}
     {hold_back}
+    {estimates}
     max_iter : int, default 200
     tol : float, default 1e-8
         The fit stops when the log-likelihood gains less than this.
@@ -152,6 +156,8 @@ class RCDRForecaster(Forecaster):
         D: int = 0,
         sp: int = 1,
         hold_back: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 200,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,

@@ -1,6 +1,6 @@
 """The Markov-coefficient, GMTD and mixture AR forecasters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS
@@ -38,7 +38,8 @@ class MarkovARForecaster(SwitchingForecaster):
         Whether each regime has its own intercept. If not, there is none beyond ``center``.
     switching_variance : bool, default False
     center : bool, default True
-        Whether to subtract the training means of y and X before fitting.
+        Whether y enters as its deviation from a centre, and X from its training means. The centre
+        is estimated by likelihood; under ``method="moments"`` it is the training mean.
     form : {"intercept", "mean"}, default "intercept"
         With ``switching_intercept``, "mean" is Hamilton's model, in which each lag enters as
         its deviation from the mean of its own regime. It takes no X.
@@ -51,6 +52,7 @@ class MarkovARForecaster(SwitchingForecaster):
         Variances and intervals always come from the filter.
     {differencing}
     {hold_back}
+    {estimates}
     resolution : float or "auto", default "auto"
         The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
     n_init : int, optional
@@ -96,6 +98,8 @@ class MarkovARForecaster(SwitchingForecaster):
         hold_back: int | None = None,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -132,13 +136,14 @@ class GMTDForecaster(SwitchingForecaster):
     random_walk : bool, default False
         Fix each single lag's coefficient at 1, and make the full autoregression's sum to 1.
     center : bool, default True
-        Whether to subtract the training mean before fitting.
+        Whether y enters as its deviation from a centre, which is estimated by likelihood.
     fit_intercept : bool, default False
         Whether the full autoregression has a constant.
     markov : bool, default False
         Whether the component follows a Markov chain, so that bursts and stretches last.
     {differencing}
     {hold_back}
+    {estimates}
     resolution : float or "auto", default "auto"
         The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
     n_init : int, optional
@@ -174,6 +179,8 @@ class GMTDForecaster(SwitchingForecaster):
         hold_back: int | None = None,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -211,6 +218,7 @@ class MixtureARForecaster(SwitchingForecaster):
     fit_intercept : bool, default True
     {differencing}
     {hold_back}
+    {estimates}
     resolution : float or "auto", default "auto"
         The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
     n_init : int, optional
@@ -241,6 +249,8 @@ class MixtureARForecaster(SwitchingForecaster):
         hold_back: int | None = None,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,

@@ -1,1 +1,0 @@
-"""The C++ that all kernels share."""
