@@ -1,7 +1,6 @@
-"""Absolute costs: a likelihood pass, a million rows, compiling, and starting a process."""
+"""Absolute costs: a likelihood pass, and a million rows."""
 
 import json
-import math
 import os
 import subprocess
 import sys
@@ -9,7 +8,6 @@ import tempfile
 import textwrap
 from collections.abc import Callable
 
-import numba
 import numpy as np
 import pandas as pd
 
@@ -17,8 +15,6 @@ from benchmarks.races import MODELS, N, sample
 from benchmarks.timing import best_time
 from skrca.base.design import Data
 
-#: The calls of exp and of log that a row's likelihood needs, written out directly.
-CALLS = {"RCA": (0, 1), "Markov": (2, 1), "GMTD": (3, 1), "ARIMA": (0, 0)}
 #: Expressions for a fresh process, which must not import the peers.
 CONSTRUCTORS = {
     "RCA": "RCAForecaster()",
@@ -36,36 +32,22 @@ _SCRIPT = textwrap.dedent("""
 
     def seconds(y):
         started = time.perf_counter()
-        model = skrca.{}.fit(y)
-        fitted = time.perf_counter()
-        model.predict(list(range(1, 13)))
-        return time.perf_counter() - started, fitted - started
+        skrca.{}.fit(y).predict(list(range(1, 13)))
+        return time.perf_counter() - started
 
-    y, started = pd.Series(np.load(sys.argv[1])), time.perf_counter()
+    y = pd.Series(np.load(sys.argv[1]))
     import skrca
-    importing, imported = time.perf_counter() - started, memory("VmRSS")
-    first, first_fit = (importing + part for part in seconds(y[:1000]))
-    loaded, whole = memory("VmRSS"), min(seconds(y)[0] for _ in range(3))
+    imported, _ = memory("VmRSS"), seconds(y[:1000])
+    loaded, whole = memory("VmRSS"), min(seconds(y) for _ in range(3))
     peak = memory("VmHWM")
-    print(json.dumps([first, whole, peak - loaded, peak - imported, first_fit]))
+    print(json.dumps([whole, peak - loaded, peak - imported]))
 """)
-
-
-@numba.njit
-def _sum_of(function: Callable[[float], float], values: np.ndarray) -> float:
-    total = 0.0
-    for value in values:
-        total += function(value)
-    return total
 
 
 def passes() -> pd.DataFrame:
     """Nanoseconds a row for a pass that gives the likelihood and its gradient."""
-    values = np.random.default_rng(0).uniform(0.1, 5, N)
-    calls = numba.njit(lambda x: math.exp(-x)), numba.njit(lambda x: math.log(x))
-    each = [best_time(lambda f=f: _sum_of(f, values), 50)[0] for f in calls]
-    rows = {name: [best_time(_one_pass(name), 50)[0], np.dot(CALLS[name], each)] for name in CALLS}
-    return 1e9 / N * pd.DataFrame(rows, ["pass (ns a row)", "its exp and log calls alone"]).T
+    seconds = {name: best_time(_one_pass(name), 200)[0] for name in CONSTRUCTORS}
+    return 1e9 / N * pd.Series(seconds, name="pass (ns a row)").to_frame()
 
 
 def scaling() -> pd.DataFrame:
@@ -73,27 +55,17 @@ def scaling() -> pd.DataFrame:
     rows = {}
     for name in CONSTRUCTORS:
         small, large = (_fresh_process(name, n) for n in (100_000, 1_000_000))
-        rows[name] = [large[1], large[1] / small[1], large[2] / max(small[2], 1), large[3]]
+        rows[name] = [large[0], large[0] / small[0], large[1] / max(small[1], 1), large[2]]
     columns = ["seconds", "time grows by", "memory grows by", "MB above the import"]
     return pd.DataFrame(rows, columns).T
 
 
-def first_fits() -> pd.DataFrame:
-    """Seconds beyond importing sktime: with no compiled code, and then with it."""
-    rows = {}
-    for name in CONSTRUCTORS:
-        with tempfile.TemporaryDirectory() as cache:
-            cold, warm = (_fresh_process(name, 1_000, NUMBA_CACHE_DIR=cache) for _ in range(2))
-        rows[name] = [cold[4], cold[0], warm[0]]
-    return pd.DataFrame(rows, ["first-ever fit", "with its forecast", "both, in a new process"]).T
-
-
-def _fresh_process(name: str, n: int, **environment: str) -> list[float]:
+def _fresh_process(name: str, n: int) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
         path = os.path.join(folder, "y.npy")
         np.save(path, sample(name, n))
         command = [sys.executable, "-c", _SCRIPT.format(CONSTRUCTORS[name]), path]
-        return json.loads(subprocess.check_output(command, env=os.environ | environment))
+        return json.loads(subprocess.check_output(command))
 
 
 def _one_pass(name: str) -> Callable[[], object]:

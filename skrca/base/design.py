@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from skrca._core import rounding_floor
-from skrca.base.utils.arrays import Bools, Floats, for_kernel
+from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.checks import MAX_LAG, MAX_PARAMS, check_integer, check_lags, check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import Saved
@@ -21,7 +21,7 @@ class Data(Saved, saved_as="data"):
     exog_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values", for_kernel(self.values))
+        object.__setattr__(self, "values"(self.values))
 
     @classmethod
     def of(cls, values: Floats) -> "Data":
@@ -122,7 +122,7 @@ def make_design(
         exog = exog[used]
         complete &= ~np.isnan(exog.sum(axis=0))
     target, lags, exog = (
-        for_kernel(part if complete.all() else np.where(complete, part, 0.0))
+        np.ascontiguousarray(part if complete.all() else np.where(complete, part, 0.0))
         for part in (target, lags, exog)
     )
     return Design(

@@ -24,7 +24,7 @@ from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
 from skrca.base.statespace.autoregression import companion_radius
-from skrca.base.utils.arrays import Ints, for_kernel
+from skrca.base.utils.arrays import Ints
 from skrca.base.utils.checks import MAX_CELLS, MAX_PARAMS
 from skrca.base.utils.reporting import Report
 
@@ -108,7 +108,7 @@ class BatchedPanel(Panel):
         """Fit the series of a one-column table in chunks, and then each declined one alone."""
         assert y.bounds is not None
         calendars, n_series = SharedCalendars.of(y, family.layout.sp), y.bounds.size - 1
-        batch = Batch(for_kernel(y.values[:, 0]), y.bounds.astype(np.int64))
+        batch = Batch(np.ascontiguousarray(y.values[:, 0]), y.bounds.astype(np.int64))
         chunks = workers.chunks(n_series, smallest=_CHUNK_VALUES * n_series // len(y) + 1)
         tasks = [partial(fit_and_screen, family, batch.part(chunk)) for chunk in chunks]
         with workers.run(tasks, [chunk.stop - chunk.start for chunk in chunks], "Fitting") as parts:

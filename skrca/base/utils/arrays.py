@@ -9,11 +9,3 @@ Floats: TypeAlias = NDArray[np.float64]
 Ints: TypeAlias = NDArray[np.int64]
 Bools: TypeAlias = NDArray[np.bool_]
 Seed: TypeAlias = int | np.random.Generator | np.random.RandomState | None
-
-
-def for_kernel(values: Floats) -> Floats:
-    """The array itself if it is contiguous and writable, else a copy that is.
-
-    Any other layout would make numba compile each kernel a second time.
-    """
-    return values if values.flags.carray else np.array(values, order="C")
