@@ -21,7 +21,7 @@ class Data(Saved, saved_as="data"):
     exog_names: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "values"(self.values))
+        object.__setattr__(self, "values", np.ascontiguousarray(self.values))
 
     @classmethod
     def of(cls, values: Floats) -> "Data":
