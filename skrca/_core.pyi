@@ -83,7 +83,8 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
 
-RCA_NEAR_FLOOR: float = 1.001
+def rca_near_floor() -> float:
+    """A noise variance within this factor of its floor counts as on it."""
 
 def rca_scale(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool, float]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64]]: ...
 
