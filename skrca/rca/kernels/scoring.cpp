@@ -199,8 +199,13 @@ bool Scoring::take_step(Run& run, double gain, double tol, Derivatives wanted) {
         for (Index i = 0; i < size(); ++i) {
             trial_[i] = std::max(run.point[i] + length * step_[i], lower(i));
         }
-        const double value = loglik(pass(trial_, wanted));
+        // The whole step is usually taken. A shortened one is often refused, so its derivatives
+        // wait.
+        const double value = loglik(pass(trial_, attempt == 0 ? wanted : Derivatives::kNone));
         if (value > (length == to_bound ? run.value - 1e-3 * tol : run.value)) {
+            if (attempt > 0 && wanted != Derivatives::kNone) {
+                pass(trial_, wanted);
+            }
             run.point = trial_;
             run.value = value;
             return true;
