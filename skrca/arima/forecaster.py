@@ -1,6 +1,6 @@
 """The ARIMA forecaster."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.arima.estimation import ARIMA
@@ -38,6 +38,7 @@ class ARIMAForecaster(Forecaster):
     sp : int, default 1
         The seasonal period.
     {hold_back}
+    {estimates}
     n_init : int, optional
         The most starts to search from, besides the optima of nested models; they are the same in
         every fit. By default 12, or 32 with seasonal terms, but a series of 500 terms or more stops
@@ -76,6 +77,8 @@ class ARIMAForecaster(Forecaster):
         sp: int = 1,
         hold_back: int | None = None,
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 500,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
