@@ -139,6 +139,11 @@ class Parameters:
                 f"fixed names {list_some(unknown)}, which this model does not have. Its parameters "
                 f"are {list_some(self.names, limit=30)}."
             )
+        for name, value in self.held.items():
+            if not math.isclose(fixed.get(name, value), value):
+                raise ValueError(
+                    f"fixed gives {name} as {fixed[name]}, but other settings make it {value}."
+                )
         for block in self.blocks:
             own = {name: fixed[name] for name in block.names if name in fixed}
             if own and (rule := _broken_rule(block, own)):
