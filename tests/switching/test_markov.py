@@ -210,6 +210,17 @@ def test_a_given_switch_probability_is_held():
     assert fitted.std_errors_.filter(like="transition").isna().all()
 
 
+def test_fixed_parameters_go_with_a_given_switch_probability():
+    y = simulate(GUYTON, 400, np.random.default_rng(0))
+    plain = MarkovARForecaster(switch_prob=0.1, center=False).fit(y)
+    at_zero = MarkovARForecaster(switch_prob=0.1, fixed={"center": 0}).fit(y)
+    assert at_zero.n_params_ == plain.n_params_
+    assert_allclose(at_zero.params_.drop("center"), plain.params_, atol=1e-4)
+    assert_allclose(at_zero.std_errors_.drop("center"), plain.std_errors_, rtol=1e-2)
+    with pytest.raises(ValueError, match=r"other settings make it 0\.1"):
+        MarkovARForecaster(switch_prob=0.1, fixed={"transition[0,1]": 0.3}).fit(y)
+
+
 @pytest.mark.parametrize(
     ("process", "settings"), [(THREE, {"n_regimes": 3}), (HAMILTON, {"form": "mean"})]
 )
