@@ -125,10 +125,17 @@ class ARIMA(Family):
                 arma_process(self.orders, named), named, loglik(params), n_obs, len(names)
             )
 
+        means = sample.columns.sum(axis=1) / max(sample.counted.size, 1)
+
+        def offsets(params: Floats) -> Floats:
+            level, out = means[-1] - means[first:-1] @ params[stop:-1], np.zeros(params.size)
+            out[:first] = level * math.prod(factors.ar_at_one(params[first:stop]))
+            return out
+
         *sizes, unit = column_sizes(sample)
         slopes = [unit / size for size in sizes]
         scales = [*slopes[:first], *[1.0] * factors.size, *slopes[first:], unit**2]
-        return Likelihood(parameters, loglik, estimate, np.array(scales))
+        return Likelihood(parameters, loglik, estimate, np.array(scales), offsets=offsets)
 
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """From the observed information. A polynomial with a root on the boundary has none."""

@@ -170,8 +170,18 @@ class RCA(LagFamily):
             process = self.process(params, design)
             return Estimate(process, named, loglik(params), design.n_obs, len(names))
 
+        # The intercept of a model whose line goes through the sample's origins.
+        slopes = np.linalg.solve(sample.to_user[1:, 1:].T, sample.to_user[:1, 1:].sum(axis=0))
+
+        def offsets(params: Floats) -> Floats:
+            out = np.zeros(params.size)
+            if self.fit_intercept:
+                out[0] = sample.offset[0] + slopes @ (params[1 : sample.n_coef] - sample.offset[1:])
+            return out
+
         parameters = _parameters(*self._form(design), design.floor_sd**2)
-        return Likelihood(parameters, loglik, estimate, self._scales(design, sample), terms=terms)
+        scales = self._scales(design, sample)
+        return Likelihood(parameters, loglik, estimate, scales, offsets=offsets, terms=terms)
 
     def _scales(self, design: Design, sample: Sample) -> Floats:
         """The parameters' sizes, in terms of what least squares leaves unexplained."""

@@ -62,6 +62,7 @@ class Switching(LagFamily):
             lambda params: self._estimate(likelihood, params, likelihood.loglik(params)),
             likelihood.scales,
             likelihood.constraints.numberings,
+            likelihood.offsets,
         )
 
     def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:

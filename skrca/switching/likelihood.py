@@ -125,6 +125,10 @@ class ScaledLikelihood:
         """Undo `to_user`."""
         return self._move_origin(np.array(params, dtype=np.float64), -1.0) / self.scales
 
+    def offsets(self, params: Floats) -> Floats:
+        """What the sample's origins add to the centre and to the free constants."""
+        return self._move_origin(params.copy(), 1.0) - params
+
     def table(self, params: Floats) -> Floats:
         """The process's coefficients, with the centre and X's means folded into the constants."""
         table = self.constraints.table(params)

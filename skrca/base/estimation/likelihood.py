@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from skrca.base.parameters import Parameters
 from skrca.base.utils.arrays import Floats
 
@@ -37,5 +39,9 @@ class Likelihood:
     #: Starts for a fit in which some parameters are fixed, from the estimates of a free fit. A
     #: family with regimes gives each numbering of them.
     starts: Callable[[Floats], Sequence[Floats]] = _itself
+    #: The part of each intercept that follows from the other parameters and the data's level, such
+    #: as ``mean * (1 - sum(coef))``; 0 for the rest. It must not depend on an intercept. Searching
+    #: net of it takes out the narrow ridge that a level far from zero makes.
+    offsets: Callable[[Floats], Floats] = np.zeros_like
     #: Each row's term of the log-likelihood. If given, standard errors are of the sandwich form.
     terms: Callable[[Floats], Floats] | None = None

@@ -19,7 +19,7 @@ class Surface:
     Parameters
     ----------
     params
-        Those that are fixed are ignored.
+        Those that are fixed are replaced, and the intercepts move with them.
     margin
         How far to move ``params`` from their bounds, where a search cannot start.
     """
@@ -36,7 +36,8 @@ class Surface:
         }
         statement = statement.divided_by(scales)
         self._coordinates = statement.coordinates(scaled)
-        self._origin = self._coordinates.to_point(params / scales, margin)
+        net = params - likelihood.offsets(params)
+        self._origin = self._coordinates.to_point(net / scales, margin)
         self._moving = statement.independent(scaled, self._origin)
         self.size = int(self._moving.sum())
 
@@ -45,6 +46,7 @@ class Surface:
         whole = self._origin.copy()
         whole[self._moving] += point
         params = self._coordinates.to_params(whole) * self._scales
+        params += self.likelihood.offsets(params)
         return np.where(self._is_fixed & ~np.isnan(params), self._fixed, params)
 
     def loglik(self, point: Floats) -> float:

@@ -156,11 +156,10 @@ def test_the_covariance_and_the_intervals_of_an_autoregression_are_those_of_leas
 
 
 @each(FORECASTERS | VARIANTS)
+@pytest.mark.filterwarnings("ignore:The chains have not mixed")
 def test_intervals_hold_the_estimates_and_respect_the_bounds(model):
     y, X = series()[:60], inputs() if uses_exog(model) else None
-    with np.testing.suppress_warnings() as quiet:
-        quiet.filter(UserWarning, ".*not mixed")
-        fitted = clone(model).fit(y, X)
+    fitted = clone(model).fit(y, X)
     bounds, errors = fitted.conf_int(1e-4), fitted.std_errors_
     assert bounds.index.equals(fitted.params_.index)
     assert bounds["lower"].isna().tolist() == errors.isna().tolist()

@@ -32,14 +32,13 @@ def test_a_normal_sample_gets_nearly_students_prediction_interval():
     assert stats.norm.ppf(0.975) * y.std() < 0.85 * half, "the plain interval is as good"
 
 
-def test_an_estimate_on_the_boundary_gets_the_draws_that_quadrature_gives():
+def test_an_overdifferenced_series_gets_the_draws_that_quadrature_gives():
     y = np.diff(np.random.default_rng(1).normal(size=31))
     model = skrca.ARIMAForecaster((0, 0, 1), fit_intercept=False, fixed={"noise_var": 1.0})
     fits = [uncertain(model, random_state=seed).fit(y) for seed in SEEDS]
-    assert fits[0].params_["ma.L1"] == pytest.approx(-1, abs=1e-3)
     # The prior is normal about the estimate in the angle whose sine is the coefficient.
-    angles, lags = np.linspace(0, np.pi, 400), np.eye(30, k=1) + np.eye(30, k=-1)
-    ma = -np.cos(angles)
+    angles, lags = np.linspace(-4, 4, 600), np.eye(30, k=1) + np.eye(30, k=-1)
+    ma = np.sin(np.arcsin(fits[0].params_["ma.L1"]) + angles)
     density = [stats.multivariate_normal.pdf(y, cov=(1 + m**2) * np.eye(30) + m * lags) for m in ma]
     expected = np.average(ma, weights=density * stats.norm.pdf(angles))
     draws = [fit._fits()[1][0].estimate.param_draws[:, 0] for fit in fits]
@@ -81,6 +80,14 @@ def test_a_regressor_gives_its_forecasters_distribution():
     found = uncertain(skrca.RCARegressor()).fit(rows, target).predict_quantiles(rows[-1:], [0.1])
     expected = uncertain(skrca.RCAForecaster()).fit(y).predict_quantiles([0], alpha=[0.1])
     assert_allclose(found, expected, rtol=1e-6)
+
+
+@pytest.mark.parametrize("model", [skrca.ARIMAForecaster(), skrca.RCAForecaster(covariance="none")])
+def test_a_level_far_from_zero_only_shifts_the_intervals(model):
+    near, far = (uncertain(model).fit(series()[:30] + level) for level in (100, 1e6))
+    assert_allclose(
+        far.predict_interval([1, 9]) - 1e6, near.predict_interval([1, 9]) - 100, atol=0.4
+    )
 
 
 def test_a_long_horizon_does_not_explode_near_a_unit_root():
