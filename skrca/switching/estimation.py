@@ -82,7 +82,7 @@ class Switching(LagFamily):
         return Description({k: ", ".join(f"{v:.3g}" for v in row) for k, row in facts.items()})
 
     def _constraints(self, design: Design) -> Constraints:
-        return _cached_constraints(replace(self, search=_ANY_SEARCH), len(design.exog))
+        return _cached_constraints(replace(self, search=_ANY_SEARCH, draw_seed=0), len(design.exog))
 
     def _likelihood(self, design: Design) -> ScaledLikelihood:
         return ScaledLikelihood.of(self._constraints(design), design, self.resolution)

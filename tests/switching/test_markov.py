@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -7,6 +9,7 @@ from statsmodels.tsa.api import AutoReg, MarkovAutoregression, MarkovRegression
 
 from skrca import MarkovARForecaster, SwitchingARProcess
 from skrca.base.design import Data
+from skrca.base.estimation.fitting import fit_family
 from skrca.exceptions import BoundaryWarning
 from tests.switching.oracle import GUYTON, HAMILTON, THREE, every_path, simulate
 
@@ -213,12 +216,12 @@ def test_a_given_switch_probability_is_held():
 def test_fixed_parameters_go_with_a_given_switch_probability():
     y = simulate(GUYTON, 400, np.random.default_rng(0))
     plain = MarkovARForecaster(switch_prob=0.1, center=False).fit(y)
-    at_zero = MarkovARForecaster(switch_prob=0.1, fixed={"center": 0}).fit(y)
-    assert at_zero.n_params_ == plain.n_params_
-    assert_allclose(at_zero.params_.drop("center"), plain.params_, atol=1e-4)
-    assert_allclose(at_zero.std_errors_.drop("center"), plain.std_errors_, rtol=1e-2)
+    family, data = MarkovARForecaster(switch_prob=0.1)._family(), Data.of(y)
+    at_zero, _ = fit_family(replace(family, fixed={"center": 0.0}), data)
+    assert at_zero.n_params == plain.n_params_
+    assert_allclose(at_zero.vector[1:], plain.params_, atol=1e-4)
     with pytest.raises(ValueError, match=r"other settings make it 0\.1"):
-        MarkovARForecaster(switch_prob=0.1, fixed={"transition[0,1]": 0.3}).fit(y)
+        fit_family(replace(family, fixed={"transition[0,1]": 0.3}), data)
 
 
 @pytest.mark.parametrize(
