@@ -1,6 +1,6 @@
 """The Markov-coefficient, GMTD and mixture AR forecasters."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS
@@ -52,6 +52,7 @@ class MarkovARForecaster(SwitchingForecaster):
         Variances and intervals always come from the filter.
     {differencing}
     {hold_back}
+    {estimates}
     resolution : float or "auto", default "auto"
         The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
     n_init : int, optional
@@ -97,6 +98,8 @@ class MarkovARForecaster(SwitchingForecaster):
         hold_back: int | None = None,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -140,6 +143,7 @@ class GMTDForecaster(SwitchingForecaster):
         Whether the component follows a Markov chain, so that bursts and stretches last.
     {differencing}
     {hold_back}
+    {estimates}
     resolution : float or "auto", default "auto"
         The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
     n_init : int, optional
@@ -175,6 +179,8 @@ class GMTDForecaster(SwitchingForecaster):
         hold_back: int | None = None,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -212,6 +218,7 @@ class MixtureARForecaster(SwitchingForecaster):
     fit_intercept : bool, default True
     {differencing}
     {hold_back}
+    {estimates}
     resolution : float or "auto", default "auto"
         The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
     n_init : int, optional
@@ -242,6 +249,8 @@ class MixtureARForecaster(SwitchingForecaster):
         hold_back: int | None = None,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,

@@ -79,12 +79,3 @@ def covariance(information: Floats, to_params: Floats, scores: Floats | None = N
     undetermined = np.hypot.reduce(exposure[:, ~determined], axis=1, initial=0.0)
     root[undetermined > 1e-4 * np.hypot.reduce(exposure, axis=1)] = np.nan
     return Covariance.of_root(root)
-
-
-def std_errors(information: Floats, to_params: Floats, meat: Floats | None = None) -> Floats:
-    """To be removed with the last numba kernel."""
-    scores = None
-    if meat is not None:
-        spectrum, axes = np.linalg.eigh(meat)
-        scores = axes * np.sqrt(spectrum.clip(0))
-    return covariance(information, to_params, scores).std_errors
