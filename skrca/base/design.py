@@ -19,6 +19,10 @@ class Data(Saved, saved_as="data"):
     values: Floats  # (n,)
     exog: Floats  # (n, n_columns)
     exog_names: tuple[str, ...] = ()
+    #: Each row's time (n,), if the family `follows_calendar`: see `row_times`.
+    times: Floats | None = None
+    #: Whether the times are dates, in days since 1970 on the local clock.
+    dated: bool = False
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "values", for_kernel(self.values))
@@ -27,6 +31,11 @@ class Data(Saved, saved_as="data"):
     def of(cls, values: Floats) -> "Data":
         """A series with no exogenous input."""
         return cls(values, np.empty((values.size, 0)))
+
+    def rows(self, selection: slice) -> "Data":
+        """A run of the rows."""
+        times = None if self.times is None else self.times[selection]
+        return replace(self, values=self.values[selection], exog=self.exog[selection], times=times)
 
 
 @dataclass(frozen=True, eq=False)

@@ -155,6 +155,18 @@ class Family(ABC):
         return self.layout
 
     @property
+    def follows_calendar(self) -> bool:
+        """Whether it needs the rows' times, in `Data.times` and through `Component.at_times`."""
+        return False
+
+    def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
+        """The first row whose value the model cannot take, and the rule that it breaks.
+
+        ``estimate`` is the fit that would take the values in, or None before a fit or a refit.
+        """
+        return None
+
+    @property
     def fits_batches(self) -> bool:
         """Whether these settings have a `fit_batch`."""
         return False

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from skrca.base.utils.arrays import Ints
+from skrca.base.utils.arrays import Floats, Ints
 
 SECOND = 10**6  # clock times are in microseconds
 HOUR = 3600 * SECOND
@@ -25,6 +25,16 @@ def clock_times(labels: pd.Index, *, utc: bool = False) -> Ints:
     if labels.tz is not None:
         labels = labels.tz_convert(None) if utc else labels.tz_localize(None)
     return labels.to_numpy().astype("datetime64[us]").view(np.int64)
+
+
+def are_dates(labels: pd.Index) -> bool:
+    """Whether the labels are dates or periods, and not counts or durations."""
+    return isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex)
+
+
+def row_times(labels: pd.Index) -> Floats:
+    """Dates as days since 1970 on the local clock, and other labels as their `ticks`."""
+    return clock_times(labels) / DAY if are_dates(labels) else ticks(labels).astype(np.float64)
 
 
 def naive_labels(times: Ints) -> pd.DatetimeIndex:

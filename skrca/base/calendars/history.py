@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.calendars.calendar import Calendar, OffsetCalendar, check_span
-from skrca.base.calendars.clock import date_grid
+from skrca.base.calendars.clock import are_dates, date_grid, row_times
 from skrca.base.calendars.inference import infer_calendar
 from skrca.base.calendars.seasonal import SeasonalCalendar
 from skrca.base.data.coded_dates import read_as_dates
@@ -135,9 +135,12 @@ class History:
         stamped = date_grid(last[0], frequency, periods=1).rename(last.name)
         return stamped if stamped[0] == last[0] else last
 
-    def data(self, exog_names: tuple[str, ...]) -> Data:
-        """All the rows, as arrays."""
-        return Data(self.rows.values, self.rows.exog, exog_names)
+    def data(self, exog_names: tuple[str, ...], *, timed: bool = False) -> Data:
+        """All the rows, as arrays; with ``timed``, their times too."""
+        labels, values, exog = self.rows
+        if timed:
+            return Data(values, exog, exog_names, row_times(labels), are_dates(labels))
+        return Data(values, exog, exog_names)
 
     def label(self, y: Table, X: Table | None) -> Rows:
         """Label further rows. Those that come without labels follow the last one."""

@@ -60,6 +60,10 @@ class Component(ABC):
         """As `moments`, with the whole covariance matrix."""
         return None
 
+    def at_times(self, origin: Any, times: Floats) -> Any:
+        """The origin, told the times of the rows after it, if the family `follows_calendar`."""
+        return origin
+
     def reach(self, data: Data) -> Any:
         """The origin after all of ``data``."""
         return self.advance(self.start(), data.values, data.exog)

@@ -93,6 +93,12 @@ class Model:
         """The origins after all of ``data``."""
         return tuple(component.reach(data) for component in self.components)
 
+    def at_times(self, origins: Origins, times: Floats | None) -> Origins:
+        """The origins, told the times of the rows after them."""
+        if times is None:
+            return origins
+        return tuple(component.at_times(at, times) for component, at in self._paired(origins))
+
     def advance(self, origins: Origins, values: Floats, exog: Floats) -> Origins:
         """The origins after some more rows."""
         return tuple(component.advance(at, values, exog) for component, at in self._paired(origins))
@@ -115,7 +121,7 @@ class Model:
     def in_sample(self, data: Data | None = None) -> Marginals:
         """`one_step` along a whole series; by default, the training data."""
         data = data or self.training
-        return self.one_step(self.start(), data.values, data.exog)
+        return self.one_step(self.at_times(self.start(), data.times), data.values, data.exog)
 
     def divergence_warnings(self, forecasts: Floats) -> list[DeferredWarning]:
         """A warning if the model is explosive, or some forecasts are far outside the data."""

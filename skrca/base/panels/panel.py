@@ -19,7 +19,7 @@ from skrca.base.estimation.fitting import Inference, fit_family
 from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model
 from skrca.base.family import Estimate, Family, FitStatistics
-from skrca.base.panels.series import FittedSeries
+from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers, attempt
 from skrca.base.utils.arrays import Floats, Ints
@@ -83,8 +83,8 @@ class Panel:
         sources, exog = self._sources(y), exog_finder(X, y.keys)
 
         def absorb(position: int) -> FittedSeries:
-            source = sources[position]
-            return self.series[position].absorb(y.series(source), exog(source))
+            source, refits = sources[position], workers is not None
+            return self.series[position].absorb(y.series(source), exog(source), refits=refits)
 
         changed = self._each(absorb, list(sources), "Updating")
         if workers is not None and changed:
@@ -259,7 +259,8 @@ class Panel:
             if names and own is None:
                 raise ValueError("X has no rows for this series. Add them.")
             history = calendars.history(position, own)
-            return history, history.data(names), None
+            check_values(family, history.rows)
+            return history, history.data(names, timed=family.follows_calendar), None
 
         jobs = self._each(read, positions, "Reading", skipped)
         return self._estimate(family, jobs, workers, report, skipped), failures

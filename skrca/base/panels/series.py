@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skrca.base.calendars.clock import row_times
 from skrca.base.calendars.history import History, Rows
 from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
@@ -23,6 +24,13 @@ from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import from_plain, to_plain
 
 
+def check_values(family: Family, rows: Rows, estimate: Estimate | None = None) -> None:
+    """Refuse a value that the family cannot take, and name its row."""
+    if (refusal := family.refusal(rows.values, estimate)) is not None:
+        row, rule = refusal
+        raise ValueError(f"y is {rows.values[row]:g} at {rows.labels[row]}. {rule}")
+
+
 @dataclass(frozen=True, eq=False)
 class FittedSeries:
     """A model that has been run along a history. Updating gives a new object."""
@@ -33,7 +41,8 @@ class FittedSeries:
     @lazy
     def data(self) -> Data:
         """The whole history as arrays."""
-        return self.history.data(self.model.training.exog_names)
+        timed = self.model.family.follows_calendar
+        return self.history.data(self.model.training.exog_names, timed=timed)
 
     @lazy
     def origins(self) -> Origins:
@@ -45,15 +54,23 @@ class FittedSeries:
         """The label of the history's last row."""
         return self.history.blocks[-1].labels[-1]
 
-    def absorb(self, y: Table, X: Table | None) -> "FittedSeries":
-        """Take in more rows, with the parameters as they are."""
-        history, appended = self.history.absorb(*label_rows(self.history, self.model, y, X))
+    def origins_before(self, labels: pd.Index) -> Origins:
+        """The origins for the rows that come next, which have these labels."""
+        if not self.model.family.follows_calendar:
+            return self.origins
+        return self.model.at_times(self.origins, row_times(labels))
+
+    def absorb(self, y: Table, X: Table | None, *, refits: bool = False) -> "FittedSeries":
+        """Take in more rows, with the parameters as they are. ``refits`` says that a fit follows."""
+        rows, X = label_rows(self.history, self.model, y, X)
+        check_values(self.model.family, rows, None if refits else self.model.estimate)
+        history, appended = self.history.absorb(rows, X)
         if history is self.history:
             return self
         longer = FittedSeries(history, self.model)
         if appended is not None:
-            origins = self.model.advance(self.origins, appended.values, appended.exog)
-            longer.__dict__["origins"] = origins
+            origins = self.origins_before(appended.labels)
+            longer.__dict__["origins"] = self.model.advance(origins, appended.values, appended.exog)
         return longer
 
     def forecast(self, horizon: Horizon, X: Table | None, paths: PathSettings) -> Forecast:
@@ -61,7 +78,8 @@ class FittedSeries:
         exog = future_exog(self.history, self.model, horizon, X)
         looks_back = horizon.n_past or not self.model.family.predicts_mean
         data = self.data if looks_back else None
-        return Forecast(self.model, self.origins, horizon.steps, exog, paths, data)
+        origins = self.origins_before(horizon.future)
+        return Forecast(self.model, origins, horizon.steps, exog, paths, data)
 
     def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Marginals]:
         """Later rows with their gaps filled, the given rows' places, and each one's forecast.
@@ -74,8 +92,10 @@ class FittedSeries:
                 f"y must follow the data that the forecaster has seen, which ends at "
                 f"{self.history.last[0]}; got a row at {rows.labels[0]}. {remedy}"
             )
+        check_values(self.model.family, rows, self.model.estimate)
         filled, positions = self.history.continuation(rows, X)
-        return filled, positions, self.model.one_step(self.origins, filled.values, filled.exog)
+        origins = self.origins_before(filled.labels)
+        return filled, positions, self.model.one_step(origins, filled.values, filled.exog)
 
     def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Marginals]:
         """The distribution of each of some later rows, given all that comes before it."""
