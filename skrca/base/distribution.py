@@ -78,14 +78,12 @@ class ExactDistribution(BaseDistribution):
         return self._labelled(self._marginals.power_integral(a))
 
     def pmf(self, x: Any) -> Any:
-        """The probability of a count. It is zero for a continuous distribution."""
+        """The probability of exactly ``x``. It is zero for a continuous distribution."""
         return np.exp(self.log_pmf(x))
 
     def log_pmf(self, x: Any) -> Any:
         """The logarithm of `pmf`."""
-        if self._marginals.is_discrete:
-            return self._boilerplate("_log_pdf", x=x)
-        return 0 * self.cdf(x) - np.inf
+        return self._boilerplate("_log_pmf", x=x)
 
     def sample(self, n_samples: int | None = None) -> Any:
         """Independent draws for each row. With ``n_samples``, the first level numbers them."""
@@ -123,6 +121,9 @@ class ExactDistribution(BaseDistribution):
 
     def _log_pdf(self, x: Floats) -> Floats:
         return self._marginals.log_density(x[:, 0])
+
+    def _log_pmf(self, x: Floats) -> Floats:
+        return self._marginals.log_mass(x[:, 0])
 
     def _cdf(self, x: Floats) -> Floats:
         return self._marginals.cdf(x[:, 0])

@@ -7,14 +7,17 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri_exp
 
-from skrca.base.utils.checks import check_levels
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import check_levels, make_generator
 from skrca.diagnostics.outcomes import find_outcomes
 
 
-def pit(model: Any, y: Any = None, X: Any = None) -> pd.Series:
+def pit(model: Any, y: Any = None, X: Any = None, *, random_state: Seed = 0) -> pd.Series:
     """Probability integral transforms: where each value fell in its one-step distribution.
 
-    If the model is right they are independent and uniform on (0, 1) (Rosenblatt, 1952).
+    If the model is right they are independent and uniform on (0, 1) (Rosenblatt, 1952). For a
+    count, or a zero that has a probability of its own, the transform is drawn uniformly from the
+    step that the distribution function takes there (Smith, 1985).
 
     Parameters
     ----------
@@ -24,6 +27,8 @@ def pit(model: Any, y: Any = None, X: Any = None) -> pd.Series:
         first term of its likelihood on. For a regressor, the targets.
     X : DataFrame, optional
         For a forecaster, the exogenous rows of ``y``. For a regressor, the lag matrix.
+    random_state : int, numpy.random.Generator or None, default 0
+        Seeds the draws for counts.
 
     Returns
     -------
@@ -39,10 +44,13 @@ def pit(model: Any, y: Any = None, X: Any = None) -> pd.Series:
     [0.1, 0.5, 0.9]
     """
     labels, values, marginals = find_outcomes(model, y, X)
-    return pd.Series(np.minimum(marginals.cdf(values), 1.0), labels, name="pit")
+    above = np.exp(marginals.log_mass(values)) * _shares_above(values, random_state)
+    return pd.Series((marginals.cdf(values) - above).clip(0, 1), labels, name="pit")
 
 
-def quantile_residuals(model: Any, y: Any = None, X: Any = None) -> pd.Series:
+def quantile_residuals(
+    model: Any, y: Any = None, X: Any = None, *, random_state: Seed = 0
+) -> pd.Series:
     """Residuals that are independent standard normals if the model is right.
 
     Each is the normal quantile of its `pit` (Dunn and Smyth, 1996). Raw residuals of a mixture
@@ -50,7 +58,7 @@ def quantile_residuals(model: Any, y: Any = None, X: Any = None) -> pd.Series:
 
     Parameters
     ----------
-    model, y, X
+    model, y, X, random_state
         As in `pit`.
 
     Returns
@@ -61,6 +69,11 @@ def quantile_residuals(model: Any, y: Any = None, X: Any = None) -> pd.Series:
     labels, values, marginals = find_outcomes(model, y, X)
     # The logarithm of the nearer tail stays accurate where the probability rounds to 0 or 1.
     below, above = marginals.log_cdf(values), marginals.log_survival(values)
+    if (steps := (mass := marginals.log_mass(values)) > -np.inf).any():
+        shares = _shares_above(values, random_state)[steps]
+        under = marginals.log_cdf(np.nextafter(values, -np.inf))[steps]
+        below[steps] = np.logaddexp(under, mass[steps] + np.log1p(-shares))
+        above[steps] = np.logaddexp(above[steps], mass[steps] + np.log(shares))
     residuals = np.where(below < above, 1, -1) * ndtri_exp(np.minimum(below, above))
     return pd.Series(residuals, labels, name="quantile_residual")
 
@@ -75,7 +88,8 @@ def coverage_table(
     """How often central one-step intervals contained the value, and how wide they were.
 
     This is the table of Le, Martin and Raftery (1996). Of two models with the right coverage, the
-    one with narrower intervals is better.
+    one with narrower intervals is better. An interval for a count includes both its ends, so it
+    covers more than its nominal level.
 
     Parameters
     ----------
@@ -100,3 +114,10 @@ def coverage_table(
         "mean_squared_width": ((upper - lower) ** 2).mean(axis=0),
     }
     return pd.DataFrame(columns, pd.Index(nominal, name="nominal"))
+
+
+def _shares_above(values: Floats, random_state: Seed) -> Floats:
+    """The share of each value's own probability that is counted as lying above it."""
+    # A child stream, so that data simulated from the same seed does not share its draws.
+    seed = make_generator(random_state).integers(2**63)
+    return np.random.default_rng(seed).random(values.size)

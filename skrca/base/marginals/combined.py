@@ -84,6 +84,9 @@ class Pooled(Marginals):
     def log_density(self, values: Floats) -> Floats:
         return self._log_mean(lambda part: part.log_density(values))
 
+    def log_mass(self, values: Floats) -> Floats:
+        return self._log_mean(lambda part: part.log_mass(values))
+
     def log_cdf(self, values: Floats) -> Floats:
         return self._log_mean(lambda part: part.log_cdf(values))
 
@@ -149,6 +152,9 @@ class Stacked(Marginals):
 
     def log_density(self, values: Floats) -> Floats:
         return self._at("log_density", values)
+
+    def log_mass(self, values: Floats) -> Floats:
+        return self._at("log_mass", values)
 
     def log_cdf(self, values: Floats) -> Floats:
         return self._at("log_cdf", values)

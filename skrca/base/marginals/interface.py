@@ -14,6 +14,8 @@ _KNOT_LEVELS = ndtr(np.r_[-8:-4, -4:4:0.5, 4:9])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 #: The points, over all rows, at which an integrand is evaluated in one call.
 _BLOCK_POINTS = 20_000
+#: The most whole numbers that are taken one by one.
+_MAX_COUNTS = 10_000
 
 
 class Marginals(ABC):
@@ -72,6 +74,12 @@ class Marginals(ABC):
         """The probability of exceeding the values."""
         return np.exp(self.log_survival(values))
 
+    def log_mass(self, values: Floats) -> Floats:
+        """The log probability of exactly these values: minus infinity where there is a density."""
+        if self.is_discrete:
+            return self.log_density(values)
+        return np.where(np.isnan(values), np.nan, np.full(len(self), -np.inf))
+
     def hazard(self, values: Floats) -> Floats:
         """The density over the survival probability."""
         with np.errstate(invalid="ignore", over="ignore"):
@@ -97,6 +105,8 @@ class Marginals(ABC):
             return first * (1 - second) + second * (1 - first)
 
         knots = self.knots() if other is self else np.c_[self.knots(), other.knots()]
+        if self.is_discrete and other.is_discrete:
+            return self._sum(between, knots)
         return (other if other.is_discrete else self)._integral(between, knots)
 
     def mean_spread(self) -> Floats:
@@ -111,10 +121,9 @@ class Marginals(ABC):
         """The integral of each row's density to a positive power; for counts, the sum."""
 
         def raised(rows: slice, points: Floats) -> Floats:
-            points = np.floor(points) if self.is_discrete else points
             return np.exp(power * self.rows(rows).log_density(points))
 
-        return self._integral(raised, self.knots())
+        return (self._sum if self.is_discrete else self._integral)(raised, self.knots())
 
     def knots(self) -> Floats:
         """Points (n, m) that span each distribution, and between which it is smooth."""
@@ -136,16 +145,30 @@ class Marginals(ABC):
         """The rows of parts of this class as one of this class, if there is such a form."""
         return None
 
+    def _sum(self, term: Callable[[slice, Floats], Floats], knots: Floats) -> Floats:
+        """Sum ``term(rows, counts)`` in each row from its least knot to its greatest."""
+        low, out = np.floor(knots.min(axis=1)), np.empty(len(self))
+        n_terms = int(np.nanmax(knots.max(axis=1) - low, initial=0)) + 1
+        if n_terms > _MAX_COUNTS:
+            return self._integral(lambda rows, points: term(rows, np.floor(points)), knots)
+        height = max(_BLOCK_POINTS // n_terms, 1)
+        for start in range(0, len(self), height):
+            rows = slice(start, start + height)
+            out[rows] = term(rows, low[rows] + np.arange(n_terms)[:, None]).sum(axis=0)
+        return out
+
     def _integral(self, integrand: Callable[[slice, Floats], Floats], knots: Floats) -> Floats:
         """Integrate ``integrand(rows, points)`` in each row from its least knot to its greatest.
 
         Gauss-Legendre quadrature runs between neighbouring knots. For counts the pieces end at
-        every whole number as well, which makes the integral of a step function exact.
+        whole numbers as well, which makes the integral of a step function exact. That is done
+        for the lowest numbers only, if the counts range so widely that their steps are tiny.
         """
         out, n_whole = np.empty(len(self)), 0
         low = np.floor(knots.min(axis=1, keepdims=True))
         if self.is_discrete and len(self):
             n_whole = int(np.nanmax(knots - low)) + 2
+            n_whole = n_whole if n_whole <= _MAX_COUNTS else _MAX_COUNTS // _NODES.size
         height = max(_BLOCK_POINTS // (_NODES.size * (knots.shape[1] + n_whole)), 1)
         for start in range(0, len(self), height):
             rows = slice(start, start + height)

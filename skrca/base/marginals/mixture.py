@@ -31,8 +31,9 @@ class FiniteMixture(Marginals):
     @abstractmethod
     def _log_survivals(self, values: Floats) -> Floats: ...
 
-    @abstractmethod
-    def _quantiles(self, levels: Floats) -> Floats: ...
+    def _quantiles(self, levels: Floats) -> Floats:
+        """The components' quantiles. A subclass that replaces `quantiles` need not have them."""
+        raise NotImplementedError
 
     def __len__(self) -> int:
         return len(self.means)
