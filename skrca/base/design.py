@@ -51,11 +51,18 @@ class Design:
     #: For error messages: the values supplied, and the leading ones that are not likelihood terms.
     n_supplied: int
     n_held_back: int
+    #: (n,) how many times each step counts: positive if it is complete, else 0. None is once each.
+    weights: Floats | None = None
 
     @lazy
     def n_obs(self) -> int:
         """The number of terms in the likelihood."""
         return int(np.count_nonzero(self.complete))
+
+    @lazy
+    def total_weight(self) -> float:
+        """The number of terms in the likelihood, with each counted as often as its weight says."""
+        return self.n_obs if self.weights is None else float(self.weights.sum())
 
     @property
     def used_terms(self) -> list[str]:
@@ -73,6 +80,7 @@ class Design:
             lags=np.ascontiguousarray(self.lags[:, rows]),
             exog=np.ascontiguousarray(self.exog[:, rows]),
             complete=rows[rows],
+            weights=None if self.weights is None else self.weights[rows],
         )
 
     def expand_exog(self, coef: Floats) -> Floats | None:
@@ -88,7 +96,8 @@ class Design:
         check_size(
             "The number of parameters", n_params, limit=MAX_PARAMS, remedy="Use a smaller model."
         )
-        require_terms(self.n_supplied, self.n_held_back, self.n_obs, n_params)
+        if self.total_weight <= n_params:
+            require_terms(self.n_supplied, self.n_held_back, self.n_obs, n_params)
 
 
 def require_terms(n_supplied: int, n_held_back: int, n_obs: int, n_params: int) -> None:
@@ -114,9 +123,12 @@ def make_design(
     n_supplied: int,
     n_held_back: int = 0,
     has_constant: bool = True,
+    weights: Floats | None = None,
 ) -> Design:
     """Find the complete steps and drop redundant exogenous terms. Arrays are not modified."""
     complete = ~np.isnan(target + lags.sum(axis=0))
+    if weights is not None:
+        complete &= weights > 0
     used = independent_terms(exog[:, complete], has_constant=has_constant)
     if terms:
         exog = exog[used]
@@ -125,9 +137,8 @@ def make_design(
         np.ascontiguousarray(part if complete.all() else np.where(complete, part, 0.0))
         for part in (target, lags, exog)
     )
-    return Design(
-        target, lags, exog, complete, series, floor_sd, terms, used, n_supplied, n_held_back
-    )
+    counts = n_supplied, n_held_back, None if weights is None else np.where(complete, weights, 0.0)
+    return Design(target, lags, exog, complete, series, floor_sd, terms, used, *counts)
 
 
 def independent_rows(rows: Floats, negligible: Floats) -> Bools:

@@ -194,6 +194,11 @@ class LagFamily(Family):
         """Whether the model has an intercept. Pass this to `make_design`."""
         return bool(getattr(self, "fit_intercept", True))
 
+    @property
+    def takes_weights(self) -> bool:
+        """Whether the rows are independent, and every method here honours `Design.weights`."""
+        return False
+
     def design(self, data: Data | Design) -> Design:
         """The regression rows of a series. Those of a lag matrix are returned as they are."""
         if isinstance(data, Design):

@@ -1,6 +1,7 @@
 """The base regressor: any `LagFamily` as a scikit-learn estimator on a lag matrix."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -15,7 +16,7 @@ from skrca.base.family import LagFamily
 from skrca.base.lags.advice import matrix_warnings
 from skrca.base.lags.columns import Columns, read_columns
 from skrca.base.lags.fit import LagFit
-from skrca.base.lags.inputs import labels_of
+from skrca.base.lags.inputs import labels_of, read_weights
 from skrca.base.lags.roles import Roles
 from skrca.base.marginals.interface import Marginals
 from skrca.base.summary import Fit, FittedAttributes
@@ -90,9 +91,20 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         -------
         self
         """
+        return self._fit_rows(X, y, None)
+
+    def _fit_rows(self, X: Any, y: Any, sample_weight: Any) -> Self:
         self.__dict__.pop("_fit", None)
         columns, data, unidentified = read_columns(self, X, y)
         family = with_shared_settings(self._family(data.roles.n_lags), self)
+        if (weights := read_weights(sample_weight, data.target.size)) is not None:
+            if not family.takes_weights:
+                raise ValueError(
+                    f"sample_weight needs independent rows, and those of {self!r} are linked by a "
+                    "hidden state: autocorrelated errors, or a Markov chain. Fit without weights, "
+                    "or without that setting. To ignore some rows, leave them out of X and y."
+                )
+            data = replace(data, weights=weights)
         if family.layout.order > data.roles.n_lags:
             raise ValueError(
                 f"The model's order reaches lag {family.layout.order}, but X has only "
@@ -221,3 +233,28 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
             self._columns = from_plain(fit.pop("columns", Columns()))
             self._fit = LagFit.from_plain(fit, family)
             self._fit_params, self._target_name = fitted["params"], fitted["target_name"]
+
+
+class WeightedRegressor(Regressor):
+    """A regressor that takes ``sample_weight``, under the settings whose family `takes_weights`."""
+
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """Estimate the model, as its forecaster would.
+
+        Parameters
+        ----------
+        X : array-like of shape (n_rows, n_columns)
+            Lags of the target and any exogenous columns, as from :func:`~skrca.make_lags`, in any
+            order. A per-column scaler in front is undone if the rows are in time order. A column
+            of category dtype is exogenous, with one effect for each category.
+        y : array-like of shape (n_rows,)
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts, in the estimates, the likelihood and the standard
+            errors. Weights need not be whole numbers. Settings under which a hidden state links
+            the rows refuse them.
+
+        Returns
+        -------
+        self
+        """
+        return self._fit_rows(X, y, sample_weight)

@@ -45,3 +45,5 @@ class Likelihood:
     offsets: Callable[[Floats], Floats] = np.zeros_like
     #: Each row's term of the log-likelihood. If given, standard errors are of the sandwich form.
     terms: Callable[[Floats], Floats] | None = None
+    #: How many times each of those terms counts in ``loglik``. None is once each.
+    weights: Floats | None = None

@@ -66,6 +66,8 @@ class Surface:
         scores = None
         if terms is not None and np.isfinite(to_params).all():
             scores = jacobian(lambda move: terms(self.params(steps @ move)), origin, small).T
+            if self.likelihood.weights is not None:
+                scores *= np.sqrt(self.likelihood.weights)
         found = covariance(information, to_params, scores)
 
         params, (lower, upper) = self.params(origin), self.likelihood.parameters.bounds()

@@ -1,5 +1,7 @@
 """What to tell the user when a lag matrix cannot give a model all that it depends on."""
 
+import numpy as np
+
 from skrca.base.lags.fit import LagFit, Training
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import DataWarning
@@ -81,9 +83,16 @@ def _short_memory(fit: LagFit) -> str | None:
 
 
 def _few_rows(fit: LagFit) -> str | None:
-    if fit.estimate.n_obs > fit.estimate.n_params:
-        return None
-    return (
-        f"{fit.estimate.n_obs} rows cannot determine {fit.estimate.n_params} parameters. Supply "
-        "more data or choose a smaller model."
-    )
+    weights, n_params = fit.sample.weights, fit.estimate.n_params
+    n_rows = fit.estimate.n_obs if weights is None else np.count_nonzero(weights)
+    if n_rows <= n_params:
+        return (
+            f"{n_rows} rows cannot determine {n_params} parameters. Supply more data or choose a "
+            "smaller model."
+        )
+    if weights is not None and weights.sum() <= n_params:
+        return (
+            f"sample_weight sums to {weights.sum():.3g}, and counts as that many rows in the "
+            "likelihood and the standard errors. Divide the weights by their mean."
+        )
+    return None

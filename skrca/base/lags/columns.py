@@ -56,9 +56,10 @@ class Columns(Saved, saved_as="columns"):
 
     def noting_unseen(self, data: Training, exog: Ints) -> "Columns":
         """These columns, with the indicators among ``exog`` whose effect cannot be estimated."""
-        names, first = data.roles.names, data.features[0]
+        rows = data.features if data.weights is None else data.features[data.weights > 0]
+        names, first = data.roles.names, rows[0]
         encoded = [int(column) for column in exog if source_column(names[column])]
-        flat = [c for c in encoded if not np.ptp(data.features[:, c]) and first[c] != 1]
+        flat = [c for c in encoded if not np.ptp(rows[:, c]) and first[c] != 1]
         return replace(self, unseen=tuple((c, names[c], float(first[c])) for c in flat))
 
     def _arrange(self, features: Floats, X: Any) -> Floats:

@@ -1,7 +1,7 @@
 """A family fitted to a lag matrix: from checked arrays to an estimate, and on to distributions."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from skrca.base.calendars.inference import infer_calendar
 from skrca.base.estimation.fitting import Inference, fit_family, weighted_estimates
 from skrca.base.family import Estimate, LagFamily
 from skrca.base.lags.roles import Roles
-from skrca.base.lags.sample import Sample, find_strides, rebuild_series
+from skrca.base.lags.sample import Sample, find_strides, merge_rows, rebuild_series
 from skrca.base.lags.units import Line, Relation, find_line, find_relation, tolerance
 from skrca.base.marginals.combined import pool
 from skrca.base.marginals.interface import Marginals
@@ -35,6 +35,8 @@ class Training:
     precision: float
     #: The target's labels, if it has any. They tell how long a gap is.
     labels: pd.Index | None
+    #: (n,) how many times each row counts. None is once each.
+    weights: Floats | None = None
 
     @lazy
     def relation(self) -> Relation:
@@ -74,7 +76,10 @@ class LagFit:
         """Fit a family to the lags that its layout names and to the columns ``exog``."""
         slopes, offsets = np.transpose(data.lines)
         sample = _sample(family, data, _restore(data.features, slopes, offsets), exog)
-        estimate, deferred = fit_family(family, sample.design())
+        design = sample.design()
+        estimate, deferred = fit_family(family, design)
+        if design.weights is not None:
+            estimate = replace(estimate, n_obs=max(round(design.total_weight), 1))
 
         has_memory, _ = estimate.process._memory()
         n_older = data.roles.n_lags - family.layout.order if has_memory else 0
@@ -121,6 +126,12 @@ def _restore(features: Floats, slopes: Floats, offsets: Floats) -> Floats:
 
 def _sample(family: LagFamily, data: Training, rows: Floats, exog: Ints) -> Sample:
     n_found, target = len(data.relation.lines), np.array(data.target)
+    weights = data.weights
+    if family.takes_weights and data.roles.n_lags and not n_found:
+        # This is no lag matrix, so the model may have many equally good fits. Which one is found
+        # must not depend on the order of the rows, or on whether they are repeated or weighted.
+        merged, weights = merge_rows(np.column_stack([target, rows]), weights)
+        target, rows = np.array(merged[:, 0]), merged[:, 1:]
     lags = np.array(rows[:, : data.roles.n_lags])
     if data.relation.in_order:
         strides = find_strides(lags[:, :n_found], target, tolerance(target, data.precision))
@@ -129,8 +140,8 @@ def _sample(family: LagFamily, data: Training, rows: Floats, exog: Ints) -> Samp
     else:
         steps, series = np.arange(target.size), np.r_[lags[0, ::-1], target]
     terms = tuple(data.roles.names[column] for column in exog)
-    in_use = lags[:, family.layout.positions]
-    return Sample(target, in_use, rows[:, exog], terms, steps, series, data.relation.in_order)
+    in_use, in_order = lags[:, family.layout.positions], data.relation.in_order
+    return Sample(target, in_use, rows[:, exog], terms, steps, series, in_order, weights)
 
 
 def _bridge(strides: Ints, n_lags: int, labels: pd.Index | None) -> Ints:

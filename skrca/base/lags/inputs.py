@@ -4,7 +4,12 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.utils.validation import check_consistent_length, column_or_1d, validate_data
+from sklearn.utils.validation import (
+    check_array,
+    check_consistent_length,
+    column_or_1d,
+    validate_data,
+)
 
 from skrca.base.data.inputs import to_floats
 from skrca.base.lags.fit import Training
@@ -13,6 +18,8 @@ from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import MAX_MAGNITUDE
 
 _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finite": False}
+#: The sum of the weights counts rows, so it must stay where a float holds every whole number.
+_MAX_TOTAL_WEIGHT = 1e15
 
 
 def read_training(regressor: Any, X: Any, y: Any) -> Training:
@@ -34,6 +41,37 @@ def read_training(regressor: Any, X: Any, y: Any) -> Training:
 def read_features(regressor: Any, X: Any) -> Floats:
     """Validate rows to predict from."""
     return _finite(_validate(regressor, {"X": X}, reset=False, **_NUMBERS), X, "X")
+
+
+def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+    """Validate ``sample_weight``, which is matched to the rows by position. All ones give None."""
+    if sample_weight is None:
+        return None
+    given = np.full(n_rows, sample_weight) if np.isscalar(sample_weight) else sample_weight
+    try:
+        weights = check_array(
+            given, ensure_2d=False, dtype=np.float64, ensure_all_finite=False, copy=True
+        )
+    except (TypeError, ValueError) as error:
+        raise ValueError(f"sample_weight must hold one number for each row. {error}") from error
+    if weights.shape != (n_rows,):
+        raise ValueError(
+            f"sample_weight must have shape ({n_rows},), one for each row; got {weights.shape}."
+        )
+    if (bad := ~((weights >= 0) & (weights < np.inf))).any():
+        row, labels = int(bad.argmax()), labels_of(given)
+        raise ValueError(
+            f"sample_weight must be finite and not negative; got {weights[row]} at row "
+            f"{row if labels is None else labels[row]}."
+        )
+    if not weights.any():
+        raise ValueError("sample_weight is zero in every row. At least one must be positive.")
+    if not 1 / _MAX_TOTAL_WEIGHT <= (total := sum(weights.tolist())) <= _MAX_TOTAL_WEIGHT:
+        raise ValueError(
+            f"sample_weight must sum to between {1 / _MAX_TOTAL_WEIGHT:g} and "
+            f"{_MAX_TOTAL_WEIGHT:g}; got {total:.3g}. Divide the weights by their mean."
+        )
+    return None if (weights == 1).all() else np.asarray(weights)
 
 
 def labels_of(data: Any) -> pd.Index | None:

@@ -15,8 +15,8 @@ class _LenientDesign(Design):
     """Rows that are not lags of a series. scikit-learn requires a fit even to very few."""
 
     def require(self, n_params: int) -> None:
-        """Ask only for enough rows to fit one regression on all the columns."""
-        n_coef = 1 + len(self.lags) + len(self.exog)
+        """Ask only for enough rows to fit one regression, and of weighted rows only for one."""
+        n_coef = 1 + len(self.lags) + len(self.exog) if self.weights is None else 0
         if not n_coef < self.n_obs <= n_params <= MAX_PARAMS:
             super().require(n_params)
 
@@ -34,6 +34,7 @@ class Sample(Saved, saved_as="sample"):
     series: Floats
     #: Whether the columns were identified as lags of the target.
     from_series: bool
+    weights: Floats | None = None  # (n,)
 
     def design(self) -> Design:
         """The rows with their gaps put back, so that a hidden state is carried across those."""
@@ -54,10 +55,18 @@ class Sample(Saved, saved_as="sample"):
             series=self.series,
             floor_sd=rounding_floor(self.series),
             n_supplied=self.target.size,
+            weights=None if self.weights is None else spaced(self.weights),
         )
         if self.from_series:
             return design
         return _LenientDesign(**{name: getattr(design, name) for name in Design.__match_args__})
+
+
+def merge_rows(rows: Floats, weights: Floats | None) -> tuple[Floats, Floats]:
+    """The distinct rows of positive weight, sorted, and the total weight of each."""
+    distinct, places = np.unique(rows, axis=0, return_inverse=True)
+    totals = np.bincount(places.ravel(), weights).astype(np.float64)
+    return distinct[totals > 0], totals[totals > 0]
 
 
 def find_strides(lags: Floats, target: Floats, tolerance: Floats) -> Ints:
