@@ -7,6 +7,7 @@ set(folders
   base/marginals
   base/statespace
   arima
+  mtd
   rca
   switching
   volatility

@@ -10,6 +10,8 @@ if TYPE_CHECKING:
     from skrca.arima.process import ARMAProcess as ARMAProcess
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
     from skrca.base.lags.matrix import make_lags as make_lags
+    from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
+    from skrca.mtd.regressor import MTDRegressor as MTDRegressor
     from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
     from skrca.rca.forecaster import RCAForecaster as RCAForecaster
     from skrca.rca.forecaster import RCDRForecaster as RCDRForecaster
@@ -38,6 +40,8 @@ _HOMES = {
     "BayesianRCAForecaster": "rca.bayesian_forecaster",
     "GMTDForecaster": "switching.forecaster",
     "GMTDRegressor": "switching.regressor",
+    "MTDForecaster": "mtd.forecaster",
+    "MTDRegressor": "mtd.regressor",
     "MarkovARForecaster": "switching.forecaster",
     "MarkovARRegressor": "switching.regressor",
     "MixtureARForecaster": "switching.forecaster",

@@ -116,6 +116,16 @@ def arima_orthonormalise(columns: NDArray[numpy.float64], floor_sd: float) -> tu
 
 def arima_autocovariance(centred: NDArray[numpy.float64], n_lags: int) -> NDArray[numpy.float64]: ...
 
+def mtd_log_densities(kind: int, values: NDArray[numpy.float64], means: NDArray[numpy.float64], dispersions: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
+def long_memory_weights(lags: NDArray[numpy.int64], memory: float) -> NDArray[numpy.float64]: ...
+
+class MTDLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, rows: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], pairs: NDArray[numpy.float64], components: tuple[int, bool, float, float, NDArray[numpy.int64]]) -> None: ...
+
+class CategoricalLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, rows: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], n_classes: int) -> None: ...
+
 def rca_near_floor() -> float:
     """A noise variance within this factor of its floor counts as on it."""
 

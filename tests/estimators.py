@@ -23,6 +23,7 @@ FORECASTERS = _table(
     gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
+    mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
     auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
 )
 
@@ -47,6 +48,7 @@ REGRESSORS = _table(
     markov=("MarkovARRegressor", {"switching_variance": True, "n_init": 2}),
     gmtd=("GMTDRegressor", {"n_init": 2}),
     mixture=("MixtureARRegressor", {"n_init": 2}),
+    mtd=("MTDRegressor", {"distribution": "normal"}),
 )
 
 

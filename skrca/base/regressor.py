@@ -97,6 +97,10 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         self.__dict__.pop("_fit", None)
         columns, data, unidentified = read_columns(self, X, y)
         family = with_shared_settings(self._family(data.roles.n_lags), self)
+        if (refusal := family.refusal(data.target, None)) is not None:
+            row, rule = refusal
+            label = row if data.labels is None else data.labels[row]
+            raise ValueError(f"y is {data.target[row]:.15g} at row {label}. {rule}")
         if (weights := read_weights(sample_weight, data.target.size)) is not None:
             if not family.takes_weights:
                 raise ValueError(

@@ -162,6 +162,9 @@ class Stacked(Marginals):
     def log_survival(self, values: Floats) -> Floats:
         return self._at("log_survival", values)
 
+    def cdf(self, values: Floats) -> Floats:
+        return self._at("cdf", values)
+
     def mean_distance(self, values: Floats) -> Floats:
         return self._at("mean_distance", values)
 

@@ -104,9 +104,9 @@ class Marginals(ABC):
             second = first if other is self else other.rows(rows).cdf(points)
             return first * (1 - second) + second * (1 - first)
 
-        knots = self.knots() if other is self else np.c_[self.knots(), other.knots()]
         if self.is_discrete and other.is_discrete:
-            return self._sum(between, knots)
+            return self._sum(between, [self] if other is self else [self, other])
+        knots = self.knots() if other is self else np.c_[self.knots(), other.knots()]
         return (other if other.is_discrete else self)._integral(between, knots)
 
     def mean_spread(self) -> Floats:
@@ -123,7 +123,9 @@ class Marginals(ABC):
         def raised(rows: slice, points: Floats) -> Floats:
             return np.exp(power * self.rows(rows).log_density(points))
 
-        return (self._sum if self.is_discrete else self._integral)(raised, self.knots())
+        if self.is_discrete:
+            return self._sum(raised, [self])
+        return self._integral(raised, self.knots())
 
     def knots(self) -> Floats:
         """Points (n, m) that span each distribution, and between which it is smooth."""
@@ -145,30 +147,37 @@ class Marginals(ABC):
         """The rows of parts of this class as one of this class, if there is such a form."""
         return None
 
-    def _sum(self, term: Callable[[slice, Floats], Floats], knots: Floats) -> Floats:
-        """Sum ``term(rows, counts)`` in each row from its least knot to its greatest."""
-        low, out = np.floor(knots.min(axis=1)), np.empty(len(self))
-        n_terms = int(np.nanmax(knots.max(axis=1) - low, initial=0)) + 1
-        if n_terms > _MAX_COUNTS:
-            return self._integral(lambda rows, points: term(rows, np.floor(points)), knots)
-        height = max(_BLOCK_POINTS // n_terms, 1)
+    def _sum(self, term: Callable[[slice, Floats], Floats], parts: Sequence["Marginals"]) -> Floats:
+        """Sum ``term(rows, counts)`` in each row, over the counts that some distributions span.
+
+        Beyond the first `_MAX_COUNTS` the terms change slowly, and quadrature stands in.
+        """
+        ends = np.hstack([part.quantiles(_KNOT_LEVELS[[0, -1]]) for part in parts])
+        low, spans, out = ends.min(axis=1), np.ptp(ends, axis=1) + 1, np.empty(len(self))
+        widest = int(min(spans.max(initial=1), _MAX_COUNTS))
+        height = max(_BLOCK_POINTS // widest, 1)
         for start in range(0, len(self), height):
             rows = slice(start, start + height)
-            out[rows] = term(rows, low[rows] + np.arange(n_terms)[:, None]).sum(axis=0)
+            counts = low[rows] + np.arange(min(spans[rows].max(), widest))[:, None]
+            out[rows] = term(rows, counts).sum(axis=0)
+        if (spans > widest).any():
+            knots = np.hstack([part.knots() for part in parts])
+            knots = np.maximum(knots, low[:, None] + widest)
+            out += self._integral(lambda rows, at: term(rows, np.floor(at)), knots, whole=False)
         return out
 
-    def _integral(self, integrand: Callable[[slice, Floats], Floats], knots: Floats) -> Floats:
+    def _integral(
+        self, integrand: Callable[[slice, Floats], Floats], knots: Floats, *, whole: bool = True
+    ) -> Floats:
         """Integrate ``integrand(rows, points)`` in each row from its least knot to its greatest.
 
-        Gauss-Legendre quadrature runs between neighbouring knots. For counts the pieces end at
-        whole numbers as well, which makes the integral of a step function exact. That is done
-        for the lowest numbers only, if the counts range so widely that their steps are tiny.
+        Gauss-Legendre quadrature runs between neighbouring knots. For counts, and with ``whole``, the
+        pieces end at whole numbers as well, which makes the integral of a step function exact.
         """
         out, n_whole = np.empty(len(self)), 0
         low = np.floor(knots.min(axis=1, keepdims=True))
-        if self.is_discrete and len(self):
-            n_whole = int(np.nanmax(knots - low)) + 2
-            n_whole = n_whole if n_whole <= _MAX_COUNTS else _MAX_COUNTS // _NODES.size
+        if whole and self.is_discrete and len(self):
+            n_whole = min(int(np.nanmax(knots - low)) + 2, _MAX_COUNTS)
         height = max(_BLOCK_POINTS // (_NODES.size * (knots.shape[1] + n_whole)), 1)
         for start in range(0, len(self), height):
             rows = slice(start, start + height)

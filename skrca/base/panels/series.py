@@ -28,7 +28,7 @@ def check_values(family: Family, rows: Rows, estimate: Estimate | None = None) -
     """Refuse a value that the family cannot take, and name its row."""
     if (refusal := family.refusal(rows.values, estimate)) is not None:
         row, rule = refusal
-        raise ValueError(f"y is {rows.values[row]:g} at {rows.labels[row]}. {rule}")
+        raise ValueError(f"y is {rows.values[row]:.15g} at {rows.labels[row]}. {rule}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -97,6 +97,7 @@ def _use_the_models():
         clone(model).fit(*skrca.make_lags(y, 2)).predict(skrca.make_lags(y, 2)[0])
     panel = pd.concat({key: y[key:] for key in range(33)}).to_frame()
     skrca.RCAForecaster().fit(panel).predict([1, 3])
+    skrca.MTDForecaster(lag_weights="long_memory").fit(y).predict_interval([1, 3])
     skrca.ARMAProcess([0.5]).partial_autocorrelation(3)
 
 

@@ -1,0 +1,1 @@
+"""Mixture transition distributions for counts, positive values and categories."""

@@ -1,0 +1,92 @@
+// The log densities of the components, as functions of their mean and their dispersion.
+//
+// Each is its value where the mean equals the observation, less a deviance (Loader, 2000). That
+// avoids the cancellation between log-gamma terms at large counts and at small dispersions.
+#pragma once
+
+#include "base/native/dual.hpp"
+
+namespace skrca::mtd {
+
+// The variance is mean + dispersion * mean^2 for counts, dispersion * mean^2 for the gamma and the
+// dispersion itself for the normal. Counts are negative binomial, Poisson or binomial as the
+// dispersion is positive, zero or -1 / n_trials.
+enum class Kind : std::uint8_t { kCount, kGamma, kNormal };
+
+// log(x!) less Stirling's approximation of it, for a positive x.
+template <class T>
+T stirling_error(const T& x) {
+    if (!(value_of(x) > 0)) {
+        return kNaN;
+    }
+    T shifted = x;
+    T product = 1.0;
+    while (value_of(shifted) < 16) {
+        shifted += 1.0;
+        product *= shifted;
+    }
+    const T s = 1.0 / (shifted * shifted);
+    const T series =
+        (1.0 / 12 - s * (1.0 / 360 - s * (1.0 / 1260 - s * (1.0 / 1680 - s / 1188.0)))) / shifted;
+    if (value_of(x) >= 16) {
+        return series;
+    }
+    return series + (shifted + 0.5) * log(shifted) - (x + 0.5) * log(x) - (shifted - x) -
+           log(product);
+}
+
+// log((base + gap) / base), where `top` is base + gap.
+template <class T>
+T log_ratio(const T& top, const T& base, const T& gap) {
+    return abs(value_of(gap)) < 0.5 * abs(value_of(base)) ? log1p(gap / base) : log(top / base);
+}
+
+template <class T>
+T count_log_density(double y, const T& mean, const T& dispersion) {
+    const double sign = value_of(dispersion);
+    const T size = sign < 0 ? T(std::round(1 / sign)) : sign > 0 ? 1.0 / dispersion : T(kInfinity);
+    if (y < 0 || y != std::floor(y) || y == kInfinity || (sign < 0 && y > -value_of(size))) {
+        return std::isnan(y) ? kNaN : -kInfinity;
+    }
+    const T gap = mean - y;
+    T total = y > 0 ? y * log_ratio(mean, T(y), gap) : T(0.0);
+    if (sign < 0 && y == -value_of(size)) {
+        return total;
+    }
+    total -= sign == 0 ? gap : (size + y) * log_ratio(size + mean, size + y, gap);
+    if (y > 0) {
+        total -= 0.5 * (kLog2Pi + log(y)) + stirling_error(y);
+    }
+    if (y > 0 && sign != 0) {
+        const T errors = stirling_error(abs(size + y)) - stirling_error(abs(size));
+        total += (sign > 0 ? errors : -errors) - 0.5 * log1p(y / size);
+    }
+    return total;
+}
+
+template <class T>
+T gamma_log_density(double y, const T& mean, const T& dispersion) {
+    if (y <= 0 || y == kInfinity) {
+        return -kInfinity;
+    }
+    const T gap = y - mean;
+    const T deviance = (gap / mean - log_ratio(T(y), mean, gap)) / dispersion;
+    return -deviance - 0.5 * (kLog2Pi + log(dispersion)) - stirling_error(1.0 / dispersion) -
+           log(y);
+}
+
+template <class T>
+T log_density(Kind kind, double y, const T& mean, const T& dispersion) {
+    if (kind == Kind::kCount) {
+        return count_log_density(y, mean, dispersion);
+    }
+    if (!(value_of(dispersion) > 0)) {
+        return kNaN;
+    }
+    if (kind == Kind::kGamma) {
+        return gamma_log_density(y, mean, dispersion);
+    }
+    return -0.5 * (kLog2Pi + log(dispersion) + (y - mean) * (y - mean) / dispersion);
+}
+
+}  // namespace skrca::mtd

@@ -1,0 +1,272 @@
+"""Mixtures of count and gamma distributions, and a point mass at zero."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import Any, Self
+
+import numpy as np
+from scipy.special import betainc, gammainc, gammaincc, gammaincinv
+
+from skrca import _core
+from skrca.base.marginals.combined import pool
+from skrca.base.marginals.interface import Marginals, levels_by_row, solve_quantiles
+from skrca.base.marginals.mixture import FiniteMixture
+from skrca.base.utils.arrays import Floats
+
+#: Up to this many components have knots of their own, and this many pairs a closed form.
+_MAX_SEPARATE, _MAX_PAIRS = 32, 20_000
+
+
+class Kind(IntEnum):
+    """The kinds of component. The numbers are those of density.hpp."""
+
+    COUNT = 0
+    GAMMA = 1
+    NORMAL = 2
+
+
+def log_densities(kind: Kind, values: Floats, means: Floats, dispersions: Floats | float) -> Floats:
+    """The log densities of components, with the arguments broadcast."""
+    arrays = np.broadcast_arrays(values, means, dispersions)
+    flat = (np.array(own, dtype=np.float64).ravel() for own in arrays)
+    return _core.mtd_log_densities(int(kind), *flat).reshape(arrays[0].shape)
+
+
+@dataclass(frozen=True, eq=False)
+class CountMixture(FiniteMixture):
+    """A mixture of counts for each row. A component's variance is ``mean + dispersion * mean**2``.
+
+    It is negative binomial, Poisson or binomial as its dispersion is positive, zero or
+    ``-1 / n_trials``.
+    """
+
+    dispersions: Floats
+
+    @property
+    def is_discrete(self) -> bool:
+        return True
+
+    @property
+    def _greatest(self) -> Floats:
+        with np.errstate(divide="ignore"):
+            return np.where(self.dispersions < 0, np.round(-1 / self.dispersions), np.inf)
+
+    def _log_densities(self, values: Floats) -> Floats:
+        return log_densities(Kind.COUNT, values, self.means, self.dispersions)
+
+    def _log_cdfs(self, values: Floats) -> Floats:
+        counts = np.floor(values)
+        return _log_tail(self._tails(counts, upper=False), lambda: self._far_tails(counts, -1))
+
+    def _log_survivals(self, values: Floats) -> Floats:
+        counts = np.floor(values)
+        return _log_tail(self._tails(counts, upper=True), lambda: self._far_tails(counts + 1, 1))
+
+    def _tails(self, counts: Floats, *, upper: bool) -> Floats:
+        """Each component's probability of exceeding whole numbers, or of not exceeding them."""
+        counts, means, dispersions, greatest = np.broadcast_arrays(
+            counts, self.means, self.dispersions, self._greatest
+        )
+        out = np.where(np.isnan(counts), np.nan, (counts < 0) == upper)
+        inside = (counts >= 0) & (counts < greatest)
+        own = inside & (dispersions == 0)
+        out[own] = (gammainc if upper else gammaincc)(counts[own] + 1, means[own])
+        own = inside & (dispersions != 0)
+        count, excess = counts[own], dispersions[own] * means[own]
+        other = np.where(excess > 0, 1 / dispersions[own], greatest[own] - count)
+        total = 1 + np.maximum(excess, 0)
+        if upper:
+            out[own] = betainc(count + 1, other, np.abs(excess) / total)
+        else:
+            out[own] = betainc(other, count + 1, (1 + np.minimum(excess, 0)) / total)
+        return out
+
+    def _far_tails(self, first: Floats, direction: int) -> Floats:
+        """The log probability of a far tail, whose terms fall geometrically."""
+        logs, following = self._log_densities(first), self._log_densities(first + direction)
+        return np.where(logs == -np.inf, logs, logs - np.log(-np.expm1(following - logs)))
+
+    def cdf(self, values: Floats) -> Floats:
+        counts = np.floor(values)
+        is_run = counts.ndim == 2 and len(counts) > 1 and (np.diff(counts, axis=0) == 1).all()
+        if is_run and (counts[0] >= 0).all():
+            below = self.cdf(counts[0] - 1) + self._run_of_masses(counts).cumsum(axis=0)
+        else:
+            below = (self.weights * self._tails(counts[..., None], upper=False)).sum(axis=-1)
+        return np.minimum(below, 1.0)
+
+    def _run_of_masses(self, counts: Floats) -> Floats:
+        """The probabilities of consecutive counts (m, n), each from the one before.
+
+        The CRPS sums over such a run, and the beta function would take twenty times as long.
+        """
+        counts, dispersions = counts[..., None], self.dispersions
+        rates = self.means / (1 + dispersions * self.means)
+        ratios = np.maximum(1 + dispersions * counts[:-1], 0) * rates / counts[1:]
+        with np.errstate(divide="ignore"):
+            logs = np.concatenate([self._log_densities(counts[:1]), np.log(ratios)])
+        return (self.weights * np.exp(logs.cumsum(axis=0))).sum(axis=-1)
+
+    def knots(self) -> Floats:
+        """A few components may lie far apart, so each has knots of its own."""
+        if self.means.shape[1] > _MAX_SEPARATE:
+            return super().knots()
+        own = self.means + np.sqrt(self.variances) * np.arange(-8, 9, 2)[:, None, None]
+        return np.c_[super().knots(), np.hstack(own.clip(0).round())]
+
+    def quantiles(self, levels: Floats) -> Floats:
+        """Cantelli's inequality brackets them."""
+        levels = levels_by_row(levels, len(self))
+        mean, sd = self.mean()[:, None], np.sqrt(self.variance())[:, None]
+        with np.errstate(divide="ignore"):
+            odds = np.sqrt(levels / (1 - levels))
+            low, high = np.floor(mean - sd / odds), np.ceil(mean + sd * odds)
+        high = np.minimum(high, self._greatest.max(axis=1, keepdims=True))
+        return solve_quantiles(self, levels, np.maximum(low, 0), high)
+
+    def mean_distance(self, values: Floats) -> Floats:
+        values = values[..., None]
+        counts = np.floor(values)
+        balance = 2 * self._tails(counts, upper=False) - 1
+        edge = self.means * (1 + self.dispersions * counts) * np.exp(self._log_densities(counts))
+        return (self.weights * ((values - self.means) * balance + 2 * edge)).sum(axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class GammaMixture(FiniteMixture):
+    """A mixture of gamma distributions for each row."""
+
+    shapes: Floats
+
+    def _scores(self, values: Floats) -> Floats:
+        return np.maximum(values, 0) / self.means * self.shapes
+
+    def _log_densities(self, values: Floats) -> Floats:
+        return log_densities(Kind.GAMMA, values, self.means, 1 / self.shapes)
+
+    def _log_cdfs(self, values: Floats) -> Floats:
+        return _log_tail(gammainc(self.shapes, self._scores(values)), lambda: self._far(values))
+
+    def _log_survivals(self, values: Floats) -> Floats:
+        return _log_tail(gammaincc(self.shapes, self._scores(values)), lambda: self._far(values))
+
+    def _far(self, values: Floats) -> Floats:
+        """The log probability of a far tail: the first term of its asymptotic series."""
+        logs = self._log_densities(values)
+        ratios = values / np.abs(self.shapes - self._scores(values))
+        return np.where(logs == -np.inf, logs, logs + np.log(ratios))
+
+    def _quantiles(self, levels: Floats) -> Floats:
+        # Most components share their shape and their levels, and gammaincinv is slow.
+        pairs, which = np.unique(self.shapes + 1j * levels, return_inverse=True)
+        return self.means * (gammaincinv(pairs.real, pairs.imag) / pairs.real)[which]
+
+    def cdf(self, values: Floats) -> Floats:
+        below = gammainc(self.shapes, self._scores(values[..., None]))
+        return (self.weights * below).sum(axis=-1)
+
+    def mean_distance(self, values: Floats) -> Floats:
+        values = values[..., None]
+        balance = 2 * gammainc(self.shapes, self._scores(values)) - 1
+        edge = values * np.exp(self._log_densities(values)) * self.means / self.shapes
+        return (self.weights * ((values - self.means) * balance + 2 * edge)).sum(axis=-1)
+
+    def mean_gap(self, other: Marginals) -> Floats:
+        """One gamma's share of its sum with another is beta, once both have scale 1."""
+        width = self.means.shape[1]
+        if not isinstance(other, GammaMixture) or width * other.means.shape[1] > _MAX_PAIRS:
+            return super().mean_gap(other)
+        total, means, shapes = np.zeros(len(self)), other.means, other.shapes
+        for weight, mean, shape in zip(
+            *(t.T[..., None] for t in (self.weights, self.means, self.shapes)), strict=True
+        ):
+            share = 1 / (1 + mean / means * (shapes / shape))
+            gaps = means * (2 * betainc(shape, shapes + 1, share) - 1)
+            gaps -= mean * (2 * betainc(shape + 1, shapes, share) - 1)
+            total += (weight * other.weights * gaps).sum(axis=1)
+        return total
+
+
+def _log_tail(probabilities: Floats, far: Callable[[], Floats]) -> Floats:
+    """The logarithms of tail probabilities. Where those underflow, ``far`` gives them."""
+    with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+        logs, lost = np.log(probabilities), probabilities < 1e-290
+        return np.where(lost, far(), logs) if lost.any() else logs
+
+
+@dataclass(frozen=True, eq=False)
+class ZeroInflated(Marginals):
+    """Zero with a probability between 0 and 1, and otherwise a draw from ``rest``."""
+
+    zero_prob: float
+    rest: Marginals
+
+    def __len__(self) -> int:
+        return len(self.rest)
+
+    def rows(self, selection: Any) -> Self:
+        return replace(self, rest=self.rest.rows(selection))
+
+    @property
+    def is_discrete(self) -> bool:
+        return self.rest.is_discrete
+
+    def is_finite(self) -> bool:
+        return self.rest.is_finite()
+
+    def mean(self) -> Floats:
+        return (1 - self.zero_prob) * self.rest.mean()
+
+    def variance(self) -> Floats:
+        within = self.rest.variance() + self.zero_prob * self.rest.mean() ** 2
+        return (1 - self.zero_prob) * within
+
+    def log_density(self, values: Floats) -> Floats:
+        elsewhere = np.log1p(-self.zero_prob) + self.rest.log_density(values)
+        return np.where(values == 0, self.log_mass(np.zeros(len(self))), elsewhere)
+
+    def log_mass(self, values: Floats) -> Floats:
+        return self._log_mix(values == 0, self.rest.log_mass(values))
+
+    def log_cdf(self, values: Floats) -> Floats:
+        return self._log_mix(values >= 0, self.rest.log_cdf(values))
+
+    def log_survival(self, values: Floats) -> Floats:
+        return self._log_mix(values < 0, self.rest.log_survival(values))
+
+    def cdf(self, values: Floats) -> Floats:
+        return self.zero_prob * (values >= 0) + (1 - self.zero_prob) * self.rest.cdf(values)
+
+    def quantiles(self, levels: Floats) -> Floats:
+        levels, share = levels_by_row(levels, len(self)), 1 - self.zero_prob
+        negative = share * self.rest.cdf(np.full(len(self), -np.finfo(float).smallest_subnormal))
+        below = (levels <= negative[:, None]) & (negative[:, None] > 0)
+        own = np.where(below, levels, levels - self.zero_prob) / share
+        found = self.rest.quantiles(own.clip(0, 1))
+        return np.where(below, found, np.maximum(found, 0))
+
+    def mean_distance(self, values: Floats) -> Floats:
+        rest = self.rest.mean_distance(values)
+        return self.zero_prob * np.abs(values) + (1 - self.zero_prob) * rest
+
+    def mean_gap(self, other: Marginals) -> Floats:
+        from_zero, share = other.mean_distance(np.zeros(len(self))), 1 - self.zero_prob
+        if other is self:
+            return 2 * self.zero_prob * from_zero + share**2 * self.rest.mean_spread()
+        return self.zero_prob * from_zero + share * self.rest.mean_gap(other)
+
+    def knots(self) -> Floats:
+        return np.c_[np.zeros(len(self)), self.rest.knots()]
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Self], weights: Sequence[float]) -> Self:
+        pairs = list(zip(parts, weights, strict=True))
+        shares = np.array([weight * (1 - part.zero_prob) for part, weight in pairs])
+        rest = pool([part.rest for part in parts], (shares / shares.sum()).tolist())
+        return cls(sum(weight * part.zero_prob for part, weight in pairs), rest)
+
+    def _log_mix(self, holds_at_zero: Any, logs: Floats) -> Floats:
+        at_zero = np.where(holds_at_zero, np.log(self.zero_prob), -np.inf)
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp(at_zero, np.log1p(-self.zero_prob) + logs)
