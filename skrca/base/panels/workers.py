@@ -6,7 +6,7 @@ are reported as results arrive.
 
 import math
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
@@ -132,10 +132,18 @@ def _on_threads(workers: Workers, tasks: list[Task], sizes: Sequence[int], advan
         pool = ThreadPoolExecutor(effective_n_jobs(workers.backend_params.get("n_jobs", -1)))
     cancelled = Event()
     try:
-        yield from _counted(pool.map(partial(run_until, cancelled), tasks), sizes, advance)
+        futures = [pool.submit(run_until, cancelled, task) for task in tasks]
+        yield from _counted((_result(futures.pop(0)) for _ in tasks), sizes, advance)
     finally:
         cancelled.set()
         pool.shutdown(cancel_futures=True)
+
+
+def _result(future: Future[Result]) -> Result:
+    """Wait in short intervals, since Ctrl-C does not end a wait on every system."""
+    while not wait([future], timeout=0.1).done:
+        pass
+    return future.result()
 
 
 def _on_dask(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advance) -> Any:

@@ -12,6 +12,7 @@ from sklearn.base import clone
 import skrca
 from skrca import _core
 from tests.estimators import FORECASTERS, REGRESSORS, VARIANTS, uses_exog
+from tests.switching.support import after, set_up
 
 #: The calls that are kept of each binding, with differing shapes.
 _N_KEPT = 4
@@ -26,7 +27,7 @@ def bindings():
     """The owner and the attribute of every function, constructor and method, by name."""
     found = {}
     for name, value in vars(_core).items():
-        if name.startswith("_"):
+        if name.startswith("_") or not callable(value):
             continue
         if not isinstance(value, type):
             found[name] = _core, name
@@ -107,3 +108,6 @@ def _use_the_rest():
     _core.coef_to_partials(values, 0.9)
     _core.solve_semidefinite(np.eye(5), values)
     _core.uses_avx2()
+    _core.switching_find_grid(values, 1e-12)
+    _, likelihood, points = set_up(skrca.MarkovARForecaster(), np.sin(np.arange(40.0) ** 2))
+    after(likelihood, points[0], 3)

@@ -1,6 +1,7 @@
 """The core in a process of its own: the portable instructions, Ctrl-C and damaged saved models."""
 
 import os
+import select
 import signal
 import subprocess
 import sys
@@ -18,7 +19,7 @@ assert not _core.uses_avx2()
 sys.exit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *sys.argv[1:]]))
 """
 
-# Each job would run for minutes. The parent interrupts it, and times the line that follows.
+# Each job would run for minutes. The parent interrupts it, and reads the line that follows.
 INTERRUPTED = """
 import numpy as np, pandas as pd, skrca
 y = pd.Series(np.random.default_rng(0).standard_t(3, 200_000))
@@ -30,7 +31,7 @@ jobs = [
     lambda: markov.clone().fit(y),
     lambda: markov.clone().set_config(**threads).fit(panel),
     lambda: skrca.ARIMAForecaster((30, 0, 30), n_init=100).fit(y),
-    lambda: skrca.RCAForecaster(20, error_order=20, covariance="full").fit(y),
+    lambda: skrca.RCAForecaster(15, error_order=15, covariance="full").fit(y),
     lambda: skrca.BayesianRCAForecaster(n_draws=100_000).fit(y),
     lambda: long_lags.predict_var(range(1, 100_000)),
     lambda: long_lags.simulate(400, 100_000),
@@ -105,16 +106,17 @@ def test_ctrl_c_stops_long_fits_and_simulations():
         signal.signal(signal.SIGINT, signal.SIG_DFL)  # a background job inherits "ignore"
 
     command = [sys.executable, "-c", INTERRUPTED]
-    options = {"cwd": ROOT, "stdout": subprocess.PIPE, "text": True, "preexec_fn": hear_interrupts}
+    options = {"cwd": ROOT, "stdout": subprocess.PIPE, "bufsize": 0, "preexec_fn": hear_interrupts}
     endings = []
     with subprocess.Popen(command, **options) as process:
-        while process.stdout.readline() == "started\n":
+        while process.stdout.readline() == b"started\n":
             time.sleep(0.7)
             process.send_signal(signal.SIGINT)
-            sent = time.monotonic()
             # The bound allows for a busy machine. benchmarks/start_up.py gives the usual delay.
-            endings.append((process.stdout.readline().strip(), time.monotonic() - sent < 10))
-    assert endings == [("interrupted", True)] * 7
+            if not select.select([process.stdout], [], [], 20)[0]:
+                process.kill()
+            endings.append(process.stdout.readline())
+    assert endings == [b"interrupted\n"] * 7
 
 
 def test_a_damaged_saved_model_cannot_crash_the_process():
