@@ -18,7 +18,7 @@ from skrca.base.family import (
 )
 from skrca.base.parameters import Parameters
 from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_integer, check_number, check_size
+from skrca.base.utils.checks import check_integer, check_number, check_seed, check_size
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.mtd.component import MTDComponent
@@ -44,6 +44,7 @@ class MTD(LagFamily):
     @classmethod
     def checked(cls, layout: Layout, settings: Any) -> "MTD":
         """The family that an estimator's attributes describe."""
+        check_seed(settings.random_state)
         return cls(
             layout,
             Form.checked(settings, len(layout.lags)),
@@ -83,6 +84,7 @@ class MTD(LagFamily):
             starts.insert(0, sample.to_kernel(start.vector))
         coordinates = sample.kernel.coordinates
         points = [coordinates.to_point(own, _MARGIN) for own in starts]
+        points += [coordinates.to_point(own) for own in _exact_fits(sample)]
         optimum = maximise(sample.kernel, points, self.max_iter, self.tol)
         if optimum.score == -math.inf:
             raise ValueError(
@@ -166,19 +168,35 @@ def _process(estimate: Estimate) -> MTDProcess:
 
 def _starts(sample: Sample) -> list[Floats]:
     """Starts for the kernel's parameters: the weight spread over the lags, or mostly on one."""
-    (target, lags), n_lags = sample.scaled, len(sample.lags)
-    if not n_lags:
+    if not (n_lags := len(sample.lags)):
         return [_start(sample, 0.0, np.ones(1))]
-    centred = lags - sample.weights @ lags / target.size
-    products = (sample.weights * (target - sample.weights @ target / target.size)) @ centred
-    slopes = products / np.maximum(sample.weights @ centred**2, 1e-300)
-    even = np.full(n_lags, 1 / n_lags)
+    slopes, even = _slopes(sample), np.full(n_lags, 1 / n_lags)
     starts = [_start(sample, coef, even) for coef in (0.3, 0.9)]
     leading = [0] if sample.has_memory else np.argsort(-slopes, kind="stable")[:_N_LEADING_LAGS]
     for lag in leading:
         weights = 0.1 * even + 0.9 * (np.arange(n_lags) == lag)
         starts.append(_start(sample, float(slopes[lag].clip(0.05, 0.99)), weights))
     return starts
+
+
+def _slopes(sample: Sample) -> Floats:
+    """The slope of the target's regression on each lag alone."""
+    (target, lags), shares = sample.scaled, sample.weights / sample.weights.size
+    centred = lags - shares @ lags
+    return (shares * (target - shares @ target)) @ centred / np.maximum(shares @ centred**2, 1e-300)
+
+
+def _exact_fits(sample: Sample) -> list[Floats]:
+    """The model of one lag that leaves no noise, if there is one. A search stops short of it."""
+    if sample.form.kind is Kind.COUNT or sample.form.zero_inflated:
+        return []
+    (target, lags), coefs = sample.scaled, _slopes(sample).clip(0, 1)
+    errors = target[:, None] - coefs * lags
+    lag = int(np.ptp(errors, axis=0).argmin())
+    if np.ptp(errors[:, lag]) > 1e-6 * np.ptp(target):
+        return []
+    rest = [1.0] if sample.has_memory else np.arange(coefs.size) == lag
+    return [np.r_[errors[:, lag].mean(), coefs[lag], errors[:, lag].var(), 0.0, rest]]
 
 
 def _start(sample: Sample, coef: float, lag_weights: Floats) -> Floats:

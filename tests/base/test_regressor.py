@@ -38,6 +38,7 @@ VARIANTS = [
     RCARegressor(method="ls", covariance="full", predictor="signed_root"),
     RCARegressor(order=1, error_order=1),
     MarkovARRegressor(order=1, **SWITCHING),
+    regressor("MTD", {"distribution": "normal"}),  # the checks' targets are not counts
 ]
 
 

@@ -96,7 +96,7 @@ def test_a_value_that_is_no_number_is_named(model, value, message, place):
 def test_gaps_are_treated_as_the_forecaster_treats_them(name):
     y = series().drop([30, 31, 90])
     forecaster = FORECASTERS[name].clone().fit(y)
-    n_lags = 2 if name == "gmtd" else 1
+    n_lags = 2 if name in ("gmtd", "mtd") else 1
     regressor = clone(REGRESSORS[name]).fit(*make_lags(y, n_lags))
     assert regressor.n_obs_ == forecaster.n_obs_
     assert regressor.loglik_ == pytest.approx(forecaster.loglik_, abs=0.05)

@@ -47,7 +47,7 @@ def test_a_batch_equals_its_rows_one_at_a_time(model):
     assert rows.predict(STEPS, X).index.tolist() == DAYS[N + 9 : N + 12].tolist()
 
 
-@each(FORECASTERS)
+@each(FORECASTERS, where=lambda model: model is not FORECASTERS["mtd"])  # which has no filter
 def test_an_update_filters_the_new_rows_alone(model, monkeypatch):
     y, X = whole(DAYS)
     fitted = fit(model, y[:N], X).update(y[N : N + 1], X, update_params=False)
