@@ -27,6 +27,8 @@ def read_horizon(fh: Any) -> ForecastingHorizon:
         _check_length(max(fh.start, fh.stop - 1) if isinstance(fh, range) else int(fh))
     elif isinstance(fh, datetime.date | pd.Period):
         fh = [fh]
+    elif isinstance(fh, list) and all(type(step) is int and abs(step) < 2**62 for step in fh):
+        fh = pd.Index(np.array(fh, dtype=np.int64))  # sktime's own conversion is slow
     listed = isinstance(fh, list) and fh and isinstance(fh[0], datetime.date | pd.Period | str)
     if listed or (isinstance(fh, pd.Index) and fh.dtype.kind == "O" and fh.nlevels == 1):
         fh = parse_labels(pd.Index(fh), "fh")

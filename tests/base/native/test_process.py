@@ -82,7 +82,7 @@ for path in sorted(Path("tests/saved/format1").glob("*.pickle")):
             behaviour(path.stem, Damager(io.BytesIO(path.read_bytes())).load())
         except Exception:
             n_refused += 1
-print(n_refused)
+assert n_refused > 100
 """
 
 
@@ -120,4 +120,4 @@ def test_ctrl_c_stops_long_fits_and_simulations():
 
 
 def test_a_damaged_saved_model_cannot_crash_the_process():
-    assert int(run(DAMAGED)) > 100
+    assert "survived" in run(DAMAGED + "print('survived')")
