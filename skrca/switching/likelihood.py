@@ -43,13 +43,24 @@ class ScaledLikelihood:
     design: Design
     sample: _core.SwitchingSample
     floor_var: float  # in working units
+    #: The weight that the kernels count as one row.
+    row_weight: float
 
     @classmethod
     def of(
         cls, constraints: Constraints, design: Design, resolution: float | None
     ) -> "ScaledLikelihood":
         """Scale a design."""
+        series, weights, row_weight = design.series, np.empty(0), 1.0
+        if design.weights is not None:
+            series = series.copy()
+            series[-design.weights.size :][design.weights == 0] = np.nan
         design = design if constraints.markov else design.compact()
+        if design.weights is not None and design.n_obs:
+            # The weights then sum to Kish's effective number of rows, whatever their scale, which
+            # is what the rules on collapsed and empty components must count.
+            row_weight = float(design.weights @ design.weights) / design.total_weight
+            weights = design.weights / row_weight
         kept = max(constraints.shared.size**2, design.target.size * constraints.markov)
         n_states = constraints.n_regimes**constraints.depth
         check_size("States times rows", n_states * kept, remedy="Use a smaller model.")
@@ -59,13 +70,14 @@ class ScaledLikelihood:
                 design.lags,
                 design.exog,
                 design.complete,
-                design.series,
+                series,
                 design.floor_sd,
+                weights,
             ),
             constraints.center or constraints.ignores_origin,
             resolution or 0.0,
         )
-        return cls(constraints, design, sample, sample.floor_var)
+        return cls(constraints, design, sample, sample.floor_var, row_weight)
 
     @lazy
     def names(self) -> list[str]:
@@ -138,13 +150,13 @@ class ScaledLikelihood:
 
     def loglik(self, params: Floats) -> float:
         """The log-likelihood in the user's units."""
-        return self.core.value(self.to_working(params)) - self._log_scale
+        return self._user_loglik(self.core.value(self.to_working(params)))
 
     def regimes(self, working: Floats) -> Regimes:
         """The log-likelihood and the use of each regime, from one pass."""
         loglik, occupancy, repeated = self.core.regimes(working)
         on_floor = working[self.constraints.variance_slots] < (1 + _AT_FLOOR) * self.floor_var
-        return Regimes(loglik - self._log_scale, occupancy, repeated, on_floor)
+        return Regimes(self._user_loglik(loglik), occupancy, repeated, on_floor)
 
     def covariance(self, working: Floats) -> Covariance:
         """From the observed information, holding still whatever is on a bound."""
@@ -154,7 +166,8 @@ class ScaledLikelihood:
             lambda z: self.core.loglik(working + moves @ z)[1] @ moves, at, 1e-5 * ones
         )
         # The map is affine, so long steps are exact.
-        return covariance(-hessian, jacobian(lambda z: self.to_user(working + moves @ z), at, ones))
+        to_params = jacobian(lambda z: self.to_user(working + moves @ z), at, ones)
+        return covariance(-self.row_weight * hessian, to_params)
 
     def _free_moves(self, working: Floats) -> Floats:
         """A column for each direction in which an estimate can move, of about its own scale."""
@@ -185,9 +198,8 @@ class ScaledLikelihood:
         is_mean = abs(working[0]) < 1e-9 + 10 * self.design.floor_sd / self.sample.unit
         return not (is_mean and abs(self.core.loglik(working)[1][0]) > 1e-4)
 
-    @property
-    def _log_scale(self) -> float:
-        return self.design.n_obs * math.log(self.sample.unit)
+    def _user_loglik(self, working: float) -> float:
+        return self.row_weight * working - self.design.total_weight * math.log(self.sample.unit)
 
     def _move_origin(self, params: Floats, sign: float) -> Floats:
         """Add to the centre and the free constants, in place, what the sample's origins imply."""

@@ -40,6 +40,11 @@ class GMTD(Switching):
         _check_components(len(layout.lags) + model.full_ar + model.outliers, "Lower the order.")
         return model
 
+    @property
+    def takes_weights(self) -> bool:
+        """Unless a chain links the rows."""
+        return not self.markov
+
     def constraints(self, n_exog: int) -> Constraints:
         """The full AR, then one component for each lag, then the outliers."""
         n_lags, first = len(self.layout.lags), int(self.full_ar)
@@ -74,6 +79,11 @@ class MixtureAR(Switching):
         """Validate a forecaster or a regressor, whose layout has lags 1 to the largest order."""
         fit_intercept = check_flag("fit_intercept", settings.fit_intercept)
         return cls(layout, *check_shared(settings), check_orders(settings.orders), fit_intercept)
+
+    @property
+    def takes_weights(self) -> bool:
+        """The rows are independent."""
+        return True
 
     def constraints(self, n_exog: int) -> Constraints:
         """Each component is free up to its own order."""

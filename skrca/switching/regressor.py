@@ -5,7 +5,7 @@ from types import SimpleNamespace
 
 from skrca.base.design import Layout
 from skrca.base.marginals.interface import Marginals
-from skrca.base.regressor import Regressor
+from skrca.base.regressor import Regressor, WeightedRegressor
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.switching.linear import N_LAGS
 from skrca.switching.markov import MarkovAR
@@ -23,6 +23,9 @@ class MarkovARRegressor(Regressor):
     uses its own row alone: the filter infers the regime from the lags beyond ``order``. So
     **set** ``order``, **and give** `make_lags` **more lags than that**, a few times as many as a
     regime lasts. With none to spare, the regimes get their long-run probabilities.
+
+    The chain links the rows, so the likelihood has no term for one row alone, and ``fit`` takes no
+    ``sample_weight``.
 
     Parameters
     ----------
@@ -92,7 +95,7 @@ class MarkovARRegressor(Regressor):
         return level + (rows[:, :n_lags] - level) @ process.linear_predictor(n_lags)
 
 
-class GMTDRegressor(Regressor):
+class GMTDRegressor(WeightedRegressor):
     """The Gaussian mixture transition distribution on a lag matrix, for scikit-learn.
 
     With x the lag columns that ``order`` names, the target is drawn from one of these normals,
@@ -112,7 +115,7 @@ class GMTDRegressor(Regressor):
         How many columns are lags of y. By default they are identified by their names or values.
     markov : bool, default False
         Whether the component follows a Markov chain. Its filter runs over a row's lags beyond
-        ``order``, as in `MarkovARRegressor`.
+        ``order``, as in `MarkovARRegressor`. It links the rows, so it refuses ``sample_weight``.
     full_ar, outliers, random_walk, center, fit_intercept
         As in `GMTDForecaster`.
     resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
@@ -152,7 +155,7 @@ class GMTDRegressor(Regressor):
         return GMTD.checked(self._layout(n_lags), self)
 
 
-class MixtureARRegressor(Regressor):
+class MixtureARRegressor(WeightedRegressor):
     """A mixture of autoregressions on a lag matrix, for scikit-learn.
 
     With probability ``weights[k]``, and x lags 1 to ``orders[k]``::

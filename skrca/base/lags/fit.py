@@ -130,8 +130,9 @@ def _sample(family: LagFamily, data: Training, rows: Floats, exog: Ints) -> Samp
     if family.takes_weights and data.roles.n_lags and not n_found:
         # This is no lag matrix, so the model may have many equally good fits. Which one is found
         # must not depend on the order of the rows, or on whether they are repeated or weighted.
-        merged, weights = merge_rows(np.column_stack([target, rows]), weights)
-        target, rows = np.array(merged[:, 0]), merged[:, 1:]
+        # The target is the last key, since its changes from row to row serve as a scale.
+        merged, weights = merge_rows(np.column_stack([rows, target]), weights)
+        target, rows = np.array(merged[:, -1]), merged[:, :-1]
     lags = np.array(rows[:, : data.roles.n_lags])
     if data.relation.in_order:
         strides = find_strides(lags[:, :n_found], target, tolerance(target, data.precision))

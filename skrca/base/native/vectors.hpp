@@ -75,4 +75,27 @@ inline double vector_exp(double value) {
     return (1.0 + rest * (odd + rest * even)) * std::bit_cast<double>(power);
 }
 
+// The logarithm of a positive normal number to a few ulp, for loops that must be vectorised.
+inline double vector_log(double value) {
+    // The value is 2^twos times a mantissa between sqrt(1/2) and sqrt(2).
+    constexpr auto kRootHalf = std::bit_cast<std::uint64_t>(0.5 * std::numbers::sqrt2);
+    constexpr std::uint64_t kMantissa = (std::uint64_t{1} << 52U) - 1;
+    const std::uint64_t bits =
+        std::bit_cast<std::uint64_t>(value) + (std::bit_cast<std::uint64_t>(1.0) - kRootHalf);
+    const auto mantissa = std::bit_cast<double>((bits & kMantissa) + kRootHalf);
+    const double twos =
+        std::bit_cast<double>((bits >> 52U) | std::bit_cast<std::uint64_t>(0x1p52)) -
+        (0x1p52 + 1023);
+    // The series of 2 atanh(ratio), as two short chains.
+    const double ratio = (mantissa - 1) / (mantissa + 1);
+    const double square = ratio * ratio;
+    const double fourth = square * square;
+    double even = fourth * (2.0 / 19) + 2.0 / 15;
+    double odd = fourth * (2.0 / 21) + 2.0 / 17;
+    even = even * fourth + 2.0 / 11, odd = odd * fourth + 2.0 / 13;
+    even = even * fourth + 2.0 / 7, odd = odd * fourth + 2.0 / 9;
+    even = even * fourth + 2.0 / 3, odd = odd * fourth + 2.0 / 5;
+    return twos * std::numbers::ln2 + ratio * (2 + square * (even + square * odd));
+}
+
 }  // namespace skrca

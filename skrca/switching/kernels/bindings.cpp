@@ -6,7 +6,7 @@
 using namespace skrca::switching;
 SKRCA_TUPLE(Chain, &Chain::successors, &Chain::transition, &Chain::initial);
 SKRCA_TUPLE(Design, &Design::target, &Design::lags, &Design::exog, &Design::complete,
-            &Design::series, &Design::rounding);
+            &Design::series, &Design::rounding, &Design::weights);
 SKRCA_TUPLE(Model, &Model::terms, &Model::signs, &Model::slots, &Model::histories,
             &Model::successors, &Model::unit_sum, &Model::n_lags, &Model::n_coef,
             &Model::has_center, &Model::shared_variance, &Model::fixed_transition);

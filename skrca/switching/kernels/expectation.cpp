@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cmath>
+#include <functional>
 
 #include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
@@ -54,6 +55,11 @@ Expectation::Span Expectation::span_of(Index block) const {
     const Index start = block * block_size_;
     return {start, std::min(block_size_, std::ssize(rows_->target) - start),
             std::min(block_size_, rows_->size - start)};
+}
+
+Values Expectation::row_weights(Span span) const {
+    return rows_->weights.empty() ? Values()
+                                  : Values(rows_->weights).subspan(span.start, span.size);
 }
 
 void Expectation::fill_residuals(const States& states, Span span) {
@@ -116,21 +122,32 @@ double Expectation::fill_densities(const States& states, Span span, MatrixView<d
                 own[t] = vector_exp(own[t]);
             }
         }
+        if (const Values weights = row_weights(span); !weights.empty()) {
+            return dot(weights, largest_);
+        }
         return sum_rows(size, [=](Index t) { return largest[t]; });
     });
 }
 
-// Turns an independent mixture's densities into probabilities, and returns their log-likelihood.
+// Turns an independent mixture's densities into probabilities times the rows' weights, and returns
+// their log-likelihood.
 double Expectation::normalise(Span span, MatrixView<double> densities) {
     const Output totals = Output(weighted_).first(span.size);
     std::ranges::copy(densities[0].first(span.size), totals.begin());
     for (Index state = 1; state < densities.rows(); ++state) {
         add_scaled(totals, 1.0, densities[state]);
     }
-    const double loglik = sum_of_logs(totals);
-    vectorised([=] {
+    const Values weights = row_weights(span);
+    return vectorised([=] {
+        const double loglik =
+            weights.empty()
+                ? sum_of_logs(totals)
+                : sum_rows(span.size, [=](Index t) { return weights[t] * vector_log(totals[t]); });
         for (double& total : totals) {
             total = 1 / total;
+        }
+        for (Index t = 0; t < std::ssize(weights); ++t) {
+            totals[t] *= weights[t];
         }
         for (Index state = 0; state < densities.rows(); ++state) {
             double* own = densities[state].data();
@@ -139,8 +156,8 @@ double Expectation::normalise(Span span, MatrixView<double> densities) {
                 own[t] *= totals[t];
             }
         }
+        return loglik;
     });
-    return loglik;
 }
 
 void Expectation::accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
@@ -253,6 +270,10 @@ void Expectation::run_labelled(const States& states, std::span<const Index> labe
             if (const Index state = labels[span.start + t]; state >= 0) {
                 weights(state, t) = 1.0;
             }
+        }
+        for (Index state = 0; state < weights.rows(); ++state) {
+            std::ranges::transform(row_weights(span), weights[state], weights[state].begin(),
+                                   std::multiplies());
         }
         accumulate(states, span, weights, Wanted::kGram, sums);
     }

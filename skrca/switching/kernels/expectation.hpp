@@ -9,7 +9,8 @@
 
 namespace skrca::switching {
 
-// Sums over the rows, each weighted by a state's probability given all the data.
+// Sums over the rows, each weighted by a state's probability given all the data, and by the
+// row's own weight.
 struct Sums {
     Vector mass;             // (S)
     Vector squares;          // (S) of the state's residuals
@@ -44,6 +45,7 @@ class Expectation {
     Span span_of(Index block) const;
     void fill_residuals(const States& states, Span span);
     double fill_densities(const States& states, Span span, MatrixView<double> densities);
+    Values row_weights(Span span) const;
     double normalise(Span span, MatrixView<double> densities);
     void accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
                     Sums& sums);

@@ -53,6 +53,7 @@ SwitchingLikelihood::SwitchingLikelihood(Sample sample, Model model, Coordinates
             this->coordinates().n_params() == model_.n_params() &&
             size() == (model_.fixed_transition ? model_.first_probability() : model_.n_params()),
         "The sample, the model and the coordinates do not match.");
+    require(rows().weights.empty() || !model_.is_markov(), "Only independent rows take weights.");
 }
 
 SwitchingLikelihood SwitchingLikelihood::excerpt(Index n_rows) const {

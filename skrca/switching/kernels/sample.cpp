@@ -99,6 +99,10 @@ Rows centred_rows(const Design& design, double origin, Values origins) {
         }
     };
     copy(design.target, origin, rows.target);
+    if (!design.weights.empty()) {
+        rows.weights.resize(rows.target.size());
+        copy(design.weights, 0.0, rows.weights);
+    }
     for (Index t = 0; t < rows.size; ++t) {
         rows.regressors(0, t) = complete[first + t] == 1 ? 1.0 : 0.0;
     }
@@ -133,6 +137,7 @@ Rows Rows::excerpt(Index n_rows) const {
     const double median = usual_size(sizes, -1.0);
     Rows chosen(n_parts * kStretch, regressors.rows());
     chosen.residuals.resize(chosen.target.size());
+    chosen.weights.resize(weights.empty() ? 0 : chosen.target.size());
     for (Index part = 0; part < n_parts; ++part) {
         const Index around = std::clamp<Index>(worst[part] - kStretch / 2, 0, length - kStretch);
         const auto copy = [&](Values from, Output to) {
@@ -142,6 +147,9 @@ Rows Rows::excerpt(Index n_rows) const {
         };
         copy(target, chosen.target);
         copy(residuals, chosen.residuals);
+        if (!weights.empty()) {
+            copy(weights, chosen.weights);
+        }
         for (Index j = 0; j < regressors.rows(); ++j) {
             copy(regressors[j], chosen.regressors[j]);
         }
@@ -155,7 +163,8 @@ Sample::Sample(const Design& design, bool centred, double resolution) {
     const Index first_exog = 1 + design.lags.rows();
     const Index width = first_exog + design.exog.rows();
     require(design.lags.cols() == n_steps && design.exog.cols() == n_steps &&
-                std::ssize(design.complete) == n_steps,
+                std::ssize(design.complete) == n_steps &&
+                (design.weights.empty() || std::ssize(design.weights) == n_steps),
             "The design's arrays do not match.");
     checked_size(width, width);
     const Values series = without_missing_ends(design.series);

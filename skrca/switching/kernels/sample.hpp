@@ -15,6 +15,7 @@ struct Rows {
     Vector target;
     Matrix<> regressors;  // a row for each: the constant, the lags, then X
     Vector residuals;     // of one regression on all of them
+    Vector weights;       // how many times each row counts; empty if each counts once
 
     Rows(Index n_rows, Index n_regressors);
 
@@ -32,6 +33,7 @@ struct Design {
     Flags complete;
     Values series;
     double rounding = 0.0;
+    Values weights;  // may be empty
 };
 
 struct Sample {
