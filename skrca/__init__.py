@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from skrca.arima.process import ARMAProcess as ARMAProcess
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
     from skrca.base.lags.matrix import make_lags as make_lags
+    from skrca.mtd.classifier import MTDClassifier as MTDClassifier
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
     from skrca.mtd.regressor import MTDRegressor as MTDRegressor
     from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
@@ -40,6 +41,7 @@ _HOMES = {
     "BayesianRCAForecaster": "rca.bayesian_forecaster",
     "GMTDForecaster": "switching.forecaster",
     "GMTDRegressor": "switching.regressor",
+    "MTDClassifier": "mtd.classifier",
     "MTDForecaster": "mtd.forecaster",
     "MTDRegressor": "mtd.regressor",
     "MarkovARForecaster": "switching.forecaster",

@@ -242,9 +242,23 @@ class GeneralDistribution(ExactDistribution):
     def __init__(self, marginals: Marginals, index: Any = None, columns: Any = None) -> None:
         self.marginals = marginals
         super().__init__(index=index, columns=columns)
-        kind = "discrete" if marginals.is_discrete else "continuous"
-        exact = [*self.get_tag("capabilities:exact"), *["pmf", "log_pmf"] * marginals.is_discrete]
+        kind = "discrete"
+        if not marginals.is_discrete:
+            has_mass = (marginals.log_mass(np.zeros(len(marginals))) > -np.inf).any()
+            kind = "mixed" if has_mass else "continuous"
+        exact = [*self.get_tag("capabilities:exact"), *["pmf", "log_pmf"] * (kind != "continuous")]
         self.set_tags(**{"distr:measuretype": kind, "capabilities:exact": exact})
+
+    def pdf(self, x: Any) -> Any:
+        """The density, or at a value that has a probability of its own, that probability."""
+        return self._boilerplate("_pdf", x=x)
+
+    def log_pdf(self, x: Any) -> Any:
+        """The logarithm of `pdf`, which is the log score.
+
+        skpro's is minus infinity for every count, which would make sktime's ``LogLoss`` infinite.
+        """
+        return self._boilerplate("_log_pdf", x=x)
 
     @property
     def _marginals(self) -> Marginals:

@@ -22,7 +22,7 @@ _MAX_JOINT_STEPS = 2_000
 class Origin(NamedTuple):
     """The end of a series."""
 
-    #: The lags as they stood at the last observed value, oldest first, then a NaN for each row since.
+    #: The lags as of the last observed value, oldest first, and then a NaN for each row since.
     values: Floats
     #: The distribution of each of those lags that is missing, by its position.
     missing: dict[int, Points]
@@ -131,13 +131,13 @@ class MTDComponent(Component):
         with np.errstate(over="ignore", invalid="ignore"):
             for row in range(self._order, means.size):
                 lags = row - process._lags
-                mean = process._weights @ means[lags]
+                mean = float(process._weights @ means[lags])
                 variance = process._weights @ (variances[lags] + (means[lags] - mean) ** 2)
-                means[row], variances[row] = process._next_moments(mean, variance)
+                means[row], variances[row] = process._next_moments(mean, float(variance))
         return means, variances
 
     def _settled(self, origin: Origin, exog: Floats) -> int:
-        """A step from which the forecast distribution no longer changes, or one past the horizon."""
+        """A step from which the distribution no longer changes, or one not before the last."""
         margin = self._order + 50
         if len(exog) <= margin or not self.process.is_stationary():
             return len(exog)

@@ -154,8 +154,8 @@ class MTD(LagFamily):
                 f"from 0 to n_trials={self.form.n_trials}" if self.form.n_trials else "of 0 or more"
             )
             raise ValueError(
-                f"Lag {self.layout.lags[column]} is {lagged[row, column]:g} at position {row} of X. "
-                f"distribution={self.form.distribution!r} needs lags {allowed}. A scaler in front "
+                f"Lag {self.layout.lags[column]} is {lagged[row, column]:g} at position {row} of "
+                f"X. distribution={self.form.distribution!r} needs lags {allowed}. A scaler in front "
                 "can be undone only if the rows are in time order."
             )
         return inside

@@ -19,7 +19,7 @@ from skrca.mtd.process import KINDS, MTDProcess
 MAX_FREE_LAGS = 100
 #: Well within the whole numbers that a float holds.
 MAX_COUNT = 10**15
-#: The floors of an intercept, in counts or as a share of a gamma's mean, and of a gamma's dispersion.
+#: The floors of an intercept (a gamma's is relative to its mean) and of a gamma's dispersion.
 _LEAST_INTERCEPT, _LEAST_DISPERSION = 1e-8, 1e-14
 #: The kernel's parameters, in its order. The lag weights or their memory follow.
 INTERCEPT, COEF, DISPERSION, ZERO_PROB, WEIGHTS = range(5)

@@ -113,7 +113,7 @@ class CountMixture(FiniteMixture):
         if self.means.shape[1] > _MAX_SEPARATE:
             return super().knots()
         own = self.means + np.sqrt(self.variances) * np.arange(-8, 9, 2)[:, None, None]
-        return np.c_[super().knots(), np.hstack(own.clip(0).round())]
+        return np.c_[super().knots(), np.hstack(list(own.clip(0).round()))]
 
     def quantiles(self, levels: Floats) -> Floats:
         """Cantelli's inequality brackets them."""

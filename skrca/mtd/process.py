@@ -148,7 +148,7 @@ class MTDProcess(BaseProcess, saved_as="mtd_process"):
     def _next_moments(self, mean: float, variance: float) -> tuple[float, float]:
         """The mean and the variance of the next value, from those of the lag that is picked."""
         centre, share = self._means(mean), 1 - self.zero_prob
-        own = self._variances(centre) + self.zero_prob * centre**2
+        own = self._variances(centre) + self.zero_prob * centre * centre
         return share * centre, share * own + self._variance_growth * variance
 
     def _mixture(self, lagged: Floats, weights: Floats) -> Marginals:

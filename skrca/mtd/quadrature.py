@@ -50,7 +50,7 @@ def condense(values: Floats, weights: Floats) -> Points:
     """Merge equal points. If too many remain, each bin becomes two with its first three moments."""
     kept = weights > _NEGLIGIBLE
     values, places = np.unique(values[kept], return_inverse=True)
-    weights = np.bincount(places, weights[kept] / weights[kept].sum())
+    weights = np.bincount(places, weights[kept] / weights[kept].sum()).astype(np.float64)
     if values.size <= MAX_POINTS:
         return Points(values, weights)
     scores = ndtri((weights.cumsum() - weights / 2).clip(0, 1)).clip(-_MAX_SCORE, _MAX_SCORE)

@@ -131,6 +131,7 @@ def plot_density(
     """Draw predictive densities, which may have several modes.
 
     A single density is drawn with the normal of the same mean and variance, for comparison.
+    Counts are drawn as their probabilities.
 
     Parameters
     ----------
@@ -149,14 +150,23 @@ def plot_density(
     distribution = copy.copy(single.forecaster).predict_proba(fh, X)
     marginals, labels = distribution._marginals, distribution.index.get_level_values(-1)
     grid, ax, entries = _grid(marginals), one_axes(ax, (7, 4)), {}
+    counts = marginals.is_discrete
+    style: dict[str, Any] = {"marker": "o", "linestyle": ":"} if counts and grid.size < 100 else {}
     for row, label in enumerate(labels.astype(str)):
-        density = np.exp(marginals.rows([row]).log_density(grid))
-        entries[label] = ax.plot(grid, density, color=f"C{row}")[0]
-    if len(labels) == 1:
+        own = marginals.rows([row])
+        density = np.exp(own.log_density(grid))
+        if not counts and (at_zero := np.exp(own.log_mass(np.zeros(1)))[0]):
+            density[grid == 0] = np.nan
+            label += f" (zero: {at_zero:.0%})"
+        entries[label] = ax.plot(grid, density, color=f"C{row}", **style)[0]
+    if counts:
+        ax.locator_params("x", integer=True)
+    elif len(labels) == 1:
         ax.fill_between(grid, density, color="C0", alpha=0.15, linewidth=0)
         normal = norm.pdf(grid, marginals.mean(), np.sqrt(marginals.variance()))
         entries["normal, same moments"] = ax.plot(grid, normal, "--", color="0.4", linewidth=1)[0]
-    ax.set(xlim=(grid[0], grid[-1]), ylim=(0, None), ylabel="density")
+    limits = grid[0] - counts / 2, grid[-1] + counts / 2
+    ax.set(xlim=limits, ylim=(0, None), ylabel="probability" if counts else "density")
     name_axis(ax.xaxis, single.name)
     add_legend(ax, entries)
     return ax
@@ -165,7 +175,8 @@ def plot_density(
 def _grid(marginals: Marginals) -> Floats:
     """Evenly spaced points, and evenly spaced quantiles so that no narrow mode is missed."""
     quantiles = marginals.quantiles(np.linspace(0.001, 0.999, 300))
-    return np.union1d(quantiles, np.linspace(quantiles.min(), quantiles.max(), 400))
+    even = np.linspace(quantiles.min(), quantiles.max(), 400)
+    return np.union1d(quantiles, even.round() if marginals.is_discrete else even)
 
 
 def _recent(single: SingleFit, n_steps: int, n_history: int | None) -> pd.Series:

@@ -35,7 +35,9 @@ def test_a_saved_model_forecasts_as_it_did(path):
         np.testing.assert_allclose(found[key], values, rtol=1e-8, err_msg=key)
 
 
-@each_file(lambda name: not name.startswith(("process", "regressor", "panel")))
+@each_file(
+    lambda name: not name.startswith(("process", "regressor", "panel", "classifier", "counts"))
+)
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 def test_a_saved_forecaster_can_be_refitted(path):

@@ -21,6 +21,8 @@ N_ROWS = 90
 _NOISE = (np.arange(3 * N_ROWS + 30) ** 3 * 7919 % 1009 / 250 - 2).reshape(3, -1)
 VALUES = 10 + np.convolve(_NOISE[0] * _NOISE[1], 0.6 ** np.arange(8))[: N_ROWS + 10]
 EXOG = _NOISE[2]
+LABELS = np.where(VALUES > 10, "high", "low")
+COUNTS = np.floor(np.maximum(VALUES - 9, 0) ** 2)
 
 _DAYS = pd.bdate_range("2021-01-04", periods=N_ROWS + 12)
 _MINUTES = pd.date_range("2021-01-04", periods=N_ROWS + 10, freq="min")
@@ -61,6 +63,9 @@ def models():
     fitted["panel"] = clone(FORECASTERS["rca"]).fit(panel.to_frame())
     for name, model in REGRESSORS.items():
         fitted[f"regressor_{name}"] = clone(model).fit(*skrca.make_lags(y, 2, X))
+    fitted["classifier"] = skrca.MTDClassifier().fit(*skrca.make_lags(LABELS, 2))
+    counts = skrca.MTDForecaster(distribution="negative_binomial", zero_inflated=True)
+    fitted["counts"] = counts.fit(COUNTS)
     return fitted
 
 
@@ -69,7 +74,12 @@ def behaviour(name, model):
     y, X = data(name)
     if name.startswith("process"):
         return {"loglik": [model.loglik(VALUES - 10)], "moments": model.autocovariance(2).tolist()}
-    if name.startswith("regressor"):
+    if name == "classifier":
+        rows = skrca.make_lags(LABELS, 2)[0][-3:]
+        results = {"labels": model.classes_, "probabilities": model.predict_proba(rows)}
+    elif name == "counts":
+        results = {"mean": model.predict([1, 4]), "zero": model.predict_proba([1, 4]).pmf(0)}
+    elif name.startswith("regressor"):
         rows = skrca.make_lags(y, 2, X)[0][-3:]
         results = {"mean": model.predict(rows), "quantiles": model.predict_quantiles(rows)}
     else:

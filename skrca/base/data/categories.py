@@ -18,7 +18,7 @@ Categories = dict[Any, list[str]]
 
 def learn_categories(frame: pd.DataFrame) -> Categories:
     """The categories that occur in each column of category dtype, in their declared order."""
-    found = {name: _factorize(part)[1] for name, part in frame.items() if _is_categorical(part)}
+    found = {name: _factorize(part)[1] for name, part in frame.items() if is_categorical(part)}
     return {name: labels for name, labels in found.items() if labels}
 
 
@@ -87,7 +87,8 @@ def unseen_error(column: Any, label: str, where: Any) -> ValueError:
     )
 
 
-def _is_categorical(column: pd.Series) -> bool:
+def is_categorical(column: pd.Series) -> bool:
+    """Whether a column has the category dtype of pandas or of Arrow."""
     if isinstance(column.dtype, pd.ArrowDtype):
         return str(column.dtype).startswith("dictionary")
     return isinstance(column.dtype, pd.CategoricalDtype)

@@ -2,6 +2,7 @@
 
 import datetime
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
 from numbers import Real
@@ -11,7 +12,13 @@ import numpy as np
 import pandas as pd
 from sktime.datatypes import check_is_scitype, convert_to
 
-from skrca.base.data.categories import Categories, encode, learn_categories, with_unseen
+from skrca.base.data.categories import (
+    Categories,
+    encode,
+    is_categorical,
+    learn_categories,
+    with_unseen,
+)
 from skrca.base.data.coded_dates import refuse_swapped_order
 from skrca.base.data.labels import parse_labels
 from skrca.base.data.stray_rows import (
@@ -232,6 +239,22 @@ def to_floats(column: pd.Series, place: str) -> Floats:
     return values
 
 
+def holds_labels(column: pd.Series) -> bool:
+    """Whether a column holds labels. Text among numbers does only under category dtype."""
+    if column.dtype.kind != "O" and not pd.api.types.is_string_dtype(column.dtype):
+        return False
+    items = column.dropna().tolist()
+    if is_categorical(column):
+        return any(_to_float(item) is None for item in items)
+    return bool(items) and all(isinstance(i, Hashable) and not _is_number_or_date(i) for i in items)
+
+
+def _is_number_or_date(item: Any) -> bool:
+    if isinstance(item, str) and (_DECIMAL_COMMA.fullmatch(item) or _ISO_DATE.match(item)):
+        return True
+    return isinstance(item, complex | datetime.date) or _to_float(item) is not None
+
+
 def _to_float(item: Any) -> float | None:
     if item is None or item is pd.NA:
         return np.nan
@@ -247,7 +270,10 @@ def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
     if place.endswith(" of X"):
         remedy += ' If the column holds categories, convert it with astype("category") before fit.'
     else:
-        remedy += " Only X may be categorical."
+        remedy += (
+            ' Only X may be categorical. For a y of labels, use astype("category"), make_lags and '
+            "MTDClassifier."
+        )
     if isinstance(item, complex):
         remedy = "Forecast the real and imaginary parts of complex values separately."
     elif isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):

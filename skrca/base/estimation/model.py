@@ -62,7 +62,7 @@ class Model:
     def explosion_warnings(self) -> list[DeferredWarning]:
         """A warning if the mean grows too fast to be a random walk's."""
         growth = self.estimate.process._growth_above_one()
-        if growth <= tolerated_growth(self.estimate.n_obs):
+        if growth <= tolerated_growth(max(self.estimate.n_obs, 1)):
             return []
         message = (
             f"The fitted model is explosive: its forecasts diverge by a factor of {growth:.4g} a "

@@ -82,7 +82,10 @@ def read_columns(regressor: Any, X: Any, y: Any) -> tuple[Columns, Training, str
     validate_data(regressor, X if hasattr(X, "columns") else data.features, skip_check_array=True)
     numeric = [c for c in range(len(data.roles.names)) if c not in categorical.values()]
     if not numeric:
-        raise ValueError("X has only columns of category dtype. Add the lags of y from make_lags.")
+        raise ValueError(
+            "X has only columns of category dtype. Add the lags of y from make_lags, or if y "
+            "itself holds labels, use MTDClassifier."
+        )
     own = data
     if categorical:
         names = tuple(data.roles.names[column] for column in numeric)

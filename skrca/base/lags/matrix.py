@@ -1,13 +1,15 @@
 """From a series to the table of lags that a scikit-learn regressor is fitted to."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skrca.base.calendars.history import History, Rows
-from skrca.base.data.inputs import Table, read_table
+from skrca.base.data.inputs import Table, holds_labels, read_table, to_pandas
 from skrca.base.data.panel_rows import row_index, split_exog
 from skrca.base.design import lag_columns, lag_name
 from skrca.base.utils.checks import MAX_LAG, check_integer, check_lags, check_size
@@ -31,7 +33,9 @@ def make_lags(
     ----------
     y : series or panel
         One variable, in any container that the forecasters take. Each series of a panel is
-        lagged on its own, and their rows are stacked.
+        lagged on its own, and their rows are stacked. Text and other labels, for
+        :class:`~skrca.MTDClassifier`, give lags and a target of category dtype. Labels that are
+        all numbers give floats.
     n_lags : int
     X : DataFrame, optional
         Exogenous columns, matched to y by time label. A column of category dtype becomes one
@@ -60,7 +64,7 @@ def make_lags(
     """
     own_lags = tuple(range(1, check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG) + 1))
     other_lags = check_lags("exog_lags", exog_lags, smallest=0)
-    table, exog = read_table(y, "y"), None if X is None else read_table(X, "X")
+    (table, categories), exog = _read_y(y), None if X is None else read_table(X, "X")
     if len(table.columns) != 1:
         raise ValueError(
             f"y must have one column; got {len(table.columns)}. Pass the others as X, or stack "
@@ -80,10 +84,30 @@ def make_lags(
             blocks.append(_complete_rows(rows, own_lags, other_lags))
     labels, targets, features = zip(*blocks, strict=True)
     index = row_index(table.keys, labels)
+    matrix = pd.DataFrame(np.concatenate(features), index, names, copy=False)
+    target = pd.Series(np.concatenate(targets), index, name=name, copy=False)
+    if categories is None:
+        return matrix, target
+    decode = partial(pd.Categorical.from_codes, dtype=categories)
+    lags = {own: decode(matrix[own].to_numpy(np.int64)) for own in names[: len(own_lags)]}
     return (
-        pd.DataFrame(np.concatenate(features), index, names, copy=False),
-        pd.Series(np.concatenate(targets), index, name=name, copy=False),
+        pd.concat([pd.DataFrame(lags, index), matrix.iloc[:, len(own_lags) :]], axis=1),
+        pd.Series(decode(target.to_numpy(np.int64)), index, name=name),
     )
+
+
+def _read_y(y: Any) -> tuple[Table, pd.CategoricalDtype | None]:
+    """Read y. Labels become their codes, and come with their categories."""
+    given, _, labelled = to_pandas(y, "y")
+    column = given.iloc[:, 0] if given.shape[1:] == (1,) else given
+    if column.ndim > 1 or not holds_labels(column):
+        return read_table(y, "y"), None
+    is_declared = isinstance(column.dtype, pd.CategoricalDtype)
+    labels = column.array if is_declared else pd.Categorical(column.astype(object))
+    codes = pd.Series(
+        np.where(labels.codes < 0, np.nan, labels.codes), column.index, name=column.name
+    )
+    return replace(read_table(codes, "y"), labelled=labelled), labels.dtype
 
 
 def _feature_names(

@@ -171,8 +171,8 @@ class Marginals(ABC):
     ) -> Floats:
         """Integrate ``integrand(rows, points)`` in each row from its least knot to its greatest.
 
-        Gauss-Legendre quadrature runs between neighbouring knots. For counts, and with ``whole``, the
-        pieces end at whole numbers as well, which makes the integral of a step function exact.
+        Gauss-Legendre quadrature runs between neighbouring knots. With ``whole``, the pieces of
+        counts end at whole numbers as well, which makes the integral of a step function exact.
         """
         out, n_whole = np.empty(len(self)), 0
         low = np.floor(knots.min(axis=1, keepdims=True))
