@@ -94,6 +94,7 @@ class CategoricalMTD(Family):
         return replace(estimate, converged=optimum.converged, n_iter=optimum.n_iter), []
 
     def likelihood(self, data: Any) -> Likelihood:
+        """The likelihood of the lag weights and the transition matrix, row after row."""
         n_lags = len(self.layout.lags)
         statement, kernel = self._statement(data, n_lags), self._kernel(data, n_lags)
 

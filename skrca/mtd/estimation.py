@@ -54,9 +54,11 @@ class MTD(LagFamily):
 
     @property
     def takes_weights(self) -> bool:
+        """The rows are independent."""
         return True
 
     def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
+        """The first value outside the distribution's range."""
         form = self.form
         if form.kind is Kind.NORMAL:
             return None
@@ -75,6 +77,7 @@ class MTD(LagFamily):
         return int(bad.argmax()), f"distribution={form.distribution!r} needs {rule}"
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
+        """The best optimum from a few starts, none of which is random."""
         sample = self._sample(design)
         design.require(sample.statement.n_free)
         starts = _starts(sample)
@@ -97,15 +100,19 @@ class MTD(LagFamily):
         return estimate, _warnings(sample, own, _process(estimate))
 
     def fit_likelihood(self, design: Design) -> Likelihood:
+        """The likelihood of the complete rows."""
         return self._sample(design).likelihood()
 
     def parameters(self, estimate: Estimate, data: Data) -> Parameters:
+        """The intercept keeps its bound here, which `fit_likelihood` may leave out."""
         return self._sample(self.design(data)).parameters
 
     def components(self, estimate: Estimate, data: Data) -> list[MTDComponent]:
+        """The one fitted model."""
         return [MTDComponent(_process(estimate), self.layout, data)]
 
     def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
+        """A mixture over each row's lags."""
         process = _process(estimate)
         lagged = np.zeros((len(rows), 1))
         if self.layout.lags:
@@ -114,6 +121,7 @@ class MTD(LagFamily):
         return process._inflated(process._mixture(lagged, weights))
 
     def describe(self, estimate: Estimate) -> Description:
+        """Adds the stationary mean."""
         process = _process(estimate)
         if not process.is_mean_stationary():
             return Description()
@@ -155,8 +163,8 @@ class MTD(LagFamily):
             )
             raise ValueError(
                 f"Lag {self.layout.lags[column]} is {lagged[row, column]:g} at position {row} of "
-                f"X. distribution={self.form.distribution!r} needs lags {allowed}. A scaler in front "
-                "can be undone only if the rows are in time order."
+                f"X. distribution={self.form.distribution!r} needs lags {allowed}. A scaler in "
+                "front can be undone only if the rows are in time order."
             )
         return inside
 
@@ -168,9 +176,10 @@ def _process(estimate: Estimate) -> MTDProcess:
 
 def _starts(sample: Sample) -> list[Floats]:
     """Starts for the kernel's parameters: the weight spread over the lags, or mostly on one."""
-    if not (n_lags := len(sample.lags)):
-        return [_start(sample, 0.0, np.ones(1))]
-    slopes, even = _slopes(sample), np.full(n_lags, 1 / n_lags)
+    slopes = _slopes(sample)
+    n_lags, even = slopes.size, np.full(slopes.size, 1 / slopes.size)
+    if not np.ptp(sample.scaled[1]):  # lags that never vary tell nothing
+        return [_start(sample, 0.0, even)]
     starts = [_start(sample, coef, even) for coef in (0.3, 0.9)]
     leading = [0] if sample.has_memory else np.argsort(-slopes, kind="stable")[:_N_LEADING_LAGS]
     for lag in leading:

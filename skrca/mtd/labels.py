@@ -100,7 +100,9 @@ def _is_fraction(label: Any) -> bool:
 
 
 def _refuse_missing(column: pd.Series, place: str) -> None:
-    missing = column.isna().to_numpy() | column.isin([np.inf, -np.inf]).to_numpy(bool)
+    missing = column.isna().to_numpy()
+    if column.dtype.kind == "f":
+        missing = ~np.isfinite(column.to_numpy(np.float64, na_value=np.nan))
     if missing.any():
         raise ValueError(
             f"{place} contains NaN or infinity at row {column.index[missing.argmax()]}. Drop the "

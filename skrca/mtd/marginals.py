@@ -6,7 +6,7 @@ from enum import IntEnum
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import betainc, gammainc, gammaincc, gammaincinv
+from scipy.special import betainc, betaincc, gammainc, gammaincc, gammaincinv
 
 from skrca import _core
 from skrca.base.marginals.combined import pool
@@ -77,15 +77,25 @@ class CountMixture(FiniteMixture):
         other = np.where(excess > 0, 1 / dispersions[own], greatest[own] - count)
         total = 1 + np.maximum(excess, 0)
         if upper:
-            out[own] = betainc(count + 1, other, np.abs(excess) / total)
+            tails, wide = betainc(count + 1, other, np.abs(excess) / total), excess > 1e4
+            # The last argument is then too near 1. The complement is accurate, but slow.
+            tails[wide] = betaincc(other[wide], count[wide] + 1, 1 / total[wide])
+            out[own] = tails
         else:
             out[own] = betainc(other, count + 1, (1 + np.minimum(excess, 0)) / total)
         return out
 
     def _far_tails(self, first: Floats, direction: int) -> Floats:
         """The log probability of a far tail, whose terms fall geometrically."""
-        logs, following = self._log_densities(first), self._log_densities(first + direction)
-        return np.where(logs == -np.inf, logs, logs - np.log(-np.expm1(following - logs)))
+        logs = self._log_densities(first)
+        ratios = self._ratios(first) if direction > 0 else 1 / self._ratios(first - 1)
+        ratios = np.where(first > 0, ratios, 0.0)
+        return np.where(logs == -np.inf, logs, logs - np.log1p(-np.minimum(ratios, 1 - 1e-16)))
+
+    def _ratios(self, counts: Floats) -> Floats:
+        """Each component's probability of the next count, over that of these."""
+        rates = self.means / (1 + self.dispersions * self.means)
+        return np.maximum(1 + self.dispersions * counts, 0) * rates / (counts + 1)
 
     def cdf(self, values: Floats) -> Floats:
         counts = np.floor(values)
@@ -101,11 +111,10 @@ class CountMixture(FiniteMixture):
 
         The CRPS sums over such a run, and the beta function would take twenty times as long.
         """
-        counts, dispersions = counts[..., None], self.dispersions
-        rates = self.means / (1 + dispersions * self.means)
-        ratios = np.maximum(1 + dispersions * counts[:-1], 0) * rates / counts[1:]
+        counts = counts[..., None]
         with np.errstate(divide="ignore"):
-            logs = np.concatenate([self._log_densities(counts[:1]), np.log(ratios)])
+            steps = np.log(self._ratios(counts[:-1]))
+        logs = np.concatenate([self._log_densities(counts[:1]), steps])
         return (self.weights * np.exp(logs.cumsum(axis=0))).sum(axis=-1)
 
     def knots(self) -> Floats:

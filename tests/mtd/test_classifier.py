@@ -128,7 +128,7 @@ Side = enum.Enum("Side", ["EAST", "NORTH", "WEST"])
         WIND.astype(pd.CategoricalDtype(["west", "calm", "east", "north"], ordered=True)),
         pl.Series(NAMES[CODES]),
         10 * CODES - 5,
-        pd.cut(CODES, 3),
+        pd.cut(CODES, [-np.inf, 0, 1, np.inf]),
         pd.Series(np.array(list(Side))[CODES]),
         pd.Series([(code, "a") for code in CODES]),
         pd.Series(np.array([1, "1", "3+"], dtype=object)[CODES], dtype="category"),

@@ -73,6 +73,12 @@ def test_underdispersed_counts_make_a_negative_binomial_a_poisson():
     assert np.isnan(fit.std_errors_["dispersion"])
 
 
+@pytest.mark.filterwarnings("error")
+def test_a_constant_count_is_forecast_as_independent_draws():
+    found = MTDForecaster().fit(np.full(40, 5)).predict_quantiles([1, 9], alpha=[0.01, 0.99])
+    assert_allclose(found, 2 * [stats.poisson.ppf([0.01, 0.99], 5)])
+
+
 def test_a_count_whose_probability_underflows():
     y = np.r_[sample("poisson")[:50], 5000]
     means = 0.8 + 0.6 * y[[-2, -3]]

@@ -127,6 +127,13 @@ def test_far_tails_have_finite_logarithms():
     assert gamma.log_survival(np.array([5000.0])) == pytest.approx(np.log(5001) - 5000, abs=1e-3)
 
 
+def test_a_negative_binomial_of_a_huge_mean_is_its_gamma_limit():
+    means, levels = np.array([[1e6, 1e16]]), np.array([0.9, 0.999])
+    counts = CountMixture(np.full((1, 2), 0.5), means, means + 20 * means**2, np.full((1, 2), 20.0))
+    quantiles = counts.quantiles(levels).T
+    assert_allclose(stats.gamma.cdf(quantiles, 0.05, scale=20 * means).mean(axis=1), levels)
+
+
 @every_case
 def test_paths_have_the_stated_distribution(name):
     forecaster = known(name, np.r_[sample(name)[:9], np.nan, sample(name)[10], np.nan])

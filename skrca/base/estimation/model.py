@@ -130,6 +130,10 @@ class Model:
         low, high = self.training_range
         if not far_outside(forecasts, low, high).any():
             return []
+        if low == high:  # counts that were constant are still forecast to vary
+            sd = np.sqrt(self.in_sample().variance()[-1])
+            if not far_outside(forecasts, low - sd, high).any():
+                return []
         furthest = forecasts.flat[np.abs(forecasts - high).argmax()]
         message = (
             f"The forecasts diverge: they reach {furthest:.3g}, from training data between "
