@@ -62,7 +62,8 @@ def compare(
         A row for each model, in the order given: ``rmse``, ``mae``, ``crps`` (smaller is better),
         ``log_score`` (the mean log density; larger is better), the ``coverage`` and mean
         ``width`` of the intervals, ``n_forecasts`` and ``seconds``. A score is NaN if the model
-        cannot give what it needs. Missing values of ``y`` are not scored.
+        cannot give what it needs. Missing values of ``y`` are not scored. Between a model of counts
+        and a continuous one, compare ``crps``: their log scores are not on one scale.
 
     Examples
     --------
