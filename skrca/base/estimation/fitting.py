@@ -61,7 +61,7 @@ def fit_family(
     if family.parameter_uncertainty and estimate.n_params:
         surface = Surface(likelihood, family.fixed, estimate.vector)
         if surface.loglik(np.zeros(surface.size)) > -np.inf:
-            draws = draw_parameters(surface, make_generator(family.draw_seed))
+            draws = draw_parameters(surface, estimate.n_obs, make_generator(family.draw_seed))
             estimate = replace(estimate, param_draws=draws)
     return estimate, deferred
 

@@ -1,9 +1,13 @@
 """Draws of the parameters that stand for the error of their estimates.
 
 They come from the likelihood times a weak prior, and not from the asymptotic normal, which is too
-narrow where estimates gather on a bound. The prior is normal about the estimates, with variance 1
-in the coordinates of a `Surface`. Those are angles for partial autocorrelations and square roots
-for variances and probabilities, so it is close to Jeffreys' prior, and proper.
+narrow where estimates gather on a bound. The prior is normal about the estimates, in the
+coordinates of a `Surface`. Those are angles for partial autocorrelations and square roots for
+variances and probabilities, so it is close to Jeffreys' prior, and proper.
+
+For a mean and a variance alone, this gives nearly Student's prediction interval. Larger models
+overfit short series, so each further parameter widens the prior and discounts the likelihood by one
+observation. In simulations both changes improve the coverage and the interval score.
 """
 
 import math
@@ -17,18 +21,21 @@ from skrca.base.utils.arrays import Floats
 N_DRAWS = 100
 _N_PROPOSALS = 300
 _PROPOSAL_DOF = 5
-_N_SWEEPS = 8
+_N_SWEEPS = 20
+_WIDEST_PRIOR_SD = 4
 
 
-def draw_parameters(surface: Surface, rng: np.random.Generator) -> Floats:
+def draw_parameters(surface: Surface, n_obs: int, rng: np.random.Generator) -> Floats:
     """Equally weighted draws (N_DRAWS, n_params).
 
     Importance sampling finds them roughly. Sweeps of the differential evolution sampler of
     ter Braak (2006) then move them towards the target, whatever its shape.
     """
+    n_further = max(surface.size - 2, 0)
+    power, prior_sd = max(n_obs - n_further, 1) / n_obs, min(1 + n_further / 2, _WIDEST_PRIOR_SD)
 
     def log_target(point: Floats) -> float:
-        return surface.loglik(point) - 0.5 * float(point @ point)
+        return power * surface.loglik(point) - 0.5 * float(point @ point) / prior_sd**2
 
     points, heights = _importance_sample(log_target, surface.size, rng)
     stride = 2.38 / math.sqrt(2 * surface.size)
