@@ -77,7 +77,10 @@ def start_paths(state: FilterState, n_paths: int, rng: np.random.Generator, *, e
         ranks = rng.permutation(n_paths) + 0.5 if even else n_paths * rng.random(n_paths)
         regime = np.searchsorted(n_paths * np.cumsum(state.probability)[:-1], ranks)
     drawn = state.mean[regime]
-    for k in np.flatnonzero(state.cov.any(axis=(1, 2))):
+    # A hidden state is drawn even if it is known. Its covariance is then zero or a rounding error,
+    # and which of the two must not decide what later draws take from the generator.
+    has_hidden = state.mean.shape[1] > state.seen.size
+    for k in np.flatnonzero(state.cov.any(axis=(1, 2)) | has_hidden):
         rows = regime == k
         spectrum, axes = np.linalg.eigh(state.cov[k])
         noise = rng.standard_normal((int(rows.sum()), spectrum.size))
