@@ -127,9 +127,10 @@ class Switching(LagFamily):
         rows = regimes.occupancy
         empty = np.flatnonzero(rows < constraints.n_own_params + 0.5)
         reasons = {int(k): f"it holds {rows[k]:.2g} of the observations" for k in empty}
+        kept: dict[int, int] = {}  # of each set of equal regimes, the first that holds rows
         for k, earlier in enumerate(regimes.repeated.tolist()):
-            if earlier >= 0:
-                reasons.setdefault(k, f"it only repeats {self.noun} {earlier}")
+            if k not in reasons and (own := kept.setdefault(earlier if earlier >= 0 else k, k)) < k:
+                reasons[k] = f"it only repeats {self.noun} {own}"
         remedy = f"The data supports fewer {self.noun}s, so use a smaller model."
         return [
             EmptyRegimeWarning(

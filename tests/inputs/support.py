@@ -4,11 +4,16 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
-from tests.estimators import uses_exog
+from tests.estimators import FORECASTERS, each, uses_exog
 
 N, HORIZON = 160, 3
 STEPS = list(range(1, HORIZON + 1))
 _CLEAN_OUTLOOKS = {}
+
+#: For what `base` does before a family sees the data, or after it has answered.
+once = each({"rcdr": FORECASTERS["rcdr"]})
+#: The same, where `base` treats a model that ignores X differently from one that takes it.
+with_and_without_exog = each({name: FORECASTERS[name] for name in ("rca", "rcdr")})
 
 
 def _simulate(n_rows):

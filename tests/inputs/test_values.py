@@ -18,6 +18,7 @@ from tests.inputs.support import (
     assert_same,
     clean_outlook,
     fit,
+    once,
     outlook,
     series,
     whole,
@@ -29,6 +30,10 @@ may_diverge = pytest.mark.filterwarnings("ignore::skrca.exceptions.DivergenceWar
 
 def without(y, rows):
     return y.mask(np.isin(np.arange(len(y)), rows))
+
+
+def explosive():
+    return 1.08 ** np.arange(N) + series()
 
 
 def assert_sound(fitted):
@@ -136,15 +141,31 @@ def test_an_outlier_of_1e4_sigma_in_update(model, update_params):
 
 
 @each(FORECASTERS)
-def test_an_explosive_path_gives_finite_numbers_and_a_warning_if_they_diverge(model):
-    y = pd.Series(1.08 ** np.arange(N) + series())
+def test_an_explosive_path_gives_finite_numbers_and_a_warning_exactly_if_they_diverge(model):
+    y = explosive()
     with warnings.catch_warnings(record=True) as caught:
         warnings.simplefilter("always", SkrcaWarning)
         fitted = fit(model, y)
         assert_sound(fitted)
         caught.clear()
         diverges = abs(fitted.predict([200]).iloc[0]) > 2000 * y.max()
-    assert any(w.category is DivergenceWarning for w in caught) or not diverges
+    assert any(w.category is DivergenceWarning for w in caught) == diverges
+
+
+@pytest.mark.parametrize("name", ["rca", "rcdr", "bayesian", "markov", "gmtd", "mixture"])
+def test_an_autoregression_continues_an_explosive_path_and_gives_its_rate(name):
+    with pytest.warns(DivergenceWarning, match="explosive.* factor of 1.08 a step"):
+        fitted = fit(FORECASTERS[name], explosive())
+    with pytest.warns(DivergenceWarning, match="explosive"):
+        forecast = fitted.predict([200]).iloc[0]
+    assert forecast == pytest.approx(1.08 ** (N + 199), rel=0.01)
+
+
+@pytest.mark.parametrize("name", ["rca", "arima", "auto"])
+def test_a_stable_model_warns_of_forecasts_far_outside_its_data(name):
+    fitted = fit(FORECASTERS[name], series()).update([1e9], update_params=False)
+    with pytest.warns(DivergenceWarning, match="Look for a recent outlier"):
+        assert fitted.predict([1]).iloc[0] > 1e8
 
 
 @each(ALL)
@@ -198,7 +219,7 @@ def test_a_short_series_is_told_how_many_points_it_needs(model, n_rows):
         assert np.isfinite(fit(model, series()[:needed]).predict([1])).all()
 
 
-@each(FORECASTERS)
+@once
 @pytest.mark.parametrize("y", [series()[:0], series() * np.nan, np.array([])], ids=range(3))
 def test_a_series_without_values_is_refused(model, y):
     with pytest.raises(ValueError, match="0 points were supplied"):
@@ -211,10 +232,14 @@ def test_a_series_without_values_is_refused(model, y):
 )
 def test_more_components_than_the_data_supports_are_named(name, settings):
     model = FORECASTERS[name].clone().set_params(**settings)
-    y = pd.Series(np.tile([1.0, -1.0], N // 2) + np.random.default_rng(0).normal(size=N) / 100)
-    with pytest.warns(BoundaryWarning, match=r"(?i)(regime|component)s? \S+.*empty"):
+    y = pd.Series(np.tile([1.0, -1.0], N // 2))  # one component fits this exactly
+    with pytest.warns(BoundaryWarning) as caught:
         fitted = fit(model, y)
     assert_sound(fitted)
+    named = re.findall(r"(?:regime|component) (\d) is empty", str([w.message for w in caught]))
+    assert len(set(named)) == fitted.regime_probabilities().shape[1] - 1
+    # With noise, whether one is left empty depends on the local optimum that the search finds.
+    assert_sound(fit(model, y + np.random.default_rng(0).normal(size=N) / 100))
 
 
 @each(
