@@ -20,7 +20,17 @@ from sktime.transformations.adapt import TabularToSeriesAdaptor
 from sktime.transformations.boxcox import LogTransformer
 
 from tests.estimators import FORECASTERS, each, uses_exog
-from tests.inputs.support import STEPS, N, absolute, assert_same, fit, trading_days, whole
+from tests.inputs.support import (
+    STEPS,
+    N,
+    absolute,
+    assert_same,
+    fit,
+    once,
+    trading_days,
+    whole,
+    with_and_without_exog,
+)
 
 # sktime's point metrics say so when a holiday falls among the forecasts, and match by position.
 pytestmark = pytest.mark.filterwarnings("ignore:y_pred and y_true do not have the same row index")
@@ -52,14 +62,13 @@ def assert_same_scores(model, metrics=METRICS, *, with_exog, fh=STEPS, rtol=1e-9
 
 
 @each(FORECASTERS)
-@pytest.mark.parametrize("with_exog", [False, True])
-def test_evaluate(model, with_exog):
-    assert_same_scores(model, with_exog=with_exog)
+def test_evaluate(model):
+    assert_same_scores(model, with_exog=uses_exog(model))
 
 
-@pytest.mark.parametrize("strategy", ["update", "no-update_params"])
+@pytest.mark.parametrize("strategy", ["refit", "update", "no-update_params"])
 @pytest.mark.parametrize("with_exog", [False, True])
-def test_evaluate_with_updates(strategy, with_exog):
+def test_evaluate_by_each_strategy(strategy, with_exog):
     assert_same_scores(RCDR, with_exog=with_exog, strategy=strategy)
 
 
@@ -69,7 +78,7 @@ def test_evaluate_at_chosen_steps(fh, with_exog):
     assert_same_scores(FORECASTERS["rca"], with_exog=with_exog, fh=fh)
 
 
-@each(FORECASTERS)
+@with_and_without_exog
 def test_grid_search(model):
     def search(y, X):
         tuned = ForecastingGridSearchCV(
@@ -85,7 +94,7 @@ def test_grid_search(model):
     assert_same(*on_both_calendars(search, with_exog=uses_exog(model)))
 
 
-@each(FORECASTERS)
+@once
 def test_a_transformed_target(model):
     pipeline = TransformedTargetForecaster([LogTransformer(), model])
     assert_same_scores(pipeline, METRICS[:3], with_exog=False)
@@ -104,7 +113,7 @@ def test_the_crps_of_a_transformed_target(monkeypatch):
     assert_same(*on_both_calendars(scores, with_exog=False))
 
 
-@each(FORECASTERS, where=uses_exog)
+@once
 def test_a_pipeline_that_transforms_the_input(model):
     pipeline = ForecastingPipeline([TabularToSeriesAdaptor(StandardScaler()), model])
     assert_same_scores(pipeline, with_exog=True)
@@ -117,7 +126,7 @@ def test_forecast_x_supplies_the_future_input():
     assert_same(*on_both_calendars(forecast, with_exog=True))
 
 
-@each(FORECASTERS)
+@with_and_without_exog
 def test_known_future_days_become_the_labels(model):
     y, X = whole(trading_days())
     fitted, later = fit(model, y[:N], X), y.index[N : N + 20]

@@ -17,12 +17,11 @@ from tests.inputs.support import (
     assert_same,
     clean_outlook,
     fit,
+    once,
     outlook,
     series,
     trading_days,
 )
-
-pytestmark = each(FORECASTERS)
 
 
 def read_only(y):
@@ -49,6 +48,7 @@ CONTAINERS = {
 }
 
 
+@once
 @pytest.mark.parametrize(("convert", "returned"), CONTAINERS.values(), ids=CONTAINERS)
 def test_any_container_is_read_as_float64(model, convert, returned):
     fitted = fit(model, convert(series()))
@@ -56,11 +56,13 @@ def test_any_container_is_read_as_float64(model, convert, returned):
     assert_same(outlook(fitted), clean_outlook(model))
 
 
+@once
 def test_a_polars_frame_gets_one_back(model):
     forecast = fit(model, pl.DataFrame({"level": series().to_numpy()})).predict(STEPS)
     assert_same(forecast["level"].to_numpy(), clean_outlook(model)[:, 0])
 
 
+@once
 def test_integers_are_read_as_float64(model):
     counts = (series() * 64 + 2000).astype(int)
     expected = fit(model, counts.astype(float)).predict(STEPS)
@@ -68,6 +70,7 @@ def test_integers_are_read_as_float64(model):
         pd.testing.assert_series_equal(fit(model, counts.astype(dtype)).predict(STEPS), expected)
 
 
+@once
 def test_every_mark_of_a_missing_value_is_nan(model):
     y = series().mask(lambda y: y.index == 40)
     expected = fit(model, y).predict(STEPS)
@@ -76,6 +79,7 @@ def test_every_mark_of_a_missing_value_is_nan(model):
         assert_same(np.ravel(fit(model, marked).predict(STEPS)), expected)
 
 
+@once
 @pytest.mark.parametrize(
     ("value", "error", "message"),
     [
@@ -113,6 +117,7 @@ CALENDARS = {
 }
 
 
+@once
 @pytest.mark.parametrize("labels", CALENDARS.values(), ids=CALENDARS)
 def test_any_calendar_gives_the_same_numbers_and_its_own_labels(model, labels):
     labels = labels.rename("time")
@@ -133,6 +138,7 @@ DISORDERS = {
 }
 
 
+@once
 @pytest.mark.parametrize("disorder", DISORDERS.values(), ids=DISORDERS)
 def test_rows_are_sorted_and_their_labels_parsed(model, disorder):
     labels = pd.date_range("2020-01-01", periods=N + HORIZON)
@@ -141,14 +147,26 @@ def test_rows_are_sorted_and_their_labels_parsed(model, disorder):
     assert fitted.predict(STEPS).index.tolist() == labels[N:].tolist()
 
 
+@once
 def test_a_duplicate_time_is_named(model):
     y = series(pd.date_range("2020-01-01", periods=N))
     with pytest.raises(ValueError, match="duplicate rows for 2020-02-10"):
         fit(model, pd.concat([y, y.iloc[[40]]]))
 
 
+@once
 @pytest.mark.parametrize("code", ["%d/%m/%Y", "%m/%d/%Y", "%d.%m.%y", "%m-%d-%Y %H:%M"])
 def test_a_date_whose_day_and_month_could_be_swapped_is_named(model, code):
     labels = pd.date_range("2020-01-01", periods=N, freq="MS").strftime(code)
     with pytest.raises(ValueError, match=f"'{re.escape(labels[1])}'.* is ambiguous.*format="):
         fit(model, series(labels))
+
+
+@each(FORECASTERS)
+def test_every_forecaster_reads_its_input_this_way(model):
+    labels = CALENDARS["holidays"]
+    untidy = series(labels[:N].strftime("%Y-%m-%d")).astype("float32[pyarrow]")[::-1]
+    fitted = fit(model, untidy)
+    assert_same(outlook(fitted), clean_outlook(model))
+    assert fitted.predict(STEPS).index.tolist() == labels[N:].tolist()
+    assert_same(outlook(fit(model, read_only(series().repeat(2))[::2])), clean_outlook(model))

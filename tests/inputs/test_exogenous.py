@@ -14,6 +14,7 @@ from tests.inputs.support import (
     clean_outlook,
     fit,
     inputs,
+    once,
     outlook,
     series,
     trading_days,
@@ -35,7 +36,7 @@ def test_other_models_ignore_it(model):
     assert_same(outlook(fit(model, series(), X), X), clean_outlook(model))
 
 
-@takers
+@once
 def test_extra_rows_and_any_order_of_rows_and_columns(model):
     y, X = whole(DAYS)
     earlier = X.set_axis(DAYS - pd.Timedelta(days=len(DAYS)))
@@ -52,7 +53,7 @@ def test_rows_on_days_when_y_has_holidays_are_passed_over(model):
     assert_same(outlook(fitted, daily, fh=later), clean_outlook(model, with_exog=True))
 
 
-@takers
+@once
 def test_labels_in_another_zone_or_as_text(model):
     y, X = whole(DAYS.tz_localize("Asia/Tokyo"))
     fitted = fit(model, y[:N], X.tz_convert("UTC"))
@@ -60,7 +61,7 @@ def test_labels_in_another_zone_or_as_text(model):
     assert_same(outlook(fitted, future), clean_outlook(model, with_exog=True))
 
 
-@takers
+@once
 def test_arrays_are_matched_by_position(model):
     y, X = (part.to_numpy() for part in whole())
     fitted = fit(model, y[:N], X[:N])
@@ -71,7 +72,7 @@ def test_arrays_are_matched_by_position(model):
         fit(model, y[:N], X[: N - 1])
 
 
-@takers
+@once
 def test_an_array_is_sorted_with_the_labelled_rows_beside_it(model):
     y, X = whole(DAYS)
     y_back, X_back, future = y[:N][::-1], X[:N][::-1], X[N : N + HORIZON].to_numpy()
@@ -97,7 +98,7 @@ def test_a_lagged_input_is_not_needed_for_the_last_step():
     assert_same(outlook(fitted, X[N : N + HORIZON - 1]), outlook(fitted, X))
 
 
-@takers
+@once
 def test_unknown_and_missing_columns_are_named(model):
     X = whole()[1]
     fitted = fit(model, series(), X)
@@ -107,7 +108,7 @@ def test_unknown_and_missing_columns_are_named(model):
         fitted.predict(STEPS, X.assign(snow=1.0))
 
 
-@takers
+@once
 def test_training_rows_that_are_lacking_are_named(model):
     with pytest.raises(ValueError, match=r"X has no row for 7, 8\..*reindex"):
         fit(model, series(), inputs().drop([7, 8]))
@@ -164,7 +165,7 @@ def test_rows_absent_from_y_keep_their_input(model):
     assert_same(outlook(dropped, X), outlook(marked, X))
 
 
-@takers
+@once
 @pytest.mark.parametrize(
     ("value", "error"),
     [("dry", TypeError), (pd.Timestamp(0), TypeError), (np.inf, ValueError), (np.nan, ValueError)],

@@ -15,6 +15,7 @@ from tests.inputs.support import (
     absolute,
     assert_same,
     fit,
+    once,
     outlook,
     series,
     whole,
@@ -36,7 +37,7 @@ def test_any_horizon_is_a_selection_from_the_whole(model):
         pd.testing.assert_index_equal(fitted.predict(fh, X).index, labels)
 
 
-@each(FORECASTERS)
+@once
 def test_a_horizon_off_the_calendar_is_refused(model):
     fitted = fit(model, series(MONTHS[:N]))
     for fh, message in [
@@ -48,7 +49,7 @@ def test_a_horizon_off_the_calendar_is_refused(model):
             fitted.predict(fh)
 
 
-@each(FORECASTERS)
+@once
 def test_the_same_dates_under_another_name_for_their_frequency(model):
     fitted = fit(model, series(pd.DatetimeIndex(MONTHS[:N], freq=None)))  # pandas infers QS-OCT
     assert_same(outlook(fitted, fh=MONTHS[N : N + 3]), outlook(fitted))

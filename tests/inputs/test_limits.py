@@ -9,13 +9,12 @@ from pathlib import Path
 
 import pytest
 
-from tests.inputs.oversized import requests
+from tests.estimators import FORECASTERS
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="the memory cap needs Linux")
 
 
-@pytest.fixture(scope="module")
-def outcomes():
+def test_oversized_requests_are_refused_with_little_memory():
     run = subprocess.run(
         [sys.executable, "-m", "tests.inputs.oversized"],
         cwd=Path(__file__).parents[2],
@@ -25,12 +24,11 @@ def outcomes():
         timeout=900,
     )
     assert run.returncode == 0, run.stderr
-    rows = map(json.loads, run.stdout.splitlines())
-    return {(name, request): (ending, peak) for name, request, ending, peak in rows}
-
-
-@pytest.mark.parametrize(("name", "request_", "words"), requests())
-def test_an_oversized_request_is_refused_at_once(outcomes, name, request_, words):
-    ending, peak_bytes = outcomes[name, request_]
-    assert re.match(rf"ValueError: .*{words}.*(above the limit of|to) [\d,]+", ending)
-    assert peak_bytes < 50e6
+    control, *rows = map(json.loads, run.stdout.splitlines())
+    assert control == "MemoryError: std::bad_alloc"
+    assert {name for name, *_ in rows} >= FORECASTERS.keys()
+    assert not {
+        (name, request): ending
+        for name, request, words, ending in rows
+        if not re.match(rf"ValueError: .*{words}.*(above the limit of|to) [\d,]+", ending)
+    }

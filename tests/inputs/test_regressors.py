@@ -16,6 +16,7 @@ from tests.inputs.support import N, assert_same, inputs, series, trading_days
 
 N_LAGS = 2
 every = each(REGRESSORS)
+once = each({"rcdr": REGRESSORS["rcdr"]})  # for what the base class and make_lags do
 takers = each(REGRESSORS, where=lambda model: hasattr(model, "exog_lags"))
 
 
@@ -30,7 +31,7 @@ def predictions(model, features, target):
     return np.column_stack([*points, fitted.predict_quantiles(features, [0.1, 0.8])])
 
 
-@every
+@once
 @pytest.mark.parametrize(
     "convert",
     [
@@ -61,7 +62,7 @@ def test_any_container_is_read_as_float64(model, convert):
     assert_same(predictions(model, *map(convert, table)), predictions(model, *table))
 
 
-@every
+@once
 @pytest.mark.parametrize(
     "y",
     [
@@ -78,7 +79,7 @@ def test_any_calendar_gives_the_same_numbers(model, y):
     assert_same(predictions(model, *lagged(y)), predictions(model, *lagged(series())))
 
 
-@every
+@once
 @pytest.mark.parametrize(
     ("value", "message"),
     [("1,5", "decimal=','"), ("n/a", "'n/a'"), (1 + 2j, "(?i)complex"), (np.inf, "infinit")],
@@ -90,6 +91,13 @@ def test_a_value_that_is_no_number_is_named(model, value, message, place):
     with pytest.raises((TypeError, ValueError), match=message) as refusal:
         clone(model).fit(features, target)
     assert "77" in str(refusal.value)
+
+
+@every
+def test_every_regressor_reads_its_input_this_way(model):
+    table = lagged(series())
+    strided = (np.repeat(part.to_numpy("float32"), 2, axis=0)[::2] for part in table)
+    assert_same(predictions(model, *strided), predictions(model, *table))
 
 
 @pytest.mark.parametrize("name", REGRESSORS)

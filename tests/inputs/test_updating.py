@@ -14,11 +14,13 @@ from tests.inputs.support import (
     N,
     assert_same,
     fit,
+    once,
     outlook,
     series,
     trading_days,
     whole,
     whole_for,
+    with_and_without_exog,
 )
 
 ALL = FORECASTERS | VARIANTS
@@ -83,7 +85,7 @@ def test_a_refit_starts_from_the_present_estimates(model):
     assert fitted.update(series()[-1:]).loglik_ > loglik
 
 
-@each(FORECASTERS)
+@with_and_without_exog
 def test_rows_already_seen_are_not_counted_twice(model):
     y, X = whole(DAYS)
     fitted = fit(model, y[:N], X)
@@ -113,7 +115,7 @@ def test_a_gap_is_missing_data_until_its_rows_arrive(model):
     assert_same(outlook(advanced(gapped, X, later[:3]), X), outlook(advanced(fitted, X, later), X))
 
 
-@each(FORECASTERS)
+@with_and_without_exog
 def test_a_gap_is_a_holiday_on_a_calendar_that_has_them(model):
     (y, X), (plain_y, plain_X) = whole(trading_days()), whole()
     rows = [y[row : row + 1] for row in range(N, N + 16)]
@@ -122,7 +124,7 @@ def test_a_gap_is_a_holiday_on_a_calendar_that_has_them(model):
     assert_same(outlook(found, X), outlook(expected, plain_X))
 
 
-@each(FORECASTERS)
+@once
 def test_new_rows_may_come_in_any_container(model):
     y = whole(DAYS)[0]
     fitted, later = fit(model, y[:N]), y[N : N + 4]
@@ -154,7 +156,7 @@ def test_a_failed_update_leaves_the_model_as_it_was(model):
         np.testing.assert_array_equal(outlook(fitted, X), before)
 
 
-@each(FORECASTERS)
+@with_and_without_exog
 @pytest.mark.parametrize("labels", [DAYS, trading_days()], ids=["days", "holidays"])
 def test_update_predict_is_one_step_forecasting(model, labels):
     y, X = whole(labels)
