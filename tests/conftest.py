@@ -20,3 +20,17 @@ def series_b():
 @pytest.fixture
 def series_d():
     return reference_series("series_d.csv")
+
+
+@pytest.fixture(scope="session")
+def whole_prices():
+    """Like series B, for everyone: 369 daily closes of the S&P 500, in whole numbers."""
+    from arch.data import sp500
+
+    return sp500.load()["Close"][-369:].round().reset_index(drop=True)
+
+
+@pytest.fixture
+def tied_prices(whole_prices):
+    """Like series D, for everyone: on a grid of 0.1, so coarse that many neighbours are equal."""
+    return (whole_prices / 30).round() / 10

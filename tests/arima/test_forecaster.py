@@ -24,6 +24,19 @@ def test_series_d(series_d):
     assert forecaster.loglik_ == pytest.approx(-67.752, abs=1e-3)
 
 
+@pytest.mark.parametrize(
+    ("name", "order"), [("whole_prices", (0, 1, 1)), ("tied_prices", (1, 0, 0))]
+)
+def test_the_same_models_reach_statsmodels_optimum_on_public_series(name, order, request):
+    y, has_mean = request.getfixturevalue(name), not order[1]
+    forecaster = ARIMAForecaster(order, fit_intercept=has_mean).fit(y)
+    values = np.diff(y, order[1])
+    model = SARIMAX(values, np.ones(len(values)) if has_mean else None, (order[0], 0, order[2]))
+    peer = model.fit(method="nm", maxiter=2000, xtol=1e-7, ftol=1e-12, disp=False)
+    assert_allclose(forecaster.params_[-2:], peer.params[-2:], rtol=1e-3)
+    assert forecaster.loglik_ == pytest.approx(peer.llf, abs=1e-3)
+
+
 @pytest.mark.parametrize("missing", [(), (30, 31, 75, 119)])
 @pytest.mark.parametrize(
     ("order", "D"), [((2, 0, 1), 0), ((1, 1, 1), 0), ((0, 2, 2), 0), ((1, 1, 0), 1)]

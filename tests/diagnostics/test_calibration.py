@@ -2,6 +2,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from scipy.signal import lfilter
 from scipy.stats import kstest, norm
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -20,6 +21,7 @@ from skrca import (
 )
 from skrca.diagnostics import coverage_table, pit, quantile_residuals
 from tests.regressor_cases import driven_series, switching_series
+from tests.switching.oracle import component_means, mean_squared_widths
 
 
 def one_step_normals(forecaster, y):
@@ -88,6 +90,26 @@ def test_the_coverage_table_by_hand():
         assert row["coverage"] == y[1:].between(lower, upper).mean()
         assert row["mean_squared_width"] == pytest.approx(np.mean((upper - lower) ** 2))
     assert table.index.tolist() == [0.9, 0.5]
+
+
+def test_the_coverage_table_of_a_mixture_by_hand(whole_prices):
+    forecaster = GMTDForecaster(random_walk=True, hold_back=3).fit(whole_prices)
+    table, process, y = coverage_table(forecaster), forecaster.process_, whole_prices.to_numpy()[1:]
+    widths = mean_squared_widths(process, y, table.index)
+    assert_allclose(table["mean_squared_width"], widths, rtol=1e-7)
+    shares = norm.cdf(y[2:, None], component_means(process, y), np.sqrt(process.noise_var))
+    inside = abs(shares @ process.weights - 0.5)[:, None] < table.index.to_numpy() / 2
+    assert_allclose(table["coverage"], inside.mean(axis=0))
+
+
+@pytest.mark.parametrize("q", [0, 1])
+def test_the_coverage_table_of_an_integrated_model_by_hand(whole_prices, q):
+    forecaster = ARIMAForecaster((0, 1, q), fit_intercept=False).fit(whole_prices)
+    table, params = coverage_table(forecaster), forecaster.params_
+    errors = lfilter([1], [1, params.get("ma.L1", 0)], np.diff(whole_prices))
+    half_widths = norm.ppf(0.5 + table.index / 2) * np.sqrt(params["noise_var"])
+    assert_allclose(table["coverage"], (abs(errors[:, None]) < half_widths).mean(axis=0))
+    assert_allclose(table["mean_squared_width"], 4 * half_widths**2, rtol=1e-4)
 
 
 def test_the_coverage_table_of_le_martin_and_raftery(series_b):

@@ -162,7 +162,8 @@ def test_what_a_scaler_hides_of_exogenous_columns_is_reported(model, message):
         make_pipeline(StandardScaler(), model).fit(*make_lags(y, 2, rain, 2))
 
 
-def test_a_scaler_keeps_the_resolution_of_tied_data(series_d):
-    model = GMTDRegressor(random_walk=True)
+@pytest.mark.parametrize("name", ["series_d", "tied_prices"])
+def test_a_scaler_keeps_the_resolution_of_tied_data(name, request):
+    model, y = GMTDRegressor(random_walk=True), request.getfixturevalue(name)
     with pytest.warns(BoundaryWarning, match="floor"):
-        assert_unchanged_by(StandardScaler(), model, *make_lags(series_d, 2))
+        assert_unchanged_by(StandardScaler(), model, *make_lags(y, 2))
