@@ -7,6 +7,7 @@
 #include <nanobind/nanobind.h>
 #include <nanobind/ndarray.h>
 
+#include <algorithm>
 #include <memory>
 #include <tuple>
 #include <utility>
@@ -39,12 +40,9 @@ struct array_caster {
         if (!input_.from_python(source, flags & ~uint32_t{cast_flags::accepts_none}, cleanup)) {
             return false;
         }
-        const Input& array = input_.value;
-        const auto* data = reinterpret_cast<const T*>(array.data());
-        if (reinterpret_cast<std::uintptr_t>(data) % alignof(T) != 0) {
-            return false;
-        }
         try {
+            const Input& array = input_.value;
+            const auto* data = aligned(array, cleanup);
             const auto rows = static_cast<skrca::Index>(array.shape(0));
             if constexpr (Dimensions == 1) {
                 value = Type(data, data + skrca::checked_size(rows));
@@ -64,9 +62,7 @@ struct array_caster {
     static handle from_cpp(Source&& source, rv_policy /*policy*/, cleanup_list* cleanup) noexcept {
         try {
             auto kept = std::make_unique<Type>(std::forward<Source>(source));
-            const capsule owner(kept.get(), [](void* own) noexcept {
-                std::default_delete<Type>()(static_cast<Type*>(own));
-            });
+            const capsule owner = owner_of(kept.get());
             const Result result = wrap(*kept.release(), owner);
             return make_caster<Result>::from_cpp(result, rv_policy::reference, cleanup);
         } catch (const std::exception&) {
@@ -75,6 +71,28 @@ struct array_caster {
     }
 
    private:
+    // The entries, copied for the length of the call if they are not aligned. An array that was
+    // unpickled from a message, as on a Dask worker, can start at any byte.
+    static const T* aligned(const Input& array, cleanup_list* cleanup) {
+        const void* start = array.data();
+        if (reinterpret_cast<std::uintptr_t>(start) % alignof(T) == 0) {
+            return static_cast<const T*>(start);
+        }
+        skrca::require(cleanup != nullptr, "An array is not aligned.");
+        auto copy = std::make_unique<std::vector<T>>(array.size());
+        std::ranges::copy_n(static_cast<const char*>(start),
+                            static_cast<skrca::Index>(array.nbytes()),
+                            reinterpret_cast<char*>(copy->data()));
+        cleanup->append(owner_of(copy.get()).release().ptr());
+        return copy.release()->data();
+    }
+
+    template <class Kept>
+    static capsule owner_of(Kept* kept) {
+        return capsule(
+            kept, [](void* own) noexcept { std::default_delete<Kept>()(static_cast<Kept*>(own)); });
+    }
+
     static Result wrap(Type& kept, handle owner) {
         if constexpr (Dimensions == 1) {
             return Result(kept.data(), {kept.size()}, owner);

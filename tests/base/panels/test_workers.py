@@ -1,20 +1,26 @@
 """Results do not depend on the backend, the chunks, or a worker's survival."""
 
 import os
+import pickle
 import signal
 import threading
 import time
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
 from skrca import RCAForecaster
+from skrca.base.design import Data
+from skrca.base.estimation.fitting import fit_family
 from skrca.base.family import Family
 from skrca.base.panels.workers import Workers
 from skrca.exceptions import BoundaryWarning, DataWarning
 from tests.base.panels.support import as_panel, assert_same, each_alone, ragged
+from tests.estimators import FORECASTERS, each
+from tests.inputs.support import series as clean_series
 
 BACKENDS = [
     (None, None),
@@ -45,6 +51,17 @@ def expected():
 def test_backend_and_chunks_change_nothing(backend, params, chunk_size, expected):
     forecaster = RCAForecaster(n_paths=100).set_config(**on(backend, params, chunk_size=chunk_size))
     assert_same(forecasts(forecaster.fit(as_panel(ragged()))), expected)
+
+
+@each(FORECASTERS)
+def test_a_job_whose_arrays_arrive_at_odd_addresses(model):
+    """Dask's workers unpickle arrays in place, wherever they lie in a message."""
+    job, buffers = partial(fit_family, model._family(), Data.of(clean_series().to_numpy())), []
+    message = pickle.dumps(job, protocol=5, buffer_callback=buffers.append)
+    shifted = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
+    received = pickle.loads(message, buffers=shifted)
+    assert not received.args[1].values.flags.aligned
+    assert received()[0].loglik == pytest.approx(job()[0].loglik, rel=1e-9)
 
 
 def test_threads_work_at_the_same_time():
