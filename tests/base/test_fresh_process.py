@@ -18,6 +18,7 @@ from tests.estimators import FORECASTERS
 
 
 def run(code, folder, **environment):
+    environment["PYTHONPATH"] = str(Path(skrca.__file__).parents[1])  # the copy under test
     done = subprocess.run(
         [sys.executable, "-c", code], cwd=folder, env=os.environ | environment, capture_output=True
     )
