@@ -338,7 +338,8 @@ def _require_columns(given: list[Any], columns: list[Any], owner: str) -> None:
 def _labels_of(X: Any) -> Table | None:
     """An X that the model ignores may still tell which future days are holidays."""
     if not isinstance(X, pd.Series | pd.DataFrame):
-        to_pandas(X, "X")  # only to validate its type
+        # Only to validate its type. A plain list is data only if it holds numbers.
+        (read_table if isinstance(X, list | tuple) else to_pandas)(X, "X")
         return None
     if X.index.get_level_values(-1).dtype.kind in "iufm":
         return None
