@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from skrca.arima.process import ARMAProcess as ARMAProcess
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
     from skrca.base.lags.matrix import make_lags as make_lags
+    from skrca.compose.forecaster import TransformedForecaster as TransformedForecaster
     from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
     from skrca.rca.forecaster import RCAForecaster as RCAForecaster
     from skrca.rca.forecaster import RCDRForecaster as RCDRForecaster
@@ -48,6 +49,7 @@ _HOMES = {
     "RCDRForecaster": "rca.forecaster",
     "RCDRRegressor": "rca.regressor",
     "SwitchingARProcess": "switching.process",
+    "TransformedForecaster": "compose.forecaster",
     "make_lags": "base.lags.matrix",
 }
 _MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting"

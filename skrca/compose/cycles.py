@@ -1,0 +1,83 @@
+"""Where each row stands in a season: by the clock and the calendar, or by counting rows."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from skrca.base.design import Data
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.saving import Saved
+
+_YEAR = 365.2425
+_DAY = 86_400_000  # milliseconds
+
+
+@dataclass(frozen=True, eq=False)
+class Cycle(Saved, saved_as="cycle"):
+    """A period, and the stretch of the calendar that it stands for."""
+
+    #: "day", "week", "year", or "rows" if the period is none of those.
+    kind: str
+    #: The positions in a cycle. Rows are about one position apart, or less in a year.
+    length: float
+    #: The rows in a cycle, on average.
+    n_rows: float
+    #: For a day or a week, the times in it at which there are rows, in milliseconds.
+    slots: Ints | None = None
+
+    @classmethod
+    def of(cls, period: float, data: Data) -> "Cycle":
+        """Read a period in steps against the series' dates.
+
+        A series that closes may count either its open steps or all of them: on trading days a
+        week is 5 or 7, and a year is 250 to 261, or 365.
+        """
+        if data.times is None or not data.dated or data.times.size < 3:
+            return cls("rows", period, period)
+        clock = _milliseconds(data.times)
+        step = float(np.median(np.diff(clock))) / _DAY
+        if not 1e-6 < step < 27:  # months and quarters are exact in rows
+            return cls("rows", period, period)
+        per_day = (clock.size - 1) * _DAY / (clock[-1] - clock[0])
+        open_in_year = _YEAR / step
+        for kind, days in (("day", 1), ("week", 7)):
+            times, counts = np.unique(clock % (days * _DAY), return_counts=True)
+            slots = times[counts >= 0.3 * counts.max()]
+            if 2 <= slots.size <= days / step + 0.5:
+                if period == slots.size or abs(period * step - days) < 1e-6:
+                    return cls(kind, slots.size, slots.size, slots)
+                open_in_year = slots.size * _YEAR / days
+        in_year = _YEAR * per_day
+        is_year = abs(period - _YEAR / step) < max(0.8, 1e-3 * period)
+        if open_in_year < 0.9 * _YEAR / step:
+            is_year |= 0.95 * open_in_year <= period <= 1.005 * open_in_year
+        if is_year:
+            return cls("year", 365 if step <= 1 else _YEAR / step, in_year)
+        return cls("rows", period, period)
+
+    def positions(self, rows: Ints, times: Floats | None) -> Floats:
+        """The position, from 0 to ``length``, of rows with these numbers and times."""
+        if self.kind == "rows":
+            return rows % float(self.length)
+        assert times is not None
+        if self.slots is not None:
+            span = _DAY if self.kind == "day" else 7 * _DAY
+            since = (_milliseconds(times) - self.slots[0]) % span
+            edges = np.append(self.slots - self.slots[0], span)
+            return np.interp(since, edges, np.arange(edges.size))
+        years = np.floor(times).astype("datetime64[D]").astype("datetime64[Y]")
+        first, following = (own.astype("datetime64[D]").astype(int) for own in (years, years + 1))
+        days = times - first
+        days -= (following - first == 366) & (days >= 59)  # 29 February repeats the 28th
+        return days * (self.length / 365)
+
+
+def continued(times: Floats, n_rows: int) -> Floats:
+    """The times of further rows, if their steps repeat those of the last week or the last step."""
+    steps = np.diff(times) if times.size > 1 else np.ones(1)
+    in_week = int(np.count_nonzero(times > times[-1] - 7 + 1e-6))
+    return times[-1] + np.resize(steps[-in_week:], n_rows).cumsum()
+
+
+def _milliseconds(times: Floats) -> Ints:
+    return np.rint(times * _DAY).astype(np.int64)

@@ -1,0 +1,119 @@
+"""The forecaster that transforms a series for another."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, Literal
+
+import pandas as pd
+
+from skrca.base.forecaster import Forecaster
+from skrca.base.utils.checks import check_choice, check_number, check_size
+from skrca.compose.estimation import Transformed, as_transformed
+from skrca.compose.power import MAX_POWER
+
+MAX_SEASONS = 10
+_INNER_TAGS = "capability:exogenous", "capability:non_contiguous_X"
+
+
+class TransformedForecaster(Forecaster):
+    """Any skrca forecaster, after a Box-Cox transform and the removal of seasons.
+
+    With w the series that ``forecaster`` describes::
+
+        (y[t] ** power - 1) / power = season[1][t] + season[2][t] + ... + w[t]
+
+    Forecasts of every kind are of y itself, and point forecasts are its means. ``loglik_`` includes
+    the Jacobian, so criteria compare across powers. ``params_`` and ``process_`` are those of w.
+
+    Parameters
+    ----------
+    forecaster : skrca forecaster
+        It is not changed. Its ``n_paths`` and ``random_state`` apply.
+    power : float or "auto", optional
+        Between -5 and 5; 0 is the logarithm. y must be positive, or for a positive power at least
+        zero. "auto" chooses from 0 to 1 by likelihood, and does not transform a series that has
+        negative values.
+    seasons : sequence of float, default ()
+        Periods in steps, each at least 2, such as ``(7, 365.25)``. One that amounts to a day, a
+        week or a year follows the dates of y. A season's shape may change slowly.
+
+    Examples
+    --------
+    >>> from sktime.datasets import load_airline
+    >>> from skrca import ARIMAForecaster, TransformedForecaster
+    >>> inner = ARIMAForecaster(order=(0, 1, 1))
+    >>> forecaster = TransformedForecaster(inner, power=0, seasons=[12]).fit(load_airline())
+    >>> forecaster.predict(fh=range(1, 13)).idxmax().month
+    7
+    """
+
+    _tags = {"capability:exogenous": True, "capability:random_state": False}
+
+    def __init__(
+        self,
+        forecaster: Forecaster,
+        *,
+        power: float | Literal["auto"] | None = None,
+        seasons: Sequence[float] | float = (),
+    ) -> None:
+        self._store(locals())
+        if isinstance(forecaster, Forecaster):
+            self.clone_tags(forecaster, list(_INNER_TAGS))
+
+    @property
+    def n_paths(self) -> int:  # type: ignore[override]
+        """The inner forecaster's."""
+        return self.forecaster.n_paths
+
+    @property
+    def random_state(self) -> Any:
+        """The inner forecaster's."""
+        return self.forecaster.random_state
+
+    def _whole_family(self, *, seeded: bool = False) -> Transformed:
+        if not isinstance(self.forecaster, Forecaster):
+            raise TypeError(
+                "forecaster must be one of skrca's forecasters, such as ARIMAForecaster(); got "
+                f"{self.forecaster!r}. For others, use sktime's TransformedTargetForecaster."
+            )
+        inner = self.forecaster._whole_family(seeded=seeded)
+        return Transformed(inner, _check_power(self.power), _check_seasons(self.seasons))
+
+    def _family(self) -> Transformed:
+        return self._whole_family()
+
+    @property
+    def power_(self) -> Any:
+        """The Box-Cox power in use, or None. After a fit to many series, one for each."""
+        keys, fits = self._fits()
+        powers = [as_transformed(fit.estimate).box_cox.power for fit in fits]
+        return powers[0] if keys is None else pd.Series(powers, keys, float, "power")
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        import skrca  # by its public name, since this package depends on no family
+
+        return [
+            {"forecaster": skrca.ARIMAForecaster(), "power": "auto"},
+            {"forecaster": skrca.ARIMAForecaster((0, 1, 0)), "seasons": (2.5,)},
+        ]
+
+
+def _check_power(power: Any) -> Any:
+    if isinstance(power, str):
+        return check_choice("power, if it is not a number or None,", power, "auto")
+    if power is None:
+        return None
+    return check_number("power", power, above=-MAX_POWER, below=MAX_POWER)
+
+
+def _check_seasons(seasons: Any) -> tuple[float, ...]:
+    if seasons is None:
+        return ()
+    listed = isinstance(seasons, Iterable) and not isinstance(seasons, str)
+    given = list(seasons) if listed else [seasons]
+    check_size("The number of seasons", len(given), limit=MAX_SEASONS, remedy="Use fewer.")
+    periods = [check_number("Each period in seasons", own, above=0, below=1e9) for own in given]
+    if min(periods, default=2) < 2 or len(set(periods)) < len(periods):
+        raise ValueError(f"seasons must list distinct periods of at least 2; got {seasons!r}.")
+    return tuple(periods)

@@ -1,0 +1,219 @@
+"""Forecast distributions taken back from a transformed scale."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+import numpy as np
+
+from skrca.base.marginals.combined import Pooled, Stacked, pool, stack
+from skrca.base.marginals.interface import Marginals
+from skrca.base.marginals.normal import Mixture
+from skrca.base.marginals.student import StudentMixture
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.lazy import lazy
+from skrca.compose.power import BoxCox
+
+#: A moment that does not exist is replaced by that of the distribution capped at this quantile.
+CAP_LEVEL = 0.999
+
+
+def transformed(inner: Marginals, box_cox: BoxCox, offsets: Floats | None = None) -> Marginals:
+    """The distributions of ``box_cox.inverse(offset + value)``, with an offset for each row."""
+    if offsets is not None and offsets.any():
+        moved = _shifted(inner, offsets)
+        if moved is None:
+            return TransformedMarginals(inner, box_cox, offsets)
+        inner = moved
+    if box_cox.power is None:
+        return inner
+    return TransformedMarginals(inner, box_cox, np.zeros(len(inner)))
+
+
+@dataclass(frozen=True, eq=False)
+class TransformedMarginals(Marginals):
+    """See `transformed`. Mass beyond the transform's range lies at zero, or at its ceiling."""
+
+    inner: Marginals
+    box_cox: BoxCox
+    offsets: Floats
+
+    def __len__(self) -> int:
+        return len(self.inner)
+
+    def rows(self, selection: Any) -> Self:
+        return replace(self, inner=self.inner.rows(selection), offsets=self.offsets[selection])
+
+    def is_finite(self) -> bool:
+        if not self.inner.is_finite():
+            return False
+        high = self.inner.mean() + np.sqrt(self.inner.variance()) + self.offsets
+        return bool(np.isfinite(self.box_cox.inverse(high)).all())
+
+    def quantiles(self, levels: Floats) -> Floats:
+        return self.box_cox.inverse(self.inner.quantiles(levels) + self.offsets[:, None])
+
+    def log_density(self, values: Floats) -> Floats:
+        points, power = self._points(values), self.box_cox.power
+        with np.errstate(invalid="ignore"):
+            logs = self.inner.log_density(points) + self.box_cox.log_slope(values)
+        if power is None:
+            return logs
+        logs = np.where((values <= 0) | (values >= self.box_cox.ceiling), -np.inf, logs)
+        if power > 0 and (values == 0).any():
+            logs = np.where(values == 0, self.inner.log_cdf(points), logs)
+        if power < 0 and (values == self.box_cox.ceiling).any():
+            logs = np.where(values == self.box_cox.ceiling, self.inner.log_survival(points), logs)
+        return logs
+
+    def cdf(self, values: Floats) -> Floats:
+        return self._tail(self.inner.cdf, values, 0.0, 1.0)
+
+    def log_cdf(self, values: Floats) -> Floats:
+        return self._tail(self.inner.log_cdf, values, -np.inf, 0.0)
+
+    def log_survival(self, values: Floats) -> Floats:
+        return self._tail(self.inner.log_survival, values, 0.0, -np.inf)
+
+    def mean(self) -> Floats:
+        if self.box_cox.power is None:
+            return self.inner.mean() + self.offsets
+        if (parts := self._lognormal) is not None:
+            return parts.mean()
+        return self._median + self._moment(1, self.knots())
+
+    def variance(self) -> Floats:
+        if self.box_cox.power is None:
+            return self.inner.variance()
+        if (parts := self._lognormal) is not None:
+            return parts.variance()
+        knots = self._knots(order=2)
+        return np.maximum(self._moment(2, knots) - self._moment(1, knots) ** 2, 0.0)
+
+    def knots(self) -> Floats:
+        return self._knots(order=1)
+
+    def rescaled(self, offset: float, slope: float) -> Marginals:
+        if offset or slope <= 0 or self.box_cox.power is None:
+            return super().rescaled(offset, slope)
+        own = self.box_cox
+        return replace(self, box_cox=BoxCox(own.power, slope * own.scale, slope * own.ceiling))
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Self], weights: Sequence[float]) -> Marginals:
+        """Parts with the same transform become one, whose inner distributions are pooled."""
+        groups: dict[tuple[BoxCox, bytes], list[tuple[Self, float]]] = {}
+        for part, weight in zip(parts, weights, strict=True):
+            groups.setdefault((part.box_cox, part.offsets.tobytes()), []).append((part, weight))
+        merged, totals = [], []
+        for pairs in groups.values():
+            totals.append(sum(weight for _, weight in pairs))
+            inner = pool([own.inner for own, _ in pairs], [w / totals[-1] for _, w in pairs])
+            merged.append(replace(pairs[0][0], inner=inner))
+        return merged[0] if len(merged) == 1 else Pooled(merged, np.array(totals))
+
+    @classmethod
+    def stacked(cls, parts: Sequence[Self]) -> Marginals | None:
+        if any(own.box_cox != parts[0].box_cox for own in parts):
+            return None
+        offsets = np.concatenate([own.offsets for own in parts])
+        return cls(stack([own.inner for own in parts]), parts[0].box_cox, offsets)
+
+    def _points(self, values: Floats) -> Floats:
+        """The values on the inner scale. Those outside the range go to its nearer end."""
+        if self.box_cox.power is not None:
+            values = np.clip(values, 0.0, self.box_cox.ceiling)
+        return np.clip(self.box_cox.forward(values) - self.offsets, -1e150, 1e150)
+
+    def _tail(
+        self, function: Callable[[Floats], Floats], values: Floats, below: float, above: float
+    ) -> Floats:
+        with np.errstate(over="ignore"):
+            inside = function(self._points(values))
+        inside = np.where(self.box_cox.outside(values), below, inside)
+        return np.where(values >= self.box_cox.ceiling, above, inside)
+
+    @lazy
+    def _lognormal(self) -> Mixture | None:
+        """The weights, means and variances of the components, if they are lognormal."""
+        if self.box_cox.power != 0 or type(self.inner) is not Mixture:
+            return None
+        own = self.inner
+        with np.errstate(over="ignore"):
+            means = self.box_cox.inverse(own.means + self.offsets[:, None] + own.variances / 2)
+            return Mixture(own.weights, means, means**2 * np.expm1(own.variances))
+
+    @lazy
+    def _median(self) -> Floats:
+        return self.quantiles(np.array([0.5]))[:, 0]
+
+    def _knots(self, order: int) -> Floats:
+        """Knots for a moment. Where it does not exist, they stop at the `CAP_LEVEL` quantile."""
+        knots, power = super().knots(), self.box_cox.power
+        if power is None:
+            return knots
+        index = _tail_index(self.inner)
+        exists = np.isinf(index) if power == 0 else power * index > order
+        if not exists.all():
+            caps = self.quantiles(np.array([CAP_LEVEL]))
+            knots = np.where(exists[:, None], knots, np.minimum(knots, caps))
+        return knots
+
+    def _moment(self, order: int, knots: Floats) -> Floats:
+        """A moment about the median, as an integral of the tail probabilities."""
+
+        def weighted_tail(rows: slice, points: Floats) -> Floats:
+            own, gaps = self.rows(rows), points - self._median[rows]
+            tails = -own.cdf(points)
+            above = slice(int((gaps > 0).any(axis=(0, 2)).argmax()), None)
+            upper = np.exp(own.log_survival(points[:, above]))
+            tails[:, above] = np.where(gaps[:, above] > 0, upper, tails[:, above])
+            return order * gaps ** (order - 1) * tails
+
+        return self._integral(weighted_tail, np.c_[knots, self._median])
+
+    def _integral(self, integrand: Callable[[slice, Floats], Floats], knots: Floats) -> Floats:
+        """Integrate on the transformed scale, where the integrand is smoother."""
+        box_cox = self.box_cox
+        if box_cox.power is None or box_cox.power >= 1:
+            return super()._integral(integrand, knots)
+
+        def substituted(rows: slice, points: Floats) -> Floats:
+            values = np.maximum(box_cox.inverse(points), least)
+            return integrand(rows, values) * np.exp(-box_cox.log_slope(values))
+
+        least = 1e-150 * box_cox.scale
+        total = super()._integral(substituted, box_cox.forward(knots.clip(least, box_cox.ceiling)))
+        # The knots of another distribution may lie outside the range.
+        if (knots < 0).any():
+            total += super()._integral(integrand, np.minimum(knots, 0.0))
+        if (knots > box_cox.ceiling).any():
+            total += super()._integral(integrand, np.maximum(knots, box_cox.ceiling))
+        return total
+
+
+def _shifted(marginals: Marginals, offsets: Floats) -> Marginals | None:
+    """The distributions moved by an offset in each row, if they can be and keep their class."""
+    if type(marginals) in (Mixture, StudentMixture):
+        assert isinstance(marginals, Mixture | StudentMixture)
+        return replace(marginals, means=marginals.means + offsets[:, None])
+    if isinstance(marginals, Pooled):
+        parts = [transformed(own, BoxCox(), offsets) for own in marginals.parts]
+        return Pooled(parts, marginals.weights)
+    if isinstance(marginals, Stacked):
+        return Stacked([(transformed(p, BoxCox(), offsets[at]), at) for p, at in marginals.parts])
+    return None
+
+
+def _tail_index(marginals: Marginals) -> Floats:
+    """In each row, the order from which moments are infinite. An unknown kind is given 100."""
+    if isinstance(marginals, Pooled):
+        return np.min([_tail_index(own) for own in marginals.parts], axis=0)
+    if isinstance(marginals, Stacked):
+        return marginals._each(lambda own, _: _tail_index(own))
+    if isinstance(marginals, TransformedMarginals) and marginals.box_cox.power is None:
+        return _tail_index(marginals.inner)
+    if (dof := getattr(marginals, "dof", None)) is not None:
+        return np.min(dof, axis=-1)
+    return np.full(len(marginals), math.inf if type(marginals) is Mixture else 100.0)

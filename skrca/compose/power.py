@@ -1,0 +1,121 @@
+"""The power transform of Box and Cox (1964), and the choice of its power."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from skrca.base.design import lag_columns
+from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.saving import Saved
+
+MAX_POWER = 5
+#: With a negative power, forecasts are at most this many times the largest training value.
+_CEILING = 1e3
+_POWERS = np.arange(11) / 10
+#: Half the 95% point of chi-squared with one degree of freedom.
+_SIGNIFICANT = 1.92
+
+
+@dataclass(frozen=True)
+class BoxCox(Saved, saved_as="box-cox"):
+    """``((y / scale) ** power - 1) / power``; at power 0 the logarithm, and at None y itself."""
+
+    power: float | None = None
+    scale: float = 1.0
+    #: The largest value of the inverse. It is finite for a negative power, which has a pole.
+    ceiling: float = math.inf
+
+    @classmethod
+    def relative(cls, power: float | None, values: Floats) -> "BoxCox":
+        """The transform of y over its geometric mean, which does not depend on the units."""
+        positive = values[values > 0]
+        if power is None or not positive.size:
+            return cls(power)
+        ceiling = _CEILING * float(positive.max()) if power < 0 else math.inf
+        return cls(power, math.exp(np.log(positive).mean()), ceiling)
+
+    @classmethod
+    def plain(cls, power: float | None, values: Floats) -> "BoxCox":
+        """The transform of y itself, unless that would lose five digits or risk an overflow."""
+        own = cls.relative(power, values)
+        if power and not -5 < power * math.log10(own.scale) < 50:
+            return own
+        return cls(power, 1.0, own.ceiling)
+
+    def outside(self, values: Floats) -> Bools:
+        """Which values have no transform."""
+        if self.power is None:
+            return np.zeros(values.shape, dtype=np.bool_)
+        return values < 0 if self.power > 0 else values <= 0
+
+    def forward(self, values: Floats) -> Floats:
+        """The transformed values. A negative value gives NaN, and zero the transform's limit."""
+        if self.power is None:
+            return values
+        with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+            logs = np.log(values / self.scale)
+            return np.expm1(self.power * logs) / self.power if self.power else logs
+
+    def inverse(self, values: Floats) -> Floats:
+        """Undo `forward`. Below its range the result is 0, and above it the ``ceiling``."""
+        if self.power is None:
+            return values
+        with np.errstate(divide="ignore", over="ignore"):
+            if self.power:
+                values = np.log1p(np.maximum(self.power * values, -1)) / self.power
+            return np.minimum(self.scale * np.exp(values), self.ceiling)
+
+    def log_slope(self, values: Floats) -> Floats:
+        """The logarithm of the derivative of `forward`, at positive values."""
+        if self.power is None:
+            return np.zeros(values.shape)
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return (self.power - 1) * np.log(values / self.scale) - math.log(self.scale)
+
+    def log_jacobian(self, values: Floats) -> Floats:
+        """What each value adds to a log-likelihood of the transformed series.
+
+        The slope at zero is zero or infinite. A zero is therefore taken to be rounded, and has the
+        mean slope up to half the smallest positive value.
+        """
+        slopes = self.log_slope(values)
+        if self.power and self.power > 0 and (values == 0).any():
+            positive = values[values > 0]
+            half = positive.min(keepdims=True) / 2 if positive.size else np.ones(1)
+            slopes[values == 0] = self.log_slope(half) - math.log(self.power)
+        return slopes
+
+
+def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
+    """The power in 0, 0.1, ..., 1 under which an autoregression has the greatest likelihood.
+
+    The autoregression has a constant, two lags, and the lags at and after each seasonal period.
+    The power is 1 unless a likelihood-ratio test rejects that at 5%, and is positive if the
+    series has a zero. A series that is constant or has a negative value gets None.
+    """
+    seen = values[~np.isnan(values)]
+    if not seen.size or seen.min() < 0 or seen.min() == seen.max():
+        return None
+    lags = {1, 2} if seen.size >= 20 else {1}
+    for period in map(round, periods):
+        if period > 1 and seen.size >= 2 * period + 10:
+            lags |= {period, period + 1}
+    steps = np.array([0, *sorted(lags)])[:, None]
+    complete = ~np.isnan(lag_columns(values[:, None], tuple(steps[:, 0])).sum(axis=1))
+    rows = np.flatnonzero(complete)
+    if rows.size < len(lags) + 4:
+        return 1.0
+    powers, scale = _POWERS[int(seen.min() == 0) :], BoxCox.relative(0, seen).scale
+    logliks = []
+    for power in powers.tolist():
+        box_cox = BoxCox(power, scale)
+        table = box_cox.forward(values)[rows - steps]
+        table -= table.mean(axis=1, keepdims=True)
+        gram = table @ table.T
+        errors = table[0] - np.linalg.lstsq(gram[1:, 1:], gram[0, 1:], rcond=1e-13)[0] @ table[1:]
+        squares = max(errors @ errors, 1e-18 * gram[0, 0], 1e-300)
+        logliks.append(box_cox.log_jacobian(values)[rows].sum() - rows.size * math.log(squares) / 2)
+    best = int(np.argmax(logliks))
+    return float(powers[best]) if logliks[best] - logliks[-1] > _SIGNIFICANT else 1.0

@@ -1,0 +1,177 @@
+"""Fit several seasons to a series, and run them along it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from skrca.base.design import Data
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.saving import Saved
+from skrca.compose.cycles import Cycle
+from skrca.compose.drift import Drift, DriftState, fit_drift
+from skrca.compose.shapes import detrended, evaluate, fit_shapes
+
+#: The cycles that a series must span.
+FEWEST_CYCLES = 1.5
+
+
+@dataclass(frozen=True, eq=False)
+class Season(Saved, saved_as="season"):
+    """One season: a mean shape, and perhaps a slow drift about it."""
+
+    period: float
+    cycle: Cycle
+    #: The mean shape at evenly spaced points of the cycle.
+    table: Floats
+    drift: Drift | None
+    #: The effective number of parameters, after shrinkage.
+    n_params: float
+    #: The share that it explains of the variance that the trend and the other seasons leave.
+    strength: float
+    #: Twice the gain in log-likelihood, allowing for autocorrelation. Set it against ``n_params``.
+    evidence: float
+
+
+class SeasonState(NamedTuple):
+    """The number of the next row, and each season's drift so far."""
+
+    row: int
+    drifts: tuple[DriftState | None, ...]
+
+
+@dataclass(frozen=True, eq=False)
+class Seasons(Saved, saved_as="seasons"):
+    """Seasons that add up, shortest first. Rows are numbered from the first that was fitted."""
+
+    parts: tuple[Season, ...] = ()
+    #: The effect of each column of X, which the seasons leave to the inner model.
+    exog_coef: Floats | None = None
+
+    @property
+    def n_params(self) -> int:
+        """The effective number of parameters, rounded."""
+        return round(sum(own.n_params for own in self.parts))
+
+    def start(self, row: int = 0) -> SeasonState:
+        """The state before any row."""
+        return SeasonState(row, tuple(own.drift and own.drift.start() for own in self.parts))
+
+    def run(
+        self, state: SeasonState, values: Floats, exog: Floats, times: Floats | None
+    ) -> tuple[Floats, SeasonState]:
+        """Each season (n_seasons, n) at each row given the earlier rows, and the next state."""
+        rows = state.row + np.arange(values.size)
+        positions = [own.cycle.positions(rows, times) for own in self.parts]
+        effects, drifts = np.empty((len(self.parts), values.size)), list(state.drifts)
+        for effect, own, at in zip(effects, self.parts, positions, strict=True):
+            effect[:] = evaluate(own.table, own.cycle, at)
+        rest = _less_exog(values, exog, self.exog_coef) - effects.sum(axis=0)
+        for index, (own, before) in enumerate(zip(self.parts, state.drifts, strict=True)):
+            if own.drift is not None and before is not None:
+                bins = _bins(own.cycle, positions[index])
+                change, drifts[index] = own.drift.run(before, rest, bins)
+                effects[index] += change
+                rest = rest - change
+        return effects, SeasonState(state.row + values.size, tuple(drifts))
+
+    def remove(self, data: Data) -> Data:
+        """The series less its seasons. It starts at the same row as the one that was fitted."""
+        if not self.parts:
+            return data
+        effects, _ = self.run(self.start(), data.values, data.exog, data.times)
+        return replace(data, values=data.values - effects.sum(axis=0))
+
+
+def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
+    """Fit seasons whose periods are in steps. A series that is too short for one is refused."""
+    if not len(periods):
+        return Seasons()
+    pairs = sorted(((Cycle.of(own, data), own) for own in periods), key=lambda p: p[0].n_rows)
+    cycles, observed = [cycle for cycle, _ in pairs], np.flatnonzero(~np.isnan(data.values))
+    span = int(observed[-1] - observed[0]) + 1 if observed.size else 0
+    needed = max(math.ceil(FEWEST_CYCLES * cycles[-1].n_rows), 6)
+    if span < needed or observed.size < 6:
+        raise ValueError(
+            f"The series is too short for a season of {pairs[-1][1]:g} steps: {observed.size} "
+            f"points were supplied and at least {needed} are needed. Supply more data, or leave "
+            "that period out of seasons."
+        )
+    positions = [own.positions(np.arange(data.values.size), data.times) for own in cycles]
+    inside = slice(observed[0], observed[-1] + 1)
+    data, positions = data.rows(inside), [own[inside] for own in positions]
+    window = cycles[-1].n_rows
+
+    exog_coef = _exog_coef(_without_outliers(data.values, window), data.exog, cycles, positions)
+    values = _less_exog(data.values, data.exog, exog_coef)
+    cleaned = _without_outliers(values, window)
+    shapes, total = fit_shapes(cleaned, cycles, positions)
+    rest, fitted = values - total, []
+    for cycle, shape, at in zip(cycles, shapes, positions, strict=True):
+        effect, bins = evaluate(shape.table, cycle, at), _bins(cycle, at)
+        found = fit_drift(rest, bins, round(cycle.length), round(cycle.n_rows))
+        drift, evidence = found or (None, 0.0)
+        if drift is not None:
+            change = drift.run(drift.start(), rest, bins)[0]
+            effect, rest = effect + change, rest - change
+        fitted.append((effect, drift, shape.n_params + 2 * bool(drift), shape.evidence + evidence))
+
+    parts, rest = [], np.where(np.isnan(cleaned), np.nan, rest)
+    for (cycle, period), shape, own in zip(pairs, shapes, fitted, strict=True):
+        effect, drift, n_params, evidence = own
+        errors = detrended(rest, cycle.n_rows)
+        whole = np.nanvar(errors + effect)
+        strength = max(1 - float(np.nanvar(errors) / whole), 0.0) if whole else 0.0
+        parts.append(Season(period, cycle, shape.table, drift, n_params, strength, evidence))
+    return Seasons(tuple(parts), exog_coef)
+
+
+def _bins(cycle: Cycle, positions: Floats) -> Ints:
+    n_bins = round(cycle.length)
+    return np.floor(positions * (n_bins / cycle.length) + 0.499).astype(np.int64) % n_bins
+
+
+def _less_exog(values: Floats, exog: Floats, coef: Floats | None) -> Floats:
+    return values if coef is None else values - exog[:, coef != 0] @ coef[coef != 0]
+
+
+def _without_outliers(values: Floats, window: float) -> Floats:
+    """NaN in place of each value that is far beyond those at its position in two other cycles."""
+    lag, rows = round(window), np.arange(values.size)
+    if values.size < 3 * lag:
+        lag = 1
+    before = values[np.where(rows >= lag, rows - lag, rows + 2 * lag)]
+    after = values[np.where(rows + lag < values.size, rows + lag, rows - 2 * lag)]
+    changes = np.abs(values - before)
+    changes = changes[~np.isnan(changes)]
+    limit = 8 * np.quantile(changes, 0.9, method="lower") if changes.size else 0.0
+    excess = np.maximum(values - np.fmax(before, after), np.fmin(before, after) - values)
+    return np.where(excess > limit, np.nan, values) if limit else values
+
+
+def _exog_coef(
+    values: Floats, exog: Floats, cycles: list[Cycle], positions: list[Floats]
+) -> Floats | None:
+    """Regress y on X once both have lost their seasons and trend, as Frisch and Waugh (1933) do.
+
+    A column that is itself a season or a trend has no effect that could be told from them.
+    """
+    complete = ~np.isnan(values + exog.sum(axis=1))
+    if not exog.size or complete.sum() < max(values.size / 2, 2 * exog.shape[1] + 6):
+        return None
+    columns, window = np.where(complete, np.vstack([values, exog.T]), np.nan), cycles[-1].n_rows
+    errors = np.array(
+        [
+            detrended(own - fit_shapes(own, cycles, positions, shrink=False)[1], window)[complete]
+            for own in columns
+        ]
+    )
+    sizes, coef = errors[1:].std(axis=1), np.zeros(exog.shape[1])
+    used = sizes > 0.02 * exog[complete].std(axis=0) + 1e-12 * np.abs(exog[complete]).max(axis=0)
+    if not used.any():
+        return None
+    scaled = errors[1:][used].T / sizes[used]
+    coef[used] = np.linalg.lstsq(scaled, errors[0], rcond=1e-6)[0] / sizes[used]
+    return coef

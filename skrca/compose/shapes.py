@@ -1,0 +1,191 @@
+"""The mean shapes of seasons: Fourier series, fitted about a moving average and shrunk.
+
+Each harmonic is judged against the noise at its own frequency. A random walk has much noise at low
+frequencies, so it does not pass for a season.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from scipy import fft
+
+from skrca.base.utils.arrays import Floats
+from skrca.compose.cycles import Cycle
+
+MAX_HARMONICS = 500
+#: The weight of the first and last half cycle, where the trend is extrapolated.
+_END_WEIGHT = 0.25
+#: The points in the table of a shape for each position, if rows fall between positions.
+_OVERSAMPLING = 16
+
+
+class Shape(NamedTuple):
+    """A fitted mean shape."""
+
+    #: Its values at evenly spaced points of the cycle.
+    table: Floats
+    #: The effective number of parameters.
+    n_params: float
+    #: Twice the gain in log-likelihood that it brings, given the noise's spectrum.
+    evidence: float
+
+
+def evaluate(table: Floats, cycle: Cycle, positions: Floats) -> Floats:
+    """A shape at some positions, by linear interpolation in its table."""
+    points = positions * (table.size / cycle.length)
+    left = points.astype(np.int64)
+    share, low = points - left, table.take(left, mode="wrap")
+    return low + share * (table.take(left + 1, mode="wrap") - low)
+
+
+def detrended(values: Floats, window: float) -> Floats:
+    """The values less their centred moving average, which is continued linearly at the ends."""
+    rows, seen = np.arange(values.size), ~np.isnan(values)
+    filled = values if seen.all() else np.interp(rows, rows[seen], values[seen])
+    filled = filled - filled.mean()
+    half = min(window, values.size - 2) / 2
+    edges, sums = np.arange(values.size + 1) - 0.5, np.append(0.0, filled.cumsum())
+    centres = rows[math.ceil(half - 0.5) : values.size - math.ceil(half - 0.5)]
+    means = np.interp(centres + half, edges, sums) - np.interp(centres - half, edges, sums)
+    means /= 2 * half
+    reach = min(round(window), means.size - 1)
+    before = means[0] + (means[reach] - means[0]) / reach * (rows[: centres[0]] - centres[0])
+    after = means[-1] + (means[-1] - means[-1 - reach]) / reach * (rows[: centres[0]] + 1)
+    return np.where(seen, filled - np.concatenate([before, means, after]), np.nan)
+
+
+def fit_shapes(
+    values: Floats, cycles: Sequence[Cycle], positions: Sequence[Floats], *, shrink: bool = True
+) -> tuple[list[Shape], Floats]:
+    """Fit the shapes of cycles in ascending order by backfitting. Also returns their sum."""
+    seen, window = ~np.isnan(values), cycles[-1].n_rows
+    weights, n_ends = seen.astype(np.float64), int(window / 2)
+    weights[:n_ends] *= _END_WEIGHT
+    weights[-n_ends:] *= _END_WEIGHT
+    fits = [
+        _Harmonics.of(cycle, own, weights, cycles[:index])
+        for index, (cycle, own) in enumerate(zip(cycles, positions, strict=True))
+    ]
+    coefs = [np.zeros(own.kept.size, dtype=np.complex128) for own in fits]
+    total, size = np.zeros(values.size), 0.0
+    for _ in range(12):
+        errors, before = np.nan_to_num(detrended(values - total, window)), total
+        for own, coef in zip(fits, coefs, strict=True):
+            step = own.analyse(errors)
+            change = evaluate(own.table(step), own.cycle, own.positions)
+            coef += step
+            errors, total = errors - change, total + change
+        size = float(errors[seen].std())
+        if (total - before)[seen].std() <= 0.02 * size:
+            break
+    if not shrink:
+        return [], total
+
+    n_effective = weights.sum() ** 2 / (weights @ weights)
+    spare = max(1 - sum(2 * own.kept.sum() for own in fits) / seen.sum(), 0.2)
+    spectrum, shapes = _Spectrum.of(np.where(seen, errors, np.nan)), []
+    for own, coef in zip(fits, coefs, strict=True):
+        noise = spectrum.near(np.arange(coef.size) / own.cycle.n_rows, 1 / own.cycle.n_rows)
+        noise = np.maximum(noise / (spare * n_effective), 1e-24 * np.abs(coef).max() ** 2 + 1e-300)
+        ratios, gains = np.abs(coef) ** 2 / noise, np.zeros(coef.size)
+        gains[own.kept] = _gains(ratios[own.kept])
+        counts = np.where(2 * np.arange(coef.size) == own.cycle.length, 1, 2)
+        evidence = counts * ratios @ (gains * (2 - gains))
+        shapes.append(Shape(own.table(gains * coef), float(counts @ gains), float(evidence)))
+    triples = zip(shapes, cycles, positions, strict=True)
+    return shapes, np.sum([evaluate(own.table, cycle, at) for own, cycle, at in triples], axis=0)
+
+
+def _gains(ratios: Floats) -> Floats:
+    """The share to keep of each harmonic, from its power over that of its error.
+
+    This is James and Stein's shrinkage in blocks that grow with the frequency. A harmonic that
+    stands far above its block is shrunk alone.
+    """
+    gains, start = np.empty(ratios.size), 0
+    strong = ratios > 4 + math.log(max(ratios.size, 1))
+    while start < ratios.size:
+        block = slice(start, start + max(2, start // 2))
+        weak = ratios[block][~strong[block]]
+        gains[block] = weak.size and 1 - (1 + weak.size**-0.5) / max(weak.mean(), 1e-300)
+        start = block.stop
+    gains[strong] = 1 - 1 / ratios[strong]
+    return gains.clip(0)
+
+
+@dataclass(frozen=True)
+class _Harmonics:
+    """Approximate least squares for one cycle, from the Fourier transform of binned means."""
+
+    cycle: Cycle
+    positions: Floats
+    weights: Floats
+    bins: np.ndarray
+    bin_weights: Floats
+    table_size: int
+    #: Which harmonics, from 0, are this cycle's and no shorter one's.
+    kept: np.ndarray
+
+    @classmethod
+    def of(
+        cls, cycle: Cycle, positions: Floats, weights: Floats, shorter: Sequence[Cycle]
+    ) -> "_Harmonics":
+        aligned = cycle.length % 1 == 0 and not (positions % 1).any()
+        n_bins = int(cycle.length) if aligned else 2 * math.ceil(cycle.length)
+        bins = np.rint(positions * (n_bins / cycle.length)).astype(np.int64) % n_bins
+        orders = np.arange(min(int(min(cycle.length, cycle.n_rows) / 2), MAX_HARMONICS) + 1)
+        kept = orders > 0
+        for other in shorter:
+            ratio = cycle.n_rows / other.n_rows
+            nearest = np.rint(orders / ratio)
+            shared = np.abs(orders - ratio * nearest) * positions.size < 0.5 * cycle.n_rows
+            kept &= ~shared | (nearest > MAX_HARMONICS)
+        size = n_bins if aligned else _OVERSAMPLING * max(math.ceil(cycle.length), 64)
+        return cls(cycle, positions, weights, bins, np.bincount(bins, weights, n_bins), size, kept)
+
+    def analyse(self, values: Floats) -> np.ndarray:
+        """The complex amplitudes. A bin with no row takes its value from its neighbours."""
+        n_bins, used = self.bin_weights.size, np.flatnonzero(self.bin_weights)
+        means = np.bincount(self.bins, self.weights * values, n_bins)[used] / self.bin_weights[used]
+        if used.size < n_bins:
+            means = np.interp(np.arange(n_bins), used, means, period=n_bins)
+        return self.kept * fft.rfft(means, norm="forward")[: self.kept.size]
+
+    def table(self, coef: np.ndarray) -> Floats:
+        """The shape that has these amplitudes."""
+        return fft.irfft(coef, self.table_size, norm="forward")
+
+
+class _Spectrum(NamedTuple):
+    """The periodogram of some errors after an AR(1) filter, which makes it flat enough to average."""
+
+    sums: Floats
+    n_rows: int
+    coef: float
+
+    @classmethod
+    def of(cls, errors: Floats) -> "_Spectrum":
+        coef = lag_one(errors)
+        white = errors[1:] - coef * errors[:-1]
+        if np.isnan(white).mean() > 0.8:  # few rows are neighbours
+            coef, white = 0.0, errors
+        size = fft.next_fast_len(white.size, real=True)
+        power = np.abs(fft.rfft(np.nan_to_num(white), size)) ** 2 / np.sum(~np.isnan(white))
+        return cls(np.append(0.0, power.cumsum()), size, coef)
+
+    def near(self, frequencies: Floats, width: float) -> Floats:
+        """The spectrum of the errors, averaged over a band and over 17 ordinates at least."""
+        centres, half = np.rint(frequencies * self.n_rows), max(8, width * self.n_rows / 2)
+        high = np.minimum(centres + half + 1, self.sums.size - 1).astype(np.int64)
+        low = np.clip(centres - half, 1, high - 1).astype(np.int64)
+        response = 1 + self.coef**2 - 2 * self.coef * np.cos(2 * np.pi * frequencies)
+        return (self.sums[high] - self.sums[low]) / (high - low) / np.maximum(response, 1e-12)
+
+
+def lag_one(values: Floats) -> float:
+    """The autocorrelation about zero at lag 1, or 0 if it is negative."""
+    products, squares = np.nansum(values[1:] * values[:-1]), np.nansum(values**2)
+    return max(float(products / squares), 0.0) if squares else 0.0
