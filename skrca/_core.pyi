@@ -82,3 +82,130 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     """
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
+
+class ArimaLikelihood(Likelihood):
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], coordinates: Coordinates) -> None: ...
+
+    def profile(self, point: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
+        """
+        The log-likelihood, and the coefficients, best regression and noise variance.
+        """
+
+    def whitened(self, point: NDArray[numpy.float64], first: int) -> NDArray[numpy.float64]:
+        """
+        The weighted innovations of the regressors from `first` on, then of the errors.
+        """
+
+    def loglik_at(self, coef: NDArray[numpy.float64], regression: NDArray[numpy.float64], noise_var: float) -> float: ...
+
+    def first_start(self) -> NDArray[numpy.float64]: ...
+
+    def rival_starts(self, base: NDArray[numpy.float64], count: int) -> NDArray[numpy.float64]: ...
+
+ARIMA_MAX_VARIANCE: float = 10000000000.0
+
+def arima_polynomials(orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], coef: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The whole AR coefficients, and the whole MA ones after a leading 1."""
+
+def arima_stationary_cov(ar: NDArray[numpy.float64], shock: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """
+    The state's covariance under unit noise, and then a row and a column of zeros.
+    """
+
+def arima_orthonormalise(columns: NDArray[numpy.float64], floor_sd: float) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float]: ...
+
+def arima_autocovariance(centred: NDArray[numpy.float64], n_lags: int) -> NDArray[numpy.float64]: ...
+
+def rca_near_floor() -> float:
+    """A noise variance within this factor of its floor counts as on it."""
+
+def rca_scale(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool, float]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64]]: ...
+
+def rca_whiten(series: NDArray[numpy.float64], added: NDArray[numpy.float64], complete: NDArray[numpy.bool_], noise_var: float, partials: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The innovations of each row of ``series``, and their variances."""
+
+def rca_fit_independent(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool, float], random: bool, earlier: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+
+def rca_fit_batch(batch: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], int, NDArray[numpy.int64], bool], random: bool, stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64]]: ...
+
+class RcaLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool], unit: float) -> None: ...
+
+    def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
+    def scores(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
+class RcaGibbs:
+    def __init__(self, terms: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int, float], points: NDArray[numpy.float64], params: NDArray[numpy.float64], seeds: NDArray[numpy.int64]) -> None: ...
+
+    def advance(self, chain: int, moves: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int, float], n_sweeps: int) -> tuple[NDArray[numpy.float64], int]: ...
+
+def switching_smooth(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """State probabilities (n, S) given every row."""
+
+def switching_viterbi(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64]) -> NDArray[numpy.int64]: ...
+
+def switching_stationary(transition: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """
+    The stationary distribution of a chain in which every state leads to state 0.
+    """
+
+def switching_usual_size(values: NDArray[numpy.float64], negligible: float) -> float: ...
+
+def switching_find_grid(series: NDArray[numpy.float64], negligible: float) -> float: ...
+
+def switching_floor_sd(series: NDArray[numpy.float64], resolution: float, noise_sd: float, rounding: float) -> float: ...
+
+SWITCHING_NARROW: float = 0.3
+
+class SwitchingSample:
+    def __init__(self, design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], float], centred: bool, resolution: float) -> None: ...
+
+    @property
+    def origin(self) -> float: ...
+
+    @property
+    def unit(self) -> float: ...
+
+    @property
+    def origins(self) -> NDArray[numpy.float64]: ...
+
+    @property
+    def units(self) -> NDArray[numpy.float64]: ...
+
+    @property
+    def sizes(self) -> NDArray[numpy.float64]: ...
+
+    @property
+    def floor_var(self) -> float: ...
+
+    @property
+    def least_center(self) -> float: ...
+
+    @property
+    def greatest_center(self) -> float: ...
+
+class SwitchingLikelihood(Likelihood):
+    def __init__(self, sample: SwitchingSample, model: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int, int, bool, bool, bool], coordinates: Coordinates, floor_var: float) -> None: ...
+
+    def value(self, params: NDArray[numpy.float64]) -> float:
+        """The log-likelihood alone."""
+
+    def regimes(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64], NDArray[numpy.int64]]: ...
+
+    def search(self, n_starts: int, stopping: tuple[int, float], seed: int, warm: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+
+    def starts(self, count: int, seed: int) -> NDArray[numpy.float64]: ...
+
+    def take_steps(self, point: NDArray[numpy.float64], n_steps: int) -> NDArray[numpy.float64]: ...
+
+def volatility_transition(persistence: float) -> NDArray[numpy.float64]:
+    """The transition matrix of the volatility states."""
+
+class VolatilityLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, squares: NDArray[numpy.float64], floor_var: float, prior_mean: NDArray[numpy.float64], prior_precision: NDArray[numpy.float64]) -> None: ...
+
+    def smooth(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
+        """
+        The log-likelihood without the priors, and each row's expected precision.
+        """

@@ -6,7 +6,7 @@ bounds.
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from enum import IntEnum
 
 import numpy as np
@@ -105,10 +105,13 @@ class Parameters:
         Each parameter is in exactly one.
     order
         The names as in ``params_``, if that is not block after block.
+    held
+        The values of scalars that the model's own settings fix, such as a given transition matrix.
     """
 
     blocks: Sequence[Block]
     order: Sequence[str] | None = None
+    held: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def names(self) -> list[str]:
@@ -124,6 +127,7 @@ class Parameters:
 
     def n_free_given(self, fixed: Mapping[str, float]) -> int:
         """The number of parameters that are free when some are fixed."""
+        fixed = {**self.held, **fixed}
         counts = [sum(name not in fixed for name in block.names) for block in self.blocks]
         pairs = zip(self.blocks, counts, strict=True)
         return sum(count - (block.kind in _SUMS and count > 0) for block, count in pairs)
@@ -135,6 +139,11 @@ class Parameters:
                 f"fixed names {list_some(unknown)}, which this model does not have. Its parameters "
                 f"are {list_some(self.names, limit=30)}."
             )
+        for name, value in self.held.items():
+            if not math.isclose(fixed.get(name, value), value):
+                raise ValueError(
+                    f"fixed gives {name} as {fixed[name]}, but other settings make it {value}."
+                )
         for block in self.blocks:
             own = {name: fixed[name] for name in block.names if name in fixed}
             if own and (rule := _broken_rule(block, own)):
@@ -150,10 +159,11 @@ class Parameters:
                 for own in groups
                 if own
             ]
-        return Parameters(blocks, self.names)
+        return Parameters(blocks, self.names, {n: v / scale[n] for n, v in self.held.items()})
 
     def independent(self, fixed: Mapping[str, float], point: Floats) -> Bools:
         """All of a point's coordinates but the largest of each block with a given sum."""
+        fixed = {**self.held, **fixed}
         kept, first = np.ones(point.size, dtype=np.bool_), 0
         for block, only_checked in (p for own in self.blocks for p in _restrict(own, fixed)):
             size = 0 if only_checked else len(block.names)
@@ -167,7 +177,7 @@ class Parameters:
 
         Without ``fixed`` there is one coordinate for each parameter, block after block.
         """
-        fixed, names = fixed or {}, self.names
+        fixed, names = {**self.held, **(fixed or {})}, self.names
         places = {name: place for place, name in enumerate(names)}
         parts = [part for block in self.blocks for part in _restrict(block, fixed)]
         blocks = [

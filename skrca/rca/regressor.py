@@ -1,6 +1,6 @@
 """The RCA and RCDR regressors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 from skrca.base.regressor import Regressor
 from skrca.rca.estimation import RCA
@@ -39,6 +39,8 @@ class RCARegressor(_RandomCoefficientRegressor):
         lags beyond ``order``, so give `make_lags` some ten more.
     method, covariance, fit_intercept, predictor, max_iter, tol
         As in `RCAForecaster`.
+    fixed, parameter_uncertainty
+        As in `RCAForecaster`.
 
     Examples
     --------
@@ -61,6 +63,8 @@ class RCARegressor(_RandomCoefficientRegressor):
         covariance: str = "diagonal",
         fit_intercept: bool = True,
         predictor: str = "mean",
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 200,
         tol: float = 1e-8,
     ) -> None:
@@ -86,6 +90,8 @@ class RCDRRegressor(_RandomCoefficientRegressor):
         Which lags of the exogenous columns to use, chosen by column name. By default, all.
     method, covariance, fit_intercept, max_iter, tol
         As in `RCDRForecaster`.
+    fixed, parameter_uncertainty
+        As in `RCDRForecaster`.
 
     Examples
     --------
@@ -108,6 +114,8 @@ class RCDRRegressor(_RandomCoefficientRegressor):
         method: str = "ml",
         covariance: str = "diagonal",
         fit_intercept: bool = True,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 200,
         tol: float = 1e-8,
     ) -> None:
