@@ -24,6 +24,10 @@ FORECASTERS = _table(
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
     auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
+    transformed=(
+        "TransformedForecaster",
+        {"forecaster": skrca.ARIMAForecaster(**_PATHS), "power": "auto", "seasons": (2.5,)},
+    ),
 )
 
 #: Settings that take another path through estimation or filtering.

@@ -82,7 +82,7 @@ class Transformed(Family):
     def estimate(
         self, data: Data, start: Estimate | None = None
     ) -> tuple[Estimate, list[DeferredWarning]]:
-        """Fit the transform afresh. The inner fit begins from ``start`` if the scale is the same."""
+        """Fit the transform afresh. The inner fit begins from ``start`` if it has this power."""
         if (refusal := self.refusal(data.values, None)) is not None:
             raise ValueError(f"y is {data.values[refusal[0]]:g} in row {refusal[0]}. {refusal[1]}")
         box_cox, seasons = self._box_cox(data.values), self.seasons

@@ -1,5 +1,6 @@
 """The power transform of Box and Cox (1964), and the choice of its power."""
 
+import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -91,28 +92,28 @@ class BoxCox(Saved, saved_as="box-cox"):
 def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
     """The power in 0, 0.1, ..., 1 under which an autoregression has the greatest likelihood.
 
-    The autoregression has a constant, two lags, and the lags at and after each seasonal period.
+    The autoregression has two lags, and a constant for each position in each seasonal period.
     The power is 1 unless a likelihood-ratio test rejects that at 5%, and is positive if the
     series has a zero. A series that is constant or has a negative value gets None.
     """
     seen = values[~np.isnan(values)]
     if not seen.size or seen.min() < 0 or seen.min() == seen.max():
         return None
-    lags = {1, 2} if seen.size >= 20 else {1}
-    for period in map(round, periods):
-        if period > 1 and seen.size >= 2 * period + 10:
-            lags |= {period, period + 1}
-    steps = np.array([0, *sorted(lags)])[:, None]
+    steps = np.arange(3 if seen.size >= 20 else 2)[:, None]
     complete = ~np.isnan(lag_columns(values[:, None], tuple(steps[:, 0])).sum(axis=1))
     rows = np.flatnonzero(complete)
-    if rows.size < len(lags) + 4:
+    if rows.size < steps.size + 3:
         return 1.0
+    bins = [(rows % own).astype(np.int64) for own in periods if 2 <= own <= (rows.size - 4) / 1.5]
+    groups = [(own, np.maximum(np.bincount(own), 1)) for own in bins]
     powers, scale = _POWERS[int(seen.min() == 0) :], BoxCox.relative(0, seen).scale
     logliks = []
     for power in powers.tolist():
         box_cox = BoxCox(power, scale)
         table = box_cox.forward(values)[rows - steps]
         table -= table.mean(axis=1, keepdims=True)
+        for (own, counts), column in itertools.product(groups, table):
+            column -= (np.bincount(own, column) / counts)[own]
         gram = table @ table.T
         errors = table[0] - np.linalg.lstsq(gram[1:, 1:], gram[0, 1:], rcond=1e-13)[0] @ table[1:]
         squares = max(errors @ errors, 1e-18 * gram[0, 0], 1e-300)

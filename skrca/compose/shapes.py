@@ -160,7 +160,7 @@ class _Harmonics:
 
 
 class _Spectrum(NamedTuple):
-    """The periodogram of some errors after an AR(1) filter, which makes it flat enough to average."""
+    """The periodogram of some errors after an AR(1) filter, which flattens it for averaging."""
 
     sums: Floats
     n_rows: int

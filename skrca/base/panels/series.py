@@ -61,7 +61,7 @@ class FittedSeries:
         return self.model.at_times(self.origins, row_times(labels))
 
     def absorb(self, y: Table, X: Table | None, *, refits: bool = False) -> "FittedSeries":
-        """Take in more rows, with the parameters as they are. ``refits`` says that a fit follows."""
+        """Take in more rows, with the parameters as they are. With ``refits``, a fit follows."""
         rows, X = label_rows(self.history, self.model, y, X)
         check_values(self.model.family, rows, None if refits else self.model.estimate)
         history, appended = self.history.absorb(rows, X)
