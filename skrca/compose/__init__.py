@@ -12,6 +12,8 @@ On arrays:
     depend on the units.
 ``power.choose_power(values, periods)``
     A power from 0 to 1, or None for a series with negative values.
+``detection.find_periods(data, candidates=None, level=0.01)``
+    The periods, from the dates or else from the values, that are significant.
 ``seasons.fit_seasons(data, periods)``
     `Seasons`, whose ``remove(data)`` gives the adjusted series. Each of its ``parts`` has a
     ``period``, a ``strength`` from 0 to 1, ``n_params`` and ``evidence``.

@@ -41,8 +41,7 @@ class Cycle(Saved, saved_as="cycle"):
         per_day = (clock.size - 1) * _DAY / (clock[-1] - clock[0])
         open_in_year = _YEAR / step
         for kind, days in (("day", 1), ("week", 7)):
-            times, counts = np.unique(clock % (days * _DAY), return_counts=True)
-            slots = times[counts >= 0.3 * counts.max()]
+            slots = _slots(clock, days)
             if 2 <= slots.size <= days / step + 0.5:
                 if period == slots.size or abs(period * step - days) < 1e-6:
                     return cls(kind, slots.size, slots.size, slots)
@@ -71,12 +70,41 @@ class Cycle(Saved, saved_as="cycle"):
         days -= (following - first == 366) & (days >= 59)  # 29 February repeats the 28th
         return days * (self.length / 365)
 
+    def bins(self, positions: Floats) -> Ints:
+        """The nearest of ``round(length)`` evenly spaced positions."""
+        n_bins = round(self.length)
+        return np.floor(positions * (n_bins / self.length) + 0.499).astype(np.int64) % n_bins
+
+
+def calendar_periods(times: Floats) -> tuple[float, ...]:
+    """The rows in a day, a week and a year of some dates, where there are two or more."""
+    if times.size < 3:
+        return ()
+    clock = _milliseconds(times)
+    step = float(np.median(np.diff(clock))) / _DAY
+    if step >= 27:
+        return (float(round(_YEAR / step)),) if step < 200 else ()
+    if step <= 1e-6:
+        return ()
+    periods, year = [], 365.25 / step
+    for days in (1, 7):
+        if 2 <= (size := _slots(clock, days).size) <= days / step + 0.5 and size not in periods:
+            periods.append(size)
+            year = size * 365.25 / days
+    return (*map(float, periods), year)
+
 
 def continued(times: Floats, n_rows: int) -> Floats:
     """The times of further rows, if their steps repeat those of the last week or the last step."""
     steps = np.diff(times) if times.size > 1 else np.ones(1)
     in_week = int(np.count_nonzero(times > times[-1] - 7 + 1e-6))
     return times[-1] + np.resize(steps[-in_week:], n_rows).cumsum()
+
+
+def _slots(clock: Ints, days: int) -> Ints:
+    """The times in a span of so many days at which there is usually a row."""
+    times, counts = np.unique(clock % (days * _DAY), return_counts=True)
+    return times[counts >= 0.3 * counts.max()]
 
 
 def _milliseconds(times: Floats) -> Ints:

@@ -46,7 +46,11 @@ class TransformedForecaster(Forecaster):
     7
     """
 
-    _tags = {"capability:exogenous": True, "capability:random_state": False}
+    _tags = {
+        "capability:exogenous": True,
+        "capability:random_state": False,
+        "property:randomness": "deterministic",
+    }
 
     def __init__(
         self,

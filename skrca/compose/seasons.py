@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.base.design import Data
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.arrays import Floats
 from skrca.base.utils.saving import Saved
 from skrca.compose.cycles import Cycle
 from skrca.compose.drift import Drift, DriftState, fit_drift
@@ -71,7 +71,7 @@ class Seasons(Saved, saved_as="seasons"):
         rest = _less_exog(values, exog, self.exog_coef) - effects.sum(axis=0)
         for index, (own, before) in enumerate(zip(self.parts, state.drifts, strict=True)):
             if own.drift is not None and before is not None:
-                bins = _bins(own.cycle, positions[index])
+                bins = own.cycle.bins(positions[index])
                 change, drifts[index] = own.drift.run(before, rest, bins)
                 effects[index] += change
                 rest = rest - change
@@ -110,7 +110,7 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
     shapes, total = fit_shapes(cleaned, cycles, positions)
     rest, fitted = values - total, []
     for cycle, shape, at in zip(cycles, shapes, positions, strict=True):
-        effect, bins = evaluate(shape.table, cycle, at), _bins(cycle, at)
+        effect, bins = evaluate(shape.table, cycle, at), cycle.bins(at)
         found = fit_drift(rest, bins, round(cycle.length), round(cycle.n_rows))
         drift, evidence = found or (None, 0.0)
         if drift is not None:
@@ -126,11 +126,6 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
         strength = max(1 - float(np.nanvar(errors) / whole), 0.0) if whole else 0.0
         parts.append(Season(period, cycle, shape.table, drift, n_params, strength, evidence))
     return Seasons(tuple(parts), exog_coef)
-
-
-def _bins(cycle: Cycle, positions: Floats) -> Ints:
-    n_bins = round(cycle.length)
-    return np.floor(positions * (n_bins / cycle.length) + 0.499).astype(np.int64) % n_bins
 
 
 def _less_exog(values: Floats, exog: Floats, coef: Floats | None) -> Floats:

@@ -1,0 +1,130 @@
+"""Which seasons a series has."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.special import fdtrc
+
+from skrca.base.design import Data, lag_columns
+from skrca.base.utils.arrays import Floats
+from skrca.compose.cycles import Cycle, calendar_periods
+from skrca.compose.shapes import detrended, lag_one
+
+#: A longer cycle is tested on the means of this many parts of it.
+_MOST_PARTS = 53
+_FEWEST_CYCLES = 1.9
+#: Without dates, these periods need less evidence than the others.
+_USUAL = 4, 5, 7, 12, 24, 48, 52, 168
+_LONGEST_UNDATED = 400
+#: Only the latest rows are used, beyond this many.
+_MOST_ROWS = 5_000
+
+
+def find_periods(
+    data: Data, candidates: Sequence[float] | None = None, *, level: float = 0.01
+) -> tuple[float, ...]:
+    """The periods that are significant at ``level``, each given the shorter ones, ascending.
+
+    By default the candidates are the day, week and year of the dates. Without dates they come
+    from the autocorrelations, and the level allows for that search.
+    """
+    values = data.values
+    seen = values[~np.isnan(values)]
+    if seen.size < 8 or seen.min() == seen.max():
+        return ()
+    if np.mean(seen == np.median(seen)) > 0.5:  # a few coincidences would pass for a season
+        level /= 100
+    values = (values - seen.mean()) / np.ptp(seen)
+    if candidates is None and data.dated and data.times is not None:
+        candidates = calendar_periods(data.times)
+    if candidates is None:
+        levels = {m: level / (4 if m in _USUAL else 1e3 * m) for m in _likely_periods(values)}
+    else:
+        levels = dict.fromkeys(sorted(candidates), level)
+    found, span = [], np.ptp(np.flatnonzero(~np.isnan(values))) + 1
+    for period, own_level in levels.items():
+        cycle = Cycle.of(period, data)
+        if span < _FEWEST_CYCLES * cycle.n_rows:
+            continue
+        positions = cycle.positions(np.arange(values.size), data.times)
+        if _p_value(values, cycle, positions) < own_level:
+            found.append(float(period))
+            values = values - _means(detrended(values, cycle.n_rows), cycle.bins(positions))
+    return tuple(found)
+
+
+def _means(values: Floats, bins: np.ndarray) -> Floats:
+    """For each row, the mean of the values in its bin."""
+    seen = ~np.isnan(values)
+    sums = np.bincount(bins, np.where(seen, values, 0.0))
+    return (sums / np.maximum(np.bincount(bins, seen), 1))[bins]
+
+
+def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
+    """An F test of harmonics in an autoregression with a trend.
+
+    The first, the first three and all of the harmonics are tried, with Bonferroni's correction.
+    """
+    phases, n_parts = positions / cycle.length, min(cycle.length, cycle.n_rows)
+    if n_parts > _MOST_PARTS:
+        n_parts = min(range(28, _MOST_PARTS), key=lambda n: (cycle.length % n, -n))
+        parts, seen = np.floor(phases * n_parts + 1e-9), ~np.isnan(values)
+        firsts = np.flatnonzero(np.diff(parts, prepend=-1))
+        with np.errstate(invalid="ignore"):
+            values = np.add.reduceat(np.nan_to_num(values), firsts) / np.add.reduceat(seen, firsts)
+        phases = parts[firsts] / n_parts
+    values, phases = values[-_MOST_ROWS:], phases[-_MOST_ROWS:]
+    n_lags = int(np.searchsorted([10, 30, 100], np.count_nonzero(~np.isnan(values)), "right"))
+    for n in range(n_lags, -1, -1):  # fewer lags if gaps leave too few rows
+        lagged = lag_columns(values[:, None], tuple(range(n + 1)))
+        rows = np.flatnonzero(~np.isnan(lagged.sum(axis=1)))
+        if 2 * rows.size > np.count_nonzero(~np.isnan(values)):
+            break
+    if rows.size < 6:
+        return 1.0
+    angles = 2 * np.pi * np.outer(phases[rows], np.arange(1, int(n_parts / 2) + 1))
+    waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(rows.size, -1)
+    waves = waves[:, : round(n_parts) - 1]
+    null = np.column_stack([np.ones(rows.size), rows / rows[-1], lagged[rows, 1:]])
+    table = np.column_stack([waves, lagged[rows, 0]])
+    table -= null @ np.linalg.lstsq(null, table, rcond=1e-9)[0]
+    target, p_values = table[:, -1], []
+    if target @ target < 1e-18 * rows.size:  # the lags alone repeat the series
+        return float(cycle.n_rows > n + 1 or np.ptp(np.diff(values[rows])) < 1e-9)
+    gram = table.T @ table
+    for size in sorted({min(own, waves.shape[1]) for own in (2, 6, _MOST_PARTS)}):
+        coef, _, rank, _ = np.linalg.lstsq(gram[:size, :size], gram[:size, -1], rcond=1e-10)
+        explained, dof = coef @ gram[:size, -1], rows.size - null.shape[1] - rank
+        if dof >= 2 and rank:
+            ratio = explained / rank * dof / max(gram[-1, -1] - explained, 1e-15 * gram[-1, -1])
+            # Over a few cycles a random walk resembles a wave, which inflates the ratio.
+            p_values.append(fdtrc(rank, dof, ratio / (1 + 8 / rank * (n_parts / rows.size) ** 2)))
+    return float(min(p_values, default=1.0) * max(len(p_values), 1))
+
+
+def _likely_periods(values: Floats) -> list[int]:
+    """The whole period whose means best explain the changes, and its day or week, ascending."""
+    values = values[-_MOST_ROWS:]
+    longest = min(values.size // 3, _LONGEST_UNDATED)
+    if np.count_nonzero(~np.isnan(values)) < 8:
+        return []
+    errors = detrended(values, longest)
+    errors = errors[1:] - lag_one(errors) * errors[:-1]
+    rows = np.flatnonzero(~np.isnan(errors))
+    if not rows.size or not np.ptp(errors[rows]):
+        return []
+    errors = (errors[rows] - errors[rows].mean()) / errors[rows].std()
+
+    def score(period: int) -> float:
+        """Twice the gain in log-likelihood, less a penalty."""
+        counts = np.bincount(bins := rows % period)
+        explained = np.sum(np.bincount(bins, errors) ** 2 / np.maximum(counts, 1)) / rows.size
+        return -rows.size * math.log(max(1 - explained, 1e-9)) - 4 * period + 6 * (period in _USUAL)
+
+    best = max(range(2, longest + 1), key=score)
+    days = [best // n for n in (7, 5) if best % n == 0 and best >= 8 * n and score(best // n) > 0]
+    if days:
+        return [max(days, key=score), best]
+    weeks = [n * best for n in (7, 5) if 8 <= best <= longest / n]
+    return [best, *sorted(weeks, key=score)[-1:]]
