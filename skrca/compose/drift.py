@@ -4,7 +4,6 @@ A row's departure is its value less the mean of the cycle that it ends, so a lev
 line leaves none. The season at a row depends only on earlier rows.
 """
 
-import math
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -18,7 +17,7 @@ _RATES = 0.02, 0.05, 0.1, 0.2, 0.35, 0.6
 #: With fewer cycles than this, a change of shape cannot be told from noise.
 _FEWEST_CYCLES = 4
 #: Departures are limited to this many times their 90% quantile, so outliers move a season little.
-_LIMIT = 2.0
+_LIMIT = 5.0
 
 
 class DriftState(NamedTuple):
@@ -59,14 +58,16 @@ class Drift(Saved, saved_as="seasonal drift"):
         return self.share * effects, DriftState(smoothed, known[-self.window :].copy())
 
 
-def fit_drift(values: Floats, bins: Ints, n_bins: int, window: int) -> tuple[Drift, float] | None:
-    """The drift that best predicts each cycle from earlier ones, and twice its gain in likelihood.
+def fit_drift(
+    values: Floats, bins: Ints, n_bins: int, window: int, n_params: float
+) -> Drift | None:
+    """The drift that best predicts each cycle from earlier ones, or None if it gains too little.
 
-    ``values`` lacks the mean shape. The result is None unless the gain passes Schwarz's criterion.
+    ``values`` lacks the mean shape, which took ``n_params`` parameters.
     """
     seen = ~np.isnan(values)
-    if seen.sum() < max(_FEWEST_CYCLES * window, 20):
-        return None
+    if seen.sum() < max(_FEWEST_CYCLES * window, 20) or window > 1.5 * n_bins:
+        return None  # the rate is for one visit to a bin in each cycle
     departures = np.full(values.size, np.nan)
     departures[seen] = _departures(values[seen], window)
     used = ~np.isnan(departures)
@@ -76,26 +77,22 @@ def fit_drift(values: Floats, bins: Ints, n_bins: int, window: int) -> tuple[Dri
         return None
     departures = np.clip(departures - centre, -limit, limit)
     visits, target = _Visits.of(departures, bins, n_bins), departures[used] / limit
-    coef = lag_one(target)
-
-    def filtered(series: Floats) -> Floats:
-        """What matters a cycle ahead, and what matters one step ahead, with equal weights."""
-        return np.array([series[1:], series[1:] - coef * series[:-1]])
-
-    sizes = np.linalg.norm(filtered(target), axis=1, keepdims=True)
-    wanted, best = (filtered(target) / sizes).ravel(), (1.0, 0.0, 0.0)
+    coef = lag_one(target)  # an AR(1) filter takes out what the inner model will predict
+    target = target[1:] - coef * target[:-1]
+    size, best = float(np.linalg.norm(target)), (0.0, 0.0, 0.0)
     for rate in _RATES:
-        effects = np.zeros(values.size)
-        effects[seen] = _departures(visits.smooth(np.zeros(n_bins), rate)[0][seen], window)
-        found = (filtered(effects[used] / limit) / sizes).ravel()
-        share = float(np.clip(found @ wanted / max(found @ found, 1e-300), 0, 1))
-        best = min(best, (float(np.sum((wanted - share * found) ** 2)) / 2, rate, share))
-    loss, rate, share = best
-    evidence = -target.size * math.log(max(loss, 1e-300))
-    # Correlated rows hold less information than their number.
-    if evidence < 2 * math.log(target.size) * math.sqrt((1 + coef**2) / (1 - coef**2)):
+        effects = visits.smooth(np.zeros(n_bins), rate)[0]
+        effects[seen] = _departures(effects[seen], window)
+        found = (effects[used][1:] - coef * effects[used][:-1]) / (limit * size)
+        # Removing the mean shape made the cycles negatively correlated, by this much.
+        bias = np.mean(1 - (1 - rate) ** visits.earlier[used]) * n_params / seen.sum()
+        product, square = found @ target / size + bias, max(found @ found, 1e-300)
+        share = float(np.clip(product / square, 0, 1))
+        best = max(best, (share * (2 * product - share * square), rate, share))
+    explained, rate, share = best
+    if explained * target.size <= 2:  # Akaike's criterion
         return None
-    return Drift(n_bins, window, rate, share, centre, limit), evidence
+    return Drift(n_bins, window, rate, share, centre, limit)
 
 
 def _departures(values: Floats, window: int) -> Floats:

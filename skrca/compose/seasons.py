@@ -31,8 +31,6 @@ class Season(Saved, saved_as="season"):
     n_params: float
     #: The share that it explains of the variance that the trend and the other seasons leave.
     strength: float
-    #: Twice the gain in log-likelihood, allowing for autocorrelation. Set it against ``n_params``.
-    evidence: float
 
 
 class SeasonState(NamedTuple):
@@ -111,20 +109,19 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
     rest, fitted = values - total, []
     for cycle, shape, at in zip(cycles, shapes, positions, strict=True):
         effect, bins = evaluate(shape.table, cycle, at), cycle.bins(at)
-        found = fit_drift(rest, bins, round(cycle.length), round(cycle.n_rows))
-        drift, evidence = found or (None, 0.0)
+        drift = fit_drift(rest, bins, round(cycle.length), round(cycle.n_rows), shape.n_params)
         if drift is not None:
             change = drift.run(drift.start(), rest, bins)[0]
             effect, rest = effect + change, rest - change
-        fitted.append((effect, drift, shape.n_params + 2 * bool(drift), shape.evidence + evidence))
+        fitted.append((effect, drift, shape.n_params + 2 * bool(drift)))
 
     parts, rest = [], np.where(np.isnan(cleaned), np.nan, rest)
     for (cycle, period), shape, own in zip(pairs, shapes, fitted, strict=True):
-        effect, drift, n_params, evidence = own
+        effect, drift, n_params = own
         errors = detrended(rest, cycle.n_rows)
         whole = np.nanvar(errors + effect)
         strength = max(1 - float(np.nanvar(errors) / whole), 0.0) if whole else 0.0
-        parts.append(Season(period, cycle, shape.table, drift, n_params, strength, evidence))
+        parts.append(Season(period, cycle, shape.table, drift, n_params, strength))
     return Seasons(tuple(parts), exog_coef)
 
 

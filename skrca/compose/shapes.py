@@ -29,8 +29,6 @@ class Shape(NamedTuple):
     table: Floats
     #: The effective number of parameters.
     n_params: float
-    #: Twice the gain in log-likelihood that it brings, given the noise's spectrum.
-    evidence: float
 
 
 def evaluate(table: Floats, cycle: Cycle, positions: Floats) -> Floats:
@@ -93,8 +91,7 @@ def fit_shapes(
         ratios, gains = np.abs(coef) ** 2 / noise, np.zeros(coef.size)
         gains[own.kept] = _gains(ratios[own.kept])
         counts = np.where(2 * np.arange(coef.size) == own.cycle.length, 1, 2)
-        evidence = counts * ratios @ (gains * (2 - gains))
-        shapes.append(Shape(own.table(gains * coef), float(counts @ gains), float(evidence)))
+        shapes.append(Shape(own.table(gains * coef), float(counts @ gains)))
     triples = zip(shapes, cycles, positions, strict=True)
     return shapes, np.sum([evaluate(own.table, cycle, at) for own, cycle, at in triples], axis=0)
 
