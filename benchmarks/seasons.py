@@ -92,7 +92,7 @@ def automatic(y: pd.Series, case: Case) -> np.ndarray:
 
 def transformed(y: pd.Series, case: Case) -> np.ndarray:
     """The deciles of TransformedForecaster, with the same inner model for every series."""
-    inner = ARIMAForecaster((2, 1, 2), fit_intercept=False, n_init=3)
+    inner = ARIMAForecaster((2, 1, 2), n_init=3)
     model = TransformedForecaster(inner, power="auto", seasons=case.seasons).fit(y)
     return model.predict_quantiles(range(1, case.horizon + 1), alpha=list(LEVELS)).to_numpy()
 

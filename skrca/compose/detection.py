@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 from scipy.special import fdtrc
 
 from skrca.base.design import Data, lag_columns
-from skrca.base.utils.arrays import Floats
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.compose.cycles import Cycle, calendar_periods
 from skrca.compose.shapes import detrended, lag_one
 
@@ -15,7 +16,7 @@ from skrca.compose.shapes import detrended, lag_one
 _MOST_PARTS = 53
 _FEWEST_CYCLES = 1.9
 #: Without dates, these periods need less evidence than the others.
-_USUAL = 4, 5, 7, 12, 24, 48, 52, 168
+_USUAL = 4, 5, 7, 12, 24, 48, 52, 168, 365
 _LONGEST_UNDATED = 400
 #: Only the latest rows are used, beyond this many.
 _MOST_ROWS = 5_000
@@ -27,7 +28,7 @@ def find_periods(
     """The periods that are significant at ``level``, each given the shorter ones, ascending.
 
     By default the candidates are the day, week and year of the dates. Without dates they come
-    from the autocorrelations, and the level allows for that search.
+    from a search of the whole numbers, and the level allows for that search.
     """
     values = data.values
     seen = values[~np.isnan(values)]
@@ -39,7 +40,9 @@ def find_periods(
     if candidates is None and data.dated and data.times is not None:
         candidates = calendar_periods(data.times)
     if candidates is None:
-        levels = {m: level / (4 if m in _USUAL else 1e3 * m) for m in _likely_periods(values)}
+        levels = {
+            m: level / (len(_USUAL) if m in _USUAL else 1e3 * m) for m in _likely_periods(values)
+        }
     else:
         levels = dict.fromkeys(sorted(candidates), level)
     found, span = [], np.ptp(np.flatnonzero(~np.isnan(values))) + 1
@@ -54,7 +57,7 @@ def find_periods(
     return tuple(found)
 
 
-def _means(values: Floats, bins: np.ndarray) -> Floats:
+def _means(values: Floats, bins: Ints) -> Floats:
     """For each row, the mean of the values in its bin."""
     seen = ~np.isnan(values)
     sums = np.bincount(bins, np.where(seen, values, 0.0))
@@ -67,7 +70,7 @@ def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
     The first, the first three and all of the harmonics are tried, with Bonferroni's correction.
     """
     phases, n_parts = positions / cycle.length, min(cycle.length, cycle.n_rows)
-    if n_parts > _MOST_PARTS:
+    if n_parts > _MOST_PARTS:  # parts of equal length, if the cycle divides
         n_parts = min(range(28, _MOST_PARTS), key=lambda n: (cycle.length % n, -n))
         parts, seen = np.floor(phases * n_parts + 1e-9), ~np.isnan(values)
         firsts = np.flatnonzero(np.diff(parts, prepend=-1))
@@ -75,25 +78,14 @@ def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
             values = np.add.reduceat(np.nan_to_num(values), firsts) / np.add.reduceat(seen, firsts)
         phases = parts[firsts] / n_parts
     values, phases = values[-_MOST_ROWS:], phases[-_MOST_ROWS:]
-    n_lags = int(np.searchsorted([10, 30, 100], np.count_nonzero(~np.isnan(values)), "right"))
-    for n in range(n_lags, -1, -1):  # fewer lags if gaps leave too few rows
-        lagged = lag_columns(values[:, None], tuple(range(n + 1)))
-        rows = np.flatnonzero(~np.isnan(lagged.sum(axis=1)))
-        if 2 * rows.size > np.count_nonzero(~np.isnan(values)):
-            break
-    if rows.size < 6:
+    if (found := _autoregression(values)) is None:
         return 1.0
+    rows, null = found
     angles = 2 * np.pi * np.outer(phases[rows], np.arange(1, int(n_parts / 2) + 1))
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(rows.size, -1)
-    waves = waves[:, : round(n_parts) - 1]
-    null = np.column_stack([np.ones(rows.size), rows / rows[-1], lagged[rows, 1:]])
-    table = np.column_stack([waves, lagged[rows, 0]])
-    table -= null @ np.linalg.lstsq(null, table, rcond=1e-9)[0]
-    target, p_values = table[:, -1], []
-    if target @ target < 1e-18 * rows.size:  # the lags alone repeat the series
-        return float(cycle.n_rows > n + 1 or np.ptp(np.diff(values[rows])) < 1e-9)
-    gram = table.T @ table
-    for size in sorted({min(own, waves.shape[1]) for own in (2, 6, _MOST_PARTS)}):
+    table = _residuals(np.column_stack([waves[:, : round(n_parts) - 1], values[rows]]), null)
+    gram, p_values = table.T @ table, []
+    for size in {min(own, len(gram) - 1) for own in (2, 6, _MOST_PARTS)}:
         coef, _, rank, _ = np.linalg.lstsq(gram[:size, :size], gram[:size, -1], rcond=1e-10)
         explained, dof = coef @ gram[:size, -1], rows.size - null.shape[1] - rank
         if dof >= 2 and rank:
@@ -101,6 +93,26 @@ def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
             # Over a few cycles a random walk resembles a wave, which inflates the ratio.
             p_values.append(fdtrc(rank, dof, ratio / (1 + 8 / rank * (n_parts / rows.size) ** 2)))
     return float(min(p_values, default=1.0) * max(len(p_values), 1))
+
+
+def _autoregression(values: Floats) -> tuple[Ints, Floats] | None:
+    """The rows and regressors of an autoregression with a trend, or None if it leaves no error.
+
+    It has up to six lags: fewer if the series is short, has many gaps or repeats exactly.
+    """
+    n_seen = np.count_nonzero(~np.isnan(values))
+    for n_lags in range(np.searchsorted([10, 30, 100, 200, 300, 400], n_seen, "right"), -1, -1):
+        lagged = lag_columns(values[:, None], tuple(range(n_lags + 1)))
+        rows = np.flatnonzero(~np.isnan(lagged.sum(axis=1)))
+        if rows.size >= max(n_seen / 2, 6):
+            regressors = np.column_stack([np.ones(rows.size), rows / rows[-1], lagged[rows, 1:]])
+            if _residuals(values[rows], regressors).std() > 1e-9:
+                return rows, regressors
+    return None
+
+
+def _residuals(targets: Floats, regressors: Floats) -> Floats:
+    return targets - regressors @ np.linalg.lstsq(regressors, targets, rcond=1e-9)[0]
 
 
 def _likely_periods(values: Floats) -> list[int]:
@@ -114,13 +126,21 @@ def _likely_periods(values: Floats) -> list[int]:
     rows = np.flatnonzero(~np.isnan(errors))
     if not rows.size or not np.ptp(errors[rows]):
         return []
-    errors = (errors[rows] - errors[rows].mean()) / errors[rows].std()
+    errors = np.nan_to_num((errors - errors[rows].mean()) / errors[rows].std())
+    periodogram = np.abs(np.fft.rfft(errors)) ** 2
 
+    @cache
     def score(period: int) -> float:
-        """Twice the gain in log-likelihood, less a penalty."""
-        counts = np.bincount(bins := rows % period)
-        explained = np.sum(np.bincount(bins, errors) ** 2 / np.maximum(counts, 1)) / rows.size
-        return -rows.size * math.log(max(1 - explained, 1e-9)) - 4 * period + 6 * (period in _USUAL)
+        """Twice the gain in log-likelihood less a penalty, for a free shape or a smooth one."""
+        counts, sums = (np.bincount(rows % period, own, period) for own in (None, errors[rows]))
+        fits = [(np.sum(sums**2 / np.maximum(counts, 1)), 4 * period)]
+        if period > _MOST_PARTS:
+            powers = np.abs(np.fft.rfft(sums)[1:]) ** 2
+            nearby = periodogram[round(errors.size / period) + np.array([-3, -2, 2, 3])]
+            if powers[0] > 20 * nearby.mean():  # an irregular cycle has a broad peak
+                fits += [(2 * powers[:n].sum() / rows.size, 20 + 8 * n) for n in (1, 3, 10, 25)]
+        gains = [-rows.size * math.log(max(1 - own / rows.size, 1e-9)) - cost for own, cost in fits]
+        return max(gains) + 6 * (period in _USUAL)
 
     best = max(range(2, longest + 1), key=score)
     days = [best // n for n in (7, 5) if best % n == 0 and best >= 8 * n and score(best // n) > 0]

@@ -1,6 +1,7 @@
 """The forecaster that transforms a series for another."""
 
 from collections.abc import Iterable, Sequence
+from numbers import Real
 from typing import Any, Literal
 
 import pandas as pd
@@ -8,7 +9,6 @@ import pandas as pd
 from skrca.base.forecaster import Forecaster
 from skrca.base.utils.checks import check_choice, check_number, check_size
 from skrca.compose.estimation import Transformed, as_transformed
-from skrca.compose.power import MAX_POWER
 
 MAX_SEASONS = 10
 _INNER_TAGS = "capability:exogenous", "capability:non_contiguous_X"
@@ -29,7 +29,7 @@ class TransformedForecaster(Forecaster):
     forecaster : skrca forecaster
         It is not changed. Its ``n_paths`` and ``random_state`` apply.
     power : float or "auto", optional
-        Between -5 and 5; 0 is the logarithm. y must be positive, or for a positive power at least
+        From -1 to 2; 0 is the logarithm. y must be positive, or for a positive power at least
         zero. "auto" chooses from 0 to 1 by likelihood, and does not transform a series that has
         negative values.
     seasons : sequence of float, default ()
@@ -108,7 +108,12 @@ def _check_power(power: Any) -> Any:
         return check_choice("power, if it is not a number or None,", power, "auto")
     if power is None:
         return None
-    return check_number("power", power, above=-MAX_POWER, below=MAX_POWER)
+    message = f'power must be None, "auto" or a number from -1 to 2; got {power!r}.'
+    if isinstance(power, bool) or not isinstance(power, Real):
+        raise TypeError(message)
+    if not -1 <= float(power) <= 2:
+        raise ValueError(message)
+    return float(power)
 
 
 def _check_seasons(seasons: Any) -> tuple[float, ...]:

@@ -11,7 +11,6 @@ from skrca.base.design import lag_columns
 from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.saving import Saved
 
-MAX_POWER = 5
 #: With a negative power, forecasts are at most this many times the largest training value.
 _CEILING = 1e3
 _POWERS = np.arange(11) / 10
