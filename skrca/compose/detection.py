@@ -45,10 +45,10 @@ def find_periods(
         }
     else:
         levels = dict.fromkeys(sorted(candidates), level)
-    found, span = [], np.ptp(np.flatnonzero(~np.isnan(values))) + 1
+    found = []
     for period, own_level in levels.items():
         cycle = Cycle.of(period, data)
-        if span < _FEWEST_CYCLES * cycle.n_rows:
+        if seen.size < _FEWEST_CYCLES * cycle.n_rows:
             continue
         positions = cycle.positions(np.arange(values.size), data.times)
         if _p_value(values, cycle, positions) < own_level:

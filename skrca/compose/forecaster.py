@@ -80,6 +80,11 @@ class TransformedForecaster(Forecaster):
                 f"{self.forecaster!r}. For others, use sktime's TransformedTargetForecaster."
             )
         inner = self.forecaster._whole_family(seeded=seeded)
+        if not inner.predicts_mean:
+            raise ValueError(
+                "TransformedForecaster's point forecasts are means, so forecaster must keep its "
+                f"default point forecasts; got {self.forecaster!r}."
+            )
         return Transformed(inner, _check_power(self.power), _check_seasons(self.seasons))
 
     def _family(self) -> Transformed:

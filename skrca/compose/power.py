@@ -92,8 +92,9 @@ def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
     """The power in 0, 0.1, ..., 1 under which an autoregression has the greatest likelihood.
 
     The autoregression has two lags, and a constant for each position in each seasonal period.
-    The power is 1 unless a likelihood-ratio test rejects that at 5%, and is positive if the
-    series has a zero. A series that is constant or has a negative value gets None.
+    The power is 1 unless a likelihood-ratio test rejects that at 5%. It is at least twice the share
+    of zeros, whose likelihood would always favour the least power. A series that is constant or has
+    a negative value gets None.
     """
     seen = values[~np.isnan(values)]
     if not seen.size or seen.min() < 0 or seen.min() == seen.max():
@@ -105,8 +106,8 @@ def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
         return 1.0
     bins = [(rows % own).astype(np.int64) for own in periods if 2 <= own <= (rows.size - 4) / 1.5]
     groups = [(own, np.maximum(np.bincount(own), 1)) for own in bins]
-    powers, scale = _POWERS[int(seen.min() == 0) :], BoxCox.relative(0, seen).scale
-    logliks = []
+    powers = _POWERS[min(math.ceil(20 * np.mean(seen == 0)), 10) :]
+    scale, logliks = BoxCox.relative(0, seen).scale, []
     for power in powers.tolist():
         box_cox = BoxCox(power, scale)
         table = box_cox.forward(values)[rows - steps]

@@ -14,7 +14,7 @@ from skrca.compose.cycles import Cycle
 from skrca.compose.drift import Drift, DriftState, fit_drift
 from skrca.compose.shapes import detrended, evaluate, fit_shapes
 
-#: The cycles that a series must span.
+#: A series must have this many cycles' worth of values.
 FEWEST_CYCLES = 1.5
 
 
@@ -89,9 +89,8 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
         return Seasons()
     pairs = sorted(((Cycle.of(own, data), own) for own in periods), key=lambda p: p[0].n_rows)
     cycles, observed = [cycle for cycle, _ in pairs], np.flatnonzero(~np.isnan(data.values))
-    span = int(observed[-1] - observed[0]) + 1 if observed.size else 0
     needed = max(math.ceil(FEWEST_CYCLES * cycles[-1].n_rows), 6)
-    if span < needed or observed.size < 6:
+    if observed.size < needed:
         raise ValueError(
             f"The series is too short for a season of {pairs[-1][1]:g} steps: {observed.size} "
             f"points were supplied and at least {needed} are needed. Supply more data, or leave "

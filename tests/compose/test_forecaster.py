@@ -192,6 +192,7 @@ def test_a_value_with_no_transform_is_named():
     ("settings", "error", "message"),
     [
         ({"forecaster": NaiveForecaster()}, TypeError, "one of skrca's"),
+        ({"forecaster": MarkovARForecaster(predictor="projection")}, ValueError, "are means"),
         ({"power": "log"}, ValueError, "power"),
         ({"power": 9}, ValueError, "power"),
         ({"seasons": [1]}, ValueError, "at least 2"),

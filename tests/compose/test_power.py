@@ -29,6 +29,11 @@ def test_the_true_power_is_chosen_in_any_units(power, units):
     assert choose_power(units * values, [4]) == pytest.approx(power, abs=0.11)
 
 
+def test_intermittent_demand_keeps_its_scale():
+    rng = np.random.default_rng(0)
+    assert choose_power((rng.random(100) < 0.2) * rng.integers(1, 15, 100) * 1.0) == 1
+
+
 def test_the_chosen_power_can_take_every_value():
     values = np.exp(np.random.default_rng(0).normal(0, 2, 200))
     assert choose_power(values) == 0

@@ -45,6 +45,13 @@ def test_a_season_that_is_not_there_is_shrunk_away():
     assert effects.var() < 0.1 / 6  # a tenth of what the means of six cycles have
 
 
+def test_gaps_do_not_count_towards_the_cycles_that_are_needed():
+    values = noise(300)
+    values[20:280] = np.nan
+    with pytest.raises(ValueError, match="40 points were supplied and at least 150"):
+        fit_seasons(Data.of(values), [100])
+
+
 def test_gaps_and_an_outlier_leave_the_season_alone():
     values = np.tile(WEEK, 20) + noise(140)
     values[::5], values[30:45], values[71] = np.nan, np.nan, 1e4
