@@ -9,9 +9,10 @@ import numpy as np
 
 from skrca.base.marginals.combined import Pooled, Stacked, pool, stack
 from skrca.base.marginals.interface import Marginals
+from skrca.base.marginals.mixture import FiniteMixture
 from skrca.base.marginals.normal import Mixture
 from skrca.base.marginals.student import StudentMixture
-from skrca.base.utils.arrays import Floats
+from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.lazy import lazy
 from skrca.compose.power import BoxCox
 
@@ -79,17 +80,21 @@ class TransformedMarginals(Marginals):
     def mean(self) -> Floats:
         if self.box_cox.power is None:
             return self.inner.mean() + self.offsets
-        if (parts := self._lognormal) is not None:
-            return parts.mean()
-        return self._median + self._moment(1, self.knots())
+        out, rest = self._lognormal_moment(1)
+        if rest.any():
+            own = self.rows(rest)
+            out[rest] = own._median + own._moment(1, own.knots())
+        return out
 
     def variance(self) -> Floats:
         if self.box_cox.power is None:
             return self.inner.variance()
-        if (parts := self._lognormal) is not None:
-            return parts.variance()
-        knots = self._knots(order=2)
-        return np.maximum(self._moment(2, knots) - self._moment(1, knots) ** 2, 0.0)
+        out, rest = self._lognormal_moment(2)
+        if rest.any():
+            own = self.rows(rest)
+            knots = own._knots(order=2)
+            out[rest] = np.maximum(own._moment(2, knots) - own._moment(1, knots) ** 2, 0.0)
+        return out
 
     def knots(self) -> Floats:
         return self._knots(order=1)
@@ -134,15 +139,34 @@ class TransformedMarginals(Marginals):
         inside = np.where(self.box_cox.outside(values), below, inside)
         return np.where(values >= self.box_cox.ceiling, above, inside)
 
-    @lazy
-    def _lognormal(self) -> Mixture | None:
-        """The weights, means and variances of the components, if they are lognormal."""
-        if self.box_cox.power != 0 or type(self.inner) is not Mixture:
-            return None
+    def _lognormal_moment(self, order: int) -> tuple[Floats, Bools]:
+        """The mean or the variance of lognormal mixtures, and the rows that it does not give."""
         own = self.inner
-        with np.errstate(over="ignore"):
+        if self.box_cox.power != 0 or type(own) is not Mixture:
+            return np.empty(len(self)), np.ones(len(self), dtype=np.bool_)
+        with np.errstate(over="ignore", invalid="ignore"):
             means = self.box_cox.inverse(own.means + self.offsets[:, None] + own.variances / 2)
-            return Mixture(own.weights, means, means**2 * np.expm1(own.variances))
+            parts = Mixture(own.weights, means, means**2 * np.expm1(own.variances))
+            return parts.mean() if order == 1 else parts.variance(), self._is_dominated(order)
+
+    def _is_dominated(self, order: int) -> Bools:
+        """Whether components of 1% of the weight give most of a moment.
+
+        That is how an infinite moment shows in a mixture over simulated paths.
+        """
+        own = self.inner
+        if not isinstance(own, FiniteMixture) or (own.weights > 0.01).all():
+            return np.zeros(len(self), dtype=np.bool_)
+        centres, sds = own.means + self.offsets[:, None], np.sqrt(own.variances)
+        logs = np.full(centres.shape, -np.inf)
+        for score in range(0, 10, 2):  # each component's moment, roughly, by its integrand's peak
+            values = self.box_cox.inverse(centres + score * sds).clip(1e-300, 1e300)
+            logs = np.maximum(logs, order * np.log(values) - score**2 / 2)
+        logs = np.where(own.weights > 0, logs, -np.inf)
+        ranks = np.argsort(-logs, axis=1)
+        weights, logs = (np.take_along_axis(part, ranks, 1) for part in (own.weights, logs))
+        terms = weights * np.exp(logs - logs[:, :1])
+        return terms.sum(axis=1, where=weights.cumsum(axis=1) <= 0.01) > terms.sum(axis=1) / 2
 
     @lazy
     def _median(self) -> Floats:
@@ -155,6 +179,7 @@ class TransformedMarginals(Marginals):
             return knots
         index = _tail_index(self.inner)
         exists = np.isinf(index) if power == 0 else power * index > order
+        exists &= ~self._is_dominated(order)
         if not exists.all():
             caps = self.quantiles(np.array([CAP_LEVEL]))
             knots = np.where(exists[:, None], knots, np.minimum(knots, caps))

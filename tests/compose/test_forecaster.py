@@ -44,7 +44,7 @@ def test_forecasts_of_the_logarithm_are_lognormal():
     assert cov[0, 1] == pytest.approx(expected.mean()[:2].prod() * np.expm1(coef * variance), 0.1)
 
 
-@pytest.mark.filterwarnings("ignore::skrca.exceptions.ConvergenceWarning")
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 @each(FORECASTERS, where=lambda model: not isinstance(model, TransformedForecaster))
 def test_quantiles_are_those_of_any_inner_forecaster(model):
@@ -98,6 +98,16 @@ def test_paths_agree_with_quantiles_and_moments(inner, power):
     np.testing.assert_allclose(below, [ALPHA] * 3, atol=0.015)
     np.testing.assert_allclose(paths.mean(axis=1), model.predict(FH), rtol=0.01)
     np.testing.assert_allclose(paths.var(axis=1), model.predict_var(FH).iloc[:, 0], rtol=0.1)
+
+
+@pytest.mark.parametrize("power", [0, 0.1])
+def test_an_infinite_mean_is_that_of_the_capped_paths(power):
+    """Random coefficients give tails that fall as a power, beyond one step."""
+    known = {"intercept": 0.0, "coef.L1": 0.6, "coef_var.L1": 0.35, "noise_var": 0.2}
+    model = TransformedForecaster(RCAForecaster(fixed=known), power=power).fit(Y)
+    paths = model.simulate(10, 100_000, random_state=0).to_numpy()[-1]
+    capped = np.minimum(paths, np.quantile(paths, 0.999))
+    assert model.predict([10]).item() == pytest.approx(capped.mean(), rel=0.25)
 
 
 def test_one_step_forecasts_use_only_earlier_rows():
@@ -192,7 +202,7 @@ def test_a_value_with_no_transform_is_named():
     ("settings", "error", "message"),
     [
         ({"forecaster": NaiveForecaster()}, TypeError, "one of skrca's"),
-        ({"forecaster": MarkovARForecaster(predictor="projection")}, ValueError, "are means"),
+        ({"forecaster": MarkovARForecaster(predictor="linear")}, ValueError, "are means"),
         ({"power": "log"}, ValueError, "power"),
         ({"power": 9}, ValueError, "power"),
         ({"seasons": [1]}, ValueError, "at least 2"),
