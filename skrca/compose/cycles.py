@@ -57,7 +57,7 @@ class Cycle(Saved, saved_as="cycle"):
     def positions(self, rows: Ints, times: Floats | None) -> Floats:
         """The position, from 0 to ``length``, of rows with these numbers and times."""
         if self.kind == "rows":
-            return rows % float(self.length)
+            return rows.astype(np.float64) % self.length
         assert times is not None
         if self.slots is not None:
             span = _DAY if self.kind == "day" else 7 * _DAY

@@ -39,6 +39,7 @@ def find_periods(
     values = (values - seen.mean()) / np.ptp(seen)
     if candidates is None and data.dated and data.times is not None:
         candidates = calendar_periods(data.times)
+    levels: dict[float, float]
     if candidates is None:
         levels = {
             m: level / (len(_USUAL) if m in _USUAL else 1e3 * m) for m in _likely_periods(values)

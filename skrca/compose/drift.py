@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.saving import Saved
 from skrca.compose.shapes import lag_one
 
@@ -110,7 +110,7 @@ class _Visits(NamedTuple):
     bins: Ints
     #: For each row of the series, the earlier visits to its bin, and whether it is one itself.
     earlier: Ints
-    used: np.ndarray
+    used: Bools
     counts: Ints
 
     @classmethod

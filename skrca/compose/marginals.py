@@ -150,7 +150,7 @@ class TransformedMarginals(Marginals):
             return parts.mean() if order == 1 else parts.variance(), self._is_dominated(order)
 
     def _is_dominated(self, order: int) -> Bools:
-        """Whether components of 1% of the weight give most of a moment.
+        """Whether components of 1% of the weight give over a fifth of a moment.
 
         That is how an infinite moment shows in a mixture over simulated paths.
         """
@@ -166,7 +166,7 @@ class TransformedMarginals(Marginals):
         ranks = np.argsort(-logs, axis=1)
         weights, logs = (np.take_along_axis(part, ranks, 1) for part in (own.weights, logs))
         terms = weights * np.exp(logs - logs[:, :1])
-        return terms.sum(axis=1, where=weights.cumsum(axis=1) <= 0.01) > terms.sum(axis=1) / 2
+        return terms.sum(axis=1, where=weights.cumsum(axis=1) <= 0.01) > terms.sum(axis=1) / 5
 
     @lazy
     def _median(self) -> Floats:

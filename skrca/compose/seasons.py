@@ -53,9 +53,9 @@ class Seasons(Saved, saved_as="seasons"):
         """The effective number of parameters, rounded."""
         return round(sum(own.n_params for own in self.parts))
 
-    def start(self, row: int = 0) -> SeasonState:
+    def start(self) -> SeasonState:
         """The state before any row."""
-        return SeasonState(row, tuple(own.drift and own.drift.start() for own in self.parts))
+        return SeasonState(0, tuple(own.drift.start() if own.drift else None for own in self.parts))
 
     def run(
         self, state: SeasonState, values: Floats, exog: Floats, times: Floats | None

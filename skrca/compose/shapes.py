@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from skrca.base.utils.arrays import Floats
+from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.compose.cycles import Cycle
 
 MAX_HARMONICS = 500
@@ -120,11 +120,11 @@ class _Harmonics:
     cycle: Cycle
     positions: Floats
     weights: Floats
-    bins: np.ndarray
+    bins: Ints
     bin_weights: Floats
     table_size: int
     #: Which harmonics, from 0, are this cycle's and no shorter one's.
-    kept: np.ndarray
+    kept: Bools
 
     @classmethod
     def of(
@@ -141,7 +141,8 @@ class _Harmonics:
             shared = np.abs(orders - ratio * nearest) * positions.size < 0.5 * cycle.n_rows
             kept &= ~shared | (nearest > MAX_HARMONICS)
         size = n_bins if aligned else _OVERSAMPLING * max(math.ceil(cycle.length), 64)
-        return cls(cycle, positions, weights, bins, np.bincount(bins, weights, n_bins), size, kept)
+        totals = np.bincount(bins, weights, n_bins).astype(np.float64)
+        return cls(cycle, positions, weights, bins, totals, size, kept)
 
     def analyse(self, values: Floats) -> np.ndarray:
         """The complex amplitudes. A bin with no row takes its value from its neighbours."""
