@@ -145,7 +145,9 @@ class Transformed(Family):
         if power is not None:
             facts["Box-Cox power"] = f"{power:g}" + (f", of y / {scale:.6g}" if scale != 1 else "")
         elif isinstance(self.power, str):
-            facts["Box-Cox power"] = "none: the series is constant or has negative values"
+            facts["Box-Cox power"] = (
+                "none: the series is constant, mostly zero or has negative values"
+            )
         facts |= {f"Season {part.period:g}": _in_words(part) for part in own.seasons.parts}
         nested = {f"Inner {k}" if k in facts else k: text for k, text in inner.facts.items()}
         return replace(inner, facts=facts | nested)

@@ -31,7 +31,7 @@ class TransformedForecaster(Forecaster):
     power : float or "auto", optional
         From -1 to 2; 0 is the logarithm. y must be positive, or for a positive power at least
         zero. "auto" chooses from 0 to 1 by likelihood, and does not transform a series that has
-        negative values.
+        negative values or is mostly zero.
     seasons : sequence of float, default ()
         Periods in steps, each at least 2, such as ``(7, 365.25)``. One that amounts to a day, a
         week or a year follows the dates of y. A season's shape may change slowly.

@@ -94,10 +94,11 @@ def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
     The autoregression has two lags, and a constant for each position in each seasonal period.
     The power is 1 unless a likelihood-ratio test rejects that at 5%. It is at least twice the share
     of zeros, whose likelihood would always favour the least power. A series that is constant or has
-    a negative value gets None.
+    a negative value gets None. So does one that is mostly zeros, since moving all the probability
+    below zero up to zero would inflate its mean.
     """
     seen = values[~np.isnan(values)]
-    if not seen.size or seen.min() < 0 or seen.min() == seen.max():
+    if not seen.size or seen.min() < 0 or seen.min() == seen.max() or np.median(seen) == 0:
         return None
     steps = np.arange(3 if seen.size >= 20 else 2)[:, None]
     complete = ~np.isnan(lag_columns(values[:, None], tuple(steps[:, 0])).sum(axis=1))
@@ -106,7 +107,7 @@ def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
         return 1.0
     bins = [(rows % own).astype(np.int64) for own in periods if 2 <= own <= (rows.size - 4) / 1.5]
     groups = [(own, np.maximum(np.bincount(own), 1)) for own in bins]
-    powers = _POWERS[min(math.ceil(20 * np.mean(seen == 0)), 10) :]
+    powers = _POWERS[math.ceil(20 * np.mean(seen == 0)) :]
     scale, logliks = BoxCox.relative(0, seen).scale, []
     for power in powers.tolist():
         box_cox = BoxCox(power, scale)

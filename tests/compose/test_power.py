@@ -29,9 +29,10 @@ def test_the_true_power_is_chosen_in_any_units(power, units):
     assert choose_power(units * values, [4]) == pytest.approx(power, abs=0.11)
 
 
-def test_intermittent_demand_keeps_its_scale():
+def test_intermittent_demand_is_not_transformed():
     rng = np.random.default_rng(0)
-    assert choose_power((rng.random(100) < 0.2) * rng.integers(1, 15, 100) * 1.0) == 1
+    assert choose_power((rng.random(100) < 0.2) * rng.integers(1, 15, 100) * 1.0) is None
+    assert choose_power((rng.random(400) < 0.6) * np.exp(rng.normal(0, 2, 400))) >= 0.7
 
 
 def test_the_chosen_power_can_take_every_value():
