@@ -78,7 +78,8 @@ def test_the_saved_state_is_plain_data(fitted):
         named = set()
         Recorder(io.BytesIO(pickle.dumps(model))).load()
         others = {pair for pair in named if pair[0].partition(".")[0] not in ("numpy", "datetime")}
-        assert others == {(type(model).__module__, type(model).__name__)}
+        estimators = model, getattr(model, "forecaster", model)  # a wrapper saves its argument
+        assert others == {(type(own).__module__, type(own).__name__) for own in estimators}
 
 
 def test_a_newer_format_is_refused(fitted, monkeypatch):
