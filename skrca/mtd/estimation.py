@@ -143,6 +143,11 @@ class MTD(LagFamily):
         n_cells = 8 * design.lags.size
         check_size("Rows times lags, times 8,", n_cells, remedy="Use fewer lags or fewer rows.")
         rows = design.compact()
+        if (refusal := self.refusal(rows.target, None)) is not None:  # y itself has been checked
+            raise ValueError(
+                f"After its transform, y has the value {rows.target[refusal[0]]:.6g}. {refusal[1]} "
+                "For a season in counts, list its lag in order, such as (1, 7)."
+            )
         return Sample(
             self.form, self.layout.lags, replace(rows, lags=self._in_range(rows.lags.T).T)
         )

@@ -16,7 +16,7 @@ from sktime.split import SlidingWindowSplitter
 from statsmodels.discrete.count_model import ZeroInflatedPoisson
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
-from skrca import MTDForecaster, MTDRegressor, make_lags
+from skrca import MTDForecaster, MTDRegressor, TransformedForecaster, make_lags
 from skrca.base.design import Data
 from skrca.exceptions import BoundaryWarning
 from skrca.metrics import log_score
@@ -136,6 +136,13 @@ def test_an_impossible_value_is_refused_by_its_row(name, value, rule):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises((TypeError, ValueError), match=message):
         MTDForecaster(**settings).fit(sample("poisson"))
+
+
+@pytest.mark.parametrize("transform", [{"power": 0.5}, {"seasons": (7,)}])
+def test_transformed_counts_are_refused(transform):
+    weekly = sample("poisson")[:140] + 20 * (np.arange(140) % 7 == 0)
+    with pytest.raises(ValueError, match=r"After its transform.*whole numbers"):
+        TransformedForecaster(MTDForecaster(), **transform).fit(weekly)
 
 
 @every_case

@@ -163,21 +163,25 @@ class Marginals(ABC):
         if (spans > widest).any():
             knots = np.hstack([part.knots() for part in parts])
             knots = np.maximum(knots, low[:, None] + widest)
-            out += self._integral(lambda rows, at: term(rows, np.floor(at)), knots, whole=False)
+            out += self._quadrature(lambda rows, at: term(rows, np.floor(at)), knots, 0)
         return out
 
-    def _integral(
-        self, integrand: Callable[[slice, Floats], Floats], knots: Floats, *, whole: bool = True
-    ) -> Floats:
+    def _integral(self, integrand: Callable[[slice, Floats], Floats], knots: Floats) -> Floats:
         """Integrate ``integrand(rows, points)`` in each row from its least knot to its greatest.
 
-        Gauss-Legendre quadrature runs between neighbouring knots. With ``whole``, the pieces of
-        counts end at whole numbers as well, which makes the integral of a step function exact.
+        Gauss-Legendre quadrature runs between neighbouring knots. For counts the pieces end at
+        whole numbers as well, which makes the integral of a step function exact.
         """
-        out, n_whole = np.empty(len(self)), 0
-        low = np.floor(knots.min(axis=1, keepdims=True))
-        if whole and self.is_discrete and len(self):
-            n_whole = min(int(np.nanmax(knots - low)) + 2, _MAX_COUNTS)
+        n_whole = 0
+        if self.is_discrete and len(self):
+            n_whole = min(int(np.nanmax(np.ptp(knots, axis=1))) + 3, _MAX_COUNTS)
+        return self._quadrature(integrand, knots, n_whole)
+
+    def _quadrature(
+        self, integrand: Callable[[slice, Floats], Floats], knots: Floats, n_whole: int
+    ) -> Floats:
+        """As `_integral`, with the lowest ``n_whole`` whole numbers as further knots."""
+        out, low = np.empty(len(self)), np.floor(knots.min(axis=1, keepdims=True))
         height = max(_BLOCK_POINTS // (_NODES.size * (knots.shape[1] + n_whole)), 1)
         for start in range(0, len(self), height):
             rows = slice(start, start + height)
