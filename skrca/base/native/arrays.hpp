@@ -24,7 +24,7 @@ inline constexpr double kInfinity = std::numeric_limits<double>::infinity();
 inline constexpr double kNaN = std::numeric_limits<double>::quiet_NaN();
 inline constexpr double kLog2Pi = 1.8378770664093454835606594728112;
 // No array may have more entries. Python's own limits are lower, and give a remedy.
-inline constexpr Index kMaxEntries = Index{1} << 28;
+inline constexpr Index kMaxEntries = 268'435'456;  // 2^28
 
 // Refuses an argument. Python receives a ValueError.
 inline void require(bool condition, const char* message) {

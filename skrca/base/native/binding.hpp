@@ -123,7 +123,7 @@ struct struct_caster {
                                const_name("]"))
 
     bool from_python(handle source, uint32_t flags, cleanup_list* cleanup) noexcept {
-        if (!isinstance<nanobind::tuple>(source) || len(source) != sizeof...(Members)) {
+        if (!PyTuple_Check(source.ptr()) || PyTuple_Size(source.ptr()) != sizeof...(Members)) {
             return false;
         }
         Py_ssize_t position = 0;
