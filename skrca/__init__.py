@@ -23,6 +23,8 @@ if TYPE_CHECKING:
     from skrca.switching.regressor import GMTDRegressor as GMTDRegressor
     from skrca.switching.regressor import MarkovARRegressor as MarkovARRegressor
     from skrca.switching.regressor import MixtureARRegressor as MixtureARRegressor
+    from skrca.volatility.forecaster import GARCHForecaster as GARCHForecaster
+    from skrca.volatility.garch.process import GARCHProcess as GARCHProcess
 
 __version__ = "0.1.0"
 
@@ -36,6 +38,8 @@ _HOMES = {
     "ARMAProcess": "arima.process",
     "AutoForecaster": "auto.forecaster",
     "BayesianRCAForecaster": "rca.bayesian_forecaster",
+    "GARCHForecaster": "volatility.forecaster",
+    "GARCHProcess": "volatility.garch.process",
     "GMTDForecaster": "switching.forecaster",
     "GMTDRegressor": "switching.regressor",
     "MarkovARForecaster": "switching.forecaster",

@@ -209,3 +209,25 @@ class VolatilityLikelihood(Likelihood):
         """
         The log-likelihood without the priors, and each row's expected precision.
         """
+
+class GarchLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, specification: tuple[tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], NDArray[numpy.float64], int, int, bool, int, int, int], sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.bool_]]) -> None: ...
+
+    def value(self, params: NDArray[numpy.float64]) -> float:
+        """The log-likelihood, without its derivatives."""
+
+def garch_mean(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], state: NDArray[numpy.float64], values: NDArray[numpy.float64], first: int) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The forecasts, the errors and the state after them."""
+
+def garch_levels(variance: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int], inverse_dof: float, state: NDArray[numpy.float64], errors: NDArray[numpy.float64], known: NDArray[numpy.bool_]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The levels and the state after them."""
+
+def garch_uncertainty(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], cov: NDArray[numpy.float64], noise_variances: NDArray[numpy.float64], missing: NDArray[numpy.bool_], settled: NDArray[numpy.bool_]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """
+    What missing values add to each forecast's variance, and the covariance after.
+    """
+
+def garch_regimes(transition: NDArray[numpy.float64], predicted: NDArray[numpy.float64], densities: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """The filtered probabilities, each up to a factor."""
+
+def garch_paths(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], variance: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int], transition: NDArray[numpy.float64], paths: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], noise: NDArray[numpy.float64], uniforms: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]]]: ...

@@ -99,13 +99,13 @@ class FittedAttributes:
 
     def _each(self, name: str) -> Any:
         keys, statistics = self._statistics()
-        return _by_series(keys, [getattr(own, name) for own in statistics], name)
+        return by_series(keys, [getattr(own, name) for own in statistics], name)
 
     @property
     def process_(self) -> Any:
         """The fitted process, of the differenced series if there is differencing."""
         keys, fits = self._fits()
-        return _by_series(keys, [fit.estimate.process for fit in fits], "process")
+        return by_series(keys, [fit.estimate.process for fit in fits], "process")
 
     @property
     def params_(self) -> Any:
@@ -218,7 +218,8 @@ class FittedAttributes:
         return Summary(title, facts | description.facts, table, description.remarks)
 
 
-def _by_series(keys: pd.Index | None, values: list[Any], name: str) -> Any:
+def by_series(keys: pd.Index | None, values: list[Any], name: str) -> Any:
+    """The value of a single fit, or a Series of those of many."""
     return values[0] if keys is None else pd.Series(values, index=keys, name=name)
 
 

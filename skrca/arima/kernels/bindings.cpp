@@ -1,11 +1,10 @@
+#include "arima/kernels/binding.hpp"
 #include "arima/kernels/starts.hpp"
 #include "base/estimation/kernels/binding.hpp"
 
-using skrca::arima::Gaps, skrca::arima::Orders, skrca::arima::Orthonormal, skrca::arima::Profile,
-    skrca::arima::Sample, skrca::arima::Step;
+using skrca::arima::Gaps, skrca::arima::Orthonormal, skrca::arima::Profile, skrca::arima::Sample,
+    skrca::arima::Step;
 SKRCA_TUPLE(Gaps, &Gaps::slot, &Gaps::loadings, &Gaps::clear, &Gaps::n_diffuse);
-SKRCA_TUPLE(Orders, &Orders::ar, &Orders::ma, &Orders::seasonal_ar, &Orders::seasonal_ma,
-            &Orders::period);
 SKRCA_TUPLE(Orthonormal, &Orthonormal::columns, &Orthonormal::recipe, &Orthonormal::unit);
 SKRCA_TUPLE(Profile, &Profile::loglik, &Profile::params);
 SKRCA_TUPLE(Sample, &Sample::columns, &Sample::counted, &Sample::gaps, &Sample::exact,

@@ -41,7 +41,8 @@ class Likelihood:
     starts: Callable[[Floats], Sequence[Floats]] = _itself
     #: The part of each intercept that follows from the other parameters and the data's level, such
     #: as ``mean * (1 - sum(coef))``; 0 for the rest. It must not depend on an intercept. Searching
-    #: net of it takes out the narrow ridge that a level far from zero makes.
+    #: net of it takes out the narrow ridge that a level far from zero makes. Any other
+    #: scalar may have an offset too. Its bounds are then those of what is left.
     offsets: Callable[[Floats], Floats] = np.zeros_like
     #: Each row's term of the log-likelihood. If given, standard errors are of the sandwich form.
     terms: Callable[[Floats], Floats] | None = None

@@ -69,6 +69,7 @@ class Surface:
         found = covariance(information, to_params, scores)
 
         params, (lower, upper) = self.params(origin), self.likelihood.parameters.bounds()
+        params -= self.likelihood.offsets(params)
         room, errors = np.minimum(params - lower, upper - params), found.std_errors
         on_bound = (room < 0.01 * errors) | (room < 1e-6 * np.minimum(self._scales, np.abs(params)))
         undetermined = errors > 100 * self._scales

@@ -96,6 +96,9 @@ class Pooled(Marginals):
     def mean_distance(self, values: Floats) -> Floats:
         return self._mean(lambda part: part.mean_distance(values))
 
+    def mean_deficit(self, values: Floats) -> Floats:
+        return self._mean(lambda part: part.mean_deficit(values))
+
     def quantiles(self, levels: Floats) -> Floats:
         levels = levels_by_row(levels, len(self))
         own = np.array([part.quantiles(levels) for part in self.parts])
@@ -158,6 +161,9 @@ class Stacked(Marginals):
 
     def mean_distance(self, values: Floats) -> Floats:
         return self._at("mean_distance", values)
+
+    def mean_deficit(self, values: Floats) -> Floats:
+        return self._at("mean_deficit", values)
 
     def mean_gap(self, other: Marginals) -> Floats:
         return self._each(lambda part, at: part.mean_gap(part if other is self else other.rows(at)))

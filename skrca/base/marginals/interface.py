@@ -88,6 +88,16 @@ class Marginals(ABC):
         inside = np.clip(values, knots.min(axis=1), knots.max(axis=1))
         return np.abs(values - inside) + self._integral(tail, np.c_[knots, inside])
 
+    def mean_deficit(self, values: Floats) -> Floats:
+        """The expectation of ``max(value - draw, 0)``, for one value in each row."""
+
+        def below(rows: slice, points: Floats) -> Floats:
+            return np.where(points < inside[rows], self.rows(rows).cdf(points), 0.0)
+
+        knots = self.knots()
+        inside = np.clip(values, knots.min(axis=1), knots.max(axis=1))
+        return np.maximum(values - inside, 0.0) + self._integral(below, np.c_[knots, inside])
+
     def mean_gap(self, other: "Marginals") -> Floats:
         """The expected distance between a draw from this and an independent one from another."""
 

@@ -77,6 +77,11 @@ class Mixture(FiniteMixture):
         folded = scores * (2 * ndtr(scores) - 1) + 2 * np.exp(-0.5 * scores**2) / _SQRT_2PI
         return (self.weights * np.sqrt(self.variances) * folded).sum(axis=-1)
 
+    def mean_deficit(self, values: Floats) -> Floats:
+        scores = self._scores(values[..., None])
+        deficits = scores * ndtr(scores) + np.exp(-0.5 * scores**2) / _SQRT_2PI
+        return (self.weights * np.sqrt(self.variances) * deficits).sum(axis=-1)
+
     def mean_gap(self, other: Marginals) -> Floats:
         if not isinstance(other, Mixture):
             return super().mean_gap(other)

@@ -1,0 +1,1 @@
+"""GARCH: a variance that follows the past errors."""

@@ -1,0 +1,88 @@
+"""The exact variances of the errors of GARCH, at any horizon and in the long run.
+
+Let x be 1 followed by the states of all the levels. Given the regime j and the noise z, a step is
+linear in x::
+
+    x' = shift @ x + (rise * max(z, 0)**power + fall * max(-z, 0)**power) * (level[j] @ x)
+
+So the expectations of x, and of its outer square, jointly with each regime, have linear recursions.
+The variance is linear in the first if the power is 2, and in the second if it is 1.
+"""
+
+import math
+from functools import reduce
+
+import numpy as np
+
+from skrca.base.utils.arrays import Floats
+from skrca.volatility.garch.form import Form, State
+
+
+class ErrorMoments:
+    """The recursions of a model's moments."""
+
+    def __init__(self, form: Form) -> None:
+        omega, rise, fall, beta, power = form.variance
+        n_lags = beta.shape[1]
+        self._form, self._size = form, 1 + beta.size
+        self._levels = np.eye(self._size)[1::n_lags]
+        self._levels[:, 0] = omega
+        shift = np.eye(self._size, k=1)
+        shift[::n_lags] = 0.0
+        shift[0, 0] = 1.0
+        shift[1:] += beta.reshape(-1, 1) * self._levels.repeat(n_lags, axis=0)
+        news = np.zeros((2, self._size))
+        news[:, 1:] = rise.ravel(), fall.ravel()
+        expected = np.array(form.noise.half_moments(power)) @ news
+        #: The expectation of a step in each regime.
+        self._steps = shift + expected[:, None] * self._levels[:, None, :]
+        self._order = 2 // power
+        if power == 1:
+            squares = news.T * form.noise.half_moments(2) @ news
+            self._news_cov = squares - np.outer(expected, expected)
+
+    def variances(self, state: State, n_steps: int) -> Floats:
+        """The errors' variances at the next steps."""
+        known = np.append(1.0, state.levels)
+        moments = reduce(np.multiply.outer, [state.probabilities, *[known] * self._order])
+        out = np.empty(n_steps)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for step in range(n_steps):
+                out[step], moments = self._advance(moments)
+        return out
+
+    def persistence(self) -> float:
+        """The sum of the expected coefficients, or with several regimes the spectral radius."""
+        if len(self._steps) == 1:
+            return float(self._steps[0, 1:, 1].sum())
+        size = len(self._steps) * (self._size - 1)
+        blocks = np.einsum("ji,jab->iajb", self._form.transition, self._steps[:, 1:, 1:])
+        return float(np.abs(np.linalg.eigvals(blocks.reshape(size, size))).max())
+
+    def long_run_variance(self) -> float:
+        """The limit of `variances`, which may be infinite."""
+        shape = len(self._steps), *[self._size] * self._order
+        count = math.prod(shape)
+        weights, columns = self._advance(np.eye(count).reshape(count, *shape))
+        step = columns.reshape(count, count).T
+        given = np.arange(count) % math.prod(shape[1:]) == 0  # the regimes' own probabilities
+        system = np.eye(count - shape[0]) - step[np.ix_(~given, ~given)]
+        sources = step[np.ix_(~given, given)] @ self._form.stationary
+        try:
+            growth, moments = np.linalg.solve(system, np.c_[np.ones(sources.size), sources]).T
+        except np.linalg.LinAlgError:
+            return math.inf
+        # No entry of the step is negative, so its powers have a sum only if this one is positive.
+        if not 0.5 < growth.min() <= growth.max() < math.inf:
+            return math.inf
+        return float(weights[given] @ self._form.stationary + weights[~given] @ moments)
+
+    def _advance(self, moments: Floats) -> tuple[Floats, Floats]:
+        """The variance at this step, and the next step's moments. There may be leading axes."""
+        levels, steps, transition = self._levels, self._steps, self._form.transition
+        if self._order == 1:
+            moved = (steps @ moments[..., None])[..., 0]
+            return (levels * moments).sum(axis=(-2, -1)), transition.T @ moved
+        squares = levels[:, None, :] @ moments @ levels[:, :, None]
+        moved = steps @ moments @ steps.swapaxes(1, 2) + squares * self._news_cov
+        return squares.sum(axis=(-3, -2, -1)), np.einsum("ji,...jab->...iab", transition, moved)
