@@ -5,7 +5,7 @@ from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from skrca import datasets, diagnostics, exceptions, metrics, plotting  # noqa: F401
+    from skrca import datasets, diagnostics, exceptions, metrics, plotting, risk  # noqa: F401
     from skrca.arima.forecaster import ARIMAForecaster as ARIMAForecaster
     from skrca.arima.process import ARMAProcess as ARMAProcess
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
@@ -24,6 +24,9 @@ if TYPE_CHECKING:
     from skrca.switching.regressor import MarkovARRegressor as MarkovARRegressor
     from skrca.switching.regressor import MixtureARRegressor as MixtureARRegressor
     from skrca.volatility.forecaster import GARCHForecaster as GARCHForecaster
+    from skrca.volatility.forecaster import (
+        SwitchingVolatilityForecaster as SwitchingVolatilityForecaster,
+    )
     from skrca.volatility.garch.process import GARCHProcess as GARCHProcess
 
 __version__ = "0.1.0"
@@ -52,9 +55,10 @@ _HOMES = {
     "RCDRForecaster": "rca.forecaster",
     "RCDRRegressor": "rca.regressor",
     "SwitchingARProcess": "switching.process",
+    "SwitchingVolatilityForecaster": "volatility.forecaster",
     "make_lags": "base.lags.matrix",
 }
-_MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting"
+_MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting", "risk"
 __all__ = list(_HOMES)
 
 

@@ -216,6 +216,8 @@ class GarchLikelihood(Likelihood):
     def value(self, params: NDArray[numpy.float64]) -> float:
         """The log-likelihood, without its derivatives."""
 
+    def hold_signs(self, params: NDArray[numpy.float64]) -> None: ...
+
 def garch_mean(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], state: NDArray[numpy.float64], values: NDArray[numpy.float64], first: int) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The forecasts, the errors and the state after them."""
 

@@ -23,6 +23,8 @@ FORECASTERS = _table(
     gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
+    garch=("GARCHForecaster", {"order": (1, 0, 0), **_PATHS}),
+    volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
     auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
 )
 
@@ -38,6 +40,10 @@ VARIANTS = _table(
     ),
     gmtd_walk=("GMTDForecaster", {"random_walk": True, "n_init": 2, **_PATHS}),
     gmtd_markov=("GMTDForecaster", {"markov": True, "n_init": 2, **_PATHS}),
+    garch_regimes=(
+        "GARCHForecaster",
+        {"order": (0, 1, 1), "power": 1, "noise": "skew_t", "n_regimes": 2, **_PATHS},
+    ),
     arima_integrated=("ARIMAForecaster", {"order": (0, 1, 1), **_PATHS}),
 )
 

@@ -12,6 +12,7 @@ from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
 from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
 from skrca.plotting.posterior import plot_traces
 from skrca.plotting.regimes import plot_regimes
+from skrca.plotting.risk import plot_violations
 
 __all__ = [
     "plot_autocorrelation",
@@ -21,4 +22,5 @@ __all__ = [
     "plot_paths",
     "plot_regimes",
     "plot_traces",
+    "plot_violations",
 ]

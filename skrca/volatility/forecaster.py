@@ -13,6 +13,7 @@ from skrca.base.panels.series import FittedSeries
 from skrca.base.summary import by_series
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import check_choice
+from skrca.volatility.estimation import VolatileARIMA
 from skrca.volatility.garch.component import GARCHComponent
 from skrca.volatility.garch.estimation import GARCH, fitted_process
 
@@ -133,6 +134,82 @@ class GARCHForecaster(Forecaster):
         """Settings for sktime's conformance suite."""
         other = {"order": (1, 0, 0), "asymmetric": False, "power": 1, "noise": "normal"}
         return [{"n_paths": 200}, {"n_paths": 200, **other}]
+
+
+class SwitchingVolatilityForecaster(Forecaster):
+    """An ARIMA mean whose noise has a hidden, changing variance.
+
+    The mean is that of `ARIMAForecaster`. Its errors are normal, given the variance::
+
+        variance[t] = noise_var * step**(state[t] - 4) * (burst_size if outlier[t] else 1)
+
+    The state is the number of eight independent switches that are on, so it moves among nine
+    levels with the autocorrelation ``persistence``. Each row is an outlier with the probability
+    ``burst_prob``. Unlike in `GARCHForecaster`, the variance is always finite, a lone outlier
+    hardly raises it, and missing values are filtered as in ARIMA. Weak priors on the variance's
+    parameters make it safe on short series.
+
+    Parameters
+    ----------
+    order : (int or sequence, int, int or sequence), default (0, 0, 0)
+        The (p, d, q) of the mean, as in `ARIMAForecaster`. With X, the model is a regression
+        whose errors have this order.
+    fit_intercept : bool, default True
+        With differencing, the intercept is a drift.
+    P, D, Q : int, default 0
+    sp : int, default 1
+        The seasonal orders of the mean and their period, as in `ARIMAForecaster`.
+    {hold_back}
+    n_init : int, optional
+        The most starts for the mean, as in `ARIMAForecaster`.
+    {estimates}
+    max_iter : int, default 500
+        Of each search. The mean and the variance are fitted in turn, three times each.
+    tol : float, default 1e-8
+        A search for the mean stops when the log-likelihood gains less than this.
+    {simulation}
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skrca import GARCHProcess, SwitchingVolatilityForecaster
+    >>> y = pd.Series(GARCHProcess(0.05, [0.1], [0.85], ar=[0.5]).simulate(5000, random_state=0))
+    >>> forecaster = SwitchingVolatilityForecaster(order=(1, 0, 0)).fit(y)
+    >>> float(forecaster.params_["ar.L1"].round(1))
+    0.5
+    >>> forecaster.predict_interval(fh=[1, 2, 3], coverage=0.9).shape
+    (3, 2)
+    """
+
+    _tags = {"capability:exogenous": True, "capability:non_contiguous_X": True}
+
+    def __init__(
+        self,
+        order: Sequence[int | Sequence[int]] = (0, 0, 0),
+        *,
+        fit_intercept: bool = True,
+        P: int | Sequence[int] = 0,
+        D: int = 0,
+        Q: int | Sequence[int] = 0,
+        sp: int = 1,
+        hold_back: int | None = None,
+        n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
+        max_iter: int = 500,
+        tol: float = 1e-8,
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self) -> VolatileARIMA:
+        return VolatileARIMA.checked(self)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        return [{"n_paths": 200}, {"order": (1, 0, 0), "fit_intercept": False, "n_paths": 200}]
 
 
 def _probabilities(fitted: FittedSeries, kind: str) -> Floats:

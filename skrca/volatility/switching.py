@@ -8,7 +8,7 @@ highest states lie beyond what the training data reached.
 """
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, fields
 from typing import NamedTuple
 
 import numpy as np
@@ -16,10 +16,11 @@ from scipy.special import expit
 
 from skrca import _core
 from skrca.base.estimation.restarts import maximise
-from skrca.base.parameters import Parameters, bounded
+from skrca.base.parameters import Block, Parameters, bounded
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.saving import Saved
 
+MAX_ITER = 200
 N_SWITCHES = 8
 STATES = np.arange(N_SWITCHES + 1)
 #: Each volatility state's long-run share of the time.
@@ -71,9 +72,23 @@ class SwitchingVolatility(Saved, saved_as="ladder"):
 
     def on_bounds(self) -> list[bool]:
         """Which of the five parameters are at an end of their range."""
-        logs = np.log(astuple(self)[:N_PARAMS])
+        return [False, *(np.abs(self.logs(1.0) - _PARAMETERS.bounds()).min(axis=0) < 1e-3)[1:]]
+
+    def logs(self, unit: float) -> Floats:
+        """The five parameters on the scales of the priors, for errors that are divided by ``unit``."""
+        logs = np.log([self.noise_var / unit**2, *astuple(self)[1:N_PARAMS]])
         logs[2:4] -= np.log1p([-self.persistence, -self.burst_prob])
-        return [False, *(np.abs(logs - _PARAMETERS.bounds()).min(axis=0) < 1e-3)[1:]]
+        return logs
+
+    def log_prior(self) -> float:
+        """The log density of the priors, up to a constant."""
+        return -0.5 * float(_PRIOR_PRECISION @ (self.logs(1.0) - _PRIOR_MEAN) ** 2)
+
+    def loglik(self, errors: Floats) -> float:
+        """The log-likelihood of errors, in which NaN is a missing row."""
+        unit = math.sqrt(self.noise_var + self.floor_var)
+        loglik, _ = _likelihood(errors, unit, self.floor_var / unit**2).smooth(self.logs(unit))
+        return loglik - np.count_nonzero(~np.isnan(errors)) * math.log(unit)
 
 
 class VolatilityFit(NamedTuple):
@@ -89,20 +104,40 @@ class VolatilityFit(NamedTuple):
 
 
 def fit_volatility(
-    errors: Floats, unit: float, floor_sd: float, start: Floats = _PRIOR_MEAN
+    errors: Floats,
+    unit: float,
+    floor_sd: float,
+    start: Floats | None = None,
+    max_iter: int = MAX_ITER,
 ) -> VolatilityFit:
     """Fit errors of about the size ``unit``, in which NaN is a missing row."""
-    floor_var = (floor_sd / unit) ** 2
-    likelihood = _core.VolatilityLikelihood(
-        _COORDINATES, (errors / unit) ** 2, floor_var, _PRIOR_MEAN, _PRIOR_PRECISION
-    )
-    best = maximise(likelihood, [_COORDINATES.to_point(start, 1e-4)], 200, 1e-8)
+    floor_var, start = (floor_sd / unit) ** 2, _PRIOR_MEAN if start is None else start
+    likelihood = _likelihood(errors, unit, floor_var)
+    best = maximise(likelihood, [_COORDINATES.to_point(start, 1e-4)], max_iter, 1e-8)
     params = _COORDINATES.to_params(best.point) if best.point.size else start
     loglik, precisions = likelihood.smooth(params)
     loglik -= np.count_nonzero(~np.isnan(errors)) * math.log(unit)
-    noise_var, step, factor = np.exp(params[[0, 1, 4]]).tolist()
-    persistence, weight = expit(params[2:4]).tolist()
+    noise_var, step, persistence, weight, factor = _from_logs(params)
     volatility = SwitchingVolatility(
         unit**2 * noise_var, step, persistence, weight, factor, unit**2 * floor_var
     )
     return VolatilityFit(volatility, precisions, float(loglik), best.converged, params)
+
+
+def volatility_blocks(unit: float) -> list[Block]:
+    """The bounds of the five parameters, for errors of about the size ``unit``."""
+    (floor, *lower), (_, *upper) = map(_from_logs, _PARAMETERS.bounds())
+    names = [own.name for own in fields(SwitchingVolatility)[1:N_PARAMS]]
+    others = [bounded([name], *ends) for name, *ends in zip(names, lower, upper, strict=True)]
+    return [bounded(["noise_var"], floor * unit**2), *others]
+
+
+def _from_logs(logs: Floats) -> list[float]:
+    return np.r_[np.exp(logs[:2]), expit(logs[2:4]), np.exp(logs[4:])].tolist()
+
+
+def _likelihood(errors: Floats, unit: float, floor_var: float) -> _core.VolatilityLikelihood:
+    squares = (errors / unit) ** 2
+    return _core.VolatilityLikelihood(
+        _COORDINATES, squares, floor_var, _PRIOR_MEAN, _PRIOR_PRECISION
+    )

@@ -46,5 +46,8 @@ class Likelihood:
     offsets: Callable[[Floats], Floats] = np.zeros_like
     #: Each row's term of the log-likelihood. If given, standard errors are of the sandwich form.
     terms: Callable[[Floats], Floats] | None = None
+    #: If `loglik` has kinks: for some parameters, a smooth function that agrees with it there.
+    #: Standard errors come from its curvature.
+    smoothed: Callable[[Floats], Callable[[Floats], float]] | None = None
     #: How many times each of those terms counts in ``loglik``. None is once each.
     weights: Floats | None = None

@@ -1,7 +1,9 @@
 """A likelihood as a function of unconstrained coordinates for the parameters that are free."""
 
+import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,7 +62,11 @@ class Surface:
         origin, terms = np.zeros(self.size), self.likelihood.terms
         if not self.size:
             return Covariance.of_errors(np.full(self._scales.size, np.nan))
-        steps, information = second_differences(self.loglik, origin, drop=1e-3)
+        smooth = copy.copy(self)
+        if self.likelihood.smoothed is not None:
+            local = self.likelihood.smoothed(self.params(origin))
+            smooth.likelihood = replace(self.likelihood, loglik=local)
+        steps, information = second_differences(smooth.loglik, origin, drop=1e-3)
         small = np.full(self.size, 0.1)
         to_params = jacobian(lambda move: self.params(steps @ move), origin, small)
         scores = None

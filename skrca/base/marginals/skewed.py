@@ -85,7 +85,9 @@ class SkewStudentMixture(FiniteMixture):
         return (self.weights * deficits).sum(axis=-1)
 
     def mean_distance(self, values: Floats) -> Floats:
-        return 2 * self.mean_deficit(values) - (self.weights * (values[..., None] - self.means)).sum(-1)
+        return 2 * self.mean_deficit(values) - (
+            self.weights * (values[..., None] - self.means)
+        ).sum(-1)
 
     def knots(self) -> Floats:
         """A lone component's mode is one too, since the density's curvature jumps there."""

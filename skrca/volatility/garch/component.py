@@ -22,7 +22,6 @@ from skrca.volatility.garch.moments import ErrorMoments
 from skrca.volatility.garch.paths import Simulation
 from skrca.volatility.garch.rows import Lags
 
-
 #: As in chain.hpp.
 _LEAST_LOG_DENSITY = -300.0
 
@@ -95,7 +94,9 @@ class GARCHComponent(Component):
         if not observed.size:
             return origin._replace(n_pending=origin.n_pending + series.size)
         n_taken = int(observed[-1]) + 1
-        return self.filter(origin, series[:n_taken]).origin._replace(n_pending=series.size - n_taken)
+        return self.filter(origin, series[:n_taken]).origin._replace(
+            n_pending=series.size - n_taken
+        )
 
     def one_step(self, origin: Origin, values: Floats, exog: Floats) -> Marginals:
         found = self.filter(origin, self._series(values, exog))
@@ -207,12 +208,18 @@ class GARCHComponent(Component):
         densities = np.exp(np.fmax(relative, _LEAST_LOG_DENSITY)).T
         filtered = _core.garch_regimes(self.form.transition, state.probabilities, densities).T
         filtered /= filtered.sum(axis=1, keepdims=True)
-        return np.vstack([state.probabilities, filtered @ self.form.transition]), filtered, log_densities
+        return (
+            np.vstack([state.probabilities, filtered @ self.form.transition]),
+            filtered,
+            log_densities,
+        )
 
     def _uncertainty(
         self, origin: Origin, observed: Bools, available: Bools, noise_variances: Floats
     ) -> tuple[Floats, Floats]:
         """What missing lags add to each row's variance, and the state's covariance after them."""
+        if not self.lags.size:
+            return np.zeros(available.size), origin.state.cov
         settled = self.lags.settled(observed, self._first - origin.n_rows)
         extra, cov = _core.garch_uncertainty(
             self.form.mean, origin.state.cov, noise_variances, ~observed[self.lags.size :], settled

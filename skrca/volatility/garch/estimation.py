@@ -2,11 +2,14 @@
 
 import itertools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from skrca import _core
 from skrca.arima.estimation import ARIMA, Recurrence
 from skrca.arima.polynomials import Orders, check_orders
 from skrca.arima.process import is_stable
@@ -108,12 +111,17 @@ class GARCH(Family):
         kernel, factors = sample.kernel(volatility, unit), self.orders.factors
         first, names = int(self.fit_intercept), self._names(sample)
 
-        def loglik(params: Floats) -> float:
+        def loglik(params: Floats, kernel: _core.GarchLikelihood = kernel) -> float:
             scaled, own = self._to_kernel(sample, params, unit), -len(volatility.names)
             dense = (factors.dense(scaled[1:], i) for i in range(4) if factors.lags[i])
             if (scaled[own:][places.gamma] < 0).any() or not all(map(is_stable, dense)):
                 return -math.inf
             return kernel.value(scaled) - sample.n_obs * math.log(unit)
+
+        def smoothed(params: Floats) -> Callable[[Floats], float]:
+            held = sample.kernel(volatility, unit)
+            held.hold_signs(self._to_kernel(sample, params, unit))
+            return partial(loglik, kernel=held)
 
         def estimate(params: Floats) -> Estimate:
             return self._estimate_at(sample, params, loglik(params))
@@ -143,7 +151,9 @@ class GARCH(Family):
         floor = sample.floor_sd(unit) ** volatility.power
         blocks = [*sample.mean_parameters.blocks, *volatility.blocks(floor, self.fixed)]
         statement = Parameters(blocks, names)
-        return Likelihood(statement, loglik, estimate, scales, starts, offsets, terms)
+        return Likelihood(
+            statement, loglik, estimate, scales, starts, offsets, terms, smoothed=smoothed
+        )
 
     def parameters(self, estimate: Estimate, data: Data) -> Parameters:
         """A gamma may have either sign."""
@@ -244,7 +254,9 @@ class GARCH(Family):
     def _least_sd(self, estimate: Estimate) -> float:
         return float(fitted_process(estimate).omega.min() ** (1 / self.volatility.power))
 
-    def _floor_warnings(self, estimate: Estimate, data: Data, floor: float) -> list[DeferredWarning]:
+    def _floor_warnings(
+        self, estimate: Estimate, data: Data, floor: float
+    ) -> list[DeferredWarning]:
         """An omega on its floor is harmless, unless the variance comes down to it."""
         [component] = self.components(estimate, data)
         if component.along(data).variances.min() > (10 * floor) ** 2:

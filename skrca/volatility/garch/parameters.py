@@ -7,6 +7,7 @@ The kernel's are in the units of a scaled sample. It always has an intercept, an
 import itertools
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -59,7 +60,7 @@ class Volatility:
         q = check_integer("q in garch_order=(p, q)", order[1], minimum=0, maximum=MAX_LEVELS)
         n_regimes = check_integer("n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES)
         check_orders(n_regimes, max(p, q))
-        return cls(
+        return _shared(
             p,
             q,
             check_flag("asymmetric", settings.asymmetric),
@@ -77,7 +78,11 @@ class Volatility:
     def names(self) -> list[str]:
         """The parameters, in order."""
         each, regimes = ["omega"], range(self.n_regimes)
-        for stem, order in (("alpha", self.p), ("gamma", self.p * self.asymmetric), ("beta", self.q)):
+        for stem, order in (
+            ("alpha", self.p),
+            ("gamma", self.p * self.asymmetric),
+            ("beta", self.q),
+        ):
             each += [lag_name(stem, lag + 1) for lag in range(order)]
         if self.n_regimes > 1:
             each = [f"{name}[{regime}]" for regime in regimes for name in each]
@@ -92,7 +97,9 @@ class Volatility:
             found = [place for place, name in enumerate(self.names) if name.startswith(stem)]
             return np.array(found, dtype=np.int64).reshape(*shape, len(found) // (*shape, 1)[0])
 
-        by_regime = (find(stem, self.n_regimes) for stem in ("alpha", "gamma", "beta", "transition"))
+        by_regime = (
+            find(stem, self.n_regimes) for stem in ("alpha", "gamma", "beta", "transition")
+        )
         return Places(find("omega"), *by_regime, find("dof"), find("skew"))  # type: ignore[call-arg]
 
     def blocks(self, floor: float, fixed: Mapping[str, float] | None = None) -> list[Block]:
@@ -151,3 +158,7 @@ class Volatility:
             out[places.gamma] += sign * own[places.alpha]
         out[places.dof] = 1 / own[places.dof]
         return out
+
+
+#: Equal settings share one object, which finds its names and places once.
+_shared = lru_cache(maxsize=64)(Volatility)

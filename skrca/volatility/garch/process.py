@@ -94,7 +94,9 @@ class GARCHProcess(BaseProcess, saved_as="garch process"):
         omega = check_array("omega", self.omega, ndim=1)
         alpha, beta = (check_array(name, getattr(self, name), ndim=2) for name in ("alpha", "beta"))
         gamma = check_array("gamma", 0 * alpha if self.gamma is None else self.gamma, ndim=2)
-        if not (omega.size == len(alpha) == len(beta) and gamma.shape == alpha.shape and alpha.size):
+        if not (
+            omega.size == len(alpha) == len(beta) and gamma.shape == alpha.shape and alpha.size
+        ):
             raise ValueError(
                 "omega must have an entry, and alpha and beta a row, for each regime. alpha must "
                 f"have a lag, and gamma its shape. Got the shapes {omega.shape}, {alpha.shape}, "

@@ -13,18 +13,17 @@ class Lags(NamedTuple):
 
     ar: Ints
     ma: Ints
+    #: The largest of them.
+    size: int
 
     @classmethod
     def of(cls, factors: Factors, differencing: Floats) -> "Lags":
         """The lags of a model. They do not depend on the values of its coefficients."""
         ar, ma = factors.multiply(_signs(factors))
         whole = np.convolve(np.append(1.0, -ar), np.abs(differencing))
-        return cls(np.flatnonzero(whole[1:]) + 1, np.flatnonzero(ma) + 1)
-
-    @property
-    def size(self) -> int:
-        """The largest lag."""
-        return int(max(self.ar.max(initial=0), self.ma.max(initial=0)))
+        return cls(
+            np.flatnonzero(whole[1:]) + 1, np.flatnonzero(ma) + 1, max(whole.size - 1, ma.size)
+        )
 
     def first_row(self, observed: Bools) -> int:
         """The first observed row that has its lags, or else the number of rows.
@@ -39,9 +38,11 @@ class Lags(NamedTuple):
 
         ``observed`` starts `size` rows before them.
         """
-        rows = np.arange(-self.size, observed.size - self.size)
-        has_errors = self._all(observed | (rows < first), self.ma)
-        return self._all(observed, self.ar) & has_errors & (rows[self.size :] >= first)
+        has_error = observed.copy()
+        has_error[: max(first + self.size, 0)] = True
+        available = self._all(observed, self.ar) & self._all(has_error, self.ma)
+        available[: max(first, 0)] = False
+        return available
 
     def settled(self, observed: Bools, first: int) -> Bools:
         """As `available`, for the rows whose forecasts owe nothing to a missing value."""

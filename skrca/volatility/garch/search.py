@@ -99,7 +99,7 @@ class Search:
         kept = np.maximum(1 - own[places.beta].sum(axis=1), 1e-3)
         news = own[places.alpha].sum(axis=1) + own[places.gamma].sum(axis=1)
         typical = (own[places.omega] + 0.5 * news) / kept
-        return bool(typical.min() < _COLLAPSED ** self.volatility.power)
+        return bool(typical.min() < _COLLAPSED**self.volatility.power)
 
     def _with_regimes(self, kernel: _core.GarchLikelihood, mean: Floats) -> list[Optimum]:
         """Optima from the best model with one regime, split in several ways."""
@@ -123,7 +123,9 @@ class Search:
         point = kernel.coordinates.to_point(np.concatenate([mean, whole]), 0.0)
         return [one.optimum._replace(point=point), *optima]
 
-    def _split(self, whole: Floats, calm: float, volatile: float, size: float, rate: float) -> Floats:
+    def _split(
+        self, whole: Floats, calm: float, volatile: float, size: float, rate: float
+    ) -> Floats:
         own, places, out = self.volatility, self.volatility.places, whole.copy()
         ranks = np.linspace(-0.5, 0.5, own.n_regimes)
         beta = np.minimum(whole[places.beta].sum(axis=1), 0.98)

@@ -41,7 +41,8 @@ void bind(nb::module_& module) {
         .def(nb::init<Coordinates, Specification, Sample>(), arg("coordinates"),
              arg("specification"), arg("sample"), WithoutGil())
         .def("value", &GarchLikelihood::value, arg("params"), WithoutGil(),
-             "The log-likelihood, without its derivatives.");
+             "The log-likelihood, without its derivatives.")
+        .def("hold_signs", &GarchLikelihood::hold_signs, arg("params"), WithoutGil());
     module.def("garch_mean", &filter_mean, arg("mean"), arg("state"), arg("values"), arg("first"),
                WithoutGil(), "The forecasts, the errors and the state after them.");
     module.def("garch_levels", &filter_levels, arg("variance"), arg("inverse_dof"), arg("state"),

@@ -36,15 +36,15 @@ News::News(std::span<const Flag> is_known)
     }
 }
 
-void News::fill(Values errors, Index power) {
-    vectorised([errors, is_squared = power == 2, up = Output(rises), down = Output(falls),
+void News::fill(Values errors, Values signs, Index power) {
+    vectorised([errors, signs, is_squared = power == 2, up = Output(rises), down = Output(falls),
                 mask = Values(known)] {
 #pragma omp simd
         for (Index t = 0; t < std::ssize(mask); ++t) {
             const double error = errors[t] * mask[t];
-            const double size = is_squared ? error * error : std::abs(error);
-            up[t] = error < 0 ? 0.0 : size;
-            down[t] = error < 0 ? size : 0.0;
+            const double size = error * (is_squared ? error : std::copysign(1.0, signs[t]));
+            up[t] = signs[t] < 0 ? 0.0 : size;
+            down[t] = signs[t] < 0 ? size : 0.0;
         }
     });
 }

@@ -57,7 +57,8 @@ struct News {
     Vector unknown;  // 1 - known
 
     explicit News(std::span<const Flag> is_known);
-    void fill(Values errors, Index power);
+    // An error counts as negative if its entry in `signs` is.
+    void fill(Values errors, Values signs, Index power);
 };
 
 // Where an error is unknown, its expectation stands in, so the level alone is passed on. These are

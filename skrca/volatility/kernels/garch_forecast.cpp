@@ -47,7 +47,7 @@ LevelOutput filter_levels(const Variance& variance, double inverse_dof, MatrixVi
     require(state.has_shape(variance.n_regimes(), variance.size()) && known.size() == errors.size(),
             "The state does not match the model, or the flags do not match the errors.");
     News news(known);
-    news.fill(errors, variance.power);
+    news.fill(errors, errors, variance.power);
     LevelOutput out{Matrix<>(variance.n_regimes(), std::ssize(errors)), Matrix<>(state)};
     for (Index k = 0; k < variance.n_regimes(); ++k) {
         Vector ahead(errors.size() + state[k].size());

@@ -184,18 +184,19 @@ double GarchLikelihood::loglik(Values params, Output gradient) {
         reverse_scores(regime, by_shape);
         by_presample += reverse_levels(regime, by_own, by_in_gaps[regime]);
     }
-    vectorised([by_term = by_presample / n_terms_, is_squared = variance_.power == 2,
-                errors = Values(errors_).last(n_rows_), by_errors = Output(by_errors_),
-                by_rises = Values(by_rises_), by_falls = Values(by_falls_),
-                counted = Values(counted_), known = Values(news_.known)] {
+    vectorised([by_term = by_presample / n_terms_, signs = signs(),
+                is_squared = variance_.power == 2, errors = Values(errors_).last(n_rows_),
+                by_errors = Output(by_errors_), by_rises = Values(by_rises_),
+                by_falls = Values(by_falls_), counted = Values(counted_),
+                known = Values(news_.known)] {
 #pragma omp simd
         for (Index t = 0; t < std::ssize(errors); ++t) {
             const double error = errors[t];
             const double by_rise = by_rises[t];
             const double by_fall = by_falls[t];
-            const double by_size = by_term * counted[t] + (error < 0 ? by_fall : by_rise);
+            const double by_size = by_term * counted[t] + (signs[t] < 0 ? by_fall : by_rise);
             by_errors[t] +=
-                known[t] * by_size * (is_squared ? 2 * error : std::copysign(1.0, error));
+                known[t] * by_size * (is_squared ? 2 * error : std::copysign(1.0, signs[t]));
         }
     });
     reverse_errors(params, gradient);

@@ -83,7 +83,7 @@ void GarchLikelihood::fill_errors(Values params) {
     }
     std::ranges::fill(mean_ahead_, 0.0);
     run_mean(mean_, first_, filled_, errors_, mean_ahead_);
-    news_.fill(Values(errors_).last(n_rows_), variance_.power);
+    news_.fill(Values(errors_).last(n_rows_), signs(), variance_.power);
     presample_ = (dot(counted_, news_.rises) + dot(counted_, news_.falls)) / n_terms_;
 }
 
@@ -165,6 +165,12 @@ double GarchLikelihood::mix_regimes(Values own) {
     Vector carried = chain_.initial;
     return dot(largest, counted_) +
            switching::filter(chain_, densities_, n_rows_, carried, weights_);
+}
+
+void GarchLikelihood::hold_signs(Values params) {
+    held_signs_.clear();
+    value(params);
+    held_signs_ = errors_;
 }
 
 double GarchLikelihood::value(Values params) {

@@ -52,8 +52,14 @@ class GarchLikelihood final : public Likelihood {
     double loglik(Values params, Output gradient) override;
     // The log-likelihood alone.
     double value(Values params);
+    // From now on each error keeps the sign that it has at these parameters. That takes out the
+    // kinks which a power of 1 gives the likelihood wherever an error is zero.
+    void hold_signs(Values params);
 
    private:
+    Values signs() const {
+        return Values(held_signs_.empty() ? errors_ : held_signs_).last(n_rows_);
+    }
     template <class T>
     std::array<std::vector<T>, 3> lag_coefficients(std::span<const T> own, Index regime) const;
     template <class T>
@@ -89,6 +95,7 @@ class GarchLikelihood final : public Likelihood {
     double presample_ = 0.0;
     Vector filled_;
     Vector errors_;
+    Vector held_signs_;
     Vector mean_ahead_;
     // These have a row for each regime.
     Matrix<> in_gaps_;
