@@ -88,11 +88,13 @@ def equal_pool(*forecasters: Any) -> Callable[[pd.Series, int], Marginals]:
 def contenders() -> dict[str, Callable[[pd.Series, int], Marginals]]:
     """Our side, by name."""
     garch = partial(skrca.GARCHForecaster, (1, 0, 0), noise="skew_t")
+    four = [garch(power=power, n_regimes=count) for power in (2, 1) for count in (1, 2)]
     return {
         "default": equal_pool(skrca.GARCHForecaster()),
         "gjr": equal_pool(garch()),
         "threshold": equal_pool(garch(power=1)),
         "regimes": equal_pool(garch(n_regimes=2)),
+        "pool": equal_pool(*four),
         "auto": equal_pool(skrca.AutoForecaster()),
     }
 

@@ -75,7 +75,7 @@ class SwitchingVolatility(Saved, saved_as="ladder"):
         return [False, *(np.abs(self.logs(1.0) - _PARAMETERS.bounds()).min(axis=0) < 1e-3)[1:]]
 
     def logs(self, unit: float) -> Floats:
-        """The five parameters on the scales of the priors, for errors that are divided by ``unit``."""
+        """The five parameters on the scales of the priors, for errors divided by ``unit``."""
         logs = np.log([self.noise_var / unit**2, *astuple(self)[1:N_PARAMS]])
         logs[2:4] -= np.log1p([-self.persistence, -self.burst_prob])
         return logs

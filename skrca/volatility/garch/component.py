@@ -279,7 +279,7 @@ def _path_moments(
     exog: Floats,
     paths: PathSettings,
 ) -> Iterator[list[tuple[Floats, Floats]]]:
-    """For each row of ``exog``, the means and variances along each component's equal share of paths."""
+    """For each row of ``exog``, the means and variances along each component's share of paths."""
     share, n_pending = math.ceil(paths.n_paths / len(components)), max(o.n_pending for o in origins)
     n_paths, n_lags = share * len(components), max(own._state_size for own in components)
     check_paths(n_pending + len(exog), n_paths, limit=2_000_000_000, n_lags=n_lags)

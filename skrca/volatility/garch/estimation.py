@@ -189,7 +189,7 @@ class GARCH(Family):
         if variance == math.inf:
             remarks = (
                 "The variance has no finite long-run value, so its forecasts grow without limit. "
-                "A lasting change of volatility can cause this: try n_regimes=2, or a shorter series."
+                "A lasting change of volatility can cause this: try n_regimes=2."
             )
         return Description(facts, remarks=remarks)
 

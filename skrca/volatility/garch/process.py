@@ -106,7 +106,8 @@ class GARCHProcess(BaseProcess, saved_as="garch process"):
         if omega.min() <= 0 or min(alpha.min(), (alpha + gamma).min(), beta.min(initial=0)) < 0:
             raise ValueError(
                 "omega must be positive, and alpha, beta and alpha + gamma at least 0; got "
-                f"{omega.tolist()}, {alpha.tolist()}, {beta.tolist()} and {(alpha + gamma).tolist()}."
+                f"omega={omega.tolist()}, alpha={alpha.tolist()}, beta={beta.tolist()} and "
+                f"gamma={gamma.tolist()}."
             )
         skew = check_number("skew", self.skew, above=-1, below=1)
         if skew and self.dof is None:
