@@ -1,17 +1,18 @@
 """The changing variance, against its definition as eight independent switches."""
 
 import itertools
-from dataclasses import replace
+from dataclasses import asdict, replace
 from functools import reduce
 
 import numpy as np
 import pytest
 from scipy import stats
 from scipy.optimize import approx_fprime
+from scipy.signal import lfilter
 from scipy.special import expit, logit
 
-from skrca import _core
-from skrca.volatility.switching import SwitchingVolatility, fit_volatility
+from skrca import ARIMAForecaster, SwitchingVolatilityForecaster, _core
+from skrca.volatility.switching import SHARES, SwitchingVolatility, fit_volatility
 
 VOLATILITY = SwitchingVolatility(
     noise_var=1.5, step=1.6, persistence=0.9, burst_prob=0.1, burst_size=6, floor_var=0.01
@@ -97,3 +98,35 @@ def test_a_fit_recovers_the_parameters_in_the_errors_own_units():
 def test_the_reported_likelihood_is_in_the_errors_own_units():
     fit = fit_volatility(50 * ERRORS, unit=30.0, floor_sd=1.0)
     assert fit.loglik == pytest.approx(np.log(by_switches(fit.volatility, 50 * ERRORS)[0]))
+
+
+def test_the_forecaster_runs_a_known_model():
+    fixed = {"intercept": 2.0, **asdict(VOLATILITY)}
+    del fixed["floor_var"]
+    fitted = SwitchingVolatilityForecaster(fixed=fixed).fit(2 + ERRORS)
+    truth = replace(VOLATILITY, floor_var=fitted.process_.ladder.floor_var)
+    expected = np.log(by_switches(truth, ERRORS)[0])
+    assert fitted.loglik_ == pytest.approx(expected, abs=1e-9)
+    assert np.nansum(fitted.predict_proba(range(-6, 1)).log_pdf(2 + ERRORS)) == pytest.approx(
+        expected
+    )
+
+
+def test_the_forecaster_recovers_the_mean_better_than_a_constant_variance_does():
+    truth = replace(VOLATILITY, step=2.5, persistence=0.98)
+    y = lfilter([1], [1, -0.6], 1 + simulate(truth, 3000, np.random.default_rng(0)))
+    fitted = SwitchingVolatilityForecaster((1, 0, 0)).fit(y)
+    names = ["intercept", "ar.L1", "step", "persistence"]
+    gaps = fitted.params_[names] - [1, 0.6, 2.5, 0.98]
+    assert (gaps.abs() < 4 * fitted.std_errors_[names]).all()
+    # The gain lies between none and that of weighting by the true variances.
+    precision = truth.weights() @ (1 / truth.variances()) @ SHARES
+    ratio = fitted.std_errors_["intercept"] / ARIMAForecaster().fit(y).std_errors_["intercept"]
+    assert (precision * truth.mean_variance()) ** -0.5 < ratio < 1
+
+
+def test_fixing_a_parameter_at_its_estimate_leaves_the_others():
+    y = 1 + simulate(VOLATILITY, 400, np.random.default_rng(0))
+    free = SwitchingVolatilityForecaster().fit(y)
+    held = SwitchingVolatilityForecaster(fixed={"step": free.params_["step"]}).fit(y)
+    np.testing.assert_allclose(held.params_, free.params_, rtol=0.01)

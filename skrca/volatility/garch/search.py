@@ -1,5 +1,6 @@
 """The starts of a GARCH fit, and the choice among their optima. All is in the kernel's terms."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -61,6 +62,8 @@ class Search:
                     break
                 start = np.concatenate([mean, self.single_start(*dynamics)])
                 optima.append(self._maximise(kernel, start, self.tol))
+            for start in self._lopsided_starts():
+                optima.append(self._maximise(kernel, np.concatenate([mean, start]), self.tol))
         winner = best(optima)
         if not winner.point.size:
             raise ValueError(
@@ -78,6 +81,16 @@ class Search:
         out[places.beta] = beta / max(own.q, 1)
         out[places.transition], out[places.dof] = 1 / own.n_regimes, 1 / 8
         return out
+
+    def _lopsided_starts(self) -> Iterator[Floats]:
+        """With several lags, there can be an optimum near each that has most of the weight."""
+        own, places = self.volatility, self.volatility.places
+        for lag in range(max(own.p, own.q) if max(own.p, own.q) > 1 else 0):
+            start = self.single_start(*_DYNAMICS[0])
+            for at in (places.alpha[0], places.gamma[0], places.beta[0]):
+                is_chosen = np.arange(at.size) == min(lag, at.size - 1)
+                start[at] *= 0.05 + 0.95 * at.size * is_chosen
+            yield start
 
     def _maximise(self, kernel: _core.GarchLikelihood, start: Floats, tol: float) -> Optimum:
         return maximise(kernel, [kernel.coordinates.to_point(start, _MARGIN)], self.max_iter, tol)
