@@ -229,7 +229,7 @@ def garch_uncertainty(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64]
     What missing values add to each forecast's variance, and the covariance after.
     """
 
-def garch_regimes(transition: NDArray[numpy.float64], predicted: NDArray[numpy.float64], densities: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
-    """The filtered probabilities, each up to a factor."""
+def garch_regimes(transition: NDArray[numpy.float64], predicted: NDArray[numpy.float64], densities: NDArray[numpy.float64], smoothed: bool) -> NDArray[numpy.float64]:
+    """Probabilities, each up to a factor."""
 
 def garch_paths(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], variance: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int], transition: NDArray[numpy.float64], paths: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], noise: NDArray[numpy.float64], uniforms: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]]]: ...

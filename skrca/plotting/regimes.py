@@ -18,7 +18,7 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
 
     Parameters
     ----------
-    forecaster : Markov, GMTD or mixture AR forecaster, fitted to one series
+    forecaster : Markov, GMTD, mixture AR or GARCH forecaster, fitted to one series
     kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
         Given all the rows, the rows up to each, or the rows before each.
     axes : two matplotlib axes, optional

@@ -44,7 +44,7 @@ class GARCHForecaster(Forecaster):
     power : {2, 1}, default 2
         1 is threshold GARCH (Zakoian, 1994), which reacts less to a single large error.
     noise : {"t", "normal", "skew_t"}, default "t"
-        Student's t has ``dof``, between 2.05 and 500. Hansen's (1994) skew t also has ``skew``.
+        Student's t has ``dof``, between 2.05 and 1,000. Hansen's (1994) skew t also has ``skew``.
     n_regimes : int, default 1
         At most 5. Each regime runs its own recursion on the same errors, and a Markov chain picks
         the one that applies (Haas, Mittnik and Paolella, 2004). They share the mean and the
@@ -216,7 +216,6 @@ def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
     [component] = fitted.model.family.components(fitted.model.estimate, fitted.model.training)
     assert isinstance(component, GARCHComponent)
     found, (*_, transition, stationary) = component.along(fitted.data), component.form
-    if kind != "smoothed" or stationary.size == 1:
-        return found.predicted if kind == "predicted" else found.filtered
-    successors = np.tile(np.arange(stationary.size), (stationary.size, 1))
-    return _core.switching_smooth((successors, transition, stationary), found.log_densities)
+    if kind == "smoothed":
+        return _core.garch_regimes(transition, stationary, found.densities.T, True).T
+    return found.predicted if kind == "predicted" else found.filtered

@@ -89,10 +89,13 @@ class SkewStudentMixture(FiniteMixture):
             self.weights * (values[..., None] - self.means)
         ).sum(-1)
 
-    def knots(self) -> Floats:
-        """A lone component's mode is one too, since the density's curvature jumps there."""
-        knots = super().knots()
-        return np.c_[knots, self._modes_and_scales()[0]] if self.means.shape[1] == 1 else knots
+    def mean_spread(self) -> Floats:
+        """For a lone component, from the distances within a half and between the two."""
+        if self.means.shape[1] > 1:
+            return super().mean_spread()
+        magnitude, square = 2 * student.tail_mean(np.zeros(()), self.dof), self.skew**2
+        within = (student.mean_spread(self.dof) - magnitude) * (1 + 3 * square)
+        return (self._modes_and_scales()[1] * (within + magnitude * (1 - square)))[:, 0]
 
     def rescaled(self, offset: float, slope: float) -> Self:
         return replace(

@@ -47,6 +47,11 @@ class StudentMixture(FiniteMixture):
         deficits = mean_deficit(self._scores(values[..., None]), self.dof)
         return (self.weights * self._scales * deficits).sum(axis=-1)
 
+    def mean_spread(self) -> Floats:
+        if self.means.shape[1] > 1:
+            return super().mean_spread()
+        return (self._scales * mean_spread(self.dof))[:, 0]
+
     def rescaled(self, offset: float, slope: float) -> Self:
         return replace(self, means=offset + slope * self.means, variances=slope**2 * self.variances)
 
@@ -68,6 +73,12 @@ def tail_mean(scores: Floats, dof: Floats) -> Floats:
 def mean_deficit(scores: Floats, dof: Floats) -> Floats:
     """See `Marginals.mean_deficit`."""
     return scores * stdtr(dof, scores) + tail_mean(scores, dof)
+
+
+def mean_spread(dof: Floats) -> Floats:
+    """The expected distance between two independent draws."""
+    logs = betaln(0.5, dof - 0.5) - 2 * betaln(0.5, 0.5 * dof)
+    return 4 * np.sqrt(dof) / (dof - 1) * np.exp(logs)
 
 
 def _log_kernel(scores: Floats, dof: Floats) -> Floats:

@@ -46,7 +46,7 @@ class Filtered(NamedTuple):
     variances: Floats  # (n, K)
     predicted: Floats  # (n, K)
     filtered: Floats  # (n, K)
-    log_densities: Floats  # (n, K), with zeros in a row that is no term; empty if K is 1
+    densities: Floats  # (n, K) over the row's largest; ones in a row that is no term
     origin: Origin
 
 
@@ -125,12 +125,12 @@ class GARCHComponent(Component):
         with np.errstate(over="ignore"):
             variances = levels.T if variance.power == 2 else levels.T**2
         known[: max(self.held_back - origin.n_rows, 0)] = False
-        predicted, filtered, log_densities = self._regimes(state, errors, variances, known)
+        predicted, filtered, densities = self._regimes(state, errors, variances, known)
 
         noise_variances = (predicted[:-1] * variances).sum(axis=1)
         extra, cov = self._uncertainty(origin, observed, available, noise_variances)
         after = State(mean_state, cov, level_state, predicted[-1])
-        parts = means, variances + extra[:, None], predicted[:-1], filtered, log_densities
+        parts = means, variances + extra[:, None], predicted[:-1], filtered, densities
         return Filtered(
             *(part[origin.n_pending :] for part in parts),  # type: ignore[call-arg]
             origin=Origin(after, observed[series.size :], origin.n_rows + series.size, 0),
@@ -196,23 +196,19 @@ class GARCHComponent(Component):
     def _regimes(
         self, state: State, errors: Floats, variances: Floats, counted: Bools
     ) -> tuple[Floats, Floats, Floats]:
-        """Probabilities before each row and the next, after each row, and the log densities."""
+        """Probabilities before each row and the next, those after each row, and the densities."""
+        densities, transition = np.ones(variances.shape), self.form.transition
         if self.width == 1:
-            return np.ones((errors.size + 1, 1)), np.ones((errors.size, 1)), np.empty((0, 1))
-        log_densities, own = np.zeros(variances.shape), variances[counted].reshape(-1, 1)
+            return np.ones((errors.size + 1, 1)), densities, densities
+        own = variances[counted].reshape(-1, 1)
         each = self.form.noise.mixture(np.ones(own.shape), np.zeros(own.shape), own)
         with np.errstate(over="ignore", invalid="ignore"):
-            found = each.log_density(errors[counted].repeat(self.width))
-            log_densities[counted] = found.reshape(-1, self.width)
-            relative = log_densities - log_densities.max(axis=1, keepdims=True)
-        densities = np.exp(np.fmax(relative, _LEAST_LOG_DENSITY)).T
-        filtered = _core.garch_regimes(self.form.transition, state.probabilities, densities).T
+            logs = each.log_density(errors[counted].repeat(self.width)).reshape(-1, self.width)
+            logs -= logs.max(axis=1, keepdims=True)
+        densities[counted] = np.exp(np.fmax(logs, _LEAST_LOG_DENSITY))
+        filtered = _core.garch_regimes(transition, state.probabilities, densities.T, False).T
         filtered /= filtered.sum(axis=1, keepdims=True)
-        return (
-            np.vstack([state.probabilities, filtered @ self.form.transition]),
-            filtered,
-            log_densities,
-        )
+        return np.vstack([state.probabilities, filtered @ transition]), filtered, densities
 
     def _uncertainty(
         self, origin: Origin, observed: Bools, available: Bools, noise_variances: Floats

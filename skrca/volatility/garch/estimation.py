@@ -23,15 +23,17 @@ from skrca.base.family import (
     dropped_term_warnings,
     exact_fit_warning,
     floor_warning,
+    tail_warnings,
 )
 from skrca.base.parameters import Parameters, real
+from skrca.base.statespace.form import MAX_DOF
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_flag, check_integer, check_number, check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.volatility.garch.component import GARCHComponent
-from skrca.volatility.garch.parameters import MAX_DOF, Volatility
+from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.process import GARCHProcess
 from skrca.volatility.garch.rows import Lags
 from skrca.volatility.garch.sample import Sample
@@ -97,7 +99,7 @@ class GARCH(Family):
             deferred += warnings
         if self._least_sd(estimate) < 2 * sample.floor_sd(unit):
             deferred += self._floor_warnings(estimate, data, sample.floor_sd(unit))
-        return estimate, deferred
+        return estimate, deferred + tail_warnings(estimate.params.get("dof", math.inf))
 
     def likelihood(self, data: Data) -> Likelihood:
         """Standard errors are of the sandwich form, so they hold if the noise is misspecified."""

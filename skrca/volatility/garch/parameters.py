@@ -14,6 +14,7 @@ import numpy as np
 
 from skrca.base.design import lag_name
 from skrca.base.parameters import Block, bounded, real, simplex
+from skrca.base.statespace.form import MAX_DOF, MIN_DOF
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_choice, check_flag, check_integer
 from skrca.base.utils.lazy import lazy
@@ -21,7 +22,7 @@ from skrca.volatility.garch.process import MAX_LEVELS, MAX_REGIMES, check_orders
 
 NOISES = ("normal", "t", "skew_t")
 #: Bounds of the estimates. That of alpha holds for alpha + gamma too.
-MAX_ALPHA, MIN_DOF, MAX_DOF, MAX_SKEW, MIN_TRANSITION = 2.0, 2.05, 500.0, 0.99, 1e-6
+MAX_ALPHA, MAX_SKEW, MIN_TRANSITION = 2.0, 0.99, 1e-6
 
 
 class Places(NamedTuple):

@@ -51,7 +51,8 @@ void bind(nb::module_& module) {
                arg("noise_variances"), arg("missing"), arg("settled"), WithoutGil(),
                "What missing values add to each forecast's variance, and the covariance after.");
     module.def("garch_regimes", &filter_regimes, arg("transition"), arg("predicted"),
-               arg("densities"), WithoutGil(), "The filtered probabilities, each up to a factor.");
+               arg("densities"), arg("smoothed"), WithoutGil(),
+               "Probabilities, each up to a factor.");
     module.def("garch_paths", &step_paths, arg("mean"), arg("variance"), arg("transition"),
                arg("paths"), arg("noise"), arg("uniforms"), WithoutGil());
 }

@@ -77,7 +77,10 @@ std::vector<T> gap_coefficients(std::span<const T> rise, std::span<const T> fall
         news += result[lag];
         room -= beta[lag];
     }
-    const T share = is_alone || !(news > room) ? T(1.0) : room > 0.0 ? room / news : T(0.0);
+    T share = 1.0;
+    if (!is_alone && news > room) {
+        share = room > 0.0 ? room / news : T(0.0);
+    }
     for (Index lag = 0; lag < std::ssize(beta); ++lag) {
         result[lag] = beta[lag] + share * result[lag];
     }

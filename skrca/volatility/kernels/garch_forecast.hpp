@@ -33,9 +33,10 @@ struct Uncertainty {
 Uncertainty filter_uncertainty(const Mean& mean, Matrix<> cov, Values noise_variances,
                                const Flags& missing, const Flags& settled);
 
-// Each regime's probability (n_regimes, n) given the rows up to each, up to a factor. `predicted`
-// is for the first row, and the densities are as in chain.hpp.
-Matrix<> filter_regimes(Matrix<> transition, Vector predicted, MatrixView<> densities);
+// Each regime's probability (n_regimes, n) given the rows up to each, or if `smoothed` given all
+// of them, up to a factor. `predicted` is for the first row, and the densities are as in chain.hpp.
+Matrix<> filter_regimes(Matrix<> transition, Vector predicted, MatrixView<> densities,
+                        bool smoothed);
 
 // Each has a row for each path.
 struct Paths {

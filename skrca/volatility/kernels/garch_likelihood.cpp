@@ -147,11 +147,19 @@ double GarchLikelihood::mix_regimes(Values own) {
     const Output largest = Output(by_levels_).first(n_rows_);
     std::ranges::fill(largest, -kInfinity);
     for (Index k = 0; k < n_regimes; ++k) {
-        for (Index t = 0; t < n_rows_; ++t) {
-            log_kernels_(k, t) = is_normal ? kernels_(k, t) : std::log(kernels_(k, t));
-            densities_(k, t) = std::log(precisions_(k, t)) - weight * log_kernels_(k, t);
-            largest[t] = std::max(largest[t], densities_(k, t));
-        }
+        vectorised([=, kernels = kernels_[k], precisions = precisions_[k], logs = log_kernels_[k],
+                    densities = densities_[k]] {
+#pragma omp simd
+            for (Index t = 0; t < std::ssize(largest); ++t) {
+                const double kernel = kernels[t];
+                const double log_kernel = is_normal ? kernel : vector_log(kernel);
+                const double log_density = vector_log(precisions[t]) - weight * log_kernel;
+                const double so_far = largest[t];
+                logs[t] = log_kernel;
+                densities[t] = log_density;
+                largest[t] = std::max(so_far, log_density);
+            }
+        });
     }
     for (Index k = 0; k < n_regimes; ++k) {
         vectorised([largest, densities = densities_[k]] {

@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate
 
 from skrca.base.marginals.skewed import SkewStudentMixture
+from skrca.base.marginals.student import StudentMixture
 
 VALUES = np.array([-40, -3, -0.2, 0.9, 1.0, 1.4, 6, 25.0])
 LEVELS = np.array([1e-9, 0.01, 0.3, 0.5, 0.8, 0.999])
@@ -52,6 +53,14 @@ def test_the_deficit_and_the_crps_by_quadrature(parts, value):
     crps += integral(lambda x: (1 - cdf(parts, x)) ** 2, *above)
     assert own.mean_deficit(np.array([value]))[0] == pytest.approx(deficit, rel=1e-7)
     assert own.crps(np.array([value]))[0] == pytest.approx(crps, rel=1e-6)
+
+
+def test_with_no_skew_it_is_students_t():
+    own, plain = mixture([(1, 1, 4, 3, 0)]), StudentMixture(*np.reshape([1.0, 1, 4, 3], (4, 1, 1)))
+    for method in ("crps", "mean_deficit"):
+        assert_allclose(
+            getattr(plain, method)(VALUES[:, None]), getattr(own, method)(VALUES[:, None])
+        )
 
 
 def test_a_negative_slope_mirrors_the_skew():
