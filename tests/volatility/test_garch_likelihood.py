@@ -169,6 +169,14 @@ def test_gamma_may_be_negative_down_to_minus_alpha():
         GARCHForecaster(fixed={"gamma.L1": -0.5, "alpha.L1": 0.1}).fit(RETURNS)
 
 
+def test_a_parameter_on_its_bound_has_no_standard_error():
+    fitted = GARCHForecaster().fit(RETURNS)
+    assert fitted.params_["alpha.L1"] < 1e-8
+    assert fitted.std_errors_.isna().tolist() == [
+        name == "alpha.L1" for name in fitted.params_.index
+    ]
+
+
 def test_gamma_fixed_at_zero_is_the_symmetric_model():
     held = GARCHForecaster(fixed={"gamma.L1": 0.0}).fit(RETURNS)
     assert held.loglik_ == pytest.approx(GARCHForecaster(asymmetric=False).fit(RETURNS).loglik_)

@@ -79,6 +79,8 @@ class Surface:
         params, (lower, upper) = self.params(origin), self.likelihood.parameters.bounds()
         params -= self.likelihood.offsets(params)
         room, errors = np.minimum(params - lower, upper - params), found.std_errors
-        on_bound = (room < 0.01 * errors) | (room < 1e-6 * np.minimum(self._scales, np.abs(params)))
+        # The scores vanish on a bound, so a sandwich error there is no measure of the room.
+        reach = errors if scores is None else covariance(information, to_params).std_errors
+        on_bound = (room < 0.01 * reach) | (room < 1e-6 * np.minimum(self._scales, np.abs(params)))
         undetermined = errors > 100 * self._scales
         return found.only(~(on_bound | undetermined | self._is_fixed))
