@@ -26,6 +26,10 @@ FORECASTERS = _table(
     garch=("GARCHForecaster", {"order": (1, 0, 0), **_PATHS}),
     volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
     auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
+    transformed=(
+        "TransformedForecaster",
+        {"forecaster": skrca.ARIMAForecaster(**_PATHS), "power": "auto", "seasons": (2.5,)},
+    ),
 )
 
 #: Settings that take another path through estimation or filtering.
