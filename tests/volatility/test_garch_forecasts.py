@@ -7,7 +7,8 @@ from arch import arch_model
 from numpy.testing import assert_allclose
 from scipy import integrate
 
-from skrca import ARIMAForecaster, GARCHForecaster, GARCHProcess
+from skrca import ARIMAForecaster, GARCHForecaster, GARCHProcess, TransformedForecaster
+from skrca.risk import expected_shortfall
 from tests.volatility.oracle import (
     REGIMES,
     TRANSITION,
@@ -153,6 +154,15 @@ def test_parameter_uncertainty_widens_the_tails_of_a_short_series():
         np.ptp(own.predict_interval([1, 3], coverage=0.999), axis=1) for own in (plain, drawn)
     ]
     assert (widths[1] > widths[0]).all()
+
+
+def test_inside_a_transform_the_tail_is_that_of_the_logarithm():
+    prices, model = np.exp(Y.cumsum() / 100), GARCHForecaster((0, 1, 0), noise="skew_t")
+    found = TransformedForecaster(model, power=0).fit(prices).predict_proba([1])
+    tail = (
+        model.clone().fit(np.log(prices)).predict_quantiles([1], alpha=np.arange(0.5, 999) / 99900)
+    )
+    assert expected_shortfall(found).item() == pytest.approx(np.exp(tail).mean(axis=None), rel=2e-5)
 
 
 def test_a_simulated_process_has_its_moments():

@@ -42,12 +42,12 @@ class Origin(NamedTuple):
 class Filtered(NamedTuple):
     """What the filter finds at each of n rows, for K regimes."""
 
+    origin: Origin  # after them
     means: Floats  # (n,) less the regression
     variances: Floats  # (n, K)
     predicted: Floats  # (n, K)
     filtered: Floats  # (n, K)
     densities: Floats  # (n, K) over the row's largest; ones in a row that is no term
-    origin: Origin
 
 
 @dataclass(frozen=True, eq=False)
@@ -130,11 +130,9 @@ class GARCHComponent(Component):
         noise_variances = (predicted[:-1] * variances).sum(axis=1)
         extra, cov = self._uncertainty(origin, observed, available, noise_variances)
         after = State(mean_state, cov, level_state, predicted[-1])
+        end = Origin(after, observed[series.size :], origin.n_rows + series.size, 0)
         parts = means, variances + extra[:, None], predicted[:-1], filtered, densities
-        return Filtered(
-            *(part[origin.n_pending :] for part in parts),  # type: ignore[call-arg]
-            origin=Origin(after, observed[series.size :], origin.n_rows + series.size, 0),
-        )
+        return Filtered(end, *(part[origin.n_pending :] for part in parts))
 
     def moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
         means, variances = self._ahead(origin, exog)
@@ -261,7 +259,8 @@ class GARCHComponent(Component):
         (mean, variance, *_), series = self.form, self._training_series
         state, cov = np.zeros(self.lags.size), np.zeros((self.lags.size, self.lags.size))
         if self.lags.ar.size:
-            state, spread = mean.state_at(np.nanmean(series)), mean.state_at(np.nanstd(series))
+            loadings = mean.unit_state()
+            state, spread = np.nanmean(series) * loadings, np.nanstd(series) * loadings
             cov = np.outer(spread, spread)
         errors = _core.garch_mean(mean, state, series, self._first)[1][self.counted(self.training)]
         levels = variance.state_at(np.mean(np.abs(errors) ** variance.power))

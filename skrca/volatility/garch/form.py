@@ -32,9 +32,9 @@ class Mean(NamedTuple):
         both[0, : whole.size], both[1, : ma.size] = whole, ma
         return cls(both[0], both[1], intercept)
 
-    def state_at(self, value: float) -> Floats:
-        """The state after a constant series with no errors."""
-        return value * self.ar[::-1].cumsum()[::-1]
+    def unit_state(self) -> Floats:
+        """The state after a series of ones with no errors."""
+        return self.ar[::-1].cumsum()[::-1]
 
 
 class Variance(NamedTuple):

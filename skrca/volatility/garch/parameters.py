@@ -149,7 +149,9 @@ class Volatility:
     def process_arguments(self, own: Floats) -> dict[str, Any]:
         """The arguments of `GARCHProcess` from the user's parameters."""
         found = {name: own[at] for name, at in self.places._asdict().items() if at.size}
-        shapes = {name: float(found[name][0]) for name in ("dof", "skew") if name in found}
+        shapes: dict[str, float] = {
+            name: float(found[name][0]) for name in ("dof", "skew") if name in found
+        }
         return {"beta": own[self.places.beta], **found, **shapes, "power": self.power}
 
     def _converted(self, own: Floats, factor: float, sign: float) -> Floats:
