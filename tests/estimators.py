@@ -25,6 +25,7 @@ FORECASTERS = _table(
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
     garch=("GARCHForecaster", {"order": (1, 0, 0), **_PATHS}),
     volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
+    mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
     auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
     transformed=(
         "TransformedForecaster",
@@ -57,6 +58,7 @@ REGRESSORS = _table(
     markov=("MarkovARRegressor", {"switching_variance": True, "n_init": 2}),
     gmtd=("GMTDRegressor", {"n_init": 2}),
     mixture=("MixtureARRegressor", {"n_init": 2}),
+    mtd=("MTDRegressor", {"distribution": "normal"}),
 )
 
 
