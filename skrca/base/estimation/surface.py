@@ -1,7 +1,9 @@
 """A likelihood as a function of unconstrained coordinates for the parameters that are free."""
 
+import copy
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 
 import numpy as np
 
@@ -60,7 +62,11 @@ class Surface:
         origin, terms = np.zeros(self.size), self.likelihood.terms
         if not self.size:
             return Covariance.of_errors(np.full(self._scales.size, np.nan))
-        steps, information = second_differences(self.loglik, origin, drop=1e-3)
+        smooth = copy.copy(self)
+        if self.likelihood.smoothed is not None:
+            local = self.likelihood.smoothed(self.params(origin))
+            smooth.likelihood = replace(self.likelihood, loglik=local)
+        steps, information = second_differences(smooth.loglik, origin, drop=1e-3)
         small = np.full(self.size, 0.1)
         to_params = jacobian(lambda move: self.params(steps @ move), origin, small)
         scores = None
@@ -71,7 +77,10 @@ class Surface:
         found = covariance(information, to_params, scores)
 
         params, (lower, upper) = self.params(origin), self.likelihood.parameters.bounds()
+        params -= self.likelihood.offsets(params)
         room, errors = np.minimum(params - lower, upper - params), found.std_errors
-        on_bound = (room < 0.01 * errors) | (room < 1e-6 * np.minimum(self._scales, np.abs(params)))
+        # The scores vanish on a bound, so a sandwich error there is no measure of the room.
+        reach = errors if scores is None else covariance(information, to_params).std_errors
+        on_bound = (room < 0.01 * reach) | (room < 1e-6 * np.minimum(self._scales, np.abs(params)))
         undetermined = errors > 100 * self._scales
         return found.only(~(on_bound | undetermined | self._is_fixed))
