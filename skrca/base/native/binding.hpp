@@ -105,7 +105,9 @@ struct struct_caster {
                                const_name("]"))
 
     bool from_python(handle source, uint32_t flags, cleanup_list* cleanup) noexcept {
-        if (!isinstance<nanobind::tuple>(source) || len(source) != sizeof...(Members)) {
+        // Not `len`, which a subclass can override.
+        if (!isinstance<nanobind::tuple>(source) ||
+            PyTuple_Size(source.ptr()) != sizeof...(Members)) {
             return false;
         }
         Py_ssize_t position = 0;

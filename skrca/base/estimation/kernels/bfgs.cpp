@@ -118,6 +118,9 @@ Matrix<> positive_inverse(Matrix<> matrix) {
 
 void bfgs(Objective& objective, Run& run, Stopping stopping) {
     const Index size = objective.size();
+    if (!run.inverse_curvature.has_shape(size, size)) {  // `begin` found the start infeasible
+        return;
+    }
     Evaluated here{std::move(run.point), Vector(size)};
     here.value = objective.evaluate(here.point, here.gradient);
     Evaluated trial = here;

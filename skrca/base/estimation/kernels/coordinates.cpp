@@ -261,14 +261,16 @@ bool Coordinates::to_params(Values point, Output params) const {
     std::ranges::copy(fixed_, params.begin());
     thread_local Vector own;  // kept, because an allocation would show in a short likelihood
     for (const Block& block : blocks_) {
-        own.resize(block.positions.size());
         if (block.only_checked) {
-            gather(block, params, own);
-            if (!block_point(block, own, 0.0)) {
+            // Not in `own`: a check can run a signal handler, which may call this function again.
+            Vector checked(block.positions.size());
+            gather(block, params, checked);
+            if (!block_point(block, checked, 0.0)) {
                 return false;
             }
             continue;
         }
+        own.resize(block.positions.size());
         std::ranges::copy(point.first(own.size()), own.begin());
         point = point.subspan(own.size());
         block_params(block, own);
