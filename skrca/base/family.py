@@ -138,7 +138,7 @@ class Family(ABC):
         likelihood = self.likelihood(data)
         return None if likelihood is None else likelihood.parameters
 
-    def intervals(self, estimate: Estimate, alpha: float) -> Floats | None:
+    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats | None:
         """Intervals (n_params, 2) for the parameters, if they do not follow from `cov_params`."""
         return None
 

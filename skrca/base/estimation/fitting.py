@@ -107,7 +107,7 @@ class Inference:
 
         They are Wald intervals, for the logit of a probability and the logarithm of a variance.
         """
-        if (own := self.family.intervals(self.estimate, alpha)) is not None:
+        if (own := self.family.intervals(self.estimate, self.data, alpha)) is not None:
             return own
         statement = self.family.parameters(self.estimate, self.data)
         reach = np.outer(self.covariance.std_errors, ndtri([alpha / 2, 1 - alpha / 2]))

@@ -131,7 +131,7 @@ class BayesianRCA(Family):
         # The posterior of an exact fit is a point, whose standard deviations are zero.
         return found._replace(std_errors=np.where(root.any(axis=1), found.std_errors, 0.0))
 
-    def intervals(self, estimate: Estimate, alpha: float) -> Floats:
+    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats:
         """Central credible intervals."""
         return np.quantile(_posterior(estimate).draws, [alpha / 2, 1 - alpha / 2], axis=(1, 2)).T
 
