@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skrca.base.design import Design, Layout
+from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Estimate
@@ -150,6 +150,20 @@ class MarkovAR(Switching):
         center = [np.zeros_like(first)] * self.center  # the sample mean is taken as known
         rows = [*center, first, second, noise_var, -switch, switch, switch, -switch]
         return Covariance.of_root(np.array(rows))
+
+    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats | None:
+        """For the method of moments, the models that the sample moments do not reject."""
+        if self.method == "ml":
+            return None
+        center = estimate.params.get("center", 0.0)
+        moments = self._moments(self.design(data), center)
+        first, second, noise_var, switch = moments.intervals(moments.solve(), alpha)
+        around = [center + moments.mean_error(alpha) * np.array([-1, 1])] * self.center
+        stay = 1 - switch[::-1]
+        lower, upper = np.array([*around, first, second, noise_var, stay, switch, switch, stay]).T
+        # The estimate weighs the moments equally, so where it does not match them it may be outside.
+        vector = estimate.vector
+        return np.column_stack([np.minimum(lower, vector), np.maximum(upper, vector)])
 
     def _moments(self, design: Design, center: float) -> Moments:
         series = design.series[-design.target.size - 1 :] - center

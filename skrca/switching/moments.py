@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.fft import dct
 from scipy.optimize import least_squares
+from scipy.special import fdtri, stdtrit
 
 from skrca.base.estimation.information import jacobian
 from skrca.base.utils.arrays import Floats
@@ -57,6 +59,12 @@ def _plain_autoregression(sample: Floats) -> Solution:
     coef = float(np.clip(sample[1] / sample[0], -1, 1))
     misfit = np.linalg.norm(coef ** np.arange(sample.size) - sample / sample[0])
     return Solution(np.full(2, coef), sample[0] * (1 - coef**2), 0.5, float(misfit))
+
+
+def _cov_of_means(rows: Floats, count: int) -> Floats:
+    """The covariance of the means of some series, from their ``count`` slowest cosines."""
+    slow: Floats = dct(rows, norm="ortho")[:, 1 : count + 1]
+    return slow @ slow.T / (count * len(rows.T))
 
 
 @dataclass(frozen=True, eq=False)
@@ -174,6 +182,67 @@ class Moments:
             root[:size, :size] = np.linalg.pinv(slopes) @ (axes * np.sqrt(spectrum.clip(0))) / n
         root[2] *= solution.noise_var
         return root
+
+    def intervals(self, solution: Solution, alpha: float) -> Floats:
+        """Intervals (4, 2) for the coefficients, the noise variance and the switch probability.
+
+        Each spans the models whose autocorrelations Hotelling's test cannot tell from the nearest
+        one's. Unlike the delta method, this holds where the coefficients are close, and where the
+        equations have no solution (compare Stock and Wright, 2000).
+        """
+        products, bounds = self._products(), np.full((4, 2), np.nan)
+        sample, size = products.mean(axis=1), len(products) - 1
+        count = max(self._n_cosines, size + 2)
+        if not (count < self.series.size and (np.abs(sample[1:]) < sample[0]).all()):
+            return bounds
+        # The moments are the log variance and Fisher's z of each autocorrelation.
+        products, correlations = products / sample[0], sample[1:, None] / sample[0]
+        products[1:] = (products[1:] - correlations * products[0]) / (1 - correlations**2)
+        cov = _cov_of_means(products, count)
+        models, cells = self._models_around(solution)
+        covariances = autocovariances(models[:2], models[2], size, self.terms)
+        with np.errstate(invalid="ignore", divide="ignore"):
+            misses = np.arctanh(correlations) - np.arctanh(covariances[1:] / covariances[0])
+            precision = np.linalg.pinv(cov[1:, 1:])
+            distances = np.sum(misses * (precision @ misses), axis=0)
+        dof = count - size + 1
+        slack = size * count / dof * fdtri(size, dof, 1 - alpha) - distances
+        slack += distances.min(initial=np.inf, where=np.isfinite(distances))
+        if not (kept := slack >= 0).any():
+            return bounds
+        slopes = precision @ cov[1:, 0]  # of the log variance on the others
+        log_var = np.log(sample[0] / covariances[0, kept]) - slopes @ misses[:, kept]
+        spread = np.sqrt(slack[kept] * max(cov[0, 0] - slopes @ cov[1:, 0], 0.0))
+        middles = np.insert(models[:, kept], 2, log_var, axis=0)
+        reaches = np.insert(0.5 * cells[:, kept], 2, spread, axis=0)
+        bounds = np.column_stack([(middles - reaches).min(axis=1), (middles + reaches).max(axis=1)])
+        bounds[2] = np.exp(bounds[2])
+        bounds[3] = np.nan if self.switch_prob else bounds[3].clip(0, 1)
+        return bounds
+
+    def mean_error(self, alpha: float) -> float:
+        """Half the width of an interval for the series' mean."""
+        # A series is more persistent than its products are, so fewer frequencies count as low.
+        count, seen = max(self._n_cosines // 3, 1), ~np.isnan(self.series)
+        values = np.where(seen, self.series, 0.0) / seen.mean()
+        unit = np.abs(values).max() or np.nan
+        error = unit * np.sqrt(_cov_of_means(values[None] / unit, count)[0, 0])
+        return float(error * stdtrit(count, 1 - alpha / 2))
+
+    @property
+    def _n_cosines(self) -> int:
+        """The rule of Lazarus, Lewis, Stock and Watson (2018)."""
+        return round(0.4 * float(self.series.size ** (2 / 3)))
+
+    def _models_around(self, solution: Solution) -> tuple[Floats, Floats]:
+        """Coefficients and switch probabilities (3, G) on ever finer grids, and their spacings."""
+        steps = np.arange(-20.0, 21.0)
+        axes = steps, steps, np.zeros(1) if self.switch_prob else steps[::2] / 2
+        offsets = np.array(np.meshgrid(*axes)).reshape(3, 1, -1)
+        cells = np.broadcast_to(0.1 / 2.0 ** np.arange(10)[:, None], (3, 10, offsets.shape[2]))
+        models = np.r_[solution.coef, solution.switch_prob][:, None, None] + cells * offsets
+        valid = (models[0] <= models[1]) & (models[2] > 0) & (models[2] < 1)
+        return models[:, valid], cells[:, valid]
 
     def _products(self) -> Floats:
         """Rows (n_lags + 1, n) whose means are the sample autocovariances."""

@@ -163,6 +163,8 @@ Regimes SwitchingLikelihood::regimes(Values params) {
 // collapsed, and cannot win. One with no more rows than a chance cluster of its width must gain
 // more than such a cluster would. That gain grows with the logarithm of the number of places where
 // a cluster could lie, which is in inverse proportion to its width for each coefficient.
+// By the score test, a cluster of m rows in n gains m^2 / (4 sqrt(pi) f n sd) where the other
+// regimes' density is f. At a standard normal's peak, that is m^2 / (2.8 n sd).
 double SwitchingLikelihood::penalty(Values point) {
     const Vector params = to_params(point);
     const Values variances = Values(params).subspan(model_.n_coef, model_.n_variances());
@@ -183,8 +185,9 @@ double SwitchingLikelihood::penalty(Values point) {
             if (spare < 0) {
                 return kInfinity;
             }
-            const double by_chance = 3 * std::sqrt(static_cast<double>(rows().n_obs) * sd);
-            total += spare < by_chance ? kChanceGain + n_coef * std::log(kNarrow / sd) : 0.0;
+            const double gain = kChanceGain + n_coef * std::log(kNarrow / sd);
+            const double by_chance = std::sqrt(2.8 * gain * static_cast<double>(rows().n_obs) * sd);
+            total += spare < by_chance ? gain : 0.0;
         }
     }
     return total;

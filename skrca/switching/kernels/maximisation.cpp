@@ -91,7 +91,10 @@ void SwitchingLikelihood::update_probabilities(Output params) {
     for (Index i = 0; i < probabilities.rows() && !model_.fixed_transition; ++i) {
         const double total = dot(probabilities[i], slopes_[i]);
         for (Index j = 0; j < probabilities.cols() && total > 1e-9; ++j) {
-            probabilities(i, j) = std::max(probabilities(i, j) * slopes_(i, j) / total, 1e-7);
+            if (double& own = probabilities(i, j);
+                own > 1e-13) {  // one that starts at 0 stays there
+                own = std::max(own * slopes_(i, j) / total, 1e-7);
+            }
         }
     }
 }

@@ -34,6 +34,10 @@ struct Model {
     Index first_probability() const { return n_coef + n_variances(); }
     Index n_params() const { return first_probability() + n_probability_rows() * n_regimes(); }
     Index variance_at(Index regime) const { return n_coef + (shared_variance ? 0 : regime); }
+    // Whether a regime's coefficient is free, and not shared with the others.
+    bool is_own(Index regime, Index j) const {
+        return slots(regime, j) >= 0 && slots(regime, j) != slots((regime + 1) % n_regimes(), j);
+    }
     // The number of a regime's free coefficients.
     Index n_free(Index regime) const;
 

@@ -9,10 +9,14 @@
 namespace skrca::switching {
 namespace {
 
-constexpr Index kEmSteps = 4;
-// The first round is long, because the start that ends best is often far behind after ten steps.
-constexpr std::array kRounds{Round{1.0, {20, 1e-2}}, Round{0.25, {30, 1e-2}},
-                             Round{0.04, {200, 1e-4}}};
+constexpr Index kEmSteps = 3;
+// The cuts are mild, because the start that ends best is often far behind after ten steps.
+constexpr std::array kRounds{Round{1.0, {11, 1e-2}}, Round{0.55, {22, 1e-2}},
+                             Round{0.35, {40, 1e-2}}, Round{0.15, {200, 1e-4}}};
+// A long series has fewer optima, and they lie further apart.
+constexpr std::array kRoundsAfterExcerpt{Round{0.25, {30, 1e-2}}, Round{0.04, {200, 1e-4}}};
+// The variations are drawn in batches of about this many, and each builds on the earlier ones.
+constexpr Index kBatch = 40;
 // The fewest rows in an excerpt.
 constexpr Index kExcerpt = 2'000;
 // A variation must gain this much to count as another optimum.
@@ -21,22 +25,61 @@ constexpr double kLeastGain = 1e-3;
 constexpr double kRunaway = 10.0;
 constexpr double kRidgeGain = 0.5;
 
-// With an excerpt, the first round is run on that. Runs are ranked and finished on all the rows.
-Run best_in_rounds(SwitchingLikelihood& likelihood, SwitchingLikelihood* excerpt,
-                   std::vector<Vector> starts, Stopping stopping, double to_beat = -kInfinity) {
-    std::span<const Round> rounds = kRounds;
-    likelihood.set_em_steps(excerpt != nullptr ? 1 : kEmSteps);
-    if (excerpt != nullptr) {
-        for (Vector& start : starts) {
-            Run run;
-            run.point = std::move(start);
-            excerpt->begin(run, stopping.max_iter);
-            bfgs(*excerpt, run, {std::min(kEmSteps + 10, stopping.max_iter), 1e-2});
-            start = std::move(run.point);
-        }
-        rounds = rounds.subspan(1);
+// With an excerpt, the first steps are taken on that. Runs are ranked and finished on all the rows.
+void run_rounds(SwitchingLikelihood& likelihood, SwitchingLikelihood* excerpt,
+                std::vector<Vector> starts, Stopping stopping, std::vector<Run>& optima) {
+    if (excerpt == nullptr) {
+        likelihood.set_em_steps(kEmSteps);
+        add_optima(likelihood, std::move(starts), stopping, kRounds, optima);
+        return;
     }
-    return best_of(likelihood, std::move(starts), stopping, rounds, to_beat);
+    for (Vector& start : starts) {
+        Run run;
+        run.point = std::move(start);
+        excerpt->begin(run, stopping.max_iter);
+        bfgs(*excerpt, run, {std::min<Index>(14, stopping.max_iter), 1e-2});
+        start = std::move(run.point);
+    }
+    likelihood.set_em_steps(1);
+    add_optima(likelihood, std::move(starts), stopping, kRoundsAfterExcerpt, optima);
+}
+
+// The distinct optima that the starts reach, best first.
+std::vector<Run> find_optima(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping,
+                             std::uint64_t seed) {
+    std::optional<SwitchingLikelihood> part;
+    if (const Index n_obs = likelihood.rows().n_obs; n_starts > 1 && n_obs >= 3 * kExcerpt) {
+        part.emplace(likelihood.excerpt(std::max(kExcerpt, n_obs / 8)));
+    }
+    Starts starts(part ? *part : likelihood, seed);
+    std::vector<Run> optima;
+    const auto draw = [&](Index count, const auto& make) {
+        std::vector<Vector> points(count);
+        std::ranges::generate(points, make);
+        run_rounds(likelihood, part ? &*part : nullptr, std::move(points), stopping, optima);
+    };
+    const auto best_score = [&] { return optima.empty() ? -kInfinity : optima[0].score; };
+
+    const Index n_varied = std::max(2 * n_starts / 5, 4 * n_starts / 5 - 20);
+    draw(n_starts - n_varied, [&] { return starts.fresh(); });
+    const Index n_batches = std::clamp<Index>(n_varied / kBatch, 1, 10);
+    bool improved = false;
+    for (Index batch = 0; batch < n_batches + (improved ? 2 : 0); ++batch) {
+        const double before = best_score();
+        draw(n_varied / n_batches,
+             [&] { return optima.empty() ? starts.fresh() : starts.variation(optima); });
+        improved = best_score() > before + kLeastGain;
+    }
+    // Where a further regime can only be narrow, a fit that leaves it empty may rank higher.
+    if (likelihood.model().n_regimes() > 2 && !optima.empty()) {
+        draw(n_varied / 10, [&] { return starts.nested(optima); });
+    }
+    return optima;
+}
+
+Run run_alone(SwitchingLikelihood& likelihood, Vector start, Stopping stopping) {
+    likelihood.set_em_steps(kEmSteps);
+    return best_of(likelihood, {std::move(start)}, stopping);
 }
 
 // In the mean form, coefficients multiply deviations from the means. On a flat series those can
@@ -62,34 +105,16 @@ Run search(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping, s
            const Vector& warm) {
     require(0 < n_starts && n_starts <= 1'000'000, "The number of starts is out of range.");
     checked_size(n_starts, likelihood.size() * likelihood.size());
-    std::optional<SwitchingLikelihood> part;
-    if (const Index n_obs = likelihood.rows().n_obs; n_starts > 1 && n_obs >= 3 * kExcerpt) {
-        part.emplace(likelihood.excerpt(std::max(kExcerpt, n_obs / 8)));
-    }
-    SwitchingLikelihood* excerpt = part ? &*part : nullptr;
-    Starts starts(part ? *part : likelihood, seed);
-
-    const Index n_varied = 2 * n_starts / 5;
-    std::vector<Vector> fresh(n_starts - n_varied);
-    std::ranges::generate(fresh, [&] { return starts.fresh(); });
-    Run best = best_in_rounds(likelihood, excerpt, std::move(fresh), stopping);
-    for (int draw = 0; draw < 3 && best.is_valid(); ++draw) {
-        Run varied = best_in_rounds(likelihood, excerpt, starts.variations(best.point, n_varied),
-                                    stopping, best.score + kLeastGain);
-        if (!beats(varied, best)) {
-            break;
-        }
-        best = std::move(varied);
-    }
+    Run best =
+        finish_first(likelihood, find_optima(likelihood, n_starts, stopping, seed), stopping);
     if (!warm.empty()) {
-        if (Run run = best_in_rounds(likelihood, nullptr, {warm}, stopping); beats(run, best)) {
+        if (Run run = run_alone(likelihood, warm, stopping); beats(run, best)) {
             best = std::move(run);
         }
     }
     if (has_run_away(likelihood, best)) {
-        Run plain = best_in_rounds(likelihood, nullptr, {Starts(likelihood, seed).plain_levels()},
-                                   stopping, best.score - kRidgeGain);
-        if (plain.is_valid()) {
+        Run plain = run_alone(likelihood, Starts(likelihood, seed).plain_levels(), stopping);
+        if (plain.score > best.score - kRidgeGain) {
             best = std::move(plain);
         }
     }

@@ -6,8 +6,8 @@
 namespace skrca::switching {
 
 // The best run from `n_starts` starts, and from `warm` unless it is empty. Some of the starts are
-// variations on the best of the others, and are drawn again if they improve on it. The run is not
-// valid if every start collapsed.
+// variations on the best optima so far, and more are drawn while they improve on them. The run is
+// not valid if every start collapsed.
 Run search(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping, std::uint64_t seed,
            const Vector& warm);
 

@@ -15,8 +15,11 @@ class Starts {
 
     // The first is the natural guess for the model, and is not random.
     Vector fresh();
-    // Starts near a good optimum, where a better one often differs in just one or two regimes.
-    std::vector<Vector> variations(Values point, Index count);
+    // A start near one of the best optima, from which a better one often differs in just one or two
+    // regimes. The optima are in order, and there is at least one.
+    Vector variation(std::span<const Run> optima);
+    // A start with one or two of three or more regimes left empty.
+    Vector nested(std::span<const Run> optima);
     // The regimes are evenly spaced levels, and the lags count for nothing.
     Vector plain_levels();
 
@@ -40,12 +43,19 @@ class Starts {
     void set_frequencies(Output params) const;
 
     // The variations, in variations.cpp.
+    const Run& choose(std::span<const Run> optima);
+    Vector perturbed(const Run& optimum);
+    void vary(Vector& params);
     void trade(Output params, Index first, Index second) const;
     void replace(Output params, Index regime);
     void take_regime(Output params, Values other, Index regime) const;
-    void make_rare(Output params, Index regime);
+    void hand_over(Output params, Index from, Index to) const;
     void split(Output params, Index kept, Index replaced);
     void redraw_transitions(Output params);
+    // In insertion.cpp.
+    Vector emptied(Vector params, const Indices& regimes) const;
+    void remove(Vector& params, Index regime);
+    void insert(Output params, Index regime);
 
     SwitchingLikelihood& likelihood_;
     const Model& model_;

@@ -1,7 +1,9 @@
 // Starts that change one or two regimes of an optimum.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
+#include "base/native/linalg.hpp"
 #include "switching/kernels/starts.hpp"
 
 namespace skrca::switching {
@@ -25,10 +27,9 @@ void Starts::trade(Output params, Index first, Index second) const {
 
 // Copies a regime's own coefficients and variance.
 void Starts::take_regime(Output params, Values other, Index regime) const {
-    const Index neighbour = (regime + 1) % model_.n_regimes();
     for (Index j = 0; j < model_.width(); ++j) {
-        if (const Index at = model_.slots(regime, j); at >= 0 && at != model_.slots(neighbour, j)) {
-            params[at] = other[at];
+        if (model_.is_own(regime, j)) {
+            params[model_.slots(regime, j)] = other[model_.slots(regime, j)];
         }
     }
     if (!model_.shared_variance) {
@@ -36,29 +37,16 @@ void Starts::take_regime(Output params, Values other, Index regime) const {
     }
 }
 
-// A regime is fitted to a few rows, which are more often those with large residuals.
-void Starts::make_rare(Output params, Index regime) {
-    std::ranges::fill(labels_, -1);
-    const Index n_candidates = 1 + random_.below(12);
-    for (Index i = 0; i <= model_.n_free(regime); ++i) {
-        Index row = random_.below(rows_.size);
-        for (Index candidate = 1; candidate < n_candidates; ++candidate) {
-            const Index other = random_.below(rows_.size);
-            row = std::abs(rows_.residuals[other]) > std::abs(rows_.residuals[row]) ? other : row;
+// Regime `to` takes the place of regime `from`, as far as its form allows.
+void Starts::hand_over(Output params, Index from, Index to) const {
+    for (Index j = 0; j < model_.width(); ++j) {
+        if (model_.is_own(to, j)) {
+            params[model_.slots(to, j)] =
+                model_.slots(from, j) >= 0 ? params[model_.slots(from, j)] : 0.0;
         }
-        labels_[row] = regime;
     }
-    take_regime(params, fit_labels(Vector(params.begin(), params.end())), regime);
-    if (!model_.shared_variance) {
-        params[model_.variance_at(regime)] = 0.1 + 0.4 * random_.uniform();
-    }
-    const MatrixView<double> probabilities = model_.probabilities(params);
-    if (model_.is_markov()) {
-        std::ranges::fill(probabilities[regime], 1.0);
-    }
-    for (Index row = 0; row < probabilities.rows(); ++row) {
-        probabilities(row, regime) = 0.04;
-    }
+    model_.restore_sum(params, 1.0);
+    trade(params, from, to);
 }
 
 // A regime is replaced by its counterpart in a fresh start.
@@ -106,42 +94,83 @@ void Starts::redraw_transitions(Output params) {
     }
 }
 
-std::vector<Vector> Starts::variations(Values point, Index count) {
+// A move of a few standard errors, which is longest where the likelihood is flattest.
+Vector Starts::perturbed(const Run& optimum) {
+    Matrix<> root = optimum.inverse_curvature;
+    cholesky(root);
+    Vector point = optimum.point;
+    const double scale = 1.5 * std::pow(3.0, random_.uniform());
+    for (Index j = 0; j < root.cols(); ++j) {
+        const double shock = scale * random_.normal();
+        for (Index i = j; i < root.rows(); ++i) {
+            point[i] += root(i, j) * shock;
+        }
+    }
+    return likelihood_.to_params(point);
+}
+
+// One change, of a kind that is drawn at random.
+void Starts::vary(Vector& params) {
     const Index n_regimes = model_.n_regimes();
-    std::vector<std::pair<Index, Index>> pairs;
-    for (Index first = 0; first < n_regimes && !model_.shared_variance; ++first) {
-        for (Index second = first; second < n_regimes; ++second) {
-            pairs.emplace_back(first, second);
-        }
+    const Index regime = random_.below(n_regimes);
+    const Index other = (regime + 1 + random_.below(n_regimes - 1)) % n_regimes;
+    double choice = random_.uniform();
+    const auto takes = [&](double share) { return (choice -= share) < 0; };
+    if (model_.has_center && random_.uniform() < 0.3) {
+        params[0] += random_.normal();
     }
-    random_.shuffle(std::span(pairs));
-    std::vector<Vector> points;
-    for (Index turn = 0; turn < count; ++turn) {
-        Vector params = likelihood_.to_params(point);
-        const Index regime = random_.below(n_regimes);
-        const double choice = random_.uniform();
-        if (!pairs.empty() && turn % 3 < 2) {
-            trade(params, pairs.back().first, pairs.back().second);
-            pairs.pop_back();
-        } else if (choice < 0.25 && n_regimes > 1) {
-            split(params, regime, (regime + 1 + random_.below(n_regimes - 1)) % n_regimes);
-        } else if (choice < 0.6 && n_regimes > 2) {
-            make_rare(params, regime);
-        } else if (choice > 0.9 && model_.is_markov() && !model_.fixed_transition) {
-            redraw_transitions(params);
-        } else {
-            replace(params, regime);
+    if (!model_.shared_variance && takes(n_regimes == 2 ? 0.3 : 0.1)) {
+        trade(params, regime, random_.below(n_regimes));
+    } else if (takes(0.5)) {
+        if (model_.n_free(other) != model_.n_free(regime) && random_.uniform() < 0.4) {
+            hand_over(params, regime, other);
         }
-        // Away from the bounds, where a run cannot begin.
-        for (double& variance : Output(params).subspan(model_.n_coef, model_.n_variances())) {
-            variance = std::max(variance, 1.1 * likelihood_.floor_var());
-        }
-        for (double& probability : model_.probabilities(Output(params)).flat()) {
-            probability += 1 / static_cast<double>(rows_.size);
-        }
-        points.push_back(likelihood_.coordinates().to_point(params, 1e-12));
+        remove(params, regime);
+        insert(params, regime);
+    } else if (takes(0.17)) {
+        split(params, regime, other);
+    } else if (model_.is_markov() && !model_.fixed_transition && takes(0.08)) {
+        redraw_transitions(params);
+    } else {
+        replace(params, regime);
     }
-    return points;
+}
+
+// One of some optima, which are in order. The first are the likeliest.
+const Run& Starts::choose(std::span<const Run> optima) {
+    const double mean_rank = std::min(0.25 * static_cast<double>(optima.size()), 4.0);
+    return optima[static_cast<Index>(mean_rank * random_.exponential()) % std::ssize(optima)];
+}
+
+Vector Starts::variation(std::span<const Run> optima) {
+    const Run& optimum = choose(optima);
+    Vector params = likelihood_.to_params(optimum.point);
+    if (random_.uniform() < 0.2) {
+        params = perturbed(optimum);
+    } else {
+        vary(params);
+    }
+    if (model_.n_regimes() > 2 && random_.uniform() < 0.7) {
+        vary(params);
+    }
+    // Away from the bounds, where a run cannot begin.
+    for (double& variance : Output(params).subspan(model_.n_coef, model_.n_variances())) {
+        variance = std::max(variance, 1.1 * likelihood_.floor_var());
+    }
+    for (double& probability : model_.probabilities(Output(params)).flat()) {
+        probability += 1 / static_cast<double>(rows_.size);
+    }
+    return likelihood_.coordinates().to_point(params, 1e-12);
+}
+
+Vector Starts::nested(std::span<const Run> optima) {
+    Vector params =
+        random_.below(2) == 0 ? fresh_params() : likelihood_.to_params(choose(optima).point);
+    Indices regimes(model_.n_regimes());
+    std::iota(regimes.begin(), regimes.end(), 0);
+    random_.shuffle(std::span(regimes));
+    regimes.resize(model_.n_regimes() > 3 && random_.below(3) == 0 ? 2 : 1);
+    return emptied(std::move(params), regimes);
 }
 
 }  // namespace skrca::switching

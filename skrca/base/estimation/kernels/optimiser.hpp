@@ -83,12 +83,16 @@ struct Round {
 // `run` wins only if it alone has converged.
 bool beats(const Run& run, const Run& other);
 
-// The best run from some starts. It is not valid if none was.
-//
-// Without `rounds`, every start is taken to convergence. With them, only the leader after the
-// last round is, and only if its score is above `to_beat`. A run that is disqualified on the way
+// The best run from some starts, each taken to convergence. It is not valid if none was.
+Run best_of(Objective& objective, std::vector<Vector> starts, Stopping stopping);
+
+// Takes the starts through the rounds, and adds the new optima that they reach to `optima`, which
+// is kept in order of score. A run that is disqualified on the way, or that repeats an optimum,
 // gives its place to the next.
-Run best_of(Objective& objective, std::vector<Vector> starts, Stopping stopping,
-            std::span<const Round> rounds = {}, double to_beat = -kInfinity);
+void add_optima(Objective& objective, std::vector<Vector> starts, Stopping stopping,
+                std::span<const Round> rounds, std::vector<Run>& optima);
+
+// The first of some runs that is still valid when taken to convergence; if none is, an invalid run.
+Run finish_first(Objective& objective, std::vector<Run> runs, Stopping stopping);
 
 }  // namespace skrca

@@ -1,5 +1,6 @@
 #include <algorithm>
 #include <cmath>
+#include <iterator>
 
 #include "base/estimation/kernels/optimiser.hpp"
 
@@ -25,21 +26,37 @@ Run started(Objective& objective, Vector point, Index max_iter) {
     return run;
 }
 
-// Takes the best `n_places` runs further. Returns the last that was, if it is still valid.
-Run* advance_leaders(Objective& objective, std::vector<Run>& runs, double n_places,
-                     Stopping stopping) {
+void advance(Objective& objective, Run& run, Stopping stopping) {
+    objective.advance(run, stopping);
+    set_score(objective, run);
+}
+
+// Whether a run has stopped as near to one of some optima as its tolerance can tell.
+bool repeats(const Run& run, std::span<const Run> optima, double tol) {
+    return run.converged && std::ranges::any_of(optima, [&](const Run& other) {
+               return other.converged && std::abs(run.score - other.score) < 2 * tol;
+           });
+}
+
+// Takes the best runs further until `n_places` are valid and distinct, and moves them to the front.
+// Returns their number.
+Index advance_leaders(Objective& objective, std::vector<Run>& runs, double n_places,
+                      Stopping stopping, std::span<const Run> known) {
     std::ranges::stable_sort(runs, std::ranges::greater(), &Run::score);
-    Run* last = nullptr;
+    Index n_placed = 0;
     for (Run& run : runs) {
-        if (n_places <= 0 || !run.is_valid()) {
+        if (static_cast<double>(n_placed) >= n_places || !run.is_valid()) {
             break;
         }
-        objective.advance(run, stopping);
-        set_score(objective, run);
-        last = run.is_valid() ? &run : nullptr;
-        n_places -= run.is_valid() ? 1 : 0;
+        advance(objective, run, stopping);
+        if (repeats(run, known, stopping.tol) ||
+            repeats(run, std::span(runs).first(n_placed), stopping.tol)) {
+            run.score = -kInfinity;
+        } else if (run.is_valid()) {
+            std::swap(run, runs[n_placed++]);
+        }
     }
-    return last;
+    return n_placed;
 }
 
 }  // namespace
@@ -49,30 +66,46 @@ bool beats(const Run& run, const Run& other) {
     return run.is_valid() && run.score > other.score + margin;
 }
 
-Run best_of(Objective& objective, std::vector<Vector> starts, Stopping stopping,
-            std::span<const Round> rounds, double to_beat) {
+Run best_of(Objective& objective, std::vector<Vector> starts, Stopping stopping) {
     Run best;
-    std::vector<Run> runs;
     for (Vector& start : starts) {
         Run run = started(objective, std::move(start), stopping.max_iter);
-        if (!rounds.empty()) {
-            runs.push_back(std::move(run));
-        } else if (std::isfinite(run.value)) {
-            objective.advance(run, stopping);
-            set_score(objective, run);
+        if (std::isfinite(run.value)) {
+            advance(objective, run, stopping);
             if (beats(run, best)) {
                 best = std::move(run);
             }
         }
     }
+    return best;
+}
+
+void add_optima(Objective& objective, std::vector<Vector> starts, Stopping stopping,
+                std::span<const Round> rounds, std::vector<Run>& optima) {
+    std::vector<Run> runs;
+    runs.reserve(starts.size());
+    for (Vector& start : starts) {
+        runs.push_back(started(objective, std::move(start), stopping.max_iter));
+    }
+    Index n_placed = 0;
     for (const Round& round : rounds) {
         const Stopping own{std::min(round.stopping.max_iter, stopping.max_iter),
                            std::max(round.stopping.tol, stopping.tol)};
-        advance_leaders(objective, runs, round.share * static_cast<double>(runs.size()), own);
+        const double n_places = round.share * static_cast<double>(runs.size());
+        n_placed = advance_leaders(objective, runs, n_places, own, optima);
     }
-    std::erase_if(runs, [=](const Run& run) { return !(run.score > to_beat); });
-    Run* winner = advance_leaders(objective, runs, 1, stopping);
-    return std::move(winner != nullptr ? *winner : best);
+    std::move(runs.begin(), runs.begin() + n_placed, std::back_inserter(optima));
+    std::ranges::stable_sort(optima, std::ranges::greater(), &Run::score);
+}
+
+Run finish_first(Objective& objective, std::vector<Run> runs, Stopping stopping) {
+    for (Run& run : runs) {
+        advance(objective, run, stopping);
+        if (run.is_valid()) {
+            return std::move(run);
+        }
+    }
+    return {};
 }
 
 }  // namespace skrca
