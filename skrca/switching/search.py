@@ -48,7 +48,9 @@ def usual_starts(constraints: Constraints, n_obs: int) -> int:
     """More for larger models and for shorter series, which have more local optima."""
     wanted = 200 * (constraints.n_params - 2) / math.sqrt(n_obs)
     affordable = 1e6 / (n_obs * constraints.n_regimes**constraints.depth)
-    # More than two regimes get extra. A mixture's starts are cheaper than a chain's.
-    extra = (0.4 if constraints.markov else 1.3) * min(200 / n_obs, 1)
-    factor = 1 + extra * (constraints.n_regimes > 2)
-    return max(round(min(factor * min(wanted, 120), affordable)), 8)
+    if constraints.n_regimes <= 2:
+        return max(round(min(wanted, 120, affordable)), 8)
+    # Here the number is set by the time that it takes. A mixture's starts are the cheaper.
+    rows, least = (550, 1.0) if constraints.markov else (850, 0.6)
+    factor = min(max(math.sqrt(rows / n_obs), least), 4)
+    return max(round(min(factor * min(wanted, 120), affordable)), 12)
