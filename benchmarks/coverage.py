@@ -50,6 +50,10 @@ MIXTURE: Design = (
     {"coef.L1[0]": 0.9, "coef.L1[1]": -0.6}
     | {"noise_var[0]": 1.0, "noise_var[1]": 9.0, "weight[0]": 0.6, "weight[1]": 0.4},
 )
+GUYTON: Design = (
+    MarkovARForecaster(switch_prob=0.1),
+    {"center": 0.0, "coef.L1[0]": 0.2, "coef.L1[1]": 0.8, "noise_var": 1.2},
+)
 #: The design that the series come from, and the estimator if it is another.
 ESTIMATORS: dict[str, tuple[Design, Any]] = {
     "ARIMA, ml": ((ARIMAForecaster((1, 0, 1)), ARMA), None),
@@ -58,6 +62,8 @@ ESTIMATORS: dict[str, tuple[Design, Any]] = {
     **{f"RCA, {m}": ((RCAForecaster(), RCA), RCAForecaster(method=m)) for m in ("ml", "ls", "wls")},
     "RCA, Bayesian": ((RCAForecaster(), RCA), BayesianRCAForecaster(n_chains=2, n_draws=500)),
     "Markov": (MARKOV, None),
+    "Guyton, ml": (GUYTON, None),
+    "Guyton, moments": (GUYTON, MarkovARForecaster(method="moments", switch_prob=0.1)),
     "GMTD": (GMTD, None),
     "Mixture AR": (MIXTURE, None),
 }

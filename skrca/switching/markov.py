@@ -161,7 +161,7 @@ class MarkovAR(Switching):
         around = [center + moments.mean_error(alpha) * np.array([-1, 1])] * self.center
         stay = 1 - switch[::-1]
         lower, upper = np.array([*around, first, second, noise_var, stay, switch, switch, stay]).T
-        # The estimate weighs the moments equally, so where it does not match them it may be outside.
+        # Where there is no solution, the estimate weighs the moments equally and may lie outside.
         vector = estimate.vector
         return np.column_stack([np.minimum(lower, vector), np.maximum(upper, vector)])
 

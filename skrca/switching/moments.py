@@ -239,9 +239,11 @@ class Moments:
         steps = np.arange(-20.0, 21.0)
         axes = steps, steps, np.zeros(1) if self.switch_prob else steps[::2] / 2
         offsets = np.array(np.meshgrid(*axes)).reshape(3, 1, -1)
-        cells = np.broadcast_to(0.1 / 2.0 ** np.arange(10)[:, None], (3, 10, offsets.shape[2]))
+        cells = np.broadcast_to(0.1 / 2.0 ** np.arange(12)[:, None], (3, 12, offsets.shape[2]))
         models = np.r_[solution.coef, solution.switch_prob][:, None, None] + cells * offsets
-        valid = (models[0] <= models[1]) & (models[2] > 0) & (models[2] < 1)
+        # Each grid leaves its middle to the next.
+        is_outer = (np.abs(offsets).T > [10, 10, 5]).T.any(axis=0) | (cells[0] == cells.min())
+        valid = is_outer & (models[0] <= models[1]) & (models[2] > 0) & (models[2] < 1)
         return models[:, valid], cells[:, valid]
 
     def _products(self) -> Floats:

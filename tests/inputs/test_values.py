@@ -209,9 +209,12 @@ def test_a_series_without_values_is_refused(model, y):
     ("name", "settings"),
     [("markov", {"n_regimes": 5}), ("mixture", {"orders": (1,) * 5}), ("gmtd", {"order": 6})],
 )
-def test_more_components_than_the_data_supports_are_named(name, settings):
-    model = FORECASTERS[name].clone().set_params(**settings)
-    y = pd.Series(np.tile([1.0, -1.0], N // 2) + np.random.default_rng(0).normal(size=N) / 100)
+@pytest.mark.parametrize("seed", range(3))
+def test_more_components_than_the_data_supports_are_named(name, settings, seed):
+    # One regression fits every row exactly, so any other component must repeat it or go unused.
+    # With noise, surplus components can share the rows out, and the best fit need have none empty.
+    model = FORECASTERS[name].clone().set_params(**settings, random_state=seed)
+    y = pd.Series(np.tile([1.0, -1.0], N // 2))
     with pytest.warns(BoundaryWarning, match=r"(?i)(regime|component)s? \S+.*empty"):
         fitted = fit(model, y)
     assert_sound(fitted)

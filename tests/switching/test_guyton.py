@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import toeplitz
 from scipy.optimize import least_squares
-from scipy.stats import f
+from scipy.stats import binom, chi2, f
 from statsmodels.tsa.stattools import acf, acovf
 
 from skrca import MarkovARForecaster, SwitchingARProcess
@@ -185,3 +185,21 @@ def test_a_fit_with_no_linear_predictor_says_so():
         )
     assert any("no linear predictor" in str(warning.message) for warning in caught)
     assert_allclose(linear, plain)
+
+
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+def test_the_intervals_of_the_moments_cover_from_200_values_with_or_without_a_solution():
+    model = MarkovARForecaster(method="moments", switch_prob=0.1)
+    truth = np.array([5, 0.2, 0.8, 1.2])
+    bounds = np.array(
+        [model.clone().fit(5 + GUYTON.simulate(200, s)).conf_int() for s in range(60)]
+    )
+    lower, upper = bounds[:, :4].T
+    assert ((truth >= lower.T) & (truth <= upper.T)).sum(axis=0).min() >= binom.ppf(0.001, 60, 0.95)
+    assert np.isnan(bounds[:, 4:]).all()
+
+
+def test_the_intervals_of_the_moments_approach_the_delta_methods():
+    fitted = MarkovARForecaster(method="moments", switch_prob=0.1).fit(GUYTON.simulate(200_000, 0))
+    widths = fitted.conf_int().diff(axis=1)["upper"] / (2 * fitted.std_errors_)
+    assert_allclose(widths.iloc[1:4], np.sqrt(chi2.ppf(0.95, 2)), rtol=0.15)

@@ -71,7 +71,7 @@ std::vector<Run> find_optima(SwitchingLikelihood& likelihood, Index n_starts, St
         improved = best_score() > before + kLeastGain;
     }
     // Where a further regime can only be narrow, a fit that leaves it empty may rank higher.
-    if (likelihood.model().n_regimes() > 2 && !optima.empty()) {
+    if (likelihood.model().n_regimes() > 2) {
         draw(n_varied / 10, [&] { return starts.nested(optima); });
     }
     return optima;

@@ -18,7 +18,7 @@ class Starts {
     // A start near one of the best optima, from which a better one often differs in just one or two
     // regimes. The optima are in order, and there is at least one.
     Vector variation(std::span<const Run> optima);
-    // A start with one or two of three or more regimes left empty.
+    // A start with some regimes left empty, and at least two in use. There may be no optima.
     Vector nested(std::span<const Run> optima);
     // The regimes are evenly spaced levels, and the lags count for nothing.
     Vector plain_levels();

@@ -164,12 +164,13 @@ Vector Starts::variation(std::span<const Run> optima) {
 }
 
 Vector Starts::nested(std::span<const Run> optima) {
-    Vector params =
-        random_.below(2) == 0 ? fresh_params() : likelihood_.to_params(choose(optima).point);
+    Vector params = optima.empty() || random_.below(2) == 0
+                        ? fresh_params()
+                        : likelihood_.to_params(choose(optima).point);
     Indices regimes(model_.n_regimes());
     std::iota(regimes.begin(), regimes.end(), 0);
     random_.shuffle(std::span(regimes));
-    regimes.resize(model_.n_regimes() > 3 && random_.below(3) == 0 ? 2 : 1);
+    regimes.resize(1 + random_.below(model_.n_regimes() - 2));
     return emptied(std::move(params), regimes);
 }
 
