@@ -10,6 +10,7 @@ import signal
 import numpy as np
 import pytest
 
+from skrca import _core
 from tests.base.native.recording import bindings, record
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
@@ -106,3 +107,15 @@ def test_spoilt_arguments_give_an_exception_or_an_answer(name, recorded):
 def test_strided_arrays_give_the_same_answer(name, recorded):
     for function, arguments in recorded[0][name]:
         np.testing.assert_equal(function(*strided(arguments)), function(*arguments))
+
+
+def test_a_tuple_that_misstates_its_length_is_refused():
+    class Overstated(tuple):
+        __slots__ = ()
+
+        def __len__(self):
+            return 2
+
+    objective = _core.PythonObjective(1, lambda point: -float(point[0] ** 2))
+    with pytest.raises(TypeError):
+        objective.maximise(np.ones((1, 1)), Overstated([10]))
