@@ -133,7 +133,7 @@ class BayesianRCA(Family):
 
     def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats:
         """Central credible intervals."""
-        return np.quantile(_posterior(estimate).draws, [alpha / 2, 1 - alpha / 2], axis=(1, 2)).T
+        return _credible_intervals(estimate, alpha)
 
     def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """A few of the draws, weighted so as to stand for them all."""
@@ -150,7 +150,7 @@ class BayesianRCA(Family):
     def describe(self, estimate: Estimate) -> Description:
         """Credible intervals, and how well the chains have mixed."""
         posterior = _posterior(estimate)
-        bounds = self.intervals(posterior, 0.05).T
+        bounds = _credible_intervals(posterior, 0.05).T
         labels = "lower_95", "upper_95", "r_hat", "ess_bulk", "ess_tail"
         r_hats, *sizes = posterior.mixing
         columns = dict(zip(labels, [*bounds, r_hats, *np.round(sizes)], strict=True))
@@ -181,3 +181,7 @@ class BayesianRCA(Family):
 def _posterior(estimate: Estimate) -> Posterior:
     assert isinstance(estimate, Posterior)
     return estimate
+
+
+def _credible_intervals(estimate: Estimate, alpha: float) -> Floats:
+    return np.quantile(_posterior(estimate).draws, [alpha / 2, 1 - alpha / 2], axis=(1, 2)).T
