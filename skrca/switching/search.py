@@ -48,5 +48,9 @@ def usual_starts(constraints: Constraints, n_obs: int) -> int:
     """More for larger models and for shorter series, which have more local optima."""
     wanted = 200 * (constraints.n_params - 2) / math.sqrt(n_obs)
     affordable = 1e6 / (n_obs * constraints.n_regimes**constraints.depth)
-    factor = min(1 + 1_000 / n_obs, 4) if constraints.n_regimes > 2 else 1
-    return max(round(min(factor * min(wanted, 120), affordable)), 8)
+    if constraints.n_regimes <= 2:
+        return max(round(min(wanted, 120, affordable)), 8)
+    # Here the number is set by the time that it takes. A mixture's starts are the cheaper.
+    rows, least = (550, 1.0) if constraints.markov else (850, 0.6)
+    factor = min(max(math.sqrt(rows / n_obs), least), 4)
+    return max(round(min(factor * min(wanted, 120), affordable)), 12)
