@@ -32,13 +32,18 @@ class RCAForecaster(Forecaster):
     error_order : int, default 0
         The order of the errors' autoregression.
     method : {"ml", "ls", "wls"}, default "ml"
-        "ml" is Gaussian conditional maximum likelihood, by Kalman filter if the errors are
+        "ml" is conditional maximum likelihood, by Kalman filter if the errors are
         autocorrelated. "ls" is least squares for the mean, then for the residuals on their own
         lags, then for the squares of what remains; it is inconsistent unless ``error_coef`` is
         zero. "wls" refits the mean with the inverse variances as weights, and needs
         ``error_order=0``.
-    covariance : {"diagonal", "full", "none"}, default "diagonal"
-        The form of ``coef_cov``. "none" is a plain autoregression.
+    covariance : {"diagonal", "full", "joint", "none"}, default "diagonal"
+        The form of ``coef_cov``. "none" is a plain autoregression. "joint" is "full" with a
+        covariance ``noise_cov`` between the coefficients and the noise, which adds
+        ``2 * noise_cov @ x`` to the variance. It needs ``method="ml"`` and ``error_order=0``.
+    noise : {"normal", "t"}, default "normal"
+        With "t", the next value is Student's t with the same mean and variance, and its degrees
+        of freedom ``dof`` are estimated. It needs ``method="ml"`` and ``error_order=0``.
     fit_intercept : bool, default True
     predictor : {"mean", "signed_root"}, default "mean"
         The point forecast. "signed_root" is ``sign(mean) * sqrt(mean**2 + variance)``, which has
@@ -70,6 +75,7 @@ class RCAForecaster(Forecaster):
         error_order: int = 0,
         method: str = "ml",
         covariance: str = "diagonal",
+        noise: str = "normal",
         fit_intercept: bool = True,
         predictor: str = "mean",
         d: int = 0,
@@ -118,10 +124,14 @@ class RCDRForecaster(Forecaster):
         The same for every column of X. Lag 0 is the same row; with lags from 1, the first step
         needs no future X. X is used as given, even when y is differenced.
     method : {"ml", "ls", "wls"}, default "ml"
-        Gaussian conditional maximum likelihood; least squares for the mean and then for the
+        Conditional maximum likelihood; least squares for the mean and then for the
         squared residuals; or that, with the mean refitted under the inverse variances as weights.
-    covariance : {"diagonal", "full", "none"}, default "diagonal"
-        The form of ``coef_cov``. "none" gives fixed coefficients.
+    covariance : {"diagonal", "full", "joint", "none"}, default "diagonal"
+        The form of ``coef_cov``. "none" gives fixed coefficients. "joint" is "full" with a
+        covariance between the coefficients and the noise, and needs ``method="ml"``.
+    noise : {"normal", "t"}, default "normal"
+        With "t", the next value is Student's t with the same mean and variance. It needs
+        ``method="ml"``.
     fit_intercept : bool, default True
     {differencing}
     {hold_back}
@@ -151,6 +161,7 @@ class RCDRForecaster(Forecaster):
         exog_lags: int | Sequence[int] = 1,
         method: str = "ml",
         covariance: str = "diagonal",
+        noise: str = "normal",
         fit_intercept: bool = True,
         d: int = 0,
         D: int = 0,

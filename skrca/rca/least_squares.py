@@ -30,14 +30,15 @@ class Stages(NamedTuple):
 
 def run_stages(sample: Sample) -> Stages:
     """Regress the target on the lags, residuals on their lags, and squares on products of lags."""
-    coef = regress(sample.target, sample.regressors)
+    coef = regress(sample.weighted(sample.target), sample.weighted(sample.regressors))
     residuals = sample.target - coef @ sample.regressors
     earlier = _earlier(sample, residuals)
     rows = sample.complete & ~np.isnan(earlier).any(axis=0)
     error_coef = to_stationary(regress(residuals[rows], earlier[:, rows]))
     remainder = residuals[rows] - error_coef @ earlier[:, rows]
     # Far from zero, the squared lags hardly differ from a constant and can explain nothing.
-    variances = regress(remainder**2, sample.features[:, rows], tolerance=1e-6)
+    features = sample.weighted(sample.features[:, rows])
+    variances = regress(sample.weighted(remainder**2), features, tolerance=1e-6)
     return Stages(coef, error_coef, variances, residuals, rows, remainder)
 
 
@@ -50,9 +51,10 @@ def fit_least_squares(sample: Sample, *, weighted: bool) -> tuple[Floats, list[D
             "series leave none. Use method='ml', or a smaller error_order."
         )
     variances, deferred = _admissible(sample, stages)
-    partials = to_partials(stages.error_coef)
-    coef = sample.best_coef(variances, partials) if weighted else stages.coef
-    return np.concatenate([coef, variances, partials]), deferred
+    params = np.concatenate([stages.coef, variances, to_partials(stages.error_coef)])
+    if weighted:
+        params[: sample.n_coef] = sample.best_coef(params)
+    return params, deferred
 
 
 def least_squares_covariance(
@@ -70,13 +72,13 @@ def least_squares_covariance(
 
     sd = np.sqrt(variances @ sample.features) if weighted else 1.0
     residuals = sample.target - coef @ sample.regressors
-    on_coef[:] = projector(sample.regressors / sd) * (residuals / sd)
+    on_coef[:] = projector(sample.weighted(sample.regressors / sd)) * (residuals / sd)
 
     # To first order the variance regression does not feel the error in the earlier stages.
     in_use = sample.split(free)[1] | (np.arange(variances.size) == 0)  # type: ignore[arg-type]
     features = sample.features[in_use][:, rows]
     excess = stages.remainder**2 - variances @ sample.features[:, rows]
-    on_variances[np.ix_(in_use, rows)] = projector(features) * excess
+    on_variances[np.ix_(in_use, rows)] = projector(sample.weighted(features)) * excess
 
     if sample.n_errors:  # but the errors' regression feels the error in the first (Durbin, 1970)
         earlier = _earlier(sample, stages.residuals)[:, rows]
@@ -104,8 +106,8 @@ def _model_errors(sample: Sample, stages: Stages, variances: Floats) -> Floats:
     """
     features = sample.features[:, stages.rows]
     fitted = np.maximum(variances @ features, variances[0])
-    relative_sd = np.sqrt(np.mean((stages.remainder**2 / fitted - 1) ** 2))
-    errors = relative_sd * np.hypot.reduce(projector(features) * fitted, axis=1)
+    relative_sd = np.sqrt(sample.average((stages.remainder**2 / fitted - 1) ** 2))
+    errors = relative_sd * np.hypot.reduce(projector(sample.weighted(features)) * fitted, axis=1)
     errors[0] *= sample.unit**2
     return errors
 
@@ -119,43 +121,43 @@ def _earlier(sample: Sample, values: Floats) -> Floats:
 def _admissible(sample: Sample, stages: Stages) -> tuple[Floats, list[DeferredWarning]]:
     """The variance regression's result, moved to the boundary if it lies outside."""
     variances, squares = stages.variances.copy(), stages.remainder**2
-    if squares.mean() <= sample.floor_var:
+    if (mean_square := sample.average(squares)) <= sample.floor_var:
         return np.r_[sample.floor_var, np.zeros(variances.size - 1)], []
     findings = []
-    spectrum, axes = np.linalg.eigh(sample.coef_cov(variances))
+    spectrum, axes = np.linalg.eigh(sample.joint_cov(variances)[1:, 1:])
     if (spectrum < 0).any():
-        variances[1:] = (axes * spectrum.clip(0) @ axes.T)[tuple(sample.entries)]
+        variances[1:] = (axes * spectrum.clip(0) @ axes.T)[tuple(sample.entries[:, 1:] - 1)]
         findings.append(
             f"a coefficient covariance with a negative variance ({spectrum[0]:.3g}), which was "
             "moved to the boundary; noise_var was estimated again"
         )
     added = (variances[1:] @ sample.features[1:, stages.rows]).clip(0)
-    variances[0] = squares.mean() - added.mean()
+    variances[0] = mean_square - sample.average(added)
     if variances[0] <= sample.floor_var:
         findings.append(
             f"a noise variance that is not positive ({variances[0] * sample.unit**2:.3g}), so the "
             "coefficient covariance was scaled down to the residuals' size and noise_var set to "
             "its likeliest value"
         )
-        shrink = squares.mean() / added.mean()
+        shrink = mean_square / sample.average(added)
         variances[1:] *= shrink
-        variances[0] = _likeliest_noise(squares, shrink * added, sample.floor_var)
+        variances[0] = _likeliest_noise(sample, squares, shrink * added)
     if not findings:
         return variances, []
     message = f"Least squares gave {'; and '.join(findings)}. method='ml' respects the bounds."
     return variances, [(BoundaryWarning, message)]
 
 
-def _likeliest_noise(squares: Floats, added: Floats, floor_var: float) -> float:
+def _likeliest_noise(sample: Sample, squares: Floats, added: Floats) -> float:
     """The noise variance of highest likelihood. At zero, a lag near zero would ruin the fit."""
 
     def deviance(log_noise: float) -> float:
         totals = added + math.exp(log_noise)
-        return float((np.log(totals) + squares / totals).sum())
+        return sample.average(np.log(totals) + squares / totals)
 
-    grid = np.linspace(math.log(floor_var), math.log(squares.max()), 60)
+    grid = np.linspace(math.log(sample.floor_var), math.log(squares.max()), 60)
     best = int(np.argmin([deviance(point) for point in grid]))
     if best == 0:
-        return floor_var
+        return sample.floor_var
     bounds = grid[best - 1], grid[min(best + 1, grid.size - 1)]
     return math.exp(minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-9}).x)

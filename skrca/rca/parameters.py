@@ -1,10 +1,12 @@
 """The statement of RCA's parameters.
 
-They are one vector: the mean's coefficients, the noise variance, the free entries of the
-coefficients' covariance, then the errors' coefficients.
+They are one vector: the mean's coefficients, the variance parameters, then either the errors'
+coefficients or the degrees of freedom. The variance parameters are the free entries of the
+covariance matrix of the noise and the coefficients, in which the noise has row 0.
 """
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,15 +15,31 @@ from skrca.base.parameters import Parameters, autoregression, bounded, covarianc
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.rca.roots import MAX_PARTIAL
 
+#: At 2 degrees of freedom the variance is infinite. At the upper bound the t is all but normal.
+MIN_DOF, MAX_DOF = 2.05, 1_000.0
+
+
+class Randomness(NamedTuple):
+    """The settings that say which parameters follow the mean's."""
+
+    covariance: str
+    n_errors: int = 0
+    is_student: bool = False
+
+    def n_params(self, n_lags: int) -> int:
+        """The number of those parameters."""
+        n_pairs = n_lags * (n_lags + 1) // 2
+        n_entries = {"none": 0, "diagonal": n_lags, "full": n_pairs, "joint": n_pairs + n_lags}
+        return 1 + n_entries[self.covariance] + self.n_errors + self.is_student
+
 
 def state_parameters(
     mean: Sequence[str],
     lags: Sequence[int],
-    form: str,
-    n_errors: int,
+    randomness: Randomness,
     floor_var: float,
     *,
-    as_partials: bool = False,
+    working: bool = False,
 ) -> Parameters:
     """The parameters of a model.
 
@@ -29,34 +47,48 @@ def state_parameters(
     ----------
     mean
         The names of the mean's coefficients.
-    lags, form
-        The lags whose coefficients may be random, and the form of their covariance.
-    as_partials
-        Whether partial autocorrelations stand for the errors' coefficients, as in a `Sample`.
+    lags
+        The lags whose coefficients may be random.
+    working
+        Whether partial autocorrelations stand for the errors' coefficients, and its reciprocal
+        for the degrees of freedom, as in a `Sample`.
     """
 
     def entry(i: int, j: int) -> str:
-        return lag_name("coef_var" if i == j else lag_name("coef_cov", lags[i]), lags[j])
+        if i == 0:
+            return lag_name("noise_cov", lags[j - 1]) if j else "noise_var"
+        return lag_name("coef_var" if i == j else lag_name("coef_cov", lags[i - 1]), lags[j - 1])
 
-    entries = [entry(i, j) for i, j in free_entries(len(lags), form).T.tolist()]
-    errors = [lag_name("error_coef", lag) for lag in range(1, n_errors + 1)]
-    blocks = [
-        real(mean),
-        bounded(["noise_var"], floor_var),
-        covariance([entry(i, j) for j in range(len(lags)) for i in range(j + 1)])
-        if len(entries) > len(lags)
-        else bounded(entries),
-        bounded(errors, -MAX_PARTIAL, MAX_PARTIAL)
-        if as_partials
-        else autoregression(errors, MAX_PARTIAL),
-    ]
-    return Parameters(blocks, [*mean, "noise_var", *entries, *errors])
+    def triangle(first: int) -> list[str]:
+        return [entry(i, j) for j in range(first, len(lags) + 1) for i in range(first, j + 1)]
+
+    entries = [entry(i, j) for i, j in free_entries(len(lags), randomness.covariance).T.tolist()]
+    errors = [lag_name("error_coef", lag) for lag in range(1, randomness.n_errors + 1)]
+    dof = ["dof"] * randomness.is_student
+    if randomness.covariance == "joint" and lags:
+        blocks = [covariance(triangle(0), floor_var)]
+    else:
+        has_covariances = len(entries) > 1 + len(lags)
+        random = covariance(triangle(1)) if has_covariances else bounded(entries[1:])
+        blocks = [bounded(entries[:1], floor_var), random]
+    if working:
+        blocks += [
+            bounded(errors, -MAX_PARTIAL, MAX_PARTIAL),
+            bounded(dof, 1 / MAX_DOF, 1 / MIN_DOF),
+        ]
+    else:
+        blocks += [autoregression(errors, MAX_PARTIAL), bounded(dof, MIN_DOF, MAX_DOF)]
+    return Parameters([real(mean), *blocks], [*mean, *entries, *errors, *dof])
 
 
 def free_entries(n_lags: int, form: str) -> Ints:
-    """The rows and columns (2, k) of the covariance's free entries, the diagonal first."""
-    diagonal = np.array([range(0 if form == "none" else n_lags)] * 2, dtype=np.int64)
-    return np.hstack([diagonal, np.triu_indices(n_lags, 1)]) if form == "full" else diagonal
+    """The rows and columns (2, k) of the free entries. Each form's begin with the one before's."""
+    entries = [np.array([range(1 if form == "none" else 1 + n_lags)] * 2, dtype=np.int64)]
+    if form in ("full", "joint"):
+        entries.append(np.add(np.triu_indices(n_lags, 1), 1))
+    if form == "joint":
+        entries.append(np.outer([0, 1], np.arange(1, 1 + n_lags)))
+    return np.hstack(entries)
 
 
 def symmetric(values: Floats, entries: Ints, size: int) -> Floats:

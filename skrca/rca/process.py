@@ -1,6 +1,7 @@
 """The random-coefficient autoregression as a process."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -23,7 +24,8 @@ class RCAProcess(Process, saved_as="rca process"):
         e[t] = error_coef @ (e[t-1], ..., e[t-q]) + noise
 
     where ``a[t]`` is normal with mean zero and covariance ``coef_cov``, and the noise is normal
-    with variance ``noise_var``.
+    with variance ``noise_var``. With finite ``dof`` the two share a random scale, so that
+    ``y[t]`` given its past is Student's t with the same mean and variance.
 
     Parameters
     ----------
@@ -35,6 +37,11 @@ class RCAProcess(Process, saved_as="rca process"):
     error_coef : array of shape (q,), default ()
         Must describe a stationary autoregression.
     exog_coef : array of shape (n_exog,), optional
+    noise_cov : array of shape (p,), optional
+        The covariance of the noise with each coefficient. It adds ``2 * noise_cov @ x`` to the
+        variance of ``y[t]``. The errors must be independent.
+    dof : float, default inf
+        The degrees of freedom, above 2. If they are finite, the errors must be independent.
 
     Examples
     --------
@@ -52,6 +59,9 @@ class RCAProcess(Process, saved_as="rca process"):
     intercept: float = 0.0
     error_coef: Floats = ()  # type: ignore[assignment]
     exog_coef: Floats | None = None
+    _: KW_ONLY
+    noise_cov: Floats | None = None
+    dof: float = math.inf
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
@@ -63,6 +73,9 @@ class RCAProcess(Process, saved_as="rca process"):
             intercept: float = 0.0,
             error_coef: Any = (),
             exog_coef: Any = None,
+            *,
+            noise_cov: Any = None,
+            dof: float = math.inf,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -89,15 +102,53 @@ class RCAProcess(Process, saved_as="rca process"):
             intercept=check_number("intercept", self.intercept, above=-np.inf),
             error_coef=error_coef,
             exog_coef=None if exog_coef is None else check_array("exog_coef", exog_coef, ndim=1),
+            dof=math.inf if self.dof == math.inf else check_number("dof", self.dof, above=2),
         )
+        if self.noise_cov is not None:
+            self._set(noise_cov=check_array("noise_cov", self.noise_cov, ndim=1))
+            self._check_noise_cov()
+        if error_coef.size and (self.noise_cov is not None or self.dof < math.inf):
+            raise ValueError(
+                "noise_cov and a finite dof need independent errors; got "
+                f"error_coef={error_coef.tolist()}."
+            )
+
+    def _check_noise_cov(self) -> None:
+        assert self.noise_cov is not None
+        if self.noise_cov.shape != self.coef.shape:
+            raise ValueError(
+                f"noise_cov must have shape {self.coef.shape} to match coef; got "
+                f"{self.noise_cov.shape}."
+            )
+        if np.linalg.eigvalsh(self._joint_cov()[0])[0] < -1e-9:
+            raise ValueError(
+                "noise_var, noise_cov and coef_cov must form a positive semi-definite matrix; got "
+                f"noise_cov={self.noise_cov.tolist()}, which is too large for the variances."
+            )
+
+    def _joint_cov(self) -> tuple[Floats, Floats]:
+        """The covariance of the noise and the coefficients, over the scales that follow it."""
+        matrix = np.empty((1 + self.coef.size,) * 2)
+        matrix[0, 0], matrix[1:, 1:] = self.noise_var, self.coef_cov
+        matrix[0, 1:] = matrix[1:, 0] = self.noise_cov
+        scales = np.sqrt([self.noise_var, *[self.coef_cov.max(initial=1e-300)] * self.coef.size])
+        return matrix / scales / scales[:, None], scales
+
+    def _variance_factors(self) -> tuple[float, Floats]:
+        """A constant and rows F, such that the variance is the constant plus |F @ (1, x)|^2."""
+        if self.noise_cov is None or not self.noise_cov.any():
+            root = _root(self.coef_cov)
+            return self.noise_var, np.column_stack([np.zeros(len(root)), root])
+        matrix, scales = self._joint_cov()
+        share = max(float(np.linalg.eigvalsh(matrix)[0]), 1e-18)
+        matrix[0, 0] -= share
+        return share * self.noise_var, _root(matrix) * scales
 
     def _state_space(self) -> StateSpace:
         n_lags, n_errors = self.coef.size, self.error_coef.size
-        spectrum, axes = np.linalg.eigh(self.coef_cov)
-        random = spectrum > 0
-        loadings = np.zeros((int(random.sum()), n_lags + n_errors))
-        loadings[:, :n_lags] = (axes[:, random] * np.sqrt(spectrum[random])).T
-        loadings[:, :n_lags] *= self.coef_cov.any(axis=0)  # a fixed coefficient stays exactly so
+        constant, factors = self._variance_factors()
+        loadings = np.zeros((len(factors), n_lags + n_errors))
+        loadings[:, :n_lags] = factors[:, 1:]
         hidden = None
         if n_errors:
             advance, gain = companion(self.error_coef), np.eye(n_errors)[0]
@@ -106,8 +157,17 @@ class RCAProcess(Process, saved_as="rca process"):
         return make_state_space(
             np.concatenate([self.coef, self.error_coef]),
             self.intercept,
-            self.noise_var,
+            constant,
             exog_coef=self.exog_coef,
             loadings=loadings,
+            offsets=factors[:, 0],
             hidden=hidden,
+            dof=self.dof,
         )
+
+
+def _root(cov: Floats) -> Floats:
+    """Rows F such that ``F.T @ F`` is a covariance. A variable that is fixed stays exactly so."""
+    spectrum, axes = np.linalg.eigh(cov)
+    random = spectrum > 0
+    return (axes[:, random] * np.sqrt(spectrum[random])).T * cov.any(axis=0)

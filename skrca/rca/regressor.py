@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping, Sequence
 
-from skrca.base.regressor import Regressor
+from skrca.base.regressor import WeightedRegressor
 from skrca.rca.estimation import RCA
 
 
-class _RandomCoefficientRegressor(Regressor):
+class _RandomCoefficientRegressor(WeightedRegressor):
     covariance: str
     fit_intercept: bool
 
@@ -36,8 +36,9 @@ class RCARegressor(_RandomCoefficientRegressor):
         How many columns are lags of y. By default they are identified by their names or values.
     error_order : int, default 0
         The order of the autoregression that ``e`` follows. A row's error is predicted from its
-        lags beyond ``order``, so give `make_lags` some ten more.
-    method, covariance, fit_intercept, predictor, max_iter, tol
+        lags beyond ``order``, so give `make_lags` some ten more. The rows are then not
+        independent, and ``sample_weight`` is refused.
+    method, covariance, noise, fit_intercept, predictor, max_iter, tol
         As in `RCAForecaster`.
     fixed, parameter_uncertainty
         As in `RCAForecaster`.
@@ -61,6 +62,7 @@ class RCARegressor(_RandomCoefficientRegressor):
         error_order: int = 0,
         method: str = "ml",
         covariance: str = "diagonal",
+        noise: str = "normal",
         fit_intercept: bool = True,
         predictor: str = "mean",
         fixed: Mapping[str, float] | None = None,
@@ -88,7 +90,7 @@ class RCDRRegressor(_RandomCoefficientRegressor):
         How many columns are lags of y. By default they are identified by their names or values.
     exog_lags : int or sequence of int, optional
         Which lags of the exogenous columns to use, chosen by column name. By default, all.
-    method, covariance, fit_intercept, max_iter, tol
+    method, covariance, noise, fit_intercept, max_iter, tol
         As in `RCDRForecaster`.
     fixed, parameter_uncertainty
         As in `RCDRForecaster`.
@@ -113,6 +115,7 @@ class RCDRRegressor(_RandomCoefficientRegressor):
         exog_lags: int | Sequence[int] | None = None,
         method: str = "ml",
         covariance: str = "diagonal",
+        noise: str = "normal",
         fit_intercept: bool = True,
         fixed: Mapping[str, float] | None = None,
         parameter_uncertainty: bool = False,

@@ -1,4 +1,4 @@
-"""Maximum likelihood with a full covariance or autocorrelated errors, and its standard errors."""
+"""Maximum likelihood with covariances, autocorrelated errors or Student's t noise."""
 
 from dataclasses import dataclass, replace
 
@@ -6,14 +6,17 @@ import numpy as np
 from scipy.special import chdtri
 
 from skrca import _core
-from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.restarts import Optimum, best, maximise
 from skrca.base.statespace.autoregression import companion_radius
-from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.arrays import Floats
+from skrca.rca.parameters import MAX_DOF, MIN_DOF
 from skrca.rca.roots import exchanges, to_partials
-from skrca.rca.sample import Sample, standardise
+from skrca.rca.sample import Sample
+from skrca.rca.standardised import standardise
 
 _FIRST_PARTIALS = 0.0, 0.6, -0.6
+_FIRST_DOF = 5.0
+_MOST_REWEIGHTINGS = 100
 #: The level at which coefficient noise counts as able to tell the lags from the errors.
 _LEVEL = 0.02
 #: The share of the variance that a start adds to the noise, and again to the coefficients.
@@ -30,22 +33,21 @@ class Search:
     #: Whether the lags are 1 to p, so that they can trade roots with the errors.
     consecutive: bool
 
-    def run(self, pilot: Optimum, earlier: Floats | None = None) -> tuple[Optimum, bool]:
+    def run(self, independent: Optimum, earlier: Floats | None = None) -> tuple[Optimum, bool]:
         """The optimum, and whether its roots were assigned by convention.
 
         Parameters
         ----------
-        pilot
-            The fit with independent errors and no covariances, padded with zeros.
+        independent
+            The fit with independent normal errors and no covariances.
         earlier
             A previous estimate, as a further start.
         """
-        sample = self.sample
+        sample, pilot = self.sample, self._pilot(independent)
         if sample.is_exact(pilot.point):
             return pilot, False
         optima = [] if earlier is None else [self._from(earlier)]
-        for first in _FIRST_PARTIALS if sample.n_errors else (0.0,):
-            optima.append(self._from(pilot.point, first * (np.arange(sample.n_errors) == 0)))
+        optima += [self._from(start) for start in self._starts(pilot.point)]
         if sample.n_errors:
             leader = best(optima).point
             for error_coef in exchanges(*self._polynomials(leader)):
@@ -56,6 +58,46 @@ class Search:
         ordered = self._by_convention(winner, optima)
         return (winner, False) if ordered is None else (ordered, True)
 
+    def _pilot(self, independent: Optimum) -> Optimum:
+        """The fit of the next smaller model, in this one's parameters. It is never fallen below."""
+        sample, nested = self.sample, independent
+        is_student = sample.randomness.is_student
+        if sample.is_joint and len(sample.lags) > 1:
+            nested, _ = replace(self, sample=sample.having(covariance="full")).run(independent)
+        elif sample.has_covariances and is_student:
+            nested, _ = replace(self, sample=sample.having(covariance="diagonal")).run(independent)
+        point = np.zeros(sample.n_coef + sample.randomness.n_params(len(sample.lags)))
+        point[: nested.point.size] = nested.point
+        if not is_student:
+            return nested._replace(point=point)
+        if nested is not independent:
+            point[nested.point.size - 1], point[-1] = 0.0, nested.point[-1]
+            return nested._replace(point=point)
+        point[-1] = 1 / MAX_DOF
+        loglik = sample.loglik(point)
+        score = loglik - (nested.loglik - nested.score)
+        return nested._replace(point=point, loglik=loglik, score=score)
+
+    def _starts(self, pilot: Floats) -> list[Floats]:
+        sample = self.sample
+        if sample.n_errors:
+            first_lag = np.arange(pilot.size) == pilot.size - sample.n_errors
+            return [pilot + first * first_lag for first in _FIRST_PARTIALS]
+        if not sample.randomness.is_student:
+            return [pilot]
+        start = np.append(pilot[:-1], 1 / _FIRST_DOF)
+        if sample.has_covariances or sample.entries.shape[1] == 1:
+            return [start]
+        # Outliers decide how the normal fit shares out the variance. These starts give the
+        # coefficients none of it, and then half of it at a typical step.
+        starts = [start, start.copy(), start.copy()]
+        typical = np.array([_core.typical_size(row) for row in sample.features[1:]])
+        for own, share in zip(starts[1:], (0.0, 1 / typical.size), strict=True):
+            variances = sample.split(own)[1]
+            variances[0] = sample.average(sample.step_variances(variances))
+            variances[1:] = share * variances[0] / typical
+        return starts
+
     def _by_convention(self, winner: Optimum, optima: list[Optimum]) -> Optimum | None:
         """The best fit whose lags hold the most persistent root, if the data cannot object.
 
@@ -65,7 +107,7 @@ class Search:
         sample = self.sample
         if not (sample.n_errors and len(sample.lags) and self.consecutive):
             return None
-        margin = 0.5 * chdtri(max(sample.entries.shape[1], 1), _LEVEL)
+        margin = 0.5 * chdtri(max(sample.entries.shape[1] - 1, 1), _LEVEL)
         # The pilot's errors are not estimated, so it counts only if nothing has improved on it.
         close = [own for own in optima[1:] if own.score > winner.score - 2 * margin]
         ordered = [own for own in [winner, *close] if self._is_ordered(own)]
@@ -73,7 +115,7 @@ class Search:
             return None
         coef, variances, partials = sample.split(winner.point)
         if variances[1:].any():
-            fixed = replace(self, sample=replace(sample, covariance="none"), tol=1e-3)
+            fixed = replace(self, sample=sample.having(covariance="none"), tol=1e-3)
             mean_var = variances @ sample.features[:, sample.complete].mean(axis=1)
             if fixed._from(np.r_[coef, mean_var, partials]).loglik < winner.loglik - margin:
                 return None
@@ -92,11 +134,13 @@ class Search:
         """Maximise from some variances, moved off their bounds, and the coefficients that suit."""
         if partials is not None:
             params = np.concatenate([params[: params.size - partials.size], partials])
+        if self.sample.randomness.is_student:
+            params = _reweighted(self.sample, params)
         sample, start, origin, to_original = standardise(self.sample, params)
-        coef, variances, partials = sample.split(start)
+        coef, variances, _ = sample.split(start)
         variances[0] += _OFF_BOUND
         variances[1 : 1 + len(sample.lags)] += _OFF_BOUND / max(len(sample.lags), 1)
-        coef[:] = sample.best_coef(variances, partials)
+        coef[:] = sample.best_coef(start)
 
         coordinates = sample.likelihood.coordinates
         found = maximise(sample.likelihood, [coordinates.to_point(start)], self.max_iter, self.tol)
@@ -107,57 +151,43 @@ class Search:
         return Optimum(origin + to_original @ own, loglik, score, found.converged, found.n_iter)
 
 
+def _reweighted(sample: Sample, params: Floats) -> Floats:
+    """EM for Student's t, over the coefficients and a common factor of the variances.
+
+    It takes a start that outliers have pulled far away to where the likelihood is nearly quadratic.
+    """
+    params = params.copy()
+    coef, variances, _ = sample.split(params)
+    for _ in range(_MOST_REWEIGHTINGS):
+        coef[:] = sample.best_coef(params)
+        factor = sample.average(sample.precisions(params) * sample.squared_scores(params))
+        variances *= factor
+        variances[0] = max(variances[0], sample.floor_var)
+        if 0.8 < factor < 1.25:
+            break
+    return params
+
+
 def _snap(sample: Sample, params: Floats, tol: float) -> tuple[Floats, float]:
-    """Put on its bound each variance that is within rounding of it. Also gives the likelihood."""
+    """Put on its bound each parameter that is within rounding of it. Also gives the likelihood."""
     loglik = sample.loglik(params)
     enough = loglik - 10 * tol
-    spectrum, axes = np.linalg.eigh(sample.coef_cov(sample.split(params)[1]))
-    for index in range(spectrum.size + 1):
+
+    def accepts(trial: Floats) -> bool:
+        nonlocal params, loglik
+        if is_as_good := (value := sample.loglik(trial)) >= enough:
+            params, loglik = trial, value
+        return is_as_good
+
+    above_floor = sample.joint_cov(sample.split(params)[1])
+    above_floor[0, 0] -= sample.floor_var
+    spectrum, axes = np.linalg.eigh(above_floor)
+    for index in range(spectrum.size):
         trial, kept = params.copy(), np.where(np.arange(spectrum.size) == index, 0.0, spectrum)
-        if index < spectrum.size:
-            sample.split(trial)[1][1:] = (axes * kept.clip(0) @ axes.T)[tuple(sample.entries)]
-        else:
-            trial[sample.n_coef] = sample.floor_var
-        if (value := sample.loglik(trial)) >= enough:
-            params, spectrum, loglik = trial, kept, value
+        sample.split(trial)[1][:] = (axes * kept.clip(0) @ axes.T)[tuple(sample.entries)]
+        trial[sample.n_coef] += sample.floor_var
+        if accepts(trial):
+            spectrum = kept
+    for dof in (MIN_DOF, MAX_DOF) if sample.randomness.is_student else ():
+        accepts(np.append(params[:-1], 1 / dof))
     return params, loglik
-
-
-def _without_zeros(sample: Sample, params: Floats) -> tuple[Sample, Bools]:
-    """The smaller model that an estimate with exact zeros belongs to, and its parameters.
-
-    Where every fit with covariances collapsed, the estimate is a maximum of this model only.
-    """
-    variances, kept = sample.split(params)[1], np.ones(params.size, dtype=np.bool_)
-    (i, j), random = sample.entries, np.diag(sample.coef_cov(variances)) > 0
-    is_full = variances[1:][i != j].any()
-    kept[sample.n_coef + 1 :][: i.size] = random[i] & random[j] & ((i == j) | is_full)
-    form = "full" if is_full else "diagonal"
-    return replace(sample, lags=sample.lags[random], covariance=form), kept
-
-
-def sandwich_covariance(sample: Sample, params: Floats) -> Covariance:
-    """The covariance of the likelihood's maximiser, which holds without normality.
-
-    It is found in the coordinates of the search, so it takes any boundary that the estimate is on
-    as given: a zero variance, or the rank of the covariance.
-    """
-    reduced, kept = _without_zeros(sample, params)
-    own, own_params, _, to_original = standardise(reduced, params[kept])
-    likelihood, coordinates = own.likelihood, own.likelihood.coordinates
-    point = coordinates.to_point(own_params)
-    steps = 1e-5 * np.abs(point).clip(1e-3, 1.0)
-    steps[: own.n_coef] = 1e-5
-    hessian = jacobian(lambda moved: likelihood.evaluate(moved)[1], point, steps)
-    to_own = np.array([coordinates.pull_back(point, row) for row in np.eye(point.size)])
-
-    to_user, partials = np.eye(params.size), sample.split(params)[2]
-    noise, first_error = sample.n_coef, params.size - partials.size
-    to_user[:noise, :noise], to_user[noise, noise] = sample.to_user, sample.unit**2
-    # The coefficients are linear in each partial autocorrelation, so any step is exact.
-    to_user[first_error:, first_error:] = jacobian(
-        _core.partials_to_coef, partials, np.ones(partials.size)
-    )
-    scores = to_own.T @ likelihood.scores(own_params)
-    found = covariance(-hessian, to_user[:, kept] @ to_original @ to_own, scores)
-    return found.only(sample.is_free(params))

@@ -3,7 +3,8 @@
 A Markov chain picks a regime k. With ``s`` the state (the last values, newest first, then any
 hidden terms), ``x`` the exogenous row, and ``e`` and ``u`` independent with unit variance::
 
-    value  = intercept[k] + coef[k] @ s + exog_coef[k] @ x + sd[k] * e + (loadings @ s) @ u
+    value  = intercept[k] + coef[k] @ s + exog_coef[k] @ x + sd[k] * e
+             + (offsets + loadings @ s) @ u
     hidden = hidden_transition @ hidden + hidden_gain * sd[k] * e
 
 RCA has one regime and non-zero ``loadings``; ARMA has one regime and hidden terms; the switching
@@ -39,6 +40,7 @@ class Variance(NamedTuple):
 
     noise_var: Floats  # (K,)
     loadings: Floats  # (rank, D): a factor of the random coefficients' covariance
+    offsets: Floats  # (rank,): the part of the noise that moves with the coefficients
 
 
 class Noise(NamedTuple):
@@ -103,6 +105,7 @@ def make_state_space(
     *,
     exog_coef: ArrayLike | None = None,
     loadings: ArrayLike | None = None,
+    offsets: ArrayLike | None = None,
     hidden: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     chain: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     dof: float = math.inf,
@@ -129,7 +132,8 @@ def make_state_space(
     loadings = np.empty((0, size)) if loadings is None else _floats(loadings, 2)
     successors = np.array(successors, dtype=np.int64, order="C", ndmin=2)
     regimes = Regimes(successors, _floats(transition, 2), _floats(initial, 1))
-    return StateSpace(mean, Variance(_floats(noise_var, 1), loadings), Noise(dof), regimes)
+    offsets = np.zeros(len(loadings)) if offsets is None else _floats(offsets, 1)
+    return StateSpace(mean, Variance(_floats(noise_var, 1), loadings, offsets), Noise(dof), regimes)
 
 
 def _floats(values: ArrayLike, ndim: int) -> Floats:

@@ -125,6 +125,7 @@ class StationaryMoments:
         means = self._first_order_limit(intercept)
         arriving = self._chain.T @ means
         exposure = self.mean * system.variance.loadings[:, :n_lags].sum(axis=1)
+        exposure += system.variance.offsets
         scalar = initial * (intercept**2 + exposure @ exposure)
         scalar += 2 * arriving @ system.variance.loadings.T @ exposure
 

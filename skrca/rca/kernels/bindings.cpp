@@ -17,11 +17,11 @@ struct Whitened {
 
 using namespace skrca::rca;
 SKRCA_TUPLE(Design, &Design::target, &Design::lags, &Design::exog, &Design::complete,
-            &Design::has_intercept, &Design::floor_sd);
+            &Design::has_intercept, &Design::floor_sd, &Design::weights);
 SKRCA_TUPLE(Scaled, &Scaled::target, &Scaled::regressors, &Scaled::unit, &Scaled::floor_var,
             &Scaled::offset, &Scaled::to_user);
 SKRCA_TUPLE(Sample, &Sample::target, &Sample::regressors, &Sample::features, &Sample::complete,
-            &Sample::has_covariances);
+            &Sample::weights, &Sample::has_covariances, &Sample::is_joint);
 SKRCA_TUPLE(Whitened, &Whitened::series, &Whitened::variances);
 SKRCA_TUPLE(Batch, &Batch::levels, &Batch::differenced, &Batch::bounds, &Batch::first_row,
             &Batch::lags, &Batch::has_intercept);
@@ -73,8 +73,8 @@ void bind(nb::module_& module) {
     module.def("rca_fit_batch", &fit_batch, arg("batch"), arg("random"), arg("stopping"),
                WithoutGil());
     nb::class_<RcaLikelihood, Likelihood>(module, "RcaLikelihood")
-        .def(nb::init<Coordinates, Sample, double>(), arg("coordinates"), arg("sample"),
-             arg("unit"))
+        .def(nb::init<Coordinates, Sample, double, bool>(), arg("coordinates"), arg("sample"),
+             arg("unit"), arg("student"))
         .def("terms", &at_params<&RcaLikelihood::terms>, arg("params"), WithoutGil())
         .def("scores", &at_params<&RcaLikelihood::scores>, arg("params"), WithoutGil());
     nb::class_<Gibbs>(module, "RcaGibbs")

@@ -110,7 +110,7 @@ Run search(const Sample& sample, double floor_var, Vector earlier, Stopping stop
     };
     if (n_random > 0 && plain[sample.n_coef()] > kNearFloor * floor_var) {
         try_starts(profile_maxima(scoring, sample, plain, 1, n_random));
-        if (n_random > 1 && has_influential_step(sample, plain)) {
+        if (n_random > 1 && (!sample.weights.empty() || has_influential_step(sample, plain))) {
             for (Index lag = 1; lag <= n_random; ++lag) {  // each lag alone
                 try_starts(profile_maxima(scoring, sample, plain, lag, 1));
             }
@@ -157,7 +157,8 @@ Run fit_independent(const Design& design, bool random, Values earlier, Stopping 
             "The start has the wrong number of parameters.");
     Scaled scaled = scale(design);
     Sample sample{std::move(scaled.target), std::move(scaled.regressors),
-                  Matrix<>(n_variances, n_steps, 1.0), Flags(n_steps, 1)};
+                  Matrix<>(n_variances, n_steps, 1.0), Flags(n_steps, 1),
+                  Vector(design.weights.begin(), design.weights.end())};
     const double factor = 1 / scaled.unit;
     for (Index j = 1; j < n_variances; ++j) {
         std::ranges::transform(design.lags[j - 1], sample.features[j].begin(),
@@ -205,7 +206,8 @@ BatchFits fit_batch(const Batch& batch, bool random, Stopping stopping) {
         const Flags complete(n_obs, 1);
         const double floor_sd = rounding_floor(batch.levels.subspan(batch.bounds[series], length));
         const Design design{rows[0],  rows.view().block(1, n_lags), rows.view().block(0, 0),
-                            complete, batch.has_intercept,          floor_sd};
+                            complete, batch.has_intercept,          floor_sd,
+                            {}};
         const Run run = fit_independent(design, random, {}, stopping);
         std::ranges::copy(run.point, fits.params[series].begin());
         if (run.converged && run.point[n_coef] > 2 * floor_sd * floor_sd) {

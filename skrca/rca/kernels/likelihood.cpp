@@ -4,16 +4,38 @@
 
 #include "base/native/dispatch.hpp"
 #include "base/native/vectors.hpp"
+#include "base/statespace/kernels/noise.hpp"
 #include "rca/kernels/error_filter.hpp"
 
 namespace skrca::rca {
 namespace {
 
-// One step's term of the likelihood. Nothing else here assumes that the noise is normal.
+// By a step's mean, its variance and the shape of its distribution.
+using Slopes = Dual<3>;
+
+// One step's term of the likelihood, under normal noise.
 template <class T>
 T log_density(const T& innovation, const T& variance) {
     return -0.5 * (kLog2Pi + log(variance) + innovation * innovation / variance);
 }
+
+// The same under Student's t.
+template <class T>
+class StudentDensity {
+   public:
+    explicit StudentDensity(const T& dof)
+        : constant_(student_constant(dof)), power_(0.5 * (dof + 1.0)), excess_(dof - 2.0) {}
+
+    T operator()(const T& innovation, const T& variance) const {
+        return constant_ - 0.5 * log(variance) -
+               power_ * log1p(innovation * innovation / (variance * excess_));
+    }
+
+   private:
+    T constant_;
+    T power_;
+    T excess_;
+};
 
 }  // namespace
 
@@ -22,16 +44,23 @@ void whiten(MatrixView<double> series, Output variances, std::span<const Flag> c
     vectorised([=] { filter_errors(series, variances, complete, noise_var, partials); });
 }
 
-RcaLikelihood::RcaLikelihood(Coordinates coordinates, Sample sample, double unit)
+RcaLikelihood::RcaLikelihood(Coordinates coordinates, Sample sample, double unit, bool student)
     : Likelihood(std::move(coordinates)),
       sample_(std::move(sample)),
       log_unit_(std::log(unit)),
+      student_(student),
+      by_shape_(student ? sample_.n_steps() : 0),
       residuals_(sample_.n_steps()),
       added_(sample_.n_steps()),
       terms_(sample_.n_steps()) {
     sample_.check();
-    const Index n_errors = this->coordinates().n_params() - first_partial();
+    const Index n_errors = this->coordinates().n_params() - first_partial() - Index{student};
     require(0 <= n_errors && n_errors <= 1'000, "The coordinates do not suit the sample.");
+    require(n_errors == 0 || (!student && !sample_.is_joint && sample_.weights.empty()),
+            "Autocorrelated errors need normal noise, equal weights and no joint covariance.");
+    // Sized once, so that no call moves them.
+    dual_residuals_.resize(n_errors > 0 ? sample_.n_steps() : 0);
+    dual_variances_.resize(dual_residuals_.size());
 }
 
 void RcaLikelihood::regress(Values params) {
@@ -42,6 +71,14 @@ void RcaLikelihood::regress(Values params) {
 
 Vector RcaLikelihood::terms(Values params) {
     regress(params);
+    if (student_) {
+        const StudentDensity density(1 / params.back());
+        for (Index t = 0; t < sample_.n_steps(); ++t) {
+            const double variance = params[sample_.n_coef()] + added_[t];
+            terms_[t] = sample_.complete[t] * (density(residuals_[t], variance) - log_unit_);
+        }
+        return terms_;
+    }
     whiten({residuals_.data(), 1, sample_.n_steps()}, added_, sample_.complete,
            params[sample_.n_coef()], params.subspan(first_partial()));
     for (Index t = 0; t < sample_.n_steps(); ++t) {
@@ -50,27 +87,35 @@ Vector RcaLikelihood::terms(Values params) {
     return terms_;
 }
 
-void RcaLikelihood::differentiate_independent(Values params, Output gradient,
-                                              MatrixView<double> scores) {
+template <class Density>
+void RcaLikelihood::differentiate_independent(Values params, const Density& density,
+                                              Output gradient, MatrixView<double> scores) {
     const Index n_coef = sample_.n_coef();
+    const Values weights = sample_.weights;
     regress(params);
-    // A term depends only on its own mean and variance, whose slopes replace the two vectors.
+    // A term depends only on its own mean and variance, whose slopes replace the two vectors, and
+    // on any shape parameter.
     Vector& by_mean = residuals_;
     Vector& by_variance = added_;
     for (Index t = 0; t < sample_.n_steps(); ++t) {
-        Dual<2> residual = residuals_[t];
-        Dual<2> variance = params[n_coef] + added_[t];
+        Slopes residual = residuals_[t];
+        Slopes variance = params[n_coef] + added_[t];
         residual.slopes[0] = -1.0;
         variance.slopes[1] = 1.0;
-        const Dual<2> term = (log_density(residual, variance) - log_unit_) * sample_.complete[t];
+        const Slopes term = (density(residual, variance) - log_unit_) * sample_.complete[t];
         terms_[t] = term.value;
         by_mean[t] = term.slopes[0];
         by_variance[t] = term.slopes[1];
+        if (student_) {
+            by_shape_[t] = term.slopes[2];
+        }
     }
-    for (Index i = 0; i < first_partial(); ++i) {
-        const Values row = i < n_coef ? sample_.regressors[i] : sample_.features[i - n_coef];
-        const Values slopes = i < n_coef ? by_mean : by_variance;
-        gradient[i] = dot(row, slopes);
+    for (Index i = 0; i < std::ssize(params); ++i) {
+        const bool is_shape = i == first_partial();
+        const Index feature = is_shape ? 0 : i - n_coef;  // the first feature is 1
+        const Values row = i < n_coef ? sample_.regressors[i] : sample_.features[feature];
+        const Values slopes = is_shape ? by_shape_ : (i < n_coef ? by_mean : by_variance);
+        gradient[i] = weights.empty() ? dot(row, slopes) : weighted_dot(weights, row, slopes);
         if (scores.rows() > 0) {
             std::ranges::transform(row, slopes, scores[i].begin(), std::multiplies());
         }
@@ -83,8 +128,8 @@ void RcaLikelihood::differentiate_filtered(Values params, Output gradient,
     const Index n_steps = sample_.n_steps();
     regress(params);
     for_each_direction<4>(params, [&](std::span<const Number> duals, Index first, Index count) {
-        dual_residuals_.assign(residuals_.begin(), residuals_.end());
-        dual_variances_.assign(added_.begin(), added_.end());
+        std::ranges::copy(residuals_, dual_residuals_.begin());
+        std::ranges::copy(added_, dual_variances_.begin());
         for (Index i = first; i < std::min(first + count, first_partial()); ++i) {
             for (Index t = 0; t < n_steps && i < n_coef; ++t) {
                 dual_residuals_[t].slopes[i - first] = -sample_.regressors(i, t);
@@ -112,11 +157,23 @@ void RcaLikelihood::differentiate_filtered(Values params, Output gradient,
     });
 }
 
-double RcaLikelihood::loglik(Values params, Output gradient) {
-    if (std::ssize(params) > first_partial()) {
-        differentiate_filtered(params, gradient, {});
+void RcaLikelihood::differentiate(Values params, Output gradient, MatrixView<double> scores) {
+    if (student_) {
+        Slopes inverse_dof = params.back();
+        inverse_dof.slopes[2] = 1.0;
+        differentiate_independent(params, StudentDensity(1.0 / inverse_dof), gradient, scores);
+    } else if (std::ssize(params) > first_partial()) {
+        differentiate_filtered(params, gradient, scores);
     } else {
-        differentiate_independent(params, gradient, {});
+        const auto normal = [](const Slopes& e, const Slopes& v) { return log_density(e, v); };
+        differentiate_independent(params, normal, gradient, scores);
+    }
+}
+
+double RcaLikelihood::loglik(Values params, Output gradient) {
+    differentiate(params, gradient, {});
+    if (!sample_.weights.empty()) {
+        return dot(terms_, sample_.weights);
     }
     return sum_of(sample_.n_steps(), [&](Index t) { return terms_[t]; });
 }
@@ -124,11 +181,7 @@ double RcaLikelihood::loglik(Values params, Output gradient) {
 Matrix<> RcaLikelihood::scores(Values params) {
     Matrix<> result(std::ssize(params), sample_.n_steps());
     Vector gradient(params.size());
-    if (std::ssize(params) > first_partial()) {
-        differentiate_filtered(params, gradient, result);
-    } else {
-        differentiate_independent(params, gradient, result);
-    }
+    differentiate(params, gradient, result);
     return result;
 }
 

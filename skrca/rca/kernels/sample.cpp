@@ -101,14 +101,16 @@ bool has_variance_gap(const Sample& sample, Values variances) {
 
 void Design::check() const {
     const Index n_steps = std::ssize(target);
-    require(lags.cols() == n_steps && exog.cols() == n_steps && std::ssize(complete) == n_steps,
-            "The target, lags, exogenous terms and flags must cover the same steps.");
+    require(lags.cols() == n_steps && exog.cols() == n_steps && std::ssize(complete) == n_steps &&
+                (weights.empty() || weights.size() == target.size()),
+            "The target, lags, exogenous terms, flags and weights must cover the same steps.");
 }
 
 void Sample::check() const {
     require(regressors.cols() == n_steps() && features.cols() == n_steps() &&
-                std::ssize(complete) == n_steps() && n_variances() > 0,
-            "The target, regressors, features and flags must cover the same steps.");
+                std::ssize(complete) == n_steps() && n_variances() > 0 &&
+                (weights.empty() || weights.size() == target.size()),
+            "The target, regressors, features, flags and weights must cover the same steps.");
 }
 
 Scaled scale(const Design& design) {
@@ -175,7 +177,7 @@ void Sample::added_variances(Values variances, Index first, Output result) const
     for (Index j = 1; j < n_variances(); ++j) {
         add_scaled(result, variances[j], features[j].subspan(first));
     }
-    if (has_covariances) {
+    if (has_covariances && !is_joint) {
         for (double& value : result) {
             value = std::max(value, 0.0);  // negative only by rounding
         }
@@ -185,7 +187,7 @@ void Sample::added_variances(Values variances, Index first, Output result) const
 double collapse_penalty(const Sample& sample, Values variances) {
     const Values random = variances.subspan(1, sample.n_variances() - 1);
     const bool collapsed = std::ranges::any_of(random, [](double value) { return value != 0; }) &&
-                           (has_only_noise_collapsed(sample, variances) ||
+                           ((!sample.is_joint && has_only_noise_collapsed(sample, variances)) ||
                             (sample.has_covariances && has_variance_gap(sample, variances)));
     return collapsed ? kCollapsePenalty : 0.0;
 }

@@ -13,6 +13,7 @@ struct Design {
     std::span<const Flag> complete;  // the other steps hold zeros
     bool has_intercept = true;
     double floor_sd = 0.0;
+    Values weights;  // of the steps, with mean 1; empty if they are equal
 
     Index n_coef() const { return Index{has_intercept} + lags.rows() + exog.rows(); }
     void check() const;
@@ -43,8 +44,10 @@ struct Sample {
     Matrix<> regressors;
     Matrix<> features;  // a constant, then products of the lags
     Flags complete;
-    // Whether some features are products of two different lags.
+    Vector weights;  // as in `Design`
+    // Whether some features are products of two different lags, or of the constant and a lag.
     bool has_covariances = false;
+    bool is_joint = false;  // whether there are some of the second kind
 
     Index n_steps() const { return std::ssize(target); }
     Index n_coef() const { return regressors.rows(); }
@@ -53,7 +56,7 @@ struct Sample {
 
     // These two fill their last argument for the steps from `first` on.
     void residuals(Values coef, Index first, Output result) const;
-    // What the random coefficients add to the noise's variance.
+    // What the random coefficients add to the noise's variance. Only if joint can it be negative.
     void added_variances(Values variances, Index first, Output result) const;
 };
 

@@ -29,6 +29,7 @@ Scoring::Scoring(const Sample& sample, double floor_var)
       moves_(size()),
       residuals_(std::min(sample.n_steps(), kBlock)),
       precisions_(residuals_.size()),
+      weighted_precisions_(sample.weights.empty() ? 0 : residuals_.size()),
       weighted_(residuals_.size()),
       excess_(residuals_.size()),
       shares_(sample.n_variances(), std::ssize(residuals_)) {}
@@ -49,13 +50,15 @@ Scoring::Sums Scoring::pass(Values point, Derivatives wanted) {
         for (Index j = 1; j < sample_.n_variances(); ++j) {
             add_scaled(precisions, variances[j], sample_.features[j].subspan(first));
         }
-        sums.log_variances += sum_of_logs(precisions);
+        const bool has_weights = !sample_.weights.empty();
+        sums.log_variances += has_weights ? 0.0 : sum_of_logs(precisions);
         vectorised([=] {
             for (Index t = 0; t < count; ++t) {
                 precisions[t] = 1 / precisions[t];
                 weighted[t] = residuals[t] * precisions[t];
             }
         });
+        sums.log_variances += has_weights ? weigh_block(first, count) : 0.0;
         sums.squares += dot(weighted, residuals);
         if (wanted != Derivatives::kNone) {
             add_mean_derivatives(first, count);
@@ -68,8 +71,21 @@ Scoring::Sums Scoring::pass(Values point, Derivatives wanted) {
     return sums;
 }
 
+// Applies the weights of a block's steps. Returns the weighted sum of their log variances.
+double Scoring::weigh_block(Index first, Index count) {
+    weights_ = Values(sample_.weights).subspan(first, count);
+    double total = 0.0;
+    for (Index t = 0; t < count; ++t) {
+        total -= weights_[t] * std::log(precisions_[t]);
+        weighted_[t] *= weights_[t];
+        weighted_precisions_[t] = weights_[t] * precisions_[t];
+    }
+    return total;
+}
+
 void Scoring::add_mean_derivatives(Index first, Index count) {
-    const Values precisions = Values(precisions_).first(count);
+    const Values precisions =
+        Values(weights_.empty() ? precisions_ : weighted_precisions_).first(count);
     for (Index i = 0; i < sample_.n_coef(); ++i) {
         const Values row = sample_.regressors[i].subspan(first, count);
         gradient_[i] += dot(row, weighted_);
@@ -86,6 +102,9 @@ void Scoring::add_variance_derivatives(Index first, Index count, bool observed) 
         for (Index t = 0; t < count; ++t) {
             excess_[t] = weighted_[t] * residuals_[t] - 1;
         }
+        for (Index t = 0; t < std::ssize(weights_); ++t) {
+            excess_[t] = weighted_[t] * residuals_[t] - weights_[t];
+        }
         for (Index i = 0; i < sample_.n_variances(); ++i) {
             std::ranges::transform(sample_.features[i].subspan(first, count), precisions_,
                                    shares_[i].begin(), std::multiplies());
@@ -96,8 +115,10 @@ void Scoring::add_variance_derivatives(Index first, Index count, bool observed) 
         const Output information = information_[n_coef + i];
         gradient_[n_coef + i] += 0.5 * dot(share, excess_);
         for (Index j = 0; j <= i; ++j) {
-            information[n_coef + j] += 0.5 * dot(share, shares_[j]) +
-                                       (observed ? weighted_dot(share, shares_[j], excess_) : 0.0);
+            const double overlap = weights_.empty() ? dot(share, shares_[j])
+                                                    : weighted_dot(weights_, share, shares_[j]);
+            information[n_coef + j] +=
+                0.5 * overlap + (observed ? weighted_dot(share, shares_[j], excess_) : 0.0);
         }
         for (Index j = 0; j < n_coef && observed; ++j) {
             information[j] += weighted_dot(share, weighted_, sample_.regressors[j].subspan(first));

@@ -39,6 +39,7 @@ class Scoring final : public Objective {
 
     // One pass over the sample. It fills `gradient_` and the lower triangle of `information_`.
     Sums pass(Values point, Derivatives wanted);
+    double weigh_block(Index first, Index count);
     void add_mean_derivatives(Index first, Index count);
     void add_variance_derivatives(Index first, Index count, bool observed);
     double loglik(Sums sums) const;
@@ -58,6 +59,8 @@ class Scoring final : public Objective {
     // One block of steps. `shares_` has each feature over the variance.
     Vector residuals_;
     Vector precisions_;
+    Values weights_;  // empty if they are equal. Otherwise the next three are multiplied by them.
+    Vector weighted_precisions_;
     Vector weighted_;  // the residuals over their variances
     Vector excess_;    // the squared standardised residuals, less 1
     Matrix<> shares_;

@@ -19,7 +19,7 @@ using namespace skrca::statespace;
 using skrca::YuleWalker;
 SKRCA_TUPLE(Mean, &Mean::coef, &Mean::intercept, &Mean::exog_coef, &Mean::hidden_transition,
             &Mean::hidden_gain, &Mean::hidden_cov, &Mean::needed);
-SKRCA_TUPLE(Variance, &Variance::noise_var, &Variance::loadings);
+SKRCA_TUPLE(Variance, &Variance::noise_var, &Variance::loadings, &Variance::offsets);
 SKRCA_TUPLE(Noise, &Noise::dof);
 SKRCA_TUPLE(Regimes, &Regimes::successors, &Regimes::transition, &Regimes::initial);
 SKRCA_TUPLE(StateSpace, &StateSpace::mean, &StateSpace::variance, &StateSpace::noise,

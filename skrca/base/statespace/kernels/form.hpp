@@ -21,6 +21,7 @@ struct Mean {
 struct Variance {
     Vector noise_var;   // (K)
     Matrix<> loadings;  // (rank, D)
+    Vector offsets;     // (rank)
 };
 
 struct Noise {
@@ -56,6 +57,8 @@ struct StateSpace {
                     mean.hidden_transition.has_shape(n_hidden(), n_hidden()) &&
                     mean.hidden_cov.has_shape(n_hidden(), n_hidden()),
                 "The state must consist of the lags and the hidden terms.");
+        require(std::ssize(variance.offsets) == variance.loadings.rows(),
+                "Each row of the loadings must have its offset.");
         require(regimes.successors.cols() > 0 && all_below(regimes.successors.flat(), count) &&
                     regimes.transition.has_shape(count, regimes.successors.cols()),
                 "Each regime must have successors among the regimes, with their probabilities.");
@@ -99,7 +102,7 @@ inline InputEffect input_effect(const Mean& mean, Index regime, const Inputs& in
 inline double random_coef_variance(const Variance& variance, Values state) {
     double total = 0.0;
     for (Index r = 0; r < variance.loadings.rows(); ++r) {
-        double exposure = 0.0;
+        double exposure = variance.offsets[r];
         for (Index i = 0; i < std::ssize(state); ++i) {
             exposure += variance.loadings(r, i) * state[i];
         }

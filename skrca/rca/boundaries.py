@@ -1,0 +1,64 @@
+"""Warnings about an estimate that a bound has held back."""
+
+import numpy as np
+
+from skrca import _core
+from skrca.base.design import Design
+from skrca.base.family import exact_fit_warning, floor_warning
+from skrca.base.utils.messages import DeferredWarning
+from skrca.exceptions import BoundaryWarning, DataWarning
+from skrca.rca.parameters import MIN_DOF
+from skrca.rca.process import RCAProcess
+from skrca.rca.roots import MAX_PARTIAL, to_partials
+from skrca.rca.standardised import LEAST_VARIATION
+
+
+def boundary_warnings(process: RCAProcess, design: Design) -> list[DeferredWarning]:
+    """Every such warning about a process that was fitted to a design."""
+    deferred = _floor_warnings(process, design.floor_sd) + _error_warnings(process)
+    return deferred + _tail_warnings(process) + _level_warnings(process, design)
+
+
+def _floor_warnings(process: RCAProcess, floor_sd: float) -> list[DeferredWarning]:
+    if process.noise_var > _core.rca_near_floor() * floor_sd**2:
+        return []
+    if not process.coef_cov.any():
+        return [exact_fit_warning(floor_sd)]
+    remedy = (
+        "All the randomness is in the coefficients, as suits a series that moves in proportion "
+        "to its level; intervals will be too narrow if it comes near zero."
+    )
+    return [floor_warning("the noise", floor_sd, remedy)]
+
+
+def _error_warnings(process: RCAProcess) -> list[DeferredWarning]:
+    if not process.error_coef.size or np.abs(to_partials(process.error_coef)).max() < 0.9998:
+        return []
+    message = (
+        f"The errors were held at the edge of stationarity, a partial autocorrelation of "
+        f"{MAX_PARTIAL}. Difference the series (d=1), or raise order."
+    )
+    return [(BoundaryWarning, message)]
+
+
+def _tail_warnings(process: RCAProcess) -> list[DeferredWarning]:
+    if process.dof > 1.001 * MIN_DOF:
+        return []
+    message = (
+        f"The degrees of freedom were held at their least, {MIN_DOF}. The noise may have no "
+        "finite variance, so rely on quantiles, and not on variances or on noise_var."
+    )
+    return [(BoundaryWarning, message)]
+
+
+def _level_warnings(process: RCAProcess, design: Design) -> list[DeferredWarning]:
+    if process.noise_cov is None or not len(design.lags):
+        return []
+    lag = design.compact().lags[0]
+    if not 0 < lag.std() <= LEAST_VARIATION * abs(lag.mean()):
+        return []
+    message = (
+        f"The series varies by only {lag.std():.3g} about a level of {lag.mean():.3g}, so a joint "
+        "covariance would be lost in rounding and was not estimated. Subtract the level first."
+    )
+    return [(DataWarning, message)]
