@@ -31,6 +31,7 @@ VARIANTS = _table(
     rca_errors=("RCAForecaster", {"error_order": 1, **_PATHS}),
     rca_ls=("RCAForecaster", {"order": 2, "method": "wls", "covariance": "full", **_PATHS}),
     rca_seasonal=("RCAForecaster", {"order": (1, 3), "d": 1, "D": 1, "sp": 4, **_PATHS}),
+    rcdr_joint_t=("RCDRForecaster", {"covariance": "joint", "noise": "t", **_PATHS}),
     rcdr_lags=("RCDRForecaster", {"exog_lags": (0, 3), **_PATHS}),
     hamilton=(
         "MarkovARForecaster",

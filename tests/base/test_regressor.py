@@ -37,8 +37,14 @@ FAMILIES = ["RCA", "RCDR", "MarkovAR", "GMTD", "MixtureAR"]
 VARIANTS = [
     RCARegressor(method="ls", covariance="full", predictor="signed_root"),
     RCARegressor(order=1, error_order=1),
+    RCDRRegressor(order=1, covariance="joint", noise="t"),
     MarkovARRegressor(order=1, **SWITCHING),
 ]
+CHECKS_WITH_WEIGHTS = (
+    "check_sample_weight_equiv",
+    "check_sample_weights_list",
+    "check_sample_weights_not_over",
+)
 
 
 # scikit-learn's tables are not lag matrices, and many are tiny, so these warnings are right.
@@ -46,7 +52,12 @@ VARIANTS = [
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks([regressor(family, {}) for family in FAMILIES] + VARIANTS)
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    name = getattr(check, "func", check).__name__
+    if name.startswith(CHECKS_WITH_WEIGHTS) and not estimator._family(1).takes_weights:
+        with pytest.raises(ValueError, match="sample_weight needs independent rows"):
+            check(estimator)
+    else:
+        check(estimator)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

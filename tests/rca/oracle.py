@@ -5,6 +5,7 @@ from scipy.linalg import solve_triangular, toeplitz
 from scipy.optimize import minimize
 from scipy.signal import lfilter
 from scipy.stats import multivariate_normal, norm
+from scipy.stats import t as students_t
 
 
 def lagged(y, order):
@@ -25,12 +26,17 @@ def _regression(y, model, X):
     means = model.intercept + lags @ model.coef
     if X is not None:
         means = means + np.asarray(X)[len(model.coef) :] @ model.exog_coef
-    return target - means, np.einsum("ti,ij,tj->t", lags, model.coef_cov, lags)
+    added = np.einsum("ti,ij,tj->t", lags, model.coef_cov, lags)
+    noise_cov = getattr(model, "noise_cov", None)
+    return target - means, added if noise_cov is None else added + 2 * lags @ noise_cov
 
 
 def log_densities(y, model, X=None):
     """Each term of the likelihood. Only with independent errors may y have gaps."""
     residuals, added = _regression(y, model, X)
+    if (dof := getattr(model, "dof", np.inf)) < np.inf:
+        scales = np.sqrt((model.noise_var + added) * (1 - 2 / dof))
+        return students_t.logpdf(residuals, dof, scale=scales)
     if not len(model.error_coef):
         return norm.logpdf(residuals, scale=np.sqrt(model.noise_var + added))
     cov = error_covariance(model.error_coef, model.noise_var, residuals.size)
@@ -76,6 +82,13 @@ def walk(model, lags, errors, n_steps, rng, X=None, noise=None):
     if len(model.coef):
         coefs = rng.multivariate_normal(model.coef, model.coef_cov, shape)
     shocks = np.sqrt(model.noise_var) * (noise or rng.standard_normal)(shape)
+    if model.noise_cov is not None:  # the noise, given the coefficients
+        slopes = np.linalg.solve(model.coef_cov, model.noise_cov)
+        shocks *= np.sqrt(1 - slopes @ model.noise_cov / model.noise_var)
+        shocks += (coefs - model.coef) @ slopes
+    if model.dof < np.inf:
+        scales = np.sqrt((model.dof - 2) / rng.chisquare(model.dof, shape))
+        coefs, shocks = model.coef + scales[..., None] * (coefs - model.coef), scales * shocks
     drive = np.zeros(n_steps) if X is None else np.asarray(X) @ model.exog_coef
     values = np.empty(shape)
     for t in range(n_steps):
