@@ -13,10 +13,12 @@ from skrca.rca.roots import MAX_PARTIAL, to_partials
 from skrca.rca.standardised import LEAST_VARIATION
 
 
-def boundary_warnings(process: RCAProcess, design: Design) -> list[DeferredWarning]:
-    """Every such warning about a process that was fitted to a design."""
+def boundary_warnings(
+    process: RCAProcess, design: Design, used: list[int]
+) -> list[DeferredWarning]:
+    """Every such warning about a process that was fitted to the lags at positions ``used``."""
     deferred = _floor_warnings(process, design.floor_sd) + _error_warnings(process)
-    return deferred + _tail_warnings(process) + _level_warnings(process, design)
+    return deferred + _tail_warnings(process) + _joint_warnings(process, design, used)
 
 
 def _floor_warnings(process: RCAProcess, floor_sd: float) -> list[DeferredWarning]:
@@ -51,14 +53,23 @@ def _tail_warnings(process: RCAProcess) -> list[DeferredWarning]:
     return [(BoundaryWarning, message)]
 
 
-def _level_warnings(process: RCAProcess, design: Design) -> list[DeferredWarning]:
+def _joint_warnings(process: RCAProcess, design: Design, used: list[int]) -> list[DeferredWarning]:
     if process.noise_cov is None or not len(design.lags):
         return []
-    lag = design.compact().lags[0]
-    if not 0 < lag.std() <= LEAST_VARIATION * abs(lag.mean()):
+    lags = design.compact().lags
+    if 0 < (sd := lags[0].std()) <= LEAST_VARIATION * abs(level := lags[0].mean()):
+        message = (
+            f"The series varies by only {sd:.3g} about a level of {level:.3g}, so a joint "
+            "covariance would be lost in rounding and was not estimated. Subtract the level first."
+        )
+        return [(DataWarning, message)]
+    apart = process.noise_var + (process.coef_cov[np.ix_(used, used)] @ lags * lags).sum(axis=0)
+    variances = apart + 2 * process.noise_cov[used] @ lags
+    if not (variances < np.minimum(1e-3 * np.median(variances), 0.1 * apart)).any():
         return []
     message = (
-        f"The series varies by only {lag.std():.3g} about a level of {lag.mean():.3g}, so a joint "
-        "covariance would be lost in rounding and was not estimated. Subtract the level first."
+        "The coefficients all but cancel the noise at some of the observed lags, where intervals "
+        "will be too narrow. Outliers or a short series can cause this. Use noise='t', or "
+        "covariance='diagonal'."
     )
-    return [(DataWarning, message)]
+    return [(BoundaryWarning, message)]

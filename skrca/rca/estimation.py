@@ -150,7 +150,7 @@ class RCA(LagFamily):
         process, loglik = self.process(params, design), loglik * mean_weight(design)
         named = dict(zip(self.names(design), params.tolist(), strict=True))
         estimate = Estimate(process, named, loglik, design.n_obs, params.size, converged, n_iter)
-        return estimate, deferred + boundary_warnings(process, design)
+        return estimate, deferred + boundary_warnings(process, design, self.layout.positions)
 
     def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
         """The sandwich form, which holds for other noise too. A parameter on its bound has none."""

@@ -203,8 +203,10 @@ def test_bagging_rows_keeps_the_lags_and_bagging_features_is_reported():
         for rows in bag.estimators_samples_
     ]
     assert_allclose(bag.predict(X), np.mean(expected, axis=0))
-    with pytest.warns(DataWarning, match="cannot be identified.*max_features"):
+    with pytest.warns(DataWarning, match=r"X holds lags \[2, 3, 5\]"):  # the rows are weighted
         bag.set_params(max_features=3).fit(X, y)
+    with pytest.warns(DataWarning, match="cannot be identified.*max_features"):  # or resampled
+        bag.set_params(estimator=MarkovARRegressor(n_init=1)).fit(X, y)
 
 
 def test_stacking_keeps_the_lags():
