@@ -215,7 +215,8 @@ class Sample:
     def best_coef(self, params: Floats) -> Floats:
         """Generalised least squares, given the other parameters and their `precisions`."""
         series = self.whiten(np.vstack([self.target, self.regressors]), *self.split(params)[1:])
-        series *= np.sqrt(self.precisions(params))
+        if self.randomness.is_student:
+            series *= np.sqrt(self.precisions(params))
         return regress(series[0], series[1:])
 
     def is_exact(self, params: Floats) -> bool:
