@@ -8,6 +8,7 @@ set(folders
   base/statespace
   arima
   rca
+  rca/drifting
   switching
   volatility
 )

@@ -11,6 +11,8 @@ if TYPE_CHECKING:
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
     from skrca.base.lags.matrix import make_lags as make_lags
     from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
+    from skrca.rca.drifting.forecaster import TimeVaryingARForecaster as TimeVaryingARForecaster
+    from skrca.rca.drifting.process import TimeVaryingARProcess as TimeVaryingARProcess
     from skrca.rca.forecaster import RCAForecaster as RCAForecaster
     from skrca.rca.forecaster import RCDRForecaster as RCDRForecaster
     from skrca.rca.process import RCAProcess as RCAProcess
@@ -48,6 +50,8 @@ _HOMES = {
     "RCDRForecaster": "rca.forecaster",
     "RCDRRegressor": "rca.regressor",
     "SwitchingARProcess": "switching.process",
+    "TimeVaryingARForecaster": "rca.drifting.forecaster",
+    "TimeVaryingARProcess": "rca.drifting.process",
     "make_lags": "base.lags.matrix",
 }
 _MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting"

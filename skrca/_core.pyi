@@ -140,6 +140,16 @@ class RcaGibbs:
 
     def advance(self, chain: int, moves: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int, float], n_sweeps: int) -> tuple[NDArray[numpy.float64], int]: ...
 
+def drift_whiten(steps: tuple[NDArray[numpy.float64], NDArray[numpy.bool_]], variances: NDArray[numpy.float64], persistence: float, series: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The innovations of each row of ``series``, and their variances."""
+
+def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], values: NDArray[numpy.float64], first_informative: int, with_path: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64]]: ...
+
+class DriftLikelihood(Likelihood):
+    def __init__(self, coordinates: Coordinates, target: NDArray[numpy.float64], regressors: NDArray[numpy.float64], steps: tuple[NDArray[numpy.float64], NDArray[numpy.bool_]], persistence: float, unit: float) -> None: ...
+
+    def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
 def switching_smooth(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
     """State probabilities (n, S) given every row."""
 

@@ -19,6 +19,7 @@ FORECASTERS = _table(
     rca=("RCAForecaster", _PATHS),
     rcdr=("RCDRForecaster", _PATHS),
     bayesian=("BayesianRCAForecaster", {"n_chains": 2, "n_warmup": 100, "n_draws": 300, **_PATHS}),
+    drifting=("TimeVaryingARForecaster", _PATHS),
     markov=("MarkovARForecaster", {"switching_variance": True, "n_init": 2, **_PATHS}),
     gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
@@ -33,6 +34,7 @@ VARIANTS = _table(
     rca_seasonal=("RCAForecaster", {"order": (1, 3), "d": 1, "D": 1, "sp": 4, **_PATHS}),
     rcdr_joint_t=("RCDRForecaster", {"covariance": "joint", "noise": "t", **_PATHS}),
     rcdr_lags=("RCDRForecaster", {"exog_lags": (0, 3), **_PATHS}),
+    drifting_walk=("TimeVaryingARForecaster", {"order": 2, "persistence": 1, **_PATHS}),
     hamilton=(
         "MarkovARForecaster",
         {"form": "mean", "switching_intercept": True, "n_init": 2, **_PATHS},

@@ -9,12 +9,14 @@ except ImportError as error:
     ) from error
 
 from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
+from skrca.plotting.coefficients import plot_coefficient_path
 from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
 from skrca.plotting.posterior import plot_traces
 from skrca.plotting.regimes import plot_regimes
 
 __all__ = [
     "plot_autocorrelation",
+    "plot_coefficient_path",
     "plot_density",
     "plot_diagnostics",
     "plot_fan_chart",

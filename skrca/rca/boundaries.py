@@ -5,6 +5,7 @@ import numpy as np
 from skrca import _core
 from skrca.base.design import Design
 from skrca.base.family import exact_fit_warning, floor_warning
+from skrca.base.utils.arrays import Floats
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.rca.parameters import MIN_DOF
@@ -17,14 +18,16 @@ def boundary_warnings(
     process: RCAProcess, design: Design, used: list[int]
 ) -> list[DeferredWarning]:
     """Every such warning about a process that was fitted to the lags at positions ``used``."""
-    deferred = _floor_warnings(process, design.floor_sd) + _error_warnings(process)
+    deferred = floor_warnings(process.noise_var, process.coef_cov, design.floor_sd)
+    deferred += _error_warnings(process)
     return deferred + _tail_warnings(process) + _joint_warnings(process, design, used)
 
 
-def _floor_warnings(process: RCAProcess, floor_sd: float) -> list[DeferredWarning]:
-    if process.noise_var > _core.rca_near_floor() * floor_sd**2:
+def floor_warnings(noise_var: float, coef_cov: Floats, floor_sd: float) -> list[DeferredWarning]:
+    """A warning if the noise is on its floor."""
+    if noise_var > _core.rca_near_floor() * floor_sd**2:
         return []
-    if not process.coef_cov.any():
+    if not coef_cov.any():
         return [exact_fit_warning(floor_sd)]
     remedy = (
         "All the randomness is in the coefficients, as suits a series that moves in proportion "

@@ -12,8 +12,8 @@ from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Estimate
 from skrca.base.parameters import Parameters
+from skrca.base.process import BaseProcess
 from skrca.base.utils.arrays import Bools, Floats
-from skrca.rca.process import RCAProcess
 from skrca.rca.projection import regress
 from skrca.rca.sample import Sample
 from skrca.rca.standardised import standardise
@@ -23,7 +23,7 @@ _DOF_SCALE = 10.0
 
 
 def user_likelihood(
-    design: Design, sample: Sample, parameters: Parameters, process: Callable[[Floats], RCAProcess]
+    design: Design, sample: Sample, parameters: Parameters, process: Callable[[Floats], BaseProcess]
 ) -> Likelihood:
     """The likelihood of a design, given its sample and the process that parameters describe."""
     names, weights = parameters.names, design.compact().weights
@@ -64,7 +64,8 @@ def _scales(design: Design, sample: Sample) -> Floats:
     if design.n_obs > sample.n_coef:
         residuals = residuals - regress(residuals, sample.regressors) @ sample.regressors
     size = max(sample.unit * _core.typical_size(residuals), design.floor_sd)
-    scales = [*[size] * sample.has_intercept, *[1.0] * len(design.lags)]
+    n_lags = sample.n_coef - sample.has_intercept - len(design.exog)
+    scales = [*[size] * sample.has_intercept, *[1.0] * n_lags]
     scales += [size / _core.typical_size(row) for row in design.exog]
     scales += (size ** np.sum(sample.entries == 0, axis=0)).tolist()
     return np.array(scales + [1.0] * sample.n_errors + [_DOF_SCALE] * sample.randomness.is_student)

@@ -122,16 +122,20 @@ class Sample:
             np.multiply(factors[i], factors[j] if i == j else 2 * factors[j], out=row)
         return features
 
-    @lazy
-    def likelihood(self) -> _core.RcaLikelihood:
-        """The likelihood of parameters in working units. Its values are in the user's units."""
+    def coordinates(self) -> _core.Coordinates:
+        """The coordinates of a search over parameters in working units."""
         mean = [f"coef{index}" for index in range(self.n_coef)]
         parameters = state_parameters(
             mean, range(len(self.lags)), self.randomness, self.floor_var, working=True
         )
+        return parameters.coordinates()
+
+    @lazy
+    def likelihood(self) -> _core.RcaLikelihood:
+        """The likelihood of parameters in working units. Its values are in the user's units."""
         rows = self.target, self.regressors, self.features, self.complete, self.weights
         return _core.RcaLikelihood(
-            parameters.coordinates(),
+            self.coordinates(),
             (*rows, self.has_covariances, self.is_joint),
             self.unit,
             self.randomness.is_student,

@@ -131,24 +131,30 @@ class Search:
         return coef[sample.has_intercept :][: len(sample.lags)], error_coef
 
     def _from(self, params: Floats, partials: Floats | None = None) -> Optimum:
-        """Maximise from some variances, moved off their bounds, and the coefficients that suit."""
         if partials is not None:
             params = np.concatenate([params[: params.size - partials.size], partials])
         if self.sample.randomness.is_student:
             params = _reweighted(self.sample, params)
-        sample, start, origin, to_original = standardise(self.sample, params)
-        coef, variances, _ = sample.split(start)
-        variances[0] += _OFF_BOUND
-        variances[1 : 1 + len(sample.lags)] += _OFF_BOUND / max(len(sample.lags), 1)
-        coef[:] = sample.best_coef(start)
+        return maximise_from(self.sample, params, self.max_iter, self.tol)
 
-        coordinates = sample.likelihood.coordinates
-        found = maximise(sample.likelihood, [coordinates.to_point(start)], self.max_iter, self.tol)
-        if not found.point.size:
-            return found._replace(point=params)
-        own, loglik = _snap(sample, coordinates.to_params(found.point), self.tol)
-        score = loglik - (found.loglik - found.score)
-        return Optimum(origin + to_original @ own, loglik, score, found.converged, found.n_iter)
+
+def maximise_from(
+    original: Sample, params: Floats, max_iter: int, tol: float, off_bound: float = _OFF_BOUND
+) -> Optimum:
+    """Maximise from some variances, moved off their bounds, and the coefficients that suit."""
+    sample, start, origin, to_original = standardise(original, params)
+    coef, variances, _ = sample.split(start)
+    variances[0] += off_bound
+    variances[1 : 1 + len(sample.lags)] += off_bound / max(len(sample.lags), 1)
+    coef[:] = sample.best_coef(start)
+
+    coordinates = sample.likelihood.coordinates
+    found = maximise(sample.likelihood, [coordinates.to_point(start)], max_iter, tol)
+    if not found.point.size:
+        return found._replace(point=params)
+    own, loglik = _snap(sample, coordinates.to_params(found.point), tol)
+    score = loglik - (found.loglik - found.score)
+    return Optimum(origin + to_original @ own, loglik, score, found.converged, found.n_iter)
 
 
 def _reweighted(sample: Sample, params: Floats) -> Floats:

@@ -46,6 +46,7 @@ def models():
     """A fitted model of every class, and of every variant, by the name of its file."""
     fitted = {
         "process_rca": skrca.RCAProcess([0.5], [[0.2]], 1.5, intercept=1.0, error_coef=[0.3]),
+        "process_drifting": skrca.TimeVaryingARProcess([0.5], [0.02], 1.5, 0.9),
         "process_arma": skrca.ARMAProcess([0.5], [0.4], 1.5, intercept=1.0),
         "process_switching": skrca.SwitchingARProcess(
             [[0.2], [0.8]], [1.0, 2.0], transition=[[0.9, 0.1], [0.2, 0.8]]
@@ -67,6 +68,8 @@ def models():
 def behaviour(name, model):
     """What a model gives that involves no simulation, as lists."""
     y, X = data(name)
+    if name == "process_drifting":
+        return {"params": [*model.coef, *model.coef_var, model.noise_var, model.persistence]}
     if name.startswith("process"):
         return {"loglik": [model.loglik(VALUES - 10)], "moments": model.autocovariance(2).tolist()}
     if name.startswith("regressor"):

@@ -1,0 +1,1 @@
+"""Autoregression whose coefficients drift: an AR(1) or a random walk."""

@@ -1,0 +1,116 @@
+"""The forecaster with drifting coefficients."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca.base.data.panel_rows import row_index
+from skrca.base.design import lag_name
+from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.panels.series import FittedSeries
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import check_choice
+from skrca.rca.drifting.component import DriftingComponent
+from skrca.rca.drifting.estimation import TimeVaryingAR
+from skrca.rca.drifting.paths import coefficient_moments
+from skrca.rca.drifting.process import TimeVaryingARProcess
+
+
+class TimeVaryingARForecaster(Forecaster):
+    """An autoregression whose coefficients drift, as an AR(1) or as a random walk.
+
+    With x the lags of y that ``order`` names::
+
+        y[t] = intercept + (coef + a[t]) @ x + e[t]
+        a[t] = persistence * a[t-1] + step
+
+    Each part of ``a[t]`` has its own variance ``coef_var``, and ``e[t]`` has variance
+    ``noise_var``. A Kalman filter gives the exact likelihood and tracks the coefficients. Beyond
+    one step, means, variances and quantiles are all simulated.
+
+    Parameters
+    ----------
+    order : int or sequence of int, default 1
+        An integer p means lags 1 to p; a sequence lists the lags. There may be 1 to 24.
+    persistence : float, optional
+        Above -1 and at most 1. By default it is estimated. At 0 this is `RCAForecaster`. At 1 the
+        coefficients are random walks from an unknown start: there is no ``coef``, and ``coef_var``
+        is the variance of a step.
+    fit_intercept : bool, default True
+    {differencing}
+    {hold_back}
+    {estimates}
+    max_iter : int, default 200
+    tol : float, default 1e-8
+        The fit stops when the log-likelihood gains less than this.
+    {simulation}
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skrca import TimeVaryingARForecaster, TimeVaryingARProcess
+    >>> process = TimeVaryingARProcess([0.2], [0.05], noise_var=1.0, persistence=0.9)
+    >>> forecaster = TimeVaryingARForecaster().fit(pd.Series(process.simulate(5000, 0)))
+    >>> forecaster.params_[["coef.L1", "persistence"]].round(1).tolist()
+    [0.2, 0.9]
+    >>> forecaster.coefficient_path()["mean"].shape
+    (5000, 1)
+    """
+
+    def __init__(
+        self,
+        order: int | Sequence[int] = 1,
+        *,
+        persistence: float | None = None,
+        fit_intercept: bool = True,
+        d: int = 0,
+        D: int = 0,
+        sp: int = 1,
+        hold_back: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
+        max_iter: int = 200,
+        tol: float = 1e-8,
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self) -> TimeVaryingAR:
+        return TimeVaryingAR.checked(self._layout(order=self.order), self)
+
+    def coefficient_path(self, kind: str = "smoothed") -> pd.DataFrame:
+        """The coefficients at each row seen so far, with the estimates taken as known.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
+            Given all the rows, the rows up to this one, or the rows before it.
+
+        Returns
+        -------
+        DataFrame
+            ``["mean"]`` and ``["std"]`` are each time by coefficient, of a normal distribution.
+            They are NaN where the rows do not yet determine a random walk.
+        """
+        check_choice("kind", kind, "predicted", "filtered", "smoothed")
+        _, panel = self._only_panel("coefficient_path")
+        results = panel.map(lambda own, _: (own.history.rows.labels, _moments(own, kind)))
+        labels, moments = zip(*results, strict=True)
+        names = [lag_name("coef", lag) for lag in panel.series[0].model.family.layout.lags]
+        columns = pd.MultiIndex.from_product([["mean", "std"], names])
+        return pd.DataFrame(np.vstack(moments), row_index(panel.keys, labels), columns)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        return [{"n_paths": 200}, {"order": (1, 3), "persistence": 1, "d": 1, "n_paths": 200}]
+
+
+def _moments(fitted: FittedSeries, kind: str) -> Floats:
+    model = fitted.model
+    assert isinstance(model.estimate.process, TimeVaryingARProcess)
+    component = DriftingComponent(model.estimate.process, model.family.layout, model.training)
+    return coefficient_moments(component, fitted.data, kind)

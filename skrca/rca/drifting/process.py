@@ -1,0 +1,194 @@
+"""The autoregression with drifting coefficients as a process."""
+
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from scipy.linalg.lapack import dtbtrs
+
+from skrca.base.design import Layout
+from skrca.base.process import BaseProcess
+from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.checks import (
+    MAX_CELLS,
+    check_array,
+    check_integer,
+    check_lags,
+    check_number,
+    make_generator,
+)
+from skrca.base.utils.lazy import lazy
+from skrca.rca.process import RCAProcess
+
+_BURN_IN = 500
+#: Beyond this persistence, a moment's growth is found as if the coefficient moved slowly.
+_SLOW = 0.99
+
+
+@dataclass(frozen=True, eq=False)
+class TimeVaryingARProcess(BaseProcess, saved_as="time-varying process"):
+    """An autoregression whose coefficients follow autoregressions of their own.
+
+    With x the values of y at ``lags``::
+
+        y[t] = intercept + (coef + a[t]) @ x + e[t]
+        a[t] = persistence * a[t-1] + step
+
+    where the steps and the noise ``e[t]`` are independent and normal.
+
+    Parameters
+    ----------
+    coef : array of shape (p,)
+        The coefficients' means, or where a simulated random walk starts.
+    coef_var : array of shape (p,)
+        Their stationary variances, or the variances of a random walk's steps.
+    noise_var : float
+    persistence : float
+        Above -1 and at most 1, which is a random walk.
+    intercept : float, default 0
+    lags : sequence of int, optional
+        Ascending. By default, 1 to p.
+
+    Examples
+    --------
+    >>> from skrca import TimeVaryingARProcess
+    >>> process = TimeVaryingARProcess([0.3], [0.02], noise_var=1.0, persistence=0.9)
+    >>> process.is_stationary()
+    True
+    >>> process.simulate(100, random_state=0).shape
+    (100,)
+    """
+
+    coef: Floats
+    coef_var: Floats
+    noise_var: float
+    persistence: float
+    intercept: float = 0.0
+    lags: tuple[int, ...] = None  # type: ignore[assignment]
+
+    if TYPE_CHECKING:  # the constructor takes anything array-like
+
+        def __init__(
+            self,
+            coef: Any,
+            coef_var: Any,
+            noise_var: float,
+            persistence: float,
+            intercept: float = 0.0,
+            lags: Any = None,
+        ) -> None: ...
+
+    def __post_init__(self) -> None:
+        coef = check_array("coef", self.coef, ndim=1)
+        coef_var = check_array("coef_var", self.coef_var, ndim=1)
+        if coef_var.shape != coef.shape or (coef_var < 0).any():
+            raise ValueError(
+                f"coef_var must hold a variance of at least 0 for each of the {coef.size} "
+                f"coefficients; got {coef_var.tolist()}."
+            )
+        lags = check_lags("lags", coef.size if self.lags is None else self.lags)
+        if len(lags) != coef.size or not (self.lags is None or np.array_equal(lags, self.lags)):
+            raise ValueError(f"lags must list {coef.size} lags, ascending; got {self.lags!r}.")
+        self._set(
+            coef=coef,
+            coef_var=coef_var,
+            noise_var=check_number("noise_var", self.noise_var, above=0),
+            persistence=check_persistence(self.persistence),
+            intercept=check_number("intercept", self.intercept, above=-math.inf),
+            lags=lags,
+        )
+
+    def simulate(self, n: int, random_state: Seed = None) -> Floats:
+        """Draw a series. A burn-in is dropped, during which a random walk stays at ``coef``.
+
+        Parameters
+        ----------
+        n : int
+            Its length.
+        random_state : int, numpy.random.Generator or None
+            None gives a different series each time.
+
+        Returns
+        -------
+        ndarray of shape (n,)
+        """
+        from scipy.signal import lfilter  # slow to import, and seldom needed
+
+        n_bands = 1 + max(self.lags, default=0)
+        n_steps = _BURN_IN + check_integer("n", n, minimum=1, maximum=MAX_CELLS // (4 * n_bands))
+        rng = make_generator(random_state)
+        steps = rng.standard_normal((self.coef.size, n_steps))
+        steps[:, 1:] *= self._step_sd[:, None]
+        steps[:, 0] *= np.sqrt(self.coef_var)
+        if self.persistence == 1:
+            steps[:, :_BURN_IN] = 0.0
+        coefs = self.coef[:, None] + lfilter([1.0], [1.0, -self.persistence], steps)
+        # Given the coefficients, the series solves a banded triangular system.
+        bands = np.zeros((n_bands, n_steps))
+        for lag, own in zip(self.lags, coefs, strict=True):
+            bands[lag, :-lag] = -own[lag:]
+        shocks = rng.normal(self.intercept, math.sqrt(self.noise_var), n_steps)
+        values = np.array(dtbtrs(bands, shocks, uplo="L", diag="U")[0][_BURN_IN:])
+        if not np.isfinite(values).all():
+            raise ValueError(
+                f"The process is explosive and overflows within {n:,} steps. Simulate fewer."
+            )
+        return values
+
+    def is_stationary(self) -> bool:
+        """Whether the variance converges. With several drifting lags, this raises ValueError."""
+        return self._independent.is_stationary() if self._is_rca else self._has_moment(2)
+
+    def is_mean_stationary(self) -> bool:
+        """Whether the mean converges. With several drifting lags, this raises ValueError."""
+        return self._independent.is_mean_stationary() if self._is_rca else self._has_moment(1)
+
+    @property
+    def _is_rca(self) -> bool:
+        """Whether the past says nothing of the coefficients."""
+        is_fixed = self.persistence < 1 and not self.coef_var.any()
+        return is_fixed or self.persistence == 0 or not self.lags
+
+    @lazy
+    def _independent(self) -> RCAProcess:
+        """The process with no persistence."""
+        coef, coef_var = Layout(self.lags).expand(np.array([self.coef, self.coef_var]))
+        return RCAProcess(coef, np.diag(coef_var), self.noise_var, self.intercept)
+
+    @property
+    def _step_sd(self) -> Floats:
+        return np.sqrt(self.coef_var * (1 - self.persistence**2 or 1.0))
+
+    def _growth_above_one(self) -> float:
+        return 1.0 if self.persistence == 1 else self._independent._growth_above_one()
+
+    def _has_moment(self, power: int) -> bool:
+        """Whether the mean of a long product of the coefficient's powers tends to zero.
+
+        Among Hermite polynomials of the coefficient, a step of its autoregression is a diagonal
+        matrix and multiplication by it is tridiagonal. The mean grows as their product does.
+        """
+        if self.persistence == 1:
+            return False
+        if len(self.lags) > 1:
+            raise ValueError("Stationarity is computed for one drifting coefficient only.")
+        coef, sd, decay = (
+            self.coef[0],
+            math.sqrt(self.coef_var[0]),
+            self.persistence ** self.lags[0],
+        )
+        degrees = np.arange(20 + min(int(4 / (1 - abs(decay))), 1_000_000))
+        if abs(decay) > _SLOW:
+            reach = abs(coef) + 2 * sd * np.sqrt(degrees)
+            return bool((abs(decay) ** degrees * reach**power).max() < 1)
+        ladder = sd * np.diag(np.sqrt(degrees[1:]), 1)
+        times = np.linalg.matrix_power(coef * np.eye(degrees.size) + ladder + ladder.T, power)
+        return bool(np.abs(np.linalg.eigvals(times * decay**degrees)).max() < 1)
+
+
+def check_persistence(value: Any) -> float:
+    """Return a valid persistence."""
+    if not -1 < (number := check_number("persistence", value, above=-math.inf)) <= 1:
+        raise ValueError(f"persistence must be above -1 and at most 1; got {value!r}.")
+    return number

@@ -1,0 +1,113 @@
+"""The likelihood of drifting coefficients in working units, and the search for its maximum."""
+
+import math
+from dataclasses import dataclass, fields, replace
+
+import numpy as np
+
+from skrca import _core
+from skrca.base.design import Design
+from skrca.base.estimation.restarts import Optimum, best
+from skrca.base.utils.arrays import Bools, Floats
+from skrca.base.utils.lazy import lazy
+from skrca.rca.parameters import Randomness
+from skrca.rca.projection import regress
+from skrca.rca.sample import Sample
+from skrca.rca.search import maximise_from
+
+#: The grid of starts: persistences, and the share of a typical step's variance that is drift.
+_PERSISTENCES = -0.9, -0.4, 0.4, 0.85, 0.97, 0.997
+_RATIOS = 0.01, 0.1, 1.0, 30.0
+#: A random walk's steps add up, so theirs can be much smaller.
+_WALK_RATIOS = 1e-7, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1.0, 30.0
+#: A peak of the grid is a start unless its log-likelihood is this far below the highest.
+_REACH = 5.0
+
+
+@dataclass(frozen=True, eq=False)
+class DriftSample(Sample):
+    """RCA's sample, under the filter of drifting coefficients.
+
+    A persistence that is estimated takes the place and the bounds of RCA's one error coefficient.
+    The lags of a random walk are not among the regressors, as its filter finds their coefficients.
+    """
+
+    persistence: float | None
+
+    @classmethod
+    def from_design(
+        cls, design: Design, has_intercept: bool, persistence: float | None
+    ) -> "DriftSample":
+        """Scale a design, and keep its gaps."""
+        sample = Sample.of(design, has_intercept, Randomness("diagonal", n_errors=1))
+        if persistence is not None:
+            sample = sample.having(n_errors=0)
+        if persistence == 1:
+            kept = slice(int(has_intercept))
+            units = {"offset": sample.offset[kept], "to_user": sample.to_user[kept, kept]}
+            sample = replace(sample, regressors=sample.regressors[kept], **units)  # type: ignore[arg-type]
+        return cls(*(getattr(sample, own.name) for own in fields(sample)), persistence)  # type: ignore[call-arg]
+
+    @lazy
+    def likelihood(self) -> _core.DriftLikelihood:  # type: ignore[override]
+        """The likelihood of parameters in working units. Its values are in the user's units."""
+        persistence = math.nan if self.persistence is None else self.persistence
+        rows = self.target, self.regressors, self._steps
+        return _core.DriftLikelihood(self.coordinates(), *rows, persistence, self.unit)
+
+    @lazy
+    def n_terms(self) -> int:
+        """The complete steps, less those that a diffuse start uses up."""
+        if self.persistence != 1:
+            return self.n_obs
+        unit, none = np.ones(1 + len(self.lags)), np.empty(0)
+        return int(np.count_nonzero(self._filter(self.target[None], unit, none)[1]))
+
+    def whiten(self, series: Floats, variances: Floats, partials: Floats) -> Floats:
+        """The innovations of each row of ``series``, over their standard deviations."""
+        series, totals = self._filter(series, variances, partials)
+        return series / np.sqrt(np.where(totals > 0, totals, 1.0))
+
+    def profile(self, ratios: Floats, partials: Floats) -> tuple[float, Floats]:
+        """The best log-likelihood, and its parameters, at given ratios of the variances."""
+        variances = np.append(1.0, ratios)
+        series = self.whiten(np.vstack([self.target, self.regressors]), variances, partials)
+        coef = regress(series[0], series[1:])
+        scale = np.sum((series[0] - coef @ series[1:]) ** 2) / max(self.n_terms, 1)
+        params = np.concatenate([coef, max(scale, self.floor_var) * variances, partials])
+        return self.loglik(params), params
+
+    def _filter(self, series: Floats, variances: Floats, partials: Floats) -> tuple[Floats, Floats]:
+        persistence = partials[0] if self.persistence is None else self.persistence
+        return _core.drift_whiten(self._steps, variances, persistence, series)
+
+    @lazy
+    def _steps(self) -> tuple[Floats, Bools]:
+        lags = self.lags.T if len(self.lags) else np.zeros((self.target.size, 1))
+        return np.ascontiguousarray(lags), self.complete
+
+
+def search(sample: DriftSample, starts: list[Floats], max_iter: int, tol: float) -> Optimum:
+    """The highest optimum from fixed coefficients, the peaks of a grid, and some given starts."""
+    loglik, fixed = sample.profile(np.zeros(len(sample.lags)), np.zeros(sample.n_errors))
+    optima = [Optimum(fixed, loglik, loglik, True, 1)]
+    if not sample.is_exact(fixed) and sample.lags.any():
+        starts = starts + _grid_peaks(sample)
+        optima += [maximise_from(sample, start, max_iter, tol, off_bound=0.0) for start in starts]
+        optima[0] = optima[0]._replace(converged=best(optima[1:]).converged)
+    return best(optima)
+
+
+def _grid_peaks(sample: DriftSample) -> list[Floats]:
+    squares = sample.features[1:]
+    typical = np.array([_core.typical_size(row) for row in squares]) * len(squares)
+    ratios = _WALK_RATIOS if sample.persistence == 1 else _RATIOS
+    partials = np.array(_PERSISTENCES)[:, None] if sample.n_errors else np.empty((1, 0))
+    cells = [[sample.profile(ratio / typical, own) for ratio in ratios] for own in partials]
+    # A peak is sought along the persistence if that is estimated, and otherwise along the ratio.
+    line = [max(row, key=lambda cell: cell[0]) for row in cells] if sample.n_errors else cells[0]
+    heights = np.nan_to_num([-np.inf, *(height for height, _ in line), -np.inf], nan=-np.inf)
+    is_peak = heights[1:-1] >= np.maximum(
+        np.maximum(heights[:-2], heights[2:]), heights.max() - _REACH
+    )
+    return [params for (_, params), kept in zip(line, is_peak, strict=True) if kept]
