@@ -106,7 +106,7 @@ class TimeVaryingARForecaster(Forecaster):
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
-        return [{"n_paths": 200}, {"order": (1, 3), "persistence": 1, "d": 1, "n_paths": 200}]
+        return [{"n_paths": 200}, {"order": (2,), "persistence": 1, "d": 1, "n_paths": 200}]
 
 
 def _moments(fitted: FittedSeries, kind: str) -> Floats:
