@@ -59,13 +59,9 @@ def _tail_warnings(process: RCAProcess) -> list[DeferredWarning]:
 def _joint_warnings(process: RCAProcess, design: Design, used: list[int]) -> list[DeferredWarning]:
     if process.noise_cov is None or not len(design.lags):
         return []
+    if deferred := level_warnings(design, "a joint covariance", LEAST_VARIATION):
+        return deferred
     lags = design.compact().lags
-    if 0 < (sd := lags[0].std()) <= LEAST_VARIATION * abs(level := lags[0].mean()):
-        message = (
-            f"The series varies by only {sd:.3g} about a level of {level:.3g}, so a joint "
-            "covariance would be lost in rounding and was not estimated. Subtract the level first."
-        )
-        return [(DataWarning, message)]
     apart = process.noise_var + (process.coef_cov[np.ix_(used, used)] @ lags * lags).sum(axis=0)
     variances = apart + 2 * process.noise_cov[used] @ lags
     if not (variances < np.minimum(1e-3 * np.median(variances), 0.1 * apart)).any():
@@ -76,3 +72,15 @@ def _joint_warnings(process: RCAProcess, design: Design, used: list[int]) -> lis
         "covariance='diagonal'."
     )
     return [(BoundaryWarning, message)]
+
+
+def level_warnings(design: Design, what: str, least_share: float) -> list[DeferredWarning]:
+    """A warning if a series varies by less than a share of its level, so that ``what`` is lost."""
+    lag = design.compact().lags[0]
+    if not 0 < lag.std() <= least_share * abs(lag.mean()):
+        return []
+    message = (
+        f"The series varies by only {lag.std():.3g} about a level of {lag.mean():.3g}, so {what} "
+        "would be lost in rounding, and the fit is unreliable. Subtract the level first."
+    )
+    return [(DataWarning, message)]

@@ -103,7 +103,7 @@ def test_units_scale_the_forecasts_and_leave_the_model(model, factor):
     assert scaled.loglik_ + scaled.n_obs_ * np.log(factor) == pytest.approx(plain.loglik_, abs=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*joint covariance would be lost in rounding")
+@pytest.mark.filterwarnings("ignore:.*would be lost in rounding")
 @each(ALL)
 def test_a_level_of_1e9_with_unit_noise(model):
     fitted = fit(model, pd.Series(1e9 + np.random.default_rng(1).normal(size=N)))

@@ -14,7 +14,7 @@ from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_flag, check_integer, check_number, check_size
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
-from skrca.rca.boundaries import floor_warnings
+from skrca.rca.boundaries import floor_warnings, level_warnings
 from skrca.rca.drifting.component import DriftingComponent
 from skrca.rca.drifting.process import TimeVaryingARProcess, check_persistence
 from skrca.rca.drifting.search import DriftSample, search
@@ -70,12 +70,17 @@ class TimeVaryingAR(LagFamily):
             dict(zip(names, params.tolist(), strict=True)),
         )
         counts = sample.n_terms, len(names), found.converged, found.n_iter
+        return Estimate(process, named, found.loglik, *counts), self._warnings(process, design)
+
+    def _warnings(self, process: TimeVaryingARProcess, design: Design) -> list[DeferredWarning]:
         deferred = floor_warnings(process.noise_var, process.coef_var, design.floor_sd)
-        if sample.n_errors and abs(process.persistence) > MAX_PARTIAL - 1e-6:
+        if self.persistence is None and abs(process.persistence) > MAX_PARTIAL - 1e-6:
             remedy = "Try persistence=1." if process.persistence > 0 else "Try persistence=0."
             message = f"The persistence was held at its bound, {process.persistence:.4f}. {remedy}"
             deferred.append((BoundaryWarning, message))
-        return Estimate(process, named, found.loglik, *counts), deferred
+        if self.persistence == 1 and len(design.lags) > 1:
+            deferred += level_warnings(design, "the differences between random walks", 1e-5)
+        return deferred
 
     def fit_likelihood(self, design: Design) -> Likelihood:
         """The Gaussian likelihood, given the first lags and any steps of a diffuse start."""

@@ -21,7 +21,8 @@ _RATIOS = 0.01, 0.1, 1.0, 30.0
 #: A random walk's steps add up, so theirs can be much smaller.
 _WALK_RATIOS = 1e-7, 1e-5, 1e-4, 1e-3, 0.01, 0.1, 1.0, 30.0
 #: A peak of the grid is a start unless its log-likelihood is this far below the highest.
-_REACH = 5.0
+_REACH = 10.0
+_MOST_PEAKS = 4
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,7 +39,11 @@ class DriftSample(Sample):
     def from_design(
         cls, design: Design, has_intercept: bool, persistence: float | None
     ) -> "DriftSample":
-        """Scale a design, and keep its gaps."""
+        """Scale a design, and keep the gaps inside it."""
+        if design.n_obs:
+            stop = np.flatnonzero(design.complete)[-1] + 1
+            names = "target", "lags", "exog", "complete"
+            design = replace(design, **{n: getattr(design, n)[..., :stop].copy() for n in names})
         sample = Sample.of(design, has_intercept, Randomness("diagonal", n_errors=1))
         if persistence is not None:
             sample = sample.having(n_errors=0)
@@ -92,22 +97,25 @@ def search(sample: DriftSample, starts: list[Floats], max_iter: int, tol: float)
     loglik, fixed = sample.profile(np.zeros(len(sample.lags)), np.zeros(sample.n_errors))
     optima = [Optimum(fixed, loglik, loglik, True, 1)]
     if not sample.is_exact(fixed) and sample.lags.any():
-        starts = starts + _grid_peaks(sample)
+        shares = [np.full(len(sample.lags), 1 / len(sample.lags))]
+        if sample.persistence == 1 and len(sample.lags) > 1:  # any one lag may take all the drift
+            shares += list(np.eye(len(sample.lags)))
+        peaks = sorted((own for row in shares for own in _peaks(sample, row)), key=lambda p: -p[0])
+        peaks = [own for own in peaks[:_MOST_PEAKS] if own[0] > peaks[0][0] - _REACH]
+        starts = starts + [params for _, params in peaks]
         optima += [maximise_from(sample, start, max_iter, tol, off_bound=0.0) for start in starts]
-        optima[0] = optima[0]._replace(converged=best(optima[1:]).converged)
+        optima[0] = optima[0]._replace(converged=best(optima[1:] or optima).converged)
     return best(optima)
 
 
-def _grid_peaks(sample: DriftSample) -> list[Floats]:
-    squares = sample.features[1:]
-    typical = np.array([_core.typical_size(row) for row in squares]) * len(squares)
+def _peaks(sample: DriftSample, shares: Floats) -> list[tuple[float, Floats]]:
+    """The local maxima of the `profile` on a grid, on which the lags have shares of the drift."""
+    units = shares / [_core.typical_size(row) for row in sample.features[1:]]
     ratios = _WALK_RATIOS if sample.persistence == 1 else _RATIOS
     partials = np.array(_PERSISTENCES)[:, None] if sample.n_errors else np.empty((1, 0))
-    cells = [[sample.profile(ratio / typical, own) for ratio in ratios] for own in partials]
+    cells = [[sample.profile(ratio * units, own) for ratio in ratios] for own in partials]
     # A peak is sought along the persistence if that is estimated, and otherwise along the ratio.
     line = [max(row, key=lambda cell: cell[0]) for row in cells] if sample.n_errors else cells[0]
-    heights = np.nan_to_num([-np.inf, *(height for height, _ in line), -np.inf], nan=-np.inf)
-    is_peak = heights[1:-1] >= np.maximum(
-        np.maximum(heights[:-2], heights[2:]), heights.max() - _REACH
-    )
-    return [params for (_, params), kept in zip(line, is_peak, strict=True) if kept]
+    heights = np.array([-np.inf, *(height for height, _ in line), -np.inf])
+    is_peak = heights[1:-1] >= np.fmax(heights[:-2], heights[2:])
+    return [cell for cell, kept in zip(line, is_peak, strict=True) if kept]

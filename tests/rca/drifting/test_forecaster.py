@@ -7,11 +7,12 @@ from matplotlib.figure import Figure
 from numpy.testing import assert_allclose
 from scipy.optimize import minimize
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
-from sktime.split import SingleWindowSplitter
+from sktime.performance_metrics.forecasting import MeanSquaredError
+from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.ar_model import AutoReg
 
 from skrca import RCAForecaster, RCAProcess, TimeVaryingARForecaster, TimeVaryingARProcess
-from skrca.exceptions import BoundaryWarning
+from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.plotting import plot_coefficient_path
 from tests.rca.drifting.oracle import Dense, futures
 
@@ -117,6 +118,7 @@ def test_a_random_walk_with_no_steps_is_recursive_least_squares():
 @pytest.mark.parametrize("persistence", [None, 1])
 def test_no_general_optimiser_improves_on_the_fit(persistence):
     y = TimeVaryingARProcess([0.2], [0.15], 1.0, 0.9, 0.5).simulate(120, 0)
+    y[0] = 1.0  # the oracle's vague start is diffuse only if the first lag is not near zero
     fit = TimeVaryingARForecaster(persistence=persistence).fit(y)
     assert Dense(y, fit.process_).loglik() == pytest.approx(fit.loglik_, abs=1e-4)
 
@@ -130,16 +132,28 @@ def test_no_general_optimiser_improves_on_the_fit(persistence):
 
 
 def test_the_parameters_are_recovered_and_the_band_covers():
-    rng, truth, n = np.random.default_rng(0), [0.5, 0.3, 1.0, 0.05, 0.9], 8000
-    coefs, y = np.full(n, 0.3), np.zeros(n)
-    for t in range(1, n):
-        coefs[t] = 0.3 + 0.9 * (coefs[t - 1] - 0.3) + rng.normal(0, np.sqrt(0.05 * 0.19))
-        y[t] = rng.normal(0.5 + coefs[t] * y[t - 1])
-    fit = TimeVaryingARForecaster().fit(y)
-    assert (np.abs(fit.params_ - truth) < 3 * fit.std_errors_).all()
-    assert (fit.std_errors_ < 0.03).all()
-    mean, std = fit.coefficient_path().to_numpy().T
-    assert np.mean(np.abs(coefs - mean) < 1.645 * std) == pytest.approx(0.9, abs=0.04)
+    rng, truth, shape = np.random.default_rng(0), [0.5, 0.3, 1.0, 0.05, 0.9], (3000, 20)
+    coefs, series = np.full(shape, 0.3), np.zeros(shape)
+    for t in range(1, len(series)):
+        coefs[t] = rng.normal(0.3 + 0.9 * (coefs[t - 1] - 0.3), np.sqrt(0.05 * 0.19))
+        series[t] = rng.normal(0.5 + coefs[t] * series[t - 1])
+    fits = [TimeVaryingARForecaster().fit(y) for y in series.T]
+    scores = np.array([(fit.params_ - truth) / fit.std_errors_ for fit in fits])
+    assert_allclose(scores.mean(axis=0), 0, atol=3 / np.sqrt(len(fits)))
+    assert scores.std() == pytest.approx(1, abs=0.25)
+    means, stds = np.transpose([fit.coefficient_path() for fit in fits])
+    assert np.mean(np.abs(coefs - means) < 1.645 * stds) == pytest.approx(0.9, abs=0.02)
+
+
+def test_a_random_walk_that_starts_from_tiny_lags_has_sensible_first_forecasts():
+    y = np.r_[0.0, 1e-3, CASES["walk"].simulate(100, 0)]
+    fit = TimeVaryingARForecaster(2, persistence=1).fit(y)
+    assert np.abs(fit.predict_residuals()).max() < 5 * np.ptp(y)
+
+
+def test_a_level_that_hides_the_differences_between_random_walks_is_reported():
+    with pytest.warns(DataWarning, match="Subtract the level"):
+        TimeVaryingARForecaster(2, persistence=1).fit(1e8 + DRIFT.simulate(100, 0))
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
@@ -166,12 +180,17 @@ def test_a_panel_has_each_series_path():
     assert_allclose(path.loc["b"], known(DRIFT).fit(series["b"]).coefficient_path())
 
 
-def test_it_works_in_a_grid_search():
+def test_a_grid_search_finds_the_order():
     y = pd.Series(TimeVaryingARProcess([0, -0.9], [0, 0.001], 1.0, 0.9).simulate(300, 0))
+    folds = ExpandingWindowSplitter([1, 2], initial_window=250, step_length=10)
     search = ForecastingGridSearchCV(
-        TimeVaryingARForecaster(n_paths=100), SingleWindowSplitter([1, 2]), {"order": [1, 2]}
+        TimeVaryingARForecaster(n_paths=100),
+        folds,
+        {"order": [1, 2]},
+        scoring=MeanSquaredError(),
+        backend=None,
     )
-    assert search.fit(y).cv_results_.filter(like="mean_test").notna().all(axis=None)
+    assert search.fit(y).best_params_ == {"order": 2}
 
 
 def test_the_plot_shows_each_path_and_its_band():

@@ -81,7 +81,8 @@ class CoefCovariance {
     T variance = 0.0;  // of the last value, given those before it
 
    private:
-    // Does nothing and returns false if the lags lie in the directions that are known.
+    // Does nothing and returns false if the lags lie in the directions that are known, but for a
+    // part that is lost in their rounding or in the noise.
     bool observe_diffuse(Values lags) {
         double length = 0.0;
         double unknown_length = 0.0;
@@ -93,7 +94,7 @@ class CoefCovariance {
             length += lags[i] * lags[i];
             unknown_length += unknown_[i] * unknown_[i];
         }
-        if (!(unknown_length > 1e-12 * length)) {
+        if (!(unknown_length > 1e-12 * std::max(length, value_of(variance)))) {
             return false;
         }
         --n_diffuse;

@@ -36,10 +36,27 @@ statespace::StateSpace make_system(const Model& model) {
     return system;
 }
 
+// Whether a random walk has only been seen through lags too small to say where it is.
+bool is_undetermined(const Model& model, const CoefCovariance<double>& cov) {
+    for (Index i = 0; i < cov.size() && model.persistence == 1; ++i) {
+        if (cov.finite(i, i) > 100 * (1 + model.coef_var[i])) {
+            return true;
+        }
+    }
+    return false;
+}
+
 // `root` is workspace.
 void set_coefficients(statespace::StateSpace& system, const Model& model, Values coef,
                       const CoefCovariance<double>& cov, Matrix<>& root) {
     std::ranges::transform(cov.finite.flat(), cov.diffuse.flat(), root.flat().begin(), std::plus());
+    if (is_undetermined(model, cov)) {
+        coef = model.coef;
+        std::ranges::fill(root.flat(), 0.0);
+        for (Index i = 0; i < cov.size(); ++i) {
+            root(i, i) = 1.0;
+        }
+    }
     cholesky(root);
     std::ranges::copy(model.carried, system.mean.coef[0].begin());
     std::ranges::fill(system.variance.loadings.flat(), 0.0);
@@ -85,6 +102,8 @@ Filtered run_filter(const Model& model, State state, Values values, Index first_
             state.coef[i] = model.coef[i] + model.persistence * (state.coef[i] - model.coef[i]);
             lags[i] = dot(model.to_lags[i], recent.mean[0]);
         }
+        const double expected =
+            model.intercept + dot(model.carried, recent.mean[0]) + dot(state.coef, lags);
         set_coefficients(system, model, state.coef, cov, root);
         const Index n_held_back = Index{t < first_informative};
         filter.run(recent, values.subspan(t, 1), no_inputs, {n_held_back, false}, row);
@@ -92,7 +111,7 @@ Filtered run_filter(const Model& model, State state, Values values, Index first_
         out.variances[t] = row.variances(0, 0);
         if (row.informative[0] != 0) {
             out.informative[t] = Flag{cov.observe(lags, model.noise_var)};
-            add_scaled(state.coef, values[t] - out.means[t], cov.gain);
+            add_scaled(state.coef, values[t] - expected, cov.gain);
         }
         if (with_path) {
             auto place = std::ranges::copy(state.coef, out.path[t].begin()).out;

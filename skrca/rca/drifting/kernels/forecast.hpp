@@ -1,7 +1,8 @@
 // One-step forecasts along a series in the user's units, which may have gaps and be differenced.
 //
 // Each row is one step of the general filter of `statespace`, for the RCA model whose coefficients
-// have their predicted mean and covariance. That filter carries any missing lags.
+// have their predicted mean and covariance. That filter carries any missing lags. While a
+// random walk is unknown, a forecast gives it the model's `coef` as its mean, and variance 1.
 #pragma once
 
 #include "rca/drifting/kernels/filter.hpp"
@@ -33,7 +34,7 @@ struct State {
 struct Filtered {
     State state;
     Vector means;       // (n) of each row's value, given the rows before it
-    Vector variances;   // (n) in which a diffuse direction of the coefficients has variance 1
+    Vector variances;   // (n)
     Flags informative;  // (n) whether the row is a term of the likelihood
     // If asked for, `coef`, `coef_cov` and `diffuse` after each row, side by side.
     Matrix<> path;
