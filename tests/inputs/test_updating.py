@@ -8,6 +8,7 @@ import pytest
 from sktime.split import ExpandingWindowSplitter
 
 from skrca.base.statespace.component import StateSpaceComponent
+from skrca.rca.drifting.component import DriftingComponent
 from tests.estimators import FORECASTERS, VARIANTS, each, uses_exog
 from tests.inputs.support import (
     STEPS,
@@ -53,13 +54,14 @@ def test_a_batch_equals_its_rows_one_at_a_time(model):
 def test_an_update_filters_the_new_rows_alone(model, monkeypatch):
     y, X = whole(DAYS)
     fitted = fit(model, y[:N], X).update(y[N : N + 1], X, update_params=False)
-    lengths, run = [], StateSpaceComponent._run
+    lengths = []
+    for kind, name in ((StateSpaceComponent, "_run"), (DriftingComponent, "filter")):
 
-    def counting(self, origin, values, *args, **kwargs):
-        lengths.append(values.size)
-        return run(self, origin, values, *args, **kwargs)
+        def counting(self, origin, values, *args, run=getattr(kind, name), **kwargs):  # noqa: B008
+            lengths.append(values.size)
+            return run(self, origin, values, *args, **kwargs)
 
-    monkeypatch.setattr(StateSpaceComponent, "_run", counting)
+        monkeypatch.setattr(kind, name, counting)
     fitted.update(y[N - 5 : N + 3], X, update_params=False).predict([1], X)
     assert max(lengths) == 2
 

@@ -12,7 +12,7 @@ from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.ar_model import AutoReg
 
 from skrca import RCAForecaster, RCAProcess, TimeVaryingARForecaster, TimeVaryingARProcess
-from skrca.exceptions import BoundaryWarning, DataWarning
+from skrca.exceptions import BoundaryWarning, DataWarning, DivergenceWarning
 from skrca.plotting import plot_coefficient_path
 from tests.rca.drifting.oracle import Dense, futures
 
@@ -124,6 +124,7 @@ def test_no_general_optimiser_improves_on_the_fit(persistence):
 
     def loss(point):
         intercept, coef, noise, drift, decay = point
+        coef = 0.0 if persistence else coef  # a random walk has no mean
         own = [coef], [drift**2], np.exp(noise), persistence or np.tanh(decay), intercept
         return -Dense(y, TimeVaryingARProcess(*own)).loglik()
 
@@ -172,6 +173,14 @@ def test_a_persistence_on_its_bound_is_reported():
         y[t] = rng.normal(0.8 * (-1) ** t * y[t - 1])
     with pytest.warns(BoundaryWarning, match="persistence was held"):
         TimeVaryingARForecaster().fit(y)
+
+
+def test_a_mean_that_rare_paths_decide_is_reported():
+    process = TimeVaryingARProcess([0.6], [0.003], 1.0, 1, 1.0)
+    fit = known(process).fit(replace(process, coef_var=[0.0]).simulate(100, 0))
+    fit.predict([1, 5])
+    with pytest.warns(DivergenceWarning, match="for 127 lies outside the forecast's quartiles"):
+        fit.predict([1, 5, 28])
 
 
 def test_a_panel_has_each_series_path():
