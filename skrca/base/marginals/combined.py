@@ -84,6 +84,9 @@ class Pooled(Marginals):
     def log_density(self, values: Floats) -> Floats:
         return self._log_mean(lambda part: part.log_density(values))
 
+    def log_mass(self, values: Floats) -> Floats:
+        return self._log_mean(lambda part: part.log_mass(values))
+
     def log_cdf(self, values: Floats) -> Floats:
         return self._log_mean(lambda part: part.log_cdf(values))
 
@@ -150,11 +153,17 @@ class Stacked(Marginals):
     def log_density(self, values: Floats) -> Floats:
         return self._at("log_density", values)
 
+    def log_mass(self, values: Floats) -> Floats:
+        return self._at("log_mass", values)
+
     def log_cdf(self, values: Floats) -> Floats:
         return self._at("log_cdf", values)
 
     def log_survival(self, values: Floats) -> Floats:
         return self._at("log_survival", values)
+
+    def cdf(self, values: Floats) -> Floats:
+        return self._at("cdf", values)
 
     def mean_distance(self, values: Floats) -> Floats:
         return self._at("mean_distance", values)

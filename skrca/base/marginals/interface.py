@@ -14,6 +14,8 @@ _KNOT_LEVELS = ndtr(np.r_[-8:-4, -4:4:0.5, 4:9])
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 #: The points, over all rows, at which an integrand is evaluated in one call.
 _BLOCK_POINTS = 20_000
+#: The most whole numbers that are taken one by one.
+_MAX_COUNTS = 10_000
 
 
 class Marginals(ABC):
@@ -72,6 +74,12 @@ class Marginals(ABC):
         """The probability of exceeding the values."""
         return np.exp(self.log_survival(values))
 
+    def log_mass(self, values: Floats) -> Floats:
+        """The log probability of exactly these values: minus infinity where there is a density."""
+        if self.is_discrete:
+            return self.log_density(values)
+        return np.where(np.isnan(values), np.nan, np.full(len(self), -np.inf))
+
     def hazard(self, values: Floats) -> Floats:
         """The density over the survival probability."""
         with np.errstate(invalid="ignore", over="ignore"):
@@ -96,6 +104,8 @@ class Marginals(ABC):
             second = first if other is self else other.rows(rows).cdf(points)
             return first * (1 - second) + second * (1 - first)
 
+        if self.is_discrete and other.is_discrete:
+            return self._sum(between, [self] if other is self else [self, other])
         knots = self.knots() if other is self else np.c_[self.knots(), other.knots()]
         return (other if other.is_discrete else self)._integral(between, knots)
 
@@ -111,9 +121,10 @@ class Marginals(ABC):
         """The integral of each row's density to a positive power; for counts, the sum."""
 
         def raised(rows: slice, points: Floats) -> Floats:
-            points = np.floor(points) if self.is_discrete else points
             return np.exp(power * self.rows(rows).log_density(points))
 
+        if self.is_discrete:
+            return self._sum(raised, [self])
         return self._integral(raised, self.knots())
 
     def knots(self) -> Floats:
@@ -136,16 +147,41 @@ class Marginals(ABC):
         """The rows of parts of this class as one of this class, if there is such a form."""
         return None
 
+    def _sum(self, term: Callable[[slice, Floats], Floats], parts: Sequence["Marginals"]) -> Floats:
+        """Sum ``term(rows, counts)`` in each row, over the counts that some distributions span.
+
+        Beyond the first `_MAX_COUNTS` the terms change slowly, and quadrature stands in.
+        """
+        ends = np.hstack([part.quantiles(_KNOT_LEVELS[[0, -1]]) for part in parts])
+        low, spans, out = ends.min(axis=1), np.ptp(ends, axis=1) + 1, np.empty(len(self))
+        widest = int(min(spans.max(initial=1), _MAX_COUNTS))
+        height = max(_BLOCK_POINTS // widest, 1)
+        for start in range(0, len(self), height):
+            rows = slice(start, start + height)
+            counts = low[rows] + np.arange(min(spans[rows].max(), widest))[:, None]
+            out[rows] = term(rows, counts).sum(axis=0)
+        if (spans > widest).any():
+            knots = np.hstack([part.knots() for part in parts])
+            knots = np.maximum(knots, low[:, None] + widest)
+            out += self._quadrature(lambda rows, at: term(rows, np.floor(at)), knots, 0)
+        return out
+
     def _integral(self, integrand: Callable[[slice, Floats], Floats], knots: Floats) -> Floats:
         """Integrate ``integrand(rows, points)`` in each row from its least knot to its greatest.
 
         Gauss-Legendre quadrature runs between neighbouring knots. For counts the pieces end at
-        every whole number as well, which makes the integral of a step function exact.
+        whole numbers as well, which makes the integral of a step function exact.
         """
-        out, n_whole = np.empty(len(self)), 0
-        low = np.floor(knots.min(axis=1, keepdims=True))
+        n_whole = 0
         if self.is_discrete and len(self):
-            n_whole = int(np.nanmax(knots - low)) + 2
+            n_whole = min(int(np.nanmax(np.ptp(knots, axis=1))) + 3, _MAX_COUNTS)
+        return self._quadrature(integrand, knots, n_whole)
+
+    def _quadrature(
+        self, integrand: Callable[[slice, Floats], Floats], knots: Floats, n_whole: int
+    ) -> Floats:
+        """As `_integral`, with the lowest ``n_whole`` whole numbers as further knots."""
+        out, low = np.empty(len(self)), np.floor(knots.min(axis=1, keepdims=True))
         height = max(_BLOCK_POINTS // (_NODES.size * (knots.shape[1] + n_whole)), 1)
         for start in range(0, len(self), height):
             rows = slice(start, start + height)
