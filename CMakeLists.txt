@@ -9,6 +9,7 @@ set(folders
   arima
   mtd
   rca
+  rca/drifting
   switching
   volatility
 )

@@ -15,6 +15,8 @@ if TYPE_CHECKING:
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
     from skrca.mtd.regressor import MTDRegressor as MTDRegressor
     from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
+    from skrca.rca.drifting.forecaster import TimeVaryingARForecaster as TimeVaryingARForecaster
+    from skrca.rca.drifting.process import TimeVaryingARProcess as TimeVaryingARProcess
     from skrca.rca.forecaster import RCAForecaster as RCAForecaster
     from skrca.rca.forecaster import RCDRForecaster as RCDRForecaster
     from skrca.rca.process import RCAProcess as RCAProcess
@@ -63,6 +65,8 @@ _HOMES = {
     "RCDRRegressor": "rca.regressor",
     "SwitchingARProcess": "switching.process",
     "SwitchingVolatilityForecaster": "volatility.forecaster",
+    "TimeVaryingARForecaster": "rca.drifting.forecaster",
+    "TimeVaryingARProcess": "rca.drifting.process",
     "TransformedForecaster": "compose.forecaster",
     "make_lags": "base.lags.matrix",
 }

@@ -48,6 +48,7 @@ def models():
     """A fitted model of every class, and of every variant, by the name of its file."""
     fitted = {
         "process_rca": skrca.RCAProcess([0.5], [[0.2]], 1.5, intercept=1.0, error_coef=[0.3]),
+        "process_drifting": skrca.TimeVaryingARProcess([0.5], [0.02], 1.5, 0.9),
         "process_arma": skrca.ARMAProcess([0.5], [0.4], 1.5, intercept=1.0),
         "process_garch": skrca.GARCHProcess(0.2, [0.1], [0.7], [0.1], dof=6, skew=-0.2, ar=[0.5]),
         "process_switching": skrca.SwitchingARProcess(
@@ -75,6 +76,8 @@ def behaviour(name, model):
     y, X = data(name)
     if name == "process_garch":
         return {"moments": [model.persistence(), model.variance()]}
+    if name == "process_drifting":
+        return {"params": [*model.coef, *model.coef_var, model.noise_var, model.persistence]}
     if name.startswith("process"):
         return {"loglik": [model.loglik(VALUES - 10)], "moments": model.autocovariance(2).tolist()}
     if name == "classifier":
