@@ -142,6 +142,7 @@ struct struct_caster {
     static handle from_cpp(Source&& source, rv_policy /*policy*/,
                            cleanup_list* /*cleanup*/) noexcept {
         try {
+            // NOLINTNEXTLINE(bugprone-use-after-move): each member is moved once.
             return nanobind::make_tuple(std::forward<Source>(source).*Members...).release();
         } catch (const std::exception&) {
             return PyErr_NoMemory();

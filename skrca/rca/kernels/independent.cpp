@@ -182,7 +182,7 @@ BatchFits fit_batch(const Batch& batch, bool random, Stopping stopping) {
                 all_below(batch.bounds, std::ssize(batch.levels) + 1) &&
                 std::ranges::is_sorted(batch.bounds),
             "The bounds must ascend within the values.");
-    require(batch.first_row >= 0 && batch.first_row < Index{1} << 62 &&
+    require(batch.first_row >= 0 && batch.first_row < std::numeric_limits<Index>::max() &&
                 all_below(batch.lags, batch.first_row + 1),
             "No lag may reach before the start of a series.");
     const Index n_lags = std::ssize(batch.lags);

@@ -19,7 +19,7 @@ struct Group {
 
 // A band is the exponent and two leading bits of the variance, so there are 2^14 at most.
 constexpr unsigned kBandShift = 50;
-constexpr Index kBands = Index{1} << 14;
+constexpr Index kBands = 16'384;
 constexpr double kMaxCell = 1e14;
 
 // The group of a component whose mean is `gap` from the first's. One beyond the cells is alone.
