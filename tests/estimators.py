@@ -36,6 +36,7 @@ VARIANTS = _table(
         "MarkovARForecaster",
         {"form": "mean", "switching_intercept": True, "n_init": 2, **_PATHS},
     ),
+    markov_t=("MarkovARForecaster", {"noise": "t", "n_init": 2, **_PATHS}),
     gmtd_walk=("GMTDForecaster", {"random_walk": True, "n_init": 2, **_PATHS}),
     gmtd_markov=("GMTDForecaster", {"markov": True, "n_init": 2, **_PATHS}),
     arima_integrated=("ARIMAForecaster", {"order": (0, 1, 1), **_PATHS}),

@@ -18,6 +18,7 @@ CASES = [
     ("GMTD", {"order": 2}),
     ("GMTD", {"order": 1, "markov": True}),
     ("MixtureAR", {"orders": (2, 1)}),
+    ("MixtureAR", {"orders": (1, 1), "noise": "t"}),
 ]
 every_case = pytest.mark.parametrize(
     ("family", "settings"), CASES, ids=[f"{name}-{'-'.join(own)}" for name, own in CASES]

@@ -20,7 +20,7 @@ from skrca.base.parameters import Parameters
 from skrca.base.process import BaseProcess, Process
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.filtering import filter_each_row
-from skrca.base.statespace.form import StateSpace
+from skrca.base.statespace.form import MIN_DOF, StateSpace
 from skrca.base.utils.arrays import Bools, Floats, Ints, Seed
 from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.saving import Saved
@@ -40,6 +40,7 @@ __all__ = [
     "dropped_term_warnings",
     "exact_fit_warning",
     "floor_warning",
+    "tail_warnings",
 ]
 
 
@@ -279,6 +280,17 @@ def dropped_term_warnings(terms: tuple[str, ...], used: Bools) -> list[DeferredW
 def floor_warning(what: str, floor_sd: float, remedy: str) -> DeferredWarning:
     """A warning that a standard deviation was held at its floor."""
     return BoundaryWarning, f"The variance floor binds for {what}, at sd {floor_sd:.3g}. {remedy}"
+
+
+def tail_warnings(dof: float) -> list[DeferredWarning]:
+    """A warning if the degrees of freedom of t noise were held at their least."""
+    if dof > 1.001 * MIN_DOF:
+        return []
+    message = (
+        f"The degrees of freedom were held at their least, {MIN_DOF}. The noise may have no "
+        "finite variance, so rely on quantiles, and not on variances or on noise_var."
+    )
+    return [(BoundaryWarning, message)]
 
 
 def exact_fit_warning(floor_sd: float) -> DeferredWarning:

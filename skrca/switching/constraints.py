@@ -10,6 +10,7 @@ import numpy as np
 
 from skrca.base.design import lag_name
 from skrca.base.parameters import Parameters, bounded, real, simplex, unit_sum
+from skrca.base.statespace.form import MAX_DOF, MIN_DOF
 from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.lazy import lazy
 from skrca.switching.process import enumerate_states
@@ -24,8 +25,8 @@ class Constraints:
     """One switching model, as constraints on a table of coefficients with a row for each regime.
 
     The table's columns are the constant, the lags, then X. The parameters are the centre if there
-    is one, the table column by column, the variances and the probabilities. A slot is a position
-    among them.
+    is one, the table column by column, the variances, any degrees of freedom and the
+    probabilities. A slot is a position among them.
     """
 
     lags: tuple[int, ...]
@@ -44,6 +45,8 @@ class Constraints:
     mean_form: bool = False
     #: Whether regimes without a free constant describe deviations from a centre.
     center: bool = False
+    #: Whether the noise is Student's t.
+    has_dof: bool = False
 
     @property
     def n_regimes(self) -> int:
@@ -95,12 +98,17 @@ class Constraints:
         """The slot of each regime's variance."""
         return self.n_coef + np.arange(self.n_regimes) * (not self.shared_variance)
 
+    @property
+    def dof_slot(self) -> int:
+        """The slot of the degrees of freedom, if there are any."""
+        return int(self.variance_slots[-1]) + 1
+
     @lazy
     def probability_slots(self) -> Ints:
         """The slots of the weights (1, K), or of the transition matrix."""
         size = self.n_regimes
         count = size**2 if self.markov else size
-        return self.variance_slots[-1] + 1 + np.arange(count).reshape(-1, size)
+        return self.dof_slot + self.has_dof + np.arange(count).reshape(-1, size)
 
     @lazy
     def unit_sum_slots(self) -> Ints:
@@ -137,6 +145,7 @@ class Constraints:
                 if slots[k] >= 0
             ),
             *(["noise_var"] if self.shared_variance else (f"noise_var[{k}]" for k in regimes)),
+            *["dof"] * self.has_dof,
             *(f"transition[{i},{j}]" for i in regimes for j in regimes if self.markov),
             *(f"weight[{k}]" for k in regimes if not self.markov),
         ]
@@ -146,6 +155,7 @@ class Constraints:
         names: Sequence[str],
         floor_var: float,
         center_range: tuple[float, float] = (-math.inf, math.inf),
+        dof_range: tuple[float, float] = (MIN_DOF, MAX_DOF),
     ) -> Parameters:
         """The parameters and their bounds, block after block in the order of the slots."""
         first, n_coef, size = int(self.has_center), self.n_coef, self.n_regimes
@@ -157,7 +167,8 @@ class Constraints:
             real(names[first:start]),
             unit_sum(names[start:stop]),
             real(names[stop:n_coef]),
-            bounded(names[n_coef:chain], floor_var),
+            bounded(names[n_coef : self.dof_slot], floor_var),
+            bounded(names[self.dof_slot : chain], *dof_range),
         ]
         blocks = [block for block in blocks if block.names]
         if self.transition is not None:
@@ -212,6 +223,7 @@ class Constraints:
             self.has_center,
             self.shared_variance,
             self.transition is not None,
+            self.has_dof,
         )
 
     def _terms(self, history: list[int]) -> Iterator[tuple[int, int, int, float]]:

@@ -1,7 +1,9 @@
 """Estimation of any switching model by maximum likelihood. A subclass supplies its constraints."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +12,9 @@ import numpy as np
 from skrca.base.design import Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.family import Description, Estimate, LagFamily, floor_warning
+from skrca.base.estimation.restarts import Optimum, best, maximise
+from skrca.base.family import Description, Estimate, LagFamily, floor_warning, tail_warnings
+from skrca.base.statespace.form import MAX_DOF
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_choice, check_integer, check_number, check_seed
 from skrca.base.utils.messages import DeferredWarning
@@ -38,6 +42,8 @@ class Switching(LagFamily):
     search: Search
     #: None to find it from the data.
     resolution: float | None
+    _: KW_ONLY
+    noise: str = "normal"
 
     @abstractmethod
     def constraints(self, n_exog: int) -> Constraints:
@@ -49,15 +55,35 @@ class Switching(LagFamily):
         likelihood, warm = self._likelihood(design), None
         if start is not None and list(start.params) == likelihood.names:
             warm = likelihood.to_working(_values(start))
-        likelihood, best = self.search.run(likelihood, warm)
-        found = likelihood.to_user(likelihood.core.coordinates.to_params(best.point))
-        return self._result(likelihood, found, best.converged, max(best.n_iter, 1))
+        likelihood, optimum = self._optimum(likelihood, warm)
+        found = likelihood.to_user(likelihood.core.coordinates.to_params(optimum.point))
+        return self._result(likelihood, found, optimum.converged, max(optimum.n_iter, 1))
+
+    def _optimum(
+        self, likelihood: ScaledLikelihood, warm: Floats | None = None
+    ) -> tuple[ScaledLikelihood, Optimum]:
+        """The search's optimum, or a better one from that of a model nested in this."""
+        likelihood, found = self.search.run(likelihood, warm)
+        for simpler, at, inserted in self._nested(likelihood.constraints):
+            nested, optimum = self._optimum(replace(likelihood, constraints=simpler))
+            coordinates = likelihood.core.coordinates
+            params = nested.core.coordinates.to_params(optimum.point)
+            starts = [coordinates.to_point(np.insert(params, at, own), 1e-12) for own in inserted]
+            found = best(
+                [found, maximise(likelihood.core, starts, self.search.max_iter, self.search.tol)]
+            )
+        return likelihood, found
+
+    def _nested(self, constraints: Constraints) -> Iterator[tuple[Constraints, int, list[Any]]]:
+        """Each simpler model, and where and how to complete its working parameters as starts."""
+        if constraints.has_dof:
+            yield replace(constraints, has_dof=False), constraints.dof_slot, [1 / MAX_DOF, 0.1]
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
         """The likelihood. Where X is centred, it is at its means in this design."""
         likelihood = self._likelihood(design)
         return Likelihood(
-            likelihood.parameters(),
+            likelihood.parameters(self.fixed.get("dof", math.inf)),
             likelihood.loglik,
             lambda params: self._estimate(likelihood, params, likelihood.loglik(params)),
             likelihood.scales,
@@ -96,6 +122,7 @@ class Switching(LagFamily):
         regimes = likelihood.regimes(likelihood.to_working(params))
         deferred = self._empty_warnings(constraints, regimes)
         deferred += self._floor_warnings(likelihood, regimes)
+        deferred += tail_warnings(params[constraints.dof_slot]) if constraints.has_dof else []
         return self._estimate(likelihood, params, regimes.loglik, converged, n_iter), deferred
 
     def _estimate(
@@ -117,6 +144,7 @@ class Switching(LagFamily):
             intercept=table[:, 0],
             exog_coef=design.expand_exog(table[:, lags.stop :]),
             form="mean" if constraints.mean_form else "intercept",
+            dof=params[constraints.dof_slot] if constraints.has_dof else math.inf,
         )
         named = dict(zip(likelihood.names, params.tolist(), strict=True))
         n_params = constraints.n_params
@@ -166,7 +194,7 @@ _ANY_SEARCH = Search(None, 1, 1.0, 0)
 @lru_cache(maxsize=64)
 def _cached_constraints(family: Switching, n_exog: int) -> Constraints:
     """Laying out a model takes as long as a fit from a few starts on a short series."""
-    return family.constraints(n_exog)
+    return replace(family.constraints(n_exog), has_dof=family.noise == "t")
 
 
 def _values(estimate: Estimate) -> Floats:
@@ -179,8 +207,8 @@ def fitted_process(estimate: Estimate) -> SwitchingARProcess:
     return estimate.process
 
 
-def check_shared(settings: Any) -> tuple[Search, float | None]:
-    """Validate the search and the resolution of a forecaster or a regressor."""
+def check_shared(settings: Any) -> dict[str, Any]:
+    """Validate the search, the resolution and the noise of a forecaster or a regressor."""
     n_init, resolution = settings.n_init, settings.resolution
     search = Search(
         None if n_init is None else check_integer("n_init", n_init, minimum=1, maximum=100_000),
@@ -190,5 +218,8 @@ def check_shared(settings: Any) -> tuple[Search, float | None]:
     )
     if isinstance(resolution, str):
         check_choice("resolution, unless it is a positive number,", resolution, "auto")
-        return search, None
-    return search, check_number("resolution", resolution, above=0)
+        resolution = None
+    else:
+        resolution = check_number("resolution", resolution, above=0)
+    noise = check_choice("noise", settings.noise, "normal", "t")
+    return {"search": search, "resolution": resolution, "noise": noise}

@@ -50,6 +50,8 @@ class MarkovARForecaster(SwitchingForecaster):
     predictor : {"filter", "linear"}, default "filter"
         Point forecasts are conditional means, or Guyton's best linear predictor on 21 lags.
         Variances and intervals always come from the filter.
+    noise : {"normal", "t"}, default "normal"
+        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
     {differencing}
     {hold_back}
     {estimates}
@@ -92,6 +94,7 @@ class MarkovARForecaster(SwitchingForecaster):
         exog_lags: int | Sequence[int] = (0,),
         moment_terms: int | None = None,
         predictor: str = "filter",
+        noise: str = "normal",
         d: int = 0,
         D: int = 0,
         sp: int = 1,
@@ -141,6 +144,8 @@ class GMTDForecaster(SwitchingForecaster):
         Whether the full autoregression has a constant.
     markov : bool, default False
         Whether the component follows a Markov chain, so that bursts and stretches last.
+    noise : {"normal", "t"}, default "normal"
+        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
     {differencing}
     {hold_back}
     {estimates}
@@ -173,6 +178,7 @@ class GMTDForecaster(SwitchingForecaster):
         center: bool = True,
         fit_intercept: bool = False,
         markov: bool = False,
+        noise: str = "normal",
         d: int = 0,
         D: int = 0,
         sp: int = 1,
@@ -216,6 +222,8 @@ class MixtureARForecaster(SwitchingForecaster):
     orders : sequence of int, default (1, 1)
         One order for each component. Order 0 ignores the past.
     fit_intercept : bool, default True
+    noise : {"normal", "t"}, default "normal"
+        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
     {differencing}
     {hold_back}
     {estimates}
@@ -243,6 +251,7 @@ class MixtureARForecaster(SwitchingForecaster):
         orders: Sequence[int] = (1, 1),
         *,
         fit_intercept: bool = True,
+        noise: str = "normal",
         d: int = 0,
         D: int = 0,
         sp: int = 1,

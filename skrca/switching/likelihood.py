@@ -10,6 +10,7 @@ from skrca import _core
 from skrca.base.design import Design
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.parameters import Parameters
+from skrca.base.statespace.form import MAX_DOF, MIN_DOF
 from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
@@ -34,9 +35,10 @@ class Regimes(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ScaledLikelihood:
-    """The kernels' likelihood, and the affine map between its parameters and the user's.
+    """The kernels' likelihood, and the map between its parameters and the user's.
 
-    A vector named ``working`` is in working units, and one named ``params`` in the user's.
+    A vector named ``working`` is in working units, and one named ``params`` in the user's. The
+    map is affine, except that under t noise the kernels have squared scales and ``1 / dof``.
     """
 
     constraints: Constraints
@@ -88,13 +90,18 @@ class ScaledLikelihood:
     def core(self) -> _core.SwitchingLikelihood:
         """The likelihood in working units."""
         constraints, sample = self.constraints, self.sample
-        center_range = sample.least_center, sample.greatest_center
-        coordinates = constraints.parameters(self.names, self.floor_var, center_range).coordinates()
+        ranges = (sample.least_center, sample.greatest_center), (1 / MAX_DOF, 1 / MIN_DOF)
+        coordinates = constraints.parameters(self.names, self.floor_var, *ranges).coordinates()
         return _core.SwitchingLikelihood(sample, constraints.model, coordinates, self.floor_var)
 
-    def parameters(self) -> Parameters:
-        """The parameters in the user's units. Any centre is valid, though a fit's is bounded."""
-        return self.constraints.parameters(self.names, self.floor_sd**2)
+    def parameters(self, dof: float = math.inf) -> Parameters:
+        """The parameters in the user's units. Any centre is valid, though a fit's is bounded.
+
+        The floor is on the scale of t noise, so a fixed ``dof`` raises that of the variances.
+        """
+        return self.constraints.parameters(
+            self.names, self.floor_sd**2 / (1 - 2 / max(dof, MIN_DOF))
+        )
 
     @property
     def floor_sd(self) -> float:
@@ -131,11 +138,21 @@ class ScaledLikelihood:
 
     def to_user(self, working: Floats) -> Floats:
         """Parameters in the user's units."""
-        return self._move_origin(working * self.scales, 1.0)
+        params, constraints = working * self.scales, self.constraints
+        if constraints.has_dof:
+            at = constraints.dof_slot
+            params[constraints.n_coef : at] /= 1 - 2 * working[at]
+            params[at] = min(max(1 / working[at], MIN_DOF), MAX_DOF)
+        return self._move_origin(params, 1.0)
 
     def to_working(self, params: Floats) -> Floats:
         """Undo `to_user`."""
-        return self._move_origin(np.array(params, dtype=np.float64), -1.0) / self.scales
+        working = self._move_origin(np.array(params, dtype=np.float64), -1.0) / self.scales
+        if self.constraints.has_dof:
+            at = self.constraints.dof_slot
+            working[at] = 1 / params[at]
+            working[self.constraints.n_coef : at] *= 1 - 2 * working[at]
+        return working
 
     def offsets(self, params: Floats) -> Floats:
         """What the sample's origins add to the centre and to the free constants."""
@@ -165,8 +182,9 @@ class ScaledLikelihood:
         hessian = jacobian(
             lambda z: self.core.loglik(working + moves @ z)[1] @ moves, at, 1e-5 * ones
         )
-        # The map is affine, so long steps are exact.
-        to_params = jacobian(lambda z: self.to_user(working + moves @ z), at, ones)
+        # Where the map is affine, long steps are exact.
+        steps = np.where(moves[self.constraints.n_coef :].any(axis=0), 1e-5, 1.0)
+        to_params = jacobian(lambda z: self.to_user(working + moves @ z), at, steps)
         return covariance(-self.row_weight * hessian, to_params)
 
     def _free_moves(self, working: Floats) -> Floats:
@@ -180,6 +198,9 @@ class ScaledLikelihood:
         steps[variances] = sd**2 * ~(regimes.on_floor | (empty & (not constraints.shared_variance)))
         if constraints.has_center and self._center_is_free(working):
             steps[0] = sd.min()
+        if constraints.has_dof:
+            tail = working[constraints.dof_slot]
+            steps[constraints.dof_slot] = 0.1 * (1.01 / MAX_DOF < tail < 0.999 / MIN_DOF)
         rows = constraints.probability_slots[: None if constraints.transition is None else 0]
         steps[rows] = working[rows] * (working[rows] * self.design.n_obs > _NO_ROWS)
         moves = np.diag(steps)

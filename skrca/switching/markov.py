@@ -55,7 +55,7 @@ class MarkovAR(Switching):
         flags = "switching_coef", "switching_intercept", "switching_variance", "center"
         model = cls(
             layout,
-            *check_shared(settings),
+            **check_shared(settings),
             n_regimes=size,
             method=check_choice("method", settings.method, "ml", "moments"),
             switch_prob=prob,
@@ -77,6 +77,8 @@ class MarkovAR(Switching):
                     "method='moments' needs order=1, n_regimes=2, and only the coefficient "
                     "switching (no switching_intercept or switching_variance). Use method='ml'."
                 )
+            if self.noise != "normal":
+                raise ValueError("noise='t' needs method='ml'; got method='moments'.")
         elif self.moment_terms is not None:
             raise ValueError("moment_terms needs method='moments'; got method='ml'.")
         if self._has_means:

@@ -27,9 +27,8 @@ class GMTD(Switching):
     def checked(cls, layout: Layout, settings: Any) -> "GMTD":
         """Validate the attributes of a forecaster or a regressor."""
         flags = "full_ar", "outliers", "random_walk", "center", "fit_intercept", "markov"
-        model = cls(
-            layout, *check_shared(settings), *(check_flag(f, getattr(settings, f)) for f in flags)
-        )
+        shared = check_shared(settings)
+        model = cls(layout, **shared | {f: check_flag(f, getattr(settings, f)) for f in flags})
         if not layout.lags and (model.random_walk or not (model.full_ar or model.outliers)):
             raise ValueError("order must name at least one lag in this form of GMTD; got none.")
         if model.fit_intercept and not model.full_ar:
@@ -78,7 +77,8 @@ class MixtureAR(Switching):
     def checked(cls, layout: Layout, settings: Any) -> "MixtureAR":
         """Validate a forecaster or a regressor, whose layout has lags 1 to the largest order."""
         fit_intercept = check_flag("fit_intercept", settings.fit_intercept)
-        return cls(layout, *check_shared(settings), check_orders(settings.orders), fit_intercept)
+        shared, orders = check_shared(settings), check_orders(settings.orders)
+        return cls(layout, orders=orders, fit_intercept=fit_intercept, **shared)
 
     @property
     def takes_weights(self) -> bool:

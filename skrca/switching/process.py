@@ -1,6 +1,7 @@
 """The switching autoregression as a process."""
 
 import itertools
+import math
 from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
@@ -10,7 +11,7 @@ from skrca import _core
 from skrca.base.process import Process
 from skrca.base.statespace.form import StateSpace, make_state_space
 from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import MAX_STATES, check_array, check_choice, check_size
+from skrca.base.utils.checks import MAX_STATES, check_array, check_choice, check_number, check_size
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,7 +22,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
 
         y[t] = intercept[k] + coef[k] @ x + exog_coef[k] @ z + e[t]
 
-    where ``e[t]`` is normal with variance ``noise_var[k]``. The regimes follow a stationary
+    where ``e[t]`` has variance ``noise_var[k]``. The regimes follow a stationary
     Markov chain with the matrix ``transition``, or are drawn independently with ``weights``.
 
     Parameters
@@ -37,6 +38,8 @@ class SwitchingARProcess(Process, saved_as="switching process"):
     form : {"intercept", "mean"}, default "intercept"
         In Hamilton's (1989) "mean" form, ``intercept`` holds the regimes' means, and each lag
         enters as its deviation from the mean of the regime that it came from.
+    dof : float, default inf
+        The noise is Student's t with these degrees of freedom, above 2. By default it is normal.
 
     Examples
     --------
@@ -56,6 +59,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
     _: KW_ONLY
     exog_coef: Floats | None = None
     form: str = "intercept"
+    dof: float = math.inf
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
@@ -69,6 +73,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             *,
             exog_coef: Any = None,
             form: str = "intercept",
+            dof: float = math.inf,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -96,6 +101,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         self._set(
             coef=coef,
             noise_var=noise_var,
+            dof=math.inf if self.dof == math.inf else check_number("dof", self.dof, above=2),
             intercept=_check_per_regime("intercept", self.intercept, size, ndim=1),
             _stationary=self.weights if self.transition is None else _stationary(self.transition),
         )
@@ -130,6 +136,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             self.noise_var[now],
             exog_coef=self.exog_coef,
             chain=(successors, matrix[now], initial),
+            dof=self.dof,
         )
 
     def _growth_above_one(self) -> float:

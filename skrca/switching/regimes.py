@@ -101,25 +101,32 @@ def _filtered(fitted: FittedSeries) -> tuple[FilterOutput, StateSpace]:
     return component.filter(component.start(), data.values, data.exog), component.system
 
 
-def _log_densities(fitted: FittedSeries, output: FilterOutput) -> Floats:
+def _log_densities(fitted: FittedSeries, output: FilterOutput, dof: float) -> Floats:
     """Each row's in each state, up to a constant; zeros for a row that is no evidence."""
     rows, log_densities = output.informative, np.zeros(output.means.shape)
     errors, variances = fitted.data.values[rows, None] - output.means[rows], output.variances[rows]
-    log_densities[rows] = -0.5 * (errors**2 / variances + np.log(variances))
+    squares = errors**2 / variances
+    if dof < np.inf:
+        squares = (dof + 1) * np.log1p(squares / (dof - 2))
+    log_densities[rows] = -0.5 * (squares + np.log(variances))
     return log_densities
 
 
 def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
     output, system = _filtered(fitted)
     if kind == "smoothed":
-        smoothed = _core.switching_smooth(system.regimes, _log_densities(fitted, output))
+        smoothed = _core.switching_smooth(
+            system.regimes, _log_densities(fitted, output, system.noise.dof)
+        )
         return _by_regime(fitted, smoothed)
     return _by_regime(fitted, getattr(output, kind))
 
 
 def _best_path(fitted: FittedSeries) -> Ints:
     output, system = _filtered(fitted)
-    states = _core.switching_viterbi(system.regimes, _log_densities(fitted, output))
+    states = _core.switching_viterbi(
+        system.regimes, _log_densities(fitted, output, system.noise.dof)
+    )
     return states // (system.n_regimes // _n_regimes(fitted))
 
 

@@ -40,7 +40,7 @@ class MarkovARRegressor(Regressor):
         As in `MarkovARForecaster`. The linear predictor uses as many of its 21 lags as X has.
     switching_coef, switching_intercept, switching_variance
         As in `MarkovARForecaster`.
-    resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
+    noise, resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
         As in `MarkovARForecaster`.
 
     Examples
@@ -71,6 +71,7 @@ class MarkovARRegressor(Regressor):
         exog_lags: int | Sequence[int] | None = None,
         moment_terms: int | None = None,
         predictor: str = "filter",
+        noise: str = "normal",
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
@@ -118,7 +119,7 @@ class GMTDRegressor(WeightedRegressor):
         ``order``, as in `MarkovARRegressor`. It links the rows, so it refuses ``sample_weight``.
     full_ar, outliers, random_walk, center, fit_intercept
         As in `GMTDForecaster`.
-    resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
+    noise, resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
         As in `GMTDForecaster`.
 
     Examples
@@ -141,6 +142,7 @@ class GMTDRegressor(WeightedRegressor):
         center: bool = True,
         fit_intercept: bool = False,
         markov: bool = False,
+        noise: str = "normal",
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
@@ -170,7 +172,9 @@ class MixtureARRegressor(WeightedRegressor):
         One order for each component. By default, two components that use every lag column.
     n_lags : int, optional
         How many columns are lags of y. By default they are identified by their names or values.
-    fit_intercept, resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
+    fit_intercept, noise
+        As in `MixtureARForecaster`.
+    resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
         As in `MixtureARForecaster`.
 
     Examples
@@ -191,6 +195,7 @@ class MixtureARRegressor(WeightedRegressor):
         *,
         n_lags: int | None = None,
         fit_intercept: bool = True,
+        noise: str = "normal",
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,

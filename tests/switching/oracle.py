@@ -6,6 +6,7 @@ import numpy as np
 from scipy.optimize import brentq
 from scipy.special import ndtr
 from scipy.stats import norm
+from scipy.stats import t as student
 
 from skrca import SwitchingARProcess
 
@@ -28,6 +29,13 @@ TABLE_1 = SwitchingARProcess(
     [[0.9, -0.6], [-0.7, 0], [0, 0.8]], [1, 1, 25], weights=[0.4, 0.3, 0.3]
 )
 BURSTS = SwitchingARProcess(np.diag([0.3, 0.3, -2.5]), [1, 1, 25], weights=[0.4, 0.4, 0.2])
+
+
+def noise(process, mean, variance):
+    """The distribution of a value, from scipy."""
+    if process.dof == np.inf:
+        return norm(mean, np.sqrt(variance))
+    return student(process.dof, mean, np.sqrt(variance * (process.dof - 2) / process.dof))
 
 
 def chain(process):
@@ -54,7 +62,7 @@ def every_path(process, y):
         if process.form == "mean":
             lags = lags - process.intercept[paths[:, t - order : t][:, ::-1]]
         mean = process.intercept[now] + (process.coef[now] * lags).sum(axis=1)
-        joint = joint * norm.pdf(y[t], mean, np.sqrt(process.noise_var[now]))
+        joint = joint * noise(process, mean, process.noise_var[now]).pdf(y[t])
     return paths, joint
 
 
@@ -66,7 +74,7 @@ def component_means(process, y):
 
 def component_densities(process, y):
     means = component_means(process, y)
-    return norm.pdf(y[-len(means) :, None], means, np.sqrt(process.noise_var))
+    return noise(process, means, process.noise_var).pdf(y[-len(means) :, None])
 
 
 def forward_loglik(process, y):
@@ -100,13 +108,15 @@ def simulate(process, n, rng):
     """A plain loop, which shares nothing with the library's simulation."""
     (matrix, _), order = chain(process), process.coef.shape[1]
     y, regimes = np.zeros(n + 200), np.zeros(n + 200, dtype=int)
-    uniform, noise = rng.random(y.size), rng.standard_normal(y.size)
+    uniform, shocks = rng.random(y.size), noise(process, 0, 1).rvs(y.size, rng)
     for t in range(order, y.size):
         k = regimes[t] = np.searchsorted(np.cumsum(matrix[regimes[t - 1]])[:-1], uniform[t])
         lags = y[t - order : t][::-1]
         if process.form == "mean":
             lags = lags - process.intercept[regimes[t - order : t][::-1]]
         y[t] = (
-            process.intercept[k] + process.coef[k] @ lags + np.sqrt(process.noise_var[k]) * noise[t]
+            process.intercept[k]
+            + process.coef[k] @ lags
+            + np.sqrt(process.noise_var[k]) * shocks[t]
         )
     return y[200:]

@@ -8,7 +8,7 @@ from scipy.optimize import approx_fprime
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
 from skrca.base.design import Data
 from skrca.base.estimation.restarts import maximise
-from tests.switching.oracle import THREE, simulate
+from tests.switching.oracle import THREE, noise, simulate
 from tests.switching.support import after, params_at, set_up
 
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
@@ -24,6 +24,9 @@ MODELS = {
     "five": MarkovARForecaster(n_regimes=5, switching_variance=True),
     "hidden_gmtd": GMTDForecaster(markov=True),
     "mixture": MixtureARForecaster((2, 1, 0)),
+    "guyton_t": MarkovARForecaster(switch_prob=0.1, noise="t"),
+    "hamilton_t": MarkovARForecaster(form="mean", noise="t", **EVERYTHING),
+    "walk_t": GMTDForecaster(random_walk=True, outliers=True, noise="t"),
 }
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
@@ -41,11 +44,12 @@ def test_the_pass_agrees_with_the_general_filter(model, y):
     stated = family.likelihood(Data.of(y))
     for point in points:
         params = after(likelihood, point, 1)
-        component = family.components(stated.estimate(params), Data.of(y))[0]
+        estimate = stated.estimate(params)
+        component = family.components(estimate, Data.of(y))[0]
         output = component.filter(component.start(), y, np.empty((y.size, 0)))
         rows = output.informative
         errors, variances = y[rows, None] - output.means[rows], output.variances[rows]
-        densities = np.exp(-0.5 * errors**2 / variances) / np.sqrt(2 * np.pi * variances)
+        densities = noise(estimate.process, 0, variances).pdf(errors)
         expected = np.log((output.predicted[rows] * densities).sum(axis=1)).sum()
         assert stated.loglik(params) == pytest.approx(expected, rel=1e-10)
         for renumbered in stated.starts(params):

@@ -1,5 +1,7 @@
 """Sample weights in the mixtures' regressors."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -9,7 +11,11 @@ from sklearn.utils.validation import has_fit_parameter
 from skrca import GMTDRegressor, MarkovARRegressor, MixtureARRegressor, make_lags
 from tests.switching.oracle import TABLE_1, component_densities, simulate
 
-MODELS = {"gmtd": GMTDRegressor(), "mixture": MixtureARRegressor((2, 1))}
+MODELS = {
+    "gmtd": GMTDRegressor(),
+    "mixture": MixtureARRegressor((2, 1)),
+    "t": GMTDRegressor(noise="t"),
+}
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 # Repeated rows are not in time order, which a regressor points out.
 pytestmark = pytest.mark.filterwarnings("ignore::skrca.exceptions.DataWarning")
@@ -17,7 +23,7 @@ pytestmark = pytest.mark.filterwarnings("ignore::skrca.exceptions.DataWarning")
 
 def rows(n):
     rng = np.random.default_rng(0)
-    series = 5 + simulate(TABLE_1, n, rng)
+    series = 5 + simulate(replace(TABLE_1, dof=8), n, rng)
     X, y = make_lags(series, 2)
     return series, X, y, rng.integers(0, 4, len(y))
 

@@ -105,7 +105,8 @@ class Inference:
     def intervals(self, alpha: float) -> Floats:
         """Confidence intervals (n_params, 2) that respect the parameters' bounds.
 
-        They are Wald intervals, for the logit of a probability and the logarithm of a variance.
+        They are Wald intervals, for the logit of a probability, the logarithm of a variance and the
+        reciprocal of ``dof``.
         """
         if (own := self.family.intervals(self.estimate, alpha)) is not None:
             return own
@@ -122,6 +123,8 @@ class Inference:
                     out[row] = expit(logit(value) + reach[row] / (value * (1 - value)))
                 elif (lower, upper) == (0, np.inf):
                     out[row] = value * np.exp(reach[row] / value)
+                elif name == "dof":
+                    out[row] = value / np.maximum(1 - reach[row] / value, 0)
             out[row] = out[row].clip(lower, upper)
         return out
 

@@ -21,6 +21,9 @@ from skrca.base.marginals.normal import Mixture
 from skrca.base.marginals.student import StudentMixture
 from skrca.base.utils.arrays import Bools, Floats, Ints
 
+#: The range of an estimate. At 2 the t's variance is infinite; at the most it is all but normal.
+MIN_DOF, MAX_DOF = 2.05, 1_000.0
+
 
 class Mean(NamedTuple):
     """The conditional mean: linear in the lags, the hidden terms and the exogenous row."""

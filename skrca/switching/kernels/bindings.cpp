@@ -9,7 +9,8 @@ SKRCA_TUPLE(Design, &Design::target, &Design::lags, &Design::exog, &Design::comp
             &Design::series, &Design::rounding, &Design::weights);
 SKRCA_TUPLE(Model, &Model::terms, &Model::signs, &Model::slots, &Model::histories,
             &Model::successors, &Model::unit_sum, &Model::n_lags, &Model::n_coef,
-            &Model::has_center, &Model::shared_variance, &Model::fixed_transition);
+            &Model::has_center, &Model::shared_variance, &Model::fixed_transition,
+            &Model::has_tail);
 SKRCA_TUPLE(Regimes, &Regimes::loglik, &Regimes::occupancy, &Regimes::repeated);
 
 namespace skrca::switching {

@@ -19,6 +19,7 @@ void clear(Sums& sums, Wanted wanted) {
          {Output(sums.mass), Output(sums.squares), sums.cross.flat(), sums.by_transition.flat()}) {
         std::ranges::fill(values, 0.0);
     }
+    sums.log_kernels = 0.0;
     if (wanted == Wanted::kGram) {
         std::ranges::fill(sums.gram.flat(), 0.0);
     }
@@ -49,6 +50,7 @@ Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
       residuals_(model.n_states(), block_size_),
       largest_(block_size_),
       weighted_(block_size_),
+      precisions_(model.has_tail ? block_size_ : 0),
       carried_(model.n_states()) {}
 
 Expectation::Span Expectation::span_of(Index block) const {
@@ -90,6 +92,7 @@ void Expectation::fill_residuals(const States& states, Span span) {
 // Fills densities relative to each row's largest, and returns the summed logarithms of those. An
 // independent mixture's include the weights.
 double Expectation::fill_densities(const States& states, Span span, MatrixView<double> densities) {
+    const double peak = states.tail > 0 ? log_peak(states.tail) : -0.5 * kLog2Pi;
     return vectorised([&] {
         const Index size = span.size;
         const double* present = &rows_->regressors(0, span.start);
@@ -98,16 +101,24 @@ double Expectation::fill_densities(const States& states, Span span, MatrixView<d
         for (Index state = 0; state < densities.rows(); ++state) {
             const bool is_chained = states.chain.transition.cols() > 0;
             const double log_weight = is_chained ? 0.0 : std::log(states.chain.initial[state]);
-            const double height = -0.5 * (kLog2Pi + std::log(states.noise_var[state]));
-            const double decay = 0.5 / states.noise_var[state];
+            const double height = peak - 0.5 * std::log(states.noise_var[state]);
             const double* residuals = residuals_[state].data();
             double* own = densities[state].data();
+            const auto fill = [=](const auto& drop) {
 #pragma omp simd
-            for (Index t = 0; t < size; ++t) {
-                const double value =
-                    log_weight + height * present[t] - decay * residuals[t] * residuals[t];
-                own[t] = value;
-                largest[t] = largest[t] > value ? largest[t] : value;
+                for (Index t = 0; t < size; ++t) {
+                    const double value = log_weight + height * present[t] - drop(residuals[t]);
+                    own[t] = value;
+                    largest[t] = largest[t] > value ? largest[t] : value;
+                }
+            };
+            if (states.tail > 0) {
+                const double power = 0.5 + 0.5 / states.tail;
+                const double spread = states.tail / states.noise_var[state];
+                fill([=](double error) { return power * vector_log(1 + spread * error * error); });
+            } else {
+                const double decay = 0.5 / states.noise_var[state];
+                fill([=](double error) { return decay * error * error; });
             }
         }
         for (Index state = 0; state < densities.rows(); ++state) {
@@ -160,6 +171,20 @@ double Expectation::normalise(Span span, MatrixView<double> densities) {
     });
 }
 
+// Fills `precisions_`, and returns the weighted sum of the log kernels.
+double Expectation::weigh_by_precision(const States& states, Span span, Index state,
+                                       Values weights) {
+    const double* residuals = residuals_[state].data();
+    double* precisions = precisions_.data();
+    const double spread = states.tail / states.noise_var[state];
+    const double greatest = 1 + states.tail;
+    return sum_rows(span.size, [=](Index t) {
+        const double kernel = 1 + spread * residuals[t] * residuals[t];
+        precisions[t] = weights[t] * greatest / kernel;
+        return weights[t] * vector_log(kernel);
+    });
+}
+
 void Expectation::accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
                              Sums& sums) {
     const Index width = states.coef.cols();
@@ -172,6 +197,13 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
         };
         for (Index state = 0; state < weights.rows(); ++state) {
             const double* own = weights[state].data();
+            double mass = product(own, regressor(0));
+            sums.mass[state] += mass;
+            if (states.tail > 0) {
+                sums.log_kernels += weigh_by_precision(states, span, state, weights[state]);
+                own = precisions_.data();
+                mass = product(own, regressor(0));
+            }
             // Fills `weighted`, and returns the weighted sum of squares.
             const auto weigh = [=](const double* values) {
                 return sum_rows(size, [=](Index t) {
@@ -180,7 +212,6 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
                     return weighted[t] * value;
                 });
             };
-            sums.mass[state] += product(own, regressor(0));
             sums.squares[state] += weigh(residuals_[state].data());
             for (Index i = 0; i < width; ++i) {
                 if (states.active(state, i) != 0) {
@@ -192,7 +223,7 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
                     continue;
                 }
                 const Output gram = sums.gram[state * width + i];
-                gram[i] = i == 0 ? sums.mass[state] : gram[i] + weigh(regressor(i));
+                gram[i] += i == 0 ? mass : weigh(regressor(i));
                 for (Index j = 0; j < i; ++j) {
                     if (states.active(state, j) != 0) {
                         gram[j] += product(weighted, regressor(j));

@@ -1,26 +1,35 @@
 // The E step: one pass over the rows gives the likelihood, and sums weighted by state.
 //
 // The pass works in blocks that stay in the processor's cache, so its cost per row does not grow
-// with the series. Only `fill_densities` and `accumulate` know that the noise is normal.
+// with the series. Only `fill_densities` and `accumulate` know the noise's distribution.
 #pragma once
 
+#include "base/statespace/kernels/noise.hpp"
 #include "switching/kernels/model.hpp"
 #include "switching/kernels/sample.hpp"
 
 namespace skrca::switching {
 
 // Sums over the rows, each weighted by a state's probability given all the data, and by the
-// row's own weight.
+// row's own weight. Under t noise, `squares`, `cross` and `gram` also weight a row by its expected
+// precision, which is small for an outlier.
 struct Sums {
-    Vector mass;             // (S)
-    Vector squares;          // (S) of the state's residuals
-    Matrix<> cross;          // (S, m) of its residuals with the regressors
-    Matrix<> gram;           // (S * m, m) of the regressors: a lower triangle for each state
-    Matrix<> by_transition;  // (S, K): the log-likelihood's derivatives
-    Vector first;            // (S): the probabilities at the first row
+    Vector mass;               // (S)
+    Vector squares;            // (S) of the state's residuals
+    Matrix<> cross;            // (S, m) of its residuals with the regressors
+    Matrix<> gram;             // (S * m, m) of the regressors: a lower triangle for each state
+    Matrix<> by_transition;    // (S, K): the log-likelihood's derivatives
+    double log_kernels = 0.0;  // of log(1 + tail * squared standardised residual)
+    Vector first;              // (S): the probabilities at the first row
 
     explicit Sums(const Model& model);
 };
+
+// The log density at zero of Student's t with unit scale.
+template <class T>
+T log_peak(const T& tail) {
+    return student_constant<T>(1.0 / tail) + 0.5 * log1p(-2.0 * tail);
+}
 
 // What a pass computes. Each includes those before it.
 enum class Wanted : std::uint8_t { kLoglik, kGradientSums, kGram };
@@ -47,6 +56,7 @@ class Expectation {
     double fill_densities(const States& states, Span span, MatrixView<double> densities);
     Values row_weights(Span span) const;
     double normalise(Span span, MatrixView<double> densities);
+    double weigh_by_precision(const States& states, Span span, Index state, Values weights);
     void accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
                     Sums& sums);
     double run_chain(const States& states, Wanted wanted, Sums& sums);
@@ -60,6 +70,7 @@ class Expectation {
     Matrix<> residuals_;      // (S, B)
     Vector largest_;          // (B) each row's largest log density
     Vector weighted_;         // (B)
+    Vector precisions_;       // (B) times the weights
     Vector carried_;          // (S) from one block to the next
 };
 

@@ -80,6 +80,19 @@ double SwitchingLikelihood::expect(Values params, Wanted wanted) {
 
 double SwitchingLikelihood::value(Values params) { return expect(params, Wanted::kLoglik); }
 
+double SwitchingLikelihood::differentiate_tail() const {
+    Dual<1> tail(states_.tail);
+    tail.slopes[0] = 1.0;
+    const double by_peak = log_peak(tail).slopes[0];
+    const double dof = 1 / states_.tail;
+    double slope = 0.5 * dof * dof * sums_.log_kernels;
+    for (Index state = 0; state < model_.n_states(); ++state) {
+        slope += by_peak * sums_.mass[state] -
+                 0.5 * dof * sums_.squares[state] / states_.noise_var[state];
+    }
+    return slope;
+}
+
 // The derivatives with the stationary distribution held still. Times the probabilities, they are
 // expected counts.
 void SwitchingLikelihood::differentiate_probabilities(MatrixView<double> slopes) const {
@@ -115,6 +128,9 @@ double SwitchingLikelihood::loglik(Values params, Output gradient) {
         const double precision = 1 / states_.noise_var[state];
         gradient[model_.variance_at(model_.histories(state, 0))] +=
             0.5 * precision * (sums_.squares[state] * precision - sums_.mass[state]);
+    }
+    if (model_.has_tail) {
+        gradient[model_.tail_at()] = differentiate_tail();
     }
     const MatrixView<double> slopes = model_.probabilities(gradient);
     differentiate_probabilities(slopes);

@@ -36,17 +36,19 @@ class SwitchingLikelihood final : public Likelihood {
     void set_em_steps(Index n_steps) { em_steps_ = n_steps; }
     void begin(Run& run, Index max_iter) override;
     // The M step from `params` for rows whose states are given, where -1 is no state. The centre
-    // and the probabilities stay.
+    // and the probabilities stay, and the tail gets its starting value.
     Vector fit_labelled(Vector params, std::span<const Index> labels);
 
    private:
     double expect(Values params, Wanted wanted);
     Vector occupancy() const;
+    double differentiate_tail() const;
     void differentiate_probabilities(MatrixView<double> slopes) const;
 
     // The parts of EM, in maximisation.cpp.
     void update_coef(Output params, bool moves_center);
     void update_variances(Output params);
+    void update_tail(Output params) const;
     void update_probabilities(Output params);
     Matrix<> em_metric(Values params);
     double center_slope(Values params) const;

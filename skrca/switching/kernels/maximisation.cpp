@@ -3,6 +3,7 @@
 // Parameters stop short of their bounds, where the gradient in the search's coordinates vanishes.
 #include <algorithm>
 #include <cmath>
+#include <numeric>
 
 #include "base/native/interrupt.hpp"
 #include "base/native/linalg.hpp"
@@ -10,6 +11,13 @@
 #include "switching/kernels/likelihood.hpp"
 
 namespace skrca::switching {
+namespace {
+
+constexpr double kFirstTail = 1.0 / 6;
+// A row's information on the tail is greatest for normal noise, where it is this.
+constexpr double kTailInformation = 3.5;
+
+}  // namespace
 
 // The centre's derivative by its coordinate.
 double SwitchingLikelihood::center_slope(Values params) const {
@@ -85,6 +93,15 @@ void SwitchingLikelihood::update_variances(Output params) {
     }
 }
 
+// One cautious scoring step, since the maximum has no closed form.
+void SwitchingLikelihood::update_tail(Output params) const {
+    if (model_.has_tail) {
+        const double mass = std::accumulate(sums_.mass.begin(), sums_.mass.end(), 1.0);
+        double& tail = params[model_.tail_at()];
+        tail = std::clamp(tail + differentiate_tail() / (kTailInformation * mass), 0.01, 0.47);
+    }
+}
+
 void SwitchingLikelihood::update_probabilities(Output params) {
     differentiate_probabilities(slopes_);
     const MatrixView<double> probabilities = model_.probabilities(params);
@@ -120,7 +137,7 @@ Matrix<> SwitchingLikelihood::em_metric(Values params) {
             inverse(i, 0) *= scale;
         }
     }
-    for (Index at = n_coef; at < model_.first_probability(); ++at) {
+    for (Index at = n_coef; at < model_.tail_at(); ++at) {
         double mass = 0.0;
         double squares = 0.0;
         for (Index state = 0; state < model_.n_states(); ++state) {
@@ -132,6 +149,12 @@ Matrix<> SwitchingLikelihood::em_metric(Values params) {
         const double variance = params[at];
         inverse(at, at) = variance / (1 + 2 * mass * (1 - floor_var_ / variance) +
                                       std::abs(squares / variance - mass));
+    }
+    if (model_.has_tail) {  // the tail's squared derivative by its coordinate is about this product
+        const double mass = std::accumulate(sums_.mass.begin(), sums_.mass.end(), 0.0);
+        const Index at = model_.tail_at();
+        inverse(at, at) = 1 / (1 + kTailInformation * mass * params[at] * (0.5 - params[at]) +
+                               0.25 * std::abs(differentiate_tail()));
     }
     for (Index at = model_.first_probability(); at < size(); ++at) {
         const Index row = (at - model_.first_probability()) / model_.n_regimes();
@@ -165,6 +188,7 @@ void SwitchingLikelihood::begin(Run& run, Index max_iter) {
         params = proposal;
         update_coef(proposal, true);
         update_variances(proposal);
+        update_tail(proposal);
         update_probabilities(proposal);
         if (step >= n_steps) {
             break;
@@ -177,9 +201,13 @@ void SwitchingLikelihood::begin(Run& run, Index max_iter) {
 Vector SwitchingLikelihood::fit_labelled(Vector params, std::span<const Index> labels) {
     evaluated_.clear();
     states_.set(model_, params);
+    states_.tail = 0.0;  // the scales are not known yet, so no row can be called an outlier
     expectation_.run_labelled(states_, labels, sums_);
     update_coef(params, false);
     update_variances(params);
+    if (model_.has_tail) {
+        params[model_.tail_at()] = kFirstTail;
+    }
     return params;
 }
 

@@ -70,6 +70,7 @@ States::States(const Model& model)
 
 void States::set(const Model& model, Values params) {
     model.expand_coef(params, coef);
+    tail = model.has_tail ? params[model.tail_at()] : 0.0;
     std::ranges::transform(model.probabilities(params).flat(), probabilities.flat().begin(),
                            [](double given) { return std::max(given, kLeastProbability); });
     if (model.is_markov()) {

@@ -1,7 +1,10 @@
 // How the parameters of K regimes determine S hidden states, each a regression on m regressors.
 //
-// The parameters are as in `params_`: the centre if there is one, the coefficients, the variances,
-// and then one row of weights or the rows of a transition matrix.
+// The parameters are the centre if there is one, the coefficients, the variances, the tail if the
+// noise is Student's t, and then one row of weights or the rows of a transition matrix.
+//
+// The tail is 1 / dof, and with one a "variance" is the t's squared scale. The likelihood is much
+// nearer to a quadratic in those, and the floor on a scale bounds the density whatever the tail.
 #pragma once
 
 #include "switching/kernels/chain.hpp"
@@ -24,6 +27,7 @@ struct Model {
     bool has_center = false;
     bool shared_variance = false;
     bool fixed_transition = false;
+    bool has_tail = false;
 
     Index n_regimes() const { return slots.rows(); }
     Index n_states() const { return histories.rows(); }
@@ -31,7 +35,8 @@ struct Model {
     bool is_markov() const { return successors.cols() > 0; }
     Index n_variances() const { return shared_variance ? 1 : n_regimes(); }
     Index n_probability_rows() const { return is_markov() ? n_regimes() : 1; }
-    Index first_probability() const { return n_coef + n_variances(); }
+    Index tail_at() const { return n_coef + n_variances(); }
+    Index first_probability() const { return tail_at() + (has_tail ? 1 : 0); }
     Index n_params() const { return first_probability() + n_probability_rows() * n_regimes(); }
     Index variance_at(Index regime) const { return n_coef + (shared_variance ? 0 : regime); }
     // The number of a regime's free coefficients.
@@ -65,6 +70,7 @@ struct States {
     Matrix<> coef;        // (S, m)
     Matrix<Flag> active;  // (S, m): the coefficients that are not fixed at zero
     Vector noise_var;     // (S)
+    double tail = 0.0;    // 0 for normal noise
     // An independent mixture's has no branches, and its weights are the initial probabilities.
     Chain chain;
     // Of the regimes.
