@@ -65,6 +65,13 @@ class Process(BaseProcess):
     def _state_space(self) -> StateSpace:
         """The process in its state-space form."""
 
+    def _state_space_after(self, exog: Floats, n_rows: int) -> StateSpace:
+        """The form, with the regimes' distribution after the first rows of ``exog`` as its start.
+
+        That is the stationary distribution, unless the rows drive the transitions.
+        """
+        return self._state_space()
+
     def _memory(self) -> tuple[bool, int]:
         system = self._state_space()
         return not is_memoryless(system), system.n_hidden
@@ -101,7 +108,7 @@ class Process(BaseProcess):
         """
         n = check_integer("n", n, minimum=1, maximum=MAX_CELLS // 6)
         system, rng = self._state_space(), make_generator(random_state)
-        exog = _check_exog(system, X, n)
+        exog = check_exog(system, X, n)
         burn_in, level = 0, 0.0
         if self._moments.growth < 1 - 1e-9:
             burn_in = min(500 + math.ceil(20 / (1 - self._moments.growth)), 1_000_000)
@@ -134,7 +141,8 @@ class Process(BaseProcess):
         n_lags = system.n_lags
         if values.size <= n_lags:
             raise ValueError(f"y has {values.size} values; the process needs {n_lags + 1}.")
-        exog = _check_exog(system, X, values.size)[n_lags:]
+        exog = check_exog(system, X, values.size)
+        system, exog = self._state_space_after(exog, n_lags), exog[n_lags:]
         state = state_from_lags(system, np.nan_to_num(values[:n_lags]))
         state.seen[:] = ~np.isnan(values[:n_lags][::-1])
         return run_filter(system, state, values[n_lags:], exog, record=False).loglik
@@ -196,13 +204,14 @@ class Process(BaseProcess):
         return self._moments
 
 
-def _check_exog(system: StateSpace, X: ArrayLike | None, n_rows: int) -> Floats:
+def check_exog(system: StateSpace, X: ArrayLike | None, n_rows: int) -> Floats:
+    """Validate the exogenous rows that a user gives to a process."""
     shape = n_rows, system.mean.exog_coef.shape[1]
     if X is None:
         if shape[1]:
-            raise ValueError(f"The process has exog_coef, so it needs X of shape {shape}.")
+            raise ValueError(f"The process has inputs, so it needs X of shape {shape}.")
         return np.empty(shape)
     exog = np.array(check_array("X", np.transpose(X), ndim=2).T, order="C")
     if exog.shape != shape:
-        raise ValueError(f"X must have shape {shape} to match exog_coef; got {exog.shape}.")
+        raise ValueError(f"X must have shape {shape} to match the coefficients; got {exog.shape}.")
     return exog

@@ -11,7 +11,7 @@ except ImportError as error:
 from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
 from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
 from skrca.plotting.posterior import plot_traces
-from skrca.plotting.regimes import plot_regimes
+from skrca.plotting.regimes import plot_regimes, plot_transitions
 
 __all__ = [
     "plot_autocorrelation",
@@ -21,4 +21,5 @@ __all__ = [
     "plot_paths",
     "plot_regimes",
     "plot_traces",
+    "plot_transitions",
 ]

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from skrca import _core
 from skrca.base.design import lag_name
 from skrca.base.parameters import Parameters, bounded, real, simplex, unit_sum
 from skrca.base.statespace.form import MAX_DOF, MIN_DOF
@@ -17,6 +18,8 @@ from skrca.switching.process import enumerate_states
 
 #: The least estimate of a probability, so that no row can be impossible.
 LEAST_PROBABILITY = 1e-14
+#: The bound on an input's effect on the log odds of a switch, in working units.
+MAX_SLOPE: float = _core.SWITCHING_MAX_SLOPE
 _MAX_NUMBERINGS = 24
 
 
@@ -25,8 +28,8 @@ class Constraints:
     """One switching model, as constraints on a table of coefficients with a row for each regime.
 
     The table's columns are the constant, the lags, then X. The parameters are the centre if there
-    is one, the table column by column, the variances, any degrees of freedom and the
-    probabilities. A slot is a position among them.
+    is one, the table column by column, the variances, any degrees of freedom, any inputs' slopes
+    and the probabilities. A slot is a position among them.
     """
 
     lags: tuple[int, ...]
@@ -47,6 +50,8 @@ class Constraints:
     center: bool = False
     #: Whether the noise is Student's t.
     has_dof: bool = False
+    #: The number of inputs that drive the transitions.
+    n_inputs: int = 0
 
     @property
     def n_regimes(self) -> int:
@@ -103,12 +108,17 @@ class Constraints:
         """The slot of the degrees of freedom, if there are any."""
         return int(self.variance_slots[-1]) + 1
 
+    @property
+    def n_slopes(self) -> int:
+        """Each input has one for each switch from one regime to another."""
+        return self.n_inputs * self.n_regimes * (self.n_regimes - 1)
+
     @lazy
     def probability_slots(self) -> Ints:
         """The slots of the weights (1, K), or of the transition matrix."""
         size = self.n_regimes
         count = size**2 if self.markov else size
-        return self.dof_slot + self.has_dof + np.arange(count).reshape(-1, size)
+        return self.dof_slot + self.has_dof + self.n_slopes + np.arange(count).reshape(-1, size)
 
     @lazy
     def unit_sum_slots(self) -> Ints:
@@ -125,6 +135,7 @@ class Constraints:
     def n_own_params(self) -> Ints:
         """How many rest on each regime's rows alone: coefficients, variance and transitions."""
         n_transitions = (self.n_regimes - 1) * (self.markov and self.transition is None)
+        n_transitions *= 1 + self.n_inputs
         return (self.free & ~self.shared).sum(axis=1) + (not self.shared_variance) + n_transitions
 
     def names(self, exog_terms: Sequence[str]) -> list[str]:
@@ -146,6 +157,7 @@ class Constraints:
             ),
             *(["noise_var"] if self.shared_variance else (f"noise_var[{k}]" for k in regimes)),
             *["dof"] * self.has_dof,
+            *(f"slope[{i}]" for i in range(self.n_slopes)),
             *(f"transition[{i},{j}]" for i in regimes for j in regimes if self.markov),
             *(f"weight[{k}]" for k in regimes if not self.markov),
         ]
@@ -168,7 +180,8 @@ class Constraints:
             unit_sum(names[start:stop]),
             real(names[stop:n_coef]),
             bounded(names[n_coef : self.dof_slot], floor_var),
-            bounded(names[self.dof_slot : chain], *dof_range),
+            bounded(names[self.dof_slot : chain - self.n_slopes], *dof_range),
+            bounded(names[chain - self.n_slopes : chain], -MAX_SLOPE, MAX_SLOPE),
         ]
         blocks = [block for block in blocks if block.names]
         if self.transition is not None:
@@ -195,11 +208,11 @@ class Constraints:
         keys = np.column_stack([params[self.variance_slots], self.table(params)]).tolist()
         return self._order([sorted(form, key=keys.__getitem__) for form in self._forms])
 
-    def numberings(self, params: Floats) -> list[Floats]:
-        """The same model under each numbering of its regimes, or under the first 24."""
+    def orders(self) -> list[list[int]]:
+        """Each numbering of the regimes that gives the same model, or the first 24."""
         each = (itertools.islice(itertools.permutations(f), _MAX_NUMBERINGS) for f in self._forms)
         choices = itertools.islice(itertools.product(*each), _MAX_NUMBERINGS)
-        return [self.renumbered(params, self._order(choice)) for choice in choices]
+        return [self._order(choice) for choice in choices]
 
     @lazy
     def model(self) -> tuple[Any, ...]:
@@ -224,6 +237,7 @@ class Constraints:
             self.shared_variance,
             self.transition is not None,
             self.has_dof,
+            self.n_inputs,
         )
 
     def _terms(self, history: list[int]) -> Iterator[tuple[int, int, int, float]]:

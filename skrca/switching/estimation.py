@@ -2,7 +2,7 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
@@ -30,6 +30,13 @@ class EmptyRegimeWarning(NamedTuple):
 
     category: type[Warning]
     message: str
+
+
+class Nested(NamedTuple):
+    """A simpler model, and how its working parameters give starts for the one that it is in."""
+
+    likelihood: ScaledLikelihood
+    starts: Callable[[Floats], list[Floats]]
 
 
 @dataclass(frozen=True)
@@ -64,20 +71,22 @@ class Switching(LagFamily):
     ) -> tuple[ScaledLikelihood, Optimum]:
         """The search's optimum, or a better one from that of a model nested in this."""
         likelihood, found = self.search.run(likelihood, warm)
-        for simpler, at, inserted in self._nested(likelihood.constraints):
-            nested, optimum = self._optimum(replace(likelihood, constraints=simpler))
-            coordinates = likelihood.core.coordinates
-            params = nested.core.coordinates.to_params(optimum.point)
-            starts = [coordinates.to_point(np.insert(params, at, own), 1e-12) for own in inserted]
-            found = best(
-                [found, maximise(likelihood.core, starts, self.search.max_iter, self.search.tol)]
-            )
+        for nested in self._nested(likelihood):
+            simpler, optimum = self._optimum(nested.likelihood)
+            working = simpler.core.coordinates.to_params(optimum.point)
+            points = [
+                likelihood.core.coordinates.to_point(own, 1e-12) for own in nested.starts(working)
+            ]
+            stopping = self.search.max_iter, self.search.tol
+            found = best([found, maximise(likelihood.core, points, *stopping)])
         return likelihood, found
 
-    def _nested(self, constraints: Constraints) -> Iterator[tuple[Constraints, int, list[Any]]]:
-        """Each simpler model, and where and how to complete its working parameters as starts."""
-        if constraints.has_dof:
-            yield replace(constraints, has_dof=False), constraints.dof_slot, [1 / MAX_DOF, 0.1]
+    def _nested(self, likelihood: ScaledLikelihood) -> Iterator[Nested]:
+        if (constraints := likelihood.constraints).has_dof:
+            yield Nested(
+                replace(likelihood, constraints=replace(constraints, has_dof=False)),
+                lambda own: [np.insert(own, constraints.dof_slot, 1 / d) for d in (MAX_DOF, 10)],
+            )
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
         """The likelihood. Where X is centred, it is at its means in this design."""
@@ -87,7 +96,9 @@ class Switching(LagFamily):
             likelihood.loglik,
             lambda params: self._estimate(likelihood, params, likelihood.loglik(params)),
             likelihood.scales,
-            likelihood.constraints.numberings,
+            lambda params: [
+                likelihood.renumbered(params, o) for o in likelihood.constraints.orders()
+            ],
             likelihood.offsets,
         )
 
@@ -118,7 +129,7 @@ class Switching(LagFamily):
         self, likelihood: ScaledLikelihood, params: Floats, converged: bool, n_iter: int
     ) -> tuple[Estimate, list[DeferredWarning]]:
         constraints = likelihood.constraints
-        params = constraints.renumbered(params, constraints.usual_order(params))
+        params = likelihood.renumbered(params, constraints.usual_order(params))
         regimes = likelihood.regimes(likelihood.to_working(params))
         deferred = self._empty_warnings(constraints, regimes)
         deferred += self._floor_warnings(likelihood, regimes)
@@ -133,10 +144,17 @@ class Switching(LagFamily):
         converged: bool = True,
         n_iter: int = 1,
     ) -> Estimate:
+        named = dict(zip(likelihood.names, params.tolist(), strict=True))
+        counts = likelihood.design.n_obs, likelihood.constraints.n_params
+        return Estimate(
+            self._process(likelihood, params), named, loglik, *counts, converged, n_iter
+        )
+
+    def _process(self, likelihood: ScaledLikelihood, params: Floats) -> SwitchingARProcess:
         constraints, design = likelihood.constraints, likelihood.design
         table, lags = likelihood.table(params), constraints.lag_columns
-        probabilities = params[constraints.probability_slots]
-        process = SwitchingARProcess(
+        probabilities = likelihood.probabilities(params)
+        return SwitchingARProcess(
             self.layout.expand(table[:, lags]),
             params[constraints.variance_slots],
             transition=probabilities if constraints.markov else None,
@@ -146,9 +164,6 @@ class Switching(LagFamily):
             form="mean" if constraints.mean_form else "intercept",
             dof=params[constraints.dof_slot] if constraints.has_dof else math.inf,
         )
-        named = dict(zip(likelihood.names, params.tolist(), strict=True))
-        n_params = constraints.n_params
-        return Estimate(process, named, loglik, design.n_obs, n_params, converged, n_iter)
 
     def _empty_warnings(self, constraints: Constraints, regimes: Regimes) -> list[DeferredWarning]:
         """A warning for each regime that adds nothing."""

@@ -1,10 +1,11 @@
 """The Markov-coefficient, GMTD and mixture AR forecasters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS
 from skrca.base.utils.arrays import Seed
+from skrca.switching.driven import with_inputs
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
 from skrca.switching.regimes import SwitchingForecaster
@@ -42,9 +43,12 @@ class MarkovARForecaster(SwitchingForecaster):
         is estimated by likelihood; under ``method="moments"`` it is the training mean.
     form : {"intercept", "mean"}, default "intercept"
         With ``switching_intercept``, "mean" is Hamilton's model, in which each lag enters as
-        its deviation from the mean of its own regime. It takes no X.
+        its deviation from the mean of its own regime. Its mean takes no X.
     exog_lags : int or sequence of int, default (0,)
         The lags of every column of X. Lag 0 is the same row.
+    transition_inputs : sequence of column names, optional
+        Columns of X that drive the transitions into their own row, and do not enter the mean
+        (Filardo, 1994). The log odds of each switch, against staying, are linear in them.
     moment_terms : int, optional
         Cut the series for the autocovariances as Guyton did, at 6. By default they are exact.
     predictor : {"filter", "linear"}, default "filter"
@@ -92,6 +96,7 @@ class MarkovARForecaster(SwitchingForecaster):
         center: bool = True,
         form: str = "intercept",
         exog_lags: int | Sequence[int] = (0,),
+        transition_inputs: Sequence[Hashable] | None = None,
         moment_terms: int | None = None,
         predictor: str = "filter",
         noise: str = "normal",
@@ -111,7 +116,8 @@ class MarkovARForecaster(SwitchingForecaster):
         self._store(locals())
 
     def _family(self) -> MarkovAR:
-        return MarkovAR.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
+        model = MarkovAR.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
+        return with_inputs(model, self.transition_inputs)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

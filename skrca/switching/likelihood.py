@@ -1,6 +1,7 @@
 """One model on one design, in working units in which the noise is about 1."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -75,15 +76,24 @@ class ScaledLikelihood:
                 series,
                 design.floor_sd,
                 weights,
+                cls._inputs(design),
             ),
             constraints.center or constraints.ignores_origin,
             resolution or 0.0,
         )
         return cls(constraints, design, sample, sample.floor_var, row_weight)
 
-    @lazy
+    @staticmethod
+    def _inputs(design: Design) -> Floats:
+        return np.empty((0, 0))
+
+    @property
     def names(self) -> list[str]:
         """The parameters' names."""
+        return self._working_names
+
+    @lazy
+    def _working_names(self) -> list[str]:
         return self.constraints.names(self.design.used_terms)
 
     @lazy
@@ -91,17 +101,18 @@ class ScaledLikelihood:
         """The likelihood in working units."""
         constraints, sample = self.constraints, self.sample
         ranges = (sample.least_center, sample.greatest_center), (1 / MAX_DOF, 1 / MIN_DOF)
-        coordinates = constraints.parameters(self.names, self.floor_var, *ranges).coordinates()
-        return _core.SwitchingLikelihood(sample, constraints.model, coordinates, self.floor_var)
+        stated = constraints.parameters(self._working_names, self.floor_var, *ranges)
+        return _core.SwitchingLikelihood(
+            sample, constraints.model, stated.coordinates(), self.floor_var
+        )
 
     def parameters(self, dof: float = math.inf) -> Parameters:
         """The parameters in the user's units. Any centre is valid, though a fit's is bounded.
 
         The floor is on the scale of t noise, so a fixed ``dof`` raises that of the variances.
         """
-        return self.constraints.parameters(
-            self.names, self.floor_sd**2 / (1 - 2 / max(dof, MIN_DOF))
-        )
+        floor_var = self.floor_sd**2 / (1 - 2 / max(dof, MIN_DOF))
+        return self.constraints.parameters(self._working_names, floor_var)
 
     @property
     def floor_sd(self) -> float:
@@ -126,11 +137,15 @@ class ScaledLikelihood:
         # The slope by the log variance is zero at an interior optimum.
         return raised if self.core.loglik(working)[1][at] * working[at] < -0.005 else self
 
-    @lazy
+    @property
     def scales(self) -> Floats:
-        """Each parameter's working unit."""
+        """A large change of each parameter: its working unit."""
+        return self._units
+
+    @lazy
+    def _units(self) -> Floats:
         constraints, unit = self.constraints, self.sample.unit
-        scales, own = np.ones(len(self.names)), constraints.slots >= 0
+        scales, own = np.ones(len(self._working_names)), constraints.slots >= 0
         scales[: constraints.has_center] = unit
         scales[constraints.slots[own]] = (unit / self.sample.units)[own.nonzero()[1]]
         scales[constraints.variance_slots] = unit**2
@@ -138,7 +153,7 @@ class ScaledLikelihood:
 
     def to_user(self, working: Floats) -> Floats:
         """Parameters in the user's units."""
-        params, constraints = working * self.scales, self.constraints
+        params, constraints = working * self._units, self.constraints
         if constraints.has_dof:
             at = constraints.dof_slot
             params[constraints.n_coef : at] /= 1 - 2 * working[at]
@@ -147,7 +162,7 @@ class ScaledLikelihood:
 
     def to_working(self, params: Floats) -> Floats:
         """Undo `to_user`."""
-        working = self._move_origin(np.array(params, dtype=np.float64), -1.0) / self.scales
+        working = self._move_origin(np.array(params, dtype=np.float64), -1.0) / self._units
         if self.constraints.has_dof:
             at = self.constraints.dof_slot
             working[at] = 1 / params[at]
@@ -165,6 +180,14 @@ class ScaledLikelihood:
             table[:, 0] += self._offsets(table, params[0]) * ~self.constraints.free[:, 0]
         return table
 
+    def probabilities(self, params: Floats) -> Floats:
+        """The weights (1, K), or the transition matrix."""
+        return params[self.constraints.probability_slots]
+
+    def renumbered(self, params: Floats, order: Sequence[int]) -> Floats:
+        """The same model, with regime ``order[k]`` as regime k."""
+        return self.constraints.renumbered(params, order)
+
     def loglik(self, params: Floats) -> float:
         """The log-likelihood in the user's units."""
         return self._user_loglik(self.core.value(self.to_working(params)))
@@ -178,14 +201,17 @@ class ScaledLikelihood:
     def covariance(self, working: Floats) -> Covariance:
         """From the observed information, holding still whatever is on a bound."""
         moves = self._free_moves(working)
-        at, ones = np.zeros(moves.shape[1]), np.ones(moves.shape[1])
-        hessian = jacobian(
-            lambda z: self.core.loglik(working + moves @ z)[1] @ moves, at, 1e-5 * ones
-        )
         # Where the map is affine, long steps are exact.
         steps = np.where(moves[self.constraints.n_coef :].any(axis=0), 1e-5, 1.0)
-        to_params = jacobian(lambda z: self.to_user(working + moves @ z), at, steps)
-        return covariance(-self.row_weight * hessian, to_params)
+        to_params = jacobian(lambda z: self.to_user(working + moves @ z), 0 * steps, steps)
+        return covariance(self._information(working, moves), to_params)
+
+    def _information(self, working: Floats, moves: Floats) -> Floats:
+        steps = np.full(moves.shape[1], 1e-5)
+        hessian = jacobian(
+            lambda z: self.core.loglik(working + moves @ z)[1] @ moves, 0 * steps, steps
+        )
+        return -self.row_weight * hessian
 
     def _free_moves(self, working: Floats) -> Floats:
         """A column for each direction in which an estimate can move, of about its own scale."""
@@ -201,15 +227,20 @@ class ScaledLikelihood:
         if constraints.has_dof:
             tail = working[constraints.dof_slot]
             steps[constraints.dof_slot] = 0.1 * (1.01 / MAX_DOF < tail < 0.999 / MIN_DOF)
-        rows = constraints.probability_slots[: None if constraints.transition is None else 0]
-        steps[rows] = working[rows] * (working[rows] * self.design.n_obs > _NO_ROWS)
-        moves = np.diag(steps)
-        # In a block with a fixed sum, one entry takes up the moves of the others.
-        sums = [(row, row[working[row].argmax()]) for row in rows]
-        sums += [(constraints.unit_sum_slots, at) for at in constraints.unit_sum_slots[:1]]
-        for block, dependent in sums:
-            moves[dependent, block] -= steps[block]
+        moves, summed = np.diag(steps), constraints.unit_sum_slots
+        moves[summed[:1], summed] -= steps[summed]  # the first takes up the moves of the others
+        moves = np.hstack([moves, self._chain_moves(working)])
         return moves[:, moves.any(axis=0)]
+
+    def _chain_moves(self, working: Floats) -> Floats:
+        """Those of the probabilities. The largest of each row takes up the moves of the others."""
+        rows = self.constraints.probability_slots
+        moves = np.zeros((working.size, working.size))
+        for row in rows if self.constraints.transition is None else ():
+            steps = working[row] * (working[row] * self.design.n_obs > _NO_ROWS)
+            moves[row, row] = steps
+            moves[row[working[row].argmax()], row] -= steps
+        return moves
 
     def _center_is_free(self, working: Floats) -> bool:
         """It is not on a bound, nor the sample mean that a model saved in format 1 was given."""

@@ -6,9 +6,10 @@ from dataclasses import KW_ONLY, dataclass, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from skrca import _core
-from skrca.base.process import Process
+from skrca.base.process import Process, check_exog
 from skrca.base.statespace.form import StateSpace, make_state_space
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import MAX_STATES, check_array, check_choice, check_number, check_size
@@ -40,6 +41,11 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         enters as its deviation from the mean of the regime that it came from.
     dof : float, default inf
         The noise is Student's t with these degrees of freedom, above 2. By default it is normal.
+    transition_coef : array of shape (K, K, n_exog), optional
+        If given, z drives the transitions into its own row, and row i of their matrix is in
+        proportion to ``transition[i] * exp(transition_coef[i] @ (z - transition_origin))``.
+        Stationary shares, durations and moments are then those of ``transition`` itself.
+    transition_origin : array of shape (n_exog,), default 0
 
     Examples
     --------
@@ -60,6 +66,8 @@ class SwitchingARProcess(Process, saved_as="switching process"):
     exog_coef: Floats | None = None
     form: str = "intercept"
     dof: float = math.inf
+    transition_coef: Floats | None = None
+    transition_origin: Floats | None = None
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
@@ -74,6 +82,8 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             exog_coef: Any = None,
             form: str = "intercept",
             dof: float = math.inf,
+            transition_coef: Any = None,
+            transition_origin: Any = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -98,6 +108,8 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             if self.exog_coef is not None:
                 raise ValueError("form='mean' takes no exog_coef. Use form='intercept'.")
             check_states(size, coef.shape[1] + 1)
+        if self.transition_coef is not None or self.transition_origin is not None:
+            self._check_inputs()
         self._set(
             coef=coef,
             noise_var=noise_var,
@@ -105,6 +117,48 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             intercept=_check_per_regime("intercept", self.intercept, size, ndim=1),
             _stationary=self.weights if self.transition is None else _stationary(self.transition),
         )
+
+    def _check_inputs(self) -> None:
+        if self.transition is None or self.transition_coef is None:
+            raise ValueError("Driven transitions need both transition and transition_coef.")
+        slopes = check_array("transition_coef", self.transition_coef, ndim=3)
+        n_exog = (slopes if self.exog_coef is None else self.exog_coef).shape[-1]
+        origin = np.zeros(n_exog) if self.transition_origin is None else self.transition_origin
+        origin, shape = (
+            check_array("transition_origin", origin, ndim=1),
+            (*self.transition.shape, n_exog),
+        )
+        if not n_exog or slopes.shape != shape or origin.size != n_exog:
+            raise ValueError(
+                "transition_coef must have shape (K, K, n_exog) and transition_origin (n_exog,), "
+                f"with at least one input and as many as any exog_coef has; got {slopes.shape} and "
+                f"{origin.shape}."
+            )
+        self._set(transition_coef=slopes, transition_origin=origin)
+
+    def transition_matrices(self, X: ArrayLike) -> Floats:
+        """The matrix of the transitions into each row of X.
+
+        Parameters
+        ----------
+        X : array of shape (n, n_exog)
+            As in `simulate`.
+
+        Returns
+        -------
+        ndarray of shape (n, K, K)
+        """
+        n_rows = len(np.atleast_1d(X))
+        return self._matrices(check_exog(self._state_space(), X, n_rows))
+
+    def _matrices(self, exog: Floats) -> Floats:
+        """As `transition_matrices`, for rows in which NaN stands for the origin."""
+        shape = len(exog), len(self.coef), len(self.coef)
+        check_size("Rows times transitions", math.prod(shape), remedy="Ask for fewer rows.")
+        if self.transition_coef is None:
+            return np.broadcast_to(self._matrix(), shape).copy()
+        system = replace(self, form="intercept")._state_space()
+        return _core.driven_transitions(system, exog).reshape(shape)
 
     def stationary_probabilities(self) -> Floats:
         """The long-run share of time in each regime."""
@@ -122,6 +176,17 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             return self.transition
         return np.tile(self.stationary_probabilities(), (len(self.coef), 1))
 
+    def _state_space_after(self, exog: Floats, n_rows: int) -> StateSpace:
+        system = self._state_space()
+        if self.transition_coef is None:
+            return system
+        matrices = self._matrices(exog[: max(n_rows, 1)])
+        successors, _, initial, *_ = replace(self, transition=matrices[0])._state_space().regimes
+        for matrix in matrices[1:]:
+            flows = initial[:, None] * matrix.repeat(initial.size // len(matrix), axis=0)
+            initial = np.bincount(successors.ravel(), flows.ravel()).astype(np.float64)
+        return system._replace(regimes=system.regimes._replace(initial=initial))
+
     def _state_space(self) -> StateSpace:
         (n_regimes, order), matrix = self.coef.shape, self._matrix()
         histories, successors = enumerate_states(n_regimes, order + 1 if self.form == "mean" else 1)
@@ -130,12 +195,17 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         if self.form == "mean":
             intercept -= (self.coef[now] * self.intercept[histories[:, 1:]]).sum(axis=1)
             initial *= matrix[histories[:, 1:], histories[:, :-1]].prod(axis=1)
+        exog_coef, driven = self.exog_coef, list[Any]()
+        if self.transition_coef is not None:
+            n_exog = self.transition_coef.shape[2]
+            exog_coef = np.zeros((now.size, n_exog)) if exog_coef is None else exog_coef
+            driven = [self.transition_coef[now].reshape(-1, n_exog), self.transition_origin]
         return make_state_space(
             self.coef[now],
             intercept,
             self.noise_var[now],
-            exog_coef=self.exog_coef,
-            chain=(successors, matrix[now], initial),
+            exog_coef=exog_coef,
+            chain=(successors, matrix[now], initial, *driven),
             dof=self.dof,
         )
 

@@ -1,5 +1,6 @@
 """What a fitted switching model says of its regimes, along the series and ahead of it."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -8,12 +9,13 @@ import pandas as pd
 
 from skrca import _core
 from skrca.base.calendars.horizon import Request, resolve
+from skrca.base.data.inputs import Table
 from skrca.base.data.panel_rows import row_index
 from skrca.base.forecaster import Forecaster
+from skrca.base.panels.exogenous import future_exog
 from skrca.base.panels.series import FittedSeries
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.filtering import FilterOutput
-from skrca.base.statespace.form import StateSpace
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_choice
 from skrca.switching.estimation import fitted_process
@@ -52,13 +54,30 @@ class SwitchingForecaster(Forecaster):
         index, paths = self._along("most_likely_regimes", _best_path)
         return pd.Series(np.concatenate(paths), index, name="regime")
 
-    def predict_regimes(self, fh: Any = None) -> pd.DataFrame:
-        """The probability of each regime at the steps of a horizon. It needs no future X.
+    def transition_probabilities(self) -> pd.DataFrame:
+        """The probability of each transition into each row seen so far.
+
+        They change from row to row only if ``transition_inputs`` drive them.
+
+        Returns
+        -------
+        DataFrame
+            Time by transition. The columns have the levels "from" and "to".
+        """
+        index, parts = self._along("transition_probabilities", _transitions)
+        regimes = range(math.isqrt(parts[0].shape[1]))
+        columns = pd.MultiIndex.from_product([regimes, regimes], names=["from", "to"])
+        return pd.DataFrame(np.vstack(parts), index, columns)
+
+    def predict_regimes(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """The probability of each regime at the steps of a horizon.
 
         Parameters
         ----------
         fh : int, sequence or ForecastingHorizon, optional
             As for ``predict``. In-sample steps get their "predicted" probabilities.
+        X : DataFrame, optional
+            As for ``predict``. It is needed only if ``transition_inputs`` drive the regimes.
 
         Returns
         -------
@@ -68,7 +87,8 @@ class SwitchingForecaster(Forecaster):
         _, panel = self._only_panel("predict_regimes")
         fh = self._check_fh(fh)
         request = Request(fh.to_pandas(), fh.is_relative)
-        labels, parts = zip(*panel.map(lambda fitted, _: _ahead(fitted, request)), strict=True)
+        results = panel.map(lambda fitted, exog: _ahead(fitted, exog, request), self._read_X(X))
+        labels, parts = zip(*results, strict=True)
         return _table(row_index(panel.keys, labels), parts)
 
     def _along(self, method: str, answer: Callable[[FittedSeries], Any]) -> tuple[pd.Index, Any]:
@@ -96,13 +116,14 @@ def _component(fitted: FittedSeries) -> StateSpaceComponent:
     return component
 
 
-def _filtered(fitted: FittedSeries) -> tuple[FilterOutput, StateSpace]:
+def _filtered(fitted: FittedSeries) -> FilterOutput:
     component, data = _component(fitted), fitted.data
-    return component.filter(component.start(), data.values, data.exog), component.system
+    return component.filter(component.start(), data.values, data.exog)
 
 
-def _log_densities(fitted: FittedSeries, output: FilterOutput, dof: float) -> Floats:
+def _log_densities(fitted: FittedSeries, dof: float) -> Floats:
     """Each row's in each state, up to a constant; zeros for a row that is no evidence."""
+    output = _filtered(fitted)
     rows, log_densities = output.informative, np.zeros(output.means.shape)
     errors, variances = fitted.data.values[rows, None] - output.means[rows], output.variances[rows]
     squares = errors**2 / variances
@@ -112,32 +133,41 @@ def _log_densities(fitted: FittedSeries, output: FilterOutput, dof: float) -> Fl
     return log_densities
 
 
+def _transitions(fitted: FittedSeries) -> Floats:
+    """The matrix into each row, flattened."""
+    component, exog = _component(fitted), fitted.data.exog
+    terms = component.terms(component.start(), exog)
+    return fitted_process(fitted.model.estimate)._matrices(terms).reshape(len(exog), -1)
+
+
+def _hidden_chain(fitted: FittedSeries) -> tuple[tuple[Ints, Floats, Floats], Floats, Floats]:
+    """The arguments of the smoother and of Viterbi's algorithm."""
+    system, varying = _component(fitted).system, np.empty((0, 0))
+    if system.regimes.exog_origin.size:
+        varying = np.roll(_transitions(fitted), -1, axis=0)
+    return system.regimes[:3], _log_densities(fitted, system.noise.dof), varying
+
+
 def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
-    output, system = _filtered(fitted)
     if kind == "smoothed":
-        smoothed = _core.switching_smooth(
-            system.regimes, _log_densities(fitted, output, system.noise.dof)
-        )
-        return _by_regime(fitted, smoothed)
-    return _by_regime(fitted, getattr(output, kind))
+        return _by_regime(fitted, _core.switching_smooth(*_hidden_chain(fitted)))
+    return _by_regime(fitted, getattr(_filtered(fitted), kind))
 
 
 def _best_path(fitted: FittedSeries) -> Ints:
-    output, system = _filtered(fitted)
-    states = _core.switching_viterbi(
-        system.regimes, _log_densities(fitted, output, system.noise.dof)
-    )
-    return states // (system.n_regimes // _n_regimes(fitted))
+    chain, log_densities, varying = _hidden_chain(fitted)
+    states = _core.switching_viterbi(chain, log_densities, varying)
+    return states // (log_densities.shape[1] // _n_regimes(fitted))
 
 
-def _ahead(fitted: FittedSeries, request: Request) -> tuple[pd.Index, Floats]:
-    horizon = resolve(fitted.history, request, None)
+def _ahead(fitted: FittedSeries, X: Table | None, request: Request) -> tuple[pd.Index, Floats]:
+    horizon, component = resolve(fitted.history, request, X), _component(fitted)
     blank = np.full((len(horizon.future), 1 + fitted.data.exog.shape[1]), np.nan)
+    if component.system.regimes.exog_origin.size:
+        blank[:, 1:] = future_exog(fitted.history, fitted.model, horizon, X)
     parts = [_probabilities(fitted, "predicted")] if horizon.n_past else []
     if len(blank):
-        output = _component(fitted).filter(
-            _component(fitted).reach(fitted.data), blank[:, 0], blank[:, 1:]
-        )
+        output = component.filter(component.reach(fitted.data), blank[:, 0], blank[:, 1:])
         parts.append(_by_regime(fitted, output.predicted))
     n_before = len(fitted.history) if horizon.n_past else 0
     return horizon.labels, np.vstack(parts)[n_before + horizon.steps - 1]

@@ -91,11 +91,13 @@ class StateSpaceComponent(Component):
             needed[rows] = self.regression != 0
         if self.system.mean.coef.any() or self.system.variance.loadings.any():
             rows = np.arange(n_steps)  # the effect of X at one step carries on to later ones
-        in_use = self.system.mean.exog_coef.any(axis=0).reshape(
-            needed.shape[1], len(self.exog_lags)
-        )
-        for lag, columns in zip(self.exog_lags, in_use.T, strict=True):
-            needed[rows[rows >= lag] - lag] |= columns
+        uses = [(self.system.mean.exog_coef, rows)]
+        if self.system.regimes.exog_origin.size:  # a transition's effect always carries on
+            uses.append((self.system.regimes.exog_coef, np.arange(n_steps)))
+        for coef, at in uses:
+            in_use = coef.any(axis=0).reshape(needed.shape[1], len(self.exog_lags))
+            for lag, columns in zip(self.exog_lags, in_use.T, strict=True):
+                needed[at[at >= lag] - lag] |= columns
         return needed
 
     def exog_fitted(self) -> Bools:

@@ -64,11 +64,17 @@ class Noise(NamedTuple):
 
 
 class Regimes(NamedTuple):
-    """A Markov chain. Independent draws have equal rows of probabilities."""
+    """A Markov chain. Independent draws have equal rows of probabilities.
+
+    If the exogenous row ``x`` drives it, the probabilities of the transitions into that row are in
+    proportion to ``transition * exp(exog_coef @ (x - exog_origin))``. A NaN stands at its origin.
+    """
 
     successors: Ints  # (K, J): the regimes that can follow each regime
     transition: Floats  # (K, J): their probabilities
     initial: Floats  # (K,): the stationary distribution
+    exog_coef: Floats = np.empty((0, 0))  # (K * J, n_exog)
+    exog_origin: Floats = np.empty(0)  # (n_exog,)
 
 
 class StateSpace(NamedTuple):
@@ -107,18 +113,18 @@ def make_state_space(
     exog_coef: ArrayLike | None = None,
     loadings: ArrayLike | None = None,
     hidden: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
-    chain: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
+    chain: tuple[ArrayLike, ...] | None = None,
     dof: float = math.inf,
 ) -> StateSpace:
     """Assemble a `StateSpace`.
 
-    ``hidden`` is (transition, gain, covariance) and ``chain`` is (successors, transition,
-    initial). Without them there are no hidden terms and there is one regime.
+    ``hidden`` is (transition, gain, covariance) and ``chain`` has the fields of `Regimes`.
+    Without them there are no hidden terms and there is one regime.
     """
     coefs = _floats(coef, 2)
     n_regimes, size = coefs.shape
     hidden_transition, gain, hidden_cov = hidden or (np.empty((0, 0)), (), np.empty((0, 0)))
-    successors, transition, initial = chain or (0, 1.0, 1.0)
+    successors, transition, initial, *driven = chain or (0, 1.0, 1.0)
     hidden_gain = _floats(gain, 1)
     mean = Mean(
         coefs,
@@ -131,7 +137,8 @@ def make_state_space(
     )
     loadings = np.empty((0, size)) if loadings is None else _floats(loadings, 2)
     successors = np.array(successors, dtype=np.int64, order="C", ndmin=2)
-    regimes = Regimes(successors, _floats(transition, 2), _floats(initial, 1))
+    driven = [_floats(part, 1) for part in driven]
+    regimes = Regimes(successors, _floats(transition, 2), _floats(initial, 1), *driven)
     return StateSpace(mean, Variance(_floats(noise_var, 1), loadings), Noise(dof), regimes)
 
 
@@ -141,9 +148,9 @@ def _floats(values: ArrayLike, ndim: int) -> Floats:
 
 def is_memoryless(system: StateSpace) -> bool:
     """Whether the lags alone determine the next value's distribution."""
-    if system.n_hidden:
+    if system.n_hidden or system.regimes.exog_origin.size:
         return False
-    successors, transition, _ = system.regimes
+    successors, transition = system.regimes[:2]
     return system.n_regimes == 1 or bool(
         (successors == successors[0]).all() and (transition == transition[0]).all()
     )

@@ -1,4 +1,5 @@
 #include "base/estimation/kernels/binding.hpp"
+#include "switching/kernels/driven.hpp"
 #include "switching/kernels/floors.hpp"
 #include "switching/kernels/search.hpp"
 #include "switching/kernels/starts.hpp"
@@ -6,11 +7,11 @@
 using namespace skrca::switching;
 SKRCA_TUPLE(Chain, &Chain::successors, &Chain::transition, &Chain::initial);
 SKRCA_TUPLE(Design, &Design::target, &Design::lags, &Design::exog, &Design::complete,
-            &Design::series, &Design::rounding, &Design::weights);
+            &Design::series, &Design::rounding, &Design::weights, &Design::inputs);
 SKRCA_TUPLE(Model, &Model::terms, &Model::signs, &Model::slots, &Model::histories,
             &Model::successors, &Model::unit_sum, &Model::n_lags, &Model::n_coef,
-            &Model::has_center, &Model::shared_variance, &Model::fixed_transition,
-            &Model::has_tail);
+            &Model::has_center, &Model::shared_variance, &Model::fixed_transition, &Model::has_tail,
+            &Model::n_inputs);
 SKRCA_TUPLE(Regimes, &Regimes::loglik, &Regimes::occupancy, &Regimes::repeated);
 
 namespace skrca::switching {
@@ -62,8 +63,9 @@ Vector take_steps(SwitchingLikelihood& likelihood, Vector point, Index n_steps) 
 void bind(nb::module_& module) {
     using nb::arg;
     module.def("switching_smooth", &smoothed_probabilities, arg("chain"), arg("log_densities"),
-               WithoutGil(), "State probabilities (n, S) given every row.");
-    module.def("switching_viterbi", &viterbi, arg("chain"), arg("log_densities"), WithoutGil());
+               arg("varying"), WithoutGil(), "State probabilities (n, S) given every row.");
+    module.def("switching_viterbi", &viterbi, arg("chain"), arg("log_densities"), arg("varying"),
+               WithoutGil());
     module.def("switching_stationary", &stationary_distribution, arg("transition"), WithoutGil(),
                "The stationary distribution of a chain in which every state leads to state 0.");
     module.def("switching_usual_size", &usual_size, arg("values"), arg("negligible"), WithoutGil());
@@ -71,6 +73,7 @@ void bind(nb::module_& module) {
     module.def("switching_floor_sd", &floor_sd, arg("series"), arg("resolution"), arg("noise_sd"),
                arg("rounding"), WithoutGil());
     module.attr("SWITCHING_NARROW") = kNarrow;
+    module.attr("SWITCHING_MAX_SLOPE") = kMaxSlope;
     nb::class_<Sample>(module, "SwitchingSample")
         .def(nb::init<const Design&, bool, double>(), arg("design"), arg("centred"),
              arg("resolution"), WithoutGil())

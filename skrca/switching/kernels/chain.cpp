@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
@@ -24,6 +25,8 @@ struct DenseShape {
     static auto per_state() { return std::array<double, N>{}; }
     static auto per_branch() { return std::array<double, N * N>{}; }
     static void poll() {}
+    static void load(Index /*t*/, Output /*transition*/) {}
+    static void store(Index /*t*/, Output /*slopes*/) {}
 };
 
 struct AnyShape {
@@ -39,7 +42,48 @@ struct AnyShape {
             poll_interrupt(n_states() * n_branches());
         }
     }
+    static void load(Index /*t*/, Output /*transition*/) {}
+    static void store(Index /*t*/, Output /*slopes*/) {}
 };
+
+// A chain that loads its transitions at each step, and stores the derivatives by them.
+struct VaryingShape : AnyShape {
+    MatrixView<> varying;
+    MatrixView<double> by_varying;
+
+    // Calls `visit(place among the chain's branches, place in a row of varying)` for each branch.
+    template <class Visit>
+    void for_each_branch(const Visit& visit) const {
+        const Index size = n_branches();
+        const Index group_size = n_states() * size / varying.cols();
+        for (Index given = 0; given < varying.cols(); given += size) {
+            for (Index branch = 0; branch < size; ++branch) {
+                for (Index member = 0; member < group_size; ++member) {
+                    visit(given * group_size + member * size + branch, given + branch);
+                }
+            }
+        }
+    }
+    void load(Index t, Output transition) const {
+        for_each_branch([&](Index own, Index given) { transition[own] = varying(t, given); });
+    }
+    void store(Index t, Output slopes) const {
+        std::ranges::fill(by_varying[t], 0.0);
+        for_each_branch([&](Index own, Index given) {
+            by_varying(t, given) += std::exchange(slopes[own], 0.0);
+        });
+    }
+};
+
+void check_steps(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
+    chain.check();
+    require(log_densities.cols() == chain.n_states(), "There must be a density for each state.");
+    const Index n_groups = varying.cols() / chain.successors.cols();
+    require(varying.rows() == 0 ||
+                (n_groups > 0 && chain.n_states() % n_groups == 0 &&
+                 varying.has_shape(log_densities.rows(), n_groups * chain.successors.cols())),
+            "The varying transitions do not match the chain and the steps.");
+}
 
 template <class Work>
 auto with_shape(const Chain& chain, const Work& work) {
@@ -68,7 +112,7 @@ Store filled(Store store, Values values) {
 template <class Shape>
 double filter_steps(const Shape shape, const Chain& chain, const MatrixView<> densities,
                     const Index n_steps, Output predicted, const MatrixView<double> filtered) {
-    const auto transition = filled(shape.per_branch(), chain.transition.flat());
+    auto transition = filled(shape.per_branch(), chain.transition.flat());
     auto now = filled(shape.per_state(), predicted);
     auto next = shape.per_state();
     double loglik = 0.0;
@@ -76,6 +120,7 @@ double filter_steps(const Shape shape, const Chain& chain, const MatrixView<> de
         double total = 1.0;
         // The logarithm is outside this loop, since a call would move the vectors out of registers.
         for (; t < n_steps && !(total < kTiny); ++t) {
+            shape.load(t, transition);
             total = 0.0;
             std::ranges::fill(next, 0.0);
             for (Index state = 0; state < shape.n_states(); ++state) {
@@ -105,11 +150,12 @@ template <class Shape>
 void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> densities,
                   const Index n_steps, Output later, const MatrixView<double> probabilities,
                   Output by_transition) {
-    const auto transition = filled(shape.per_branch(), chain.transition.flat());
+    auto transition = filled(shape.per_branch(), chain.transition.flat());
     auto slopes = shape.per_branch();
     auto given_next = filled(shape.per_state(), later);
     auto given_now = shape.per_state();
     for (Index t = n_steps - 1; t >= 0; --t) {
+        shape.load(t, transition);
         double total = 0.0;
         for (Index state = 0; state < shape.n_states(); ++state) {
             const Index first = state * shape.n_branches();
@@ -129,6 +175,7 @@ void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> dens
                     share * given_next[shape.successor(state, branch)];
             }
         }
+        shape.store(t, slopes);
         double remaining = 0.0;
         for (Index state = 0; state < shape.n_states(); ++state) {
             given_next[state] = given_now[state] * densities(state, t);
@@ -144,7 +191,7 @@ void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> dens
     for (Index state = 0; state < shape.n_states(); ++state) {
         later[state] = given_next[state];
     }
-    for (Index i = 0; i < std::ssize(slopes); ++i) {
+    for (Index i = 0; i < std::ssize(by_transition); ++i) {
         by_transition[i] += slopes[i];
     }
 }
@@ -159,24 +206,33 @@ void Chain::check() const {
 }
 
 double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output predicted,
-              MatrixView<double> filtered) {
+              MatrixView<double> filtered, MatrixView<> varying) {
+    if (varying.rows() > 0) {
+        const VaryingShape shape{{chain.successors}, varying, {}};
+        return filter_steps(shape, chain, densities, n_steps, predicted, filtered);
+    }
     return with_shape(chain, [&](auto shape) {
         return filter_steps(shape, chain, densities, n_steps, predicted, filtered);
     });
 }
 
 void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
-            MatrixView<double> probabilities, MatrixView<double> by_transition) {
+            MatrixView<double> probabilities, MatrixView<double> by_transition,
+            MatrixView<> varying) {
+    if (varying.rows() > 0) {
+        const VaryingShape shape{{chain.successors}, varying, by_transition};
+        return smooth_steps(shape, chain, densities, n_steps, later, probabilities, {});
+    }
     with_shape(chain, [&](auto shape) {
         smooth_steps(shape, chain, densities, n_steps, later, probabilities, by_transition.flat());
     });
 }
 
-Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities) {
-    chain.check();
+Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
+                                MatrixView<> varying) {
+    check_steps(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
-    require(log_densities.cols() == n_states, "There must be a density for each state.");
     Matrix<> densities(n_states, n_steps);
     for (Index t = 0; t < n_steps; ++t) {
         const double largest = std::ranges::max(log_densities[t]);
@@ -186,11 +242,11 @@ Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities) 
         }
     }
     Matrix<> probabilities(n_states, n_steps);
-    Matrix<> by_transition(n_states, chain.transition.cols());
+    Matrix<> by_transition(varying.rows() > 0 ? varying : chain.transition.view());
     Vector carried = chain.initial;
-    filter(chain, densities, n_steps, carried, probabilities);
+    filter(chain, densities, n_steps, carried, probabilities, varying);
     std::ranges::fill(carried, 1.0);
-    smooth(chain, densities, n_steps, carried, probabilities, by_transition);
+    smooth(chain, densities, n_steps, carried, probabilities, by_transition, varying);
     Matrix<> result(n_steps, n_states);
     for (Index t = 0; t < n_steps; ++t) {
         for (Index state = 0; state < n_states; ++state) {
@@ -200,14 +256,14 @@ Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities) 
     return result;
 }
 
-Indices viterbi(const Chain& chain, MatrixView<> log_densities) {
-    chain.check();
+Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
+    check_steps(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
-    require(log_densities.cols() == n_states, "There must be a density for each state.");
     Matrix<> log_transition = chain.transition;
+    Matrix<> log_varying(varying);
     Vector best = chain.initial;
-    for (const Output values : {log_transition.flat(), Output(best)}) {
+    for (const Output values : {log_transition.flat(), log_varying.flat(), Output(best)}) {
         std::ranges::transform(values, values.begin(), [](double p) { return std::log(p); });
     }
     Vector next(n_states);
@@ -217,6 +273,9 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities) {
         for (Index state = 0; state < n_states; ++state) {
             best[state] += log_densities(t, state);
             next[state] = -kInfinity;
+        }
+        if (varying.rows() > 0) {
+            VaryingShape{{chain.successors}, log_varying, {}}.load(t, log_transition.flat());
         }
         path[t] = std::ranges::max_element(best) - best.begin();
         for (Index state = 0; state < n_states; ++state) {
@@ -236,53 +295,6 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities) {
         path[t] = came_from(t, path[t + 1]);
     }
     return path;
-}
-
-void reduce_states(MatrixView<double> reduced, Output stationary) {
-    const Index size = std::ssize(stationary);
-    for (Index last = size - 1; last > 0; --last) {
-        double leaving = 0.0;
-        for (Index j = 0; j < last; ++j) {
-            leaving += reduced(last, j);
-        }
-        reduced(last, last) = leaving;
-        for (Index i = 0; i < last; ++i) {
-            reduced(i, last) /= leaving;
-            for (Index j = 0; j < last; ++j) {
-                reduced(i, j) += reduced(i, last) * reduced(last, j);
-            }
-        }
-        if (last > 30) {
-            poll_interrupt(last * last);
-        }
-    }
-    double total = 0.0;
-    for (Index k = 0; k < size; ++k) {
-        stationary[k] = k == 0 ? 1.0 : 0.0;
-        for (Index i = 0; i < k; ++i) {
-            stationary[k] += stationary[i] * reduced(i, k);
-        }
-        total += stationary[k];
-    }
-    for (double& share : stationary) {
-        share /= total;
-    }
-}
-
-void solve_poisson_equation(MatrixView<> reduced, Output rewards) {
-    const Index size = std::ssize(rewards);
-    for (Index last = size - 1; last > 0; --last) {
-        for (Index i = 0; i < last; ++i) {
-            rewards[i] += reduced(i, last) * rewards[last];
-        }
-    }
-    rewards[0] = 0.0;
-    for (Index k = 1; k < size; ++k) {
-        for (Index j = 0; j < k; ++j) {
-            rewards[k] += reduced(k, j) * rewards[j];
-        }
-        rewards[k] /= reduced(k, k);
-    }
 }
 
 }  // namespace skrca::switching

@@ -1,8 +1,10 @@
 // Recursions on a hidden Markov chain. They see only densities, and know nothing of the model.
 //
 // Densities have a row for each state and a column for each step, and are scaled so that each
-// step's largest is near 1 and not above. A long series can be passed in blocks, each with its own
-// transitions.
+// step's largest is near 1 and not above. A long series can be passed in blocks.
+//
+// Where `varying` has rows, row t replaces the chain's own transitions from step t to the next. It
+// holds B probabilities for each of G groups, into which the states fall in order, and evenly.
 #pragma once
 
 #include "base/native/arrays.hpp"
@@ -25,21 +27,24 @@ struct Chain {
 // Hamilton's filter. Fills `n_steps` columns of `filtered`, each up to a factor, and returns their
 // log-likelihood. `predicted` holds the first step's probabilities, and is left holding the next's.
 double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output predicted,
-              MatrixView<double> filtered);
+              MatrixView<double> filtered, MatrixView<> varying = {});
 
 // Overwrites what `filter` gave with the probabilities given all the steps, and adds the
-// log-likelihood's derivatives by the transition probabilities to `by_transition`.
+// log-likelihood's derivatives by the transition probabilities to `by_transition`. If they vary,
+// that is shaped as `varying`, and is overwritten.
 //
 // `later` is proportional to the density of all later steps, given the state at the first of them.
 // It begins as ones, and is moved back over these steps.
 void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
-            MatrixView<double> probabilities, MatrixView<double> by_transition);
+            MatrixView<double> probabilities, MatrixView<double> by_transition,
+            MatrixView<> varying = {});
 
 // The probabilities (n, S) given all the steps, from log densities (n, S).
-Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities);
+Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
+                                MatrixView<> varying);
 
 // The most likely sequence of states, from log densities (n, S).
-Indices viterbi(const Chain& chain, MatrixView<> log_densities);
+Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying);
 
 // Fills the stationary distribution of a square transition matrix in which every state leads to
 // state 0. This is the state reduction of Grassmann, Taksar and Heyman (1985). It subtracts

@@ -33,12 +33,13 @@ double sum_rows(Index size, const Term& term) {
 
 }  // namespace
 
-Sums::Sums(const Model& model)
+Sums::Sums(const Model& model, Index n_rows)
     : mass(model.n_states()),
       squares(model.n_states()),
       cross(model.n_states(), model.width()),
       gram(checked_size(model.n_states(), model.width()), model.width()),
       by_transition(model.n_states(), model.successors.cols()),
+      by_varying(model.n_inputs > 0 ? n_rows + 1 : 0, model.n_regimes() * model.n_regimes()),
       first(model.n_states()) {}
 
 Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
@@ -242,6 +243,10 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
     const auto part = [=](Matrix<>& all, Index block) {
         return all.view().block(wanted == Wanted::kLoglik ? 0 : block * n_states, n_states);
     };
+    const bool is_driven = states.varying.rows() > 0;
+    const auto out_of = [=](auto all, Span span) {  // the transitions out of a block's rows
+        return is_driven ? all.block(span.start + 1, span.n_rows) : all;
+    };
     double loglik = 0.0;
     carried_ = states.chain.initial;
     for (Index block = 0; block < n_blocks_; ++block) {
@@ -249,7 +254,7 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
         fill_residuals(states, span);
         loglik += fill_densities(states, span, part(densities_, block));
         loglik += filter(states.chain, part(densities_, block), span.n_rows, carried_,
-                         part(probabilities_, block));
+                         part(probabilities_, block), out_of(states.varying.view(), span));
     }
     if (wanted == Wanted::kLoglik) {
         return loglik;
@@ -261,7 +266,9 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
             fill_residuals(states, span);
         }
         smooth(states.chain, part(densities_, block), span.n_rows, carried_,
-               part(probabilities_, block), sums.by_transition);
+               part(probabilities_, block),
+               out_of((is_driven ? sums.by_varying : sums.by_transition).view(), span),
+               out_of(states.varying.view(), span));
         accumulate(states, span, part(probabilities_, block), wanted, sums);
     }
     for (Index state = 0; state < n_states; ++state) {

@@ -19,10 +19,11 @@ struct Sums {
     Matrix<> cross;            // (S, m) of its residuals with the regressors
     Matrix<> gram;             // (S * m, m) of the regressors: a lower triangle for each state
     Matrix<> by_transition;    // (S, K): the log-likelihood's derivatives
+    Matrix<> by_varying;       // those by `States::varying` instead, but for its first row
     double log_kernels = 0.0;  // of log(1 + tail * squared standardised residual)
     Vector first;              // (S): the probabilities at the first row
 
-    explicit Sums(const Model& model);
+    Sums(const Model& model, Index n_rows);
 };
 
 // The log density at zero of Student's t with unit scale.

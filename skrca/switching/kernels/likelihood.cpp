@@ -43,13 +43,13 @@ SwitchingLikelihood::SwitchingLikelihood(Sample sample, Model model, Coordinates
       floor_var_(floor_var),
       expectation_(sample_.rows, model_),
       states_(model_),
-      sums_(model_),
+      sums_(model_, rows().size),
       information_(model_.n_coef, model_.n_coef),
       moved_coef_(model_.n_states(), model_.width()),
       slopes_(model_.n_probability_rows(), model_.n_regimes()),
       rewards_(model_.n_regimes()) {
     require(
-        rows().regressors.rows() == model_.width() &&
+        rows().regressors.rows() == model_.width() && rows().inputs.cols() == model_.n_inputs &&
             this->coordinates().n_params() == model_.n_params() &&
             size() == (model_.fixed_transition ? model_.first_probability() : model_.n_params()),
         "The sample, the model and the coordinates do not match.");
@@ -70,7 +70,7 @@ Vector SwitchingLikelihood::to_params(Values point) const {
 
 double SwitchingLikelihood::expect(Values params, Wanted wanted) {
     evaluated_.clear();
-    states_.set(model_, params);
+    states_.set(model_, params, rows().inputs);
     const double loglik = expectation_.run(states_, wanted, sums_);
     if (wanted != Wanted::kLoglik) {
         evaluated_.assign(params.begin(), params.end());
@@ -112,6 +112,12 @@ void SwitchingLikelihood::differentiate_probabilities(MatrixView<double> slopes)
     }
 }
 
+// `by_first` has the derivatives by the first row's matrix, from which the chain starts.
+TransitionSums SwitchingLikelihood::transition_sums(MatrixView<> by_first) {
+    std::ranges::copy(by_first.flat(), sums_.by_varying[0].begin());
+    return sum_transitions(model_, rows().inputs, states_.varying, sums_.by_varying);
+}
+
 // By Fisher's identity, the gradient is that of the complete-data log-likelihood, averaged over the
 // smoothed probabilities. That costs one backward pass whatever the number of parameters, and EM
 // needs the same sums. Dual numbers would carry every parameter through every step of the filter.
@@ -143,6 +149,14 @@ double SwitchingLikelihood::loglik(Values params, Output gradient) {
         solve_poisson_equation(states_.reduced, rewards_);
         for (Index regime = 0; regime < model_.n_regimes(); ++regime) {
             add_scaled(slopes[regime], states_.stationary[regime], rewards_);
+        }
+    }
+    if (model_.n_inputs > 0) {
+        const TransitionSums sums = transition_sums(slopes);
+        std::ranges::copy(sums.by_slopes, gradient.begin() + model_.first_slope());
+        for (Index i = 0; i < std::ssize(slopes.flat()); ++i) {
+            slopes.flat()[i] = (sums.observed.flat()[i] - sums.expected.flat()[i]) /
+                               params[model_.first_probability() + i];
         }
     }
     return loglik;

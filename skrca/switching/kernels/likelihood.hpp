@@ -2,6 +2,7 @@
 #pragma once
 
 #include "base/estimation/kernels/optimiser.hpp"
+#include "switching/kernels/driven.hpp"
 #include "switching/kernels/expectation.hpp"
 
 namespace skrca::switching {
@@ -36,7 +37,7 @@ class SwitchingLikelihood final : public Likelihood {
     void set_em_steps(Index n_steps) { em_steps_ = n_steps; }
     void begin(Run& run, Index max_iter) override;
     // The M step from `params` for rows whose states are given, where -1 is no state. The centre
-    // and the probabilities stay, and the tail gets its starting value.
+    // and the probabilities stay, and the tail and the slopes get their starting values.
     Vector fit_labelled(Vector params, std::span<const Index> labels);
 
    private:
@@ -44,12 +45,14 @@ class SwitchingLikelihood final : public Likelihood {
     Vector occupancy() const;
     double differentiate_tail() const;
     void differentiate_probabilities(MatrixView<double> slopes) const;
+    TransitionSums transition_sums(MatrixView<> by_first);
 
     // The parts of EM, in maximisation.cpp.
     void update_coef(Output params, bool moves_center);
     void update_variances(Output params);
     void update_tail(Output params) const;
     void update_probabilities(Output params);
+    void update_driven(Output params);
     Matrix<> em_metric(Values params);
     double center_slope(Values params) const;
 
@@ -66,7 +69,8 @@ class SwitchingLikelihood final : public Likelihood {
     Matrix<> information_;
     Matrix<> moved_coef_;  // (S, m)
     Matrix<> slopes_;      // shaped as the probabilities
-    Vector rewards_;       // (K)
+    Vector slope_information_;
+    Vector rewards_;  // (K)
 };
 
 }  // namespace skrca::switching

@@ -104,6 +104,9 @@ void SwitchingLikelihood::update_tail(Output params) const {
 
 void SwitchingLikelihood::update_probabilities(Output params) {
     differentiate_probabilities(slopes_);
+    if (model_.n_inputs > 0) {
+        return update_driven(params);
+    }
     const MatrixView<double> probabilities = model_.probabilities(params);
     for (Index i = 0; i < probabilities.rows() && !model_.fixed_transition; ++i) {
         const double total = dot(probabilities[i], slopes_[i]);
@@ -111,6 +114,22 @@ void SwitchingLikelihood::update_probabilities(Output params) {
             probabilities(i, j) = std::max(probabilities(i, j) * slopes_(i, j) / total, 1e-7);
         }
     }
+}
+
+// One step of iterative scaling, which is the usual M step if the slopes are zero. They stay.
+void SwitchingLikelihood::update_driven(Output params) {
+    TransitionSums sums = transition_sums(slopes_);
+    const MatrixView<double> probabilities = model_.probabilities(params);
+    for (Index i = 0; i < probabilities.rows(); ++i) {
+        const Values observed = sums.observed[i];
+        // For `em_metric`, which finds a regime's rows as the mean of these.
+        std::ranges::fill(slopes_[i], std::accumulate(observed.begin(), observed.end(), 0.0));
+        for (Index j = 0; j < probabilities.cols(); ++j) {
+            const double ratio = (observed[j] + 1e-5) / (sums.expected(i, j) + 1e-5);
+            probabilities(i, j) = std::max(probabilities(i, j) * ratio, 1e-12);
+        }
+    }
+    slope_information_ = std::move(sums.information);
 }
 
 // The inverse information in the coordinates were the states known, with which a BFGS step is an
@@ -156,6 +175,11 @@ Matrix<> SwitchingLikelihood::em_metric(Values params) {
         inverse(at, at) = 1 / (1 + kTailInformation * mass * params[at] * (0.5 - params[at]) +
                                0.25 * std::abs(differentiate_tail()));
     }
+    for (Index i = 0; i < model_.n_slopes(); ++i) {
+        const Index at = model_.first_slope() + i;
+        const double stretch = kMaxSlope * kMaxSlope - params[at] * params[at];
+        inverse(at, at) = 1 / (1 + (1 + slope_information_[i]) * stretch);
+    }
     for (Index at = model_.first_probability(); at < size(); ++at) {
         const Index row = (at - model_.first_probability()) / model_.n_regimes();
         inverse(at, at) = 0.25 / (1 + dot(model_.probabilities(params)[row], slopes_[row]));
@@ -200,7 +224,8 @@ void SwitchingLikelihood::begin(Run& run, Index max_iter) {
 
 Vector SwitchingLikelihood::fit_labelled(Vector params, std::span<const Index> labels) {
     evaluated_.clear();
-    states_.set(model_, params);
+    std::fill_n(params.begin() + model_.first_slope(), model_.n_slopes(), 0.0);
+    states_.set(model_, params, rows().inputs);
     states_.tail = 0.0;  // the scales are not known yet, so no row can be called an outlier
     expectation_.run_labelled(states_, labels, sums_);
     update_coef(params, false);

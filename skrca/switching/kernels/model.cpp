@@ -2,13 +2,10 @@
 
 #include <algorithm>
 
+#include "base/statespace/kernels/form.hpp"
+#include "switching/kernels/driven.hpp"
+
 namespace skrca::switching {
-namespace {
-
-// Stands for a probability of zero, so that the chain has one stationary distribution.
-constexpr double kLeastProbability = 1e-50;
-
-}  // namespace
 
 Index Model::n_free(Index regime) const {
     return std::ranges::count_if(slots[regime], [&](Index slot) {
@@ -18,7 +15,10 @@ Index Model::n_free(Index regime) const {
 
 void Model::check() const {
     checked_size(n_coef, n_coef);
-    checked_size(n_regimes(), n_regimes());
+    checked_size(checked_size(n_regimes(), n_regimes()), n_inputs);
+    require(n_inputs == 0 || (is_markov() && !fixed_transition && n_regimes() > 1 &&
+                              n_states() % n_regimes() == 0),
+            "Inputs need a free transition matrix to drive.");
     const auto is_slot = [&](Index slot) { return -1 <= slot && slot < n_coef; };
     bool valid = n_regimes() > 0 && 0 <= n_lags && n_lags < width() && histories.cols() > 0 &&
                  n_states() >= n_regimes() && successors.rows() == n_states() &&
@@ -68,11 +68,17 @@ States::States(const Model& model)
     }
 }
 
-void States::set(const Model& model, Values params) {
+void States::set(const Model& model, Values params, MatrixView<> inputs) {
     model.expand_coef(params, coef);
     tail = model.has_tail ? params[model.tail_at()] : 0.0;
-    std::ranges::transform(model.probabilities(params).flat(), probabilities.flat().begin(),
-                           [](double given) { return std::max(given, kLeastProbability); });
+    Values first = model.probabilities(params).flat();
+    if (model.n_inputs > 0) {
+        fill_transitions(model, params, inputs, varying);
+        first = varying[0];
+    }
+    std::ranges::transform(first, probabilities.flat().begin(), [](double given) {
+        return std::max(given, statespace::kLeastProbability);
+    });
     if (model.is_markov()) {
         reduced = probabilities;
         reduce_states(reduced, stationary);

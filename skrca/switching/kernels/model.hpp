@@ -1,7 +1,8 @@
 // How the parameters of K regimes determine S hidden states, each a regression on m regressors.
 //
 // The parameters are the centre if there is one, the coefficients, the variances, the tail if the
-// noise is Student's t, and then one row of weights or the rows of a transition matrix.
+// noise is Student's t, the slopes of any inputs that drive the transitions (see driven.hpp), and
+// then one row of weights or the rows of a transition matrix.
 //
 // The tail is 1 / dof, and with one a "variance" is the t's squared scale. The likelihood is much
 // nearer to a quadratic in those, and the floor on a scale bounds the density whatever the tail.
@@ -28,6 +29,7 @@ struct Model {
     bool shared_variance = false;
     bool fixed_transition = false;
     bool has_tail = false;
+    Index n_inputs = 0;
 
     Index n_regimes() const { return slots.rows(); }
     Index n_states() const { return histories.rows(); }
@@ -36,7 +38,9 @@ struct Model {
     Index n_variances() const { return shared_variance ? 1 : n_regimes(); }
     Index n_probability_rows() const { return is_markov() ? n_regimes() : 1; }
     Index tail_at() const { return n_coef + n_variances(); }
-    Index first_probability() const { return tail_at() + (has_tail ? 1 : 0); }
+    Index first_slope() const { return tail_at() + (has_tail ? 1 : 0); }
+    Index n_slopes() const { return n_inputs * n_regimes() * (n_regimes() - 1); }
+    Index first_probability() const { return first_slope() + n_slopes(); }
     Index n_params() const { return first_probability() + n_probability_rows() * n_regimes(); }
     Index variance_at(Index regime) const { return n_coef + (shared_variance ? 0 : regime); }
     // The number of a regime's free coefficients.
@@ -73,13 +77,15 @@ struct States {
     double tail = 0.0;    // 0 for normal noise
     // An independent mixture's has no branches, and its weights are the initial probabilities.
     Chain chain;
-    // Of the regimes.
+    // Of the regimes. If inputs drive them, `varying` holds the transitions into each row and into
+    // the one after the last, and the others are for the first of those matrices.
+    Matrix<> varying;        // (n + 1, K * K), or empty
     Matrix<> probabilities;  // (K, K) or (1, K), none of them zero
     Vector stationary;       // (K)
     Matrix<> reduced;        // (K, K), as `reduce_states` leaves it
 
     explicit States(const Model& model);
-    void set(const Model& model, Values params);
+    void set(const Model& model, Values params, MatrixView<> inputs);
 };
 
 }  // namespace skrca::switching

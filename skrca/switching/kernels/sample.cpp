@@ -86,16 +86,19 @@ void divide(Output values, double unit) {
 }
 
 // Steps before the first complete one and after the last add nothing to the likelihood of a
-// stationary chain, but would shift the starts.
+// stationary chain, but would shift the starts. A driven chain needs the earlier ones.
 Rows centred_rows(const Design& design, double origin, Values origins) {
     const Flags& complete = design.complete;
-    const Index first = std::ranges::find(complete, Flag{1}) - complete.begin();
+    const bool is_driven = design.inputs.cols() > 0;
+    const Index first = is_driven ? std::ssize(complete) - design.inputs.rows()
+                                  : std::ranges::find(complete, Flag{1}) - complete.begin();
+    const auto is_complete = [&](Index t) { return first + t >= 0 && complete[first + t] == 1; };
     const Index end = complete.rend() - std::find(complete.rbegin(), complete.rend(), Flag{1});
     Rows rows(std::max<Index>(end - first, 0), std::ssize(origins));
     rows.n_obs = std::ranges::count(complete, Flag{1});
     const auto copy = [&](Values from, double own_origin, Output to) {
         for (Index t = 0; t < rows.size; ++t) {
-            to[t] = complete[first + t] == 1 ? from[first + t] - own_origin : 0.0;
+            to[t] = is_complete(t) ? from[first + t] - own_origin : 0.0;
         }
     };
     copy(design.target, origin, rows.target);
@@ -104,8 +107,9 @@ Rows centred_rows(const Design& design, double origin, Values origins) {
         copy(design.weights, 0.0, rows.weights);
     }
     for (Index t = 0; t < rows.size; ++t) {
-        rows.regressors(0, t) = complete[first + t] == 1 ? 1.0 : 0.0;
+        rows.regressors(0, t) = is_complete(t) ? 1.0 : 0.0;
     }
+    rows.inputs = Matrix<>(design.inputs.block(0, is_driven ? rows.size : 0));
     Index j = 1;
     for (const MatrixView<> part : {design.lags, design.exog}) {
         for (Index i = 0; i < part.rows(); ++i, ++j) {
@@ -137,14 +141,16 @@ Rows Rows::excerpt(Index n_rows) const {
     const double median = usual_size(sizes, -1.0);
     Rows chosen(n_parts * kStretch, regressors.rows());
     chosen.residuals.resize(chosen.target.size());
+    chosen.inputs = Matrix<>(chosen.size, inputs.cols());
     chosen.weights.resize(weights.empty() ? 0 : chosen.target.size());
     for (Index part = 0; part < n_parts; ++part) {
         const Index around = std::clamp<Index>(worst[part] - kStretch / 2, 0, length - kStretch);
-        const auto copy = [&](Values from, Output to) {
-            std::ranges::copy(
-                from.subspan(part * length + (sizes[part] < median ? 0 : around), kStretch),
-                to.begin() + part * kStretch);
+        const Index start = part * length + (sizes[part] < median ? 0 : around);
+        const auto copy = [&](Values from, Output to, Index width = 1) {
+            std::ranges::copy(from.subspan(start * width, kStretch * width),
+                              to.begin() + part * kStretch * width);
         };
+        copy(inputs.flat(), chosen.inputs.flat(), inputs.cols());
         copy(target, chosen.target);
         copy(residuals, chosen.residuals);
         if (!weights.empty()) {
@@ -164,7 +170,8 @@ Sample::Sample(const Design& design, bool centred, double resolution) {
     const Index width = first_exog + design.exog.rows();
     require(design.lags.cols() == n_steps && design.exog.cols() == n_steps &&
                 std::ssize(design.complete) == n_steps &&
-                (design.weights.empty() || std::ssize(design.weights) == n_steps),
+                (design.weights.empty() || std::ssize(design.weights) == n_steps) &&
+                (design.inputs.cols() == 0 || design.inputs.rows() >= n_steps),
             "The design's arrays do not match.");
     checked_size(width, width);
     const Values series = without_missing_ends(design.series);

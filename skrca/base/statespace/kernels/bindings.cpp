@@ -1,4 +1,5 @@
 #include "base/native/binding.hpp"
+#include "base/native/interrupt.hpp"
 #include "base/statespace/kernels/autoregression.hpp"
 #include "base/statespace/kernels/filter.hpp"
 #include "base/statespace/kernels/simulation.hpp"
@@ -21,7 +22,8 @@ SKRCA_TUPLE(Mean, &Mean::coef, &Mean::intercept, &Mean::exog_coef, &Mean::hidden
             &Mean::hidden_gain, &Mean::hidden_cov, &Mean::needed);
 SKRCA_TUPLE(Variance, &Variance::noise_var, &Variance::loadings);
 SKRCA_TUPLE(Noise, &Noise::dof);
-SKRCA_TUPLE(Regimes, &Regimes::successors, &Regimes::transition, &Regimes::initial);
+SKRCA_TUPLE(Regimes, &Regimes::successors, &Regimes::transition, &Regimes::initial,
+            &Regimes::exog_coef, &Regimes::exog_origin);
 SKRCA_TUPLE(StateSpace, &StateSpace::mean, &StateSpace::variance, &StateSpace::noise,
             &StateSpace::regimes);
 SKRCA_TUPLE(Inputs, &Inputs::rows, &Inputs::moments);
@@ -52,6 +54,19 @@ Filtered run_filter(const StateSpace& system, FilterState state, Values values,
     return {std::move(state), loglik, std::move(output)};
 }
 
+Matrix<> driven_transitions(const StateSpace& system, MatrixView<> rows) {
+    system.check();
+    require(system.regimes.is_driven() && rows.cols() == system.n_exog(),
+            "The transitions must be driven, and by these exogenous terms.");
+    const Matrix<>& usual = system.regimes.transition;
+    Matrix<> each(rows.rows(), std::ssize(usual.flat()));
+    for (Index t = 0; t < rows.rows(); ++t) {
+        drive_transitions(system.regimes, rows[t], {each[t].data(), usual.rows(), usual.cols()});
+        poll_interrupt(each.cols() * (10 + rows.cols()));
+    }
+    return each;
+}
+
 Vector to_coef(Vector partials) {
     require(std::ssize(partials) <= kMaxOrder, "The order is too large.");
     partials_to_coef(Output(partials));
@@ -72,6 +87,8 @@ void bind(nb::module_& module) {
                arg("first_informative"), arg("exact_gaps"), arg("record"), WithoutGil());
     module.def("filter_each_row", &filter_each_row, arg("system"), arg("rows"), arg("exog_columns"),
                WithoutGil());
+    module.def("driven_transitions", &driven_transitions, arg("system"), arg("rows"), WithoutGil(),
+               "The probabilities (n, K * J) of the transitions into each exogenous row.");
     module.def("step_paths", &step_paths, arg("system"), arg("paths"), arg("shocks"), arg("inputs"),
                WithoutGil());
     module.def("extrapolate", &extrapolate, arg("values"), arg("bounds"), arg("intercept"),

@@ -25,6 +25,7 @@ Filter::Filter(const StateSpace& system)
     : system_(system),
       log_constant_(std::isinf(system.noise.dof) ? -0.5 * kLog2Pi
                                                  : student_constant(system.noise.dof)),
+      transition_(system.regimes.transition),
       predicted_(system.n_regimes()),
       value_mean_(system.n_regimes()),
       value_var_(system.n_regimes()),
@@ -57,6 +58,9 @@ double Filter::run(FilterState& state, Values values, const Inputs& inputs, Filt
             value_mean_[k] = effect.mean;
             value_var_[k] = system_.variance.noise_var[k] + effect.variance;
             informative = informative && effect.complete;
+        }
+        if (system_.regimes.is_driven()) {
+            drive_transitions(system_.regimes, inputs.rows[t], transition_);
         }
         loglik += take_row(state, values[t], informative, all_seen ? n_lags : 0);
         if (!output.informative.empty()) {
@@ -109,7 +113,7 @@ void Filter::mix_regimes(const FilterState& state, Index first_random) {
         const MatrixView<> own_cov = state.cov.view().block(source * size, size);
         for (Index branch = 0; branch < regimes.successors.cols(); ++branch) {
             const Index k = regimes.successors(source, branch);
-            const double flow = state.probability[source] * regimes.transition(source, branch);
+            const double flow = state.probability[source] * transition_(source, branch);
             const bool is_first = predicted_[k] == 0;
             predicted_[k] += flow;
             const Output mean = mean_[k];

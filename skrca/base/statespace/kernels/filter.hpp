@@ -60,6 +60,7 @@ class Filter {
 
     const StateSpace& system_;
     double log_constant_;    // of the noise's density
+    Matrix<> transition_;    // (K, J) into the present row
     Vector predicted_;       // (K) regime probabilities
     Vector value_mean_;      // (K)
     Vector value_var_;       // (K)

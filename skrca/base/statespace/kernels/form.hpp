@@ -1,6 +1,7 @@
 // The state-space form, as in form.py, for K regimes, a state of size D and H hidden terms.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <utility>
 
@@ -31,6 +32,11 @@ struct Regimes {
     Matrix<Index> successors;  // (K, J)
     Matrix<> transition;       // (K, J)
     Vector initial;            // (K)
+    // These two are empty unless the exogenous row drives the transitions.
+    Matrix<> exog_coef;  // (K * J, n_exog)
+    Vector exog_origin;  // (n_exog)
+
+    bool is_driven() const { return !exog_origin.empty(); }
 };
 
 struct StateSpace {
@@ -59,6 +65,10 @@ struct StateSpace {
         require(regimes.successors.cols() > 0 && all_below(regimes.successors.flat(), count) &&
                     regimes.transition.has_shape(count, regimes.successors.cols()),
                 "Each regime must have successors among the regimes, with their probabilities.");
+        require(!regimes.is_driven() ||
+                    (std::ssize(regimes.exog_origin) == n_exog() &&
+                     regimes.exog_coef.has_shape(count * regimes.successors.cols(), n_exog())),
+                "Driven transitions must each have a coefficient for each exogenous term.");
     }
 };
 
@@ -93,6 +103,41 @@ inline InputEffect input_effect(const Mean& mean, Index regime, const Inputs& in
         }
     }
     return effect;
+}
+
+// Stands for a probability of zero, so that a chain has one stationary distribution.
+inline constexpr double kLeastProbability = 1e-50;
+
+// The multinomial logit. Overwrites `shifts` with probabilities in proportion to
+// `probabilities * exp(shifts)`.
+inline void shift_odds(Values probabilities, Output shifts) {
+    double largest = -kInfinity;
+    for (Index j = 0; j < std::ssize(shifts); ++j) {
+        largest = probabilities[j] > 0 ? std::max(largest, shifts[j]) : largest;
+    }
+    double total = 0.0;
+    for (Index j = 0; j < std::ssize(shifts); ++j) {
+        shifts[j] = probabilities[j] * (shifts[j] < largest ? std::exp(shifts[j] - largest) : 1.0);
+        total += shifts[j];
+    }
+    for (double& share : shifts) {
+        share = std::max(share / total, kLeastProbability);
+    }
+}
+
+// Fills the probabilities (K, J) of the driven transitions into a row that has these terms.
+inline void drive_transitions(const Regimes& regimes, Values terms, MatrixView<double> transition) {
+    const Output shifts = transition.flat();
+    std::ranges::fill(shifts, 0.0);
+    for (Index term = 0; term < std::ssize(terms); ++term) {
+        const double deviation = terms[term] - regimes.exog_origin[term];
+        for (Index i = 0; i < std::ssize(shifts) && !std::isnan(deviation); ++i) {
+            shifts[i] += regimes.exog_coef(i, term) * deviation;
+        }
+    }
+    for (Index source = 0; source < transition.rows(); ++source) {
+        shift_odds(regimes.transition[source], transition[source]);
+    }
 }
 
 // The variance that the random coefficients add, given a known state.

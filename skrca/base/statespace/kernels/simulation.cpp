@@ -7,14 +7,14 @@
 namespace skrca::statespace {
 namespace {
 
-Index next_regime(const Regimes& regimes, Index source, double uniform) {
+Index next_branch(Values probabilities, double uniform) {
     Index branch = 0;
     double passed = 0.0;
-    for (Index j = 0; j + 1 < regimes.transition.cols(); ++j) {
-        passed += regimes.transition(source, j);
+    for (Index j = 0; j + 1 < std::ssize(probabilities); ++j) {
+        passed += probabilities[j];
         branch += static_cast<Index>(uniform >= passed);
     }
-    return regimes.successors(source, branch);
+    return branch;
 }
 
 void check_paths(const StateSpace& system, const Paths& paths, const Shocks& shocks) {
@@ -41,6 +41,7 @@ Steps step_paths(const StateSpace& system, Paths paths, const Shocks& shocks,
     const auto table = [=] { return Matrix<>(n_steps, n_paths); };
     Steps out{table(), table(), table(), {}};
     std::vector<InputEffect> effects(system.n_regimes());
+    Matrix<> transition = system.regimes.transition;
     Vector scratch(system.n_hidden());
     const Index work_per_path = 20 + system.regimes.transition.cols() +
                                 system.size() * (2 + system.variance.loadings.rows()) +
@@ -51,12 +52,16 @@ Steps step_paths(const StateSpace& system, Paths paths, const Shocks& shocks,
                 effects[k] = input_effect(system.mean, k, inputs, t);
             }
         }
+        if (system.regimes.is_driven()) {
+            drive_transitions(system.regimes, inputs.rows[t], transition);
+            poll_interrupt(std::ssize(transition.flat()) * (10 + system.n_exog()));
+        }
         for (Index path = 0; path < n_paths; ++path) {
             if ((t * n_paths + path) % 1024 == 0) {
                 poll_interrupt(1024 * work_per_path);
             }
-            const Index k = paths.regime[path] =
-                next_regime(system.regimes, paths.regime[path], shocks.uniform(t, path));
+            Index& k = paths.regime[path];
+            k = system.regimes.successors(k, next_branch(transition[k], shocks.uniform(t, path)));
             const Output state = paths.state[path];
             const double mean = add_state_effect(effects[k].mean, system.mean.coef[k], state);
             const double noise_var = system.variance.noise_var[k];
