@@ -47,7 +47,7 @@ class DrivenMarkovAR(MarkovAR):
         columns = np.flatnonzero(drives)[used]
         return DrivenDesign(
             **{field.name: getattr(rows, field.name) for field in fields(rows)},
-            inputs=np.ascontiguousarray(deviations[used].T / units),
+            inputs=np.ascontiguousarray(deviations[used] / units[:, None]),
             input_names=tuple(data.exog_names[column] for column in columns),
             origins=origins[used],
             units=units,

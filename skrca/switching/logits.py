@@ -25,7 +25,7 @@ class DrivenDesign(Design):
     """A design with the inputs that drive the transitions."""
 
     #: The inputs in use, in every row of the series: ``(x - origins) / units``, or 0 if missing.
-    inputs: Floats  # (n_rows, n_inputs)
+    inputs: Floats  # (n_inputs, n_rows)
     input_names: tuple[str, ...]
     origins: Floats
     units: Floats
@@ -144,7 +144,7 @@ class DrivenLikelihood(ScaledLikelihood):
         )
         moves, row = np.zeros((working.size, 1 + self.constraints.n_inputs)), working[slots[source]]
         moves[slots[source], 0] = row * ((np.arange(row.size) == target) - row[target])
-        sizes = np.sqrt(np.mean(self.design.inputs**2, axis=0))
+        sizes = np.sqrt(np.mean(self.design.inputs**2, axis=1))
         self._slopes(moves)[:, switch, 1:] = np.diag(1 / np.maximum(sizes, 1))
         return moves
 

@@ -144,7 +144,7 @@ def _hidden_chain(fitted: FittedSeries) -> tuple[tuple[Ints, Floats, Floats], Fl
     """The arguments of the smoother and of Viterbi's algorithm."""
     system, varying = _component(fitted).system, np.empty((0, 0))
     if system.regimes.exog_origin.size:
-        varying = np.roll(_transitions(fitted), -1, axis=0)
+        varying = np.roll(_transitions(fitted), -1, axis=0).T.copy()
     return system.regimes[:3], _log_densities(fitted, system.noise.dof), varying
 
 

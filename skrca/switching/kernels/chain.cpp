@@ -5,15 +5,13 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
-#include <utility>
 
 #include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
+#include "switching/kernels/histories.hpp"
 
 namespace skrca::switching {
 namespace {
-
-constexpr double kTiny = 1e-30;
 
 // A chain in which each of N states leads to all. Its vectors stay in registers, which makes a pass
 // about three times faster.
@@ -25,8 +23,6 @@ struct DenseShape {
     static auto per_state() { return std::array<double, N>{}; }
     static auto per_branch() { return std::array<double, N * N>{}; }
     static void poll() {}
-    static void load(Index /*t*/, Output /*transition*/) {}
-    static void store(Index /*t*/, Output /*slopes*/) {}
 };
 
 struct AnyShape {
@@ -42,48 +38,7 @@ struct AnyShape {
             poll_interrupt(n_states() * n_branches());
         }
     }
-    static void load(Index /*t*/, Output /*transition*/) {}
-    static void store(Index /*t*/, Output /*slopes*/) {}
 };
-
-// A chain that loads its transitions at each step, and stores the derivatives by them.
-struct VaryingShape : AnyShape {
-    MatrixView<> varying;
-    MatrixView<double> by_varying;
-
-    // Calls `visit(place among the chain's branches, place in a row of varying)` for each branch.
-    template <class Visit>
-    void for_each_branch(const Visit& visit) const {
-        const Index size = n_branches();
-        const Index group_size = n_states() * size / varying.cols();
-        for (Index given = 0; given < varying.cols(); given += size) {
-            for (Index branch = 0; branch < size; ++branch) {
-                for (Index member = 0; member < group_size; ++member) {
-                    visit(given * group_size + member * size + branch, given + branch);
-                }
-            }
-        }
-    }
-    void load(Index t, Output transition) const {
-        for_each_branch([&](Index own, Index given) { transition[own] = varying(t, given); });
-    }
-    void store(Index t, Output slopes) const {
-        std::ranges::fill(by_varying[t], 0.0);
-        for_each_branch([&](Index own, Index given) {
-            by_varying(t, given) += std::exchange(slopes[own], 0.0);
-        });
-    }
-};
-
-void check_steps(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
-    chain.check();
-    require(log_densities.cols() == chain.n_states(), "There must be a density for each state.");
-    const Index n_groups = varying.cols() / chain.successors.cols();
-    require(varying.rows() == 0 ||
-                (n_groups > 0 && chain.n_states() % n_groups == 0 &&
-                 varying.has_shape(log_densities.rows(), n_groups * chain.successors.cols())),
-            "The varying transitions do not match the chain and the steps.");
-}
 
 template <class Work>
 auto with_shape(const Chain& chain, const Work& work) {
@@ -112,15 +67,14 @@ Store filled(Store store, Values values) {
 template <class Shape>
 double filter_steps(const Shape shape, const Chain& chain, const MatrixView<> densities,
                     const Index n_steps, Output predicted, const MatrixView<double> filtered) {
-    auto transition = filled(shape.per_branch(), chain.transition.flat());
+    const auto transition = filled(shape.per_branch(), chain.transition.flat());
     auto now = filled(shape.per_state(), predicted);
     auto next = shape.per_state();
     double loglik = 0.0;
     for (Index t = 0; t < n_steps;) {
         double total = 1.0;
         // The logarithm is outside this loop, since a call would move the vectors out of registers.
-        for (; t < n_steps && !(total < kTiny); ++t) {
-            shape.load(t, transition);
+        for (; t < n_steps && !(total < kRescaleBelow); ++t) {
             total = 0.0;
             std::ranges::fill(next, 0.0);
             for (Index state = 0; state < shape.n_states(); ++state) {
@@ -150,12 +104,11 @@ template <class Shape>
 void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> densities,
                   const Index n_steps, Output later, const MatrixView<double> probabilities,
                   Output by_transition) {
-    auto transition = filled(shape.per_branch(), chain.transition.flat());
+    const auto transition = filled(shape.per_branch(), chain.transition.flat());
     auto slopes = shape.per_branch();
     auto given_next = filled(shape.per_state(), later);
     auto given_now = shape.per_state();
     for (Index t = n_steps - 1; t >= 0; --t) {
-        shape.load(t, transition);
         double total = 0.0;
         for (Index state = 0; state < shape.n_states(); ++state) {
             const Index first = state * shape.n_branches();
@@ -175,13 +128,12 @@ void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> dens
                     share * given_next[shape.successor(state, branch)];
             }
         }
-        shape.store(t, slopes);
         double remaining = 0.0;
         for (Index state = 0; state < shape.n_states(); ++state) {
             given_next[state] = given_now[state] * densities(state, t);
             remaining += given_next[state];
         }
-        if (remaining < kTiny) [[unlikely]] {
+        if (remaining < kRescaleBelow) [[unlikely]] {
             for (Index state = 0; state < shape.n_states(); ++state) {
                 given_next[state] /= remaining;
             }
@@ -191,9 +143,18 @@ void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> dens
     for (Index state = 0; state < shape.n_states(); ++state) {
         later[state] = given_next[state];
     }
-    for (Index i = 0; i < std::ssize(by_transition); ++i) {
+    for (Index i = 0; i < std::ssize(slopes); ++i) {
         by_transition[i] += slopes[i];
     }
+}
+
+void check_steps(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
+    chain.check();
+    require(log_densities.cols() == chain.n_states(), "There must be a density for each state.");
+    const Index n_regimes = chain.successors.cols();
+    require(varying.rows() == 0 || (are_histories(chain.n_states(), n_regimes) &&
+                                    varying.has_shape(n_regimes * n_regimes, log_densities.rows())),
+            "The varying transitions do not match the chain and the steps.");
 }
 
 }  // namespace
@@ -206,23 +167,14 @@ void Chain::check() const {
 }
 
 double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output predicted,
-              MatrixView<double> filtered, MatrixView<> varying) {
-    if (varying.rows() > 0) {
-        const VaryingShape shape{{chain.successors}, varying, {}};
-        return filter_steps(shape, chain, densities, n_steps, predicted, filtered);
-    }
+              MatrixView<double> filtered) {
     return with_shape(chain, [&](auto shape) {
         return filter_steps(shape, chain, densities, n_steps, predicted, filtered);
     });
 }
 
 void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
-            MatrixView<double> probabilities, MatrixView<double> by_transition,
-            MatrixView<> varying) {
-    if (varying.rows() > 0) {
-        const VaryingShape shape{{chain.successors}, varying, by_transition};
-        return smooth_steps(shape, chain, densities, n_steps, later, probabilities, {});
-    }
+            MatrixView<double> probabilities, MatrixView<double> by_transition) {
     with_shape(chain, [&](auto shape) {
         smooth_steps(shape, chain, densities, n_steps, later, probabilities, by_transition.flat());
     });
@@ -242,11 +194,17 @@ Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
         }
     }
     Matrix<> probabilities(n_states, n_steps);
-    Matrix<> by_transition(varying.rows() > 0 ? varying : chain.transition.view());
-    Vector carried = chain.initial;
-    filter(chain, densities, n_steps, carried, probabilities, varying);
-    std::ranges::fill(carried, 1.0);
-    smooth(chain, densities, n_steps, carried, probabilities, by_transition, varying);
+    Matrix<> unused(varying.rows() > 0 ? varying : chain.transition.view());
+    Vector predicted = chain.initial;
+    Vector later(n_states, 1.0);
+    if (varying.rows() > 0) {
+        const Transitions transitions{chain.successors.cols(), varying, 0};
+        filter(transitions, densities, n_steps, predicted, probabilities);
+        smooth(transitions, densities, n_steps, later, probabilities, unused);
+    } else {
+        filter(chain, densities, n_steps, predicted, probabilities);
+        smooth(chain, densities, n_steps, later, probabilities, unused);
+    }
     Matrix<> result(n_steps, n_states);
     for (Index t = 0; t < n_steps; ++t) {
         for (Index state = 0; state < n_states; ++state) {
@@ -260,10 +218,10 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> var
     check_steps(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
+    const Index n_branches = chain.successors.cols();
     Matrix<> log_transition = chain.transition;
-    Matrix<> log_varying(varying);
     Vector best = chain.initial;
-    for (const Output values : {log_transition.flat(), log_varying.flat(), Output(best)}) {
+    for (const Output values : {log_transition.flat(), Output(best)}) {
         std::ranges::transform(values, values.begin(), [](double p) { return std::log(p); });
     }
     Vector next(n_states);
@@ -274,12 +232,14 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> var
             best[state] += log_densities(t, state);
             next[state] = -kInfinity;
         }
-        if (varying.rows() > 0) {
-            VaryingShape{{chain.successors}, log_varying, {}}.load(t, log_transition.flat());
-        }
         path[t] = std::ranges::max_element(best) - best.begin();
         for (Index state = 0; state < n_states; ++state) {
-            for (Index branch = 0; branch < log_transition.cols(); ++branch) {
+            for (Index branch = 0; branch < n_branches; ++branch) {
+                if (varying.rows() > 0) {
+                    const Index regime = state * n_branches / n_states;
+                    log_transition(state, branch) =
+                        std::log(varying(regime * n_branches + branch, t));
+                }
                 const Index to = chain.successors(state, branch);
                 const double score = best[state] - best[path[t]] + log_transition(state, branch);
                 if (score > next[to]) {
@@ -289,7 +249,7 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> var
             }
         }
         std::swap(best, next);
-        poll_interrupt(n_states * log_transition.cols());
+        poll_interrupt(n_states * n_branches);
     }
     for (Index t = n_steps - 2; t >= 0; --t) {
         path[t] = came_from(t, path[t + 1]);

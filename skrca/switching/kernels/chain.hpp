@@ -2,9 +2,6 @@
 //
 // Densities have a row for each state and a column for each step, and are scaled so that each
 // step's largest is near 1 and not above. A long series can be passed in blocks.
-//
-// Where `varying` has rows, row t replaces the chain's own transitions from step t to the next. It
-// holds B probabilities for each of G groups, into which the states fall in order, and evenly.
 #pragma once
 
 #include "base/native/arrays.hpp"
@@ -13,6 +10,8 @@ namespace skrca::switching {
 
 // The least relative log density: far below rounding error, and clear of underflow.
 inline constexpr double kLeastLogDensity = -300.0;
+// A recursion rescales its vector once the sum falls below this.
+inline constexpr double kRescaleBelow = 1e-30;
 
 // S states, each of which leads to B others. If B is S, branch j must lead to state j.
 struct Chain {
@@ -27,23 +26,22 @@ struct Chain {
 // Hamilton's filter. Fills `n_steps` columns of `filtered`, each up to a factor, and returns their
 // log-likelihood. `predicted` holds the first step's probabilities, and is left holding the next's.
 double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output predicted,
-              MatrixView<double> filtered, MatrixView<> varying = {});
+              MatrixView<double> filtered);
 
 // Overwrites what `filter` gave with the probabilities given all the steps, and adds the
-// log-likelihood's derivatives by the transition probabilities to `by_transition`. If they vary,
-// that is shaped as `varying`, and is overwritten.
+// log-likelihood's derivatives by the transition probabilities to `by_transition`.
 //
 // `later` is proportional to the density of all later steps, given the state at the first of them.
 // It begins as ones, and is moved back over these steps.
 void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
-            MatrixView<double> probabilities, MatrixView<double> by_transition,
-            MatrixView<> varying = {});
+            MatrixView<double> probabilities, MatrixView<double> by_transition);
 
-// The probabilities (n, S) given all the steps, from log densities (n, S).
+// The probabilities (n, S) given all the steps, from log densities (n, S). Unless `varying` is
+// empty, the states are as in histories.hpp, and it holds the transitions out of each step.
 Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
                                 MatrixView<> varying);
 
-// The most likely sequence of states, from log densities (n, S).
+// The most likely sequence of states, from the same arguments.
 Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying);
 
 // Fills the stationary distribution of a square transition matrix in which every state leads to

@@ -1,44 +1,78 @@
 #include "switching/kernels/driven.hpp"
 
+#include <algorithm>
+#include <array>
+#include <cmath>
+#include <functional>
+
+#include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
-#include "base/statespace/kernels/form.hpp"
+#include "base/native/vectors.hpp"
 
 namespace skrca::switching {
 namespace {
+
+// The logarithm of `kLeastProbability`.
+constexpr double kLeastLogOdds = -50 * std::numbers::ln10;
 
 // The position among the slopes. `from` and `to` differ.
 Index slope_at(Index n_regimes, Index input, Index from, Index to) {
     return (input * n_regimes + from) * (n_regimes - 1) + (to < from ? to : to - 1);
 }
 
-void poll(const Model& model, Index row) {
-    if (row % 64 == 0) {
-        poll_interrupt(64 * 10 * model.n_slopes());
+// Rows are taken in blocks that stay in the processor's cache.
+constexpr Index kBlock = 256;
+
+template <class Work>
+void for_each_block(const Model& model, Index n_rows, const Work& work) {
+    for (Index start = 0; start < n_rows; start += kBlock) {
+        for (Index from = 0; from < model.n_regimes(); ++from) {
+            vectorised([&] { work(from, start, std::min(kBlock, n_rows - start)); });
+        }
+        poll_interrupt(kBlock * 4 * model.n_slopes());
     }
 }
 
 }  // namespace
 
-void fill_transitions(const Model& model, Values params, MatrixView<> inputs, Matrix<>& varying) {
+void fill_transitions(const Model& model, Values params, MatrixView<> inputs,
+                      MatrixView<double> varying) {
     const Index size = model.n_regimes();
-    if (varying.rows() == 0) {
-        varying = Matrix<>(inputs.rows() + 1, size * size, 1.0 / static_cast<double>(size));
-    }
     const Values slopes = params.subspan(model.first_slope());
     const MatrixView<> at_zero = model.probabilities(params);
-    for (Index t = 0; t < inputs.rows(); ++t) {
-        for (Index from = 0; from < size; ++from) {
-            const Output shifts = varying[t].subspan(from * size, size);
-            for (Index to = 0; to < size; ++to) {
-                shifts[to] = 0.0;
-                for (Index input = 0; input < inputs.cols() && to != from; ++input) {
-                    shifts[to] += slopes[slope_at(size, input, from, to)] * inputs(t, input);
-                }
+    for_each_block(model, inputs.cols(), [&](Index from, Index start, Index count) {
+        const auto entry = [&](Index to) {
+            return varying[from * size + to].subspan(start, count);
+        };
+        std::array<double, kBlock> largest{};
+        std::array<double, kBlock> totals{};
+        largest.fill(-kInfinity);
+        for (Index to = 0; to < size; ++to) {
+            const Output logs = entry(to);
+            std::ranges::fill(logs, std::log(at_zero(from, to)));
+            for (Index input = 0; input < inputs.rows() && to != from; ++input) {
+                add_scaled(logs, slopes[slope_at(size, input, from, to)],
+                           inputs[input].subspan(start));
             }
-            statespace::shift_odds(at_zero[from], shifts);
+            for (Index t = 0; t < count; ++t) {
+                largest[t] = largest[t] > logs[t] ? largest[t] : logs[t];
+            }
         }
-        poll(model, t);
-    }
+        for (Index to = 0; to < size; ++to) {
+            const Output odds = entry(to);
+            for (Index t = 0; t < count; ++t) {
+                const double gap = odds[t] - largest[t];
+                odds[t] = gap < kLeastLogOdds ? kLeastLogOdds : gap;
+            }
+#pragma omp simd
+            for (Index t = 0; t < count; ++t) {
+                totals[t] += odds[t] = vector_exp(odds[t]);
+            }
+        }
+        for (Index to = 0; to < size; ++to) {
+            std::ranges::transform(entry(to), totals, entry(to).begin(), std::divides());
+        }
+    });
 }
 
 TransitionSums sum_transitions(const Model& model, MatrixView<> inputs, MatrixView<> varying,
@@ -46,26 +80,29 @@ TransitionSums sum_transitions(const Model& model, MatrixView<> inputs, MatrixVi
     const Index size = model.n_regimes();
     TransitionSums sums{Matrix<>(size, size), Matrix<>(size, size), Vector(model.n_slopes()),
                         Vector(model.n_slopes())};
-    for (Index t = 0; t < inputs.rows(); ++t) {
-        for (Index from = 0; from < size; ++from) {
-            const Values shares = varying[t].subspan(from * size, size);
-            const Values slopes = by_varying[t].subspan(from * size, size);
-            const double total = statespace::add_state_effect(0.0, shares, slopes);
-            for (Index to = 0; to < size; ++to) {
-                const double observed = shares[to] * slopes[to];
-                const double expected = shares[to] * total;
-                sums.observed(from, to) += observed;
-                sums.expected(from, to) += expected;
-                for (Index input = 0; input < inputs.cols() && to != from; ++input) {
-                    const Index at = slope_at(size, input, from, to);
-                    const double value = inputs(t, input);
-                    sums.by_slopes[at] += (observed - expected) * value;
-                    sums.information[at] += expected * (1 - shares[to]) * value * value;
-                }
+    for_each_block(model, inputs.cols(), [&](Index from, Index start, Index count) {
+        std::array<double, kBlock> leaving{};  // the probability that the last row was in `from`
+        for (Index entry = from * size; entry < (from + 1) * size; ++entry) {
+            for (Index t = 0; t < count; ++t) {
+                leaving[t] += varying(entry, start + t) * by_varying(entry, start + t);
             }
         }
-        poll(model, t);
-    }
+        for (Index to = 0; to < size; ++to) {
+            const Values shares = varying[from * size + to].subspan(start, count);
+            const Values by_share = by_varying[from * size + to].subspan(start);
+            sums.observed(from, to) += dot(shares, by_share);
+            sums.expected(from, to) += dot(shares, leaving);
+            for (Index input = 0; input < inputs.rows() && to != from; ++input) {
+                const Index at = slope_at(size, input, from, to);
+                const Values x = inputs[input].subspan(start);
+                sums.by_slopes[at] += sum_of(
+                    count, [&](Index t) { return shares[t] * (by_share[t] - leaving[t]) * x[t]; });
+                sums.information[at] += sum_of(count, [&](Index t) {
+                    return leaving[t] * shares[t] * (1 - shares[t]) * x[t] * x[t];
+                });
+            }
+        }
+    });
     return sums;
 }
 

@@ -13,8 +13,9 @@ namespace skrca::switching {
 // An input's unit is its usual distance from its median.
 inline constexpr double kMaxSlope = 30.0;
 
-// Fills the matrix into each row of `inputs` (n, n_inputs), and then a uniform one: (n + 1, K * K).
-void fill_transitions(const Model& model, Values params, MatrixView<> inputs, Matrix<>& varying);
+// Fills the matrix into each column of `inputs` (n_inputs, n), as the columns of `varying`.
+void fill_transitions(const Model& model, Values params, MatrixView<> inputs,
+                      MatrixView<double> varying);
 
 // Sums over the rows.
 struct TransitionSums {

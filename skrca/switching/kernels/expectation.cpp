@@ -38,12 +38,14 @@ Sums::Sums(const Model& model, Index n_rows)
       squares(model.n_states()),
       cross(model.n_states(), model.width()),
       gram(checked_size(model.n_states(), model.width()), model.width()),
-      by_transition(model.n_states(), model.successors.cols()),
-      by_varying(model.n_inputs > 0 ? n_rows + 1 : 0, model.n_regimes() * model.n_regimes()),
+      by_transition(model.uses_histories() ? Matrix<>(model.n_regimes() * model.n_regimes(),
+                                                      model.n_inputs > 0 ? n_rows + 1 : 1)
+                                           : Matrix<>(model.n_states(), model.successors.cols())),
       first(model.n_states()) {}
 
 Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
     : rows_(std::move(rows)),
+      uses_histories_(model.uses_histories()),
       block_size_(std::clamp<Index>(std::ssize(rows_->target), 16, kBlock)),
       n_blocks_((rows_->size + block_size_ - 1) / block_size_),
       densities_(model.is_markov() ? n_blocks_ * model.n_states() : 0, block_size_),
@@ -243,9 +245,8 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
     const auto part = [=](Matrix<>& all, Index block) {
         return all.view().block(wanted == Wanted::kLoglik ? 0 : block * n_states, n_states);
     };
-    const bool is_driven = states.varying.rows() > 0;
-    const auto out_of = [=](auto all, Span span) {  // the transitions out of a block's rows
-        return is_driven ? all.block(span.start + 1, span.n_rows) : all;
+    const auto with_chain = [&](Span span, const auto& pass) {
+        return uses_histories_ ? pass(states.transitions(span.start)) : pass(states.chain);
     };
     double loglik = 0.0;
     carried_ = states.chain.initial;
@@ -253,8 +254,10 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
         const Span span = span_of(block);
         fill_residuals(states, span);
         loglik += fill_densities(states, span, part(densities_, block));
-        loglik += filter(states.chain, part(densities_, block), span.n_rows, carried_,
-                         part(probabilities_, block), out_of(states.varying.view(), span));
+        loglik += with_chain(span, [&](const auto& chain) {
+            return filter(chain, part(densities_, block), span.n_rows, carried_,
+                          part(probabilities_, block));
+        });
     }
     if (wanted == Wanted::kLoglik) {
         return loglik;
@@ -265,10 +268,10 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
         if (block < n_blocks_ - 1) {
             fill_residuals(states, span);
         }
-        smooth(states.chain, part(densities_, block), span.n_rows, carried_,
-               part(probabilities_, block),
-               out_of((is_driven ? sums.by_varying : sums.by_transition).view(), span),
-               out_of(states.varying.view(), span));
+        with_chain(span, [&](const auto& chain) {
+            smooth(chain, part(densities_, block), span.n_rows, carried_,
+                   part(probabilities_, block), sums.by_transition);
+        });
         accumulate(states, span, part(probabilities_, block), wanted, sums);
     }
     for (Index state = 0; state < n_states; ++state) {

@@ -14,12 +14,13 @@ namespace skrca::switching {
 // row's own weight. Under t noise, `squares`, `cross` and `gram` also weight a row by its expected
 // precision, which is small for an outlier.
 struct Sums {
-    Vector mass;               // (S)
-    Vector squares;            // (S) of the state's residuals
-    Matrix<> cross;            // (S, m) of its residuals with the regressors
-    Matrix<> gram;             // (S * m, m) of the regressors: a lower triangle for each state
-    Matrix<> by_transition;    // (S, K): the log-likelihood's derivatives
-    Matrix<> by_varying;       // those by `States::varying` instead, but for its first row
+    Vector mass;     // (S)
+    Vector squares;  // (S) of the state's residuals
+    Matrix<> cross;  // (S, m) of its residuals with the regressors
+    Matrix<> gram;   // (S * m, m) of the regressors: a lower triangle for each state
+    // The log-likelihood's derivatives by the transitions: (S, K), or if the model uses histories,
+    // shaped as the entries of `States::transitions`.
+    Matrix<> by_transition;
     double log_kernels = 0.0;  // of log(1 + tail * squared standardised residual)
     Vector first;              // (S): the probabilities at the first row
 
@@ -63,6 +64,7 @@ class Expectation {
     double run_chain(const States& states, Wanted wanted, Sums& sums);
 
     std::shared_ptr<const Rows> rows_;
+    bool uses_histories_;
     Index block_size_;
     Index n_blocks_;
     // A chain keeps these for every block, between its two passes.

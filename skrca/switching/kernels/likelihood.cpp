@@ -42,14 +42,14 @@ SwitchingLikelihood::SwitchingLikelihood(Sample sample, Model model, Coordinates
       model_(checked(std::move(model))),
       floor_var_(floor_var),
       expectation_(sample_.rows, model_),
-      states_(model_),
+      states_(model_, rows().size),
       sums_(model_, rows().size),
       information_(model_.n_coef, model_.n_coef),
       moved_coef_(model_.n_states(), model_.width()),
       slopes_(model_.n_probability_rows(), model_.n_regimes()),
       rewards_(model_.n_regimes()) {
     require(
-        rows().regressors.rows() == model_.width() && rows().inputs.cols() == model_.n_inputs &&
+        rows().regressors.rows() == model_.width() && rows().inputs.rows() == model_.n_inputs &&
             this->coordinates().n_params() == model_.n_params() &&
             size() == (model_.fixed_transition ? model_.first_probability() : model_.n_params()),
         "The sample, the model and the coordinates do not match.");
@@ -94,15 +94,19 @@ double SwitchingLikelihood::differentiate_tail() const {
 }
 
 // The derivatives with the stationary distribution held still. Times the probabilities, they are
-// expected counts.
+// expected counts. If inputs drive the chain, they are by the first row's matrix alone.
 void SwitchingLikelihood::differentiate_probabilities(MatrixView<double> slopes) const {
     std::ranges::fill(slopes.flat(), 0.0);
+    if (model_.uses_histories() && model_.n_inputs == 0) {
+        std::ranges::copy(sums_.by_transition.flat(), slopes.flat().begin());
+    }
     for (Index state = 0; state < model_.n_states(); ++state) {
         const auto history = model_.histories[state];
         if (!model_.is_markov()) {
             slopes(0, state) = sums_.mass[state] / states_.probabilities(0, state);
         }
-        for (Index branch = 0; branch < sums_.by_transition.cols(); ++branch) {
+        for (Index branch = 0; branch < model_.successors.cols() && !model_.uses_histories();
+             ++branch) {
             slopes(history[0], branch) += sums_.by_transition(state, branch);
         }
         for (Index age = 1; age < std::ssize(history); ++age) {
@@ -114,8 +118,10 @@ void SwitchingLikelihood::differentiate_probabilities(MatrixView<double> slopes)
 
 // `by_first` has the derivatives by the first row's matrix, from which the chain starts.
 TransitionSums SwitchingLikelihood::transition_sums(MatrixView<> by_first) {
-    std::ranges::copy(by_first.flat(), sums_.by_varying[0].begin());
-    return sum_transitions(model_, rows().inputs, states_.varying, sums_.by_varying);
+    for (Index i = 0; i < sums_.by_transition.rows(); ++i) {
+        sums_.by_transition(i, 0) = by_first.flat()[i];
+    }
+    return sum_transitions(model_, rows().inputs, states_.varying, sums_.by_transition);
 }
 
 // By Fisher's identity, the gradient is that of the complete-data log-likelihood, averaged over the

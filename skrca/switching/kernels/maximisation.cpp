@@ -116,7 +116,8 @@ void SwitchingLikelihood::update_probabilities(Output params) {
     }
 }
 
-// One step of iterative scaling, which is the usual M step if the slopes are zero. They stay.
+// One step of iterative scaling, which is the usual M step if the slopes are zero, and a short
+// Newton step of each slope.
 void SwitchingLikelihood::update_driven(Output params) {
     TransitionSums sums = transition_sums(slopes_);
     const MatrixView<double> probabilities = model_.probabilities(params);
@@ -128,6 +129,12 @@ void SwitchingLikelihood::update_driven(Output params) {
             const double ratio = (observed[j] + 1e-5) / (sums.expected(i, j) + 1e-5);
             probabilities(i, j) = std::max(probabilities(i, j) * ratio, 1e-12);
         }
+    }
+    for (Index i = 0; i < model_.n_slopes(); ++i) {
+        double& slope = params[model_.first_slope() + i];
+        const double damped = (1 + sums.information[i]) * static_cast<double>(1 + model_.n_inputs);
+        slope = std::clamp(slope + std::clamp(sums.by_slopes[i] / damped, -1.0, 1.0),
+                           -0.99 * kMaxSlope, 0.99 * kMaxSlope);
     }
     slope_information_ = std::move(sums.information);
 }

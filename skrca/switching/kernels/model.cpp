@@ -16,8 +16,7 @@ Index Model::n_free(Index regime) const {
 void Model::check() const {
     checked_size(n_coef, n_coef);
     checked_size(checked_size(n_regimes(), n_regimes()), n_inputs);
-    require(n_inputs == 0 || (is_markov() && !fixed_transition && n_regimes() > 1 &&
-                              n_states() % n_regimes() == 0),
+    require(n_inputs == 0 || (is_markov() && !fixed_transition && n_regimes() > 1),
             "Inputs need a free transition matrix to drive.");
     const auto is_slot = [&](Index slot) { return -1 <= slot && slot < n_coef; };
     bool valid = n_regimes() > 0 && 0 <= n_lags && n_lags < width() && histories.cols() > 0 &&
@@ -33,7 +32,8 @@ void Model::check() const {
                 all_below(terms[term].subspan(1, 1), width()) &&
                 std::ranges::all_of(terms[term].last(2), is_slot);
     }
-    require(valid, "The switching model's arrays do not match.");
+    require(valid && (!uses_histories() || are_histories(n_states(), n_regimes())),
+            "The switching model's arrays do not match.");
 }
 
 void Model::expand_coef(Values params, MatrixView<double> coef) const {
@@ -54,12 +54,14 @@ void Model::restore_sum(Output values, double total) const {
     }
 }
 
-States::States(const Model& model)
+States::States(const Model& model, Index n_rows)
     : coef(model.n_states(), model.width()),
       active(model.n_states(), model.width()),
       noise_var(model.n_states()),
       chain{model.successors, Matrix<>(model.n_states(), model.successors.cols()),
             Vector(model.n_states())},
+      varying(model.n_inputs > 0 ? model.n_regimes() * model.n_regimes() : 0, n_rows + 1,
+              1.0 / static_cast<double>(model.n_regimes())),
       probabilities(model.n_probability_rows(), model.n_regimes()),
       stationary(model.n_regimes()),
       reduced(model.n_regimes(), model.n_regimes()) {
@@ -71,14 +73,14 @@ States::States(const Model& model)
 void States::set(const Model& model, Values params, MatrixView<> inputs) {
     model.expand_coef(params, coef);
     tail = model.has_tail ? params[model.tail_at()] : 0.0;
-    Values first = model.probabilities(params).flat();
     if (model.n_inputs > 0) {
         fill_transitions(model, params, inputs, varying);
-        first = varying[0];
     }
-    std::ranges::transform(first, probabilities.flat().begin(), [](double given) {
-        return std::max(given, statespace::kLeastProbability);
-    });
+    for (Index i = 0; i < std::ssize(probabilities.flat()); ++i) {
+        const double given =
+            model.n_inputs > 0 ? varying(i, 0) : params[model.first_probability() + i];
+        probabilities.flat()[i] = std::max(given, statespace::kLeastProbability);
+    }
     if (model.is_markov()) {
         reduced = probabilities;
         reduce_states(reduced, stationary);
@@ -96,6 +98,12 @@ void States::set(const Model& model, Values params, MatrixView<> inputs) {
             chain.transition(state, branch) = probabilities(history[0], branch);
         }
     }
+}
+
+Transitions States::transitions(Index first_row) const {
+    const Index size = probabilities.cols();
+    const MatrixView<> constant(probabilities.flat().data(), size * size, 1);
+    return {size, varying.rows() > 0 ? varying.view() : constant, first_row + 1};
 }
 
 }  // namespace skrca::switching

@@ -8,7 +8,7 @@
 // nearer to a quadratic in those, and the floor on a scale bounds the density whatever the tail.
 #pragma once
 
-#include "switching/kernels/chain.hpp"
+#include "switching/kernels/histories.hpp"
 
 namespace skrca::switching {
 
@@ -35,6 +35,8 @@ struct Model {
     Index n_states() const { return histories.rows(); }
     Index width() const { return slots.cols(); }
     bool is_markov() const { return successors.cols() > 0; }
+    // Whether the passes are those of histories.hpp.
+    bool uses_histories() const { return n_inputs > 0 || histories.cols() > 1; }
     Index n_variances() const { return shared_variance ? 1 : n_regimes(); }
     Index n_probability_rows() const { return is_markov() ? n_regimes() : 1; }
     Index tail_at() const { return n_coef + n_variances(); }
@@ -79,13 +81,15 @@ struct States {
     Chain chain;
     // Of the regimes. If inputs drive them, `varying` holds the transitions into each row and into
     // the one after the last, and the others are for the first of those matrices.
-    Matrix<> varying;        // (n + 1, K * K), or empty
+    Matrix<> varying;        // (K * K, n + 1), or empty
     Matrix<> probabilities;  // (K, K) or (1, K), none of them zero
     Vector stationary;       // (K)
     Matrix<> reduced;        // (K, K), as `reduce_states` leaves it
 
-    explicit States(const Model& model);
+    States(const Model& model, Index n_rows);
     void set(const Model& model, Values params, MatrixView<> inputs);
+    // Those out of the rows from `first_row` on.
+    Transitions transitions(Index first_row) const;
 };
 
 }  // namespace skrca::switching

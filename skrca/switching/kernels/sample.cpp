@@ -89,8 +89,8 @@ void divide(Output values, double unit) {
 // stationary chain, but would shift the starts. A driven chain needs the earlier ones.
 Rows centred_rows(const Design& design, double origin, Values origins) {
     const Flags& complete = design.complete;
-    const bool is_driven = design.inputs.cols() > 0;
-    const Index first = is_driven ? std::ssize(complete) - design.inputs.rows()
+    const bool is_driven = design.inputs.rows() > 0;
+    const Index first = is_driven ? std::ssize(complete) - design.inputs.cols()
                                   : std::ranges::find(complete, Flag{1}) - complete.begin();
     const auto is_complete = [&](Index t) { return first + t >= 0 && complete[first + t] == 1; };
     const Index end = complete.rend() - std::find(complete.rbegin(), complete.rend(), Flag{1});
@@ -109,7 +109,10 @@ Rows centred_rows(const Design& design, double origin, Values origins) {
     for (Index t = 0; t < rows.size; ++t) {
         rows.regressors(0, t) = is_complete(t) ? 1.0 : 0.0;
     }
-    rows.inputs = Matrix<>(design.inputs.block(0, is_driven ? rows.size : 0));
+    rows.inputs = Matrix<>(design.inputs.rows(), rows.size);
+    for (Index i = 0; i < rows.inputs.rows(); ++i) {
+        std::copy_n(design.inputs[i].begin(), rows.size, rows.inputs[i].begin());
+    }
     Index j = 1;
     for (const MatrixView<> part : {design.lags, design.exog}) {
         for (Index i = 0; i < part.rows(); ++i, ++j) {
@@ -141,16 +144,17 @@ Rows Rows::excerpt(Index n_rows) const {
     const double median = usual_size(sizes, -1.0);
     Rows chosen(n_parts * kStretch, regressors.rows());
     chosen.residuals.resize(chosen.target.size());
-    chosen.inputs = Matrix<>(chosen.size, inputs.cols());
+    chosen.inputs = Matrix<>(inputs.rows(), chosen.size);
     chosen.weights.resize(weights.empty() ? 0 : chosen.target.size());
     for (Index part = 0; part < n_parts; ++part) {
         const Index around = std::clamp<Index>(worst[part] - kStretch / 2, 0, length - kStretch);
         const Index start = part * length + (sizes[part] < median ? 0 : around);
-        const auto copy = [&](Values from, Output to, Index width = 1) {
-            std::ranges::copy(from.subspan(start * width, kStretch * width),
-                              to.begin() + part * kStretch * width);
+        const auto copy = [&](Values from, Output to) {
+            std::ranges::copy(from.subspan(start, kStretch), to.begin() + part * kStretch);
         };
-        copy(inputs.flat(), chosen.inputs.flat(), inputs.cols());
+        for (Index i = 0; i < inputs.rows(); ++i) {
+            copy(inputs[i], chosen.inputs[i]);
+        }
         copy(target, chosen.target);
         copy(residuals, chosen.residuals);
         if (!weights.empty()) {
@@ -171,7 +175,7 @@ Sample::Sample(const Design& design, bool centred, double resolution) {
     require(design.lags.cols() == n_steps && design.exog.cols() == n_steps &&
                 std::ssize(design.complete) == n_steps &&
                 (design.weights.empty() || std::ssize(design.weights) == n_steps) &&
-                (design.inputs.cols() == 0 || design.inputs.rows() >= n_steps),
+                (design.inputs.rows() == 0 || design.inputs.cols() >= n_steps),
             "The design's arrays do not match.");
     checked_size(width, width);
     const Values series = without_missing_ends(design.series);

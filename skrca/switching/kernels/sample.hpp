@@ -16,7 +16,7 @@ struct Rows {
     Matrix<> regressors;  // a row for each: the constant, the lags, then X
     Vector residuals;     // of one regression on all of them
     Vector weights;       // how many times each row counts; empty if each counts once
-    Matrix<> inputs;      // (size, n_inputs) that drive the transition into each row
+    Matrix<> inputs;      // (n_inputs, size) that drive the transition into each row
 
     Rows(Index n_rows, Index n_regressors);
 
@@ -35,7 +35,7 @@ struct Design {
     Values series;
     double rounding = 0.0;
     Values weights;  // may be empty
-    // Empty, or those that drive the transitions, in working units. They have a row for each
+    // Empty, or those that drive the transitions, in working units. They have a column for each
     // held-back row of the series too, since the chain starts there.
     MatrixView<> inputs;
 };
