@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
+from scipy.special import ndtr, softmax
 from scipy.stats import norm
 from scipy.stats import t as student
 
@@ -38,23 +38,30 @@ def noise(process, mean, variance):
     return student(process.dof, mean, np.sqrt(variance * (process.dof - 2) / process.dof))
 
 
-def chain(process):
-    """The transition matrix, and its stationary law as a high power's first row."""
-    matrix = process.transition
+def matrices(process, X):
+    """The transitions into each row of X."""
+    shifts = np.einsum("ijc,tc->tij", process.transition_coef, X - process.transition_origin)
+    return softmax(np.log(process.transition) + shifts, axis=2)
+
+
+def chain(process, X=None):
+    """The first transition matrix, and its stationary law as a high power's first row."""
+    matrix = process.transition if X is None else matrices(process, X)[0]
     if matrix is None:
         matrix = np.tile(process.weights, (len(process.weights), 1))
     law = np.linalg.matrix_power(matrix, 4096)[0]
     return matrix, law / law.sum()
 
 
-def every_path(process, y):
+def every_path(process, y, X=None):
     """Each sequence of regimes (n_paths, n), and its joint density with the values of y.
 
     A value counts only if it and all its lags are present.
     """
-    (matrix, law), (n_regimes, order) = chain(process), process.coef.shape
+    (matrix, law), (n_regimes, order) = chain(process, X), process.coef.shape
     paths = np.array(list(itertools.product(range(n_regimes), repeat=len(y))))
-    joint = law[paths[:, 0]] * matrix[paths[:, :-1], paths[:, 1:]].prod(axis=1)
+    each = np.array([matrix] * len(y)) if X is None else matrices(process, X)
+    joint = law[paths[:, 0]] * each[range(1, len(y)), paths[:, :-1], paths[:, 1:]].prod(axis=1)
     for t in range(order, len(y)):
         if np.isnan(y[t - order : t + 1]).any():
             continue
@@ -62,6 +69,8 @@ def every_path(process, y):
         if process.form == "mean":
             lags = lags - process.intercept[paths[:, t - order : t][:, ::-1]]
         mean = process.intercept[now] + (process.coef[now] * lags).sum(axis=1)
+        if process.exog_coef is not None:
+            mean += process.exog_coef[now] @ X[t]
         joint = joint * noise(process, mean, process.noise_var[now]).pdf(y[t])
     return paths, joint
 
@@ -104,12 +113,14 @@ def mean_squared_widths(process, y, levels):
     return np.mean(np.square(widths), axis=0)
 
 
-def simulate(process, n, rng):
+def simulate(process, n, rng, X=None):
     """A plain loop, which shares nothing with the library's simulation."""
     (matrix, _), order = chain(process), process.coef.shape[1]
     y, regimes = np.zeros(n + 200), np.zeros(n + 200, dtype=int)
     uniform, shocks = rng.random(y.size), noise(process, 0, 1).rvs(y.size, rng)
+    driven = None if X is None else matrices(process, X)
     for t in range(order, y.size):
+        matrix = matrix if X is None or t < 200 else driven[t - 200]
         k = regimes[t] = np.searchsorted(np.cumsum(matrix[regimes[t - 1]])[:-1], uniform[t])
         lags = y[t - order : t][::-1]
         if process.form == "mean":

@@ -94,6 +94,12 @@ def _use_the_models():
             with contextlib.suppress(ValueError):  # not a fit by maximum likelihood
                 fixed = forecaster.params_.iloc[-1:].to_dict()
                 clone(model).set_params(fixed=fixed).fit(y, exog).summary()
+    driven = skrca.MarkovARForecaster(
+        form="mean", switching_intercept=True, noise="t", transition_inputs=["x"], n_init=2
+    ).fit(y, X)
+    driven.regime_probabilities()
+    driven.most_likely_regimes()
+    driven.simulate(2, 3, X)
     for model in REGRESSORS.values():
         clone(model).fit(*skrca.make_lags(y, 2)).predict(skrca.make_lags(y, 2)[0])
     panel = pd.concat({key: y[key:] for key in range(33)}).to_frame()
