@@ -1,4 +1,4 @@
-"""Repeat the studies of Guyton (1979) and of Le, Martin and Raftery (1996).
+"""Repeat the studies of Guyton (1979) and of Le, Martin and Raftery (1996), and extend them.
 
 The parts on Box and Jenkins' series B and D need SKRCA_REFERENCE_DATA, a folder that holds
 series_b.csv and series_d.csv, each with a header and one column.
@@ -7,7 +7,7 @@ series_b.csv and series_d.csv, each with a header and one column.
 import argparse
 import warnings
 
-from benchmarks.switching_studies import gmtd, guyton
+from benchmarks.switching_studies import extensions, gmtd, guyton
 from skrca.exceptions import SkrcaWarning
 
 STUDIES = {
@@ -17,6 +17,9 @@ STUDIES = {
     "series-b": gmtd.series_b,
     "series-d": gmtd.series_d,
     "bursts": gmtd.bursts,
+    "heavy-tails": extensions.heavy_tails,
+    "driven": extensions.driven_transitions,
+    "filardo-speed": extensions.filardo_speed,
 }
 
 

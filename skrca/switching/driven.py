@@ -1,6 +1,6 @@
 """The Markov autoregression in which some columns of X drive the transitions (Filardo, 1994)."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from numbers import Integral
 from typing import Any
@@ -16,7 +16,7 @@ from skrca.base.utils.checks import check_size
 from skrca.base.utils.messages import DeferredWarning, list_some
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.switching.constraints import Constraints
-from skrca.switching.estimation import Nested, fitted_process
+from skrca.switching.estimation import fitted_process
 from skrca.switching.likelihood import ScaledLikelihood
 from skrca.switching.logits import DrivenDesign, DrivenLikelihood
 from skrca.switching.markov import MarkovAR
@@ -112,19 +112,6 @@ class DrivenMarkovAR(MarkovAR):
         constraints = self._constraints(design)
         kind = DrivenLikelihood if constraints.n_inputs else ScaledLikelihood
         return kind.of(constraints, design, self.resolution)
-
-    def _nested(self, likelihood: ScaledLikelihood) -> Iterator[Nested]:
-        yield from super()._nested(likelihood)
-        if isinstance(likelihood, DrivenLikelihood):
-            constraints = replace(likelihood.constraints, n_inputs=0)
-            constant = ScaledLikelihood.of(constraints, likelihood.design, self.resolution)
-            slopes = np.zeros(likelihood.constraints.n_slopes)
-
-            def starts(working: Floats) -> list[Floats]:
-                params = constant.to_user(working)
-                return [likelihood.working_from(params, slopes, constant.probabilities(params))]
-
-            yield Nested(constant, starts)
 
     def _result(
         self, likelihood: ScaledLikelihood, params: Floats, converged: bool, n_iter: int

@@ -2,7 +2,6 @@
 
 import math
 from abc import abstractmethod
-from collections.abc import Callable, Iterator
 from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
@@ -32,13 +31,6 @@ class EmptyRegimeWarning(NamedTuple):
     message: str
 
 
-class Nested(NamedTuple):
-    """A simpler model, and how its working parameters give starts for the one that it is in."""
-
-    likelihood: ScaledLikelihood
-    starts: Callable[[Floats], list[Floats]]
-
-
 @dataclass(frozen=True)
 class Switching(LagFamily):
     """The settings that every switching model has."""
@@ -62,31 +54,21 @@ class Switching(LagFamily):
         likelihood, warm = self._likelihood(design), None
         if start is not None and list(start.params) == likelihood.names:
             warm = likelihood.to_working(_values(start))
-        likelihood, optimum = self._optimum(likelihood, warm)
+        likelihood, optimum = self.search.run(likelihood, warm)
+        if likelihood.constraints.has_dof:
+            optimum = best([optimum, self._from_normal(likelihood)])
         found = likelihood.to_user(likelihood.core.coordinates.to_params(optimum.point))
         return self._result(likelihood, found, optimum.converged, max(optimum.n_iter, 1))
 
-    def _optimum(
-        self, likelihood: ScaledLikelihood, warm: Floats | None = None
-    ) -> tuple[ScaledLikelihood, Optimum]:
-        """The search's optimum, or a better one from that of a model nested in this."""
-        likelihood, found = self.search.run(likelihood, warm)
-        for nested in self._nested(likelihood):
-            simpler, optimum = self._optimum(nested.likelihood)
-            working = simpler.core.coordinates.to_params(optimum.point)
-            points = [
-                likelihood.core.coordinates.to_point(own, 1e-12) for own in nested.starts(working)
-            ]
-            stopping = self.search.max_iter, self.search.tol
-            found = best([found, maximise(likelihood.core, points, *stopping)])
-        return likelihood, found
-
-    def _nested(self, likelihood: ScaledLikelihood) -> Iterator[Nested]:
-        if (constraints := likelihood.constraints).has_dof:
-            yield Nested(
-                replace(likelihood, constraints=replace(constraints, has_dof=False)),
-                lambda own: [np.insert(own, constraints.dof_slot, 1 / d) for d in (MAX_DOF, 10)],
-            )
+    def _from_normal(self, likelihood: ScaledLikelihood) -> Optimum:
+        """The optimum under t noise that is nearest to the best under normal noise."""
+        constraints = likelihood.constraints
+        normal = replace(likelihood, constraints=replace(constraints, has_dof=False))
+        normal, optimum = self.search.run(normal)
+        working = normal.core.coordinates.to_params(optimum.point)
+        starts = [np.insert(working, constraints.dof_slot, 1 / dof) for dof in (MAX_DOF, 10)]
+        points = [likelihood.core.coordinates.to_point(start, 1e-12) for start in starts]
+        return maximise(likelihood.core, points, self.search.max_iter, self.search.tol)
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
         """The likelihood. Where X is centred, it is at its means in this design."""

@@ -95,11 +95,8 @@ class DrivenLikelihood(ScaledLikelihood):
     def to_working(self, params: Floats) -> Floats:
         """Undo `to_user`."""
         slopes = self.logits(params)[1:] * self.design.units[:, None]
-        return self.working_from(params, slopes.ravel(), self.probabilities(params))
-
-    def working_from(self, params: Floats, slopes: Floats, transition: Floats) -> Floats:
-        """The regimes' own ``params`` in working units, and then some slopes and a matrix."""
-        return super().to_working(np.r_[params[: self._first], slopes, transition.ravel()])
+        transition = self.probabilities(params)
+        return super().to_working(np.r_[params[: self._first], slopes.ravel(), transition.ravel()])
 
     def offsets(self, params: Floats) -> Floats:
         """What the inputs' origins add to the constant log odds, too."""

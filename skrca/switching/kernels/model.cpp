@@ -73,12 +73,12 @@ States::States(const Model& model, Index n_rows)
 void States::set(const Model& model, Values params, MatrixView<> inputs) {
     model.expand_coef(params, coef);
     tail = model.has_tail ? params[model.tail_at()] : 0.0;
-    if (model.n_inputs > 0) {
+    const bool is_driven = inputs.rows() > 0;
+    if (is_driven) {
         fill_transitions(model, params, inputs, varying);
     }
     for (Index i = 0; i < std::ssize(probabilities.flat()); ++i) {
-        const double given =
-            model.n_inputs > 0 ? varying(i, 0) : params[model.first_probability() + i];
+        const double given = is_driven ? varying(i, 0) : params[model.first_probability() + i];
         probabilities.flat()[i] = std::max(given, statespace::kLeastProbability);
     }
     if (model.is_markov()) {

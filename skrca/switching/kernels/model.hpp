@@ -86,8 +86,9 @@ struct States {
     Vector stationary;       // (K)
     Matrix<> reduced;        // (K, K), as `reduce_states` leaves it
 
-    States(const Model& model, Index n_rows);
-    void set(const Model& model, Values params, MatrixView<> inputs);
+    // Without rows and their inputs, the transitions are those at inputs of zero.
+    explicit States(const Model& model, Index n_rows = 0);
+    void set(const Model& model, Values params, MatrixView<> inputs = {});
     // Those out of the rows from `first_row` on.
     Transitions transitions(Index first_row) const;
 };
