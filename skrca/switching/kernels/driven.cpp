@@ -75,6 +75,14 @@ void fill_transitions(const Model& model, Values params, MatrixView<> inputs,
     });
 }
 
+double steepness_penalty(const Model& model, Values params) {
+    double total = 0.0;
+    for (const double slope : params.subspan(model.first_slope(), model.n_slopes())) {
+        total += 2 * std::log(std::max(std::abs(slope) / 4, 1.0));
+    }
+    return total;
+}
+
 TransitionSums sum_transitions(const Model& model, MatrixView<> inputs, MatrixView<> varying,
                                MatrixView<> by_varying) {
     const Index size = model.n_regimes();

@@ -17,6 +17,11 @@ inline constexpr double kMaxSlope = 30.0;
 void fill_transitions(const Model& model, Values params, MatrixView<> inputs,
                       MatrixView<double> varying);
 
+// What an optimum loses in the ranking for steep slopes. Where regimes are hard to tell apart, some
+// threshold in the inputs fits the switches by chance. Beyond a slope of 4 this falls off as the
+// logarithm of a Cauchy density does.
+double steepness_penalty(const Model& model, Values params);
+
 // Sums over the rows.
 struct TransitionSums {
     Matrix<> observed;   // (K, K) the transitions, given all the data

@@ -196,14 +196,18 @@ Regimes SwitchingLikelihood::regimes(Values params) {
     return found;
 }
 
+double SwitchingLikelihood::penalty(Values point) {
+    const Vector params = to_params(point);
+    return steepness_penalty(model_, params) + narrowness_penalty(params);
+}
+
 // Any series offers some narrow regimes by chance. One that rests on a handful of rows has
 // collapsed, and cannot win. One with no more rows than a chance cluster of its width must gain
 // more than such a cluster would. That gain grows with the logarithm of the number of places where
 // a cluster could lie, which is in inverse proportion to its width for each coefficient.
 // By the score test, a cluster of m rows in n gains m^2 / (4 sqrt(pi) f n sd) where the other
 // regimes' density is f. At a standard normal's peak, that is m^2 / (2.8 n sd).
-double SwitchingLikelihood::penalty(Values point) {
-    const Vector params = to_params(point);
+double SwitchingLikelihood::narrowness_penalty(const Vector& params) {
     const Values variances = Values(params).subspan(model_.n_coef, model_.n_variances());
     if (variances.size() == 1 || !(std::ranges::min(variances) < kNarrow * kNarrow)) {
         return 0.0;

@@ -43,6 +43,7 @@ class SwitchingLikelihood final : public Likelihood {
    private:
     double expect(Values params, Wanted wanted);
     Vector occupancy() const;
+    double narrowness_penalty(const Vector& params);
     double differentiate_tail() const;
     void differentiate_probabilities(MatrixView<double> slopes) const;
     TransitionSums transition_sums(MatrixView<> by_first);
