@@ -141,8 +141,7 @@ class DrivenLikelihood(ScaledLikelihood):
         )
         moves, row = np.zeros((working.size, 1 + self.constraints.n_inputs)), working[slots[source]]
         moves[slots[source], 0] = row * ((np.arange(row.size) == target) - row[target])
-        sizes = np.sqrt(np.mean(self.design.inputs**2, axis=1))
-        self._slopes(moves)[:, switch, 1:] = np.diag(1 / np.maximum(sizes, 1))
+        self._slopes(moves)[:, switch, 1:] = np.eye(self.constraints.n_inputs)
         return moves
 
     def _slopes(self, working: Floats) -> Floats:

@@ -126,7 +126,7 @@ class MarkovAR(Switching):
         for name, value in options.items():
             if design.terms and getattr(self, name) == value:
                 raise ValueError(
-                    f"{name}={value!r} takes no X. Leave X out, or use the default {name}."
+                    f"{name}={value!r} takes no X in the mean. Leave X out, or use the default {name}."
                 )
         estimate, deferred = (
             super().fit(design, start) if self.method == "ml" else self._match(design)
@@ -163,7 +163,7 @@ class MarkovAR(Switching):
         around = [center + moments.mean_error(alpha) * np.array([-1, 1])] * self.center
         stay = 1 - switch[::-1]
         lower, upper = np.array([*around, first, second, noise_var, stay, switch, switch, stay]).T
-        # The estimate weighs the moments equally, so where it does not match them it may be outside.
+        # Where there is no solution, the estimate weighs the moments equally and may lie outside.
         vector = estimate.vector
         return np.column_stack([np.minimum(lower, vector), np.maximum(upper, vector)])
 

@@ -12,6 +12,8 @@ from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
 from scipy.special import softmax
 from scipy.stats import kstest, norm
+from sktime.forecasting.model_selection import ForecastingGridSearchCV
+from sktime.split import ExpandingWindowSplitter
 
 from skrca import MarkovARForecaster, SwitchingARProcess
 from skrca.base.design import Data
@@ -206,6 +208,40 @@ def test_perfect_separation_gives_finite_estimates_and_a_warning(kind):
     assert np.isfinite(fitted.params_).all()
     assert fitted.std_errors_.isna().tolist() == [False] * 3 + [True] * 4
     assert fitted.predict([1], X.assign(a=1.0)).item() == pytest.approx(10, abs=0.3)
+
+
+def test_each_series_of_a_panel_has_its_own_inputs():
+    y, X = sample(TWO, 502)
+    parts = {"north": slice(None, 251), "south": slice(251, None)}
+    panel = pd.concat({key: y[rows][:-1] for key, rows in parts.items()}).to_frame()
+    exog = pd.concat({key: X[rows] for key, rows in parts.items()})
+    together, alone = levels().fit(panel, exog), levels().fit(y[251:-1], X)
+    assert_allclose(together.params_.loc["south"], alone.params_)
+    assert_allclose(
+        together.transition_probabilities().loc["south"], alone.transition_probabilities()
+    )
+    assert_allclose(together.predict_regimes([1], exog).loc["south"], alone.predict_regimes([1], X))
+
+
+def test_a_grid_search_chooses_the_input_that_drives():
+    y, X = sample(TWO, 400)
+    X["b"] = X["a"].to_numpy()[::-1]
+    splitter = ExpandingWindowSplitter(fh=[1], initial_window=340, step_length=1)
+    grid = {"transition_inputs": [["b"], ["a"]], "order": [0, 1]}
+    search = ForecastingGridSearchCV(
+        levels(n_init=2, exog_lags=()), splitter, grid, strategy="no-update_params"
+    )
+    assert search.fit(y, X).best_params_["transition_inputs"] == ["a"]
+
+
+def test_parameter_draws_have_the_spread_of_the_standard_errors():
+    y, X = sample(TWO, 601)
+    plain, drawn = (
+        levels(parameter_uncertainty=flag).fit(y[:600], X + 50) for flag in (False, True)
+    )
+    ratios = drawn._fits()[1][0].estimate.param_draws.std(axis=0) / plain.std_errors_
+    assert_allclose(ratios, 1, atol=0.4)
+    assert_allclose(drawn.predict_var([1], X + 50), plain.predict_var([1], X + 50), rtol=0.15)
 
 
 def test_a_category_drives_by_its_indicators():
