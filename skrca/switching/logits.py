@@ -118,13 +118,13 @@ class DrivenLikelihood(ScaledLikelihood):
         least = np.minimum(transition, np.diag(transition)[:, None])[self.switches]
         steepest = np.abs(self._slopes(working)).max(axis=0)
         found = (least < 10 * LEAST_PROBABILITY) | (steepest > 0.999 * MAX_SLOPE)
-        for switch in np.flatnonzero(~found):
+        for switch in np.flatnonzero(~found).tolist():
             information = self._information(working, self._moves_of(working, switch))
             found[switch] = not np.linalg.eigvalsh(information)[0] > _LEAST_INFORMATION
         return found
 
     def _chain_moves(self, working: Floats) -> Floats:
-        free = np.flatnonzero(~self.undetermined(working))
+        free = np.flatnonzero(~self.undetermined(working)).tolist()
         return np.hstack([np.empty((working.size, 0)), *(self._moves_of(working, s) for s in free)])
 
     def covariance(self, working: Floats) -> Covariance:

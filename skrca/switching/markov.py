@@ -126,7 +126,8 @@ class MarkovAR(Switching):
         for name, value in options.items():
             if design.terms and getattr(self, name) == value:
                 raise ValueError(
-                    f"{name}={value!r} takes no X in the mean. Leave X out, or use the default {name}."
+                    f"{name}={value!r} takes no X in the mean. Leave X out, or use the default "
+                    f"{name}."
                 )
         estimate, deferred = (
             super().fit(design, start) if self.method == "ml" else self._match(design)

@@ -28,7 +28,8 @@ class GMTD(Switching):
         """Validate the attributes of a forecaster or a regressor."""
         flags = "full_ar", "outliers", "random_walk", "center", "fit_intercept", "markov"
         shared = check_shared(settings)
-        model = cls(layout, **shared | {f: check_flag(f, getattr(settings, f)) for f in flags})
+        shared |= {flag: check_flag(flag, getattr(settings, flag)) for flag in flags}
+        model = cls(layout, **shared)
         if not layout.lags and (model.random_walk or not (model.full_ar or model.outliers)):
             raise ValueError("order must name at least one lag in this form of GMTD; got none.")
         if model.fit_intercept and not model.full_ar:

@@ -13,7 +13,8 @@ from scipy.optimize import approx_fprime
 from scipy.special import softmax
 from scipy.stats import kstest, norm
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
-from sktime.split import ExpandingWindowSplitter
+from sktime.performance_metrics.forecasting import MeanSquaredError
+from sktime.split import SingleWindowSplitter
 
 from skrca import MarkovARForecaster, SwitchingARProcess
 from skrca.base.design import Data
@@ -226,10 +227,10 @@ def test_each_series_of_a_panel_has_its_own_inputs():
 def test_a_grid_search_chooses_the_input_that_drives():
     y, X = sample(TWO, 400)
     X["b"] = X["a"].to_numpy()[::-1]
-    splitter = ExpandingWindowSplitter(fh=[1], initial_window=340, step_length=1)
+    splitter = SingleWindowSplitter(fh=range(1, 151))
     grid = {"transition_inputs": [["b"], ["a"]], "order": [0, 1]}
     search = ForecastingGridSearchCV(
-        levels(n_init=2, exog_lags=()), splitter, grid, strategy="no-update_params"
+        levels(n_init=2, exog_lags=()), splitter, grid, scoring=MeanSquaredError()
     )
     assert search.fit(y, X).best_params_["transition_inputs"] == ["a"]
 

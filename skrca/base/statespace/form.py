@@ -140,8 +140,8 @@ def make_state_space(
     )
     loadings = np.empty((0, size)) if loadings is None else _floats(loadings, 2)
     successors = np.array(successors, dtype=np.int64, order="C", ndmin=2)
-    driven = [_floats(part, 1) for part in driven]
-    regimes = Regimes(successors, _floats(transition, 2), _floats(initial, 1), *driven)
+    others = [_floats(part, 1) for part in (initial, *driven)]
+    regimes = Regimes(successors, _floats(transition, 2), *others)
     offsets = np.zeros(len(loadings)) if offsets is None else _floats(offsets, 1)
     return StateSpace(mean, Variance(_floats(noise_var, 1), loadings, offsets), Noise(dof), regimes)
 
