@@ -39,6 +39,7 @@ VARIANTS = [
     RCARegressor(order=1, error_order=1),
     RCDRRegressor(order=1, covariance="joint", noise="t"),
     MarkovARRegressor(order=1, **SWITCHING),
+    regressor("MTD", {"distribution": "normal"}),  # the checks' targets are not counts
 ]
 CHECKS_WITH_WEIGHTS = (
     "check_sample_weight_equiv",

@@ -62,7 +62,7 @@ class Model:
     def explosion_warnings(self) -> list[DeferredWarning]:
         """A warning if the mean grows too fast to be a random walk's."""
         growth = self.estimate.process._growth_above_one()
-        if growth <= tolerated_growth(self.estimate.n_obs):
+        if growth <= tolerated_growth(max(self.estimate.n_obs, 1)):
             return []
         message = (
             f"The fitted model is explosive: its forecasts diverge by a factor of {growth:.4g} a "
@@ -130,6 +130,10 @@ class Model:
         low, high = self.training_range
         if not far_outside(forecasts, low, high).any():
             return []
+        if low == high:  # counts that were constant are still forecast to vary
+            sd = np.sqrt(self.in_sample().variance()[-1])
+            if not far_outside(forecasts, low - sd, high).any():
+                return []
         furthest = forecasts.flat[np.abs(forecasts - high).argmax()]
         message = (
             f"The forecasts diverge: they reach {furthest:.3g}, from training data between "
