@@ -128,9 +128,10 @@ class Transformed(Family):
         model = self.inner_model(estimate, data)
         return self.inner.parameters(model.estimate, model.training)
 
-    def intervals(self, estimate: Estimate, alpha: float) -> Floats | None:
+    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats | None:
         """The inner model's."""
-        return self.inner.intervals(as_transformed(estimate).inner, alpha)
+        model = self.inner_model(estimate, data)
+        return self.inner.intervals(model.estimate, model.training, alpha)
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The inner model's."""

@@ -102,13 +102,12 @@ def test_units_scale_the_forecasts_and_leave_the_model(model, factor):
     plain, scaled = fit(model, series()), fit(model, factor * series())
     assert_same(outlook(scaled) / factor ** np.array([1, 2, 1, 1]), outlook(plain), rtol=1e-4)
     assert scaled.params_.index.equals(plain.params_.index)
-    coefficients = plain.params_.filter(regex=r"^(?!noise_cov).*\.L\d")  # those with no unit
+    coefficients = plain.params_.filter(regex=r"\.L\d")
     assert len(coefficients)
     np.testing.assert_allclose(scaled.params_[coefficients.index], coefficients, atol=1e-4)
     assert scaled.loglik_ + scaled.n_obs_ * np.log(factor) == pytest.approx(plain.loglik_, abs=1e-3)
 
 
-@pytest.mark.filterwarnings("ignore:.*joint covariance would be lost in rounding")
 @each(ALL)
 def test_a_level_of_1e9_with_unit_noise(model):
     fitted = fit(model, pd.Series(1e9 + np.random.default_rng(1).normal(size=N)))
@@ -231,8 +230,9 @@ def test_a_series_without_values_is_refused(model, y):
     ("name", "settings"),
     [("markov", {"n_regimes": 5}), ("mixture", {"orders": (1,) * 5}), ("gmtd", {"order": 6})],
 )
-def test_more_components_than_the_data_supports_are_named(name, settings):
-    model = FORECASTERS[name].clone().set_params(**settings)
+@pytest.mark.parametrize("seed", range(3))
+def test_more_components_than_the_data_supports_are_named(name, settings, seed):
+    model = FORECASTERS[name].clone().set_params(**settings, random_state=seed)
     y = pd.Series(np.tile([1.0, -1.0], N // 2))  # one component fits this exactly
     with pytest.warns(BoundaryWarning) as caught:
         fitted = fit(model, y)
