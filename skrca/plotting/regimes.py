@@ -28,7 +28,12 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
     ndarray of two matplotlib axes
         The series, then the probabilities, which are stacked.
     """
-    single = _with_regimes(forecaster, "plot_regimes")
+    single = SingleFit.of(forecaster)
+    if not hasattr(single.forecaster, "regime_probabilities"):
+        raise TypeError(
+            f"{type(single.forecaster).__name__} has no regimes. plot_regimes takes a "
+            "MarkovARForecaster, a GMTDForecaster or a MixtureARForecaster."
+        )
     probabilities = single.forecaster.regime_probabilities(kind)
     axes = _under_series(single, axes)
     below = axes[1]
@@ -56,7 +61,10 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
     ndarray of two matplotlib axes
         The series, then a line for each regime.
     """
-    single = _with_regimes(forecaster, "plot_transitions")
+    single = SingleFit.of(forecaster)
+    if not hasattr(single.forecaster, "transition_probabilities"):
+        name = type(single.forecaster).__name__
+        raise TypeError(f"plot_transitions takes a MarkovARForecaster; got {name}.")
     table = single.forecaster.transition_probabilities()
     axes = _under_series(single, axes)
     lines = {
@@ -68,16 +76,6 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
     for ax in axes:
         format_time_axis(ax, table.index)
     return axes
-
-
-def _with_regimes(forecaster: Any, plot: str) -> SingleFit:
-    single = SingleFit.of(forecaster)
-    if not hasattr(single.forecaster, "regime_probabilities"):
-        raise TypeError(
-            f"{type(single.forecaster).__name__} has no regimes. {plot} takes a "
-            "MarkovARForecaster, a GMTDForecaster or a MixtureARForecaster."
-        )
-    return single
 
 
 def _under_series(single: SingleFit, axes: Any) -> Any:
