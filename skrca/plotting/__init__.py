@@ -12,7 +12,7 @@ from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
 from skrca.plotting.coefficients import plot_coefficient_path
 from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
 from skrca.plotting.posterior import plot_traces
-from skrca.plotting.regimes import plot_regimes
+from skrca.plotting.regimes import plot_regimes, plot_transitions
 from skrca.plotting.risk import plot_violations
 
 __all__ = [
@@ -24,5 +24,6 @@ __all__ = [
     "plot_paths",
     "plot_regimes",
     "plot_traces",
+    "plot_transitions",
     "plot_violations",
 ]

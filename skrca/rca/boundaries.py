@@ -4,11 +4,10 @@ import numpy as np
 
 from skrca import _core
 from skrca.base.design import Design
-from skrca.base.family import exact_fit_warning, floor_warning
+from skrca.base.family import exact_fit_warning, floor_warning, tail_warnings
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning, DataWarning
-from skrca.rca.parameters import MIN_DOF
 from skrca.rca.process import RCAProcess
 from skrca.rca.roots import MAX_PARTIAL, to_partials
 from skrca.rca.standardised import LEAST_VARIATION
@@ -20,7 +19,7 @@ def boundary_warnings(
     """Every such warning about a process that was fitted to the lags at positions ``used``."""
     deferred = floor_warnings(process.noise_var, process.coef_cov, design.floor_sd)
     deferred += _error_warnings(process)
-    return deferred + _tail_warnings(process) + _joint_warnings(process, design, used)
+    return deferred + tail_warnings(process.dof) + _joint_warnings(process, design, used)
 
 
 def floor_warnings(noise_var: float, coef_cov: Floats, floor_sd: float) -> list[DeferredWarning]:
@@ -42,16 +41,6 @@ def _error_warnings(process: RCAProcess) -> list[DeferredWarning]:
     message = (
         f"The errors were held at the edge of stationarity, a partial autocorrelation of "
         f"{MAX_PARTIAL}. Difference the series (d=1), or raise order."
-    )
-    return [(BoundaryWarning, message)]
-
-
-def _tail_warnings(process: RCAProcess) -> list[DeferredWarning]:
-    if process.dof > 1.001 * MIN_DOF:
-        return []
-    message = (
-        f"The degrees of freedom were held at their least, {MIN_DOF}. The noise may have no "
-        "finite variance, so rely on quantiles, and not on variances or on noise_var."
     )
     return [(BoundaryWarning, message)]
 

@@ -12,11 +12,9 @@ import numpy as np
 
 from skrca.base.design import lag_name
 from skrca.base.parameters import Parameters, autoregression, bounded, covariance, real
+from skrca.base.statespace.form import MAX_DOF, MIN_DOF
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.rca.roots import MAX_PARTIAL
-
-#: At 2 degrees of freedom the variance is infinite. At the upper bound the t is all but normal.
-MIN_DOF, MAX_DOF = 2.05, 1_000.0
 
 
 class Randomness(NamedTuple):

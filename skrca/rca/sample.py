@@ -10,12 +10,11 @@ import numpy as np
 
 from skrca import _core
 from skrca.base.design import Design
+from skrca.base.statespace.form import MAX_DOF, MIN_DOF
 from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
 from skrca.rca.parameters import (
-    MAX_DOF,
-    MIN_DOF,
     Randomness,
     free_entries,
     state_parameters,

@@ -8,8 +8,8 @@ from scipy.special import chdtri
 from skrca import _core
 from skrca.base.estimation.restarts import Optimum, best, maximise
 from skrca.base.statespace.autoregression import companion_radius
+from skrca.base.statespace.form import MAX_DOF, MIN_DOF
 from skrca.base.utils.arrays import Floats
-from skrca.rca.parameters import MAX_DOF, MIN_DOF
 from skrca.rca.roots import exchanges, to_partials
 from skrca.rca.sample import Sample
 from skrca.rca.standardised import standardise

@@ -48,6 +48,7 @@ def usual_starts(constraints: Constraints, n_obs: int) -> int:
     """More for larger models and for shorter series, which have more local optima."""
     wanted = 200 * (constraints.n_params - 2) / math.sqrt(n_obs)
     affordable = 1e6 / (n_obs * constraints.n_regimes**constraints.depth)
+    affordable /= 4 if constraints.n_inputs else 1  # longer passes, and more of them to a start
     if constraints.n_regimes <= 2:
         return max(round(min(wanted, 120, affordable)), 8)
     # Here the number is set by the time that it takes. A mixture's starts are the cheaper.

@@ -22,6 +22,7 @@ from skrca.plotting import (
     plot_paths,
     plot_regimes,
     plot_traces,
+    plot_transitions,
 )
 from tests.regressor_cases import switching_series
 
@@ -118,6 +119,16 @@ def test_regime_probabilities_stand_under_the_series(markov, y):
     assert np.isin(markov.regime_probabilities("filtered")[0], heights).all()
 
 
+def test_transitions_are_the_chances_of_leaving(y):
+    X = pd.DataFrame({"a": np.sin(np.arange(len(y)))}, y.index)
+    fixed = {"center": 0, "noise_var[0]": 1, "noise_var[1]": 4, "logit[0,1]": -2, "logit[1,0]": -1}
+    fixed |= {"logit.a[0,1]": 1, "logit.a[1,0]": 0}
+    model = MarkovARForecaster(0, switching_variance=True, transition_inputs=["a"], fixed=fixed)
+    _, below = plot_transitions(model.fit(y, X))
+    assert legend_of(below) == ["regime 0", "regime 1"]
+    assert_allclose(below.lines[0].get_ydata(), 1 / (1 + np.exp(2 - X["a"])))
+
+
 def test_autocorrelations_are_of_the_differenced_series(y):
     forecaster = RCAForecaster(covariance="none", d=1).fit(y.cumsum())
     ax = plot_autocorrelation(forecaster, 6)
@@ -169,6 +180,7 @@ def test_bad_requests_are_named_and_leave_no_figure(markov, y):
     panel = RCAForecaster().fit(pd.concat({"a": y, "b": y}).to_frame())
     for call, error, message in [
         (lambda: plot_regimes(rca), TypeError, "has no regimes"),
+        (lambda: plot_transitions(rca), TypeError, "takes a MarkovARForecaster"),
         (lambda: plot_traces(rca), TypeError, "has no posterior"),
         (lambda: plot_fan_chart(panel, 3), ValueError, "one series"),
         (lambda: plot_fan_chart(rca, 3, coverage=95), ValueError, "coverage"),

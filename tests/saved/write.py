@@ -55,7 +55,8 @@ def models():
             [[0.2], [0.8]], [1.0, 2.0], transition=[[0.9, 0.1], [0.2, 0.8]]
         ),
     }
-    for name, model in (FORECASTERS | VARIANTS).items():
+    driven = clone(VARIANTS["markov_t"]).set_params(transition_inputs=["rain"])
+    for name, model in (FORECASTERS | VARIANTS | {"markov_driven": driven}).items():
         y, X = data(name)
         X = X if uses_exog(model) else None
         fitted[name] = clone(model).fit(y.iloc[: N_ROWS - 3], X)

@@ -19,6 +19,7 @@ void clear(Sums& sums, Wanted wanted) {
          {Output(sums.mass), Output(sums.squares), sums.cross.flat(), sums.by_transition.flat()}) {
         std::ranges::fill(values, 0.0);
     }
+    sums.log_kernels = 0.0;
     if (wanted == Wanted::kGram) {
         std::ranges::fill(sums.gram.flat(), 0.0);
     }
@@ -32,16 +33,19 @@ double sum_rows(Index size, const Term& term) {
 
 }  // namespace
 
-Sums::Sums(const Model& model)
+Sums::Sums(const Model& model, Index n_rows)
     : mass(model.n_states()),
       squares(model.n_states()),
       cross(model.n_states(), model.width()),
       gram(checked_size(model.n_states(), model.width()), model.width()),
-      by_transition(model.n_states(), model.successors.cols()),
+      by_transition(model.uses_histories() ? Matrix<>(model.n_regimes() * model.n_regimes(),
+                                                      model.n_inputs > 0 ? n_rows + 1 : 1)
+                                           : Matrix<>(model.n_states(), model.successors.cols())),
       first(model.n_states()) {}
 
 Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
     : rows_(std::move(rows)),
+      uses_histories_(model.uses_histories()),
       block_size_(std::clamp<Index>(std::ssize(rows_->target), 16, kBlock)),
       n_blocks_((rows_->size + block_size_ - 1) / block_size_),
       densities_(model.is_markov() ? n_blocks_ * model.n_states() : 0, block_size_),
@@ -49,6 +53,7 @@ Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
       residuals_(model.n_states(), block_size_),
       largest_(block_size_),
       weighted_(block_size_),
+      precisions_(model.has_tail ? block_size_ : 0),
       carried_(model.n_states()) {}
 
 Expectation::Span Expectation::span_of(Index block) const {
@@ -90,6 +95,7 @@ void Expectation::fill_residuals(const States& states, Span span) {
 // Fills densities relative to each row's largest, and returns the summed logarithms of those. An
 // independent mixture's include the weights.
 double Expectation::fill_densities(const States& states, Span span, MatrixView<double> densities) {
+    const double peak = states.tail > 0 ? log_peak(states.tail) : -0.5 * kLog2Pi;
     return vectorised([&] {
         const Index size = span.size;
         const double* present = &rows_->regressors(0, span.start);
@@ -98,16 +104,24 @@ double Expectation::fill_densities(const States& states, Span span, MatrixView<d
         for (Index state = 0; state < densities.rows(); ++state) {
             const bool is_chained = states.chain.transition.cols() > 0;
             const double log_weight = is_chained ? 0.0 : std::log(states.chain.initial[state]);
-            const double height = -0.5 * (kLog2Pi + std::log(states.noise_var[state]));
-            const double decay = 0.5 / states.noise_var[state];
+            const double height = peak - 0.5 * std::log(states.noise_var[state]);
             const double* residuals = residuals_[state].data();
             double* own = densities[state].data();
+            const auto fill = [=](const auto& drop) {
 #pragma omp simd
-            for (Index t = 0; t < size; ++t) {
-                const double value =
-                    log_weight + height * present[t] - decay * residuals[t] * residuals[t];
-                own[t] = value;
-                largest[t] = largest[t] > value ? largest[t] : value;
+                for (Index t = 0; t < size; ++t) {
+                    const double value = log_weight + height * present[t] - drop(residuals[t]);
+                    own[t] = value;
+                    largest[t] = largest[t] > value ? largest[t] : value;
+                }
+            };
+            if (states.tail > 0) {
+                const double power = 0.5 + 0.5 / states.tail;
+                const double spread = states.tail / states.noise_var[state];
+                fill([=](double error) { return power * vector_log(1 + spread * error * error); });
+            } else {
+                const double decay = 0.5 / states.noise_var[state];
+                fill([=](double error) { return decay * error * error; });
             }
         }
         for (Index state = 0; state < densities.rows(); ++state) {
@@ -160,6 +174,20 @@ double Expectation::normalise(Span span, MatrixView<double> densities) {
     });
 }
 
+// Fills `precisions_`, and returns the weighted sum of the log kernels.
+double Expectation::weigh_by_precision(const States& states, Span span, Index state,
+                                       Values weights) {
+    const double* residuals = residuals_[state].data();
+    double* precisions = precisions_.data();
+    const double spread = states.tail / states.noise_var[state];
+    const double greatest = 1 + states.tail;
+    return sum_rows(span.size, [=](Index t) {
+        const double kernel = 1 + spread * residuals[t] * residuals[t];
+        precisions[t] = weights[t] * greatest / kernel;
+        return weights[t] * vector_log(kernel);
+    });
+}
+
 void Expectation::accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
                              Sums& sums) {
     const Index width = states.coef.cols();
@@ -172,6 +200,13 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
         };
         for (Index state = 0; state < weights.rows(); ++state) {
             const double* own = weights[state].data();
+            double mass = product(own, regressor(0));
+            sums.mass[state] += mass;
+            if (states.tail > 0) {
+                sums.log_kernels += weigh_by_precision(states, span, state, weights[state]);
+                own = precisions_.data();
+                mass = product(own, regressor(0));
+            }
             // Fills `weighted`, and returns the weighted sum of squares.
             const auto weigh = [=](const double* values) {
                 return sum_rows(size, [=](Index t) {
@@ -180,7 +215,6 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
                     return weighted[t] * value;
                 });
             };
-            sums.mass[state] += product(own, regressor(0));
             sums.squares[state] += weigh(residuals_[state].data());
             for (Index i = 0; i < width; ++i) {
                 if (states.active(state, i) != 0) {
@@ -192,7 +226,7 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
                     continue;
                 }
                 const Output gram = sums.gram[state * width + i];
-                gram[i] = i == 0 ? sums.mass[state] : gram[i] + weigh(regressor(i));
+                gram[i] += i == 0 ? mass : weigh(regressor(i));
                 for (Index j = 0; j < i; ++j) {
                     if (states.active(state, j) != 0) {
                         gram[j] += product(weighted, regressor(j));
@@ -211,14 +245,19 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
     const auto part = [=](Matrix<>& all, Index block) {
         return all.view().block(wanted == Wanted::kLoglik ? 0 : block * n_states, n_states);
     };
+    const auto with_chain = [&](Span span, const auto& pass) {
+        return uses_histories_ ? pass(states.transitions(span.start)) : pass(states.chain);
+    };
     double loglik = 0.0;
     carried_ = states.chain.initial;
     for (Index block = 0; block < n_blocks_; ++block) {
         const Span span = span_of(block);
         fill_residuals(states, span);
         loglik += fill_densities(states, span, part(densities_, block));
-        loglik += filter(states.chain, part(densities_, block), span.n_rows, carried_,
-                         part(probabilities_, block));
+        loglik += with_chain(span, [&](const auto& chain) {
+            return filter(chain, part(densities_, block), span.n_rows, carried_,
+                          part(probabilities_, block));
+        });
     }
     if (wanted == Wanted::kLoglik) {
         return loglik;
@@ -229,8 +268,10 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
         if (block < n_blocks_ - 1) {
             fill_residuals(states, span);
         }
-        smooth(states.chain, part(densities_, block), span.n_rows, carried_,
-               part(probabilities_, block), sums.by_transition);
+        with_chain(span, [&](const auto& chain) {
+            smooth(chain, part(densities_, block), span.n_rows, carried_,
+                   part(probabilities_, block), sums.by_transition);
+        });
         accumulate(states, span, part(probabilities_, block), wanted, sums);
     }
     for (Index state = 0; state < n_states; ++state) {
