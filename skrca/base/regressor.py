@@ -1,5 +1,6 @@
 """The base regressor: any `LagFamily` as a scikit-learn estimator on a lag matrix."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, Self
@@ -15,7 +16,7 @@ from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import LagFamily
 from skrca.base.lags.advice import matrix_warnings
 from skrca.base.lags.columns import Columns, read_columns
-from skrca.base.lags.fit import LagFit
+from skrca.base.lags.fit import LagFit, Training
 from skrca.base.lags.inputs import labels_of, read_weights
 from skrca.base.lags.roles import Roles
 from skrca.base.marginals.interface import Marginals
@@ -93,6 +94,21 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         """
         return self._fit_rows(X, y, None)
 
+    def _drawn_rows(self, data: Training, counts: Floats) -> Training:
+        """The rows of a resample, such as bagging's, for a model whose rows cannot be weighted."""
+        cause = (
+            f"sample_weight needs independent rows, and those of {self!r} are linked by a hidden "
+            "state: autocorrelated errors, or a Markov chain."
+        )
+        if (counts % 1).any():
+            raise ValueError(f"{cause} Fit without weights, or without that setting.")
+        if (counts > 1).any():
+            message = f"{cause} Each row with a positive weight was counted once."
+            warnings.warn(message, DataWarning, stacklevel=4)
+        kept = counts > 0
+        labels = None if data.labels is None else data.labels[kept]
+        return replace(data, features=data.features[kept], target=data.target[kept], labels=labels)
+
     def _fit_rows(self, X: Any, y: Any, sample_weight: Any) -> Self:
         self.__dict__.pop("_fit", None)
         columns, data, unidentified = read_columns(self, X, y)
@@ -102,13 +118,10 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
             label = row if data.labels is None else data.labels[row]
             raise ValueError(f"y is {data.target[row]:.15g} at row {label}. {rule}")
         if (weights := read_weights(sample_weight, data.target.size)) is not None:
-            if not family.takes_weights:
-                raise ValueError(
-                    f"sample_weight needs independent rows, and those of {self!r} are linked by a "
-                    "hidden state: autocorrelated errors, or a Markov chain. Fit without weights, "
-                    "or without that setting. To ignore some rows, leave them out of X and y."
-                )
-            data = replace(data, weights=weights)
+            if family.takes_weights:
+                data = replace(data, weights=weights)
+            else:
+                data = self._drawn_rows(data, weights)
         if family.layout.order > data.roles.n_lags:
             raise ValueError(
                 f"The model's order reaches lag {family.layout.order}, but X has only "
@@ -254,8 +267,8 @@ class WeightedRegressor(Regressor):
         y : array-like of shape (n_rows,)
         sample_weight : array-like of shape (n_rows,), optional
             How many times each row counts, in the estimates, the likelihood and the standard
-            errors. Weights need not be whole numbers. Settings under which a hidden state links
-            the rows refuse them.
+            errors. Weights need not be whole numbers. Where a hidden state links the rows, they
+            must be: a row of weight 0 is then a gap, and any other counts once.
 
         Returns
         -------

@@ -41,11 +41,6 @@ VARIANTS = [
     MarkovARRegressor(order=1, **SWITCHING),
     regressor("MTD", {"distribution": "normal"}),  # the checks' targets are not counts
 ]
-CHECKS_WITH_WEIGHTS = (
-    "check_sample_weight_equiv",
-    "check_sample_weights_list",
-    "check_sample_weights_not_over",
-)
 
 
 # scikit-learn's tables are not lag matrices, and many are tiny, so these warnings are right.
@@ -53,12 +48,7 @@ CHECKS_WITH_WEIGHTS = (
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks([regressor(family, {}) for family in FAMILIES] + VARIANTS)
 def test_scikit_learn_checks(estimator, check):
-    name = getattr(check, "func", check).__name__
-    if name.startswith(CHECKS_WITH_WEIGHTS) and not estimator._family(1).takes_weights:
-        with pytest.raises(ValueError, match="sample_weight needs independent rows"):
-            check(estimator)
-    else:
-        check(estimator)
+    check(estimator)
 
 
 @pytest.mark.parametrize("family", FAMILIES)

@@ -106,10 +106,14 @@ def test_weights_pass_through_a_pipeline_with_a_scaler():
     assert_allclose(pipeline.predict(X), RCARegressor().fit(X, Y, COUNTS).predict(X), atol=1e-6)
 
 
-def test_autocorrelated_errors_refuse_weights_other_than_one():
+def test_autocorrelated_errors_take_a_resample_and_refuse_other_weights():
     model, (lags, target) = RCARegressor(order=1, error_order=1), make_lags(SERIES, 10)
     with pytest.raises(ValueError, match=r"independent rows.*error_order=1"):
-        model.fit(lags, target, COUNTS[: len(target)])
+        model.fit(lags, target, np.full(len(target), 0.5))
+    counts = np.random.default_rng(0).poisson(1, len(target))
+    with pytest.warns(DataWarning, match="counted once"):
+        found = model.fit(lags, target, counts).params_
+    assert_allclose(found, model.fit(lags[counts > 0], target[counts > 0]).params_)
     assert model.fit(lags, target, np.ones(len(target))).loglik_ == model.fit(lags, target).loglik_
 
 

@@ -74,4 +74,4 @@ def test_a_chain_takes_no_weights():
     _, X, y, counts = rows(100)
     assert not has_fit_parameter(MarkovARRegressor(), "sample_weight")
     with pytest.raises(ValueError, match="sample_weight needs independent rows"):
-        GMTDRegressor(markov=True).fit(X, y, sample_weight=counts)
+        GMTDRegressor(markov=True).fit(X, y, sample_weight=counts + 0.5)

@@ -127,12 +127,15 @@ def _restore(features: Floats, slopes: Floats, offsets: Floats) -> Floats:
 def _sample(family: LagFamily, data: Training, rows: Floats, exog: Ints) -> Sample:
     n_found, target = len(data.relation.lines), np.array(data.target)
     weights = data.weights
-    if family.takes_weights and data.roles.n_lags and not n_found:
+    if data.roles.n_lags and not n_found:
         # This is no lag matrix, so the model may have many equally good fits. Which one is found
         # must not depend on the order of the rows, or on whether they are repeated or weighted.
         # The target is the last key, since its changes from row to row serve as a scale.
-        merged, weights = merge_rows(np.column_stack([rows, target]), weights)
-        target, rows = np.array(merged[:, -1]), merged[:, :-1]
+        merged, counts = merge_rows(np.column_stack([rows, target]), weights)
+        # Rows that a hidden state links keep their order, unless they are fewer than the columns.
+        if family.takes_weights or len(merged) < rows.shape[1]:
+            target, rows = np.array(merged[:, -1]), merged[:, :-1]
+            weights = counts if family.takes_weights else None
     lags = np.array(rows[:, : data.roles.n_lags])
     if data.relation.in_order:
         strides = find_strides(lags[:, :n_found], target, tolerance(target, data.precision))
