@@ -1,0 +1,1 @@
+"""Exponential smoothing with a trend and a season."""

@@ -1,0 +1,75 @@
+"""The exponential smoothing forecaster."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.utils.arrays import Seed
+from skrca.smoothing.estimation import Smoothing
+
+
+class ExponentialSmoothingForecaster(Forecaster):
+    """Exponential smoothing with additive errors, trend and season.
+
+    With e the noise, of variance ``noise_var`` (Hyndman, Koehler, Ord and Snyder, 2008)::
+
+        y[t]      = level[t-1] + phi * trend[t-1] + season[t-sp] + e[t]
+        level[t]  = level[t-1] + phi * trend[t-1] + alpha * e[t]
+        trend[t]  = phi * trend[t-1] + alpha * beta * e[t]
+        season[t] = season[t-sp] + (1 - alpha) * gamma * e[t]
+
+    ``alpha``, ``beta`` and ``gamma`` are the weights of Holt and Winters, between 0 and 1. They
+    and the initial state are estimated by maximum likelihood. Missing values are filtered exactly.
+    For a season and a noise that grow with the level, use `TransformedForecaster` with ``power=0``.
+
+    Parameters
+    ----------
+    trend : {"damped", "linear", "theta", None}, default "damped"
+        "damped" estimates ``phi`` between 0.8 and 0.98, and "linear" holds it at 1. "theta" is the
+        Theta method: a constant trend of half the slope of a least-squares line.
+    sp : int, default 1
+        The seasonal period, at most 200. With 1 there is no season.
+    {estimates}
+    n_init : int, default 6
+        The number of starts, which are the best points of a fixed grid of up to 16.
+    max_iter : int, default 500
+    tol : float, default 1e-8
+        A search stops when the log-likelihood gains less than this.
+    n_paths : int, default 5000
+        Has no effect, since every forecast distribution is exact.
+    random_state : int, numpy.random.Generator or None, default 0
+        Seeds `simulate` and the draws of the parameters.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from skrca import ExponentialSmoothingForecaster
+    >>> t = np.arange(80)
+    >>> y = 0.5 * t + 3 * (t % 4 == 0) + np.random.default_rng(0).normal(0, 0.1, 80)
+    >>> forecaster = ExponentialSmoothingForecaster(trend="linear", sp=4).fit(y)
+    >>> forecaster.predict([1, 3]).round().ravel().tolist()
+    [43.0, 41.0]
+    """
+
+    def __init__(
+        self,
+        *,
+        trend: str | None = "damped",
+        sp: int = 1,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
+        n_init: int = 6,
+        max_iter: int = 500,
+        tol: float = 1e-8,
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self) -> Smoothing:
+        return Smoothing.checked(self)
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        return [{}, {"trend": "theta", "sp": 2}]
