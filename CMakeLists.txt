@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.20...4.0)
 project(skrca LANGUAGES NONE)
 
 # A folder that has kernels is listed here. Its kernels/bindings.cpp defines skrca::<name>::bind.
-set(folders base/estimation base/marginals base/statespace)
+set(folders base/estimation base/marginals base/statespace smoothing)
 
 option(SKRCA_WERROR "Treat compiler warnings as errors" OFF)
 option(SKRCA_SANITIZE "Build with the address and undefined-behaviour sanitizers" OFF)

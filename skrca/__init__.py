@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from skrca.rca.process import RCAProcess as RCAProcess
     from skrca.rca.regressor import RCARegressor as RCARegressor
     from skrca.rca.regressor import RCDRRegressor as RCDRRegressor
+    from skrca.smoothing.forecaster import (
+        ExponentialSmoothingForecaster as ExponentialSmoothingForecaster,
+    )
     from skrca.switching.forecaster import GMTDForecaster as GMTDForecaster
     from skrca.switching.forecaster import MarkovARForecaster as MarkovARForecaster
     from skrca.switching.forecaster import MixtureARForecaster as MixtureARForecaster
@@ -36,6 +39,7 @@ _HOMES = {
     "ARMAProcess": "arima.process",
     "AutoForecaster": "auto.forecaster",
     "BayesianRCAForecaster": "rca.bayesian_forecaster",
+    "ExponentialSmoothingForecaster": "smoothing.forecaster",
     "GMTDForecaster": "switching.forecaster",
     "GMTDRegressor": "switching.regressor",
     "MarkovARForecaster": "switching.forecaster",

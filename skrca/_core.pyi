@@ -82,3 +82,11 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     """
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
+
+def smoothing_filter(params: NDArray[numpy.float64], state: NDArray[numpy.float64], cov: NDArray[numpy.float64], values: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The last state and its covariance, and each row's mean and variance."""
+
+class SmoothingProfile(Likelihood):
+    def __init__(self, coordinates: Coordinates, values: NDArray[numpy.float64], period: int, has_trend: bool, floor_var: float) -> None: ...
+
+    def initial_state(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...

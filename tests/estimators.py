@@ -23,6 +23,7 @@ FORECASTERS = _table(
     gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
+    smoothing=("ExponentialSmoothingForecaster", _PATHS),
     auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
 )
 
@@ -39,6 +40,7 @@ VARIANTS = _table(
     gmtd_walk=("GMTDForecaster", {"random_walk": True, "n_init": 2, **_PATHS}),
     gmtd_markov=("GMTDForecaster", {"markov": True, "n_init": 2, **_PATHS}),
     arima_integrated=("ARIMAForecaster", {"order": (0, 1, 1), **_PATHS}),
+    theta_seasonal=("ExponentialSmoothingForecaster", {"trend": "theta", "sp": 4, **_PATHS}),
 )
 
 REGRESSORS = _table(

@@ -21,7 +21,7 @@ from skrca.base.utils.messages import DeferredWarning
 from skrca.smoothing.component import SmoothingComponent
 from skrca.smoothing.process import SmoothingProcess
 
-TRENDS = None, "linear", "damped", "theta"
+TRENDS = "linear", "damped", "theta"
 #: The cost of a row grows with the square of the period.
 MAX_PERIOD = 200
 #: The range of the damping that Hyndman and Khandakar (2008) allow.
@@ -53,7 +53,7 @@ class Smoothing(Family):
             )
         return cls(
             layout,
-            check_choice("trend", settings.trend, *TRENDS),
+            None if settings.trend is None else check_choice("trend", settings.trend, *TRENDS),
             check_integer("n_init", settings.n_init, minimum=1, maximum=16),
             check_integer("max_iter", settings.max_iter, minimum=1),
             check_number("tol", settings.tol, above=0),

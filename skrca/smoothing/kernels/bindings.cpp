@@ -9,7 +9,8 @@ namespace skrca::smoothing {
 void bind(nb::module_& module) {
     using nb::arg;
     module.def("smoothing_filter", &filter, arg("params"), arg("state"), arg("cov"), arg("values"),
-               WithoutGil(), "The last state and its covariance, and each row's mean and variance.");
+               WithoutGil(),
+               "The last state and its covariance, and each row's mean and variance.");
     nb::class_<Profile, Likelihood>(module, "SmoothingProfile")
         .def(nb::init<Coordinates, Values, Index, bool, double>(), arg("coordinates"),
              arg("values"), arg("period"), arg("has_trend"), arg("floor_var"))

@@ -50,7 +50,8 @@ class Gains {
         }
         gain_[1] *= phi_;
         gain_[0] += gain_[1];
-        const std::array<std::pair<Index, T>, 3> noise{{{0, level_}, {1, trend_}, {slot_, season_}}};
+        const std::array<std::pair<Index, T>, 3> noise{
+            {{0, level_}, {1, trend_}, {slot_, season_}}};
         for (const auto& [i, first] : noise) {
             gain_[i] += first;
             for (const auto& [j, second] : noise) {
