@@ -1,6 +1,6 @@
 """The Markov-coefficient, GMTD and mixture AR regressors."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 
 from skrca.base.design import Layout
@@ -37,7 +37,7 @@ class MarkovARRegressor(Regressor):
         As in `MarkovARForecaster`. The linear predictor uses as many of its 21 lags as X has.
     switching_coef, switching_intercept, switching_variance
         As in `MarkovARForecaster`.
-    resolution, n_init, max_iter, tol, random_state
+    resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
         As in `MarkovARForecaster`.
 
     Examples
@@ -70,6 +70,8 @@ class MarkovARRegressor(Regressor):
         predictor: str = "filter",
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         random_state: Seed = 0,
@@ -113,7 +115,7 @@ class GMTDRegressor(Regressor):
         ``order``, as in `MarkovARRegressor`.
     full_ar, outliers, random_walk, center, fit_intercept
         As in `GMTDForecaster`.
-    resolution, n_init, max_iter, tol, random_state
+    resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
         As in `GMTDForecaster`.
 
     Examples
@@ -138,6 +140,8 @@ class GMTDRegressor(Regressor):
         markov: bool = False,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         random_state: Seed = 0,
@@ -163,7 +167,7 @@ class MixtureARRegressor(Regressor):
         One order for each component. By default, two components that use every lag column.
     n_lags : int, optional
         How many columns are lags of y. By default they are identified by their names or values.
-    fit_intercept, resolution, n_init, max_iter, tol, random_state
+    fit_intercept, resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
         As in `MixtureARForecaster`.
 
     Examples
@@ -186,6 +190,8 @@ class MixtureARRegressor(Regressor):
         fit_intercept: bool = True,
         resolution: float | str = "auto",
         n_init: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
         max_iter: int = 1000,
         tol: float = 1e-8,
         random_state: Seed = 0,

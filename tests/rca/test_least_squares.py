@@ -27,9 +27,9 @@ def test_soi_on_the_boundary():
 
 def test_soi_before_the_move_to_the_boundary():
     y, family = load_soi().to_numpy(), RCA(Layout((1,)), fit_intercept=False)
-    problem = family.problem(family.layout.design(Data.of(y[:50])))
-    stages = run_stages(problem)
-    coef, noise_var, variance = problem.unscale(np.r_[stages.coef, stages.spread])
+    sample = family.sample(family.layout.design(Data.of(y[:50])))
+    stages = run_stages(sample)
+    coef, noise_var, variance = sample.unscale(np.r_[stages.coef, stages.variances])
     assert_allclose([coef, noise_var, variance], [-0.1756729, 4.0068022, -0.0535797], atol=1e-7)
     points = family.predict_points(None, y, coef * y[:-1], noise_var + variance * y[:-1] ** 2)
     assert np.linalg.norm((y[1:] - points)[20:]) == pytest.approx(18.170, abs=5e-4)
@@ -61,8 +61,21 @@ def test_each_stage_equals_statsmodels_with_robust_errors(method, covariance):
     fit = RCDRForecaster(2, exog_lags=(0,), method=method, covariance=covariance)
     fit.fit(pd.Series(y), X)
     assert_allclose(fit.params_, np.r_[mean.params, variance.params])
-    assert_allclose(fit.std_errors_, np.r_[mean.bse, variance.bse])
+    assert_allclose(fit.std_errors_[:4], mean.bse)
+    # The variances' errors are at least those of a constant kurtosis, at the likeliest variances.
+    likeliest = fit.clone().set_params(method="ml").fit(pd.Series(y), X).params_[4:]
+    fitted = variance.model.exog @ likeliest
+    relative_var = np.mean((variance.model.endog / fitted - 1) ** 2)
+    by_model = np.sqrt(relative_var * np.linalg.pinv(variance.model.exog) ** 2 @ fitted**2)
+    assert_allclose(fit.std_errors_[4:], np.maximum(variance.bse, by_model))
     assert fit.loglik_ == pytest.approx(oracle.loglik(y, fit.process_, X))
+
+
+def test_the_interval_of_a_variance_is_symmetric_in_its_logarithm():
+    fit = RCAForecaster(method="ls").fit(oracle.simulate(RCAProcess([0.5], [[0.25]], 1.0), 200))
+    estimate, error = fit.params_["coef_var.L1"], fit.std_errors_["coef_var.L1"]
+    expected = estimate * np.exp(np.array([-1.959964, 1.959964]) * error / estimate)
+    assert_allclose(fit.conf_int().loc["coef_var.L1"], expected, rtol=1e-6)
 
 
 def test_three_steps_with_errors_and_their_sandwich():
