@@ -76,8 +76,9 @@ def test_simple_smoothing_and_theta_agree_with_statsforecast():
     models = pytest.importorskip("statsforecast.models")
     expected = models.AutoETS(model="ANN").forecast(NILE.to_numpy(), 25)["mean"]
     assert_allclose(Smoothing(trend=None).fit(NILE).predict(STEPS), expected, rtol=1e-3)
-    expected = models.Theta().forecast(NILE.to_numpy(), 25)["mean"]
-    assert_allclose(Smoothing(trend="theta").fit(NILE).predict(STEPS), expected, rtol=5e-3)
+    theirs = models.Theta().fit(NILE.to_numpy())
+    ours = Smoothing(trend="theta", fixed={"alpha": theirs.model_["par"]["alpha"]}).fit(NILE)
+    assert_allclose(ours.predict(STEPS), theirs.predict(25)["mean"], rtol=1e-6)
 
 
 def test_no_change_of_one_parameter_improves_a_fit_with_gaps():
