@@ -5,23 +5,29 @@ from typing import Any
 
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
+from skrca.auto.transforms import TransformKey
 from skrca.base.design import Layout
 from skrca.base.family import Family
 from skrca.base.utils.arrays import Seed
 from skrca.base.utils.saving import Saved
 from skrca.rca.estimation import RCA
+from skrca.smoothing.estimation import Smoothing
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD
 from skrca.switching.search import Search
 from skrca.volatility.estimation import VolatileARIMA
 
-FAMILIES = ("arima", "rca", "markov", "gmtd", "arima_switching")
+FAMILIES = ("arima", "smoothing", "rca", "markov", "gmtd", "arima_switching")
 
 #: Fewer starts than a direct fit uses: an optimum that is hard to find seldom forecasts better.
-_ARIMA_STARTS, _MARKOV_STARTS, _GMTD_STARTS = 2, 4, 8
+_LINEAR_STARTS, _MARKOV_STARTS, _GMTD_STARTS = 2, 4, 8
 #: Fewer iterations too, for the same reason.
-_ARIMA_STEPS, _SWITCHING_STEPS = 80, 300
+_LINEAR_STEPS, _SWITCHING_STEPS = 80, 300
 _TOL = 1e-6
+_FLAGS = {
+    "markov": ("switching_coef", "switching_intercept", "switching_variance", "center"),
+    "gmtd": ("full_ar", "outliers", "random_walk", "center"),
+}
 
 
 @dataclass(frozen=True)
@@ -31,6 +37,21 @@ class Candidate(Saved, saved_as="candidate"):
     family: str
     layout: Layout
     options: tuple[tuple[str, Any], ...] = ()
+    #: It describes y after this Box-Cox power, and less the seasons of these periods.
+    power: float | None = None
+    seasons: tuple[float, ...] = ()
+
+    @property
+    def transform(self) -> TransformKey:
+        """The power and the periods."""
+        return self.power, self.seasons
+
+    @property
+    def is_seasonal(self) -> bool:
+        """Whether the model itself has seasonal terms."""
+        layout = self.layout
+        has_terms = self["P"] or self["Q"] or layout.D or layout.sp in layout.lags
+        return layout.sp > 1 and bool(has_terms or self.family == "smoothing")
 
     def __getitem__(self, name: str) -> Any:
         return dict(self.options).get(name, 0)
@@ -45,28 +66,37 @@ class Candidate(Saved, saved_as="candidate"):
         return replace(self, layout=replace(self.layout, **changes))
 
     def build(self, seed: Seed = 0) -> Family:
-        """The family that estimates this model."""
+        """The family that estimates this model, on the transformed series."""
         layout, n_starts = self.layout, _GMTD_STARTS if self.family == "gmtd" else _MARKOV_STARTS
         search = Search(n_starts, _SWITCHING_STEPS, _TOL, seed)
         match self.family:
+            case "smoothing":
+                return Smoothing(layout, self["trend"] or None, _LINEAR_STARTS, _LINEAR_STEPS, _TOL)
             case "rca":
                 return RCA(layout, fit_intercept=bool(self["fit_intercept"]))
             case "markov":
-                flags = "switching_coef", "switching_intercept", "switching_variance", "center"
-                return MarkovAR(layout, search, None, self["n_regimes"], **self._flags(flags))
+                return MarkovAR(layout, search, None, self["n_regimes"], **self.flags)
             case "gmtd":
-                flags = "full_ar", "outliers", "random_walk", "center"
-                return GMTD(layout, search, None, **self._flags(flags))
+                return GMTD(layout, search, None, **self.flags)
         orders = Orders(self["p"], self["q"], self["P"], self["Q"], layout.sp)
         linear = ARIMA(
-            layout, orders, "ml", bool(self["fit_intercept"]), _ARIMA_STARTS, _ARIMA_STEPS, _TOL
+            layout, orders, "ml", bool(self["fit_intercept"]), _LINEAR_STARTS, _LINEAR_STEPS, _TOL
         )
         return linear if self.family == "arima" else VolatileARIMA(layout, linear)
 
     @property
     def name(self) -> str:
         """The model's name in the leaderboard."""
+        parts = [self._model_name]
+        parts += [f"power={self.power:g}"] if self.power is not None else []
+        parts += [f"seasons={'+'.join(f'{own:g}' for own in self.seasons)}"] * bool(self.seasons)
+        return ", ".join(parts)
+
+    @property
+    def _model_name(self) -> str:
         layout = self.layout
+        if self.family == "smoothing":
+            return f"Smoothing({self['trend'] or 'level'})" + f"[{layout.sp}]" * (layout.sp > 1)
         if self.family.startswith("arima"):
             name = f"ARIMA({self['p']},{layout.d},{self['q']})"
             if self["P"] + layout.D + self["Q"]:
@@ -81,5 +111,8 @@ class Candidate(Saved, saved_as="candidate"):
         traits += [name if on is True else f"{name}={on}" for name, on in self.options]
         return f"{kind[self.family]}({', '.join(traits)})"
 
-    def _flags(self, names: tuple[str, ...]) -> dict[str, Any]:
+    @property
+    def flags(self) -> dict[str, Any]:
+        """The family's arguments that are true or false."""
+        names = _FLAGS.get(self.family, ("fit_intercept",))
         return {name: bool(self[name]) for name in names}

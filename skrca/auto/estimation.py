@@ -1,105 +1,85 @@
 """The automatic model as a family: it is estimated by a search, and forecasts with a pool."""
 
-from collections.abc import Iterable
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field
 
 import numpy as np
 
-from skrca.auto.candidates import FAMILIES
-from skrca.auto.differencing import likely_differences
-from skrca.auto.findings import describe_findings
-from skrca.auto.pooling import pool_weights
-from skrca.auto.search import aic, aicc, bic, holdout, shortlist
+from skrca.auto.backtest import Backtest
+from skrca.auto.findings import describe_findings, describe_transforms
+from skrca.auto.plan import SHORT_ROWS, Plan
+from skrca.auto.pooling import error_products, pool_weights
+from skrca.auto.search.contest import Contest, Outcome
+from skrca.auto.search.trials import Fitter, Trial
 from skrca.auto.selection import Selection, as_selection
-from skrca.auto.space import Space
-from skrca.auto.trials import Criterion, Evaluator, Trial, ranked
-from skrca.base.design import Data, Layout, independent_terms, require_terms
+from skrca.auto.settings import Settings
+from skrca.auto.transforms import trimmed
+from skrca.auto.uncertainty import Allowance
+from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.information import Covariance
 from skrca.base.family import Description, Estimate, Family
+from skrca.base.marginals.interface import Marginals
 from skrca.base.parameters import Parameters
-from skrca.base.utils.arrays import Ints, Seed
-from skrca.base.utils.checks import check_choice, check_integer, check_seed
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.messages import DeferredWarning
+from skrca.compose.marginals import transformed
+from skrca.compose.power import BoxCox
 
-MAX_ORDER = 100
-#: The search criteria for each value of ``selection``. The first ranks the leaderboard.
-_CRITERIA: dict[str, list[Criterion]] = {
-    "pool": [bic, aicc],
-    "bic": [bic],
-    "aic": [aic],
-    "holdout": [holdout],
-}
-_HELD_OUT = 0.25
+#: The share of the one-step score in the weights, where there is a backtest too.
+_ONE_STEP_SHARE = 0.5
 
 
 @dataclass(frozen=True)
 class Auto(Family):
-    """The settings of a search. The layout holds the differences that were given, or zeros."""
+    """A search with some settings."""
 
-    layout: Layout
-    chooses_d: bool = True
-    chooses_D: bool = True
-    families: tuple[str, ...] = FAMILIES
-    max_order: int = 12
-    selection: str = "pool"
-    random_state: Seed = 0
+    settings: Settings
+    layout: Layout = field(init=False)
 
-    @classmethod
-    def checked(cls, settings: Any) -> "Auto":
-        """Validate the attributes of a forecaster."""
-        d, D = (0 if given is None else given for given in (settings.d, settings.D))
-        return cls(
-            Layout.checked(d=d, D=D, sp=settings.sp, hold_back=settings.hold_back),
-            settings.d is None,
-            settings.D is None,
-            _check_families(settings.families),
-            check_integer("max_order", settings.max_order, minimum=1, maximum=MAX_ORDER),
-            check_choice("selection", settings.selection, *_CRITERIA),
-            check_seed(settings.random_state),
-        )
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "layout", self.settings.layout)
+
+    @property
+    def follows_calendar(self) -> bool:
+        """The dates give the seasons and the default horizon."""
+        return True
+
+    def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
+        """The first value that a power in use has no transform for."""
+        power, remedy = self.settings.power, "Set it to NaN, or use power='auto'."
+        powers = [] if isinstance(power, str) else [power]
+        if estimate is not None and isinstance(power, str):
+            powers = [own.box_cox.power for own in as_selection(estimate).transforms]
+            remedy = "Update with update_params=True, or fit with power=None to allow any value."
+        for own in powers:
+            if own is not None and (outside := BoxCox(own).outside(values)).any():
+                rule = "values of at least 0" if own > 0 else "positive values"
+                return int(outside.argmax()), f"The power {own:g} needs {rule}. {remedy}"
+        return None
 
     def estimate(
         self, data: Data, start: Estimate | None = None
     ) -> tuple[Estimate, list[DeferredWarning]]:
-        """Search afresh. The models in the pool of ``start`` begin from their fits there."""
-        data = _trimmed(data)
-        usable = ~np.isnan(data.values + data.exog.sum(axis=1))
-        n_usable, n_lost = int(usable.sum()), self.layout.hold_back or self.layout.n_differenced
-        n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
-        require_terms(n_supplied, n_lost, n_usable - n_lost, 2 + len(data.exog_names))
-
-        layouts = likely_differences(data, self.layout, self.chooses_d, self.chooses_D)
-        space = Space.of(n_usable, layouts, self.max_order, self.families, bool(data.exog_names))
-        steps = np.flatnonzero(usable)
-        usable[: steps[0] + space.n_conditioning] = False
-        earlier = {own: fit for own, fit, _ in as_selection(start).pool} if start else {}
-        whole = evaluator = Evaluator(data, usable, data.values.size, self.random_state, earlier)
-        if self.selection == "holdout":
-            evaluator = Evaluator(data, usable, _split(np.flatnonzero(usable)), self.random_state)
-
-        criteria = _CRITERIA[self.selection]
-        shortlisted = shortlist(evaluator, space, layouts, self.families, criteria)
-        ranking = ranked(
-            [evaluator.run(c) for name in self.families for c in evaluator.tried(name)], criteria[0]
-        )
-        best = next((t for own in ranking if (t := whole.run(own.candidate)).estimate), None)
-        if best is None:
-            reason = ranking[0].fault if ranking else "The series is too short for these families."
-            raise ValueError(f"No candidate could be fitted. {reason}")
-        others = [
-            t for t in shortlisted if self.selection == "pool" and t is not best and not t.fault
-        ]
-        return Selection.of(_pool(whole, [best, *others]), ranking), best.deferred
+        """Search afresh. ``start`` gives the horizon, and its pool gives starting values."""
+        settings, horizon, earlier = self.settings, self.settings.horizon, {}
+        if (refusal := self.refusal(data.values, None)) is not None:
+            raise ValueError(f"y is {data.values[refusal[0]]:g} in row {refusal[0]}. {refusal[1]}")
+        if start is not None:
+            horizon = as_selection(start).horizon or horizon
+            earlier = {own: fit for own, fit, _ in as_selection(start).pool}
+        plan = Plan.of(data, settings.periods, settings.power, horizon)
+        outcome = Contest(settings, plan, Fitter(data, settings.random_state, earlier)).run()
+        weights = _weights(outcome, plan).tolist()
+        pool = [pair for pair in zip(outcome.shortlist, weights, strict=True) if pair[1] > 0]
+        allowances, best = [], outcome.shortlist[0]
+        if plan.is_short and settings.selection == "pool" and not best.is_exact:
+            errors = outcome.evaluator.errors
+            allowances = [Allowance.of(own.fit, errors(own)) for own, _ in pool]
+        return Selection.of(pool, outcome.ranking, allowances, plan.horizon), best.fitted.deferred
 
     def components(self, estimate: Estimate, data: Data) -> list[Component]:
-        """The weighted state-space components of every model in the pool."""
-        return [
-            replace(component, weight=weight * component.weight)  # type: ignore[type-var]
-            for candidate, fit, weight in as_selection(estimate).pool
-            for component in candidate.build().components(fit, data)
-        ]
+        """The weighted components of every model in the pool."""
+        return as_selection(estimate).components(data)
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The layout of the best model."""
@@ -107,58 +87,61 @@ class Auto(Family):
 
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """The best model's standard errors, with no allowance for the search."""
-        candidate, fit, _ = as_selection(estimate).pool[0]
-        return candidate.build().cov_params(fit, _trimmed(data))
+        family, fit, series = _leader(estimate, data)
+        return family.cov_params(fit, series)
 
     def parameters(self, estimate: Estimate, data: Data) -> Parameters | None:
         """The leader's."""
-        candidate, fit, _ = as_selection(estimate).pool[0]
-        return candidate.build().parameters(fit, _trimmed(data))
+        family, fit, series = _leader(estimate, data)
+        return family.parameters(fit, series)
 
     def describe(self, estimate: Estimate) -> Description:
         """The findings in words, the pool, and the best model's own description."""
-        pool, leaderboard = as_selection(estimate).pool, as_selection(estimate).board
+        selection = as_selection(estimate)
+        pool, leaderboard = selection.pool, selection.board
         (best, fit, _), weights = pool[0], [weight for *_, weight in pool]
         linear = [
             row["bic"] for row in leaderboard if row["family"] == "arima" and not row["reason"]
         ]
-        linear_bic = min(linear) if linear and self.selection != "holdout" else None
+        compares = linear and self.settings.selection != "holdout"
+        gain = min(linear) - selection.bic if compares else None
         own = best.build().describe(fit)
-        facts = {f"Pool {i}": f"{w:.2f}  {c.name}" for i, (c, _, w) in enumerate(pool, start=1)}
-        findings = describe_findings(best, fit, len(leaderboard), linear_bic, weights)
+        facts = describe_transforms(selection)
+        facts |= {f"Pool {i}": f"{w:.2f}  {c.name}" for i, (c, _, w) in enumerate(pool, start=1)}
+        findings = describe_findings(best, len(leaderboard), gain, weights)
         return Description(own.facts | facts, own.columns, f"{findings} {own.remarks}".strip())
 
 
-def _trimmed(data: Data) -> Data:
-    """The rows from the first value on, with redundant columns zeroed for every family to drop."""
-    observed = ~np.isnan(data.values)
-    exog = np.where(independent_terms(data.exog[observed].T), data.exog, 0.0)
-    return replace(data, values=data.values[observed.argmax() :], exog=exog[observed.argmax() :])
+def _leader(estimate: Estimate, data: Data) -> tuple[Family, Estimate, Data]:
+    """The best model, its fit and the series that it describes."""
+    selection = as_selection(estimate)
+    candidate, fit, _ = selection.pool[0]
+    return candidate.build(), fit, trimmed(selection.transforms[0].apply(data))
 
 
-def _pool(evaluator: Evaluator, trials: list[Trial]) -> list[tuple[Trial, float]]:
+def _weights(outcome: Outcome, plan: Plan) -> Floats:
+    """Score the shortlist one step ahead, and in a backtest if the series is long enough."""
+    trials, rows, values = (
+        outcome.shortlist,
+        outcome.evaluator.recent,
+        outcome.evaluator.fitter.data.values,
+    )
     if len(trials) == 1:
-        return [(trials[0], 1.0)]
-    forecasts = [evaluator.forecasts(trial.candidate, trial.fit) for trial in trials]
-    weights = pool_weights(forecasts, evaluator.values, np.array([t.fit.n_params for t in trials]))
-    return [(trial, w) for trial, w in zip(trials, weights.tolist(), strict=True) if w > 0]
+        return np.ones(1)
+    products = error_products([_of_y(own, own.one_step, rows) for own in trials], values[rows])
+    if plan.horizon > 1 and rows.size >= SHORT_ROWS:
+        test = Backtest.of(rows, plan.horizon)
+        forecasts = [
+            _of_y(own, test.run(own.fitted.model, own.fitted.series.data), test.targets)
+            for own in trials
+        ]
+        if test.scored.size and all(own.is_finite() for own in forecasts):
+            further = error_products(forecasts, values[test.targets])
+            products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
+    n_params = np.array([own.fit.n_params for own in trials])
+    return pool_weights(products, n_params, rows.size, plan.horizon)
 
 
-def _split(rows: Ints) -> int:
-    """The first of the common rows that is held out."""
-    if rows.size < 8:
-        raise ValueError(
-            f"selection='holdout' needs 8 rows to compare models on; the series has {rows.size}. "
-            "Supply more data, or use selection='aic'."
-        )
-    return int(rows[-round(_HELD_OUT * rows.size)])
-
-
-def _check_families(families: Any) -> tuple[str, ...]:
-    if families is None:
-        return FAMILIES
-    listed = isinstance(families, Iterable) and not isinstance(families, str)
-    names = list(families) if listed else [families]
-    if not names:
-        raise ValueError(f"families must name at least one of {FAMILIES}; got none.")
-    return tuple(dict.fromkeys(check_choice("Each of families", n, *FAMILIES) for n in names))
+def _of_y(trial: Trial, forecasts: Marginals, rows: Ints) -> Marginals:
+    series = trial.fitted.series
+    return transformed(forecasts, series.transform.box_cox, series.offsets[rows])

@@ -1,10 +1,11 @@
 """What a search found, in words."""
 
 from skrca.auto.candidates import Candidate
-from skrca.base.family import Estimate
+from skrca.auto.selection import Selection
 
 _MEANINGS = {
     "arima": "fixed coefficients and a constant variance are enough",
+    "smoothing": "a level that moves slowly is enough",
     "rca": "the coefficients are random, so the noise grows with the size of recent values",
     "gmtd": "each value comes from one of several components, with no lasting regimes",
     "arima_switching": "the mean is linear, but the variance changes over time or has outliers",
@@ -17,15 +18,14 @@ _SWITCHES = {
 
 
 def describe_findings(
-    best: Candidate, fit: Estimate, n_tried: int, linear_bic: float | None, weights: list[float]
+    best: Candidate, n_tried: int, gain: float | None, weights: list[float]
 ) -> str:
-    """A paragraph on the best model, its gain over plain ARIMA, and the pool."""
+    """A paragraph on the best model, its gain in BIC over plain ARIMA, and the pool."""
     sentences = [
         f"The best of {n_tried} candidates is {best.name}: {_meaning(best)}.",
-        _differences(best),
     ]
-    if linear_bic is not None and best.family != "arima":
-        gain = linear_bic - fit.bic
+    sentences += [_differences(best)] * (best.family != "smoothing")
+    if gain is not None and best.family != "arima":
         side = "below" if gain > 0 else "above"
         sentences.append(f"Its BIC is {abs(gain):.1f} {side} that of the best plain ARIMA.")
     if len(weights) > 1:
@@ -33,6 +33,26 @@ def describe_findings(
             f"Forecasts pool {len(weights)} models, and give it a weight of {weights[0]:.2f}."
         )
     return " ".join([*sentences, "The estimates below are for that model."])
+
+
+def describe_transforms(selection: Selection) -> dict[str, str]:
+    """The seasons and the powers of the pool's models, and the horizon of their weights."""
+    shares: dict[float, float] = {}
+    for own, _, weight in selection.pool:
+        for period in {*own.seasons, *[own.layout.sp] * own.is_seasonal}:
+            shares[period] = shares.get(period, 0.0) + weight
+    seasons = [
+        f"{period:g} steps" + f" (in {share:.0%} of the pool)" * (share < 0.995)
+        for period, share in sorted(shares.items())
+    ]
+    powers = {own.power for own, *_ in selection.pool if own.power is not None}
+    facts = {
+        "Seasons": ", ".join(seasons) or "none",
+        "Box-Cox power": " and ".join(f"{own:g}" for own in sorted(powers)) or "none",
+    }
+    if (scale := selection.transforms[0].box_cox.scale) != 1:
+        facts["Box-Cox power"] += f", of y / {scale:.6g}"
+    return facts | ({"Horizon": str(selection.horizon)} if selection.horizon else {})
 
 
 def _meaning(best: Candidate) -> str:

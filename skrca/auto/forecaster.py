@@ -1,56 +1,71 @@
 """The automatic forecaster."""
 
 from collections.abc import Sequence
-from typing import Any
+from contextlib import suppress
+from typing import Any, Literal, Self
 
 import pandas as pd
 
 from skrca.auto.estimation import Auto
+from skrca.auto.estimators import as_forecaster
 from skrca.auto.selection import as_selection
+from skrca.auto.settings import Settings
+from skrca.base.calendars.history import History
+from skrca.base.calendars.horizon import Request, resolve
+from skrca.base.data.inputs import Table
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
 from skrca.base.utils.arrays import Seed
 
 
 class AutoForecaster(Forecaster):
-    """Search the families for the models that suit a series, and pool the best.
+    """Find a series' seasons and scale, fit the models that it calls for, and pool them.
 
     With p[m] the forecast distribution of model m, at any horizon::
 
         p = weight[1] * p[1] + weight[2] * p[2] + ...
 
-    The differences are chosen too, and every candidate is scored on the same rows. The fitted
-    attributes, such as ``params_`` and ``bic_``, are those of the model that leads
-    ``leaderboard_``, and `summary` says in words what was found.
+    Every candidate is scored on the same rows of y. The fitted attributes, such as ``params_`` and
+    ``bic_``, are those of the model that leads ``leaderboard_``, and `summary` says in words what
+    was found.
 
     Parameters
     ----------
     families : sequence of str, optional
-        Some of "arima", "rca" (RCDR if X is given), "markov", "gmtd", and "arima_switching",
-        which is an ARIMA mean with a switching variance. By default, all.
+        Some of "arima", "smoothing", "rca" (RCDR if X is given), "markov", "gmtd", and
+        "arima_switching", which is an ARIMA mean with a switching variance. Each one that is named
+        is searched. By default, those are that the series calls for.
     selection : {"pool", "bic", "aic", "holdout"}, default "pool"
-        Pool each family's best, or pick the one model with the best criterion, or with the best
-        one-step log score on the last quarter of the series when fitted to the rest.
+        Pool the models, or pick the one with the best criterion, or with the best one-step log
+        score on the last quarter of the series when fitted to the rest.
     max_order : int, default 12
         The largest ordinary lag. ARIMA stops at 5 and the switching models at 4 in any case.
     d, D : int, optional
         Ordinary and seasonal differences. By default they are chosen.
-    sp : int, default 1
-        The seasonal period. It is not detected.
+    sp : "auto", float or sequence of float, default "auto"
+        The seasonal periods to try, in steps, such as ``(7, 365.25)``; 1 for none. "auto" tries the
+        day, week and year of the dates, or without dates any whole period up to 400.
+    power : "auto", float or None, default "auto"
+        The Box-Cox power of every model. "auto" chooses one or two if y has no negative value.
+    horizon : int, optional
+        The steps ahead that the weights should suit. By default, the furthest step of the ``fh``
+        given to ``fit``, or else a usual horizon for the dates.
     {hold_back}
     {simulation}
 
     Examples
     --------
-    >>> from skrca import AutoForecaster, RCAProcess
-    >>> y = RCAProcess([0.5], [[0.4]], 1.0).simulate(1000, random_state=0)
-    >>> forecaster = AutoForecaster().fit(y)
-    >>> forecaster.leaderboard_.index[0]
-    'RCA(1)'
+    >>> from sktime.datasets import load_airline
+    >>> from skrca import AutoForecaster
+    >>> forecaster = AutoForecaster().fit(load_airline())
+    >>> forecaster.summary().facts["Seasons"]
+    '12 steps'
     >>> forecaster.predict_interval(fh=[1, 2, 3]).shape
     (3, 2)
     """
 
     _tags = {"capability:exogenous": True}
+    #: The furthest step of the ``fh`` that was given to ``fit``.
+    _fit_horizon: int | None = None
 
     def __init__(
         self,
@@ -60,7 +75,9 @@ class AutoForecaster(Forecaster):
         max_order: int = 12,
         d: int | None = None,
         D: int | None = None,
-        sp: int = 1,
+        sp: float | Sequence[float] | Literal["auto"] = "auto",
+        power: float | Literal["auto"] | None = "auto",
+        horizon: int | None = None,
         hold_back: int | None = None,
         n_paths: int = DEFAULT_PATHS,
         random_state: Seed = 0,
@@ -68,7 +85,38 @@ class AutoForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> Auto:
-        return Auto.checked(self)
+        return Auto(Settings.checked(self, self._fit_horizon))
+
+    def _fit(self, y: Table, X: Table | None, fh: Any) -> Self:
+        self._fit_horizon = None if fh is None else _furthest_step(y, fh)
+        return super()._fit(y, X, fh)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        # A search that was saved before there were powers goes on without them.
+        super().__setstate__(state | {"params": {"power": None} | state["params"]})
+
+    def get_model(self, name: str) -> Forecaster:
+        """A row of ``leaderboard_`` as an unfitted forecaster.
+
+        Parameters
+        ----------
+        name : str
+            The row's label. After a fit to many series, that of any series.
+
+        Returns
+        -------
+        forecaster
+            A `TransformedForecaster` if the model has a power or seasons that are removed.
+        """
+        for fit in self._fits()[1]:
+            selection = as_selection(fit.estimate)
+            for own in selection.candidates or [own for own, *_ in selection.pool]:
+                if own.name == name:
+                    return as_forecaster(own, n_paths=self.n_paths, random_state=self.random_state)
+        raise ValueError(
+            f"name must be a model in leaderboard_, such as {own.name!r}; got {name!r}. A search "
+            "that an earlier release saved has only the models of its pool."
+        )
 
     @property
     def leaderboard_(self) -> pd.DataFrame:
@@ -85,3 +133,15 @@ class AutoForecaster(Forecaster):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
         return [{"max_order": 1, "n_paths": 200}, {"families": ["rca"], "selection": "bic", "d": 0}]
+
+
+def _furthest_step(y: Table, fh: Any) -> int | None:
+    """The last step of a horizon, for the first series. None if it does not look ahead."""
+    request = Request(fh.to_pandas(), fh.is_relative)
+    if request.relative and request.values.dtype.kind == "i":
+        return max(int(request.values[-1]), 0) or None
+    with suppress(ValueError, TypeError):  # fit or predict raises it again, with its context
+        return (
+            max(int(resolve(History.read(y.series(0), None), request, None).steps[-1]), 0) or None
+        )
+    return None

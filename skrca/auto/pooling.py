@@ -1,30 +1,30 @@
 """The weights of a pool of forecasters."""
 
-import itertools
 from collections.abc import Sequence
 
 import numpy as np
+from scipy.special import ndtr
 
 from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Floats
 
 #: A model with less weight than this is dropped, to save simulated paths.
 _LEAST_WEIGHT = 0.04
-#: Shrinkage towards equal weights, relative to the score: SHARE + ROWS / (number of rows).
-_SHRINKAGE_SHARE, _SHRINKAGE_ROWS = 3e-4, 0.3
+#: Shrinkage towards equal weights, relative to the score: SHARE + HORIZONS / (number of horizons).
+_SHRINKAGE_SHARE, _SHRINKAGE_HORIZONS = 3e-4, 0.3
 
 
-def pool_weights(forecasts: Sequence[Marginals], values: Floats, n_params: Floats) -> Floats:
-    """Weights that give a mixture of one-step forecasts the least CRPS. The first is always kept.
+def pool_weights(products: Floats, n_params: Floats, n_rows: int, horizon: int = 1) -> Floats:
+    """Weights that give a mixture the least CRPS, from `error_products`. The first is always kept.
 
     The log score would favour a model that puts a spike on tied values, however poor its other
     forecasts. The forecasts are in-sample, so each parameter is penalised by half a row's score.
+    A series holds few independent outcomes at a long horizon, so the weights are then nearly equal.
     """
-    products = error_products(forecasts, values)
-    penalties = n_params / (2 * values.size)
-    shrinkage = _SHRINKAGE_SHARE + _SHRINKAGE_ROWS / values.size
+    penalties = n_params / (2 * n_rows)
+    shrinkage = _SHRINKAGE_SHARE + _SHRINKAGE_HORIZONS * horizon / n_rows
     products = products / np.diag(products).min() + (penalties[:, None] + penalties) / 2
-    kept = np.ones(len(forecasts), dtype=np.bool_)
+    kept = np.ones(len(products), dtype=np.bool_)
     while True:
         weights = np.zeros(kept.size)
         weights[kept] = _minimise(products[kept][:, kept] / shrinkage)
@@ -34,18 +34,26 @@ def pool_weights(forecasts: Sequence[Marginals], values: Floats, n_params: Float
         kept[small[weights[small].argmin()]] = False
 
 
-def error_products(forecasts: Sequence[Marginals], values: Floats) -> Floats:
+def error_products(forecasts: Sequence[Marginals], values: Floats, n_points: int = 24) -> Floats:
     """The matrix M for which ``w @ M @ w`` is the mean CRPS of the pool with weights w.
 
-    Each row is divided by the models' average of E|X - X'| there, so that rows of low and of high
-    variance count equally.
+    The CRPS is the integral of ``(F(x) - (value <= x)) ** 2``. It is taken by the midpoint rule
+    between the value and ``n_points`` quantiles, which the forecasts supply in turn. Each row is
+    divided by the models' average of E|X - X'| there, so that rows of low and of high variance
+    count equally.
     """
-    errors = np.array([forecast.mean_distance(values) for forecast in forecasts])
-    gaps = np.empty((len(forecasts), *errors.shape))
-    for i, j in itertools.combinations_with_replacement(range(len(forecasts)), 2):
-        gaps[i, j] = gaps[j, i] = forecasts[i].mean_gap(forecasts[j])
-    scales = np.diagonal(gaps).mean(axis=1)
-    return ((errors[:, None] + errors - gaps) / (2 * scales)).mean(axis=2)
+    size = len(forecasts)
+    n_each = max(n_points // size, 2)
+    reach = 1 + np.log(n_each * size) / 2
+    levels = ndtr(np.linspace(-reach, reach, n_each * size)).reshape(n_each, size)
+    quantiles = [own.quantiles(levels[:, at].copy()).T for at, own in enumerate(forecasts)]
+    edges = np.sort(np.vstack([*quantiles, values]), axis=0)
+    points, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges, axis=0)
+    below = np.array([own.cdf(points) for own in forecasts])
+    scales = 2 * (widths * (below * (1 - below)).mean(axis=0)).sum(axis=0)
+    scales = np.maximum(scales, 1e-3 * scales.mean() or 1.0)
+    errors = ((below - (values <= points)) * np.sqrt(widths / scales)).reshape(size, -1)
+    return errors @ errors.T / values.size + 1e-12 * np.eye(size)
 
 
 def _minimise(matrix: Floats) -> Floats:

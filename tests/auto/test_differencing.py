@@ -4,7 +4,7 @@ from statsmodels.tsa.seasonal import seasonal_decompose
 from statsmodels.tsa.stattools import kpss as their_kpss
 
 from skrca import ARMAProcess, AutoForecaster
-from skrca.auto.differencing import kpss, seasonal_strength
+from skrca.auto.search.differencing import kpss, seasonal_strength
 
 NOISE = ARMAProcess([0.4]).simulate(400, random_state=0)
 SEASONS = np.resize([5.0, -3, 0, -2], NOISE.size)

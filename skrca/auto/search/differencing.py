@@ -7,6 +7,7 @@ import numpy as np
 
 from skrca._core import rounding_floor
 from skrca.arima.moments import sample_autocovariance
+from skrca.auto.plan import regression_residuals
 from skrca.base.design import Data, Layout
 from skrca.base.utils.arrays import Floats
 
@@ -23,7 +24,7 @@ def likely_differences(data: Data, given: Layout, chooses_d: bool, chooses_D: bo
 
     With X, the tests are on the residuals of a regression of y on X.
     """
-    values, negligible = _regression_residuals(data), 100 * rounding_floor(data.values)
+    values, negligible = regression_residuals(data), 100 * rounding_floor(data.values)
     n_rows, sp = np.count_nonzero(~np.isnan(values)), given.sp
     max_lost = n_rows // 3 if given.hold_back is None else given.hold_back
 
@@ -67,13 +68,3 @@ def seasonal_strength(values: Floats, sp: int, negligible: float) -> float:
         return 0.0
     within = rest - (np.bincount(season, rest) / counts)[season]
     return float(1 - within @ within / (rest.size - sp) / rest.var(ddof=1))
-
-
-def _regression_residuals(data: Data) -> Floats:
-    rows = ~np.isnan(data.values + data.exog.sum(axis=1))
-    if not data.exog_names or np.count_nonzero(rows) <= len(data.exog_names) + 1:
-        return data.values
-    exog = data.exog - data.exog[rows].mean(axis=0)
-    exog /= np.where(np.ptp(exog[rows], axis=0) > 0, np.ptp(exog[rows], axis=0), np.inf)
-    centred = data.values - data.values[rows].mean()
-    return centred - exog @ np.linalg.lstsq(exog[rows], centred[rows])[0]

@@ -4,11 +4,10 @@ import math
 from dataclasses import replace
 
 from skrca.auto.candidates import FAMILIES
-from skrca.auto.space import Space
-from skrca.auto.trials import Criterion, Evaluator, Trial
+from skrca.auto.search.space import Space
+from skrca.auto.search.trials import Criterion, Evaluator, Trial
 from skrca.base.design import Layout
 from skrca.base.utils.progress import progress
-from skrca.exceptions import BoundaryWarning
 
 #: Another differencing is searched too if its best starting ARIMA is within this of the best BIC.
 _NEAR = 10.0
@@ -50,16 +49,17 @@ def shortlist(
     """Each family's best trial by each criterion. Non-ARIMA families are searched by the first.
 
     Random walks are shortlisted too: they stabilise a pool whose trends come from few rows.
+    Other transforms' candidates must not have been tried yet.
     """
     shortlisted: list[Trial] = []
-    wanted = [name for name in FAMILIES if name in families]
+    wanted = [name for name in FAMILIES if name in families and name != "smoothing"]
     with progress(len(wanted), "Searching", unit="family") as advance:
         needs_means = {"arima", "arima_switching"} & set(wanted)
         linear = _linear(evaluator, space, layouts, criteria) if needs_means else []
         for family in wanted:
             if family == "arima":
                 shortlisted += linear
-                if any(kind is BoundaryWarning for kind, _ in linear[0].deferred):
+                if linear[0].is_exact:
                     return linear[:1]  # an exact fit: the other families cannot improve on it
                 shortlisted += [
                     evaluator.run(c) for layout in layouts for c in space.random_walks(layout)

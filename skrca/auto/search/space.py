@@ -5,10 +5,11 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 from skrca.auto.candidates import Candidate
+from skrca.auto.transforms import TransformKey
 from skrca.base.design import Layout
 
 #: Seasonal AR and MA factors cost the square of the period per row. This is the longest tried.
-_MAX_SEASON = 60
+MAX_SEASON = 60
 _MAX_ARMA_ORDER, _MAX_ARMA_TERMS = 5, 6
 #: A shorter series gets only ARIMA, which loses no rows to lags.
 _FEWEST_ROWS = 30
@@ -29,6 +30,10 @@ class Space:
     max_seasonal: int
     #: The leading rows that some candidate needs, and on which none is scored.
     n_conditioning: int
+    #: The transform that every candidate has.
+    transform: TransformKey
+    #: Whether an ARIMA must have a mean or a difference.
+    needs_level: bool
 
     @classmethod
     def of(
@@ -38,34 +43,39 @@ class Space:
         max_order: int,
         families: tuple[str, ...],
         has_exog: bool,
+        transform: TransformKey,
     ) -> "Space":
         """The largest search space that a series of this length and these differences supports."""
         sp, hold_back = layouts[0].sp, layouts[0].hold_back
         n_lost = max(layout.n_differenced for layout in layouts)
         max_order = min(max_order, max(n_rows // 10, 1))
-        max_lag = max(max_order, sp + 1) if 1 < sp <= min(_MAX_SEASON, n_rows // 8) else max_order
+        max_lag = max(max_order, sp + 1) if 1 < sp <= min(MAX_SEASON, n_rows // 8) else max_order
         if n_rows < _FEWEST_ROWS and "arima" in families:
             max_lag = 0
         if hold_back is not None:
             max_lag = min(max_lag, hold_back - n_lost)
         max_seasonal = 0
-        if 1 < sp <= min(_MAX_SEASON, n_rows // 2):
+        if 1 < sp <= min(MAX_SEASON, n_rows // 2):
             max_seasonal = 2 if sp <= min(12, n_rows // 6) else 1
         n_conditioning = n_lost + max_lag if hold_back is None else hold_back
-        return cls(max_order, max_lag, has_exog, max_seasonal, n_conditioning)
+        # A few rows cannot show that the mean is zero, and a power moves the origin.
+        needs_level = n_rows < _FEWEST_ROWS or transform[0] is not None
+        return cls(
+            max_order, max_lag, has_exog, max_seasonal, n_conditioning, transform, needs_level
+        )
 
     def starts(self, family: str, layout: Layout) -> list[Candidate]:
         """Some plain candidates with the differences of ``layout``."""
         constant = layout.n_differenced == 0
         if family == "arima":
-            plain = Candidate(family, layout).with_options(fit_intercept=constant)
+            plain = self._plain(family, layout).with_options(fit_intercept=constant)
             seasonal = plain.with_options(P=1 - layout.D, Q=layout.D)
             orders = (0, 0), (1, 0), (0, 1), (1, 1), (2, 1)
             shapes = [plain, seasonal] if self.max_seasonal else [plain]
             found = [c.with_options(p=p, q=q) for c in shapes for p, q in orders[:: len(shapes)]]
             found.insert(1, plain.with_options(fit_intercept=True))
             return [candidate for candidate in found if self._allows(candidate)]
-        first = Candidate(family, replace(layout, lags=(1,)))
+        first = self._plain(family, replace(layout, lags=(1,)))
         if family != "gmtd" and self.has_exog:
             first = first.with_layout(exog_lags=(0, 1))
         if family == "rca":
@@ -85,13 +95,16 @@ class Space:
 
     def random_walks(self, layout: Layout) -> list[Candidate]:
         """White noise in the differences of ``layout``, if it has any, with and without drift."""
-        plain = Candidate("arima", layout)
+        plain = self._plain("arima", layout)
         found = [plain, plain.with_options(fit_intercept=True)] if layout.n_differenced else []
         return [candidate for candidate in found if self._allows(candidate)]
 
     def neighbours(self, candidate: Candidate) -> list[Candidate]:
         """The candidates that differ from this one in one respect."""
         return [other for other in self._moves(candidate) if self._allows(other)]
+
+    def _plain(self, family: str, layout: Layout) -> Candidate:
+        return Candidate(family, layout, (), *self.transform)
 
     def _moves(self, here: Candidate) -> Iterator[Candidate]:
         layout = here.layout
@@ -134,6 +147,7 @@ class Space:
                 and c["p"] + c["q"] + c["P"] + c["Q"] <= _MAX_ARMA_TERMS
                 and max(c["P"], c["Q"]) <= self.max_seasonal
                 and not (c["fit_intercept"] and layout.d + layout.D > 1)
+                and bool(c["fit_intercept"] or layout.n_differenced or not self.needs_level)
             )
         switches = c["switching_variance"] or c["switching_intercept"] or c["switching_coef"]
         if c.family == "markov" and not (switches and 2 <= c["n_regimes"] <= _MAX_REGIMES):

@@ -1,0 +1,135 @@
+"""What is settled before any model is fitted: the seasons, the powers and the horizon."""
+
+from dataclasses import dataclass, replace
+from typing import Literal
+
+import numpy as np
+
+from skrca.base.design import Data
+from skrca.base.utils.arrays import Floats
+from skrca.compose.cycles import Cycle, calendar_periods
+from skrca.compose.detection import find_periods
+from skrca.compose.power import choose_power
+from skrca.compose.seasons import FEWEST_CYCLES
+
+#: A series is short if it has fewer rows, or fewer horizons, than these.
+SHORT_ROWS, SHORT_HORIZONS = 150, 15
+#: A season that is significant only at the second level is doubtful.
+_CLEAR, _DOUBTFUL = 0.01, 0.3
+#: A model with seasonal terms costs the square of the period for each row.
+_MAX_MODELLED = 24
+#: Close to the logarithm, but a later zero has a transform.
+_LOWEST_POWER = 0.1
+#: The default horizon, by the days from one row to the next: a year, a quarter, a week or a day.
+_HORIZONS = (200, 5), (80, 4), (27, 12), (6, 13), (0.9, 7)
+_MAX_DEFAULT_HORIZON = 48
+
+
+@dataclass(frozen=True)
+class Plan:
+    """The transforms that candidates may use on one series."""
+
+    n_rows: int
+    horizon: int
+    #: The periods that are clearly present.
+    periods: tuple[float, ...]
+    #: Those that may be. Candidates with them and without them share the pool.
+    doubtful: tuple[float, ...]
+    #: The period that a model's own seasonal terms may take, or 1.
+    sp: int
+    #: The higher and the lower power, which may be equal. None leaves y as it is.
+    powers: tuple[float | None, float | None]
+
+    @classmethod
+    def of(
+        cls,
+        data: Data,
+        periods: tuple[float, ...] | None,
+        power: float | Literal["auto"] | None,
+        horizon: int | None,
+    ) -> "Plan":
+        """Test the given periods, or those of the dates, and choose what is not given."""
+        n_rows = int(np.count_nonzero(~np.isnan(data.values + data.exog.sum(axis=1))))
+        tested = replace(data, values=regression_residuals(data))
+        clear = find_periods(tested, periods, level=_CLEAR) if periods != () else ()
+        horizon = horizon or _default_horizon(data, periods or clear)
+        plan = cls(n_rows, horizon, clear, (), 1, (None, None))
+        if periods is None and data.dated and data.times is not None and plan.is_short:
+            plan = replace(plan, doubtful=_doubtful(tested, calendar_periods(data.times), clear))
+        elif periods:
+            untested = [own for own in periods if _is_too_long_to_test(data, own)]
+            plan = replace(plan, doubtful=(*_doubtful(tested, periods, clear), *untested))
+        found = plan.all_periods
+        powers = _powers(data.values, found) if isinstance(power, str) else (power, power)
+        sp = int(found[0]) if found and _can_be_modelled(data, found[0]) else 1
+        return replace(plan, sp=sp, powers=powers)
+
+    @property
+    def is_short(self) -> bool:
+        """Whether the series says little about which model is best at the horizon."""
+        return self.n_rows < max(SHORT_ROWS, SHORT_HORIZONS * self.horizon)
+
+    @property
+    def all_periods(self) -> tuple[float, ...]:
+        """The clear and the doubtful periods, ascending."""
+        return tuple(sorted({*self.periods, *self.doubtful}))
+
+    def others(self, sp: int) -> tuple[float, ...]:
+        """The periods to remove for a model whose own terms take the period ``sp``."""
+        return tuple(own for own in self.all_periods if own != sp)
+
+
+def regression_residuals(data: Data) -> Floats:
+    """The series less its regression on X."""
+    rows = ~np.isnan(data.values + data.exog.sum(axis=1))
+    if not data.exog_names or np.count_nonzero(rows) <= len(data.exog_names) + 1:
+        return data.values
+    exog = data.exog - data.exog[rows].mean(axis=0)
+    exog /= np.where(np.ptp(exog[rows], axis=0) > 0, np.ptp(exog[rows], axis=0), np.inf)
+    centred = data.values - data.values[rows].mean()
+    return centred - exog @ np.linalg.lstsq(exog[rows], centred[rows])[0]
+
+
+def _doubtful(data: Data, tried: tuple[float, ...], clear: tuple[float, ...]) -> tuple[float, ...]:
+    if len(clear) == len(tried):
+        return ()
+    return tuple(own for own in find_periods(data, tried, level=_DOUBTFUL) if own not in clear)
+
+
+def _is_too_long_to_test(data: Data, period: float) -> bool:
+    span = np.ptp(np.flatnonzero(~np.isnan(data.values))) + 1
+    return bool(span > 12 and FEWEST_CYCLES <= span / Cycle.of(period, data).n_rows < 2)
+
+
+def _can_be_modelled(data: Data, period: float) -> bool:
+    """Whether a period is whole and short, and no holiday or change of the clocks shifts it."""
+    if period % 1 or period > _MAX_MODELLED:
+        return False
+    rows = np.arange(data.values.size)
+    return not np.ptp((Cycle.of(period, data).positions(rows, data.times) - rows) % period)
+
+
+def _default_horizon(data: Data, periods: tuple[float, ...]) -> int:
+    if data.dated and data.times is not None and data.times.size > 1:
+        step = float(np.median(np.diff(data.times)))
+        steps = next(
+            (steps for days, steps in _HORIZONS if step > days), round(1 / max(step, 1e-3))
+        )
+    else:
+        steps = round(min(periods, default=1))
+    return min(steps, _MAX_DEFAULT_HORIZON)
+
+
+def _powers(values: Floats, periods: tuple[float, ...]) -> tuple[float | None, float | None]:
+    """The power of greatest likelihood suits the noise, but a trend is safer under a higher one.
+
+    The power 1 differs from None in that it gives no negative value.
+    """
+    low, high = np.nanmin(values), np.nanmax(values)
+    if low < 0 or high <= 1.5 * low or (best := choose_power(values, periods)) is None:
+        return None, None
+    if best > 0.75 or np.mean(values == 0) > 0.1:
+        return (None, None) if high <= 3 * low else (1.0, 1.0)
+    if best > 0.35 or low == 0:
+        return 1.0, 0.5
+    return (1.0, 0.25) if best > 0.05 else (0.5, _LOWEST_POWER)

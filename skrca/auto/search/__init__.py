@@ -1,0 +1,1 @@
+"""Which candidates are tried, and how each is fitted, scored and checked."""

@@ -1,0 +1,88 @@
+"""A power and seasons that are fitted once, and shared by all the candidates that use them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from skrca.base.design import Data, independent_terms
+from skrca.base.estimation.component import Component
+from skrca.base.estimation.model import Model
+from skrca.base.utils.arrays import Floats
+from skrca.base.utils.lazy import lazy
+from skrca.base.utils.saving import Saved
+from skrca.compose.component import TransformedComponent
+from skrca.compose.power import BoxCox
+from skrca.compose.seasons import Seasons, fit_seasons
+
+#: A Box-Cox power or None, and the periods of the seasons that are removed.
+TransformKey = tuple[float | None, tuple[float, ...]]
+
+
+@dataclass(frozen=True, eq=False)
+class Transform(Saved, saved_as="shared transform"):
+    """``y = box_cox.inverse(seasons + w)``. By default, w is y."""
+
+    box_cox: BoxCox = field(default_factory=BoxCox)
+    seasons: Seasons = field(default_factory=Seasons)
+
+    @classmethod
+    def fit(cls, data: Data, power: float | None, periods: Sequence[float]) -> "Transform":
+        """Fit the seasons on the power's scale."""
+        box_cox = BoxCox.relative(power, data.values)
+        return cls(
+            box_cox, fit_seasons(replace(data, values=box_cox.forward(data.values)), periods)
+        )
+
+    @property
+    def key(self) -> TransformKey:
+        """As `Candidate.transform`."""
+        return self.box_cox.power, tuple(own.period for own in self.seasons.parts)
+
+    def apply(self, data: Data) -> Data:
+        """The series w."""
+        powered = replace(data, values=self.box_cox.forward(data.values))
+        return replace(self.seasons.remove(powered), times=None)
+
+    def wrap(self, inner: Model, data: Data, weight: float) -> Sequence[Component]:
+        """The components of a model of w as those of y, with a total weight."""
+        if self.key == (None, ()):
+            return [replace(own, weight=weight * own.weight) for own in inner.components]  # type: ignore[type-var]
+        return [TransformedComponent(inner, self.box_cox, self.seasons, data, weight)]
+
+
+@dataclass(frozen=True, eq=False)
+class TransformedSeries:
+    """A series as the candidates with one transform see it, from its first value on."""
+
+    transform: Transform
+    original: Data
+
+    @lazy
+    def data(self) -> Data:
+        """The series w."""
+        return trimmed(self.transform.apply(self.original))
+
+    @lazy
+    def offsets(self) -> Floats:
+        """The sum of the seasons at each row that has a value."""
+        return self.transform.box_cox.forward(self._values) - self.data.values
+
+    @lazy
+    def log_jacobian(self) -> Floats:
+        """What turns each row's log density of w into that of y."""
+        return self.transform.box_cox.log_jacobian(self._values)
+
+    @property
+    def _values(self) -> Floats:
+        return self.original.values[-self.data.values.size :]
+
+
+def trimmed(data: Data) -> Data:
+    """The rows from the first value on, with redundant columns zeroed for every family to drop."""
+    observed = ~np.isnan(data.values)
+    if data.exog_names:
+        data = replace(
+            data, exog=np.where(independent_terms(data.exog[observed].T), data.exog, 0.0)
+        )
+    return data.rows(slice(int(observed.argmax()), None))
