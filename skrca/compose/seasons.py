@@ -14,7 +14,7 @@ from skrca.compose.cycles import Cycle
 from skrca.compose.drift import Drift, DriftState, fit_drift
 from skrca.compose.shapes import detrended, evaluate, fit_shapes
 
-#: The cycles that a series must span.
+#: A series must have this many cycles' worth of values.
 FEWEST_CYCLES = 1.5
 
 
@@ -31,8 +31,6 @@ class Season(Saved, saved_as="season"):
     n_params: float
     #: The share that it explains of the variance that the trend and the other seasons leave.
     strength: float
-    #: Twice the gain in log-likelihood, allowing for autocorrelation. Set it against ``n_params``.
-    evidence: float
 
 
 class SeasonState(NamedTuple):
@@ -55,9 +53,9 @@ class Seasons(Saved, saved_as="seasons"):
         """The effective number of parameters, rounded."""
         return round(sum(own.n_params for own in self.parts))
 
-    def start(self, row: int = 0) -> SeasonState:
+    def start(self) -> SeasonState:
         """The state before any row."""
-        return SeasonState(row, tuple(own.drift and own.drift.start() for own in self.parts))
+        return SeasonState(0, tuple(own.drift.start() if own.drift else None for own in self.parts))
 
     def run(
         self, state: SeasonState, values: Floats, exog: Floats, times: Floats | None
@@ -91,9 +89,8 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
         return Seasons()
     pairs = sorted(((Cycle.of(own, data), own) for own in periods), key=lambda p: p[0].n_rows)
     cycles, observed = [cycle for cycle, _ in pairs], np.flatnonzero(~np.isnan(data.values))
-    span = int(observed[-1] - observed[0]) + 1 if observed.size else 0
     needed = max(math.ceil(FEWEST_CYCLES * cycles[-1].n_rows), 6)
-    if span < needed or observed.size < 6:
+    if observed.size < needed:
         raise ValueError(
             f"The series is too short for a season of {pairs[-1][1]:g} steps: {observed.size} "
             f"points were supplied and at least {needed} are needed. Supply more data, or leave "
@@ -111,20 +108,19 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
     rest, fitted = values - total, []
     for cycle, shape, at in zip(cycles, shapes, positions, strict=True):
         effect, bins = evaluate(shape.table, cycle, at), cycle.bins(at)
-        found = fit_drift(rest, bins, round(cycle.length), round(cycle.n_rows))
-        drift, evidence = found or (None, 0.0)
+        drift = fit_drift(rest, bins, round(cycle.length), round(cycle.n_rows), shape.n_params)
         if drift is not None:
             change = drift.run(drift.start(), rest, bins)[0]
             effect, rest = effect + change, rest - change
-        fitted.append((effect, drift, shape.n_params + 2 * bool(drift), shape.evidence + evidence))
+        fitted.append((effect, drift, shape.n_params + 2 * bool(drift)))
 
     parts, rest = [], np.where(np.isnan(cleaned), np.nan, rest)
     for (cycle, period), shape, own in zip(pairs, shapes, fitted, strict=True):
-        effect, drift, n_params, evidence = own
+        effect, drift, n_params = own
         errors = detrended(rest, cycle.n_rows)
         whole = np.nanvar(errors + effect)
         strength = max(1 - float(np.nanvar(errors) / whole), 0.0) if whole else 0.0
-        parts.append(Season(period, cycle, shape.table, drift, n_params, strength, evidence))
+        parts.append(Season(period, cycle, shape.table, drift, n_params, strength))
     return Seasons(tuple(parts), exog_coef)
 
 
