@@ -10,14 +10,20 @@ from skrca.base.design import Layout
 from skrca.base.family import Family
 from skrca.base.utils.arrays import Seed
 from skrca.base.utils.saving import Saved
+from skrca.mtd.estimation import MTD
+from skrca.mtd.likelihood import Form
 from skrca.rca.estimation import RCA
 from skrca.smoothing.estimation import Smoothing
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD
 from skrca.switching.search import Search
 from skrca.volatility.estimation import VolatileARIMA
+from skrca.volatility.garch.estimation import GARCH
+from skrca.volatility.garch.parameters import Volatility
 
-FAMILIES = ("arima", "smoothing", "rca", "markov", "gmtd", "arima_switching")
+FAMILIES = ("arima", "smoothing", "rca", "markov", "gmtd", "arima_switching", "garch", "mtd")
+#: The families whose mean is an ARIMA.
+ARIMA_MEANS = "arima", "arima_switching", "garch"
 
 #: Fewer starts than a direct fit uses: an optimum that is hard to find seldom forecasts better.
 _LINEAR_STARTS, _MARKOV_STARTS, _GMTD_STARTS = 2, 4, 8
@@ -72,6 +78,9 @@ class Candidate(Saved, saved_as="candidate"):
         match self.family:
             case "smoothing":
                 return Smoothing(layout, self["trend"] or None, _LINEAR_STARTS, _LINEAR_STEPS, _TOL)
+            case "mtd":
+                form = Form(self["distribution"], self["lag_weights"] or "free")
+                return MTD(layout, form, _SWITCHING_STEPS, _TOL)
             case "rca":
                 return RCA(layout, fit_intercept=bool(self["fit_intercept"]))
             case "markov":
@@ -79,6 +88,11 @@ class Candidate(Saved, saved_as="candidate"):
             case "gmtd":
                 return GMTD(layout, search, None, **self.flags)
         orders = Orders(self["p"], self["q"], self["P"], self["Q"], layout.sp)
+        if self.family == "garch":
+            variance = Volatility(**self.variance)
+            return GARCH(
+                layout, orders, variance, **self.flags, max_iter=_SWITCHING_STEPS, tol=_TOL
+            )
         linear = ARIMA(
             layout, orders, "ml", bool(self["fit_intercept"]), _LINEAR_STARTS, _LINEAR_STEPS, _TOL
         )
@@ -97,19 +111,30 @@ class Candidate(Saved, saved_as="candidate"):
         layout = self.layout
         if self.family == "smoothing":
             return f"Smoothing({self['trend'] or 'level'})" + f"[{layout.sp}]" * (layout.sp > 1)
-        if self.family.startswith("arima"):
+        if self.family in ARIMA_MEANS:
             name = f"ARIMA({self['p']},{layout.d},{self['q']})"
             if self["P"] + layout.D + self["Q"]:
                 name += f"({self['P']},{layout.D},{self['Q']})[{layout.sp}]"
             traits = ["drift" if layout.n_differenced else "mean"] * self["fit_intercept"]
-            traits += ["switching variance"] * (self.family != "arima")
+            traits += ["switching variance"] * (self.family == "arima_switching")
+            if self.family == "garch":
+                own = self.variance
+                form = "GJR" if own["power"] == 2 else "threshold"
+                regimes = f"{own['n_regimes']}-regime " * (own["n_regimes"] > 1)
+                traits.append(f"{regimes}{form} GARCH-{own['noise']}")
             return f"{name} with {' and '.join(traits)}" if traits else name
-        kind = {"rca": "RCDR" if layout.exog_lags else "RCA", "markov": "Markov", "gmtd": "GMTD"}
+        kind = {"rca": "RCDR" if layout.exog_lags else "RCA", "markov": "Markov"}
         traits = [str(layout.order if len(layout.lags) == layout.order else layout.lags)]
         traits += [f"exog_lags={layout.exog_lags}"] * bool(layout.exog_lags)
         traits += [f"{name}={n}" for name, n in (("d", layout.d), ("D", layout.D)) if n]
         traits += [name if on is True else f"{name}={on}" for name, on in self.options]
-        return f"{kind[self.family]}({', '.join(traits)})"
+        return f"{kind.get(self.family, self.family.upper())}({', '.join(traits)})"
+
+    @property
+    def variance(self) -> dict[str, Any]:
+        """The arguments of a GARCH variance."""
+        power, n_regimes = 1 if self["threshold"] else 2, self["n_regimes"] or 1
+        return {"power": power, "noise": self["noise"], "n_regimes": n_regimes}
 
     @property
     def flags(self) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from skrca.auto.findings import describe_findings, describe_transforms
 from skrca.auto.plan import SHORT_ROWS, Plan
 from skrca.auto.pooling import error_products, pool_weights
 from skrca.auto.search.contest import Contest, Outcome
-from skrca.auto.search.trials import Fitter, Trial
+from skrca.auto.search.trials import Fitter
 from skrca.auto.selection import Selection, as_selection
 from skrca.auto.settings import Settings
 from skrca.auto.transforms import trimmed
@@ -18,11 +18,9 @@ from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.information import Covariance
 from skrca.base.family import Description, Estimate, Family
-from skrca.base.marginals.interface import Marginals
 from skrca.base.parameters import Parameters
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.arrays import Floats
 from skrca.base.utils.messages import DeferredWarning
-from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
 
 #: The share of the one-step score in the weights, where there is a backtest too.
@@ -45,9 +43,14 @@ class Auto(Family):
         return True
 
     def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
-        """The first value that a power in use has no transform for."""
+        """The first value that a power in use has no transform for, or that is not a count."""
         power, remedy = self.settings.power, "Set it to NaN, or use power='auto'."
         powers = [] if isinstance(power, str) else [power]
+        if estimate is not None:
+            best = as_selection(estimate).pool[0][0]
+            if best.family == "mtd" and (refusal := best.build().refusal(values, None)):
+                rule = "The pool is of count models, which need whole numbers of at least 0."
+                return refusal[0], f"{rule} Update with update_params=True to search again."
         if estimate is not None and isinstance(power, str):
             powers = [own.box_cox.power for own in as_selection(estimate).transforms]
             remedy = "Update with update_params=True, or fit with power=None to allow any value."
@@ -121,27 +124,19 @@ def _leader(estimate: Estimate, data: Data) -> tuple[Family, Estimate, Data]:
 
 def _weights(outcome: Outcome, plan: Plan) -> Floats:
     """Score the shortlist one step ahead, and in a backtest if the series is long enough."""
-    trials, rows, values = (
-        outcome.shortlist,
-        outcome.evaluator.recent,
-        outcome.evaluator.fitter.data.values,
-    )
+    trials, rows = outcome.shortlist, outcome.evaluator.recent
     if len(trials) == 1:
         return np.ones(1)
-    products = error_products([_of_y(own, own.one_step, rows) for own in trials], values[rows])
+    values, fits = outcome.evaluator.fitter.data.values, [own.fitted for own in trials]
+    forecasts = [own.fitted.series.restore(own.one_step, rows) for own in trials]
+    products = error_products(forecasts, values[rows])
     if plan.horizon > 1 and rows.size >= SHORT_ROWS:
         test = Backtest.of(rows, plan.horizon)
         forecasts = [
-            _of_y(own, test.run(own.fitted.model, own.fitted.series.data), test.targets)
-            for own in trials
+            own.series.restore(test.run(own.model, own.series.data), test.targets) for own in fits
         ]
         if test.scored.size and all(own.is_finite() for own in forecasts):
             further = error_products(forecasts, values[test.targets])
             products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
     n_params = np.array([own.fit.n_params for own in trials])
     return pool_weights(products, n_params, rows.size, plan.horizon)
-
-
-def _of_y(trial: Trial, forecasts: Marginals, rows: Ints) -> Marginals:
-    series = trial.fitted.series
-    return transformed(forecasts, series.transform.box_cox, series.offsets[rows])

@@ -6,6 +6,8 @@ from skrca.auto.selection import Selection
 _MEANINGS = {
     "arima": "fixed coefficients and a constant variance are enough",
     "smoothing": "a level that moves slowly is enough",
+    "garch": "the mean is linear, but large errors make the next ones large too",
+    "mtd": "the values are counts, each of which depends on one earlier value at most",
     "rca": "the coefficients are random, so the noise grows with the size of recent values",
     "gmtd": "each value comes from one of several components, with no lasting regimes",
     "arima_switching": "the mean is linear, but the variance changes over time or has outliers",
@@ -24,7 +26,7 @@ def describe_findings(
     sentences = [
         f"The best of {n_tried} candidates is {best.name}: {_meaning(best)}.",
     ]
-    sentences += [_differences(best)] * (best.family != "smoothing")
+    sentences += [_differences(best)] * (best.family not in ("smoothing", "mtd"))
     if gain is not None and best.family != "arima":
         side = "below" if gain > 0 else "above"
         sentences.append(f"Its BIC is {abs(gain):.1f} {side} that of the best plain ARIMA.")

@@ -8,10 +8,12 @@ import numpy as np
 from skrca.base.design import Data, independent_terms
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.model import Model
-from skrca.base.utils.arrays import Floats
+from skrca.base.marginals.interface import Marginals
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import Saved
 from skrca.compose.component import TransformedComponent
+from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
 from skrca.compose.seasons import Seasons, fit_seasons
 
@@ -63,10 +65,11 @@ class TransformedSeries:
         """The series w."""
         return trimmed(self.transform.apply(self.original))
 
-    @lazy
-    def offsets(self) -> Floats:
-        """The sum of the seasons at each row that has a value."""
-        return self.transform.box_cox.forward(self._values) - self.data.values
+    def restore(self, forecasts: Marginals, rows: Ints) -> Marginals:
+        """Forecasts of w, at rows that have a value, as forecasts of y."""
+        box_cox = self.transform.box_cox
+        offsets = box_cox.forward(self._values[rows]) - self.data.values[rows]
+        return transformed(forecasts, box_cox, offsets)
 
     @lazy
     def log_jacobian(self) -> Floats:

@@ -6,7 +6,13 @@ import numpy as np
 
 from skrca.auto.candidates import FAMILIES, Candidate
 from skrca.auto.plan import Plan
-from skrca.auto.search.checks import forecast_fault, is_autocorrelated, is_nonlinear
+from skrca.auto.search.checks import (
+    forecast_fault,
+    is_autocorrelated,
+    is_nonlinear,
+    volatility_clusters,
+)
+from skrca.auto.search.counts import are_small_counts, count_candidates, keep_one_kind
 from skrca.auto.search.differencing import likely_differences
 from skrca.auto.search.space import MAX_SEASON, Space
 from skrca.auto.search.standard import standard_candidates
@@ -27,6 +33,7 @@ _CRITERIA: dict[str, list[Criterion]] = {
 _HELD_OUT = 0.25
 #: Unless they are asked for, the nonlinear families need this many rows and horizons.
 _NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 20
+_GARCH_ROWS = 250
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,7 +64,10 @@ class Contest:
         if settings.families or settings.selection != "pool":
             return self._search(settings.families or FAMILIES)
         evaluator = Evaluator(self.fitter, self._rows(0))
-        trials = [evaluator.run(own) for own in self._standard]
+        for own in self._standard:
+            evaluator.run(own)
+        keep_one_kind(evaluator)
+        trials = list(evaluator.trials.values())
         families = self._called_for(evaluator, trials)
         return self._search(families) if families else self._outcome(evaluator, evaluator, trials)
 
@@ -83,20 +93,27 @@ class Contest:
                 and max(own["p"], own["q"]) <= settings.max_order
             )
 
-        return list(filter(is_allowed, standard_candidates(self.plan)))
+        found = list(filter(is_allowed, standard_candidates(self.plan)))
+        is_plain = not (has_exog or given.n_differenced) and settings.power in ("auto", None)
+        if settings.families is None:
+            tries_counts = is_plain and are_small_counts(self.fitter.data.values)
+        else:
+            tries_counts = "mtd" in settings.families
+        return found + tries_counts * count_candidates(self.plan, settings.max_order, most_lost)
 
     def _called_for(self, evaluator: Evaluator, trials: list[Trial]) -> tuple[str, ...]:
         """The families to search, given the errors of the best standard candidate."""
         sound, plan = ranked([own for own in trials if not own.fault], bic), self.plan
         if not sound:
             return ("arima",)
-        if sound[0].is_exact:
+        if sound[0].is_exact or sound[0].candidate.family == "mtd":
             return ()
         errors = evaluator.errors(sound[0])
         values = sound[0].fitted.series.data.values[evaluator.recent]
         has_rows = plan.n_rows >= max(_NONLINEAR_ROWS, _NONLINEAR_HORIZONS * plan.horizon)
         if has_rows and is_nonlinear(errors, values):
-            return FAMILIES
+            clusters = plan.n_rows >= _GARCH_ROWS and volatility_clusters(errors)
+            return tuple(name for name in FAMILIES if clusters or name != "garch")
         is_restricted = len(sound) < 3 or self.fitter.data.exog_names
         return ("arima",) if not plan.is_short or is_restricted or is_autocorrelated(errors) else ()
 
@@ -119,13 +136,14 @@ class Contest:
         trials = shortlist(evaluator, space, layouts, families, _CRITERIA[settings.selection])
         named = {own.name: own for own in evaluator.trials}  # these differ only in unused settings
         trials += [evaluator.run(named.get(own.name, own)) for own in self._standard]
+        keep_one_kind(evaluator)
         return self._outcome(evaluator, whole, trials)
 
     def _rows(self, n_conditioning: int) -> Ints:
         """The rows on which every candidate is scored."""
         data, hold_back = self.fitter.data, self.settings.layout.hold_back
         usable = np.flatnonzero(~np.isnan(data.values + data.exog.sum(axis=1)))
-        lost = [own.layout.n_differenced for own in self._standard]
+        lost = [own.layout.n_differenced + own.layout.order for own in self._standard]
         n_lost = max([n_conditioning, *lost]) if hold_back is None else hold_back
         return usable[usable >= usable[0] + n_lost]
 

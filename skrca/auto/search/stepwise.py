@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from skrca.auto.candidates import FAMILIES
+from skrca.auto.candidates import ARIMA_MEANS, FAMILIES, Candidate
 from skrca.auto.search.space import Space
 from skrca.auto.search.trials import Criterion, Evaluator, Trial
 from skrca.base.design import Layout
@@ -11,6 +11,7 @@ from skrca.base.utils.progress import progress
 
 #: Another differencing is searched too if its best starting ARIMA is within this of the best BIC.
 _NEAR = 10.0
+_ROWS_FOR_REGIMES = 1_000
 
 
 def bic(trial: Trial) -> float:
@@ -52,9 +53,9 @@ def shortlist(
     Other transforms' candidates must not have been tried yet.
     """
     shortlisted: list[Trial] = []
-    wanted = [name for name in FAMILIES if name in families and name != "smoothing"]
+    wanted = [name for name in FAMILIES if name in families and name not in ("smoothing", "mtd")]
     with progress(len(wanted), "Searching", unit="family") as advance:
-        needs_means = {"arima", "arima_switching"} & set(wanted)
+        needs_means = set(ARIMA_MEANS) & set(wanted)
         linear = _linear(evaluator, space, layouts, criteria) if needs_means else []
         for family in wanted:
             if family == "arima":
@@ -68,11 +69,21 @@ def shortlist(
                 means = [*linear, evaluator.best(evaluator.tried("arima"), _strict_bic)]
                 hybrids = [replace(trial.candidate, family=family) for trial in means]
                 shortlisted += map(evaluator.run, hybrids)
+            elif family == "garch":
+                mean = evaluator.best(evaluator.tried("arima"), _strict_bic).candidate
+                shortlisted += map(evaluator.run, _garch(mean, evaluator.rows.size))
             elif starts := [c for layout in layouts for c in space.starts(family, layout)]:
                 evaluator.stepwise(starts, space.neighbours, criteria[0])
                 shortlisted += [evaluator.best(evaluator.tried(family), rule) for rule in criteria]
             advance(1)
     return list(dict.fromkeys(shortlisted))
+
+
+def _garch(mean: Candidate, n_rows: int) -> list[Candidate]:
+    """GJR and threshold variances with skew-t noise, and two regimes if the series is long."""
+    gjr = replace(mean, family="garch").with_options(noise="skew_t")
+    found = [gjr, gjr.with_options(threshold=True)]
+    return found + [gjr.with_options(noise="t", n_regimes=2)] * (n_rows >= _ROWS_FOR_REGIMES)
 
 
 def _linear(

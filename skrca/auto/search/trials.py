@@ -119,6 +119,8 @@ class Fitter:
                 start, deferred = linear.model.estimate, linear.deferred
             series, family = self.series(candidate.transform), candidate.build(self.seed)
             data = series.data.rows(slice(self.n_fitted))
+            if (refusal := family.refusal(data.values, None)) is not None:
+                raise ValueError(refusal[1])
             estimate, own = family.estimate(data, start)
             self._fits[candidate] = Fitted(Model(family, estimate, data), series, deferred + own)
         return self._fits[candidate]
@@ -203,7 +205,8 @@ def _fault(trial: Trial) -> str:
         return "It did not converge."
     if any(isinstance(warning, EmptyRegimeWarning) for warning in trial.fitted.deferred):
         return "One of its regimes or components is empty."
-    if trial.candidate.family not in _LINEAR and estimate.n_obs < _ROWS_PER_PARAMETER * n_own:
+    is_simple = trial.candidate.family in _LINEAR or n_own <= 2
+    if not is_simple and estimate.n_obs < _ROWS_PER_PARAMETER * n_own:
         return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."
     if trial.is_exact and estimate.n_obs < estimate.n_params + 2:
         return "It fits exactly, but on too few rows to be trusted."
