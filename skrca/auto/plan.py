@@ -17,7 +17,7 @@ SHORT_ROWS, SHORT_HORIZONS = 150, 15
 #: A season that is significant only at the second level is doubtful.
 _CLEAR, _DOUBTFUL = 0.01, 0.3
 #: A model with seasonal terms costs the square of the period for each row.
-_MAX_MODELLED = 24
+_MAX_MODELLED, _MAX_SEARCHED = 24, 12
 #: Close to the logarithm, but a later zero has a transform.
 _LOWEST_POWER = 0.1
 #: The default horizon, by the days from one row to the next: a year, a quarter, a week or a day.
@@ -73,6 +73,11 @@ class Plan:
     def all_periods(self) -> tuple[float, ...]:
         """The clear and the doubtful periods, ascending."""
         return tuple(sorted({*self.periods, *self.doubtful}))
+
+    @property
+    def searched_sp(self) -> int:
+        """The period of the seasonal terms in a stepwise search, which fits many models."""
+        return self.sp if self.sp <= _MAX_SEARCHED else 1
 
     def others(self, sp: int) -> tuple[float, ...]:
         """The periods to remove for a model whose own terms take the period ``sp``."""

@@ -34,6 +34,8 @@ _HELD_OUT = 0.25
 #: Unless they are asked for, the nonlinear families need this many rows and horizons.
 _NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 20
 _GARCH_ROWS = 250
+#: Further ahead than this, the present regime or variance is mostly forgotten.
+_NONLINEAR_STEPS = 24
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,6 +113,7 @@ class Contest:
         errors = evaluator.errors(sound[0])
         values = sound[0].fitted.series.data.values[evaluator.recent]
         has_rows = plan.n_rows >= max(_NONLINEAR_ROWS, _NONLINEAR_HORIZONS * plan.horizon)
+        has_rows &= plan.horizon <= _NONLINEAR_STEPS
         if has_rows and is_nonlinear(errors, values):
             clusters = plan.n_rows >= _GARCH_ROWS and volatility_clusters(errors)
             return tuple(name for name in FAMILIES if clusters or name != "garch")
@@ -121,7 +124,7 @@ class Contest:
         """Search some families stepwise, all under one transform."""
         settings, plan = self.settings, self.plan
         is_directed = settings.families or settings.selection != "pool" or settings.layout.D
-        sp = settings.layout.sp if is_directed and settings.layout.sp > 1 else plan.sp
+        sp = settings.layout.sp if is_directed and settings.layout.sp > 1 else plan.searched_sp
         if not settings.layout.D and sp > MAX_SEASON:
             sp = 1
         transform = plan.powers[1], plan.others(sp)
