@@ -94,7 +94,9 @@ class GARCHProcess(BaseProcess, saved_as="garch process"):
         omega = check_array("omega", self.omega, ndim=1)
         alpha, beta = (check_array(name, getattr(self, name), ndim=2) for name in ("alpha", "beta"))
         gamma = check_array("gamma", 0 * alpha if self.gamma is None else self.gamma, ndim=2)
-        if not (omega.size == len(alpha) == len(beta) and gamma.shape == alpha.shape and alpha.size):
+        if not (
+            omega.size == len(alpha) == len(beta) and gamma.shape == alpha.shape and alpha.size
+        ):
             raise ValueError(
                 "omega must have an entry, and alpha and beta a row, for each regime. alpha must "
                 f"have a lag, and gamma its shape. Got the shapes {omega.shape}, {alpha.shape}, "
@@ -104,7 +106,8 @@ class GARCHProcess(BaseProcess, saved_as="garch process"):
         if omega.min() <= 0 or min(alpha.min(), (alpha + gamma).min(), beta.min(initial=0)) < 0:
             raise ValueError(
                 "omega must be positive, and alpha, beta and alpha + gamma at least 0; got "
-                f"{omega.tolist()}, {alpha.tolist()}, {beta.tolist()} and {(alpha + gamma).tolist()}."
+                f"omega={omega.tolist()}, alpha={alpha.tolist()}, beta={beta.tolist()} and "
+                f"gamma={gamma.tolist()}."
             )
         skew = check_number("skew", self.skew, above=-1, below=1)
         if skew and self.dof is None:
