@@ -10,7 +10,7 @@ from skrca.mtd.forecaster import MTDForecaster
 from skrca.rca.forecaster import RCAForecaster, RCDRForecaster
 from skrca.smoothing.forecaster import ExponentialSmoothingForecaster
 from skrca.switching.forecaster import GMTDForecaster, MarkovARForecaster
-from skrca.volatility.forecaster import GARCHForecaster
+from skrca.volatility.forecaster import GARCHForecaster, SwitchingVolatilityForecaster
 
 
 def as_forecaster(candidate: Candidate, **shared: Any) -> Forecaster:
@@ -35,7 +35,7 @@ def _settings(own: Candidate) -> tuple[type[Forecaster], dict[str, Any]]:
         settings |= {"order": (own["p"], layout.d, own["q"]), "P": own["P"], "Q": own["Q"]}
         if own.family == "garch":
             return GARCHForecaster, settings | own.variance
-        return ARIMAForecaster, settings
+        return ARIMAForecaster if own.family == "arima" else SwitchingVolatilityForecaster, settings
     settings |= {"order": order, "d": layout.d}
     settings |= {"exog_lags": layout.exog_lags} if layout.exog_lags else {}
     if own.family == "rca":

@@ -28,8 +28,9 @@ def is_autocorrelated(errors: Floats) -> bool:
 
 
 def volatility_clusters(errors: Floats) -> bool:
-    """Whether large errors follow large errors."""
-    return is_autocorrelated(np.abs(errors))
+    """Whether large errors follow large errors. Ranks keep the level of the test in heavy tails."""
+    sizes = np.abs(errors)
+    return is_autocorrelated(np.searchsorted(np.sort(sizes), sizes).astype(np.float64))
 
 
 def is_nonlinear(errors: Floats, values: Floats) -> bool:

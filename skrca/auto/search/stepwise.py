@@ -3,7 +3,7 @@
 import math
 from dataclasses import replace
 
-from skrca.auto.candidates import ARIMA_MEANS, FAMILIES, Candidate
+from skrca.auto.candidates import ARIMA_MEANS, FAMILIES
 from skrca.auto.search.space import Space
 from skrca.auto.search.trials import Criterion, Evaluator, Trial
 from skrca.base.design import Layout
@@ -70,8 +70,7 @@ def shortlist(
                 hybrids = [replace(trial.candidate, family=family) for trial in means]
                 shortlisted += map(evaluator.run, hybrids)
             elif family == "garch":
-                mean = evaluator.best(evaluator.tried("arima"), _strict_bic).candidate
-                shortlisted += map(evaluator.run, _garch(mean, evaluator.rows.size))
+                shortlisted += _garch(evaluator)
             elif starts := [c for layout in layouts for c in space.starts(family, layout)]:
                 evaluator.stepwise(starts, space.neighbours, criteria[0])
                 shortlisted += [evaluator.best(evaluator.tried(family), rule) for rule in criteria]
@@ -79,11 +78,16 @@ def shortlist(
     return list(dict.fromkeys(shortlisted))
 
 
-def _garch(mean: Candidate, n_rows: int) -> list[Candidate]:
-    """GJR and threshold variances with skew-t noise, and two regimes if the series is long."""
-    gjr = replace(mean, family="garch").with_options(noise="skew_t")
-    found = [gjr, gjr.with_options(threshold=True)]
-    return found + [gjr.with_options(noise="t", n_regimes=2)] * (n_rows >= _ROWS_FOR_REGIMES)
+def _garch(evaluator: Evaluator) -> list[Trial]:
+    """A GJR variance; if it helps, a threshold one too, and on a long series two regimes of each."""
+    mean = evaluator.best(evaluator.tried("arima"), _strict_bic)
+    gjr = evaluator.run(replace(mean.candidate, family="garch").with_options(noise="skew_t"))
+    if not (mean.estimate and gjr.estimate and bic(gjr) < bic(mean)):
+        return [gjr]
+    found = [gjr.candidate, gjr.candidate.with_options(threshold=True)]
+    if evaluator.rows.size >= _ROWS_FOR_REGIMES:
+        found += [own.with_options(n_regimes=2) for own in found]
+    return [evaluator.run(own) for own in found]
 
 
 def _linear(
