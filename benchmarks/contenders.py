@@ -8,11 +8,19 @@ import numpy as np
 import pandas as pd
 from arch import arch_model
 from scipy import special, stats
-from statsforecast.models import AutoARIMA
+from statsforecast import models
 
 import skrca
 
 AHEAD = 10
+DECILES = np.arange(1, 10) / 10
+
+
+def peer_deciles(name: str, y: np.ndarray, sp: int, horizon: int) -> np.ndarray:
+    """The deciles (horizon, 9) of one of statsforecast's methods, with its defaults."""
+    found = getattr(models, name)(season_length=sp).forecast(y, horizon, level=[20, 40, 60, 80])
+    names = ["lo-80", "lo-60", "lo-40", "lo-20", "mean", "hi-20", "hi-40", "hi-60", "hi-80"]
+    return np.column_stack([found[own] for own in names])
 
 
 def scores(crps: Any, log_score: Any, probability: Any) -> pd.Series:
@@ -73,7 +81,7 @@ class Linear(Contender):
     """statsforecast's AutoARIMA."""
 
     def fit(self, train: np.ndarray) -> None:  # noqa: D102
-        self.model = AutoARIMA(season_length=self.sp).fit(train)
+        self.model = models.AutoARIMA(season_length=self.sp).fit(train)
 
     @property
     def differencing(self) -> np.ndarray:
