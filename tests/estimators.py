@@ -27,7 +27,7 @@ FORECASTERS = _table(
     mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
     garch=("GARCHForecaster", {"order": (1, 0, 0), **_PATHS}),
     volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
-    auto=("AutoForecaster", {"max_order": 1, **_PATHS}),
+    auto=("AutoForecaster", {"max_order": 1, "horizon": 2, **_PATHS}),
     transformed=(
         "TransformedForecaster",
         {"forecaster": skrca.ARIMAForecaster(**_PATHS), "power": "auto", "seasons": (2.5,)},

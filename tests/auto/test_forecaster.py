@@ -30,7 +30,7 @@ PROCESSES = {
     ),
 }
 SERIES = {name: pd.Series(p.simulate(2 * N, random_state=0)) for name, p in PROCESSES.items()}
-SERIES["arima_switching"] = pd.Series(_volatile_arma(2 * N))
+SERIES["garch"] = pd.Series(_volatile_arma(2 * N))
 
 
 @functools.cache
@@ -83,7 +83,7 @@ def test_the_leaderboard_compares_every_candidate_on_one_sample():
     board = forecaster.leaderboard_
     sound = board[board["reason"] == ""]
     assert board.index.is_unique
-    assert set(board["family"]) == set(SERIES)
+    assert set(board["family"]) >= {*SERIES, "arima_switching", "smoothing"}
     assert set(sound["n_obs"]) == {forecaster.n_obs_}
     assert sound["bic"].round(3).is_monotonic_increasing
     assert sound["weight"].sum() == pytest.approx(1)
@@ -93,7 +93,8 @@ def test_the_leaderboard_compares_every_candidate_on_one_sample():
 
 
 def test_a_candidate_that_is_out_says_why():
-    board = AutoForecaster().fit(SERIES["gmtd"][:45]).leaderboard_
+    auto = AutoForecaster(families=["arima", "markov", "gmtd"])
+    board = auto.fit(SERIES["gmtd"][:45]).leaderboard_
     crowded = board[board["reason"].str.contains("fewer than 10 rows")]
     assert (10 * crowded["n_params"] > crowded["n_obs"]).all()
     assert set(crowded["weight"]) == {0}
@@ -182,7 +183,16 @@ def test_the_standard_errors_of_a_switching_variance_match_the_spread_of_its_fit
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"families": ["garch"]}, "families.*'garch'"),
+        ({"families": ["prophet"]}, "families.*'prophet'"),
+        ({"sp": "weekly"}, "sp.*'auto'"),
+        ({"sp": 0}, "sp"),
+        ({"sp": (7, 1.5)}, "at least 2"),
+        ({"sp": range(2, 14)}, "number of periods"),
+        ({"D": 1}, "set sp"),
+        ({"power": "log"}, "power.*'auto'"),
+        ({"power": 7}, "power"),
+        ({"power": 0}, "needs positive values"),
+        ({"horizon": 0}, "horizon"),
         ({"families": []}, "at least one"),
         ({"selection": "best"}, "selection.*'pool'"),
         ({"max_order": 0}, "max_order"),

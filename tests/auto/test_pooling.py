@@ -15,12 +15,14 @@ def mixture(weights, means, variances, n_rows=VALUES.size):
     )
 
 
-def weights(means, n_params=0):
+def weights(means, n_params=0, horizon=1):
     forecasts = [mixture([1], [mean], [1]) for mean in means]
-    return pool_weights(forecasts, VALUES, np.broadcast_to(n_params, len(means)))
+    products = error_products(forecasts, VALUES)
+    return pool_weights(products, np.broadcast_to(n_params, len(means)), VALUES.size, horizon)
 
 
-def test_the_quadratic_form_is_the_pools_crps_by_quadrature():
+@pytest.mark.parametrize(("n_points", "tolerance"), [(24, 0.03), (20_000, 1e-6)])
+def test_the_quadratic_form_is_the_pools_crps_by_quadrature(n_points, tolerance):
     parts = ([0.3, 0.7], [-1, 2], [0.5, 4]), ([0.5, 0.5], [2, 2 + 1e-5], [1, 9])
     cdfs = [lambda x, w=w, m=m, v=v: w @ stats.norm.cdf(x, m, np.sqrt(v)) for w, m, v in parts]
 
@@ -32,12 +34,17 @@ def test_the_quadratic_form_is_the_pools_crps_by_quadrature():
     spread = np.mean(
         [integrate.quad(lambda x, F=F: 2 * F(x) * (1 - F(x)), -40, 40)[0] for F in cdfs]
     )
-    products = error_products([mixture(*part, n_rows=1) for part in parts], np.array([0.6]))
-    assert [0.25, 0.75] @ products @ [0.25, 0.75] == pytest.approx(crps / spread)
+    forecasts = [mixture(*part, n_rows=1) for part in parts]
+    products = error_products(forecasts, np.array([0.6]), n_points)
+    assert [0.25, 0.75] @ products @ [0.25, 0.75] == pytest.approx(crps / spread, rel=tolerance)
 
 
 def test_weights_are_those_of_the_mixture_that_made_the_data():
     np.testing.assert_allclose(weights([-3, 3]), [0.7, 0.3], atol=0.01)
+
+
+def test_weights_are_nearly_equal_if_the_series_holds_few_horizons():
+    assert 0.5 < weights([-3, 3], horizon=10_000)[0] < 0.65
 
 
 def test_a_useless_model_is_left_out_unless_it_leads():
@@ -57,4 +64,4 @@ def test_a_spike_on_ties_does_not_excuse_a_poor_forecast():
     )
     plain, spiked = mixture([1], [0], [0.8]), mixture([0.2, 0.8], [0, 1], [1e-12, 1])
     assert spiked.log_density(values).mean() > plain.log_density(values).mean()
-    assert pool_weights([plain, spiked], values, np.zeros(2))[0] > 0.9
+    assert pool_weights(error_products([plain, spiked], values), np.zeros(2), values.size)[0] > 0.9

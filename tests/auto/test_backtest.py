@@ -1,0 +1,26 @@
+import numpy as np
+
+from skrca.arima.estimation import ARIMA
+from skrca.arima.polynomials import Orders
+from skrca.auto.backtest import Backtest
+from skrca.base.design import Data, Layout
+from skrca.base.estimation.model import Model
+
+
+def test_a_backtest_gives_the_closed_form_of_an_autoregression():
+    values = np.random.default_rng(0).normal(size=300).cumsum() % 7
+    data, family = Data.of(values), ARIMA(Layout(), Orders(1), fit_intercept=False)
+    estimate = family.estimate(data)[0]
+    coef, noise_var = estimate.params["ar.L1"], estimate.params["noise_var"]
+    test = Backtest.of(np.arange(1, 300), horizon=12)
+    forecasts = test.run(Model(family, estimate, data), data)
+    steps, last = np.meshgrid(test.steps + 1, values[test.starts - 1])
+    assert steps.max() == 12
+    np.testing.assert_allclose(forecasts.mean(), (last * coef**steps).ravel())
+    variances = noise_var * (1 - coef ** (2 * steps)) / (1 - coef**2)
+    np.testing.assert_allclose(forecasts.variance(), variances.ravel())
+
+
+def test_only_rows_with_a_value_are_scored():
+    rows = np.flatnonzero(np.arange(400) % 5)
+    assert np.isin(Backtest.of(rows, horizon=20).targets, rows).all()
