@@ -16,7 +16,7 @@ from sktime.split import SlidingWindowSplitter
 from statsmodels.discrete.count_model import ZeroInflatedPoisson
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
-from skrca import MTDForecaster, MTDRegressor, make_lags
+from skrca import MTDForecaster, MTDRegressor, TransformedForecaster, make_lags
 from skrca.base.design import Data
 from skrca.exceptions import BoundaryWarning
 from skrca.metrics import log_score
@@ -71,6 +71,12 @@ def test_underdispersed_counts_make_a_negative_binomial_a_poisson():
     fit = MTDForecaster(distribution="negative_binomial").fit(y)
     assert fit.loglik_ == pytest.approx(MTDForecaster().fit(y).loglik_, abs=1e-3)
     assert np.isnan(fit.std_errors_["dispersion"])
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_constant_count_is_forecast_as_independent_draws():
+    found = MTDForecaster().fit(np.full(40, 5)).predict_quantiles([1, 9], alpha=[0.01, 0.99])
+    assert_allclose(found, 2 * [stats.poisson.ppf([0.01, 0.99], 5)])
 
 
 def test_a_count_whose_probability_underflows():
@@ -130,6 +136,13 @@ def test_an_impossible_value_is_refused_by_its_row(name, value, rule):
 def test_bad_settings_are_named(settings, message):
     with pytest.raises((TypeError, ValueError), match=message):
         MTDForecaster(**settings).fit(sample("poisson"))
+
+
+@pytest.mark.parametrize("transform", [{"power": 0.5}, {"seasons": (7,)}])
+def test_transformed_counts_are_refused(transform):
+    weekly = sample("poisson")[:140] + 20 * (np.arange(140) % 7 == 0)
+    with pytest.raises(ValueError, match=r"After its transform.*whole numbers"):
+        TransformedForecaster(MTDForecaster(), **transform).fit(weekly)
 
 
 @every_case
