@@ -66,8 +66,8 @@ _HOMES = {
     "RCDRForecaster": "rca.forecaster",
     "RCDRRegressor": "rca.regressor",
     "SwitchingARProcess": "switching.process",
-    "TransformedForecaster": "compose.forecaster",
     "SwitchingVolatilityForecaster": "volatility.forecaster",
+    "TransformedForecaster": "compose.forecaster",
     "make_lags": "base.lags.matrix",
 }
 _MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting", "risk"

@@ -23,10 +23,10 @@ FORECASTERS = _table(
     gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
-    smoothing=("ExponentialSmoothingForecaster", _PATHS),
-    mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
     garch=("GARCHForecaster", {"order": (1, 0, 0), **_PATHS}),
     volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
+    mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
+    smoothing=("ExponentialSmoothingForecaster", _PATHS),
     auto=("AutoForecaster", {"max_order": 1, "horizon": 2, **_PATHS}),
     transformed=(
         "TransformedForecaster",

@@ -131,9 +131,10 @@ def _powers(values: Floats, periods: tuple[float, ...]) -> tuple[float | None, f
     The power 1 differs from None in that it gives no negative value.
     """
     low, high = np.nanmin(values), np.nanmax(values)
-    if low < 0 or high <= 1.5 * low or (best := choose_power(values, periods)) is None:
+    if low < 0 or high <= 1.5 * low:
         return None, None
-    if best > 0.75 or np.mean(values == 0) > 0.1:
+    best = 1.0 if np.mean(values == 0) > 0.1 else choose_power(values, periods)
+    if best is None or best > 0.75:
         return (None, None) if high <= 3 * low else (1.0, 1.0)
     if best > 0.35 or low == 0:
         return 1.0, 0.5

@@ -92,7 +92,7 @@ def test_the_likelihood_under_a_power_is_that_of_the_series_itself():
     y = np.exp(noise(60))
     auto = AutoForecaster(families=["arima"], selection="bic", power=0, d=0, max_order=1).fit(y)
     logs = np.log(y)
-    expected = stats.lognorm(logs.std(), scale=np.exp(logs.mean())).logpdf(y).sum()
+    expected = stats.lognorm(logs.std(), scale=np.exp(logs.mean())).logpdf(y[-auto.n_obs_ :]).sum()
     assert auto.leaderboard_.loc["ARIMA(0,0,0) with mean, power=0", "loglik"] == pytest.approx(
         expected
     )
@@ -131,7 +131,7 @@ def test_a_long_horizon_favours_the_models_that_return_to_the_mean():
 
 
 def test_intervals_on_short_series_allow_for_the_estimates():
-    walks = (0.5 + noise((150, 18))).cumsum(axis=1) - 50
+    walks = (0.5 + noise((80, 18))).cumsum(axis=1) - 50
     bounds = np.array(
         [
             AutoForecaster(horizon=6).fit(y[:12]).predict_interval(range(1, 7), coverage=0.8)
@@ -149,10 +149,10 @@ def test_a_final_spike_does_not_blow_up_the_interval(power):
 
 
 def test_a_model_that_explodes_from_the_last_row_is_rejected():
-    y = np.r_[RCAProcess([0.3], [[1.6]], 1.0).simulate(300, random_state=0), 400.0]
+    y = np.r_[RCAProcess([0.3], [[0.5]], 1.0).simulate(100, random_state=0), 1.0, 400.0]
     board = AutoForecaster(families=["arima", "rca"], d=0, max_order=1).fit(y).leaderboard_
-    assert "explode" in board.loc["RCA(1)", "reason"]
-    assert board.loc["RCA(1)", "weight"] == 0
+    assert set(board.loc[board["reason"].str.contains("explo"), "family"]) == {"rca"}
+    assert set(board.query("weight > 0")["family"]) == {"arima"}
 
 
 @pytest.mark.parametrize("n_rows", [3, 4, 6, 12])

@@ -44,7 +44,7 @@ def test_weights_are_those_of_the_mixture_that_made_the_data():
 
 
 def test_weights_are_nearly_equal_if_the_series_holds_few_horizons():
-    assert 0.5 < weights([-3, 3], horizon=10_000)[0] < 0.65
+    assert 0.5 < weights([-3, 3], horizon=1_000_000)[0] < 0.52
 
 
 def test_a_useless_model_is_left_out_unless_it_leads():
