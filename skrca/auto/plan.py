@@ -18,8 +18,6 @@ SHORT_ROWS, SHORT_HORIZONS = 150, 15
 _CLEAR, _DOUBTFUL = 0.01, 0.3
 #: A model with seasonal terms costs the square of the period for each row.
 _MAX_MODELLED, _MAX_SEARCHED = 24, 12
-#: Close to the logarithm, but a later zero has a transform.
-_LOWEST_POWER = 0.1
 #: The default horizon, by the days from one row to the next: a year, a quarter, a week or a day.
 _HORIZONS = (200, 5), (80, 4), (27, 12), (6, 13), (0.9, 7)
 _MAX_DEFAULT_HORIZON = 48
@@ -128,7 +126,8 @@ def _default_horizon(data: Data, periods: tuple[float, ...]) -> int:
 def _powers(values: Floats, periods: tuple[float, ...]) -> tuple[float | None, float | None]:
     """The power of greatest likelihood suits the noise, but a trend is safer under a higher one.
 
-    The power 1 differs from None in that it gives no negative value.
+    The power 1 differs from None in that it gives no negative value. The logarithm is not
+    used, since a later zero would have no transform.
     """
     low, high = np.nanmin(values), np.nanmax(values)
     if low < 0 or high <= 1.5 * low:
@@ -136,6 +135,4 @@ def _powers(values: Floats, periods: tuple[float, ...]) -> tuple[float | None, f
     best = 1.0 if np.mean(values == 0) > 0.1 else choose_power(values, periods)
     if best is None or best > 0.75:
         return (None, None) if high <= 3 * low else (1.0, 1.0)
-    if best > 0.35 or low == 0:
-        return 1.0, 0.5
-    return (1.0, 0.25) if best > 0.05 else (0.5, _LOWEST_POWER)
+    return (1.0, 0.5) if best > 0.35 or low == 0 else (0.5, 0.25)

@@ -47,10 +47,7 @@ _WITHOUT_SEASON = (
     (_arima("011", intercept=True), _HIGHER),
     (_arima("101", intercept=True), _HIGHER),
 )
-_AFTER_SEASON = (
-    (_smoothing("damped"), _LOWER),
-    (_arima("210", intercept=True), _HIGHER),
-)
+_AFTER_SEASON = ((_arima("210", intercept=True), _HIGHER),)
 _WITH_SEASON = (
     (_smoothing("theta", seasonal=True), _HIGHER),
     (_smoothing("theta", seasonal=True), _LOWER),
@@ -58,8 +55,10 @@ _WITH_SEASON = (
     (_arima("101", "101", intercept=True), _LOWER),
     (_arima("100", "010", intercept=True), _HIGHER),
     (_arima("011", "011"), _HIGHER),
-    (_arima("101", "011", intercept=True), _LOWER),
 )
+#: Each step of the season as a random walk steadies a short series' pool, but wastes a long one's.
+_IF_SHORT = ((_arima("000", "010", intercept=True), _HIGHER),)
+_IF_LONG = ((_arima("101", "011", intercept=True), _LOWER),)
 _WITH_DOUBTFUL_SEASON = (
     (_smoothing("theta", seasonal=True), _LOWER),
     (_arima("100", "011", intercept=True), _HIGHER),
@@ -82,7 +81,9 @@ def standard_candidates(plan: Plan) -> list[Candidate]:
     if plan.n_rows < _TINY:
         found = placed(_FOR_TINY, plan.periods)
     elif plan.sp in plan.periods and plan.n_rows >= 3 * plan.sp:
-        found = placed(_AFTER_SEASON, plan.all_periods) + placed(_WITH_SEASON, plan.others(plan.sp))
+        found = placed(_AFTER_SEASON, plan.all_periods)
+        by_length = _IF_SHORT if plan.is_short else _IF_LONG
+        found += placed(_WITH_SEASON + by_length, plan.others(plan.sp))
     else:
         found = placed(_WITHOUT_SEASON[::2], plan.periods)
         found += placed(_WITHOUT_SEASON[1::2], plan.all_periods)
