@@ -1,12 +1,16 @@
 """What a fit's errors call for, and whether its forecasts from the last row are believable."""
 
+from dataclasses import dataclass
+
 import numpy as np
 from scipy.special import chdtrc
 
 from skrca.arima.moments import sample_autocovariance
 from skrca.auto.backtest import moments_ahead
 from skrca.auto.search.trials import Evaluator, Trial
+from skrca.base.estimation.model import Origins
 from skrca.base.utils.arrays import Floats
+from skrca.base.utils.lazy import lazy
 
 _LEVEL = 0.01
 #: Forecasts are checked at the horizon, but within these steps.
@@ -15,6 +19,8 @@ _CHECKED_STEPS = 12, 100
 _REACH = 10
 #: An 80% interval is too narrow below this share of the mean absolute error.
 _NARROWEST = 0.01
+#: A model is out if its AIC is this much higher, and its intervals this many times as wide.
+_WORSE, _WIDER = 10, 2
 
 
 def is_autocorrelated(errors: Floats) -> bool:
@@ -49,23 +55,56 @@ def is_nonlinear(errors: Floats, values: Floats) -> bool:
     return bool((p_values < _LEVEL).any()) or volatility_clusters(errors)
 
 
-def forecast_fault(evaluator: Evaluator, trial: Trial, horizon: int) -> str:
-    """Why a trial's forecasts from the end of the series cannot be believed, if they cannot."""
-    model, series = trial.fitted.model, trial.fitted.series
-    data, box_cox, rows = series.data, series.transform.box_cox, evaluator.recent
-    exog = data.exog[rows[-1:]].repeat(np.clip(horizon, *_CHECKED_STEPS), axis=0)
-    origins, values = model.reach(data), evaluator.fitter.data.values
-    low, high = np.nanmin(values), np.nanmax(values)
-    with np.errstate(over="ignore", invalid="ignore"):
-        means, variances = moments_ahead(model, origins, exog)
-        ends = box_cox.inverse(means + np.outer([-2, 2], np.sqrt(variances)))
-    if trial.is_exact:
-        return ""
-    if not (np.abs(ends - (low + high) / 2) <= (_REACH + 0.5) * (high - low)).all():
-        return "Its forecasts explode from the present state."
-    if sum(own.width for own in model.components) > 1:
-        following = model.one_step(origins, np.full(1, np.nan), exog[:1])
-        width = np.ptp(following.quantiles(np.array([0.1, 0.9])))
-        if width < _NARROWEST * np.abs(data.values[rows] - trial.one_step.mean()).mean():
+@dataclass(frozen=True, eq=False)
+class Outlook:
+    """A trial's forecasts from the end of the series, with X held at its last row."""
+
+    evaluator: Evaluator
+    trial: Trial
+    horizon: int
+
+    def fault(self, best: "Outlook | None" = None) -> str:
+        """Why they cannot be believed, if they cannot. ``best`` is a model to compare them with."""
+        if self.trial.is_exact:
+            return ""
+        values = self.evaluator.fitter.data.values
+        low, high = np.nanmin(values), np.nanmax(values)
+        if not (np.abs(self._bounds - (low + high) / 2) <= (_REACH + 0.5) * (high - low)).all():
+            return "Its forecasts explode from the present state."
+        if self._is_certain():
             return "Repeated values have made it certain of the next."
-    return ""
+        fits_worse = best and self.trial.fit.aic > best.trial.fit.aic + _WORSE
+        if best and fits_worse and self._width > _WIDER * best._width:
+            return "It fits much worse than the best model, and its intervals are much wider."
+        return ""
+
+    @lazy
+    def _exog(self) -> Floats:
+        last = self.trial.fitted.series.data.exog[self.evaluator.rows[-1:]]
+        return last.repeat(np.clip(self.horizon, *_CHECKED_STEPS), axis=0)
+
+    @lazy
+    def _origins(self) -> Origins:
+        return self.trial.fitted.model.reach(self.trial.fitted.series.data)
+
+    @lazy
+    def _bounds(self) -> Floats:
+        """Two standard deviations below and above the mean (2, n_steps), without the seasons."""
+        fitted = self.trial.fitted
+        with np.errstate(over="ignore", invalid="ignore"):
+            means, variances = moments_ahead(fitted.model, self._origins, self._exog)
+            bounds = means + np.outer([-2, 2], np.sqrt(variances))
+            return fitted.series.transform.box_cox.inverse(bounds)
+
+    @property
+    def _width(self) -> float:
+        return float(np.ptp(self._bounds[:, : self.horizon][:, -1]))
+
+    def _is_certain(self) -> bool:
+        trial, model = self.trial, self.trial.fitted.model
+        if trial.candidate.family in ("arima", "smoothing", "mtd"):
+            return False
+        following = model.one_step(self._origins, np.full(1, np.nan), self._exog[:1])
+        errors = trial.fitted.series.data.values[self.evaluator.recent] - trial.one_step.mean()
+        width = np.ptp(following.quantiles(np.array([0.1, 0.9])))
+        return bool(width < _NARROWEST * np.abs(errors).mean())

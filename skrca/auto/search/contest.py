@@ -7,7 +7,7 @@ import numpy as np
 from skrca.auto.candidates import FAMILIES, Candidate
 from skrca.auto.plan import Plan
 from skrca.auto.search.checks import (
-    forecast_fault,
+    Outlook,
     is_autocorrelated,
     is_nonlinear,
     volatility_clusters,
@@ -152,13 +152,13 @@ class Contest:
 
     def _outcome(self, evaluator: Evaluator, whole: Evaluator, trials: list[Trial]) -> Outcome:
         """Check the forecasts of the shortlist, and of the leaders until one passes."""
-        settings, checked = self.settings, set[Candidate]()
+        settings, plan, outlooks = self.settings, self.plan, dict[Candidate, Outlook]()
 
-        def passes(candidate: Candidate) -> bool:
-            if candidate not in checked and not evaluator.run(candidate).fault:
-                checked.add(candidate)
+        def passes(candidate: Candidate, best: Outlook | None = None) -> bool:
+            if candidate not in outlooks and not evaluator.run(candidate).fault:
                 own = whole.run(candidate)
-                fault = forecast_fault(whole, own, self.plan.horizon) if own.estimate else own.fault
+                outlooks[candidate] = Outlook(whole, own, plan.horizon)
+                fault = outlooks[candidate].fault(best) if own.estimate else own.fault
                 evaluator.trials[candidate] = replace(evaluator.run(candidate), fault=fault)
             return not evaluator.run(candidate).fault
 
@@ -177,7 +177,9 @@ class Contest:
             raise ValueError(f"No candidate could be fitted. {reason}")
         pooled = [best]
         if settings.selection == "pool" and not whole.run(best).is_exact:
-            pooled += filter(passes, (trial.candidate for trial in trials))
+            # Near-equal weights would let a random walk widen the intervals of a stable series.
+            standard = outlooks.get(best) if plan.is_short and not plan.periods else None
+            pooled += [own.candidate for own in trials if passes(own.candidate, standard)]
         return Outcome(whole, [whole.run(own) for own in dict.fromkeys(pooled)], ranking())
 
 
