@@ -26,7 +26,7 @@ FORECASTERS = _table(
     garch=("GARCHForecaster", {"order": (1, 0, 0), **_PATHS}),
     volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
     mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
-    smoothing=("ExponentialSmoothingForecaster", _PATHS),
+    smoothing=("ExponentialSmoothingForecaster", {"trend": "linear", **_PATHS}),
     auto=("AutoForecaster", {"max_order": 1, "horizon": 2, **_PATHS}),
     transformed=(
         "TransformedForecaster",
@@ -51,7 +51,8 @@ VARIANTS = _table(
         {"order": (0, 1, 1), "power": 1, "noise": "skew_t", "n_regimes": 2, **_PATHS},
     ),
     arima_integrated=("ARIMAForecaster", {"order": (0, 1, 1), **_PATHS}),
-    theta_seasonal=("ExponentialSmoothingForecaster", {"trend": "theta", "sp": 4, **_PATHS}),
+    damped_seasonal=("ExponentialSmoothingForecaster", {"sp": 2, **_PATHS}),
+    theta=("ExponentialSmoothingForecaster", {"trend": "theta", **_PATHS}),
 )
 
 REGRESSORS = _table(

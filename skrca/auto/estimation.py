@@ -1,10 +1,11 @@
 """The automatic model as a family: it is estimated by a search, and forecasts with a pool."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from skrca.auto.backtest import Backtest
+from skrca.auto.candidates import Candidate
 from skrca.auto.findings import describe_findings, describe_transforms
 from skrca.auto.plan import SHORT_ROWS, Plan
 from skrca.auto.pooling import error_products, pool_weights
@@ -43,21 +44,12 @@ class Auto(Family):
         return True
 
     def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
-        """The first value that a power in use has no transform for, or that is not a count."""
-        power, remedy = self.settings.power, "Set it to NaN, or use power='auto'."
-        powers = [] if isinstance(power, str) else [power]
-        if estimate is not None:
-            best = as_selection(estimate).pool[0][0]
-            if best.family == "mtd" and (refusal := best.build().refusal(values, None)):
-                rule = "The pool is of count models, which need whole numbers of at least 0."
-                return refusal[0], f"{rule} Update with update_params=True to search again."
-        if estimate is not None and isinstance(power, str):
-            powers = [own.box_cox.power for own in as_selection(estimate).transforms]
-            remedy = "Update with update_params=True, or fit with power=None to allow any value."
-        for own in powers:
-            if own is not None and (outside := BoxCox(own).outside(values)).any():
-                rule = "values of at least 0" if own > 0 else "positive values"
-                return int(outside.argmax()), f"The power {own:g} needs {rule}. {remedy}"
+        """The first value that a given power has no transform for."""
+        power = self.settings.power
+        if isinstance(power, float) and (outside := BoxCox(power).outside(values)).any():
+            rule = "values of at least 0" if power > 0 else "positive values"
+            remedy = "Set it to NaN, or use power='auto'."
+            return int(outside.argmax()), f"The power {power:g} needs {rule}. {remedy}"
         return None
 
     def estimate(
@@ -78,7 +70,10 @@ class Auto(Family):
         if plan.is_short and settings.selection == "pool" and not best.is_exact:
             errors = outcome.evaluator.errors
             allowances = [Allowance.of(own.fit, errors(own)) for own, _ in pool]
-        return Selection.of(pool, outcome.ranking, allowances, plan.horizon), best.fitted.deferred
+        selection = Selection.of(pool, outcome.ranking, allowances, plan.horizon)
+        if best.candidate.family == "mtd" or (settings.power == "auto" and plan.powers[0]):
+            selection = replace(selection, fallback=_fallback(outcome, plan))
+        return selection, best.fitted.deferred
 
     def components(self, estimate: Estimate, data: Data) -> list[Component]:
         """The weighted components of every model in the pool."""
@@ -120,6 +115,18 @@ def _leader(estimate: Estimate, data: Data) -> tuple[Family, Estimate, Data]:
     selection = as_selection(estimate)
     candidate, fit, _ = selection.pool[0]
     return candidate.build(), fit, trimmed(selection.transforms[0].apply(data))
+
+
+def _fallback(outcome: Outcome, plan: Plan) -> Selection:
+    """The best model without its power, or failing that the mean."""
+    best, mean = (
+        outcome.shortlist[0].candidate,
+        Candidate("arima", Layout(), (("fit_intercept", True),)),
+    )
+    tried = [replace(best, power=None)] * (best.family != "mtd")
+    tried += [mean.with_options(p=1, q=1), mean]
+    trial = next(own for own in map(outcome.evaluator.run, tried) if own.estimate)
+    return Selection.of([(trial, 1.0)], [], [], plan.horizon)
 
 
 def _weights(outcome: Outcome, plan: Plan) -> Floats:

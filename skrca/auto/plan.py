@@ -48,6 +48,8 @@ class Plan:
     ) -> "Plan":
         """Test the given periods, or those of the dates, and choose what is not given."""
         n_rows = int(np.count_nonzero(~np.isnan(data.values + data.exog.sum(axis=1))))
+        if n_rows < 3:  # the search refuses it
+            return cls(n_rows, 1, (), (), 1, (None, None))
         tested = replace(data, values=regression_residuals(data))
         clear = find_periods(tested, periods, level=_CLEAR) if periods != () else ()
         horizon = horizon or _default_horizon(data, periods or clear)

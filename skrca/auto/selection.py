@@ -4,14 +4,13 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from skrca.auto.candidates import Candidate
+from skrca.auto.fallback import FallbackComponent, model_of
 from skrca.auto.search.trials import Trial
 from skrca.auto.transforms import Transform
 from skrca.auto.uncertainty import Allowance
-from skrca.base.design import Data, Layout
+from skrca.base.design import Data
 from skrca.base.estimation.component import Component
-from skrca.base.estimation.model import Model
-from skrca.base.family import Estimate, Family
-from skrca.base.utils.messages import DeferredWarning
+from skrca.base.family import Estimate
 
 _STATISTICS = "bic", "aic", "loglik", "n_params", "n_obs"
 
@@ -35,6 +34,8 @@ class Selection(Estimate, saved_as="selection"):
     allowances: tuple[Allowance, ...] = ()
     #: The steps that the weights suit.
     horizon: int | None = None
+    #: A model with no power, if the pool rules out some values: see `FallbackComponent`.
+    fallback: "Selection | None" = None
 
     @classmethod
     def of(
@@ -62,40 +63,22 @@ class Selection(Estimate, saved_as="selection"):
         """The pool's weighted components. Models with the same transform apply it once."""
         allowances, found = self.allowances or (Allowance(),) * len(self.pool), list[Component]()
         for transform in self.transforms:
-            members = tuple(
-                (candidate, own, weight * share)
+            series = transform.apply(data)
+            members = [
+                (component, weight * share * component.weight)
                 for (candidate, fit, weight), allowance in zip(self.pool, allowances, strict=True)
                 if candidate.transform == transform.key
                 for own, share in allowance.estimates(fit)
-            )
-            family = _Mixed(members)
-            inner = Model(family, members[0][1], transform.apply(data))
-            found += transform.wrap(inner, data, family.total)
-        return found
-
-
-@dataclass(frozen=True, eq=False)
-class _Mixed(Family):
-    """Fitted candidates of one series, mixed in proportion to their weights."""
-
-    members: tuple[tuple[Candidate, Estimate, float], ...]
-    layout: Layout = Layout()  # noqa: RUF009  (it is frozen)
-
-    @property
-    def total(self) -> float:
-        return sum(weight for *_, weight in self.members)
-
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
-        return self.members[0][1], []
-
-    def components(self, estimate: Estimate, data: Data) -> list[Component]:
-        return [
-            replace(component, weight=weight / self.total * component.weight)  # type: ignore[type-var]
-            for candidate, fit, weight in self.members
-            for component in candidate.build().components(fit, data)
-        ]
+                for component in candidate.build().components(own, series)
+            ]
+            total = sum(weight for _, weight in members)
+            inner = [replace(own, weight=weight / total) for own, weight in members]  # type: ignore[type-var]
+            found += transform.wrap(model_of(inner, self, series), data, total)
+        if self.fallback is None:
+            return found
+        plain = model_of(self.fallback.components(data), self.fallback, data)
+        needs_counts = self.pool[0][0].family == "mtd"
+        return [FallbackComponent(model_of(found, self, data), plain, needs_counts, data)]
 
 
 def as_selection(estimate: Estimate) -> Selection:

@@ -1,5 +1,6 @@
 """The validated arguments of a search."""
 
+import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from numbers import Integral
@@ -43,7 +44,7 @@ class Settings:
         """Validate the attributes of a forecaster. ``horizon`` applies if it has none."""
         d, D = (0 if own is None else own for own in (given.d, given.D))
         periods = _check_periods(given.sp)
-        if D and periods is None:
+        if periods is None and check_integer("D", D, minimum=0, maximum=5):
             raise ValueError(f"D={D} needs a seasonal period: set sp to 2 or more; got sp='auto'.")
         sp = next((int(own) for own in periods or () if own % 1 == 0), 1)
         if given.horizon is not None:
@@ -92,4 +93,6 @@ def _check_periods(sp: Any) -> tuple[float, ...] | None:
 def _check_power(power: Any) -> Any:
     if isinstance(power, str):
         return check_choice("power, if it is not a number or None,", power, "auto")
-    return None if power is None else check_number("power", power, above=-5, below=5)
+    if power is not None and not -1 <= check_number("power", power, above=-math.inf) <= 2:
+        raise ValueError(f"power must be from -1 to 2; got {power!r}.")
+    return None if power is None else float(power)

@@ -30,7 +30,7 @@ class Allowance(Saved, saved_as="allowance"):
     def of(cls, estimate: Estimate, errors: Floats) -> "Allowance":
         """From a fit and its standardised errors.
 
-        The variance is corrected for the degrees of freedom. The drift, or the intercept, lies one
+        The variance is that of the predictive t distribution. The drift, or the intercept, lies one
         standard error either side of its estimate. If the errors have heavy tails, the variance
         takes two values, which give both the errors' mean size and their mean square.
         """
@@ -42,7 +42,7 @@ class Allowance(Saved, saved_as="allowance"):
         else:
             gain = process.alpha * ("beta" not in estimate.params and process.initial_trend != 0)
         shift = float(gain * math.sqrt(process.noise_var / n_obs))
-        factor = n_obs / max(n_obs - estimate.n_params + 1, 1)
+        factor = n_obs / max(n_obs - estimate.n_params - 1, 1)
         size = float(np.abs(errors).mean() / math.sqrt(2 / math.pi * np.mean(errors**2)))
         variants, share = [], 1.0
         if (size := max(size, _HEAVIEST)) < _NORMAL:

@@ -99,17 +99,16 @@ def test_the_likelihood_under_a_power_is_that_of_the_series_itself():
 
 
 @pytest.mark.parametrize(
-    ("y", "value", "message"),
-    [
-        (np.exp(noise(60)), -1.0, "power=None"),
-        (np.random.default_rng(0).poisson(0.5, 60), 0.5, "count models"),
-    ],
+    "y", [np.exp(0.1 * noise(60).cumsum() + 0.3 * noise(60, 1)), np.abs(noise(60).cumsum()) // 1]
 )
-def test_a_value_that_the_pool_cannot_take_needs_a_new_search(y, value, message):
-    forecaster, new = AutoForecaster().fit(pd.Series(y)), pd.Series([value], [60])
-    with pytest.raises(ValueError, match=message):
-        forecaster.update(new, update_params=False)
-    assert np.isfinite(forecaster.update(new).predict([1])).all()
+def test_the_forecasts_follow_a_series_that_later_turns_negative(y):
+    forecaster, later = AutoForecaster().fit(pd.Series(y)), pd.Series(-20.5, range(60, 75))
+    lowest = forecaster.predict_one_step(later).ppf(0.01).to_numpy().ravel()
+    assert lowest[0] >= 0 > lowest[1:].max()
+    forecaster.update(later, update_params=False)
+    assert forecaster.predict([1]).item() < -10
+    assert forecaster.simulate(1, 200).to_numpy().mean() < -10
+    assert forecaster.predict_quantiles([1], alpha=[0.5]).to_numpy().item() < -10
 
 
 def test_the_horizon_is_the_argument_then_that_of_fit_then_the_calendars():

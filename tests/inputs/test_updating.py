@@ -8,6 +8,7 @@ import pytest
 from sktime.split import ExpandingWindowSplitter
 
 from skrca.base.statespace.component import StateSpaceComponent
+from skrca.smoothing.component import SmoothingComponent
 from skrca.volatility.garch.component import GARCHComponent
 from tests.estimators import FORECASTERS, VARIANTS, each, uses_exog
 from tests.inputs.support import (
@@ -55,7 +56,12 @@ def test_an_update_filters_the_new_rows_alone(model, monkeypatch):
     y, X = whole(DAYS)
     fitted = fit(model, y[:N], X).update(y[N : N + 1], X, update_params=False)
     lengths = []
-    for kind, name in ((StateSpaceComponent, "_run"), (GARCHComponent, "filter")):
+    filters = (
+        (StateSpaceComponent, "_run"),
+        (SmoothingComponent, "_run"),
+        (GARCHComponent, "filter"),
+    )
+    for kind, name in filters:
 
         def counting(self, origin, values, *args, run=getattr(kind, name), **kwargs):  # noqa: B008
             lengths.append(values.size)
