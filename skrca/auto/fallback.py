@@ -5,7 +5,7 @@ from the training rows, and later rows can prove it wrong before there is a new 
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -23,13 +23,13 @@ from skrca.base.utils.messages import DeferredWarning
 
 def model_of(components: Sequence[Component], estimate: Estimate, data: Data) -> Model:
     """Some components, whose weights sum to 1, as a model. ``estimate`` is the leading one's."""
-    return Model(_Listed(components), estimate, data)
+    return Model(_Listed(Layout(), components), estimate, data)
 
 
 @dataclass(frozen=True, eq=False)
 class _Listed(Family):
+    layout: Layout
     listed: Sequence[Component]
-    layout: Layout = field(default_factory=Layout)
 
     def estimate(
         self, data: Data, start: Estimate | None = None

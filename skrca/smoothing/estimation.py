@@ -85,7 +85,7 @@ class Smoothing(Family):
         smoothing = coordinates.to_params(optimum.point)
         state = unit * profile.initial_state(smoothing)
         level, trend = values[0] + state[0], state[1] + drift
-        process = SmoothingProcess(*smoothing.tolist(), 1.0, level, trend, state[2:])  # type: ignore[call-arg, arg-type]
+        process = SmoothingProcess(*smoothing.tolist(), 1.0, level, trend, state[2:])  # type: ignore[call-arg]
         squares, logs = _errors(process, values)
         process = replace(process, noise_var=max(squares / n_obs, floor_sd**2))
         estimate = self._result(process, n_obs, squares, logs)

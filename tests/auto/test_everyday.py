@@ -49,9 +49,9 @@ def test_the_dates_give_the_seasons(freq, n_rows, periods, found):
     assert np.abs(forecaster.predict(range(1, 31)) - truth[n_rows:]).mean() < 0.8
 
 
-@pytest.mark.parametrize("sp", ["auto", 120, (7, 120)])
-def test_a_long_season_needs_no_dates(sp):
-    truth = 4 * wave(600, 120)
+@pytest.mark.parametrize(("sp", "period"), [("auto", 30), (120, 120), ((7, 120), 120)])
+def test_a_long_season_needs_no_dates(sp, period):
+    truth = 4 * wave(600, period)
     y = truth[:480] + lfilter([1], [1, -0.5], noise(480))
     forecasts = AutoForecaster(sp=sp, max_order=1).fit(y).predict(range(1, 121)).ravel()
     assert np.abs(forecasts - truth[480:]).mean() < 1

@@ -79,7 +79,7 @@ def shortlist(
 
 
 def _garch(evaluator: Evaluator) -> list[Trial]:
-    """A GJR variance; if it helps, a threshold one too, and on a long series two regimes of each."""
+    """A GJR variance; if it helps, a threshold one too, and on long series two regimes of each."""
     mean = evaluator.best(evaluator.tried("arima"), _strict_bic)
     gjr = evaluator.run(replace(mean.candidate, family="garch").with_options(noise="skew_t"))
     if not (mean.estimate and gjr.estimate and bic(gjr) < bic(mean)):
