@@ -39,7 +39,7 @@ Method = Callable[[np.ndarray, int, int], np.ndarray]
 def load(name: str, part: str = "all", n_series: int | None = None) -> list[Series]:
     """A set's training and test values, in a fixed random order.
 
-    The search was developed on the first third of that order, or on the first 250 if they are fewer.
+    The search was developed on the first third of that order, or on its first 250 if fewer.
     """
     listed = list(SETS[name][0].subset(name.split()[1]))
     order, n_seen = np.random.default_rng(0).permutation(len(listed)), min(len(listed) // 3, 250)

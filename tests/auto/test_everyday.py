@@ -161,6 +161,7 @@ def test_a_tiny_series_keeps_its_level(n_rows, families):
     assert np.abs(forecaster.predict_interval([1, 3], coverage=0.8).to_numpy() + 100).max() < 15
 
 
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 def test_a_repeated_value_gives_no_certainty():
     steps = noise(300) * (np.arange(300) % 60 < 30)
     bounds = (
