@@ -9,18 +9,21 @@ except ImportError as error:
     ) from error
 
 from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
+from skrca.plotting.coefficients import plot_coefficient_path
 from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
 from skrca.plotting.posterior import plot_traces
-from skrca.plotting.regimes import plot_regimes
+from skrca.plotting.regimes import plot_regimes, plot_transitions
 from skrca.plotting.risk import plot_violations
 
 __all__ = [
     "plot_autocorrelation",
+    "plot_coefficient_path",
     "plot_density",
     "plot_diagnostics",
     "plot_fan_chart",
     "plot_paths",
     "plot_regimes",
     "plot_traces",
+    "plot_transitions",
     "plot_violations",
 ]

@@ -1,7 +1,8 @@
 """Estimation of any switching model by maximum likelihood. A subclass supplies its constraints."""
 
+import math
 from abc import abstractmethod
-from dataclasses import dataclass, replace
+from dataclasses import KW_ONLY, dataclass, replace
 from functools import lru_cache
 from typing import Any, ClassVar, NamedTuple
 
@@ -10,7 +11,9 @@ import numpy as np
 from skrca.base.design import Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.family import Description, Estimate, LagFamily, floor_warning
+from skrca.base.estimation.restarts import Optimum, best, maximise
+from skrca.base.family import Description, Estimate, LagFamily, floor_warning, tail_warnings
+from skrca.base.statespace.form import MAX_DOF
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_choice, check_integer, check_number, check_seed
 from skrca.base.utils.messages import DeferredWarning
@@ -38,6 +41,8 @@ class Switching(LagFamily):
     search: Search
     #: None to find it from the data.
     resolution: float | None
+    _: KW_ONLY
+    noise: str = "normal"
 
     @abstractmethod
     def constraints(self, n_exog: int) -> Constraints:
@@ -49,19 +54,33 @@ class Switching(LagFamily):
         likelihood, warm = self._likelihood(design), None
         if start is not None and list(start.params) == likelihood.names:
             warm = likelihood.to_working(_values(start))
-        likelihood, best = self.search.run(likelihood, warm)
-        found = likelihood.to_user(likelihood.core.coordinates.to_params(best.point))
-        return self._result(likelihood, found, best.converged, max(best.n_iter, 1))
+        likelihood, optimum = self.search.run(likelihood, warm)
+        if likelihood.constraints.has_dof:
+            optimum = best([optimum, self._from_normal(likelihood)])
+        found = likelihood.to_user(likelihood.core.coordinates.to_params(optimum.point))
+        return self._result(likelihood, found, optimum.converged, max(optimum.n_iter, 1))
+
+    def _from_normal(self, likelihood: ScaledLikelihood) -> Optimum:
+        """The optimum under t noise that is nearest to the best under normal noise."""
+        constraints = likelihood.constraints
+        normal = replace(likelihood, constraints=replace(constraints, has_dof=False))
+        normal, optimum = self.search.run(normal)
+        working = normal.core.coordinates.to_params(optimum.point)
+        starts = [np.insert(working, constraints.dof_slot, 1 / dof) for dof in (MAX_DOF, 10)]
+        points = [likelihood.core.coordinates.to_point(start, 1e-12) for start in starts]
+        return maximise(likelihood.core, points, self.search.max_iter, self.search.tol)
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
         """The likelihood. Where X is centred, it is at its means in this design."""
         likelihood = self._likelihood(design)
         return Likelihood(
-            likelihood.parameters(),
+            likelihood.parameters(self.fixed.get("dof", math.inf)),
             likelihood.loglik,
             lambda params: self._estimate(likelihood, params, likelihood.loglik(params)),
             likelihood.scales,
-            likelihood.constraints.numberings,
+            lambda params: [
+                likelihood.renumbered(params, o) for o in likelihood.constraints.orders()
+            ],
             likelihood.offsets,
         )
 
@@ -92,10 +111,11 @@ class Switching(LagFamily):
         self, likelihood: ScaledLikelihood, params: Floats, converged: bool, n_iter: int
     ) -> tuple[Estimate, list[DeferredWarning]]:
         constraints = likelihood.constraints
-        params = constraints.renumbered(params, constraints.usual_order(params))
+        params = likelihood.renumbered(params, constraints.usual_order(params))
         regimes = likelihood.regimes(likelihood.to_working(params))
         deferred = self._empty_warnings(constraints, regimes)
         deferred += self._floor_warnings(likelihood, regimes)
+        deferred += tail_warnings(params[constraints.dof_slot]) if constraints.has_dof else []
         return self._estimate(likelihood, params, regimes.loglik, converged, n_iter), deferred
 
     def _estimate(
@@ -106,10 +126,17 @@ class Switching(LagFamily):
         converged: bool = True,
         n_iter: int = 1,
     ) -> Estimate:
+        named = dict(zip(likelihood.names, params.tolist(), strict=True))
+        counts = likelihood.design.n_obs, likelihood.constraints.n_params
+        return Estimate(
+            self._process(likelihood, params), named, loglik, *counts, converged, n_iter
+        )
+
+    def _process(self, likelihood: ScaledLikelihood, params: Floats) -> SwitchingARProcess:
         constraints, design = likelihood.constraints, likelihood.design
         table, lags = likelihood.table(params), constraints.lag_columns
-        probabilities = params[constraints.probability_slots]
-        process = SwitchingARProcess(
+        probabilities = likelihood.probabilities(params)
+        return SwitchingARProcess(
             self.layout.expand(table[:, lags]),
             params[constraints.variance_slots],
             transition=probabilities if constraints.markov else None,
@@ -117,10 +144,8 @@ class Switching(LagFamily):
             intercept=table[:, 0],
             exog_coef=design.expand_exog(table[:, lags.stop :]),
             form="mean" if constraints.mean_form else "intercept",
+            dof=params[constraints.dof_slot] if constraints.has_dof else math.inf,
         )
-        named = dict(zip(likelihood.names, params.tolist(), strict=True))
-        n_params = constraints.n_params
-        return Estimate(process, named, loglik, design.n_obs, n_params, converged, n_iter)
 
     def _empty_warnings(self, constraints: Constraints, regimes: Regimes) -> list[DeferredWarning]:
         """A warning for each regime that adds nothing."""
@@ -167,7 +192,7 @@ _ANY_SEARCH = Search(None, 1, 1.0, 0)
 @lru_cache(maxsize=64)
 def _cached_constraints(family: Switching, n_exog: int) -> Constraints:
     """Laying out a model takes as long as a fit from a few starts on a short series."""
-    return family.constraints(n_exog)
+    return replace(family.constraints(n_exog), has_dof=family.noise == "t")
 
 
 def _values(estimate: Estimate) -> Floats:
@@ -180,8 +205,8 @@ def fitted_process(estimate: Estimate) -> SwitchingARProcess:
     return estimate.process
 
 
-def check_shared(settings: Any) -> tuple[Search, float | None]:
-    """Validate the search and the resolution of a forecaster or a regressor."""
+def check_shared(settings: Any) -> dict[str, Any]:
+    """Validate the search, the resolution and the noise of a forecaster or a regressor."""
     n_init, resolution = settings.n_init, settings.resolution
     search = Search(
         None if n_init is None else check_integer("n_init", n_init, minimum=1, maximum=100_000),
@@ -191,5 +216,8 @@ def check_shared(settings: Any) -> tuple[Search, float | None]:
     )
     if isinstance(resolution, str):
         check_choice("resolution, unless it is a positive number,", resolution, "auto")
-        return search, None
-    return search, check_number("resolution", resolution, above=0)
+        resolution = None
+    else:
+        resolution = check_number("resolution", resolution, above=0)
+    noise = check_choice("noise", settings.noise, "normal", "t")
+    return {"search": search, "resolution": resolution, "noise": noise}

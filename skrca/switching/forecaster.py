@@ -1,10 +1,11 @@
 """The Markov-coefficient, GMTD and mixture AR forecasters."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS
 from skrca.base.utils.arrays import Seed
+from skrca.switching.driven import with_inputs
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
 from skrca.switching.regimes import SwitchingForecaster
@@ -42,14 +43,19 @@ class MarkovARForecaster(SwitchingForecaster):
         is estimated by likelihood; under ``method="moments"`` it is the training mean.
     form : {"intercept", "mean"}, default "intercept"
         With ``switching_intercept``, "mean" is Hamilton's model, in which each lag enters as
-        its deviation from the mean of its own regime. It takes no X.
+        its deviation from the mean of its own regime. Its mean takes no X.
     exog_lags : int or sequence of int, default (0,)
         The lags of every column of X. Lag 0 is the same row.
+    transition_inputs : sequence of column names, optional
+        Columns of X that drive the transitions into their own row, and do not enter the mean
+        (Filardo, 1994). The log odds of each switch, against staying, are linear in them.
     moment_terms : int, optional
         Cut the series for the autocovariances as Guyton did, at 6. By default they are exact.
     predictor : {"filter", "linear"}, default "filter"
         Point forecasts are conditional means, or Guyton's best linear predictor on 21 lags.
         Variances and intervals always come from the filter.
+    noise : {"normal", "t"}, default "normal"
+        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
     {differencing}
     {hold_back}
     {estimates}
@@ -90,8 +96,10 @@ class MarkovARForecaster(SwitchingForecaster):
         center: bool = True,
         form: str = "intercept",
         exog_lags: int | Sequence[int] = (0,),
+        transition_inputs: Sequence[Hashable] | None = None,
         moment_terms: int | None = None,
         predictor: str = "filter",
+        noise: str = "normal",
         d: int = 0,
         D: int = 0,
         sp: int = 1,
@@ -108,7 +116,8 @@ class MarkovARForecaster(SwitchingForecaster):
         self._store(locals())
 
     def _family(self) -> MarkovAR:
-        return MarkovAR.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
+        model = MarkovAR.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
+        return with_inputs(model, self.transition_inputs)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -141,6 +150,8 @@ class GMTDForecaster(SwitchingForecaster):
         Whether the full autoregression has a constant.
     markov : bool, default False
         Whether the component follows a Markov chain, so that bursts and stretches last.
+    noise : {"normal", "t"}, default "normal"
+        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
     {differencing}
     {hold_back}
     {estimates}
@@ -173,6 +184,7 @@ class GMTDForecaster(SwitchingForecaster):
         center: bool = True,
         fit_intercept: bool = False,
         markov: bool = False,
+        noise: str = "normal",
         d: int = 0,
         D: int = 0,
         sp: int = 1,
@@ -216,6 +228,8 @@ class MixtureARForecaster(SwitchingForecaster):
     orders : sequence of int, default (1, 1)
         One order for each component. Order 0 ignores the past.
     fit_intercept : bool, default True
+    noise : {"normal", "t"}, default "normal"
+        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
     {differencing}
     {hold_back}
     {estimates}
@@ -243,6 +257,7 @@ class MixtureARForecaster(SwitchingForecaster):
         orders: Sequence[int] = (1, 1),
         *,
         fit_intercept: bool = True,
+        noise: str = "normal",
         d: int = 0,
         D: int = 0,
         sp: int = 1,

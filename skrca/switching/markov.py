@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skrca.base.design import Design, Layout
+from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Estimate
@@ -55,7 +55,7 @@ class MarkovAR(Switching):
         flags = "switching_coef", "switching_intercept", "switching_variance", "center"
         model = cls(
             layout,
-            *check_shared(settings),
+            **check_shared(settings),
             n_regimes=size,
             method=check_choice("method", settings.method, "ml", "moments"),
             switch_prob=prob,
@@ -77,6 +77,8 @@ class MarkovAR(Switching):
                     "method='moments' needs order=1, n_regimes=2, and only the coefficient "
                     "switching (no switching_intercept or switching_variance). Use method='ml'."
                 )
+            if self.noise != "normal":
+                raise ValueError("noise='t' needs method='ml'; got method='moments'.")
         elif self.moment_terms is not None:
             raise ValueError("moment_terms needs method='moments'; got method='ml'.")
         if self._has_means:
@@ -124,7 +126,8 @@ class MarkovAR(Switching):
         for name, value in options.items():
             if design.terms and getattr(self, name) == value:
                 raise ValueError(
-                    f"{name}={value!r} takes no X. Leave X out, or use the default {name}."
+                    f"{name}={value!r} takes no X in the mean. Leave X out, or use the default "
+                    f"{name}."
                 )
         estimate, deferred = (
             super().fit(design, start) if self.method == "ml" else self._match(design)
@@ -150,6 +153,20 @@ class MarkovAR(Switching):
         center = [np.zeros_like(first)] * self.center  # the sample mean is taken as known
         rows = [*center, first, second, noise_var, -switch, switch, switch, -switch]
         return Covariance.of_root(np.array(rows))
+
+    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats | None:
+        """For the method of moments, the models that the sample moments do not reject."""
+        if self.method == "ml":
+            return None
+        center = estimate.params.get("center", 0.0)
+        moments = self._moments(self.design(data), center)
+        first, second, noise_var, switch = moments.intervals(moments.solve(), alpha)
+        around = [center + moments.mean_error(alpha) * np.array([-1, 1])] * self.center
+        stay = 1 - switch[::-1]
+        lower, upper = np.array([*around, first, second, noise_var, stay, switch, switch, stay]).T
+        # Where there is no solution, the estimate weighs the moments equally and may lie outside.
+        vector = estimate.vector
+        return np.column_stack([np.minimum(lower, vector), np.maximum(upper, vector)])
 
     def _moments(self, design: Design, center: float) -> Moments:
         series = design.series[-design.target.size - 1 :] - center

@@ -37,9 +37,15 @@ FAMILIES = ["RCA", "RCDR", "MarkovAR", "GMTD", "MixtureAR"]
 VARIANTS = [
     RCARegressor(method="ls", covariance="full", predictor="signed_root"),
     RCARegressor(order=1, error_order=1),
+    RCDRRegressor(order=1, covariance="joint", noise="t"),
     MarkovARRegressor(order=1, **SWITCHING),
     regressor("MTD", {"distribution": "normal"}),  # the checks' targets are not counts
 ]
+CHECKS_WITH_WEIGHTS = (
+    "check_sample_weight_equiv",
+    "check_sample_weights_list",
+    "check_sample_weights_not_over",
+)
 
 
 # scikit-learn's tables are not lag matrices, and many are tiny, so these warnings are right.
@@ -47,13 +53,19 @@ VARIANTS = [
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @parametrize_with_checks([regressor(family, {}) for family in FAMILIES] + VARIANTS)
 def test_scikit_learn_checks(estimator, check):
-    check(estimator)
+    name = getattr(check, "func", check).__name__
+    if name.startswith(CHECKS_WITH_WEIGHTS) and not estimator._family(1).takes_weights:
+        with pytest.raises(ValueError, match="sample_weight needs independent rows"):
+            check(estimator)
+    else:
+        check(estimator)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
 def test_both_faces_have_the_same_options(family):
     ours, theirs = regressor(family, {}).get_params(), forecaster(family, {}).get_params()
     about_the_series = {"d", "D", "sp", "hold_back", "n_paths", "random_state"}
+    about_the_series |= {"transition_inputs"}
     assert set(ours) - about_the_series == set(theirs) - about_the_series | {"n_lags"}
     differing = {name for name in ours if name in theirs and ours[name] != theirs[name]}
     assert differing <= {"order", "orders", "exog_lags"}

@@ -123,7 +123,7 @@ struct struct_caster {
                                const_name("]"))
 
     bool from_python(handle source, uint32_t flags, cleanup_list* cleanup) noexcept {
-        if (!isinstance<nanobind::tuple>(source) || len(source) != sizeof...(Members)) {
+        if (!PyTuple_Check(source.ptr()) || PyTuple_Size(source.ptr()) != sizeof...(Members)) {
             return false;
         }
         Py_ssize_t position = 0;
@@ -142,6 +142,7 @@ struct struct_caster {
     static handle from_cpp(Source&& source, rv_policy /*policy*/,
                            cleanup_list* /*cleanup*/) noexcept {
         try {
+            // NOLINTNEXTLINE(bugprone-use-after-move): each member is moved once.
             return nanobind::make_tuple(std::forward<Source>(source).*Members...).release();
         } catch (const std::exception&) {
             return PyErr_NoMemory();

@@ -8,11 +8,10 @@
 
 #include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
+#include "switching/kernels/histories.hpp"
 
 namespace skrca::switching {
 namespace {
-
-constexpr double kTiny = 1e-30;
 
 // A chain in which each of N states leads to all. Its vectors stay in registers, which makes a pass
 // about three times faster.
@@ -75,7 +74,7 @@ double filter_steps(const Shape shape, const Chain& chain, const MatrixView<> de
     for (Index t = 0; t < n_steps;) {
         double total = 1.0;
         // The logarithm is outside this loop, since a call would move the vectors out of registers.
-        for (; t < n_steps && !(total < kTiny); ++t) {
+        for (; t < n_steps && !(total < kRescaleBelow); ++t) {
             total = 0.0;
             std::ranges::fill(next, 0.0);
             for (Index state = 0; state < shape.n_states(); ++state) {
@@ -134,7 +133,7 @@ void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> dens
             given_next[state] = given_now[state] * densities(state, t);
             remaining += given_next[state];
         }
-        if (remaining < kTiny) [[unlikely]] {
+        if (remaining < kRescaleBelow) [[unlikely]] {
             for (Index state = 0; state < shape.n_states(); ++state) {
                 given_next[state] /= remaining;
             }
@@ -147,6 +146,15 @@ void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> dens
     for (Index i = 0; i < std::ssize(slopes); ++i) {
         by_transition[i] += slopes[i];
     }
+}
+
+void check_steps(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
+    chain.check();
+    require(log_densities.cols() == chain.n_states(), "There must be a density for each state.");
+    const Index n_regimes = chain.successors.cols();
+    require(varying.rows() == 0 || (are_histories(chain.n_states(), n_regimes) &&
+                                    varying.has_shape(n_regimes * n_regimes, log_densities.rows())),
+            "The varying transitions do not match the chain and the steps.");
 }
 
 }  // namespace
@@ -172,11 +180,11 @@ void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output la
     });
 }
 
-Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities) {
-    chain.check();
+Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
+                                MatrixView<> varying) {
+    check_steps(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
-    require(log_densities.cols() == n_states, "There must be a density for each state.");
     Matrix<> densities(n_states, n_steps);
     for (Index t = 0; t < n_steps; ++t) {
         const double largest = std::ranges::max(log_densities[t]);
@@ -186,11 +194,17 @@ Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities) 
         }
     }
     Matrix<> probabilities(n_states, n_steps);
-    Matrix<> by_transition(n_states, chain.transition.cols());
-    Vector carried = chain.initial;
-    filter(chain, densities, n_steps, carried, probabilities);
-    std::ranges::fill(carried, 1.0);
-    smooth(chain, densities, n_steps, carried, probabilities, by_transition);
+    Matrix<> unused(varying.rows() > 0 ? varying : chain.transition.view());
+    Vector predicted = chain.initial;
+    Vector later(n_states, 1.0);
+    if (varying.rows() > 0) {
+        const Transitions transitions{chain.successors.cols(), varying, 0};
+        filter(transitions, densities, n_steps, predicted, probabilities);
+        smooth(transitions, densities, n_steps, later, probabilities, unused);
+    } else {
+        filter(chain, densities, n_steps, predicted, probabilities);
+        smooth(chain, densities, n_steps, later, probabilities, unused);
+    }
     Matrix<> result(n_steps, n_states);
     for (Index t = 0; t < n_steps; ++t) {
         for (Index state = 0; state < n_states; ++state) {
@@ -200,11 +214,11 @@ Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities) 
     return result;
 }
 
-Indices viterbi(const Chain& chain, MatrixView<> log_densities) {
-    chain.check();
+Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
+    check_steps(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
-    require(log_densities.cols() == n_states, "There must be a density for each state.");
+    const Index n_branches = chain.successors.cols();
     Matrix<> log_transition = chain.transition;
     Vector best = chain.initial;
     for (const Output values : {log_transition.flat(), Output(best)}) {
@@ -220,7 +234,12 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities) {
         }
         path[t] = std::ranges::max_element(best) - best.begin();
         for (Index state = 0; state < n_states; ++state) {
-            for (Index branch = 0; branch < log_transition.cols(); ++branch) {
+            for (Index branch = 0; branch < n_branches; ++branch) {
+                if (varying.rows() > 0) {
+                    const Index regime = state * n_branches / n_states;
+                    log_transition(state, branch) =
+                        std::log(varying(regime * n_branches + branch, t));
+                }
                 const Index to = chain.successors(state, branch);
                 const double score = best[state] - best[path[t]] + log_transition(state, branch);
                 if (score > next[to]) {
@@ -230,59 +249,12 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities) {
             }
         }
         std::swap(best, next);
-        poll_interrupt(n_states * log_transition.cols());
+        poll_interrupt(n_states * n_branches);
     }
     for (Index t = n_steps - 2; t >= 0; --t) {
         path[t] = came_from(t, path[t + 1]);
     }
     return path;
-}
-
-void reduce_states(MatrixView<double> reduced, Output stationary) {
-    const Index size = std::ssize(stationary);
-    for (Index last = size - 1; last > 0; --last) {
-        double leaving = 0.0;
-        for (Index j = 0; j < last; ++j) {
-            leaving += reduced(last, j);
-        }
-        reduced(last, last) = leaving;
-        for (Index i = 0; i < last; ++i) {
-            reduced(i, last) /= leaving;
-            for (Index j = 0; j < last; ++j) {
-                reduced(i, j) += reduced(i, last) * reduced(last, j);
-            }
-        }
-        if (last > 30) {
-            poll_interrupt(last * last);
-        }
-    }
-    double total = 0.0;
-    for (Index k = 0; k < size; ++k) {
-        stationary[k] = k == 0 ? 1.0 : 0.0;
-        for (Index i = 0; i < k; ++i) {
-            stationary[k] += stationary[i] * reduced(i, k);
-        }
-        total += stationary[k];
-    }
-    for (double& share : stationary) {
-        share /= total;
-    }
-}
-
-void solve_poisson_equation(MatrixView<> reduced, Output rewards) {
-    const Index size = std::ssize(rewards);
-    for (Index last = size - 1; last > 0; --last) {
-        for (Index i = 0; i < last; ++i) {
-            rewards[i] += reduced(i, last) * rewards[last];
-        }
-    }
-    rewards[0] = 0.0;
-    for (Index k = 1; k < size; ++k) {
-        for (Index j = 0; j < k; ++j) {
-            rewards[k] += reduced(k, j) * rewards[j];
-        }
-        rewards[k] /= reduced(k, k);
-    }
 }
 
 }  // namespace skrca::switching

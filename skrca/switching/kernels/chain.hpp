@@ -1,8 +1,7 @@
 // Recursions on a hidden Markov chain. They see only densities, and know nothing of the model.
 //
 // Densities have a row for each state and a column for each step, and are scaled so that each
-// step's largest is near 1 and not above. A long series can be passed in blocks, each with its own
-// transitions.
+// step's largest is near 1 and not above. A long series can be passed in blocks.
 #pragma once
 
 #include "base/native/arrays.hpp"
@@ -11,6 +10,8 @@ namespace skrca::switching {
 
 // The least relative log density: far below rounding error, and clear of underflow.
 inline constexpr double kLeastLogDensity = -300.0;
+// A recursion rescales its vector once the sum falls below this.
+inline constexpr double kRescaleBelow = 1e-30;
 
 // S states, each of which leads to B others. If B is S, branch j must lead to state j.
 struct Chain {
@@ -35,11 +36,13 @@ double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output 
 void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
             MatrixView<double> probabilities, MatrixView<double> by_transition);
 
-// The probabilities (n, S) given all the steps, from log densities (n, S).
-Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities);
+// The probabilities (n, S) given all the steps, from log densities (n, S). Unless `varying` is
+// empty, the states are as in histories.hpp, and it holds the transitions out of each step.
+Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
+                                MatrixView<> varying);
 
-// The most likely sequence of states, from log densities (n, S).
-Indices viterbi(const Chain& chain, MatrixView<> log_densities);
+// The most likely sequence of states, from the same arguments.
+Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying);
 
 // Fills the stationary distribution of a square transition matrix in which every state leads to
 // state 0. This is the state reduction of Grassmann, Taksar and Heyman (1985). It subtracts

@@ -42,14 +42,14 @@ SwitchingLikelihood::SwitchingLikelihood(Sample sample, Model model, Coordinates
       model_(checked(std::move(model))),
       floor_var_(floor_var),
       expectation_(sample_.rows, model_),
-      states_(model_),
-      sums_(model_),
+      states_(model_, rows().size),
+      sums_(model_, rows().size),
       information_(model_.n_coef, model_.n_coef),
       moved_coef_(model_.n_states(), model_.width()),
       slopes_(model_.n_probability_rows(), model_.n_regimes()),
       rewards_(model_.n_regimes()) {
     require(
-        rows().regressors.rows() == model_.width() &&
+        rows().regressors.rows() == model_.width() && rows().inputs.rows() == model_.n_inputs &&
             this->coordinates().n_params() == model_.n_params() &&
             size() == (model_.fixed_transition ? model_.first_probability() : model_.n_params()),
         "The sample, the model and the coordinates do not match.");
@@ -70,7 +70,7 @@ Vector SwitchingLikelihood::to_params(Values point) const {
 
 double SwitchingLikelihood::expect(Values params, Wanted wanted) {
     evaluated_.clear();
-    states_.set(model_, params);
+    states_.set(model_, params, rows().inputs);
     const double loglik = expectation_.run(states_, wanted, sums_);
     if (wanted != Wanted::kLoglik) {
         evaluated_.assign(params.begin(), params.end());
@@ -80,16 +80,33 @@ double SwitchingLikelihood::expect(Values params, Wanted wanted) {
 
 double SwitchingLikelihood::value(Values params) { return expect(params, Wanted::kLoglik); }
 
+double SwitchingLikelihood::differentiate_tail() const {
+    Dual<1> tail(states_.tail);
+    tail.slopes[0] = 1.0;
+    const double by_peak = log_peak(tail).slopes[0];
+    const double dof = 1 / states_.tail;
+    double slope = 0.5 * dof * dof * sums_.log_kernels;
+    for (Index state = 0; state < model_.n_states(); ++state) {
+        slope += by_peak * sums_.mass[state] -
+                 0.5 * dof * sums_.squares[state] / states_.noise_var[state];
+    }
+    return slope;
+}
+
 // The derivatives with the stationary distribution held still. Times the probabilities, they are
-// expected counts.
+// expected counts. If inputs drive the chain, they are by the first row's matrix alone.
 void SwitchingLikelihood::differentiate_probabilities(MatrixView<double> slopes) const {
     std::ranges::fill(slopes.flat(), 0.0);
+    if (model_.uses_histories() && model_.n_inputs == 0) {
+        std::ranges::copy(sums_.by_transition.flat(), slopes.flat().begin());
+    }
     for (Index state = 0; state < model_.n_states(); ++state) {
         const auto history = model_.histories[state];
         if (!model_.is_markov()) {
             slopes(0, state) = sums_.mass[state] / states_.probabilities(0, state);
         }
-        for (Index branch = 0; branch < sums_.by_transition.cols(); ++branch) {
+        for (Index branch = 0; branch < model_.successors.cols() && !model_.uses_histories();
+             ++branch) {
             slopes(history[0], branch) += sums_.by_transition(state, branch);
         }
         for (Index age = 1; age < std::ssize(history); ++age) {
@@ -97,6 +114,14 @@ void SwitchingLikelihood::differentiate_probabilities(MatrixView<double> slopes)
                 sums_.first[state] / states_.probabilities(history[age], history[age - 1]);
         }
     }
+}
+
+// `by_first` has the derivatives by the first row's matrix, from which the chain starts.
+TransitionSums SwitchingLikelihood::transition_sums(MatrixView<> by_first) {
+    for (Index i = 0; i < sums_.by_transition.rows(); ++i) {
+        sums_.by_transition(i, 0) = by_first.flat()[i];
+    }
+    return sum_transitions(model_, rows().inputs, states_.varying, sums_.by_transition);
 }
 
 // By Fisher's identity, the gradient is that of the complete-data log-likelihood, averaged over the
@@ -116,6 +141,9 @@ double SwitchingLikelihood::loglik(Values params, Output gradient) {
         gradient[model_.variance_at(model_.histories(state, 0))] +=
             0.5 * precision * (sums_.squares[state] * precision - sums_.mass[state]);
     }
+    if (model_.has_tail) {
+        gradient[model_.tail_at()] = differentiate_tail();
+    }
     const MatrixView<double> slopes = model_.probabilities(gradient);
     differentiate_probabilities(slopes);
     if (model_.is_markov()) {  // the chain's stationary start moves with the transition matrix
@@ -127,6 +155,14 @@ double SwitchingLikelihood::loglik(Values params, Output gradient) {
         solve_poisson_equation(states_.reduced, rewards_);
         for (Index regime = 0; regime < model_.n_regimes(); ++regime) {
             add_scaled(slopes[regime], states_.stationary[regime], rewards_);
+        }
+    }
+    if (model_.n_inputs > 0) {
+        const TransitionSums sums = transition_sums(slopes);
+        std::ranges::copy(sums.by_slopes, gradient.begin() + model_.first_slope());
+        for (Index i = 0; i < std::ssize(slopes.flat()); ++i) {
+            slopes.flat()[i] = (sums.observed.flat()[i] - sums.expected.flat()[i]) /
+                               params[model_.first_probability() + i];
         }
     }
     return loglik;
@@ -160,12 +196,18 @@ Regimes SwitchingLikelihood::regimes(Values params) {
     return found;
 }
 
+double SwitchingLikelihood::penalty(Values point) {
+    const Vector params = to_params(point);
+    return steepness_penalty(model_, params) + narrowness_penalty(params);
+}
+
 // Any series offers some narrow regimes by chance. One that rests on a handful of rows has
 // collapsed, and cannot win. One with no more rows than a chance cluster of its width must gain
 // more than such a cluster would. That gain grows with the logarithm of the number of places where
 // a cluster could lie, which is in inverse proportion to its width for each coefficient.
-double SwitchingLikelihood::penalty(Values point) {
-    const Vector params = to_params(point);
+// By the score test, a cluster of m rows in n gains m^2 / (4 sqrt(pi) f n sd) where the other
+// regimes' density is f. At a standard normal's peak, that is m^2 / (2.8 n sd).
+double SwitchingLikelihood::narrowness_penalty(const Vector& params) {
     const Values variances = Values(params).subspan(model_.n_coef, model_.n_variances());
     if (variances.size() == 1 || !(std::ranges::min(variances) < kNarrow * kNarrow)) {
         return 0.0;
@@ -184,8 +226,9 @@ double SwitchingLikelihood::penalty(Values point) {
             if (spare < 0) {
                 return kInfinity;
             }
-            const double by_chance = 3 * std::sqrt(static_cast<double>(rows().n_obs) * sd);
-            total += spare < by_chance ? kChanceGain + n_coef * std::log(kNarrow / sd) : 0.0;
+            const double gain = kChanceGain + n_coef * std::log(kNarrow / sd);
+            const double by_chance = std::sqrt(2.8 * gain * static_cast<double>(rows().n_obs) * sd);
+            total += spare < by_chance ? gain : 0.0;
         }
     }
     return total;

@@ -1,10 +1,14 @@
 // How the parameters of K regimes determine S hidden states, each a regression on m regressors.
 //
-// The parameters are as in `params_`: the centre if there is one, the coefficients, the variances,
-// and then one row of weights or the rows of a transition matrix.
+// The parameters are the centre if there is one, the coefficients, the variances, the tail if the
+// noise is Student's t, the slopes of any inputs that drive the transitions (see driven.hpp), and
+// then one row of weights or the rows of a transition matrix.
+//
+// The tail is 1 / dof, and with one a "variance" is the t's squared scale. The likelihood is much
+// nearer to a quadratic in those, and the floor on a scale bounds the density whatever the tail.
 #pragma once
 
-#include "switching/kernels/chain.hpp"
+#include "switching/kernels/histories.hpp"
 
 namespace skrca::switching {
 
@@ -24,16 +28,27 @@ struct Model {
     bool has_center = false;
     bool shared_variance = false;
     bool fixed_transition = false;
+    bool has_tail = false;
+    Index n_inputs = 0;
 
     Index n_regimes() const { return slots.rows(); }
     Index n_states() const { return histories.rows(); }
     Index width() const { return slots.cols(); }
     bool is_markov() const { return successors.cols() > 0; }
+    // Whether the passes are those of histories.hpp.
+    bool uses_histories() const { return n_inputs > 0 || histories.cols() > 1; }
     Index n_variances() const { return shared_variance ? 1 : n_regimes(); }
     Index n_probability_rows() const { return is_markov() ? n_regimes() : 1; }
-    Index first_probability() const { return n_coef + n_variances(); }
+    Index tail_at() const { return n_coef + n_variances(); }
+    Index first_slope() const { return tail_at() + (has_tail ? 1 : 0); }
+    Index n_slopes() const { return n_inputs * n_regimes() * (n_regimes() - 1); }
+    Index first_probability() const { return first_slope() + n_slopes(); }
     Index n_params() const { return first_probability() + n_probability_rows() * n_regimes(); }
     Index variance_at(Index regime) const { return n_coef + (shared_variance ? 0 : regime); }
+    // Whether a regime's coefficient is free, and not shared with the others.
+    bool is_own(Index regime, Index j) const {
+        return slots(regime, j) >= 0 && slots(regime, j) != slots((regime + 1) % n_regimes(), j);
+    }
     // The number of a regime's free coefficients.
     Index n_free(Index regime) const;
 
@@ -65,15 +80,21 @@ struct States {
     Matrix<> coef;        // (S, m)
     Matrix<Flag> active;  // (S, m): the coefficients that are not fixed at zero
     Vector noise_var;     // (S)
+    double tail = 0.0;    // 0 for normal noise
     // An independent mixture's has no branches, and its weights are the initial probabilities.
     Chain chain;
-    // Of the regimes.
+    // Of the regimes. If inputs drive them, `varying` holds the transitions into each row and into
+    // the one after the last, and the others are for the first of those matrices.
+    Matrix<> varying;        // (K * K, n + 1), or empty
     Matrix<> probabilities;  // (K, K) or (1, K), none of them zero
     Vector stationary;       // (K)
     Matrix<> reduced;        // (K, K), as `reduce_states` leaves it
 
-    explicit States(const Model& model);
-    void set(const Model& model, Values params);
+    // Without rows and their inputs, the transitions are those at inputs of zero.
+    explicit States(const Model& model, Index n_rows = 0);
+    void set(const Model& model, Values params, MatrixView<> inputs = {});
+    // Those out of the rows from `first_row` on.
+    Transitions transitions(Index first_row) const;
 };
 
 }  // namespace skrca::switching
