@@ -146,4 +146,4 @@ def _weights(outcome: Outcome, plan: Plan) -> Floats:
             further = error_products(forecasts, values[test.targets])
             products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
     n_params = np.array([own.fit.n_params for own in trials])
-    return pool_weights(products, n_params, rows.size, plan.horizon * (1 + plan.is_short))
+    return pool_weights(products, n_params, rows.size, plan.horizon)
