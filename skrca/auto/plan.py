@@ -14,6 +14,8 @@ from skrca.compose.seasons import FEWEST_CYCLES
 
 #: A series is short if it has fewer rows, or fewer horizons, than these.
 SHORT_ROWS, SHORT_HORIZONS = 150, 15
+#: With fewer rows than this, only the simplest models can be estimated, and roughly.
+TINY_ROWS = 10
 #: A season that is significant only at the second level is doubtful.
 _CLEAR, _DOUBTFUL = 0.01, 0.3
 #: A model with seasonal terms costs the square of the period for each row.
@@ -136,5 +138,5 @@ def _powers(values: Floats, periods: tuple[float, ...]) -> tuple[float | None, f
         return None, None
     best = 1.0 if np.mean(values == 0) > 0.1 else choose_power(values, periods)
     if best is None or best > 0.75:
-        return (None, None) if high <= 3 * low else (1.0, 1.0)
+        return (None, None) if high <= 3 * low and values.size >= TINY_ROWS else (1.0, 1.0)
     return (1.0, 0.5) if best > 0.35 or low == 0 else (0.5, 0.25)

@@ -88,6 +88,10 @@ def test_a_positive_decay_stays_positive(seed):
     assert AutoForecaster().fit(y).predict_interval(range(1, 25)).to_numpy().min() >= 0
 
 
+def test_a_tiny_positive_series_gets_no_negative_quantile():
+    assert AutoForecaster().fit([3.0, 4.0, 9.0]).predict_interval([1, 12]).to_numpy().min() >= 0
+
+
 def test_the_likelihood_under_a_power_is_that_of_the_series_itself():
     y = np.exp(noise(60))
     auto = AutoForecaster(families=["arima"], selection="bic", power=0, d=0, max_order=1).fit(y)

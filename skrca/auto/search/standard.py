@@ -7,12 +7,10 @@ removed first or has terms in the model.
 from typing import NamedTuple
 
 from skrca.auto.candidates import Candidate
-from skrca.auto.plan import Plan
+from skrca.auto.plan import TINY_ROWS, Plan
 from skrca.base.design import Layout
 
 _HIGHER, _LOWER = 0, 1
-#: With fewer rows than this, only the simplest models can be estimated.
-_TINY = 10
 
 
 class _Model(NamedTuple):
@@ -78,7 +76,7 @@ def standard_candidates(plan: Plan) -> list[Candidate]:
             for (own, is_seasonal), slot in models
         ]
 
-    if plan.n_rows < _TINY:
+    if plan.n_rows < TINY_ROWS:
         found = placed(_FOR_TINY, plan.periods)
     elif plan.sp in plan.periods and plan.n_rows >= 3 * plan.sp:
         found = placed(_AFTER_SEASON, plan.all_periods)
