@@ -63,7 +63,11 @@ class Auto(Family):
             horizon = as_selection(start).horizon or horizon
             earlier = {own: fit for own, fit, _ in as_selection(start).pool}
         plan = Plan.of(data, settings.periods, settings.power, horizon)
-        outcome = Contest(settings, plan, Fitter(data, settings.random_state, earlier)).run()
+        fitter = Fitter(data, settings.random_state, earlier)
+        outcome = Contest(settings, plan, fitter).run()
+        if settings.power == "auto" and plan.powers[0] and outcome.shortlist[0].is_exact:
+            plan = replace(plan, powers=(None, None))  # there is no noise for a power to steady
+            outcome = Contest(settings, plan, fitter).run()
         weights = _weights(outcome, plan).tolist()
         pool = [pair for pair in zip(outcome.shortlist, weights, strict=True) if pair[1] > 0]
         allowances, best = [], outcome.shortlist[0]

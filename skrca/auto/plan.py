@@ -134,7 +134,7 @@ def _powers(values: Floats, periods: tuple[float, ...]) -> tuple[float | None, f
     used, since a later zero would have no transform.
     """
     low, high = np.nanmin(values), np.nanmax(values)
-    if low < 0 or high <= 1.5 * low:
+    if low < 0 or high <= max(1.5 * low, 1e-100):  # below that, a variance could underflow
         return None, None
     best = 1.0 if np.mean(values == 0) > 0.1 else choose_power(values, periods)
     if best is None or best > 0.75:
