@@ -10,6 +10,7 @@ set(folders
   mtd
   rca
   rca/drifting
+  smoothing
   switching
   volatility
 )

@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from skrca.rca.process import RCAProcess as RCAProcess
     from skrca.rca.regressor import RCARegressor as RCARegressor
     from skrca.rca.regressor import RCDRRegressor as RCDRRegressor
+    from skrca.smoothing.forecaster import (
+        ExponentialSmoothingForecaster as ExponentialSmoothingForecaster,
+    )
     from skrca.switching.forecaster import GMTDForecaster as GMTDForecaster
     from skrca.switching.forecaster import MarkovARForecaster as MarkovARForecaster
     from skrca.switching.forecaster import MixtureARForecaster as MixtureARForecaster
@@ -47,6 +50,7 @@ _HOMES = {
     "ARMAProcess": "arima.process",
     "AutoForecaster": "auto.forecaster",
     "BayesianRCAForecaster": "rca.bayesian_forecaster",
+    "ExponentialSmoothingForecaster": "smoothing.forecaster",
     "GARCHForecaster": "volatility.forecaster",
     "GARCHProcess": "volatility.garch.process",
     "GMTDForecaster": "switching.forecaster",

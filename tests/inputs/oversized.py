@@ -42,7 +42,7 @@ def oversized_settings(model):
     if "orders" in names:
         settings["orders"] = {"orders": (1, HUGE)}
     if "sp" in names:
-        settings["sp"] = {"D": 1, "sp": HUGE}
+        settings["sp"] = {"D": 1, "sp": HUGE} if "D" in names else {"sp": HUGE}
     if "form" in names:
         settings["states"] = {"form": "mean", "switching_intercept": True, "n_regimes": 40}
     if "covariance" in names and "sp" in names:

@@ -3,15 +3,15 @@
 import math
 from dataclasses import replace
 
-from skrca.auto.candidates import FAMILIES
-from skrca.auto.space import Space
-from skrca.auto.trials import Criterion, Evaluator, Trial
+from skrca.auto.candidates import ARIMA_MEANS, FAMILIES
+from skrca.auto.search.space import Space
+from skrca.auto.search.trials import Criterion, Evaluator, Trial
 from skrca.base.design import Layout
 from skrca.base.utils.progress import progress
-from skrca.exceptions import BoundaryWarning
 
 #: Another differencing is searched too if its best starting ARIMA is within this of the best BIC.
 _NEAR = 10.0
+_ROWS_FOR_REGIMES = 1_000
 
 
 def bic(trial: Trial) -> float:
@@ -50,16 +50,17 @@ def shortlist(
     """Each family's best trial by each criterion. Non-ARIMA families are searched by the first.
 
     Random walks are shortlisted too: they stabilise a pool whose trends come from few rows.
+    Other transforms' candidates must not have been tried yet.
     """
     shortlisted: list[Trial] = []
-    wanted = [name for name in FAMILIES if name in families]
+    wanted = [name for name in FAMILIES if name in families and name not in ("smoothing", "mtd")]
     with progress(len(wanted), "Searching", unit="family") as advance:
-        needs_means = {"arima", "arima_switching"} & set(wanted)
+        needs_means = set(ARIMA_MEANS) & set(wanted)
         linear = _linear(evaluator, space, layouts, criteria) if needs_means else []
         for family in wanted:
             if family == "arima":
                 shortlisted += linear
-                if any(kind is BoundaryWarning for kind, _ in linear[0].deferred):
+                if linear[0].is_exact:
                     return linear[:1]  # an exact fit: the other families cannot improve on it
                 shortlisted += [
                     evaluator.run(c) for layout in layouts for c in space.random_walks(layout)
@@ -68,11 +69,25 @@ def shortlist(
                 means = [*linear, evaluator.best(evaluator.tried("arima"), _strict_bic)]
                 hybrids = [replace(trial.candidate, family=family) for trial in means]
                 shortlisted += map(evaluator.run, hybrids)
+            elif family == "garch":
+                shortlisted += _garch(evaluator)
             elif starts := [c for layout in layouts for c in space.starts(family, layout)]:
                 evaluator.stepwise(starts, space.neighbours, criteria[0])
                 shortlisted += [evaluator.best(evaluator.tried(family), rule) for rule in criteria]
             advance(1)
     return list(dict.fromkeys(shortlisted))
+
+
+def _garch(evaluator: Evaluator) -> list[Trial]:
+    """A GJR variance; if it helps, a threshold one too, and on long series two regimes of each."""
+    mean = evaluator.best(evaluator.tried("arima"), _strict_bic)
+    gjr = evaluator.run(replace(mean.candidate, family="garch").with_options(noise="skew_t"))
+    if not (mean.estimate and gjr.estimate and bic(gjr) < bic(mean)):
+        return [gjr]
+    found = [gjr.candidate, gjr.candidate.with_options(threshold=True)]
+    if evaluator.rows.size >= _ROWS_FOR_REGIMES:
+        found += [own.with_options(n_regimes=2) for own in found]
+    return [evaluator.run(own) for own in found]
 
 
 def _linear(
