@@ -165,6 +165,14 @@ class DriftLikelihood(Likelihood):
 
     def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
+def smoothing_filter(params: NDArray[numpy.float64], state: NDArray[numpy.float64], cov: NDArray[numpy.float64], values: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The last state and its covariance, and each row's mean and variance."""
+
+class SmoothingProfile(Likelihood):
+    def __init__(self, coordinates: Coordinates, values: NDArray[numpy.float64], period: int, has_trend: bool, floor_var: float) -> None: ...
+
+    def initial_state(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
 def switching_smooth(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
     """State probabilities (n, S) given every row."""
 

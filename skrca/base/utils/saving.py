@@ -11,7 +11,7 @@ a step in `check_format` that rewrites the older state. Either needs a new `FORM
 import dataclasses
 from typing import Any, ClassVar
 
-FORMAT = 1
+FORMAT = 2
 
 _CLASSES: dict[str, type] = {}
 
