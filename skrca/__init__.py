@@ -38,7 +38,7 @@ if TYPE_CHECKING:
     )
     from skrca.volatility.garch.process import GARCHProcess as GARCHProcess
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Run from the root of a clone, Python finds these sources ahead of an installed copy, and only
 # that copy has the compiled module.
