@@ -48,8 +48,8 @@ class Smoothing(Family):
         layout = Layout.checked(sp=settings.sp)
         if layout.sp > MAX_PERIOD:
             raise ValueError(
-                f"sp must be at most {MAX_PERIOD}; got {layout.sp}. For a longer season, wrap the "
-                f"forecaster in TransformedForecaster(..., seasons=({layout.sp},))."
+                f"sp must be from 1 to {MAX_PERIOD}; got {layout.sp}. For a longer season, wrap "
+                f"the forecaster in TransformedForecaster(..., seasons=({layout.sp},))."
             )
         return cls(
             layout,
@@ -65,7 +65,7 @@ class Smoothing(Family):
         """Search over the smoothing parameters, with the others concentrated out."""
         values, sp = _from_first_value(data), self.layout.sp
         n_obs = int(np.count_nonzero(~np.isnan(values)))
-        require_terms(n_obs, 0, n_obs, len(self._names) + (self.trend == "theta"))
+        require_terms(n_obs, 0, n_obs, len(self._names))
         drift, floor_sd = self._drift(values), _core.rounding_floor(values)
         rest = values - values[0] - drift * np.arange(1, values.size + 1)
         unit = max(np.fmax.reduce(np.abs(rest)), floor_sd)
@@ -102,6 +102,8 @@ class Smoothing(Family):
             named = dict(zip(names, params.tolist(), strict=True))
             season = params[params.size - self.layout.sp : -1]
             known = _ABSENT | {"initial_trend": drift} | named | {"noise_var": 1.0}
+            if not self._has_trend and "initial_trend" not in self.fixed:
+                known["initial_trend"] = drift  # theta's comes from its rule, not the likelihood
             fields = {name: value for name, value in known.items() if "." not in name}
             process = SmoothingProcess(**fields, initial_season=np.append(season, -season.sum()))
             errors = _errors(process, values)
@@ -132,7 +134,7 @@ class Smoothing(Family):
     @property
     def _names(self) -> list[str]:
         season = [f"initial_season.{step}" for step in range(1, self.layout.sp)]
-        trend = ["initial_trend"] * self._has_trend
+        trend = ["initial_trend"] * (self.trend is not None)
         return [*self._smoothing_names, "initial_level", *trend, *season, "noise_var"]
 
     def _drift(self, values: Floats) -> float:
@@ -153,7 +155,7 @@ class Smoothing(Family):
         noise_var, loglik = process.noise_var, -math.inf
         if noise_var > 0 and math.isfinite(squares + logs):
             loglik = -0.5 * (n_obs * (LOG_2PI + math.log(noise_var)) + logs + squares / noise_var)
-        return Estimate(process, params, loglik, n_obs, len(params) + (self.trend == "theta"))
+        return Estimate(process, params, loglik, n_obs, len(params))
 
 
 @cache

@@ -97,7 +97,9 @@ class DrivenMarkovAR(MarkovAR):
         names = [{name, source_column(name)} for name in data.exog_names]
         if unknown := [n for n in self.transition_inputs if not any(n in own for own in names)]:
             given = f"X has {list_some(data.exog_names)}" if names else "fit was given no X"
-            raise ValueError(f"transition_inputs names {list_some(unknown)}, but {given}.")
+            raise ValueError(
+                f"transition_inputs must list columns of X; got {list_some(unknown)}, but {given}."
+            )
         return np.array([not own.isdisjoint(self.transition_inputs) for own in names])
 
     def _exog_lags(self, data: Data) -> tuple[int, ...]:

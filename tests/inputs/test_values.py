@@ -102,7 +102,7 @@ def test_units_scale_the_forecasts_and_leave_the_model(model, factor):
     plain, scaled = fit(model, series()), fit(model, factor * series())
     assert_same(outlook(scaled) / factor ** np.array([1, 2, 1, 1]), outlook(plain), rtol=1e-4)
     assert scaled.params_.index.equals(plain.params_.index)
-    coefficients = plain.params_.filter(regex=r"\.L\d|^alpha$")
+    coefficients = plain.params_.filter(regex=r"^(?!noise_cov).*\.L\d|^alpha$")  # have no unit
     assert len(coefficients)
     np.testing.assert_allclose(scaled.params_[coefficients.index], coefficients, atol=1e-4)
     assert scaled.loglik_ + scaled.n_obs_ * np.log(factor) == pytest.approx(plain.loglik_, abs=1e-3)

@@ -116,7 +116,7 @@ def test_a_model_whose_initial_state_never_fades_is_infeasible():
     ("settings", "message"),
     [
         ({"trend": "add"}, "trend.*'theta'"),
-        ({"sp": 365}, "at most 200.*TransformedForecaster"),
+        ({"sp": 365}, "1 to 200.*TransformedForecaster"),
         ({"sp": 120}, "too short"),
         ({"fixed": {"alpha": 1.5}}, "alpha must be"),
     ],

@@ -270,7 +270,7 @@ def test_constant_and_missing_inputs_are_reported():
 @pytest.mark.parametrize(
     ("settings", "message"),
     [
-        ({"transition_inputs": ["z"]}, "names 'z', but X has 'a'"),
+        ({"transition_inputs": ["z"]}, "got 'z', but X has 'a'"),
         ({"transition_inputs": 1.5}, "must list columns"),
         ({"n_regimes": 1}, "with n_regimes=1"),
         ({"switch_prob": 0.1}, "with switch_prob"),
