@@ -58,6 +58,11 @@ def test_blank_rows_are_skipped(options):
     assert found.index[0] == pd.Timestamp("2022-01-01")
 
 
+def test_rows_of_empty_text_in_a_panel_are_skipped():
+    text = LONG.to_csv(index=False) + ",,\n"
+    assert_means(forecast(read(text, index_col=[0, 1], keep_default_na=False)), 3)
+
+
 @pytest.mark.parametrize("table", [LONG, NUMBERED, YEARLY])
 def test_blank_rows_of_a_panel_are_skipped(table):
     found = forecast(read(table.to_csv(index=False) + ",,\n,,\n", index_col=[0, 1]))

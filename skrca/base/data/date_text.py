@@ -67,7 +67,7 @@ def _parse_iso(labels: pd.Index, owner: str) -> pd.DatetimeIndex:
     if labels[0].endswith(("M", "m")):
         labels = labels.str.replace(_TWELVE_HOUR, _on_24_hours, regex=True)
     # pandas would take "today" for a date, and some other runs of digits too.
-    dates = labels.where(labels.str.match(r"(\d{4}|\d{8})(\D|$)"))
+    dates = labels.where(labels.str.match(r"\d{4}\D|(1[6-9]|2[0-2])\d\d(\d{4})?(\D|$)"))
     return pd.to_datetime(dates, format="ISO8601", errors="coerce", utc=len({*offsets}) > 1)
 
 

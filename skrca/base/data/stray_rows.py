@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from pandas.api.types import is_string_dtype
 
 from skrca.base.data.date_text import looks_like_date
 from skrca.base.utils.arrays import Bools
@@ -25,10 +26,10 @@ def without_blank_rows(data: Any) -> Any:
         blank = [
             np.append(_is_blank(level), True)[codes]
             for level, codes in levels
-            if codes.min(initial=0) < 0 or (level.dtype == object and "" in level)
+            if codes.min(initial=0) < 0 or (is_string_dtype(level.dtype) and "" in level)
         ]
     else:
-        blank = [_is_blank(index)] if index.hasnans or index.dtype == object else []
+        blank = [_is_blank(index)] if index.hasnans or is_string_dtype(index.dtype) else []
     if not any(own.any() for own in blank):
         return data
     empty = [_is_blank(column) for _, column in pd.DataFrame(data).items()]
@@ -192,7 +193,7 @@ def _is_words(item: Any) -> bool:
 
 def _is_blank(items: pd.Index | pd.Series) -> Bools:
     blank: Bools = np.asarray(pd.isna(items))
-    if pd.api.types.is_string_dtype(items.dtype):
+    if is_string_dtype(items.dtype):
         return blank | _each(lambda item: isinstance(item, str) and not item.strip(), items)
     return blank
 
