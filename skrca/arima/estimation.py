@@ -2,18 +2,20 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from skrca import _core
 from skrca.arima.moments import fit_yule_walker
 from skrca.arima.polynomials import Orders, check_orders
 from skrca.arima.process import ARMAProcess, is_stable
 from skrca.arima.recurrence import recurrence_order
 from skrca.arima.sample import Scaled, column_sizes, make_sample, make_scaled, observed_rows
-from skrca.arima.search import Fit, Search
 from skrca.base.design import Data, Layout
+from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import (
@@ -30,6 +32,15 @@ from skrca.base.statespace.form import integrate
 from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_number
 from skrca.base.utils.messages import DeferredWarning
+
+
+class _Fit(NamedTuple):
+    """A fit in the units of the sample."""
+
+    params: Floats  # the coefficients, the regression and the noise variance
+    loglik: float
+    converged: bool = True
+    n_iter: int = 1
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +107,22 @@ class ARIMA(Family):
         if isinstance(estimate, Recurrence) or share <= 1.001 * scaled.sample.floor_var:
             deferred.append(exact_fit_warning(math.sqrt(estimate.params["noise_var"])))
         return estimate, deferred
+
+    @property
+    def fits_batches(self) -> bool:
+        """Whether the likelihood is the exact one of all the rows."""
+        return self.method == "ml" and self.layout.hold_back is None
+
+    def fit_batch(self, batch: Batch) -> BatchEstimates:
+        """Fit each series that has no gap."""
+        factors, first = self.orders.factors, int(self.fit_intercept)
+        fits = _core.arima_fit_batch(
+            batch.for_kernel(self.layout), factors.for_kernel, self.fit_intercept, self._effort
+        )
+        names = ["intercept"] * first + [*factors.names, "noise_var"]
+        ar = factors.whole_ar(fits[0][:, first:])
+        process = partial(_process_of_row, self.orders, names)
+        return BatchEstimates.of(fits, names, process, ar)
 
     def likelihood(self, data: Data) -> Likelihood | None:
         """The full likelihood, in which the regression and the noise variance are given too."""
@@ -205,8 +232,8 @@ class ARIMA(Family):
         scaled = self._scaled(data)
         first_row = int(observed_rows(data, scaled.used).argmax()) + self.layout.n_differenced
         scaled = scaled.weighted(weights[first_row:])
-        fit = self._search(scaled).refine(self.orders, self._point(start))
-        return self._result(data, scaled, fit)
+        fit = scaled.sample.likelihood(scaled.factors).refine(self._point(start), self._effort[1])
+        return self._result(data, scaled, _Fit(*fit))
 
     def errors(self, data: Data, estimate: Estimate) -> Floats:
         """The noise that a fit leaves at each term of its likelihood, and NaN elsewhere."""
@@ -230,8 +257,9 @@ class ARIMA(Family):
         )
         return Parameters([intercept, *self.orders.factors.blocks, real(exog), noise])
 
-    def _search(self, scaled: Scaled) -> Search:
-        return Search(scaled.sample, scaled.n_obs, self.n_init, self.max_iter, self.tol)
+    @property
+    def _effort(self) -> tuple[int, tuple[int, float]]:
+        return self.n_init or 0, (min(self.max_iter, 2**62), self.tol)
 
     def _coefficients(self, estimate: Estimate) -> Floats:
         return np.array([estimate.params.get(name, 0.0) for name in self.orders.factors.names])
@@ -254,14 +282,13 @@ class ARIMA(Family):
 
     def _fit(self, data: Data, scaled: Scaled, start: Estimate | None) -> Estimate:
         if self.method == "yule_walker":
-            fit = Fit(*fit_yule_walker(scaled.sample, scaled.factors))
+            fit = _Fit(*fit_yule_walker(scaled.sample, scaled.factors))
         else:
-            fit = self._search(scaled).fit(
-                self.orders, None if start is None else self._point(start)
-            )
+            first = np.empty(0) if start is None else self._point(start)
+            fit = _Fit(*scaled.sample.likelihood(scaled.factors).search(first, self._effort))
         return self._result(data, scaled, fit)
 
-    def _result(self, data: Data, scaled: Scaled, fit: Fit) -> Estimate:
+    def _result(self, data: Data, scaled: Scaled, fit: _Fit) -> Estimate:
         factors = scaled.factors
         for index in (1, 3):
             # Rounding can push a repeated root across the unit circle.
@@ -296,6 +323,10 @@ def arma_process(orders: Orders, params: dict[str, float]) -> ARMAProcess:
     factors = orders.factors
     ar, ma = factors.multiply(np.array([params[name] for name in factors.names]))
     return ARMAProcess(ar, ma, params["noise_var"], params.get("intercept", 0.0))
+
+
+def _process_of_row(orders: Orders, names: list[str], row: Floats) -> ARMAProcess:
+    return arma_process(orders, dict(zip(names, row.tolist(), strict=True)))
 
 
 def _arma(estimate: Estimate) -> ARMAProcess:

@@ -1,4 +1,4 @@
-"""Sample autocovariances, and the Yule-Walker fit and the test of whiteness that rest on them."""
+"""Sample autocovariances, and the Yule-Walker fit that rests on them."""
 
 from contextlib import suppress
 
@@ -14,14 +14,6 @@ from skrca.base.utils.arrays import Bools, Floats
 def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:
     """At lags 0 to ``n_lags``, over n at every lag so that the sequence is positive definite."""
     return _core.arima_autocovariance(centred, n_lags)
-
-
-def is_white(errors: Floats, n_fitted: int) -> bool:
-    """Whether a fit's errors pass Box and Pierce's (1970) test at the 1% level."""
-    covariances = sample_autocovariance(errors, n_fitted + 20)
-    critical = 37.57  # of chi-squared with 20 degrees of freedom
-    squares = np.count_nonzero(errors) * covariances[1:] @ covariances[1:]
-    return bool(squares <= critical * covariances[0] ** 2)
 
 
 def fit_yule_walker(sample: Sample, factors: Factors) -> tuple[Floats, float]:

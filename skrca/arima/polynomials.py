@@ -19,8 +19,6 @@ from skrca.base.utils.checks import check_integer, check_lags, check_size
 
 MAX_ORDER = 100
 MAX_DEGREE = 200
-#: No inverse root of a fitted complete factor is larger than this.
-RADIUS = 1 - 1e-7
 Lags = tuple[int, ...]
 
 
@@ -44,13 +42,7 @@ class Orders(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Factors:
-    """The statement of the ARMA coefficients.
-
-    A factor is complete if its lags are k, 2k, 3k and so on. It is then searched as angles whose
-    sines are its partial autocorrelations, so that every point is stationary and invertible, and
-    an optimum on the boundary is an ordinary maximum. Any other is searched as its coefficients,
-    and the likelihood is minus infinity outside its region.
-    """
+    """The statement of the ARMA coefficients. For their coordinates, see likelihood.hpp."""
 
     lags: tuple[Lags, ...]
     places: list[slice]  # of each factor among the coefficients
@@ -67,11 +59,6 @@ class Factors:
         """The number of coefficients."""
         return len(self.names)
 
-    @property
-    def is_seasonal(self) -> bool:
-        """Whether there is a seasonal factor."""
-        return bool(self.lags[2] or self.lags[3])
-
     def dense(self, coef: Floats, index: int) -> Floats:
         """One factor as the coefficients of an autoregression, with zeros for the lags left out."""
         lags, own = self.lags[index], coef[self.places[index]] * (-1 if index % 2 else 1)
@@ -84,6 +71,15 @@ class Factors:
     def ar_at_one(self, coef: Floats) -> tuple[float, float]:
         """The two AR factors at 1. The intercept is their product times the mean."""
         return 1 - sum(coef[self.places[0]].tolist()), 1 - sum(coef[self.places[2]].tolist())
+
+    def whole_ar(self, coef: Floats) -> Floats:
+        """The whole AR polynomial's coefficients (n, n_ar), from a row of ``coef`` for each."""
+        whole, sp = np.zeros((len(coef), self.n_ar + 1)), self.for_kernel[-1]
+        whole[:, list(self.lags[0])] = ordinary = coef[:, self.places[0]]
+        for lag, seasonal in zip(self.lags[2], coef[:, self.places[2]].T, strict=True):
+            whole[:, lag * sp] += seasonal
+            whole[:, [lag * sp + own for own in self.lags[0]]] -= seasonal[:, None] * ordinary
+        return whole[:, 1:]
 
     def multiply(self, coef: Floats) -> tuple[Floats, Floats]:
         """The coefficients of the whole AR and MA polynomials."""
@@ -131,7 +127,7 @@ def _check_factor(name: str, value: Any, largest: int | None) -> int | Lags:
     return lags if lags and lags[-1] > len(lags) else len(lags)
 
 
-def is_complete(lags: Lags) -> bool:
+def _is_complete(lags: Lags) -> bool:
     """Whether the lags are k, 2k, 3k and so on."""
     return all(lag == place * lags[0] for place, lag in enumerate(lags, start=1))
 
@@ -145,17 +141,17 @@ def _factors(orders: Orders) -> Factors:
     for stem, step, own in zip(stems, steps, lags, strict=True):
         names = [lag_name(stem, step * lag) for lag in own]
         polynomial = autoregression if stem.endswith("ar") else moving_average
-        blocks.append(polynomial(names, RADIUS) if is_complete(own) else real(names))
-    parameters = Parameters(blocks)
+        blocks.append(polynomial(names, _core.ARIMA_RADIUS) if _is_complete(own) else real(names))
     p, q, P, Q = (max(own, default=0) for own in lags)
     ar, ma, seasonal_ar, seasonal_ma = (np.array(own, dtype=np.int64) for own in lags)
+    for_kernel = ar, ma, seasonal_ar, seasonal_ma, sp
     return Factors(
         lags,
         [slice(*ends) for ends in pairwise(accumulate(map(len, lags), initial=0))],
         blocks,
-        parameters.names,
-        parameters.coordinates(),
+        Parameters(blocks).names,
+        _core.arima_coordinates(for_kernel),
         p + P * sp,
         q + Q * sp,
-        (ar, ma, seasonal_ar, seasonal_ma, sp),
+        for_kernel,
     )

@@ -39,7 +39,7 @@ class Sample(NamedTuple):
 
     def likelihood(self, factors: Factors) -> _core.ArimaLikelihood:
         """The profile likelihood of the ARMA coefficients."""
-        return _core.ArimaLikelihood(self, factors.for_kernel, factors.coordinates)
+        return _core.ArimaLikelihood(self, factors.for_kernel)
 
 
 @dataclass(frozen=True, eq=False)

@@ -110,24 +110,14 @@ class RCA(LagFamily):
     def fit_batch(self, batch: Batch) -> BatchEstimates:
         """Fit each series by maximum likelihood."""
         layout, first = self.layout, int(self.fit_intercept)
-        data = Data.of(np.zeros(1))  # stands for any series without X
-        design, lags = layout.design(data), np.array(layout.lags, dtype=np.int64)
-        series = batch.values, layout.difference(batch.values), batch.bounds
-        params, loglik, n_obs, n_iter = _core.rca_fit_batch(
-            (*series, layout.first_row(data), lags, self.fit_intercept),
-            self.covariance != "none",
-            self._stopping,
+        design = layout.design(Data.of(np.zeros(1)))  # stands for any series without X
+        lags, is_random = np.array(layout.lags, dtype=np.int64), self.covariance != "none"
+        fits = _core.rca_fit_batch(
+            batch.for_kernel(layout), lags, self.fit_intercept, is_random, self._stopping
         )
-        return BatchEstimates(
-            names=self.names(design),
-            process=partial(self.process, design=design),
-            accepted=np.isfinite(loglik) & np.isfinite(params).all(axis=1),
-            params=params,
-            loglik=loglik,
-            n_obs=n_obs,
-            n_iter=n_iter,
-            intercept=params[:, 0].copy() if first else np.zeros(len(params)),
-            coef=layout.expand(params[:, first : first + lags.size]),
+        coef = layout.expand(fits[0][:, first : first + lags.size])
+        return BatchEstimates.of(
+            fits, self.names(design), partial(self.process, design=design), coef
         )
 
     def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:

@@ -10,8 +10,8 @@ from statsmodels.tools.numdiff import approx_fprime, approx_hess3
 from statsmodels.tsa.stattools import acovf
 
 from skrca import ARMAProcess
+from skrca._core import arima_is_white as is_white
 from skrca.arima.estimation import ARIMA
-from skrca.arima.moments import is_white
 from skrca.arima.polynomials import Orders
 from skrca.arima.sample import make_scaled
 from skrca.base.design import Data, Layout

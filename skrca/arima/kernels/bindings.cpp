@@ -1,9 +1,12 @@
+#include "arima/kernels/batch.hpp"
 #include "arima/kernels/binding.hpp"
 #include "arima/kernels/starts.hpp"
 #include "base/estimation/kernels/binding.hpp"
 
-using skrca::arima::Gaps, skrca::arima::Orthonormal, skrca::arima::Profile, skrca::arima::Sample,
-    skrca::arima::Step;
+using skrca::arima::Effort, skrca::arima::Fit, skrca::arima::Gaps, skrca::arima::Orthonormal,
+    skrca::arima::Profile, skrca::arima::Sample, skrca::arima::Step;
+SKRCA_TUPLE(Effort, &Effort::n_starts, &Effort::stopping);
+SKRCA_TUPLE(Fit, &Fit::params, &Fit::loglik, &Fit::converged, &Fit::n_iter);
 SKRCA_TUPLE(Gaps, &Gaps::slot, &Gaps::loadings, &Gaps::clear, &Gaps::n_diffuse);
 SKRCA_TUPLE(Orthonormal, &Orthonormal::columns, &Orthonormal::recipe, &Orthonormal::unit);
 SKRCA_TUPLE(Profile, &Profile::loglik, &Profile::params);
@@ -43,16 +46,22 @@ Matrix<> stationary_cov(Vector ar, Vector shock) {
 void bind(nb::module_& module) {
     using nb::arg;
     nb::class_<ProfileLikelihood, Likelihood>(module, "ArimaLikelihood")
-        .def(nb::init<Sample, const Orders&, const Coordinates&>(), arg("sample"), arg("orders"),
-             arg("coordinates"))
+        .def(nb::init<Sample, const Orders&>(), arg("sample"), arg("orders"))
         .def("profile", &ProfileLikelihood::profile, arg("point"), WithoutGil(),
              "The log-likelihood, and the coefficients, best regression and noise variance.")
         .def("whitened", &ProfileLikelihood::whitened, arg("point"), arg("first"), WithoutGil(),
              "The weighted innovations of the regressors from `first` on, then of the errors.")
         .def("loglik_at", &ProfileLikelihood::loglik_at, arg("coef"), arg("regression"),
              arg("noise_var"), WithoutGil())
-        .def("first_start", &first_start, WithoutGil())
-        .def("rival_starts", &rival_starts, arg("base"), arg("count"), WithoutGil());
+        .def("search", &search, arg("start"), arg("effort"), WithoutGil())
+        .def("refine", &refine, arg("start"), arg("stopping"), WithoutGil());
+    module.def("arima_fit_batch", &fit_batch, arg("batch"), arg("orders"), arg("has_intercept"),
+               arg("effort"), WithoutGil());
+    module.def("arima_is_white", &is_white, arg("errors"), arg("n_fitted"), WithoutGil());
+    module.def(
+        "arima_coordinates", [](const Orders& orders) { return coordinates_of(Factors(orders)); },
+        arg("orders"));
+    module.attr("ARIMA_RADIUS") = kRadius;
     module.attr("ARIMA_MAX_VARIANCE") = kMaxVariance;
     module.def("arima_polynomials", &polynomials, arg("orders"), arg("coef"), WithoutGil(),
                "The whole AR coefficients, and the whole MA ones after a leading 1.");

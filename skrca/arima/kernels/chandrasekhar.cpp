@@ -146,6 +146,22 @@ void Chandrasekhar::state_pass(const Model& model, MatrixView<> columns,
     }
 }
 
+Vector Chandrasekhar::shifts(const Model& model, Values innovations) const {
+    const Index n_rows = std::ssize(innovations);
+    const Index width = model.step.size() - 1;
+    Vector result(width);
+    for (Index t = std::max<Index>(n_rows - width, 0); t < n_rows; ++t) {
+        const bool is_steady = t >= std::ssize(inverse_variances_);
+        const Values link = is_steady ? Values(model.step.shock).subspan(1, width)
+                                      : Values(links_).subspan(t * width, width);
+        const Index n_inside = n_rows - t - 1;
+        add_scaled(Output(result).first(width - n_inside),
+                   innovations[t] * (is_steady ? 1.0 : inverse_variances_[t]),
+                   link.subspan(n_inside));
+    }
+    return result;
+}
+
 void Chandrasekhar::reverse(const Model& model, MatrixView<> columns, const Residuals& residuals,
                             Step& by_step) {
     reverse_state_pass(model, columns, residuals, by_step);

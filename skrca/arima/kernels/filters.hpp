@@ -65,6 +65,8 @@ class Chandrasekhar {
     // Adds the log-likelihood's derivatives to `by_step`. It can follow a covariance pass once.
     void reverse(const Model& model, MatrixView<> columns, const Residuals& residuals,
                  Step& by_step);
+    // What some innovations add to the autoregression's forecast of each of the rows after them.
+    Vector shifts(const Model& model, Values innovations) const;
 
     // 1 / the variance of the first innovations. The others have variance 1.
     Values inverse_variances() const { return inverse_variances_; }

@@ -35,12 +35,26 @@ void check(const Sample& sample) {
 
 }  // namespace
 
-ProfileLikelihood::ProfileLikelihood(Sample sample, const Orders& orders,
-                                     const Coordinates& coordinates)
-    : Likelihood(coordinates), sample_(std::move(sample)), model_{Factors(orders), sample_.exact} {
+Coordinates coordinates_of(const Factors& factors) {
+    std::vector<Block> blocks;
+    for (const Factor& factor : factors.each) {
+        Block& block = blocks.emplace_back();
+        block.positions.resize(factor.size());
+        std::iota(block.positions.begin(), block.positions.end(), factor.first);
+        if (factor.is_complete()) {
+            block.transform =
+                factor.sign > 0 ? Transform::kAutoregression : Transform::kMovingAverage;
+            block.upper = kRadius;
+        }
+    }
+    return {Vector(factors.n_coef), std::move(blocks)};
+}
+
+ProfileLikelihood::ProfileLikelihood(Sample sample, const Orders& orders)
+    : Likelihood(coordinates_of(Factors(orders))),
+      sample_(std::move(sample)),
+      model_{Factors(orders), sample_.exact} {
     check(sample_);
-    require(coordinates.size() == factors().n_coef && coordinates.n_params() == factors().n_coef,
-            "The coordinates do not match the orders.");
     const Index n_columns = sample_.columns.rows();
     n_obs_ = std::reduce(sample_.counted.begin(), sample_.counted.end());
     innovations_ = Matrix<>(n_columns, sample_.columns.cols());
@@ -150,6 +164,16 @@ double ProfileLikelihood::loglik_at(Values coef, Values regression, double noise
     const double value =
         gaussian_loglik(weighted_dot(weights_, innovations_[0], innovations_[0]), noise_var);
     return noise_var > 0 && std::isfinite(value) ? value : -kInfinity;
+}
+
+Vector ProfileLikelihood::shifts(Values coef) {
+    if (!filter(coef, sample_.columns, innovations_) || used_kalman_) {
+        return {};
+    }
+    regress();
+    Vector result = chandrasekhar_.shifts(model_, innovations_[innovations_.rows() - 1]);
+    result.resize(factors().ma_degree());
+    return result;
 }
 
 bool ProfileLikelihood::is_feasible(Values coef) const {

@@ -9,6 +9,15 @@ namespace skrca::arima {
 // No fit's variance is more than this times its noise's, or the filter would keep too few digits.
 inline constexpr double kMaxVariance = 1e10;
 
+// No inverse root of a fitted complete factor is larger than this.
+inline constexpr double kRadius = 1 - 1e-7;
+
+// A complete factor is searched as angles whose sines are its partial autocorrelations, so that
+// every point is stationary and invertible, and an optimum on the boundary is an ordinary maximum.
+// Any other is searched as its coefficients, and the likelihood is minus infinity outside its
+// region.
+Coordinates coordinates_of(const Factors& factors);
+
 // A differenced series and its k regressors, over n rows.
 struct Sample {
     Matrix<> columns;  // (k + 1, n) the regressors, then the series
@@ -25,10 +34,10 @@ struct Profile {
 };
 
 // A function of the ARMA coefficients alone, since the best regression and noise variance have
-// closed forms. A complete factor's coordinates are angles, and any other's are its coefficients.
+// closed forms.
 class ProfileLikelihood final : public Likelihood {
    public:
-    ProfileLikelihood(Sample sample, const Orders& orders, const Coordinates& coordinates);
+    ProfileLikelihood(Sample sample, const Orders& orders);
 
     double loglik(Values coef, Output gradient) override;
     void begin(Run& run, Index max_iter) override;
@@ -41,7 +50,11 @@ class ProfileLikelihood final : public Likelihood {
     Matrix<> whitened(Values point, Index first);
     // The full likelihood, with nothing at its best.
     double loglik_at(Values coef, Values regression, double noise_var);
+    // What past errors add to the autoregression's forecast at each step that the MA terms reach.
+    // It is empty if the sample has gaps or the coefficients are near a unit root.
+    Vector shifts(Values coef);
 
+    double n_obs() const { return n_obs_; }
     const Sample& sample() const { return sample_; }
     const Factors& factors() const { return model_.factors; }
 

@@ -42,6 +42,7 @@ struct Factors {
     Indices ar_lags;
     Indices ma_lags;
 
+    bool is_seasonal() const { return each[2].first < n_coef; }
     Index ar_degree() const { return ar_lags.empty() ? 0 : ar_lags.back(); }
     Index ma_degree() const { return ma_lags.empty() ? 0 : ma_lags.back(); }
 };

@@ -147,14 +147,14 @@ Vector first_start(const ProfileLikelihood& likelihood) {
 
 // Rival optima have an AR and an MA factor that nearly cancel, near the unit circle. So after white
 // noise come such common factors. A pure autoregression needs none.
-Matrix<> rival_starts(const ProfileLikelihood& likelihood, Values base, Index count) {
+std::vector<Vector> rival_starts(const ProfileLikelihood& likelihood, Values base, Index count) {
     const Factors& factors = likelihood.factors();
-    require(std::ssize(base) == factors.n_coef && count <= 100'000,
+    require(std::ssize(base) == factors.n_coef && 0 <= count && count <= 100'000,
             "The base or the count is out of range.");
-    Matrix<> starts(count, factors.n_coef);
+    std::vector<Vector> starts(count, Vector(factors.n_coef));
     Index n_found = factors.ma_lags.empty() ? 0 : std::min<Index>(count, 1);
-    const bool is_plain = factors.each[2].first == factors.n_coef &&
-                          std::ranges::all_of(factors.each, &Factor::is_complete);
+    const bool is_plain =
+        !factors.is_seasonal() && std::ranges::all_of(factors.each, &Factor::is_complete);
     Random random(0);
     for (Index turn = 0; turn < count; ++turn) {
         for (const Index pair : {2, 0}) {
@@ -177,10 +177,11 @@ Matrix<> rival_starts(const ProfileLikelihood& likelihood, Values base, Index co
         }
         poll_interrupt(factors.n_coef * factors.n_coef);
     }
-    for (Index i = 0; i < n_found; ++i) {
-        make_feasible(factors, starts[i]);
+    starts.resize(n_found);
+    for (Vector& start : starts) {
+        make_feasible(factors, start);
     }
-    return Matrix<>(std::as_const(starts).view().block(0, n_found));
+    return starts;
 }
 
 }  // namespace skrca::arima

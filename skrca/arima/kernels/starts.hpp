@@ -24,6 +24,6 @@ Vector first_start(const ProfileLikelihood& likelihood);
 
 // At most `count` further starts, the most promising first. One that varies only the ordinary or
 // only the seasonal factors takes the others from the point `base`.
-Matrix<> rival_starts(const ProfileLikelihood& likelihood, Values base, Index count);
+std::vector<Vector> rival_starts(const ProfileLikelihood& likelihood, Values base, Index count);
 
 }  // namespace skrca::arima

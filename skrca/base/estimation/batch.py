@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Layout
+from skrca.base.design import Data, Layout
 from skrca.base.process import Process
 from skrca.base.statespace.form import integrate, make_state_space
 from skrca.base.utils.arrays import Bools, Floats, Ints
@@ -22,6 +22,11 @@ class Batch(NamedTuple):
         """Some consecutive series, without a copy."""
         bounds = self.bounds[series.start : series.stop + 1]
         return Batch(self.values[bounds[0] : bounds[-1]], bounds - bounds[0])
+
+    def for_kernel(self, layout: Layout) -> tuple[Floats, Floats, Ints, int]:
+        """The `Batch` of batch.hpp."""
+        first_row = layout.first_row(Data.of(np.zeros(1)))
+        return self.values, layout.difference(self.values), self.bounds, first_row
 
     def ranges(self) -> tuple[Floats, Floats]:
         """Each series' smallest and largest value."""
@@ -42,9 +47,25 @@ class BatchEstimates(NamedTuple):
     loglik: Floats
     n_obs: Ints
     n_iter: Ints
-    #: The conditional mean of the differenced series is ``intercept + coef @ lags``.
+    #: The mean of the differenced series is ``intercept + coef @ lags``, plus at each of the first
+    #: steps ahead the shift that past errors give.
     intercept: Floats
     coef: Floats  # (n, order)
+    shifts: Floats
+
+    @classmethod
+    def of(
+        cls,
+        fits: tuple[Floats, Floats, Ints, Ints, Floats],
+        names: Sequence[str],
+        process: Callable[[Floats], Process],
+        coef: Floats,
+    ) -> "BatchEstimates":
+        """From the `BatchFits` of batch.hpp."""
+        params, loglik, n_obs, n_iter, shifts = fits
+        accepted = np.isfinite(loglik) & np.isfinite(params).all(axis=1)
+        intercept = params[:, 0].copy() if names[0] == "intercept" else np.zeros(len(params))
+        return cls(names, process, accepted, params, loglik, n_obs, n_iter, intercept, coef, shifts)
 
     @classmethod
     def join(cls, parts: Sequence["BatchEstimates"]) -> "BatchEstimates":
@@ -62,4 +83,4 @@ def batch_means(
     """
     # Differencing acts on each regime's coefficients alike, so the series can stand as regimes.
     coef = integrate(make_state_space(estimates.coef, 0.0, 0.0), layout.differencing).mean.coef
-    return _core.extrapolate(batch.values, batch.bounds, estimates.intercept, coef, steps, schedule)
+    return _core.extrapolate(*batch, estimates.intercept, coef, estimates.shifts, steps, schedule)

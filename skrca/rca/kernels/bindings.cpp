@@ -23,10 +23,6 @@ SKRCA_TUPLE(Scaled, &Scaled::target, &Scaled::regressors, &Scaled::unit, &Scaled
 SKRCA_TUPLE(Sample, &Sample::target, &Sample::regressors, &Sample::features, &Sample::complete,
             &Sample::weights, &Sample::has_covariances, &Sample::is_joint);
 SKRCA_TUPLE(Whitened, &Whitened::series, &Whitened::variances);
-SKRCA_TUPLE(Batch, &Batch::levels, &Batch::differenced, &Batch::bounds, &Batch::first_row,
-            &Batch::lags, &Batch::has_intercept);
-SKRCA_TUPLE(BatchFits, &BatchFits::params, &BatchFits::loglik, &BatchFits::n_obs,
-            &BatchFits::n_iter);
 SKRCA_TUPLE(PosteriorTerms, &PosteriorTerms::series, &PosteriorTerms::features,
             &PosteriorTerms::complete, &PosteriorTerms::normal_prior, &PosteriorTerms::gamma_prior,
             &PosteriorTerms::to_lag_coef, &PosteriorTerms::n_errors, &PosteriorTerms::max_partial);
@@ -70,8 +66,8 @@ void bind(nb::module_& module) {
                "The innovations of each row of ``series``, and their variances.");
     module.def("rca_fit_independent", &fit_independent, arg("design"), arg("random"),
                arg("earlier"), arg("stopping"), WithoutGil());
-    module.def("rca_fit_batch", &fit_batch, arg("batch"), arg("random"), arg("stopping"),
-               WithoutGil());
+    module.def("rca_fit_batch", &fit_batch, arg("batch"), arg("lags"), arg("has_intercept"),
+               arg("random"), arg("stopping"), WithoutGil());
     nb::class_<RcaLikelihood, Likelihood>(module, "RcaLikelihood")
         .def(nb::init<Coordinates, Sample, double, bool>(), arg("coordinates"), arg("sample"),
              arg("unit"), arg("student"))

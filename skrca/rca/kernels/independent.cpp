@@ -131,12 +131,12 @@ Run search(const Sample& sample, double floor_var, Vector earlier, Stopping stop
 }
 
 // The steps of a series that have their value and all their lags.
-Indices complete_steps(const Batch& batch, Index series) {
+Indices complete_steps(const Batch& batch, const Indices& lags, Index series) {
     Indices steps;
     steps.reserve(batch.bounds[series + 1] - batch.bounds[series]);
     for (Index t = batch.bounds[series] + batch.first_row; t < batch.bounds[series + 1]; ++t) {
         double total = batch.differenced[t];
-        for (const Index lag : batch.lags) {
+        for (const Index lag : lags) {
             total += batch.differenced[t - lag];
         }
         if (!std::isnan(total)) {
@@ -176,37 +176,35 @@ Run fit_independent(const Design& design, bool random, Values earlier, Stopping 
     return best;
 }
 
-BatchFits fit_batch(const Batch& batch, bool random, Stopping stopping) {
-    const Index n_series = std::ssize(batch.bounds) - 1;
-    require(n_series >= 0 && batch.levels.size() == batch.differenced.size() &&
-                all_below(batch.bounds, std::ssize(batch.levels) + 1) &&
-                std::ranges::is_sorted(batch.bounds),
-            "The bounds must ascend within the values.");
-    require(batch.first_row >= 0 && batch.first_row < std::numeric_limits<Index>::max() &&
-                all_below(batch.lags, batch.first_row + 1),
-            "No lag may reach before the start of a series.");
-    const Index n_lags = std::ssize(batch.lags);
-    const Index n_coef = Index{batch.has_intercept} + n_lags;
-    BatchFits fits{Matrix<>(n_series, n_coef + 1 + (random ? n_lags : 0), kNaN),
-                   Vector(n_series, kNaN), Indices(n_series, 1), Indices(n_series, 1)};
+BatchFits fit_batch(const Batch& batch, const Indices& lags, bool has_intercept, bool random,
+                    Stopping stopping) {
+    const Index n_series = batch.checked_size();
+    require(all_below(lags, batch.first_row + 1), "No lag may reach before the start of a series.");
+    const Index n_lags = std::ssize(lags);
+    const Index n_coef = Index{has_intercept} + n_lags;
+    BatchFits fits(n_series, n_coef + 1 + (random ? n_lags : 0), 0);
     for (Index series = 0; series < n_series; ++series) {
-        const Index length = batch.bounds[series + 1] - batch.bounds[series];
-        const Indices steps = complete_steps(batch, series);
+        const Values levels = batch.part(batch.levels, series);
+        const Indices steps = complete_steps(batch, lags, series);
         const Index n_obs = std::ssize(steps);
-        poll_interrupt(length * (n_lags + 1));
+        poll_interrupt(std::ssize(levels) * (n_lags + 1));
         if (n_obs <= fits.params.cols()) {
             continue;
         }
         Matrix<> rows(1 + n_lags, n_obs);
         for (Index j = 0; j <= n_lags; ++j) {
-            const Index lag = j > 0 ? batch.lags[j - 1] : 0;
+            const Index lag = j > 0 ? lags[j - 1] : 0;
             std::ranges::transform(steps, rows[j].begin(),
                                    [&](Index t) { return batch.differenced[t - lag]; });
         }
         const Flags complete(n_obs, 1);
-        const double floor_sd = rounding_floor(batch.levels.subspan(batch.bounds[series], length));
-        const Design design{rows[0],  rows.view().block(1, n_lags), rows.view().block(0, 0),
-                            complete, batch.has_intercept,          floor_sd,
+        const double floor_sd = rounding_floor(levels);
+        const Design design{rows[0],
+                            rows.view().block(1, n_lags),
+                            rows.view().block(0, 0),
+                            complete,
+                            has_intercept,
+                            floor_sd,
                             {}};
         const Run run = fit_independent(design, random, {}, stopping);
         std::ranges::copy(run.point, fits.params[series].begin());

@@ -1,6 +1,7 @@
 // Maximum likelihood for RCA with independent coefficients and errors, for one series or many.
 #pragma once
 
+#include "base/estimation/kernels/batch.hpp"
 #include "base/estimation/kernels/optimiser.hpp"
 #include "rca/kernels/sample.hpp"
 
@@ -13,26 +14,9 @@ inline constexpr double kNearFloor = 1.001;
 // otherwise. `earlier` is a further start, or empty. It and the result are in the user's units.
 Run fit_independent(const Design& design, bool random, Values earlier, Stopping stopping);
 
-// Series i is the entries from `bounds[i]` up to `bounds[i + 1]`.
-struct Batch {
-    Values levels;
-    Values differenced;
-    Indices bounds;
-    Index first_row = 0;  // of each series, the first that is a term of the likelihood
-    Indices lags;
-    bool has_intercept = true;
-};
-
-// A row for each series. One that is declined has NaN for its log-likelihood.
-struct BatchFits {
-    Matrix<> params;
-    Vector loglik;
-    Indices n_obs;
-    Indices n_iter;
-};
-
 // `fit_independent` for each series. It declines one that is too short, that does not converge,
 // or whose noise is near its floor.
-BatchFits fit_batch(const Batch& batch, bool random, Stopping stopping);
+BatchFits fit_batch(const Batch& batch, const Indices& lags, bool has_intercept, bool random,
+                    Stopping stopping);
 
 }  // namespace skrca::rca

@@ -1,6 +1,7 @@
 // The conversions that a family's bindings need to expose a likelihood and its runs.
 #pragma once
 
+#include "base/estimation/kernels/batch.hpp"
 #include "base/estimation/kernels/optimiser.hpp"
 #include "base/native/binding.hpp"
 
@@ -8,3 +9,7 @@ SKRCA_TUPLE(skrca::Stopping, &skrca::Stopping::max_iter, &skrca::Stopping::tol);
 // As `Optimum` in restarts.py.
 SKRCA_TUPLE(skrca::Run, &skrca::Run::point, &skrca::Run::value, &skrca::Run::score,
             &skrca::Run::converged, &skrca::Run::n_iter);
+SKRCA_TUPLE(skrca::Batch, &skrca::Batch::levels, &skrca::Batch::differenced, &skrca::Batch::bounds,
+            &skrca::Batch::first_row);
+SKRCA_TUPLE(skrca::BatchFits, &skrca::BatchFits::params, &skrca::BatchFits::loglik,
+            &skrca::BatchFits::n_obs, &skrca::BatchFits::n_iter, &skrca::BatchFits::shifts);

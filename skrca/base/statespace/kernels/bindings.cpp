@@ -92,7 +92,7 @@ void bind(nb::module_& module) {
     module.def("step_paths", &step_paths, arg("system"), arg("paths"), arg("shocks"), arg("inputs"),
                WithoutGil());
     module.def("extrapolate", &extrapolate, arg("values"), arg("bounds"), arg("intercept"),
-               arg("coef"), arg("steps"), arg("schedule"), WithoutGil());
+               arg("coef"), arg("shifts"), arg("steps"), arg("schedule"), WithoutGil());
     module.def("durbin_levinson", &durbin_levinson, arg("covariances"), WithoutGil());
     module.def("partials_to_coef", &to_coef, arg("partials"), WithoutGil(),
                "An autoregression's coefficients, from its partial autocorrelations.");

@@ -85,11 +85,12 @@ Steps step_paths(const StateSpace& system, Paths paths, const Shocks& shocks,
 }
 
 Matrix<> extrapolate(Values values, const Indices& bounds, Values intercept, MatrixView<> coef,
-                     const Matrix<Index>& steps, const Indices& schedule) {
+                     MatrixView<> shifts, const Matrix<Index>& steps, const Indices& schedule) {
     const Index n_series = std::ssize(schedule);
     require(std::ssize(bounds) == n_series + 1 && std::ssize(intercept) == n_series &&
-                coef.rows() == n_series && all_below(bounds, std::ssize(values) + 1),
-            "Each series must have its bounds, its intercept and its coefficients.");
+                coef.rows() == n_series && shifts.rows() == n_series &&
+                all_below(bounds, std::ssize(values) + 1),
+            "Each series must have its bounds, its intercept, its coefficients and its shifts.");
     require(all_below(steps.flat(), kMaxEntries), "A step is negative, or too far ahead.");
     Matrix<> means(n_series, steps.cols(), kNaN);
     Vector lags(coef.cols());
@@ -104,7 +105,8 @@ Matrix<> extrapolate(Values values, const Indices& bounds, Values intercept, Mat
         double mean = kNaN;
         for (Index column = 0, step = 0; column < steps.cols(); ++column) {
             for (; step < steps(schedule[series], column); ++step) {
-                mean = add_state_effect(intercept[series], coef[series], lags);
+                const double shift = step < shifts.cols() ? shifts(series, step) : 0.0;
+                mean = add_state_effect(intercept[series] + shift, coef[series], lags);
                 push_lag(lags, mean);
                 poll_interrupt(1 + coef.cols());
             }

@@ -30,6 +30,6 @@ Steps step_paths(const StateSpace& system, Paths paths, const Shocks& shocks, co
 
 // The forecast means of many autoregressions: see `batch_means` in estimation/batch.py.
 Matrix<> extrapolate(Values values, const Indices& bounds, Values intercept, MatrixView<> coef,
-                     const Matrix<Index>& steps, const Indices& schedule);
+                     MatrixView<> shifts, const Matrix<Index>& steps, const Indices& schedule);
 
 }  // namespace skrca::statespace

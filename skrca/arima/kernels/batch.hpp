@@ -1,0 +1,13 @@
+// Exact maximum likelihood for many series.
+#pragma once
+
+#include "arima/kernels/search.hpp"
+#include "base/estimation/kernels/batch.hpp"
+
+namespace skrca::arima {
+
+// The fits that `ARIMA.estimate` makes, in the user's units. It declines a series that has a gap,
+// that is too short, that does not converge, or that its lags fit almost exactly.
+BatchFits fit_batch(const Batch& batch, const Orders& orders, bool has_intercept, Effort effort);
+
+}  // namespace skrca::arima
