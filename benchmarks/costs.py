@@ -1,4 +1,4 @@
-"""Absolute costs: a likelihood pass, and a million rows."""
+"""Absolute costs: a likelihood pass, and the growth of time and memory with the data."""
 
 import json
 import os
@@ -7,69 +7,76 @@ import sys
 import tempfile
 import textwrap
 from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
-from benchmarks.races import MODELS, N, sample
+from benchmarks.families import FAMILIES, Case
+from benchmarks.races import N, sample
 from benchmarks.timing import best_time
 from skrca.base.design import Data
 
-#: Expressions for a fresh process, which must not import the peers.
-CONSTRUCTORS = {
-    "RCA": "RCAForecaster()",
-    "Markov": "MarkovARForecaster()",
-    "GMTD": "GMTDForecaster()",
-    "ARIMA": "ARIMAForecaster((2, 0, 1))",
-}
 _SCRIPT = textwrap.dedent("""
     import json, sys, time
-    import numpy as np, pandas as pd, sktime.forecasting.base
+    import pandas as pd, sktime.forecasting.base, skrca
 
-    def memory(field):
+    def megabytes(field):
         lines = open("/proc/self/status").read().splitlines()
         return next(int(line.split()[1]) for line in lines if line.startswith(field)) / 1024
 
     def seconds(y):
         started = time.perf_counter()
-        skrca.{}.fit(y).predict(list(range(1, 13)))
+        skrca.{}.set_config(progress=False).fit(y).predict(list(range(1, 13)))
         return time.perf_counter() - started
 
-    y = pd.Series(np.load(sys.argv[1]))
-    import skrca
-    imported, _ = memory("VmRSS"), seconds(y[:1000])
-    loaded, whole = memory("VmRSS"), min(seconds(y) for _ in range(3))
-    peak = memory("VmHWM")
-    print(json.dumps([whole, peak - loaded, peak - imported]))
+    y = pd.read_pickle(sys.argv[1])
+    seconds(y[:1000])
+    open("/proc/self/clear_refs", "w").write("5")  # resets the peak
+    before, times = megabytes("VmRSS"), [seconds(y)]
+    peak = megabytes("VmHWM") - before
+    while sum(times) < 2:
+        times.append(seconds(y))
+    print(json.dumps([min(times), peak]))
 """)
 
 
 def passes() -> pd.DataFrame:
     """Nanoseconds a row for a pass that gives the likelihood and its gradient."""
-    seconds = {name: best_time(_one_pass(name), 200)[0] for name in CONSTRUCTORS}
+    seconds = {own: best_time(_one_pass(own), 200)[0] for own in ("RCA", "Markov", "GMTD", "ARIMA")}
     return 1e9 / N * pd.Series(seconds, name="pass (ns a row)").to_frame()
 
 
-def scaling() -> pd.DataFrame:
-    """From 100,000 rows to a million: time and peak memory, each in a process of its own."""
+def growth_with_length() -> pd.DataFrame:
+    """From 100,000 values to a million."""
+    return _growth(lambda case, factor: case.series(100_000 * factor))
+
+
+def growth_with_series() -> pd.DataFrame:
+    """From 1,000 series of 200 to 10,000."""
+    return _growth(lambda case, factor: case.panel(1_000 * factor))
+
+
+def _growth(data: Callable[[Case, int], Any]) -> pd.DataFrame:
+    """The time and peak memory of the larger job, and their ratios to the smaller one's."""
     rows = {}
-    for name in CONSTRUCTORS:
-        small, large = (_fresh_process(name, n) for n in (100_000, 1_000_000))
-        rows[name] = [large[0], large[0] / small[0], large[1] / max(small[1], 1), large[2]]
-    columns = ["seconds", "time grows by", "memory grows by", "MB above the import"]
-    return pd.DataFrame(rows, columns).T
+    for name, case in tqdm(FAMILIES.items(), leave=False):
+        small, large = (np.array(_fresh_process(case, data(case, own))) for own in (1, 10))
+        rows[name] = [*large, *large / small]
+    return pd.DataFrame(rows, ["seconds", "MB", "time grows by", "memory grows by"]).T
 
 
-def _fresh_process(name: str, n: int) -> list[float]:
+def _fresh_process(case: Case, y: Any) -> list[float]:
     with tempfile.TemporaryDirectory() as folder:
-        path = os.path.join(folder, "y.npy")
-        np.save(path, sample(name, n))
-        command = [sys.executable, "-c", _SCRIPT.format(CONSTRUCTORS[name]), path]
+        path = os.path.join(folder, "y.pickle")
+        y.to_pickle(path)
+        command = [sys.executable, "-W", "ignore", "-c", _SCRIPT.format(case.constructor), path]
         return json.loads(subprocess.check_output(command))
 
 
 def _one_pass(name: str) -> Callable[[], object]:
-    family, data = MODELS[name]()._family(), Data.of(sample(name).to_numpy())
+    family, data = FAMILIES[name].model()._family(), Data.of(sample(name).to_numpy())
     estimate, _ = family.estimate(data)
     if name == "ARIMA":
         likelihood = family._scaled(data).sample.likelihood(family.orders.factors)

@@ -1,73 +1,60 @@
-"""The panel rows of the speed table.
-
-Each timing is a fit and a 12-step forecast through the public interface, warm, best of several.
-"""
+"""Panels of series of 200: beside statsforecast, and on two threads beside one."""
 
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from statsforecast import StatsForecast
+from statsforecast.models import ARIMA
 
+from benchmarks.families import Case
 from benchmarks.timing import STEPS, Comparison, best_time, side_by_side
-from skrca import RCAForecaster
-
-
-def make_panel(n_series: int = 10_000, length: int = 200, seed: int = 0) -> pd.DataFrame:
-    """Stationary RCA(1) series, each with its own parameters, level and scale."""
-    rng = np.random.default_rng(seed)
-    coef, coef_sd = rng.uniform(-0.3, 0.7, n_series), rng.uniform(0, 0.6, n_series)
-    values = rng.standard_normal((length + 100, n_series))
-    for t in range(1, len(values)):
-        values[t] += (coef + coef_sd * rng.standard_normal(n_series)) * values[t - 1]
-    values = (values[100:] + rng.uniform(-1, 1, n_series)) * rng.lognormal(size=n_series)
-    index = pd.MultiIndex.from_product([range(n_series), range(length)], names=["series", "time"])
-    return pd.DataFrame({"y": values.T.ravel()}, index)
 
 
 def against_statsforecast(
-    n_series: int = 10_000, n_peer: int = 500, repeats: int = 5
+    case: Case, order: tuple[int, int, int], n_series: int, n_peer: int = 500
 ) -> Comparison:
-    """RCA(1) beside statsforecast's AR(1), both on one core.
+    """Our fit and forecast beside those of statsforecast's ARIMA of some order, on one core.
 
     The peer fits one series at a time, so it is timed on the first ``n_peer`` and scaled up.
-    Likelihoods are compared on those, both conditional on the first value.
     """
-    from statsforecast import StatsForecast
-    from statsforecast.models import ARIMA
-
-    panel, n_peer = make_panel(n_series), min(n_peer, n_series)
-    ours, forecaster = best_time(lambda: _forecast(panel, {}), repeats)
-
+    panel = case.panel(n_series)
     sample = panel.loc[: n_peer - 1]
-    long = sample.reset_index().rename(columns={"series": "unique_id", "time": "ds"})
+    long = sample.reset_index().rename(columns={"id": "unique_id", "time": "ds"})
 
     def peer() -> Any:
-        fitted = StatsForecast([ARIMA(order=(1, 0, 0))], freq=1, n_jobs=1).fit(long)
+        fitted = StatsForecast([ARIMA(order=order)], freq=1, n_jobs=1).fit(long)
         fitted.predict(h=len(STEPS))
-        return fitted
+        return [own.model_ for own in fitted.fitted_[:, 0]]
 
-    theirs, fitted = best_time(peer, 1)
-    series = sample["y"].to_numpy().reshape(n_peer, -1)
-    logliks = [
-        _conditional_loglik(values, model.model_["coef"])
-        for values, model in zip(series, fitted.fitted_[:, 0], strict=True)
-    ]
+    ours, theirs, forecaster, models = side_by_side(
+        lambda: _forecast(case, panel), peer, turns=2, ours_per_turn=3
+    )
+    logliks = [own["loglik"] for own in models]
+    if order == (1, 0, 0):  # RCA conditions on the first value
+        series = sample["y"].to_numpy().reshape(n_peer, -1)
+        logliks = list(map(_conditional_loglik, series, (own["coef"] for own in models)))
     margin = (forecaster.loglik_.iloc[:n_peer] - logliks).min()
     return Comparison(ours, theirs * n_series / n_peer, float(margin))
 
 
-def on_two_threads(n_series: int = 10_000) -> Comparison:
-    """The same panel on two threads beside ourselves on one."""
-    panel = make_panel(n_series)
+def on_two_threads(case: Case, seconds: float = 1.0) -> Comparison:
+    """A panel that takes about so long on one thread, on two beside one."""
+    sample = case.panel(40)
+    each = best_time(lambda: _forecast(case, sample), 1)[0] / 40
+    panel = case.panel(max(round(seconds / each), 40))
     threads = {"backend:parallel": "threading", "backend:parallel:params": {"n_jobs": 2}}
     two, one, threaded, alone = side_by_side(
-        lambda: _forecast(panel, threads), lambda: _forecast(panel, {}), turns=20, ours_per_turn=1
+        lambda: _forecast(case, panel, **threads),
+        lambda: _forecast(case, panel),
+        turns=2,
+        ours_per_turn=2,
     )
     return Comparison(two, one, float((threaded.loglik_ - alone.loglik_).min()))
 
 
-def _forecast(panel: pd.DataFrame, config: dict[str, Any]) -> RCAForecaster:
-    forecaster = RCAForecaster().set_config(progress=False, **config).fit(panel)
+def _forecast(case: Case, panel: pd.DataFrame, **config: Any) -> Any:
+    forecaster = case.model().set_config(**config).fit(panel)
     forecaster.predict(STEPS)
     return forecaster
 

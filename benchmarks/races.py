@@ -1,6 +1,7 @@
-"""One series of 10,000: our fit and forecast beside each peer's."""
+"""One series at a time: our fit and forecast beside each peer's."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,33 +11,19 @@ from sktime.forecasting.arima import ARIMA as SktimeARIMA
 from statsforecast.models import ARIMA as FastARIMA
 from statsmodels.tsa.regime_switching.markov_regression import MarkovRegression
 
-import skrca
-from benchmarks import numpy_em
+from benchmarks import competitions, numpy_em
+from benchmarks.contenders import peer_deciles
+from benchmarks.families import FAMILIES
 from benchmarks.timing import STEPS, Comparison, best_time, side_by_side
 
 N = 10_000
-#: A process of each family: an RCA(1), Guyton's design, Table 1 of the GMTD paper, an ARMA(2,1).
-PROCESSES = {
-    "RCA": skrca.RCAProcess([0.5], [[0.25]], 1.0),
-    "Markov": skrca.SwitchingARProcess([[0.2], [0.8]], 1.2, [[0.9, 0.1], [0.1, 0.9]]),
-    "GMTD": skrca.SwitchingARProcess(
-        [[0.9, -0.6], [-0.7, 0], [0, 0.8]], [1, 1, 25], weights=[0.4, 0.3, 0.3]
-    ),
-    "ARIMA": skrca.ARMAProcess([0.5, -0.3], [0.4]),
-}
-MODELS = {
-    "RCA": skrca.RCAForecaster,
-    "Markov": lambda **settings: skrca.MarkovARForecaster(center=False, **settings),
-    "GMTD": skrca.GMTDForecaster,
-    "ARIMA": lambda: skrca.ARIMAForecaster((2, 0, 1)),
-}
 #: The work, the peer, the least ratio wanted, and what was measured.
 Row = tuple[str, str, float, Comparison]
 
 
 def sample(family: str, n: int = N) -> pd.Series:
     """A series from the family's process."""
-    return pd.Series(PROCESSES[family].simulate(n, random_state=0))
+    return FAMILIES[family].series(n)
 
 
 def fit_and_forecast(model: Any, y: pd.Series) -> Any:
@@ -45,17 +32,31 @@ def fit_and_forecast(model: Any, y: pd.Series) -> Any:
     return model
 
 
-def races() -> Iterator[Row]:
-    """Each fit beside its peers."""
-    y = sample("RCA")
-    yield "RCA(1)", "sktime ARIMA(1,0,0)", 50, _race("RCA", lambda: _sktime_arima(y))
-    yield "RCA(1)", "arch AR(1)-ARCH(1)", 3, _race("RCA", lambda: _arch(y))
+def auto(name: str, n_series: int = 200) -> Comparison:
+    """The seconds for a series' deciles, over some of a competition's series."""
+    series, sp = competitions.load(name, n_series=n_series), competitions.SETS[name][1]
+    methods = competitions.ours, partial(peer_deciles, "AutoETS")
+    ours, theirs = (competitions.score(own, series, sp)["ms a series"] / 1e3 for own in methods)
+    return Comparison(ours, theirs, np.nan)
+
+
+def main_fits() -> Iterator[Row]:
+    """Three families beside their usual peers."""
     y, peer = sample("Markov"), "statsmodels MarkovRegression"
-    yield "Markov", peer, 20, _race("Markov", lambda: _markov_regression(y))
-    yield "Markov, one start", peer, 60, _race("Markov", lambda: _markov_regression(y), n_init=1)
+    yield "Markov", peer, 60, _race("Markov", lambda: _markov_regression(y))
     values = sample("GMTD").to_numpy()
     starts = numpy_em.our_starts(values)
-    yield "GMTD(2)", "NumPy EM", 20, _race("GMTD", lambda: numpy_em.best_loglik(values, starts))
+    yield "GMTD(2)", "NumPy EM", 30, _race("GMTD", lambda: numpy_em.best_loglik(values, starts))
+    y = sample("RCA")
+    yield "RCA(1)", "sktime ARIMA(1,0,0)", 120, _race("RCA", lambda: _sktime_arima(y))
+
+
+def other_fits() -> Iterator[Row]:
+    """Further pairs."""
+    y = sample("RCA")
+    yield "RCA(1)", "arch AR(1)-ARCH(1)", 3, _race("RCA", lambda: _arch(y))
+    y, peer = sample("Markov"), "statsmodels MarkovRegression"
+    yield "Markov, one start", peer, 60, _race("Markov", lambda: _markov_regression(y), n_init=1)
     for n in (N, N // 10):
         values = sample("ARIMA", n).to_numpy()
         result = _race("ARIMA", lambda values=values: _fast_arima(values), n)
@@ -66,9 +67,8 @@ def intervals() -> Iterator[Row]:
     """Each model's 12-step intervals, beside its own fit plus sktime ARIMA's intervals."""
     peer = SktimeARIMA((1, 0, 0)).fit(sample("RCA"))
     allowance, _ = best_time(lambda: peer.predict_interval(STEPS))
-    for family, make in MODELS.items():
-        y = sample(family)
-        fitting, fitted = best_time(lambda make=make, y=y: make().fit(y))
+    for family in ("RCA", "Markov", "GMTD", "ARIMA"):
+        fitting, fitted = best_time(partial(FAMILIES[family].model().fit, sample(family)))
         seeds = iter(range(1, 100))  # a new seed each time, so that no shocks are reused
 
         def first_intervals(fitted: Any = fitted, seeds: Any = seeds) -> None:
@@ -80,10 +80,8 @@ def intervals() -> Iterator[Row]:
 
 
 def _race(family: str, peer: Callable[[], float], n: int = N, **settings: Any) -> Comparison:
-    y = sample(family, n)
-    ours, theirs, fitted, loglik = side_by_side(
-        lambda: fit_and_forecast(MODELS[family](**settings), y), peer
-    )
+    y, model = sample(family, n), FAMILIES[family].model(**settings)
+    ours, theirs, fitted, loglik = side_by_side(lambda: fit_and_forecast(model, y), peer)
     return Comparison(ours, theirs, fitted.loglik_ - loglik)
 
 

@@ -18,11 +18,12 @@ import numpyro.distributions as dist
 import pandas as pd
 from numpyro.infer import MCMC, NUTS, init_to_value
 
-from benchmarks.timing import best_time
+from benchmarks.timing import Comparison, best_time
 from skrca import BayesianRCAForecaster, RCAForecaster, RCAProcess
 
-TARGET = 50
 PRIORS = {"intercept": (0, 10), "coef": (0, 2), "noise_var": (0.5, 0.02), "coef_var": (0.5, 0.005)}
+
+PROCESS = RCAProcess([0.5], [[0.25]], 1.0, error_coef=[0.5])
 
 Draws = dict[str, np.ndarray]
 
@@ -59,6 +60,7 @@ def run_gibbs(y: np.ndarray, n_draws: int) -> tuple[Draws, dict[str, float]]:
 
 def run_nuts(y: np.ndarray, n_draws: int) -> tuple[Draws, dict[str, float]]:
     """NumPyro's draws from as many chains and as long a warm-up, and their seconds."""
+    numpyro.enable_x64()
     ours = BayesianRCAForecaster()
     start = init_to_value(values=RCAForecaster(error_order=1).fit(y).params_.to_dict())
 
@@ -77,26 +79,37 @@ def run_nuts(y: np.ndarray, n_draws: int) -> tuple[Draws, dict[str, float]]:
     return {name: np.array([own[name] for own in chains]) for name in chains[0]}, seconds
 
 
+def race() -> Comparison:
+    """Each sampler's seconds for 1,000 effective samples, with NUTS already compiled."""
+    y = PROCESS.simulate(500, random_state=0)
+    runs = (run(y, 1000) for run in (run_gibbs, run_nuts))
+    ours, theirs = (1e3 * min(times.values()) / _effective_size(draws) for draws, times in runs)
+    return Comparison(ours, theirs, np.nan)
+
+
+def _effective_size(draws: Draws) -> float:
+    return min(float(az.ess(own)) for own in draws.values())
+
+
 def main() -> None:
     """Print both posteriors' moments, and the samplers' speeds."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--length", type=int, default=500)
     parser.add_argument("--draws", type=int, default=1000)
     options = parser.parse_args()
-    numpyro.enable_x64()
-    y = RCAProcess([0.5], [[0.25]], 1.0, error_coef=[0.5]).simulate(options.length, random_state=0)
+    y = PROCESS.simulate(options.length, random_state=0)
 
     moments, rates = {}, {}
     for name, run in {"Gibbs": run_gibbs, "NUTS": run_nuts}.items():
         print(f"Running {name}...", flush=True)
         draws, seconds = run(y, options.draws)
         moments[name] = pd.DataFrame({k: [v.mean(), v.std()] for k, v in draws.items()}).T
-        size = min(float(az.ess(own)) for own in draws.values())
+        size = _effective_size(draws)
         rates |= {timed: [size, own, size / own] for timed, own in seconds.items()}
     table = pd.concat({k: v.set_axis(["mean", "sd"], axis=1) for k, v in moments.items()}, axis=1)
     print(table.round(3))
     speeds = pd.DataFrame(rates, ["effective samples", "seconds", "a second"]).T
-    speeds[f"our lead (target {TARGET})"] = speeds["a second"]["Gibbs"] / speeds["a second"]
+    speeds["our lead"] = speeds["a second"]["Gibbs"] / speeds["a second"]
     print(speeds.round(2).to_string())
 
 

@@ -1,4 +1,4 @@
-"""Every speed figure: ``python -m benchmarks.speed``. Run it on an idle machine.
+"""The speed figures: ``python -m benchmarks.speed``. Run it on an idle machine.
 
 It fails if any of our likelihoods is worse than its peer's.
 """
@@ -7,24 +7,45 @@ import argparse
 import os
 import platform
 import sys
+import warnings
 from collections.abc import Iterable, Iterator
 from importlib.metadata import version
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from benchmarks import costs, panel
-from benchmarks.races import Row, intervals, races
+from benchmarks import costs, panel, races
+from benchmarks.families import ARIMA_111, FAMILIES
+from benchmarks.races import Row
 
 #: Likelihoods this close are equal: it is the peers' own tolerance.
 MARGIN = 1e-3
-PACKAGES = "pandas", "sktime", "pmdarima", "statsmodels", "statsforecast", "arch"
+PACKAGES = "pandas", "sktime", "pmdarima", "statsmodels", "statsforecast", "arch", "numpyro"
 
 
-def panels() -> Iterator[Row]:
-    """Ten thousand series of 200."""
-    yield "RCA(1), 10,000 series", "statsforecast AR(1)", 100, panel.against_statsforecast()
-    yield "The same on two threads", "ourselves on one", 1.6, panel.on_two_threads()
+def jobs() -> Iterator[Row]:
+    """The main jobs beside their peers."""
+    from benchmarks import sampler  # JAX is slow to import
+
+    for name in ("M3 monthly", "M3 quarterly"):
+        yield f"Auto with deciles, {name}", "statsforecast AutoETS", 1, races.auto(name)
+    result = panel.against_statsforecast(ARIMA_111, (1, 1, 1), 2_000)
+    yield "ARIMA(1,1,1), 2,000 series", "statsforecast", 50, result
+    yield from races.main_fits()
+    yield "Sampler, 1,000 effective samples", "compiled NUTS", 50, sampler.race()
+
+
+def threads() -> Iterator[Row]:
+    """A panel of each family."""
+    for name, case in FAMILIES.items():
+        yield f"{name} panel, two threads", "one thread", 1.8, panel.on_two_threads(case)
+
+
+def fits() -> Iterator[Row]:
+    """Further fits beside their peers."""
+    yield from races.other_fits()
+    result = panel.against_statsforecast(FAMILIES["RCA"], (1, 0, 0), 10_000)
+    yield "RCA(1), 10,000 series", "statsforecast AR(1)", 100, result
 
 
 def table(rows: Iterable[Row]) -> pd.DataFrame:
@@ -44,23 +65,25 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 
 
 PARTS = {
-    "fits": lambda: table(races()),
-    "intervals": lambda: table(intervals()),
-    "panels": lambda: table(panels()),
+    "jobs": lambda: table(jobs()),
+    "threads": lambda: table(threads()),
+    "fits": lambda: table(fits()),
+    "intervals": lambda: table(races.intervals()),
     "passes": costs.passes,
-    "scaling": costs.scaling,
+    "length": costs.growth_with_length,
+    "series": costs.growth_with_series,
 }
 
 
 def main() -> None:
     """Print the parts asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=list(PARTS))
+    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=["jobs", "threads"])
     parts, worse = parser.parse_args().only, False
     print(f"Python {platform.python_version()} on {os.cpu_count()} cores;", end=" ")
     print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
     for part in parts:
-        with threadpool_limits(1):
+        with threadpool_limits(1), warnings.catch_warnings(action="ignore"):
             result = PARTS[part]()
         print(f"\n{part}\n{result.round(2).to_string(na_rep='')}", flush=True)
         worse |= "loglik lead" in result and (result["loglik lead"] < -MARGIN).any()

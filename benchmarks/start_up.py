@@ -42,6 +42,11 @@ MODELS = [
     "GMTDForecaster(d=1)",
     "MixtureARForecaster(d=1)",
     "ARIMAForecaster((0, 1, 1), D=1, Q=1, sp=12)",
+    "TimeVaryingARForecaster(d=1)",
+    "GARCHForecaster((0, 1, 0))",
+    "SwitchingVolatilityForecaster((0, 1, 0))",
+    "MTDForecaster(distribution='negative_binomial')",
+    "ExponentialSmoothingForecaster(sp=12)",
     "AutoForecaster(sp=12)",
 ]
 _LONG_FIT = """
