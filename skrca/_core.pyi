@@ -6,7 +6,7 @@ import numpy
 from numpy.typing import NDArray
 
 
-def uses_avx2() -> bool: ...
+def vector_bits() -> int: ...
 
 def typical_size(values: NDArray[numpy.float64]) -> float:
     """

@@ -33,7 +33,7 @@ Vector solve_semidefinite(Matrix<> matrix, Vector vector) {
 
 void bind_native(nb::module_& module) {
     set_interrupt_check(check_python);
-    module.def("uses_avx2", [] { return uses_avx2; });
+    module.def("vector_bits", [] { return vector_bits; });
     module.def("typical_size", &typical_size, nb::arg("values"), WithoutGil(),
                "The geometric mean of the magnitudes that are neither zero nor NaN; else 1.");
     module.def("rounding_floor", &rounding_floor, nb::arg("values"), WithoutGil(),

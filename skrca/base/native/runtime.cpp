@@ -9,17 +9,19 @@
 namespace skrca {
 namespace {
 
-bool detect_avx2() noexcept {
+int detect_vector_bits() noexcept {
 #ifdef SKRCA_HAS_DISPATCH
-    const char* portable = std::getenv("SKRCA_PORTABLE");
-    if (portable != nullptr && std::string_view(portable) == "1") {
-        return false;
-    }
+    const char* variable = std::getenv("SKRCA_VECTOR_BITS");
+    const std::string_view limit = variable != nullptr ? variable : "";
     __builtin_cpu_init();
-    return __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma");
-#else
-    return false;
+    if (limit != "128" && __builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) {
+        const bool has_avx512 = __builtin_cpu_supports("avx512f") &&
+                                __builtin_cpu_supports("avx512dq") &&
+                                __builtin_cpu_supports("avx512vl");
+        return has_avx512 && limit != "256" ? 512 : 256;
+    }
 #endif
+    return 128;
 }
 
 // The clock is read once for this much work, and Python is asked once in this time.
@@ -30,7 +32,7 @@ void (*interrupt_check)() = nullptr;
 
 }  // namespace
 
-const bool uses_avx2 = detect_avx2();
+const int vector_bits = detect_vector_bits();
 
 void set_interrupt_check(void (*check)()) { interrupt_check = check; }
 

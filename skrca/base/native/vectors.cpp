@@ -54,19 +54,19 @@ double sum_of_logs_of(Index size, const Term& term) {
 }  // namespace
 
 double dot(Values first, Values second) {
-    return vectorised(
+    return widely_vectorised(
         [=] { return sum_of(std::ssize(first), [=](Index i) { return first[i] * second[i]; }); });
 }
 
 double weighted_dot(Values weights, Values first, Values second) {
-    return vectorised([=] {
+    return widely_vectorised([=] {
         return sum_of(std::ssize(weights),
                       [=](Index i) { return weights[i] * first[i] * second[i]; });
     });
 }
 
 void add_scaled(Output total, double factor, Values values) {
-    vectorised([total, values, &factor] {
+    widely_vectorised([total, values, &factor] {
         const double scale = factor;
         for (Index i = 0; i < std::ssize(total); ++i) {
             total[i] += scale * values[i];
@@ -75,13 +75,13 @@ void add_scaled(Output total, double factor, Values values) {
 }
 
 double sum_of_logs(Values values) {
-    return vectorised(
+    return widely_vectorised(
         [=] { return sum_of_logs_of(std::ssize(values), [=](Index i) { return values[i]; }); });
 }
 
 Vector exponentials(Values values) {
     Vector result(values.size());
-    vectorised([values, out = Output(result)] {
+    widely_vectorised([values, out = Output(result)] {
         for (Index i = 0; i < std::ssize(out); ++i) {
             out[i] = vector_exp(values[i]);
         }
@@ -90,7 +90,7 @@ Vector exponentials(Values values) {
 }
 
 double typical_size(Values values) {
-    return vectorised([=] {
+    return widely_vectorised([=] {
         const auto counts = [=](Index i) { return std::abs(values[i]) > 1e-110; };
         const Index size = std::ssize(values);
         const double count = sum_of(size, [=](Index i) { return counts(i) ? 1.0 : 0.0; });

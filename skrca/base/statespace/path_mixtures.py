@@ -19,8 +19,10 @@ from skrca.base.utils.checks import check_paths, make_generator, require_finite
 if TYPE_CHECKING:
     from skrca.base.statespace.component import Origin, StateSpaceComponent
 
-#: Steps times paths that are simulated in one call, and the most whose shocks are kept.
-_BLOCK_CELLS = 2**16
+#: Steps times paths that are simulated in one call. Larger arrays come fresh from the system each
+#: time, which costs more than the steps do.
+_BLOCK_CELLS = 2**14
+#: The most steps times paths whose shocks are kept.
 _KEPT_CELLS = 2**18
 
 

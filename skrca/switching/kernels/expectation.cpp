@@ -69,7 +69,7 @@ Values Expectation::row_weights(Span span) const {
 
 void Expectation::fill_residuals(const States& states, Span span) {
     poll_interrupt((span.size + 100) * states.coef.rows() * (10 + states.coef.cols()));
-    vectorised([&] {
+    widely_vectorised([&] {
         const Index size = span.size;
         for (Index state = 0; state < residuals_.rows(); ++state) {
             double* own = residuals_[state].data();
@@ -96,7 +96,7 @@ void Expectation::fill_residuals(const States& states, Span span) {
 // independent mixture's include the weights.
 double Expectation::fill_densities(const States& states, Span span, MatrixView<double> densities) {
     const double peak = states.tail > 0 ? log_peak(states.tail) : -0.5 * kLog2Pi;
-    return vectorised([&] {
+    return widely_vectorised([&] {
         const Index size = span.size;
         const double* present = &rows_->regressors(0, span.start);
         double* largest = largest_.data();
@@ -152,7 +152,7 @@ double Expectation::normalise(Span span, MatrixView<double> densities) {
         add_scaled(totals, 1.0, densities[state]);
     }
     const Values weights = row_weights(span);
-    return vectorised([=] {
+    return widely_vectorised([=] {
         const double loglik =
             weights.empty()
                 ? sum_of_logs(totals)
@@ -192,7 +192,7 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
                              Sums& sums) {
     const Index width = states.coef.cols();
     const auto regressor = [&](Index j) { return &rows_->regressors(j, span.start); };
-    vectorised([&] {
+    widely_vectorised([&] {
         const Index size = span.size;
         double* weighted = weighted_.data();
         const auto product = [=](const double* first, const double* second) {

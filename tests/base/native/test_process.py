@@ -12,10 +12,10 @@ import pytest
 
 ROOT = Path(__file__).parents[3]
 
-PORTABLE = """
-import sys, pytest
+NARROWER = """
+import os, sys, pytest
 from skrca import _core
-assert not _core.uses_avx2()
+assert _core.vector_bits() <= int(os.environ["SKRCA_VECTOR_BITS"])
 sys.exit(pytest.main(["-q", "-x", "-p", "no:cacheprovider", *sys.argv[1:]]))
 """
 
@@ -95,9 +95,10 @@ def run(code, *arguments, **environment):
     return done.stdout
 
 
-def test_the_portable_instructions_pass_the_kernels_tests():
+@pytest.mark.parametrize("bits", ["128", "256"])
+def test_narrower_instructions_pass_the_kernels_tests(bits):
     tests = "base/native/test_vectors.py", "base/statespace", "saved/test_formats.py"
-    assert " passed" in run(PORTABLE, *(f"tests/{path}" for path in tests), SKRCA_PORTABLE="1")
+    assert " passed" in run(NARROWER, *(f"tests/{path}" for path in tests), SKRCA_VECTOR_BITS=bits)
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="sends a POSIX signal")

@@ -1,9 +1,11 @@
 // Components are grouped by a band of their variance, and within a band by a cell of their mean.
 #include <algorithm>
+#include <array>
 #include <bit>
 #include <cmath>
 
 #include "base/marginals/kernels/mixtures.hpp"
+#include "base/native/dispatch.hpp"
 
 namespace skrca::marginals {
 namespace {
@@ -22,16 +24,35 @@ constexpr unsigned kBandShift = 50;
 constexpr Index kBands = 16'384;
 constexpr double kMaxCell = 1e14;
 
-// The group of a component whose mean is `gap` from the first's. One beyond the cells is alone.
-Index group_key(double gap, double variance, double unit, Index position) {
-    const std::uint64_t band = std::bit_cast<std::uint64_t>(variance / unit) >> kBandShift;
-    const double width = 0.5 * std::sqrt(std::bit_cast<double>(band << kBandShift) * unit);
-    const double cell = std::floor(gap / width + 0.5);
-    if (!(std::abs(cell) < kMaxCell)) {
-        return (static_cast<Index>(2 * kMaxCell) + position) * kBands;
+// The bands and the cells of some consecutive components.
+struct Places {
+    static constexpr Index kSize = 256;
+    std::array<std::uint64_t, kSize> bands{};
+    std::array<double, kSize> cells{};
+
+    void find(Values means, Values variances, double origin, double unit) {
+        widely_vectorised([=, this] {
+            const Index count = std::min<Index>(kSize, std::ssize(means));
+#pragma omp simd
+            for (Index i = 0; i < count; ++i) {
+                const auto band = std::bit_cast<std::uint64_t>(variances[i] / unit) >> kBandShift;
+                const double width =
+                    0.5 * std::sqrt(std::bit_cast<double>(band << kBandShift) * unit);
+                bands[i] = band;
+                cells[i] = std::floor((means[i] - origin) / width + 0.5);
+            }
+        });
     }
-    return static_cast<Index>(cell) * kBands + static_cast<Index>(band);
-}
+
+    // A component beyond the cells is a group of its own.
+    Index key(Index position) const {
+        const double cell = cells[position % kSize];
+        if (!(std::abs(cell) < kMaxCell)) {
+            return (static_cast<Index>(2 * kMaxCell) + position) * kBands;
+        }
+        return static_cast<Index>(cell) * kBands + static_cast<Index>(bands[position % kSize]);
+    }
+};
 
 }  // namespace
 
@@ -44,8 +65,12 @@ Matrix<> condense(Values weights, Values means, Values variances) {
     std::vector<Group> groups;
     // Bands are relative, so that the groups do not depend on the series' units.
     const double unit = variances[0] / 1.1;
+    Places places;
     for (Index i = 0; i < std::ssize(means); ++i) {
-        const Index key = group_key(means[i] - means[0], variances[i], unit, i);
+        if (i % Places::kSize == 0) {
+            places.find(means.subspan(i), variances.subspan(i), means[0], unit);
+        }
+        const Index key = places.key(i);
         std::uint64_t slot = (static_cast<std::uint64_t>(key) * 0x2545F4914F6CDD1DU >> 32U) & mask;
         while (slots[slot] != 0 && groups[slots[slot] - 1].key != key) {
             slot = (slot + 1) & mask;

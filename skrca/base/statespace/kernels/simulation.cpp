@@ -7,14 +7,86 @@
 namespace skrca::statespace {
 namespace {
 
-Index next_branch(Values probabilities, double uniform) {
-    Index branch = 0;
-    double passed = 0.0;
-    for (Index j = 0; j + 1 < std::ssize(probabilities); ++j) {
-        passed += probabilities[j];
-        branch += static_cast<Index>(uniform >= passed);
+// The inner loops run over this many paths, since a path's state is too short to loop over.
+constexpr Index kPathsAtOnce = 256;
+
+// One step of some paths, as in `Steps`.
+struct Step {
+    Output values;
+    Output means;
+    Output variances;
+};
+
+void switch_regimes(const MatrixView<const Index> successors, const MatrixView<> transition,
+                    Values uniforms, std::span<Index> regimes) {
+    for (Index path = 0; path < std::ssize(regimes) && successors.rows() > 1; ++path) {
+        Index branch = 0;
+        double passed = 0.0;
+        for (Index j = 0; j + 1 < transition.cols(); ++j) {
+            passed += transition(regimes[path], j);
+            branch += static_cast<Index>(uniforms[path] >= passed);
+        }
+        regimes[path] = successors(regimes[path], branch);
     }
-    return branch;
+}
+
+// Fills the means, and the variances that the inputs and the random coefficients add. The sums are
+// in the order of `add_state_effect`.
+void predict(const StateSpace& system, std::span<const InputEffect> effects,
+             std::span<const Index> regimes, const MatrixView<> states, const Step step) {
+    const MatrixView<> coef = system.mean.coef;
+    for (Index path = 0; path < states.rows(); ++path) {
+        step.means[path] = effects[regimes[path]].mean;
+        step.variances[path] = effects[regimes[path]].variance;
+    }
+    for (Index i = 0; i < states.cols(); ++i) {
+        for (Index path = 0; path < states.rows(); ++path) {
+            step.means[path] += coef(regimes[path], i) * states(path, i);
+        }
+    }
+    const Output exposures = step.values;
+    for (Index r = 0; r < system.variance.loadings.rows(); ++r) {
+        std::ranges::fill(exposures, system.variance.offsets[r]);
+        for (Index i = 0; i < states.cols(); ++i) {
+            const double loading = system.variance.loadings(r, i);
+            for (Index path = 0; path < states.rows() && loading != 0; ++path) {
+                exposures[path] += loading * states(path, i);
+            }
+        }
+        for (Index path = 0; path < states.rows(); ++path) {
+            step.variances[path] += exposures[path] * exposures[path];
+        }
+    }
+}
+
+// Completes the variances, draws the values and moves the states on.
+void draw(const StateSpace& system, std::span<const Index> regimes,
+          std::pair<Values, Values> shocks, const MatrixView<double> states, const Step step) {
+    const Values noise_var = system.variance.noise_var;
+    const auto [first, second] = shocks;
+    if (system.n_hidden() == 0) {
+        for (Index path = 0; path < states.rows(); ++path) {
+            step.variances[path] += noise_var[regimes[path]];
+        }
+        for (Index path = 0; path < states.rows(); ++path) {
+            step.values[path] = step.means[path] + std::sqrt(step.variances[path]) * first[path];
+        }
+        for (Index i = states.cols() - 1; i >= 0; --i) {
+            for (Index path = 0; path < states.rows(); ++path) {
+                states(path, i) = i > 0 ? states(path, i - 1) : step.values[path];
+            }
+        }
+        return;
+    }
+    // The hidden terms take in the noise, but not the coefficients' randomness.
+    Vector scratch(system.n_hidden());
+    for (Index path = 0; path < states.rows(); ++path) {
+        const double noise = std::sqrt(noise_var[regimes[path]]) * first[path];
+        step.values[path] =
+            step.means[path] + noise + std::sqrt(step.variances[path]) * second[path];
+        step.variances[path] += noise_var[regimes[path]];
+        push_value(system.mean, states[path], step.values[path], noise, scratch);
+    }
 }
 
 void check_paths(const StateSpace& system, const Paths& paths, const Shocks& shocks) {
@@ -42,7 +114,6 @@ Steps step_paths(const StateSpace& system, Paths paths, const Shocks& shocks,
     Steps out{table(), table(), table(), {}};
     std::vector<InputEffect> effects(system.n_regimes());
     Matrix<> transition = system.regimes.transition;
-    Vector scratch(system.n_hidden());
     const Index work_per_path = 20 + system.regimes.transition.cols() +
                                 system.size() * (2 + system.variance.loadings.rows()) +
                                 system.n_hidden() * system.n_hidden();
@@ -56,28 +127,16 @@ Steps step_paths(const StateSpace& system, Paths paths, const Shocks& shocks,
             drive_transitions(system.regimes, inputs.rows[t], transition);
             poll_interrupt(std::ssize(transition.flat()) * (10 + system.n_exog()));
         }
-        for (Index path = 0; path < n_paths; ++path) {
-            if ((t * n_paths + path) % 1024 == 0) {
-                poll_interrupt(1024 * work_per_path);
-            }
-            Index& k = paths.regime[path];
-            k = system.regimes.successors(k, next_branch(transition[k], shocks.uniform(t, path)));
-            const Output state = paths.state[path];
-            const double mean = add_state_effect(effects[k].mean, system.mean.coef[k], state);
-            const double noise_var = system.variance.noise_var[k];
-            const double added = effects[k].variance + random_coef_variance(system.variance, state);
-            double value = mean;
-            if (scratch.empty()) {
-                value += std::sqrt(noise_var + added) * shocks.noise(t, path);
-                push_lag(state, value);
-            } else {  // the hidden terms take in the noise, but not the coefficients' randomness
-                const double noise = std::sqrt(noise_var) * shocks.noise(t, path);
-                value = mean + noise + std::sqrt(added) * shocks.second(t, path);
-                push_value(system.mean, state, value, noise, scratch);
-            }
-            out.values(t, path) = value;
-            out.means(t, path) = mean;
-            out.variances(t, path) = noise_var + added;
+        for (Index first = 0; first < n_paths; first += kPathsAtOnce) {
+            const Index count = std::min(kPathsAtOnce, n_paths - first);
+            const auto part = [=](auto& all) { return all[t].subspan(first, count); };
+            const auto regimes = std::span(paths.regime).subspan(first, count);
+            const MatrixView<double> states = paths.state.view().block(first, count);
+            switch_regimes(system.regimes.successors, transition, part(shocks.uniform), regimes);
+            const Step step{part(out.values), part(out.means), part(out.variances)};
+            predict(system, effects, regimes, states, step);
+            draw(system, regimes, {part(shocks.noise), part(shocks.second)}, states, step);
+            poll_interrupt(count * work_per_path);
         }
     }
     out.paths = std::move(paths);
