@@ -3,6 +3,7 @@
 
 #include <cstdint>
 #include <limits>
+#include <new>
 #include <span>
 #include <stdexcept>
 #include <type_traits>
@@ -70,6 +71,29 @@ class MatrixView {
     Index cols_ = 0;
 };
 
+// Starts all but short arrays on a cache line, so that no load of a whole vector spans two.
+template <class T>
+struct AlignedAllocator {
+    using value_type = T;
+    static constexpr std::align_val_t kLine{64};
+    static constexpr std::size_t kShort = 128;
+
+    AlignedAllocator() = default;
+    template <class Other>
+    AlignedAllocator(const AlignedAllocator<Other>& /*other*/) {}
+    bool operator==(const AlignedAllocator&) const = default;
+
+    T* allocate(std::size_t count) {
+        const std::size_t bytes = count * sizeof(T);
+        return static_cast<T*>(count < kShort ? operator new(bytes) : operator new(bytes, kLine));
+    }
+    void deallocate(T* start, std::size_t count) {
+        count < kShort ? operator delete(start) : operator delete(start, kLine);
+    }
+};
+
+using AlignedVector = std::vector<double, AlignedAllocator<double>>;
+
 // A matrix that owns its entries.
 template <class T = double>
 class Matrix {
@@ -97,7 +121,7 @@ class Matrix {
     operator MatrixView<const T>() const { return view(); }
 
    private:
-    std::vector<T> entries_;
+    std::vector<T, AlignedAllocator<T>> entries_;
     Index rows_ = 0;
     Index cols_ = 0;
 };

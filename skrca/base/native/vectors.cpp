@@ -14,8 +14,6 @@ template <class Term>
 double sum_of_logs_of(Index size, const Term& term) {
     constexpr Index kBlock = 512;
     constexpr Index kLanes = 16;
-    constexpr std::uint64_t kMantissa = (std::uint64_t{1} << 52U) - 1;
-    constexpr auto kOne = std::bit_cast<std::uint64_t>(1.0);
     double total = 0.0;
     for (Index start = 0; start < size; start += kBlock) {
         const Index stop = std::min(start + kBlock, size);

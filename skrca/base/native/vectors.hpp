@@ -11,6 +11,10 @@
 
 namespace skrca {
 
+// The bits of a double that hold its mantissa, and the bits of 1.
+inline constexpr std::uint64_t kMantissa = (std::uint64_t{1} << 52U) - 1;
+inline constexpr auto kOne = std::bit_cast<std::uint64_t>(1.0);
+
 double dot(Values first, Values second);
 double weighted_dot(Values weights, Values first, Values second);
 // Adds `factor * values` to `total`.
@@ -79,9 +83,7 @@ inline double vector_exp(double value) {
 inline double vector_log(double value) {
     // The value is 2^twos times a mantissa between sqrt(1/2) and sqrt(2).
     constexpr auto kRootHalf = std::bit_cast<std::uint64_t>(0.5 * std::numbers::sqrt2);
-    constexpr std::uint64_t kMantissa = (std::uint64_t{1} << 52U) - 1;
-    const std::uint64_t bits =
-        std::bit_cast<std::uint64_t>(value) + (std::bit_cast<std::uint64_t>(1.0) - kRootHalf);
+    const std::uint64_t bits = std::bit_cast<std::uint64_t>(value) + (kOne - kRootHalf);
     const auto mantissa = std::bit_cast<double>((bits & kMantissa) + kRootHalf);
     const double twos =
         std::bit_cast<double>((bits >> 52U) | std::bit_cast<std::uint64_t>(0x1p52)) -

@@ -6,6 +6,7 @@
 #pragma once
 
 #include <algorithm>
+#include <array>
 
 #include "base/native/dual.hpp"
 #include "base/native/interrupt.hpp"
@@ -14,19 +15,19 @@
 namespace skrca::rca {
 
 // The usual order, at which the state's variance is one number. That is kept as a fraction, so
-// that no step has to wait for the division of the step before.
-template <class T>
+// that no step has to wait for the division of the step before. `means` has a zero for each series.
+template <class T, class Means>
 void filter_first_order(MatrixView<T> series, std::span<T> variances,
-                        std::span<const Flag> complete, const T noise_var, const T coef) {
+                        std::span<const Flag> complete, const T noise_var, const T coef,
+                        Means means) {
     const T square = coef * coef;
     T top = noise_var;
     T bottom = 1.0 - square;
-    std::vector<T> means(series.rows());
     for (Index t = 0; t < series.cols(); ++t) {
         if (complete[t] == 0) {
             top = noise_var * bottom + square * top;
             variances[t] = 1.0;
-            for (Index row = 0; row < series.rows(); ++row) {
+            for (Index row = 0; row < std::ssize(means); ++row) {
                 series(row, t) = 0.0;
                 means[row] *= coef;
             }
@@ -42,7 +43,7 @@ void filter_first_order(MatrixView<T> series, std::span<T> variances,
             top /= bottom;
             bottom = 1.0;
         }
-        for (Index row = 0; row < series.rows(); ++row) {
+        for (Index row = 0; row < std::ssize(means); ++row) {
             const T value = series(row, t);
             const T expected = means[row];
             series(row, t) = value - expected;
@@ -117,8 +118,12 @@ void filter_errors(MatrixView<T> series, std::span<T> variances, std::span<const
         for (T& variance : variances) {
             variance += noise_var;
         }
+    } else if (std::is_same_v<T, double> && partials.size() == 1 && series.rows() == 3) {
+        // The sampler's usual case, in which the means then stay in registers.
+        filter_first_order(series, variances, complete, noise_var, partials[0], std::array<T, 3>{});
     } else if (partials.size() == 1) {
-        filter_first_order(series, variances, complete, noise_var, partials[0]);
+        filter_first_order(series, variances, complete, noise_var, partials[0],
+                           std::vector<T>(series.rows()));
     } else {
         filter_any_order(series, variances, complete, noise_var, partials);
     }

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/native/interrupt.hpp"
+#include "rca/kernels/lanes.hpp"
 
 namespace skrca::rca {
 namespace {
@@ -21,7 +22,7 @@ constexpr double kScaledDof = 5.5;
 
 Gibbs::Gibbs(PosteriorTerms terms, MatrixView<> points, Values params, const Indices& seeds)
     : posterior_(std::move(terms)),
-      trial_(posterior_.size()),
+      trial_{Vector(posterior_.size())},
       trial_params_(params.begin(), params.end()),
       scratch_(posterior_.size()) {
     require(points.has_shape(std::ssize(seeds), posterior_.size()) &&
@@ -29,9 +30,10 @@ Gibbs::Gibbs(PosteriorTerms terms, MatrixView<> points, Values params, const Ind
             "The chains' starts do not suit the posterior.");
     checked_size(points.rows(), std::ssize(params));
     for (Index row = 0; row < points.rows(); ++row) {
-        chains_.push_back({Vector(points[row].begin(), points[row].end()), trial_params_,
-                           Random(static_cast<std::uint64_t>(seeds[row])),
-                           posterior_.log_density(points[row])});
+        trial_.point.assign(points[row].begin(), points[row].end());
+        posterior_.evaluate(trial_);
+        chains_.push_back({trial_.point, trial_params_,
+                           Random(static_cast<std::uint64_t>(seeds[row])), trial_.log_density});
     }
 }
 
@@ -50,34 +52,40 @@ double Gibbs::log_proposal(const Moves& moves, Values point) {
 }
 
 // The move and the draw are reversible, so refusing them for their roots only confines the chain.
-bool Gibbs::accept_trial(Chain& chain, double log_density) {
-    posterior_.draw_params(chain.random, trial_params_);
+bool Gibbs::accept(Chain& chain, const Trial& trial) {
+    posterior_.draw_params(trial, chain.random, trial_params_);
     if (!posterior_.is_ordered(trial_params_)) {
         return false;
     }
-    std::swap(chain.point, trial_);
+    chain.point = trial.point;
     std::swap(chain.params, trial_params_);
-    chain.log_density = log_density;
+    chain.log_density = trial.log_density;
     return true;
 }
 
-bool Gibbs::jump(Chain& chain, const Moves& moves) {
-    double product = 1.0;  // of one uniform number for every two degrees of freedom
-    for (int dof = 0; dof < kDof; dof += 2) {
-        product *= 1 - chain.random.uniform();
-    }
-    const double scale = std::sqrt(kScaledDof / (-2 * std::log(product)));
-    trial_ = moves.centre;
-    for (Index j = 0; j < posterior_.size(); ++j) {
-        const double length = scale * chain.random.normal();
-        for (Index i = j; i < posterior_.size(); ++i) {
-            trial_[i] += length * moves.root(i, j);
+void Gibbs::propose(Random& random, const Moves& moves, Index count) {
+    proposals_.resize(count);
+    for (Trial& proposal : proposals_) {
+        double product = 1.0;  // of one uniform number for every two degrees of freedom
+        for (int dof = 0; dof < kDof; dof += 2) {
+            product *= 1 - random.uniform();
+        }
+        const double scale = std::sqrt(kScaledDof / (-2 * std::log(product)));
+        proposal.point = moves.centre;
+        for (Index j = 0; j < posterior_.size(); ++j) {
+            const double length = scale * random.normal();
+            for (Index i = j; i < posterior_.size(); ++i) {
+                proposal.point[i] += length * moves.root(i, j);
+            }
         }
     }
+    posterior_.evaluate(proposals_);
+}
+
+bool Gibbs::jump(Chain& chain, const Moves& moves, const Trial& proposal) {
     const double level = chain.log_density - chain.random.exponential() +
-                         log_proposal(moves, trial_) - log_proposal(moves, chain.point);
-    const double value = posterior_.log_density(trial_);
-    return value > level && accept_trial(chain, value);
+                         log_proposal(moves, proposal.point) - log_proposal(moves, chain.point);
+    return proposal.log_density > level && accept(chain, proposal);
 }
 
 bool Gibbs::slice(Chain& chain, const Moves& moves, Index column) {
@@ -88,11 +96,11 @@ bool Gibbs::slice(Chain& chain, const Moves& moves, Index column) {
     while (high - low > 1e-12) {
         const double length = low + (high - low) * chain.random.uniform();
         for (Index i = 0; i < posterior_.size(); ++i) {
-            trial_[i] = chain.point[i] + length * moves.root(i, column);
+            trial_.point[i] = chain.point[i] + length * moves.root(i, column);
         }
-        const double value = posterior_.log_density(trial_);
-        if (value > level) {
-            return accept_trial(chain, value);
+        posterior_.evaluate(trial_);
+        if (trial_.log_density > level) {
+            return accept(chain, trial_);
         }
         (length < 0 ? low : high) = length;
     }
@@ -109,7 +117,11 @@ Sweeps Gibbs::advance(Index chain, const Moves& moves, Index n_sweeps) {
     Sweeps sweeps{Matrix<>(n_sweeps, std::ssize(own.params) + size)};
     for (Index sweep = 0; sweep < n_sweeps; ++sweep) {
         for (Index move = 0; move < moves.n_jumps; ++move) {
-            sweeps.n_accepted += Index{jump(own, moves)};
+            const Index turn = sweep * moves.n_jumps + move;
+            if (turn % kLanes == 0) {
+                propose(own.random, moves, std::min(kLanes, n_sweeps * moves.n_jumps - turn));
+            }
+            sweeps.n_accepted += Index{jump(own, moves, proposals_[turn % kLanes])};
         }
         for (Index column = 0; column < size; ++column) {
             if (own.random.uniform() < moves.slice_chance) {

@@ -42,15 +42,18 @@ class Gibbs {
         double log_density = -kInfinity;
     };
 
+    // A jump's proposal does not depend on the chain's point, so several are evaluated at once.
+    void propose(Random& random, const Moves& moves, Index count);
     // Each returns whether the chain moved.
-    bool jump(Chain& chain, const Moves& moves);
+    bool jump(Chain& chain, const Moves& moves, const Trial& proposal);
     bool slice(Chain& chain, const Moves& moves, Index column);
-    bool accept_trial(Chain& chain, double log_density);
+    bool accept(Chain& chain, const Trial& trial);
     double log_proposal(const Moves& moves, Values point);
 
     Posterior posterior_;
     std::vector<Chain> chains_;
-    Vector trial_;
+    std::vector<Trial> proposals_;
+    Trial trial_;
     Vector trial_params_;
     Vector scratch_;
 };

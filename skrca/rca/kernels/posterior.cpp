@@ -6,6 +6,7 @@
 #include "base/native/linalg.hpp"
 #include "base/native/vectors.hpp"
 #include "rca/kernels/error_filter.hpp"
+#include "rca/kernels/lanes.hpp"
 
 namespace skrca::rca {
 namespace {
@@ -32,13 +33,12 @@ Posterior::Posterior(PosteriorTerms terms) : terms_(std::move(terms)) {
                 terms_.gamma_prior.has_shape(2, n_variances()) &&
                 terms_.to_lag_coef.cols() == n_coef() + 1 && terms_.to_lag_coef.rows() <= n_coef(),
             "The shapes of the posterior's terms do not match.");
-    natural_.resize(size());
-    factor_ = terms_.normal_prior;
     variances_.resize(n_steps);
     lag_coef_.resize(terms_.to_lag_coef.rows());
 }
 
-double Posterior::log_prior(Values point) {
+double Posterior::log_prior(Values point, Vector& natural) const {
+    natural.resize(size());
     double ratios = 1.0;
     for (Index j = 1; j < n_variances(); ++j) {
         ratios += std::exp(point[j]);
@@ -50,13 +50,13 @@ double Posterior::log_prior(Values point) {
         if (!(std::abs(logarithm) < 300)) {
             return -kInfinity;
         }
-        natural_[j] = std::exp(logarithm);
-        value -= terms_.gamma_prior(0, j) * logarithm + terms_.gamma_prior(1, j) / natural_[j];
+        natural[j] = std::exp(logarithm);
+        value -= terms_.gamma_prior(0, j) * logarithm + terms_.gamma_prior(1, j) / natural[j];
     }
     // Uniform coefficients have independent beta partial autocorrelations (Jones, 1987).
     for (Index lag = 1; lag <= terms_.n_errors; ++lag) {
         const Index at = n_variances() + lag - 1;
-        const double partial = natural_[at] = std::tanh(point[at]);
+        const double partial = natural[at] = std::tanh(point[at]);
         if (!(std::abs(partial) < terms_.max_partial)) {
             return -kInfinity;
         }
@@ -68,55 +68,88 @@ double Posterior::log_prior(Values point) {
     return value;
 }
 
-double Posterior::log_density(Values point) {
+void Posterior::evaluate(Trial& trial) {
     poll_interrupt(100 + std::ssize(terms_.series.flat()) * (n_coef() + 5));
-    double value = log_prior(point);
-    if (!(value > -kInfinity)) {
-        return -kInfinity;
+    trial.log_density = log_prior(trial.point, trial.natural);
+    if (!(trial.log_density > -kInfinity)) {
+        trial.log_density = -kInfinity;
+        return;
     }
     const bool has_errors = terms_.n_errors > 0;
-    const double noise_var = natural_[0] * terms_.features(0, 0);
+    const double noise_var = trial.natural[0] * terms_.features(0, 0);
     const Output variances = variances_;
     std::ranges::fill(variances, has_errors ? 0.0 : noise_var);
     for (Index j = 1; j < n_variances(); ++j) {
-        add_scaled(variances, natural_[j], terms_.features[j]);
+        add_scaled(variances, trial.natural[j], terms_.features[j]);
     }
     if (has_errors) {
         innovations_ = terms_.series;
         whiten(innovations_, variances, terms_.complete, noise_var,
-               Values(natural_).subspan(n_variances()));
+               Values(trial.natural).subspan(n_variances()));
     }
     const Matrix<>& series = has_errors ? innovations_ : terms_.series;
 
-    value -= 0.5 * sum_of_logs(variances);
-    vectorised([=] {
+    const double log_variances = sum_of_logs(variances);
+    widely_vectorised([=] {
         for (double& variance : variances) {
             variance = 1 / variance;
         }
     });
+    trial.factor = terms_.normal_prior;
     for (Index i = 0; i <= n_coef(); ++i) {
         for (Index j = 0; j <= i; ++j) {
-            factor_(i, j) =
-                terms_.normal_prior(i, j) + weighted_dot(variances, series[i], series[j]);
+            trial.factor(i, j) += weighted_dot(variances, series[i], series[j]);
         }
     }
-    cholesky(factor_);
-    for (Index i = 0; i < n_coef(); ++i) {
-        value -= std::log(factor_(i, i));
-    }
-    value -= 0.5 * factor_(n_coef(), n_coef()) * factor_(n_coef(), n_coef());
-    return value < kInfinity ? value : -kInfinity;
+    integrate_coef(trial, log_variances);
 }
 
-void Posterior::draw_params(Random& random, Output params) const {
-    for (Index i = n_coef() - 1; i >= 0; --i) {
-        double total = factor_(n_coef(), i) + random.normal();
-        for (Index j = i + 1; j < n_coef(); ++j) {
-            total -= factor_(j, i) * params[j];
-        }
-        params[i] = total / factor_(i, i);
+void Posterior::evaluate(std::span<Trial> trials) {
+    if (terms_.n_errors != 1) {
+        std::ranges::for_each(trials, [&](Trial& trial) { evaluate(trial); });
+        return;
     }
-    std::ranges::copy(natural_, params.begin() + n_coef());
+    std::vector<Lanes> natural(size());
+    natural[0].fill(1.0);  // for the lanes that are not used
+    for (Index lane = 0; lane < std::ssize(trials); ++lane) {
+        Trial& trial = trials[lane];
+        trial.log_density = log_prior(trial.point, trial.natural);
+        for (Index j = 0; j < size() && trial.log_density > -kInfinity; ++j) {
+            natural[j][lane] = trial.natural[j];
+        }
+    }
+    const WhitenedSums sums =
+        whitened_sums(terms_.series, terms_.features, terms_.complete, natural, natural.back());
+    for (Index lane = 0; lane < std::ssize(trials); ++lane) {
+        trials[lane].factor = terms_.normal_prior;
+        for (Index i = 0, entry = 0; i <= n_coef(); ++i) {
+            for (Index j = 0; j <= i; ++j) {
+                trials[lane].factor(i, j) += sums.gram[entry++][lane];
+            }
+        }
+        integrate_coef(trials[lane], sums.log_variances[lane]);
+    }
+}
+
+void Posterior::integrate_coef(Trial& trial, double log_variances) const {
+    cholesky(trial.factor);
+    const double residual = trial.factor(n_coef(), n_coef());
+    double value = trial.log_density - 0.5 * (log_variances + residual * residual);
+    for (Index i = 0; i < n_coef(); ++i) {
+        value -= std::log(trial.factor(i, i));
+    }
+    trial.log_density = value < kInfinity ? value : -kInfinity;
+}
+
+void Posterior::draw_params(const Trial& trial, Random& random, Output params) const {
+    for (Index i = n_coef() - 1; i >= 0; --i) {
+        double total = trial.factor(n_coef(), i) + random.normal();
+        for (Index j = i + 1; j < n_coef(); ++j) {
+            total -= trial.factor(j, i) * params[j];
+        }
+        params[i] = total / trial.factor(i, i);
+    }
+    std::ranges::copy(trial.natural, params.begin() + n_coef());
     partials_to_coef(params.last(terms_.n_errors));
 }
 

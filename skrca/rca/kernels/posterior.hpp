@@ -23,6 +23,15 @@ struct PosteriorTerms {
     double max_partial = 1.0;
 };
 
+// A point, and what the posterior gives there.
+struct Trial {
+    Vector point;
+    double log_density = -kInfinity;  // up to a constant
+    Vector natural{};                 // the variance parameters and the partial autocorrelations
+    // The Cholesky factor of the coefficients' conditional precision, bordered by the target.
+    Matrix<> factor{};
+};
+
 class Posterior {
    public:
     explicit Posterior(PosteriorTerms terms);
@@ -32,22 +41,22 @@ class Posterior {
     // The size of a point.
     Index size() const { return n_variances() + terms_.n_errors; }
 
-    // Up to a constant.
-    double log_density(Values point);
-    // The parameters at the last point given to `log_density`: a draw of the coefficients, the
-    // variance parameters, then the errors' coefficients.
-    void draw_params(Random& random, Output params) const;
+    // Fills in a trial from its point.
+    void evaluate(Trial& trial);
+    // The same for at most `kLanes` trials, which takes less time for each.
+    void evaluate(std::span<Trial> trials);
+    // A draw of the coefficients, then the trial's variance parameters and errors' coefficients.
+    void draw_params(const Trial& trial, Random& random, Output params) const;
     // Whether the lags hold a root that is at least as persistent as every root of the errors.
     bool is_ordered(Values params);
 
    private:
-    // In the coordinates of a point. Fills `natural_`.
-    double log_prior(Values point);
+    // In the coordinates of a point.
+    double log_prior(Values point, Vector& natural) const;
+    // Completes a trial that holds its log prior, and in `factor` the bordered precision.
+    void integrate_coef(Trial& trial, double log_variances) const;
 
     PosteriorTerms terms_;
-    Vector natural_;  // the variance parameters and the partial autocorrelations
-    // The Cholesky factor of the coefficients' conditional precision, bordered by the target.
-    Matrix<> factor_;
     Matrix<> innovations_;
     Vector variances_;
     Vector lag_coef_;

@@ -68,13 +68,13 @@ class Expectation {
     Index block_size_;
     Index n_blocks_;
     // A chain keeps these for every block, between its two passes.
-    Matrix<> densities_;      // (n_blocks * S, B)
-    Matrix<> probabilities_;  // likewise
-    Matrix<> residuals_;      // (S, B)
-    Vector largest_;          // (B) each row's largest log density
-    Vector weighted_;         // (B)
-    Vector precisions_;       // (B) times the weights
-    Vector carried_;          // (S) from one block to the next
+    Matrix<> densities_;        // (n_blocks * S, B)
+    Matrix<> probabilities_;    // likewise
+    Matrix<> residuals_;        // (S, B)
+    AlignedVector largest_;     // (B) each row's largest log density
+    AlignedVector weighted_;    // (B)
+    AlignedVector precisions_;  // (B) times the weights
+    Vector carried_;            // (S) from one block to the next
 };
 
 }  // namespace skrca::switching

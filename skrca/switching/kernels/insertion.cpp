@@ -23,7 +23,7 @@ Vector residuals_of(const Model& model, const Rows& rows, Values params, Index r
            std::ranges::count(model.histories[state], regime) < model.histories.cols()) {
         ++state;
     }
-    Vector residuals = rows.target;
+    Vector residuals(rows.target.begin(), rows.target.end());
     for (Index j = 0; j < model.width(); ++j) {
         add_scaled(residuals, -coef(state, j), rows.regressors[j]);
     }

@@ -56,7 +56,7 @@ Vector plain_residuals(const Rows& rows) {
         poll_interrupt(i * rows.size);
     }
     cholesky(gram);
-    Vector residuals = rows.target;
+    Vector residuals(rows.target.begin(), rows.target.end());
     Vector coef(width);
     for (int pass = 0; pass < 2; ++pass) {  // the second recovers what the normal equations lose
         for (Index i = 0; i < width; ++i) {

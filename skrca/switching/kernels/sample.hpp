@@ -12,7 +12,7 @@ namespace skrca::switching {
 struct Rows {
     Index size = 0;
     Index n_obs = 0;
-    Vector target;
+    AlignedVector target;
     Matrix<> regressors;  // a row for each: the constant, the lags, then X
     Vector residuals;     // of one regression on all of them
     Vector weights;       // how many times each row counts; empty if each counts once

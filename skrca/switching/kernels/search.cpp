@@ -25,38 +25,62 @@ constexpr double kLeastGain = 1e-3;
 constexpr double kRunaway = 10.0;
 constexpr double kRidgeGain = 0.5;
 
-// With an excerpt, the first steps are taken on that. Runs are ranked and finished on all the rows.
-void run_rounds(SwitchingLikelihood& likelihood, SwitchingLikelihood* excerpt,
-                std::vector<Vector> starts, Stopping stopping, std::vector<Run>& optima) {
-    if (excerpt == nullptr) {
-        likelihood.set_em_steps(kEmSteps);
-        add_optima(likelihood, std::move(starts), stopping, kRounds, optima);
-        return;
-    }
-    for (Vector& start : starts) {
+// Some of a long series' rows, on which the first steps are taken.
+struct Excerpt {
+    SwitchingLikelihood likelihood;
+    Vector reached;  // the log-likelihoods at which earlier starts stopped
+
+    // Where a start leads; nothing if an earlier one led there too.
+    std::optional<Run> advance(Vector start, Index max_iter) {
         Run run;
         run.point = std::move(start);
-        excerpt->begin(run, stopping.max_iter);
-        bfgs(*excerpt, run, {std::min<Index>(14, stopping.max_iter), 1e-2});
-        start = std::move(run.point);
+        likelihood.begin(run, max_iter);
+        bfgs(likelihood, run, {std::min<Index>(30, max_iter), 1e-2});
+        if (std::ranges::any_of(reached,
+                                [&](double own) { return std::abs(own - run.value) < 2e-2; })) {
+            return {};
+        }
+        reached.push_back(run.value);
+        return run;
     }
-    likelihood.set_em_steps(1);
-    add_optima(likelihood, std::move(starts), stopping, kRoundsAfterExcerpt, optima);
+};
+
+// Runs are ranked and finished on all the rows.
+void run_rounds(SwitchingLikelihood& likelihood, std::optional<Excerpt>& excerpt,
+                std::vector<Vector> starts, Stopping stopping, std::vector<Run>& optima) {
+    likelihood.set_em_steps(excerpt ? 1 : kEmSteps);
+    std::vector<Run> runs;
+    for (Vector& start : starts) {
+        if (!excerpt) {
+            runs.push_back(started(likelihood, std::move(start), stopping.max_iter));
+        } else if (auto early = excerpt->advance(std::move(start), stopping.max_iter)) {
+            Run& run = runs.emplace_back(started(likelihood, early->point, stopping.max_iter));
+            if (early->converged && run.is_valid()) {  // the curvature grows with the rows
+                const double share = static_cast<double>(excerpt->likelihood.rows().n_obs) /
+                                     static_cast<double>(likelihood.rows().n_obs);
+                std::ranges::transform(early->inverse_curvature.flat(),
+                                       run.inverse_curvature.flat().begin(),
+                                       [=](double entry) { return share * entry; });
+            }
+        }
+    }
+    add_optima(likelihood, std::move(runs), stopping,
+               excerpt ? std::span<const Round>(kRoundsAfterExcerpt) : kRounds, optima);
 }
 
 // The distinct optima that the starts reach, best first.
 std::vector<Run> find_optima(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping,
                              std::uint64_t seed) {
-    std::optional<SwitchingLikelihood> part;
+    std::optional<Excerpt> part;
     if (const Index n_obs = likelihood.rows().n_obs; n_starts > 1 && n_obs >= 3 * kExcerpt) {
-        part.emplace(likelihood.excerpt(std::max(kExcerpt, n_obs / 8)));
+        part = Excerpt{likelihood.excerpt(std::max(kExcerpt, n_obs / 8)), {}};
     }
-    Starts starts(part ? *part : likelihood, seed);
+    Starts starts(part ? part->likelihood : likelihood, seed);
     std::vector<Run> optima;
     const auto draw = [&](Index count, const auto& make) {
         std::vector<Vector> points(count);
         std::ranges::generate(points, make);
-        run_rounds(likelihood, part ? &*part : nullptr, std::move(points), stopping, optima);
+        run_rounds(likelihood, part, std::move(points), stopping, optima);
     };
     const auto best_score = [&] { return optima.empty() ? -kInfinity : optima[0].score; };
 

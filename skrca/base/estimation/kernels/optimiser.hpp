@@ -86,10 +86,13 @@ bool beats(const Run& run, const Run& other);
 // The best run from some starts, each taken to convergence. It is not valid if none was.
 Run best_of(Objective& objective, std::vector<Vector> starts, Stopping stopping);
 
-// Takes the starts through the rounds, and adds the new optima that they reach to `optima`, which
+// A run that has begun at a point.
+Run started(Objective& objective, Vector point, Index max_iter);
+
+// Takes some runs through the rounds, and adds the new optima that they reach to `optima`, which
 // is kept in order of score. A run that is disqualified on the way, or that repeats an optimum,
 // gives its place to the next.
-void add_optima(Objective& objective, std::vector<Vector> starts, Stopping stopping,
+void add_optima(Objective& objective, std::vector<Run> runs, Stopping stopping,
                 std::span<const Round> rounds, std::vector<Run>& optima);
 
 // The first of some runs that is still valid when taken to convergence; if none is, an invalid run.

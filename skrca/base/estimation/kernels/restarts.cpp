@@ -17,15 +17,6 @@ void set_score(Objective& objective, Run& run) {
     }
 }
 
-Run started(Objective& objective, Vector point, Index max_iter) {
-    require(std::ssize(point) == objective.size(), "A start has the wrong number of coordinates.");
-    Run run;
-    run.point = std::move(point);
-    objective.begin(run, max_iter);
-    set_score(objective, run);
-    return run;
-}
-
 void advance(Objective& objective, Run& run, Stopping stopping) {
     objective.advance(run, stopping);
     set_score(objective, run);
@@ -61,6 +52,15 @@ Index advance_leaders(Objective& objective, std::vector<Run>& runs, double n_pla
 
 }  // namespace
 
+Run started(Objective& objective, Vector point, Index max_iter) {
+    require(std::ssize(point) == objective.size(), "A start has the wrong number of coordinates.");
+    Run run;
+    run.point = std::move(point);
+    objective.begin(run, max_iter);
+    set_score(objective, run);
+    return run;
+}
+
 bool beats(const Run& run, const Run& other) {
     const double margin = run.converged && !other.converged ? -kTie : kTie;
     return run.is_valid() && run.score > other.score + margin;
@@ -80,13 +80,8 @@ Run best_of(Objective& objective, std::vector<Vector> starts, Stopping stopping)
     return best;
 }
 
-void add_optima(Objective& objective, std::vector<Vector> starts, Stopping stopping,
+void add_optima(Objective& objective, std::vector<Run> runs, Stopping stopping,
                 std::span<const Round> rounds, std::vector<Run>& optima) {
-    std::vector<Run> runs;
-    runs.reserve(starts.size());
-    for (Vector& start : starts) {
-        runs.push_back(started(objective, std::move(start), stopping.max_iter));
-    }
     Index n_placed = 0;
     for (const Round& round : rounds) {
         const Stopping own{std::min(round.stopping.max_iter, stopping.max_iter),
