@@ -111,8 +111,6 @@ def arima_fit_batch(batch: tuple[NDArray[numpy.float64], NDArray[numpy.float64],
 
 def arima_is_white(errors: NDArray[numpy.float64], n_fitted: int) -> bool: ...
 
-def arima_coordinates(orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int]) -> Coordinates: ...
-
 ARIMA_RADIUS: float = 0.9999999
 
 ARIMA_MAX_VARIANCE: float = 10000000000.0

@@ -144,14 +144,14 @@ def _factors(orders: Orders) -> Factors:
         blocks.append(polynomial(names, _core.ARIMA_RADIUS) if _is_complete(own) else real(names))
     p, q, P, Q = (max(own, default=0) for own in lags)
     ar, ma, seasonal_ar, seasonal_ma = (np.array(own, dtype=np.int64) for own in lags)
-    for_kernel = ar, ma, seasonal_ar, seasonal_ma, sp
+    parameters = Parameters(blocks)
     return Factors(
         lags,
         [slice(*ends) for ends in pairwise(accumulate(map(len, lags), initial=0))],
         blocks,
-        Parameters(blocks).names,
-        _core.arima_coordinates(for_kernel),
+        parameters.names,
+        parameters.coordinates(),
         p + P * sp,
         q + Q * sp,
-        for_kernel,
+        (ar, ma, seasonal_ar, seasonal_ma, sp),
     )

@@ -58,9 +58,6 @@ void bind(nb::module_& module) {
     module.def("arima_fit_batch", &fit_batch, arg("batch"), arg("orders"), arg("has_intercept"),
                arg("effort"), WithoutGil());
     module.def("arima_is_white", &is_white, arg("errors"), arg("n_fitted"), WithoutGil());
-    module.def(
-        "arima_coordinates", [](const Orders& orders) { return coordinates_of(Factors(orders)); },
-        arg("orders"));
     module.attr("ARIMA_RADIUS") = kRadius;
     module.attr("ARIMA_MAX_VARIANCE") = kMaxVariance;
     module.def("arima_polynomials", &polynomials, arg("orders"), arg("coef"), WithoutGil(),

@@ -33,8 +33,6 @@ void check(const Sample& sample) {
             "A slot of the gaps is out of range.");
 }
 
-}  // namespace
-
 Coordinates coordinates_of(const Factors& factors) {
     std::vector<Block> blocks;
     for (const Factor& factor : factors.each) {
@@ -49,6 +47,8 @@ Coordinates coordinates_of(const Factors& factors) {
     }
     return {Vector(factors.n_coef), std::move(blocks)};
 }
+
+}  // namespace
 
 ProfileLikelihood::ProfileLikelihood(Sample sample, const Orders& orders)
     : Likelihood(coordinates_of(Factors(orders))),

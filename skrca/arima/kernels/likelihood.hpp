@@ -12,12 +12,6 @@ inline constexpr double kMaxVariance = 1e10;
 // No inverse root of a fitted complete factor is larger than this.
 inline constexpr double kRadius = 1 - 1e-7;
 
-// A complete factor is searched as angles whose sines are its partial autocorrelations, so that
-// every point is stationary and invertible, and an optimum on the boundary is an ordinary maximum.
-// Any other is searched as its coefficients, and the likelihood is minus infinity outside its
-// region.
-Coordinates coordinates_of(const Factors& factors);
-
 // A differenced series and its k regressors, over n rows.
 struct Sample {
     Matrix<> columns;  // (k + 1, n) the regressors, then the series
@@ -35,6 +29,11 @@ struct Profile {
 
 // A function of the ARMA coefficients alone, since the best regression and noise variance have
 // closed forms.
+//
+// A complete factor is searched as angles whose sines are its partial autocorrelations, so that
+// every point is stationary and invertible, and an optimum on the boundary is an ordinary maximum.
+// Any other is searched as its coefficients, and the likelihood is minus infinity outside its
+// region.
 class ProfileLikelihood final : public Likelihood {
    public:
     ProfileLikelihood(Sample sample, const Orders& orders);

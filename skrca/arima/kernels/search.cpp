@@ -75,9 +75,12 @@ class Search {
 
    private:
     void improve(ProfileLikelihood& likelihood, Run& best, Points starts) const {
-        Run rival = best_of(likelihood, std::move(starts), effort_.stopping);
-        if (beats(rival, best)) {
-            best = std::move(rival);
+        for (Vector& start : starts) {
+            Stopping stopping = effort_.stopping;
+            stopping.known = best.converged ? &best : nullptr;
+            if (Run rival = best_of(likelihood, {std::move(start)}, stopping); beats(rival, best)) {
+                best = std::move(rival);
+            }
         }
     }
 

@@ -5,9 +5,13 @@
 
 namespace skrca {
 
+struct Run;
+
 struct Stopping {
     Index max_iter = 0;  // of a run, in all
     double tol = 0.0;    // a run has converged when its gains fall below this
+    // An optimum that is known already, if any. A run that comes close to it from below is left.
+    const Run* known = nullptr;
 };
 
 // The search from one start.
