@@ -1,4 +1,4 @@
-"""Panels of series of 200: beside statsforecast, and on two threads beside one."""
+"""Panels of series of 200: beside statsforecast, and on two workers beside one."""
 
 from typing import Any
 
@@ -38,19 +38,19 @@ def against_statsforecast(
     return Comparison(ours, theirs * n_series / n_peer, float(margin))
 
 
-def on_two_threads(case: Case, seconds: float = 1.0) -> Comparison:
-    """A panel that takes about so long on one thread, on two beside one."""
+def on_two_workers(case: Case, backend: str, seconds: float = 1.0) -> Comparison:
+    """A panel that takes about so long on one core, on two workers beside one."""
     sample = case.panel(40)
     each = best_time(lambda: _forecast(case, sample), 1)[0] / 40
     panel = case.panel(max(round(seconds / each), 40))
-    threads = {"backend:parallel": "threading", "backend:parallel:params": {"n_jobs": 2}}
-    two, one, threaded, alone = side_by_side(
-        lambda: _forecast(case, panel, **threads),
+    config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
+    two, one, shared, alone = side_by_side(
+        lambda: _forecast(case, panel, **config),
         lambda: _forecast(case, panel),
         turns=2,
         ours_per_turn=2,
     )
-    return Comparison(two, one, float((threaded.loglik_ - alone.loglik_).min()))
+    return Comparison(two, one, float((shared.loglik_ - alone.loglik_).min()))
 
 
 def _forecast(case: Case, panel: pd.DataFrame, **config: Any) -> Any:

@@ -38,7 +38,18 @@ def jobs() -> Iterator[Row]:
 def threads() -> Iterator[Row]:
     """A panel of each family."""
     for name, case in FAMILIES.items():
-        yield f"{name} panel, two threads", "one thread", 1.8, panel.on_two_threads(case)
+        yield (
+            f"{name} panel, two threads",
+            "one thread",
+            1.8,
+            panel.on_two_workers(case, "threading"),
+        )
+
+
+def processes() -> Iterator[Row]:
+    """The same panels on two processes."""
+    for name, case in FAMILIES.items():
+        yield f"{name} panel, two processes", "one", 1, panel.on_two_workers(case, "loky")
 
 
 def fits() -> Iterator[Row]:
@@ -67,6 +78,7 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 PARTS = {
     "jobs": lambda: table(jobs()),
     "threads": lambda: table(threads()),
+    "processes": lambda: table(processes()),
     "fits": lambda: table(fits()),
     "intervals": lambda: table(races.intervals()),
     "passes": costs.passes,

@@ -60,7 +60,7 @@ void bind(nb::module_& module) {
     module.def("arima_is_white", &is_white, arg("errors"), arg("n_fitted"), WithoutGil());
     module.attr("ARIMA_RADIUS") = kRadius;
     module.attr("ARIMA_MAX_VARIANCE") = kMaxVariance;
-    module.def("arima_polynomials", &polynomials, arg("orders"), arg("coef"), WithoutGil(),
+    module.def("arima_polynomials", &polynomials, arg("orders"), arg("coef"),
                "The whole AR coefficients, and the whole MA ones after a leading 1.");
     module.def("arima_stationary_cov", &stationary_cov, arg("ar"), arg("shock"), WithoutGil(),
                "The state's covariance under unit noise, and then a row and a column of zeros.");

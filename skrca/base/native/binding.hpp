@@ -18,7 +18,8 @@ namespace skrca {
 
 namespace nb = nanobind;
 
-// Every binding that runs a kernel takes this option.
+// Every binding whose work grows with a series takes this option. For the others, passing the GIL
+// to another thread and back would take longer than the work.
 using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
 
 template <class T>

@@ -31,7 +31,7 @@ from skrca.base.utils.reporting import Report
 #: Fewer series than this are fitted one at a time.
 SMALLEST_BATCH = 32
 #: The fewest values in a chunk, so that its work outweighs the cost of dispatching it.
-_CHUNK_VALUES = 100_000
+_CHUNK_VALUES = 25_000
 
 
 @dataclass

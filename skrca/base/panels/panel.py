@@ -45,7 +45,7 @@ class PointForecasts(NamedTuple):
 
 def latest(series: Sequence[FittedSeries]) -> FittedSeries:
     """The first series with the latest end."""
-    return series[0] if len(series) == 1 else max(series, key=lambda own: own.history.last[0])
+    return series[0] if len(series) == 1 else max(series, key=lambda own: own.last_label)
 
 
 @dataclass(frozen=True, eq=False)

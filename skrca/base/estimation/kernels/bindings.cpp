@@ -142,9 +142,9 @@ void bind(nb::module_& module) {
     nb::class_<Coordinates>(module, "Coordinates")
         .def("__init__", &make_coordinates, arg("fixed"), arg("blocks"))
         .def_prop_ro("size", &Coordinates::size)
-        .def("to_params", &to_params, arg("point"), WithoutGil(), "NaN at an infeasible point.")
-        .def("to_point", &to_point, arg("params"), arg("margin") = 0.0, WithoutGil())
-        .def("pull_back", &pull_back, arg("point"), arg("by_params"), WithoutGil());
+        .def("to_params", &to_params, arg("point"), "NaN at an infeasible point.")
+        .def("to_point", &to_point, arg("params"), arg("margin") = 0.0)
+        .def("pull_back", &pull_back, arg("point"), arg("by_params"));
     nb::class_<Objective>(module, "Objective")
         .def_prop_ro("size", &Objective::size)
         .def("evaluate", &evaluate, arg("point"), WithoutGil(), "The value and the gradient.")

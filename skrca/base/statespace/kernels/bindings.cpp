@@ -94,9 +94,9 @@ void bind(nb::module_& module) {
     module.def("extrapolate", &extrapolate, arg("values"), arg("bounds"), arg("intercept"),
                arg("coef"), arg("shifts"), arg("steps"), arg("schedule"), WithoutGil());
     module.def("durbin_levinson", &durbin_levinson, arg("covariances"), WithoutGil());
-    module.def("partials_to_coef", &to_coef, arg("partials"), WithoutGil(),
+    module.def("partials_to_coef", &to_coef, arg("partials"),
                "An autoregression's coefficients, from its partial autocorrelations.");
-    module.def("coef_to_partials", &to_partials, arg("coef"), arg("largest"), WithoutGil(),
+    module.def("coef_to_partials", &to_partials, arg("coef"), arg("largest"),
                "An autoregression's partial autocorrelations, each held within ``largest``.");
 }
 
