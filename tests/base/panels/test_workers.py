@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -51,6 +52,16 @@ def expected():
 def test_backend_and_chunks_change_nothing(backend, params, chunk_size, expected):
     forecaster = RCAForecaster(n_paths=100).set_config(**on(backend, params, chunk_size=chunk_size))
     assert_same(forecasts(forecaster.fit(as_panel(ragged()))), expected)
+
+
+@each(FORECASTERS)
+@pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")  # of single fits
+def test_each_family_on_threads_gives_what_each_series_gives_alone(model):
+    series = {key: own.iloc[:50] + 20 for key, own in ragged(n_series=33).items()}
+    alone = each_alone(model, series, forecasts)
+    found = forecasts(model.clone().set_config(**on("threading")).fit(as_panel(series)))
+    assert found.index.tolist() == alone.index.tolist()
+    np.testing.assert_allclose(found, alone, rtol=1e-9)
 
 
 @each(FORECASTERS)
