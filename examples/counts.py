@@ -32,7 +32,7 @@ for distribution in ("poisson", "negative_binomial"):
 # The next year
 # -------------
 # The intervals are whole numbers and never negative. The model expects another peak early in
-# the year. None came in 2003, though the low counts lie within the intervals.
+# the year. None came in 2003, though the low counts lie within the 80% intervals.
 
 _, (left, right) = plt.subplots(1, 2, figsize=(10, 4), width_ratios=[2, 1], layout="constrained")
 plot_fan_chart(mtd, 12, y_true=y, n_history=48, ax=left)

@@ -12,8 +12,9 @@ Data: the S&P 500, 1999 to 2018, from Yahoo Finance by way of the arch package.
 # %%
 # The violations
 # --------------
-# A constant variance gives a fixed limit, which is passed again and again in 2008. The limit
-# from GARCH follows the volatility.
+# A constant variance gives a fixed limit, which is too cautious in most years: it has about half
+# the expected violations. The limit from GARCH follows the volatility, and has about as many as
+# expected.
 
 import arch.data.sp500
 import matplotlib.pyplot as plt
@@ -40,7 +41,9 @@ plt.show()
 # %%
 # The tests
 # ---------
-# A small p-value rejects the model.
+# A small p-value rejects the model. GARCH passes the tests of how many violations there are
+# (``kupiec``) and how deep (``shortfall``). Both models fail the other three at the 5% level,
+# because some violations come on consecutive days, as in August 2015 and February 2018.
 
 tests = {name: risk.backtest(later, own, alpha=0.01)["p_value"] for name, own in forecasts.items()}
 print(pd.DataFrame(tests).round(3))

@@ -31,10 +31,11 @@ print(forecaster.fit(earlier).summary())
 # %%
 # Three months ahead
 # ------------------
-# The forecast has the quiet week after Christmas. It misses the busy days after the election of
-# 8 November, and the expiry of options on 16 December, whose date changes from year to year.
+# The forecast has the quiet days around Thanksgiving and Christmas.
+# It misses the busy days after the election of 8 November, and the expiry of options on
+# 16 December, whose date changes from year to year.
 
-plot_fan_chart(forecaster, 65, y_true=later, n_history=60)
+plot_fan_chart(forecaster, 65, y_true=later[:"2017-01-30"], n_history=60)
 plt.show()
 
 # %%
