@@ -63,7 +63,9 @@ def plot_fan_chart(
 
     ax = one_axes(ax)
     entries = {"observed": draw_series(ax, past)}
-    if actual is not None and len(actual) == n_steps:  # the forecast's labels may be holidays
+    # The forecast's labels may be holidays. It moves to the true dates, unless it depends on them.
+    dated = single.fitted.model.family.follows_calendar
+    if actual is not None and len(actual) == n_steps and not dated:
         intervals.index = actual.index
     times, bounds = _from_last_value(past, intervals)
     points = np.r_[bounds[: len(times) - n_steps, 0], points]
