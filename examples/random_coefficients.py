@@ -40,14 +40,17 @@ print(rca.summary())
 # width, so nearly all its misses come when the VIX is high.
 
 arima = ARIMAForecaster((1, 1, 1)).fit(earlier)
+high = vix.shift()[later.index] > 15
 _, axes = plt.subplots(2, figsize=(8, 5), sharex=True, sharey=True, layout="constrained")
 for ax, (name, model) in zip(axes, {"RCA": rca, "ARIMA": arima}.items(), strict=True):
     lower, upper = model.predict_one_step(later).quantile([0.05, 0.95]).to_numpy().T
-    missed = later[(later < lower) | (later > upper)]
+    inside = later.between(lower, upper)
+    below, above = inside[~high].mean(), inside[high].mean()
     ax.fill_between(later.index, lower, upper, alpha=0.35, linewidth=0, label="90% interval")
     ax.plot(later, color="0.15", linewidth=0.8, label="observed")
-    ax.plot(missed, ".", color="C3", label=f"outside: {len(missed)} of {len(later)} days")
-    ax.set(title=f"{name}, one day ahead", ylabel="VIX", ylim=(5, 50))
+    ax.plot(later[~inside], ".", color="C3", label="outside")
+    ax.set_title(f"{name} covers {below:.0%} of days after a VIX up to 15, and {above:.0%} above")
+    ax.set(ylabel="VIX", ylim=(5, 50))
     ax.legend(loc="upper right", ncols=3, fontsize="small", frameon=False)
 plt.show()
 
