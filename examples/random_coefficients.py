@@ -37,7 +37,7 @@ print(rca.summary())
 # -------------
 # Each held-out day is forecast from the days before it, with the parameters frozen. RCA's
 # intervals are narrow in calm months, and wide in February and December 2018. ARIMA's have one
-# width, so nearly all its misses come when the VIX is high.
+# width, so most of its misses come when the VIX is high.
 
 arima = ARIMAForecaster((1, 1, 1)).fit(earlier)
 high = vix.shift()[later.index] > 15
