@@ -42,6 +42,8 @@ def compare(
     models : dict of name to forecaster, or list of forecasters
         Any sktime forecasters. They are cloned, not changed.
     y : series
+        If its dates skip holidays, every model is given numbered rows, since most of sktime's
+        refuse such dates. A season then counts rows, and none is found from the dates.
     X : DataFrame, optional
         Exogenous columns. Their true future values are given to the models that use them.
     fh : int or sequence of int, default 1

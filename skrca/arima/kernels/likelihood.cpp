@@ -85,9 +85,10 @@ double ProfileLikelihood::loglik(Values coef, Output gradient) {
     return value;
 }
 
-// The curvature is about n in each coordinate, which saves measuring it.
+// The curvature is about n in each coordinate, which saves measuring it. These runs are not ranked
+// before they advance, so the first pass is left to BFGS.
 void ProfileLikelihood::begin(Run& run, Index /*max_iter*/) {
-    run.value = profile(run.point).loglik;
+    run.value = std::numeric_limits<double>::lowest();
     run.inverse_curvature = Matrix<>(size(), size());
     for (Index i = 0; i < size(); ++i) {
         run.inverse_curvature(i, i) =
