@@ -1,5 +1,7 @@
 """Panels of series of 200: beside statsforecast, and on two workers beside one."""
 
+from concurrent.futures import ThreadPoolExecutor
+from hashlib import sha256
 from typing import Any
 
 import numpy as np
@@ -8,7 +10,7 @@ from statsforecast import StatsForecast
 from statsforecast.models import ARIMA
 
 from benchmarks.families import Case
-from benchmarks.timing import STEPS, Comparison, best_time, side_by_side
+from benchmarks.timing import STEPS, Comparison, best_time, middle_pair, side_by_side
 
 
 def against_statsforecast(
@@ -38,19 +40,22 @@ def against_statsforecast(
     return Comparison(ours, theirs * n_series / n_peer, float(margin))
 
 
-def on_two_workers(case: Case, backend: str, seconds: float = 1.0) -> Comparison:
+def on_two_workers(case: Case, backend: str, seconds: float = 0.5) -> Comparison:
     """A panel that takes about so long on one core, on two workers beside one."""
     sample = case.panel(40)
     each = best_time(lambda: _forecast(case, sample), 1)[0] / 40
-    panel = case.panel(max(round(seconds / each), 40))
+    panel = case.panel(max(round(seconds / each), 16))
     config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
-    two, one, shared, alone = side_by_side(
-        lambda: _forecast(case, panel, **config),
-        lambda: _forecast(case, panel),
-        turns=2,
-        ours_per_turn=2,
-    )
-    return Comparison(two, one, float((shared.loglik_ - alone.loglik_).min()))
+    return middle_pair(lambda: _forecast(case, panel, **config), lambda: _forecast(case, panel))
+
+
+def hashing_on_two_threads() -> Comparison:
+    """Work that holds no lock and is all parallel, which shows what the machine allows."""
+    blocks = [bytes(2**23)] * 64
+    with ThreadPoolExecutor(2) as pool:
+        return middle_pair(
+            lambda: list(pool.map(sha256, blocks)), lambda: list(map(sha256, blocks))
+        )
 
 
 def _forecast(case: Case, panel: pd.DataFrame, **config: Any) -> Any:

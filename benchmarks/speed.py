@@ -37,6 +37,7 @@ def jobs() -> Iterator[Row]:
 
 def threads() -> Iterator[Row]:
     """A panel of each family."""
+    yield "Hashing, two threads", "one thread", 1.8, panel.hashing_on_two_threads()
     for name, case in FAMILIES.items():
         yield (
             f"{name} panel, two threads",

@@ -31,11 +31,20 @@ def side_by_side(
     return min(our_times), min(their_times), our_results[0], their_results[0]
 
 
+def middle_pair(ours: Callable[[], Any], theirs: Callable[[], Any], n_pairs: int = 9) -> Comparison:
+    """Of runs in pairs, the one with the median ratio. It suits work on two cores."""
+    ours()
+    pairs = [Comparison(_seconds(ours), _seconds(theirs), float("nan")) for _ in range(n_pairs)]
+    return sorted(pairs, key=lambda pair: pair.ratio)[n_pairs // 2]
+
+
 def best_time(work: Callable[[], Any], repeats: int = 7) -> tuple[float, Any]:
     """The shortest of some runs after a first that warms up, and that first run's result."""
-    result, times = work(), []
-    for _ in range(repeats):
-        started = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - started)
-    return min(times), result
+    result = work()
+    return min(_seconds(work) for _ in range(repeats)), result
+
+
+def _seconds(work: Callable[[], Any]) -> float:
+    started = time.perf_counter()
+    work()
+    return time.perf_counter() - started

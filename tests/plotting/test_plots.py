@@ -77,7 +77,9 @@ def assert_readable(axes):
 
 def test_a_season_of_the_dates_is_drawn_on_its_own_dates():
     days = pd.bdate_range("2021-01-04", periods=N).delete([9, 34, 63, 104, 230, N - 8])
-    y = pd.Series(np.random.default_rng(0).normal(size=days.size) + 50 * (days.dayofweek == 4), days)
+    y = pd.Series(
+        np.random.default_rng(0).normal(size=days.size) + 50 * (days.dayofweek == 4), days
+    )
     forecaster = skrca.TransformedForecaster(RCAForecaster(0), seasons=5).fit(y[:-10])
     times, values = plot_fan_chart(forecaster, 9, y_true=y).lines[1].get_data()
     assert set(pd.DatetimeIndex(times)[values > 25].day_name()) == {"Friday"}

@@ -30,8 +30,9 @@ from skrca.base.utils.reporting import Report
 
 #: Fewer series than this are fitted one at a time.
 SMALLEST_BATCH = 32
-#: The fewest values in a chunk, so that its work outweighs the cost of dispatching it.
-_CHUNK_VALUES = 25_000
+#: The fewest values in a chunk, so that its work outweighs the cost of dispatching it. A panel too
+#: small for 16 of the larger chunks gets smaller ones, so that the workers finish together.
+_CHUNK_VALUES = 25_000, 100_000
 
 
 @dataclass
@@ -109,7 +110,8 @@ class BatchedPanel(Panel):
         assert y.bounds is not None
         calendars, n_series = SharedCalendars.of(y, family.layout.sp), y.bounds.size - 1
         batch = Batch(np.ascontiguousarray(y.values[:, 0]), y.bounds.astype(np.int64))
-        chunks = workers.chunks(n_series, smallest=_CHUNK_VALUES * n_series // len(y) + 1)
+        n_values = int(np.clip(len(y) // 16, *_CHUNK_VALUES))
+        chunks = workers.chunks(n_series, smallest=n_values * n_series // len(y) + 1)
         tasks = [partial(fit_and_screen, family, batch.part(chunk)) for chunk in chunks]
         with workers.run(tasks, [chunk.stop - chunk.start for chunk in chunks], "Fitting") as parts:
             estimates = BatchEstimates.join(list(parts))
