@@ -30,7 +30,7 @@ from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.filtering import DIFFUSE
 from skrca.base.statespace.form import integrate
 from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_number
+from skrca.base.utils.checks import MAX_CELLS, check_choice, check_flag, check_integer, check_number
 from skrca.base.utils.messages import DeferredWarning
 
 
@@ -117,7 +117,11 @@ class ARIMA(Family):
         """Fit each series that has no gap."""
         factors, first = self.orders.factors, int(self.fit_intercept)
         fits = _core.arima_fit_batch(
-            batch.for_kernel(self.layout), factors.for_kernel, self.fit_intercept, self._effort
+            batch.for_kernel(self.layout),
+            factors.for_kernel,
+            self.fit_intercept,
+            self._effort,
+            MAX_CELLS // (max(factors.n_ar, factors.n_ma) + first + 1),  # as for one series
         )
         names = ["intercept"] * first + [*factors.names, "noise_var"]
         ar = factors.whole_ar(fits[0][:, first:])

@@ -61,3 +61,9 @@ def test_declines_the_series_that_would_warn_or_fail():
     batch = Batch(np.concatenate(series), np.cumsum([0, *map(len, series)]))
     accepted = fit_and_screen(ARIMAForecaster((2, 0, 1))._family(), batch).accepted
     assert accepted.tolist() == [True, True] + [False] * len(declined)
+
+
+def test_a_series_beyond_the_size_limit_is_refused_as_it_is_alone():
+    series = ragged() | {"long": pd.Series(np.random.default_rng(0).normal(size=260_000), name="y")}
+    with pytest.raises(ValueError, match="above the limit of 50,000,000"):
+        ARIMAForecaster((0, 0, 0), Q=1, sp=200, n_init=1).fit(as_panel(series))

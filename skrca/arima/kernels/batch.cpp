@@ -73,7 +73,8 @@ void fit_row(Values series, double floor_sd, const Orders& orders, Index n_const
 
 }  // namespace
 
-BatchFits fit_batch(const Batch& batch, const Orders& orders, bool has_intercept, Effort effort) {
+BatchFits fit_batch(const Batch& batch, const Orders& orders, bool has_intercept, Effort effort,
+                    Index max_rows) {
     const Factors factors(orders);
     const Index n_series = batch.checked_size();
     const Index n_params = Index{has_intercept} + factors.n_coef + 1;
@@ -82,7 +83,8 @@ BatchFits fit_batch(const Batch& batch, const Orders& orders, bool has_intercept
     for (Index row = 0; row < n_series; ++row) {
         const Values levels = batch.part(batch.levels, row);
         poll_interrupt(std::ssize(levels));
-        if (std::ssize(levels) >= fewest && std::isfinite(dot(levels, levels))) {
+        if (fewest <= std::ssize(levels) && std::ssize(levels) <= max_rows &&
+            std::isfinite(dot(levels, levels))) {
             fit_row(batch.part(batch.differenced, row).subspan(batch.first_row),
                     rounding_floor(levels), orders, Index{has_intercept}, effort, fits, row);
         }

@@ -56,7 +56,7 @@ void bind(nb::module_& module) {
         .def("search", &search, arg("start"), arg("effort"), WithoutGil())
         .def("refine", &refine, arg("start"), arg("stopping"), WithoutGil());
     module.def("arima_fit_batch", &fit_batch, arg("batch"), arg("orders"), arg("has_intercept"),
-               arg("effort"), WithoutGil());
+               arg("effort"), arg("max_rows"), WithoutGil());
     module.def("arima_is_white", &is_white, arg("errors"), arg("n_fitted"), WithoutGil());
     module.attr("ARIMA_RADIUS") = kRadius;
     module.attr("ARIMA_MAX_VARIANCE") = kMaxVariance;

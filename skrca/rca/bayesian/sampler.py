@@ -20,6 +20,8 @@ from skrca.rca.sample import Sample
 _TUNINGS = 0.1, 0.25, 0.5, 1.0
 #: Data cells times sweeps between returns to Python, which shows the progress.
 _BLOCK = 1_000_000
+#: The kernel evaluates this many proposals at once, and keeps none for its next call.
+_FEWEST_SWEEPS = 16
 
 
 class Moves(NamedTuple):
@@ -121,7 +123,7 @@ class Sampler:
     ) -> tuple[Floats, float]:
         """Advance every chain: the states (n_chains, n_sweeps, k), and the share of jumps taken."""
         visited = np.empty((n_chains, n_sweeps, self._params.size + self._centre.size))
-        block, n_accepted = max(_BLOCK // self._n_cells, 1), 0
+        block, n_accepted = max(_BLOCK // self._n_cells, _FEWEST_SWEEPS), 0
         for chain, states in enumerate(visited):
             for start in range(0, n_sweeps, block):
                 rows = states[start : start + block]
