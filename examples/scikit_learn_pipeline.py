@@ -49,7 +49,7 @@ print("Chosen:", search.best_estimator_["model"])
 # %%
 # Years that the search did not see
 # ---------------------------------
-# Each year is predicted from the true values before it. The band is widest near the peaks.
+# Each year is predicted from the true values before it. The band's width changes with them.
 # RCA does not know that the numbers are positive, so near the minima it reaches below zero.
 
 mean, std = search.best_estimator_.predict(features[test], return_std=True)

@@ -31,7 +31,7 @@ print(forecaster.fit(earlier).summary())
 # %%
 # Three months ahead
 # ------------------
-# The forecast has the quiet days around Thanksgiving and Christmas.
+# The forecast dips around Thanksgiving and Christmas, but too little on the day after Thanksgiving.
 # It misses the busy days after the election of 8 November, and the expiry of options on
 # 16 December, whose date changes from year to year.
 
