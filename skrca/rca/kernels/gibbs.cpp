@@ -22,7 +22,6 @@ constexpr double kScaledDof = 5.5;
 
 Gibbs::Gibbs(PosteriorTerms terms, MatrixView<> points, Values params, const Indices& seeds)
     : posterior_(std::move(terms)),
-      trial_{Vector(posterior_.size())},
       trial_params_(params.begin(), params.end()),
       scratch_(posterior_.size()) {
     require(points.has_shape(std::ssize(seeds), posterior_.size()) &&

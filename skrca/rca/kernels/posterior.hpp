@@ -27,9 +27,9 @@ struct PosteriorTerms {
 struct Trial {
     Vector point;
     double log_density = -kInfinity;  // up to a constant
-    Vector natural{};                 // the variance parameters and the partial autocorrelations
+    Vector natural;                   // the variance parameters and the partial autocorrelations
     // The Cholesky factor of the coefficients' conditional precision, bordered by the target.
-    Matrix<> factor{};
+    Matrix<> factor;
 };
 
 class Posterior {
