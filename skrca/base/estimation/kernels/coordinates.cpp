@@ -242,7 +242,7 @@ Coordinates::Coordinates(Vector fixed, std::vector<Block> blocks)
     : fixed_(std::move(fixed)), blocks_(std::move(blocks)) {
     std::erase_if(blocks_, [](const Block& block) { return block.positions.empty(); });
     // The checks come last, once all the parameters are known.
-    std::ranges::stable_partition(blocks_, [](const Block& block) { return !block.only_checked; });
+    std::ranges::stable_sort(blocks_, {}, &Block::only_checked);
     for (const Block& block : blocks_) {
         const Index count = std::ssize(block.positions);
         const Index side = triangle_side(count);
