@@ -88,7 +88,11 @@ struct AlignedAllocator {
         return static_cast<T*>(count < kShort ? operator new(bytes) : operator new(bytes, kLine));
     }
     void deallocate(T* start, std::size_t count) {
-        count < kShort ? operator delete(start) : operator delete(start, kLine);
+        if (count < kShort) {  // clang 14 runs both arms if this is a conditional expression
+            operator delete(start);
+        } else {
+            operator delete(start, kLine);
+        }
     }
 };
 
