@@ -1,6 +1,7 @@
 """Panels of series of 200: beside statsforecast, and on two workers beside one."""
 
 from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 from hashlib import sha256
 from typing import Any
 
@@ -46,7 +47,9 @@ def on_two_workers(case: Case, backend: str, seconds: float = 0.5) -> Comparison
     each = best_time(lambda: _forecast(case, sample), 1)[0] / 40
     panel = case.panel(max(round(seconds / each), 16))
     config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
-    return middle_pair(lambda: _forecast(case, panel, **config), lambda: _forecast(case, panel))
+    two, one = partial(_forecast, case, panel, **config), partial(_forecast, case, panel)
+    margin = float((two().loglik_ - one().loglik_).min())
+    return middle_pair(two, one)._replace(loglik_margin=margin)
 
 
 def hashing_on_two_threads() -> Comparison:
