@@ -21,6 +21,7 @@ from tqdm import tqdm
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster, SwitchingARProcess
 from skrca.base.design import Data
+from skrca.base.utils.stages import run_alone
 
 MARGIN = 0.01
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
@@ -175,7 +176,7 @@ def search(case: Case, **settings: Any) -> float:
     """What a search ranks its best optimum by: the log-likelihood less the degeneracy penalty."""
     family = case.model.clone().set_params(**settings)._family()
     likelihood = family._likelihood(family.layout.design(Data.of(case.y.to_numpy())))
-    return family.search.run(likelihood)[1].score
+    return run_alone(family.search.run(likelihood))[1].score
 
 
 def shortfall(case: Case) -> dict[str, Any]:

@@ -1,10 +1,17 @@
 """The compiled kernels of skrca. Nothing here is public."""
 
 from collections.abc import Callable
+from typing import Any
 
 import numpy
 from numpy.typing import NDArray
 
+
+class Job:
+    def result(self) -> Any: ...
+
+def run_jobs(jobs: tuple[Job, ...]) -> None:
+    """Runs some jobs, one after another, without the GIL."""
 
 def vector_bits() -> int: ...
 
@@ -44,7 +51,7 @@ class Objective:
     def evaluate(self, point: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
         """The value and the gradient."""
 
-    def maximise(self, starts: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+    def maximise(self, starts: NDArray[numpy.float64], stopping: tuple[int, float]) -> Job: ...
 
 class Likelihood(Objective):
     @property
@@ -78,6 +85,8 @@ def step_paths(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64
 
 def extrapolate(values: NDArray[numpy.float64], bounds: NDArray[numpy.int64], intercept: NDArray[numpy.float64], coef: NDArray[numpy.float64], shifts: NDArray[numpy.float64], steps: NDArray[numpy.int64], schedule: NDArray[numpy.int64]) -> NDArray[numpy.float64]: ...
 
+def recursion_means(state: NDArray[numpy.float64], transition: NDArray[numpy.float64], readout: NDArray[numpy.float64], steps: NDArray[numpy.int64]) -> NDArray[numpy.float64]: ...
+
 def durbin_levinson(covariances: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float]: ...
 
 def partials_to_coef(partials: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
@@ -103,7 +112,7 @@ class ArimaLikelihood(Likelihood):
 
     def loglik_at(self, coef: NDArray[numpy.float64], regression: NDArray[numpy.float64], noise_var: float) -> float: ...
 
-    def search(self, start: NDArray[numpy.float64], effort: tuple[int, tuple[int, float]]) -> tuple[NDArray[numpy.float64], float, bool, int]: ...
+    def search(self, start: NDArray[numpy.float64], effort: tuple[int, tuple[int, float]]) -> Job: ...
 
     def refine(self, start: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, bool, int]: ...
 
@@ -159,17 +168,24 @@ class RcaLikelihood(Likelihood):
 class RcaGibbs:
     def __init__(self, terms: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int, float], points: NDArray[numpy.float64], params: NDArray[numpy.float64], seeds: NDArray[numpy.int64]) -> None: ...
 
-    def advance(self, chain: int, moves: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int, float], n_sweeps: int) -> tuple[NDArray[numpy.float64], int]: ...
+    def advance(self, chain: int, moves: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int, float], n_sweeps: int) -> Job: ...
+
+RCA_LANES: int = 16
 
 def drift_whiten(steps: tuple[NDArray[numpy.float64], NDArray[numpy.bool_]], variances: NDArray[numpy.float64], persistence: float, series: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The innovations of each row of ``series``, and their variances."""
 
 def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], values: NDArray[numpy.float64], first_informative: int, with_path: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64]]: ...
 
+def drift_step(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], paths: tuple[NDArray[numpy.float64], NDArray[numpy.float64]], coef_shocks: NDArray[numpy.float64], noise: NDArray[numpy.float64]) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """The paths after a step, and its means and variances."""
+
 class DriftLikelihood(Likelihood):
     def __init__(self, coordinates: Coordinates, target: NDArray[numpy.float64], regressors: NDArray[numpy.float64], steps: tuple[NDArray[numpy.float64], NDArray[numpy.bool_]], persistence: float, unit: float) -> None: ...
 
     def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+
+    def profiles(self, cells: NDArray[numpy.float64], floor_var: float) -> Job: ...
 
 def smoothing_filter(params: NDArray[numpy.float64], state: NDArray[numpy.float64], cov: NDArray[numpy.float64], values: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The last state and its covariance, and each row's mean and variance."""
@@ -234,7 +250,7 @@ class SwitchingLikelihood(Likelihood):
 
     def regimes(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64], NDArray[numpy.int64]]: ...
 
-    def search(self, n_starts: int, stopping: tuple[int, float], seed: int, warm: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+    def search(self, n_starts: int, stopping: tuple[int, float], seed: int, warm: NDArray[numpy.float64]) -> Job: ...
 
     def starts(self, count: int, seed: int) -> NDArray[numpy.float64]: ...
 

@@ -1,5 +1,6 @@
 """Estimation of a regression with ARIMA errors."""
 
+import itertools
 import math
 from dataclasses import dataclass, replace
 from functools import partial
@@ -21,7 +22,9 @@ from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import (
     Description,
     Estimate,
-    Family,
+    FitResult,
+    StagedFamily,
+    Stages,
     dropped_term_warnings,
     exact_fit_warning,
 )
@@ -31,7 +34,7 @@ from skrca.base.statespace.filtering import DIFFUSE
 from skrca.base.statespace.form import integrate
 from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.checks import MAX_CELLS, check_choice, check_flag, check_integer, check_number
-from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.stages import result_of, run_alone
 
 
 class _Fit(NamedTuple):
@@ -49,7 +52,7 @@ class Recurrence(Estimate, saved_as="arima recurrence"):
 
 
 @dataclass(frozen=True)
-class ARIMA(Family):
+class ARIMA(StagedFamily):
     """The settings of an ARIMA fit.
 
     The layout holds the differencing and ``hold_back``. It lists lags only for "css", since the
@@ -93,12 +96,10 @@ class ARIMA(Family):
             check_number("tol", settings.tol, above=0),
         )
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
         """Fit one series, beginning with the coefficients of ``start`` if it is given."""
         scaled, factors = self._scaled(data), self.orders.factors
-        estimate = self._fit(data, scaled, start)
+        estimate = yield from self._fit(data, scaled, start)
         deferred = dropped_term_warnings(data.exog_names, scaled.used)
         share = estimate.params["noise_var"] / scaled.unit**2
         plain_ar = self.orders.p and isinstance(self.orders.p, int) and not self.orders.P
@@ -231,13 +232,18 @@ class ARIMA(Family):
         facts = {"Invertible": "yes" if process.is_invertible() else "no"}
         return Description(facts, remarks=" ".join(remarks))
 
-    def reweighted(self, data: Data, start: Estimate, weights: Floats) -> Estimate:
-        """Search from ``start`` with a weight on each row, such as one over its own variance."""
+    def reweighted(self, data: Data, start: Estimate, weights: Floats) -> tuple[Estimate, Floats]:
+        """Search from ``start`` with a weight on each row. Also gives the new fit's `errors`."""
         scaled = self._scaled(data)
         first_row = int(observed_rows(data, scaled.used).argmax()) + self.layout.n_differenced
-        scaled = scaled.weighted(weights[first_row:])
-        fit = scaled.sample.likelihood(scaled.factors).refine(self._point(start), self._effort[1])
-        return self._result(data, scaled, _Fit(*fit))
+        sample = scaled.weighted(weights[first_row:]).sample
+        kernel, factors = sample.likelihood(scaled.factors), scaled.factors
+        fit = _Fit(*kernel.refine(self._point(start), self._effort[1]))
+        point = factors.coordinates.to_point(fit.params[: factors.size], 0.0)
+        whitened = kernel.whitened(point, len(sample.columns) - 1)[0]
+        rows, errors = np.flatnonzero(sample.counted), np.full(data.values.size, np.nan)
+        errors[first_row + rows] = scaled.unit * whitened[rows] / np.sqrt(sample.counted[rows])
+        return self._result(data, scaled, fit), errors
 
     def errors(self, data: Data, estimate: Estimate) -> Floats:
         """The noise that a fit leaves at each term of its likelihood, and NaN elsewhere."""
@@ -253,13 +259,18 @@ class ARIMA(Family):
         settings = {"has_intercept": self.fit_intercept, "exact": self.method != "css"}
         return make_scaled(data, self.layout, self.orders.factors, **settings)
 
+    def _names(self, data: Data, used: Bools) -> list[str]:
+        exog = [f"exog.{name}" for name in itertools.compress(data.exog_names, used)]
+        return [*["intercept"] * self.fit_intercept, *self.orders.factors.names, *exog, "noise_var"]
+
     def _parameters(self, data: Data, used: Bools, floor_var: float) -> Parameters:
-        exog = [f"exog.{name}" for name, on in zip(data.exog_names, used, strict=True) if on]
-        intercept, noise = (
-            real(["intercept"] * self.fit_intercept),
-            bounded(["noise_var"], floor_var),
+        names, first, factors = (
+            self._names(data, used),
+            int(self.fit_intercept),
+            self.orders.factors,
         )
-        return Parameters([intercept, *self.orders.factors.blocks, real(exog), noise])
+        exog, noise = real(names[first + factors.size : -1]), bounded(names[-1:], floor_var)
+        return Parameters([real(names[:first]), *factors.blocks, exog, noise])
 
     @property
     def _effort(self) -> tuple[int, tuple[int, float]]:
@@ -284,12 +295,13 @@ class ARIMA(Family):
             for factor, margin in zip(factors, 2 * [1e-6, 1e-4], strict=True)
         ]
 
-    def _fit(self, data: Data, scaled: Scaled, start: Estimate | None) -> Estimate:
+    def _fit(self, data: Data, scaled: Scaled, start: Estimate | None) -> Stages[Estimate]:
         if self.method == "yule_walker":
             fit = _Fit(*fit_yule_walker(scaled.sample, scaled.factors))
         else:
             first = np.empty(0) if start is None else self._point(start)
-            fit = _Fit(*scaled.sample.likelihood(scaled.factors).search(first, self._effort))
+            job = scaled.sample.likelihood(scaled.factors).search(first, self._effort)
+            fit = _Fit(*(yield from result_of(job)))
         return self._result(data, scaled, fit)
 
     def _result(self, data: Data, scaled: Scaled, fit: _Fit) -> Estimate:
@@ -298,7 +310,7 @@ class ARIMA(Family):
             # Rounding can push a repeated root across the unit circle.
             while (lags := factors.lags[index]) and not is_stable(factors.dense(fit.params, index)):
                 fit.params[factors.places[index]] *= 0.9999 ** np.array(lags)
-        names = self._parameters(data, scaled.used, scaled.sample.floor_var * scaled.unit**2).names
+        names = self._names(data, scaled.used)
         params = dict(zip(names, scaled.in_user_terms(fit.params), strict=True))
         process = arma_process(self.orders, params)
         loglik = fit.loglik - scaled.n_obs * math.log(scaled.unit)
@@ -315,7 +327,7 @@ class ARIMA(Family):
             hold_back=None if held is None else max(held, order + self.layout.n_differenced),
         )
         smaller = replace(self, layout=layout, orders=Orders(order), method="css")
-        fit = smaller._fit(data, smaller._scaled(data), None)
+        fit = run_alone(smaller._fit(data, smaller._scaled(data), None))
         ar = np.pad(_arma(fit).ar, (0, self.orders.factors.n_ar - order))
         process = replace(_arma(fit), ar=ar, ma=np.zeros(self.orders.factors.n_ma))
         params = {name: fit.params.get(name, 0.0) for name in full.params}

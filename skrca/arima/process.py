@@ -152,7 +152,7 @@ class ARMAProcess(Process, saved_as="arma process"):
         advance[:, :1] = feedback[:size, None]
         cov = self.noise_var * _core.arima_stationary_cov(feedback[:size], gain[:size])
         return make_state_space(
-            np.concatenate([lags, np.eye(1, size)[0]]),
+            np.concatenate([lags, np.arange(size) == 0]),
             self.intercept / (1 - ar.sum()),
             self.noise_var,
             hidden=(advance, gain[:size], cov[:size, :size]),
@@ -166,7 +166,10 @@ def _roots(coef: Floats) -> NDArray[np.complex128]:
 
 def is_stable(coef: Floats) -> bool:
     """Whether an autoregression's roots are outside the unit circle by more than rounding."""
-    if np.abs(coef).sum() < 1 - 1e-12:
+    if sum(map(abs, coef.tolist())) < 1 - 1e-12:
+        return True
+    # Partial autocorrelations are cheaper than roots, and settle all but the nearest cases.
+    if np.abs(_core.coef_to_partials(coef * 1.001 ** np.arange(1, coef.size + 1), 1.0)).max() < 1:
         return True
     return bool(coef.sum() < 1 and companion_radius(coef) < 1 - 1e-12)
 

@@ -9,6 +9,7 @@ from skrca.auto.transforms import TransformKey
 from skrca.base.design import Layout
 from skrca.base.family import Family
 from skrca.base.utils.arrays import Seed
+from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import Saved
 from skrca.mtd.estimation import MTD
 from skrca.mtd.likelihood import Form
@@ -60,11 +61,15 @@ class Candidate(Saved, saved_as="candidate"):
         return layout.sp > 1 and bool(has_terms or self.family == "smoothing")
 
     def __getitem__(self, name: str) -> Any:
-        return dict(self.options).get(name, 0)
+        return self._by_name.get(name, 0)
+
+    @lazy
+    def _by_name(self) -> dict[str, Any]:
+        return dict(self.options)
 
     def with_options(self, **options: Any) -> "Candidate":
         """A copy with some options changed. Options that are off are not stored."""
-        merged = dict(self.options) | options
+        merged = self._by_name | options
         return replace(self, options=tuple(sorted((k, v) for k, v in merged.items() if v)))
 
     def with_layout(self, **changes: Any) -> "Candidate":
@@ -98,7 +103,7 @@ class Candidate(Saved, saved_as="candidate"):
         )
         return linear if self.family == "arima" else VolatileARIMA(layout, linear)
 
-    @property
+    @lazy
     def name(self) -> str:
         """The model's name in the leaderboard."""
         parts = [self._model_name]

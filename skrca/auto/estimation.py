@@ -18,10 +18,9 @@ from skrca.auto.uncertainty import Allowance
 from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.information import Covariance
-from skrca.base.family import Description, Estimate, Family
+from skrca.base.family import Description, Estimate, Family, FitResult
 from skrca.base.parameters import Parameters
 from skrca.base.utils.arrays import Floats
-from skrca.base.utils.messages import DeferredWarning
 from skrca.compose.power import BoxCox
 
 #: The share of the one-step score in the weights, where there is a backtest too.
@@ -52,9 +51,7 @@ class Auto(Family):
             return int(outside.argmax()), f"The power {power:g} needs {rule}. {remedy}"
         return None
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Search afresh. ``start`` gives the horizon, and its pool gives starting values."""
         settings, horizon, earlier = self.settings, self.settings.horizon, {}
         if (refusal := self.refusal(data.values, None)) is not None:

@@ -14,11 +14,10 @@ from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component, PathSettings
 from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model, Origins
-from skrca.base.family import Estimate, Family
+from skrca.base.family import Estimate, Family, FitResult
 from skrca.base.marginals.combined import pool, pooled_moments, stack
 from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.messages import DeferredWarning
 
 
 def model_of(components: Sequence[Component], estimate: Estimate, data: Data) -> Model:
@@ -31,9 +30,7 @@ class _Listed(Family):
     layout: Layout
     listed: Sequence[Component]
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         raise NotImplementedError("Its components are already fitted.")
 
     def components(self, estimate: Estimate, data: Data) -> Sequence[Component]:

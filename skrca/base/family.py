@@ -21,9 +21,11 @@ from skrca.base.process import BaseProcess, Process
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.filtering import filter_each_row
 from skrca.base.statespace.form import MIN_DOF, StateSpace
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Bools, Floats, Ints, Seed
 from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.saving import Saved
+from skrca.base.utils.stages import Stages, in_one_stage, run_alone
 from skrca.exceptions import BoundaryWarning, DataWarning
 
 __all__ = [
@@ -33,10 +35,14 @@ __all__ = [
     "Description",
     "Estimate",
     "Family",
+    "FitResult",
     "FitStatistics",
     "LagFamily",
     "Likelihood",
     "Marginals",
+    "StagedFamily",
+    "StagedLagFamily",
+    "Stages",
     "dropped_term_warnings",
     "exact_fit_warning",
     "floor_warning",
@@ -96,6 +102,10 @@ class Estimate(FitStatistics, Saved, saved_as="estimate"):
         )
 
 
+#: What a fit returns.
+FitResult = tuple[Estimate, list[DeferredWarning]]
+
+
 @dataclass(frozen=True)
 class Description:
     """What a family adds to the summary of a fit."""
@@ -119,10 +129,12 @@ class Family(ABC):
     draw_seed: Seed = 0
 
     @abstractmethod
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Fit one series. ``start`` is an earlier fit to begin from."""
+
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+        """`estimate`, as a panel runs it: see `StagedFamily`."""
+        return in_one_stage(self.estimate, data, start)
 
     def likelihood(self, data: Data) -> Likelihood | None:
         """The likelihood that `estimate` maximises; None for any other kind of estimator."""
@@ -151,6 +163,13 @@ class Family(ABC):
         """The weighted models whose forecasts are mixed. Most families have just one."""
         return [StateSpaceComponent.conditional(_state_space(estimate), self.layout, data)]
 
+    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
+        """The point forecasts after data that has no X, if they can be had without `components`.
+
+        This is optional. A worker makes it with the fit, so a panel's forecasts are cheap.
+        """
+        return None
+
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The lags and differences of an estimate's process."""
         return self.layout
@@ -173,7 +192,7 @@ class Family(ABC):
         return False
 
     def fit_batch(self, batch: Batch) -> BatchEstimates:
-        """Fit many series in one call, with the results that `estimate` gives for each.
+        """Fit many series in one call of a kernel, with the results that `estimate` gives for each.
 
         This is optional, and is useful where Python's overhead dominates a fit. It
         must decline any series that needs a warning or an error, which is then fitted alone.
@@ -219,7 +238,7 @@ class LagFamily(Family):
         return self.layout.design(data, has_constant=self.has_constant)
 
     @abstractmethod
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
+    def fit(self, design: Design, start: Estimate | None) -> FitResult:
         """Fit the rows of a design."""
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
@@ -241,9 +260,7 @@ class LagFamily(Family):
         system = _state_space(estimate)
         return system.noise.mixture(*filter_each_row(system, rows, exog_columns)[:3])
 
-    def estimate(
-        self, data: Data | Design, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def estimate(self, data: Data | Design, start: Estimate | None = None) -> FitResult:
         """Difference and lag the series, then `fit`."""
         design = self.design(data)
         estimate, deferred = self.fit(design, start)
@@ -263,6 +280,40 @@ class LagFamily(Family):
         ):  # a model saved in format 1 chose its terms as if it had a constant
             design = self.layout.design(data)
         return self.fit_cov_params(estimate, design)
+
+
+class StagedFamily(Family):
+    """A family whose fit pauses at each search, so that a panel's searches can run in groups."""
+
+    @abstractmethod
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+        """Fit one series, with ``yield from maximise_in_stages(...)`` for each search."""
+
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
+        """Run `stages` to the end."""
+        return run_alone(self.stages(data, start))
+
+
+class StagedLagFamily(LagFamily):
+    """As `StagedFamily`, for one that is estimated from regression rows."""
+
+    @abstractmethod
+    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
+        """Fit the rows of a design."""
+
+    def fit(self, design: Design, start: Estimate | None) -> FitResult:
+        """Run `fit_stages` to the end."""
+        return run_alone(self.fit_stages(design, start))
+
+    def stages(self, data: Data | Design, start: Estimate | None = None) -> Stages[FitResult]:
+        """Difference and lag the series, then `fit_stages`."""
+        design = self.design(data)
+        estimate, deferred = yield from self.fit_stages(design, start)
+        return estimate, dropped_term_warnings(design.terms, design.used) + deferred
+
+    def estimate(self, data: Data | Design, start: Estimate | None = None) -> FitResult:
+        """Run `stages` to the end."""
+        return run_alone(self.stages(data, start))
 
 
 def _state_space(estimate: Estimate) -> StateSpace:

@@ -212,7 +212,9 @@ _SUMS = Kind.SIMPLEX, Kind.UNIT_SUM
 def _restrict(block: Block, fixed: Mapping[str, float]) -> list[tuple[Block, bool]]:
     """Blocks for the free parameters of one, each with whether it is only checked."""
     free = [name for name in block.names if name not in fixed]
-    if len(free) == len(block.names) or not free or block.kind is Kind.SCALARS:
+    if len(free) == len(block.names):
+        return [(block, False)]
+    if not free or block.kind is Kind.SCALARS:
         return [(replace(block, names=free), False)]
     if block.kind in _SUMS:
         rest = block.upper - math.fsum(fixed.get(name, 0.0) for name in block.names)

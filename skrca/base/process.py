@@ -41,6 +41,10 @@ class BaseProcess(Saved, ABC):
         """The factor by which the mean grows in a step, or 1 if it does not grow."""
         return 1.0
 
+    @lazy
+    def _growth(self) -> float:
+        return self._growth_above_one()
+
     def _memory(self) -> tuple[bool, int]:
         """Whether a forecast depends on values before the lags, and how many it needs at least."""
         return False, 0

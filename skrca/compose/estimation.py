@@ -6,9 +6,17 @@ from typing import Literal
 import numpy as np
 
 from skrca.base.design import Data, Layout
-from skrca.base.estimation.fitting import Inference, fit_family
+from skrca.base.estimation.fitting import Inference, fit_in_stages
 from skrca.base.estimation.model import Model
-from skrca.base.family import Covariance, DeferredWarning, Description, Estimate, Family
+from skrca.base.family import (
+    Covariance,
+    Description,
+    Estimate,
+    Family,
+    FitResult,
+    StagedFamily,
+    Stages,
+)
 from skrca.base.parameters import Parameters
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import MAX_MAGNITUDE
@@ -37,7 +45,7 @@ def as_transformed(estimate: Estimate) -> TransformedEstimate:
 
 
 @dataclass(frozen=True)
-class Transformed(Family):
+class Transformed(StagedFamily):
     """The power is chosen first, then the seasons are fitted, and then the inner family.
 
     ``fixed`` and ``parameter_uncertainty`` are settings of the inner family.
@@ -79,9 +87,7 @@ class Transformed(Family):
             return int(outside.argmax()), rule
         return None
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
         """Fit the transform afresh. The inner fit begins from ``start`` if it has this power."""
         if (refusal := self.refusal(data.values, None)) is not None:
             raise ValueError(f"y is {data.values[refusal[0]]:g} in row {refusal[0]}. {refusal[1]}")
@@ -91,7 +97,7 @@ class Transformed(Family):
         adjusted, earlier = self._adjusted(data, box_cox, seasons), None
         if start is not None and as_transformed(start).box_cox.power == box_cox.power:
             earlier = as_transformed(start).inner
-        inner, deferred = fit_family(self.inner, adjusted, earlier)
+        inner, deferred = yield from fit_in_stages(self.inner, adjusted, earlier)
         rows = _likelihood_rows(Model(self.inner, inner, adjusted))
         chose_power = isinstance(self.power, str) and box_cox.power is not None
         estimate = TransformedEstimate(

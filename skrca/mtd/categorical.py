@@ -8,12 +8,11 @@ import numpy as np
 from skrca import _core
 from skrca.base.design import Layout, lag_name
 from skrca.base.estimation.restarts import Optimum, maximise
-from skrca.base.family import Estimate, Family, Likelihood
+from skrca.base.family import Estimate, Family, FitResult, Likelihood
 from skrca.base.parameters import Parameters, simplex
 from skrca.base.process import BaseProcess
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.saving import Saved
 
 #: The most lags that each get a start from their own transition frequencies.
@@ -74,9 +73,7 @@ class CategoricalMTD(Family):
     max_iter: int = 1000
     tol: float = 1e-8
 
-    def estimate(
-        self, data: Any, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def estimate(self, data: Any, start: Estimate | None = None) -> FitResult:
         """Each order also starts from the best of the order below, so none fits worse than that."""
         params = np.r_[1.0, data.frequencies(np.ones(1)).ravel()]
         n_lags = len(self.layout.lags)

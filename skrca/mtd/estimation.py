@@ -7,16 +7,19 @@ from typing import Any
 import numpy as np
 
 from skrca.base.design import Data, Design, Layout
-from skrca.base.estimation.restarts import maximise
+from skrca.base.estimation.restarts import maximise_in_stages
 from skrca.base.family import (
     Description,
     Estimate,
-    LagFamily,
+    FitResult,
     Likelihood,
     Marginals,
+    StagedLagFamily,
+    Stages,
     exact_fit_warning,
 )
 from skrca.base.parameters import Parameters
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_integer, check_number, check_seed, check_size
 from skrca.base.utils.messages import DeferredWarning
@@ -33,7 +36,7 @@ _MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
-class MTD(LagFamily):
+class MTD(StagedLagFamily):
     """The settings of `MTDForecaster` and `MTDRegressor`."""
 
     layout: Layout
@@ -76,19 +79,19 @@ class MTD(LagFamily):
             return None
         return int(bad.argmax()), f"distribution={form.distribution!r} needs {rule}"
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
+    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
         """The best optimum from a few starts, none of which is random."""
         sample = self._sample(design)
         design.require(sample.statement.n_free)
         starts = _starts(sample)
         if sample.has_ridge:
-            starts = self._by_mean(sample, starts)
+            starts = yield from self._by_mean(sample, starts)
         if start is not None and len(start.params) == sample.shown.size:
             starts.insert(0, sample.to_kernel(start.vector))
         coordinates = sample.kernel.coordinates
         points = [coordinates.to_point(own, _MARGIN) for own in starts]
         points += [coordinates.to_point(own) for own in _exact_fits(sample)]
-        optimum = maximise(sample.kernel, points, self.max_iter, self.tol)
+        optimum = yield from maximise_in_stages(sample.kernel, points, self.max_iter, self.tol)
         if optimum.score == -math.inf:
             raise ValueError(
                 f"distribution={self.form.distribution!r} gives these values no finite likelihood. "
@@ -111,6 +114,14 @@ class MTD(LagFamily):
         """The one fitted model."""
         return [MTDComponent(_process(estimate), self.layout, data)]
 
+    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
+        """An autoregression, except for a binomial, whose means are held inside their range."""
+        if (process := _process(estimate)).n_trials:
+            return None
+        intercept = np.array([(1 - process.zero_prob) * process.intercept])
+        coef = process._persistence * process.lag_weights[None]
+        return MeanRecursion.of_lags(intercept, coef, data.values, np.ones(1))
+
     def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
         """A mixture over each row's lags."""
         process = _process(estimate)
@@ -127,12 +138,12 @@ class MTD(LagFamily):
             return Description()
         return Description({"Long-run mean": f"{process.mean():.5g}"})
 
-    def _by_mean(self, sample: Sample, starts: list[Floats]) -> list[Floats]:
+    def _by_mean(self, sample: Sample, starts: list[Floats]) -> Stages[list[Floats]]:
         """Better starts, from a search over the mean, which the coefficient hardly affects."""
         kernel, means = sample.make_kernel(by_mean=True), np.array(starts)
         means[:, INTERCEPT] /= 1 - means[:, COEF]
         points = [kernel.coordinates.to_point(own, _MARGIN) for own in means]
-        optimum = maximise(kernel, points, self.max_iter, self.tol)
+        optimum = yield from maximise_in_stages(kernel, points, self.max_iter, self.tol)
         if optimum.score == -math.inf:
             return starts
         own = kernel.coordinates.to_params(optimum.point)

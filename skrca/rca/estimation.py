@@ -13,7 +13,7 @@ from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.restarts import Optimum
-from skrca.base.family import Description, Estimate, LagFamily
+from skrca.base.family import Description, Estimate, FitResult, LagFamily
 from skrca.base.parameters import Parameters
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_number
@@ -120,7 +120,7 @@ class RCA(LagFamily):
             fits, self.names(design), partial(self.process, design=design), coef
         )
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
+    def fit(self, design: Design, start: Estimate | None) -> FitResult:
         """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
         design.require(self.n_params(design))
         earlier = None

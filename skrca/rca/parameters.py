@@ -6,6 +6,7 @@ covariance matrix of the noise and the coefficients, in which the noise has row 
 """
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -79,6 +80,7 @@ def state_parameters(
     return Parameters([real(mean), *blocks], [*mean, *entries, *errors, *dof])
 
 
+@lru_cache(maxsize=64)
 def free_entries(n_lags: int, form: str) -> Ints:
     """The rows and columns (2, k) of the free entries. Each form's begin with the one before's."""
     entries = [np.array([range(1 if form == "none" else 1 + n_lags)] * 2, dtype=np.int64)]
@@ -86,7 +88,9 @@ def free_entries(n_lags: int, form: str) -> Ints:
         entries.append(np.add(np.triu_indices(n_lags, 1), 1))
     if form == "joint":
         entries.append(np.outer([0, 1], np.arange(1, 1 + n_lags)))
-    return np.hstack(entries)
+    found = np.hstack(entries)
+    found.flags.writeable = False
+    return found
 
 
 def symmetric(values: Floats, entries: Ints, size: int) -> Floats:

@@ -6,10 +6,11 @@ import numpy as np
 from scipy.special import chdtri
 
 from skrca import _core
-from skrca.base.estimation.restarts import Optimum, best, maximise
+from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
 from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.statespace.form import MAX_DOF, MIN_DOF
 from skrca.base.utils.arrays import Floats
+from skrca.base.utils.stages import Stages, run_alone
 from skrca.rca.roots import exchanges, to_partials
 from skrca.rca.sample import Sample
 from skrca.rca.standardised import standardise
@@ -135,12 +136,12 @@ class Search:
             params = np.concatenate([params[: params.size - partials.size], partials])
         if self.sample.randomness.is_student:
             params = _reweighted(self.sample, params)
-        return maximise_from(self.sample, params, self.max_iter, self.tol)
+        return run_alone(maximise_from(self.sample, params, self.max_iter, self.tol))
 
 
 def maximise_from(
     original: Sample, params: Floats, max_iter: int, tol: float, off_bound: float = _OFF_BOUND
-) -> Optimum:
+) -> Stages[Optimum]:
     """Maximise from some variances, moved off their bounds, and the coefficients that suit."""
     sample, start, origin, to_original = standardise(original, params)
     coef, variances, _ = sample.split(start)
@@ -149,7 +150,8 @@ def maximise_from(
     coef[:] = sample.best_coef(start)
 
     coordinates = sample.likelihood.coordinates
-    found = maximise(sample.likelihood, [coordinates.to_point(start)], max_iter, tol)
+    point = coordinates.to_point(start)
+    found = yield from maximise_in_stages(sample.likelihood, [point], max_iter, tol)
     if not found.point.size:
         return found._replace(point=params)
     own, loglik = _snap(sample, coordinates.to_params(found.point), tol)

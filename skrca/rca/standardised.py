@@ -50,10 +50,8 @@ def standardise(sample: Sample, params: Floats) -> Standardised:
         lags=axes @ (sample.lags - centre[:, None]) / size,
     )
     # The original joint covariance is ``forward.T @ cov @ forward``, and ``inverse`` undoes that.
-    forward = np.block([[size, np.zeros(centre.size)], [-axes @ centre[:, None], axes]])
-    inverse = np.block(
-        [[1 / size, np.zeros(lengths.size)], [centre[:, None] / size, directions * lengths]]
-    )
+    forward = _bordered(size, -axes @ centre, axes)
+    inverse = _bordered(1 / size, centre / size, directions * lengths)
     cov = (inverse.T @ sample.joint_cov(variances) @ inverse)[tuple(own.entries)]
     (i, j), (first, second) = sample.entries, forward[own.entries]
     products = first[:, i] * second[:, j] + first[:, j] * second[:, i]
@@ -65,6 +63,13 @@ def standardise(sample: Sample, params: Floats) -> Standardised:
     matrix[coef.size + i.size :, coef.size + cov.size :] = np.eye(shape.size)
     origin = np.concatenate([coef, np.zeros(params.size - coef.size)])
     return Standardised(own, np.concatenate([np.zeros(coef.size), cov, shape]), origin, matrix)
+
+
+def _bordered(corner: float, column: Floats, block: Floats) -> Floats:
+    """The matrix ``[[corner, 0], [column, block]]``."""
+    matrix = np.zeros((len(block) + 1, block.shape[1] + 1))
+    matrix[0, 0], matrix[1:, 0], matrix[1:, 1:] = corner, column, block
+    return matrix
 
 
 def _lag_axes(sample: Sample, weights: Floats) -> tuple[Floats, Floats, Floats]:

@@ -11,13 +11,13 @@ import numpy as np
 from skrca import _core
 from skrca.base.design import Data, Layout, require_terms
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.restarts import maximise
-from skrca.base.family import Estimate, Family, exact_fit_warning
+from skrca.base.estimation.restarts import maximise_in_stages
+from skrca.base.family import Estimate, FitResult, StagedFamily, Stages, exact_fit_warning
 from skrca.base.marginals.normal import LOG_2PI
 from skrca.base.parameters import Parameters, bounded, real
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_choice, check_integer, check_number
-from skrca.base.utils.messages import DeferredWarning
 from skrca.smoothing.component import SmoothingComponent
 from skrca.smoothing.process import SmoothingProcess
 
@@ -33,7 +33,7 @@ _GRID = {"alpha": (0.02, 0.2, 0.5, 0.9), "beta": (0.02, 0.4), "gamma": (0.02, 0.
 
 
 @dataclass(frozen=True)
-class Smoothing(Family):
+class Smoothing(StagedFamily):
     """The settings of a fit. The layout holds only the seasonal period."""
 
     layout: Layout
@@ -59,9 +59,7 @@ class Smoothing(Family):
             check_number("tol", settings.tol, above=0),
         )
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
         """Search over the smoothing parameters, with the others concentrated out."""
         values, sp = _from_first_value(data), self.layout.sp
         n_obs = int(np.count_nonzero(~np.isnan(values)))
@@ -78,7 +76,7 @@ class Smoothing(Family):
         if start is not None:
             earlier = np.array([getattr(start.process, name) for name in _ABSENT])
             starts.insert(0, coordinates.to_point(earlier, 1e-4))
-        optimum = maximise(profile, starts, self.max_iter, self.tol)
+        optimum = yield from maximise_in_stages(profile, starts, self.max_iter, self.tol)
         if not optimum.point.size:
             raise ValueError("The likelihood is not finite at any start. Rescale the series.")
 
@@ -121,6 +119,10 @@ class Smoothing(Family):
         process, first = estimate.process, int(np.isnan(data.values).argmin())
         assert isinstance(process, SmoothingProcess)
         return [SmoothingComponent(process._state_space(), data, first, process=process)]
+
+    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
+        """From the state after the last row."""
+        return self.components(estimate, data)[0].mean_recursion()
 
     @property
     def _has_trend(self) -> bool:

@@ -9,11 +9,18 @@ import numpy as np
 
 from skrca.base.data.indicators import source_column
 from skrca.base.design import Data, Design, independent_terms
-from skrca.base.family import Component, Description, Estimate, dropped_term_warnings
+from skrca.base.family import (
+    Component,
+    Description,
+    Estimate,
+    FitResult,
+    Stages,
+    dropped_term_warnings,
+)
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.checks import check_size
-from skrca.base.utils.messages import DeferredWarning, list_some
+from skrca.base.utils.messages import list_some
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.switching.constraints import Constraints
 from skrca.switching.estimation import fitted_process
@@ -56,14 +63,12 @@ class DrivenMarkovAR(MarkovAR):
             n_places=places.size,
         )
 
-    def estimate(
-        self, data: Data | Design, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def stages(self, data: Data | Design, start: Estimate | None = None) -> Stages[FitResult]:
         """Fit, and tell of inputs that were dropped or are missing."""
         assert isinstance(data, Data)
         design, inputs = self.design(data), _columns(data, self._drives(data))
         assert isinstance(design, DrivenDesign)
-        estimate, own = self.fit(design, start)
+        estimate, own = yield from self.fit_stages(design, start)
         used = np.isin(inputs.exog_names, design.input_names)
         deferred = dropped_term_warnings(design.terms + inputs.exog_names, np.r_[design.used, used])
         counted = inputs.exog[-design.target.size :][design.complete]
@@ -117,7 +122,7 @@ class DrivenMarkovAR(MarkovAR):
 
     def _result(
         self, likelihood: ScaledLikelihood, params: Floats, converged: bool, n_iter: int
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    ) -> FitResult:
         estimate, deferred = super()._result(likelihood, params, converged, n_iter)
         if isinstance(likelihood, DrivenLikelihood):
             undetermined = likelihood.undetermined(likelihood.to_working(estimate.vector))

@@ -8,12 +8,22 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from skrca.base.design import Design, Layout
+from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.restarts import Optimum, best, maximise
-from skrca.base.family import Description, Estimate, LagFamily, floor_warning, tail_warnings
+from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
+from skrca.base.family import (
+    Description,
+    Estimate,
+    FitResult,
+    StagedLagFamily,
+    Stages,
+    floor_warning,
+    tail_warnings,
+)
+from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.form import MAX_DOF
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_choice, check_integer, check_number, check_seed
 from skrca.base.utils.messages import DeferredWarning
@@ -32,7 +42,7 @@ class EmptyRegimeWarning(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Switching(LagFamily):
+class Switching(StagedLagFamily):
     """The settings that every switching model has."""
 
     noun: ClassVar[str] = "component"
@@ -48,27 +58,28 @@ class Switching(LagFamily):
     def constraints(self, n_exog: int) -> Constraints:
         """The model, for a design with so many exogenous terms."""
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
+    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
         """Maximise the likelihood, from several starts."""
         design.require(self._constraints(design).n_params)
         likelihood, warm = self._likelihood(design), None
         if start is not None and list(start.params) == likelihood.names:
             warm = likelihood.to_working(_values(start))
-        likelihood, optimum = self.search.run(likelihood, warm)
+        likelihood, optimum = yield from self.search.run(likelihood, warm)
         if likelihood.constraints.has_dof:
-            optimum = best([optimum, self._from_normal(likelihood)])
+            optimum = best([optimum, (yield from self._from_normal(likelihood))])
         found = likelihood.to_user(likelihood.core.coordinates.to_params(optimum.point))
         return self._result(likelihood, found, optimum.converged, max(optimum.n_iter, 1))
 
-    def _from_normal(self, likelihood: ScaledLikelihood) -> Optimum:
+    def _from_normal(self, likelihood: ScaledLikelihood) -> Stages[Optimum]:
         """The optimum under t noise that is nearest to the best under normal noise."""
         constraints = likelihood.constraints
         normal = replace(likelihood, constraints=replace(constraints, has_dof=False))
-        normal, optimum = self.search.run(normal)
+        normal, optimum = yield from self.search.run(normal)
         working = normal.core.coordinates.to_params(optimum.point)
         starts = [np.insert(working, constraints.dof_slot, 1 / dof) for dof in (MAX_DOF, 10)]
         points = [likelihood.core.coordinates.to_point(start, 1e-12) for start in starts]
-        return maximise(likelihood.core, points, self.search.max_iter, self.search.tol)
+        stopping = self.search.max_iter, self.search.tol
+        return (yield from maximise_in_stages(likelihood.core, points, *stopping))
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
         """The likelihood. Where X is centred, it is at its means in this design."""
@@ -90,6 +101,11 @@ class Switching(LagFamily):
         working = likelihood.to_working(_values(estimate))
         return likelihood.maximised_by(working).covariance(working)
 
+    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
+        """From the regimes' probabilities at the last row."""
+        system = fitted_process(estimate)._state_space()
+        return StateSpaceComponent.conditional(system, self.layout, data).mean_recursion()
+
     def describe(self, estimate: Estimate) -> Description:
         """Each regime's share of the time, and how long it lasts."""
         process = fitted_process(estimate)
@@ -109,7 +125,7 @@ class Switching(LagFamily):
 
     def _result(
         self, likelihood: ScaledLikelihood, params: Floats, converged: bool, n_iter: int
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    ) -> FitResult:
         constraints = likelihood.constraints
         params = likelihood.renumbered(params, constraints.usual_order(params))
         regimes = likelihood.regimes(likelihood.to_working(params))

@@ -8,7 +8,7 @@ import numpy as np
 from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.family import Estimate
+from skrca.base.family import Estimate, FitResult, Stages
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import (
     MAX_REGIMES,
@@ -17,7 +17,6 @@ from skrca.base.utils.checks import (
     check_integer,
     check_number,
 )
-from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.constraints import Constraints
 from skrca.switching.estimation import Switching, check_shared, fitted_process
@@ -120,7 +119,7 @@ class MarkovAR(Switching):
             center=self.center,
         )
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
+    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
         """Estimate by the chosen method."""
         options = {"method": "moments", "form": "mean", "predictor": "linear"}
         for name, value in options.items():
@@ -129,9 +128,10 @@ class MarkovAR(Switching):
                     f"{name}={value!r} takes no X in the mean. Leave X out, or use the default "
                     f"{name}."
                 )
-        estimate, deferred = (
-            super().fit(design, start) if self.method == "ml" else self._match(design)
-        )
+        if self.method == "ml":
+            estimate, deferred = yield from super().fit_stages(design, start)
+        else:
+            estimate, deferred = self._match(design)
         if self.predictor == "linear" and not estimate.process.is_stationary():
             message = (
                 "The fitted model is not stationary, so it has no linear predictor, and point "
@@ -173,7 +173,7 @@ class MarkovAR(Switching):
         seen = np.flatnonzero(~np.isnan(series))
         return Moments(series[seen[0] : seen[-1] + 1], self.switch_prob, self.moment_terms)
 
-    def _match(self, design: Design) -> tuple[Estimate, list[DeferredWarning]]:
+    def _match(self, design: Design) -> FitResult:
         design.require(self._constraints(design).n_params)
         likelihood = self._likelihood(design)
         mean = likelihood.sample.origin

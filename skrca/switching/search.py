@@ -8,6 +8,7 @@ import numpy as np
 from skrca.base.estimation.restarts import Optimum
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import make_generator
+from skrca.base.utils.stages import Stages, result_of
 from skrca.switching.constraints import Constraints
 from skrca.switching.likelihood import ScaledLikelihood
 
@@ -23,7 +24,7 @@ class Search:
 
     def run(
         self, likelihood: ScaledLikelihood, warm: Floats | None = None
-    ) -> tuple[ScaledLikelihood, Optimum]:
+    ) -> Stages[tuple[ScaledLikelihood, Optimum]]:
         """The best optimum from fresh starts and from ``warm``, and the likelihood that it is of.
 
         If every start collapses, the search is run again with a floor that rules that out.
@@ -35,7 +36,8 @@ class Search:
         stopping = min(self.max_iter, 2**62), self.tol
         for attempt in (likelihood, likelihood.without_narrow_regimes()):
             point = np.empty(0) if warm is None else attempt.core.coordinates.to_point(warm, 1e-12)
-            best = Optimum(*attempt.core.search(n_starts, stopping, seed, point))
+            job = attempt.core.search(n_starts, stopping, seed, point)
+            best = Optimum(*(yield from result_of(job)))
             if math.isfinite(best.score):
                 return attempt, best
         raise ValueError(

@@ -1,7 +1,7 @@
 """An ARIMA mean whose noise has a changing variance."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from dataclasses import dataclass, replace
 from types import SimpleNamespace
 from typing import Any
 
@@ -15,13 +15,13 @@ from skrca.base.design import Data, Layout, require_terms
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.model import Model
-from skrca.base.family import Description, Estimate, Family
+from skrca.base.family import Description, Estimate, FitResult, StagedFamily, Stages
 from skrca.base.parameters import Parameters
 from skrca.base.process import Process
 from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.form import Regimes, StateSpace
+from skrca.base.statespace.form import Regimes, StateSpace, integrated_lags
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats
-from skrca.base.utils.messages import DeferredWarning
 from skrca.volatility.switching import (
     MAX_ITER,
     N_PARAMS,
@@ -49,12 +49,12 @@ class VolatileARMAProcess(Process, saved_as="volatile arma process"):
         """Give a recursion with one regime one for each volatility state and component."""
         volatility = self.ladder
         weights, variances = volatility.weights(), volatility.variances().ravel()
-        size = variances.size
+        size, chain = variances.size, volatility.transition()
         mean = linear.mean
         regimes = Regimes(
             np.tile(np.arange(size, dtype=np.int64), (size, 1)),
-            np.kron(np.array([weights, weights]), volatility.transition()),
-            np.kron(weights, SHARES),
+            np.tile(np.hstack([weight * chain for weight in weights]), (2, 1)),
+            np.outer(weights, SHARES).ravel(),
         )
         return linear.with_mean(
             coef=mean.coef.repeat(size, axis=0),
@@ -71,7 +71,7 @@ class VolatileARMAProcess(Process, saved_as="volatile arma process"):
 
 
 @dataclass(frozen=True)
-class VolatileARIMA(Family):
+class VolatileARIMA(StagedFamily):
     """The settings of the mean. The variance has none."""
 
     layout: Layout
@@ -85,9 +85,7 @@ class VolatileARIMA(Family):
         linear = ARIMA.checked(SimpleNamespace(**settings.get_params(), method="ml"))
         return cls(linear.layout, linear, linear.max_iter)
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
         """Alternate between the variance and the mean.
 
         ``start`` is an earlier fit of this model, or the fit of `linear` to this very series.
@@ -95,19 +93,20 @@ class VolatileARIMA(Family):
         earlier = start.process if start else None
         if start is None or isinstance(earlier, VolatileARMAProcess):
             self._require(data)
-            mean, deferred = self.linear.estimate(data, start)
+            mean, deferred = yield from self.linear.stages(data, start)
         else:
             mean, deferred = start, []
             self.layout.design(data).require(mean.n_params + N_PARAMS - 1)
         errors = self.linear.errors(data, mean)
         unit, floor = self._unit_and_floor(data, errors)
         logs = earlier.ladder.logs(unit) if isinstance(earlier, VolatileARMAProcess) else None
-        variance = fit_volatility(errors, unit, floor, logs, self.max_iter)
+        variance = yield from fit_volatility(errors, unit, floor, logs, self.max_iter)
         for _ in range(0 if isinstance(mean, Recurrence) else _ROUNDS):
-            mean = self.linear.reweighted(data, mean, variance.precisions)
-            errors = self.linear.errors(data, mean)
-            variance = fit_volatility(errors, unit, floor, variance.params, self.max_iter)
-        params = mean.params | asdict(variance.volatility)
+            mean, errors = self.linear.reweighted(data, mean, variance.precisions)
+            variance = yield from fit_volatility(
+                errors, unit, floor, variance.params, self.max_iter
+            )
+        params = mean.params | vars(variance.volatility)
         process = self._process(params, params.pop("floor_var"))
         statistics = variance.loglik, mean.n_obs, len(params), variance.converged and mean.converged
         return type(mean)(process, params, *statistics, _ROUNDS), deferred
@@ -154,6 +153,14 @@ class VolatileARIMA(Family):
         process = _volatile(estimate)
         [component] = self.linear.components(replace(estimate, process=process.arma), data)
         return [replace(component, system=process._with_volatility(component.system))]
+
+    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
+        """Without MA terms, the last values alone give the means."""
+        arma = _volatile(estimate).arma
+        if arma.ma.size:
+            return self.components(estimate, data)[0].mean_recursion()
+        coef = integrated_lags(arma.ar[None], self.layout.differencing)
+        return MeanRecursion.of_lags(np.array([arma.intercept]), coef, data.values, np.ones(1))
 
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """From the outer products of the rows' scores. A parameter on a bound has none."""

@@ -15,10 +15,11 @@ import numpy as np
 from scipy.special import expit
 
 from skrca import _core
-from skrca.base.estimation.restarts import maximise
+from skrca.base.estimation.restarts import maximise_in_stages
 from skrca.base.parameters import Block, Parameters, bounded
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.saving import Saved
+from skrca.base.utils.stages import Stages
 
 MAX_ITER = 200
 N_SWITCHES = 8
@@ -109,11 +110,12 @@ def fit_volatility(
     floor_sd: float,
     start: Floats | None = None,
     max_iter: int = MAX_ITER,
-) -> VolatilityFit:
+) -> Stages[VolatilityFit]:
     """Fit errors of about the size ``unit``, in which NaN is a missing row."""
     floor_var, start = (floor_sd / unit) ** 2, _PRIOR_MEAN if start is None else start
     likelihood = _likelihood(errors, unit, floor_var)
-    best = maximise(likelihood, [_COORDINATES.to_point(start, 1e-4)], max_iter, 1e-8)
+    point = _COORDINATES.to_point(start, 1e-4)
+    best = yield from maximise_in_stages(likelihood, [point], max_iter, 1e-8)
     params = _COORDINATES.to_params(best.point) if best.point.size else start
     loglik, precisions = likelihood.smooth(params)
     loglik -= np.count_nonzero(~np.isnan(errors)) * math.log(unit)
@@ -133,7 +135,7 @@ def volatility_blocks(unit: float) -> list[Block]:
 
 
 def _from_logs(logs: Floats) -> list[float]:
-    return np.r_[np.exp(logs[:2]), expit(logs[2:4]), np.exp(logs[4:])].tolist()
+    return np.concatenate([np.exp(logs[:2]), expit(logs[2:4]), np.exp(logs[4:])]).tolist()
 
 
 def _likelihood(errors: Floats, unit: float, floor_var: float) -> _core.VolatilityLikelihood:

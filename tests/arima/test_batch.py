@@ -7,7 +7,7 @@ import pytest
 from skrca import ARIMAForecaster
 from skrca.arima.estimation import ARIMA
 from skrca.base.estimation.batch import Batch
-from skrca.base.panels.batched import fit_and_screen
+from skrca.base.panels.fits import fit_and_screen
 from tests.base.panels.support import as_panel, each_alone, noise_series, ragged
 
 SETTINGS = [

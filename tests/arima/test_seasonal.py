@@ -41,9 +41,10 @@ def test_all_four_factors_agree_with_statsmodels():
 def test_weighted_rows_give_weighted_least_squares():
     y, weights = oracle.simulate(200, [0.5]), np.random.default_rng(1).uniform(0.1, 3, 200)
     family, data = ARIMA(Layout(lags=(1,)), Orders(1), method="css"), Data.of(y)
-    fit = family.reweighted(data, family.estimate(data)[0], weights)
+    fit, errors = family.reweighted(data, family.estimate(data)[0], weights)
     expected = np.polyfit(y[:-1], y[1:], 1, w=np.sqrt(weights[1:]))
     assert_allclose([fit.params["ar.L1"], fit.params["intercept"]], expected, atol=1e-5)
+    assert_allclose(errors, np.r_[np.nan, y[1:] - np.polyval(expected, y[:-1])], atol=1e-4)
 
 
 @pytest.mark.parametrize(

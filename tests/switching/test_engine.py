@@ -8,6 +8,7 @@ from scipy.optimize import approx_fprime
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
 from skrca.base.design import Data
 from skrca.base.estimation.restarts import maximise
+from skrca.base.utils.stages import result_of, run_alone
 from tests.switching.oracle import THREE, noise, simulate
 from tests.switching.support import after, params_at, set_up
 
@@ -114,7 +115,7 @@ def test_a_failed_start_is_dropped(y):
     winner = maximise(likelihood.core, [good * np.nan, good * 1e200, good], 1000, 1e-8)
     assert winner.loglik == pytest.approx(alone.loglik, abs=1e-6)
     for warm in good * np.nan, good * 1e200:
-        _, loglik, *_ = likelihood.core.search(1, (1000, 1e-8), 0, warm)
+        _, loglik, *_ = run_alone(result_of(likelihood.core.search(1, (1000, 1e-8), 0, warm)))
         assert loglik == pytest.approx(alone.loglik, abs=1e-6)
 
 

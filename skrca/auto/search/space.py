@@ -3,6 +3,7 @@
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 
 from skrca.auto.candidates import Candidate
 from skrca.auto.transforms import TransformKey
@@ -99,9 +100,9 @@ class Space:
         found = [plain, plain.with_options(fit_intercept=True)] if layout.n_differenced else []
         return [candidate for candidate in found if self._allows(candidate)]
 
-    def neighbours(self, candidate: Candidate) -> list[Candidate]:
+    def neighbours(self, candidate: Candidate) -> tuple[Candidate, ...]:
         """The candidates that differ from this one in one respect."""
-        return [other for other in self._moves(candidate) if self._allows(other)]
+        return _neighbours(self, candidate)
 
     def _plain(self, family: str, layout: Layout) -> Candidate:
         return Candidate(family, layout, (), *self.transform)
@@ -160,3 +161,9 @@ class Space:
             return False
         too_high = len(layout.lags) == layout.order > self.max_order
         return not too_high and 0 < self.max_lag >= max(layout.order, *layout.exog_lags, 0)
+
+
+@lru_cache(maxsize=1024)
+def _neighbours(space: Space, candidate: Candidate) -> tuple[Candidate, ...]:
+    """Remembered, because the searches of one series, and of similar ones, retrace their steps."""
+    return tuple(filter(space._allows, space._moves(candidate)))

@@ -118,7 +118,7 @@ class Fitter:
                 linear = self.fit(replace(candidate, family="arima"))
                 start, deferred = linear.model.estimate, linear.deferred
             series, family = self.series(candidate.transform), candidate.build(self.seed)
-            data = series.data.rows(slice(self.n_fitted))
+            data = series.data if self.n_fitted is None else series.data.rows(slice(self.n_fitted))
             if (refusal := family.refusal(data.values, None)) is not None:
                 raise ValueError(refusal[1])
             estimate, own = family.estimate(data, start)
@@ -137,13 +137,14 @@ class Evaluator:
 
     def run(self, candidate: Candidate) -> Trial:
         """Fit and score a candidate, unless that has been done."""
-        if candidate not in self.trials:
+        if (trial := self.trials.get(candidate)) is None:
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    self.trials[candidate] = self._attempt(candidate)
+                    trial = self._attempt(candidate)
             except (ValueError, np.linalg.LinAlgError) as error:
-                self.trials[candidate] = Trial(candidate, fault=str(error))
-        return self.trials[candidate]
+                trial = Trial(candidate, fault=str(error))
+            self.trials[candidate] = trial
+        return trial
 
     def best(self, candidates: Iterable[Candidate], criterion: Criterion) -> Trial:
         """The best of some candidates."""
@@ -194,12 +195,12 @@ class Evaluator:
         if rows.size > N_RECENT:
             forecasts = forecasts.rows(np.arange(rows.size - N_RECENT, rows.size))
         trial = Trial(candidate, estimate, fitted, forecasts, holdout)
-        return replace(trial, fault=_fault(trial))
+        return replace(trial, fault=fault) if (fault := _fault(trial)) else trial
 
 
 def _fault(trial: Trial) -> str:
     estimate, n_own = trial.fit, trial.fitted.model.estimate.n_params
-    if estimate.process._growth_above_one() > tolerated_growth(estimate.n_obs):
+    if estimate.process._growth > tolerated_growth(estimate.n_obs):
         return "It is explosive."
     if not estimate.converged:
         return "It did not converge."

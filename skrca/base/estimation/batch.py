@@ -8,7 +8,7 @@ import numpy as np
 from skrca import _core
 from skrca.base.design import Data, Layout
 from skrca.base.process import Process
-from skrca.base.statespace.form import integrate, make_state_space
+from skrca.base.statespace.form import integrated_lags
 from skrca.base.utils.arrays import Bools, Floats, Ints
 
 
@@ -81,6 +81,5 @@ def batch_means(
 
     A row is NaN if its schedule is negative, or if one of the last lags is missing.
     """
-    # Differencing acts on each regime's coefficients alike, so the series can stand as regimes.
-    coef = integrate(make_state_space(estimates.coef, 0.0, 0.0), layout.differencing).mean.coef
+    coef = integrated_lags(estimates.coef, layout.differencing)
     return _core.extrapolate(*batch, estimates.intercept, coef, estimates.shifts, steps, schedule)

@@ -35,6 +35,8 @@ class Component(ABC):
     training: Data
     #: Its share of a weighted list.
     weight: float
+    #: Whether a few paths can explode, and take the mean far from the bulk of the distribution.
+    has_explosive_paths = False
 
     @abstractmethod
     def start(self) -> Any:

@@ -15,11 +15,12 @@ from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.surface import Surface
 from skrca.base.estimation.uncertainty import draw_parameters
-from skrca.base.family import Estimate, Family
+from skrca.base.family import Estimate, Family, FitResult
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_flag, check_seed, make_generator
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.stages import Stages, run_alone
 from skrca.exceptions import DataWarning
 
 AnyFamily = TypeVar("AnyFamily", bound=Family)
@@ -37,12 +38,15 @@ def with_shared_settings(family: AnyFamily, settings: Any) -> AnyFamily:
     return replace(family, fixed=fixed, parameter_uncertainty=uncertain, draw_seed=seed)
 
 
-def fit_family(
-    family: Family, data: Any, start: Estimate | None = None
-) -> tuple[Estimate, list[DeferredWarning]]:
+def fit_family(family: Family, data: Any, start: Estimate | None = None) -> FitResult:
     """Fit one series. ``start`` is an earlier fit to begin from."""
+    return run_alone(fit_in_stages(family, data, start))
+
+
+def fit_in_stages(family: Family, data: Any, start: Estimate | None = None) -> Stages[FitResult]:
+    """As `fit_family`, with the family's pauses."""
     if not (family.fixed or family.parameter_uncertainty):
-        return family.estimate(data, start)
+        return (yield from family.stages(data, start))
     likelihood = _likelihood(family, data)
     deferred: list[DeferredWarning] = []
 
@@ -57,7 +61,7 @@ def fit_family(
         stopping = getattr(family, "max_iter", 500), getattr(family, "tol", 1e-8)
         estimate = fit_fixed(likelihood, family.fixed, guesses(), *stopping)
     else:
-        estimate, deferred = family.estimate(data, start)
+        estimate, deferred = yield from family.stages(data, start)
     if family.parameter_uncertainty and estimate.n_params:
         surface = Surface(likelihood, family.fixed, estimate.vector)
         if surface.loglik(np.zeros(surface.size)) > -np.inf:

@@ -41,6 +41,15 @@ class Forecast:
         require_finite(np.isfinite(points).all())
         return points
 
+    def screened_points(self) -> tuple[Floats, Ints]:
+        """Point forecasts, and which of them explosive paths have taken outside the quartiles."""
+        if not any(own.has_explosive_paths for own in self.model.components):
+            return self.points(), np.empty(0, dtype=np.int64)
+        marginals = self.distribution()
+        points = marginals.mean() if len(self.origins) == 1 else self.points()
+        low, high = marginals.quantiles(np.array([0.25, 0.75])).T
+        return points, np.flatnonzero((points < low) | (points > high))
+
     def variances(self) -> Floats:
         """Forecast variances."""
         with np.errstate(over="ignore", invalid="ignore"):

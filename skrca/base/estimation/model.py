@@ -14,6 +14,7 @@ from skrca.base.estimation.fitting import Inference, weighted_estimates
 from skrca.base.family import Estimate, Family
 from skrca.base.marginals.combined import pool
 from skrca.base.marginals.interface import Marginals
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
@@ -61,7 +62,7 @@ class Model:
     @lazy
     def explosion_warnings(self) -> list[DeferredWarning]:
         """A warning if the mean grows too fast to be a random walk's."""
-        growth = self.estimate.process._growth_above_one()
+        growth = self.estimate.process._growth
         if growth <= tolerated_growth(max(self.estimate.n_obs, 1)):
             return []
         message = (
@@ -69,6 +70,14 @@ class Model:
             "step. Difference the series (d=1) or take its logarithm, unless that growth is real."
         )
         return [(DivergenceWarning, message)]
+
+    @lazy
+    def mean_recursion(self) -> MeanRecursion | None:
+        """The point forecasts after the training data, if the family has them in this form."""
+        is_plain = self.family.predicts_mean and self.estimate.param_draws is None
+        if not is_plain or self.training.exog_names:
+            return None
+        return self.family.mean_recursion(self.estimate, self.training)
 
     @lazy
     def exog_lags(self) -> list[int]:

@@ -3,6 +3,7 @@
 #include <cmath>
 
 #include "base/native/interrupt.hpp"
+#include "base/native/vectors.hpp"
 
 namespace skrca {
 namespace {
@@ -76,6 +77,30 @@ void cholesky_solve(MatrixView<> factor, Output vector) {
         }
         vector[i] = factor(i, i) > 0 ? total / factor(i, i) : 0.0;
     }
+}
+
+Vector least_squares(MatrixView<double> rows) {
+    const Index last = rows.rows() - 1;
+    Matrix<> shares(rows.rows(), rows.rows());  // of each earlier row's remainder in each row
+    Vector squares(rows.rows());                // of the remainders; 0 for a dependent row
+    for (Index j = 0; j <= last; ++j) {
+        const double negligible = 1e-24 * dot(rows[j], rows[j]);
+        for (int pass = 0; pass < 2; ++pass) {  // the second removes the first's rounding error
+            for (Index i = 0; i < j; ++i) {
+                const double share = squares[i] > 0 ? dot(rows[i], rows[j]) / squares[i] : 0.0;
+                add_scaled(rows[j], -share, rows[i]);
+                shares(j, i) += share;
+            }
+            poll_interrupt(j * rows.cols());
+        }
+        const double left = dot(rows[j], rows[j]);
+        squares[j] = left > negligible ? left : 0.0;
+    }
+    Vector coef(shares[last].begin(), shares[last].end() - 1);
+    for (Index j = last - 1; j > 0; --j) {
+        add_scaled(Output(coef).first(j), -coef[j], shares[j]);
+    }
+    return coef;
 }
 
 Eigen symmetric_eigen(Matrix<> matrix) {

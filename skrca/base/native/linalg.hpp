@@ -13,6 +13,10 @@ bool cholesky(MatrixView<double> matrix);
 // whose pivot is zero is set to zero.
 void cholesky_solve(MatrixView<> factor, Output vector);
 
+// The coefficients of the last row's regression on the others, by Gram-Schmidt. That row is left
+// as the residuals, and the others are overwritten. One that depends on earlier ones gets a zero.
+Vector least_squares(MatrixView<double> rows);
+
 struct Eigen {
     Vector values;
     Matrix<> vectors;  // one in each row

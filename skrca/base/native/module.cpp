@@ -2,6 +2,7 @@
 #include "base/native/binding.hpp"
 #include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
+#include "base/native/job.hpp"
 #include "base/native/linalg.hpp"
 #include "base/native/vectors.hpp"
 #include "folders.hpp"  // written by CMakeLists.txt
@@ -31,8 +32,23 @@ Vector solve_semidefinite(Matrix<> matrix, Vector vector) {
     return vector;
 }
 
+// No other thread can change a tuple, so its jobs outlast the call.
+void run_jobs(const nb::typed<nb::tuple, Job, nb::ellipsis>& items) {
+    std::vector<Job*> jobs;
+    for (const nb::handle item : items) {
+        require(nb::isinstance<Job>(item) && nb::inst_ready(item), "Each item must be a job.");
+        jobs.push_back(nb::inst_ptr<Job>(item));
+    }
+    const nb::gil_scoped_release released;
+    std::ranges::for_each(jobs, &Job::run);
+}
+
 void bind_native(nb::module_& module) {
     set_interrupt_check(check_python);
+    nb::class_<Job>(module, "Job")
+        .def("result", &Job::result, nb::sig("def result(self) -> typing.Any"));
+    module.def("run_jobs", &run_jobs, nb::arg("jobs"),
+               "Runs some jobs, one after another, without the GIL.");
     module.def("vector_bits", [] { return vector_bits; });
     module.def("typical_size", &typical_size, nb::arg("values"), WithoutGil(),
                "The geometric mean of the magnitudes that are neither zero nor NaN; else 1.");

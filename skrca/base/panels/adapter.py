@@ -153,7 +153,7 @@ class SktimeAdapter(BaseForecaster):
             raise ValueError("y has no columns.")
         report.add(None, header_may_be_data(y.columns, y.times))
         self._exog_columns, self._categories = ([], {}) if X is None else (X.columns, X.categories)
-        kind = BatchedPanel if BatchedPanel.suits(family, y, X) else Panel
+        kind = BatchedPanel if BatchedPanel.suits(y, X) else Panel
         panels = self._each_column(y, lambda _, own: kind.fit(family, own, X, workers, report))
         # The columns share one index, so a series that fails in one is left out of all.
         failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}

@@ -1,7 +1,6 @@
-"""A panel that a family has fitted as one batch. Batch results equal single-series results.
+"""A panel whose series are fitted and forecast as arrays, with the results that each gets alone.
 
-The estimates stay in arrays until something needs a series' own model, which takes longer to
-build than to fit.
+A series gets its own labels and model only when something needs them.
 """
 
 from collections.abc import Iterator, Sequence
@@ -13,46 +12,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skrca.base.calendars.history import History
 from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
-from skrca.base.design import Data
-from skrca.base.estimation.batch import Batch, BatchEstimates, batch_means
-from skrca.base.estimation.model import Model, far_outside, tolerated_growth
-from skrca.base.family import Estimate, Family, FitStatistics
+from skrca.base.data.panel_rows import exog_finder
+from skrca.base.estimation.batch import Batch, BatchEstimates
+from skrca.base.estimation.model import Model, far_outside
+from skrca.base.family import Family, FitStatistics
+from skrca.base.panels.fits import ListedFits, TabledFits, Task, fit_and_screen
 from skrca.base.panels.panel import Panel, PointForecasts, latest
-from skrca.base.panels.series import FittedSeries
+from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
-from skrca.base.statespace.autoregression import companion_radius
 from skrca.base.utils.arrays import Ints
 from skrca.base.utils.checks import MAX_CELLS, MAX_PARAMS
 from skrca.base.utils.reporting import Report
 
-#: Fewer series than this are fitted one at a time.
+#: Fewer series than this are not worth a batch.
 SMALLEST_BATCH = 32
-#: The fewest values in a chunk, so that its work outweighs the cost of dispatching it. A panel too
-#: small for 16 of the larger chunks gets smaller ones, so that the workers finish together.
+#: The fewest values in a chunk for a kernel, so that its work outweighs the cost of dispatching it.
+#: A panel too small for 16 of the larger chunks gets smaller ones, so that workers finish together.
 _CHUNK_VALUES = 25_000, 100_000
-
-
-@dataclass
-class _RowStatistics(FitStatistics):
-    params: dict[str, float]
-    loglik: float
-    n_obs: int
-    n_params: int
-    converged: bool
-    n_iter: int
 
 
 @dataclass(frozen=True, eq=False)
 class BatchedSeries(Sequence[FittedSeries]):
-    """Fitted series, each of which is a row of the batch or else was fitted or updated alone."""
+    """Fitted series, each of which is a row of the batch or else stands alone."""
 
     family: Family
     calendars: SharedCalendars
     batch: Batch
-    estimates: BatchEstimates
+    fits: ListedFits | TabledFits
     #: Each series' row in the batch; -1 if it is in ``alone``.
     rows: Ints
     alone: dict[int, FittedSeries]
@@ -68,64 +58,94 @@ class BatchedSeries(Sequence[FittedSeries]):
         row = self.rows.item(position)
         return self.alone[position % len(self)] if row < 0 else self.build(row)
 
-    def statistics(self, row: int) -> _RowStatistics:
-        """The estimates in one row."""
-        own = self.estimates
-        params = dict(zip(own.names, own.params[row].tolist(), strict=True))
-        loglik, n_obs, n_iter = own.loglik.item(row), own.n_obs.item(row), own.n_iter.item(row)
-        return _RowStatistics(params, loglik, n_obs, len(own.names), True, n_iter)
-
     def build(self, row: int) -> FittedSeries:
         """The fitted series in one row."""
         if row not in self._built:
             history = self.calendars.history(row)
-            process = self.estimates.process(self.estimates.params[row])
-            estimate = Estimate(process, **vars(self.statistics(row)))
-            model = Model(self.family, estimate, Data.of(history.rows.values))
+            data = history.data((), timed=self.family.follows_calendar)
+            model = Model(self.family, self.fits.estimate(row), data)
             self._built[row] = FittedSeries(history, model)
         return self._built[row]
 
 
 class BatchedPanel(Panel):
-    """A panel whose series were fitted by `Family.fit_batch`, except those that it declined."""
+    """A panel with no X, of which most series are rows of a batch."""
 
     series: BatchedSeries
 
     @staticmethod
-    def suits(family: Family, y: Table, X: Table | None) -> bool:
-        """Whether a batch is possible and worth making. The size checks are those of one series."""
-        if y.bounds is None or y.bounds.size <= SMALLEST_BATCH or (X is not None and X.columns):
-            return False
-        if family.fixed or family.parameter_uncertainty:
-            return False
-        most_params = 2 + 2 * len(family.layout.lags)
-        fits_in_memory = most_params * int(np.diff(y.bounds).max()) <= MAX_CELLS
-        return family.fits_batches and most_params <= MAX_PARAMS and fits_in_memory
+    def suits(y: Table, X: Table | None) -> bool:
+        """Whether a batch is possible and worth making."""
+        is_large = y.bounds is not None and y.bounds.size > SMALLEST_BATCH
+        return is_large and (X is None or not X.columns)
 
     @classmethod
     def fit(
         cls, family: Family, y: Table, X: Table | None, workers: Workers, report: Report
     ) -> Panel:
-        """Fit the series of a one-column table in chunks, and then each declined one alone."""
+        """Fit the series of a one-column table."""
         assert y.bounds is not None
-        calendars, n_series = SharedCalendars.of(y, family.layout.sp), y.bounds.size - 1
+        calendars, empty = SharedCalendars.of(y, family.layout.sp), cls((), y.keys)
         batch = Batch(np.ascontiguousarray(y.values[:, 0]), y.bounds.astype(np.int64))
-        n_values = int(np.clip(len(y) // 16, *_CHUNK_VALUES))
-        chunks = workers.chunks(n_series, smallest=n_values * n_series // len(y) + 1)
+        fit = empty._fit_in_kernel if _has_kernel(family, batch) else empty._fit_in_stages
+        fits, alone, failures = fit(family, calendars, batch, X, workers, report)
+        rows = np.arange(calendars.which.size)
+        rows[list(alone)] = -1
+        series = BatchedSeries(family, calendars, batch, fits, rows, alone)
+        return cls(series, y.keys).without(failures)
+
+    def _fit_in_kernel(
+        self,
+        family: Family,
+        calendars: SharedCalendars,
+        batch: Batch,
+        X: Table | None,
+        workers: Workers,
+        report: Report,
+    ) -> tuple[TabledFits, dict[int, FittedSeries], dict[Any, str]]:
+        """Give chunks to `Family.fit_batch`, and then fit each series that it declines alone."""
+        n_series, n_values = calendars.which.size, batch.values.size
+        least = int(np.clip(n_values // 16, *_CHUNK_VALUES))
+        chunks = workers.chunks(n_series, smallest=least * n_series // n_values + 1)
         tasks = [partial(fit_and_screen, family, batch.part(chunk)) for chunk in chunks]
         with workers.run(tasks, [chunk.stop - chunk.start for chunk in chunks], "Fitting") as parts:
-            estimates = BatchEstimates.join(list(parts))
-        rows = np.where(estimates.accepted & (calendars.which >= 0), np.arange(n_series), -1)
-        declined = np.flatnonzero(rows < 0).tolist()
-        alone, failures = cls((), y.keys)._fit_each(family, calendars, X, declined, workers, report)
-        series = BatchedSeries(family, calendars, batch, estimates, rows, alone)
-        return cls(series, y.keys).without(failures)
+            table = BatchEstimates.join(list(parts))
+        declined = np.flatnonzero(~table.accepted | (calendars.which < 0)).tolist()
+        alone, failures = self._fit_each(family, calendars, X, declined, workers, report)
+        return TabledFits(family, batch, table), alone, failures
+
+    def _fit_in_stages(
+        self,
+        family: Family,
+        calendars: SharedCalendars,
+        batch: Batch,
+        X: Table | None,
+        workers: Workers,
+        report: Report,
+    ) -> tuple[ListedFits, dict[int, FittedSeries], dict[Any, str]]:
+        """Fit every series by `fit_chunk`. Only one that needs its labels is read with them."""
+        histories, failures = dict[int, History](), dict[Any, str]()
+        skipped, exog = failures if workers.skip_failures else None, exog_finder(X, self.keys)
+
+        def read(position: int) -> Task:
+            data = calendars.data(position, timed=family.follows_calendar)
+            if data is not None and family.refusal(data.values, None) is None:
+                return Task(data, wants_means=True)
+            history = histories[position] = calendars.history(position, exog(position))
+            check_values(family, history.rows)
+            return Task(history.data((), timed=family.follows_calendar))
+
+        tasks = self._each(read, range(calendars.which.size), "Reading", skipped)
+        fits = self._estimate(family, tasks, workers, report, skipped)
+        labelled = (at for at in histories if at in fits)
+        alone = {at: fits[at].along(histories[at], family, tasks[at].data) for at in labelled}
+        return ListedFits(fits), alone, failures
 
     def statistics(self) -> list[FitStatistics]:
         """Each series' estimates and criteria, with no model built for them."""
         series = self.series
         return [
-            series.alone[at].model.estimate if row < 0 else series.statistics(row)
+            series.alone[at].model.estimate if row < 0 else series.fits.statistics(row)
             for at, row in enumerate(series.rows.tolist())
         ]
 
@@ -164,21 +184,16 @@ class BatchedPanel(Panel):
         which[rows] = places[groups]
         steps = np.array([horizon.steps for horizon in horizons], dtype=np.int64)
         steps = steps.reshape(len(horizons), len(request.values))
-        values = batch_means(series.batch, series.estimates, series.family.layout, steps, which)
+        values = series.fits.means(steps, which)
         low, high = series.batch.ranges()
         which[far_outside(values, low[:, None], high[:, None]).any(axis=1)] = -1
         which = np.where(series.rows < 0, -1, which[series.rows])
         return PointForecasts(values[series.rows], [own.labels for own in horizons], which)
 
 
-def fit_and_screen(family: Family, batch: Batch) -> BatchEstimates:
-    """Fit a batch, and also decline the series that need a warning or an error from `base`."""
-    estimates = family.fit_batch(batch)
-    accepted = estimates.accepted
-    if family.layout.hold_back is not None:  # it counts from the first observed value
-        accepted &= ~np.isnan(batch.values[batch.bounds[:-1]])
-    doubtful = np.flatnonzero(accepted & (np.abs(estimates.coef).sum(axis=1) > 1))
-    if doubtful.size:
-        limit = (1 - 1e-6) * tolerated_growth(estimates.n_obs[doubtful])
-        accepted[doubtful] = companion_radius(estimates.coef[doubtful]) < limit
-    return estimates
+def _has_kernel(family: Family, batch: Batch) -> bool:
+    """Whether `Family.fit_batch` applies. The size checks are those of one series."""
+    if family.fixed or family.parameter_uncertainty or not family.fits_batches:
+        return False
+    most_params = 2 + 2 * len(family.layout.lags)
+    return most_params <= MAX_PARAMS and most_params * np.diff(batch.bounds).max() <= MAX_CELLS

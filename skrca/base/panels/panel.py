@@ -13,12 +13,11 @@ from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
 from skrca.base.data.labels import index_from_plain, index_to_plain
 from skrca.base.data.panel_rows import exog_finder, row_index, shared_row_index
-from skrca.base.design import Data
 from skrca.base.estimation.component import PathSettings
-from skrca.base.estimation.fitting import Inference, fit_family
+from skrca.base.estimation.fitting import Inference
 from skrca.base.estimation.forecast import Forecast
-from skrca.base.estimation.model import Model
-from skrca.base.family import Estimate, Family, FitStatistics
+from skrca.base.family import Family, FitStatistics
+from skrca.base.panels.fits import SeriesFit, Task, fit_chunk
 from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers, attempt
@@ -30,8 +29,6 @@ from skrca.base.utils.progress import progress
 from skrca.base.utils.reporting import Report, naming
 
 Result = TypeVar("Result")
-#: A series to fit, and an earlier fit to start from.
-_Job = tuple[History, Data, Estimate | None]
 
 
 class PointForecasts(NamedTuple):
@@ -89,9 +86,10 @@ class Panel:
         changed = self._each(absorb, list(sources), "Updating")
         if workers is not None and changed:
             family, stale = next(iter(changed.values())).model.family, dict[Any, str]()
-            jobs = {at: (own.history, own.data, own.model.estimate) for at, own in changed.items()}
+            tasks = {at: Task(own.data, own.model.estimate) for at, own in changed.items()}
             skipped = stale if workers.skip_failures else None
-            changed |= self._estimate(family, jobs, workers, report, skipped)
+            for at, fit in self._estimate(family, tasks, workers, report, skipped).items():
+                changed[at] = fit.along(changed[at].history, family, tasks[at].data)
             report.add_stale(stale)
         return replace(self, series=self._replacing(changed))
 
@@ -144,13 +142,16 @@ class Panel:
         Give workers for an answer that is slow, and can be pickled.
         """
         self._check_rows(request)
-        placed = self._forecasts(request, X, paths, self._positions).values()
-        jobs, answers = [partial(answer, forecast) for _, forecast in placed], []
+        horizons, exog = self._horizons(request, X, self._positions), exog_finder(X, self.keys)
+        forecasts = self._each(
+            lambda at: self.series[at].forecast(horizons[at], exog(at), paths), self._positions
+        )
+        jobs, answers = [partial(answer, forecast) for forecast in forecasts.values()], []
         with (workers or Workers()).map(attempt, jobs, "Forecasting") as outcomes:
             for key, outcome in zip(self._key_list, outcomes, strict=True):
                 with naming(key):
                     answers.append(outcome.get())
-        return row_index(self.keys, [horizon.labels for horizon, _ in placed]), answers
+        return row_index(self.keys, [horizon.labels for horizon in horizons.values()]), answers
 
     def points(
         self, request: Request, X: Table | None, paths: PathSettings, report: Report
@@ -158,18 +159,20 @@ class Panel:
         """Point forecasts, series after series, and their index."""
         self._check_rows(request)
         values, labels, which = self._points_together(request, X)
-        placed = self._forecasts(request, X, paths, np.flatnonzero(which < 0).tolist())
-        places: dict[int, int] = {}
+        horizons = self._horizons(request, X, np.flatnonzero(which < 0).tolist())
+        exog, places = exog_finder(X, self.keys), dict[int, int]()
 
         def fill(position: int) -> None:
-            horizon, forecast = placed[position]
-            values[position] = forecast.points()
-            report.add(self.key(position), forecast.model.divergence_warnings(values[position]))
+            horizon = horizons[position]
+            values[position], deferred = self.series[position].points(
+                horizon, exog(position), paths
+            )
+            report.add(self.key(position), deferred)
             which[position] = places.setdefault(id(horizon.labels), len(labels))
             if which[position] == len(labels):
                 labels.append(horizon.labels)
 
-        self._each(fill, list(placed))
+        self._each(fill, list(horizons))
         return shared_row_index(self.keys, labels, which), values.ravel()
 
     def statistics(self) -> list[FitStatistics]:
@@ -253,57 +256,53 @@ class Panel:
         """Read and fit some series. Also returns why each that was skipped failed."""
         names, failures = () if X is None else tuple(map(str, X.columns)), dict[Any, str]()
         skipped, exog = failures if workers.skip_failures else None, exog_finder(X, self.keys)
+        histories = dict[int, History]()
 
-        def read(position: int) -> _Job:
+        def read(position: int) -> Task:
             own = exog(position)
             if names and own is None:
                 raise ValueError("X has no rows for this series. Add them.")
-            history = calendars.history(position, own)
+            history = histories[position] = calendars.history(position, own)
             check_values(family, history.rows)
-            return history, history.data(names, timed=family.follows_calendar), None
+            return Task(history.data(names, timed=family.follows_calendar))
 
-        jobs = self._each(read, positions, "Reading", skipped)
-        return self._estimate(family, jobs, workers, report, skipped), failures
+        tasks = self._each(read, positions, "Reading", skipped)
+        fits = self._estimate(family, tasks, workers, report, skipped)
+        return {at: fits[at].along(histories[at], family, tasks[at].data) for at in fits}, failures
 
     def _estimate(
         self,
         family: Family,
-        jobs: Mapping[int, _Job],
+        tasks: Mapping[int, Task],
         workers: Workers,
         report: Report,
         skipped: dict[Any, str] | None,
-    ) -> dict[int, FittedSeries]:
-        """Fit some series, each alone."""
-        fitted = {}
-        fits = [partial(fit_family, family, data, start) for _, data, start in jobs.values()]
-        with workers.map(attempt, fits, "Fitting") as outcomes:
-            for (position, (history, data, _)), outcome in zip(jobs.items(), outcomes, strict=True):
+    ) -> dict[int, SeriesFit]:
+        """Fit some series on the workers, and report their warnings."""
+        fits, fit = {}, partial(fit_chunk, family)
+        with workers.map_chunks(fit, list(tasks.values()), "Fitting") as outcomes:
+            for position, outcome in zip(tasks, outcomes, strict=True):
                 with naming(self.key(position), skipped):
-                    estimate, deferred = outcome.get()
-                    model = Model(family, estimate, data)
-                    report.add_fit(
-                        self.key(position), estimate, deferred + model.explosion_warnings
-                    )
-                    fitted[position] = FittedSeries(history, model)
-        return fitted
+                    own = fits[position] = outcome.get()
+                    report.add_fit(self.key(position), own.estimate, own.warnings)
+        return fits
 
-    def _forecasts(
-        self, request: Request, X: Table | None, paths: PathSettings, positions: Sequence[int]
-    ) -> dict[int, tuple[Horizon, Forecast]]:
+    def _horizons(
+        self, request: Request, X: Table | None, positions: Sequence[int]
+    ) -> dict[int, Horizon]:
         """Place a request on some series' calendars, once for each calendar and last label."""
         exog, horizons = exog_finder(X, self.keys), dict[Any, Horizon]()
 
-        def place(position: int) -> tuple[Horizon, Forecast]:
+        def place(position: int) -> Horizon:
             series, own = self.series[position], exog(position)
             history = series.history
             if len(positions) == 1 or (own is not None and history.calendar.has_holidays):
-                horizon = resolve(history, request, own)
-            else:
-                ending = history.calendar, series.last_label
-                horizon = horizons.get(ending) or resolve(history, request, own)
-                if not horizon.n_past:
-                    horizons[ending] = horizon
-            return horizon, series.forecast(horizon, own, paths)
+                return resolve(history, request, own)
+            ending = history.calendar, series.last_label
+            horizon = horizons.get(ending) or resolve(history, request, own)
+            if not horizon.n_past:
+                horizons[ending] = horizon
+            return horizon
 
         return self._each(place, positions)
 

@@ -18,10 +18,13 @@ from skrca.base.estimation.model import Model, Origins
 from skrca.base.family import Estimate, Family
 from skrca.base.marginals.interface import Marginals
 from skrca.base.panels.exogenous import future_exog, label_rows
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import require_finite
 from skrca.base.utils.lazy import lazy
+from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.saving import from_plain, to_plain
+from skrca.exceptions import DivergenceWarning
 
 
 def check_values(family: Family, rows: Rows, estimate: Estimate | None = None) -> None:
@@ -80,6 +83,27 @@ class FittedSeries:
         data = self.data if looks_back else None
         origins = self.origins_before(horizon.future)
         return Forecast(self.model, origins, horizon.steps, exog, paths, data)
+
+    def points(
+        self, horizon: Horizon, X: Table | None, paths: PathSettings
+    ) -> tuple[Floats, list[DeferredWarning]]:
+        """Point forecasts, and any warnings about them."""
+        if not horizon.n_past and self._mean_recursion is not None:
+            points, outlying = self._mean_recursion.at(horizon.steps), np.empty(0, dtype=np.int64)
+            require_finite(np.isfinite(points).all())
+        else:
+            points, outlying = self.forecast(horizon, X, paths).screened_points()
+        deferred = [_outlying_warning(horizon.labels[step]) for step in outlying[:1]]
+        return points, self.model.divergence_warnings(points) + deferred
+
+    @lazy
+    def _mean_recursion(self) -> MeanRecursion | None:
+        """The model's, if the history is still its training data."""
+        fitted = self.model.training.values
+        if len(self.history) != fitted.size or self.model.mean_recursion is None:
+            return None
+        is_same = np.array_equal(self.history.rows.values, fitted, equal_nan=True)
+        return self.model.mean_recursion if is_same else None
 
     def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Marginals]:
         """Later rows with their gaps filled, the given rows' places, and each one's forecast.
@@ -148,3 +172,11 @@ class FittedSeries:
             return replace(self, history=replace(self.history, blocks=(missing,)))
         history = self.history.before(label)
         return self if history is self.history else replace(self, history=history)
+
+
+def _outlying_warning(label: Any) -> DeferredWarning:
+    message = (
+        f"The mean forecast for {label} lies outside the forecast's quartiles, because a few paths "
+        "explode. Use the median, predict_quantiles(alpha=[0.5]), or shorten the horizon."
+    )
+    return DivergenceWarning, message

@@ -1,19 +1,24 @@
 """The calendars of a panel's series, inferred once for all that have the same labels."""
 
+import math
 from contextlib import suppress
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
 
 from skrca.base.calendars.calendar import Calendar
+from skrca.base.calendars.clock import are_dates, row_times
 from skrca.base.calendars.history import History
 from skrca.base.calendars.inference import infer_calendar
 from skrca.base.data.inputs import Table
-from skrca.base.utils.arrays import Ints
+from skrca.base.design import Data
+from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.lazy import lazy
 
 
-class SharedCalendars(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class SharedCalendars:
     """The series of a one-column panel, and the calendar that each would have alone."""
 
     y: Table
@@ -55,6 +60,23 @@ class SharedCalendars(NamedTuple):
         places = {calendar: place for place, calendar in enumerate(calendars)}
         which = np.array([-1 if calendar is None else places[calendar] for calendar in found])
         return cls(y, calendars, which[groups], last, period)
+
+    def data(self, position: int, *, timed: bool) -> Data | None:
+        """A series of a panel as arrays, unless it skips steps or its last value is missing."""
+        y = self.y
+        assert y.bounds is not None
+        assert y.time_codes is not None
+        rows = slice(y.bounds[position], y.bounds[position + 1])
+        if self.which[position] < 0 or math.isnan(y.values[rows.stop - 1, 0]):
+            return None
+        data = Data.of(y.values[rows, 0])
+        if timed:
+            return replace(data, times=self._times[y.time_codes[rows]], dated=are_dates(y.times))
+        return data
+
+    @lazy
+    def _times(self) -> Floats:
+        return row_times(self.y.times)
 
     def history(self, position: int, X: Table | None = None) -> History:
         """Read one series."""

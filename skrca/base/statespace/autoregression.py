@@ -16,6 +16,8 @@ def companion(coef: Floats) -> Floats:
 
 def spectral_radius(matrix: Floats) -> Floats:
     """The largest modulus of an eigenvalue, for matrices (..., n, n)."""
+    if matrix.shape[-1] <= 1:
+        return np.abs(matrix).sum(axis=(-2, -1))
     return np.abs(np.linalg.eigvals(matrix)).max(axis=-1, initial=0.0)
 
 

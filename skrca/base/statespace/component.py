@@ -21,6 +21,7 @@ from skrca.base.statespace.filtering import (
     state_from_lags,
 )
 from skrca.base.statespace.form import StateSpace, integrate, is_memoryless, lengthen
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.statespace.path_mixtures import simulated_mixtures
 from skrca.base.statespace.paths import Paths, Steps, independent_shocks, start_paths, step_paths
 from skrca.base.utils.arrays import Bools, Floats, Ints
@@ -113,13 +114,12 @@ class StateSpaceComponent(Component):
             return Origin(initial_state(self.system), 0, 0, self.training.exog[:0])
         seen = self._errors(self.training.values, self.training.exog)
         seen = seen[~np.isnan(seen)]
-        steps = seen[1:] - seen[:-1]
-        level_var, step_var = seen.var(), 0.5 * float(steps @ steps) / seen.size
+        level, steps = seen.sum() / seen.size, seen[1:] - seen[:-1]
+        level_var = float((seen - level) @ (seen - level)) / seen.size
+        step_var = 0.5 * float(steps @ steps) / seen.size
         if self.diffuse:
             level_var, step_var = 0.0, DIFFUSE * self.system.variance.noise_var.max()
-        state = initial_state(
-            self.system, level=seen.mean(), level_var=level_var, step_var=step_var
-        )
+        state = initial_state(self.system, level=level, level_var=level_var, step_var=step_var)
         return Origin(state, 0, 0, self.training.exog[:0])
 
     def reach(self, data: Data) -> Origin:
@@ -138,7 +138,7 @@ class StateSpaceComponent(Component):
             state = self._run(origin, values[:n_taken], exog[:n_taken], record=False).state
         n_rows = origin.n_rows + origin.n_pending + values.size - n_pending
         return Origin(
-            state, n_rows, n_pending, self._tail(np.vstack([origin.exog, exog]), n_pending)
+            state, n_rows, n_pending, self._tail(np.concatenate([origin.exog, exog]), n_pending)
         )
 
     def filter(self, origin: Origin, values: Floats, exog: Floats) -> FilterOutput:
@@ -158,6 +158,11 @@ class StateSpaceComponent(Component):
             return output.means[:, 0], output.variances[:, 0]
         mixture = self.system.noise.mixture(*output[:3])
         return mixture.mean(), mixture.variance()
+
+    def mean_recursion(self) -> MeanRecursion | None:
+        """The means after the training data, which has no X."""
+        origin = self.reach(self.training)
+        return None if origin.n_pending else MeanRecursion.of_filter(self.system, origin.state)
 
     def simulate(
         self, origin: Origin, exog: Floats, n_paths: int, rng: np.random.Generator
@@ -268,4 +273,4 @@ class StateSpaceComponent(Component):
 
     @lazy
     def _term_moments(self) -> Floats:
-        return np.repeat(self._exog_moments, len(self.exog_lags), axis=1)
+        return self._exog_moments.repeat(len(self.exog_lags), axis=1)

@@ -180,6 +180,12 @@ def integrate(system: StateSpace, differencing: Floats) -> StateSpace:
     return _with_state(system, coef, system.variance.loadings @ to_differences, needed)
 
 
+def integrated_lags(coef: Floats, differencing: Floats) -> Floats:
+    """As `integrate`, for the coefficients (n, p) of some autoregressions."""
+    # Differencing acts on each regime's coefficients alike, so the rows can stand as regimes.
+    return integrate(make_state_space(coef, 0.0, 0.0), differencing).mean.coef
+
+
 def lengthen(system: StateSpace, extra: int) -> StateSpace:
     """The same process, with a state that holds ``extra`` more values."""
     at = [system.n_lags] * extra

@@ -23,24 +23,22 @@ MAX_MAGNITUDE = 1e100
 
 def check_integer(name: str, value: Any, *, minimum: int, maximum: int | None = None) -> int:
     """Return a setting as an int, or say what is allowed."""
+    is_integer = isinstance(value, int | Integral) and not isinstance(value, bool)
+    if is_integer and minimum <= int(value) <= (math.inf if maximum is None else maximum):
+        return int(value)
     allowed = f"of at least {minimum}" if maximum is None else f"from {minimum} to {maximum:,}"
-    message = f"{name} must be an integer {allowed}; got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Integral):
-        raise TypeError(message)
-    if int(value) < minimum or (maximum is not None and int(value) > maximum):
-        raise ValueError(message)
-    return int(value)
+    error = ValueError if is_integer else TypeError
+    raise error(f"{name} must be an integer {allowed}; got {value!r}.")
 
 
 def check_number(name: str, value: Any, *, above: float, below: float = math.inf) -> float:
     """Return a setting that lies strictly between two bounds as a float."""
+    is_number = isinstance(value, float | Real) and not isinstance(value, bool)
+    if is_number and above < float(value) < below:
+        return float(value)
     allowed = f"above {above:g}" + (f" and below {below:g}" if below < math.inf else "")
-    message = f"{name} must be a number {allowed}; got {value!r}."
-    if isinstance(value, bool) or not isinstance(value, Real):
-        raise TypeError(message)
-    if not above < float(value) < below:
-        raise ValueError(message)
-    return float(value)
+    error = ValueError if is_number else TypeError
+    raise error(f"{name} must be a number {allowed}; got {value!r}.")
 
 
 def check_flag(name: str, value: Any) -> bool:
@@ -98,7 +96,7 @@ def check_array(name: str, value: Any, *, ndim: int) -> Floats:
         raise TypeError(f"{name} must be an array of real numbers; got {value!r}.") from None
     if array.ndim != ndim:
         raise ValueError(f"{name} must have {ndim} dimension(s); got shape {array.shape}.")
-    if not np.isfinite(array).all():
+    if np.count_nonzero(np.isfinite(array)) < array.size:
         raise ValueError(f"{name} must be finite; got {value!r}.")
     array.flags.writeable = False
     return array

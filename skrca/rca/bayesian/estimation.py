@@ -7,12 +7,20 @@ import numpy as np
 
 from skrca.base.design import Data, Layout
 from skrca.base.estimation.information import Covariance
-from skrca.base.family import Description, Estimate, Family, exact_fit_warning
+from skrca.base.family import (
+    Description,
+    Estimate,
+    FitResult,
+    StagedFamily,
+    Stages,
+    exact_fit_warning,
+)
 from skrca.base.statespace.component import StateSpaceComponent
+from skrca.base.statespace.form import integrated_lags
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import check_flag, check_integer, check_seed, check_size
 from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
 from skrca.rca.bayesian.mixing import measure_mixing
 from skrca.rca.bayesian.priors import check_priors, complete_priors
 from skrca.rca.bayesian.sampler import Sampler
@@ -52,7 +60,7 @@ class Posterior(Estimate, saved_as="rca posterior"):
 
 
 @dataclass(frozen=True, eq=False)
-class BayesianRCA(Family):
+class BayesianRCA(StagedFamily):
     """The settings of a Bayesian fit."""
 
     layout: Layout
@@ -87,9 +95,7 @@ class BayesianRCA(Family):
         )
         return family
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
         """Sample the posterior. The chains start around the likelihood's maximum, not ``start``."""
         model, design = self._model, self.layout.design(data)
         design.require(model.n_params(design))
@@ -105,7 +111,8 @@ class BayesianRCA(Family):
         else:
             priors = complete_priors(self.priors, sample, pilot.point)
             sampler = Sampler(sample, priors, pilot.point, ordered=ordered)
-            draws = sampler.draw(self.n_chains, self.n_warmup, self.n_draws, self.random_state)
+            lengths = self.n_chains, self.n_warmup, self.n_draws
+            draws = yield from sampler.draw(*lengths, self.random_state)
 
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
         r_hats, *sizes = measure_mixing(draws)
@@ -137,15 +144,26 @@ class BayesianRCA(Family):
 
     def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """A few of the draws, weighted so as to stand for them all."""
-        draws, design = _posterior(estimate).draws, self.layout.design(data)
-        draws = draws.reshape(len(draws), -1).T
-        chosen, weights = representatives(draws, n_needed(estimate.n_obs))
+        (draws, weights), design = _representatives(estimate), self.layout.design(data)
         return [
             StateSpaceComponent.conditional(
                 self._model.process(draw, design)._state_space(), self.layout, data, weight
             )
-            for draw, weight in zip(draws[chosen], weights.tolist(), strict=True)
+            for draw, weight in zip(draws, weights.tolist(), strict=True)
         ]
+
+    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
+        """With independent errors, each of those draws is an autoregression."""
+        if self.error_order:
+            return None
+        (draws, weights), layout, first = (
+            _representatives(estimate),
+            self.layout,
+            self.fit_intercept,
+        )
+        coef = layout.expand(draws[:, first : first + len(layout.lags)])
+        coef = integrated_lags(coef, layout.differencing)
+        return MeanRecursion.of_lags(draws[:, 0] * first, coef, data.values, weights)
 
     def describe(self, estimate: Estimate) -> Description:
         """Credible intervals, and how well the chains have mixed."""
@@ -181,6 +199,12 @@ class BayesianRCA(Family):
 def _posterior(estimate: Estimate) -> Posterior:
     assert isinstance(estimate, Posterior)
     return estimate
+
+
+def _representatives(estimate: Estimate) -> tuple[Floats, Floats]:
+    draws = _posterior(estimate).draws.reshape(len(estimate.params), -1).T
+    chosen, weights = representatives(draws, n_needed(estimate.n_obs))
+    return draws[chosen], weights
 
 
 def _credible_intervals(estimate: Estimate, alpha: float) -> Floats:

@@ -1,7 +1,4 @@
-"""How well Markov chains have mixed: R-hat and effective sample size (Vehtari et al., 2021).
-
-Each measure takes one parameter's draws (n_chains, n_draws), and gives NaN if they are constant.
-"""
+"""How well Markov chains have mixed: R-hat and effective sample size (Vehtari et al., 2021)."""
 
 import math
 
@@ -11,28 +8,41 @@ from scipy.special import ndtri
 
 from skrca.base.utils.arrays import Floats
 
+_TAILS = np.array([0.05, 0.95])
+
 
 def measure_mixing(draws: Floats) -> Floats:
-    """R-hat and the bulk and tail sample sizes (3, k) of draws (k, n_chains, n_draws)."""
-    return np.array([[measure(own) for own in draws] for measure in (r_hat, bulk_ess, tail_ess)])
+    """R-hat and the bulk and tail sample sizes (3, k) of draws (k, n_chains, n_draws).
+
+    They are NaN for a parameter whose draws are constant.
+    """
+    size = _split(draws[0]).size
+    quantiles = ndtri((np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25))
+    return np.array([_measures(own, quantiles) for own in draws]).T
 
 
-def r_hat(draws: Floats) -> float:
-    """The larger of the rank-normalised split R-hats for location and for scale."""
-    halves = _split(draws)
-    folded = np.abs(halves - np.median(halves))
-    ratios = [_variances(_normal_scores(part)) for part in (halves, folded)]
-    return max(math.sqrt(pooled / within) if within else math.nan for within, pooled in ratios)
+def _measures(draws: Floats, quantiles: Floats) -> tuple[float, float, float]:
+    """R-hat is the larger of those for location and scale; the tail's size the smaller of two."""
+    halves, ordered = _split(draws), np.sort(draws, axis=None)
+    cuts = np.interp(_TAILS * (ordered.size - 1), np.arange(ordered.size), ordered)
+    middle = np.sort(halves, axis=None)[halves.size // 2 - 1 :][:2].sum() / 2
+    scores = [_normal_scores(own, quantiles) for own in (np.abs(halves - middle), halves)]
+    chains = np.array([*scores, halves <= cuts[0], halves <= cuts[1]])
+    length, means = chains.shape[2], chains.mean(axis=2)
+    chains -= means[:, :, None]
+    within = np.einsum("abc,abc->a", chains, chains) / (len(halves) * (length - 1))
+    pooled = within * (1 - 1 / length) + means.var(axis=1, ddof=1)
 
-
-def bulk_ess(draws: Floats) -> float:
-    """The effective sample size for the centre of the distribution."""
-    return _ess(_normal_scores(_split(draws)))
-
-
-def tail_ess(draws: Floats) -> float:
-    """The smaller of the effective sample sizes for the 5% and the 95% quantile."""
-    return min(_ess(_split(1.0 * (draws <= cut))) for cut in np.quantile(draws, [0.05, 0.95]))
+    padded = next_fast_len(2 * length)
+    spectra = rfft(chains[1:], padded)
+    power = (spectra.real**2 + spectra.imag**2).mean(axis=1)
+    covariances = irfft(power, padded)[:, :length] / length
+    bulk, *tails = (
+        _effective_size(1 - (inside - own) / whole, halves.size) if whole else math.nan
+        for own, inside, whole in zip(covariances, within[1:], pooled[1:], strict=True)
+    )
+    scale, location = (math.sqrt(pooled[i] / within[i]) if within[i] else math.nan for i in (0, 1))
+    return max(location, scale), bulk, min(tails)
 
 
 def _split(draws: Floats) -> Floats:
@@ -41,29 +51,20 @@ def _split(draws: Floats) -> Floats:
     return np.concatenate([draws[:, :half], draws[:, -half:]])
 
 
-def _normal_scores(draws: Floats) -> Floats:
-    """Normal quantiles at the pooled ranks. Ties share their mean rank."""
-    _, position, counts = np.unique(draws, return_inverse=True, return_counts=True)
-    ranks = np.cumsum(counts) - 0.5 * (counts - 1)
-    return ndtri((ranks - 0.375) / (draws.size + 0.25))[position].reshape(draws.shape)
+def _normal_scores(draws: Floats, quantiles: Floats) -> Floats:
+    """The ``quantiles``, which are at ranks 1, 1.5, 2 and so on. Ties share their mean rank."""
+    order = draws.argsort(axis=None)
+    ordered, scores = draws.take(order), np.empty(draws.shape)
+    ends = np.flatnonzero(np.concatenate([[True], ordered[1:] != ordered[:-1], [True]]))
+    scores.put(order, quantiles[ends[:-1] + ends[1:] - 1].repeat(ends[1:] - ends[:-1]))
+    return scores
 
 
-def _variances(chains: Floats) -> tuple[float, float]:
-    """The variance within a chain, and the estimate that adds the variance between them."""
-    within = float(chains.var(axis=1, ddof=1).mean())
-    return within, within * (1 - 1 / chains.shape[1]) + float(chains.mean(axis=1).var(ddof=1))
-
-
-def _ess(chains: Floats) -> float:
-    length, (within, pooled) = chains.shape[1], _variances(chains)
-    if not pooled:
-        return math.nan
-    padded = next_fast_len(2 * length)
-    power = np.abs(rfft(chains - chains.mean(axis=1, keepdims=True), padded)) ** 2
-    correlations = 1 - (within - irfft(power.mean(axis=0), padded)[:length] / length) / pooled
+def _effective_size(correlations: Floats, n_draws: int) -> float:
     correlations[0] = 1.0
     # Geyer (1992): sums of adjacent pairs are positive and falling until noise takes over.
-    pairs = correlations[: 2 * max((length - 1) // 2, 1)].reshape(-1, 2).sum(axis=1)
-    n_kept = int(np.argmax(np.append(pairs[:-1] <= 0, True)))
+    stop = 2 * max((correlations.size - 1) // 2, 1)
+    pairs = correlations[:stop:2] + correlations[1:stop:2]
+    n_kept = int(np.concatenate([pairs[:-1] <= 0, [True]]).argmax())
     time = 2 * np.minimum.accumulate(pairs[:n_kept]).sum() - 1 + max(correlations[2 * n_kept], 0)
-    return float(chains.size / max(time, 1 / math.log10(chains.size)))
+    return float(n_draws / max(time, 1 / math.log10(n_draws)))

@@ -11,6 +11,7 @@ from skrca import _core
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import make_generator
 from skrca.base.utils.progress import progress
+from skrca.base.utils.stages import Stages, result_of
 from skrca.rca.bayesian.priors import Priors
 from skrca.rca.projection import gram_root
 from skrca.rca.roots import MAX_PARTIAL
@@ -21,7 +22,7 @@ _TUNINGS = 0.1, 0.25, 0.5, 1.0
 #: Data cells times sweeps between returns to Python, which shows the progress.
 _BLOCK = 1_000_000
 #: The kernel evaluates this many proposals at once, and keeps none for its next call.
-_FEWEST_SWEEPS = 16
+_FEWEST_SWEEPS: int = _core.RCA_LANES
 
 
 class Moves(NamedTuple):
@@ -91,7 +92,7 @@ class Sampler:
         self._scatter = np.r_[0.5, np.ones(variances.size - 1), np.full(partials.size, 0.3)]
         self._params = np.r_[np.zeros(len(mean)), variances, _core.partials_to_coef(partials)]
 
-    def draw(self, n_chains: int, n_warmup: int, n_draws: int, seed: Seed) -> Floats:
+    def draw(self, n_chains: int, n_warmup: int, n_draws: int, seed: Seed) -> Stages[Floats]:
         """Draws (n_params, n_chains, n_draws) in the user's units."""
         rng, n_variances = make_generator(seed), self._to_variances.size
         points = self._centre + self._scatter * rng.standard_normal((n_chains, self._centre.size))
@@ -102,10 +103,10 @@ class Sampler:
         moves = Moves(self._centre, np.diag(0.7 * self._scatter), 0, 1.0)
         with progress(n_chains * (n_warmup + n_draws), "Sampling", unit="draw") as advance:
             for length in np.diff([0, *(round(share * n_warmup) for share in _TUNINGS)]):
-                visited, rate = self._run(gibbs, moves, n_chains, int(length), advance)
+                visited, rate = yield from self._run(gibbs, moves, n_chains, int(length), advance)
                 recent = visited[:, length // 4 :, self._params.size :]
                 moves = _tuned(moves, recent.reshape(-1, self._centre.size), rate)
-            draws, _ = self._run(gibbs, moves, n_chains, n_draws, advance)
+            draws, _ = yield from self._run(gibbs, moves, n_chains, n_draws, advance)
 
         draws = np.moveaxis(draws[:, :, : self._params.size], 2, 0).copy()
         coef, variances, _ = np.split(draws, len(self._to_coef) + np.array([0, n_variances]))
@@ -120,14 +121,14 @@ class Sampler:
         n_chains: int,
         n_sweeps: int,
         advance: Callable[[int], None],
-    ) -> tuple[Floats, float]:
+    ) -> Stages[tuple[Floats, float]]:
         """Advance every chain: the states (n_chains, n_sweeps, k), and the share of jumps taken."""
         visited = np.empty((n_chains, n_sweeps, self._params.size + self._centre.size))
         block, n_accepted = max(_BLOCK // self._n_cells, _FEWEST_SWEEPS), 0
         for chain, states in enumerate(visited):
             for start in range(0, n_sweeps, block):
                 rows = states[start : start + block]
-                rows[:], count = gibbs.advance(chain, moves, len(rows))
+                rows[:], count = yield from result_of(gibbs.advance(chain, moves, len(rows)))
                 n_accepted += count
                 advance(len(rows))
         return visited, n_accepted / max(n_chains * n_sweeps * moves.n_jumps, 1)

@@ -1,9 +1,10 @@
 """A model with drifting coefficients, applied to a series in the user's units."""
 
+import itertools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
@@ -22,6 +23,7 @@ from skrca.rca.drifting.process import TimeVaryingARProcess
 
 #: Draws standard normals (n_variables, n_paths), for the coefficients if the flag is set.
 Draw = Callable[[int, bool], Floats]
+_COEF_SIGNS, _OTHER_SIGNS = np.array([[1.0, 1, -1, -1], [1, -1, 1, -1]])[:, :, None]
 
 
 class State(NamedTuple):
@@ -62,6 +64,7 @@ class DriftingComponent(Component):
     layout: Layout
     training: Data
     weight: float = 1.0
+    has_explosive_paths = True
 
     def start(self) -> Origin:
         process, (_, means, covs, seen) = self.process, self._plain.start().state
@@ -79,11 +82,8 @@ class DriftingComponent(Component):
 
     def filter(self, origin: Origin, values: Floats, *, with_path: bool = False) -> Filtered:
         """Filter rows that follow the origin."""
-        process, system = self.process, self._plain.system
-        model = process.intercept, process.coef, process.coef_var, process.noise_var
-        lags = system.variance.loadings, system.mean.coef[0], system.mean.needed
         state, *rows = _core.drift_filter(
-            (*model, process.persistence, *lags),
+            self._for_kernel,
             origin.state,
             np.concatenate([np.full(origin.n_pending, np.nan), values]),
             self._plain.first_informative - origin.n_rows,
@@ -103,7 +103,7 @@ class DriftingComponent(Component):
     ) -> Floats:
         check_paths(len(exog), n_paths, limit=50_000_000, n_lags=origin.state.values.size)
         steps = self._steps(origin, lambda count, _: rng.standard_normal((count, n_paths)))
-        return np.array([next(steps)[0] for _ in exog])
+        return np.array([next(steps)[0].copy() for _ in exog])
 
     @classmethod
     def ahead(
@@ -132,32 +132,36 @@ class DriftingComponent(Component):
         ]
         weights = np.repeat([own.weight / share for own in components], share)
         for step in range(1, steps[-1] + 1):
-            _, means, variances = np.hstack([next(run) for run in runs])
+            each = [next(run)[1:] for run in runs]
+            means, variances = each[0] if len(each) == 1 else np.hstack(each)
             if step in wanted:
                 require_finite(np.isfinite(means).all() and np.isfinite(variances).all())
                 parts.append(Mixture(*condense(weights, means, variances)))
         return stack(parts)
 
-    def _steps(self, origin: Origin, draw: Draw) -> Iterator[Floats]:
+    def _steps(self, origin: Origin, draw: Draw) -> Iterator[tuple[Floats, Floats, Floats]]:
         """For each step after the origin's rows: the paths' values, means and variances.
 
         The moments are given the path's values and its coefficients, up to the step before.
         """
-        process, state, system = self.process, origin.state, self._plain.system
+        state = origin.state
         values = _scatter(state.values, state.value_cov, draw(state.values.size, False))
         coefs = _scatter(state.coef, state.coef_cov + state.diffuse, draw(state.coef.size, True))
-        centre, step_sd, step = process.coef[:, None], process._step_sd[:, None], 0
-        while True:
-            with np.errstate(over="ignore", invalid="ignore"):
-                lags = system.variance.loadings @ values
-                coefs = centre + process.persistence * (coefs - centre)
-                means = process.intercept + system.mean.coef[0] @ values + (coefs * lags).sum(0)
-                variances = process.noise_var + ((step_sd * lags) ** 2).sum(axis=0)
-                moves = step_sd * draw(len(coefs), True)
-                newest = means + (moves * lags).sum(0) + process.noise_var**0.5 * draw(1, False)
-                coefs, values = coefs + moves, np.vstack([newest, values[:-1]])
-            if (step := step + 1) > origin.n_pending:
-                yield np.vstack([newest, means, variances])
+        for step in itertools.count():
+            shocks = draw(len(coefs), True), draw(1, False)[0]
+            (values, coefs), means, variances = _core.drift_step(
+                self._for_kernel, (values, coefs), *shocks
+            )
+            if step >= origin.n_pending:
+                yield values[0], means, variances
+
+    @lazy
+    def _for_kernel(self) -> Any:
+        """The `Model` of forecast.hpp."""
+        process, system = self.process, self._plain.system
+        model = process.intercept, process.coef, process.coef_var, process.noise_var
+        lags = system.variance.loadings, system.mean.coef[0], system.mean.needed
+        return *model, process.persistence, *lags
 
     @lazy
     def _plain(self) -> StateSpaceComponent:
@@ -183,6 +187,7 @@ def _antithetic(rng: np.random.Generator, n_paths: int) -> Draw:
 
     def draw(count: int, of_coefficients: bool) -> Floats:
         own = rng.standard_normal((count, n_paths // 4))
-        return np.hstack([own, own, -own, -own] if of_coefficients else [own, -own, own, -own])
+        signs = _COEF_SIGNS if of_coefficients else _OTHER_SIGNS
+        return (own[:, None] * signs).reshape(count, n_paths)
 
     return draw

@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 
 from skrca.base.design import Data, Design, Layout, lag_name
-from skrca.base.family import Component, Description, Estimate, LagFamily, Likelihood
+from skrca.base.family import (
+    Component,
+    Description,
+    Estimate,
+    FitResult,
+    Likelihood,
+    StagedLagFamily,
+    Stages,
+)
 from skrca.base.parameters import Parameters, bounded, real
 from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.utils.arrays import Floats
@@ -28,7 +36,7 @@ MAX_LAGS = 24
 
 
 @dataclass(frozen=True)
-class TimeVaryingAR(LagFamily):
+class TimeVaryingAR(StagedLagFamily):
     """The settings of a fit. A persistence of None is estimated."""
 
     layout: Layout
@@ -52,7 +60,7 @@ class TimeVaryingAR(LagFamily):
             check_number("tol", settings.tol, above=0),
         )
 
-    def fit(self, design: Design, start: Estimate | None) -> tuple[Estimate, list[DeferredWarning]]:
+    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
         """Maximise the Kalman filter's likelihood. The fit of RCA is one of the starts."""
         names = self._parameters(design).names
         design.require(len(names) + len(design.lags) * (self.persistence == 1))
@@ -61,7 +69,8 @@ class TimeVaryingAR(LagFamily):
         if self.persistence in (None, 0):
             rca = RCA(self.layout, "diagonal", self.fit_intercept, self.max_iter, self.tol)
             starts.append(np.append(rca.fit_independent(design).point, [0.0] * sample.n_errors))
-        found = search(sample, [sample.scale(own) for own in starts], self.max_iter, self.tol)
+        starts = [sample.scale(own) for own in starts]
+        found = yield from search(sample, starts, self.max_iter, self.tol)
         params = sample.unscale(found.point)
         if sample.n_errors and not sample.split(params)[1][1:].any():
             params[-1] = 0.0  # fixed coefficients have no persistence to estimate

@@ -12,8 +12,6 @@ from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
 from skrca.base.panels.series import FittedSeries
 from skrca.base.utils.arrays import Floats, Seed
 from skrca.base.utils.checks import check_choice
-from skrca.base.utils.reporting import Report
-from skrca.exceptions import DivergenceWarning
 from skrca.rca.drifting.component import DriftingComponent
 from skrca.rca.drifting.estimation import TimeVaryingAR
 from skrca.rca.drifting.paths import coefficient_moments
@@ -82,22 +80,6 @@ class TimeVaryingARForecaster(Forecaster):
 
     def _family(self) -> TimeVaryingAR:
         return TimeVaryingAR.checked(self._layout(order=self.order), self)
-
-    def _predict(self, fh: Any, X: Any) -> Any:
-        """Also warn where rare paths, whose coefficients stay explosive, decide the mean."""
-        points = super()._predict(fh, X)
-        _, quartiles = self._by_column(fh, X, lambda own: own.quantiles(np.array([0.25, 0.75])))
-        means = points.to_numpy().reshape(len(points), -1)
-        if (outside := (means < quartiles[:, ::2]) | (means > quartiles[:, 1::2])).any():
-            message = (
-                f"The mean forecast for {points.index[outside.any(axis=1).argmax()]} lies outside "
-                "the forecast's quartiles, because a few paths explode. Use the median, "
-                "predict_quantiles(alpha=[0.5]), or shorten the horizon."
-            )
-            report = Report()
-            report.add(None, [(DivergenceWarning, message)])
-            report.warn()
-        return points
 
     def coefficient_path(self, kind: str = "smoothed") -> pd.DataFrame:
         """The coefficients at each row seen so far, with the estimates taken as known.

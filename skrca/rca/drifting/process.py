@@ -161,7 +161,8 @@ class TimeVaryingARProcess(BaseProcess, saved_as="time-varying process"):
         return np.sqrt(self.coef_var * (1 - self.persistence**2 or 1.0))
 
     def _growth_above_one(self) -> float:
-        return 1.0 if self.persistence == 1 else self._independent._growth_above_one()
+        is_bounded = self.persistence == 1 or np.abs(self.coef).sum() <= 1
+        return 1.0 if is_bounded else self._independent._growth_above_one()
 
     def _has_moment(self, power: int) -> bool:
         """Whether the mean of a long product of the coefficient's powers tends to zero.

@@ -10,8 +10,8 @@ from skrca.base.design import Design
 from skrca.base.estimation.restarts import Optimum, best
 from skrca.base.utils.arrays import Bools, Floats
 from skrca.base.utils.lazy import lazy
+from skrca.base.utils.stages import Stages, result_of
 from skrca.rca.parameters import Randomness
-from skrca.rca.projection import regress
 from skrca.rca.sample import Sample
 from skrca.rca.search import maximise_from
 
@@ -73,14 +73,12 @@ class DriftSample(Sample):
         series, totals = self._filter(series, variances, partials)
         return series / np.sqrt(np.where(totals > 0, totals, 1.0))
 
-    def profile(self, ratios: Floats, partials: Floats) -> tuple[float, Floats]:
-        """The best log-likelihood, and its parameters, at given ratios of the variances."""
-        variances = np.append(1.0, ratios)
-        series = self.whiten(np.vstack([self.target, self.regressors]), variances, partials)
-        coef = regress(series[0], series[1:])
-        scale = np.sum((series[0] - coef @ series[1:]) ** 2) / max(self.n_terms, 1)
-        params = np.concatenate([coef, max(scale, self.floor_var) * variances, partials])
-        return self.loglik(params), params
+    def profiles(self, cells: Floats) -> Stages[Floats]:
+        """The best parameters and then their log-likelihood, for each row of ``cells``.
+
+        A row has the lags' variances over the noise's, and any persistence.
+        """
+        return result_of(self.likelihood.profiles(cells, self.floor_var))
 
     def _filter(self, series: Floats, variances: Floats, partials: Floats) -> tuple[Floats, Floats]:
         persistence = partials[0] if self.persistence is None else self.persistence
@@ -92,30 +90,36 @@ class DriftSample(Sample):
         return np.ascontiguousarray(lags), self.complete
 
 
-def search(sample: DriftSample, starts: list[Floats], max_iter: int, tol: float) -> Optimum:
+def search(sample: DriftSample, starts: list[Floats], max_iter: int, tol: float) -> Stages[Optimum]:
     """The highest optimum from fixed coefficients, the peaks of a grid, and some given starts."""
-    loglik, fixed = sample.profile(np.zeros(len(sample.lags)), np.zeros(sample.n_errors))
-    optima = [Optimum(fixed, loglik, loglik, True, 1)]
+    n_lags = len(sample.lags)
+    [fixed] = (yield from sample.profiles(np.zeros((1, n_lags + sample.n_errors))))[:, :-1]
+    optima = [Optimum(fixed, loglik := sample.loglik(fixed), loglik, True, 1)]
     if not sample.is_exact(fixed) and sample.lags.any():
-        shares = [np.full(len(sample.lags), 1 / len(sample.lags))]
-        if sample.persistence == 1 and len(sample.lags) > 1:  # any one lag may take all the drift
-            shares += list(np.eye(len(sample.lags)))
-        peaks = sorted((own for row in shares for own in _peaks(sample, row)), key=lambda p: -p[0])
-        peaks = [own for own in peaks[:_MOST_PEAKS] if own[0] > peaks[0][0] - _REACH]
-        starts = starts + [params for _, params in peaks]
-        optima += [maximise_from(sample, start, max_iter, tol, off_bound=0.0) for start in starts]
+        shares, peaks = [np.full(n_lags, 1 / n_lags)], list[Floats]()
+        if sample.persistence == 1 and n_lags > 1:  # any one lag may take all the drift
+            shares += list(np.eye(n_lags))
+        for row in shares:
+            peaks += yield from _peaks(sample, row)
+        peaks.sort(key=lambda peak: -peak[-1])
+        near = [own[:-1] for own in peaks[:_MOST_PEAKS] if own[-1] > peaks[0][-1] - _REACH]
+        for start in starts + near:
+            optima.append((yield from maximise_from(sample, start, max_iter, tol, off_bound=0.0)))
         optima[0] = optima[0]._replace(converged=best(optima[1:] or optima).converged)
     return best(optima)
 
 
-def _peaks(sample: DriftSample, shares: Floats) -> list[tuple[float, Floats]]:
-    """The local maxima of the `profile` on a grid, on which the lags have shares of the drift."""
+def _peaks(sample: DriftSample, shares: Floats) -> Stages[list[Floats]]:
+    """The local maxima of `profiles` on a grid, on which the lags have shares of the drift."""
     units = shares / [_core.typical_size(row) for row in sample.features[1:]]
-    ratios = _WALK_RATIOS if sample.persistence == 1 else _RATIOS
-    partials = np.array(_PERSISTENCES)[:, None] if sample.n_errors else np.empty((1, 0))
-    cells = [[sample.profile(ratio * units, own) for ratio in ratios] for own in partials]
+    ratios = np.outer(_WALK_RATIOS if sample.persistence == 1 else _RATIOS, units)
     # A peak is sought along the persistence if that is estimated, and otherwise along the ratio.
-    line = [max(row, key=lambda cell: cell[0]) for row in cells] if sample.n_errors else cells[0]
-    heights = np.array([-np.inf, *(height for height, _ in line), -np.inf])
-    is_peak = heights[1:-1] >= np.fmax(heights[:-2], heights[2:])
-    return [cell for cell, kept in zip(line, is_peak, strict=True) if kept]
+    if sample.n_errors:
+        cells = [[*own, persistence] for persistence in _PERSISTENCES for own in ratios.tolist()]
+        found = yield from sample.profiles(np.array(cells))
+        table = found.reshape(len(_PERSISTENCES), len(ratios), -1)
+        line = table[np.arange(len(table)), table[:, :, -1].argmax(axis=1)]
+    else:
+        line = yield from sample.profiles(ratios)
+    heights = np.concatenate([[-np.inf], line[:, -1], [-np.inf]])
+    return list(line[heights[1:-1] >= np.fmax(heights[:-2], heights[2:])])

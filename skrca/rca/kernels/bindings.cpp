@@ -2,6 +2,7 @@
 #include "rca/kernels/error_filter.hpp"
 #include "rca/kernels/gibbs.hpp"
 #include "rca/kernels/independent.hpp"
+#include "rca/kernels/lanes.hpp"
 #include "rca/kernels/likelihood.hpp"
 
 namespace skrca::rca {
@@ -46,6 +47,10 @@ Whitened whiten_checked(Matrix<> series, Vector added, std::span<const Flag> com
     return {std::move(series), std::move(added)};
 }
 
+Job advance_job(Gibbs& gibbs, Index chain, const Moves& moves, Index n_sweeps) {
+    return Job([=, &gibbs] { return gibbs.advance(chain, moves, n_sweeps); });
+}
+
 template <auto Method>
 auto at_params(RcaLikelihood& likelihood, Values params) {
     require(std::ssize(params) == likelihood.coordinates().n_params(),
@@ -76,7 +81,8 @@ void bind(nb::module_& module) {
     nb::class_<Gibbs>(module, "RcaGibbs")
         .def(nb::init<PosteriorTerms, MatrixView<>, Values, Indices>(), arg("terms"), arg("points"),
              arg("params"), arg("seeds"))
-        .def("advance", &Gibbs::advance, arg("chain"), arg("moves"), arg("n_sweeps"), WithoutGil());
+        .def("advance", &advance_job, arg("chain"), arg("moves"), arg("n_sweeps"), KeptByJob());
+    module.attr("RCA_LANES") = kLanes;
 }
 
 }  // namespace skrca::rca

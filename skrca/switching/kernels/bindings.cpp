@@ -38,6 +38,11 @@ Regimes regimes(SwitchingLikelihood& likelihood, Values params) {
     return likelihood.regimes(checked_params(likelihood, params));
 }
 
+Job search_job(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping,
+               std::uint64_t seed, const Vector& warm) {
+    return Job([=, &likelihood] { return search(likelihood, n_starts, stopping, seed, warm); });
+}
+
 Matrix<> fresh_starts(SwitchingLikelihood& likelihood, Index count, std::uint64_t seed) {
     require(count <= 100'000, "There are too many starts.");
     Matrix<> points(count, likelihood.size());
@@ -90,8 +95,8 @@ void bind(nb::module_& module) {
              arg("coordinates"), arg("floor_var"), WithoutGil())
         .def("value", &value, arg("params"), WithoutGil(), "The log-likelihood alone.")
         .def("regimes", &regimes, arg("params"), WithoutGil())
-        .def("search", &search, arg("n_starts"), arg("stopping"), arg("seed"), arg("warm"),
-             WithoutGil())
+        .def("search", &search_job, arg("n_starts"), arg("stopping"), arg("seed"), arg("warm"),
+             KeptByJob())
         // Only the tests and benchmarks call these.
         .def("starts", &fresh_starts, arg("count"), arg("seed"), WithoutGil())
         .def("take_steps", &take_steps, arg("point"), arg("n_steps"), WithoutGil());

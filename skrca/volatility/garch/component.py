@@ -13,6 +13,7 @@ from skrca.base.estimation.component import Component, PathSettings
 from skrca.base.marginals.combined import pool, stack
 from skrca.base.marginals.interface import Marginals
 from skrca.base.marginals.normal import condense
+from skrca.base.statespace.means import MAX_SIZE, MeanRecursion
 from skrca.base.statespace.paths import StratifiedShocks
 from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.checks import check_paths, make_generator, require_finite
@@ -141,6 +142,17 @@ class GARCHComponent(Component):
         extra, _ = self._uncertainty(origin, observed, available, variances)
         return means, (variances + extra)[origin.n_pending :]
 
+    def mean_recursion(self) -> MeanRecursion | None:
+        """The means after the training data, which has no X."""
+        mean, series, size = self.form.mean, self.training.values, self.lags.size
+        if size >= MAX_SIZE:
+            return None
+        state = _core.garch_mean(mean, self._first_mean(), series, self._first)[2]
+        readout, transition = np.eye(1, size + 1), np.eye(size + 1, k=1)
+        readout[0, size], transition[:, size] = mean.intercept, np.arange(size + 1) == size
+        transition[:size] += np.outer(mean.ar, readout)
+        return MeanRecursion(np.concatenate([state, [1.0]])[None], transition[None], readout)
+
     def joint_moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
         from scipy.signal import lfilter  # slow to import, and seldom needed
 
@@ -253,14 +265,18 @@ class GARCHComponent(Component):
     def _first(self) -> int:
         return self.lags.first_row(~np.isnan(self._training_series))
 
+    def _first_mean(self) -> Floats:
+        if not self.lags.ar.size:
+            return np.zeros(self.lags.size)
+        return np.nanmean(self._training_series) * self.form.mean.unit_state()
+
     @lazy
     def _start(self) -> Origin:
         """The values before the first row are like any of the series, and so are the errors."""
         (mean, variance, *_), series = self.form, self._training_series
-        state, cov = np.zeros(self.lags.size), np.zeros((self.lags.size, self.lags.size))
+        state, cov = self._first_mean(), np.zeros((self.lags.size, self.lags.size))
         if self.lags.ar.size:
-            loadings = mean.unit_state()
-            state, spread = np.nanmean(series) * loadings, np.nanstd(series) * loadings
+            spread = np.nanstd(series) * mean.unit_state()
             cov = np.outer(spread, spread)
         errors = _core.garch_mean(mean, state, series, self._first)[1][self.counted(self.training)]
         levels = variance.state_at(np.mean(np.abs(errors) ** variance.power))

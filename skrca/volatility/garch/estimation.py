@@ -19,7 +19,9 @@ from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import (
     Description,
     Estimate,
-    Family,
+    FitResult,
+    StagedFamily,
+    Stages,
     dropped_term_warnings,
     exact_fit_warning,
     floor_warning,
@@ -27,17 +29,19 @@ from skrca.base.family import (
 )
 from skrca.base.parameters import Parameters, real
 from skrca.base.statespace.form import MAX_DOF
+from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_flag, check_integer, check_number, check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.stages import run_alone
 from skrca.exceptions import BoundaryWarning
 from skrca.volatility.garch.component import GARCHComponent
 from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.process import GARCHProcess
 from skrca.volatility.garch.rows import Lags
 from skrca.volatility.garch.sample import Sample
-from skrca.volatility.garch.search import Search
+from skrca.volatility.garch.search import Search, single_start
 
 #: The fit under a constant variance is only a start, so its search is short.
 _LINEAR_STARTS, _LINEAR_STEPS, _LINEAR_TOL = 2, 100, 1e-4
@@ -45,7 +49,7 @@ _MAX_PARAMS = 500
 
 
 @dataclass(frozen=True)
-class GARCH(Family):
+class GARCH(StagedFamily):
     """The settings of a GARCH fit. The layout holds the differencing and ``hold_back``."""
 
     layout: Layout
@@ -68,15 +72,12 @@ class GARCH(Family):
             check_number("tol", settings.tol, above=0),
         )
 
-    def estimate(
-        self, data: Data, start: Estimate | None = None
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
         """Fit the mean and the variance jointly. ``start`` is an earlier fit of this model."""
         sample, volatility = Sample.of(data, self._linear, self._lags), self.volatility
         self._require(data, sample)
         deferred = dropped_term_warnings(data.exog_names, sample.used)
-        mean, is_exact = self._linear_fit(data, sample)
-        errors = sample.errors(mean)
+        mean, errors, is_exact = yield from self._linear_fit(data, sample)
         unit = sample.unit_of(errors)
         if is_exact or np.abs(errors).max() <= 10 * sample.rounding:
             estimate = self._exact_fit(sample, mean, errors)
@@ -86,14 +87,12 @@ class GARCH(Family):
         if start is not None and list(start.params) == self._names(sample):
             earlier = self._to_kernel(sample, start.vector, unit)
         search = Search(sample, volatility, unit, self.max_iter, self.tol)
-        found, optimum = search.run(sample.to_kernel(mean, unit), earlier)
-        scaled, own = np.split(found, [-len(volatility.names)])
+        found, optimum = yield from search.run(sample.to_kernel(mean, unit), earlier)
+        scaled, own = found[: -len(volatility.names)], found[-len(volatility.names) :]
         params = np.concatenate([sample.to_user(scaled, unit), volatility.to_user(own, unit)])
-        estimate = replace(
-            self._estimate_at(sample, params, optimum.loglik - sample.n_obs * math.log(unit)),
-            converged=optimum.converged,
-            n_iter=max(optimum.n_iter, 1),
-        )
+        loglik = optimum.loglik - sample.n_obs * math.log(unit)
+        ending = optimum.converged, max(optimum.n_iter, 1)
+        estimate = self._estimate_at(sample, params, loglik, *ending)
         if volatility.n_regimes > 1:
             estimate, warnings = self._ordered(estimate, sample, data)
             deferred += warnings
@@ -107,9 +106,10 @@ class GARCH(Family):
         if not sample.n_obs:
             self._require(data, sample)
         n_mean, places = len(sample.mean_parameters.names), volatility.places
-        enough = sample.n_obs > n_mean + 1
-        mean = self._linear_fit(data, sample)[0] if enough else np.zeros(n_mean)
-        unit = sample.unit_of(sample.errors(mean))
+        if sample.n_obs > n_mean + 1:
+            unit = sample.unit_of(run_alone(self._linear_fit(data, sample))[1])
+        else:
+            unit = sample.unit_of(sample.errors(np.zeros(n_mean)))
         kernel, factors = sample.kernel(volatility, unit), self.orders.factors
         first, names = int(self.fit_intercept), self._names(sample)
 
@@ -180,6 +180,10 @@ class GARCH(Family):
         held_back = self._linear.layout.first_row(data)
         return [GARCHComponent(form, self._lags, regression, data, held_back)]
 
+    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
+        """The means do not depend on the variance."""
+        return self.components(estimate, data)[0].mean_recursion()
+
     def describe(self, estimate: Estimate) -> Description:
         """The persistence, and whether the variance is finite."""
         process = fitted_process(estimate)
@@ -219,21 +223,24 @@ class GARCH(Family):
         n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
         require_terms(n_supplied, n_held_back, sample.n_obs, n_params)
 
-    def _linear_fit(self, data: Data, sample: Sample) -> tuple[Floats, bool]:
-        """The mean's parameters under a constant variance, and whether they leave no noise."""
+    def _linear_fit(self, data: Data, sample: Sample) -> Stages[tuple[Floats, Floats, bool]]:
+        """The mean under a constant variance, its errors, and whether it leaves no noise."""
         names = sample.mean_parameters.names
         if names in ([], ["intercept"]):
             mean = np.zeros(len(names))
             mean += sample.offset(mean)
-            return mean + sample.errors(mean).mean(), False
-        fit, _ = self._linear.estimate(data)
-        return np.array([fit.params[name] for name in names]), isinstance(fit, Recurrence)
+            errors = sample.errors(mean)
+            shift = errors.sum() / errors.size if names else 0.0
+            return mean + shift, errors - shift, False
+        fit, _ = yield from self._linear.stages(data)
+        mean = np.array([fit.params[name] for name in names])
+        return mean, sample.errors(mean), isinstance(fit, Recurrence)
 
     def _exact_fit(self, sample: Sample, mean: Floats, errors: Floats) -> Estimate:
         """A constant variance at the floor, with noise that is as near to normal as it can be."""
         volatility, places = self.volatility, self.volatility.places
         unit = max(math.sqrt(np.mean(errors**2)), sample.rounding)
-        own = Search(sample, volatility, unit, 0, 0.0).single_start(0.0, 0.0)
+        own = single_start(volatility, 0.0, 0.0)
         own[places.dof] = 1 / MAX_DOF
         scaled = np.concatenate([sample.to_kernel(mean, unit), own])
         loglik = sample.kernel(volatility, unit).value(scaled) - sample.n_obs * math.log(unit)
@@ -245,13 +252,16 @@ class GARCH(Family):
         own = self.volatility.to_kernel(params[n_mean:], unit)
         return np.concatenate([sample.to_kernel(params[:n_mean], unit), own])
 
-    def _estimate_at(self, sample: Sample, params: Floats, loglik: float) -> Estimate:
+    def _estimate_at(
+        self, sample: Sample, params: Floats, loglik: float, converged: bool = True, n_iter: int = 1
+    ) -> Estimate:
         factors, first = self.orders.factors, int(self.fit_intercept)
         ar, ma = factors.multiply(params[first : first + factors.size])
         arguments = self.volatility.process_arguments(params[-len(self.volatility.names) :])
         process = GARCHProcess(**arguments, ar=ar, ma=ma, intercept=params[0] if first else 0.0)
         named = dict(zip(self._names(sample), params.tolist(), strict=True))
-        return Estimate(process, named, loglik, sample.n_obs, self._n_params(sample))
+        counts = sample.n_obs, self._n_params(sample)
+        return Estimate(process, named, loglik, *counts, converged, n_iter)
 
     def _least_sd(self, estimate: Estimate) -> float:
         return float(fitted_process(estimate).omega.min() ** (1 / self.volatility.power))
@@ -266,9 +276,7 @@ class GARCH(Family):
         remedy = "The series has runs of tied values, after which intervals may be too narrow."
         return [floor_warning("the noise", floor, remedy)]
 
-    def _ordered(
-        self, estimate: Estimate, sample: Sample, data: Data
-    ) -> tuple[Estimate, list[DeferredWarning]]:
+    def _ordered(self, estimate: Estimate, sample: Sample, data: Data) -> FitResult:
         """Number the regimes by their median variance, and name any that the data does not need."""
         [component] = self.components(estimate, data)
         found, counted = component.along(data), component.counted(data)

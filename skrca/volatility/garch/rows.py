@@ -31,7 +31,7 @@ class Lags(NamedTuple):
         The errors before it are taken to be zero.
         """
         padded = np.concatenate([np.zeros(self.size, dtype=np.bool_), observed])
-        return int(np.append(observed & self._all(padded, self.ar), True).argmax())
+        return int(np.concatenate([observed & self._all(padded, self.ar), [True]]).argmax())
 
     def available(self, observed: Bools, first: int) -> Bools:
         """Which rows, from ``first`` on, have their lags.

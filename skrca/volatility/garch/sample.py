@@ -1,7 +1,9 @@
 """From a series with gaps and regressors to the scaled sample of the kernel."""
 
+import itertools
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -30,7 +32,7 @@ class Sample:
 
     linear: ARIMA
     used: Bools  # (n_columns,)
-    exog_names: list[str]
+    exog_names: tuple[str, ...]
     columns: Floats  # (k + 1, n) the regressors, then the series
     centres: Floats  # (k + 1,)
     #: From the first row that has its lags: where the error is known, and which of those rows are
@@ -55,14 +57,14 @@ class Sample:
         counted = known.copy()
         counted[: max(layout.first_row(data) - start - first, 0)] = False
 
-        columns = np.vstack([data.exog[start:, used].T, data.values[start:]])
-        centres = np.zeros(len(columns))
-        if observed.any() and (linear.fit_intercept or layout.n_differenced):
-            centres = columns.mean(axis=1, where=observed)
+        columns = np.concatenate([data.exog[start:, used].T, data.values[None, start:]])
+        centres, n_observed = np.zeros(len(columns)), np.count_nonzero(observed)
+        if n_observed and (linear.fit_intercept or layout.n_differenced):
+            centres = columns.sum(axis=1, where=observed) / n_observed
         columns -= centres[:, None]
         columns[:, ~observed] = 0.0
         columns[-1, ~observed] = np.nan
-        names = [f"exog.{name}" for name, on in zip(data.exog_names, used, strict=True) if on]
+        names = tuple(f"exog.{name}" for name in itertools.compress(data.exog_names, used))
         rounding = _core.rounding_floor(data.values)
         return cls(linear, used, names, columns, centres, known, counted, rounding)
 
@@ -74,12 +76,13 @@ class Sample:
     @lazy
     def mean_parameters(self) -> Parameters:
         """The statement of the mean's parameters."""
-        intercept = real(["intercept"] * self.linear.fit_intercept)
-        return Parameters([intercept, *self.linear.orders.factors.blocks, real(self.exog_names)])
+        return _mean_parameters(self.linear, self.exog_names)
 
     @lazy
     def sizes(self) -> Floats:
         """The standard deviation of each regressor's differences, or failing that 1."""
+        if not self.exog_names:
+            return np.empty(0)
         differences = self.linear.layout.difference(self.columns[:-1].T)
         differences = differences[self.linear.layout.n_differenced :]
         sizes = np.sqrt((differences**2).sum(axis=0) / max(len(differences), 1))
@@ -110,10 +113,10 @@ class Sample:
     def errors(self, mean: Floats) -> Floats:
         """The errors at the terms of the likelihood, under the user's parameters."""
         factors, first = self.linear.orders.factors, self.columns.shape[1] - self.known.size
-        intercept, *rest = self.to_kernel(mean, 1.0)
-        coef, regression = np.split(np.array(rest), [factors.size])
-        form = Mean.integrated(*factors.multiply(coef), intercept, self.linear.layout.differencing)
-        series = np.append(-regression / self.sizes, 1.0) @ self.columns
+        scaled = self.to_kernel(mean, 1.0)
+        coef, regression = scaled[1 : 1 + factors.size], scaled[1 + factors.size :]
+        form = Mean.integrated(*factors.multiply(coef), scaled[0], self.linear.layout.differencing)
+        series = np.concatenate([-regression / self.sizes, [1.0]]) @ self.columns
         errors = _core.garch_mean(form, np.zeros(form.ar.size), series, first)[1]
         return errors[first:][self.counted]
 
@@ -127,12 +130,7 @@ class Sample:
 
     def kernel(self, volatility: Volatility, unit: float) -> _core.GarchLikelihood:
         """The likelihood of the series over ``unit``."""
-        mean, linear = self.mean_parameters, self.linear
-        held = {} if linear.fit_intercept else {"intercept": 0.0}
-        blocks = volatility.blocks((self.floor_sd(unit) / unit) ** volatility.power)
-        statement = Parameters(
-            [real(list(held)), *mean.blocks, *blocks], [*held, *mean.names, *volatility.names], held
-        )
+        linear, floor = self.linear, max(_FLOOR, self.rounding / unit) ** volatility.power
         specification = (
             linear.orders.factors.for_kernel,
             linear.layout.differencing,
@@ -141,4 +139,21 @@ class Sample:
         )
         regressors = self.columns[:-1] / self.sizes[:, None]
         rows = self.columns[-1] / unit, regressors, self.known, self.counted
-        return _core.GarchLikelihood(statement.coordinates(), specification, rows)
+        coordinates = _coordinates(linear, self.exog_names, volatility, floor)
+        return _core.GarchLikelihood(coordinates, specification, rows)
+
+
+def _mean_parameters(linear: ARIMA, exog_names: tuple[str, ...]) -> Parameters:
+    intercept = real(["intercept"] * linear.fit_intercept)
+    return Parameters([intercept, *linear.orders.factors.blocks, real(exog_names)])
+
+
+@lru_cache(maxsize=64)
+def _coordinates(
+    linear: ARIMA, exog_names: tuple[str, ...], volatility: Volatility, floor: float
+) -> _core.Coordinates:
+    """Remembered, because most series of a panel have the same."""
+    mean = _mean_parameters(linear, exog_names)
+    held = {} if linear.fit_intercept else {"intercept": 0.0}
+    blocks = [real(list(held)), *mean.blocks, *volatility.blocks(floor)]
+    return Parameters(blocks, [*held, *mean.names, *volatility.names], held).coordinates()

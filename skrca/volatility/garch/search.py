@@ -1,14 +1,15 @@
 """The starts of a GARCH fit, and the choice among their optima. All is in the kernel's terms."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.restarts import Optimum, best, maximise
+from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
 from skrca.base.utils.arrays import Floats
+from skrca.base.utils.stages import Stages
 from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.sample import Sample
 
@@ -49,21 +50,23 @@ class Search:
     max_iter: int
     tol: float
 
-    def run(self, mean: Floats, earlier: Floats | None) -> Found:
+    def run(self, mean: Floats, earlier: Floats | None) -> Stages[Found]:
         """Search from the mean's parameters under a constant variance, and from an earlier fit."""
         kernel = self.sample.kernel(self.volatility, self.unit)
-        optima = [] if earlier is None else [self._maximise(kernel, earlier, self.tol)]
+        optima = [] if earlier is None else [(yield from self._maximise(kernel, [earlier]))]
         if self.volatility.n_regimes > 1:
-            optima += self._with_regimes(kernel, mean)
+            optima += yield from self._with_regimes(kernel, mean)
             optima = [own for own in optima if not self._has_collapsed(kernel, own)] or optima
         else:
-            for dynamics in _DYNAMICS:
+            starts = [np.concatenate([mean, own]) for own in _starts(self.volatility)]
+            usual, lopsided = starts[: len(_DYNAMICS)], starts[len(_DYNAMICS) :]
+            while usual and self.sample.n_obs >= _LONG:
                 if optima and self._is_clear(kernel, best(optima)):
-                    break
-                start = np.concatenate([mean, self.single_start(*dynamics)])
-                optima.append(self._maximise(kernel, start, self.tol))
-            for start in self._lopsided_starts():
-                optima.append(self._maximise(kernel, np.concatenate([mean, start]), self.tol))
+                    usual = []
+                else:
+                    optima.append((yield from self._maximise(kernel, [usual.pop(0)])))
+            if usual + lopsided:
+                optima.append((yield from self._maximise(kernel, usual + lopsided)))
         winner = best(optima)
         if not winner.point.size:
             raise ValueError(
@@ -72,34 +75,18 @@ class Search:
             )
         return Found(kernel.coordinates.to_params(winner.point), winner)
 
-    def single_start(self, alpha: float, beta: float) -> Floats:
-        """Parameters of the variance with these sums, the same in each regime."""
-        own, places = self.volatility, self.volatility.places
-        out, beta = np.zeros(len(own.names)), beta if own.q else 0.0
-        out[places.omega] = 1 - beta - alpha * (1.0 if own.power == 2 else 0.8)
-        out[places.alpha] = out[places.gamma] = alpha / own.p
-        out[places.beta] = beta / max(own.q, 1)
-        out[places.transition], out[places.dof] = 1 / own.n_regimes, 1 / 8
-        return out
-
-    def _lopsided_starts(self) -> Iterator[Floats]:
-        """With several lags, there can be an optimum near each that has most of the weight."""
-        own, places = self.volatility, self.volatility.places
-        for lag in range(max(own.p, own.q) if max(own.p, own.q) > 1 else 0):
-            start = self.single_start(*_DYNAMICS[0])
-            for at in (places.alpha[0], places.gamma[0], places.beta[0]):
-                is_chosen = np.arange(at.size) == min(lag, at.size - 1)
-                start[at] *= 0.05 + 0.95 * at.size * is_chosen
-            yield start
-
-    def _maximise(self, kernel: _core.GarchLikelihood, start: Floats, tol: float) -> Optimum:
-        return maximise(kernel, [kernel.coordinates.to_point(start, _MARGIN)], self.max_iter, tol)
+    def _maximise(
+        self, kernel: _core.GarchLikelihood, starts: list[Floats], tol: float | None = None
+    ) -> Stages[Optimum]:
+        coordinates = kernel.coordinates
+        points = [coordinates.to_point(start, _MARGIN) for start in starts]
+        return maximise_in_stages(kernel, points, self.max_iter, tol or self.tol)
 
     def _variance_of(self, kernel: _core.GarchLikelihood, optimum: Optimum) -> Floats:
         return kernel.coordinates.to_params(optimum.point)[-len(self.volatility.names) :]
 
     def _is_clear(self, kernel: _core.GarchLikelihood, optimum: Optimum) -> bool:
-        if self.sample.n_obs < _LONG or not optimum.converged:
+        if not optimum.converged:
             return False
         own, places = self._variance_of(kernel, optimum), self.volatility.places
         news = own[places.alpha].sum() + own[places.gamma].sum()
@@ -114,23 +101,23 @@ class Search:
         typical = (own[places.omega] + 0.5 * news) / kept
         return bool(typical.min() < _COLLAPSED**self.volatility.power)
 
-    def _with_regimes(self, kernel: _core.GarchLikelihood, mean: Floats) -> list[Optimum]:
+    def _with_regimes(self, kernel: _core.GarchLikelihood, mean: Floats) -> Stages[list[Optimum]]:
         """Optima from the best model with one regime, split in several ways."""
         single = replace(self.volatility, n_regimes=1)
-        one = replace(self, volatility=single).run(mean, None)
+        one = yield from replace(self, volatility=single).run(mean, None)
         mean, own = np.split(one.params, [mean.size])
-        whole = self.single_start(0.0, 0.0)
+        whole = single_start(self.volatility, 0.0, 0.0)
         for name in ("omega", "alpha", "gamma", "beta", "dof", "skew"):
             whole[getattr(self.volatility.places, name)] = own[getattr(single.places, name)]
-        rough = [
-            self._maximise(kernel, np.concatenate([mean, self._split(whole, *way)]), 1e-3)
-            for way in _REGIMES
-        ]
-        rough = [own for own in rough if not self._has_collapsed(kernel, own)]
-        optima = []
+        rough, optima = [], []
+        for way in _REGIMES:
+            start = np.concatenate([mean, self._split(whole, *way)])
+            found = yield from self._maximise(kernel, [start], 1e-3)
+            rough += [] if self._has_collapsed(kernel, found) else [found]
         if rough:
             leader = best(rough)
-            last = maximise(kernel, [leader.point], self.max_iter - leader.n_iter, self.tol)
+            n_left = self.max_iter - leader.n_iter
+            last = yield from maximise_in_stages(kernel, [leader.point], n_left, self.tol)
             optima = [last._replace(n_iter=leader.n_iter + last.n_iter)]
         # Identical regimes are the model with one, so no fit is worse than that.
         point = kernel.coordinates.to_point(np.concatenate([mean, whole]), 0.0)
@@ -153,3 +140,27 @@ class Search:
         out[places.transition] = np.where(is_stay, stay, (1 - stay) / (own.n_regimes - 1))
         out[places.dof] = np.clip(whole[places.dof], 0.05, 0.3) * 0.8
         return out
+
+
+def single_start(volatility: Volatility, alpha: float, beta: float) -> Floats:
+    """Parameters of the variance with these sums, the same in each regime."""
+    own, places = volatility, volatility.places
+    out, beta = np.zeros(len(own.names)), beta if own.q else 0.0
+    out[places.omega] = 1 - beta - alpha * (1.0 if own.power == 2 else 0.8)
+    out[places.alpha] = out[places.gamma] = alpha / own.p
+    out[places.beta] = beta / max(own.q, 1)
+    out[places.transition], out[places.dof] = 1 / own.n_regimes, 1 / 8
+    return out
+
+
+@lru_cache(maxsize=64)
+def _starts(volatility: Volatility) -> list[Floats]:
+    """Those of `_DYNAMICS`. With several lags, then one in which each has most of the weight."""
+    starts = [single_start(volatility, *dynamics) for dynamics in _DYNAMICS]
+    places, n_lags = volatility.places, max(volatility.p, volatility.q)
+    for lag in range(n_lags if n_lags > 1 else 0):
+        starts.append(starts[0].copy())
+        for at in (places.alpha[0], places.gamma[0], places.beta[0]):
+            is_chosen = np.arange(at.size) == min(lag, at.size - 1)
+            starts[-1][at] *= 0.05 + 0.95 * at.size * is_chosen
+    return starts

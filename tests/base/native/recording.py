@@ -86,6 +86,7 @@ def _use_the_models():
         for series in (y, y.mask(y.index == 30)):
             forecaster = clone(model).set_params(n_paths=20).fit(series, exog)
         forecaster.summary()
+        forecaster.predict([1, 3], exog)
         forecaster.predict_proba([1, 3], exog).energy()
         forecaster.predict_interval([1, 3], exog)
         for method in ("regime_probabilities", "most_likely_regimes"):
@@ -111,6 +112,9 @@ def _use_the_models():
 
 
 def _use_the_rest():
+    skrca.TimeVaryingARForecaster(persistence=0.5, fixed={"coef_var.L1": 0.1}, n_paths=8).fit(
+        np.sin(np.arange(40.0) ** 2)
+    ).predict([1, 3])
     values = np.linspace(0.1, 0.5, 5)
     for name in ("typical_size", "rounding_floor", "vector_exp", "sum_of_logs", "partials_to_coef"):
         getattr(_core, name)(values)

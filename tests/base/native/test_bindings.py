@@ -83,7 +83,10 @@ def strided(value):
 
 def attempt(function, arguments):
     with contextlib.suppress(*ORDINARY), stopped_after(0.05):
-        return function(*arguments)
+        if isinstance(result := function(*arguments), _core.Job):
+            _core.run_jobs((result,))
+            return result.result()
+        return result
     return None
 
 

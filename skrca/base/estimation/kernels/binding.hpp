@@ -3,7 +3,7 @@
 
 #include "base/estimation/kernels/batch.hpp"
 #include "base/estimation/kernels/optimiser.hpp"
-#include "base/native/binding.hpp"
+#include "base/native/job.hpp"
 
 SKRCA_TUPLE(skrca::Stopping, &skrca::Stopping::max_iter, &skrca::Stopping::tol);
 // As `Optimum` in restarts.py.

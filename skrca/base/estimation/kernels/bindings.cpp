@@ -125,14 +125,14 @@ Evaluation loglik(Likelihood& likelihood, Values params) {
     return result;
 }
 
-Run maximise(Objective& objective, MatrixView<> starts, Stopping stopping) {
+Job maximise(Objective& objective, MatrixView<> starts, Stopping stopping) {
     require(starts.rows() <= 1'000'000, "There are too many starts.");
     std::vector<Vector> points;
     points.reserve(starts.rows());
     for (Index row = 0; row < starts.rows(); ++row) {
         points.emplace_back(starts[row].begin(), starts[row].end());
     }
-    return best_of(objective, std::move(points), stopping);
+    return Job([=, &objective] { return best_of(objective, points, stopping); });
 }
 
 }  // namespace
@@ -148,7 +148,7 @@ void bind(nb::module_& module) {
     nb::class_<Objective>(module, "Objective")
         .def_prop_ro("size", &Objective::size)
         .def("evaluate", &evaluate, arg("point"), WithoutGil(), "The value and the gradient.")
-        .def("maximise", &maximise, arg("starts"), arg("stopping"), WithoutGil());
+        .def("maximise", &maximise, arg("starts"), arg("stopping"), KeptByJob());
     nb::class_<Likelihood, Objective>(module, "Likelihood")
         .def_prop_ro("coordinates", &Likelihood::coordinates)
         .def("loglik", &loglik, arg("params"), WithoutGil(),

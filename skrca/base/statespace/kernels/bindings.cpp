@@ -93,6 +93,8 @@ void bind(nb::module_& module) {
                WithoutGil());
     module.def("extrapolate", &extrapolate, arg("values"), arg("bounds"), arg("intercept"),
                arg("coef"), arg("shifts"), arg("steps"), arg("schedule"), WithoutGil());
+    module.def("recursion_means", &recursion_means, arg("state"), arg("transition"), arg("readout"),
+               arg("steps"), WithoutGil());
     module.def("durbin_levinson", &durbin_levinson, arg("covariances"), WithoutGil());
     module.def("partials_to_coef", &to_coef, arg("partials"),
                "An autoregression's coefficients, from its partial autocorrelations.");

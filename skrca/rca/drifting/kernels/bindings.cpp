@@ -9,10 +9,19 @@ SKRCA_TUPLE(Model, &Model::intercept, &Model::coef, &Model::coef_var, &Model::no
             &Model::persistence, &Model::to_lags, &Model::carried, &Model::needed);
 SKRCA_TUPLE(State, &State::values, &State::value_cov, &State::seen, &State::coef, &State::coef_cov,
             &State::diffuse);
+SKRCA_TUPLE(Paths, &Paths::values, &Paths::coef);
+SKRCA_TUPLE(Step, &Step::paths, &Step::means, &Step::variances);
 SKRCA_TUPLE(Filtered, &Filtered::state, &Filtered::means, &Filtered::variances,
             &Filtered::informative, &Filtered::path);
 
 namespace skrca::drifting {
+namespace {
+
+Job profiles_job(const DriftLikelihood& likelihood, const Matrix<>& cells, double floor_var) {
+    return Job([=, &likelihood] { return likelihood.profiles(cells, floor_var); });
+}
+
+}  // namespace
 
 void bind(nb::module_& module) {
     using nb::arg;
@@ -21,10 +30,13 @@ void bind(nb::module_& module) {
                "The innovations of each row of ``series``, and their variances.");
     module.def("drift_filter", &run_filter, arg("model"), arg("state"), arg("values"),
                arg("first_informative"), arg("with_path"), WithoutGil());
+    module.def("drift_step", &step_paths, arg("model"), arg("paths"), arg("coef_shocks"),
+               arg("noise"), WithoutGil(), "The paths after a step, and its means and variances.");
     nb::class_<DriftLikelihood, Likelihood>(module, "DriftLikelihood")
         .def(nb::init<Coordinates, Vector, Matrix<>, Steps, double, double>(), arg("coordinates"),
              arg("target"), arg("regressors"), arg("steps"), arg("persistence"), arg("unit"))
-        .def("terms", &DriftLikelihood::terms, arg("params"), WithoutGil());
+        .def("terms", &DriftLikelihood::terms, arg("params"), WithoutGil())
+        .def("profiles", &profiles_job, arg("cells"), arg("floor_var"), KeptByJob());
 }
 
 }  // namespace skrca::drifting

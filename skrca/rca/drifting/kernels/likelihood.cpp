@@ -3,6 +3,8 @@
 #include <numeric>
 
 #include "base/native/dispatch.hpp"
+#include "base/native/linalg.hpp"
+#include "base/native/vectors.hpp"
 
 namespace skrca::drifting {
 
@@ -39,8 +41,7 @@ std::vector<T> DriftLikelihood::terms_of(std::span<const T> params) const {
     }
     std::vector<T> terms(n_steps);
     filter_series<T>(steps_, params.subspan(sample_.n_coef(), sample_.n_variances()),
-                     std::isnan(persistence_) ? params.back() : T(persistence_),
-                     {residuals.data(), 1, n_steps}, terms);
+                     persistence_of(params), {residuals.data(), 1, n_steps}, terms);
     for (Index t = 0; t < n_steps; ++t) {
         if (const T variance = terms[t]; value_of(variance) != 0) {
             terms[t] = -0.5 * (kLog2Pi + log(variance) + residuals[t] * residuals[t] / variance) -
@@ -54,6 +55,38 @@ Vector DriftLikelihood::terms(Values params) const {
     require(std::ssize(params) == coordinates().n_params(),
             "The vector of parameters has the wrong size.");
     return terms_of(params);
+}
+
+Matrix<> DriftLikelihood::profiles(MatrixView<> cells, double floor_var) const {
+    const Index n_coef = sample_.n_coef();
+    require(n_coef + 1 + cells.cols() == coordinates().n_params(), "A cell has the wrong size.");
+    Matrix<> found(cells.rows(), coordinates().n_params() + 1);
+    Matrix<> series(n_coef + 1, sample_.n_steps());
+    Vector factors(sample_.n_steps());
+    for (Index row = 0; row < cells.rows(); ++row) {
+        const Output params = found[row].first(coordinates().n_params());
+        const Output variances = params.subspan(n_coef, sample_.n_variances());
+        variances[0] = 1.0;
+        std::ranges::copy(cells[row], params.begin() + n_coef + 1);
+        std::ranges::copy(sample_.regressors.flat(), series.flat().begin());
+        std::ranges::copy(sample_.target, series[n_coef].begin());
+        filter_series<double>(steps_, variances, persistence_of<double>(params), series, factors);
+        double n_terms = 0.0;
+        for (double& factor : factors) {
+            n_terms += factor > 0 ? 1.0 : 0.0;
+            factor = factor > 0 ? 1 / std::sqrt(factor) : 1.0;
+        }
+        for (Index j = 0; j <= n_coef; ++j) {
+            std::ranges::transform(series[j], factors, series[j].begin(), std::multiplies());
+        }
+        std::ranges::copy(least_squares(series), params.begin());
+        const double squares = dot(series[n_coef], series[n_coef]);
+        const double scale = std::max(squares / std::max(n_terms, 1.0), floor_var);
+        std::ranges::transform(variances, variances.begin(), [=](double v) { return scale * v; });
+        found[row].back() = sum_of_logs(factors) - 0.5 * squares / scale -
+                            n_terms * (0.5 * (kLog2Pi + std::log(scale)) + log_unit_);
+    }
+    return found;
 }
 
 double DriftLikelihood::loglik(Values params, Output gradient) {

@@ -20,10 +20,17 @@ class DriftLikelihood final : public Likelihood {
 
     // Each step's term of the log-likelihood, or 0.
     Vector terms(Values params) const;
+    // A row of `cells` has the lags' variances over the noise's, and any persistence. The result's
+    // row has the parameters that are best given those, and then their log-likelihood.
+    Matrix<> profiles(MatrixView<> cells, double floor_var) const;
 
    private:
     template <class T>
     std::vector<T> terms_of(std::span<const T> params) const;
+    template <class T>
+    T persistence_of(std::span<const T> params) const {
+        return std::isnan(persistence_) ? params.back() : T(persistence_);
+    }
 
     rca::Sample sample_;
     Steps steps_;

@@ -1,0 +1,61 @@
+"""Forecasts of the mean as a linear recursion, which is cheaper to keep and run than a model."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skrca import _core
+from skrca.base.statespace.autoregression import companion
+from skrca.base.statespace.filtering import FilterState
+from skrca.base.statespace.form import StateSpace
+from skrca.base.utils.arrays import Floats, Ints
+
+#: A larger recursion would take more memory than its model, and more time than its filter.
+MAX_SIZE, _MAX_ENTRIES = 64, 20_000
+
+
+class MeanRecursion(NamedTuple):
+    """The mean h steps ahead is ``readout @ transition ** (h - 1) @ state``, summed over terms."""
+
+    state: Floats  # (n_terms, m)
+    transition: Floats  # (n_terms, m, m)
+    readout: Floats  # (n_terms, m)
+
+    @classmethod
+    def of_lags(
+        cls, intercept: Floats, coef: Floats, values: Floats, weights: Floats
+    ) -> "MeanRecursion | None":
+        """That of weighted autoregressions (n_terms, p) after some values, if no lag is missing."""
+        order = coef.shape[1]
+        state = np.append(values[: -order - 1 : -1], 1.0)
+        is_small = state.size <= MAX_SIZE and weights.size * state.size**2 <= _MAX_ENTRIES
+        if not is_small or state.size <= order or np.isnan(state).any():
+            return None
+        readout = np.column_stack([coef, intercept])
+        transition = companion(readout)
+        transition[:, -1] = np.eye(1, order + 1, order)
+        return cls(np.outer(weights, state), transition, readout)
+
+    @classmethod
+    def of_filter(cls, system: StateSpace, state: FilterState) -> "MeanRecursion | None":
+        """That of a form with no input. The state has a part for each regime, ending in a 1."""
+        mean, (successors, chances, *_), n_lags = system.mean, system.regimes, system.n_lags
+        readout = np.column_stack([mean.coef, mean.intercept])
+        parts = np.column_stack([state.mean, np.ones(len(readout))]) * state.probability[:, None]
+        if (readout == readout[0]).all():  # the regimes differ only in their variances
+            readout, parts, chain = readout[:1], parts.sum(axis=0), np.ones((1, 1))
+        else:
+            chain = np.zeros((len(readout), len(readout)))
+            np.add.at(chain, (np.arange(len(chain))[:, None], successors), chances)
+        if (size := readout.size) > MAX_SIZE:
+            return None
+        steps = companion(readout)
+        steps[:, n_lags:] = 0.0
+        steps[:, n_lags:-1, n_lags:-1], steps[:, -1, -1] = mean.hidden_transition, 1.0
+        transition = np.einsum("jk,kab->kajb", chain, steps).reshape(1, size, size)
+        return cls(parts.reshape(1, size), transition, (chain @ readout).reshape(1, size))
+
+    def at(self, steps: Ints) -> Floats:
+        """The means at ascending future steps."""
+        state, transition, readout = self
+        return _core.recursion_means(state, transition.reshape(state.size, -1), readout, steps)
