@@ -4,7 +4,8 @@ Each case is fitted with the defaults, and with 200 starts from another seed. Ma
 also fitted by statsmodels with its defaults.
 
 With --larger, the models have three or four regimes or components, and the reference is the best
-of several searches from many starts. --every 5 takes a fifth of the cases.
+of several searches from many starts. With --long, all the models are held to that reference on
+series of 10,000, where the search begins on an excerpt. --every 5 takes a fifth of the cases.
 """
 
 import argparse
@@ -63,7 +64,7 @@ class Case(NamedTuple):
     truth: SwitchingARProcess | None = None
 
 
-def simulated_case(rng: np.random.Generator, model: Any, larger: bool) -> Case:
+def simulated_case(rng: np.random.Generator, model: Any, larger: bool, n: int = 0) -> Case:
     """A series from a random, stationary process that is much like the model."""
     settings = model.get_params()
     markov = settings.get("markov", isinstance(model, MarkovARForecaster))
@@ -82,7 +83,7 @@ def simulated_case(rng: np.random.Generator, model: Any, larger: bool) -> Case:
             intercept=rng.normal(0, 1.2, size) * settings.get("switching_intercept", False),
         )
         if process.is_stationary():
-            n = int(rng.choice([150, 300, 1000] if larger else [150, 300, 1000, 3000]))
+            n = n or int(rng.choice([150, 300, 1000] if larger else [150, 300, 1000, 3000]))
             return Case(model, pd.Series(process.simulate(n, rng)), process)
 
 
@@ -117,6 +118,14 @@ def cases(seed: int, larger: bool) -> Iterator[Case]:
     for y in real_series(rng):
         for at in rng.choice(len(models), 2, replace=False):
             yield Case(models[at], y)
+
+
+def long_cases(seed: int) -> Iterator[Case]:
+    """Five long simulated series for each model, and the daily changes of the oil price."""
+    rng, oil = np.random.default_rng(seed), wti.load().iloc[:, 0].dropna().diff().dropna()
+    for model in MODELS + LARGER:
+        yield from (simulated_case(rng, model, model in LARGER, 10_000) for _ in range(5))
+        yield Case(model, oil.reset_index(drop=True))
 
 
 def statsmodels_model(model: Any, y: pd.Series) -> Any:
@@ -191,7 +200,7 @@ def shortfall(case: Case) -> dict[str, Any]:
     }
 
 
-def report_larger(chosen: list[Case]) -> None:
+def report_shortfalls(chosen: list[Case]) -> None:
     """Print the share of cases in which the default misses the best optimum."""
     table = pd.DataFrame(shortfall(case) for case in tqdm(chosen, leave=False, disable=None))
     for name, part in [*table.groupby("model"), *table.groupby("series"), ("all", table)]:
@@ -207,11 +216,13 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=2026, help="draws the cases")
     parser.add_argument("--larger", action="store_true", help="three and four regimes")
+    parser.add_argument("--long", action="store_true", help="series of 10,000")
     parser.add_argument("--every", type=int, default=1, help="take one case in so many")
     options = parser.parse_args()
-    chosen = list(cases(options.seed, options.larger))[:: options.every]
-    if options.larger:
-        report_larger(chosen)
+    drawn = long_cases(options.seed) if options.long else cases(options.seed, options.larger)
+    chosen = list(drawn)[:: options.every]
+    if options.larger or options.long:
+        report_shortfalls(chosen)
         return
     with warnings.catch_warnings(action="ignore"):  # of floors, empty regimes, the peer's limits
         table = pd.DataFrame(compare(case) for case in tqdm(chosen, leave=False, disable=None))

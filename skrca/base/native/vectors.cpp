@@ -87,6 +87,27 @@ Vector exponentials(Values values) {
     return result;
 }
 
+// `nth_element` mispredicts half its branches, so the first partitions here have none.
+double select_rank(Output values, Index rank) {
+    for (int round = 0; round < 12 && values.size() > 16; ++round) {
+        const auto [low, high] = std::minmax(values.front(), values.back());
+        const double pivot = std::clamp(values[values.size() / 2], low, high);
+        Index n_below = 0;
+        for (double& value : values) {
+            const bool is_below = value < pivot;
+            std::swap(value, values[n_below]);
+            n_below += Index{is_below};
+        }
+        if (n_below == 0) {  // ties, which this partition cannot part
+            break;
+        }
+        values = rank < n_below ? values.first(n_below) : values.subspan(n_below);
+        rank -= rank < n_below ? 0 : n_below;
+    }
+    std::ranges::nth_element(values, values.begin() + rank);
+    return values[rank];
+}
+
 double typical_size(Values values) {
     return widely_vectorised([=] {
         const auto counts = [=](Index i) { return std::abs(values[i]) > 1e-110; };

@@ -25,6 +25,9 @@ double sum_of_logs(Values values);
 // `vector_exp` of each value.
 Vector exponentials(Values values);
 
+// The value that would stand at `rank` if they were sorted. It reorders them. None may be NaN.
+double select_rank(Output values, Index rank);
+
 // The geometric mean of the magnitudes that are neither zero nor NaN; 1 if there are none.
 // Zeros, outliers and growth hardly affect it.
 double typical_size(Values values);

@@ -31,6 +31,57 @@ double sum_rows(Index size, const Term& term) {
     return sum_of(size / 16 * 16, term);
 }
 
+// Three of a state's active regressors, for one loop over the rows. If fewer are left, the rest are
+// the constant, with a coefficient of zero and the column -1.
+struct Triple {
+    std::array<Index, 3> columns{-1, -1, -1};
+    std::array<const double*, 3> values{};
+    std::array<double, 3> coef{};
+};
+
+// Calls `visit(triple, is_first)` at least once, and until every active regressor has been in one.
+template <class Visit>
+void for_triples(const States& states, Index state, const Rows& rows, Index first_row,
+                 const Visit& visit) {
+    const Index width = states.coef.cols();
+    Index column = 0;
+    const auto has_more = [&] {
+        while (column < width && states.active(state, column) == 0) {
+            ++column;
+        }
+        return column < width;
+    };
+    for (bool is_first = true; is_first || has_more(); is_first = false) {
+        Triple triple;
+        triple.values.fill(&rows.regressors(0, first_row));
+        for (Index i = 0; i < 3 && has_more(); ++i, ++column) {
+            triple.columns[i] = column;
+            triple.values[i] = &rows.regressors(column, first_row);
+            triple.coef[i] = states.coef(state, column);
+        }
+        visit(triple, is_first);
+    }
+}
+
+// Turns leads into relative densities, with no exponential for the first state. Its row starts at
+// 1, and holds the largest density of the states that are yet to be done.
+void exponentiate_leads(MatrixView<double> densities, Index size) {
+    const double least = std::exp(kLeastLogDensity);
+    double* earlier = densities[0].data();
+    for (Index state = densities.rows() - 1; state > 0; --state) {
+        double* own = densities[state].data();
+#pragma omp simd
+        for (Index t = 0; t < size; ++t) {
+            const double lead = own[t];
+            const double greater = earlier[t];
+            const double lesser =
+                std::max(greater * vector_exp(std::max(-std::abs(lead), kLeastLogDensity)), least);
+            own[t] = lead > 0 ? greater : lesser;
+            earlier[t] = lead > 0 ? lesser : greater;
+        }
+    }
+}
+
 }  // namespace
 
 Sums::Sums(const Model& model, Index n_rows)
@@ -54,6 +105,8 @@ Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
       largest_(block_size_),
       weighted_(block_size_),
       precisions_(model.has_tail ? block_size_ : 0),
+      heights_(model.n_states()),
+      log_weights_(model.n_states()),
       carried_(model.n_states()) {}
 
 Expectation::Span Expectation::span_of(Index block) const {
@@ -73,21 +126,15 @@ void Expectation::fill_residuals(const States& states, Span span) {
         const Index size = span.size;
         for (Index state = 0; state < residuals_.rows(); ++state) {
             double* own = residuals_[state].data();
-            const double* from = &rows_->target[span.start];
-            for (Index j = 0; j < states.coef.cols(); ++j) {
-                if (states.active(state, j) != 0) {
-                    const double coef = states.coef(state, j);
-                    const double* regressor = &rows_->regressors(j, span.start);
+            for_triples(states, state, *rows_, span.start, [&](Triple triple, bool is_first) {
+                const double* from = is_first ? &rows_->target[span.start] : own;
+                const auto& x = triple.values;
+                const auto& coef = triple.coef;
 #pragma omp simd
-                    for (Index t = 0; t < size; ++t) {
-                        own[t] = from[t] - coef * regressor[t];
-                    }
-                    from = own;
+                for (Index t = 0; t < size; ++t) {
+                    own[t] = from[t] - coef[0] * x[0][t] - coef[1] * x[1][t] - coef[2] * x[2][t];
                 }
-            }
-            if (from != own) {
-                std::copy_n(from, size, own);
-            }
+            });
         }
     });
 }
@@ -95,24 +142,23 @@ void Expectation::fill_residuals(const States& states, Span span) {
 // Fills densities relative to each row's largest, and returns the summed logarithms of those. An
 // independent mixture's include the weights.
 double Expectation::fill_densities(const States& states, Span span, MatrixView<double> densities) {
-    const double peak = states.tail > 0 ? log_peak(states.tail) : -0.5 * kLog2Pi;
     return widely_vectorised([&] {
         const Index size = span.size;
         const double* present = &rows_->regressors(0, span.start);
         double* largest = largest_.data();
-        std::fill_n(largest, size, -kInfinity);
+        // First each state holds its log density's lead over the largest of those before it.
         for (Index state = 0; state < densities.rows(); ++state) {
-            const bool is_chained = states.chain.transition.cols() > 0;
-            const double log_weight = is_chained ? 0.0 : std::log(states.chain.initial[state]);
-            const double height = peak - 0.5 * std::log(states.noise_var[state]);
+            const double log_weight = log_weights_[state];
+            const double height = heights_[state];
             const double* residuals = residuals_[state].data();
             double* own = densities[state].data();
             const auto fill = [=](const auto& drop) {
 #pragma omp simd
                 for (Index t = 0; t < size; ++t) {
                     const double value = log_weight + height * present[t] - drop(residuals[t]);
-                    own[t] = value;
-                    largest[t] = largest[t] > value ? largest[t] : value;
+                    const double before = largest[t];
+                    own[t] = state == 0 ? 1.0 : value - before;
+                    largest[t] = state > 0 && before > value ? before : value;
                 }
             };
             if (states.tail > 0) {
@@ -124,18 +170,7 @@ double Expectation::fill_densities(const States& states, Span span, MatrixView<d
                 fill([=](double error) { return decay * error * error; });
             }
         }
-        for (Index state = 0; state < densities.rows(); ++state) {
-            double* own = densities[state].data();
-#pragma omp simd
-            for (Index t = 0; t < size; ++t) {
-                const double gap = own[t] - largest[t];
-                own[t] = gap < kLeastLogDensity ? kLeastLogDensity : gap;
-            }
-#pragma omp simd
-            for (Index t = 0; t < size; ++t) {
-                own[t] = vector_exp(own[t]);
-            }
-        }
+        exponentiate_leads(densities, size);
         if (const Values weights = row_weights(span); !weights.empty()) {
             return dot(weights, largest_);
         }
@@ -147,12 +182,15 @@ double Expectation::fill_densities(const States& states, Span span, MatrixView<d
 // their log-likelihood.
 double Expectation::normalise(Span span, MatrixView<double> densities) {
     const Output totals = Output(weighted_).first(span.size);
-    std::ranges::copy(densities[0].first(span.size), totals.begin());
-    for (Index state = 1; state < densities.rows(); ++state) {
-        add_scaled(totals, 1.0, densities[state]);
-    }
     const Values weights = row_weights(span);
     return widely_vectorised([=] {
+        for (Index state = 0; state < densities.rows(); ++state) {
+            const double* own = densities[state].data();
+#pragma omp simd
+            for (Index t = 0; t < span.size; ++t) {
+                totals[t] = state == 0 ? own[t] : totals[t] + own[t];
+            }
+        }
         const double loglik =
             weights.empty()
                 ? sum_of_logs(totals)
@@ -188,6 +226,33 @@ double Expectation::weigh_by_precision(const States& states, Span span, Index st
     });
 }
 
+// Adds to a state's `squares` and `cross`, and returns the weight of the complete rows.
+double Expectation::add_gradient_sums(const States& states, Span span, Index state,
+                                      const double* weights, Sums& sums) const {
+    const double* residuals = residuals_[state].data();
+    const double* present = &rows_->regressors(0, span.start);
+    double weight = 0.0;
+    for_triples(states, state, *rows_, span.start, [&](Triple triple, bool is_first) {
+        double mass = 0.0, squares = 0.0, by_x = 0.0, by_y = 0.0, by_z = 0.0;
+#pragma omp simd reduction(+ : mass, squares, by_x, by_y, by_z)
+        for (Index t = 0; t < span.size; ++t) {
+            const double error = weights[t] * residuals[t];
+            mass += weights[t] * present[t];
+            squares += error * residuals[t];
+            by_x += error * triple.values[0][t];
+            by_y += error * triple.values[1][t];
+            by_z += error * triple.values[2][t];
+        }
+        weight = mass;
+        sums.squares[state] += is_first ? squares : 0.0;
+        const std::array cross{by_x, by_y, by_z};
+        for (Index i = 0; i < 3 && triple.columns[i] >= 0; ++i) {
+            sums.cross(state, triple.columns[i]) += cross[i];
+        }
+    });
+    return weight;
+}
+
 void Expectation::accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
                              Sums& sums) {
     const Index width = states.coef.cols();
@@ -200,13 +265,13 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
         };
         for (Index state = 0; state < weights.rows(); ++state) {
             const double* own = weights[state].data();
-            double mass = product(own, regressor(0));
-            sums.mass[state] += mass;
             if (states.tail > 0) {
+                sums.mass[state] += product(own, regressor(0));
                 sums.log_kernels += weigh_by_precision(states, span, state, weights[state]);
                 own = precisions_.data();
-                mass = product(own, regressor(0));
             }
+            const double mass = add_gradient_sums(states, span, state, own, sums);
+            sums.mass[state] += states.tail > 0 ? 0.0 : mass;
             // Fills `weighted`, and returns the weighted sum of squares.
             const auto weigh = [=](const double* values) {
                 return sum_rows(size, [=](Index t) {
@@ -215,12 +280,6 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
                     return weighted[t] * value;
                 });
             };
-            sums.squares[state] += weigh(residuals_[state].data());
-            for (Index i = 0; i < width; ++i) {
-                if (states.active(state, i) != 0) {
-                    sums.cross(state, i) += product(weighted, regressor(i));
-                }
-            }
             for (Index i = 0; i < width && wanted == Wanted::kGram; ++i) {
                 if (states.active(state, i) == 0) {
                     continue;
@@ -282,7 +341,13 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
 
 double Expectation::run(const States& states, Wanted wanted, Sums& sums) {
     clear(sums, wanted);
-    if (states.chain.transition.cols() > 0) {
+    const bool is_chained = states.chain.transition.cols() > 0;
+    const double peak = states.tail > 0 ? log_peak(states.tail) : -0.5 * kLog2Pi;
+    for (Index state = 0; state < residuals_.rows(); ++state) {
+        heights_[state] = peak - 0.5 * std::log(states.noise_var[state]);
+        log_weights_[state] = is_chained ? 0.0 : std::log(states.chain.initial[state]);
+    }
+    if (is_chained) {
         return run_chain(states, wanted, sums);
     }
     double loglik = 0.0;

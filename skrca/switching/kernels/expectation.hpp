@@ -58,6 +58,8 @@ class Expectation {
     double fill_densities(const States& states, Span span, MatrixView<double> densities);
     Values row_weights(Span span) const;
     double normalise(Span span, MatrixView<double> densities);
+    double add_gradient_sums(const States& states, Span span, Index state, const double* weights,
+                             Sums& sums) const;
     double weigh_by_precision(const States& states, Span span, Index state, Values weights);
     void accumulate(const States& states, Span span, MatrixView<> weights, Wanted wanted,
                     Sums& sums);
@@ -74,6 +76,8 @@ class Expectation {
     AlignedVector largest_;     // (B) each row's largest log density
     AlignedVector weighted_;    // (B)
     AlignedVector precisions_;  // (B) times the weights
+    Vector heights_;            // (S) the log densities at a residual of zero
+    Vector log_weights_;        // (S) of an independent mixture; else zeros
     Vector carried_;            // (S) from one block to the next
 };
 

@@ -3,25 +3,28 @@
 #include <algorithm>
 #include <cmath>
 
+#include "base/native/vectors.hpp"
+
 namespace skrca::switching {
 namespace {
 
-// The changes above some size between a series' distinct values, in ascending order.
-Vector sorted_gaps(Values series, double negligible) {
+// The changes above some size between a series' distinct values.
+Vector gaps_between(Values series, double negligible) {
     Vector values = thin(series);
     std::ranges::sort(values);
     Vector gaps = changes_of(values);
     std::erase_if(gaps, [=](double gap) { return !(gap > negligible); });
-    std::ranges::sort(gaps);
     return gaps;
 }
 
+// Whether nine in ten are.
 bool are_multiples(Values gaps, double step) {
-    const auto n_on_grid = std::ranges::count_if(gaps, [=](double gap) {
+    Index n_off_grid = 0;
+    return std::ranges::none_of(gaps, [&](double gap) {
         const double multiple = gap / step;
-        return multiple > 0.5 && std::abs(multiple - std::rint(multiple)) < 0.01;
+        n_off_grid += Index{!(multiple > 0.5 && std::abs(multiple - std::rint(multiple)) < 0.01)};
+        return 10 * n_off_grid > std::ssize(gaps);
     });
-    return 10 * n_on_grid >= 9 * std::ssize(gaps);
 }
 
 }  // namespace
@@ -45,9 +48,7 @@ double usual_size(Values values, double negligible) {
     if (sizes.empty()) {
         return 0.0;
     }
-    const auto middle = sizes.begin() + std::ssize(sizes) / 2;
-    std::ranges::nth_element(sizes, middle);
-    return *middle;
+    return select_rank(sizes, std::ssize(sizes) / 2);
 }
 
 Vector changes_of(Values series) {
@@ -61,17 +62,16 @@ Vector changes_of(Values series) {
 double find_grid(Values series, double negligible) {
     const Vector changes = changes_of(series);
     const double noise = std::max(negligible, 1e-4 * usual_size(changes, negligible));
-    const Vector gaps = sorted_gaps(series, noise);
+    Vector gaps = gaps_between(series, noise);
     const auto moves = [=](double change) { return std::abs(change) > noise; };
     if (gaps.empty() || std::ranges::count_if(changes, moves) < 5) {
         return 0.0;
     }
-    const Vector judged = thin(gaps);
     double largest = 0.0;
-    for (const double gap : {gaps[gaps.size() / 2], gaps[0]}) {
+    for (const double gap : {select_rank(gaps, std::ssize(gaps) / 2), std::ranges::min(gaps)}) {
         for (int parts = 1; parts <= 5; ++parts) {
             const double step = gap * (1.0 / parts);
-            if (step > largest && are_multiples(judged, step)) {
+            if (step > largest && are_multiples(gaps, step)) {
                 largest = step;
             }
         }

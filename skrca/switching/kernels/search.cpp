@@ -19,6 +19,8 @@ constexpr std::array kRoundsAfterExcerpt{Round{0.25, {30, 1e-2}}, Round{0.04, {2
 constexpr Index kBatch = 40;
 // The fewest rows in an excerpt.
 constexpr Index kExcerpt = 2'000;
+// A run that has stopped so far behind the leader on the excerpt, for each row, goes no further.
+constexpr double kHopeless = 0.03;
 // A variation must gain this much to count as another optimum.
 constexpr double kLeastGain = 1e-3;
 // A lag's coefficient beyond the first has run off along a ridge, unless it gains the second.
@@ -28,19 +30,37 @@ constexpr double kRidgeGain = 0.5;
 // Some of a long series' rows, on which the first steps are taken.
 struct Excerpt {
     SwitchingLikelihood likelihood;
-    Vector reached;  // the log-likelihoods at which earlier starts stopped
+    Vector reached;              // the log-likelihoods at which earlier starts stopped
+    double leader = -kInfinity;  // the best of their scores
 
-    // Where a start leads; nothing if an earlier one led there too.
-    std::optional<Run> advance(Vector start, Index max_iter) {
-        Run run;
-        run.point = std::move(start);
-        likelihood.begin(run, max_iter);
-        bfgs(likelihood, run, {std::min<Index>(30, max_iter), 1e-2});
-        if (std::ranges::any_of(reached,
-                                [&](double own) { return std::abs(own - run.value) < 2e-2; })) {
-            return {};
+    // Where some starts lead, less those that are hopeless or repeat an earlier one.
+    std::vector<Run> advance(std::vector<Vector> starts, Index max_iter) {
+        std::vector<Run> runs;
+        for (Vector& start : starts) {
+            Run run = started(likelihood, std::move(start), max_iter);
+            bfgs(likelihood, run, {std::min<Index>(30, max_iter), 1e-2, nullptr, leader});
+            if (std::ranges::none_of(
+                    reached, [&](double own) { return std::abs(own - run.value) < 2e-2; })) {
+                reached.push_back(run.value);
+                leader = std::max(leader, run.value - likelihood.penalty(run.point));
+                runs.push_back(std::move(run));
+            }
         }
-        reached.push_back(run.value);
+        const double least = leader - kHopeless * static_cast<double>(likelihood.rows().n_obs);
+        std::erase_if(runs, [=](const Run& run) { return run.converged && run.value < least; });
+        return runs;
+    }
+
+    // A run on all the rows, from where one on the excerpt stopped.
+    Run resume(SwitchingLikelihood& whole, const Run& early, Index max_iter) const {
+        Run run = started(whole, early.point, max_iter);
+        if (early.converged && run.is_valid()) {  // the curvature grows with the rows
+            const double share = static_cast<double>(likelihood.rows().n_obs) /
+                                 static_cast<double>(whole.rows().n_obs);
+            std::ranges::transform(early.inverse_curvature.flat(),
+                                   run.inverse_curvature.flat().begin(),
+                                   [=](double entry) { return share * entry; });
+        }
         return run;
     }
 };
@@ -50,22 +70,21 @@ void run_rounds(SwitchingLikelihood& likelihood, std::optional<Excerpt>& excerpt
                 std::vector<Vector> starts, Stopping stopping, std::vector<Run>& optima) {
     likelihood.set_em_steps(excerpt ? 1 : kEmSteps);
     std::vector<Run> runs;
-    for (Vector& start : starts) {
-        if (!excerpt) {
+    if (excerpt) {
+        for (const Run& early : excerpt->advance(std::move(starts), stopping.max_iter)) {
+            runs.push_back(excerpt->resume(likelihood, early, stopping.max_iter));
+        }
+    } else {
+        for (Vector& start : starts) {
             runs.push_back(started(likelihood, std::move(start), stopping.max_iter));
-        } else if (auto early = excerpt->advance(std::move(start), stopping.max_iter)) {
-            Run& run = runs.emplace_back(started(likelihood, early->point, stopping.max_iter));
-            if (early->converged && run.is_valid()) {  // the curvature grows with the rows
-                const double share = static_cast<double>(excerpt->likelihood.rows().n_obs) /
-                                     static_cast<double>(likelihood.rows().n_obs);
-                std::ranges::transform(early->inverse_curvature.flat(),
-                                       run.inverse_curvature.flat().begin(),
-                                       [=](double entry) { return share * entry; });
-            }
         }
     }
     add_optima(likelihood, std::move(runs), stopping,
                excerpt ? std::span<const Round>(kRoundsAfterExcerpt) : kRounds, optima);
+    if (excerpt && optima.empty()) {  // its leader has collapsed, so the others get another chance
+        excerpt->reached.clear();
+        excerpt->leader = -kInfinity;
+    }
 }
 
 // The distinct optima that the starts reach, best first.

@@ -4,6 +4,7 @@
 #include <cmath>
 #include <numeric>
 
+#include "base/native/vectors.hpp"
 #include "switching/kernels/floors.hpp"
 
 namespace skrca::switching {
@@ -125,8 +126,7 @@ void Starts::label_by_rank(Values scores, Values shares, std::span<const Index> 
         below += shares[rank - 1];
         const Index at =
             std::min(static_cast<Index>(below * static_cast<double>(count)), count - 2);
-        std::ranges::nth_element(ordered, ordered.begin() + at);
-        const double threshold = ordered[at];
+        const double threshold = select_rank(ordered, at);
         const Index regime = regimes[rank];
         for (Index t = 0; t < rows_.size; ++t) {
             labels_[t] = scores[t] > threshold ? regime : labels_[t];

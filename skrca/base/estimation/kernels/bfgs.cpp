@@ -154,7 +154,8 @@ void bfgs(Objective& objective, Run& run, Stopping stopping) {
         }
         add_scaled(here.gradient, -1.0, best.gradient);
         update_curvature(run.inverse_curvature, direction, step, here.gradient, trial.point);
-        n_small_gains = best.value - here.value < stopping.tol ? n_small_gains + 1 : 0;
+        const double least_gain = std::max(stopping.tol, 0.01 * (stopping.leader - best.value));
+        n_small_gains = best.value - here.value < least_gain ? n_small_gains + 1 : 0;
         run.converged = n_small_gains == 2;
         std::swap(here, best);
     }

@@ -12,6 +12,8 @@ struct Stopping {
     double tol = 0.0;    // a run has converged when its gains fall below this
     // An optimum that is known already, if any. A run that comes close to it from below is left.
     const Run* known = nullptr;
+    // The best value so far. A run below it also stops when its gains are under 1% of the gap.
+    double leader = -kInfinity;
 };
 
 // The search from one start.
