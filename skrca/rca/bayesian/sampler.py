@@ -19,7 +19,7 @@ from skrca.rca.sample import Sample
 
 #: The shares of the warm-up after which the steps are tuned.
 _TUNINGS = 0.1, 0.25, 0.5, 1.0
-#: Data cells times sweeps between returns to Python, which shows the progress.
+#: Data cells times a chain's sweeps between returns to Python, which shows the progress.
 _BLOCK = 1_000_000
 #: The kernel evaluates this many proposals at once, and keeps none for its next call.
 _FEWEST_SWEEPS: int = _core.RCA_LANES
@@ -125,12 +125,11 @@ class Sampler:
         """Advance every chain: the states (n_chains, n_sweeps, k), and the share of jumps taken."""
         visited = np.empty((n_chains, n_sweeps, self._params.size + self._centre.size))
         block, n_accepted = max(_BLOCK // self._n_cells, _FEWEST_SWEEPS), 0
-        for chain, states in enumerate(visited):
-            for start in range(0, n_sweeps, block):
-                rows = states[start : start + block]
-                rows[:], count = yield from result_of(gibbs.advance(chain, moves, len(rows)))
-                n_accepted += count
-                advance(len(rows))
+        for start in range(0, n_sweeps, block):
+            rows = visited[:, start : start + block]
+            states, count = yield from result_of(gibbs.advance(moves, rows.shape[1]))
+            rows[:], n_accepted = states.reshape(rows.shape), n_accepted + count
+            advance(len(states))
         return visited, n_accepted / max(n_chains * n_sweeps * moves.n_jumps, 1)
 
 

@@ -47,8 +47,8 @@ Whitened whiten_checked(Matrix<> series, Vector added, std::span<const Flag> com
     return {std::move(series), std::move(added)};
 }
 
-Job advance_job(Gibbs& gibbs, Index chain, const Moves& moves, Index n_sweeps) {
-    return Job([=, &gibbs] { return gibbs.advance(chain, moves, n_sweeps); });
+Job advance_job(Gibbs& gibbs, const Moves& moves, Index n_sweeps) {
+    return Job([=, &gibbs] { return gibbs.advance(moves, n_sweeps); });
 }
 
 template <auto Method>
@@ -81,7 +81,7 @@ void bind(nb::module_& module) {
     nb::class_<Gibbs>(module, "RcaGibbs")
         .def(nb::init<PosteriorTerms, MatrixView<>, Values, Indices>(), arg("terms"), arg("points"),
              arg("params"), arg("seeds"))
-        .def("advance", &advance_job, arg("chain"), arg("moves"), arg("n_sweeps"), KeptByJob());
+        .def("advance", &advance_job, arg("moves"), arg("n_sweeps"), KeptByJob());
     module.attr("RCA_LANES") = kLanes;
 }
 

@@ -106,30 +106,39 @@ bool Gibbs::slice(Chain& chain, const Moves& moves, Index column) {
     return false;
 }
 
-Sweeps Gibbs::advance(Index chain, const Moves& moves, Index n_sweeps) {
+Index Gibbs::run(Chain& own, const Moves& moves, MatrixView<double> states) {
     const Index size = posterior_.size();
-    require(0 <= chain && chain < std::ssize(chains_), "There is no such chain.");
-    require(std::ssize(moves.centre) == size && moves.root.has_shape(size, size) &&
-                0 <= moves.n_jumps && moves.n_jumps <= 100,
-            "The moves do not suit the posterior.");
-    Chain& own = chains_[chain];
-    Sweeps sweeps{Matrix<>(n_sweeps, std::ssize(own.params) + size)};
+    const Index n_sweeps = states.rows();
+    Index n_accepted = 0;
     for (Index sweep = 0; sweep < n_sweeps; ++sweep) {
         for (Index move = 0; move < moves.n_jumps; ++move) {
             const Index turn = sweep * moves.n_jumps + move;
             if (turn % kLanes == 0) {
                 propose(own.random, moves, std::min(kLanes, n_sweeps * moves.n_jumps - turn));
             }
-            sweeps.n_accepted += Index{jump(own, moves, proposals_[turn % kLanes])};
+            n_accepted += Index{jump(own, moves, proposals_[turn % kLanes])};
         }
         for (Index column = 0; column < size; ++column) {
             if (own.random.uniform() < moves.slice_chance) {
                 slice(own, moves, column);
             }
         }
-        std::ranges::copy(own.point,
-                          std::ranges::copy(own.params, sweeps.states[sweep].begin()).out);
+        std::ranges::copy(own.point, std::ranges::copy(own.params, states[sweep].begin()).out);
         poll_interrupt(10 * size);
+    }
+    return n_accepted;
+}
+
+Sweeps Gibbs::advance(const Moves& moves, Index n_sweeps) {
+    const Index size = posterior_.size();
+    require(std::ssize(moves.centre) == size && moves.root.has_shape(size, size) &&
+                0 <= moves.n_jumps && moves.n_jumps <= 100,
+            "The moves do not suit the posterior.");
+    const Index n_chains = std::ssize(chains_);
+    Sweeps sweeps{Matrix<>(checked_size(n_chains, n_sweeps), std::ssize(trial_params_) + size)};
+    for (Index chain = 0; chain < n_chains; ++chain) {
+        const auto states = sweeps.states.view().block(chain * n_sweeps, n_sweeps);
+        sweeps.n_accepted += run(chains_[chain], moves, states);
     }
     return sweeps;
 }

@@ -22,7 +22,7 @@ struct Moves {
 };
 
 struct Sweeps {
-    Matrix<> states;       // after each sweep: the parameters, then the point
+    Matrix<> states;       // chain by chain, after each sweep: the parameters, then the point
     Index n_accepted = 0;  // of the jumps
 };
 
@@ -32,7 +32,8 @@ class Gibbs {
     // Each chain has a row of `points` and a seed. It reports `params` until its first move.
     Gibbs(PosteriorTerms terms, MatrixView<> points, Values params, const Indices& seeds);
 
-    Sweeps advance(Index chain, const Moves& moves, Index n_sweeps);
+    // Takes every chain so many sweeps further.
+    Sweeps advance(const Moves& moves, Index n_sweeps);
 
    private:
     struct Chain {
@@ -42,6 +43,8 @@ class Gibbs {
         double log_density = -kInfinity;
     };
 
+    // Fills a row of `states` for each sweep, and returns the number of jumps taken.
+    Index run(Chain& own, const Moves& moves, MatrixView<double> states);
     // A jump's proposal does not depend on the chain's point, so several are evaluated at once.
     void propose(Random& random, const Moves& moves, Index count);
     // Each returns whether the chain moved.
