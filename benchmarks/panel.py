@@ -1,8 +1,8 @@
 """Panels of series of 200: beside statsforecast, and on two workers beside one."""
 
-from concurrent.futures import ThreadPoolExecutor
-from functools import partial
-from hashlib import sha256
+import warnings
+from concurrent.futures import Executor
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +10,7 @@ import pandas as pd
 from statsforecast import StatsForecast
 from statsforecast.models import ARIMA
 
-from benchmarks.families import Case
+from benchmarks.families import FAMILIES, Case
 from benchmarks.timing import STEPS, Comparison, best_time, middle_pair, side_by_side
 
 
@@ -41,24 +41,44 @@ def against_statsforecast(
     return Comparison(ours, theirs * n_series / n_peer, float(margin))
 
 
-def on_two_workers(case: Case, backend: str, seconds: float = 0.5) -> Comparison:
-    """A panel that takes about so long on one core, on two workers beside one."""
-    sample = case.panel(40)
-    each = best_time(lambda: _forecast(case, sample), 1)[0] / 40
-    panel = case.panel(max(round(seconds / each), 16))
+def on_two_workers(name: str, backend: str) -> Comparison:
+    """A panel of a family on two workers beside one."""
+    case, panel = FAMILIES[name], _panel(name, _n_series(name))
     config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
     two, one = partial(_forecast, case, panel, **config), partial(_forecast, case, panel)
     margin = float((two().loglik_ - one().loglik_).min())
     return middle_pair(two, one)._replace(loglik_margin=margin)
 
 
-def hashing_on_two_threads() -> Comparison:
-    """Work that holds no lock and is all parallel, which shows what the machine allows."""
-    blocks = [bytes(2**23)] * 64
-    with ThreadPoolExecutor(2) as pool:
-        return middle_pair(
-            lambda: list(pool.map(sha256, blocks)), lambda: list(map(sha256, blocks))
-        )
+def machine_limit(name: str, pool: Executor) -> float:
+    """The gain of two processes that share nothing, and each hold half as many series."""
+    half = partial(_forecast_own, name, _n_series(name) // 2)
+
+    def at_once() -> None:
+        other = pool.submit(half)
+        half()
+        other.result()
+
+    return middle_pair(at_once, lambda: (half(), half()), 5).ratio
+
+
+@cache
+def _n_series(name: str) -> int:
+    """As many as take about a second on one core, and at least 64."""
+    count = 64
+    while (seconds := best_time(partial(_forecast_own, name, count), 1)[0]) < 0.2:
+        count *= 4
+    return max(round(count / seconds), 64)
+
+
+@lru_cache(maxsize=2)
+def _panel(name: str, n_series: int) -> pd.DataFrame:
+    return FAMILIES[name].panel(n_series)
+
+
+def _forecast_own(name: str, n_series: int) -> None:
+    with warnings.catch_warnings(action="ignore"):
+        _forecast(FAMILIES[name], _panel(name, n_series))
 
 
 def _forecast(case: Case, panel: pd.DataFrame, **config: Any) -> Any:

@@ -9,7 +9,9 @@ import platform
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
+from multiprocessing import get_context
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -35,22 +37,21 @@ def jobs() -> Iterator[Row]:
     yield "Sampler, 1,000 effective samples", "compiled NUTS", 50, sampler.race()
 
 
-def threads() -> Iterator[Row]:
-    """A panel of each family."""
-    yield "Hashing, two threads", "one thread", 1.8, panel.hashing_on_two_threads()
-    for name, case in FAMILIES.items():
-        yield (
-            f"{name} panel, two threads",
-            "one thread",
-            1.8,
-            panel.on_two_workers(case, "threading"),
-        )
+def threads() -> pd.DataFrame:
+    """A panel of each family, and what the machine allows for the same work."""
+    rows, limits = [], []
+    with ProcessPoolExecutor(1, get_context("spawn"), threadpool_limits, (1,)) as pool:
+        for name in FAMILIES:
+            result = panel.on_two_workers(name, "threading")
+            rows.append((f"{name} panel, two threads", "one thread", 1.8, result))
+            limits.append(panel.machine_limit(name, pool))
+    return table(rows).assign(**{"machine's limit": limits})
 
 
 def processes() -> Iterator[Row]:
     """The same panels on two processes."""
-    for name, case in FAMILIES.items():
-        yield f"{name} panel, two processes", "one", 1, panel.on_two_workers(case, "loky")
+    for name in FAMILIES:
+        yield f"{name} panel, two processes", "one", 1, panel.on_two_workers(name, "loky")
 
 
 def fits() -> Iterator[Row]:
@@ -78,7 +79,7 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 
 PARTS = {
     "jobs": lambda: table(jobs()),
-    "threads": lambda: table(threads()),
+    "threads": threads,
     "processes": lambda: table(processes()),
     "fits": lambda: table(fits()),
     "intervals": lambda: table(races.intervals()),
