@@ -138,12 +138,14 @@ def make_design(
     complete = ~np.isnan(target + lags.sum(axis=0))
     if weights is not None:
         complete &= weights > 0
-    used = independent_terms(exog[:, complete], has_constant=has_constant)
+    used = np.zeros(0, dtype=np.bool_)
     if terms:
+        used = independent_terms(exog[:, complete], has_constant=has_constant)
         exog = exog[used]
         complete &= ~np.isnan(exog.sum(axis=0))
+    is_whole = complete.all()
     target, lags, exog = (
-        np.ascontiguousarray(part if complete.all() else np.where(complete, part, 0.0))
+        np.ascontiguousarray(part if is_whole else np.where(complete, part, 0.0))
         for part in (target, lags, exog)
     )
     counts = n_supplied, n_held_back, None if weights is None else np.where(complete, weights, 0.0)

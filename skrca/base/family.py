@@ -320,7 +320,7 @@ def _state_space(estimate: Estimate) -> StateSpace:
     assert isinstance(estimate.process, Process), (
         "a family without this form has its own components"
     )
-    return estimate.process._state_space()
+    return estimate.process._system
 
 
 def dropped_term_warnings(terms: tuple[str, ...], used: Bools) -> list[DeferredWarning]:

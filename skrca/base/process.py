@@ -69,24 +69,27 @@ class Process(BaseProcess):
     def _state_space(self) -> StateSpace:
         """The process in its state-space form."""
 
+    @lazy
+    def _system(self) -> StateSpace:
+        return self._state_space()
+
     def _state_space_after(self, exog: Floats, n_rows: int) -> StateSpace:
         """The form, with the regimes' distribution after the first rows of ``exog`` as its start.
 
         That is the stationary distribution, unless the rows drive the transitions.
         """
-        return self._state_space()
+        return self._system
 
     def _memory(self) -> tuple[bool, int]:
-        system = self._state_space()
-        return not is_memoryless(system), system.n_hidden
+        return not is_memoryless(self._system), self._system.n_hidden
 
     @lazy
     def _moments(self) -> StationaryMoments:
-        return StationaryMoments(self._state_space())
+        return StationaryMoments(self._system)
 
     def _growth_above_one(self) -> float:
         """The mean's growth factor, or 1 where a cheap bound shows it to be no more than that."""
-        system = self._state_space()
+        system = self._system
         if np.abs(system.mean.coef[:, : system.n_lags]).sum(axis=1).max() <= 1:
             return 1.0
         return self._moments.growth if system.mean.coef.size <= 1_000 else 1.0

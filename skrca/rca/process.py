@@ -144,6 +144,9 @@ class RCAProcess(Process, saved_as="rca process"):
         matrix[0, 0] -= share
         return share * self.noise_var, _root(matrix) * scales
 
+    def _growth_above_one(self) -> float:
+        return 1.0 if np.abs(self.coef).sum() <= 1 else super()._growth_above_one()
+
     def _state_space(self) -> StateSpace:
         n_lags, n_errors = self.coef.size, self.error_coef.size
         constant, factors = self._variance_factors()

@@ -103,7 +103,7 @@ class Switching(StagedLagFamily):
 
     def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
         """From the regimes' probabilities at the last row."""
-        system = fitted_process(estimate)._state_space()
+        system = fitted_process(estimate)._system
         return StateSpaceComponent.conditional(system, self.layout, data).mean_recursion()
 
     def describe(self, estimate: Estimate) -> Description:

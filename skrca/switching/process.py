@@ -212,6 +212,8 @@ class SwitchingARProcess(Process, saved_as="switching process"):
     def _growth_above_one(self) -> float:
         if self.form == "mean":  # the same roots, from far fewer states
             return replace(self, form="intercept")._growth_above_one()
+        if self.weights is not None and np.abs(self.weights @ self.coef).sum() <= 1:
+            return 1.0
         return super()._growth_above_one()
 
 

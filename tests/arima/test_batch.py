@@ -59,7 +59,7 @@ def test_declines_the_series_that_would_warn_or_fail():
     declined = [np.ones(50), ordinary[:4], np.full(9, np.nan), time, np.sin(time), 0.5**time]
     series = [ordinary, ordinary.cumsum(), *declined]
     batch = Batch(np.concatenate(series), np.cumsum([0, *map(len, series)]))
-    accepted = fit_and_screen(ARIMAForecaster((2, 0, 1))._family(), batch).accepted
+    accepted = fit_and_screen(ARIMAForecaster((2, 0, 1))._family(), batch)[0].accepted
     assert accepted.tolist() == [True, True] + [False] * len(declined)
 
 

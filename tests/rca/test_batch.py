@@ -63,17 +63,10 @@ def test_declines_exactly_the_series_that_would_warn_or_fail(order):
     growing = ordinary + 1.2 ** np.arange(100)
     series = [ordinary, np.ones(50), ordinary[:4], growing, np.full(9, np.nan), ordinary.cumsum()]
     family = RCAForecaster(order)._family()
-    assert fit_and_screen(family, batch_of(series)).accepted.tolist() == [
-        True,
-        False,
-        False,
-        False,
-        False,
-        True,
-    ]
+    estimates, ranges = fit_and_screen(family, batch_of(series))
+    assert estimates.accepted.tolist() == [True, False, False, False, False, True]
     assert family.estimate(Data.of(series[-1]))[1] == []
-    low, high = batch_of(series).ranges()
-    assert (low[0], high[0]) == (ordinary.min(), ordinary.max())
+    assert ranges[0].tolist() == [ordinary.min(), ordinary.max()]
 
 
 def test_forecasts_follow_the_closed_form():

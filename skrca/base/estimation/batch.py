@@ -28,10 +28,10 @@ class Batch(NamedTuple):
         first_row = layout.first_row(Data.of(np.zeros(1)))
         return self.values, layout.difference(self.values), self.bounds, first_row
 
-    def ranges(self) -> tuple[Floats, Floats]:
-        """Each series' smallest and largest value."""
+    def ranges(self) -> Floats:
+        """Each series' smallest and largest value (n, 2)."""
         starts = self.bounds[:-1]
-        return np.fmin.reduceat(self.values, starts), np.fmax.reduceat(self.values, starts)
+        return np.column_stack([own.reduceat(self.values, starts) for own in (np.fmin, np.fmax)])
 
 
 class BatchEstimates(NamedTuple):

@@ -71,6 +71,21 @@ class SktimeAdapter(BaseForecaster):
         self.__dict__.update({name: v for name, v in arguments.items() if name != "self"})
         super().__init__()
 
+    def reset(self) -> Self:
+        """Forget the fit, and keep the parameters and the configuration.
+
+        Returns
+        -------
+        self
+        """
+        # As sktime's, whose search of the class's attributes takes a sixth of a short fit.
+        params, config = self.get_params(deep=False), self.get_config()
+        for name in [own for own in vars(self) if "__" not in own]:
+            if not hasattr(type(self), name):
+                delattr(self, name)
+        self.__init__(**params)  # type: ignore[misc]
+        return self.set_config(**config)
+
     def _family(self) -> Family:
         """Validate the settings, and return them as a family."""
         raise NotImplementedError

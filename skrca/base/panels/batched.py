@@ -41,7 +41,6 @@ class BatchedSeries(Sequence[FittedSeries]):
 
     family: Family
     calendars: SharedCalendars
-    batch: Batch
     fits: ListedFits | TabledFits
     #: Each series' row in the batch; -1 if it is in ``alone``.
     rows: Ints
@@ -91,7 +90,7 @@ class BatchedPanel(Panel):
         fits, alone, failures = fit(family, calendars, batch, X, workers, report)
         rows = np.arange(calendars.which.size)
         rows[list(alone)] = -1
-        series = BatchedSeries(family, calendars, batch, fits, rows, alone)
+        series = BatchedSeries(family, calendars, fits, rows, alone)
         return cls(series, y.keys).without(failures)
 
     def _fit_in_kernel(
@@ -109,10 +108,11 @@ class BatchedPanel(Panel):
         chunks = workers.chunks(n_series, smallest=least * n_series // n_values + 1)
         tasks = [partial(fit_and_screen, family, batch.part(chunk)) for chunk in chunks]
         with workers.run(tasks, [chunk.stop - chunk.start for chunk in chunks], "Fitting") as parts:
-            table = BatchEstimates.join(list(parts))
+            tables, ranges = zip(*parts, strict=True)
+        table = BatchEstimates.join(tables)
         declined = np.flatnonzero(~table.accepted | (calendars.which < 0)).tolist()
         alone, failures = self._fit_each(family, calendars, X, declined, workers, report)
-        return TabledFits(family, batch, table), alone, failures
+        return TabledFits(family, batch, table, np.concatenate(ranges)), alone, failures
 
     def _fit_in_stages(
         self,
@@ -139,7 +139,7 @@ class BatchedPanel(Panel):
         fits = self._estimate(family, tasks, workers, report, skipped)
         labelled = (at for at in histories if at in fits)
         alone = {at: fits[at].along(histories[at], family, tasks[at].data) for at in labelled}
-        return ListedFits(fits), alone, failures
+        return ListedFits(fits, batch.ranges()), alone, failures
 
     def statistics(self) -> list[FitStatistics]:
         """Each series' estimates and criteria, with no model built for them."""
@@ -185,8 +185,7 @@ class BatchedPanel(Panel):
         steps = np.array([horizon.steps for horizon in horizons], dtype=np.int64)
         steps = steps.reshape(len(horizons), len(request.values))
         values = series.fits.means(steps, which)
-        low, high = series.batch.ranges()
-        which[far_outside(values, low[:, None], high[:, None]).any(axis=1)] = -1
+        which[far_outside(values, *np.hsplit(series.fits.ranges, 2)).any(axis=1)] = -1
         which = np.where(series.rows < 0, -1, which[series.rows])
         return PointForecasts(values[series.rows], [own.labels for own in horizons], which)
 

@@ -62,8 +62,8 @@ def _fit(family: Family, task: Task) -> Stages[SeriesFit]:
     return SeriesFit(estimate, deferred + model.explosion_warnings, means)
 
 
-def fit_and_screen(family: Family, batch: Batch) -> BatchEstimates:
-    """`Family.fit_batch`, less the series that need a warning or an error from `base`."""
+def fit_and_screen(family: Family, batch: Batch) -> tuple[BatchEstimates, Floats]:
+    """`Family.fit_batch`, less the series that need a warning from `base`, and `Batch.ranges`."""
     estimates = family.fit_batch(batch)
     accepted = estimates.accepted
     if family.layout.hold_back is not None:  # it counts from the first observed value
@@ -72,7 +72,7 @@ def fit_and_screen(family: Family, batch: Batch) -> BatchEstimates:
     if doubtful.size:
         limit = (1 - 1e-6) * tolerated_growth(estimates.n_obs[doubtful])
         accepted[doubtful] = companion_radius(estimates.coef[doubtful]) < limit
-    return estimates
+    return estimates, batch.ranges()
 
 
 @dataclass(frozen=True, eq=False)
@@ -80,6 +80,7 @@ class ListedFits:
     """The results of `fit_chunk`, by the series' rows in the batch."""
 
     fits: Mapping[int, SeriesFit]
+    ranges: Floats
 
     def estimate(self, row: int) -> Estimate:
         """One series' estimate."""
@@ -113,6 +114,7 @@ class TabledFits:
     family: Family
     batch: Batch
     table: BatchEstimates
+    ranges: Floats
 
     def estimate(self, row: int) -> Estimate:
         """One series' estimate."""
