@@ -64,11 +64,11 @@ def machine_limit(name: str, pool: Executor) -> float:
 
 @cache
 def _n_series(name: str) -> int:
-    """As many as take about a second on one core, and at least 64."""
+    """As many as take about a second on one core, from 64 to 40,000."""
     count = 64
     while (seconds := best_time(partial(_forecast_own, name, count), 1)[0]) < 0.2:
         count *= 4
-    return max(round(count / seconds), 64)
+    return min(max(round(count / seconds), 64), 40_000)
 
 
 @lru_cache(maxsize=2)
