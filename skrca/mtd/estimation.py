@@ -70,7 +70,7 @@ class MTD(StagedLagFamily):
             rule = "positive values. Zeros need zero_inflated=True, and negative values 'normal'."
         else:
             greatest = form.n_trials or MAX_COUNT
-            bad = (values < 0) | (values > greatest) | (values % 1 > 0)
+            bad = (values < 0) | (values > greatest) | (values > np.floor(values))
             rule = (
                 f"whole numbers from 0 to {'n_trials=' * bool(form.n_trials)}{greatest:.15g}. Use "
                 "NaN for a missing value, and 'gamma' or 'normal' for values that are not counts."
@@ -120,7 +120,7 @@ class MTD(StagedLagFamily):
             return None
         intercept = np.array([(1 - process.zero_prob) * process.intercept])
         coef = process._persistence * process.lag_weights[None]
-        return MeanRecursion.of_lags(intercept, coef, data.values, np.ones(1))
+        return MeanRecursion.of_lags(intercept, coef, data.values)
 
     def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
         """A mixture over each row's lags."""
@@ -200,7 +200,7 @@ def _starts(sample: Sample) -> list[Floats]:
     leading = [0] if sample.has_memory else np.argsort(-slopes, kind="stable")[:_N_LEADING_LAGS]
     for lag in leading:
         weights = 0.1 * even + 0.9 * (np.arange(n_lags) == lag)
-        starts.append(_start(sample, float(slopes[lag].clip(0.05, 0.99)), weights))
+        starts.append(_start(sample, min(max(slopes.item(lag), 0.05), 0.99), weights))
     return starts
 
 
@@ -250,13 +250,13 @@ def _start(sample: Sample, coef: float, lag_weights: Floats) -> Floats:
     if form.n_trials:
         intercept = form.n_trials * min(max(level / form.n_trials, 1e-6), 1 - 1e-6)
     rest = [lag_weights[0].clip(0.1, 0.9)] if sample.has_memory else lag_weights
-    return np.r_[intercept, coef, spread, zero_prob, rest]
+    return np.concatenate([[intercept, coef, spread, zero_prob], rest])
 
 
 def _warnings(sample: Sample, own: Floats, process: MTDProcess) -> list[DeferredWarning]:
     """Warnings of estimates that make some forecasts nearly certain."""
-    form, floors = sample.form, sample.statement.bounds()[0]
-    if form.kind is not Kind.COUNT and own[DISPERSION] < 2 * floors[DISPERSION]:
+    form = sample.form
+    if form.kind is not Kind.COUNT and own[DISPERSION] < 2 * sample.spread.lower:
         return [exact_fit_warning(math.sqrt(process._variances(sample.moments[0])))]
     stays_at_zero = form.kind is Kind.COUNT and process.intercept < 1e-6
     if not (stays_at_zero or process.zero_prob > 1 - 1e-6):

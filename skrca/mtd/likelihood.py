@@ -130,7 +130,7 @@ class Sample:
         elif form.kind is not Kind.NORMAL:
             first = bounded(["intercept"], _LEAST_INTERCEPT)
         weights = simplex([lag_name("weight", lag) for lag in self.lags or (1,)])
-        blocks = [first, bounded(["coef"], 0, 1), self._spread, bounded(["zero_prob"], 0, 1)]
+        blocks = [first, bounded(["coef"], 0, 1), self.spread, bounded(["zero_prob"], 0, 1)]
         blocks.append(bounded(["memory"], 0, 1) if self.has_memory else weights)
         held = {} if self.lags else {"coef": 0.0}
         if form.distribution in ("poisson", "binomial"):
@@ -142,7 +142,8 @@ class Sample:
         return Parameters(blocks, held=held)
 
     @property
-    def _spread(self) -> Block:
+    def spread(self) -> Block:
+        """The dispersion or the noise variance, with its floor."""
         if self.form.kind is Kind.NORMAL:
             return bounded(["noise_var"], (self.design.floor_sd / self.units[1]) ** 2)
         if self.form.kind is Kind.GAMMA:
@@ -206,9 +207,8 @@ class Sample:
     def estimate(self, params: Floats) -> Estimate:
         """The estimate that has these values of ``params_``."""
         form, statement, own = self.form, self.statement, self.to_kernel(params)
-        named = dict(
-            zip(np.take(statement.names, self.shown).tolist(), params.tolist(), strict=True)
-        )
+        names = (name for name in statement.names if name not in statement.held)
+        named = dict(zip(names, params.tolist(), strict=True))
         lags, weights = np.array(self.lags or (1,)), np.zeros(max(self.lags, default=1))
         weights[lags - 1] = (
             _core.long_memory_weights(lags, own[WEIGHTS]) if self.has_memory else own[WEIGHTS:]

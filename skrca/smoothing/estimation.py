@@ -15,7 +15,7 @@ from skrca.base.estimation.restarts import maximise_in_stages
 from skrca.base.family import Estimate, FitResult, StagedFamily, Stages, exact_fit_warning
 from skrca.base.marginals.normal import LOG_2PI
 from skrca.base.parameters import Parameters, bounded, real
-from skrca.base.statespace.means import MeanRecursion
+from skrca.base.statespace.means import MAX_SIZE, MeanRecursion
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_choice, check_integer, check_number
 from skrca.smoothing.component import SmoothingComponent
@@ -122,7 +122,13 @@ class Smoothing(StagedFamily):
 
     def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
         """From the state after the last row."""
-        return self.components(estimate, data)[0].mean_recursion()
+        process = estimate.process
+        assert isinstance(process, SmoothingProcess)
+        if self.layout.sp + 2 > MAX_SIZE:
+            return None
+        state = process._filter(*process._start(), _from_first_value(data))[0]
+        state[0] += process.initial_level
+        return MeanRecursion(state[None], *(own[None] for own in process._matrices()))
 
     @property
     def _has_trend(self) -> bool:

@@ -44,12 +44,18 @@ class SmoothingProcess(BaseProcess, saved_as="smoothing process"):
         )
         return state, cov * self.noise_var, means + self.initial_level, variances * self.noise_var
 
-    def _state_space(self) -> StateSpace:
+    def _matrices(self) -> tuple[Floats, Floats]:
+        """The state's transition, and its coefficients in the mean."""
         size = self.initial_season.size + 2
-        transition, coef, gain = np.eye(size, k=1), np.zeros(size), np.zeros(size)
+        transition, coef = np.eye(size, k=1), np.zeros(size)
         transition[:2, :3] = [[1, self.phi, 0], [0, self.phi, 0]]
         transition[-1, 2] = 1
         coef[:3] = 1, self.phi, 1
+        return transition, coef
+
+    def _state_space(self) -> StateSpace:
+        transition, coef = self._matrices()
+        gain = np.zeros(coef.size)
         gain[[0, 1, -1]] = self.alpha, self.alpha * self.beta, (1 - self.alpha) * self.gamma
-        hidden = transition, gain, np.zeros((size, size))
+        hidden = transition, gain, np.zeros_like(transition)
         return make_state_space(coef, self.initial_level, self.noise_var, hidden=hidden)

@@ -160,7 +160,7 @@ class VolatileARIMA(StagedFamily):
         if arma.ma.size:
             return self.components(estimate, data)[0].mean_recursion()
         coef = integrated_lags(arma.ar[None], self.layout.differencing)
-        return MeanRecursion.of_lags(np.array([arma.intercept]), coef, data.values, np.ones(1))
+        return MeanRecursion.of_lags(np.array([arma.intercept]), coef, data.values)
 
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """From the outer products of the rows' scores. A parameter on a bound has none."""

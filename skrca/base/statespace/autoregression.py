@@ -9,7 +9,8 @@ from skrca.base.utils.arrays import Floats
 def companion(coef: Floats) -> Floats:
     """The matrices (..., p, p) that advance the last p values of autoregressions by one step."""
     order = coef.shape[-1]
-    matrix = np.zeros((*coef.shape, order)) + np.eye(order, k=-1)
+    matrix = np.zeros((*coef.shape, order))
+    matrix.reshape(*coef.shape[:-1], order * order)[..., order :: order + 1] = 1.0
     matrix[..., :1, :] = coef[..., None, :]
     return matrix
 

@@ -182,6 +182,8 @@ def integrate(system: StateSpace, differencing: Floats) -> StateSpace:
 
 def integrated_lags(coef: Floats, differencing: Floats) -> Floats:
     """As `integrate`, for the coefficients (n, p) of some autoregressions."""
+    if differencing.size == 1:
+        return coef
     # Differencing acts on each regime's coefficients alike, so the rows can stand as regimes.
     return integrate(make_state_space(coef, 0.0, 0.0), differencing).mean.coef
 

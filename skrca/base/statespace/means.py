@@ -1,5 +1,6 @@
 """Forecasts of the mean as a linear recursion, which is cheaper to keep and run than a model."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,18 +24,22 @@ class MeanRecursion(NamedTuple):
 
     @classmethod
     def of_lags(
-        cls, intercept: Floats, coef: Floats, values: Floats, weights: Floats
+        cls, intercept: Floats, coef: Floats, values: Floats, weights: Floats | None = None
     ) -> "MeanRecursion | None":
         """That of weighted autoregressions (n_terms, p) after some values, if no lag is missing."""
         order = coef.shape[1]
-        state = np.append(values[: -order - 1 : -1], 1.0)
-        is_small = state.size <= MAX_SIZE and weights.size * state.size**2 <= _MAX_ENTRIES
-        if not is_small or state.size <= order or np.isnan(state).any():
+        size = order + 1
+        if size > MAX_SIZE or len(coef) * size**2 > _MAX_ENTRIES or values.size < order:
             return None
-        readout = np.column_stack([coef, intercept])
+        state = np.concatenate([values[:-size:-1], [1.0]])
+        if math.isnan(state.sum()):
+            return None
+        readout = np.concatenate([coef, intercept[:, None]], axis=1)
         transition = companion(readout)
-        transition[:, -1] = np.eye(1, order + 1, order)
-        return cls(np.outer(weights, state), transition, readout)
+        transition[:, -1, :-1], transition[:, -1, -1] = 0.0, 1.0
+        return cls(
+            state[None] if weights is None else weights[:, None] * state, transition, readout
+        )
 
     @classmethod
     def of_filter(cls, system: StateSpace, state: FilterState) -> "MeanRecursion | None":

@@ -28,7 +28,7 @@ from skrca.base.family import (
     tail_warnings,
 )
 from skrca.base.parameters import Parameters, real
-from skrca.base.statespace.form import MAX_DOF
+from skrca.base.statespace.form import MAX_DOF, integrated_lags
 from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import check_flag, check_integer, check_number, check_size
@@ -182,6 +182,10 @@ class GARCH(StagedFamily):
 
     def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
         """The means do not depend on the variance."""
+        process = fitted_process(estimate)
+        if not process.ma.size:
+            coef = integrated_lags(process.ar[None], self.layout.differencing)
+            return MeanRecursion.of_lags(np.array([process.intercept]), coef, data.values)
         return self.components(estimate, data)[0].mean_recursion()
 
     def describe(self, estimate: Estimate) -> Description:

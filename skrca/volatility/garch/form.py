@@ -27,7 +27,9 @@ class Mean(NamedTuple):
     @classmethod
     def integrated(cls, ar: Floats, ma: Floats, intercept: float, differencing: Floats) -> "Mean":
         """The mean of a series whose differences are this ARMA."""
-        whole = -np.convolve(np.concatenate([[1.0], -ar]), differencing)[1:]
+        whole = ar
+        if differencing.size > 1:
+            whole = -np.convolve(np.concatenate([[1.0], -ar]), differencing)[1:]
         both = np.zeros((2, max(whole.size, ma.size)))
         both[0, : whole.size], both[1, : ma.size] = whole, ma
         return cls(both[0], both[1], intercept)
