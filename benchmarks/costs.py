@@ -19,7 +19,7 @@ from benchmarks.timing import best_time
 from skrca.base.design import Data
 
 _SCRIPT = textwrap.dedent("""
-    import json, sys, time
+    import json, statistics, sys, time
     import pandas as pd, sktime.forecasting.base, skrca
 
     def megabytes(field):
@@ -38,7 +38,7 @@ _SCRIPT = textwrap.dedent("""
     peak = megabytes("VmHWM") - before
     while sum(times) < 2:
         times.append(seconds(y))
-    print(json.dumps([min(times), peak]))
+    print(json.dumps([statistics.median(times), peak]))
 """)
 
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skrca import _core
 from skrca.base.design import Design, lag_name
@@ -166,7 +167,7 @@ class Sample:
         (target, lags), (origin, unit), form = self.scaled, self.units, self.form
         pairs, places = (lags + 1j * target[:, None]).ravel(), np.arange(lags.size)
         if form.kind is Kind.COUNT:
-            pairs, places = np.unique(pairs, return_inverse=True)
+            places, pairs = pd.factorize(pairs)
         components = (
             int(form.kind),
             by_mean,

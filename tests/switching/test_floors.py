@@ -4,6 +4,7 @@ import pytest
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
 from skrca._core import switching_find_grid as find_grid
+from skrca._core import switching_usual_size as usual_size
 from skrca.exceptions import BoundaryWarning
 
 
@@ -39,6 +40,13 @@ def test_continuous_data_has_no_grid_that_matters(n):
 def test_the_grids_of_series_b_and_d(series_b, series_d):
     assert find_grid(series_b.to_numpy(), 1e-10) == pytest.approx(1)
     assert find_grid(series_d.to_numpy(), 1e-10) == pytest.approx(0.1)
+
+
+@pytest.mark.parametrize("n", [1, 16, 17, 333, 3_000])
+@pytest.mark.parametrize("arrange", [np.asarray, np.sort, np.flip, np.ceil, np.ones_like])
+def test_the_usual_size_is_the_median_magnitude(n, arrange):
+    sizes = arrange(np.random.default_rng(n).exponential(size=n))
+    assert usual_size(sizes * (-1) ** np.arange(n), 0.0) == np.sort(sizes)[n // 2]
 
 
 def sticky(n=500):

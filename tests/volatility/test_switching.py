@@ -5,9 +5,9 @@ from dataclasses import asdict, replace
 from functools import reduce
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy import stats
-from scipy.optimize import approx_fprime
 from scipy.signal import lfilter
 from scipy.special import expit, logit
 
@@ -19,10 +19,12 @@ VOLATILITY = SwitchingVolatility(
     noise_var=1.5, step=1.6, persistence=0.9, burst_prob=0.1, burst_size=6, floor_var=0.01
 )
 ERRORS = np.array([0.3, -2.0, np.nan, 7.5, 0.0, -0.4, 1.1])
+#: The kernel takes the longer one in three blocks.
+SHORT_AND_LONG = ERRORS, np.resize(ERRORS, 1_000) * np.linspace(0.5, 2, 1_000)
 
 
 def by_switches(volatility, errors):
-    """The likelihood and each row's expected precision, over all 512 states of the switches."""
+    """The log-likelihood and each row's expected precision, over all 512 states of the switches."""
     flip = (1 - volatility.persistence) / 2
     weights = [1 - volatility.burst_prob, volatility.burst_prob]
     transition = reduce(np.kron, [[weights, weights], *[[[1 - flip, flip], [flip, 1 - flip]]] * 8])
@@ -32,20 +34,21 @@ def by_switches(volatility, errors):
     )
     variances = volatility.floor_var + volatility.noise_var * factors
     densities = np.nan_to_num(stats.norm.pdf(errors[:, None], scale=variances**0.5), nan=1.0)
+    joint, predicted, later = np.empty(densities.shape), np.repeat(weights, 256) / 256, 1.0
+    for t, row in enumerate(densities):
+        joint[t] = predicted * row
+        predicted = joint[t] @ transition / joint[t].sum()
+    totals = joint.sum(axis=1)
+    for t in reversed(range(errors.size)):
+        joint[t] *= later / totals[t]
+        later = transition @ (later * densities[t] / totals[t])
+    return np.log(totals).sum(), joint @ (1 / variances)
 
-    def total(densities):
-        start = np.repeat(weights, 256) / 256
-        return reduce(lambda mass, row: (mass * row) @ transition, densities, start).sum()
 
-    rows = np.arange(errors.size)[:, None]
-    weighted = [total(np.where(rows == t, densities / variances, densities)) for t in rows]
-    return total(densities), np.array(weighted) / total(densities)
-
-
-def kernel(floor_var, prior_precision=0.0):
+def kernel(errors, floor_var, prior_precision=0.0):
     coordinates, ones = _core.Coordinates(np.zeros(5), []), np.ones(5)
     return _core.VolatilityLikelihood(
-        coordinates, ERRORS**2, floor_var, ones, prior_precision * ones
+        coordinates, errors**2, floor_var, ones, prior_precision * ones
     )
 
 
@@ -58,24 +61,27 @@ def simulate(volatility, n, rng):
     return rng.normal(size=n) * np.sqrt(volatility.noise_var * factors)
 
 
-def test_the_likelihood_and_precisions_are_those_of_the_switches():
+@pytest.mark.parametrize("errors", SHORT_AND_LONG, ids=len)
+def test_the_likelihood_and_precisions_are_those_of_the_switches(errors):
     params = np.r_[np.log([1.5, 1.6]), logit([0.9, 0.1]), np.log(6)]
-    loglik, precisions = kernel(0.01).smooth(params)
-    likelihood, expected = by_switches(VOLATILITY, ERRORS)
-    assert loglik == pytest.approx(np.log(likelihood), abs=1e-10)
+    loglik, precisions = kernel(errors, 0.01).smooth(params)
+    expected_loglik, expected = by_switches(VOLATILITY, errors)
+    assert loglik == pytest.approx(expected_loglik, abs=1e-10)
     np.testing.assert_allclose(precisions, expected, rtol=1e-10)
 
 
-def test_the_gradient_matches_finite_differences():
+@pytest.mark.parametrize("errors", SHORT_AND_LONG, ids=len)
+def test_the_gradient_matches_finite_differences(errors):
     def at(point):
         (noise_var, step, size), (persistence, prob) = np.exp(point[[0, 1, 4]]), expit(point[2:4])
         return SwitchingVolatility(noise_var, step, persistence, prob, size, floor_var=0.05)
 
     point = np.array([0.2, 0.5, 1.5, -2.0, 1.7])
-    _, gradient = kernel(0.05).loglik(point)
-    expected = approx_fprime(point, lambda x: np.log(by_switches(at(x), ERRORS)[0]), 1e-7)
+    _, gradient = kernel(errors, 0.05).loglik(point)
+    ends = [[by_switches(at(point + s), errors)[0] for s in (h, -h)] for h in 1e-5 * np.eye(5)]
+    expected = np.subtract(*np.transpose(ends)) / 2e-5
     np.testing.assert_allclose(gradient, expected, atol=1e-5)
-    _, with_prior = kernel(0.05, prior_precision=2.0).loglik(point)
+    _, with_prior = kernel(errors, 0.05, prior_precision=2.0).loglik(point)
     np.testing.assert_allclose(with_prior, expected - 2 * (point - 1), atol=1e-5)
 
 
@@ -98,7 +104,7 @@ def test_a_fit_recovers_the_parameters_in_the_errors_own_units():
 
 def test_the_reported_likelihood_is_in_the_errors_own_units():
     fit = run_alone(fit_volatility(50 * ERRORS, unit=30.0, floor_sd=1.0))
-    assert fit.loglik == pytest.approx(np.log(by_switches(fit.volatility, 50 * ERRORS)[0]))
+    assert fit.loglik == pytest.approx(by_switches(fit.volatility, 50 * ERRORS)[0])
 
 
 def test_the_forecaster_runs_a_known_model():
@@ -106,7 +112,7 @@ def test_the_forecaster_runs_a_known_model():
     del fixed["floor_var"]
     fitted = SwitchingVolatilityForecaster(fixed=fixed).fit(2 + ERRORS)
     truth = replace(VOLATILITY, floor_var=fitted.process_.ladder.floor_var)
-    expected = np.log(by_switches(truth, ERRORS)[0])
+    expected = by_switches(truth, ERRORS)[0]
     assert fitted.loglik_ == pytest.approx(expected, abs=1e-9)
     assert np.nansum(fitted.predict_proba(range(-6, 1)).log_pdf(2 + ERRORS)) == pytest.approx(
         expected
@@ -131,3 +137,16 @@ def test_fixing_a_parameter_at_its_estimate_leaves_the_others():
     free = SwitchingVolatilityForecaster().fit(y)
     held = SwitchingVolatilityForecaster(fixed={"step": free.params_["step"]}).fit(y)
     np.testing.assert_allclose(held.params_, free.params_, rtol=0.01)
+
+
+@pytest.mark.parametrize("has_x", [False, True])
+def test_the_fitted_likelihood_is_that_of_the_errors_at_the_estimates(has_x):
+    rng = np.random.default_rng(0)
+    x = rng.normal(size=300) * has_x
+    y = lfilter([1], [1, -0.5], simulate(VOLATILITY, 300, rng)).cumsum() + 2 * x
+    y[:3] = np.nan
+    fitted = SwitchingVolatilityForecaster((1, 1, 0), fit_intercept=False)
+    fitted.fit(y, pd.DataFrame({"x": x}) if has_x else None)
+    coef, changes = fitted.params_["ar.L1"], np.diff(y - fitted.params_.get("exog.x", 0) * x)[3:]
+    errors = np.r_[changes[0] * np.sqrt(1 - coef**2), changes[1:] - coef * changes[:-1]]
+    assert fitted.loglik_ == pytest.approx(by_switches(fitted.process_.ladder, errors)[0], abs=1e-8)

@@ -71,12 +71,16 @@ class MatrixView {
     Index cols_ = 0;
 };
 
+// Asks the system for large pages, as NumPy does. A long array's first use then costs far less.
+void advise_large_pages(void* start, std::size_t bytes);
+
 // Starts all but short arrays on a cache line, so that no load of a whole vector spans two.
 template <class T>
 struct AlignedAllocator {
     using value_type = T;
     static constexpr std::align_val_t kLine{64};
     static constexpr std::size_t kShort = 128;
+    static constexpr std::size_t kLongBytes = 4'194'304;
 
     AlignedAllocator() = default;
     template <class Other>
@@ -85,7 +89,11 @@ struct AlignedAllocator {
 
     T* allocate(std::size_t count) {
         const std::size_t bytes = count * sizeof(T);
-        return static_cast<T*>(count < kShort ? operator new(bytes) : operator new(bytes, kLine));
+        void* start = count < kShort ? operator new(bytes) : operator new(bytes, kLine);
+        if (bytes >= kLongBytes) {
+            advise_large_pages(start, bytes);
+        }
+        return static_cast<T*>(start);
     }
     void deallocate(T* start, std::size_t count) {
         if (count < kShort) {  // clang 14 runs both arms if this is a conditional expression

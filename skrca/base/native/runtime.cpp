@@ -1,8 +1,15 @@
-// What the kernels ask of the process: its processor, and whether it has been interrupted.
+// What the kernels ask of the process: its processor, its pages, and whether it has been
+// interrupted.
 #include <chrono>
 #include <cstdlib>
+#include <memory>
 #include <string_view>
 
+#ifdef __linux__
+#include <sys/mman.h>
+#endif
+
+#include "base/native/arrays.hpp"
 #include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
 
@@ -33,6 +40,14 @@ void (*interrupt_check)() = nullptr;
 }  // namespace
 
 const int vector_bits = detect_vector_bits();
+
+void advise_large_pages([[maybe_unused]] void* start, [[maybe_unused]] std::size_t bytes) {
+#ifdef MADV_HUGEPAGE
+    if (std::align(4'096, 1, start, bytes) != nullptr) {
+        madvise(start, bytes, MADV_HUGEPAGE);  // a refusal changes only the speed
+    }
+#endif
+}
 
 void set_interrupt_check(void (*check)()) { interrupt_check = check; }
 

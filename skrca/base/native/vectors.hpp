@@ -22,6 +22,17 @@ void add_scaled(Output total, double factor, Values values);
 // The sum of the logarithms of positive normal numbers.
 double sum_of_logs(Values values);
 
+// Starts to load `count` values from `first` on into the cache, or as many as there are. A pass in
+// blocks asks for the next one, since its reads are too short for the processor to foresee.
+inline void prefetch([[maybe_unused]] Values values, [[maybe_unused]] Index first,
+                     [[maybe_unused]] Index count) {
+#ifdef __GNUC__
+    for (Index i = first; i < first + count && i < std::ssize(values); i += 8) {
+        __builtin_prefetch(&values[i], 0, 2);
+    }
+#endif
+}
+
 // `vector_exp` of each value.
 Vector exponentials(Values values);
 

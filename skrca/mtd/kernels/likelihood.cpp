@@ -1,5 +1,6 @@
 #include "mtd/kernels/likelihood.hpp"
 
+#include "base/native/dispatch.hpp"
 #include "base/native/interrupt.hpp"
 #include "base/native/vectors.hpp"
 
@@ -39,6 +40,7 @@ double mixture_loglik(const Rows& rows, Values lag_weights, Values log_densities
     std::ranges::fill(by_lag_weights, 0.0);
     std::ranges::fill(by_log_densities, 0.0);
     Vector own(n_lags);
+    Vector sums(rows.weights.size(), 1.0);  // whose logarithms are taken together
     double total = 0.0;
     for (Index row = 0; row < rows.pairs.rows(); ++row) {
         const auto pairs = rows.pairs[row];
@@ -47,17 +49,23 @@ double mixture_loglik(const Rows& rows, Values lag_weights, Values log_densities
             own[lag] = densities[pairs[lag]];
             sum += lag_weights[lag] * own[lag];
         }
-        if (!(sum > 1e-200)) {
-            total += rows.weights[row] * rescale(pairs, lag_weights, log_densities, own);
+        if (1e-200 < sum && sum < 1e200) {
+            sums[row] = sum;
+        } else {
+            const double top = rescale(pairs, lag_weights, log_densities, own);
             sum = dot(own, lag_weights);
+            total += rows.weights[row] * (top + log(sum));
         }
-        total += rows.weights[row] * log(sum);
         const double factor = rows.weights[row] / sum;
         for (Index lag = 0; lag < n_lags; ++lag) {
             by_lag_weights[lag] += factor * own[lag];
             by_log_densities[pairs[lag]] += factor * own[lag] * lag_weights[lag];
         }
     }
+    total += widely_vectorised([&] {
+        return sum_of(std::ssize(sums),
+                      [&](Index row) { return rows.weights[row] * vector_log(sums[row]); });
+    });
     poll_interrupt(10 * std::ssize(rows.pairs.flat()) + 200 * std::ssize(log_densities));
     return std::isnan(total) ? -kInfinity : total;
 }

@@ -11,6 +11,9 @@
 namespace skrca::rca {
 namespace {
 
+// So many steps stay in the processor's cache while their products are summed.
+constexpr Index kBlock = 512;
+
 // Whether an autoregression's inverse roots all lie within a radius.
 bool has_roots_within(Values coef, double radius, Vector& scratch) {
     scratch.assign(coef.begin(), coef.end());
@@ -20,6 +23,24 @@ bool has_roots_within(Values coef, double radius, Vector& scratch) {
         value /= power;
     }
     return coef_to_partials(scratch, 1.0);
+}
+
+// Adds the products of the rows of `series` from the step `first` on, over the steps' variances, to
+// a lower triangle. Returns the summed logarithms of the variances, and overwrites them.
+double add_products(MatrixView<> series, Index first, Output variances, Matrix<>& sums) {
+    const double log_variances = sum_of_logs(variances);
+    widely_vectorised([=] {
+        for (double& variance : variances) {
+            variance = 1 / variance;
+        }
+    });
+    for (Index i = 0; i < series.rows(); ++i) {
+        for (Index j = 0; j <= i; ++j) {
+            sums(i, j) +=
+                weighted_dot(variances, series[i].subspan(first), series[j].subspan(first));
+        }
+    }
+    return log_variances;
 }
 
 }  // namespace
@@ -68,44 +89,64 @@ double Posterior::log_prior(Values point, Vector& natural) const {
     return value;
 }
 
-void Posterior::evaluate(Trial& trial) {
+// Fills in the prior's parts of a trial. It is not feasible if its log density is minus infinity.
+void Posterior::begin(Trial& trial) const {
     poll_interrupt(100 + std::ssize(terms_.series.flat()) * (n_coef() + 5));
-    trial.log_density = log_prior(trial.point, trial.natural);
-    if (!(trial.log_density > -kInfinity)) {
-        trial.log_density = -kInfinity;
-        return;
-    }
-    const bool has_errors = terms_.n_errors > 0;
-    const double noise_var = trial.natural[0] * terms_.features(0, 0);
-    const Output variances = variances_;
-    std::ranges::fill(variances, has_errors ? 0.0 : noise_var);
-    for (Index j = 1; j < n_variances(); ++j) {
-        add_scaled(variances, trial.natural[j], terms_.features[j]);
-    }
-    if (has_errors) {
-        innovations_ = terms_.series;
-        whiten(innovations_, variances, terms_.complete, noise_var,
-               Values(trial.natural).subspan(n_variances()));
-    }
-    const Matrix<>& series = has_errors ? innovations_ : terms_.series;
-
-    const double log_variances = sum_of_logs(variances);
-    widely_vectorised([=] {
-        for (double& variance : variances) {
-            variance = 1 / variance;
-        }
-    });
+    trial.log_density = std::fmax(log_prior(trial.point, trial.natural), -kInfinity);
     trial.factor = terms_.normal_prior;
-    for (Index i = 0; i <= n_coef(); ++i) {
-        for (Index j = 0; j <= i; ++j) {
-            trial.factor(i, j) += weighted_dot(variances, series[i], series[j]);
+}
+
+// Those of the steps from `first` on: what the coefficients add to `least`.
+void Posterior::fill_variances(const Trial& trial, double least, Index first, Output result) const {
+    std::ranges::fill(result, least);
+    for (Index j = 1; j < n_variances(); ++j) {
+        add_scaled(result, trial.natural[j], terms_.features[j].subspan(first));
+    }
+}
+
+void Posterior::evaluate(Trial& trial) {
+    if (terms_.n_errors == 0) {
+        return evaluate_independent({&trial, 1});
+    }
+    if (begin(trial); trial.log_density > -kInfinity) {
+        fill_variances(trial, 0.0, 0, variances_);
+        innovations_ = terms_.series;
+        whiten(innovations_, variances_, terms_.complete, trial.natural[0] * terms_.features(0, 0),
+               Values(trial.natural).subspan(n_variances()));
+        integrate_coef(trial, add_products(innovations_, 0, variances_, trial.factor));
+    }
+}
+
+// Each block of steps is read from memory once for all the trials.
+void Posterior::evaluate_independent(std::span<Trial> trials) {
+    std::ranges::for_each(trials, [&](Trial& trial) { begin(trial); });
+    const Index n_steps = terms_.series.cols();
+    Lanes log_variances{};
+    for (Index first = 0; first < n_steps; first += kBlock) {
+        const Output variances = Output(variances_).first(std::min(kBlock, n_steps - first));
+        for (Index j = 1; j < n_variances(); ++j) {
+            prefetch(terms_.features[j], first + kBlock, kBlock);
+        }
+        for (Index i = 0; i <= n_coef(); ++i) {
+            prefetch(terms_.series[i], first + kBlock, kBlock);
+        }
+        for (Index lane = 0; lane < std::ssize(trials); ++lane) {
+            if (Trial& trial = trials[lane]; trial.log_density > -kInfinity) {
+                fill_variances(trial, trial.natural[0] * terms_.features(0, 0), first, variances);
+                log_variances[lane] += add_products(terms_.series, first, variances, trial.factor);
+            }
         }
     }
-    integrate_coef(trial, log_variances);
+    for (Index lane = 0; lane < std::ssize(trials); ++lane) {
+        integrate_coef(trials[lane], log_variances[lane]);
+    }
 }
 
 void Posterior::evaluate(std::span<Trial> trials) {
-    if (terms_.n_errors != 1) {
+    if (terms_.n_errors == 0) {
+        return evaluate_independent(trials);
+    }
+    if (terms_.n_errors > 1) {
         std::ranges::for_each(trials, [&](Trial& trial) { evaluate(trial); });
         return;
     }
@@ -113,7 +154,7 @@ void Posterior::evaluate(std::span<Trial> trials) {
     natural[0].fill(1.0);  // for the lanes that are not used
     for (Index lane = 0; lane < std::ssize(trials); ++lane) {
         Trial& trial = trials[lane];
-        trial.log_density = log_prior(trial.point, trial.natural);
+        begin(trial);
         for (Index j = 0; j < size() && trial.log_density > -kInfinity; ++j) {
             natural[j][lane] = trial.natural[j];
         }
@@ -121,7 +162,6 @@ void Posterior::evaluate(std::span<Trial> trials) {
     const WhitenedSums sums =
         whitened_sums(terms_.series, terms_.features, terms_.complete, natural, natural.back());
     for (Index lane = 0; lane < std::ssize(trials); ++lane) {
-        trials[lane].factor = terms_.normal_prior;
         for (Index i = 0, entry = 0; i <= n_coef(); ++i) {
             for (Index j = 0; j <= i; ++j) {
                 trials[lane].factor(i, j) += sums.gram[entry++][lane];

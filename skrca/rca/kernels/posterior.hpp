@@ -53,6 +53,9 @@ class Posterior {
    private:
     // In the coordinates of a point.
     double log_prior(Values point, Vector& natural) const;
+    void begin(Trial& trial) const;
+    void fill_variances(const Trial& trial, double least, Index first, Output result) const;
+    void evaluate_independent(std::span<Trial> trials);
     // Completes a trial that holds its log prior, and in `factor` the bordered precision.
     void integrate_coef(Trial& trial, double log_variances) const;
 

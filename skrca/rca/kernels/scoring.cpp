@@ -46,9 +46,11 @@ Scoring::Sums Scoring::pass(Values point, Derivatives wanted) {
         const Output precisions = Output(precisions_).first(count);
         const Output weighted = Output(weighted_).first(count);
         sample_.residuals(point, first, residuals);
+        prefetch(sample_.target, first + kBlock, kBlock);
         std::ranges::fill(precisions, variances[0]);
         for (Index j = 1; j < sample_.n_variances(); ++j) {
             add_scaled(precisions, variances[j], sample_.features[j].subspan(first));
+            prefetch(sample_.features[j], first + kBlock, kBlock);
         }
         const bool has_weights = !sample_.weights.empty();
         sums.log_variances += has_weights ? 0.0 : sum_of_logs(precisions);
@@ -89,6 +91,7 @@ void Scoring::add_mean_derivatives(Index first, Index count) {
     for (Index i = 0; i < sample_.n_coef(); ++i) {
         const Values row = sample_.regressors[i].subspan(first, count);
         gradient_[i] += dot(row, weighted_);
+        prefetch(sample_.regressors[i], first + kBlock, kBlock);
         for (Index j = 0; j <= i; ++j) {
             information_(i, j) +=
                 weighted_dot(precisions, row, sample_.regressors[j].subspan(first));

@@ -354,6 +354,10 @@ double Expectation::run(const States& states, Wanted wanted, Sums& sums) {
     for (Index block = 0; block < n_blocks_; ++block) {
         const Span span = span_of(block);
         fill_residuals(states, span);
+        prefetch(rows_->target, span.start + span.size, span.size);
+        for (Index j = 0; j < rows_->regressors.rows(); ++j) {
+            prefetch(rows_->regressors[j], span.start + span.size, span.size);
+        }
         loglik += fill_densities(states, span, probabilities_);
         loglik += normalise(span, probabilities_);
         if (wanted != Wanted::kLoglik) {

@@ -12,6 +12,9 @@
 namespace skrca::volatility {
 namespace {
 
+// The rows of a block, which stays in the processor's cache.
+constexpr Index kBlock = 496;
+
 constexpr auto kBinomial = [] {
     std::array<std::array<double, kStates>, kStates> table{};
     for (Index n = 0; n < kStates; ++n) {
@@ -87,9 +90,8 @@ VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squar
       prior_mean_(std::move(prior_mean)),
       prior_precision_(std::move(prior_precision)),
       variances_(2, kStates),
-      densities_(kStates, std::ssize(squares_)),
-      outlying_(densities_),
-      probabilities_(densities_),
+      blocks_((std::ssize(squares_) + kBlock - 1) / kBlock * 3 * kStates,
+              std::min(std::ssize(squares_), kBlock)),
       by_transition_(kStates, kStates) {
     require(this->coordinates().n_params() == kParams && std::ssize(prior_mean_) == kParams &&
                 std::ssize(prior_precision_) == kParams,
@@ -100,15 +102,29 @@ VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squar
     }
 }
 
+VolatilityLikelihood::Block VolatilityLikelihood::block(Index number) {
+    const Index first = number * kBlock;
+    const Index size = std::min(kBlock, std::ssize(squares_) - first);
+    const auto part = [&](Index i) {
+        return blocks_.view().block((3 * number + i) * kStates, kStates);
+    };
+    return {first,
+            Values(squares_).subspan(first, size),
+            Values(present_).subspan(first, size),
+            part(0),
+            part(1),
+            part(2)};
+}
+
 // The densities are relative to a curve with the narrowest component's height and the widest one's
 // decay, so that none exceeds 1 and no row underflows. Returns the summed logarithms of that curve.
-double VolatilityLikelihood::fill_densities(double outlier_prob) {
-    const Index size = std::ssize(squares_);
+double VolatilityLikelihood::fill_densities(const Block& block, double outlier_prob) {
+    const Index size = std::ssize(block.squares);
     const double narrowest = variances_(0, 0);
     const double widest = variances_(1, kSwitches);
-    return vectorised([&] {
-        const double* squares = squares_.data();
-        const double* present = present_.data();
+    return widely_vectorised([&] {
+        const double* squares = block.squares.data();
+        const double* present = block.present.data();
         const auto component = [&](double weight, double variance) {
             const double height = 0.5 * std::log(narrowest / variance);
             const double decay = 0.5 * (1 / variance - 1 / widest);
@@ -120,8 +136,8 @@ double VolatilityLikelihood::fill_densities(double outlier_prob) {
         for (Index state = 0; state < kStates; ++state) {
             const auto ordinary = component(1 - outlier_prob, variances_(0, state));
             const auto outlier = component(outlier_prob, variances_(1, state));
-            double* densities = densities_[state].data();
-            double* outlying = outlying_[state].data();
+            double* densities = block.densities[state].data();
+            double* outlying = block.outlying[state].data();
 #pragma omp simd
             for (Index t = 0; t < size; ++t) {
                 const double part = outlier(t);
@@ -138,27 +154,52 @@ double VolatilityLikelihood::fill_densities(double outlier_prob) {
     });
 }
 
-double VolatilityLikelihood::expect(Values params) {
-    const Index size = std::ssize(squares_);
-    poll_interrupt(1'000 + 500 * size);
+template <class Visit>
+double VolatilityLikelihood::expect(Values params, const Visit& visit) {
+    poll_interrupt(1'000 + 500 * std::ssize(squares_));
     for (Index state = 0; state < kStates; ++state) {
         variances_(0, state) = variance_of(params, floor_var_, state, false);
         variances_(1, state) = variance_of(params, floor_var_, state, true);
     }
     const switching::Chain chain = volatility_chain(logistic(params[2]));
     Vector carried = chain.initial;
-    double loglik = fill_densities(logistic(params[3]));
-    loglik += switching::filter(chain, densities_, size, carried, probabilities_);
+    const Index n_blocks = blocks_.rows() / (3 * kStates);
+    double loglik = 0.0;
+    for (Index number = 0; number < n_blocks; ++number) {
+        const Block own = block(number);
+        loglik += fill_densities(own, logistic(params[3]));
+        loglik += switching::filter(chain, own.densities, std::ssize(own.squares), carried,
+                                    own.probabilities);
+    }
     std::ranges::fill(carried, 1.0);
     std::ranges::fill(by_transition_.flat(), 0.0);
-    switching::smooth(chain, densities_, size, carried, probabilities_, by_transition_);
+    for (Index number = n_blocks - 1; number >= 0; --number) {
+        const Block own = block(number);
+        switching::smooth(chain, own.densities, std::ssize(own.squares), carried, own.probabilities,
+                          by_transition_);
+        visit(own);
+    }
     return loglik;
 }
 
 // By Fisher's identity, the gradient is that of the expected complete-data log-likelihood. So dual
 // numbers pass through a few dozen sums, and not through every row.
 double VolatilityLikelihood::loglik(Values params, Output gradient) {
-    double value = expect(params);
+    struct Sums {
+        double mass = 0.0;
+        double squares = 0.0;
+    };
+    std::array<Sums, kStates> all;
+    std::array<Sums, kStates> outlying;
+    double value = expect(params, [&](const Block& own) {
+        for (Index state = 0; state < kStates; ++state) {
+            const Values weights = own.probabilities[state].first(own.squares.size());
+            all[state].mass += dot(weights, own.present);
+            all[state].squares += dot(weights, own.squares);
+            outlying[state].mass += weighted_dot(weights, own.outlying[state], own.present);
+            outlying[state].squares += weighted_dot(weights, own.outlying[state], own.squares);
+        }
+    });
     std::array<double, kStates> by_flips{};
     for_each_move([&](Index from, Index to, Index n_flips, double n_ways) {
         by_flips[n_flips] += n_ways * by_transition_(from, to);
@@ -174,11 +215,9 @@ double VolatilityLikelihood::loglik(Values params, Output gradient) {
                 total += mass * (log_weights[is_outlier ? 1 : 0] - 0.5 * log(variance)) -
                          0.5 * squares / variance;
             };
-            const Values weights = probabilities_[state];
-            const double mass = weighted_dot(weights, outlying_[state], present_);
-            const double squares = weighted_dot(weights, outlying_[state], squares_);
-            add(true, mass, squares);
-            add(false, dot(weights, present_) - mass, dot(weights, squares_) - squares);
+            const Sums part = outlying[state];
+            add(true, part.mass, part.squares);
+            add(false, all[state].mass - part.mass, all[state].squares - part.squares);
             total += by_flips[state] * flips[state];
         }
         return total;
@@ -194,15 +233,18 @@ double VolatilityLikelihood::loglik(Values params, Output gradient) {
 
 Smoothed VolatilityLikelihood::smooth(Values params) {
     require(std::ssize(params) == kParams, "Switching volatility has five parameters.");
-    Smoothed result{expect(params), Vector(squares_.size())};
-    for (Index state = 0; state < kStates; ++state) {
-        const double ordinary = 1 / variances_(0, state);
-        const double outlier = 1 / variances_(1, state);
-        for (Index t = 0; t < std::ssize(squares_); ++t) {
-            result.precisions[t] +=
-                probabilities_(state, t) * (ordinary + outlying_(state, t) * (outlier - ordinary));
+    Smoothed result{0.0, Vector(squares_.size())};
+    result.loglik = expect(params, [&](const Block& own) {
+        for (Index state = 0; state < kStates; ++state) {
+            const double ordinary = 1 / variances_(0, state);
+            const double outlier = 1 / variances_(1, state);
+            for (Index t = 0; t < std::ssize(own.squares); ++t) {
+                result.precisions[own.first + t] +=
+                    own.probabilities(state, t) *
+                    (ordinary + own.outlying(state, t) * (outlier - ordinary));
+            }
         }
-    }
+    });
     return result;
 }
 

@@ -32,18 +32,29 @@ class VolatilityLikelihood final : public Likelihood {
     Smoothed smooth(Values params);
 
    private:
-    double expect(Values params);
-    double fill_densities(double outlier_prob);
+    // Some consecutive rows. The matrices have a row for each state.
+    struct Block {
+        Index first = 0;
+        Values squares;
+        Values present;
+        MatrixView<double> densities;
+        MatrixView<double> outlying;  // the outlier component's share of the density
+        MatrixView<double> probabilities;
+    };
+
+    Block block(Index number);
+    // Returns the log-likelihood, and calls `visit(block)` as each block's smoothing ends.
+    template <class Visit>
+    double expect(Values params, const Visit& visit);
+    double fill_densities(const Block& block, double outlier_prob);
 
     Vector squares_;  // with zeros in the missing rows
     Vector present_;  // 1, or 0 in a missing row
     double floor_var_;
     Vector prior_mean_;
     Vector prior_precision_;
-    Matrix<> variances_;      // (2, kStates): of the ordinary and the outlier component
-    Matrix<> densities_;      // (kStates, n)
-    Matrix<> outlying_;       // (kStates, n): the outlier component's share of the density
-    Matrix<> probabilities_;  // (kStates, n)
+    Matrix<> variances_;  // (2, kStates): of the ordinary and the outlier component
+    Matrix<> blocks_;     // the matrices of every block
     Matrix<> by_transition_;
 };
 

@@ -54,6 +54,21 @@ def test_independent_errors_and_an_intercept():
     assert_posterior(BayesianRCAForecaster(priors=priors, n_draws=5000).fit(y), grids, log_mass)
 
 
+def test_a_series_that_the_kernel_takes_in_blocks():
+    y = oracle.simulate(RCAProcess([0.5], [[0.25]], 2.0), 1_100)
+    axes = np.ix_(midpoints(0.2, 0.8, 30), np.geomspace(1.2, 3.3, 30), np.geomspace(0.05, 0.7, 30))
+    coef, noise_var, coef_var = axes
+    log_mass = norm.logpdf(coef, 0.2, 0.3)
+    log_mass = log_mass + log_prior("noise_var", noise_var) + log_prior("coef_var", coef_var)
+    for value, lag in zip(y[1:], y, strict=False):
+        variance = noise_var + coef_var * lag**2
+        log_mass -= (np.log(variance) + (value - coef * lag) ** 2 / variance) / 2
+    priors = {"coef": (0.2, 0.3), **VARIANCE_PRIORS}
+    fitted = BayesianRCAForecaster(fit_intercept=False, priors=priors, n_draws=5000).fit(y)
+    grids = dict(zip(["coef.L1", "noise_var", "coef_var.L1"], axes, strict=True))
+    assert_posterior(fitted, grids, log_mass)
+
+
 @pytest.mark.parametrize("ordered", [False, True])
 def test_autocorrelated_errors_and_a_gap(ordered):
     """So few values cannot order the roots, so the convention does unless ``coef`` has a prior."""
