@@ -25,19 +25,6 @@ void poll_at(Index row, Index work_per_row) {
     }
 }
 
-// Calls `work(width)` with the best instructions. The usual widths are constants, since setting up
-// a vector loop takes longer than so short a loop does.
-template <class Work>
-auto with_width(Index width, const Work& work) {
-    if (width == 1) {
-        return vectorised([=] { return work(std::integral_constant<Index, 1>()); });
-    }
-    if (width == 2) {
-        return vectorised([=] { return work(std::integral_constant<Index, 2>()); });
-    }
-    return vectorised([=] { return work(width); });
-}
-
 // Divides a series by the MA polynomial, forwards in time or, with a direction of -1, backwards.
 template <Index Direction>
 void divide_by_ma(const Model& model, Output series) {
@@ -99,7 +86,7 @@ bool Chandrasekhar::covariance_pass(const Model& model, Index n_rows) {
         inverse_variances_.resize(stop);
         change_.resize(stop + width + 1);
         links_.resize(std::max(std::ssize(links_), checked_size(stop + 1, width)));
-        t = with_width(width, [&, first = t](const auto width) {
+        t = vectorised([&, first = t] {
             double current = variance;
             Index at = first;
             for (; at < stop && current > 0.999; ++at) {
@@ -114,7 +101,7 @@ bool Chandrasekhar::covariance_pass(const Model& model, Index n_rows) {
                 const double* const link = links_.data() + at * width;
                 double* const next = links_.data() + (at + 1) * width;
 #pragma omp simd
-                for (Index i = 0; i < Index{width}; ++i) {
+                for (Index i = 0; i < width; ++i) {
                     const double old = link[i];
                     next[i] = old - partial * change[i + 1];
                     change[i + 1] -= partial * old;
@@ -145,10 +132,10 @@ void Chandrasekhar::state_pass(const Model& model, MatrixView<> columns,
         std::ranges::fill(innovations[j].first(n_conditioning), 0.0);
         poll_interrupt(n_rows * std::ssize(model.factors.ar_lags));
     }
-    with_width(width, [=, this](const auto width) {
+    vectorised([=, this] {
         for (Index t = 0; t < n_unsteady; ++t) {
             const double* const link = links_.data() + t * width;
-            const Index count = std::min<Index>(width, n_rows - t - 1);
+            const Index count = std::min(width, n_rows - t - 1);
             for (Index j = 0; j < innovations.rows(); ++j) {
                 double* const own = &innovations(j, t);
                 const double pull = own[0] * inverse_variances_[t];
@@ -208,7 +195,7 @@ void Chandrasekhar::reverse_state_pass(const Model& model, MatrixView<> columns,
     for (const Index lag : model.factors.ma_lags) {
         by_step.shock[lag] -= lagged_dot(by_steady, residuals.innovations.subspan(n_unsteady), lag);
     }
-    with_width(width, [=, this](const auto width) {
+    vectorised([=, this] {
         for (Index t = n_unsteady - 1; t >= 0; --t) {
             const double* const link = links_.data() + t * width;
             double* const by_own = by_innovations_.data() + t;
@@ -244,7 +231,7 @@ void Chandrasekhar::reverse_covariance_pass(const Model& model, const Residuals&
     const Index n_unsteady = std::ssize(inverse_variances_);
     by_change_.assign(n_unsteady + width, 0.0);
     by_link_.assign(width + 1, 0.0);  // after the variance's, so that it ends as the head row's
-    by_link_[0] = with_width(width, [=, this](const auto width) {
+    by_link_[0] = vectorised([=, this] {
         double* const by_link = by_link_.data() + 1;
         double by_variance = 0.0;
         for (Index t = n_unsteady - 1; t >= 0; --t) {

@@ -6,7 +6,6 @@
 #pragma once
 
 #include <algorithm>
-#include <array>
 
 #include "base/native/dual.hpp"
 #include "base/native/interrupt.hpp"
@@ -15,11 +14,11 @@
 namespace skrca::rca {
 
 // The usual order, at which the state's variance is one number. That is kept as a fraction, so
-// that no step has to wait for the division of the step before. `means` has a zero for each series.
-template <class T, class Means>
+// that no step has to wait for the division of the step before.
+template <class T>
 void filter_first_order(MatrixView<T> series, std::span<T> variances,
-                        std::span<const Flag> complete, const T noise_var, const T coef,
-                        Means means) {
+                        std::span<const Flag> complete, const T noise_var, const T coef) {
+    std::vector<T> means(series.rows());
     const T square = coef * coef;
     T top = noise_var;
     T bottom = 1.0 - square;
@@ -118,12 +117,8 @@ void filter_errors(MatrixView<T> series, std::span<T> variances, std::span<const
         for (T& variance : variances) {
             variance += noise_var;
         }
-    } else if (std::is_same_v<T, double> && partials.size() == 1 && series.rows() == 3) {
-        // The sampler's usual case, in which the means then stay in registers.
-        filter_first_order(series, variances, complete, noise_var, partials[0], std::array<T, 3>{});
     } else if (partials.size() == 1) {
-        filter_first_order(series, variances, complete, noise_var, partials[0],
-                           std::vector<T>(series.rows()));
+        filter_first_order(series, variances, complete, noise_var, partials[0]);
     } else {
         filter_any_order(series, variances, complete, noise_var, partials);
     }
