@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from skrca import _core
 from skrca.base.design import Design, lag_name
@@ -167,7 +166,8 @@ class Sample:
         (target, lags), (origin, unit), form = self.scaled, self.units, self.form
         pairs, places = (lags + 1j * target[:, None]).ravel(), np.arange(lags.size)
         if form.kind is Kind.COUNT:
-            places, pairs = pd.factorize(pairs)
+            distinct = np.unique(pairs)
+            pairs, places = distinct, distinct.searchsorted(pairs)
         components = (
             int(form.kind),
             by_mean,

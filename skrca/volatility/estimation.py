@@ -22,6 +22,7 @@ from skrca.base.statespace.component import StateSpaceComponent
 from skrca.base.statespace.form import Regimes, StateSpace, integrated_lags
 from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats
+from skrca.base.utils.checks import check_size
 from skrca.volatility.switching import (
     MAX_ITER,
     N_PARAMS,
@@ -33,6 +34,8 @@ from skrca.volatility.switching import (
 
 #: How often the mean is refitted under the variance, and the variance under the new mean.
 _ROUNDS = 2
+#: The smoother keeps 27 numbers for each row.
+_MAX_ROWS = 25_000_000
 
 
 @dataclass(frozen=True, eq=False)
@@ -190,6 +193,8 @@ class VolatileARIMA(StagedFamily):
         return make_sample(data, self.layout, self.linear.orders.factors, **settings)[0]
 
     def _require(self, data: Data) -> None:
+        remedy = "Fit the latest rows, or use GARCHForecaster."
+        check_size("The number of rows", data.values.size, limit=_MAX_ROWS, remedy=remedy)
         sample, n_supplied = self._sample(data), int(np.count_nonzero(~np.isnan(data.values)))
         n_params = self.linear.orders.factors.size + len(sample.columns) - 1 + N_PARAMS
         n_held_back = self.layout.hold_back or self.layout.n_differenced

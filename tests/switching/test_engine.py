@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from scipy.optimize import approx_fprime
+from scipy.stats import norm
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
 from skrca.base.design import Data
@@ -135,3 +136,16 @@ def test_the_stated_likelihood_reproduces_a_fit_on_any_data(model, y):
             assert_allclose(getattr(estimate.process, name), getattr(fitted.process_, name))
         if not np.isnan(other).any():
             assert estimate.loglik == pytest.approx(fitted.process_.loglik(other), rel=1e-10)
+
+
+@pytest.mark.parametrize("used", range(3))
+def test_components_whose_squared_errors_overflow_add_nothing(y, used):
+    values = y[600:800]
+    fixed = {}
+    for k in range(3):
+        fixed |= {f"intercept[{k}]": 1e160 * (k != used), f"coef.L1[{k}]": 0.0}
+        fixed |= {f"noise_var[{k}]": 9.0, f"weight[{k}]": 1 / 3}
+    expected = (norm.logpdf(values[1:], scale=3) - np.log(3)).sum()
+    assert MixtureARForecaster((1, 1, 1), fixed=fixed).fit(values).loglik_ == pytest.approx(
+        expected
+    )

@@ -150,3 +150,8 @@ def test_the_fitted_likelihood_is_that_of_the_errors_at_the_estimates(has_x):
     coef, changes = fitted.params_["ar.L1"], np.diff(y - fitted.params_.get("exog.x", 0) * x)[3:]
     errors = np.r_[changes[0] * np.sqrt(1 - coef**2), changes[1:] - coef * changes[:-1]]
     assert fitted.loglik_ == pytest.approx(by_switches(fitted.process_.ladder, errors)[0], abs=1e-8)
+
+
+def test_too_long_a_series_is_refused():
+    with pytest.raises(ValueError, match=r"rows is 25,000,001, above .* use GARCHForecaster"):
+        SwitchingVolatilityForecaster().fit(np.zeros(25_000_001))

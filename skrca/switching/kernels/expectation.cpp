@@ -157,7 +157,8 @@ double Expectation::fill_densities(const States& states, Span span, MatrixView<d
                 for (Index t = 0; t < size; ++t) {
                     const double value = log_weight + height * present[t] - drop(residuals[t]);
                     const double before = largest[t];
-                    own[t] = state == 0 ? 1.0 : value - before;
+                    const double lead = value == before ? 0.0 : value - before;  // both may be -inf
+                    own[t] = state == 0 ? 1.0 : lead;
                     largest[t] = state > 0 && before > value ? before : value;
                 }
             };

@@ -81,7 +81,7 @@ void run_rounds(SwitchingLikelihood& likelihood, std::optional<Excerpt>& excerpt
     }
     add_optima(likelihood, std::move(runs), stopping,
                excerpt ? std::span<const Round>(kRoundsAfterExcerpt) : kRounds, optima);
-    if (excerpt && optima.empty()) {  // its leader has collapsed, so the others get another chance
+    if (excerpt && optima.empty()) {  // its leader has collapsed, so later starts ignore it
         excerpt->reached.clear();
         excerpt->leader = -kInfinity;
     }

@@ -90,8 +90,10 @@ VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squar
       prior_mean_(std::move(prior_mean)),
       prior_precision_(std::move(prior_precision)),
       variances_(2, kStates),
-      blocks_((std::ssize(squares_) + kBlock - 1) / kBlock * 3 * kStates,
-              std::min(std::ssize(squares_), kBlock)),
+      densities_((std::ssize(squares_) + kBlock - 1) / kBlock * kStates,
+                 std::min(std::ssize(squares_), kBlock)),
+      outlying_(densities_.rows(), densities_.cols()),
+      probabilities_(densities_.rows(), densities_.cols()),
       by_transition_(kStates, kStates) {
     require(this->coordinates().n_params() == kParams && std::ssize(prior_mean_) == kParams &&
                 std::ssize(prior_precision_) == kParams,
@@ -105,15 +107,10 @@ VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squar
 VolatilityLikelihood::Block VolatilityLikelihood::block(Index number) {
     const Index first = number * kBlock;
     const Index size = std::min(kBlock, std::ssize(squares_) - first);
-    const auto part = [&](Index i) {
-        return blocks_.view().block((3 * number + i) * kStates, kStates);
-    };
-    return {first,
-            Values(squares_).subspan(first, size),
-            Values(present_).subspan(first, size),
-            part(0),
-            part(1),
-            part(2)};
+    const auto rows = [=](Values all) { return all.subspan(first, size); };
+    const auto part = [=](Matrix<>& all) { return all.view().block(number * kStates, kStates); };
+    return {first,           rows(squares_),      rows(present_), part(densities_),
+            part(outlying_), part(probabilities_)};
 }
 
 // The densities are relative to a curve with the narrowest component's height and the widest one's
@@ -163,7 +160,7 @@ double VolatilityLikelihood::expect(Values params, const Visit& visit) {
     }
     const switching::Chain chain = volatility_chain(logistic(params[2]));
     Vector carried = chain.initial;
-    const Index n_blocks = blocks_.rows() / (3 * kStates);
+    const Index n_blocks = densities_.rows() / kStates;
     double loglik = 0.0;
     for (Index number = 0; number < n_blocks; ++number) {
         const Block own = block(number);

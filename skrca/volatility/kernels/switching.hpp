@@ -54,7 +54,9 @@ class VolatilityLikelihood final : public Likelihood {
     Vector prior_mean_;
     Vector prior_precision_;
     Matrix<> variances_;  // (2, kStates): of the ordinary and the outlier component
-    Matrix<> blocks_;     // the matrices of every block
+    Matrix<> densities_;  // (n_blocks * kStates, rows of a block), as are the next two
+    Matrix<> outlying_;
+    Matrix<> probabilities_;
     Matrix<> by_transition_;
 };
 
