@@ -38,3 +38,14 @@ def test_surplus_regimes_are_left_empty_and_not_collapsed_onto_the_floor(model):
     residuals = y[1:] + y[:-1]  # of one regression, which both models include
     plain = norm.logpdf(residuals, scale=np.sqrt(np.mean(residuals**2))).sum()
     assert model.clone().fit(y).loglik_ >= plain
+
+
+@pytest.mark.filterwarnings("ignore:The variance floor binds")
+@pytest.mark.parametrize("n_init", [2, None])
+@pytest.mark.parametrize("markov", [False, True])
+def test_one_spike_among_zeros_gets_no_huge_coefficient(markov, n_init):
+    for row in range(20, 100, 8):
+        y = 10.0 * (np.arange(120) == row)
+        fitted = GMTDForecaster(markov=markov, n_init=n_init).fit(y)
+        assert np.abs(fitted.process_.coef).max() <= 10
+        assert fitted.loglik_ > norm.logpdf(y[2:], scale=y.std()).sum()

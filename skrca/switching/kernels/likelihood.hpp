@@ -7,6 +7,9 @@
 
 namespace skrca::switching {
 
+// A lag's coefficient beyond this may have run off along a ridge.
+inline constexpr double kRunaway = 10.0;
+
 // What some parameters imply for the regimes.
 struct Regimes {
     double loglik = 0.0;
@@ -39,6 +42,8 @@ class SwitchingLikelihood final : public Likelihood {
     // The M step from `params` for rows whose states are given, where -1 is no state. The centre
     // and the probabilities stay, and the tail and the slopes get their starting values.
     Vector fit_labelled(Vector params, std::span<const Index> labels);
+    // The same fit, with zeros for a regime's lags if they could explode and rest on no evidence.
+    Vector without_unsupported_lags(Vector params);
 
    private:
     double expect(Values params, Wanted wanted);

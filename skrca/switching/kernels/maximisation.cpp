@@ -4,6 +4,7 @@
 #include <algorithm>
 #include <cmath>
 #include <numeric>
+#include <utility>
 
 #include "base/native/interrupt.hpp"
 #include "base/native/linalg.hpp"
@@ -230,6 +231,38 @@ void SwitchingLikelihood::begin(Run& run, Index max_iter) {
         trial = coordinates().to_point(proposal, 0.0);
     }
     run.inverse_curvature = em_metric(params);
+}
+
+// On a flat stretch the lags equal the centre, or nearly. A coefficient there can take any value,
+// or grow until it meets one outlier exactly, and the forecasts would explode.
+Vector SwitchingLikelihood::without_unsupported_lags(Vector params) {
+    for (Index regime = 0; regime < model_.n_regimes() && model_.unit_sum.empty(); ++regime) {
+        const auto slots = model_.slots[regime].subspan(1, model_.n_lags);
+        double total = 0.0;
+        Vector plain = params;
+        for (Index lag = 0; lag < model_.n_lags; ++lag) {
+            if (model_.is_own(regime, 1 + lag)) {
+                total += std::abs(std::exchange(plain[slots[lag]], 0.0));
+            }
+        }
+        if (total <= 1) {
+            continue;
+        }
+        const double without = value(plain);
+        const bool is_no_worse = without > expect(params, Wanted::kGradientSums) - 1e-3;
+        const auto n_coef = static_cast<double>(model_.n_free(regime) + Index{model_.has_center});
+        if (is_no_worse) {
+            params = std::move(plain);
+        } else if (total > kRunaway && !model_.shared_variance &&
+                   occupancy()[regime] < n_coef + 0.5) {
+            params = std::move(plain);  // and a wide variance takes the outlier
+            params[model_.variance_at(regime)] +=
+                std::pow(sample_.greatest_center - sample_.least_center, 2);
+            expect(params, Wanted::kGram);
+            update_variances(params);
+        }
+    }
+    return params;
 }
 
 Vector SwitchingLikelihood::fit_labelled(Vector params, std::span<const Index> labels) {

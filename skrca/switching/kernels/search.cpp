@@ -3,6 +3,7 @@
 #include <algorithm>
 #include <cmath>
 #include <optional>
+#include <utility>
 
 #include "switching/kernels/starts.hpp"
 
@@ -23,8 +24,7 @@ constexpr Index kExcerpt = 2'000;
 constexpr double kHopeless = 0.03;
 // A variation must gain this much to count as another optimum.
 constexpr double kLeastGain = 1e-3;
-// A lag's coefficient beyond the first has run off along a ridge, unless it gains the second.
-constexpr double kRunaway = 10.0;
+// A run with a runaway coefficient must gain this much.
 constexpr double kRidgeGain = 0.5;
 
 // Some of a long series' rows, on which the first steps are taken.
@@ -162,6 +162,14 @@ Run search(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping, s
         }
     }
     likelihood.set_em_steps(kEmSteps);
+    if (best.is_valid()) {
+        const Vector found = likelihood.to_params(best.point);
+        if (const Vector plain = likelihood.without_unsupported_lags(found); plain != found) {
+            const double value = likelihood.value(plain);
+            best.point = likelihood.coordinates().to_point(plain, 0.0);
+            best.score += value - std::exchange(best.value, value);
+        }
+    }
     return best;
 }
 
