@@ -34,7 +34,7 @@ from skrca.volatility.switching import (
 
 #: How often the mean is refitted under the variance, and the variance under the new mean.
 _ROUNDS = 2
-#: The smoother keeps 27 numbers for each row.
+#: The smoother keeps nine numbers for each row.
 _MAX_ROWS = 25_000_000
 
 

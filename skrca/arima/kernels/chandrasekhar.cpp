@@ -39,13 +39,14 @@ void divide_by_ma(const Model& model, Output series) {
     vectorised([=] {
         const double first = shock[1];
         double previous = 0.0;
-        if (lags.empty()) {
-            for (Index t = 0; t < std::ssize(series); ++t) {
-                start[Direction * t] = previous = start[Direction * t] - first * previous;
-            }
-            return;
+        Index t = 0;
+        for (; lags.empty() && t + 1 < std::ssize(series); t += 2) {  // two rows for each wait
+            const double now = start[Direction * t];
+            const double next = start[Direction * (t + 1)] - first * now;
+            start[Direction * t] = now - first * previous;
+            start[Direction * (t + 1)] = previous = next + (first * first) * previous;
         }
-        for (Index t = 0, n_reached = 0; t < std::ssize(series); ++t) {
+        for (Index n_reached = 0; t < std::ssize(series); ++t) {
             n_reached += n_reached < std::ssize(lags) && lags[n_reached] == t ? 1 : 0;
             double value = start[Direction * t];
             for (Index i = n_reached - 1; i >= 0; --i) {

@@ -3,6 +3,7 @@
 // A function's first vector sets the length. The others may be longer.
 #pragma once
 
+#include <algorithm>
 #include <array>
 #include <bit>
 #include <numbers>
@@ -27,7 +28,10 @@ double sum_of_logs(Values values);
 inline void prefetch([[maybe_unused]] Values values, [[maybe_unused]] Index first,
                      [[maybe_unused]] Index count) {
 #ifdef __GNUC__
-    for (Index i = first; i < first + count && i < std::ssize(values); i += 8) {
+    constexpr Index kCached = 30'000;  // a shorter array is in the cache already
+    const Index stop =
+        std::ssize(values) > kCached ? std::min(first + count, std::ssize(values)) : 0;
+    for (Index i = first; i < stop; i += 8) {
         __builtin_prefetch(&values[i], 0, 2);
     }
 #endif

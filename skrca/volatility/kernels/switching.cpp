@@ -90,10 +90,9 @@ VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squar
       prior_mean_(std::move(prior_mean)),
       prior_precision_(std::move(prior_precision)),
       variances_(2, kStates),
-      densities_((std::ssize(squares_) + kBlock - 1) / kBlock * kStates,
-                 std::min(std::ssize(squares_), kBlock)),
-      outlying_(densities_.rows(), densities_.cols()),
-      probabilities_(densities_.rows(), densities_.cols()),
+      densities_(kStates, std::min(std::ssize(squares_), kBlock)),
+      outlying_(densities_),
+      probabilities_((std::ssize(squares_) + kBlock - 1) / kBlock * kStates, densities_.cols()),
       by_transition_(kStates, kStates) {
     require(this->coordinates().n_params() == kParams && std::ssize(prior_mean_) == kParams &&
                 std::ssize(prior_precision_) == kParams,
@@ -108,9 +107,8 @@ VolatilityLikelihood::Block VolatilityLikelihood::block(Index number) {
     const Index first = number * kBlock;
     const Index size = std::min(kBlock, std::ssize(squares_) - first);
     const auto rows = [=](Values all) { return all.subspan(first, size); };
-    const auto part = [=](Matrix<>& all) { return all.view().block(number * kStates, kStates); };
-    return {first,           rows(squares_),      rows(present_), part(densities_),
-            part(outlying_), part(probabilities_)};
+    return {first, rows(squares_), rows(present_),
+            probabilities_.view().block(number * kStates, kStates)};
 }
 
 // The densities are relative to a curve with the narrowest component's height and the widest one's
@@ -133,8 +131,8 @@ double VolatilityLikelihood::fill_densities(const Block& block, double outlier_p
         for (Index state = 0; state < kStates; ++state) {
             const auto ordinary = component(1 - outlier_prob, variances_(0, state));
             const auto outlier = component(outlier_prob, variances_(1, state));
-            double* densities = block.densities[state].data();
-            double* outlying = block.outlying[state].data();
+            double* densities = densities_[state].data();
+            double* outlying = outlying_[state].data();
 #pragma omp simd
             for (Index t = 0; t < size; ++t) {
                 const double part = outlier(t);
@@ -160,19 +158,22 @@ double VolatilityLikelihood::expect(Values params, const Visit& visit) {
     }
     const switching::Chain chain = volatility_chain(logistic(params[2]));
     Vector carried = chain.initial;
-    const Index n_blocks = densities_.rows() / kStates;
+    const Index n_blocks = probabilities_.rows() / kStates;
     double loglik = 0.0;
     for (Index number = 0; number < n_blocks; ++number) {
         const Block own = block(number);
         loglik += fill_densities(own, logistic(params[3]));
-        loglik += switching::filter(chain, own.densities, std::ssize(own.squares), carried,
+        loglik += switching::filter(chain, densities_, std::ssize(own.squares), carried,
                                     own.probabilities);
     }
     std::ranges::fill(carried, 1.0);
     std::ranges::fill(by_transition_.flat(), 0.0);
     for (Index number = n_blocks - 1; number >= 0; --number) {
         const Block own = block(number);
-        switching::smooth(chain, own.densities, std::ssize(own.squares), carried, own.probabilities,
+        if (number < n_blocks - 1) {  // keeping them all would take three times the memory
+            fill_densities(own, logistic(params[3]));
+        }
+        switching::smooth(chain, densities_, std::ssize(own.squares), carried, own.probabilities,
                           by_transition_);
         visit(own);
     }
@@ -193,8 +194,8 @@ double VolatilityLikelihood::loglik(Values params, Output gradient) {
             const Values weights = own.probabilities[state].first(own.squares.size());
             all[state].mass += dot(weights, own.present);
             all[state].squares += dot(weights, own.squares);
-            outlying[state].mass += weighted_dot(weights, own.outlying[state], own.present);
-            outlying[state].squares += weighted_dot(weights, own.outlying[state], own.squares);
+            outlying[state].mass += weighted_dot(weights, outlying_[state], own.present);
+            outlying[state].squares += weighted_dot(weights, outlying_[state], own.squares);
         }
     });
     std::array<double, kStates> by_flips{};
@@ -238,7 +239,7 @@ Smoothed VolatilityLikelihood::smooth(Values params) {
             for (Index t = 0; t < std::ssize(own.squares); ++t) {
                 result.precisions[own.first + t] +=
                     own.probabilities(state, t) *
-                    (ordinary + own.outlying(state, t) * (outlier - ordinary));
+                    (ordinary + outlying_(state, t) * (outlier - ordinary));
             }
         }
     });

@@ -32,14 +32,12 @@ class VolatilityLikelihood final : public Likelihood {
     Smoothed smooth(Values params);
 
    private:
-    // Some consecutive rows. The matrices have a row for each state.
+    // Some consecutive rows.
     struct Block {
         Index first = 0;
         Values squares;
         Values present;
-        MatrixView<double> densities;
-        MatrixView<double> outlying;  // the outlier component's share of the density
-        MatrixView<double> probabilities;
+        MatrixView<double> probabilities;  // a row for each state
     };
 
     Block block(Index number);
@@ -53,10 +51,10 @@ class VolatilityLikelihood final : public Likelihood {
     double floor_var_;
     Vector prior_mean_;
     Vector prior_precision_;
-    Matrix<> variances_;  // (2, kStates): of the ordinary and the outlier component
-    Matrix<> densities_;  // (n_blocks * kStates, rows of a block), as are the next two
-    Matrix<> outlying_;
-    Matrix<> probabilities_;
+    Matrix<> variances_;      // (2, kStates): of the ordinary and the outlier component
+    Matrix<> densities_;      // (kStates, B), of one block
+    Matrix<> outlying_;       // likewise: the outlier component's share of the density
+    Matrix<> probabilities_;  // (n_blocks * kStates, B)
     Matrix<> by_transition_;
 };
 
