@@ -82,9 +82,9 @@ def run_nuts(y: np.ndarray, n_draws: int) -> tuple[Draws, dict[str, float]]:
 def race() -> Comparison:
     """Each sampler's seconds for 1,000 effective samples, with NUTS already compiled."""
     y = PROCESS.simulate(500, random_state=0)
-    runs = (run(y, 1000) for run in (run_gibbs, run_nuts))
-    ours, theirs = (1e3 * min(times.values()) / _effective_size(draws) for draws, times in runs)
-    return Comparison(ours, theirs, np.nan)
+    runs = (run(y, 1000) for run in (run_gibbs, run_nuts) * 2)
+    seconds = [1e3 * min(times.values()) / _effective_size(draws) for draws, times in runs]
+    return Comparison(min(seconds[::2]), min(seconds[1::2]), np.nan)
 
 
 def _effective_size(draws: Draws) -> float:

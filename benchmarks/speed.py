@@ -49,8 +49,8 @@ def threads() -> pd.DataFrame:
 
 
 def processes() -> Iterator[Row]:
-    """The same panels on two processes."""
-    for name in FAMILIES:
+    """On two processes, the panels whose fits are mostly Python."""
+    for name in ("Time-varying AR", "Transformed", "Auto"):
         yield f"{name} panel, two processes", "one", 1, panel.on_two_workers(name, "loky")
 
 
