@@ -56,7 +56,7 @@ class GARCHForecaster(Forecaster):
         The seasonal orders of the mean and their period, as in `ARIMAForecaster`.
     {hold_back}
     {estimates}
-    max_iter : int, default 500
+    max_iter : int, default 2000
     tol : float, default 1e-8
         A search stops when the log-likelihood gains less than this.
     {simulation}
@@ -92,7 +92,7 @@ class GARCHForecaster(Forecaster):
         hold_back: int | None = None,
         fixed: Mapping[str, float] | None = None,
         parameter_uncertainty: bool = False,
-        max_iter: int = 500,
+        max_iter: int = 2000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
         random_state: Seed = 0,
