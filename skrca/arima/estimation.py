@@ -264,11 +264,8 @@ class ARIMA(StagedFamily):
         return [*["intercept"] * self.fit_intercept, *self.orders.factors.names, *exog, "noise_var"]
 
     def _parameters(self, data: Data, used: Bools, floor_var: float) -> Parameters:
-        names, first, factors = (
-            self._names(data, used),
-            int(self.fit_intercept),
-            self.orders.factors,
-        )
+        names, factors = self._names(data, used), self.orders.factors
+        first = int(self.fit_intercept)
         exog, noise = real(names[first + factors.size : -1]), bounded(names[-1:], floor_var)
         return Parameters([real(names[:first]), *factors.blocks, exog, noise])
 

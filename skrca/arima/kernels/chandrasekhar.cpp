@@ -40,7 +40,8 @@ void divide_by_ma(const Model& model, Output series) {
         const double first = shock[1];
         double previous = 0.0;
         Index t = 0;
-        for (; lags.empty() && t + 1 < std::ssize(series); t += 2) {  // two rows for each wait
+        // With lag 1 alone, taking rows in pairs halves the chain of dependent operations.
+        for (; lags.empty() && t + 1 < std::ssize(series); t += 2) {
             const double now = start[Direction * t];
             const double next = start[Direction * (t + 1)] - first * now;
             start[Direction * t] = now - first * previous;

@@ -63,7 +63,7 @@ def _fit(family: Family, task: Task) -> Stages[SeriesFit]:
 
 
 def fit_and_screen(family: Family, batch: Batch) -> tuple[BatchEstimates, Floats]:
-    """`Family.fit_batch`, less the series that need a warning from `base`, and `Batch.ranges`."""
+    """A batch's estimates and each series' range. One that needs a warning is declined."""
     estimates = family.fit_batch(batch)
     accepted = estimates.accepted
     if family.layout.hold_back is not None:  # it counts from the first observed value

@@ -156,11 +156,8 @@ class BayesianRCA(StagedFamily):
         """With independent errors, each of those draws is an autoregression."""
         if self.error_order:
             return None
-        (draws, weights), layout, first = (
-            _representatives(estimate),
-            self.layout,
-            self.fit_intercept,
-        )
+        draws, weights = _representatives(estimate)
+        layout, first = self.layout, int(self.fit_intercept)
         coef = layout.expand(draws[:, first : first + len(layout.lags)])
         coef = integrated_lags(coef, layout.differencing)
         return MeanRecursion.of_lags(draws[:, 0] * first, coef, data.values, weights)

@@ -21,8 +21,8 @@ class DriftLikelihood final : public Likelihood {
     // Each step's term of the log-likelihood, or 0.
     Vector terms(Values params) const;
     // A row of `cells` has the lags' variances over the noise's, and any persistence. The result's
-    // row has the parameters that are best given those, and then their log-likelihood. That is
-    // only near enough to rank starts where the first coefficients are diffuse.
+    // row has the parameters that are best given those, and then their log-likelihood. With a
+    // persistence of 1 that value is approximate, and serves only to rank starts.
     Matrix<> profiles(MatrixView<> cells, double floor_var) const;
 
    private:
