@@ -16,6 +16,7 @@ from skrca.base.calendars.clock import (
     naive_labels,
     ticks,
 )
+from skrca.base.data.plain import PlainOffset, offset_from_plain, offset_to_plain
 from skrca.base.utils.arrays import Bools, Ints
 from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
@@ -107,9 +108,9 @@ class EvenCalendar(Calendar, saved_as="even calendar"):
 
 @dataclass(frozen=True)
 class OffsetCalendar(Calendar, saved_as="offset calendar"):
-    """Dates that follow a pandas frequency, held as the offset's class name and arguments."""
+    """Dates that follow a pandas frequency, held as the fields of a `PlainOffset`."""
 
-    kind: str
+    kind: str | pd.DateOffset
     n: int
     options: dict[str, Any] = field(hash=False)
     #: Whether the index stated its frequency, in which case it is never inferred again.
@@ -118,20 +119,12 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
     @classmethod
     def of(cls, offset: pd.DateOffset, *, declared: bool = False) -> "OffsetCalendar":
         """The calendar of a pandas offset."""
-        options = {name: value for name, value in offset.kwds.items() if name != "calendar"}
-        if business_days := offset.kwds.get("calendar"):
-            options["weekmask"] = "".join(str(int(works)) for works in business_days.weekmask)
-            options["holidays"] = business_days.holidays.astype(str).tolist()
-        if isinstance(options.get("offset"), pd.Timedelta):
-            options["offset"] = options["offset"].to_pytimedelta()
-        calendar = cls(type(offset).__name__, offset.n, options, declared)
-        calendar.__dict__["offset"] = offset
-        return calendar
+        return cls(*offset_to_plain(offset), declared)
 
     @lazy
     def offset(self) -> pd.DateOffset:
         """The pandas offset."""
-        return getattr(pd.offsets, self.kind)(self.n, **self.options)
+        return offset_from_plain(PlainOffset(self.kind, self.n, self.options))
 
     @property
     def frequency(self) -> pd.DateOffset:  # noqa: D102

@@ -59,16 +59,25 @@ def month_numbers(times: Ints) -> Ints:
     return times.view("datetime64[us]").astype("datetime64[M]").astype(np.int64)
 
 
-def date_grid(start: pd.Timestamp, offset: pd.DateOffset, **extent: object) -> pd.DatetimeIndex:
+def date_grid(
+    start: pd.Timestamp,
+    offset: pd.DateOffset,
+    *,
+    end: pd.Timestamp | None = None,
+    periods: int | None = None,
+) -> pd.DatetimeIndex:
     """As ``pd.date_range``, but a time that daylight saving skips or repeats is no error."""
     if start.tz is not None and not is_elapsed(offset):
-        if isinstance(end := extent.get("end"), pd.Timestamp):
-            extent = {"end": end.tz_localize(None)}
-        local = pd.date_range(start.tz_localize(None), freq=offset, unit=start.unit, **extent)
+        local_end = None if end is None else end.tz_localize(None)
+        local = date_grid(start.tz_localize(None), offset, end=local_end, periods=periods)
         if local.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT").hasnans:
             return local.tz_localize(start.tz, ambiguous=True, nonexistent="shift_forward")
-        extent = {"periods": len(local)}
-    return pd.date_range(start, freq=offset, unit=start.unit, **extent)
+        return pd.date_range(local[0], local[-1], freq=offset, tz=start.tz, unit=start.unit)
+    if periods is not None and (periods == 1 or type(offset) is pd.DateOffset):
+        # pandas finds the end from a multiple of the offset. A fiscal offset has no multiple 0,
+        # and twice "a month and two days" differs from adding it twice.
+        end, periods = sum([offset] * (periods - 1), start), None
+    return pd.date_range(start, end, periods, freq=offset, unit=start.unit)
 
 
 def is_elapsed(offset: pd.DateOffset) -> bool:

@@ -1,7 +1,6 @@
-"""Time labels: reading the user's, comparing kinds, and saving them as plain data."""
+"""Time labels: reading the user's, and comparing their types."""
 
 import datetime
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -57,27 +56,3 @@ def conform(labels: pd.Index, like: pd.Index, owner: str) -> pd.Index:
         f"The time labels of {owner} have type {labels.dtype}, but those of y have type "
         f"{like.dtype}. Give both the same kind of index."
     )
-
-
-def index_to_plain(index: pd.Index) -> dict[str, Any]:
-    """An index as arrays and text, since pandas' pickles may not load in its later releases."""
-    if isinstance(index, pd.MultiIndex):
-        return {"levels": [index_to_plain(index.get_level_values(i)) for i in range(index.nlevels)]}
-    state: dict[str, Any] = {"name": index.name}
-    if isinstance(index, pd.PeriodIndex):
-        return state | {"ordinals": index.asi8, "dtype": str(index.dtype)}
-    if isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-        zone = getattr(index.tz, "key", None) or getattr(index.tz, "zone", index.tz)
-        return state | {"values": index.tz_convert(None).to_numpy(), "zone": zone}
-    return state | {"values": index.to_numpy() if index.dtype.kind in "iufmM" else index.tolist()}
-
-
-def index_from_plain(state: dict[str, Any]) -> pd.Index:
-    """Undo `index_to_plain`."""
-    if "levels" in state:
-        return pd.MultiIndex.from_arrays([index_from_plain(level) for level in state["levels"]])
-    if "ordinals" in state:
-        dtype = pd.api.types.pandas_dtype(state["dtype"])
-        return pd.Index(pd.arrays.PeriodArray(state["ordinals"], dtype=dtype), name=state["name"])
-    index = pd.Index(state["values"], name=state["name"], tupleize_cols=False)
-    return index.tz_localize("UTC").tz_convert(state["zone"]) if "zone" in state else index

@@ -19,7 +19,7 @@ from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 from skrca.base.calendars.horizon import read_horizon
 from skrca.base.data.categories import Categories, decoded_names
 from skrca.base.data.inputs import PANDAS_MTYPES, Table, read_container, read_table, to_pandas
-from skrca.base.data.labels import index_from_plain, index_to_plain
+from skrca.base.data.plain import index_from_plain, index_to_plain
 from skrca.base.data.stray_rows import header_may_be_data
 from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import Family

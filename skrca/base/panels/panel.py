@@ -11,8 +11,8 @@ import pandas as pd
 from skrca.base.calendars.history import History
 from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
-from skrca.base.data.labels import index_from_plain, index_to_plain
 from skrca.base.data.panel_rows import exog_finder, row_index, shared_row_index
+from skrca.base.data.plain import index_from_plain, index_to_plain
 from skrca.base.estimation.component import PathSettings
 from skrca.base.estimation.fitting import Inference
 from skrca.base.estimation.forecast import Forecast

@@ -10,7 +10,8 @@ from skrca.base.calendars.clock import row_times
 from skrca.base.calendars.history import History, Rows
 from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
-from skrca.base.data.labels import conform, index_from_plain, index_to_plain
+from skrca.base.data.labels import conform
+from skrca.base.data.plain import index_from_plain, index_to_plain
 from skrca.base.design import Data
 from skrca.base.estimation.component import PathSettings
 from skrca.base.estimation.forecast import Forecast

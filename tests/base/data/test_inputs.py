@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from skrca.base.data.inputs import read_table
-from skrca.base.data.labels import conform, index_from_plain, index_to_plain, parse_labels
+from skrca.base.data.labels import conform, parse_labels
 
 DAYS = pd.to_datetime(["2020-01-31", "2020-02-29", "2020-03-31"])
 
@@ -80,23 +80,6 @@ def test_labels_take_the_zone_and_unit_of_the_series_without_being_rounded():
     pd.testing.assert_index_equal(conform(like.tz_convert("UTC").as_unit("ns"), like, "X"), like)
     finer = like + pd.Timedelta(milliseconds=1)
     assert conform(finer, like, "X").tolist() == finer.tolist()
-
-
-@pytest.mark.parametrize(
-    "index",
-    [
-        pd.RangeIndex(3, 30, 3, name="step"),
-        DAYS.as_unit("s"),
-        DAYS.tz_localize("Europe/Paris"),
-        DAYS.tz_localize(datetime.timezone(datetime.timedelta(hours=2))),
-        DAYS.to_period("Q-NOV"),
-        pd.period_range("2020", periods=3, freq="15min"),
-        DAYS - DAYS[0],
-        pd.MultiIndex.from_product([["a", "b"], DAYS], names=["shop", None]),
-    ],
-)
-def test_an_index_as_plain_data(index):
-    pd.testing.assert_index_equal(index_from_plain(index_to_plain(index)), index)
 
 
 @pytest.mark.parametrize(
