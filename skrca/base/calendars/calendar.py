@@ -9,9 +9,11 @@ import pandas as pd
 
 from skrca.base.calendars.clock import (
     DAY,
+    SECOND,
     clock_times,
     date_grid,
     from_clock_times,
+    is_elapsed,
     month_numbers,
     naive_labels,
     ticks,
@@ -48,6 +50,11 @@ class Calendar(Saved, ABC):
     def frequency(self) -> pd.DateOffset | None:
         """The pandas frequency of future labels, if they have one."""
         return None
+
+    @property
+    def counts_elapsed_time(self) -> bool:
+        """Whether a step is a fixed duration, and so does not follow a change of the clocks."""
+        return False
 
     @abstractmethod
     def positions(self, labels: pd.Index) -> Ints:
@@ -130,12 +137,18 @@ class OffsetCalendar(Calendar, saved_as="offset calendar"):
     def frequency(self) -> pd.DateOffset:  # noqa: D102
         return self.offset
 
+    @property
+    def counts_elapsed_time(self) -> bool:  # noqa: D102
+        return is_elapsed(self.offset)
+
     def positions(self, labels: pd.Index) -> Ints:  # noqa: D102
         if labels.freq == self.offset:
             return np.arange(len(labels))
         first, last = labels[0], labels[-1]
+        # Clock times hold any span, where a Timedelta in nanoseconds ends at 292 years.
         start = first.tz_localize(None)
-        check_span(int((last - first) / (start + self.offset - start)), labels)
+        step = (start + self.offset - start) / pd.Timedelta(seconds=1)
+        check_span(int(np.ptp(clock_times(labels[[0, -1]], utc=True)) / SECOND / step), labels)
         positions = date_grid(first, self.offset, end=last).get_indexer(labels)
         self._require(positions >= 0, labels, f"frequency {self.offset.freqstr} from {first}")
         return positions
@@ -226,6 +239,10 @@ class RoundedCalendar(Calendar, saved_as="rounded calendar"):
     @property
     def has_holidays(self) -> bool:  # noqa: D102
         return True
+
+    @property
+    def counts_elapsed_time(self) -> bool:  # noqa: D102
+        return self.grid.utc
 
     def positions(self, labels: pd.Index) -> Ints:  # noqa: D102
         return self.inner.positions(self._snap(labels))

@@ -1,5 +1,7 @@
 """Time labels as integers, for arithmetic that pandas does slowly or not at all."""
 
+import datetime
+
 import numpy as np
 import pandas as pd
 
@@ -50,8 +52,13 @@ def from_clock_times(times: Ints, *, like: pd.Index, utc: bool = False) -> pd.In
     if like.tz is not None and utc:
         labels = labels.tz_localize("UTC").tz_convert(like.tz)
     elif like.tz is not None:
-        labels = labels.tz_localize(like.tz, ambiguous=True, nonexistent="shift_forward")
+        labels = localize(labels, like.tz)
     return labels.as_unit(like.unit)
+
+
+def localize(labels: pd.DatetimeIndex, zone: datetime.tzinfo) -> pd.DatetimeIndex:
+    """Give labels a zone. A repeated time is the first of the two, and a skipped one moves on."""
+    return labels.tz_localize(zone, ambiguous=True, nonexistent="shift_forward")
 
 
 def month_numbers(times: Ints) -> Ints:
@@ -71,7 +78,7 @@ def date_grid(
         local_end = None if end is None else end.tz_localize(None)
         local = date_grid(start.tz_localize(None), offset, end=local_end, periods=periods)
         if local.tz_localize(start.tz, ambiguous="NaT", nonexistent="NaT").hasnans:
-            return local.tz_localize(start.tz, ambiguous=True, nonexistent="shift_forward")
+            return localize(local, start.tz)
         return pd.date_range(local[0], local[-1], freq=offset, tz=start.tz, unit=start.unit)
     if periods is not None and (periods == 1 or type(offset) is pd.DateOffset):
         # pandas finds the end from a multiple of the offset. A fiscal offset has no multiple 0,

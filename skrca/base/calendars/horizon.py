@@ -9,6 +9,7 @@ import pandas as pd
 from sktime.forecasting.base import ForecastingHorizon
 
 from skrca.base.calendars.calendar import Calendar
+from skrca.base.calendars.clock import localize
 from skrca.base.calendars.history import History, look_up
 from skrca.base.calendars.timetable import Timetable
 from skrca.base.data.inputs import Table
@@ -90,8 +91,20 @@ def resolve(history: History, request: Request, X: Table | None) -> Horizon:
         if calendar.schedule is calendar:
             return horizon
         return _at_labels(history, horizon.labels, scheduled)
-    labels = last[0] + request.values if request.relative else conform(request.values, last, "fh")
+    labels = (
+        _after(history, request.values) if request.relative else conform(request.values, last, "fh")
+    )
     return _at_labels(history, labels.rename(last.name), scheduled)
+
+
+def _after(history: History, durations: pd.TimedeltaIndex) -> pd.Index:
+    """The labels some durations after the last. Whole days keep the time of day, as steps do."""
+    last, calendar = history.last[0], history.calendar.schedule
+    labels = last + durations
+    if not isinstance(last, pd.Timestamp) or last.tz is None or calendar.counts_elapsed_time:
+        return labels
+    by_clock = localize(last.tz_localize(None) + durations, last.tz)
+    return by_clock.where((durations == durations.floor("D")) & (labels != last), labels)
 
 
 def _count_rows(history: History, steps: Ints, scheduled: pd.Index) -> Horizon:
