@@ -5,21 +5,86 @@ pipelines, searches and a ``TransformedTargetRegressor`` that rescales the targe
 regressor whose ``predict`` takes ``return_std`` is scored as a normal distribution.
 """
 
-from typing import Any
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Self
 
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils.metadata_routing import MetadataRequest
+
+from skrca.base.lags.inputs import read_weights
 from skrca.base.lags.wrappers import marginals_of, targets_of
+from skrca.base.marginals.interface import Marginals
+from skrca.base.utils.arrays import Floats
 
 __all__ = ["log_score", "neg_crps"]
 
 
-def log_score(estimator: Any, X: Any, y: Any) -> float:
+@dataclass(frozen=True)
+class _Scorer(ABC):
+    """A scorer that scikit-learn can give weights to, with or without metadata routing."""
+
+    __name__: str
+    weight_request: bool | str | None = True
+
+    def __call__(
+        self,
+        estimator: BaseEstimator,
+        X: ArrayLike,
+        y: ArrayLike,
+        sample_weight: ArrayLike | None = None,
+    ) -> float:
+        """The mean score of some rows.
+
+        Parameters
+        ----------
+        estimator : fitted regressor, pipeline or search
+        X : array-like of shape (n_rows, n_columns)
+        y : array-like of shape (n_rows,)
+        sample_weight : array-like of shape (n_rows,), optional
+            How many times each row counts.
+        """
+        scores = self._row_scores(marginals_of(estimator, X), targets_of(X, y))
+        if (weights := read_weights(sample_weight, scores.size)) is None:
+            return float(scores.mean())
+        counted = weights > 0  # a row of no weight may have an infinite score
+        return float(np.average(scores[counted], weights=weights[counted]))
+
+    def set_score_request(self, *, sample_weight: bool | str | None) -> Self:
+        """A copy that asks metadata routing for other weights.
+
+        Parameters
+        ----------
+        sample_weight : bool, str or None
+            False for no weights, or the name under which they are passed. With None, it is an
+            error to pass any.
+        """
+        return replace(self, weight_request=sample_weight)
+
+    def get_metadata_routing(self) -> MetadataRequest:
+        """What the scorer asks of scikit-learn's metadata routing."""
+        request = MetadataRequest(owner=self.__name__)
+        request.score.add_request(param="sample_weight", alias=self.weight_request)
+        return request
+
+    def _accept_sample_weight(self) -> bool:
+        """Without routing, a search with several metrics calls this on each scorer."""
+        return True
+
+    @abstractmethod
+    def _row_scores(self, marginals: Marginals, targets: Floats) -> Floats:
+        """The score of each target under its distribution."""
+
+    def __repr__(self) -> str:
+        return self.__name__
+
+
+class _LogScore(_Scorer):
     """The mean log density of the targets under their one-step distributions.
 
-    Parameters
-    ----------
-    estimator : fitted regressor, pipeline or search
-    X : array-like of shape (n_rows, n_columns)
-    y : array-like of shape (n_rows,)
+    Call it as ``log_score(estimator, X, y, sample_weight=None)``.
 
     Examples
     --------
@@ -34,18 +99,21 @@ def log_score(estimator: Any, X: Any, y: Any) -> float:
     >>> bool(rca > ar)
     True
     """
-    return float(marginals_of(estimator, X).log_density(targets_of(X, y)).mean())
+
+    def _row_scores(self, marginals: Marginals, targets: Floats) -> Floats:
+        return marginals.log_density(targets)
 
 
-def neg_crps(estimator: Any, X: Any, y: Any) -> float:
+class _NegativeCRPS(_Scorer):
     """Minus the mean continuous ranked probability score, which is in the target's units.
 
-    One outlier sways it far less than it does `log_score`.
-
-    Parameters
-    ----------
-    estimator : fitted regressor, pipeline or search
-    X : array-like of shape (n_rows, n_columns)
-    y : array-like of shape (n_rows,)
+    Call it as ``neg_crps(estimator, X, y, sample_weight=None)``. One outlier sways it far less
+    than it does `log_score`.
     """
-    return -float(marginals_of(estimator, X).crps(targets_of(X, y)).mean())
+
+    def _row_scores(self, marginals: Marginals, targets: Floats) -> Floats:
+        return -marginals.crps(targets)
+
+
+log_score = _LogScore("log_score")
+neg_crps = _NegativeCRPS("neg_crps")

@@ -1,7 +1,10 @@
+import pickle
+
 import numpy as np
 import pytest
 from scipy.integrate import quad
 from scipy.stats import norm
+from sklearn import config_context
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
@@ -78,6 +81,42 @@ def test_what_cannot_be_scored_is_refused(rows):
     bent = TransformedTargetRegressor(BayesianRidge(), func=np.arcsinh, inverse_func=np.sinh)
     with pytest.raises(ValueError, match="not linear"):
         log_score(bent.fit(X, y), X, y)
+
+
+@pytest.mark.parametrize("scorer", [log_score, neg_crps])
+def test_a_weight_counts_as_repeated_rows(rows, scorer):
+    X, y = rows
+    model, counts = RCARegressor().fit(X, y), np.arange(len(y)) % 4
+    repeated = np.repeat(np.arange(len(y)), counts)
+    expected = scorer(model, X.iloc[repeated], y.iloc[repeated])
+    assert scorer(model, X, y, sample_weight=counts / 7) == pytest.approx(expected)
+    assert pickle.loads(pickle.dumps(scorer))(model, X, y, counts) == pytest.approx(expected)
+    with pytest.raises(ValueError, match="sample_weight must be finite and not negative"):
+        scorer(model, X, y, sample_weight=-counts)
+
+
+@pytest.mark.parametrize("several", [False, True])
+@pytest.mark.parametrize("request_", ["no routing", True, False, "score_weight"])
+def test_a_search_weights_its_scores(rows, several, request_):
+    X, y = rows
+    weights, train, test = np.linspace(0.1, 2, len(y)) ** 3, slice(200), slice(200, None)
+    model = RCARegressor().fit(X[train], y[train], sample_weight=weights[train])
+    logs = norm.logpdf(y[test], *model.predict(X[test], return_std=True))
+    used = {False: np.ones(len(y)), "score_weight": 1 / weights}.get(request_, weights)
+
+    scorer, passed = log_score, {"sample_weight": weights}
+    if request_ in (False, "score_weight"):
+        scorer = log_score.set_score_request(sample_weight=request_)
+    if request_ == "score_weight":
+        passed["score_weight"] = used
+    with config_context(enable_metadata_routing=request_ != "no routing"):
+        if request_ != "no routing":
+            model.set_fit_request(sample_weight=True)
+        scoring = {"score": scorer, "crps": neg_crps} if several else scorer
+        cv = [(np.arange(len(y))[train], np.arange(len(y))[test])]
+        found = GridSearchCV(model, {}, cv=cv, scoring=scoring, refit=False, error_score="raise")
+        score = found.fit(X, y, **passed).cv_results_["mean_test_score"][0]
+    assert score == pytest.approx(np.average(logs, weights=used[test]))
 
 
 def search(model, grid, series, n_lags):
