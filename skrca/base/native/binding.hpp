@@ -13,6 +13,7 @@
 #include <utility>
 
 #include "base/native/arrays.hpp"
+#include "base/native/gil.hpp"
 
 namespace skrca {
 
@@ -20,7 +21,7 @@ namespace nb = nanobind;
 
 // Every binding whose work grows with a series takes this option. For the others, passing the GIL
 // to another thread and back would take longer than the work.
-using WithoutGil = nb::call_guard<nb::gil_scoped_release>;
+using WithoutGil = nb::call_guard<ReleasedGil>;
 
 template <class T>
 concept Entry = std::is_same_v<T, double> || std::is_same_v<T, Index> || std::is_same_v<T, Flag>;

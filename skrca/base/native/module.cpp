@@ -18,11 +18,12 @@ namespace {
 
 // Signals reach only the main thread. A worker thread hears of them through `raise_if_cancelled`.
 void check_python() {
-    const nb::gil_scoped_acquire gil;
-    if (PyErr_CheckSignals() != 0) {
-        throw nb::python_error();
-    }
-    nb::module_::import_("skrca.base.utils.interrupts").attr("raise_if_cancelled")();
+    with_gil([] {
+        if (PyErr_CheckSignals() != 0) {
+            throw nb::python_error();
+        }
+        nb::module_::import_("skrca.base.utils.interrupts").attr("raise_if_cancelled")();
+    });
 }
 
 Vector solve_semidefinite(Matrix<> matrix, Vector vector) {
@@ -39,7 +40,7 @@ void run_jobs(const nb::typed<nb::tuple, Job, nb::ellipsis>& items) {
         require(nb::isinstance<Job>(item) && nb::inst_ready(item), "Each item must be a job.");
         jobs.push_back(nb::inst_ptr<Job>(item));
     }
-    const nb::gil_scoped_release released;
+    const ReleasedGil released;
     std::ranges::for_each(jobs, &Job::run);
 }
 

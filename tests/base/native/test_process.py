@@ -1,4 +1,4 @@
-"""The core in a process of its own: the portable instructions, Ctrl-C and damaged saved models."""
+"""The core in a process of its own: the portable instructions, Ctrl-C, exit and damaged models."""
 
 import os
 import select
@@ -43,6 +43,26 @@ for job in jobs:
         print("finished", flush=True)
     except KeyboardInterrupt:
         print("interrupted", flush=True)
+"""
+
+# Python shuts down while the threads are inside long kernels, or are leaving short ones.
+DAEMONS = """
+import threading, time, numpy as np, skrca
+y = np.random.default_rng(0).normal(size=3_000)
+process = skrca.ARMAProcess([0.5], [0.4])
+held = skrca.ARIMAForecaster((1, 0, 1), fixed={"ar.L1": 0})
+models = skrca.MarkovARForecaster(n_init=3_000), held
+def repeat(work):
+    while True:
+        work(y)
+for work in (process.loglik, *(model.fit for model in models)):
+    threading.Thread(target=repeat, args=[work], daemon=True).start()
+class Lingering:
+    def __del__(self, sleep=time.sleep):
+        sleep(0.3)
+lingering = Lingering()
+time.sleep(0.5)
+print("exiting")
 """
 
 DAMAGED = """
@@ -122,3 +142,7 @@ def test_ctrl_c_stops_long_fits_and_simulations():
 
 def test_a_damaged_saved_model_cannot_crash_the_process():
     assert "survived" in run(DAMAGED + "print('survived')")
+
+
+def test_python_exits_cleanly_while_daemon_threads_are_in_kernels():
+    assert run(DAEMONS) == "exiting\n"

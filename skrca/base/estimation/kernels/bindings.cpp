@@ -41,14 +41,13 @@ class PythonObjective final : public Objective {
 
     double evaluate(Values point, Output gradient) override {
         constexpr double kStep = 1e-4;
-        const nb::gil_scoped_acquire gil;
         Vector moved(point.begin(), point.end());
-        const double value = nb::cast<double>(function_(moved));
+        const double value = call(moved);
         for (Index i = 0; i < size_ && std::isfinite(value); ++i) {
             moved[i] = point[i] + kStep;
-            const double above = nb::cast<double>(function_(moved));
+            const double above = call(moved);
             moved[i] = point[i] - kStep;
-            const double below = nb::cast<double>(function_(moved));
+            const double below = call(moved);
             moved[i] = point[i];
             if (std::isfinite(above) && std::isfinite(below)) {
                 gradient[i] = (above - below) / (2 * kStep);
@@ -65,11 +64,14 @@ class PythonObjective final : public Objective {
         for (Index i = 0; i < size_; ++i) {
             run.inverse_curvature(i, i) = 1.0;
         }
-        const nb::gil_scoped_acquire gil;
-        run.value = nb::cast<double>(function_(run.point));
+        run.value = call(run.point);
     }
 
    private:
+    double call(const Vector& point) const {
+        return with_gil([&] { return nb::cast<double>(function_(point)); });
+    }
+
     Index size_;
     nb::callable function_;
 };
