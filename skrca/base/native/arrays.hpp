@@ -1,6 +1,7 @@
 // The array types of all kernels. Matrices are stored row after row.
 #pragma once
 
+#include <cstddef>
 #include <cstdint>
 #include <limits>
 #include <new>
@@ -11,7 +12,10 @@
 
 namespace skrca {
 
-using Index = std::int64_t;
+// The type that `std::ssize` returns, so that the two mix in `std::min`. On macOS `std::int64_t` is
+// another type of the same size. An index crosses to Python as NumPy's int64.
+using Index = std::ptrdiff_t;
+static_assert(sizeof(Index) == sizeof(std::int64_t), "skrca needs a 64-bit platform.");
 // A boolean that can be stored in a vector. It crosses to Python as NumPy's bool.
 using Flag = std::uint8_t;
 
