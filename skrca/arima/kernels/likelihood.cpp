@@ -168,7 +168,12 @@ double ProfileLikelihood::loglik_at(Values coef, Values regression, double noise
 }
 
 Vector ProfileLikelihood::shifts(Values coef) {
-    if (!filter(coef, sample_.columns, innovations_) || used_kalman_) {
+    // An MA root can cancel an AR root near the unit circle. The variance is then small, but its
+    // rounding error is as large as the autoregression alone would make it.
+    const double share =
+        unexplained_share(factors().each[0], coef) * unexplained_share(factors().each[2], coef);
+    if (share * kMaxChandrasekharVariance < 1 || !filter(coef, sample_.columns, innovations_) ||
+        used_kalman_) {
         return {};
     }
     regress();
