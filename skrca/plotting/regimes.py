@@ -32,7 +32,7 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
     if not hasattr(single.forecaster, "regime_probabilities"):
         raise TypeError(
             f"{type(single.forecaster).__name__} has no regimes. plot_regimes takes a "
-            "MarkovARForecaster, a GMTDForecaster or a MixtureARForecaster."
+            "MarkovARForecaster, a GMTDForecaster, a MixtureARForecaster or a GARCHForecaster."
         )
     probabilities = single.forecaster.regime_probabilities(kind)
     axes = _under_series(single, axes)
