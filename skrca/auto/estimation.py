@@ -1,5 +1,6 @@
 """The automatic model as a family: it is estimated by a search, and forecasts with a pool."""
 
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -139,12 +140,14 @@ def _weights(outcome: Outcome, plan: Plan) -> Floats:
     forecasts = [own.fitted.series.restore(own.one_step, rows) for own in trials]
     products = error_products(forecasts, values[rows])
     if plan.horizon > 1 and rows.size >= SHORT_ROWS:
-        test = Backtest.of(rows, plan.horizon)
-        forecasts = [
-            own.series.restore(test.run(own.model, own.series.data), test.targets) for own in fits
-        ]
-        if test.scored.size and all(own.is_finite() for own in forecasts):
-            further = error_products(forecasts, values[test.targets])
-            products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
+        with suppress(Exception):  # if any model fails the backtest, one step alone decides
+            test = Backtest.of(rows, plan.horizon)
+            forecasts = [
+                fit.series.restore(test.run(fit.model, fit.series.data), test.targets)
+                for fit in fits
+            ]
+            if test.scored.size and all(forecast.is_finite() for forecast in forecasts):
+                further = error_products(forecasts, values[test.targets])
+                products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
     n_params = np.array([own.fit.n_params for own in trials])
     return pool_weights(products, n_params, rows.size, plan.horizon)

@@ -136,12 +136,12 @@ class AutoForecaster(Forecaster):
 
 
 def _furthest_step(y: Table, fh: Any) -> int | None:
-    """The last step of a horizon, for the first series. None if it does not look ahead."""
+    """The last step of a horizon, for the first valid series. None if it does not look ahead."""
     request = Request(fh.to_pandas(), fh.is_relative)
     if request.relative and request.values.dtype.kind == "i":
         return max(int(request.values[-1]), 0) or None
-    with suppress(ValueError, TypeError):  # fit or predict raises it again, with its context
-        return (
-            max(int(resolve(History.read(y.series(0), None), request, None).steps[-1]), 0) or None
-        )
+    for position in range(1 if y.keys is None else len(y.keys)):
+        with suppress(Exception):  # fit or predict raises it again, with its context
+            horizon = resolve(History.read(y.series(position), None), request, None)
+            return max(int(horizon.steps[-1]), 0) or None
     return None

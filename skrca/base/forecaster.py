@@ -2,14 +2,15 @@
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
+from sklearn.metrics import mean_absolute_percentage_error
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
-from skrca.base.calendars.forecast_rows import SeriesEnd
+from skrca.base.calendars.forecast_rows import SeriesEnd, match_rows
 from skrca.base.calendars.horizon import Request
 from skrca.base.data.inputs import PANDAS_MTYPES, Table
 from skrca.base.data.panel_rows import column_product, row_index
@@ -21,13 +22,16 @@ from skrca.base.estimation.forecast import Forecast
 from skrca.base.family import FitStatistics
 from skrca.base.marginals.combined import stack
 from skrca.base.panels.adapter import SktimeAdapter
-from skrca.base.panels.panel import Panel
+from skrca.base.panels.panel import Answers, Panel
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.workers import Workers
 from skrca.base.summary import Fit, FittedAttributes
-from skrca.base.utils.arrays import Floats, Seed
+from skrca.base.utils.arrays import Floats, Ints, Seed
 from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_size, make_generator
-from skrca.base.utils.reporting import Report
+from skrca.base.utils.messages import list_some
+from skrca.base.utils.reporting import Failures, Report, warn_of_failures
+
+Result = TypeVar("Result")
 
 DEFAULT_PATHS = 5_000
 
@@ -73,7 +77,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
     @property
     def failures_(self) -> pd.Series:
-        """Why each series that ``set_config(on_error="skip")`` left out could not be fitted."""
+        """Why each series was left out, or failed its latest update, under ``on_error="skip"``."""
         self.check_is_fitted()
         reasons = {key: why for p in self._panels.values() for key, why in p.failures.items()}
         return pd.Series(reasons, dtype=object, name="reason")
@@ -99,10 +103,9 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
     def _predict(self, fh: ForecastingHorizon, X: Table | None) -> pd.Series | pd.DataFrame:
         request, report = _request(fh), Report()
-        with self._progress():
-            results = [
-                panel.points(request, X, self._paths, report) for panel in self._panels.values()
-            ]
+        results = self._each_panel(
+            lambda _, panel, skipped: panel.points(request, X, self._paths, report, skipped)
+        )
         report.warn()
         return self._like_y(results[0][0], np.column_stack([values for _, values in results]))
 
@@ -134,12 +137,55 @@ class Forecaster(FittedAttributes, SktimeAdapter):
                 "paths, or predict_var(cov=True) for their covariance."
             )
         column, panel = self._only_panel("predict_proba")
-        index, parts = self._ask(panel, _request(fh), X, Forecast.distribution, self._simulators())
-        histories, ends = [own.history for own in panel.series], []
-        if any(history.calendar.has_holidays for history in histories):
-            ends = [SeriesEnd(history.calendar, history.last) for history in histories]
-        guessed = fh.is_relative and any(end.calendar.counts_rows for end in ends)
-        return as_distribution(stack(parts), index, column, provisional=guessed, ends=ends)
+        [(index, parts)] = self._ask(_request(fh), X, Forecast.distribution, self._simulators())
+        provisional, ends = _label_tolerance(fh, [panel.series[position] for position in parts])
+        marginals = stack(list(parts.values()))
+        return as_distribution(marginals, index, column, provisional=provisional, ends=ends)
+
+    def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
+        """The mean absolute percentage error of the forecasts that have an outcome in y.
+
+        Parameters
+        ----------
+        y : series or panel
+            The outcomes, matched to the forecasts by label as ``predict_proba`` matches them.
+            An array or a list needs one row for each forecast.
+        X : DataFrame, optional
+        fh : int, sequence or ForecastingHorizon, optional
+            As for ``predict``.
+
+        Returns
+        -------
+        float
+        """
+        self.check_is_fitted(method_name="score")
+        table, fh = self._read_y(y), self._check_fh(fh)
+        warn_of_failures(table.faults_by_key, "could not be read and are not scored")
+        outcomes, forecasts = table.to_frame(), pd.DataFrame(self._predict(fh, self._read_X(X)))
+        if table.labelled:
+            rows = self._forecast_rows(outcomes.index, forecasts.index, fh)
+        elif len(outcomes) == len(forecasts):
+            rows = np.arange(len(forecasts))
+        else:
+            raise ValueError(
+                f"y has {len(outcomes)} rows, but fh gives {len(forecasts)} forecasts. Pass one "
+                "row for each."
+            )
+        observed, predicted = outcomes.to_numpy()[rows >= 0], forecasts.to_numpy()[rows[rows >= 0]]
+        if not (seen := ~np.isnan(observed)).any():
+            raise ValueError(
+                f"y has no value at the times of the forecasts: {list_some(forecasts.index)}. "
+                "Pass their outcomes, or give y's own times as fh."
+            )
+        return float(mean_absolute_percentage_error(observed[seen], predicted[seen]))
+
+    def _forecast_rows(self, observed: pd.Index, labels: pd.Index, fh: ForecastingHorizon) -> Ints:
+        """The row of a forecast that each observation is the outcome of, or -1."""
+        panel, positions = self._first_panel, [0]
+        if panel.keys is not None:
+            positions = panel.keys.get_indexer(labels.droplevel(-1).unique())
+        series = [panel.series[position] for position in positions]
+        return match_rows(observed, labels, *_label_tolerance(fh, series))
 
     def predict_one_step(self, y: Any, X: Any = None) -> ExactDistribution:
         """Each new row's forecast distribution, given everything before it.
@@ -156,15 +202,16 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
         Returns
         -------
-        skpro.distributions.NormalMixture
+        skpro distribution
             With a row for each row of ``y``.
         """
-        column, panel = self._only_panel("predict_one_step")
-        table = self._read_y(y)
+        column, _ = self._only_panel("predict_one_step")
+        table, exog = self._read_y(y), self._read_X(X)
         if not len(table):
             raise ValueError("predict_one_step needs at least one row of y.")
-        with self._progress():
-            keys, results = panel.map_rows(FittedSeries.one_step, table, self._read_X(X))
+        [(keys, results)] = self._each_panel(
+            lambda _, panel, skipped: panel.map_rows(FittedSeries.one_step, table, exog, skipped)
+        )
         labels, marginals = zip(*results, strict=True)
         return as_distribution(stack(marginals), row_index(keys, labels), column)
 
@@ -195,13 +242,12 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             remedy="Ask for fewer paths or a shorter horizon.",
         )
         rng = make_generator(self.random_state if random_state is None else random_state)
-        index, paths = self._ask(
-            panel,
+        [(index, paths)] = self._ask(
             Request.next_steps(n_steps),
             self._read_X(X),
             partial(Forecast.simulate, n_paths=n_paths, rng=rng),
         )
-        return pd.DataFrame(np.vstack(paths), index, pd.RangeIndex(n_paths, name="path"))
+        return pd.DataFrame(_stacked(paths), index, pd.RangeIndex(n_paths, name="path"))
 
     def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
         """Observed values less their point forecasts.
@@ -219,20 +265,21 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         The same kind of container as ``predict`` gives.
         """
         self.check_is_fitted(method_name="predict_residuals")
-        table, exog, columns = None if y is None else self._read_y(y), self._read_X(X), []
+        table, exog = None if y is None else self._read_y(y), self._read_X(X)
         residuals_of = partial(FittedSeries.residuals, paths=self._paths)
-        for column, panel in self._panels.items():
-            with self._progress():
-                if table is None:
-                    keys, results = (
-                        panel.keys,
-                        panel.map(lambda s, x: residuals_of(s, None, x), exog),
-                    )
-                else:
-                    keys, results = panel.map_rows(residuals_of, table.select([column]), exog)
-            labels, residuals = zip(*results, strict=True)
-            columns.append(np.concatenate(residuals))
-        return self._in_container(self._like_y(row_index(keys, labels), np.column_stack(columns)))
+
+        def residuals(
+            column: Any, panel: Panel, skipped: Failures | None
+        ) -> tuple[pd.Index, Floats]:
+            if table is None:
+                keys, results = panel.keys, panel.map(lambda s, x: residuals_of(s, None, x), exog)
+            else:
+                keys, results = panel.map_rows(residuals_of, table.select([column]), exog, skipped)
+            labels, values = zip(*results, strict=True)
+            return row_index(keys, labels), np.concatenate(values)
+
+        indexes, columns = zip(*self._each_panel(residuals), strict=True)
+        return self._in_container(self._like_y(indexes[0], np.column_stack(columns)))
 
     def _fits(self) -> tuple[pd.Index | None, Sequence[Fit]]:
         return self._keys(), [own.model for p in self._panels.values() for own in p.series]
@@ -275,43 +322,57 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         shared = isinstance(self.random_state, np.random.Generator | np.random.RandomState)
         return None if shared else self._workers()
 
+    def _each_panel(self, ask: Callable[[Any, Panel, Failures | None], Result]) -> list[Result]:
+        """Call ``ask(column, panel, skipped)`` for each column, and warn about skipped series."""
+        skipped, panels = Failures(), self._panels.items()
+        with self._progress():
+            results = [ask(*item, skipped if self._skips else None) for item in panels]
+            if skipped and len(panels) > 1:  # the columns share one index
+                results = [ask(column, panel.without(skipped), skipped) for column, panel in panels]
+        warn_of_failures(skipped, "could not be forecast and are left out of this result")
+        return results
+
     def _ask(
         self,
-        panel: Panel,
         request: Request,
         X: Table | None,
-        answer: Callable[[Forecast], Any],
+        answer: Callable[[Forecast], Result],
         workers: Workers | None = None,
-    ) -> tuple[pd.Index, Sequence[Any]]:
-        """`Panel.ask`, under the forecaster's setting for progress."""
-        with self._progress():
-            return panel.ask(request, X, self._paths, answer, workers)
+    ) -> list[Answers[Result]]:
+        """`Panel.ask` for each column of y."""
+        return self._each_panel(
+            lambda _, panel, skipped: panel.ask(request, X, self._paths, answer, workers, skipped)
+        )
 
     def _by_column(
         self, fh: ForecastingHorizon, X: Table | None, answer: Callable[[Forecast], Floats]
     ) -> tuple[pd.Index, Floats]:
         """Answers for each column of y, side by side."""
-        results = [self._ask(panel, _request(fh), X, answer) for panel in self._panels.values()]
-        return results[0][0], np.hstack([np.vstack(answers) for _, answers in results])
+        return _side_by_side(self._ask(_request(fh), X, answer))
 
     def _quantile_frame(
         self, fh: ForecastingHorizon, X: Table | None, levels: list[float], names: list[Any]
     ) -> pd.DataFrame:
         answer = partial(Forecast.quantiles, levels=np.array(levels))
-        blocks, report = [], Report()
-        for panel in self._panels.values():
-            index, answers = self._ask(panel, _request(fh), X, answer, self._simulators())
-            blocks.append(np.vstack(answers))
-            for position, (series, own) in enumerate(zip(panel.series, answers, strict=True)):
-                report.add(panel.key(position), series.model.divergence_warnings(own))
+        request, workers, report = _request(fh), self._simulators(), Report()
+
+        def quantiles(_: Any, panel: Panel, skipped: Failures | None) -> Answers[Floats]:
+            answers = panel.ask(request, X, self._paths, answer, workers, skipped)
+            for at, values in answers.by_position.items():
+                report.add(panel.key(at), panel.series[at].model.divergence_warnings(values))
+            return answers
+
+        index, values = _side_by_side(self._each_panel(quantiles))
         report.warn()
-        return pd.DataFrame(np.hstack(blocks), index, column_product(list(self._panels), *names))
+        return pd.DataFrame(values, index, column_product(list(self._panels), *names))
 
     def _in_container(self, result: pd.Series | pd.DataFrame) -> Any:
         """Convert a result of `_like_y`. pandas is skipped, as sktime's check is slow."""
         mtype, store = self._y_metadata["mtype"], self._converter_store_y
         if mtype in PANDAS_MTYPES:
             return result
+        if mtype in ("numpy3D", "df-list"):  # their keys are positions, and an update may add one
+            result = result.sort_index()
         return convert_to(result, mtype, store=store, store_behaviour="freeze")
 
     def _like_y(self, index: pd.Index, values: Floats) -> pd.Series | pd.DataFrame:
@@ -319,6 +380,24 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         if self._y_metadata["mtype"] == "pd.Series":
             return pd.Series(values[:, 0], index, name=None if columns == [0] else columns[0])
         return pd.DataFrame(values, index, columns, copy=False)
+
+
+def _label_tolerance(
+    fh: ForecastingHorizon, series: Sequence[FittedSeries]
+) -> tuple[bool, list[SeriesEnd]]:
+    """Whether a closure may delay the forecasts' labels, and the ends, if any label is inexact."""
+    histories, ends = [fitted.history for fitted in series], []
+    if any(history.calendar.has_holidays for history in histories):
+        ends = [SeriesEnd(history.calendar, history.last) for history in histories]
+    return fh.is_relative and any(end.calendar.counts_rows for end in ends), ends
+
+
+def _stacked(answers: dict[int, Floats]) -> Floats:
+    return np.vstack(list(answers.values()))
+
+
+def _side_by_side(columns: list[Answers[Floats]]) -> tuple[pd.Index, Floats]:
+    return columns[0].rows, np.hstack([_stacked(answers.by_position) for answers in columns])
 
 
 def _request(fh: ForecastingHorizon) -> Request:

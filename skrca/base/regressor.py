@@ -192,7 +192,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
         Returns
         -------
-        skpro.distributions.NormalMixture
+        skpro distribution
             With the index of ``X``, and one column named as the target was.
         """
         marginals, labels = self._marginals(X), labels_of(X)

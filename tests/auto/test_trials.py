@@ -2,6 +2,11 @@ import numpy as np
 import pytest
 
 from skrca import AutoForecaster
+from skrca.auto.backtest import Backtest
+from skrca.auto.estimators import as_forecaster
+from skrca.auto.search.checks import Outlook
+from skrca.auto.search.space import Space
+from skrca.base.design import Layout
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.estimation import EmptyRegimeWarning, Switching
 
@@ -26,3 +31,48 @@ def test_a_series_with_one_regime_leaves_the_others_empty():
     y = np.tile([1.0, -1.0], 100)
     board = AutoForecaster(families=["markov", "gmtd"], max_order=1, d=0).fit(y).leaderboard_
     assert board["reason"].str.contains("is empty").any()
+
+
+def broken(*_):
+    raise IndexError("a fault in the code")
+
+
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+@pytest.mark.parametrize("stage", ["fit", "check"])
+def test_any_error_of_a_candidate_is_its_reason_and_the_search_goes_on(stage, monkeypatch):
+    is_certain = Outlook._is_certain
+
+    def check(outlook):
+        return (broken if outlook.trial.candidate.family == "markov" else is_certain)(outlook)
+
+    patched = (
+        (Switching, "fit_stages", broken) if stage == "fit" else (Outlook, "_is_certain", check)
+    )
+    monkeypatch.setattr(*patched)
+    y = np.random.default_rng(0).standard_t(3, size=200)
+    fitted = AutoForecaster(families=["arima", "markov"], max_order=1, d=0).fit(y)
+    markov = fitted.leaderboard_.query("family == 'markov'")
+    assert "IndexError: a fault in the code" in markov["reason"].tolist()
+    assert not markov["weight"].any()
+    assert np.isfinite(fitted.predict([1, 2])).all()
+
+
+def test_a_failed_backtest_leaves_the_weights_of_one_step(monkeypatch):
+    monkeypatch.setattr(Backtest, "run", broken)
+    y = np.random.default_rng(0).normal(size=300).cumsum()
+    weights = AutoForecaster(horizon=3, max_order=1).fit(y).leaderboard_["weight"]
+    assert weights.sum() == pytest.approx(1)
+    assert np.count_nonzero(weights) > 1
+
+
+@pytest.mark.parametrize("family", ["arima", "rca", "markov", "gmtd"])
+@pytest.mark.parametrize("layout", [Layout(), Layout(d=1, sp=4)])
+def test_every_candidate_that_a_search_can_reach_has_valid_settings(family, layout):
+    space = Space.of(200, [layout], 3, (family,), False, (None, ()))
+    reached, frontier = set(), set(space.starts(family, layout))
+    assert frontier
+    while frontier:
+        reached |= frontier
+        frontier = {there for here in frontier for there in space.neighbours(here)} - reached
+    for candidate in reached:
+        assert as_forecaster(candidate)._family().layout.d == layout.d

@@ -8,6 +8,7 @@ import pandas as pd
 import polars as pl
 import pytest
 
+from skrca import ARIMAForecaster, make_lags
 from tests.estimators import FORECASTERS, each
 from tests.inputs.support import (
     HORIZON,
@@ -43,7 +44,6 @@ CONTAINERS = {
     "arrow": (lambda y: y.astype("float64[pyarrow]"), pd.Series),
     "objects": (lambda y: y.astype(object), pd.Series),
     "decimals": (lambda y: y.map(Decimal), pd.Series),
-    "text": (lambda y: y.map(" {:.12e}".format), pd.Series),
     "polars series": (lambda y: pl.Series(y.to_numpy()), pd.Series),
 }
 
@@ -83,8 +83,10 @@ def test_every_mark_of_a_missing_value_is_nan(model):
 @pytest.mark.parametrize(
     ("value", "error", "message"),
     [
-        ("1,5", TypeError, r"'1,5'.* at 2020-01-18.*decimal=','"),
-        ("1.234,5", TypeError, r"'1.234,5'.* at 2020-01-18.*decimal=','"),
+        ("1,5", TypeError, r"'1,5'.* at 2020-01-18.*decimal="),
+        ("1.027", TypeError, r"'1.027'.* at 2020-01-18.*decimal=.*thousands=.*astype\(float\)"),
+        ("12", TypeError, r"'12'.* at 2020-01-18.*astype\(float\)"),
+        (b"12", TypeError, r"'12'.* at 2020-01-18.*astype\(float\)"),
         ("n/a", TypeError, r"'n/a'.* at 2020-01-18.*Use NaN"),
         ("1_000", TypeError, r"'1_000'.* at 2020-01-18"),
         (1 + 2j, TypeError, r"\(1\+2j\).* at 2020-01-18.*complex"),
@@ -170,3 +172,15 @@ def test_every_forecaster_reads_its_input_this_way(model):
     assert_same(outlook(fitted), clean_outlook(model))
     assert fitted.predict(STEPS).index.tolist() == labels[N:].tolist()
     assert_same(outlook(fit(model, read_only(series().repeat(2))[::2])), clean_outlook(model))
+
+
+@pytest.mark.parametrize("dtype", [object, "string", "string[pyarrow]", "category"])
+def test_a_whole_column_of_text_is_refused(dtype):
+    y = series()
+    text = y.map("{:.3f}".format).astype(dtype)
+    calls = [lambda: ARIMAForecaster().fit(text), lambda: ARIMAForecaster().fit(y).update(text)]
+    if dtype != "category":  # there it holds labels
+        calls += [lambda: ARIMAForecaster().fit(y, text), lambda: make_lags(text, 2)]
+    for call in calls:
+        with pytest.raises(TypeError, match=r"at 0\. .*decimal=.*thousands=.*astype\(float\)"):
+            call()

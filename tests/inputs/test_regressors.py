@@ -82,7 +82,13 @@ def test_any_calendar_gives_the_same_numbers(model, y):
 @once
 @pytest.mark.parametrize(
     ("value", "message"),
-    [("1,5", "decimal=','"), ("n/a", "'n/a'"), (1 + 2j, "(?i)complex"), (np.inf, "infinit")],
+    [
+        ("1,5", "decimal="),
+        ("1.027", "thousands="),
+        ("n/a", "'n/a'"),
+        (1 + 2j, "(?i)complex"),
+        (np.inf, "infinit"),
+    ],
 )
 @pytest.mark.parametrize("place", ["features", "target"])
 def test_a_value_that_is_no_number_is_named(model, value, message, place):

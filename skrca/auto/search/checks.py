@@ -11,6 +11,7 @@ from skrca.auto.search.trials import Evaluator, Trial
 from skrca.base.estimation.model import Origins
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.lazy import lazy
+from skrca.base.utils.messages import failure_reason
 
 _LEVEL = 0.01
 #: Forecasts are checked at the horizon, but within these steps.
@@ -65,6 +66,12 @@ class Outlook:
 
     def fault(self, best: "Outlook | None" = None) -> str:
         """Why they cannot be believed, if they cannot. ``best`` is a model to compare them with."""
+        try:
+            return self._fault(best)
+        except Exception as error:
+            return failure_reason(error)
+
+    def _fault(self, best: "Outlook | None") -> str:
         if self.trial.is_exact:
             return ""
         values = self.evaluator.fitter.data.values

@@ -157,6 +157,8 @@ class Space:
             return False
         if c.family == "gmtd" and len(layout.lags) + c["full_ar"] + c["outliers"] < 2:
             return False
+        if c["random_walk"] and not layout.lags:  # its coefficients must sum to 1
+            return False
         if (c["fit_intercept"] or c["center"]) and layout.d + layout.D > 1:
             return False
         too_high = len(layout.lags) == layout.order > self.max_order

@@ -13,8 +13,9 @@ from skrca.base.estimation.model import Model, tolerated_growth
 from skrca.base.family import Estimate
 from skrca.base.marginals.interface import Marginals
 from skrca.base.utils.arrays import Floats, Ints, Seed
+from skrca.base.utils.interrupts import raise_if_cancelled
 from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.messages import DeferredWarning, failure_reason
 from skrca.exceptions import BoundaryWarning
 from skrca.switching.estimation import EmptyRegimeWarning
 
@@ -136,13 +137,14 @@ class Evaluator:
     trials: dict[Candidate, Trial] = field(default_factory=dict)
 
     def run(self, candidate: Candidate) -> Trial:
-        """Fit and score a candidate, unless that has been done."""
+        """Fit and score a candidate, unless that has been done. Any error is the trial's fault."""
         if (trial := self.trials.get(candidate)) is None:
+            raise_if_cancelled()
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
                     trial = self._attempt(candidate)
-            except (ValueError, np.linalg.LinAlgError) as error:
-                trial = Trial(candidate, fault=str(error))
+            except Exception as error:
+                trial = Trial(candidate, fault=failure_reason(error))
             self.trials[candidate] = trial
         return trial
 

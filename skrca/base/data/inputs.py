@@ -2,9 +2,10 @@
 
 import datetime
 import re
-from collections.abc import Hashable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, field, replace
 from decimal import Decimal
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -33,8 +34,7 @@ from skrca.base.utils.checks import MAX_MAGNITUDE
 
 PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
-_PLAIN_NUMBER = re.compile(r"\s*[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?\s*", re.ASCII)
-_DECIMAL_COMMA = re.compile(r"\s*[+-]?[\d.\s]*,[\d,.]+([eE][+-]?\d+)?\s*")
+_NUMBER_TEXT = re.compile(r"\s*[+-]?[.,]?\d[\d.,\s]*([eE][+-]?\d+)?\s*")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 
 
@@ -56,12 +56,16 @@ class Table:
     order: Ints | None = None
     #: The columns of X that ``columns`` holds as indicators, and their categories.
     categories: Categories = field(default_factory=dict)
+    #: Why some series of a panel could not be read, by position. Each has one row of NaN.
+    faults: dict[int, str] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.values)
 
     def series(self, position: int) -> "Table":
-        """One series of a panel. A single series gives itself."""
+        """One series of a panel. A single series gives itself. A fault is raised here."""
+        if position in self.faults:
+            raise ValueError(self.faults[position])
         if self.bounds is None or self.time_codes is None:
             return self
         rows = slice(self.bounds[position], self.bounds[position + 1])
@@ -71,6 +75,12 @@ class Table:
         values, labelled = self.values[rows], self.labelled
         return Table(values, self.columns, times, labelled=labelled, categories=self.categories)
 
+    @property
+    def faults_by_key(self) -> dict[Any, str]:
+        """`faults`, with the series' keys in place of their positions."""
+        keys = self.keys
+        return {} if keys is None else {keys[at]: why for at, why in self.faults.items()}
+
     def select(self, columns: list[Any]) -> "Table":
         """Some of the columns, in the order asked for."""
         if columns == self.columns:
@@ -79,11 +89,12 @@ class Table:
         return replace(self, values=np.ascontiguousarray(values), columns=columns)
 
     def to_frame(self) -> pd.DataFrame:
-        """The table as pandas."""
-        index = self.times
-        if self.keys is not None and self.bounds is not None:
-            index = panel_index(self.keys, np.diff(self.bounds), self.times, self.time_codes)
-        return pd.DataFrame(self.values, index=index, columns=self.columns)
+        """The table as pandas, without the series that could not be read."""
+        if self.keys is None or self.bounds is None:
+            return pd.DataFrame(self.values, self.times, self.columns)
+        index = panel_index(self.keys, np.diff(self.bounds), self.times, self.time_codes)
+        frame = pd.DataFrame(self.values, index, self.columns)
+        return frame.drop(index[self.bounds[list(self.faults)]]) if self.faults else frame
 
 
 def panel_index(keys: pd.Index, lengths: Ints, times: pd.Index, time_codes: Any) -> pd.MultiIndex:
@@ -97,15 +108,25 @@ def panel_index(keys: pd.Index, lengths: Ints, times: pd.Index, time_codes: Any)
     )
 
 
-def read_table(data: Any, owner: str, *, labels_only: bool = False) -> Table:
-    """Validate and copy ``y`` or ``X``. With ``labels_only``, the values are left out."""
-    return data if isinstance(data, Table) else read_container(data, owner, labels_only)[0]
+def read_table(
+    data: Any, owner: str, *, labels_only: bool = False, keep_faults: bool = False
+) -> Table:
+    """Validate and copy ``y`` or ``X``.
+
+    With ``labels_only``, the values are left out. With ``keep_faults``, a series of a panel that
+    cannot be read is noted in `Table.faults`, and is no error unless that goes for them all.
+    """
+    if isinstance(data, Table):
+        return data
+    return read_container(data, owner, labels_only=labels_only, keep_faults=keep_faults)[0]
 
 
 def read_container(
     data: Any,
     owner: str,
+    *,
     labels_only: bool = False,
+    keep_faults: bool = False,
     store: dict[str, Any] | None = None,
     fitted: tuple[list[Any], Categories] | None = None,
 ) -> tuple[Table, str]:
@@ -126,7 +147,10 @@ def read_container(
             frame = pd.DataFrame(index=frame.index)
         elif owner == "X":
             frame, categories = _encoded(pd.DataFrame(frame), labelled, fitted)
-        return _to_table(frame, owner, labelled, categories), mtype
+        read = partial(_to_table, owner=owner, labelled=labelled, categories=categories)
+        if keep_faults and frame.index.nlevels > 1:
+            return _read_with_faults(frame, read), mtype
+        return read(frame), mtype
     except (TypeError, ValueError) as error:
         if len(given) and (
             fault := wide_table(given, owner, call)
@@ -135,6 +159,53 @@ def read_container(
         ):
             raise (TypeError if isinstance(error, TypeError) else ValueError)(fault) from None
         raise
+
+
+def _read_with_faults(panel: pd.Series | pd.DataFrame, read: Callable[[Any], Table]) -> Table:
+    """Read the series of a panel that can be read, and note why each of the others cannot."""
+    try:
+        return read(panel)
+    except (TypeError, ValueError):
+        if not len(panel) or any(codes.min() < 0 for codes in panel.index.codes[:-1]):
+            raise  # a row with no key belongs to no series
+        row_keys = panel.index.droplevel(-1)
+        keys = row_keys.unique()
+        positions = keys.get_indexer(row_keys)
+        order = np.argsort(positions, kind="stable")
+        bounds = np.r_[0, np.cumsum(np.bincount(positions))]
+        faults = _find_faults(
+            lambda part: read(panel.iloc[order[bounds[part.start] : bounds[part.stop]]]),
+            range(len(keys)),
+        )
+        if len(faults) in (0, len(keys)):
+            raise
+    is_read = ~np.isin(np.arange(len(keys)), list(faults))
+    table = read(panel[is_read[positions]])
+    assert table.bounds is not None
+    assert table.time_codes is not None
+    places = table.bounds[np.cumsum(is_read)[~is_read]]
+    lengths = np.ones(len(keys), dtype=np.int64)
+    lengths[is_read] = np.diff(table.bounds)
+    return replace(
+        table,
+        values=np.insert(table.values, places, np.nan, axis=0),
+        time_codes=np.insert(table.time_codes, places, 0),
+        keys=keys,
+        bounds=np.r_[0, np.cumsum(lengths)],
+        faults=faults,
+    )
+
+
+def _find_faults(read: Callable[[range], Table], positions: range) -> dict[int, str]:
+    """The error of each series that cannot be read. Bisection finds a few among many quickly."""
+    try:
+        read(positions)
+    except (TypeError, ValueError) as error:
+        if not (half := len(positions) // 2):
+            return {positions[0]: str(error)}
+    else:
+        return {}
+    return _find_faults(read, positions[:half]) | _find_faults(read, positions[half:])
 
 
 def _encoded(
@@ -250,7 +321,7 @@ def holds_labels(column: pd.Series) -> bool:
 
 
 def _is_number_or_date(item: Any) -> bool:
-    if isinstance(item, str) and (_DECIMAL_COMMA.fullmatch(item) or _ISO_DATE.match(item)):
+    if isinstance(item, str) and (_NUMBER_TEXT.fullmatch(item) or _ISO_DATE.match(item)):
         return True
     return isinstance(item, complex | datetime.date) or _to_float(item) is not None
 
@@ -260,9 +331,7 @@ def _to_float(item: Any) -> float | None:
         return np.nan
     if isinstance(item, int):
         return float(Decimal(item))  # infinite, and not an error, if it is too large
-    if isinstance(item, Real | Decimal | np.bool_):
-        return float(item)
-    return float(item) if isinstance(item, str) and _PLAIN_NUMBER.fullmatch(item) else None
+    return float(item) if isinstance(item, Real | Decimal | np.bool_) else None
 
 
 def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
@@ -276,10 +345,13 @@ def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
         )
     if isinstance(item, complex):
         remedy = "Forecast the real and imaginary parts of complex values separately."
-    elif isinstance(item, str) and _DECIMAL_COMMA.fullmatch(item):
-        remedy = "Read the file with pd.read_csv(..., decimal=','), or thousands=',' if so meant."
     elif isinstance(item, datetime.date) or _ISO_DATE.match(str(item)):
         remedy = "If these are the time labels, make them the index with set_index."
+    elif isinstance(item, str | bytes):
+        remedy = (
+            "Text is never read as a number, since '1.027' may mean one or a thousand. Give "
+            f"pd.read_csv the file's decimal= and thousands=, or use astype(float). {remedy}"
+        )
     return TypeError(
         f"{place} must hold real numbers, but has {item!r} of type {type(item).__name__} at "
         f"{label}. {remedy}"

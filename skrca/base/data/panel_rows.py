@@ -21,6 +21,8 @@ def exog_finder(X: Table | None, keys: pd.Index | None) -> Callable[[int], Table
         raise TypeError("X must have the same index levels as y, or time labels alone.")
     by_position = not X.labelled and len(X.keys) == len(keys)  # an array has no keys of its own
     sources = np.arange(len(keys)) if by_position else X.keys.get_indexer(keys)
+    if not X.columns:  # the model ignores this X, and so its faults too
+        sources[np.isin(sources, list(X.faults))] = -1
     return lambda position: X.series(sources[position]) if sources[position] >= 0 else None
 
 

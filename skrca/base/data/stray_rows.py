@@ -143,7 +143,7 @@ def _top_rows(frame: pd.DataFrame, owner: str, n_top: int, labels: list[Any]) ->
     shown = [item for item in dict.fromkeys([labels[row], *cells[row]]) if isinstance(item, str)]
     return (
         f"Row {row} of {owner}, {shown[:4]}, is {what} that was read as data. Read the file with "
-        f"pd.read_csv(..., {', '.join(options)}), or pass {owner}.iloc[{n_top}:]."
+        f"pd.read_csv(..., {', '.join(options)})."
     )
 
 

@@ -80,17 +80,22 @@ def labels_of(data: Any) -> pd.Index | None:
 
 
 def _validate(regressor: Any, data: dict[str, Any], **options: Any) -> Any:
+    _refuse(data, (str, bytes))  # scikit-learn would read text as numbers
     try:
         return validate_data(regressor, **data, **options)
-    except (TypeError, ValueError) as error:
+    except TypeError:
         # scikit-learn's checks require its own ValueError for an array of complex dtype, and its
         # own errors for other objects and for shapes. Those are raised unchanged.
-        kinds = (str, complex) if isinstance(error, TypeError) else (str,)
-        for owner, values in data.items():
-            if _contains(values, kinds):  # `to_floats` names the row and the remedy
-                for name, column in pd.DataFrame(values).items():
-                    to_floats(column, "y" if owner == "y" else f"Column {name!r} of X")
+        _refuse(data, (complex,))
         raise
+
+
+def _refuse(data: dict[str, Any], kinds: tuple[type, ...]) -> None:
+    """If a cell is of one of these types, raise the error of `to_floats`, which names its row."""
+    for owner, values in data.items():
+        if _contains(values, kinds):
+            for name, column in pd.DataFrame(values).items():
+                to_floats(column, "y" if owner == "y" else f"Column {name!r} of X")
 
 
 def _contains(values: Any, kinds: tuple[type, ...]) -> bool:
@@ -99,7 +104,7 @@ def _contains(values: Any, kinds: tuple[type, ...]) -> bool:
         cells = np.asarray(values)
     except (TypeError, ValueError):  # rows of unequal length
         return False
-    if cells.ndim not in (1, 2) or cells.dtype.kind not in "OUc":
+    if cells.ndim not in (1, 2) or cells.dtype.kind not in "OUSc":
         return False
     return any(isinstance(cell, kinds) for cell in cells.flat)
 

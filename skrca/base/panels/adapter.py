@@ -9,7 +9,7 @@ import copy
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -30,9 +30,14 @@ from skrca.base.panels.workers import CONFIG, Workers
 from skrca.base.utils.checks import MAX_CELLS, check_flag, check_integer, check_seed, make_generator
 from skrca.base.utils.messages import list_some
 from skrca.base.utils.progress import showing_progress
-from skrca.base.utils.reporting import Report, naming
+from skrca.base.utils.reporting import Failures, Report, naming, none_left_error, warn_of_failures
 from skrca.base.utils.saving import FORMAT, check_format
 from skrca.exceptions import DataWarning
+
+Result = TypeVar("Result")
+
+_NOT_FITTED = "could not be fitted and will have no forecasts (see failures_)"
+_NOT_UPDATED = "could not take their new rows and stay as they were"
 
 
 class SktimeAdapter(BaseForecaster):
@@ -105,7 +110,8 @@ class SktimeAdapter(BaseForecaster):
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         if y is not None and not self.is_fitted:
             is_series = isinstance(y, pd.Series)  # sktime has no name for a panel in a Series
-            y, mtype = read_container(y, "y", store=self._converter_store_y)
+            store = self._converter_store_y
+            y, mtype = read_container(y, "y", keep_faults=self._skips, store=store)
             mtype = "pd.Series" if is_series else mtype
             self._y_metadata = {"mtype": mtype, "feature_names": y.columns}
         elif y is not None:
@@ -120,7 +126,7 @@ class SktimeAdapter(BaseForecaster):
 
     def _read_y(self, y: Any) -> Table:
         """Read further rows of the fitted series."""
-        table, columns = read_table(y, "y"), list(self._panels)
+        table, columns = read_table(y, "y", keep_faults=self._skips), list(self._panels)
         keys = self._first_panel.keys
         if not table.labelled and table.keys is not None and keys is not None:
             table = replace(table, keys=keys if len(keys) == len(table.keys) else table.keys)
@@ -134,12 +140,12 @@ class SktimeAdapter(BaseForecaster):
         if X is None or isinstance(X, Table):
             return X
         if not self.get_tag("capability:exogenous"):
-            return _labels_of(X)
+            return _labels_of(X, keep_faults=self._skips)
         if not self.is_fitted:
-            return read_table(X, "X")
+            return read_table(X, "X", keep_faults=self._skips)
         fitted = self._exog_columns
         names = decoded_names(fitted, self._categories)
-        table = read_container(X, "X", fitted=(names, self._categories))[0]
+        table = read_container(X, "X", keep_faults=self._skips, fitted=(names, self._categories))[0]
         _require_columns(decoded_names(table.columns, table.categories), names, "X")
         return table.select(list(dict.fromkeys(fitted + table.columns)))
 
@@ -155,6 +161,11 @@ class SktimeAdapter(BaseForecaster):
 
     def _workers(self) -> Workers:
         return Workers.checked(self.get_config())
+
+    @property
+    def _skips(self) -> bool:
+        """Whether a series that fails is skipped, so that the others go on."""
+        return bool(self.get_config()["on_error"] == "skip")
 
     def _progress(self) -> AbstractContextManager[None]:
         """Inside this, long runs show a bar unless the settings say not to."""
@@ -172,28 +183,45 @@ class SktimeAdapter(BaseForecaster):
         panels = self._each_column(y, lambda _, own: kind.fit(family, own, X, workers, report))
         # The columns share one index, so a series that fails in one is left out of all.
         failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}
-        if y.keys is not None:
-            report.add_failures(failures, n_fitted=len(y.keys) - len(failures))
+        if y.keys is not None and len(failures) == len(y.keys):
+            raise none_left_error(failures, "fitted")
+        report.add_failures(failures, _NOT_FITTED)
         self._keep({column: panel.without(failures) for column, panel in panels.items()})
         report.warn()
         return self
 
     def _update(self, y: Table, X: Table | None = None, update_params: bool = True) -> Self:
-        workers, report = self._workers() if update_params else None, Report()
-        self._keep(
-            self._each_column(y, lambda c, own: self._panels[c].update(own, X, workers, report))
-        )
+        if X is None and self._exog_columns:
+            raise ValueError("The model was fitted with X, so the new rows need their X too.")
+        workers, report, n_series = self._workers(), Report(), len(self._first_panel.series)
+
+        def update(column: Any, rows: Table) -> tuple[Panel, Failures]:
+            return self._panels[column].update(rows, X, workers, report, refits=update_params)
+
+        updates = self._each_column(y, update)
+        refused = {key: why for _, failures in updates.values() for key, why in failures.items()}
+        if refused and len(updates) > 1 and y.keys is not None:
+            # The columns share one index, so rows that one of them refuses go into none.
+            faults = {y.keys.get_loc(key): why for key, why in refused.items()}
+            updates = self._each_column(replace(y, faults=faults), update)
+        self._keep({column: panel for column, (panel, _) in updates.items()})
+        if X is not None and len(self._first_panel.series) > n_series:
+            self._exog_columns, self._categories = X.columns, X.categories  # with any new category
+        if (keys := self._first_panel.keys) is not None:
+            left_out = {key: refused.pop(key) for key in list(refused) if key not in keys}
+            report.add_failures(left_out, _NOT_FITTED)
+            report.add_failures(refused, f"{_NOT_UPDATED} (see failures_)")
         report.warn()
         return self
 
-    def _each_column(self, y: Table, build: Callable[[Any, Table], Panel]) -> dict[Any, Panel]:
-        """Build a panel from each column of y. If there are several, an error names its own."""
-        panels = {}
+    def _each_column(self, y: Table, build: Callable[[Any, Table], Result]) -> dict[Any, Result]:
+        """Apply a function to each column of y. If there are several, an error names its column."""
+        results = {}
         with self._progress():
             for column in y.columns:
                 with naming(column if len(y.columns) > 1 else None, noun="Column"):
-                    panels[column] = build(column, y.select([column]))
-        return panels
+                    results[column] = build(column, y.select([column]))
+        return results
 
     def _keep(self, panels: dict[Any, Panel]) -> None:
         self._panels = panels
@@ -205,7 +233,8 @@ class SktimeAdapter(BaseForecaster):
         Parameters
         ----------
         y : series or panel
-            New rows, rows seen before, or revised ones. An array or a list follows the cutoff.
+            New rows, rows seen before, or revised ones. An array or a list follows the cutoff. A
+            series that the panel does not have is fitted to its rows here, and added.
         X : DataFrame, optional
             Their exogenous rows, if the model was fitted with X.
         update_params : bool, default True
@@ -229,8 +258,15 @@ class SktimeAdapter(BaseForecaster):
         """`update`, then ``predict``. X holds the rows of y and then the future ones."""
         self.check_is_fitted(method_name="update_predict_single")
         if y is not None and not (hasattr(y, "__len__") and len(y) == 0):
-            y, X = label_arrays(self._first_panel, self._read_y(y), self._read_X(X))
+            y, X = self._labelled(self._read_y(y), self._read_X(X))
         return self.update(y, X, update_params).predict(fh, X)
+
+    def _labelled(self, y: Table, X: Table | None) -> tuple[Table, Table | None]:
+        """`label_arrays`, with a warning about the series that it skips."""
+        skipped = Failures()
+        labelled = label_arrays(self._first_panel, y, X, skipped if self._skips else None)
+        warn_of_failures(skipped, _NOT_UPDATED)
+        return labelled
 
     def fit_predict(self, y: Any, X: Any = None, fh: Any = None, X_pred: Any = None) -> Any:
         """Fit, then forecast at ``fh`` with ``X_pred``, or with ``X`` if that is not given."""
@@ -245,10 +281,14 @@ class SktimeAdapter(BaseForecaster):
         reset_forecaster: bool = True,
     ) -> Any:
         """Run ``update_predict`` from just before the first row of y, which may have been seen."""
-        y, X = label_arrays(self._first_panel, y, X)
+        y, X = self._labelled(y, X)
         frame, fh, seen_until = y.to_frame(), cv.get_fh(), self._cutoff[0]
+        warn_of_failures(y.faults_by_key, _NOT_UPDATED)
+        if (keys := self._first_panel.keys) is not None:
+            left_out = [key for key in self._first_panel.failures if key not in keys]
+            frame = frame[~frame.index.droplevel(-1).isin(left_out)] if left_out else frame
         windows = [window for window, _ in cv.split(frame.index)]
-        start = self._read_y(frame.iloc[windows[0]]) if windows and len(windows[0]) else y
+        start = self._read_y(frame.iloc[windows[0]] if windows and len(windows[0]) else frame)
         forecaster = copy.copy(self) if reset_forecaster else self
         forecaster._keep({column: panel.before(start) for column, panel in self._panels.items()})
         forecasts, cutoffs, stale = [], [], ""
@@ -272,25 +312,6 @@ class SktimeAdapter(BaseForecaster):
             report.add(None, [(DataWarning, message)])
             report.warn()
         return _format_moving_cutoff_predictions(forecasts, cutoffs)
-
-    def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
-        """The mean absolute percentage error of the forecasts at ``fh``, whose outcomes are y."""
-        self.check_is_fitted(method_name="score")
-        table = self._read_y(y)
-        forecasts = pd.DataFrame(self._predict(self._check_fh(fh), self._read_X(X)))
-        outcomes = table.to_frame().set_axis(forecasts.columns, axis="columns")
-        if len(outcomes) != len(forecasts):
-            raise ValueError(
-                f"y has {len(outcomes)} rows, but fh gives {len(forecasts)} forecasts. Pass one "
-                "row for each."
-            )
-        if not table.labelled:
-            outcomes.index = forecasts.index
-        elif forecasts.index.isin(outcomes.index).all():
-            outcomes = outcomes.reindex(forecasts.index)
-        from sktime.performance_metrics import forecasting as metrics  # slow to import
-
-        return float(metrics.mean_absolute_percentage_error(outcomes, forecasts, symmetric=False))
 
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
@@ -350,7 +371,7 @@ def _require_columns(given: list[Any], columns: list[Any], owner: str) -> None:
         )
 
 
-def _labels_of(X: Any) -> Table | None:
+def _labels_of(X: Any, *, keep_faults: bool) -> Table | None:
     """An X that the model ignores may still tell which future days are holidays."""
     if not isinstance(X, pd.Series | pd.DataFrame):
         # Only to validate its type. A plain list is data only if it holds numbers.
@@ -359,5 +380,5 @@ def _labels_of(X: Any) -> Table | None:
     if X.index.get_level_values(-1).dtype.kind in "iufm":
         return None
     with suppress(TypeError, ValueError):
-        return read_table(X, "X", labels_only=True)
+        return read_table(X, "X", labels_only=True, keep_faults=keep_faults)
     return None

@@ -10,9 +10,12 @@ from skrca.base.data.inputs import Table, read_table
 from skrca.base.data.panel_rows import row_index
 from skrca.base.panels.panel import Panel
 from skrca.base.panels.series import FittedSeries
+from skrca.base.utils.reporting import Failures
 
 
-def label_arrays(panel: Panel, y: Table, X: Table | None) -> tuple[Table, Table | None]:
+def label_arrays(
+    panel: Panel, y: Table, X: Table | None, skipped: Failures | None
+) -> tuple[Table, Table | None]:
     """Label arrays: y follows the cutoff, and X has the rows of y and then the steps after them."""
     if y.labelled and (X is None or X.labelled):
         return y, X
@@ -35,6 +38,6 @@ def label_arrays(panel: Panel, y: Table, X: Table | None) -> tuple[Table, Table 
         frame = pd.DataFrame(np.vstack([part.values for part in parts]), index, parts[0].columns)
         return read_table(frame, "the labelled rows")
 
-    keys, results = panel.map_rows(label, y, X)
+    keys, results = panel.map_rows(label, y, X, skipped)
     series, exog = zip(*results, strict=True)
     return joined(series), X if X is None or X.labelled else joined(exog)

@@ -26,7 +26,7 @@ from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
 from skrca.base.utils.arrays import Ints
 from skrca.base.utils.checks import MAX_CELLS, MAX_PARAMS
-from skrca.base.utils.reporting import Report
+from skrca.base.utils.reporting import Failures, Report
 
 #: Fewer series than this are not worth a batch.
 SMALLEST_BATCH = 32
@@ -101,7 +101,7 @@ class BatchedPanel(Panel):
         X: Table | None,
         workers: Workers,
         report: Report,
-    ) -> tuple[TabledFits, dict[int, FittedSeries], dict[Any, str]]:
+    ) -> tuple[TabledFits, dict[int, FittedSeries], Failures]:
         """Give chunks to `Family.fit_batch`, and then fit each series that it declines alone."""
         n_series, n_values = calendars.which.size, batch.values.size
         least = int(np.clip(n_values // 16, *_CHUNK_VALUES))
@@ -122,9 +122,9 @@ class BatchedPanel(Panel):
         X: Table | None,
         workers: Workers,
         report: Report,
-    ) -> tuple[ListedFits, dict[int, FittedSeries], dict[Any, str]]:
+    ) -> tuple[ListedFits, dict[int, FittedSeries], Failures]:
         """Fit every series by `fit_chunk`. Only one that needs its labels is read with them."""
-        histories, failures = dict[int, History](), dict[Any, str]()
+        histories, failures = dict[int, History](), Failures()
         skipped, exog = failures if workers.skip_failures else None, exog_finder(X, self.keys)
 
         def read(position: int) -> Task:
@@ -161,10 +161,13 @@ class BatchedPanel(Panel):
         alone = {new: old[at] for new, at in enumerate(positions.tolist()) if at in old}
         return replace(self.series, rows=self.series.rows[positions], alone=alone)
 
-    def _replacing(self, changed: dict[int, FittedSeries]) -> BatchedSeries:
-        rows = self.series.rows.copy()
+    def _replacing(
+        self, changed: dict[int, FittedSeries], added: Sequence[FittedSeries] = ()
+    ) -> BatchedSeries:
+        rows = np.r_[self.series.rows, np.full(len(added), -1)]
         rows[list(changed)] = -1
-        return replace(self.series, rows=rows, alone=self.series.alone | changed)
+        alone = self.series.alone | changed | dict(enumerate(added, len(self.series)))
+        return replace(self.series, rows=rows, alone=alone)
 
     def _points_together(self, request: Request, X: Table | None) -> PointForecasts:
         """Forecast the batch's rows, but none that is in-sample or needs a warning or an error."""

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -11,6 +11,7 @@ import pandas as pd
 from skrca.base.calendars.history import History
 from skrca.base.calendars.horizon import Horizon, Request, resolve
 from skrca.base.data.inputs import Table
+from skrca.base.data.labels import conform
 from skrca.base.data.panel_rows import exog_finder, row_index, shared_row_index
 from skrca.base.data.plain import index_from_plain, index_to_plain
 from skrca.base.estimation.component import PathSettings
@@ -26,7 +27,7 @@ from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import list_some
 from skrca.base.utils.progress import progress
-from skrca.base.utils.reporting import Report, naming
+from skrca.base.utils.reporting import Failures, Report, naming, none_left_error
 
 Result = TypeVar("Result")
 
@@ -38,6 +39,13 @@ class PointForecasts(NamedTuple):
     #: The distinct sets of time labels, and each series' place among them: -1 if it has no row yet.
     labels: list[pd.Index]
     which: Ints
+
+
+class Answers(NamedTuple, Generic[Result]):
+    """The answer of each series that has one, by its position, and the index of all their rows."""
+
+    rows: pd.Index
+    by_position: dict[int, Result]
 
 
 def latest(series: Sequence[FittedSeries]) -> FittedSeries:
@@ -52,8 +60,8 @@ class Panel:
     series: Sequence[FittedSeries]
     #: None for a single series.
     keys: pd.Index | None
-    #: Why each series that was left out could not be fitted, by key.
-    failures: dict[Any, str] = field(default_factory=dict)
+    #: The series that were left out, and those whose latest update failed.
+    failures: Failures = field(default_factory=dict)
 
     @classmethod
     def fit(
@@ -68,30 +76,46 @@ class Panel:
         keys = y.keys[list(fitted)] if failures and y.keys is not None else y.keys
         return cls(list(fitted.values()), keys, failures)
 
-    def without(self, failures: dict[Any, str]) -> "Panel":
-        """The panel less the series that could not be fitted."""
+    def without(self, failures: Failures) -> "Panel":
+        """The panel less some series that failed."""
         if not failures or self.keys is None:
             return self
         kept = np.flatnonzero([key not in failures for key in self._key_list])
         return type(self)(self._taking(kept), self.keys[kept], failures | self.failures)
 
-    def update(self, y: Table, X: Table | None, workers: Workers | None, report: Report) -> "Panel":
-        """Take in more rows of some or all of the series, and refit those if given workers."""
-        sources, exog = self._sources(y), exog_finder(X, y.keys)
+    def update(
+        self, y: Table, X: Table | None, workers: Workers, report: Report, *, refits: bool
+    ) -> tuple["Panel", Failures]:
+        """Take in more rows of some series, and fit those that are new.
+
+        Also returns the series of y that were skipped, which stay as they were or stay out.
+        """
+        sources, exog = self._sources(y, adds=y.labelled), exog_finder(X, y.keys)
+        refused, stale = Failures(), Failures()
 
         def absorb(position: int) -> FittedSeries:
-            source, refits = sources[position], workers is not None
+            source = sources[position]
             return self.series[position].absorb(y.series(source), exog(source), refits=refits)
 
-        changed = self._each(absorb, list(sources), "Updating")
-        if workers is not None and changed:
-            family, stale = next(iter(changed.values())).model.family, dict[Any, str]()
-            tasks = {at: Task(own.data, own.model.estimate) for at, own in changed.items()}
+        skipped = refused if workers.skip_failures else None
+        changed = self._each(absorb, list(sources), "Updating", skipped)
+        if refits:
+            tasks = {at: Task(new.data, new.model.estimate) for at, new in changed.items()}
             skipped = stale if workers.skip_failures else None
-            for at, fit in self._estimate(family, tasks, workers, report, skipped).items():
-                changed[at] = fit.along(changed[at].history, family, tasks[at].data)
-            report.add_stale(stale)
-        return replace(self, series=self._replacing(changed))
+            for at, fit in self._estimate(self._family, tasks, workers, report, skipped).items():
+                changed[at] = fit.along(changed[at].history, self._family, tasks[at].data)
+            report.add_failures(stale, "keep their estimates, as the refit failed (see failures_)")
+        keys, series = self.keys, self._replacing(changed)
+        succeeded = {self.key(position) for position in changed}
+        if keys is not None and y.keys is not None and y.labelled and len(sources) < len(y.keys):
+            added = self._fit_new(y, X, workers, report)
+            assert added.keys is not None
+            series = self._replacing(changed, added.series)
+            keys = keys.append(added.keys).set_names(keys.names)
+            succeeded.update(added._key_list)
+            refused |= added.failures
+        earlier = {key: why for key, why in self.failures.items() if key not in succeeded}
+        return type(self)(series, keys, earlier | stale | refused), refused
 
     def before(self, y: Table) -> "Panel":
         """The panel with each series of y cut back to just before its first row there."""
@@ -118,6 +142,7 @@ class Panel:
         function: Callable[[FittedSeries, Table, Table | None], Result],
         y: Table,
         X: Table | None,
+        skipped: Failures | None = None,
     ) -> tuple[pd.Index | None, list[Result]]:
         """Apply a function to each series of y, its fit and its X. Returns their keys too."""
         sources, exog = self._sources(y), exog_finder(X, y.keys)
@@ -126,8 +151,10 @@ class Panel:
         results = self._each(
             lambda at: function(self.series[at], y.series(sources[at]), exog(sources[at])),
             list(sources),
+            skipped=skipped,
         )
-        return None if y.keys is None else y.keys[list(sources.values())], list(results.values())
+        keys = _keys_left(y.keys, [sources[at] for at in results], skipped)
+        return keys, list(results.values())
 
     def ask(
         self,
@@ -136,30 +163,37 @@ class Panel:
         paths: PathSettings,
         answer: Callable[[Forecast], Result],
         workers: Workers | None = None,
-    ) -> tuple[pd.Index, list[Result]]:
-        """Forecast every series: the index of the answers' rows, and the answers.
-
-        Give workers for an answer that is slow, and can be pickled.
-        """
+        skipped: Failures | None = None,
+    ) -> Answers[Result]:
+        """Forecast every series. Give workers for an answer that is slow, and can be pickled."""
         self._check_rows(request)
-        horizons, exog = self._horizons(request, X, self._positions), exog_finder(X, self.keys)
+        horizons = self._horizons(request, X, self._positions, skipped)
+        exog = exog_finder(X, self.keys)
         forecasts = self._each(
-            lambda at: self.series[at].forecast(horizons[at], exog(at), paths), self._positions
+            lambda at: self.series[at].forecast(horizons[at], exog(at), paths),
+            list(horizons),
+            skipped=skipped,
         )
-        jobs, answers = [partial(answer, forecast) for forecast in forecasts.values()], []
+        jobs, answers = [partial(answer, forecast) for forecast in forecasts.values()], {}
         with (workers or Workers()).map(attempt, jobs, "Forecasting") as outcomes:
-            for key, outcome in zip(self._key_list, outcomes, strict=True):
-                with naming(key):
-                    answers.append(outcome.get())
-        return row_index(self.keys, [horizon.labels for horizon in horizons.values()]), answers
+            for position, outcome in zip(forecasts, outcomes, strict=True):
+                with naming(self.key(position), skipped):
+                    answers[position] = outcome.get()
+        keys = _keys_left(self.keys, list(answers), skipped)
+        return Answers(row_index(keys, [horizons[at].labels for at in answers]), answers)
 
     def points(
-        self, request: Request, X: Table | None, paths: PathSettings, report: Report
+        self,
+        request: Request,
+        X: Table | None,
+        paths: PathSettings,
+        report: Report,
+        skipped: Failures | None = None,
     ) -> tuple[pd.Index, Floats]:
         """Point forecasts, series after series, and their index."""
         self._check_rows(request)
         values, labels, which = self._points_together(request, X)
-        horizons = self._horizons(request, X, np.flatnonzero(which < 0).tolist())
+        horizons = self._horizons(request, X, np.flatnonzero(which < 0).tolist(), skipped)
         exog, places = exog_finder(X, self.keys), dict[int, int]()
 
         def fill(position: int) -> None:
@@ -172,8 +206,10 @@ class Panel:
             if which[position] == len(labels):
                 labels.append(horizon.labels)
 
-        self._each(fill, list(horizons))
-        return shared_row_index(self.keys, labels, which), values.ravel()
+        self._each(fill, list(horizons), skipped=skipped)
+        left = np.flatnonzero(which >= 0)
+        keys = _keys_left(self.keys, left, skipped)
+        return shared_row_index(keys, labels, which[left]), values[left].ravel()
 
     def statistics(self) -> list[FitStatistics]:
         """Each series' estimates and criteria."""
@@ -216,8 +252,27 @@ class Panel:
     def _taking(self, positions: Ints) -> Sequence[FittedSeries]:
         return [self.series[at] for at in positions.tolist()]
 
-    def _replacing(self, changed: dict[int, FittedSeries]) -> Sequence[FittedSeries]:
-        return [changed.get(at, own) for at, own in enumerate(self.series)]
+    def _replacing(
+        self, changed: dict[int, FittedSeries], added: Sequence[FittedSeries] = ()
+    ) -> Sequence[FittedSeries]:
+        return [*(changed.get(at, series) for at, series in enumerate(self.series)), *added]
+
+    @property
+    def _family(self) -> Family:
+        return self.series[0].model.family
+
+    def _fit_new(self, y: Table, X: Table | None, workers: Workers, report: Report) -> "Panel":
+        """A panel of the series of y that this one lacks."""
+        assert self.keys is not None
+        last = self.series[0].history.last
+        y = replace(y, times=conform(y.times, last, "the new rows").rename(last.name))
+        assert y.keys is not None
+        calendars = SharedCalendars.of(y, self._family.layout.sp)
+        positions = np.flatnonzero(self.keys.get_indexer(y.keys) < 0).tolist()
+        fitted, failures = Panel((), y.keys)._fit_each(
+            self._family, calendars, X, positions, workers, report
+        )
+        return Panel(list(fitted.values()), y.keys[list(fitted)], failures)
 
     def _points_together(self, request: Request, X: Table | None) -> PointForecasts:
         """The point forecasts that can be made for many series in one call."""
@@ -233,7 +288,7 @@ class Panel:
         function: Callable[[int], Result],
         positions: Sequence[int],
         description: str = "Forecasting",
-        skipped: dict[Any, str] | None = None,
+        skipped: Failures | None = None,
     ) -> dict[int, Result]:
         """Apply a function to some positions. Errors name their series, or go to ``skipped``."""
         results = {}
@@ -252,9 +307,9 @@ class Panel:
         positions: Sequence[int],
         workers: Workers,
         report: Report,
-    ) -> tuple[dict[int, FittedSeries], dict[Any, str]]:
+    ) -> tuple[dict[int, FittedSeries], Failures]:
         """Read and fit some series. Also returns why each that was skipped failed."""
-        names, failures = () if X is None else tuple(map(str, X.columns)), dict[Any, str]()
+        names, failures = () if X is None else tuple(map(str, X.columns)), Failures()
         skipped, exog = failures if workers.skip_failures else None, exog_finder(X, self.keys)
         histories = dict[int, History]()
 
@@ -276,7 +331,7 @@ class Panel:
         tasks: Mapping[int, Task],
         workers: Workers,
         report: Report,
-        skipped: dict[Any, str] | None,
+        skipped: Failures | None,
     ) -> dict[int, SeriesFit]:
         """Fit some series on the workers, and report their warnings."""
         fits, fit = {}, partial(fit_chunk, family)
@@ -288,7 +343,7 @@ class Panel:
         return fits
 
     def _horizons(
-        self, request: Request, X: Table | None, positions: Sequence[int]
+        self, request: Request, X: Table | None, positions: Sequence[int], skipped: Failures | None
     ) -> dict[int, Horizon]:
         """Place a request on some series' calendars, once for each calendar and last label."""
         exog, horizons = exog_finder(X, self.keys), dict[Any, Horizon]()
@@ -304,16 +359,31 @@ class Panel:
                 horizons[ending] = horizon
             return horizon
 
-        return self._each(place, positions)
+        return self._each(place, positions, skipped=skipped)
 
-    def _sources(self, y: Table) -> dict[int, int]:
-        """Where in a table each fitted series stands. Failed series are passed over."""
+    def _sources(self, y: Table, *, adds: bool = False) -> dict[int, int]:
+        """Where in a table each fitted series stands. Failed series are passed over.
+
+        Any other series is an error, unless the caller ``adds`` it.
+        """
         if self.keys is None and y.keys is None:
             return {0: 0}
         if self.keys is None or y.keys is None or y.keys.nlevels != self.keys.nlevels:
             raise TypeError("y must have the same index levels as the data that was fitted.")
         positions = self.keys.get_indexer(y.keys)
         unknown = [key for key in y.keys[positions < 0] if key not in self.failures]
-        if unknown:
-            raise ValueError(f"y has series that were not fitted: {list_some(unknown)}. Fit again.")
+        if unknown and not adds:
+            raise ValueError(
+                f"y has series that were not fitted: {list_some(unknown)}. To add them, pass "
+                "them to update with their keys and time labels."
+            )
         return {at: source for source, at in enumerate(positions.tolist()) if at >= 0}
+
+
+def _keys_left(
+    keys: pd.Index | None, positions: Ints | list[int], skipped: Failures | None
+) -> pd.Index | None:
+    """The keys of the series that could be forecast, or an error if there is none."""
+    if skipped and not len(positions):
+        raise none_left_error(skipped, "forecast")
+    return None if keys is None else keys[positions]

@@ -35,6 +35,10 @@ class SharedCalendars:
         """Group the series of a panel."""
         if y.bounds is None or y.time_codes is None:
             return cls(y, [], np.array([-1]), np.array([len(y) - 1]), period)
+        if y.faults:
+            shared = cls.of(replace(y, faults={}), period)
+            shared.which[list(y.faults)] = -1
+            return replace(shared, y=y)
         codes, bounds = y.time_codes, y.bounds
         first, last = codes[bounds[:-1]].astype(np.int64), codes[bounds[1:] - 1].astype(np.int64)
         lengths = np.diff(bounds)
@@ -88,7 +92,7 @@ class SharedCalendars:
 
 def _calendar(labels: pd.Index, period: int) -> Calendar | None:
     """The calendar on which some labels are consecutive steps, if there is one."""
-    with suppress(ValueError):  # it is raised again, with the series' name, when that is read
+    with suppress(Exception):  # it is raised again, with the series' name, when that is read
         calendar, positions = infer_calendar(labels, period)
         if positions[-1] + 1 == len(labels):
             return calendar

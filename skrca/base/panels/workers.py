@@ -172,9 +172,10 @@ def _on_dask(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance:
 def _via_sktime(workers: Workers, tasks: list[Task], sizes: Sequence[int], advance: Advance) -> Any:
     from sktime.utils.parallel import parallelize
 
-    options = workers.backend_params
-    if workers.backend == "loky":  # the others cannot hand back results until all are in
-        options = options | {"return_as": "generator"}
+    # Results must come in order. Of these backends, only loky can hand them back as they finish.
+    options = workers.backend_params | {
+        "return_as": "generator" if workers.backend == "loky" else "list"
+    }
     return _counted(parallelize(_quietly, tasks, None, workers.backend, options), sizes, advance)
 
 

@@ -9,11 +9,14 @@ from typing import TYPE_CHECKING, Any
 
 from sklearn.exceptions import ConvergenceWarning
 
-from skrca.base.utils.messages import DeferredWarning, list_some
+from skrca.base.utils.messages import DeferredWarning, failure_reason, list_some
 from skrca.exceptions import DataWarning
 
 if TYPE_CHECKING:
     from skrca.base.family import Estimate
+
+#: Why each of some series failed, by key.
+Failures = dict[Any, str]
 
 _NUMBER = re.compile(r"[-+]?\d[\d.,]*(e[-+]?\d+)?")
 
@@ -36,23 +39,15 @@ class Report:
         if not estimate.converged:
             self.add(key, [(ConvergenceWarning, estimate.why_unconverged())])
 
-    def add_failures(self, failures: dict[Any, str], *, n_fitted: int) -> None:
-        """Add a warning about series that were left out, or raise if that was all of them."""
-        if not failures:
-            return
-        key, reason = next(iter(failures.items()))
-        if not n_fitted:
-            raise ValueError(f"No series could be fitted. Series {key!r}: {reason}")
-        message = (
-            f"{len(failures):,} series could not be fitted and will have no forecasts: "
-            f"{list_some(list(failures))}. See failures_. Series {key!r}: {reason}"
-        )
-        self.add(None, [(DataWarning, message)])
-
-    def add_stale(self, failures: dict[Any, str]) -> None:
-        """Add a warning about series that took in new rows but could not be refitted."""
-        for key, reason in failures.items():
-            self.add(key, [(DataWarning, f"The refit failed, so the estimates stay. {reason}")])
+    def add_failures(self, failures: Failures, consequence: str) -> None:
+        """Add a warning about skipped series. ``consequence`` follows the words "3 series"."""
+        if failures:
+            key, reason = next(iter(failures.items()))
+            message = (
+                f"{len(failures):,} series {consequence}: {list_some(list(failures))}. "
+                f"Series {key!r}: {reason}"
+            )
+            self.add(None, [(DataWarning, message)])
 
     def warn(self) -> None:
         """Raise the warnings, pointing at the user's own line."""
@@ -70,20 +65,32 @@ def _callers_depth() -> int:
     return depth
 
 
+def warn_of_failures(failures: Failures, consequence: str) -> None:
+    """Raise the warning of `Report.add_failures` at once."""
+    report = Report()
+    report.add_failures(failures, consequence)
+    report.warn()
+
+
+def none_left_error(failures: Failures, action: str) -> ValueError:
+    """The error when every series was skipped. ``action`` is a word such as "fitted"."""
+    key, reason = next(iter(failures.items()))
+    return ValueError(f"No series could be {action}. Series {key!r}: {reason}")
+
+
 @contextmanager
-def naming(
-    key: Any, failures: dict[Any, str] | None = None, noun: str = "Series"
-) -> Iterator[None]:
-    """Name the series in an error, or record a data error in ``failures`` and go on."""
+def naming(key: Any, failures: Failures | None = None, noun: str = "Series") -> Iterator[None]:
+    """Name the series in an error, or record the error in ``failures`` and go on."""
     try:
         yield
     except Exception as error:
         if key is None:
             raise
-        if not isinstance(error, ValueError | TypeError):
-            error.add_note(f"{noun} {key!r} raised this.")
-            raise
-        if failures is None:
+        if failures is not None:
+            failures[key] = failure_reason(error)
+        elif isinstance(error, ValueError | TypeError):
             kind = ValueError if isinstance(error, ValueError) else TypeError
             raise kind(f"{noun} {key!r}: {error}") from error
-        failures[key] = str(error)
+        else:
+            error.add_note(f"{noun} {key!r} raised this.")
+            raise

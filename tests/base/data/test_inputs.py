@@ -85,10 +85,6 @@ def test_labels_take_the_zone_and_unit_of_the_series_without_being_rounded():
 @pytest.mark.parametrize(
     ("item", "value"),
     [
-        (" 1.5 ", 1.5),
-        ("-.5", -0.5),
-        ("1E3", 1000),
-        ("+2.", 2),
         (True, 1),
         (10**30, 1e30),
         (None, np.nan),

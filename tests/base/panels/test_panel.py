@@ -169,7 +169,7 @@ def test_update_of_some_series(update_params):
     assert_same(fitted.predict(FH), each_alone(RCAForecaster(), series, ask))
     assert fitted.cutoff[0] == new["s09"].index[-1]
     with pytest.raises(ValueError, match="not fitted: 'other'"):
-        fitted.update(as_panel({"other": new["s09"]}))
+        fitted.predict_one_step(as_panel({"other": new["s09"]}))
 
 
 def test_one_step_forecasts():

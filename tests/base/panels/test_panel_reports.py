@@ -38,7 +38,9 @@ def test_series_that_cannot_be_fitted_is_named_or_skipped(reason, n_series):
         assert reason in model.failures_["s02"]
         assert_same(model.params_, rest.params_)
         assert_same(model.predict([1, 2]), rest.predict([1, 2]))
-        assert_same(model.update(panel, update_params=False).predict_var(2), rest.predict_var(2))
+        with pytest.warns(DataWarning, match="1 series could not be fitted.*'s02'"):
+            model.update(panel, update_params=False)
+        assert_same(model.predict_var(2), rest.predict_var(2))
 
 
 def test_skipping_every_series_is_an_error():
@@ -70,7 +72,7 @@ def test_failed_refit_changes_nothing_or_keeps_the_estimates():
     with pytest.raises(ValueError, match=r"Series 's01'.*too short"):
         fitted.update(erased)
     assert_same(fitted.predict_residuals(), residuals)
-    with pytest.warns(DataWarning, match=r"'s01'.*refit failed"):
+    with pytest.warns(DataWarning, match=r"refit failed.*'s01'"):
         fitted.set_config(on_error="skip").update(erased)
     assert_same(fitted.params_, params)
 
