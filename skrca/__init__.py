@@ -1,8 +1,11 @@
 """Forecasting with random coefficients, regimes and mixtures, for sktime and scikit-learn."""
 
+import sys
 from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
+
+from skrca.base.migrations import MovedClassFinder
 
 if TYPE_CHECKING:
     from skrca import datasets, diagnostics, exceptions, metrics, plotting, risk  # noqa: F401
@@ -14,7 +17,7 @@ if TYPE_CHECKING:
     from skrca.mtd.classifier import MTDClassifier as MTDClassifier
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
     from skrca.mtd.regressor import MTDRegressor as MTDRegressor
-    from skrca.rca.bayesian_forecaster import BayesianRCAForecaster as BayesianRCAForecaster
+    from skrca.rca.bayesian.forecaster import BayesianRCAForecaster as BayesianRCAForecaster
     from skrca.rca.drifting.forecaster import TimeVaryingARForecaster as TimeVaryingARForecaster
     from skrca.rca.drifting.process import TimeVaryingARProcess as TimeVaryingARProcess
     from skrca.rca.forecaster import RCAForecaster as RCAForecaster
@@ -44,12 +47,15 @@ __version__ = "0.2.0"
 # that copy has the compiled module.
 __path__ = extend_path(__path__, __name__)
 
+# Saved models name each class by the module that it had then.
+sys.meta_path.insert(0, MovedClassFinder())
+
 # Names load on first use, so that a worker that only runs kernels never imports sktime.
 _HOMES = {
     "ARIMAForecaster": "arima.forecaster",
     "ARMAProcess": "arima.process",
     "AutoForecaster": "auto.forecaster",
-    "BayesianRCAForecaster": "rca.bayesian_forecaster",
+    "BayesianRCAForecaster": "rca.bayesian.forecaster",
     "ExponentialSmoothingForecaster": "smoothing.forecaster",
     "GARCHForecaster": "volatility.forecaster",
     "GARCHProcess": "volatility.garch.process",

@@ -18,6 +18,7 @@ from skrca.auto.transforms import trimmed
 from skrca.auto.uncertainty import Allowance
 from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component
+from skrca.base.estimation.fitting import Inference
 from skrca.base.estimation.information import Covariance
 from skrca.base.family import Description, Estimate, Family, FitResult
 from skrca.base.parameters import Parameters
@@ -87,8 +88,7 @@ class Auto(Family):
 
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """The best model's standard errors, with no allowance for the search."""
-        family, fit, series = _leader(estimate, data)
-        return family.cov_params(fit, series)
+        return Inference(*_leader(estimate, data)).covariance
 
     def parameters(self, estimate: Estimate, data: Data) -> Parameters | None:
         """The leader's."""

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, Literal, Self
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -64,8 +64,6 @@ class AutoForecaster(Forecaster):
     """
 
     _tags = {"capability:exogenous": True}
-    #: The furthest step of the ``fh`` that was given to ``fit``.
-    _fit_horizon: int | None = None
 
     def __init__(
         self,
@@ -85,15 +83,13 @@ class AutoForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> Auto:
-        return Auto(Settings.checked(self, self._fit_horizon))
+        return Auto(Settings.checked(self))
 
-    def _fit(self, y: Table, X: Table | None, fh: Any) -> Self:
-        self._fit_horizon = None if fh is None else _furthest_step(y, fh)
-        return super()._fit(y, X, fh)
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        # A search that was saved before there were powers goes on without them.
-        super().__setstate__(state | {"params": {"power": None} | state["params"]})
+    def _resolve(self, y: Table, fh: Any) -> dict[str, Any]:
+        resolved = super()._resolve(y, fh)
+        if self.horizon is None and fh is not None:
+            resolved["horizon"] = _furthest_step(y, fh)
+        return resolved
 
     def get_model(self, name: str) -> Forecaster:
         """A row of ``leaderboard_`` as an unfitted forecaster.
@@ -109,13 +105,13 @@ class AutoForecaster(Forecaster):
             A `TransformedForecaster` if the model has a power or seasons that are removed.
         """
         for fit in self._fits()[1]:
-            selection = as_selection(fit.estimate)
-            for own in selection.candidates or [own for own, *_ in selection.pool]:
-                if own.name == name:
-                    return as_forecaster(own, n_paths=self.n_paths, random_state=self.random_state)
+            for candidate in as_selection(fit.estimate).candidates:
+                if candidate.name == name:
+                    n_paths, random_state = self._settings.n_paths, self._settings.random_state
+                    return as_forecaster(candidate, n_paths=n_paths, random_state=random_state)
         raise ValueError(
-            f"name must be a model in leaderboard_, such as {own.name!r}; got {name!r}. A search "
-            "that an earlier release saved has only the models of its pool."
+            f"name must be a model in leaderboard_, such as {candidate.name!r}; got {name!r}. A "
+            "search that an earlier release saved has only the models of its pool."
         )
 
     @property
@@ -127,7 +123,7 @@ class AutoForecaster(Forecaster):
         keys, fits = self._fits()
         tables = [pd.DataFrame(as_selection(fit.estimate).board).set_index("model") for fit in fits]
         table = tables[0] if keys is None else pd.concat(tables, keys=keys, names=keys.names)
-        return table if self.selection == "holdout" else table.drop(columns="holdout")
+        return table if self._settings.selection == "holdout" else table.drop(columns="holdout")
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

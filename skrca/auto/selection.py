@@ -17,16 +17,13 @@ _STATISTICS = "bic", "aic", "loglik", "n_params", "n_obs"
 
 @dataclass(frozen=True, eq=False)
 class Selection(Estimate, saved_as="selection"):
-    """The best model's estimate, with the pool that forecasts and a record of the search.
-
-    Format 1 has only the first two fields.
-    """
+    """The best model's estimate, with the pool that forecasts and a record of the search."""
 
     #: Each model, its fit and its weight. The best model comes first.
     pool: tuple[tuple[Candidate, Estimate, float], ...] = ()
     #: The leaderboard: a row for each candidate that was tried, best first.
     board: tuple[dict[str, Any], ...] = ()
-    #: The candidate of each row.
+    #: The candidates that `AutoForecaster.get_model` offers: those of the rows.
     candidates: tuple[Candidate, ...] = ()
     #: Those that the pool uses, the best model's first.
     transforms: tuple[Transform, ...] = (Transform(),)

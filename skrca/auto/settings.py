@@ -40,15 +40,15 @@ class Settings:
     random_state: Seed
 
     @classmethod
-    def checked(cls, given: Any, horizon: int | None = None) -> "Settings":
-        """Validate the attributes of a forecaster. ``horizon`` applies if it has none."""
+    def checked(cls, given: Any) -> "Settings":
+        """Validate the attributes of a forecaster."""
         d, D = (0 if own is None else own for own in (given.d, given.D))
         periods = _check_periods(given.sp)
         if periods is None and check_integer("D", D, minimum=0, maximum=5):
             raise ValueError(f"D={D} needs a seasonal period: set sp to 2 or more; got sp='auto'.")
         sp = next((int(own) for own in periods or () if own % 1 == 0), 1)
-        if given.horizon is not None:
-            horizon = check_integer("horizon", given.horizon, minimum=1, maximum=MAX_HORIZON)
+        if (horizon := given.horizon) is not None:
+            horizon = check_integer("horizon", horizon, minimum=1, maximum=MAX_HORIZON)
         return cls(
             Layout.checked(d=d, D=D, sp=sp, hold_back=given.hold_back),
             given.d is None,

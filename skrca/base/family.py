@@ -272,14 +272,7 @@ class LagFamily(Family):
 
     def cov_params(self, estimate: Estimate, data: Data | Design) -> Covariance:
         """Difference and lag the series, then `fit_cov_params`."""
-        design = self.design(data)
-        if (
-            isinstance(data, Data)
-            and not self.has_constant
-            and any(f"exog.{term}" not in estimate.params for term in design.used_terms)
-        ):  # a model saved in format 1 chose its terms as if it had a constant
-            design = self.layout.design(data)
-        return self.fit_cov_params(estimate, design)
+        return self.fit_cov_params(estimate, self.design(data))
 
 
 class StagedFamily(Family):

@@ -241,7 +241,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             len(panel.series) * n_steps * n_paths,
             remedy="Ask for fewer paths or a shorter horizon.",
         )
-        rng = make_generator(self.random_state if random_state is None else random_state)
+        rng = make_generator(self._settings.random_state if random_state is None else random_state)
         [(index, paths)] = self._ask(
             Request.next_steps(n_steps),
             self._read_X(X),
@@ -301,13 +301,16 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             return pd.Index(list(self._panels))
         return pd.concat(dict.fromkeys(self._panels, keys.to_series())).index
 
+    def _as_fitted(self) -> object:
+        return self._settings
+
     def _subject(self) -> str:
         names = [str(column) for column in self._panels]
         return "" if names == ["0"] else f" fitted to {', '.join(names)}"
 
     @property
     def _paths(self) -> PathSettings:
-        return PathSettings(self.n_paths, self.random_state)
+        return PathSettings(self._settings.n_paths, self._settings.random_state)
 
     def _only_panel(self, method: str) -> tuple[Any, Panel]:
         self.check_is_fitted(method_name=method)
@@ -319,7 +322,9 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
     def _simulators(self) -> Workers | None:
         """The workers for simulation, unless the series share a generator and must run in order."""
-        shared = isinstance(self.random_state, np.random.Generator | np.random.RandomState)
+        shared = isinstance(
+            self._settings.random_state, np.random.Generator | np.random.RandomState
+        )
         return None if shared else self._workers()
 
     def _each_panel(self, ask: Callable[[Any, Panel, Failures | None], Result]) -> list[Result]:

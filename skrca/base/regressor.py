@@ -20,12 +20,13 @@ from skrca.base.lags.fit import LagFit, Training
 from skrca.base.lags.inputs import labels_of, read_weights
 from skrca.base.lags.roles import Roles
 from skrca.base.marginals.interface import Marginals
+from skrca.base.migrations import FORMAT, upgrade
 from skrca.base.summary import Fit, FittedAttributes
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_levels
 from skrca.base.utils.messages import DeferredWarning
 from skrca.base.utils.reporting import Report
-from skrca.base.utils.saving import FORMAT, check_format, from_plain, to_plain
+from skrca.base.utils.saving import copy_params, from_plain, to_plain
 from skrca.exceptions import DataWarning
 
 #: What scikit-learn keeps on an estimator, and saving must keep too.
@@ -42,7 +43,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
     n_lags: int | None
     _fit: LagFit
     _columns: Columns
-    #: The parameters as they were at ``fit``, since ``set_params`` may have changed them since.
+    #: A copy of the parameters as they were at ``fit``. The user may have changed them since.
     _fit_params: dict[str, Any]
     _target_name: Any
 
@@ -53,6 +54,11 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
     def _family(self, n_lags: int) -> LagFamily:
         """Validate the settings, and return them as a family for a matrix of ``n_lags`` lags."""
         raise NotImplementedError
+
+    def _family_of(self, params: dict[str, Any], n_lags: int) -> LagFamily:
+        """The `_family` of some arguments, with the settings that all families share."""
+        settings = type(self)(**params)
+        return with_shared_settings(settings._family(n_lags), settings)
 
     def _layout(self, n_lags: int) -> Layout:
         """The layout of ``order``, which by default is every lag column."""
@@ -112,7 +118,8 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
     def _fit_rows(self, X: Any, y: Any, sample_weight: Any) -> Self:
         self.__dict__.pop("_fit", None)
         columns, data, unidentified = read_columns(self, X, y)
-        family = with_shared_settings(self._family(data.roles.n_lags), self)
+        params = copy_params(self)
+        family = self._family_of(params, data.roles.n_lags)
         if (refusal := family.refusal(data.target, None)) is not None:
             row, rule = refusal
             label = row if data.labels is None else data.labels[row]
@@ -138,7 +145,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
                 fit, data, plain=self._is_plain(), absorbs_shifts=self._absorbs_shifts()
             )
         self._columns = columns.noting_unseen(data, exog)
-        self._fit, self._fit_params = fit, self.get_params(deep=False)
+        self._fit, self._fit_params = fit, params
         self._target_name = y.name if isinstance(y, pd.Series) and y.name is not None else 0
         report = Report()
         report.add_fit(None, fit.estimate, deferred)
@@ -217,6 +224,9 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         check_is_fitted(self)
         return None, [self._fit]
 
+    def _as_fitted(self) -> object:
+        return type(self)(**self._fit_params)
+
     def _subject(self) -> str:
         return "" if self._target_name == 0 else f" fitted to {self._target_name}"
 
@@ -241,13 +251,13 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state)
+        state = upgrade(state, type(self))
         self.__init__(**state["params"])  # type: ignore[misc]
         self.__dict__.update(state["kept"])
         if (fitted := state.get("fitted")) is not None:
-            family = type(self)(**fitted["params"])._family(fitted["fit"]["n_lags"])
+            family = self._family_of(fitted["params"], fitted["fit"]["n_lags"])
             fit = dict(fitted["fit"])
-            self._columns = from_plain(fit.pop("columns", Columns()))
+            self._columns = from_plain(fit.pop("columns"))
             self._fit = LagFit.from_plain(fit, family)
             self._fit_params, self._target_name = fitted["params"], fitted["target_name"]
 

@@ -75,6 +75,10 @@ class FittedAttributes:
         """The series' keys (None for a single series) and their fits. Raises if not fitted."""
         raise NotImplementedError
 
+    def _as_fitted(self) -> object:
+        """An estimator with the parameters that this one had at ``fit``."""
+        return self
+
     def _subject(self) -> str:
         """What was fitted, for the summary."""
         return ""
@@ -194,7 +198,7 @@ class FittedAttributes:
             Prints as text, and renders in a notebook. Its ``table`` is a DataFrame.
         """
         keys, _ = self._statistics()
-        title = " ".join(repr(self).split()) + self._subject()
+        title = " ".join(repr(self._as_fitted()).split()) + self._subject()
         if keys is not None:
             table = self.params_.join([self.loglik_, self.bic_, self.n_obs_, self.converged_])
             facts = {"Series": f"{len(keys):,}", "Converged": f"{self.converged_.sum():,}"}

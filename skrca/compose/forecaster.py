@@ -66,20 +66,24 @@ class TransformedForecaster(Forecaster):
     @property
     def n_paths(self) -> int:  # type: ignore[override]
         """The inner forecaster's."""
-        return self.forecaster.n_paths
+        return self._inner.n_paths
 
     @property
     def random_state(self) -> Any:
         """The inner forecaster's."""
-        return self.forecaster.random_state
+        return self._inner.random_state
 
-    def _whole_family(self, *, seeded: bool = False) -> Transformed:
+    @property
+    def _inner(self) -> Forecaster:
         if not isinstance(self.forecaster, Forecaster):
             raise TypeError(
                 "forecaster must be one of skrca's forecasters, such as ARIMAForecaster(); got "
                 f"{self.forecaster!r}. For others, use sktime's TransformedTargetForecaster."
             )
-        inner = self.forecaster._whole_family(seeded=seeded)
+        return self.forecaster
+
+    def _whole_family(self, **changes: Any) -> Transformed:
+        inner = self._inner._whole_family(**changes)
         if not inner.predicts_mean:
             raise ValueError(
                 "TransformedForecaster's point forecasts are means, so forecaster must keep its "

@@ -14,13 +14,14 @@ from skrca.base.estimation.fitting import Inference, fit_family, with_shared_set
 from skrca.base.family import Estimate
 from skrca.base.lags.inputs import read_weights
 from skrca.base.lags.sample import merge_rows
+from skrca.base.migrations import FORMAT, upgrade
 from skrca.base.summary import Fit, FittedAttributes
 from skrca.base.utils.arrays import Floats
 from skrca.base.utils.checks import MAX_PARAMS, check_integer, check_number, check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import list_some
 from skrca.base.utils.reporting import Report
-from skrca.base.utils.saving import FORMAT, check_format, from_plain, to_plain
+from skrca.base.utils.saving import from_plain, to_plain
 from skrca.exceptions import DataWarning
 from skrca.mtd import labels
 from skrca.mtd.categorical import CategoricalMTD, Codes
@@ -237,7 +238,7 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state)
+        state = upgrade(state, type(self))
         self.__dict__.update(state["params"] | state["kept"])
         if "fitted" in state:
             layout, estimate, codes = from_plain(state["fitted"])

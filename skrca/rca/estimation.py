@@ -1,7 +1,7 @@
 """Estimation of RCA and RCDR: the settings, and the estimator that they choose."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
 from typing import Any
 
@@ -144,6 +144,8 @@ class RCA(LagFamily):
 
     def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
         """The sandwich form, which holds for other noise too. A parameter on its bound has none."""
+        fitted = np.array([f"exog.{term}" in estimate.params for term in design.terms], np.bool_)
+        design = replace(design, exog=design.exog[fitted[design.used]], used=fitted)
         sample = self.sample(design)
         params = sample.scale(estimate.vector)
         if self.method == "ml":

@@ -243,12 +243,9 @@ class ScaledLikelihood:
         return moves
 
     def _center_is_free(self, working: Floats) -> bool:
-        """It is not on a bound, nor the sample mean that a model saved in format 1 was given."""
+        """Whether the centre is not on a bound."""
         least, greatest = self.sample.least_center, self.sample.greatest_center
-        if min(working[0] - least, greatest - working[0]) < 1e-5 * (greatest - least):
-            return False
-        is_mean = abs(working[0]) < 1e-9 + 10 * self.design.floor_sd / self.sample.unit
-        return not (is_mean and abs(self.core.loglik(working)[1][0]) > 1e-4)
+        return bool(min(working[0] - least, greatest - working[0]) >= 1e-5 * (greatest - least))
 
     def _user_loglik(self, working: float) -> float:
         return self.row_weight * working - self.design.total_weight * math.log(self.sample.unit)

@@ -43,14 +43,14 @@ class VolatileARMAProcess(Process, saved_as="volatile arma process"):
     """The process ``arma``, with noise whose variance switches."""
 
     arma: ARMAProcess
-    ladder: SwitchingVolatility  # saved models have this name for it
+    volatility: SwitchingVolatility
 
     def _state_space(self) -> StateSpace:
         return self._with_volatility(self.arma._state_space())
 
     def _with_volatility(self, linear: StateSpace) -> StateSpace:
         """Give a recursion with one regime one for each volatility state and component."""
-        volatility = self.ladder
+        volatility = self.volatility
         weights, variances = volatility.weights(), volatility.variances().ravel()
         size, chain = variances.size, volatility.transition()
         mean = linear.mean
@@ -102,7 +102,7 @@ class VolatileARIMA(StagedFamily):
             self.layout.design(data).require(mean.n_params + N_PARAMS - 1)
         errors = self.linear.errors(data, mean)
         unit, floor = self._unit_and_floor(data, errors)
-        logs = earlier.ladder.logs(unit) if isinstance(earlier, VolatileARMAProcess) else None
+        logs = earlier.volatility.logs(unit) if isinstance(earlier, VolatileARMAProcess) else None
         variance = yield from fit_volatility(errors, unit, floor, logs, self.max_iter)
         for _ in range(0 if isinstance(mean, Recurrence) else _ROUNDS):
             mean, errors = self.linear.reweighted(data, mean, variance.precisions)
@@ -129,14 +129,14 @@ class VolatileARIMA(StagedFamily):
             named = dict(zip(statement.names, params.tolist(), strict=True))
             process = self._process(named, floor**2)
             mean = Estimate(process.arma, named, math.nan, n_obs, len(named))
-            loglik = process.ladder.loglik(self.linear.errors(data, mean))
+            loglik = process.volatility.loglik(self.linear.errors(data, mean))
             return replace(mean, process=process, loglik=loglik)
 
         def loglik(params: Floats) -> float:
             if linear.loglik(np.append(params[:size], unit**2)) == -math.inf:
                 return -math.inf
             found = estimate(params)
-            return found.loglik + _volatile(found).ladder.log_prior()
+            return found.loglik + _volatile(found).volatility.log_prior()
 
         def offsets(params: Floats) -> Floats:
             return np.pad(linear.offsets(params[: size + 1]), (0, N_PARAMS - 1))
@@ -169,7 +169,7 @@ class VolatileARIMA(StagedFamily):
         """From the outer products of the rows' scores. A parameter on a bound has none."""
         if isinstance(estimate, Recurrence):
             return Covariance.of_errors(np.full(len(estimate.params), np.nan))
-        volatility, names = _volatile(estimate).ladder, list(estimate.params)
+        volatility, names = _volatile(estimate).volatility, list(estimate.params)
         point = np.array(list(estimate.params.values()))
         mean = replace(estimate, process=_volatile(estimate).arma)
         # The standard errors under a constant variance give each coefficient's scale.

@@ -21,7 +21,7 @@ from skrca import (
     RCDRRegressor,
     make_lags,
 )
-from skrca.base.utils.saving import FORMAT
+from skrca.base.migrations import FORMAT
 from skrca.exceptions import DataWarning
 from skrca.metrics import log_score
 from tests.regressor_cases import (

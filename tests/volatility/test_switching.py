@@ -111,7 +111,7 @@ def test_the_forecaster_runs_a_known_model():
     fixed = {"intercept": 2.0, **asdict(VOLATILITY)}
     del fixed["floor_var"]
     fitted = SwitchingVolatilityForecaster(fixed=fixed).fit(2 + ERRORS)
-    truth = replace(VOLATILITY, floor_var=fitted.process_.ladder.floor_var)
+    truth = replace(VOLATILITY, floor_var=fitted.process_.volatility.floor_var)
     expected = by_switches(truth, ERRORS)[0]
     assert fitted.loglik_ == pytest.approx(expected, abs=1e-9)
     assert np.nansum(fitted.predict_proba(range(-6, 1)).log_pdf(2 + ERRORS)) == pytest.approx(
@@ -149,7 +149,9 @@ def test_the_fitted_likelihood_is_that_of_the_errors_at_the_estimates(has_x):
     fitted.fit(y, pd.DataFrame({"x": x}) if has_x else None)
     coef, changes = fitted.params_["ar.L1"], np.diff(y - fitted.params_.get("exog.x", 0) * x)[3:]
     errors = np.r_[changes[0] * np.sqrt(1 - coef**2), changes[1:] - coef * changes[:-1]]
-    assert fitted.loglik_ == pytest.approx(by_switches(fitted.process_.ladder, errors)[0], abs=1e-8)
+    assert fitted.loglik_ == pytest.approx(
+        by_switches(fitted.process_.volatility, errors)[0], abs=1e-8
+    )
 
 
 def test_too_long_a_series_is_refused():

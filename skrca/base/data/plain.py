@@ -27,8 +27,6 @@ def index_from_plain(state: dict[str, Any]) -> pd.Index:
     if "levels" not in state:
         return _values_from_plain(state).rename(state["name"])
     levels = [index_from_plain(level) for level in state["levels"]]
-    if "codes" not in state:  # each level has a value for every row
-        return pd.MultiIndex.from_arrays(levels)
     return pd.MultiIndex(levels, state["codes"], names=[level.name for level in levels])
 
 

@@ -6,10 +6,15 @@ that one hook is replaced, and the rest of sktime's base class runs as it is.
 """
 
 import copy
+import os
+import shutil
 from collections.abc import Callable
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
+from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any, Self, TypeVar
+from zipfile import ZipFile
 
 import numpy as np
 import pandas as pd
@@ -23,6 +28,7 @@ from skrca.base.data.plain import index_from_plain, index_to_plain
 from skrca.base.data.stray_rows import header_may_be_data
 from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import Family
+from skrca.base.migrations import FORMAT, upgrade
 from skrca.base.panels.array_labels import label_arrays
 from skrca.base.panels.batched import BatchedPanel
 from skrca.base.panels.panel import Panel
@@ -31,7 +37,7 @@ from skrca.base.utils.checks import MAX_CELLS, check_flag, check_integer, check_
 from skrca.base.utils.messages import list_some
 from skrca.base.utils.progress import showing_progress
 from skrca.base.utils.reporting import Failures, Report, naming, none_left_error, warn_of_failures
-from skrca.base.utils.saving import FORMAT, check_format
+from skrca.base.utils.saving import copy_params
 from skrca.exceptions import DataWarning
 
 Result = TypeVar("Result")
@@ -63,6 +69,10 @@ class SktimeAdapter(BaseForecaster):
 
     n_paths: int
     random_state: Any
+    #: An unfitted copy with the parameters as they were at ``fit``. Read them here after a fit.
+    _settings: Self
+    #: The values that ``fit`` gave to parameters that the user left open: see `_resolve`.
+    _resolved: dict[str, Any]
     #: One panel for each column of y.
     _panels: dict[Any, Panel]
     _fh: Any
@@ -95,17 +105,29 @@ class SktimeAdapter(BaseForecaster):
         """Validate the settings, and return them as a family."""
         raise NotImplementedError
 
-    def _whole_family(self, *, seeded: bool = False) -> Family:
-        """`_family` with the settings that all families share.
-
-        With ``seeded``, a generator in ``random_state`` gives a seed for all the series, so that
-        the order in which workers take them does not matter.
-        """
-        settings = self
-        if seeded and isinstance(self.random_state, np.random.Generator | np.random.RandomState):
-            settings = copy.copy(self)
-            settings.random_state = int(make_generator(self.random_state).integers(2**63))
+    def _whole_family(self, **changes: Any) -> Family:
+        """`_family` with the settings that all families share, and with some parameters changed."""
+        settings = self._with_params(changes)
         return with_shared_settings(settings._family(), settings)
+
+    def _with_params(self, params: dict[str, Any]) -> Self:
+        """A shallow copy with other parameters. It is much quicker to make than a clone."""
+        twin = copy.copy(self)
+        twin.__dict__.update(params)
+        return twin
+
+    def _resolve(self, y: Table, fh: Any) -> dict[str, Any]:
+        """Values for the parameters that a fit settles for all series, and for later updates.
+
+        A generator in ``random_state`` gives a seed, so that the order in which workers take the
+        series does not matter.
+        """
+        if isinstance(self.random_state, np.random.Generator | np.random.RandomState):
+            return {"random_state": int(make_generator(self.random_state).integers(2**63))}
+        return {}
+
+    def _keep_settings(self, resolved: dict[str, Any]) -> None:
+        self._settings, self._resolved = self._with_params(copy_params(self)), resolved
 
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         if y is not None and not self.is_fitted:
@@ -172,7 +194,9 @@ class SktimeAdapter(BaseForecaster):
         return showing_progress(check_flag("progress", self.get_config()["progress"]))
 
     def _fit(self, y: Table, X: Table | None, fh: Any) -> Self:
-        family, workers, report = self._whole_family(seeded=True), self._workers(), Report()
+        self._keep_settings(self._resolve(y, fh))
+        family, workers = self._settings._whole_family(**self._resolved), self._workers()
+        report = Report()
         check_integer("n_paths", self.n_paths, minimum=1, maximum=MAX_CELLS // 10)
         check_seed(self.random_state)
         if not y.columns:
@@ -313,6 +337,34 @@ class SktimeAdapter(BaseForecaster):
             report.warn()
         return _format_moving_cutoff_predictions(forecasts, cutoffs)
 
+    def save(self, path: str | Path | None = None, serialization_format: str = "pickle") -> Any:
+        """Save the forecaster for sktime's ``load``. If this fails, an earlier file stays whole.
+
+        Parameters
+        ----------
+        path : str or Path, optional
+            The file's name, to which ".zip" is added, as ``load`` adds it to a string. A Path that
+            ends in ".zip" is used as it is. By default nothing is written.
+        serialization_format : {"pickle", "cloudpickle"}, default "pickle"
+
+        Returns
+        -------
+        The open ZipFile, or without ``path`` the saved forecaster in memory.
+        """
+        if not isinstance(path, str | Path):
+            return super().save(path, serialization_format)
+        is_whole_name = isinstance(path, Path) and path.suffix == ".zip"
+        target = Path(path if is_whole_name else f"{path}.zip").resolve()
+        with TemporaryDirectory(dir=target.parent) as folder:
+            super().save(Path(folder, "model"), serialization_format).close()
+            written = Path(folder, "model.zip")
+            with written.open("rb+") as file:
+                os.fsync(file)
+            if target.exists():
+                shutil.copymode(target, written)
+            written.replace(target)
+        return ZipFile(target)
+
     def __copy__(self) -> Self:
         twin = object.__new__(type(self))
         twin.__dict__.update(self.__dict__)
@@ -321,7 +373,7 @@ class SktimeAdapter(BaseForecaster):
     def __getstate__(self) -> dict[str, Any]:
         state = {
             "format": FORMAT,
-            "params": self.get_params(deep=False),
+            "params": (self._settings if self.is_fitted else self).get_params(deep=False),
             "config": self._config_dynamic,
             "tags": {k: v for k, v in self._tags_dynamic.items() if k != "sktime_version"},
         }
@@ -329,6 +381,7 @@ class SktimeAdapter(BaseForecaster):
             fh = self._fh
             state["fitted"] = {
                 "panels": [(column, panel.to_plain()) for column, panel in self._panels.items()],
+                "resolved": self._resolved,
                 "exog_columns": self._exog_columns,
                 "categories": self._categories,
                 "mtype": self._y_metadata["mtype"],
@@ -339,15 +392,16 @@ class SktimeAdapter(BaseForecaster):
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state)
+        state = upgrade(state, type(self))
         self.__init__(**state["params"])  # type: ignore[misc]
         self.set_config(**state["config"]).set_tags(**state["tags"])
         if (fitted := state.get("fitted")) is None:
             return
-        family = self._whole_family()
+        self._keep_settings(fitted["resolved"])
+        family = self._settings._whole_family(**self._resolved)
         self._keep({column: Panel.from_plain(panel, family) for column, panel in fitted["panels"]})
         self._exog_columns = fitted["exog_columns"]
-        self._categories = fitted.get("categories", {})
+        self._categories = fitted["categories"]
         self._y_metadata = {"mtype": fitted["mtype"], "feature_names": list(self._panels)}
         self._converter_store_y = fitted["converter"]
         if fitted["fh"] is not None:

@@ -230,7 +230,7 @@ class Panel:
     def to_plain(self) -> dict[str, Any]:
         """The panel as plain data."""
         return {
-            "tracks": [own.to_plain() for own in self.series],
+            "series": [series.to_plain() for series in self.series],
             "keys": None if self.keys is None else index_to_plain(self.keys),
             "failures": self.failures,
         }
@@ -238,7 +238,7 @@ class Panel:
     @classmethod
     def from_plain(cls, state: dict[str, Any], family: Family) -> "Panel":
         """Undo `to_plain`."""
-        series = [FittedSeries.from_plain(own, family) for own in state["tracks"]]
+        series = [FittedSeries.from_plain(plain, family) for plain in state["series"]]
         return cls(series, state["keys"] and index_from_plain(state["keys"]), state["failures"])
 
     @lazy

@@ -1,17 +1,18 @@
 """The saved format: dictionaries, lists, tuples, scalars and arrays, under a format number.
 
-A class that is part of a saved model subclasses `Saved` under a name that never changes, so its
-module can move. The exceptions are the classes that a user saves directly, the estimators and the
-processes: pickle records their modules, which must stay where they are.
-
-A new field needs a default, with which older states load. Any other change to a saved class needs
-a step in `check_format` that rewrites the older state. Either needs a new `FORMAT`.
+A class that is part of a saved model subclasses `Saved`, and is saved as a record under the name
+``saved_as``, so its module can move. Pickle names the module only of what a user saves directly,
+the estimators and the processes. `skrca.base.migrations` says what to do when either changes.
 """
 
+import copy
 import dataclasses
+from collections.abc import Mapping
 from typing import Any, ClassVar
 
-FORMAT = 2
+import numpy as np
+
+from skrca.base.migrations import FORMAT, upgrade
 
 _CLASSES: dict[str, type] = {}
 
@@ -31,17 +32,24 @@ class Saved:
         return {"format": FORMAT, "fields": _fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        check_format(state)
-        self.__init__(**from_plain(state["fields"]))  # type: ignore[misc]
+        record = upgrade(state | {"saved_as": self._saved_as}, type(self))
+        self.__init__(**from_plain(record["fields"]))  # type: ignore[misc]
 
 
-def check_format(state: dict[str, Any]) -> None:
-    """Refuse a state that a later release wrote."""
-    if state["format"] > FORMAT:
-        raise ValueError(
-            f"This model was saved in format {state['format']}, and this release of skrca reads "
-            f"formats up to {FORMAT}. Upgrade skrca to load it."
-        )
+def copy_params(estimator: Any) -> dict[str, Any]:
+    """An estimator's arguments, safe from later changes to its lists and its inner estimators.
+
+    A random generator is shared, because each use of it must advance it.
+    """
+    return {name: _copy_param(value) for name, value in estimator.get_params(deep=False).items()}
+
+
+def _copy_param(value: Any) -> Any:
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return value
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return type(value)(**copy_params(value))
+    return copy.deepcopy(dict(value) if isinstance(value, Mapping) else value)
 
 
 def to_plain(value: Any) -> Any:

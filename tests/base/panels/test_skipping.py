@@ -5,6 +5,7 @@ import pickle
 import numpy as np
 import pandas as pd
 import pytest
+from sktime.split import SlidingWindowSplitter
 
 from skrca import ARIMAForecaster, AutoForecaster, MTDForecaster, RCAForecaster
 from skrca.exceptions import DataWarning
@@ -274,3 +275,16 @@ def test_results_reach_their_own_series_under_any_joblib_setting(backend, return
     config = {"backend:parallel": "joblib", "backend:parallel:params": options}
     fitted = RCAForecaster().set_config(**config).fit(y)
     assert fitted.n_obs_.to_dict() == {n: n - 1 for n in lengths}
+
+
+def test_update_predict_passes_over_series_that_failed_or_cannot_be_read():
+    old, new = split(ragged(DAYS[:120], 3))
+    new = {key: noise_series(DAYS[120:125], 9) for key in new}
+    cv, y = SlidingWindowSplitter(fh=1, window_length=1), as_panel(old)
+    with pytest.warns(DataWarning, match="could not be fitted"):
+        fitted = skipping(RCAForecaster()).fit(spoilt(old, "infinite", ["s00"]))
+    with pytest.warns(DataWarning, match="could not take their new rows.*'s01'"):
+        found = fitted.update_predict(spoilt(new, "infinite"), cv, update_params=False)
+    rest = RCAForecaster().fit(y.drop("s00"))
+    expected = rest.update_predict(as_panel(new).loc[["s02"]], cv, update_params=False)
+    pd.testing.assert_frame_equal(found, expected)
