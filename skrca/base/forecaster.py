@@ -76,11 +76,10 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         return Layout.checked(d=self.d, D=self.D, sp=self.sp, hold_back=self.hold_back, **lags)
 
     @property
-    def failures_(self) -> pd.Series:
+    def failures_(self) -> dict[Any, str]:
         """Why each series was left out, or failed its latest update, under ``on_error="skip"``."""
         self.check_is_fitted()
-        reasons = {key: why for p in self._panels.values() for key, why in p.failures.items()}
-        return pd.Series(reasons, dtype=object, name="reason")
+        return {key: why for p in self._panels.values() for key, why in p.failures.items()}
 
     def predict(self, fh: Any = None, X: Any = None) -> Any:
         """Point forecasts.

@@ -295,7 +295,7 @@ def to_floats(column: pd.Series, place: str) -> Floats:
         if None in numbers:
             # Where every value is complex, one that has an imaginary part shows the cause.
             row = np.iscomplex(items).argmax() if column.dtype.kind == "c" else numbers.index(None)
-            raise _not_a_number(items[row], column.index[row], place)
+            raise _not_a_number(items[row], _label(column.index, row), place)
         values = np.array(numbers)
     values = values.astype(np.float64, copy=False)
     if values.size and max(np.fmax.reduce(values), -np.fmin.reduce(values)) > MAX_MAGNITUDE:
@@ -304,10 +304,15 @@ def to_floats(column: pd.Series, place: str) -> Floats:
             "an infinite value" if np.isinf(values[row]) else f"a value beyond {MAX_MAGNITUDE:g}"
         )
         raise ValueError(
-            f"{place} has {problem} ({values[row]}) at {column.index[row]}. Rescale the data, or "
-            "replace the value by NaN to mark it as missing."
+            f"{place} has {problem} ({values[row]}) at {_label(column.index, row)}. Rescale the "
+            "data, or replace the value by NaN to mark it as missing."
         )
     return values
+
+
+def _label(index: pd.Index, row: Any) -> Any:
+    """A row's label with Python's numbers, since NumPy's show their type inside a tuple."""
+    return index[[row]].tolist()[0]
 
 
 def holds_labels(column: pd.Series) -> bool:
@@ -400,7 +405,7 @@ def _sorted_panel(
         values, numbers, time_codes = values[order], numbers[order], time_codes[order]
         repeats = (np.diff(numbers) == 0) & (np.diff(time_codes) == 0)
         if repeats.any():
-            raise _duplicate_error(owner, index[order[repeats.argmax()]])
+            raise _duplicate_error(owner, _label(index, order[repeats.argmax()]))
         starts, keys = np.r_[0, np.flatnonzero(np.diff(numbers)) + 1], keys.unique()
     return Table(values, columns, times, time_codes, keys, np.r_[starts, len(index)], labelled)
 

@@ -114,7 +114,7 @@ def test_the_first_series_that_fails_is_named_and_each_can_be_skipped():
         skrca.MTDForecaster().fit(as_panel(counts | {"s07": bad["s07"]}))
     with pytest.warns(DataWarning, match="3 series could not be fitted"):
         fitted = skrca.MTDForecaster().set_config(on_error="skip").fit(as_panel(counts | bad))
-    assert sorted(fitted.failures_.index) == list(bad)
+    assert sorted(fitted.failures_) == list(bad)
     good = {key: own for key, own in counts.items() if key not in bad}
     expected = each_alone(skrca.MTDForecaster(), good, lambda own, _: own.predict(FH))
     assert_same(fitted.predict(FH), expected)

@@ -34,7 +34,7 @@ def test_series_that_cannot_be_fitted_is_named_or_skipped(reason, n_series):
         fitted = RCAForecaster().set_config(on_error="skip").fit(panel)
     rest = RCAForecaster().fit(panel.drop("s02"))
     for model in (fitted, pickle.loads(pickle.dumps(fitted))):
-        assert model.failures_.index.tolist() == ["s02"]
+        assert list(model.failures_) == ["s02"]
         assert reason in model.failures_["s02"]
         assert_same(model.params_, rest.params_)
         assert_same(model.predict([1, 2]), rest.predict([1, 2]))

@@ -72,8 +72,8 @@ def test_unreadable_series_are_left_out_of_a_fit(reason, n_series, model):
     bad = ["s00", "s02", "s03", list(series)[-1]]
     with pytest.warns(DataWarning, match="4 series could not be fitted"):
         fitted = skipping(model.clone()).fit(spoilt(series, reason, bad))
-    assert fitted.failures_.index.tolist() == bad
-    assert fitted.failures_.str.contains(reason).all()
+    assert list(fitted.failures_) == bad
+    assert pd.Series(fitted.failures_).str.contains(reason).all()
     assert_same(fitted.predict(2), model.clone().fit(as_panel(series).drop(bad)).predict(2))
     with pytest.raises((ValueError, TypeError)):
         model.clone().fit(spoilt(series, reason, bad))
@@ -90,7 +90,7 @@ def test_unreadable_exog_costs_only_its_own_series(reason):
     y, X = as_panel(series), as_panel(inputs(series))
     with pytest.warns(DataWarning, match="1 series could not be fitted"):
         fitted = skipping(ARIMAForecaster()).fit(y, spoilt(inputs(series), reason))
-    assert fitted.failures_.str.contains(reason).to_dict() == {"s01": True}
+    assert pd.Series(fitted.failures_).str.contains(reason).to_dict() == {"s01": True}
     assert_same(fitted.predict(2, X), ARIMAForecaster().fit(y.drop("s01"), X).predict(2, X))
 
 
@@ -111,7 +111,7 @@ def test_any_exception_of_a_fit_is_skipped(backend, monkeypatch):
     monkeypatch.setattr(MTD, "stages", fragile)
     with pytest.warns(DataWarning, match="1 series could not be fitted"):
         fitted = skipping(MTDForecaster()).set_config(**{"backend:parallel": backend}).fit(counts)
-    assert fitted.failures_.to_dict() == {"s01": "IndexError: list index out of range"}
+    assert fitted.failures_ == {"s01": "IndexError: list index out of range"}
     with pytest.raises(IndexError):
         MTDForecaster().fit(counts)
 
@@ -136,9 +136,9 @@ def test_unreadable_rows_leave_their_series_as_it_was(reason, where, update_para
     given = (spoilt(new, reason), X) if where == "y" else (y, spoilt(inputs(old), reason))
     with pytest.warns(DataWarning, match="1 series could not take their new rows.*'s01'"):
         fitted.update(*given, update_params)
-    assert fitted.failures_.str.contains(reason).to_dict() == {"s01": True}
+    assert pd.Series(fitted.failures_).str.contains(reason).to_dict() == {"s01": True}
     assert_same(fitted.predict(2, X), expected.predict(2, X))
-    assert fitted.update(y, X, update_params).failures_.empty
+    assert fitted.update(y, X, update_params).failures_ == {}
 
 
 @each_update
@@ -190,7 +190,7 @@ def test_update_adds_a_series_that_failed_earlier(update_params):
     with pytest.warns(DataWarning):
         fitted = skipping(RCAForecaster()).fit(spoilt(series, "infinite"))
     fitted.update(as_panel(series).loc[["s01"]], None, update_params)
-    assert fitted.failures_.empty
+    assert fitted.failures_ == {}
     assert_same(fitted.predict(2).sort_index(), RCAForecaster().fit(as_panel(series)).predict(2))
 
 
@@ -288,3 +288,10 @@ def test_update_predict_passes_over_series_that_failed_or_cannot_be_read():
     rest = RCAForecaster().fit(y.drop("s00"))
     expected = rest.update_predict(as_panel(new).loc[["s02"]], cv, update_params=False)
     pd.testing.assert_frame_equal(found, expected)
+
+
+def test_a_reason_shows_the_row_with_its_key():
+    y = as_panel({key: noise_series(pd.RangeIndex(30), key) for key in (6, 7)})
+    y.loc[(7, 5)] = np.inf
+    with pytest.warns(DataWarning):
+        assert "at (7, 5)." in skipping(RCAForecaster()).fit(y).failures_[7]
