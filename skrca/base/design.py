@@ -7,7 +7,14 @@ import numpy as np
 
 from skrca._core import rounding_floor
 from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.checks import MAX_LAG, MAX_PARAMS, check_integer, check_lags, check_size
+from skrca.base.utils.checks import (
+    MAX_LAG,
+    MAX_PARAMS,
+    check_exog_lags,
+    check_integer,
+    check_lags,
+    check_size,
+)
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.saving import Saved
 
@@ -222,7 +229,7 @@ class Layout(Saved, saved_as="layout"):
         """Build a layout from a user's settings."""
         layout = cls(
             check_lags("order", order),
-            check_lags("exog_lags", exog_lags, smallest=0),
+            check_exog_lags(exog_lags),
             check_integer("d", d, minimum=0, maximum=5),
             check_integer("D", D, minimum=0, maximum=5),
             check_integer("sp", sp, minimum=1),

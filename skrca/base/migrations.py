@@ -12,6 +12,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from functools import partial
 from importlib import import_module
 from importlib.machinery import ModuleSpec
+from numbers import Integral
 from types import ModuleType
 from typing import Any, NamedTuple
 
@@ -114,6 +115,13 @@ def _rename_ladder(process: State) -> None:
     process["fields"]["volatility"] = process["fields"].pop("ladder")
 
 
+def _list_no_exog_lags(estimator: State) -> None:
+    """``exog_lags=0`` meant no lags."""
+    for params in (estimator["params"], estimator.get("fitted", {}).get("params", {})):
+        if isinstance(params.get("exog_lags"), Integral) and params["exog_lags"] == 0:
+            params["exog_lags"] = ()
+
+
 def _rewrite_panels(forecaster: State) -> None:
     if "fitted" not in forecaster:
         return
@@ -148,7 +156,12 @@ STEPS = {
     ),
     2: Step(
         records={"volatile arma process": _rename_ladder},
-        estimators={"BaseForecaster": _rewrite_panels},
+        estimators={
+            "RCDRForecaster": _list_no_exog_lags,
+            "MarkovARForecaster": _list_no_exog_lags,
+            "RegressorMixin": _list_no_exog_lags,
+            "BaseForecaster": _rewrite_panels,
+        },
     ),
 }
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skrca import RCAForecaster, RCAProcess, RCDRForecaster
+from skrca import RCAForecaster, RCAProcess, RCDRForecaster, RCDRRegressor
 from skrca.base import migrations
 from skrca.base.migrations import FORMAT, MOVED, Step
 from skrca.exceptions import DataWarning
@@ -109,3 +109,11 @@ def test_standard_errors_are_of_the_terms_that_a_saved_fit_has(monkeypatch):
             model = RCDRForecaster(exog_lags=(0, 1), fit_intercept=False).fit(pd.Series(VALUES), X)
         expected = model.std_errors_
     pd.testing.assert_series_equal(pickle.loads(pickle.dumps(model)).std_errors_, expected)
+
+
+@pytest.mark.parametrize("kind", [RCDRForecaster, RCDRRegressor])
+@pytest.mark.parametrize(("saved", "meant"), [(0, ()), (1, 1), ((0,), (0,))])
+def test_exog_lags_of_zero_meant_no_lags(kind, saved, meant):
+    loaded = kind()
+    loaded.__setstate__(kind(exog_lags=saved).__getstate__() | {"format": 2})
+    assert loaded.exog_lags == meant

@@ -1,6 +1,6 @@
 """Indexes, time zones and offsets as plain data, since pandas' pickles may not load later.
 
-Each form is exact. Whatever an earlier format wrote is still a valid form.
+Each form is exact. A zone may also be given by name, and a dtype or frequency left out.
 """
 
 import datetime

@@ -12,7 +12,7 @@ from skrca.base.calendars.history import History, Rows
 from skrca.base.data.inputs import Table, holds_labels, read_table, to_pandas
 from skrca.base.data.panel_rows import row_index, split_exog
 from skrca.base.design import lag_columns, lag_name
-from skrca.base.utils.checks import MAX_LAG, check_integer, check_lags, check_size
+from skrca.base.utils.checks import MAX_LAG, check_exog_lags, check_integer, check_size
 from skrca.base.utils.reporting import naming
 
 
@@ -63,7 +63,7 @@ def make_lags(
     2024       1.0       4.0    5.0
     """
     own_lags = tuple(range(1, check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG) + 1))
-    other_lags = check_lags("exog_lags", exog_lags, smallest=0)
+    other_lags = check_exog_lags(exog_lags)
     (table, categories), exog = _read_y(y), None if X is None else read_table(X, "X")
     if len(table.columns) != 1:
         raise ValueError(

@@ -8,7 +8,7 @@ import numpy as np
 
 from skrca.base.design import lag_name
 from skrca.base.utils.arrays import Ints
-from skrca.base.utils.checks import check_integer, check_lags
+from skrca.base.utils.checks import check_exog_lags, check_integer
 from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import DataWarning
 
@@ -54,7 +54,7 @@ class Roles:
         columns = np.arange(self.n_lags, len(self.names))
         if exog_lags is None:
             return columns, []
-        wanted = check_lags("exog_lags", exog_lags, smallest=0)
+        wanted = check_exog_lags(exog_lags)
         present = [_parse(self.names[column])[1] for column in columns]
         if known := {lag for lag in present if lag is not None}:
             if not known.issuperset(wanted):

@@ -68,6 +68,17 @@ def check_lags(name: str, value: Any, *, smallest: int = 1) -> tuple[int, ...]:
     return tuple(sorted(lags))
 
 
+def check_exog_lags(value: Any) -> tuple[int, ...]:
+    """As `check_lags`, for lags of X. Those may include 0, so a bare 0 has two readings."""
+    lags = check_lags("exog_lags", value, smallest=0)
+    if not lags and isinstance(value, Integral):
+        raise ValueError(
+            "exog_lags=0 is ambiguous. Use exog_lags=(0,) for X in the same row as y, or "
+            "exog_lags=() to leave X out."
+        )
+    return lags
+
+
 def check_seed(value: Any) -> Seed:
     """Return a valid ``random_state``."""
     if value is None or isinstance(value, np.random.Generator | np.random.RandomState):
