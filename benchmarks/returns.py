@@ -79,7 +79,7 @@ def equal_pool(*forecasters: Any) -> Callable[[pd.Series, int], Marginals]:
 
     def forecast(y: pd.Series, n_train: int) -> Marginals:
         fits = [own.clone().fit(y[:n_train]) for own in forecasters]
-        parts = [fit.predict_one_step(y[n_train:])._marginals for fit in fits]
+        parts = [fit.predict_one_step(y[n_train:]).marginals for fit in fits]
         return pool(parts, [1 / len(parts)] * len(parts))
 
     return forecast

@@ -124,7 +124,7 @@ class Backtest:
         return self._score(self.y.iloc[fold.test], points, distribution, interval)
 
     def _own_interval(self, distribution: ExactDistribution) -> Floats:
-        return distribution._marginals.quantiles(0.5 + self.coverage * np.array([-0.5, 0.5]))
+        return distribution.marginals.quantiles(0.5 + self.coverage * np.array([-0.5, 0.5]))
 
     def _score(self, y: pd.Series, points: Any, distribution: Any, interval: Any) -> Scores:
         seen, values = y.notna().to_numpy(), y.fillna(0.0).to_numpy()

@@ -18,7 +18,7 @@ _NODES, _GRID = np.linspace(-7, 7, 29), np.linspace(-7, 7, 2801)
 def proper_scores(distribution: Any, values: Floats) -> tuple[Floats, Floats]:
     """The CRPS and the log density of one value in each row. NaN where there is no density."""
     if isinstance(distribution, ExactDistribution):
-        return distribution._marginals.crps(values), distribution._marginals.log_density(values)
+        return distribution.marginals.crps(values), distribution.marginals.log_density(values)
     exact = distribution.get_tag("capabilities:exact", (), raise_error=False)
     frame = pd.DataFrame(values, distribution.index, distribution.columns)
     if "energy" in exact:

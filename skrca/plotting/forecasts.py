@@ -150,7 +150,7 @@ def plot_density(
     """
     single = SingleFit.of(forecaster)
     distribution = copy.copy(single.forecaster).predict_proba(fh, X)
-    marginals, labels = distribution._marginals, distribution.index.get_level_values(-1)
+    marginals, labels = distribution.marginals, distribution.index.get_level_values(-1)
     grid, ax, entries = _grid(marginals), one_axes(ax, (7, 4)), {}
     counts = marginals.is_discrete
     style: dict[str, Any] = {"marker": "o", "linestyle": ":"} if counts and grid.size < 100 else {}

@@ -87,7 +87,7 @@ def judged_rows(y: Any, distribution: Any, alpha: float) -> pd.DataFrame:
         index = table.to_frame().index
         distribution = distribution.iloc[_positions(index, distribution)]
     elif len(table) == len(distribution):
-        index = distribution.index.copy()
+        index = distribution.index
     else:
         raise ValueError(
             f"y has {len(table)} rows and the distribution has {len(distribution)}. Pass a value "
@@ -105,10 +105,10 @@ def judged_rows(y: Any, distribution: Any, alpha: float) -> pd.DataFrame:
 
 def _positions(observed: pd.Index, distribution: Any) -> Any:
     if isinstance(distribution, ExactDistribution):
-        settings = distribution._is_provisional, distribution._ends
+        settings = distribution.provisional, distribution.ends
     else:
         settings = False, ()
-    rows = match_rows(observed, distribution.index.copy(), *settings)
+    rows = match_rows(observed, distribution.index, *settings)
     if (rows < 0).any():
         raise ValueError(
             f"The distribution has no forecast for {list_some(observed[rows < 0])}. Pass only the "

@@ -63,7 +63,7 @@ def expected_shortfall(distribution: Any, alpha: float = 0.01) -> Any:
     alpha = check_arguments(distribution, alpha)
     if isinstance(distribution, ExactDistribution):
         limits = quantiles(distribution, alpha)
-        means = limits - distribution._marginals.mean_deficit(limits) / alpha
+        means = limits - distribution.marginals.mean_deficit(limits) / alpha
     else:
         # The mean of the quantiles at the levels alpha * u**4, in which a heavy tail is smooth.
         nodes, weights = np.polynomial.legendre.leggauss(16)

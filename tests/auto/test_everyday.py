@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
-from skpro.distributions.normal_mixture import NormalMixture
 from sktime.datasets import load_airline
 
 from skrca import AutoForecaster, MTDForecaster, RCAProcess
+from skrca.base.marginals.normal import Mixture
 
 
 def noise(n, seed=0):
@@ -79,7 +79,7 @@ def test_a_season_that_grows_with_the_level_gets_a_power():
 
 def test_without_a_power_the_forecast_is_a_normal_mixture():
     forecaster = AutoForecaster(power=None).fit(load_airline())
-    assert isinstance(forecaster.predict_proba([1, 5]), NormalMixture)
+    assert isinstance(forecaster.predict_proba([1, 5]).marginals, Mixture)
 
 
 @pytest.mark.parametrize("seed", range(3))

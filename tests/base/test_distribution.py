@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import integrate, special, stats
-from skpro.distributions.normal_mixture import NormalMixture
+from skpro.distributions.base import BaseDistribution
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 
 from skrca.base.distribution import as_distribution
@@ -123,7 +123,7 @@ def answers():
 @pytest.mark.parametrize("name", FIRST_ROW)
 def test_every_method_is_exact_on_every_selection(name, answers):
     first = FIRST_ROW[name](distribution(provisional=True))
-    assert isinstance(first, NormalMixture)
+    assert isinstance(first, BaseDistribution)
     for method, arguments, expected in answers:
         found = np.ravel(getattr(first, method)(*arguments))
         np.testing.assert_allclose(found, [expected], rtol=1e-8, err_msg=method)

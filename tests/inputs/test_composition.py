@@ -106,11 +106,13 @@ def test_the_crps_of_a_transformed_target(monkeypatch):
 
     def scores(y, X):
         np.random.seed(0)  # noqa: NPY002
-        return evaluate(pipeline, splitter(), y, scoring=CRPS(), error_score="raise").test_CRPS
+        return evaluate(pipeline, splitter(), y, X, scoring=CRPS(), error_score="raise").test_CRPS
 
     monkeypatch.setitem(TransformedDistribution._tags, "approx_energy_spl", 10)
     pipeline = TransformedTargetForecaster([LogTransformer(), RCDR])
-    assert_same(*on_both_calendars(scores, with_exog=False))
+    assert_same(*on_both_calendars(scores, with_exog=True))
+    with pytest.raises(KeyError, match="pass an X that has y's index"):
+        on_both_calendars(scores, with_exog=False)
 
 
 @once

@@ -31,7 +31,7 @@ def test_the_shortfall_of_any_forecaster_is_the_mean_of_its_lower_quantiles(mode
     assert limits.index.equals(forecasts.index)
     assert (forecasts.cdf(limits) >= 0.05 - 1e-9).all(axis=None)
     roots = (np.arange(2000) + 0.5) / 2000
-    expected = forecasts._marginals.quantiles(0.05 * roots**3) @ (3 * roots**2) / 2000
+    expected = forecasts.marginals.quantiles(0.05 * roots**3) @ (3 * roots**2) / 2000
     np.testing.assert_allclose(means, expected, atol=1e-3)
 
 

@@ -1,11 +1,10 @@
-"""Find the rows of a forecast by label, and match observations whose labels differ."""
+"""Match observations to the rows of a forecast, also where their labels differ."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Hashable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from pandas.api.types import is_scalar
 
 from skrca.base.calendars.calendar import Calendar
 from skrca.base.calendars.clock import clock_times
@@ -18,27 +17,6 @@ class SeriesEnd(NamedTuple):
 
     calendar: Calendar
     last: pd.Index
-
-
-def locate(labels: pd.Index | None, key: Any) -> Any:
-    """The position or positions that pandas' ``loc`` selects. A key of None selects all."""
-    if labels is None or key is None:
-        return None
-    if isinstance(key, tuple) and len(key) < labels.nlevels:
-        key = (*key, slice(None))  # or pandas warns if the series are not sorted
-    return np.asarray(pd.Series(np.arange(len(labels)), labels.copy()).loc[key])
-
-
-def split_key(key: Any, index: pd.Index | None, columns: pd.Index) -> tuple[Any, Any]:
-    """The rows and the columns in a key of ``loc``. On a panel, a pair may be two row levels."""
-    if not isinstance(key, tuple) or len(key) != 2:
-        return key, None
-    if not isinstance(index, pd.MultiIndex) or any(isinstance(k, tuple | pd.Index) for k in key):
-        return key
-    if all(map(is_scalar, key)) and index.droplevel([*range(2, index.nlevels)]).isin([key]).any():
-        return key, None
-    names_column = not isinstance(key[1], slice) and pd.Series(key[1]).tolist() == list(columns)
-    return key if names_column else (key, None)
 
 
 def match_rows(
@@ -63,34 +41,17 @@ def match_rows(
     if getattr(times, "tz", None):
         times = times.tz_convert(expected.tz)
     given = _rows_by_series(observed)
-    for number, (key, own) in enumerate(_rows_by_series(labels).items()):
-        if len(given.get(key, ())) == len(own) and (rows[given[key]] < 0).any():
+    for number, (key, series_rows) in enumerate(_rows_by_series(labels).items()):
+        if len(given.get(key, ())) == len(series_rows) and (rows[given[key]] < 0).any():
             ordered = np.take(given[key], times[given[key]].argsort())
             end = ends[number] if ends else None
-            if _are_same_steps(times[ordered], expected[own], provisional, end):
-                rows[ordered] = own
+            if _are_same_steps(times[ordered], expected[series_rows], provisional, end):
+                rows[ordered] = series_rows
     return rows
 
 
-def matching_index(labels: pd.Index, provisional: bool, ends: Sequence[SeriesEnd]) -> pd.Index:
-    """A copy of the labels whose ``get_indexer`` is `match_rows`.
-
-    A pipeline's `TransformedDistribution` keeps only the index of a forecast. The method is set on
-    the instance, because pandas would propagate an index subclass to the user's frames.
-    """
-    plain, index = labels.copy(), labels.copy()
-
-    def get_indexer(target: Any, *args: Any, **kwargs: Any) -> Ints:
-        if isinstance(target, pd.Index) and not args and not kwargs:
-            return match_rows(target, plain, provisional, ends)
-        return plain.get_indexer(target, *args, **kwargs)
-
-    index.get_indexer = get_indexer
-    return index
-
-
-def _rows_by_series(index: pd.Index) -> dict[Any, list[int]]:
-    rows: dict[Any, list[int]] = {}
+def _rows_by_series(index: pd.Index) -> dict[Hashable, list[int]]:
+    rows: dict[Hashable, list[int]] = {}
     for row, key in enumerate(index.droplevel(-1) if index.nlevels > 1 else [None] * len(index)):
         rows.setdefault(key, []).append(row)
     return rows
