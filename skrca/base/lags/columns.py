@@ -86,15 +86,15 @@ def read_columns(regressor: Any, X: Any, y: Any) -> tuple[Columns, Training, str
             "X has only columns of category dtype. Add the lags of y from make_lags, or if y "
             "itself holds labels, use MTDClassifier."
         )
-    own = data
+    numbers = data
     if categorical:
         names = tuple(data.roles.names[column] for column in numeric)
-        own = replace(data, features=data.features[:, numeric], roles=Roles(names, 0))
+        numbers = replace(data, features=data.features[:, numeric], roles=Roles(names, 0))
 
     if (n_lags := regressor.n_lags) is not None:
         n_lags = check_integer("n_lags", n_lags, minimum=0)
-    reach = None if regressor._uses_every_lag() else regressor._family(len(numeric)).layout.order
-    order, roles, warning = identify(own, getattr(y, "name", None), n_lags, reach)
+    max_lag = None if regressor._uses_every_lag() else regressor._family(len(numeric)).layout.order
+    order, roles, warning = identify(numbers, getattr(y, "name", None), n_lags, max_lag)
     in_use = categories if hasattr(regressor, "exog_lags") else {}
     columns = Columns([numeric[column] for column in order], categorical, in_use)
     roles = replace(roles, names=(*roles.names, *indicators(in_use)))

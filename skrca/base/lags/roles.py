@@ -31,18 +31,18 @@ class Roles:
                     f"n_lags={n_lags} is more than the columns of X, n_features={len(names)}."
                 )
             return cls(tuple(names), int(n_lags))
-        variable, _ = _parse(names[0])
+        variable, _ = split_name(names[0])
         if variable is None:
             return cls(tuple(names), len(names))
-        own = [name for name in names if _parse(name)[0] == variable]
-        for lag, name in enumerate(names[: len(own)], start=1):
+        lags = [name for name in names if split_name(name)[0] == variable]
+        for lag, name in enumerate(names[: len(lags)], start=1):
             if name != lag_name(variable, lag):
                 raise ValueError(
                     f"X must start with lags 1, 2, ... of y, with none left out, but has {name!r} "
                     f"in place of {lag_name(variable, lag)!r}. Keep the columns of make_lags as "
                     "they are, and choose among them with order, such as order=(1, 12)."
                 )
-        return cls(tuple(names), len(own))
+        return cls(tuple(names), len(lags))
 
     def choose_exog(
         self, exog_lags: int | Sequence[int] | None
@@ -55,7 +55,7 @@ class Roles:
         if exog_lags is None:
             return columns, []
         wanted = check_exog_lags(exog_lags)
-        present = [_parse(self.names[column])[1] for column in columns]
+        present = [split_name(self.names[column])[1] for column in columns]
         if known := {lag for lag in present if lag is not None}:
             if not known.issuperset(wanted):
                 raise ValueError(
@@ -72,7 +72,7 @@ class Roles:
 
     def shifted(self, column: int, n_steps: int) -> int | None:
         """The column that holds the same variable ``n_steps`` earlier, if there is one."""
-        variable, lag = _parse(self.names[column])
+        variable, lag = split_name(self.names[column])
         if lag is None or (name := lag_name(variable, lag + n_steps)) not in self.names:
             return None
         return self.names.index(name)
@@ -90,6 +90,7 @@ class Roles:
         return np.array(steps, dtype=np.int64)
 
 
-def _parse(name: str) -> tuple[str | None, int | None]:
+def split_name(name: str) -> tuple[str | None, int | None]:
+    """Undo `lag_name`. Any other name gives None twice."""
     match = _LAG_NAME.fullmatch(name)
     return (match[1], int(match[2])) if match else (None, None)

@@ -44,7 +44,7 @@ def find_relation(lags: Floats, target: Floats, precision: float) -> Relation:
         reference = line.slope * column + line.offset
     if lines:
         return Relation(lines, in_order=True)
-    while len(lines) < lags.shape[1] and _shares_values(lags[:, len(lines)], target):
+    while len(lines) < lags.shape[1] and shares_values(lags[:, len(lines)], target):
         lines.append(Line())
     return Relation(lines, in_order=False)
 
@@ -90,7 +90,7 @@ def _candidates(column: Floats, reference: Floats) -> tuple[Floats, Floats]:
     values = values[np.unique(np.linspace(0, values.size - 1, _N_ANCHORS).astype(int))]
     # A repeated value is paired with its median reference, which is robust to a few gaps.
     partners = (np.sort(reference[column == value]) for value in values)
-    column, reference = values, np.array([own[own.size // 2] for own in partners])
+    column, reference = values, np.array([rows[rows.size // 2] for rows in partners])
     first, second = np.triu_indices(column.size, k=1)
     slopes = (reference[second] - reference[first]) / (column[second] - column[first])
     offsets = reference[first] - slopes * column[first]
@@ -106,7 +106,7 @@ def _least_squares(column: Floats, reference: Floats) -> Line:
     return Line(float(slope), float(np.median(reference - slope * column)))
 
 
-def _shares_values(column: Floats, target: Floats) -> bool:
+def shares_values(column: Floats, target: Floats) -> bool:
     """Whether a column of rows in any order is, unscaled, a lag of the target.
 
     It then holds many values equal to the target's. Whole numbers may do so by chance, so its

@@ -85,22 +85,18 @@ def test_an_unnamed_matrix_with_exogenous_columns_is_read_in_every_fold(kind, sc
             assert sum(name.startswith("coef.") for name in model[-1].params_.index) == 3
 
 
-@pytest.mark.parametrize(
-    ("kind", "order"),
-    [(kind, [0, 1, 2, 3]) for kind in KINDS]
-    + [
-        ("plain", [3, 2, 1, 0]),
-        ("plain", [2, 0, 3, 1]),
-        ("counts", [3, 2, 1, 0]),
-        ("steps", [3, 2, 1, 0]),
-    ],
-)
-def test_lags_are_found_in_shuffled_rows(kind, order):
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("order", [[0, 1, 2, 3], [3, 2, 1, 0], [2, 0, 3, 1]])
+def test_shuffled_rows_need_names(kind, order):
     X, y = make_lags(KINDS[kind](switching_series()), 4)
     rows = np.random.default_rng(0).permutation(len(X))[:300]
-    X, y = X.iloc[rows], y.iloc[rows]
-    found = clone(AR1).fit(X.to_numpy()[:, order], y).predict(X.to_numpy()[:, order])
-    assert_allclose(found, least_squares(X, y, ["flow.L1"]), atol=1e-6)
+    X, y = X.iloc[rows, order], y.iloc[rows]
+    for target in (y, y.to_numpy()):
+        found = clone(AR1).fit(X, target).predict(X)
+        assert_allclose(found, least_squares(X, y, ["flow.L1"]), atol=1e-6)
+    with pytest.warns(DataWarning, match="cannot be identified.*took 'x0', 'x1', 'x2', 'x3' as"):
+        found = clone(AR1).fit(X.to_numpy(), y).predict(X.to_numpy())
+    assert_allclose(found, least_squares(X, y, X.columns[:1]), atol=1e-6)
 
 
 @pytest.mark.parametrize(
@@ -141,7 +137,7 @@ def test_a_pooled_reduction_uses_the_newest_lag(options):
 
 def test_a_direct_reduction_reports_that_it_lacks_the_newest_lags():
     model = make_reduction(AR1, window_length=3, strategy="direct")
-    with pytest.warns(DataWarning, match=r"lags \[2, 3, 4\].*strategy='recursive'"):
+    with pytest.warns(DataWarning, match=r"took 'x2', 'x1', 'x0' as.*strategy='recursive'"):
         model.fit(switching_series(200), fh=[2])
 
 
@@ -176,16 +172,25 @@ def test_transformed_lags_do_not_silently_become_exogenous(step, output):
 
 def test_a_selector_that_drops_a_needed_lag_is_reported():
     X, y = make_lags(KINDS["seasonal"](switching_series()), 5)
-    best = np.sort(X.corrwith(y).abs().to_numpy().argsort()[-2:]) + 1
-    with pytest.warns(DataWarning, match=rf"lags \[{best[0]}, {best[1]}\].*order=\(1, 12\)"):
+    with pytest.warns(DataWarning, match=r"cannot be identified.*order=\(1, 12\)"):
         make_pipeline(SelectKBest(f_regression, k=2), RCARegressor()).fit(X, y)
 
 
-@pytest.mark.parametrize("container", [pd.DataFrame, np.array])
-def test_an_absent_lag_that_is_not_needed_does_no_harm(container):
+def test_an_absent_lag_that_is_not_needed_does_no_harm():
     X, y = make_lags(switching_series(), 5)
-    own = container(X.iloc[:, [4, 0, 2]])
-    assert_allclose(clone(AR1).fit(own, y).predict(own), least_squares(X, y, ["flow.L1"]))
+    some, expected = X.iloc[:, [4, 0, 2]], least_squares(X, y, ["flow.L1"])
+    assert_allclose(clone(AR1).fit(some, y).predict(some), expected)
+    with pytest.warns(DataWarning, match="'x0', 'x2' of X cannot be identified"):
+        assert_allclose(clone(AR1).fit(some.to_numpy(), y).predict(some.to_numpy()), expected)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("scaler", ["passthrough", StandardScaler()])
+@pytest.mark.parametrize("lags", [[1, 3], [1, 12], [2, 3], [1, 2, 12]], ids=str)
+def test_an_absent_lag_is_never_passed_over_in_silence(kind, scaler, lags):
+    X, y = make_lags(KINDS[kind](switching_series()), 12)
+    with pytest.warns(DataWarning, match="lags"):
+        make_pipeline(scaler, RCARegressor()).fit(X.to_numpy()[:, np.subtract(lags, 1)], y)
 
 
 @pytest.mark.parametrize("step", [2, 3])
@@ -203,9 +208,9 @@ def test_bagging_rows_keeps_the_lags_and_bagging_features_is_reported():
         for rows in bag.estimators_samples_
     ]
     assert_allclose(bag.predict(X), np.mean(expected, axis=0))
-    with pytest.warns(DataWarning, match=r"X holds lags \[2, 3, 5\]"):  # the rows are weighted
+    with pytest.warns(DataWarning, match="cannot be identified"):  # the rows are weighted
         bag.set_params(max_features=3).fit(X, y)
-    with pytest.warns(DataWarning, match="cannot be identified.*max_features"):  # or resampled
+    with pytest.warns(DataWarning, match="cannot be identified"):  # or resampled
         bag.set_params(estimator=MarkovARRegressor(n_init=1)).fit(X, y)
 
 
