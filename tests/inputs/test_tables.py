@@ -1,7 +1,6 @@
-"""Tables in the wrong shape. Each test applies the remedy that the error prints."""
+"""Tables in the wrong shape. The error names the place at fault, and the shape expected."""
 
 import io
-import re
 
 import numpy as np
 import pandas as pd
@@ -33,18 +32,8 @@ def refusal(y, X=None):
     return str(caught.value)
 
 
-def remedied(message, **tables):
-    call = re.search(r"[Pp]ass ([yX]\.\S.*?[)\]])(\.$|\. |, or| for a panel)", message)[1]
-    return eval(call, {"pd": pd} | tables)
-
-
 def read(text, **options):
     return pd.read_csv(io.StringIO(text), **{"index_col": 0} | options)
-
-
-def reread(message, text, **options):
-    arguments = re.search(r"read_csv\(\.\.\., (.*?)\)", message)[1]
-    return read(text, **options | eval(f"dict({arguments})"))
 
 
 def assert_means(found, n_series=1):
@@ -82,40 +71,34 @@ def test_blank_rows_of_x_are_skipped():
 
 @pytest.mark.parametrize("dates", [{}, {"parse_dates": True, "date_format": "ISO8601"}])
 @pytest.mark.parametrize(
-    ("top", "bottom", "word"),
+    ("top", "bottom", "place"),
     [
-        ("Monthly sales,\ndate,sales\n", "", "header"),
-        ("Monthly sales\ndate,sales\n", "", "header"),
-        ("Monthly sales,\n\nSource: shop,\n,\ndate,sales\n", "", "header"),
-        ("Monthly sales,\ndate,sales\n,EUR\n", "", "header"),
-        ("date,sales\n,%\n", "", "units"),
-        ("date,sales\nmonth,tonnes\n", "", "units"),
-        ("", "", "header=None"),
-        ("date,sales\n", "Total,240\n", "total"),
-        ("date,sales\n", ",240\n", "total"),
-        ("date,sales\n", ",\nSum,240\nSource: shop,\n", "total"),
+        ("Monthly sales,\ndate,sales\n", "", "'sales' of type str at (date|NaT)"),
+        ("Monthly sales\ndate,sales\n", "", "'sales' of type str at (date|NaT)"),
+        ("Monthly sales,\n\nSource: shop,\n,\ndate,sales\n", "", "'sales'"),
+        ("date,sales\n,%\n", "", "'%'"),
+        ("date,sales\nmonth,tonnes\n", "", "'tonnes'"),
+        ("", "", "'2020-01-01'"),
+        ("date,sales\n", "Total,240\n", "'Total'"),
+        ("date,sales\n", ",240\n", "Row 24"),
+        ("date,sales\n", ",\nSum,240\nSource: shop,\n", "'Sum'"),
     ],
 )
-def test_rows_that_are_not_data(top, bottom, word, dates):
-    text = top + ROWS + bottom
-    y = read(text, **dates).iloc[:, 0]
-    message = refusal(y)
-    assert word in message
-    assert_means(forecast(reread(message, text, **dates)))
+def test_rows_that_are_not_data(top, bottom, place, dates):
+    with pytest.raises((ValueError, TypeError), match=f"{place}.*header="):
+        forecast(read(top + ROWS + bottom, **dates).iloc[:, 0])
 
 
 def test_files_read_with_the_wrong_options():
     text = "date,sales\n" + ROWS
-    assert_means(forecast(reread(refusal(read(text, header=None)), text)))
-    assert_means(forecast(reread(refusal(read(ROWS, index_col=None)), ROWS)))
-    text = text.replace(",", ";")
-    assert_means(forecast(reread(refusal(read(text)), text)))
+    assert "header=" in refusal(read(text, header=None))
+    assert "header=" in refusal(read(ROWS, index_col=None))
+    assert "sep=" in refusal(read(text.replace(",", ";")))
 
 
 def test_other_layouts_of_a_file():
     assert_means(forecast(read(("date,sales\n" + ROWS).replace("\n", ",,\n"))))
-    y = LONG[:N].astype({"ds": str}).set_index("y")[["ds"]]
-    assert_means(forecast(remedied(refusal(y), y=y)))
+    assert "set_index" in refusal(LONG[:N].astype({"ds": str}).set_index("y")[["ds"]])
     with pytest.warns(DataWarning, match="header=None"):
         forecast(read("\n".join(map(str, VALUES[0])), index_col=None))
 
@@ -130,37 +113,37 @@ def test_text_beside_good_labels_is_not_taken_for_a_key():
 def test_totals_among_the_rows():
     lines = ROWS.splitlines(keepends=True)
     y = read("date,sales\n" + "".join(lines[:12]) + "Total 2020,120\n" + "".join(lines[12:]))
-    assert_means(forecast(remedied(refusal(y), y=y)))
+    assert "'Total 2020'" in refusal(y)
     text = LONG.to_csv(index=False).replace("b,", "a,Total,240\nb,", 1)
     y = read(text, index_col=[0, 1])
-    assert_means(forecast(remedied(refusal(y), y=y)), 3)
+    assert "'Total'" in refusal(y)
 
 
 SHAPES = {
-    "long": (LONG, "set_index(['id', 'ds'])"),
-    "long, text dates": (LONG.astype({"ds": str}), "set_index(['id', 'ds'])"),
-    "long, by time": (LONG.sort_values(["ds", "id"])[["y", "ds", "id"]], "['id', 'ds']"),
-    "long, integer ids": (NUMBERED, "set_index(['id', 'ds'])"),
-    "long, category ids": (NUMBERED.astype({"id": "category"}), "set_index(['id', 'ds'])"),
-    "long, all numbers": (YEARLY, "set_index(['id', 'year'])"),
-    "long, numbers by time": (YEARLY.sort_values(["year", "id"]), "set_index(['id', 'year'])"),
-    "long, time in index": (LONG.set_index("ds"), "set_index(['id', 'ds'])"),
-    "long, ids, time in index": (NUMBERED.set_index("ds"), "set_index(['id', 'ds'])"),
-    "long, years in index": (YEARLY.set_index("year"), "set_index(['id', 'year'])"),
-    "long, id in index": (LONG.set_index("id"), "set_index(['id', 'ds'])"),
-    "long, with a note": (LONG.assign(unit="kg"), "set_index(['id', 'ds'])[['y']]"),
+    "long": (LONG, "Column 'id'"),
+    "long, text dates": (LONG.astype({"ds": str}), "Column 'id'"),
+    "long, by time": (LONG.sort_values(["ds", "id"])[["y", "ds", "id"]], "Column 'ds'"),
+    "long, integer ids": (NUMBERED, "Column 'ds'"),
+    "long, category ids": (NUMBERED.astype({"id": "category"}), "Column 'ds'"),
+    "long, all numbers": (YEARLY, "column 'year'"),
+    "long, numbers by time": (YEARLY.sort_values(["year", "id"]), "column 'year'"),
+    "long, time in index": (LONG.set_index("ds"), "Column 'id'"),
+    "long, ids, time in index": (NUMBERED.set_index("ds"), "duplicate rows"),
+    "long, years in index": (YEARLY.set_index("year"), "duplicate rows"),
+    "long, id in index": (LONG.set_index("id"), "Column 'ds'"),
+    "long, with a note": (LONG.assign(unit="kg"), "Column 'id'"),
     "long, two keys": (
         LONG.assign(id=np.repeat(list("aab"), N), item=np.repeat([1, 2, 1], N)),
-        "set_index(['id', 'item', 'ds'])",
+        "Column 'id'",
     ),
-    "long, repeated row numbers": (LONG[["id", "y"]].set_axis([*range(N)] * 3), "'id', 'index'"),
-    "long, values in index": (LONG.set_index(["y", "ds"]), "set_index(['id', 'ds'])"),
+    "long, repeated row numbers": (LONG[["id", "y"]].set_axis([*range(N)] * 3), "Column 'id'"),
+    "long, values in index": (LONG.set_index(["y", "ds"]), "Column 'id'"),
     "long, year and quarter": (
         YEARLY.assign(year=YEARLY.year.sub(2) // 4 + 1500, quarter=np.tile([1, 2, 3, 4], 18)),
-        "set_index(['id', 'year', 'quarter'])",
+        "long table",
     ),
-    "long, year and month": (PARTS, "level"),
-    "wide": (LONG.pivot(index="id", columns="ds", values="y"), "wide"),
+    "long, year and month": (PARTS, "long table"),
+    "wide": (LONG.pivot(index="id", columns="ds", values="y"), "label 'a'"),
     "wide, integer ids": (NUMBERED.pivot(index="id", columns="ds", values="y"), "wide"),
     "wide, from a file": (
         read(NUMBERED.pivot(index="id", columns="ds", values="y").to_csv(), index_col=None),
@@ -168,7 +151,7 @@ SHAPES = {
     ),
     "wide, years": (
         YEARLY.assign(id=LONG.id).pivot(index="id", columns="year", values="y").reset_index(),
-        "wide",
+        "Column 'id'",
     ),
     "time first": (NUMBERED.set_index(["ds", "id"]), "level"),
     "time first, text ids": (LONG.set_index(["ds", "id"]).y, "level"),
@@ -185,28 +168,24 @@ SHAPES = {
 def test_panels_in_another_shape(y, words):
     message = refusal(y)
     assert words in message
-    assert_means(forecast(remedied(message, y=y)), 3)
+    assert "panel" in message or "time as the last level" in message
 
 
 @pytest.mark.parametrize(
-    ("levels", "names", "following"),
+    ("levels", "names"),
     [
-        ([[2020, 2021], range(1, 13)], ["Year", "Month"], "2022-01"),
-        ([[2020, 2021], range(1, 13)], [None, None], "2022-01"),
-        ([[2020, 2021], MONTHS[:12].strftime("%b")], ["year", "month"], "2022-01"),
-        ([range(2016, 2022), range(1, 5)], ["date", "date"], "2022Q1"),
-        ([[2021], range(1, 25)], ["year", "week"], "2021-06-21"),
-        ([[2021], [3], range(1, 25)], ["year", "month", "day"], "2021-03-25"),
-        ([["2021-03-01"], range(24)], ["date", "hour"], "2021-03-02"),
+        ([[2020, 2021], range(1, 13)], ["Year", "Month"]),
+        ([[2020, 2021], range(1, 13)], [None, None]),
+        ([[2020, 2021], MONTHS[:12].strftime("%b")], ["year", "month"]),
+        ([range(2016, 2022), range(1, 5)], ["date", "date"]),
+        ([[2021], range(1, 25)], ["year", "week"]),
+        ([[2021], [3], range(1, 25)], ["year", "month", "day"]),
+        ([["2021-03-01"], range(24)], ["date", "hour"]),
     ],
 )
-def test_one_time_in_several_levels(levels, names, following):
+def test_one_time_in_several_levels(levels, names):
     y = pd.Series(VALUES[0], pd.MultiIndex.from_product(levels, names=names))
-    message = refusal(y)
-    found = forecast(remedied(message, y=y))
-    assert "level" in message
-    assert str(found.index[0]).startswith(following)
-    assert_means(found)
+    assert "spread over the index levels" in refusal(y)
 
 
 @pytest.mark.parametrize(
@@ -225,8 +204,12 @@ def test_panels_that_only_resemble_those(levels, names):
     )
 
 
-def test_x_gets_the_same_remedies():
-    y = LONG.set_index(["id", "ds"]).drop(MONTHS[-1], level=1)
-    for X in LONG, NUMBERED.assign(id=LONG.id).set_index(["ds", "id"]):
-        X = X.rename(columns={"y": "x"}).assign(x=VALUES[::-1].ravel() ** 2)
-        assert len(forecast(y, remedied(refusal(y, X), X=X))) == 3
+def test_x_is_checked_as_y_is():
+    y, X = LONG.set_index(["id", "ds"]), LONG.rename(columns={"y": "x"})
+    assert "Column 'id' of X" in refusal(y, X)
+    assert "The times of X are in the index level 'ds'" in refusal(y, X.set_index(["ds", "id"]))
+
+
+def test_columns_of_counts_are_not_a_long_table():
+    counts = pd.DataFrame(np.random.default_rng(0).poisson(9, size=(60, 4)))
+    np.testing.assert_allclose(np.ravel(forecast(counts)), counts.mean())

@@ -109,7 +109,7 @@ def _refuse_coded_dates(labels: pd.Index, found: tuple[Calendar, Ints] | None) -
     """20200131 and 20200201 would otherwise be 70 steps apart, and weekends missing data."""
     reading, misfits = read_as_dates(labels), _misfits(labels, found)
     if reading is None and misfits > len(labels) / 10:
-        fitting = (own for dates, own in serial_dates(labels) if _fits_better(dates, misfits))
+        fitting = (serial for dates, serial in serial_dates(labels) if _fits_better(dates, misfits))
         reading = next(fitting, None)
     if reading is not None and (reading.is_evident or found is None):
         raise ValueError(reading.message(labels))

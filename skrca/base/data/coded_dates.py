@@ -41,13 +41,6 @@ class Code(NamedTuple):
         """Whether the first digit may be a zero, which an integer loses."""
         return self.format[1] not in "YG"
 
-    @property
-    def remedy(self) -> str:
-        """The call that parses an index of such integers."""
-        text = "index.astype(str)" + f".str.zfill({self.n_digits})" * self.is_padded
-        suffix = f" + {self.weekday!r}" if self.weekday else ""
-        return f"pd.to_datetime({text}{suffix}, format={self.format!r})"
-
 
 _CODES = (
     Code("a year and a month", "%Y%m", 6),
@@ -75,7 +68,6 @@ class Reading(NamedTuple):
     """What some integers would mean as dates."""
 
     name: str
-    remedy: str
     #: Whether the integers jump where dates would and a count would not, as from 201912 to 202001.
     is_evident: bool
 
@@ -83,8 +75,8 @@ class Reading(NamedTuple):
         """What to tell the user."""
         return (
             f"The time labels, such as {labels[0]}, look like dates written as numbers: "
-            f"{self.name}. Parse them with {self.remedy}. If they are not, number the rows with "
-            "reset_index(drop=True)."
+            f"{self.name}. Parse them with pd.to_datetime: see its format=, unit= and origin=. If "
+            "they are not dates, number the rows with reset_index(drop=True)."
         )
 
 
@@ -97,7 +89,7 @@ def read_as_dates(labels: pd.Index) -> Reading | None:
     uneven = bool(np.ptp(strides))
     if uneven and (parts := _parts_of_years(numbers)):
         return parts
-    for code in _PADDED_CODES * uneven + _CODES:
+    for code in _PADDED_CODES + _CODES if uneven else _CODES:
         if not 0 <= code.n_digits - len(str(numbers[-1])) <= code.is_padded:
             continue
         if code.parse(labels[[0, -1]]) is None or (dates := code.parse(labels)) is None:
@@ -107,7 +99,7 @@ def read_as_dates(labels: pd.Index) -> Reading | None:
             continue
         if not (strides % 10 ** (code.n_digits - 4)).any() and not code.is_padded:
             return None  # whole years, which get the right future labels as plain integers
-        return Reading(code.name, code.remedy, uneven and bool(carries.any()))
+        return Reading(code.name, uneven and bool(carries.any()))
     return None
 
 
@@ -117,9 +109,7 @@ def _parts_of_years(numbers: Ints) -> Reading | None:
         years, parts = np.divmod(numbers, base)
         in_range = _YEARS[0] <= years[0] < years[-1] < _YEARS[1]
         if in_range and 1 == parts.min() < parts.max() <= 4:
-            name, months = ("half", 6) if parts.max() == 2 else ("quarter", 3)
-            code = f"index // {base} * 100 + index % {base} * {months} - {months - 1}"
-            return Reading(f"a year and a {name}", f"pd.to_datetime({code}, format='%Y%m')", True)
+            return Reading(f"a year and a {'half' if parts.max() == 2 else 'quarter'}", True)
     return None
 
 
@@ -138,13 +128,11 @@ def serial_dates(labels: pd.Index) -> Iterator[tuple[pd.DatetimeIndex, Reading]]
     """Readings of ascending integers as spreadsheet day numbers or as Unix times."""
     first, last = int(labels[0]), int(labels[-1])
     if 20_000 < first < last - 21 < 60_000:
-        remedy = "pd.to_datetime(index, unit='D', origin='1899-12-30')"
         dates = pd.to_datetime(labels, unit="D", origin="1899-12-30")
-        yield dates, Reading("a spreadsheet's count of days", remedy, True)
+        yield dates, Reading("a spreadsheet's count of days", True)
     for power, unit in enumerate(("s", "ms", "us", "ns")):
         if 3 * 10**8 < first // 1000**power < last // 1000**power < 4 * 10**9:
-            remedy = f"pd.to_datetime(index, unit={unit!r})"
-            yield pd.to_datetime(labels, unit=unit), Reading("the time since 1970", remedy, True)
+            yield pd.to_datetime(labels, unit=unit), Reading("the time since 1970", True)
 
 
 def refuse_nanoseconds(labels: pd.DatetimeIndex) -> None:

@@ -2,10 +2,11 @@
 
 import datetime
 import re
-from typing import Any
 
 import numpy as np
 import pandas as pd
+
+from skrca.base.utils.messages import EXPECTED_SHAPE
 
 _NUMERIC_DATE = re.compile(r"(\d\d?)([/.\- ]) ?(\d\d?)\2 ?(\d{4}|\d\d)(?:(?:T|,? +)(\d.*))?")
 _NAMED_MONTH = re.compile(r"(\d\d?[ -])?[A-Za-z]{3,9}[ -](\d\d?,? )?\d{4}")
@@ -15,13 +16,12 @@ _MONTH = re.compile(r"jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec", re.IGNOR
 _TWELVE_HOUR = re.compile(r"(?<=[ T])(0?\d|1[0-2])((?::\d\d){1,2}) ?([AaPp])[Mm]\b")
 _UTC_OFFSET = re.compile(r".*\d:\d\d(:\d\d(\.\d+)?)?\s*(Z|[+-]\d\d:?\d\d)")
 _INTEGER = re.compile(r"-?\d{1,18}", re.ASCII)
-#: The orders in which a date's three numbers are written, as ``strptime`` codes.
-_ORDERS = ("dmy", "mdy", "ymd")
-#: Two-digit years before these are read as 20xx, and those after them as 19xx.
-_EITHER_CENTURY = range(45, 69)
+_FORMATS = ("%d-%m-%Y", "%m-%d-%Y", "%d-%m-%y", "%m-%d-%y", "%y-%m-%d")
+#: pandas reads two-digit years up to 68 as 20xx, but these may as well be 19xx.
+_EITHER_CENTURY = range(2045, 2069)
 
 
-def looks_like_date(item: Any) -> bool:
+def looks_like_date(item: object) -> bool:
     """Whether an item is a date, or text in the form of one. A bare number is neither."""
     if not isinstance(item, str):
         return isinstance(item, datetime.date | np.datetime64 | pd.Period) and item is not pd.NaT
@@ -34,24 +34,28 @@ def looks_like_date(item: Any) -> bool:
 def parse_text(labels: pd.Index, owner: str) -> pd.Index:
     """Text as dates, quarters or integers. Text that has two readings is refused."""
     labels = labels.str.strip()
-    if all(map(_QUARTER.fullmatch, labels)):
-        return pd.PeriodIndex(labels, freq="Q")
-    if _NAMED_MONTH.fullmatch(labels[0]):  # no two parts of such a date can be swapped
+    # The first label may be a title, and the last a total.
+    typical = next(filter(looks_like_date, labels), labels[len(labels) // 2])
+    if _QUARTER.fullmatch(typical):
+        parsed = pd.PeriodIndex(labels.where(labels.str.fullmatch(_QUARTER.pattern)), freq="Q")
+    elif _NAMED_MONTH.fullmatch(typical):  # no two parts of such a date can be swapped
         named = labels.where(labels.str.fullmatch(_NAMED_MONTH.pattern))
         parsed = pd.to_datetime(named, format="mixed", errors="coerce")
-    elif _NUMERIC_DATE.fullmatch(labels[0]):
+    elif _NUMERIC_DATE.fullmatch(typical):
         parsed = _parse_iso(_year_first(labels, owner), owner)
     else:
         parsed = _parse_iso(labels, owner)
     if not parsed.hasnans:
         return parsed
     # Eight digits are a date in some other order, such as 31012020.
-    if all(map(_INTEGER.fullmatch, labels)) and set(map(len, labels)) != {8}:
+    if _INTEGER.fullmatch(typical) and set(map(len, labels)) != {8}:
+        if not (others := labels[~labels.str.fullmatch(_INTEGER)]).empty:
+            raise _not_a_date(others[0], owner)
         return labels.astype(np.int64)
     raise _not_a_date(labels[int(parsed.isna().argmax())], owner)
 
 
-def zoneless_error(label: Any, owner: str) -> ValueError:
+def zoneless_error(label: object, owner: str) -> ValueError:
     """The error for a label that lacks the time zone that others have."""
     return ValueError(
         f"The label {str(label)!r} in the index of {owner} has no time zone, though others do. "
@@ -80,23 +84,20 @@ def _year_first(labels: pd.Index, owner: str) -> pd.Index:
     parts = labels.str.extract(f"^{_NUMERIC_DATE.pattern}$")
     if parts[0].hasnans:
         raise _not_a_date(labels[int(parts[0].isna().argmax())], owner)
-    readings = {order: _read(parts, order) for order in _ORDERS}
-    fitting = {order: dates for order, dates in readings.items() if not dates.hasnans}
-    if not fitting:
-        nearest = min(readings.values(), key=lambda dates: dates.isna().sum())
-        raise _not_a_date(labels[int(nearest.isna().argmax())], owner)
-    order, dates = next(iter(fitting.items()))
-    differs = np.any([other != dates for other in fitting.values()], axis=0)
-    if differs.any():
-        row = int((differs * (1 + (parts[0] != parts[2]))).argmax())  # prefer 02/01 to 01/01
-        calls = " or ".join(f"pd.to_datetime(index, {_options(parts, own)})" for own in fitting)
-        meanings = " or ".join(dict.fromkeys(f"{own[row]:%d %B %Y}" for own in fitting.values()))
-        raise ValueError(
-            f"The date {labels[row]!r} in the index of {owner} is ambiguous: it could be "
-            f"{meanings}. Parse the dates with {calls}."
-        )
-    years = parts[0 if order == "ymd" else 3]
-    if (unclear := years.astype(int).isin(_EITHER_CENTURY)).any():
+    text = parts[0] + "-" + parts[2] + "-" + parts[3]
+    readings = [pd.to_datetime(text, format=form, errors="coerce") for form in _FORMATS]
+    dates = min(readings, key=lambda reading: reading.isna().sum())
+    if dates.hasnans:
+        raise _not_a_date(labels[int(dates.isna().argmax())], owner)
+    for other in readings:
+        if not other.hasnans and (differs := other != dates).any():
+            row = int(differs.argmax())
+            raise ValueError(
+                f"The date {labels[row]!r} in the index of {owner} is ambiguous: it could be "
+                f"{dates[row]:%d %B %Y} or {other[row]:%d %B %Y}. Parse the dates with "
+                "pd.to_datetime, and give it their format= or dayfirst=."
+            )
+    if (unclear := dates.dt.year.isin(_EITHER_CENTURY) & (parts[3].str.len() == 2)).any():
         raise ValueError(
             f"The date {labels[int(unclear.argmax())]!r} in the index of {owner} is ambiguous: "
             "it could be in either century. Write the years with four digits."
@@ -104,27 +105,9 @@ def _year_first(labels: pd.Index, owner: str) -> pd.Index:
     return pd.Index(dates.dt.strftime("%Y-%m-%d") + (" " + parts[4]).fillna(""), name=labels.name)
 
 
-def _read(parts: pd.DataFrame, order: str) -> pd.Series:
-    """The dates if their numbers are in the given order, and NaT where they cannot be."""
-    fields = dict(zip(order, (parts[0], parts[2], parts[3]), strict=True))
-    year = fields["y"]
-    century = np.where(year.astype(int) < _EITHER_CENTURY.stop, "20", "19")
-    year = year.where(year.str.len() != 2, century + year)
-    text = year + "-" + fields["m"] + "-" + fields["d"]
-    return pd.to_datetime(text, format="%Y-%m-%d", errors="coerce")
-
-
-def _options(parts: pd.DataFrame, order: str) -> str:
-    """The arguments with which pandas reads the dates in the given order."""
-    if parts[4].notna().any():
-        return f"format='mixed', dayfirst={order == 'dmy'}, yearfirst={order == 'ymd'}"
-    codes = order.replace("y", "Y") if len(parts[3][0]) == 4 else order
-    return f"format={parts[1][0].join('%' + code for code in codes)!r}"
-
-
 def _not_a_date(label: str, owner: str) -> ValueError:
     return ValueError(
         f"The label {label!r} in the index of {owner} is not a date such as '2020-01-31', or is "
         "not written as the others are. Parse the dates with pd.to_datetime(index, format=...), "
-        "or use reset_index(drop=True) to number the rows."
+        f"or use reset_index(drop=True) to number the rows. {EXPECTED_SHAPE}"
     )

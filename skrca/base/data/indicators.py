@@ -17,5 +17,9 @@ def indicator_columns(names: tuple[str, ...], values: Floats) -> list[int]:
     for position, name in enumerate(names):
         if (source := source_column(name)) is not None:
             sets.setdefault(source, []).append(position)
-    whole = [own for own in sets.values() if not (np.abs(values[:, own].sum(axis=1) - 1) > 0).any()]
-    return [position for own in whole for position in own]
+    return [
+        position
+        for positions in sets.values()
+        if not (np.abs(values[:, positions].sum(axis=1) - 1) > 0).any()
+        for position in positions
+    ]

@@ -23,14 +23,14 @@ from skrca.base.data.categories import (
 from skrca.base.data.coded_dates import refuse_swapped_order
 from skrca.base.data.labels import parse_labels
 from skrca.base.data.stray_rows import (
-    header_is_data,
-    stray_rows,
+    refuse_data_as_header,
     without_blank_columns,
     without_blank_rows,
 )
-from skrca.base.data.table_shapes import long_table, misplaced_time, wide_table
+from skrca.base.data.table_shapes import refuse_misplaced_time
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import MAX_MAGNITUDE
+from skrca.base.utils.messages import EXPECTED_SHAPE
 
 PANDAS_MTYPES = ["pd.Series", "pd.DataFrame", "pd-multiindex", "pd_multiindex_hier"]
 
@@ -135,30 +135,19 @@ def read_container(
     ``fitted`` holds the columns that X had in ``fit``, and their categories.
     """
     given, mtype, labelled = to_pandas(data, owner, store)
-    call = f"{owner}.to_pandas()" if hasattr(data, "to_pandas") else owner
     frame = without_blank_rows(without_blank_columns(given))
-    if fault := header_is_data(frame, owner):
-        raise ValueError(fault)
-    if not isinstance(data, np.ndarray) and (fault := misplaced_time(frame, owner, call)):
-        raise ValueError(fault)
-    try:
-        categories: Categories = {}
-        if labels_only:
-            frame = pd.DataFrame(index=frame.index)
-        elif owner == "X":
-            frame, categories = _encoded(pd.DataFrame(frame), labelled, fitted)
-        read = partial(_to_table, owner=owner, labelled=labelled, categories=categories)
-        if keep_faults and frame.index.nlevels > 1:
-            return _read_with_faults(frame, read), mtype
-        return read(frame), mtype
-    except (TypeError, ValueError) as error:
-        if len(given) and (
-            fault := wide_table(given, owner, call)
-            or stray_rows(given, owner)
-            or long_table(given, owner, call)
-        ):
-            raise (TypeError if isinstance(error, TypeError) else ValueError)(fault) from None
-        raise
+    refuse_data_as_header(frame, owner)
+    if not isinstance(data, np.ndarray):
+        refuse_misplaced_time(frame, owner)
+    categories: Categories = {}
+    if labels_only:
+        frame = pd.DataFrame(index=frame.index)
+    elif owner == "X":
+        frame, categories = _encoded(pd.DataFrame(frame), labelled, fitted)
+    read = partial(_to_table, owner=owner, labelled=labelled, categories=categories)
+    if keep_faults and frame.index.nlevels > 1:
+        return _read_with_faults(frame, read), mtype
+    return read(frame), mtype
 
 
 def _read_with_faults(panel: pd.Series | pd.DataFrame, read: Callable[[Any], Table]) -> Table:
@@ -351,11 +340,12 @@ def _not_a_number(item: Any, label: Any, place: str) -> TypeError:
     if isinstance(item, complex):
         remedy = "Forecast the real and imaginary parts of complex values separately."
     elif isinstance(item, datetime.date) or _ISO_DATE.match(str(item)):
-        remedy = "If these are the time labels, make them the index with set_index."
+        remedy = f"If these are the time labels, they belong in the index. {EXPECTED_SHAPE}"
     elif isinstance(item, str | bytes):
         remedy = (
             "Text is never read as a number, since '1.027' may mean one or a thousand. Give "
-            f"pd.read_csv the file's decimal= and thousands=, or use astype(float). {remedy}"
+            f"pd.read_csv the file's decimal= and thousands=, or use astype(float). {remedy} "
+            f"{EXPECTED_SHAPE}"
         )
     return TypeError(
         f"{place} must hold real numbers, but has {item!r} of type {type(item).__name__} at "
@@ -383,7 +373,8 @@ def _sorted_panel(
         raise ValueError(f"{owner} is a panel with no rows.")
     if any(codes.min() < 0 for codes in index.codes):
         raise ValueError(
-            f"The index of {owner} has a missing label. Drop those rows, or label them."
+            f"The index of {owner} has a missing label. Drop those rows, or label them. "
+            f"{EXPECTED_SHAPE}"
         )
     try:
         times = parse_labels(index.levels[-1], owner)
@@ -413,5 +404,5 @@ def _sorted_panel(
 def _duplicate_error(owner: str, label: Any) -> ValueError:
     return ValueError(
         f"{owner} has duplicate rows for {label}. Keep one row for each time, or average them. "
-        "If the clocks went back at that time, give the index its time zone."
+        f"If the clocks went back at that time, give the index its time zone. {EXPECTED_SHAPE}"
     )

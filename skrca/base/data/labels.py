@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.data.date_text import parse_text, zoneless_error
+from skrca.base.utils.messages import EXPECTED_SHAPE
 
 
 def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
@@ -14,7 +15,9 @@ def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
         return labels
     if labels.hasnans:
         row = int(labels.isna().argmax())
-        raise ValueError(f"Row {row} of {owner} has no time label. Drop the row, or label it.")
+        raise ValueError(
+            f"Row {row} of {owner} has no time label. Drop the row, or label it. {EXPECTED_SHAPE}"
+        )
     if isinstance(labels, pd.DatetimeIndex | pd.PeriodIndex | pd.TimedeltaIndex):
         return labels
     if labels.dtype == np.int64:
@@ -37,7 +40,8 @@ def parse_labels(labels: pd.Index, owner: str) -> pd.Index:
     odd = next((item for item in items if not isinstance(item, int | float) or item % 1), items[0])
     raise TypeError(
         f"The time labels of {owner} must be of one type: whole numbers, dates, periods or "
-        f"durations; found {odd!r}. Convert them, or use reset_index(drop=True) to number the rows."
+        f"durations; found {odd!r}. Convert them, or use reset_index(drop=True) to number the "
+        f"rows. {EXPECTED_SHAPE}"
     )
 
 

@@ -5,6 +5,13 @@ from typing import Any
 #: A warning's category and text. Estimators return these, so that they survive a worker process.
 DeferredWarning = tuple[type[Warning], str]
 
+#: The end of each error that a table in another shape, or a misread file, can cause.
+EXPECTED_SHAPE = (
+    "A table needs one row for each time, with time as the last level of its index and any names "
+    "of series before it: see set_index. If a title, header or total was read as a row, see "
+    "header=, skiprows=, skipfooter= and sep= of pd.read_csv."
+)
+
 
 def list_some(items: Any, limit: int = 5) -> str:
     """The first few items of a sequence, for a message."""

@@ -1,7 +1,5 @@
 """Dates in integer codes, and dates with day and month swapped, made here from true dates."""
 
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -21,16 +19,13 @@ def series(labels):
 
 
 def coded(labels, code):
-    return labels, labels.strftime(code).astype(np.int64)
+    return labels.strftime(code).astype(np.int64)
 
 
 QUARTERS, HALVES = dates("QS", 40, "2005"), dates("6MS", 40, "1995")
 CODES = {
     "months": coded(dates("MS"), "%Y%m"),
-    "months with one digit": (
-        dates("MS"),
-        pd.Index([int(f"{t:%Y}{t.month}") for t in dates("MS")]),
-    ),
+    "months with one digit": pd.Index([int(f"{t:%Y}{t.month}") for t in dates("MS")]),
     "iso weeks": coded(dates("W-MON"), "%G%V"),
     "two quarters of weeks": coded(dates("W-MON", 26, "2019-10-01"), "%G%V"),
     "days of the year": coded(dates("D", 500), "%Y%j"),
@@ -44,31 +39,29 @@ CODES = {
     "days of short years": coded(dates("D"), "%y%m%d"),
     "days first": coded(dates("D"), "%d%m%Y"),
     "months first": coded(dates("D"), "%m%d%Y"),
-    "quarters": (QUARTERS, QUARTERS.year * 10 + QUARTERS.quarter),
-    "quarters with two digits": (QUARTERS, QUARTERS.year * 100 + QUARTERS.quarter),
-    "halves": (HALVES, HALVES.year * 10 + HALVES.month // 6 + 1),
-    "a spreadsheet's weekdays": (dates("B"), (dates("B") - pd.Timestamp("1899-12-30")).days),
-    "a spreadsheet's months": (dates("MS"), (dates("MS") - pd.Timestamp("1899-12-30")).days),
-    "weekdays in seconds": (dates("B"), pd.Index(dates("B").as_unit("s").asi8)),
-    "months in milliseconds": (dates("MS"), pd.Index(dates("MS").as_unit("ms").asi8)),
+    "quarters": QUARTERS.year * 10 + QUARTERS.quarter,
+    "quarters with two digits": QUARTERS.year * 100 + QUARTERS.quarter,
+    "halves": HALVES.year * 10 + HALVES.month // 6 + 1,
+    "a spreadsheet's weekdays": (dates("B") - pd.Timestamp("1899-12-30")).days,
+    "a spreadsheet's months": (dates("MS") - pd.Timestamp("1899-12-30")).days,
+    "weekdays in seconds": pd.Index(dates("B").as_unit("s").asi8),
+    "months in milliseconds": pd.Index(dates("MS").as_unit("ms").asi8),
 }
 
 
-@pytest.mark.parametrize(("true", "index"), CODES.values(), ids=CODES)
-def test_coded_dates_are_refused_with_the_call_that_parses_them(true, index):
-    with pytest.raises(ValueError, match="dates written as numbers") as refusal:
+@pytest.mark.parametrize("index", CODES.values(), ids=CODES)
+def test_coded_dates_are_refused(index):
+    with pytest.raises(ValueError, match=f"such as {index.min()}, look like dates written as"):
         RCAForecaster().fit(series(index))
-    parsed = eval(re.search(r"with (pd\..*\))\. If", str(refusal.value))[1])
-    assert parsed.tolist() == true.tolist()
 
 
 def test_weeks_that_start_at_zero_are_refused():
     with pytest.raises(ValueError, match="a year and a week"):
-        RCAForecaster().fit(series(coded(dates("W-SAT", start="2019-01-01"), "%Y%W")[1]))
+        RCAForecaster().fit(series(coded(dates("W-SAT", start="2019-01-01"), "%Y%W")))
 
 
 def test_coded_dates_are_refused_in_a_panel():
-    y = series(CODES["iso weeks"][1])
+    y = series(CODES["iso weeks"])
     with pytest.raises(ValueError, match="a year and a week"):
         RCAForecaster().fit(pd.concat({"a": y, "b": y}))
 
@@ -95,7 +88,7 @@ def test_one_year_of_weeks_gets_a_warning_and_the_next_year_an_error():
         fitted.predict_residuals(pd.Series([0.0], [202001]))
 
 
-@pytest.mark.parametrize("numbers", [np.arange(1950, 2020), CODES["days"][1]])
+@pytest.mark.parametrize("numbers", [np.arange(1950, 2020), CODES["days"]])
 def test_numbers_that_pandas_took_for_nanoseconds_are_refused(numbers):
     with pytest.raises(ValueError, match="nanoseconds since 1970"):
         RCAForecaster().fit(series(pd.to_datetime(numbers)))

@@ -1,5 +1,3 @@
-import re
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -44,12 +42,10 @@ def test_numbers_need_no_leading_zeros():
         (HOURS[:24], "%d/%m/%Y %H:%M"),
     ],
 )
-def test_two_readings_are_refused_with_a_call_for_each(times, code):
-    index = times.strftime(code)
-    with pytest.raises(ValueError, match="ambiguous") as caught:
-        parse_labels(index, "y")
-    calls = re.findall(r"pd\.to_datetime\(.*?\)", str(caught.value))
-    assert any(eval(call, {"pd": pd, "index": index}).equals(times) for call in calls)
+def test_two_readings_are_refused(times, code):
+    with pytest.raises(ValueError, match=r"ambiguous.*format=") as caught:
+        parse_labels(times.strftime(code), "y")
+    assert any(f"'{time.strftime(code)}'" in str(caught.value) for time in times)
 
 
 @pytest.mark.parametrize(
@@ -57,8 +53,11 @@ def test_two_readings_are_refused_with_a_call_for_each(times, code):
     [
         (["13/01/2020", "14/01/2020", "01/15/2020"], "'01/15/2020'"),
         (["30/01/2020", "30/02/2020"], "'30/02/2020'"),
-        (["30/01/2020", "2020-01-31"], "'2020-01-31'"),
+        (["30/01/2020", "2020-01-31"], "'2020-01-31' in"),
         (["31/12/49", "31/12/50"], "'31/12/49'.*century"),
+        (["date", "30/01/2020", "31/01/2020"], "'date'"),
+        (["2020Q1", "2020Q2", "Total"], "'Total'"),
+        (["1", "2", "Total"], "'Total'"),
         (["30012020", "31012020"], "'30012020'"),
     ],
 )
