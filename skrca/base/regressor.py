@@ -25,7 +25,7 @@ from skrca.base.summary import Fit, FittedAttributes
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_levels
 from skrca.base.utils.messages import DeferredWarning
-from skrca.base.utils.reporting import Report
+from skrca.base.utils.reporting import Report, warn_of
 from skrca.base.utils.saving import copy_params, from_plain, to_plain
 from skrca.exceptions import DataWarning
 
@@ -208,7 +208,9 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
     def _rows(self, X: Any) -> Floats:
         check_is_fitted(self)
-        return self._fit.restore(self._columns.read(self, X))
+        rows = self._fit.restore(self._columns.read(self, X))
+        warn_of({None: self._fit.dropped_column_warnings(rows)})
+        return rows
 
     def _marginals(self, X: Any) -> Marginals:
         rows = self._rows(X)

@@ -17,7 +17,7 @@ from skrca.base.data.labels import conform
 from skrca.base.design import Data
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import list_some
+from skrca.base.utils.messages import FILL_BLANKS, list_some
 
 
 class Rows(NamedTuple):
@@ -80,6 +80,8 @@ class History:
     calendar: Calendar
     #: Each block is over twice as long as the next, so there are few and merging is rare.
     blocks: tuple[Rows, ...]
+    #: How many steps had no row when the series was read for a fit.
+    n_absent: int = 0
 
     @classmethod
     def read(
@@ -98,13 +100,14 @@ class History:
         rows = match_rows(y, X, X.times if borrowed and X is not None else y.times)
         if X is not None and rows.exog.size and (empty := np.isnan(rows.exog).all(axis=0)).any():
             raise ValueError(
-                f"Column {X.columns[empty.argmax()]!r} of X has no value at the times of y. "
-                "Drop the column."
+                f"Column {X.columns[empty.argmax()]!r} of X is blank (NaN) at all the times of y. "
+                f"{FILL_BLANKS} Otherwise drop the column."
             )
         if calendar is not None:
             return cls(calendar, (rows,))
         calendar, positions = infer_calendar(rows.labels, period)
-        return cls(calendar, (_fill(calendar, rows, positions, X),))
+        filled = _fill(calendar, rows, positions, X)
+        return cls(calendar, (filled,), n_absent=filled.values.size - rows.values.size)
 
     def __len__(self) -> int:
         return sum(block.values.size for block in self.blocks)

@@ -257,5 +257,7 @@ def _irregular(labels: pd.Index) -> ValueError:
     return ValueError(
         f"The time labels follow no regular calendar: the closest rows are at {shortest[0]} and "
         f"{shortest[1]}, and the furthest apart at {longest[0]} and {longest[1]}. Correct the "
-        "labels, resample the series, or use reset_index(drop=True) to make each row one step."
+        "labels, resample the series, or use reset_index(drop=True) to make each row one step. If "
+        "a time without a row means zero, as a day without sales does, use "
+        "asfreq(..., fill_value=0)."
     )

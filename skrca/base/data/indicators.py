@@ -11,6 +11,11 @@ def source_column(term: str) -> str | None:
     return name if sign else None
 
 
+def source_names(names: list[str]) -> list[str]:
+    """Some names of columns, with the indicators of each category column replaced by its name."""
+    return list(dict.fromkeys(source_column(name) or name for name in names))
+
+
 def indicator_columns(names: tuple[str, ...], values: Floats) -> list[int]:
     """The columns that are named like indicators, and sum to one with the others of their set."""
     sets: dict[str, list[int]] = {}

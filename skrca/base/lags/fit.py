@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.calendars.inference import infer_calendar
+from skrca.base.data.dropped_columns import departure_warnings
 from skrca.base.estimation.fitting import Inference, fit_family, weighted_estimates
 from skrca.base.family import Estimate, LagFamily
 from skrca.base.lags.roles import Roles
@@ -15,7 +16,7 @@ from skrca.base.lags.sample import Sample, find_strides, merge_rows, rebuild_ser
 from skrca.base.lags.units import Line, Relation, find_line, find_relation, tolerance
 from skrca.base.marginals.combined import pool
 from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
@@ -101,6 +102,17 @@ class LagFit:
     def restore(self, features: Floats) -> Floats:
         """Rows with their lags back in the target's units."""
         return _restore(features, self.slopes, self.offsets)
+
+    def dropped_column_warnings(self, rows: Floats) -> list[DeferredWarning]:
+        """A warning if some restored rows vary in an exogenous column that the fit dropped."""
+        if self._used_terms.all():
+            return []
+        later = rows[:, self.exog_columns[0]]
+        return departure_warnings(self.sample.terms, self.sample.exog, self._used_terms, later)
+
+    @lazy
+    def _used_terms(self) -> Bools:
+        return self.sample.design().used
 
     def marginals(self, rows: Floats) -> Marginals:
         """The distribution of the target in each of some restored rows."""

@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.calendars.history import History, Rows
+from skrca.base.calendars.missing import missing_data_warnings
 from skrca.base.data.inputs import Table, holds_labels, read_table, to_pandas
 from skrca.base.data.panel_rows import row_index, split_exog
 from skrca.base.design import lag_columns, lag_name
 from skrca.base.utils.checks import MAX_LAG, check_exog_lags, check_integer, check_size
-from skrca.base.utils.reporting import naming
+from skrca.base.utils.reporting import naming, warn_of
 
 
 def make_lags(
@@ -42,7 +43,7 @@ def make_lags(
         indicator for each category, named like ``"day=Mon.L1"``.
     exog_lags : int or sequence of int, default 1
         An integer q means lags 1 to q of every column of X; a sequence lists the lags. Lag 0 is
-        the same row.
+        the same row. A bare 0 is refused: use ``(0,)`` or ``()``.
 
     Returns
     -------
@@ -62,8 +63,8 @@ def make_lags(
     2023       4.0       1.0    1.0
     2024       1.0       4.0    5.0
     """
-    own_lags = tuple(range(1, check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG) + 1))
-    other_lags = check_exog_lags(exog_lags)
+    y_lags = tuple(range(1, check_integer("n_lags", n_lags, minimum=1, maximum=MAX_LAG) + 1))
+    x_lags = check_exog_lags(exog_lags)
     (table, categories), exog = _read_y(y), None if X is None else read_table(X, "X")
     if len(table.columns) != 1:
         raise ValueError(
@@ -71,17 +72,24 @@ def make_lags(
             "them into a panel."
         )
     name = None if table.columns == [0] else table.columns[0]
-    names = _feature_names("y" if name is None else name, own_lags, exog, other_lags)
+    names = _feature_names("y" if name is None else name, y_lags, exog, x_lags)
     check_size("Rows times lags", len(table) * len(names), remedy="Use fewer lags.")
 
-    blocks = []
+    histories = {}
     keys = [None] if table.keys is None else table.keys
-    for position, (key, own) in enumerate(zip(keys, split_exog(exog, table.keys), strict=True)):
+    for position, (key, series_exog) in enumerate(
+        zip(keys, split_exog(exog, table.keys), strict=True)
+    ):
         with naming(key):
-            if exog is not None and own is None:
+            if exog is not None and series_exog is None:
                 raise ValueError("X has no rows for this series. Add them.")
-            rows = History.read(table.series(position), own).rows
-            blocks.append(_complete_rows(rows, own_lags, other_lags))
+            histories[key] = History.read(table.series(position), series_exog)
+    exog_names = () if exog is None or not x_lags else tuple(map(str, exog.columns))
+    warn_of({key: missing_data_warnings(h, exog_names, x_lags) for key, h in histories.items()})
+    blocks = []
+    for key, history in histories.items():
+        with naming(key):
+            blocks.append(_complete_rows(history.rows, y_lags, x_lags))
     labels, targets, features = zip(*blocks, strict=True)
     index = row_index(table.keys, labels)
     matrix = pd.DataFrame(np.concatenate(features), index, names, copy=False)
@@ -89,9 +97,9 @@ def make_lags(
     if categories is None:
         return matrix, target
     decode = partial(pd.Categorical.from_codes, dtype=categories)
-    lags = {own: decode(matrix[own].to_numpy(np.int64)) for own in names[: len(own_lags)]}
+    lags = {lag: decode(matrix[lag].to_numpy(np.int64)) for lag in names[: len(y_lags)]}
     return (
-        pd.concat([pd.DataFrame(lags, index), matrix.iloc[:, len(own_lags) :]], axis=1),
+        pd.concat([pd.DataFrame(lags, index), matrix.iloc[:, len(y_lags) :]], axis=1),
         pd.Series(decode(target.to_numpy(np.int64)), index, name=name),
     )
 
@@ -111,7 +119,7 @@ def _read_y(y: Any) -> tuple[Table, pd.CategoricalDtype | None]:
 
 
 def _feature_names(
-    name: Any, own_lags: tuple[int, ...], exog: Table | None, other_lags: tuple[int, ...]
+    name: Any, y_lags: tuple[int, ...], exog: Table | None, x_lags: tuple[int, ...]
 ) -> list[str]:
     columns = [] if exog is None else [str(column) for column in exog.columns]
     if str(name) in columns:
@@ -119,19 +127,19 @@ def _feature_names(
             f"X has a column named {str(name)!r}, as y is, so their lags could not be told apart. "
             "Drop it from X if it is y itself, or else rename it."
         )
-    return [lag_name(name, lag) for lag in own_lags] + [
-        lag_name(column, lag) for column in columns for lag in other_lags
+    return [lag_name(name, lag) for lag in y_lags] + [
+        lag_name(column, lag) for column in columns for lag in x_lags
     ]
 
 
-def _complete_rows(rows: Rows, own_lags: tuple[int, ...], other_lags: tuple[int, ...]) -> Rows:
+def _complete_rows(rows: Rows, y_lags: tuple[int, ...], x_lags: tuple[int, ...]) -> Rows:
     """The rows that have a value and all its features, with those features as ``exog``."""
     features = np.hstack(
-        [lag_columns(rows.values[:, None], own_lags), lag_columns(rows.exog, other_lags)]
+        [lag_columns(rows.values[:, None], y_lags), lag_columns(rows.exog, x_lags)]
     )
     complete = np.flatnonzero(~np.isnan(rows.values + features.sum(axis=1)))
     if not complete.size:
-        needed = 1 + max(own_lags + (other_lags if rows.exog.size else ()))
+        needed = 1 + max(y_lags + (x_lags if rows.exog.size else ()))
         raise ValueError(
             f"The series is too short for these lags: {np.isfinite(rows.values).sum()} points "
             f"were supplied and at least {needed} are needed, in a row and with nothing missing "

@@ -136,6 +136,7 @@ class BatchedPanel(Panel):
             return Task(history.data((), timed=family.follows_calendar))
 
         tasks = self._each(read, range(calendars.which.size), "Reading", skipped)
+        self._warn_of_missing_data(histories)
         fits = self._estimate(family, tasks, workers, report, skipped)
         labelled = (at for at in histories if at in fits)
         alone = {at: fits[at].along(histories[at], family, tasks[at].data) for at in labelled}

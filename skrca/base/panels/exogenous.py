@@ -11,10 +11,12 @@ import pandas as pd
 from skrca.base.calendars.history import History, Rows
 from skrca.base.calendars.horizon import Horizon
 from skrca.base.data.categories import unseen_error
+from skrca.base.data.dropped_columns import departure_warnings
+from skrca.base.data.indicators import source_names
 from skrca.base.data.inputs import Table
 from skrca.base.estimation.model import Model
 from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.messages import list_some
+from skrca.base.utils.messages import FILL_BLANKS, DeferredWarning, list_some
 
 
 def label_rows(
@@ -56,9 +58,25 @@ def future_exog(history: History, model: Model, horizon: Horizon, X: Table | Non
             _refuse_unseen(names, model.unseen, past.exog, past.labels)
         exog = _fitted_columns(exog, len(names))
     if (lacking := np.isnan(exog) & needed).any():
+        zeros = None if X is None else replace(X, values=np.zeros_like(X.values))
+        has_row = horizon.future_exog(zeros, len(columns))[:, :1] == 0
+        is_blank = (lacking & has_row).any()
         skips = np.delete(needed, wanted - 1, axis=0).any()
-        raise _lacking_error(names, lacking, horizon, skips=bool(skips))
+        raise _lacking_error(names, lacking, horizon, skips=bool(skips), is_blank=bool(is_blank))
     return exog
+
+
+def dropped_column_warnings(model: Model, exog: Floats) -> list[DeferredWarning]:
+    """A warning if later rows of X vary in a column that the fit dropped."""
+    if not exog.size:
+        return []
+    training = model.training
+    used = np.count_nonzero(model.exog_needed(max(model.exog_lags, default=0) + 1), axis=0) > 0
+    if used.all():
+        return []
+    rows = np.logical_or.reduce([component.exog_fitted() for component in model.components])
+    fitted = training.exog[rows if rows.any() else ~np.isnan(training.values)]
+    return departure_warnings(training.exog_names, fitted, used, exog)
 
 
 def _unseen_columns(model: Model, X: Table | None) -> list[int]:
@@ -78,9 +96,9 @@ def _refuse_unseen(names: list[str], unseen: list[int], exog: Floats, labels: pd
 
 
 def _lacking_error(
-    names: list[str], lacking: Bools, horizon: Horizon, *, skips: bool
+    names: list[str], lacking: Bools, horizon: Horizon, *, skips: bool, is_blank: bool
 ) -> ValueError:
-    columns = [names[column] for column in np.flatnonzero(lacking.any(axis=0))]
+    columns = source_names([names[column] for column in np.flatnonzero(lacking.any(axis=0))])
     remedy = "Pass those rows as X, or wrap the forecaster in sktime's ForecastX to forecast them."
     if skips:
         steps = f"range(1, {np.count_nonzero(~horizon.closed) + 1})"
@@ -89,6 +107,8 @@ def _lacking_error(
             "last, those that fh skips included. Pass those rows as X. With sktime's ForecastX, "
             f"forecast fh={steps}, or set fh_X={steps} and behaviour='refit'."
         )
+    if is_blank:
+        remedy = f"X is blank (NaN) there. {FILL_BLANKS} {remedy}"
     return ValueError(
         f"This forecast needs future X ({list_some(columns)}) at "
         f"{list_some(horizon.future[lacking.any(axis=1)])}. {remedy}"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from skrca.base.calendars.history import History
 from skrca.base.calendars.horizon import Horizon, Request, resolve
+from skrca.base.calendars.missing import missing_data_warnings
 from skrca.base.data.inputs import Table
 from skrca.base.data.labels import conform
 from skrca.base.data.panel_rows import exog_finder, row_index, shared_row_index
@@ -18,6 +19,7 @@ from skrca.base.estimation.component import PathSettings
 from skrca.base.estimation.fitting import Inference
 from skrca.base.estimation.forecast import Forecast
 from skrca.base.family import Family, FitStatistics
+from skrca.base.panels.exogenous import dropped_column_warnings
 from skrca.base.panels.fits import SeriesFit, Task, fit_chunk
 from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
@@ -27,7 +29,7 @@ from skrca.base.utils.checks import check_size
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import list_some
 from skrca.base.utils.progress import progress
-from skrca.base.utils.reporting import Failures, Report, naming, none_left_error
+from skrca.base.utils.reporting import Failures, Report, naming, none_left_error, warn_of
 
 Result = TypeVar("Result")
 
@@ -173,6 +175,9 @@ class Panel:
             lambda at: self.series[at].forecast(horizons[at], exog(at), paths),
             list(horizons),
             skipped=skipped,
+        )
+        warn_of(
+            {self.key(at): dropped_column_warnings(f.model, f.exog) for at, f in forecasts.items()}
         )
         jobs, answers = [partial(answer, forecast) for forecast in forecasts.values()], {}
         with (workers or Workers()).map(attempt, jobs, "Forecasting") as outcomes:
@@ -322,8 +327,17 @@ class Panel:
             return Task(history.data(names, timed=family.follows_calendar))
 
         tasks = self._each(read, positions, "Reading", skipped)
+        self._warn_of_missing_data(histories, names, family.layout.exog_lags)
         fits = self._estimate(family, tasks, workers, report, skipped)
         return {at: fits[at].along(histories[at], family, tasks[at].data) for at in fits}, failures
+
+    def _warn_of_missing_data(
+        self, histories: dict[int, History], names: tuple[str, ...] = (), lags: tuple[int, ...] = ()
+    ) -> None:
+        """Warn before the fit, which may fail for want of those rows."""
+        warn_of(
+            {self.key(at): missing_data_warnings(h, names, lags) for at, h in histories.items()}
+        )
 
     def _estimate(
         self,

@@ -18,12 +18,13 @@ from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model, Origins
 from skrca.base.family import Estimate, Family
 from skrca.base.marginals.interface import Marginals
-from skrca.base.panels.exogenous import future_exog, label_rows
+from skrca.base.panels.exogenous import dropped_column_warnings, future_exog, label_rows
 from skrca.base.statespace.means import MeanRecursion
 from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import require_finite
 from skrca.base.utils.lazy import lazy
 from skrca.base.utils.messages import DeferredWarning
+from skrca.base.utils.reporting import warn_of
 from skrca.base.utils.saving import from_plain, to_plain
 from skrca.exceptions import DivergenceWarning
 
@@ -89,12 +90,15 @@ class FittedSeries:
         self, horizon: Horizon, X: Table | None, paths: PathSettings
     ) -> tuple[Floats, list[DeferredWarning]]:
         """Point forecasts, and any warnings about them."""
+        deferred: list[DeferredWarning] = []
         if not horizon.n_past and self._mean_recursion is not None:
             points, outlying = self._mean_recursion.at(horizon.steps), np.empty(0, dtype=np.int64)
             require_finite(np.isfinite(points).all())
         else:
-            points, outlying = self.forecast(horizon, X, paths).screened_points()
-        deferred = [_outlying_warning(horizon.labels[step]) for step in outlying[:1]]
+            forecast = self.forecast(horizon, X, paths)
+            points, outlying = forecast.screened_points()
+            deferred += dropped_column_warnings(self.model, forecast.exog)
+        deferred += [_outlying_warning(horizon.labels[step]) for step in outlying[:1]]
         return points, self.model.divergence_warnings(points) + deferred
 
     @lazy
@@ -119,6 +123,7 @@ class FittedSeries:
             )
         check_values(self.model.family, rows, self.model.estimate)
         filled, positions = self.history.continuation(rows, X)
+        warn_of({None: dropped_column_warnings(self.model, filled.exog)})
         origins = self.origins_before(filled.labels)
         return filled, positions, self.model.one_step(origins, filled.values, filled.exog)
 

@@ -11,6 +11,11 @@ EXPECTED_SHAPE = (
     "of series before it: see set_index. If a title, header or total was read as a row, see "
     "header=, skiprows=, skipfooter= and sep= of pd.read_csv."
 )
+#: The end of each message about blanks in X.
+FILL_BLANKS = (
+    "If a blank means that nothing happened, use fillna: with 0, or before astype('category') "
+    "with a category such as 'none'."
+)
 
 
 def list_some(items: Any, limit: int = 5) -> str:

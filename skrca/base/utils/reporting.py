@@ -65,6 +65,14 @@ def _callers_depth() -> int:
     return depth
 
 
+def warn_of(deferred: dict[Any, list[DeferredWarning]]) -> None:
+    """Raise the warnings of some series, by key, at once."""
+    report = Report()
+    for key, found in deferred.items():
+        report.add(key, found)
+    report.warn()
+
+
 def warn_of_failures(failures: Failures, consequence: str) -> None:
     """Raise the warning of `Report.add_failures` at once."""
     report = Report()
