@@ -1,7 +1,7 @@
 """From a series to the regression rows that an estimator works on."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
@@ -219,12 +219,12 @@ class Layout(Saved, saved_as="layout"):
     def checked(
         cls,
         *,
-        order: Any = 0,
-        exog_lags: Any = (),
-        d: Any = 0,
-        D: Any = 0,
-        sp: Any = 1,
-        hold_back: Any = None,
+        order: int | Sequence[int] = 0,
+        exog_lags: int | Sequence[int] = (),
+        d: int = 0,
+        D: int = 0,
+        sp: int = 1,
+        hold_back: int | None = None,
     ) -> "Layout":
         """Build a layout from a user's settings."""
         layout = cls(

@@ -4,16 +4,16 @@ Every category gets an indicator, named like ``weekday=Mon``. A model that has a
 the last as its baseline when it is fitted: see `independent_terms`.
 """
 
-from typing import Any
+from collections.abc import Hashable
 
 import numpy as np
 import pandas as pd
 
-from skrca.base.utils.arrays import Ints
+from skrca.base.utils.arrays import Floats, Ints
 from skrca.base.utils.checks import check_size
 
 #: The categories of each encoded column, as text. This is plain data, and is saved as it is.
-Categories = dict[Any, list[str]]
+Categories = dict[Hashable, list[str]]
 
 
 def learn_categories(frame: pd.DataFrame) -> Categories:
@@ -54,7 +54,7 @@ def encode(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
 
 def decode(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
     """Undo `encode`. The categories come back as text."""
-    columns: dict[Any, Any] = {}
+    columns: dict[Hashable, pd.Categorical | Floats] = {}
     for name in decoded_names(frame.columns.tolist(), categories):
         if name in categories:
             values = frame[list(indicators({name: categories[name]}))].to_numpy()
@@ -65,20 +65,20 @@ def decode(frame: pd.DataFrame, categories: Categories) -> pd.DataFrame:
     return pd.DataFrame(columns, frame.index)
 
 
-def decoded_names(columns: list[Any], categories: Categories) -> list[Any]:
+def decoded_names(columns: list[Hashable], categories: Categories) -> list[Hashable]:
     """The columns of a frame before `encode`, from those after it."""
     sources = indicators(categories)
     return list(dict.fromkeys(sources[name][0] if name in sources else name for name in columns))
 
 
-def indicators(categories: Categories) -> dict[str, tuple[Any, str]]:
+def indicators(categories: Categories) -> dict[str, tuple[Hashable, str]]:
     """The name of each indicator, with its column and its category."""
     return {
         f"{name}={label}": (name, label) for name, labels in categories.items() for label in labels
     }
 
 
-def unseen_error(column: Any, label: str, where: Any) -> ValueError:
+def unseen_error(column: Hashable, label: str, where: Hashable) -> ValueError:
     """The error for a category whose effect has not been estimated."""
     return ValueError(
         f"Column {column!r} of X has the unseen category {label!r} at {where}: the fit had no row "

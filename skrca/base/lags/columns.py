@@ -1,12 +1,14 @@
 """Convert the columns of X, as a user or a composite passes them, to those that a model uses."""
 
 import re
+from collections.abc import Hashable
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, clone
 from sklearn.utils.validation import validate_data
 
 from skrca.base.data.categories import (
@@ -33,13 +35,13 @@ class Columns(Saved, saved_as="columns"):
     #: The positions of the numeric columns in use. None means all, as they stand.
     order: list[int] | None = None
     #: The position of each column of category dtype, by name.
-    categorical: dict[Any, int] = field(default_factory=dict)
+    categorical: dict[Hashable, int] = field(default_factory=dict)
     #: Their categories, whose indicators come last. Empty if the model ignores exogenous columns.
     categories: Categories = field(default_factory=dict)
     #: For each indicator whose category is in no training row: its position, name and value.
     unseen: tuple[tuple[int, str, float], ...] = ()
 
-    def read(self, regressor: Any, X: Any) -> Floats:
+    def read(self, regressor: BaseEstimator, X: Any) -> Floats:
         """Validate and arrange rows to predict from."""
         if self.categorical:
             validate_data(regressor, X, reset=False, skip_check_array=True)
@@ -71,7 +73,9 @@ class Columns(Saved, saved_as="columns"):
         return np.hstack([features, encode(frame, self.categories).to_numpy()])
 
 
-def read_columns(regressor: Any, X: Any, y: Any) -> tuple[Columns, Training, str | None]:
+def read_columns(
+    regressor: BaseEstimator, X: Any, y: ArrayLike
+) -> tuple[Columns, Training, str | None]:
     """Validate and arrange the arguments of ``fit``. Also says what could not be identified."""
     if hasattr(X, "to_pandas") and re.search("Categorical|Enum", str(getattr(X, "dtypes", ""))):
         X = _as_frame(X)
@@ -105,7 +109,7 @@ def _as_frame(X: Any) -> pd.DataFrame:
     return pd.DataFrame(X.to_pandas() if hasattr(X, "to_pandas") else X)
 
 
-def _masked(X: Any, categorical: dict[Any, int]) -> Any:
+def _masked(X: Any, categorical: dict[Hashable, int]) -> Any:
     """X with zeros for its categories, so that scikit-learn can validate it as numbers."""
     if categorical:
         X = X.copy(deep=False)

@@ -4,6 +4,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.utils.validation import (
     check_array,
     check_consistent_length,
@@ -22,7 +24,7 @@ _NUMBERS: dict[str, Any] = {"dtype": [np.float64, np.float32], "ensure_all_finit
 _MAX_TOTAL_WEIGHT = 1e15
 
 
-def read_training(regressor: Any, X: Any, y: Any) -> Training:
+def read_training(regressor: BaseEstimator, X: ArrayLike, y: ArrayLike) -> Training:
     """Validate the arguments of ``fit``, and record the column names on the regressor."""
     options = _NUMBERS | {"ensure_min_samples": 2}, _NUMBERS | {"ensure_2d": False}
     features, target = _validate(regressor, {"X": X, "y": y}, validate_separately=options)
@@ -38,12 +40,12 @@ def read_training(regressor: Any, X: Any, y: Any) -> Training:
     )
 
 
-def read_features(regressor: Any, X: Any) -> Floats:
+def read_features(regressor: BaseEstimator, X: ArrayLike) -> Floats:
     """Validate rows to predict from."""
     return _finite(_validate(regressor, {"X": X}, reset=False, **_NUMBERS), X, "X")
 
 
-def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
+def read_weights(sample_weight: ArrayLike | None, n_rows: int) -> Floats | None:
     """Validate ``sample_weight``, which is matched to the rows by position. All ones give None."""
     if sample_weight is None:
         return None
@@ -74,12 +76,12 @@ def read_weights(sample_weight: Any, n_rows: int) -> Floats | None:
     return None if (weights == 1).all() else np.asarray(weights)
 
 
-def labels_of(data: Any) -> pd.Index | None:
+def labels_of(data: object) -> pd.Index | None:
     """The row labels of a pandas object."""
     return data.index if isinstance(data, pd.Series | pd.DataFrame) else None
 
 
-def _validate(regressor: Any, data: dict[str, Any], **options: Any) -> Any:
+def _validate(regressor: BaseEstimator, data: dict[str, Any], **options: Any) -> Any:
     _refuse(data, (str, bytes))  # scikit-learn would read text as numbers
     try:
         return validate_data(regressor, **data, **options)
@@ -98,7 +100,7 @@ def _refuse(data: dict[str, Any], kinds: tuple[type, ...]) -> None:
                 to_floats(column, "y" if owner == "y" else f"Column {name!r} of X")
 
 
-def _contains(values: Any, kinds: tuple[type, ...]) -> bool:
+def _contains(values: object, kinds: tuple[type, ...]) -> bool:
     """Whether a one- or two-dimensional table has a cell of one of these types."""
     try:
         cells = np.asarray(values)
@@ -109,7 +111,7 @@ def _contains(values: Any, kinds: tuple[type, ...]) -> bool:
     return any(isinstance(cell, kinds) for cell in cells.flat)
 
 
-def _finite(values: Any, given: Any, owner: str) -> Floats:
+def _finite(values: ArrayLike, given: object, owner: str) -> Floats:
     values = np.asarray(values, dtype=np.float64)
     if max(values.max(), -values.min()) <= MAX_MAGNITUDE:
         return values

@@ -119,7 +119,7 @@ def _read_y(y: Any) -> tuple[Table, pd.CategoricalDtype | None]:
 
 
 def _feature_names(
-    name: Any, y_lags: tuple[int, ...], exog: Table | None, x_lags: tuple[int, ...]
+    name: object, y_lags: tuple[int, ...], exog: Table | None, x_lags: tuple[int, ...]
 ) -> list[str]:
     columns = [] if exog is None else [str(column) for column in exog.columns]
     if str(name) in columns:

@@ -1,9 +1,10 @@
 """One-step distributions from a regressor, through any scikit-learn wrappers around it."""
 
 import inspect
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
 from sklearn.compose import TransformedTargetRegressor
 from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
@@ -20,13 +21,13 @@ from skrca.base.regressor import Regressor
 from skrca.base.utils.arrays import Floats
 
 
-def targets_of(X: Any, y: Any) -> Floats:
+def targets_of(X: ArrayLike, y: ArrayLike) -> Floats:
     """The targets of some rows, validated."""
     check_consistent_length(X, y)
     return column_or_1d(check_array(y, ensure_2d=False, dtype=np.float64, input_name="y"))
 
 
-def marginals_of(estimator: Any, X: Any) -> Marginals:
+def marginals_of(estimator: BaseEstimator, X: ArrayLike) -> Marginals:
     """Pass the rows down through any wrappers, and bring their distributions back up."""
     if isinstance(estimator, Regressor):
         return estimator._marginals(X)
@@ -50,7 +51,7 @@ def marginals_of(estimator: Any, X: Any) -> Marginals:
     return Mixture(np.ones_like(mean), mean, std**2)
 
 
-def _rescaled(marginals: Marginals, transformer: Any) -> Marginals:
+def _rescaled(marginals: Marginals, transformer: BaseEstimator) -> Marginals:
     """The distributions of the target, from those of a linear transform of it."""
     ends = marginals.quantiles(np.array([0.001, 0.999]))
     points = np.linspace(ends.min(), ends.max(), 9)

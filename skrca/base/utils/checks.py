@@ -41,21 +41,21 @@ def check_number(name: str, value: Any, *, above: float, below: float = math.inf
     raise error(f"{name} must be a number {allowed}; got {value!r}.")
 
 
-def check_flag(name: str, value: Any) -> bool:
+def check_flag(name: str, value: object) -> bool:
     """Return a setting that must be True or False."""
     if not isinstance(value, bool | np.bool_):
         raise TypeError(f"{name} must be True or False; got {value!r}.")
     return bool(value)
 
 
-def check_choice(name: str, value: Any, *choices: str) -> str:
+def check_choice(name: str, value: object, *choices: str) -> str:
     """Return a setting that must be one of a few words."""
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name} must be one of {', '.join(map(repr, choices))}; got {value!r}.")
     return value
 
 
-def check_lags(name: str, value: Any, *, smallest: int = 1) -> tuple[int, ...]:
+def check_lags(name: str, value: object, *, smallest: int = 1) -> tuple[int, ...]:
     """Return the sorted lags that an integer p (lags 1..p) or a sequence stands for."""
     if isinstance(value, str) or not isinstance(value, Iterable):
         return tuple(range(1, check_integer(name, value, minimum=0, maximum=MAX_LAG) + 1))
@@ -68,7 +68,7 @@ def check_lags(name: str, value: Any, *, smallest: int = 1) -> tuple[int, ...]:
     return tuple(sorted(lags))
 
 
-def check_exog_lags(value: Any) -> tuple[int, ...]:
+def check_exog_lags(value: object) -> tuple[int, ...]:
     """As `check_lags`, for lags of X. Those may include 0, so a bare 0 has two readings."""
     lags = check_lags("exog_lags", value, smallest=0)
     if not lags and isinstance(value, Integral):
@@ -79,7 +79,7 @@ def check_exog_lags(value: Any) -> tuple[int, ...]:
     return lags
 
 
-def check_seed(value: Any) -> Seed:
+def check_seed(value: object) -> Seed:
     """Return a valid ``random_state``."""
     if value is None or isinstance(value, np.random.Generator | np.random.RandomState):
         return value
@@ -99,7 +99,7 @@ def check_size(what: str, size: int, *, limit: int = MAX_CELLS, remedy: str) -> 
         raise ValueError(f"{what} is {size:,}, above the limit of {limit:,}. {remedy}")
 
 
-def check_array(name: str, value: Any, *, ndim: int) -> Floats:
+def check_array(name: str, value: object, *, ndim: int) -> Floats:
     """Return a finite, read-only float copy of a parameter, with leading axes added to fit."""
     try:
         array = np.array(value, dtype=np.float64, ndmin=ndim)
@@ -113,7 +113,7 @@ def check_array(name: str, value: Any, *, ndim: int) -> Floats:
     return array
 
 
-def check_levels(name: str, value: Any) -> Floats:
+def check_levels(name: str, value: object) -> Floats:
     """Return one or more probabilities as an array."""
     levels = check_array(name, value, ndim=1)
     if not levels.size or levels.min() <= 0 or levels.max() >= 1:
