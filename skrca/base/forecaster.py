@@ -176,7 +176,11 @@ class Forecaster(FittedAttributes, SktimeAdapter):
                 f"y has no value at the times of the forecasts: {list_some(forecasts.index)}. "
                 "Pass their outcomes, or give y's own times as fh."
             )
-        return float(mean_absolute_percentage_error(observed[seen], predicted[seen]))
+        columns = zip(observed.T, predicted.T, seen.T, strict=True)
+        pairs = [
+            (outcome[kept], forecast[kept]) for outcome, forecast, kept in columns if kept.any()
+        ]
+        return float(np.mean([mean_absolute_percentage_error(*pair) for pair in pairs]))
 
     def _forecast_rows(self, observed: pd.Index, labels: pd.Index, fh: ForecastingHorizon) -> Ints:
         """The row of a forecast that each observation is the outcome of, or -1."""
