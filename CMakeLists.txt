@@ -3,9 +3,8 @@ project(skrca LANGUAGES NONE)
 
 # A folder that has kernels is listed here. Its kernels/bindings.cpp defines skrca::<name>::bind.
 set(folders
-  base/estimation
-  base/marginals
-  base/statespace
+  parts/marginals
+  parts/statespace
   arima
   mtd
   rca
@@ -45,12 +44,13 @@ execute_process(
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS skrca/base/native/*.cpp)
-set(bindings skrca/base/native/module.cpp)
-set(each_folder "#define SKRCA_FOR_EACH_FOLDER(apply)")
+file(GLOB sources CONFIGURE_DEPENDS skrca/native/*.cpp skrca/native/search/*.cpp
+     skrca/parts/kernels/*.cpp)
+set(bindings skrca/native/module.cpp skrca/native/search/bindings.cpp)
+set(each_folder "#define SKRCA_FOR_EACH_FOLDER(apply) apply(search)")
 foreach(folder IN LISTS folders)
-  file(GLOB own CONFIGURE_DEPENDS skrca/${folder}/kernels/*.cpp)
-  list(APPEND sources ${own})
+  file(GLOB kernels CONFIGURE_DEPENDS skrca/${folder}/kernels/*.cpp)
+  list(APPEND sources ${kernels})
   list(APPEND bindings skrca/${folder}/kernels/bindings.cpp)
   get_filename_component(name ${folder} NAME)
   string(APPEND each_folder " apply(${name})")

@@ -16,7 +16,7 @@ from tqdm import tqdm
 from benchmarks.families import FAMILIES, Case
 from benchmarks.races import N, sample
 from benchmarks.timing import best_time
-from skrca.base.design import Data
+from skrca.inputs.design import Data
 
 _SCRIPT = textwrap.dedent("""
     import json, statistics, sys, time

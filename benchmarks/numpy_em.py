@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import GMTDForecaster
-from skrca.base.design import Data
+from skrca.inputs.design import Data
 from skrca.switching.search import usual_starts
 
 #: Ten thousand times looser than ours, which favours the peer.

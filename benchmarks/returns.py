@@ -21,9 +21,9 @@ from arch.data import nasdaq, sp500, wti
 
 import skrca
 from benchmarks.timing import STEPS, Comparison, side_by_side
-from skrca.base.marginals.combined import pool
-from skrca.base.marginals.interface import Marginals
-from skrca.base.marginals.skewed import SkewStudentMixture
+from skrca.parts.marginals.combined import pool
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.marginals.skewed import SkewStudentMixture
 
 TAIL_LEVELS = np.array([0.01, 0.025, 0.05])
 TRAINING_SHARE = 0.7

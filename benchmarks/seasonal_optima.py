@@ -20,9 +20,9 @@ from tqdm import tqdm
 from benchmarks.real_series import Source
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.restarts import maximise
-from skrca.base.utils.arrays import Floats
+from skrca.inputs.design import Data, Layout
+from skrca.utils.arrays import Floats
 
 MARGIN = 0.01
 #: Our reference is a fit with this ``n_init``, and a search from this many random starts.

@@ -5,15 +5,15 @@ from importlib import import_module
 from pkgutil import extend_path
 from typing import TYPE_CHECKING, Any
 
-from skrca.base.migrations import MovedClassFinder
+from skrca.utils.migrations import MovedClassFinder
 
 if TYPE_CHECKING:
     from skrca import datasets, diagnostics, exceptions, metrics, plotting, risk  # noqa: F401
     from skrca.arima.forecaster import ARIMAForecaster as ARIMAForecaster
     from skrca.arima.process import ARMAProcess as ARMAProcess
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
-    from skrca.base.lags.matrix import make_lags as make_lags
     from skrca.compose.forecaster import TransformedForecaster as TransformedForecaster
+    from skrca.inputs.lags.matrix import make_lags as make_lags
     from skrca.mtd.classifier import MTDClassifier as MTDClassifier
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
     from skrca.mtd.regressor import MTDRegressor as MTDRegressor
@@ -78,7 +78,7 @@ _HOMES = {
     "TimeVaryingARForecaster": "rca.drifting.forecaster",
     "TimeVaryingARProcess": "rca.drifting.process",
     "TransformedForecaster": "compose.forecaster",
-    "make_lags": "base.lags.matrix",
+    "make_lags": "inputs.lags.matrix",
 }
 _MODULES = "datasets", "diagnostics", "exceptions", "metrics", "plotting", "risk"
 __all__ = list(_HOMES)

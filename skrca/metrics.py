@@ -14,10 +14,10 @@ from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skrca.base.lags.inputs import read_weights
-from skrca.base.lags.wrappers import marginals_of, targets_of
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats
+from skrca.base.regressors.wrappers import marginals_of, targets_of
+from skrca.inputs.lags.inputs import read_weights
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Floats
 
 __all__ = ["log_score", "neg_crps"]
 

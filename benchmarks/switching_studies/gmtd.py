@@ -9,9 +9,9 @@ import pandas as pd
 
 from benchmarks.switching_studies.common import draws, show
 from skrca import ARIMAForecaster, GMTDForecaster, RCAForecaster, SwitchingARProcess
-from skrca.base.marginals.normal import Mixture
-from skrca.base.utils.arrays import Floats
 from skrca.diagnostics import coverage_table
+from skrca.parts.marginals.normal import Mixture
+from skrca.utils.arrays import Floats
 
 LEVELS = [0.9, 0.8, 0.7, 0.6, 0.5]
 TABLE_1 = SwitchingARProcess(

@@ -7,7 +7,7 @@ import pandas as pd
 
 from benchmarks.switching_studies.common import draws, show
 from skrca import MarkovARForecaster, RCAForecaster, SwitchingARProcess
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 AR = RCAForecaster(covariance="none")
 ML = MarkovARForecaster(switch_prob=0.1)

@@ -15,7 +15,6 @@ from skrca.arima.polynomials import Orders, check_orders
 from skrca.arima.process import ARMAProcess, is_stable
 from skrca.arima.recurrence import recurrence_order
 from skrca.arima.sample import Scaled, column_sizes, make_sample, make_scaled, observed_rows
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
@@ -28,13 +27,14 @@ from skrca.base.family import (
     dropped_term_warnings,
     exact_fit_warning,
 )
-from skrca.base.parameters import Parameters, bounded, real
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.filtering import DIFFUSE
-from skrca.base.statespace.form import integrate
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.checks import MAX_CELLS, check_choice, check_flag, check_integer, check_number
-from skrca.base.utils.stages import result_of, run_alone
+from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.inputs.design import Data, Layout
+from skrca.parts.parameters import Parameters, bounded, real
+from skrca.parts.statespace.filtering import DIFFUSE
+from skrca.parts.statespace.form import integrate
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.checks import MAX_CELLS, check_choice, check_flag, check_integer, check_number
+from skrca.utils.stages import result_of, run_alone
 
 
 class _Fit(NamedTuple):

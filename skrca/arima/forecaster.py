@@ -5,7 +5,7 @@ from typing import Any
 
 from skrca.arima.estimation import ARIMA
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.utils.arrays import Seed
+from skrca.utils.arrays import Seed
 
 
 class ARIMAForecaster(Forecaster):

@@ -7,8 +7,8 @@ import numpy as np
 from skrca import _core
 from skrca.arima.polynomials import Factors
 from skrca.arima.sample import Sample
-from skrca.base.statespace.autoregression import durbin_levinson
-from skrca.base.utils.arrays import Bools, Floats
+from skrca.parts.statespace.autoregression import durbin_levinson
+from skrca.utils.arrays import Bools, Floats
 
 
 def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:

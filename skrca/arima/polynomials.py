@@ -12,10 +12,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import lag_name
-from skrca.base.parameters import Block, Parameters, autoregression, moving_average, real
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_integer, check_lags, check_size
+from skrca.inputs.design import lag_name
+from skrca.parts.parameters import Block, Parameters, autoregression, moving_average, real
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_integer, check_lags, check_size
 
 MAX_ORDER = 100
 MAX_DEGREE = 200

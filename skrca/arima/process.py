@@ -8,10 +8,10 @@ from numpy.typing import ArrayLike, NDArray
 
 from skrca import _core
 from skrca.base.process import Process
-from skrca.base.statespace.autoregression import companion, companion_radius, durbin_levinson
-from skrca.base.statespace.form import StateSpace, make_state_space
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import (
+from skrca.parts.statespace.autoregression import companion, companion_radius, durbin_levinson
+from skrca.parts.statespace.form import StateSpace, make_state_space
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import (
     MAX_HORIZON,
     MAX_LAG,
     check_array,
@@ -19,7 +19,7 @@ from skrca.base.utils.checks import (
     check_number,
     check_size,
 )
-from skrca.base.utils.lazy import lazy
+from skrca.utils.lazy import lazy
 
 
 @dataclass(frozen=True, eq=False)

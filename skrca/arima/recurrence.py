@@ -3,8 +3,8 @@
 import numpy as np
 
 from skrca.arima.sample import Sample
-from skrca.base.statespace.autoregression import companion_radius
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.parts.statespace.autoregression import companion_radius
+from skrca.utils.arrays import Floats, Ints
 
 
 def recurrence_order(sample: Sample, n_ar: int) -> int:

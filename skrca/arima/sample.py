@@ -9,9 +9,9 @@ from scipy.linalg import block_diag
 
 from skrca import _core
 from skrca.arima.polynomials import Factors, Orders
-from skrca.base.design import Data, Layout, independent_rows, require_terms
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.checks import check_size
+from skrca.inputs.design import Data, Layout, independent_rows, require_terms
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.checks import check_size
 
 
 class Gaps(NamedTuple):

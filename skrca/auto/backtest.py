@@ -4,11 +4,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.design import Data
 from skrca.base.estimation.model import Model, Origins
-from skrca.base.marginals.combined import pooled_moments
-from skrca.base.marginals.normal import Mixture
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.inputs.design import Data
+from skrca.parts.marginals.combined import pooled_moments
+from skrca.parts.marginals.normal import Mixture
+from skrca.utils.arrays import Floats, Ints
 
 _MOST_ORIGINS, _MOST_STEPS = 40, 8
 #: The cost of an origin grows with the steps, and further ones seldom change the ranking.

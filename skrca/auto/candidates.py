@@ -6,11 +6,8 @@ from typing import Any
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.auto.transforms import TransformKey
-from skrca.base.design import Layout
 from skrca.base.family import Family
-from skrca.base.utils.arrays import Seed
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.saving import Saved
+from skrca.inputs.design import Layout
 from skrca.mtd.estimation import MTD
 from skrca.mtd.likelihood import Form
 from skrca.rca.estimation import RCA
@@ -18,6 +15,9 @@ from skrca.smoothing.estimation import Smoothing
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD
 from skrca.switching.search import Search
+from skrca.utils.arrays import Seed
+from skrca.utils.lazy import lazy
+from skrca.utils.saving import Saved
 from skrca.volatility.estimation import VolatileARIMA
 from skrca.volatility.garch.estimation import GARCH
 from skrca.volatility.garch.parameters import Volatility

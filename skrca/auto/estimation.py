@@ -16,14 +16,14 @@ from skrca.auto.selection import Selection, as_selection
 from skrca.auto.settings import Settings
 from skrca.auto.transforms import trimmed
 from skrca.auto.uncertainty import Allowance
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.fitting import Inference
 from skrca.base.estimation.information import Covariance
 from skrca.base.family import Description, Estimate, Family, FitResult
-from skrca.base.parameters import Parameters
-from skrca.base.utils.arrays import Floats
 from skrca.compose.power import BoxCox
+from skrca.inputs.design import Data, Layout
+from skrca.parts.parameters import Parameters
+from skrca.utils.arrays import Floats
 
 #: The share of the one-step score in the weights, where there is a backtest too.
 _ONE_STEP_SHARE = 0.5

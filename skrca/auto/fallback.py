@@ -10,14 +10,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component, PathSettings
 from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model, Origins
 from skrca.base.family import Estimate, Family, FitResult
-from skrca.base.marginals.combined import pool, pooled_moments, stack
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.inputs.design import Data, Layout
+from skrca.parts.marginals.combined import pool, pooled_moments, stack
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Bools, Floats, Ints
 
 
 def model_of(components: Sequence[Component], estimate: Estimate, data: Data) -> Model:

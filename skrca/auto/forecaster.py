@@ -10,11 +10,11 @@ from skrca.auto.estimation import Auto
 from skrca.auto.estimators import as_forecaster
 from skrca.auto.selection import as_selection
 from skrca.auto.settings import Settings
-from skrca.base.calendars.history import History
-from skrca.base.calendars.horizon import Request, resolve
-from skrca.base.data.inputs import Table
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.utils.arrays import Seed
+from skrca.inputs.calendars.history import History
+from skrca.inputs.calendars.horizon import Request, resolve
+from skrca.inputs.tables.reading import Table
+from skrca.utils.arrays import Seed
 
 
 class AutoForecaster(Forecaster):

@@ -5,12 +5,12 @@ from typing import Literal
 
 import numpy as np
 
-from skrca.base.design import Data
-from skrca.base.utils.arrays import Floats
 from skrca.compose.cycles import Cycle, calendar_periods
 from skrca.compose.detection import find_periods
 from skrca.compose.power import choose_power
 from skrca.compose.seasons import FEWEST_CYCLES
+from skrca.inputs.design import Data
+from skrca.utils.arrays import Floats
 
 #: A series is short if it has fewer rows, or fewer horizons, than these.
 SHORT_ROWS, SHORT_HORIZONS = 150, 15

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.special import ndtr
 
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Floats
 
 #: A model with less weight than this is dropped, to save simulated paths.
 _LEAST_WEIGHT = 0.04

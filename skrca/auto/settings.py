@@ -7,9 +7,9 @@ from numbers import Integral
 from typing import Any, Literal
 
 from skrca.auto.candidates import FAMILIES
-from skrca.base.design import Layout
-from skrca.base.utils.arrays import Seed
-from skrca.base.utils.checks import (
+from skrca.inputs.design import Layout
+from skrca.utils.arrays import Seed
+from skrca.utils.checks import (
     MAX_HORIZON,
     check_choice,
     check_integer,

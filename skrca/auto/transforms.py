@@ -5,17 +5,17 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from skrca.base.design import Data, independent_terms
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.model import Model
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.saving import Saved
 from skrca.compose.component import TransformedComponent
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
 from skrca.compose.seasons import Seasons, fit_seasons
+from skrca.inputs.design import Data, independent_terms
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.lazy import lazy
+from skrca.utils.saving import Saved
 
 #: A Box-Cox power or None, and the periods of the seasons that are removed.
 TransformKey = tuple[float | None, tuple[float, ...]]

@@ -10,9 +10,9 @@ import numpy as np
 
 from skrca.arima.process import ARMAProcess
 from skrca.base.family import Estimate
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.saving import Saved
 from skrca.smoothing.process import SmoothingProcess
+from skrca.utils.arrays import Floats
+from skrca.utils.saving import Saved
 
 #: The weight of the variant with the larger variance.
 _WIDE = 0.1

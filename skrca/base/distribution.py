@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 from skpro.distributions.base import BaseDistribution
 
-from skrca.base.calendars.forecast_rows import SeriesEnd, match_rows
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.messages import list_some
+from skrca.inputs.calendars.forecast_rows import SeriesEnd, match_rows
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.messages import list_some
 
 #: A frame with the distribution's labels, or a number for a single cell.
 Values: TypeAlias = pd.DataFrame | float

@@ -8,25 +8,25 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skrca.base.data.indicators import source_column
-from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.surface import Surface
-from skrca.base.marginals.interface import Marginals
-from skrca.base.parameters import Parameters
 from skrca.base.process import BaseProcess, Process
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.filtering import filter_each_row
-from skrca.base.statespace.form import MIN_DOF, StateSpace
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Bools, Floats, Ints, Seed
-from skrca.base.utils.messages import DeferredWarning
-from skrca.base.utils.saving import Saved
-from skrca.base.utils.stages import Stages, in_one_stage, run_alone
+from skrca.base.processes.statespace import StateSpaceComponent
 from skrca.exceptions import BoundaryWarning, DataWarning
+from skrca.inputs.design import Data, Design, Layout
+from skrca.inputs.tables.indicators import source_column
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.parameters import Parameters
+from skrca.parts.statespace.filtering import filter_each_row
+from skrca.parts.statespace.form import MIN_DOF, StateSpace
+from skrca.parts.statespace.means import MeanRecursion
+from skrca.utils.arrays import Bools, Floats, Ints, Seed
+from skrca.utils.messages import DeferredWarning
+from skrca.utils.saving import Saved
+from skrca.utils.stages import Stages, in_one_stage, run_alone
 
 __all__ = [
     "Component",

@@ -10,26 +10,26 @@ from sklearn.metrics import mean_absolute_percentage_error
 from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
-from skrca.base.calendars.forecast_rows import SeriesEnd, match_rows
-from skrca.base.calendars.horizon import Request
-from skrca.base.data.inputs import PANDAS_MTYPES, Table
-from skrca.base.data.panel_rows import column_product, row_index
-from skrca.base.design import Layout
 from skrca.base.distribution import ExactDistribution, as_distribution
 from skrca.base.estimation.component import PathSettings
 from skrca.base.estimation.fitting import Inference
 from skrca.base.estimation.forecast import Forecast
 from skrca.base.family import FitStatistics
-from skrca.base.marginals.combined import stack
 from skrca.base.panels.adapter import SktimeAdapter
 from skrca.base.panels.panel import Answers, Panel
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.workers import Workers
 from skrca.base.summary import Fit, FittedAttributes
-from skrca.base.utils.arrays import Floats, Ints, Seed
-from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_size, make_generator
-from skrca.base.utils.messages import list_some
-from skrca.base.utils.reporting import Failures, Report, warn_of_failures
+from skrca.inputs.calendars.forecast_rows import SeriesEnd, match_rows
+from skrca.inputs.calendars.horizon import Request
+from skrca.inputs.design import Layout
+from skrca.inputs.tables.panel_rows import column_product, row_index
+from skrca.inputs.tables.reading import PANDAS_MTYPES, Table
+from skrca.parts.marginals.combined import stack
+from skrca.utils.arrays import Floats, Ints, Seed
+from skrca.utils.checks import MAX_HORIZON, check_integer, check_size, make_generator
+from skrca.utils.messages import list_some
+from skrca.utils.reporting import Failures, Report, warn_of_failures
 
 Result = TypeVar("Result")
 

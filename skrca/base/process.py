@@ -9,21 +9,21 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_toeplitz
 
-from skrca.base.statespace.autoregression import durbin_levinson
-from skrca.base.statespace.filtering import initial_state, run_filter, state_from_lags
-from skrca.base.statespace.form import StateSpace, is_memoryless
-from skrca.base.statespace.paths import independent_shocks, start_paths, step_paths
-from skrca.base.statespace.stationary import StationaryMoments
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import (
+from skrca.parts.statespace.autoregression import durbin_levinson
+from skrca.parts.statespace.filtering import initial_state, run_filter, state_from_lags
+from skrca.parts.statespace.form import StateSpace, is_memoryless
+from skrca.parts.statespace.paths import independent_shocks, start_paths, step_paths
+from skrca.parts.statespace.stationary import StationaryMoments
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import (
     MAX_CELLS,
     MAX_HORIZON,
     check_array,
     check_integer,
     make_generator,
 )
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.saving import Saved
+from skrca.utils.lazy import lazy
+from skrca.utils.saving import Saved
 
 
 class BaseProcess(Saved, ABC):

@@ -10,24 +10,25 @@ import pandas as pd
 from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skrca.base.design import Layout
 from skrca.base.distribution import ExactDistribution, as_distribution
 from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import LagFamily
-from skrca.base.lags.advice import matrix_warnings
-from skrca.base.lags.columns import Columns, read_columns
-from skrca.base.lags.fit import LagFit, Training
-from skrca.base.lags.inputs import labels_of, read_weights
-from skrca.base.lags.roles import Roles
-from skrca.base.marginals.interface import Marginals
-from skrca.base.migrations import FORMAT, upgrade
+from skrca.base.regressors.advice import matrix_warnings
+from skrca.base.regressors.fit import LagFit
 from skrca.base.summary import Fit, FittedAttributes
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_levels
-from skrca.base.utils.messages import DeferredWarning
-from skrca.base.utils.reporting import Report, warn_of
-from skrca.base.utils.saving import copy_params, from_plain, to_plain
 from skrca.exceptions import DataWarning
+from skrca.inputs.design import Layout
+from skrca.inputs.lags.columns import Columns, read_columns
+from skrca.inputs.lags.inputs import labels_of, read_weights
+from skrca.inputs.lags.roles import Roles
+from skrca.inputs.lags.training import Training
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_levels
+from skrca.utils.messages import DeferredWarning
+from skrca.utils.migrations import FORMAT, upgrade
+from skrca.utils.reporting import Report, warn_of
+from skrca.utils.saving import copy_params, from_plain, to_plain
 
 #: What scikit-learn keeps on an estimator, and saving must keep too.
 _KEPT = ("n_features_in_", "feature_names_in_", "_metadata_request")

@@ -10,8 +10,8 @@ import pandas as pd
 
 from skrca.base.estimation.fitting import Inference
 from skrca.base.family import Estimate, Family, FitStatistics
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_number
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_number
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -7,17 +7,17 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.design import Data
 from skrca.base.estimation.component import Component, PathSettings
 from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model, Origins
-from skrca.base.marginals.combined import pool, pooled_moments
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.compose.cycles import continued
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
 from skrca.compose.seasons import Seasons, SeasonState
+from skrca.inputs.design import Data
+from skrca.parts.marginals.combined import pool, pooled_moments
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Bools, Floats, Ints
 
 
 class Origin(NamedTuple):

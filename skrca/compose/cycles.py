@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skrca.base.design import Data
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.saving import Saved
+from skrca.inputs.design import Data
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.saving import Saved
 
 _YEAR = 365.2425
 _DAY = 86_400_000  # milliseconds

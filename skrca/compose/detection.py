@@ -7,10 +7,10 @@ from functools import cache
 import numpy as np
 from scipy.special import fdtrc
 
-from skrca.base.design import Data, lag_columns
-from skrca.base.utils.arrays import Floats, Ints
 from skrca.compose.cycles import Cycle, calendar_periods
 from skrca.compose.shapes import detrended, lag_one
+from skrca.inputs.design import Data, lag_columns
+from skrca.utils.arrays import Floats, Ints
 
 #: A longer cycle is tested on the means of this many parts of it.
 _MOST_PARTS = 53

@@ -9,9 +9,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.saving import Saved
 from skrca.compose.shapes import lag_one
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.saving import Saved
 
 _RATES = 0.02, 0.05, 0.1, 0.2, 0.35, 0.6
 #: With fewer cycles than this, a change of shape cannot be told from noise.

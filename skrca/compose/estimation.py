@@ -5,7 +5,6 @@ from typing import Literal
 
 import numpy as np
 
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.fitting import Inference, fit_in_stages
 from skrca.base.estimation.model import Model
 from skrca.base.family import (
@@ -17,12 +16,13 @@ from skrca.base.family import (
     StagedFamily,
     Stages,
 )
-from skrca.base.parameters import Parameters
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import MAX_MAGNITUDE
 from skrca.compose.component import TransformedComponent
 from skrca.compose.power import BoxCox, choose_power
 from skrca.compose.seasons import Season, Seasons, fit_seasons
+from skrca.inputs.design import Data, Layout
+from skrca.parts.parameters import Parameters
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import MAX_MAGNITUDE
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

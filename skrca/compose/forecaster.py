@@ -7,8 +7,8 @@ from typing import Any, Literal
 import pandas as pd
 
 from skrca.base.forecaster import Forecaster
-from skrca.base.utils.checks import check_choice, check_number, check_size
 from skrca.compose.estimation import Transformed, as_transformed
+from skrca.utils.checks import check_choice, check_number, check_size
 
 MAX_SEASONS = 10
 _INNER_TAGS = "capability:exogenous", "capability:non_contiguous_X"

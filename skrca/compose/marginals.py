@@ -7,14 +7,14 @@ from typing import Any, Self
 
 import numpy as np
 
-from skrca.base.marginals.combined import Pooled, Stacked, pool, stack
-from skrca.base.marginals.interface import Marginals
-from skrca.base.marginals.mixture import FiniteMixture
-from skrca.base.marginals.normal import Mixture
-from skrca.base.marginals.student import StudentMixture
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.lazy import lazy
 from skrca.compose.power import BoxCox
+from skrca.parts.marginals.combined import Pooled, Stacked, pool, stack
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.marginals.mixture import FiniteMixture
+from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.student import StudentMixture
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.lazy import lazy
 
 #: A moment that does not exist is replaced by that of the distribution capped at this quantile.
 CAP_LEVEL = 0.999

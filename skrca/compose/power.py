@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skrca.base.design import lag_columns
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.saving import Saved
+from skrca.inputs.design import lag_columns
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.saving import Saved
 
 #: With a negative power, forecasts are at most this many times the largest training value.
 _CEILING = 1e3

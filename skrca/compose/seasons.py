@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.design import Data
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.saving import Saved
 from skrca.compose.cycles import Cycle
 from skrca.compose.drift import Drift, DriftState, fit_drift
 from skrca.compose.shapes import detrended, evaluate, fit_shapes
+from skrca.inputs.design import Data
+from skrca.utils.arrays import Floats
+from skrca.utils.saving import Saved
 
 #: A series must have this many cycles' worth of values.
 FEWEST_CYCLES = 1.5

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import fft
 
-from skrca.base.utils.arrays import Bools, Floats, Ints
 from skrca.compose.cycles import Cycle
+from skrca.utils.arrays import Bools, Floats, Ints
 
 MAX_HARMONICS = 500
 #: The weight of the first and last half cycle, where the trend is extrapolated.

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skrca.base.data.categories import encode, indicators, learn_categories
 from skrca.base.distribution import ExactDistribution
 from skrca.base.panels.adapter import SktimeAdapter
-from skrca.base.utils.arrays import Floats, Ints
 from skrca.diagnostics.scores import proper_scores
 from skrca.exceptions import DataWarning
+from skrca.inputs.tables.categories import encode, indicators, learn_categories
+from skrca.utils.arrays import Floats, Ints
 
 
 class Fold(NamedTuple):

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri_exp
 
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import check_levels, make_generator
 from skrca.diagnostics.outcomes import find_outcomes
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import check_levels, make_generator
 
 
 def pit(model: Any, y: Any = None, X: Any = None, *, random_state: Seed = 0) -> pd.Series:

@@ -12,13 +12,13 @@ from sktime.forecasting.base import BaseForecaster
 from sktime.split import ExpandingWindowSplitter
 from sktime.split.base import BaseSplitter
 
-from skrca.base.calendars.history import History
-from skrca.base.calendars.seasonal import SeasonalCalendar
-from skrca.base.data.categories import decode
-from skrca.base.data.inputs import Table, read_table
-from skrca.base.utils.checks import check_flag, check_integer, check_number
-from skrca.base.utils.progress import progress
 from skrca.diagnostics.backtest import Backtest, Fold, Scores
+from skrca.inputs.calendars.history import History
+from skrca.inputs.calendars.seasonal import SeasonalCalendar
+from skrca.inputs.tables.categories import decode
+from skrca.inputs.tables.reading import Table, read_table
+from skrca.utils.checks import check_flag, check_integer, check_number
+from skrca.utils.progress import progress
 
 
 def compare(

@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 from scipy.stats import chi2
 
-from skrca.base.calendars.history import one_series
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_integer, check_lags
+from skrca.inputs.calendars.history import one_series
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_integer, check_lags
 
 
 def ljung_box(residuals: Any, lags: int | Sequence[int] = 10, *, model_df: int = 0) -> pd.DataFrame:

@@ -6,15 +6,15 @@ import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster
 
-from skrca.base.data.inputs import Table
-from skrca.base.data.panel_rows import row_index
 from skrca.base.forecaster import Forecaster
-from skrca.base.lags.inputs import labels_of
-from skrca.base.lags.wrappers import marginals_of, targets_of
-from skrca.base.marginals.combined import stack
-from skrca.base.marginals.interface import Marginals
 from skrca.base.panels.series import FittedSeries
-from skrca.base.utils.arrays import Floats
+from skrca.base.regressors.wrappers import marginals_of, targets_of
+from skrca.inputs.lags.inputs import labels_of
+from skrca.inputs.tables.panel_rows import row_index
+from skrca.inputs.tables.reading import Table
+from skrca.parts.marginals.combined import stack
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Floats
 
 
 class Outcomes(NamedTuple):

@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy.special import chdtrc
 
-from skrca.base.calendars.history import one_series
-from skrca.base.design import Data, Layout
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import check_choice, check_flag, check_integer, make_generator
-from skrca.base.utils.progress import progress
+from skrca.inputs.calendars.history import one_series
+from skrca.inputs.design import Data, Layout
 from skrca.rca.estimation import RCA
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import check_choice, check_flag, check_integer, make_generator
+from skrca.utils.progress import progress
 
 #: How far beyond the data a resampled series may grow. Its fit takes fourth powers.
 _MOST_GROWTH = 1e70

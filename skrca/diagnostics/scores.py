@@ -9,7 +9,7 @@ from scipy.special import ndtr
 from scipy.stats import norm
 
 from skrca.base.distribution import ExactDistribution
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 #: Standard normal quantiles: the nodes at which ``ppf`` is evaluated, and the interpolation grid.
 _NODES, _GRID = np.linspace(-7, 7, 29), np.linspace(-7, 7, 2801)

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Layout, lag_name
 from skrca.base.estimation.restarts import Optimum, maximise
 from skrca.base.family import Estimate, Family, FitResult, Likelihood
-from skrca.base.parameters import Parameters, simplex
 from skrca.base.process import BaseProcess
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.saving import Saved
+from skrca.inputs.design import Layout, lag_name
+from skrca.parts.parameters import Parameters, simplex
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.lazy import lazy
+from skrca.utils.saving import Saved
 
 #: The most lags that each get a start from their own transition frequencies.
 _N_LEADING_LAGS = 5

@@ -9,22 +9,22 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skrca.base.design import Layout
 from skrca.base.estimation.fitting import Inference, fit_family, with_shared_settings
 from skrca.base.family import Estimate
-from skrca.base.lags.inputs import read_weights
-from skrca.base.lags.sample import merge_rows
-from skrca.base.migrations import FORMAT, upgrade
 from skrca.base.summary import Fit, FittedAttributes
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import MAX_PARAMS, check_integer, check_number, check_size
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import list_some
-from skrca.base.utils.reporting import Report
-from skrca.base.utils.saving import from_plain, to_plain
 from skrca.exceptions import DataWarning
+from skrca.inputs.design import Layout
+from skrca.inputs.lags.inputs import read_weights
+from skrca.inputs.lags.sample import merge_rows
 from skrca.mtd import labels
 from skrca.mtd.categorical import CategoricalMTD, Codes
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import MAX_PARAMS, check_integer, check_number, check_size
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import list_some
+from skrca.utils.migrations import FORMAT, upgrade
+from skrca.utils.reporting import Report
+from skrca.utils.saving import from_plain, to_plain
 
 MAX_LAGS = 50
 #: The attributes that saving keeps as they are.

@@ -6,14 +6,14 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.design import Data, Layout, lag_columns
 from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.marginals.combined import Stacked, pool, stack
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.checks import check_paths, check_size
+from skrca.inputs.design import Data, Layout, lag_columns
 from skrca.mtd.process import MTDProcess
 from skrca.mtd.quadrature import MAX_POINTS, Points, condense, mix, next_value
+from skrca.parts.marginals.combined import Stacked, pool, stack
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.checks import check_paths, check_size
 
 #: Beyond this many steps after the last value, a covariance matrix comes from simulation.
 _MAX_JOINT_STEPS = 2_000

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.restarts import maximise_in_stages
 from skrca.base.family import (
     Description,
@@ -18,16 +17,17 @@ from skrca.base.family import (
     Stages,
     exact_fit_warning,
 )
-from skrca.base.parameters import Parameters
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_integer, check_number, check_seed, check_size
-from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data, Design, Layout
 from skrca.mtd.component import MTDComponent
 from skrca.mtd.likelihood import COEF, DISPERSION, INTERCEPT, MAX_COUNT, Form, Sample
 from skrca.mtd.marginals import Kind
 from skrca.mtd.process import MTDProcess
+from skrca.parts.parameters import Parameters
+from skrca.parts.statespace.means import MeanRecursion
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_integer, check_number, check_seed, check_size
+from skrca.utils.messages import DeferredWarning
 
 #: The most lags that each get a start in which they have most of the weight.
 _N_LEADING_LAGS = 4

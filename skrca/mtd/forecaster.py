@@ -3,10 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from skrca.base.design import Layout
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.utils.arrays import Seed
+from skrca.inputs.design import Layout
 from skrca.mtd.estimation import MTD
+from skrca.utils.arrays import Seed
 
 
 class MTDForecaster(Forecaster):

@@ -7,10 +7,10 @@ import pandas as pd
 from sklearn.utils.multiclass import check_classification_targets
 from sklearn.utils.validation import check_consistent_length, column_or_1d, validate_data
 
-from skrca.base.lags.inputs import labels_of
-from skrca.base.lags.roles import Roles
-from skrca.base.utils.arrays import Ints
-from skrca.base.utils.messages import list_some
+from skrca.inputs.lags.inputs import labels_of
+from skrca.inputs.lags.roles import Roles
+from skrca.utils.arrays import Ints
+from skrca.utils.messages import list_some
 
 
 def read_lags(classifier: Any, X: Any, *, reset: bool) -> pd.DataFrame:

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Design, lag_name
 from skrca.base.family import Estimate, Likelihood
-from skrca.base.parameters import Block, Parameters, bounded, real, simplex
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_size
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import Design, lag_name
 from skrca.mtd.marginals import Kind
 from skrca.mtd.process import KINDS, MTDProcess
+from skrca.parts.parameters import Block, Parameters, bounded, real, simplex
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_choice, check_flag, check_integer, check_size
+from skrca.utils.lazy import lazy
 
 MAX_FREE_LAGS = 100
 #: Well within the whole numbers that a float holds.

@@ -9,10 +9,10 @@ import numpy as np
 from scipy.special import betainc, betaincc, gammainc, gammaincc, gammaincinv
 
 from skrca import _core
-from skrca.base.marginals.combined import pool
-from skrca.base.marginals.interface import Marginals, levels_by_row, solve_quantiles
-from skrca.base.marginals.mixture import FiniteMixture
-from skrca.base.utils.arrays import Floats
+from skrca.parts.marginals.combined import pool
+from skrca.parts.marginals.interface import Marginals, levels_by_row, solve_quantiles
+from skrca.parts.marginals.mixture import FiniteMixture
+from skrca.utils.arrays import Floats
 
 #: Up to this many components have knots of their own, and this many pairs a closed form.
 _MAX_SEPARATE, _MAX_PAIRS = 32, 20_000

@@ -6,19 +6,19 @@ from typing import TypeVar
 
 import numpy as np
 
-from skrca.base.marginals.interface import Marginals
-from skrca.base.marginals.normal import Mixture
 from skrca.base.process import BaseProcess
-from skrca.base.utils.arrays import Floats, Ints, Seed
-from skrca.base.utils.checks import (
+from skrca.mtd.marginals import CountMixture, GammaMixture, Kind, ZeroInflated
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.marginals.normal import Mixture
+from skrca.utils.arrays import Floats, Ints, Seed
+from skrca.utils.checks import (
     MAX_CELLS,
     MAX_HORIZON,
     check_integer,
     check_paths,
     make_generator,
 )
-from skrca.base.utils.lazy import lazy
-from skrca.mtd.marginals import CountMixture, GammaMixture, Kind, ZeroInflated
+from skrca.utils.lazy import lazy
 
 KINDS = {
     "poisson": Kind.COUNT,

@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skrca.base.utils.arrays import Floats
 from skrca.mtd.marginals import Kind, log_densities
 from skrca.mtd.process import MTDProcess
+from skrca.utils.arrays import Floats
 
 #: Counts are enumerated up to this one. A component that reaches further gets a Gauss rule.
 _MAX_COUNT = 300

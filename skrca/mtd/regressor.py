@@ -3,8 +3,8 @@
 from collections.abc import Mapping, Sequence
 
 from skrca.base.regressor import WeightedRegressor
-from skrca.base.utils.arrays import Seed
 from skrca.mtd.estimation import MTD
+from skrca.utils.arrays import Seed
 
 
 class MTDRegressor(WeightedRegressor):

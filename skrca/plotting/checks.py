@@ -9,8 +9,6 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 from scipy.special import ndtr, ndtri
 
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import MAX_LAG, check_integer
 from skrca.diagnostics.calibration import quantile_residuals
 from skrca.diagnostics.correlation import ljung_box, sample_autocorrelation
 from skrca.plotting.canvas import (
@@ -22,6 +20,8 @@ from skrca.plotting.canvas import (
     many_axes,
     one_axes,
 )
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import MAX_LAG, check_integer
 
 _EXPECTED: dict[str, Any] = {"color": "C0", "alpha": 0.18, "linewidth": 0}
 

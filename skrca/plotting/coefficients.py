@@ -4,7 +4,6 @@ from typing import Any
 
 from scipy.special import ndtri
 
-from skrca.base.utils.checks import check_number
 from skrca.plotting.canvas import (
     SingleFit,
     add_legend,
@@ -14,6 +13,7 @@ from skrca.plotting.canvas import (
     name_axis,
     positions,
 )
+from skrca.utils.checks import check_number
 
 
 def plot_coefficient_path(

@@ -10,9 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 from scipy.stats import norm
 
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import MAX_HORIZON, check_integer, check_levels
+from skrca.parts.marginals.interface import Marginals
 from skrca.plotting.canvas import (
     SingleFit,
     add_legend,
@@ -22,6 +20,8 @@ from skrca.plotting.canvas import (
     one_axes,
     positions,
 )
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import MAX_HORIZON, check_integer, check_levels
 
 
 def plot_fan_chart(

@@ -5,7 +5,7 @@ from typing import Any
 import pandas as pd
 from matplotlib.axes import Axes
 
-from skrca.base.data.inputs import read_table
+from skrca.inputs.tables.reading import read_table
 from skrca.plotting.canvas import (
     add_legend,
     draw_series,

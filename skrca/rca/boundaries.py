@@ -3,14 +3,14 @@
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Design
 from skrca.base.family import exact_fit_warning, floor_warning, tail_warnings
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning, DataWarning
+from skrca.inputs.design import Design
 from skrca.rca.process import RCAProcess
 from skrca.rca.roots import MAX_PARTIAL, to_partials
 from skrca.rca.standardised import LEAST_VARIATION
+from skrca.utils.arrays import Floats
+from skrca.utils.messages import DeferredWarning
 
 
 def boundary_warnings(

@@ -8,17 +8,13 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Data, Design, Layout, lag_name
 from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.restarts import Optimum
 from skrca.base.family import Description, Estimate, FitResult, LagFamily
-from skrca.base.parameters import Parameters
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_choice, check_flag, check_integer, check_number
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
+from skrca.inputs.design import Data, Design, Layout, lag_name
+from skrca.parts.parameters import Parameters
 from skrca.rca.boundaries import boundary_warnings
 from skrca.rca.least_squares import fit_least_squares, least_squares_covariance
 from skrca.rca.likelihood import sandwich_covariance, user_likelihood
@@ -26,6 +22,10 @@ from skrca.rca.parameters import Randomness, free_entries, state_parameters, sym
 from skrca.rca.process import RCAProcess
 from skrca.rca.sample import Sample, kernel_design, mean_weight
 from skrca.rca.search import Search
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_choice, check_flag, check_integer, check_number
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
 
 MAX_ERROR_ORDER = 100
 

@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.utils.arrays import Seed
 from skrca.rca.estimation import RCA
+from skrca.utils.arrays import Seed
 
 
 class RCAForecaster(Forecaster):

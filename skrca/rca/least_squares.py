@@ -6,14 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from skrca.base.design import lag_columns
 from skrca.base.estimation.information import Covariance
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import lag_columns
 from skrca.rca.projection import projector, regress
 from skrca.rca.roots import to_partials, to_stationary
 from skrca.rca.sample import Sample
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.messages import DeferredWarning
 
 
 class Stages(NamedTuple):

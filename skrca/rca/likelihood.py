@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Design
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Estimate
-from skrca.base.parameters import Parameters
 from skrca.base.process import BaseProcess
-from skrca.base.utils.arrays import Bools, Floats
+from skrca.inputs.design import Design
+from skrca.parts.parameters import Parameters
 from skrca.rca.projection import regress
 from skrca.rca.sample import Sample
 from skrca.rca.standardised import standardise
+from skrca.utils.arrays import Bools, Floats
 
 #: The scale of the degrees of freedom: see `Likelihood.scales`.
 _DOF_SCALE = 10.0

@@ -11,11 +11,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.design import lag_name
-from skrca.base.parameters import Parameters, autoregression, bounded, covariance, real
-from skrca.base.statespace.form import MAX_DOF, MIN_DOF
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.inputs.design import lag_name
+from skrca.parts.parameters import Parameters, autoregression, bounded, covariance, real
+from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.rca.roots import MAX_PARTIAL
+from skrca.utils.arrays import Floats, Ints
 
 
 class Randomness(NamedTuple):

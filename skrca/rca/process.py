@@ -8,10 +8,10 @@ import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
 from skrca.base.process import Process
-from skrca.base.statespace.autoregression import companion, companion_radius
-from skrca.base.statespace.form import StateSpace, make_state_space
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_array, check_number
+from skrca.parts.statespace.autoregression import companion, companion_radius
+from skrca.parts.statespace.form import StateSpace, make_state_space
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_array, check_number
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from skrca.base.design import independent_rows
-from skrca.base.utils.arrays import Bools, Floats
+from skrca.inputs.design import independent_rows
+from skrca.utils.arrays import Bools, Floats
 
 #: A row depends on earlier ones if they leave less than this share of its length unexplained.
 _DEPENDENT = 1e-12

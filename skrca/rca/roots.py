@@ -5,8 +5,8 @@ from itertools import combinations, islice
 import numpy as np
 
 from skrca import _core
-from skrca.base.statespace.autoregression import companion, companion_radius
-from skrca.base.utils.arrays import Floats
+from skrca.parts.statespace.autoregression import companion, companion_radius
+from skrca.utils.arrays import Floats
 
 #: How close to 1 a partial autocorrelation of the errors may come.
 MAX_PARTIAL = 0.9999

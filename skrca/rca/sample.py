@@ -9,11 +9,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Design
-from skrca.base.statespace.form import MAX_DOF, MIN_DOF
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.checks import check_size
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import Design
+from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.rca.parameters import (
     Randomness,
     free_entries,
@@ -22,6 +19,9 @@ from skrca.rca.parameters import (
 )
 from skrca.rca.projection import regress
 from skrca.rca.roots import MAX_PARTIAL, to_partials
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.checks import check_size
+from skrca.utils.lazy import lazy
 
 _EQUAL_WEIGHTS = np.empty(0)
 

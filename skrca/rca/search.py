@@ -7,13 +7,13 @@ from scipy.special import chdtri
 
 from skrca import _core
 from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
-from skrca.base.statespace.autoregression import companion_radius
-from skrca.base.statespace.form import MAX_DOF, MIN_DOF
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.stages import Stages, run_alone
+from skrca.parts.statespace.autoregression import companion_radius
+from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.rca.roots import exchanges, to_partials
 from skrca.rca.sample import Sample
 from skrca.rca.standardised import standardise
+from skrca.utils.arrays import Floats
+from skrca.utils.stages import Stages, run_alone
 
 _FIRST_PARTIALS = 0.0, 0.6, -0.6
 _FIRST_DOF = 5.0

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.utils.arrays import Floats
 from skrca.rca.projection import whitening
 from skrca.rca.sample import Sample
+from skrca.utils.arrays import Floats
 
 #: A joint covariance is lost in rounding unless the lags vary by this share of their level.
 LEAST_VARIATION = 1e-6

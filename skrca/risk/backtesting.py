@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.calendars.forecast_rows import match_rows
-from skrca.base.data.inputs import read_table
 from skrca.base.distribution import ExactDistribution
-from skrca.base.utils.messages import list_some
+from skrca.inputs.calendars.forecast_rows import match_rows
+from skrca.inputs.tables.reading import read_table
 from skrca.risk.measures import check_arguments, quantiles
 from skrca.risk.statistics import TESTS, run_tests
+from skrca.utils.messages import list_some
 
 MIN_ROWS = 10
 

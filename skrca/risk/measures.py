@@ -7,8 +7,8 @@ import pandas as pd
 from skpro.distributions.base import BaseDistribution
 
 from skrca.base.distribution import ExactDistribution
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_number
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_number
 
 
 def value_at_risk(distribution: Any, alpha: float = 0.01) -> Any:

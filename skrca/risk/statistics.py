@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 from scipy.special import chdtrc, xlogy
 
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 TESTS = ("kupiec", "independence", "conditional_coverage", "dynamic_quantile", "shortfall")
 #: The earlier violations that the dynamic quantile test regresses on.

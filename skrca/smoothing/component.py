@@ -4,10 +4,10 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skrca.base.statespace.component import Origin, StateSpaceComponent
-from skrca.base.statespace.filtering import Filtered, FilterOutput, FilterState
-from skrca.base.utils.arrays import Floats
+from skrca.base.processes.statespace import Origin, StateSpaceComponent
+from skrca.parts.statespace.filtering import Filtered, FilterOutput, FilterState
 from skrca.smoothing.process import SmoothingProcess
+from skrca.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

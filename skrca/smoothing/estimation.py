@@ -9,17 +9,17 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Data, Layout, require_terms
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.restarts import maximise_in_stages
 from skrca.base.family import Estimate, FitResult, StagedFamily, Stages, exact_fit_warning
-from skrca.base.marginals.normal import LOG_2PI
-from skrca.base.parameters import Parameters, bounded, real
-from skrca.base.statespace.means import MAX_SIZE, MeanRecursion
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_choice, check_integer, check_number
+from skrca.inputs.design import Data, Layout, require_terms
+from skrca.parts.marginals.normal import LOG_2PI
+from skrca.parts.parameters import Parameters, bounded, real
+from skrca.parts.statespace.means import MAX_SIZE, MeanRecursion
 from skrca.smoothing.component import SmoothingComponent
 from skrca.smoothing.process import SmoothingProcess
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_choice, check_integer, check_number
 
 TRENDS = "linear", "damped", "theta"
 #: The cost of a row grows with the square of the period.

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.utils.arrays import Seed
 from skrca.smoothing.estimation import Smoothing
+from skrca.utils.arrays import Seed
 
 
 class ExponentialSmoothingForecaster(Forecaster):

@@ -6,8 +6,8 @@ import numpy as np
 
 from skrca import _core
 from skrca.base.process import BaseProcess
-from skrca.base.statespace.form import StateSpace, make_state_space
-from skrca.base.utils.arrays import Floats
+from skrca.parts.statespace.form import StateSpace, make_state_space
+from skrca.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)

@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import lag_name
-from skrca.base.parameters import Parameters, bounded, real, simplex, unit_sum
-from skrca.base.statespace.form import MAX_DOF, MIN_DOF
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import lag_name
+from skrca.parts.parameters import Parameters, bounded, real, simplex, unit_sum
+from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.switching.process import enumerate_states
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.lazy import lazy
 
 #: The least estimate of a probability, so that no row can be impossible.
 LEAST_PROBABILITY = 1e-14

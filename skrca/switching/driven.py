@@ -7,8 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.data.indicators import source_column
-from skrca.base.design import Data, Design, independent_terms
 from skrca.base.family import (
     Component,
     Description,
@@ -17,17 +15,19 @@ from skrca.base.family import (
     Stages,
     dropped_term_warnings,
 )
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.checks import check_size
-from skrca.base.utils.messages import list_some
+from skrca.base.processes.statespace import StateSpaceComponent
 from skrca.exceptions import BoundaryWarning, DataWarning
+from skrca.inputs.design import Data, Design, independent_terms
+from skrca.inputs.tables.indicators import source_column
 from skrca.switching.constraints import Constraints
 from skrca.switching.estimation import fitted_process
 from skrca.switching.likelihood import ScaledLikelihood
 from skrca.switching.logits import DrivenDesign, DrivenLikelihood
 from skrca.switching.markov import MarkovAR
 from skrca.switching.process import SwitchingARProcess
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.checks import check_size
+from skrca.utils.messages import list_some
 
 
 @dataclass(frozen=True)

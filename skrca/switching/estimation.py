@@ -8,7 +8,6 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
@@ -21,17 +20,18 @@ from skrca.base.family import (
     floor_warning,
     tail_warnings,
 )
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.form import MAX_DOF
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_choice, check_integer, check_number, check_seed
-from skrca.base.utils.messages import DeferredWarning
+from skrca.base.processes.statespace import StateSpaceComponent
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data, Design, Layout
+from skrca.parts.statespace.form import MAX_DOF
+from skrca.parts.statespace.means import MeanRecursion
 from skrca.switching.constraints import Constraints
 from skrca.switching.likelihood import NARROW, Regimes, ScaledLikelihood
 from skrca.switching.process import SwitchingARProcess
 from skrca.switching.search import Search
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_choice, check_integer, check_number, check_seed
+from skrca.utils.messages import DeferredWarning
 
 
 class EmptyRegimeWarning(NamedTuple):

@@ -4,11 +4,11 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS
-from skrca.base.utils.arrays import Seed
 from skrca.switching.driven import with_inputs
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
 from skrca.switching.regimes import SwitchingForecaster
+from skrca.utils.arrays import Seed
 
 
 class MarkovARForecaster(SwitchingForecaster):

@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Design
 from skrca.base.estimation.information import Covariance, covariance, jacobian
-from skrca.base.parameters import Parameters
-from skrca.base.statespace.form import MAX_DOF, MIN_DOF
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.checks import check_size
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import Design
+from skrca.parts.parameters import Parameters
+from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.switching.constraints import Constraints
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.checks import check_size
+from skrca.utils.lazy import lazy
 
 #: A regime is narrow if its standard deviation is below this share of the series' usual noise.
 NARROW: float = _core.SWITCHING_NARROW

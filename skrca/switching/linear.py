@@ -5,7 +5,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import hankel, toeplitz
 
 from skrca.base.process import Process
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 N_LAGS = 21
 

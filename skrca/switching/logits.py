@@ -6,13 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skrca.base.design import Design
 from skrca.base.estimation.information import Covariance
-from skrca.base.parameters import Parameters, real
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import Design
+from skrca.parts.parameters import Parameters, real
 from skrca.switching.constraints import LEAST_PROBABILITY, MAX_SLOPE
 from skrca.switching.likelihood import ScaledLikelihood
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.lazy import lazy
 
 #: A change in the log odds that is large.
 _LOGIT_SCALE = 5.0

@@ -5,24 +5,24 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skrca.base.design import Data, Design, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Estimate, FitResult, Stages
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import (
+from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data, Design, Layout
+from skrca.switching.constraints import Constraints
+from skrca.switching.estimation import Switching, check_shared, fitted_process
+from skrca.switching.linear import linear_forecasts
+from skrca.switching.moments import Moments
+from skrca.switching.process import check_states
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import (
     MAX_REGIMES,
     check_choice,
     check_flag,
     check_integer,
     check_number,
 )
-from skrca.exceptions import BoundaryWarning
-from skrca.switching.constraints import Constraints
-from skrca.switching.estimation import Switching, check_shared, fitted_process
-from skrca.switching.linear import linear_forecasts
-from skrca.switching.moments import Moments
-from skrca.switching.process import check_states
 
 
 @dataclass(frozen=True)

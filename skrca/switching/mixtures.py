@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.design import Layout
-from skrca.base.utils.checks import MAX_LAG, MAX_REGIMES, check_flag, check_integer, check_size
+from skrca.inputs.design import Layout
 from skrca.switching.constraints import Constraints
 from skrca.switching.estimation import Switching, check_shared
+from skrca.utils.checks import MAX_LAG, MAX_REGIMES, check_flag, check_integer, check_size
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from scipy.optimize import least_squares
 from scipy.special import fdtri, stdtrit
 
 from skrca.base.estimation.information import jacobian
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 #: Autocorrelations that agree to within this are matched.
 _EXACT = 1e-7

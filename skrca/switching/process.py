@@ -10,9 +10,9 @@ from numpy.typing import ArrayLike
 
 from skrca import _core
 from skrca.base.process import Process, check_exog
-from skrca.base.statespace.form import StateSpace, make_state_space
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import MAX_STATES, check_array, check_choice, check_number, check_size
+from skrca.parts.statespace.form import StateSpace, make_state_space
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import MAX_STATES, check_array, check_choice, check_number, check_size
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,17 +8,17 @@ import numpy as np
 import pandas as pd
 
 from skrca import _core
-from skrca.base.calendars.horizon import Request, resolve
-from skrca.base.data.inputs import Table
-from skrca.base.data.panel_rows import row_index
 from skrca.base.forecaster import Forecaster
 from skrca.base.panels.exogenous import future_exog
 from skrca.base.panels.series import FittedSeries
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.filtering import FilterOutput
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_choice
+from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.inputs.calendars.horizon import Request, resolve
+from skrca.inputs.tables.panel_rows import row_index
+from skrca.inputs.tables.reading import Table
+from skrca.parts.statespace.filtering import FilterOutput
 from skrca.switching.estimation import fitted_process
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_choice
 
 
 class SwitchingForecaster(Forecaster):

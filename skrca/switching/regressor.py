@@ -3,13 +3,13 @@
 from collections.abc import Mapping, Sequence
 from types import SimpleNamespace
 
-from skrca.base.design import Layout
-from skrca.base.marginals.interface import Marginals
 from skrca.base.regressor import Regressor, WeightedRegressor
-from skrca.base.utils.arrays import Floats, Seed
+from skrca.inputs.design import Layout
+from skrca.parts.marginals.interface import Marginals
 from skrca.switching.linear import N_LAGS
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
+from skrca.utils.arrays import Floats, Seed
 
 
 class MarkovARRegressor(Regressor):

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from skrca.base.estimation.restarts import Optimum
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import make_generator
-from skrca.base.utils.stages import Stages, result_of
 from skrca.switching.constraints import Constraints
 from skrca.switching.likelihood import ScaledLikelihood
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import make_generator
+from skrca.utils.stages import Stages, result_of
 
 
 @dataclass(frozen=True)

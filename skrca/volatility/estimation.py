@@ -11,18 +11,18 @@ from skrca import _core
 from skrca.arima.estimation import ARIMA, Recurrence, arma_process
 from skrca.arima.process import ARMAProcess
 from skrca.arima.sample import Sample, make_sample
-from skrca.base.design import Data, Layout, require_terms
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.model import Model
 from skrca.base.family import Description, Estimate, FitResult, StagedFamily, Stages
-from skrca.base.parameters import Parameters
 from skrca.base.process import Process
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.form import Regimes, StateSpace, integrated_lags
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_size
+from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.inputs.design import Data, Layout, require_terms
+from skrca.parts.parameters import Parameters
+from skrca.parts.statespace.form import Regimes, StateSpace, integrated_lags
+from skrca.parts.statespace.means import MeanRecursion
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_size
 from skrca.volatility.switching import (
     MAX_ITER,
     N_PARAMS,

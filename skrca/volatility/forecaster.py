@@ -7,12 +7,12 @@ import numpy as np
 import pandas as pd
 
 from skrca import _core
-from skrca.base.data.panel_rows import row_index
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
 from skrca.base.panels.series import FittedSeries
 from skrca.base.summary import by_series
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import check_choice
+from skrca.inputs.tables.panel_rows import row_index
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import check_choice
 from skrca.volatility.estimation import VolatileARIMA
 from skrca.volatility.garch.component import GARCHComponent
 from skrca.volatility.garch.estimation import GARCH, fitted_process

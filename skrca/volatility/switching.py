@@ -16,10 +16,10 @@ from scipy.special import expit
 
 from skrca import _core
 from skrca.base.estimation.restarts import maximise_in_stages
-from skrca.base.parameters import Block, Parameters, bounded
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.saving import Saved
-from skrca.base.utils.stages import Stages
+from skrca.parts.parameters import Block, Parameters, bounded
+from skrca.utils.arrays import Floats
+from skrca.utils.saving import Saved
+from skrca.utils.stages import Stages
 
 MAX_ITER = 200
 N_SWITCHES = 8

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from skrca import ARMAProcess
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
-from skrca.base.design import Data, Layout
+from skrca.inputs.design import Data, Layout
 from tests.arima import oracle
 
 ORDERS = Orders(1, (1, 3), 1, 0, 4)

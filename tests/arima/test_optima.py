@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.tests.results.results_sarimax import wpi1_data
 from skrca import ARIMAForecaster
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
-from skrca.base.design import Data, Layout
+from skrca.inputs.design import Data, Layout
 
 # R's datasets::ldeaths: monthly deaths from lung diseases in the UK, 1974 to 1979.
 LDEATHS = np.array(

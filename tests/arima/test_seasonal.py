@@ -9,7 +9,7 @@ from statsmodels.tsa.statespace.sarimax import SARIMAX
 from skrca import ARIMAForecaster
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
-from skrca.base.design import Data, Layout
+from skrca.inputs.design import Data, Layout
 from tests.arima import oracle
 
 

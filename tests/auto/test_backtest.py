@@ -3,8 +3,8 @@ import numpy as np
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.auto.backtest import Backtest
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.model import Model
+from skrca.inputs.design import Data, Layout
 
 
 def test_a_backtest_gives_the_closed_form_of_an_autoregression():

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from sktime.datasets import load_airline
 
 from skrca import AutoForecaster, MTDForecaster, RCAProcess
-from skrca.base.marginals.normal import Mixture
+from skrca.parts.marginals.normal import Mixture
 
 
 def noise(n, seed=0):

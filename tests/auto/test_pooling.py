@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 from skrca.auto.pooling import error_products, pool_weights
-from skrca.base.marginals.normal import Mixture
+from skrca.parts.marginals.normal import Mixture
 
 _RNG = np.random.default_rng(0)
 VALUES = _RNG.normal(size=20_000) + np.where(_RNG.random(20_000) < 0.7, -3, 3)

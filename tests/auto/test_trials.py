@@ -6,8 +6,8 @@ from skrca.auto.backtest import Backtest
 from skrca.auto.estimators import as_forecaster
 from skrca.auto.search.checks import Outlook
 from skrca.auto.search.space import Space
-from skrca.base.design import Layout
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Layout
 from skrca.switching.estimation import EmptyRegimeWarning, Switching
 
 

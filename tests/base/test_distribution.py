@@ -10,7 +10,7 @@ from skpro.distributions.base import BaseDistribution
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 
 from skrca.base.distribution import as_distribution
-from skrca.base.marginals.normal import Mixture
+from skrca.parts.marginals.normal import Mixture
 
 DAYS = pd.bdate_range("2020-01-06", periods=5)
 WEIGHTS, MEANS, SDS = np.array([0.3, 0.7]), np.array([-4.0, 2.0]), np.array([0.5, 2.0])

@@ -13,13 +13,13 @@ from scipy import stats
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from skrca.base.design import Data, Layout
 from skrca.base.family import Component, Estimate, Family, Likelihood
 from skrca.base.forecaster import Forecaster
-from skrca.base.parameters import Parameters, bounded
 from skrca.base.process import BaseProcess
 from skrca.diagnostics import coverage_table
-from tests.base.marginals.test_general import Poisson
+from skrca.inputs.design import Data, Layout
+from skrca.parts.parameters import Parameters, bounded
+from tests.parts.marginals.test_general import Poisson
 
 pytestmark = pytest.mark.filterwarnings("ignore:The Identity link function")
 

@@ -11,9 +11,9 @@ import numpy as np
 from sklearn.base import clone
 
 import skrca
-from skrca.base.design import Data
 from skrca.base.estimation.fitting import fit_family
 from skrca.base.panels.workers import attempt
+from skrca.inputs.design import Data
 from tests.estimators import FORECASTERS
 
 

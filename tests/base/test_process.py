@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
 from skrca.base.process import Process
-from skrca.base.statespace.form import make_state_space
+from skrca.parts.statespace.form import make_state_space
 
 
 @dataclass(frozen=True, eq=False)

@@ -21,9 +21,9 @@ from skrca import (
     RCDRRegressor,
     make_lags,
 )
-from skrca.base.migrations import FORMAT
 from skrca.exceptions import DataWarning
 from skrca.metrics import log_score
+from skrca.utils.migrations import FORMAT
 from tests.regressor_cases import (
     SWITCHING,
     driven_series,
@@ -240,7 +240,7 @@ def test_text_is_named_however_scikit_learn_words_its_error(monkeypatch):
     def refuse(*args, **kwargs):
         raise ValueError("reworded")
 
-    monkeypatch.setattr("skrca.base.lags.inputs.validate_data", refuse)
+    monkeypatch.setattr("skrca.inputs.lags.inputs.validate_data", refuse)
     X, y = make_lags(switching_series(), 3)
     with pytest.raises(TypeError, match=r"flow\.L2.*'1,5'.*decimal"):
         RCARegressor().fit(with_value(X, "1,5"), y)

@@ -7,10 +7,10 @@ from scipy import stats
 from scipy.signal import lfilter
 from sktime.datasets import load_airline, load_lynx
 
-from skrca.base.calendars.clock import row_times
-from skrca.base.design import Data
 from skrca.compose.cycles import calendar_periods
 from skrca.compose.detection import find_periods
+from skrca.inputs.calendars.clock import row_times
+from skrca.inputs.design import Data
 
 WITHOUT_SEASON = {
     "noise": lambda rng, n: rng.normal(size=n),

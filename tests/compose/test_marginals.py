@@ -4,11 +4,11 @@ import numpy as np
 import pytest
 from scipy import integrate, special, stats
 
-from skrca.base.marginals.combined import pool, stack
-from skrca.base.marginals.normal import Mixture
-from skrca.base.marginals.student import StudentMixture
 from skrca.compose.marginals import CAP_LEVEL, transformed
 from skrca.compose.power import BoxCox
+from skrca.parts.marginals.combined import pool, stack
+from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.student import StudentMixture
 
 LEVELS = np.array([1e-6, 0.1, 0.5, 0.9, 1 - 1e-6])
 

@@ -6,9 +6,9 @@ import pytest
 from pandas.tseries.holiday import USFederalHolidayCalendar
 
 from skrca import ARIMAForecaster, TransformedForecaster
-from skrca.base.design import Data
 from skrca.compose.drift import Drift
 from skrca.compose.seasons import fit_seasons
+from skrca.inputs.design import Data
 
 WEEK = np.array([3.0, -1.0, 0.0, 2.0, -4.0, 5.0, -5.0])
 

@@ -14,7 +14,7 @@ import pandas as pd
 from sklearn.base import clone
 
 from skrca import RCAProcess, make_lags
-from skrca.base.statespace.filtering import initial_state, run_filter
+from skrca.parts.statespace.filtering import initial_state, run_filter
 from tests.estimators import FORECASTERS, REGRESSORS
 from tests.inputs.support import series
 

@@ -17,8 +17,8 @@ from statsmodels.discrete.count_model import ZeroInflatedPoisson
 from statsmodels.discrete.discrete_model import NegativeBinomial
 
 from skrca import MTDForecaster, MTDRegressor, TransformedForecaster, make_lags
-from skrca.base.design import Data
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data
 from skrca.metrics import log_score
 from tests.mtd import oracle
 from tests.mtd.oracle import CASES

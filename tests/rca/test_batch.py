@@ -5,9 +5,9 @@ import pandas as pd
 import pytest
 
 from skrca import RCAForecaster
-from skrca.base.design import Data
 from skrca.base.estimation.batch import Batch, batch_means
 from skrca.base.panels.fits import fit_and_screen
+from skrca.inputs.design import Data
 from skrca.rca.estimation import RCA
 from tests.base.panels.support import as_panel, assert_same, each_alone, noise_series, ragged
 

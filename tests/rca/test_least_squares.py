@@ -5,9 +5,9 @@ from numpy.testing import assert_allclose
 from statsmodels.api import OLS, WLS, add_constant
 
 from skrca import RCAForecaster, RCAProcess, RCDRForecaster
-from skrca.base.design import Data, Layout
 from skrca.datasets import load_soi
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data, Layout
 from skrca.rca.estimation import RCA
 from skrca.rca.least_squares import run_stages
 from tests.rca import oracle

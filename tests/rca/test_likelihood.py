@@ -7,7 +7,7 @@ from scipy.linalg import toeplitz
 from statsmodels.tsa.arima_process import arma_acovf, arma_pacf
 
 from skrca import RCAProcess, _core
-from skrca.base.design import Data, Layout
+from skrca.inputs.design import Data, Layout
 from skrca.rca.estimation import RCA
 from skrca.rca.roots import exchanges, to_partials
 from tests.rca import oracle

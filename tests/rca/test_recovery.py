@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
 from skrca import RCAProcess
-from skrca.base.design import Data, Layout
+from skrca.inputs.design import Data, Layout
 from skrca.rca.estimation import RCA
 from tests.rca import oracle
 

@@ -9,11 +9,11 @@ from scipy import sparse, stats
 from skpro.distributions import Normal
 
 from skrca import ARIMAForecaster, GARCHForecaster, GARCHProcess
-from skrca.base.marginals.normal import Mixture
+from skrca.parts.marginals.normal import Mixture
 from skrca.plotting import plot_violations
 from skrca.risk import backtest
 from skrca.risk.statistics import TESTS, _simulate, _standardised, statistics
-from tests.base.marginals.test_general import Poisson
+from tests.parts.marginals.test_general import Poisson
 from tests.risk.test_measures import labelled
 
 RNG = np.random.default_rng(0)

@@ -7,11 +7,11 @@ from scipy import integrate, stats
 from skpro.distributions import Normal, TDistribution
 
 from skrca.base.distribution import as_distribution
-from skrca.base.marginals.combined import stack
+from skrca.parts.marginals.combined import stack
 from skrca.risk import expected_shortfall, value_at_risk
-from tests.base.marginals.test_general import POOLED, POOLED_PARTS, Poisson, row
 from tests.estimators import FORECASTERS, each
 from tests.inputs.support import series
+from tests.parts.marginals.test_general import POOLED, POOLED_PARTS, Poisson, row
 
 
 def labelled(marginals):

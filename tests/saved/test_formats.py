@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import skrca
-from skrca.base.migrations import FORMAT
+from skrca.utils.migrations import FORMAT
 from tests.estimators import uses_exog
 from tests.saved.write import N_ROWS, behaviour, data
 

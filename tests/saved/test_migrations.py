@@ -12,9 +12,9 @@ import pytest
 
 from skrca import RCAForecaster, RCAProcess, RCDRForecaster, RCDRRegressor
 from skrca.base import migrations
-from skrca.base.migrations import FORMAT, MOVED, Step
 from skrca.exceptions import DataWarning
 from skrca.rca.estimation import RCA
+from skrca.utils.migrations import FORMAT, MOVED, Step
 from tests.saved.write import VALUES
 
 HERE = Path(__file__).parent
@@ -48,7 +48,7 @@ def test_a_plain_load_finds_a_moved_class_in_a_new_process():
 def test_a_line_in_the_table_is_enough_for_any_move_or_new_name(old):
     module = old.rpartition(".")[0]
     code = (
-        "import pickle, sys; from skrca.base.migrations import MOVED;"
+        "import pickle, sys; from skrca.utils.migrations import MOVED;"
         f"MOVED[{old!r}] = 'skrca.rca.process.RCAProcess';"
         f"print(pickle.loads(b'c{module}\\nOld\\n.').__name__);"
         f"print(hasattr(sys.modules[{module!r}], 'Other'))"

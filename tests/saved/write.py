@@ -13,7 +13,7 @@ import pandas as pd
 from sklearn.base import clone
 
 import skrca
-from skrca.base.migrations import FORMAT
+from skrca.utils.migrations import FORMAT
 from tests.estimators import FORECASTERS, REGRESSORS, VARIANTS, uses_exog
 
 N_ROWS = 90

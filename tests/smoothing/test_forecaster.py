@@ -9,7 +9,7 @@ from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from skrca import ExponentialSmoothingForecaster as Smoothing
 from skrca import _core
-from skrca.base.parameters import Parameters, real
+from skrca.parts.parameters import Parameters, real
 
 AIRLINE = pd.Series(np.log(load_airline().to_numpy()))
 NILE = nile.load_pandas().data["volume"]

@@ -1,6 +1,6 @@
 """A way in to the engine, below the forecasters."""
 
-from skrca.base.design import Data
+from skrca.inputs.design import Data
 
 
 def set_up(model, y, n_points=4):

@@ -17,9 +17,9 @@ from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import SingleWindowSplitter
 
 from skrca import MarkovARForecaster, SwitchingARProcess
-from skrca.base.design import Data
 from skrca.base.estimation.surface import Surface
 from skrca.exceptions import BoundaryWarning, DataWarning
+from skrca.inputs.design import Data
 from tests.switching.oracle import HAMILTON, THREE, every_path, matrices, simulate
 
 LEVELS = {"switching_intercept": True, "switching_coef": False}

@@ -7,9 +7,9 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
-from skrca.base.design import Data
 from skrca.base.estimation.restarts import maximise
-from skrca.base.utils.stages import result_of, run_alone
+from skrca.inputs.design import Data
+from skrca.utils.stages import result_of, run_alone
 from tests.switching.oracle import THREE, noise, simulate
 from tests.switching.support import after, params_at, set_up
 

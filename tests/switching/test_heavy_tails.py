@@ -9,9 +9,9 @@ from numpy.testing import assert_allclose
 from scipy.stats import kstest
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster, SwitchingARProcess
-from skrca.base.design import Data
 from skrca.base.estimation.surface import Surface
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data
 from tests.switching.oracle import (
     HAMILTON,
     TABLE_1,

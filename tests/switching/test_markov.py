@@ -8,9 +8,9 @@ from scipy.optimize import minimize_scalar
 from statsmodels.tsa.api import AutoReg, MarkovAutoregression, MarkovRegression
 
 from skrca import MarkovARForecaster, SwitchingARProcess
-from skrca.base.design import Data
 from skrca.base.estimation.fitting import fit_family
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data
 from tests.switching.oracle import GUYTON, HAMILTON, THREE, every_path, simulate
 
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}

@@ -11,8 +11,8 @@ from arch.data import sp500
 from numpy.testing import assert_allclose
 
 from skrca import GARCHForecaster, GARCHProcess
-from skrca.base.design import Data
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data
 from skrca.volatility.garch.sample import Sample
 from tests.volatility.oracle import REGIMES, every_path, with_regimes
 

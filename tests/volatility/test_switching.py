@@ -12,7 +12,7 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 from skrca import ARIMAForecaster, SwitchingVolatilityForecaster, _core
-from skrca.base.utils.stages import run_alone
+from skrca.utils.stages import run_alone
 from skrca.volatility.switching import SHARES, SwitchingVolatility, fit_volatility
 
 VOLATILITY = SwitchingVolatility(

@@ -6,8 +6,8 @@
 #include <utility>
 
 #include "arima/kernels/starts.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/native/vectors.hpp"
+#include "native/interrupt.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::arima {
 namespace {

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "arima/kernels/search.hpp"
-#include "base/estimation/kernels/batch.hpp"
+#include "native/search/batch.hpp"
 
 namespace skrca::arima {
 

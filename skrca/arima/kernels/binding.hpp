@@ -2,7 +2,7 @@
 #pragma once
 
 #include "arima/kernels/polynomials.hpp"
-#include "base/native/binding.hpp"
+#include "native/binding.hpp"
 
 SKRCA_TUPLE(skrca::arima::Orders, &skrca::arima::Orders::ar, &skrca::arima::Orders::ma,
             &skrca::arima::Orders::seasonal_ar, &skrca::arima::Orders::seasonal_ma,

@@ -1,7 +1,7 @@
 #include "arima/kernels/batch.hpp"
 #include "arima/kernels/binding.hpp"
 #include "arima/kernels/starts.hpp"
-#include "base/estimation/kernels/binding.hpp"
+#include "native/search/binding.hpp"
 
 using skrca::arima::Effort, skrca::arima::Fit, skrca::arima::Gaps, skrca::arima::Orthonormal,
     skrca::arima::Profile, skrca::arima::Sample, skrca::arima::Step;

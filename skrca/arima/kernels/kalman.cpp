@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/native/dispatch.hpp"
-#include "base/native/interrupt.hpp"
+#include "native/dispatch.hpp"
+#include "native/interrupt.hpp"
 
 namespace skrca::arima {
 namespace {

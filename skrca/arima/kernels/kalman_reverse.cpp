@@ -2,8 +2,8 @@
 #include <utility>
 
 #include "arima/kernels/kalman.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/native/vectors.hpp"
+#include "native/interrupt.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::arima {
 namespace {

@@ -6,9 +6,9 @@
 #include <numeric>
 #include <utility>
 
-#include "base/native/interrupt.hpp"
-#include "base/native/linalg.hpp"
-#include "base/native/vectors.hpp"
+#include "native/interrupt.hpp"
+#include "native/linalg.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::arima {
 namespace {

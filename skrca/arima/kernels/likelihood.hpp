@@ -2,7 +2,7 @@
 #pragma once
 
 #include "arima/kernels/filters.hpp"
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/optimiser.hpp"
 
 namespace skrca::arima {
 

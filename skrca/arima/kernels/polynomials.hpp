@@ -3,7 +3,7 @@
 
 #include <array>
 
-#include "base/native/arrays.hpp"
+#include "native/arrays.hpp"
 
 namespace skrca::arima {
 

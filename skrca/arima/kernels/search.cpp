@@ -5,7 +5,7 @@
 #include <utility>
 
 #include "arima/kernels/starts.hpp"
-#include "base/native/vectors.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::arima {
 namespace {

@@ -5,11 +5,11 @@
 #include <numbers>
 #include <utility>
 
-#include "base/native/interrupt.hpp"
-#include "base/native/linalg.hpp"
-#include "base/native/random.hpp"
-#include "base/native/vectors.hpp"
-#include "base/statespace/kernels/autoregression.hpp"
+#include "native/interrupt.hpp"
+#include "native/linalg.hpp"
+#include "native/random.hpp"
+#include "native/vectors.hpp"
+#include "native/autoregression.hpp"
 
 namespace skrca::arima {
 namespace {

@@ -9,9 +9,9 @@ from skrca.arima.moments import sample_autocovariance
 from skrca.auto.backtest import moments_ahead
 from skrca.auto.search.trials import Evaluator, Trial
 from skrca.base.estimation.model import Origins
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import failure_reason
+from skrca.utils.arrays import Floats
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import failure_reason
 
 _LEVEL = 0.01
 #: Forecasts are checked at the horizon, but within these steps.

@@ -19,9 +19,9 @@ from skrca.auto.search.standard import standard_candidates
 from skrca.auto.search.stepwise import aic, aicc, bic, holdout, shortlist
 from skrca.auto.search.trials import Criterion, Evaluator, Fitter, Trial, ranked
 from skrca.auto.settings import Settings
-from skrca.base.design import require_terms
-from skrca.base.utils.arrays import Ints
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import require_terms
+from skrca.utils.arrays import Ints
+from skrca.utils.lazy import lazy
 
 #: The search criteria for each value of ``selection``. The first ranks the leaderboard.
 _CRITERIA: dict[str, list[Criterion]] = {

@@ -10,8 +10,8 @@ import numpy as np
 from skrca.auto.candidates import Candidate
 from skrca.auto.plan import Plan
 from skrca.auto.search.trials import Evaluator, Trial
-from skrca.base.design import Layout
-from skrca.base.utils.arrays import Floats
+from skrca.inputs.design import Layout
+from skrca.utils.arrays import Floats
 
 #: Counts are small if their mean is below this.
 _SMALL = 10

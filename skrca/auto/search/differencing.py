@@ -8,8 +8,8 @@ import numpy as np
 from skrca._core import rounding_floor
 from skrca.arima.moments import sample_autocovariance
 from skrca.auto.plan import regression_residuals
-from skrca.base.design import Data, Layout
-from skrca.base.utils.arrays import Floats
+from skrca.inputs.design import Data, Layout
+from skrca.utils.arrays import Floats
 
 #: The 5% point of the test of Kwiatkowski, Phillips, Schmidt and Shin (1992).
 _KPSS_CRITICAL = 0.463

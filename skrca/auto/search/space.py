@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from skrca.auto.candidates import Candidate
 from skrca.auto.transforms import TransformKey
-from skrca.base.design import Layout
+from skrca.inputs.design import Layout
 
 #: Seasonal AR and MA factors cost the square of the period per row. This is the longest tried.
 MAX_SEASON = 60

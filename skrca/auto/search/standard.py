@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from skrca.auto.candidates import Candidate
 from skrca.auto.plan import TINY_ROWS, Plan
-from skrca.base.design import Layout
+from skrca.inputs.design import Layout
 
 _HIGHER, _LOWER = 0, 1
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 from skrca.auto.candidates import ARIMA_MEANS, FAMILIES
 from skrca.auto.search.space import Space
 from skrca.auto.search.trials import Criterion, Evaluator, Trial
-from skrca.base.design import Layout
-from skrca.base.utils.progress import progress
+from skrca.inputs.design import Layout
+from skrca.utils.progress import progress
 
 #: Another differencing is searched too if its best starting ARIMA is within this of the best BIC.
 _NEAR = 10.0

@@ -8,16 +8,16 @@ import numpy as np
 
 from skrca.auto.candidates import Candidate
 from skrca.auto.transforms import Transform, TransformedSeries, TransformKey, trimmed
-from skrca.base.design import Data
 from skrca.base.estimation.model import Model, tolerated_growth
 from skrca.base.family import Estimate
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats, Ints, Seed
-from skrca.base.utils.interrupts import raise_if_cancelled
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning, failure_reason
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data
+from skrca.parts.marginals.interface import Marginals
 from skrca.switching.estimation import EmptyRegimeWarning
+from skrca.utils.arrays import Floats, Ints, Seed
+from skrca.utils.interrupts import raise_if_cancelled
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning, failure_reason
 
 #: With fewer rows than this for each parameter, regimes and random coefficients fit only noise.
 _ROWS_PER_PARAMETER = 10

@@ -6,10 +6,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Data, Layout
 from skrca.base.process import Process
-from skrca.base.statespace.form import integrated_lags
-from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.inputs.design import Data, Layout
+from skrca.parts.statespace.form import integrated_lags
+from skrca.utils.arrays import Bools, Floats, Ints
 
 
 class Batch(NamedTuple):

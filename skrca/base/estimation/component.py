@@ -7,11 +7,11 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.design import Data
-from skrca.base.marginals.combined import pool
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Bools, Floats, Ints, Seed
-from skrca.base.utils.checks import make_generator
+from skrca.inputs.design import Data
+from skrca.parts.marginals.combined import pool
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Bools, Floats, Ints, Seed
+from skrca.utils.checks import make_generator
 
 
 class PathSettings(NamedTuple):

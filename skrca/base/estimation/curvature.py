@@ -6,7 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 Function = Callable[[Floats], float]
 

@@ -16,12 +16,12 @@ from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.surface import Surface
 from skrca.base.estimation.uncertainty import draw_parameters
 from skrca.base.family import Estimate, Family, FitResult
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_flag, check_seed, make_generator
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
-from skrca.base.utils.stages import Stages, run_alone
 from skrca.exceptions import DataWarning
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_flag, check_seed, make_generator
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
+from skrca.utils.stages import Stages, run_alone
 
 AnyFamily = TypeVar("AnyFamily", bound=Family)
 

@@ -13,10 +13,10 @@ from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.restarts import Optimum, best, maximise
 from skrca.base.estimation.surface import Surface
 from skrca.base.family import Estimate
-from skrca.base.parameters import Kind
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_number
-from skrca.base.utils.messages import list_some
+from skrca.parts.parameters import Kind
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_number
+from skrca.utils.messages import list_some
 
 #: The most starts that are taken to convergence.
 _N_STARTS = 4

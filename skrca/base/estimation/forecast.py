@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component, PathSettings
 from skrca.base.estimation.model import Model, Origins
-from skrca.base.marginals.combined import pool, pooled_moments, stack
-from skrca.base.marginals.interface import Marginals
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import (
+from skrca.inputs.design import Data, Layout
+from skrca.parts.marginals.combined import pool, pooled_moments, stack
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import (
     MAX_COVARIANCE_HORIZON,
     check_paths,
     check_size,

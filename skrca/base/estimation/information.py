@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.utils.arrays import Bools, Floats
+from skrca.utils.arrays import Bools, Floats
 
 
 class Covariance(NamedTuple):

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from skrca.base.parameters import Parameters
-from skrca.base.utils.arrays import Floats
+from skrca.parts.parameters import Parameters
+from skrca.utils.arrays import Floats
 
 if TYPE_CHECKING:
     from skrca.base.family import Estimate

@@ -7,19 +7,19 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrca.base.data.indicators import indicator_columns
-from skrca.base.design import Data
 from skrca.base.estimation.component import Component
 from skrca.base.estimation.fitting import Inference, weighted_estimates
 from skrca.base.family import Estimate, Family
-from skrca.base.marginals.combined import pool
-from skrca.base.marginals.interface import Marginals
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.checks import check_size
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
 from skrca.exceptions import DivergenceWarning
+from skrca.inputs.design import Data
+from skrca.inputs.tables.indicators import indicator_columns
+from skrca.parts.marginals.combined import pool
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.statespace.means import MeanRecursion
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.checks import check_size
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
 
 #: One origin for each component of a model.
 Origins = tuple[Any, ...]

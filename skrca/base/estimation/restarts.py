@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.stages import Stages, result_of, run_alone
+from skrca.utils.arrays import Floats
+from skrca.utils.stages import Stages, result_of, run_alone
 
 
 class Optimum(NamedTuple):

@@ -10,7 +10,7 @@ import numpy as np
 from skrca.base.estimation.curvature import second_differences
 from skrca.base.estimation.information import Covariance, covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 
 class Surface:

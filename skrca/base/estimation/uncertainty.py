@@ -16,7 +16,7 @@ import numpy as np
 
 from skrca.base.estimation.curvature import Function, standard_axes
 from skrca.base.estimation.surface import Surface
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 N_DRAWS = 100
 _N_PROPOSALS = 300

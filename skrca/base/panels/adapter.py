@@ -21,24 +21,24 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
-from skrca.base.calendars.horizon import read_horizon
-from skrca.base.data.categories import Categories, decoded_names
-from skrca.base.data.inputs import PANDAS_MTYPES, Table, read_container, read_table, to_pandas
-from skrca.base.data.plain import index_from_plain, index_to_plain
-from skrca.base.data.stray_rows import header_may_be_data
 from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import Family
-from skrca.base.migrations import FORMAT, upgrade
 from skrca.base.panels.array_labels import label_arrays
 from skrca.base.panels.batched import BatchedPanel
 from skrca.base.panels.panel import Panel
 from skrca.base.panels.workers import CONFIG, Workers
-from skrca.base.utils.checks import MAX_CELLS, check_flag, check_integer, check_seed, make_generator
-from skrca.base.utils.messages import list_some
-from skrca.base.utils.progress import showing_progress
-from skrca.base.utils.reporting import Failures, Report, naming, none_left_error, warn_of_failures
-from skrca.base.utils.saving import copy_params
 from skrca.exceptions import DataWarning
+from skrca.inputs.calendars.horizon import read_horizon
+from skrca.inputs.tables.categories import Categories, decoded_names
+from skrca.inputs.tables.plain import index_from_plain, index_to_plain
+from skrca.inputs.tables.reading import PANDAS_MTYPES, Table, read_container, read_table, to_pandas
+from skrca.inputs.tables.stray_rows import header_may_be_data
+from skrca.utils.checks import MAX_CELLS, check_flag, check_integer, check_seed, make_generator
+from skrca.utils.messages import list_some
+from skrca.utils.migrations import FORMAT, upgrade
+from skrca.utils.progress import showing_progress
+from skrca.utils.reporting import Failures, Report, naming, none_left_error, warn_of_failures
+from skrca.utils.saving import copy_params
 
 Result = TypeVar("Result")
 

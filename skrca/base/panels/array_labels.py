@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.data.inputs import Table, read_table
-from skrca.base.data.panel_rows import row_index
 from skrca.base.panels.panel import Panel
 from skrca.base.panels.series import FittedSeries
-from skrca.base.utils.reporting import Failures
+from skrca.inputs.tables.panel_rows import row_index
+from skrca.inputs.tables.reading import Table, read_table
+from skrca.utils.reporting import Failures
 
 
 def label_arrays(

@@ -12,10 +12,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.calendars.history import History
-from skrca.base.calendars.horizon import Horizon, Request, resolve
-from skrca.base.data.inputs import Table
-from skrca.base.data.panel_rows import exog_finder
 from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.model import Model, far_outside
 from skrca.base.family import Family, FitStatistics
@@ -24,9 +20,13 @@ from skrca.base.panels.panel import Panel, PointForecasts, latest
 from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
-from skrca.base.utils.arrays import Ints
-from skrca.base.utils.checks import MAX_CELLS, MAX_PARAMS
-from skrca.base.utils.reporting import Failures, Report
+from skrca.inputs.calendars.history import History
+from skrca.inputs.calendars.horizon import Horizon, Request, resolve
+from skrca.inputs.tables.panel_rows import exog_finder
+from skrca.inputs.tables.reading import Table
+from skrca.utils.arrays import Ints
+from skrca.utils.checks import MAX_CELLS, MAX_PARAMS
+from skrca.utils.reporting import Failures, Report
 
 #: Fewer series than this are not worth a batch.
 SMALLEST_BATCH = 32

@@ -8,15 +8,15 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skrca.base.calendars.history import History, Rows
-from skrca.base.calendars.horizon import Horizon
-from skrca.base.data.categories import unseen_error
-from skrca.base.data.dropped_columns import departure_warnings
-from skrca.base.data.indicators import source_names
-from skrca.base.data.inputs import Table
 from skrca.base.estimation.model import Model
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.messages import FILL_BLANKS, DeferredWarning, list_some
+from skrca.inputs.calendars.history import History, Rows
+from skrca.inputs.calendars.horizon import Horizon
+from skrca.inputs.tables.categories import unseen_error
+from skrca.inputs.tables.dropped_columns import departure_warnings
+from skrca.inputs.tables.indicators import source_names
+from skrca.inputs.tables.reading import Table
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.messages import FILL_BLANKS, DeferredWarning, list_some
 
 
 def label_rows(

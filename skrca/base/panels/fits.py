@@ -7,18 +7,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.calendars.history import History
-from skrca.base.design import Data
 from skrca.base.estimation.batch import Batch, BatchEstimates, batch_means
 from skrca.base.estimation.fitting import fit_in_stages
 from skrca.base.estimation.model import Model, tolerated_growth
 from skrca.base.family import Estimate, Family, FitStatistics
 from skrca.base.panels.series import FittedSeries
-from skrca.base.statespace.autoregression import companion_radius
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.messages import DeferredWarning
-from skrca.base.utils.stages import Outcome, Stages, run_together, taking_turns
+from skrca.inputs.calendars.history import History
+from skrca.inputs.design import Data
+from skrca.parts.statespace.autoregression import companion_radius
+from skrca.parts.statespace.means import MeanRecursion
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.messages import DeferredWarning
+from skrca.utils.stages import Outcome, Stages, run_together, taking_turns
 
 #: Series advance together in groups of about this many rows.
 _GROUP_ROWS = 1_600

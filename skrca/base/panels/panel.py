@@ -8,13 +8,6 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from skrca.base.calendars.history import History
-from skrca.base.calendars.horizon import Horizon, Request, resolve
-from skrca.base.calendars.missing import missing_data_warnings
-from skrca.base.data.inputs import Table
-from skrca.base.data.labels import conform
-from skrca.base.data.panel_rows import exog_finder, row_index, shared_row_index
-from skrca.base.data.plain import index_from_plain, index_to_plain
 from skrca.base.estimation.component import PathSettings
 from skrca.base.estimation.fitting import Inference
 from skrca.base.estimation.forecast import Forecast
@@ -24,12 +17,19 @@ from skrca.base.panels.fits import SeriesFit, Task, fit_chunk
 from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers, attempt
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_size
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import list_some
-from skrca.base.utils.progress import progress
-from skrca.base.utils.reporting import Failures, Report, naming, none_left_error, warn_of
+from skrca.inputs.calendars.history import History
+from skrca.inputs.calendars.horizon import Horizon, Request, resolve
+from skrca.inputs.calendars.missing import missing_data_warnings
+from skrca.inputs.tables.labels import conform
+from skrca.inputs.tables.panel_rows import exog_finder, row_index, shared_row_index
+from skrca.inputs.tables.plain import index_from_plain, index_to_plain
+from skrca.inputs.tables.reading import Table
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_size
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import list_some
+from skrca.utils.progress import progress
+from skrca.utils.reporting import Failures, Report, naming, none_left_error, warn_of
 
 Result = TypeVar("Result")
 

@@ -6,27 +6,27 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.calendars.clock import row_times
-from skrca.base.calendars.history import History, Rows
-from skrca.base.calendars.horizon import Horizon, Request, resolve
-from skrca.base.data.inputs import Table
-from skrca.base.data.labels import conform
-from skrca.base.data.plain import index_from_plain, index_to_plain
-from skrca.base.design import Data
 from skrca.base.estimation.component import PathSettings
 from skrca.base.estimation.forecast import Forecast
 from skrca.base.estimation.model import Model, Origins
 from skrca.base.family import Estimate, Family
-from skrca.base.marginals.interface import Marginals
 from skrca.base.panels.exogenous import dropped_column_warnings, future_exog, label_rows
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import require_finite
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
-from skrca.base.utils.reporting import warn_of
-from skrca.base.utils.saving import from_plain, to_plain
 from skrca.exceptions import DivergenceWarning
+from skrca.inputs.calendars.clock import row_times
+from skrca.inputs.calendars.history import History, Rows
+from skrca.inputs.calendars.horizon import Horizon, Request, resolve
+from skrca.inputs.design import Data
+from skrca.inputs.tables.labels import conform
+from skrca.inputs.tables.plain import index_from_plain, index_to_plain
+from skrca.inputs.tables.reading import Table
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.statespace.means import MeanRecursion
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import require_finite
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
+from skrca.utils.reporting import warn_of
+from skrca.utils.saving import from_plain, to_plain
 
 
 def check_values(family: Family, rows: Rows, estimate: Estimate | None = None) -> None:

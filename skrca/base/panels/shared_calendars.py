@@ -7,14 +7,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from skrca.base.calendars.calendar import Calendar
-from skrca.base.calendars.clock import are_dates, row_times
-from skrca.base.calendars.history import History
-from skrca.base.calendars.inference import infer_calendar
-from skrca.base.data.inputs import Table
-from skrca.base.design import Data
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.calendars.calendar import Calendar
+from skrca.inputs.calendars.clock import are_dates, row_times
+from skrca.inputs.calendars.history import History
+from skrca.inputs.calendars.inference import infer_calendar
+from skrca.inputs.design import Data
+from skrca.inputs.tables.reading import Table
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.lazy import lazy
 
 
 @dataclass(frozen=True, eq=False)

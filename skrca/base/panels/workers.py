@@ -13,10 +13,10 @@ from functools import partial
 from threading import Event, RLock
 from typing import Any, TypeVar
 
-from skrca.base.utils.checks import check_choice, check_integer
-from skrca.base.utils.interrupts import raise_if_cancelled, run_until
-from skrca.base.utils.progress import progress, showing_progress
-from skrca.base.utils.stages import Outcome, share_turns
+from skrca.utils.checks import check_choice, check_integer
+from skrca.utils.interrupts import raise_if_cancelled, run_until
+from skrca.utils.progress import progress, showing_progress
+from skrca.utils.stages import Outcome, share_turns
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")

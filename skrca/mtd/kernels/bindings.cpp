@@ -1,5 +1,5 @@
-#include "base/estimation/kernels/binding.hpp"
-#include "base/native/interrupt.hpp"
+#include "native/search/binding.hpp"
+#include "native/interrupt.hpp"
 #include "mtd/kernels/likelihood.hpp"
 
 using skrca::mtd::Components, skrca::mtd::Rows;

@@ -4,7 +4,7 @@
 // avoids the cancellation between log-gamma terms at large counts and at small dispersions.
 #pragma once
 
-#include "base/native/dual.hpp"
+#include "native/dual.hpp"
 
 namespace skrca::mtd {
 

@@ -1,8 +1,8 @@
 #include "mtd/kernels/likelihood.hpp"
 
-#include "base/native/dispatch.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/native/vectors.hpp"
+#include "native/dispatch.hpp"
+#include "native/interrupt.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::mtd {
 namespace {

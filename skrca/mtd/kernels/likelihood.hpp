@@ -1,7 +1,7 @@
 // The likelihoods of mixture transition distributions.
 #pragma once
 
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/optimiser.hpp"
 #include "mtd/kernels/density.hpp"
 
 namespace skrca::mtd {

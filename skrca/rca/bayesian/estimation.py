@@ -5,7 +5,6 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.information import Covariance
 from skrca.base.family import (
     Description,
@@ -15,18 +14,19 @@ from skrca.base.family import (
     Stages,
     exact_fit_warning,
 )
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.form import integrated_lags
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import check_flag, check_integer, check_seed, check_size
-from skrca.base.utils.lazy import lazy
+from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.inputs.design import Data, Layout
+from skrca.parts.statespace.form import integrated_lags
+from skrca.parts.statespace.means import MeanRecursion
 from skrca.rca.bayesian.mixing import measure_mixing
 from skrca.rca.bayesian.priors import check_priors, complete_priors
 from skrca.rca.bayesian.sampler import Sampler
 from skrca.rca.bayesian.thinning import n_needed, representatives
 from skrca.rca.estimation import RCA, check_error_order
 from skrca.rca.roots import to_stationary
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import check_flag, check_integer, check_seed, check_size
+from skrca.utils.lazy import lazy
 
 #: Chains have mixed if R-hat is below the first and the effective sample size above the second.
 MAX_R_HAT, MIN_ESS = 1.01, 400

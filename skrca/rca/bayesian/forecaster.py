@@ -6,8 +6,8 @@ from typing import Any, cast
 import pandas as pd
 
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.utils.arrays import Seed
 from skrca.rca.bayesian.estimation import BayesianRCA, Posterior
+from skrca.utils.arrays import Seed
 
 
 class BayesianRCAForecaster(Forecaster):

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.fft import irfft, next_fast_len, rfft
 from scipy.special import ndtri
 
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 
 _TAILS = np.array([0.05, 0.95])
 

@@ -6,10 +6,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_array
 from skrca.rca.projection import gram_root, independent
 from skrca.rca.sample import Sample
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_array
 
 _NORMAL, _GAMMA = ("mean", "sd"), ("shape", "scale")
 _PAIRS = {"intercept": _NORMAL, "coef": _NORMAL, "noise_var": _GAMMA, "coef_var": _GAMMA}

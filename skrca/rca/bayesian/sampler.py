@@ -8,14 +8,14 @@ import numpy as np
 from scipy.linalg import solve_triangular
 
 from skrca import _core
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import make_generator
-from skrca.base.utils.progress import progress
-from skrca.base.utils.stages import Stages, result_of
 from skrca.rca.bayesian.priors import Priors
 from skrca.rca.projection import gram_root
 from skrca.rca.roots import MAX_PARTIAL
 from skrca.rca.sample import Sample
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import make_generator
+from skrca.utils.progress import progress
+from skrca.utils.stages import Stages, result_of
 
 #: The shares of the warm-up after which the steps are tuned.
 _TUNINGS = 0.1, 0.25, 0.5, 1.0

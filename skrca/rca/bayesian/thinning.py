@@ -6,7 +6,7 @@ forecasts.
 
 import numpy as np
 
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.utils.arrays import Floats, Ints
 
 
 def n_needed(n_obs: int) -> int:

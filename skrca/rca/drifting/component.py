@@ -9,17 +9,17 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Data, Layout
 from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.marginals.combined import pool, stack
-from skrca.base.marginals.interface import Marginals
-from skrca.base.marginals.normal import Mixture, condense
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.statespace.form import make_state_space
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.checks import check_paths, make_generator, require_finite
-from skrca.base.utils.lazy import lazy
+from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.inputs.design import Data, Layout
+from skrca.parts.marginals.combined import pool, stack
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.marginals.normal import Mixture, condense
+from skrca.parts.statespace.form import make_state_space
 from skrca.rca.drifting.process import TimeVaryingARProcess
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.checks import check_paths, make_generator, require_finite
+from skrca.utils.lazy import lazy
 
 #: Draws standard normals (n_variables, n_paths), for the coefficients if the flag is set.
 Draw = Callable[[int, bool], Floats]

@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.design import Data, Design, Layout, lag_name
 from skrca.base.family import (
     Component,
     Description,
@@ -16,12 +15,10 @@ from skrca.base.family import (
     StagedLagFamily,
     Stages,
 )
-from skrca.base.parameters import Parameters, bounded, real
-from skrca.base.statespace.component import StateSpaceComponent
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_flag, check_integer, check_number, check_size
-from skrca.base.utils.messages import DeferredWarning
+from skrca.base.processes.statespace import StateSpaceComponent
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data, Design, Layout, lag_name
+from skrca.parts.parameters import Parameters, bounded, real
 from skrca.rca.boundaries import floor_warnings, level_warnings
 from skrca.rca.drifting.component import DriftingComponent
 from skrca.rca.drifting.process import TimeVaryingARProcess, check_persistence
@@ -30,6 +27,9 @@ from skrca.rca.estimation import RCA
 from skrca.rca.likelihood import user_likelihood
 from skrca.rca.projection import regress
 from skrca.rca.roots import MAX_PARTIAL
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_flag, check_integer, check_number, check_size
+from skrca.utils.messages import DeferredWarning
 
 #: The time of a fit grows as the cube of the number of lags.
 MAX_LAGS = 24

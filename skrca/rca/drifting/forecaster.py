@@ -6,16 +6,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.data.panel_rows import row_index
-from skrca.base.design import lag_name
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
 from skrca.base.panels.series import FittedSeries
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import check_choice
+from skrca.inputs.design import lag_name
+from skrca.inputs.tables.panel_rows import row_index
 from skrca.rca.drifting.component import DriftingComponent
 from skrca.rca.drifting.estimation import TimeVaryingAR
 from skrca.rca.drifting.paths import coefficient_moments
 from skrca.rca.drifting.process import TimeVaryingARProcess
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import check_choice
 
 
 class TimeVaryingARForecaster(Forecaster):

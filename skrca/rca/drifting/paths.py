@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from skrca.base.design import Data
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_size
+from skrca.inputs.design import Data
 from skrca.rca.drifting.component import DriftingComponent
 from skrca.rca.drifting.process import TimeVaryingARProcess
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_size
 
 
 def coefficient_moments(component: DriftingComponent, data: Data, kind: str) -> Floats:

@@ -7,10 +7,11 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from skrca.base.design import Layout
 from skrca.base.process import BaseProcess
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import (
+from skrca.inputs.design import Layout
+from skrca.rca.process import RCAProcess
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import (
     MAX_CELLS,
     check_array,
     check_integer,
@@ -18,8 +19,7 @@ from skrca.base.utils.checks import (
     check_number,
     make_generator,
 )
-from skrca.base.utils.lazy import lazy
-from skrca.rca.process import RCAProcess
+from skrca.utils.lazy import lazy
 
 _BURN_IN = 500
 #: Beyond this persistence, a moment's growth is found as if the coefficient moved slowly.

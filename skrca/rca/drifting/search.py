@@ -6,14 +6,14 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Design
 from skrca.base.estimation.restarts import Optimum, best
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.stages import Stages, result_of
+from skrca.inputs.design import Design
 from skrca.rca.parameters import Randomness
 from skrca.rca.sample import Sample
 from skrca.rca.search import maximise_from
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.lazy import lazy
+from skrca.utils.stages import Stages, result_of
 
 #: The grid of starts: persistences, and the share of a typical step's variance that is drift.
 _PERSISTENCES = -0.9, -0.4, 0.4, 0.85, 0.97, 0.997

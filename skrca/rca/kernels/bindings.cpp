@@ -1,4 +1,4 @@
-#include "base/estimation/kernels/binding.hpp"
+#include "native/search/binding.hpp"
 #include "rca/kernels/error_filter.hpp"
 #include "rca/kernels/gibbs.hpp"
 #include "rca/kernels/independent.hpp"

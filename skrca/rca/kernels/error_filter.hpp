@@ -7,9 +7,9 @@
 
 #include <algorithm>
 
-#include "base/native/dual.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/statespace/kernels/autoregression.hpp"
+#include "native/dual.hpp"
+#include "native/interrupt.hpp"
+#include "native/autoregression.hpp"
 
 namespace skrca::rca {
 

@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "base/native/interrupt.hpp"
+#include "native/interrupt.hpp"
 #include "rca/kernels/lanes.hpp"
 
 namespace skrca::rca {

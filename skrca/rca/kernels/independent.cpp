@@ -6,8 +6,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/native/interrupt.hpp"
-#include "base/native/vectors.hpp"
+#include "native/interrupt.hpp"
+#include "native/vectors.hpp"
 #include "rca/kernels/scoring.hpp"
 
 namespace skrca::rca {

@@ -1,8 +1,8 @@
 // Maximum likelihood for RCA with independent coefficients and errors, for one series or many.
 #pragma once
 
-#include "base/estimation/kernels/batch.hpp"
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/batch.hpp"
+#include "native/search/optimiser.hpp"
 #include "rca/kernels/sample.hpp"
 
 namespace skrca::rca {

@@ -6,7 +6,7 @@
 
 #include <array>
 
-#include "base/native/arrays.hpp"
+#include "native/arrays.hpp"
 
 namespace skrca::rca {
 

@@ -2,9 +2,9 @@
 // own rows. Dual numbers carry those through the filter and the density.
 #include "rca/kernels/likelihood.hpp"
 
-#include "base/native/dispatch.hpp"
-#include "base/native/vectors.hpp"
-#include "base/statespace/kernels/noise.hpp"
+#include "native/dispatch.hpp"
+#include "native/vectors.hpp"
+#include "parts/kernels/noise.hpp"
 #include "rca/kernels/error_filter.hpp"
 
 namespace skrca::rca {

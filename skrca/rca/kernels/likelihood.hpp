@@ -1,8 +1,8 @@
 // The likelihood of any RCA model, in working units.
 #pragma once
 
-#include "base/estimation/kernels/optimiser.hpp"
-#include "base/native/dual.hpp"
+#include "native/search/optimiser.hpp"
+#include "native/dual.hpp"
 #include "rca/kernels/sample.hpp"
 
 namespace skrca::rca {

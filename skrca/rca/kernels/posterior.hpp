@@ -5,7 +5,7 @@
 // better than its parts, so in these coordinates the posterior has no narrow, bent ridge.
 #pragma once
 
-#include "base/native/random.hpp"
+#include "native/random.hpp"
 
 namespace skrca::rca {
 

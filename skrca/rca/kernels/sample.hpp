@@ -1,7 +1,7 @@
 // The rows of an RCA regression, and their scaling to the working units of every estimator.
 #pragma once
 
-#include "base/native/arrays.hpp"
+#include "native/arrays.hpp"
 
 namespace skrca::rca {
 

@@ -5,7 +5,7 @@
 // grid of starts takes half as long as one run of BFGS on `RcaLikelihood` from a good start.
 #pragma once
 
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/optimiser.hpp"
 #include "rca/kernels/sample.hpp"
 
 namespace skrca::rca {

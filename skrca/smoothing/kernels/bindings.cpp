@@ -1,4 +1,4 @@
-#include "base/estimation/kernels/binding.hpp"
+#include "native/search/binding.hpp"
 #include "smoothing/kernels/smoothing.hpp"
 
 using skrca::smoothing::Filtered;

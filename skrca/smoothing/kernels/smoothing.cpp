@@ -1,8 +1,8 @@
 #include "smoothing/kernels/smoothing.hpp"
 
-#include "base/native/dual.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/native/linalg.hpp"
+#include "native/dual.hpp"
+#include "native/interrupt.hpp"
+#include "native/linalg.hpp"
 
 namespace skrca::smoothing {
 namespace {

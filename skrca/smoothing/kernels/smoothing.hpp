@@ -4,7 +4,7 @@
 // step of the season, beginning with the next. Variances are in units of the noise's.
 #pragma once
 
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/optimiser.hpp"
 
 namespace skrca::smoothing {
 

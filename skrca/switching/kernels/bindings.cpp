@@ -1,4 +1,4 @@
-#include "base/estimation/kernels/binding.hpp"
+#include "native/search/binding.hpp"
 #include "switching/kernels/driven.hpp"
 #include "switching/kernels/floors.hpp"
 #include "switching/kernels/search.hpp"

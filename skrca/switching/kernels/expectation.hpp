@@ -4,7 +4,7 @@
 // with the series. Only `fill_densities` and `accumulate` know the noise's distribution.
 #pragma once
 
-#include "base/statespace/kernels/noise.hpp"
+#include "parts/kernels/noise.hpp"
 #include "switching/kernels/model.hpp"
 #include "switching/kernels/sample.hpp"
 

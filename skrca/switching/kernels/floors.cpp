@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/native/vectors.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::switching {
 namespace {

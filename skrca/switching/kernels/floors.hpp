@@ -4,7 +4,7 @@
 // as its variance shrinks. Tied data has many such rows.
 #pragma once
 
-#include "base/native/arrays.hpp"
+#include "native/arrays.hpp"
 
 namespace skrca::switching {
 

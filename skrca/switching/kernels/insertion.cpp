@@ -4,10 +4,10 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/native/dispatch.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/native/linalg.hpp"
-#include "base/native/vectors.hpp"
+#include "native/dispatch.hpp"
+#include "native/interrupt.hpp"
+#include "native/linalg.hpp"
+#include "native/vectors.hpp"
 #include "switching/kernels/floors.hpp"
 #include "switching/kernels/starts.hpp"
 

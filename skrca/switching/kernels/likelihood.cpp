@@ -3,8 +3,8 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/native/interrupt.hpp"
-#include "base/native/vectors.hpp"
+#include "native/interrupt.hpp"
+#include "native/vectors.hpp"
 #include "switching/kernels/floors.hpp"
 
 namespace skrca::switching {

@@ -1,7 +1,7 @@
 // The likelihood of one switching model on one sample, in working units.
 #pragma once
 
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/optimiser.hpp"
 #include "switching/kernels/driven.hpp"
 #include "switching/kernels/expectation.hpp"
 

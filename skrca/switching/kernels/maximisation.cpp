@@ -6,9 +6,9 @@
 #include <numeric>
 #include <utility>
 
-#include "base/native/interrupt.hpp"
-#include "base/native/linalg.hpp"
-#include "base/native/vectors.hpp"
+#include "native/interrupt.hpp"
+#include "native/linalg.hpp"
+#include "native/vectors.hpp"
 #include "switching/kernels/likelihood.hpp"
 
 namespace skrca::switching {

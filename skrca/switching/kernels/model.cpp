@@ -2,7 +2,7 @@
 
 #include <algorithm>
 
-#include "base/statespace/kernels/form.hpp"
+#include "parts/statespace/kernels/form.hpp"
 #include "switching/kernels/driven.hpp"
 
 namespace skrca::switching {

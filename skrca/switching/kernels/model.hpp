@@ -8,7 +8,7 @@
 // nearer to a quadratic in those, and the floor on a scale bounds the density whatever the tail.
 #pragma once
 
-#include "switching/kernels/histories.hpp"
+#include "parts/kernels/histories.hpp"
 
 namespace skrca::switching {
 

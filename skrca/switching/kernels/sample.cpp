@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/native/interrupt.hpp"
-#include "base/native/linalg.hpp"
-#include "base/native/vectors.hpp"
+#include "native/interrupt.hpp"
+#include "native/linalg.hpp"
+#include "native/vectors.hpp"
 #include "switching/kernels/floors.hpp"
 
 namespace skrca::switching {

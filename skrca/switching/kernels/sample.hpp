@@ -3,7 +3,7 @@
 
 #include <memory>
 
-#include "base/native/arrays.hpp"
+#include "native/arrays.hpp"
 
 namespace skrca::switching {
 

@@ -4,7 +4,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "base/native/vectors.hpp"
+#include "native/vectors.hpp"
 #include "switching/kernels/floors.hpp"
 
 namespace skrca::switching {

@@ -1,7 +1,7 @@
 // Starting points, in the coordinates of the search.
 #pragma once
 
-#include "base/native/random.hpp"
+#include "native/random.hpp"
 #include "switching/kernels/likelihood.hpp"
 
 namespace skrca::switching {

@@ -3,7 +3,7 @@
 #include <cmath>
 #include <numeric>
 
-#include "base/native/linalg.hpp"
+#include "native/linalg.hpp"
 #include "switching/kernels/starts.hpp"
 
 namespace skrca::switching {

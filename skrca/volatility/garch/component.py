@@ -8,16 +8,16 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skrca import _core
-from skrca.base.design import Data
 from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.marginals.combined import pool, stack
-from skrca.base.marginals.interface import Marginals
-from skrca.base.marginals.normal import condense
-from skrca.base.statespace.means import MAX_SIZE, MeanRecursion
-from skrca.base.statespace.paths import StratifiedShocks
-from skrca.base.utils.arrays import Bools, Floats, Ints
-from skrca.base.utils.checks import check_paths, make_generator, require_finite
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import Data
+from skrca.parts.marginals.combined import pool, stack
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.marginals.normal import condense
+from skrca.parts.statespace.means import MAX_SIZE, MeanRecursion
+from skrca.parts.statespace.paths import StratifiedShocks
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.checks import check_paths, make_generator, require_finite
+from skrca.utils.lazy import lazy
 from skrca.volatility.garch.form import Form, State
 from skrca.volatility.garch.moments import ErrorMoments
 from skrca.volatility.garch.paths import Simulation

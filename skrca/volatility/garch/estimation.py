@@ -13,7 +13,6 @@ from skrca import _core
 from skrca.arima.estimation import ARIMA, Recurrence
 from skrca.arima.polynomials import Orders, check_orders
 from skrca.arima.process import is_stable
-from skrca.base.design import Data, Layout, require_terms
 from skrca.base.estimation.information import Covariance
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import (
@@ -27,15 +26,16 @@ from skrca.base.family import (
     floor_warning,
     tail_warnings,
 )
-from skrca.base.parameters import Parameters, real
-from skrca.base.statespace.form import MAX_DOF, integrated_lags
-from skrca.base.statespace.means import MeanRecursion
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.checks import check_flag, check_integer, check_number, check_size
-from skrca.base.utils.lazy import lazy
-from skrca.base.utils.messages import DeferredWarning
-from skrca.base.utils.stages import run_alone
 from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data, Layout, require_terms
+from skrca.parts.parameters import Parameters, real
+from skrca.parts.statespace.form import MAX_DOF, integrated_lags
+from skrca.parts.statespace.means import MeanRecursion
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_flag, check_integer, check_number, check_size
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
+from skrca.utils.stages import run_alone
 from skrca.volatility.garch.component import GARCHComponent
 from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.process import GARCHProcess

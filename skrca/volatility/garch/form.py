@@ -10,11 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri, stdtr
 
-from skrca.base.marginals import student
-from skrca.base.marginals.mixture import FiniteMixture
-from skrca.base.marginals.skewed import Halves, SkewStudentMixture
-from skrca.base.statespace import form
-from skrca.base.utils.arrays import Floats
+from skrca.parts.marginals import student
+from skrca.parts.marginals.mixture import FiniteMixture
+from skrca.parts.marginals.skewed import Halves, SkewStudentMixture
+from skrca.parts.statespace import form
+from skrca.utils.arrays import Floats
 
 
 class Mean(NamedTuple):

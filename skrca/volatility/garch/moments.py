@@ -14,7 +14,7 @@ from functools import reduce
 
 import numpy as np
 
-from skrca.base.utils.arrays import Floats
+from skrca.utils.arrays import Floats
 from skrca.volatility.garch.form import Form, State
 
 

@@ -12,12 +12,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skrca.base.design import lag_name
-from skrca.base.parameters import Block, bounded, real, simplex
-from skrca.base.statespace.form import MAX_DOF, MIN_DOF
-from skrca.base.utils.arrays import Floats, Ints
-from skrca.base.utils.checks import check_choice, check_flag, check_integer
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import lag_name
+from skrca.parts.parameters import Block, bounded, real, simplex
+from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_choice, check_flag, check_integer
+from skrca.utils.lazy import lazy
 from skrca.volatility.garch.process import MAX_LEVELS, MAX_REGIMES, check_orders
 
 NOISES = ("normal", "t", "skew_t")

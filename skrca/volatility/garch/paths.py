@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.statespace.filtering import FilterState
-from skrca.base.statespace.paths import independent_shocks, start_paths
-from skrca.base.utils.arrays import Floats, Ints
+from skrca.parts.statespace.filtering import FilterState
+from skrca.parts.statespace.paths import independent_shocks, start_paths
+from skrca.utils.arrays import Floats, Ints
 from skrca.volatility.garch.form import Form, State
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from skrca.arima.process import ARMAProcess
 from skrca.base.process import BaseProcess
-from skrca.base.utils.arrays import Floats, Seed
-from skrca.base.utils.checks import (
+from skrca.switching.process import SwitchingARProcess
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import (
     MAX_CELLS,
     check_array,
     check_integer,
@@ -17,8 +18,7 @@ from skrca.base.utils.checks import (
     check_size,
     make_generator,
 )
-from skrca.base.utils.lazy import lazy
-from skrca.switching.process import SwitchingARProcess
+from skrca.utils.lazy import lazy
 from skrca.volatility.garch.form import Form, Mean, Noise, State, Variance
 from skrca.volatility.garch.moments import ErrorMoments
 from skrca.volatility.garch.paths import Simulation

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.arima.polynomials import Factors
-from skrca.base.utils.arrays import Bools, Floats, Ints
+from skrca.utils.arrays import Bools, Floats, Ints
 
 
 class Lags(NamedTuple):

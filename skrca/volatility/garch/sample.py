@@ -10,10 +10,10 @@ import numpy as np
 from skrca import _core
 from skrca.arima.estimation import ARIMA
 from skrca.arima.sample import make_sample, observed_rows
-from skrca.base.design import Data
-from skrca.base.parameters import Parameters, real
-from skrca.base.utils.arrays import Bools, Floats
-from skrca.base.utils.lazy import lazy
+from skrca.inputs.design import Data
+from skrca.parts.parameters import Parameters, real
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.lazy import lazy
 from skrca.volatility.garch.form import Mean
 from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.rows import Lags

@@ -8,8 +8,8 @@ import numpy as np
 
 from skrca import _core
 from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
-from skrca.base.utils.arrays import Floats
-from skrca.base.utils.stages import Stages
+from skrca.utils.arrays import Floats
+from skrca.utils.stages import Stages
 from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.sample import Sample
 

@@ -1,5 +1,5 @@
 #include "arima/kernels/binding.hpp"
-#include "base/estimation/kernels/binding.hpp"
+#include "native/search/binding.hpp"
 #include "volatility/kernels/garch_forecast.hpp"
 #include "volatility/kernels/garch_likelihood.hpp"
 #include "volatility/kernels/switching.hpp"

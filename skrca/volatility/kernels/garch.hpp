@@ -6,9 +6,9 @@
 
 #include <numbers>
 
-#include "base/native/arrays.hpp"
-#include "base/statespace/kernels/noise.hpp"
-#include "switching/kernels/chain.hpp"
+#include "native/arrays.hpp"
+#include "parts/kernels/noise.hpp"
+#include "parts/kernels/chain.hpp"
 
 namespace skrca::volatility {
 

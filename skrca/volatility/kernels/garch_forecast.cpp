@@ -3,7 +3,7 @@
 #include <algorithm>
 #include <cmath>
 
-#include "base/native/interrupt.hpp"
+#include "native/interrupt.hpp"
 
 namespace skrca::volatility {
 namespace {

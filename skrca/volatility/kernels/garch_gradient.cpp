@@ -3,9 +3,9 @@
 #include <cmath>
 #include <numeric>
 
-#include "base/native/dispatch.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/native/vectors.hpp"
+#include "native/dispatch.hpp"
+#include "native/interrupt.hpp"
+#include "native/vectors.hpp"
 #include "volatility/kernels/garch_likelihood.hpp"
 
 namespace skrca::volatility {

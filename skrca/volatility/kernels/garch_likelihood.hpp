@@ -5,7 +5,7 @@
 #pragma once
 
 #include "arima/kernels/polynomials.hpp"
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/optimiser.hpp"
 #include "volatility/kernels/garch.hpp"
 
 namespace skrca::volatility {

@@ -4,10 +4,10 @@
 #include <cmath>
 #include <numeric>
 
-#include "base/native/dispatch.hpp"
-#include "base/native/dual.hpp"
-#include "base/native/interrupt.hpp"
-#include "base/native/vectors.hpp"
+#include "native/dispatch.hpp"
+#include "native/dual.hpp"
+#include "native/interrupt.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::volatility {
 namespace {

@@ -1,8 +1,8 @@
 // Switching volatility: the model is described in switching.py.
 #pragma once
 
-#include "base/estimation/kernels/optimiser.hpp"
-#include "switching/kernels/chain.hpp"
+#include "native/search/optimiser.hpp"
+#include "parts/kernels/chain.hpp"
 
 namespace skrca::volatility {
 

@@ -11,8 +11,8 @@ import pytest
 from sklearn.exceptions import ConvergenceWarning
 
 from skrca import RCAForecaster, RCDRForecaster
-from skrca.base.utils import progress
 from skrca.exceptions import BoundaryWarning, DataWarning, DivergenceWarning
+from skrca.utils import progress
 from tests.base.panels.support import MANY, as_panel, assert_same, noise_series, ragged
 
 FAULTS = {

@@ -14,11 +14,11 @@ import pandas as pd
 import pytest
 
 from skrca import RCAForecaster
-from skrca.base.design import Data
 from skrca.base.estimation.fitting import fit_family
 from skrca.base.family import Family
 from skrca.base.panels.workers import Workers
 from skrca.exceptions import BoundaryWarning, DataWarning
+from skrca.inputs.design import Data
 from tests.base.panels.support import as_panel, assert_same, each_alone, ragged
 from tests.estimators import FORECASTERS, each
 from tests.inputs.support import series as clean_series

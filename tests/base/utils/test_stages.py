@@ -6,7 +6,7 @@ import pytest
 
 from skrca import _core
 from skrca.base.estimation.restarts import maximise_in_stages
-from skrca.base.utils.stages import result_of, run_alone, run_together, share_turns, taking_turns
+from skrca.utils.stages import result_of, run_alone, run_together, share_turns, taking_turns
 
 
 def peaks(*places):

@@ -7,7 +7,7 @@ from scipy.stats import norm
 from sklearn.exceptions import ConvergenceWarning
 
 from skrca import BayesianRCAForecaster, RCAForecaster, RCAProcess
-from skrca.base.utils import progress
+from skrca.utils import progress
 from tests.rca import oracle
 
 PROCESS = RCAProcess([0.5], [[0.25]], 1.0, intercept=0.5)

@@ -1,4 +1,4 @@
-#include "base/estimation/kernels/binding.hpp"
+#include "native/search/binding.hpp"
 #include "rca/drifting/kernels/forecast.hpp"
 #include "rca/drifting/kernels/likelihood.hpp"
 

@@ -6,8 +6,8 @@
 
 #include <algorithm>
 
-#include "base/native/dual.hpp"
-#include "base/native/interrupt.hpp"
+#include "native/dual.hpp"
+#include "native/interrupt.hpp"
 
 namespace skrca::drifting {
 

@@ -1,8 +1,8 @@
 #include "rca/drifting/kernels/forecast.hpp"
 
-#include "base/native/linalg.hpp"
-#include "base/native/vectors.hpp"
-#include "base/statespace/kernels/filter.hpp"
+#include "native/linalg.hpp"
+#include "native/vectors.hpp"
+#include "parts/statespace/kernels/filter.hpp"
 
 namespace skrca::drifting {
 namespace {

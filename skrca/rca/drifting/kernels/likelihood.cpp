@@ -2,9 +2,9 @@
 
 #include <numeric>
 
-#include "base/native/dispatch.hpp"
-#include "base/native/linalg.hpp"
-#include "base/native/vectors.hpp"
+#include "native/dispatch.hpp"
+#include "native/linalg.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::drifting {
 

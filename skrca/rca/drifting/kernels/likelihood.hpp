@@ -1,7 +1,7 @@
 // The likelihood of drifting coefficients, in the working units of `rca::Sample`.
 #pragma once
 
-#include "base/estimation/kernels/optimiser.hpp"
+#include "native/search/optimiser.hpp"
 #include "rca/drifting/kernels/filter.hpp"
 #include "rca/kernels/sample.hpp"
 

@@ -1,0 +1,1 @@
+"""Models with known parameters: filtering, forecasts and simulation."""

@@ -1,0 +1,165 @@
+#include <cmath>
+
+#include "native/search/binding.hpp"
+
+namespace skrca::search {
+namespace {
+
+struct Evaluation {
+    double value = 0.0;
+    Vector gradient;
+};
+
+// A block as Python passes it, with its transform as a number.
+struct BlockArguments {
+    Index transform = 0;
+    Indices positions;
+    double lower = 0.0;
+    double upper = 0.0;
+    bool only_checked = false;
+};
+
+}  // namespace
+}  // namespace skrca::search
+
+using skrca::search::BlockArguments, skrca::search::Evaluation;
+SKRCA_TUPLE(Evaluation, &Evaluation::value, &Evaluation::gradient);
+SKRCA_TUPLE(BlockArguments, &BlockArguments::transform, &BlockArguments::positions,
+            &BlockArguments::lower, &BlockArguments::upper, &BlockArguments::only_checked);
+
+namespace skrca::search {
+namespace {
+
+// A Python function whose curvature is about 1 in every direction. Its gradient is by central
+// differences.
+class PythonObjective final : public Objective {
+   public:
+    PythonObjective(Index size, nb::callable function)
+        : size_(checked_size(size)), function_(std::move(function)) {}
+
+    Index size() const override { return size_; }
+
+    double evaluate(Values point, Output gradient) override {
+        constexpr double kStep = 1e-4;
+        Vector moved(point.begin(), point.end());
+        const double value = call(moved);
+        for (Index i = 0; i < size_ && std::isfinite(value); ++i) {
+            moved[i] = point[i] + kStep;
+            const double above = call(moved);
+            moved[i] = point[i] - kStep;
+            const double below = call(moved);
+            moved[i] = point[i];
+            if (std::isfinite(above) && std::isfinite(below)) {
+                gradient[i] = (above - below) / (2 * kStep);
+            } else {  // at the edge of the feasible region, only a move inwards counts
+                const double gain = std::fmax(std::fmax(above, below) - value, 0.0);
+                gradient[i] = (std::isfinite(above) ? gain : -gain) / kStep;
+            }
+        }
+        return value;
+    }
+
+    void begin(Run& run, Index /*max_iter*/) override {
+        run.inverse_curvature = Matrix<>(size_, size_);
+        for (Index i = 0; i < size_; ++i) {
+            run.inverse_curvature(i, i) = 1.0;
+        }
+        run.value = call(run.point);
+    }
+
+   private:
+    double call(const Vector& point) const {
+        return with_gil([&] { return nb::cast<double>(function_(point)); });
+    }
+
+    Index size_;
+    nb::callable function_;
+};
+
+void make_coordinates(Coordinates* self, Vector fixed,
+                      const nb::typed<nb::list, BlockArguments>& items) {
+    std::vector<Block> blocks;
+    for (const nb::handle item : items) {
+        BlockArguments own;
+        require(nb::try_cast(item, own) && 0 <= own.transform &&
+                    own.transform <= static_cast<Index>(Transform::kCovariance),
+                "A block must be (transform, positions, lower, upper, only_checked).");
+        blocks.push_back({static_cast<Transform>(own.transform), std::move(own.positions),
+                          own.lower, own.upper, own.only_checked});
+    }
+    new (self) Coordinates(std::move(fixed), std::move(blocks));
+}
+
+void require_size(Values values, Index size) {
+    require(std::ssize(values) == size, "A point or a vector of parameters has the wrong size.");
+}
+
+Vector to_params(const Coordinates& coordinates, Values point) {
+    require_size(point, coordinates.size());
+    Vector params(coordinates.n_params());
+    return coordinates.to_params(point, params) ? params : Vector(params.size(), kNaN);
+}
+
+Vector to_point(const Coordinates& coordinates, Values params, double margin) {
+    require_size(params, coordinates.n_params());
+    return coordinates.to_point(params, margin);
+}
+
+Vector pull_back(const Coordinates& coordinates, Values point, Values by_params) {
+    require_size(point, coordinates.size());
+    require_size(by_params, coordinates.n_params());
+    Vector by_point(point.size());
+    coordinates.pull_back(point, by_params, by_point);
+    return by_point;
+}
+
+Evaluation evaluate(Objective& objective, Values point) {
+    require_size(point, objective.size());
+    Evaluation result{.gradient = Vector(point.size())};
+    result.value = objective.evaluate(point, result.gradient);
+    return result;
+}
+
+Evaluation loglik(Likelihood& likelihood, Values params) {
+    require_size(params, likelihood.coordinates().n_params());
+    Evaluation result{.gradient = Vector(params.size())};
+    result.value = likelihood.loglik(params, result.gradient);
+    return result;
+}
+
+Job maximise(Objective& objective, MatrixView<> starts, Stopping stopping) {
+    require(starts.rows() <= 1'000'000, "There are too many starts.");
+    std::vector<Vector> points;
+    points.reserve(starts.rows());
+    for (Index row = 0; row < starts.rows(); ++row) {
+        points.emplace_back(starts[row].begin(), starts[row].end());
+    }
+    return Job([=, &objective] { return best_of(objective, points, stopping); });
+}
+
+}  // namespace
+
+void bind(nb::module_& module) {
+    using nb::arg;
+    nb::class_<Coordinates>(module, "Coordinates")
+        .def("__init__", &make_coordinates, arg("fixed"), arg("blocks"))
+        .def_prop_ro("size", &Coordinates::size)
+        .def("to_params", &to_params, arg("point"), "NaN at an infeasible point.")
+        .def("to_point", &to_point, arg("params"), arg("margin") = 0.0)
+        .def("pull_back", &pull_back, arg("point"), arg("by_params"));
+    nb::class_<Objective>(module, "Objective")
+        .def_prop_ro("size", &Objective::size)
+        .def("evaluate", &evaluate, arg("point"), WithoutGil(), "The value and the gradient.")
+        .def("maximise", &maximise, arg("starts"), arg("stopping"), KeptByJob());
+    nb::class_<Likelihood, Objective>(module, "Likelihood")
+        .def_prop_ro("coordinates", &Likelihood::coordinates)
+        .def("loglik", &loglik, arg("params"), WithoutGil(),
+             "The log-likelihood, and its derivatives by the parameters.");
+    nb::class_<PythonObjective, Objective>(module, "PythonObjective")
+        .def(nb::init<Index, nb::typed<nb::callable, double(Values)>>(), arg("size"),
+             arg("function"));
+    module.def("beats", &beats, arg("run"), arg("other"),
+               "Whether a run is better than another by more than rounding error.");
+}
+
+}  // namespace skrca::search

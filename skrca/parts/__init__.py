@@ -1,0 +1,1 @@
+"""What the families share: noise, parameters, distributions and the state-space form."""

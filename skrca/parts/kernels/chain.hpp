@@ -1,0 +1,56 @@
+// Recursions on a hidden Markov chain. They see only densities, and know nothing of the model.
+//
+// Densities have a row for each state and a column for each step, and are scaled so that each
+// step's largest is near 1 and not above. A long series can be passed in blocks.
+#pragma once
+
+#include "native/arrays.hpp"
+
+namespace skrca::switching {
+
+// The least relative log density: far below rounding error, and clear of underflow.
+inline constexpr double kLeastLogDensity = -300.0;
+// A recursion rescales its vector once the sum falls below this.
+inline constexpr double kRescaleBelow = 1e-30;
+
+// S states, each of which leads to B others. If B is S, branch j must lead to state j.
+struct Chain {
+    Matrix<Index> successors;  // (S, B)
+    Matrix<> transition;       // (S, B)
+    Vector initial;            // (S)
+
+    Index n_states() const { return std::ssize(initial); }
+    void check() const;
+};
+
+// Hamilton's filter. Fills `n_steps` columns of `filtered`, each up to a factor, and returns their
+// log-likelihood. `predicted` holds the first step's probabilities, and is left holding the next's.
+double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output predicted,
+              MatrixView<double> filtered);
+
+// Overwrites what `filter` gave with the probabilities given all the steps, and adds the
+// log-likelihood's derivatives by the transition probabilities to `by_transition`.
+//
+// `later` is proportional to the density of all later steps, given the state at the first of them.
+// It begins as ones, and is moved back over these steps.
+void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
+            MatrixView<double> probabilities, MatrixView<double> by_transition);
+
+// The probabilities (n, S) given all the steps, from log densities (n, S). Unless `varying` is
+// empty, the states are as in histories.hpp, and it holds the transitions out of each step.
+Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
+                                MatrixView<> varying);
+
+// The most likely sequence of states, from the same arguments.
+Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying);
+
+// Fills the stationary distribution of a square transition matrix in which every state leads to
+// state 0. This is the state reduction of Grassmann, Taksar and Heyman (1985). It subtracts
+// nothing, so it stays exact when switches are very rare. The matrix is overwritten.
+void reduce_states(MatrixView<double> reduced, Output stationary);
+
+// Solves (I - transition) x = rewards in place, for rewards whose stationary mean is 0. `reduced`
+// is as `reduce_states` leaves it.
+void solve_poisson_equation(MatrixView<> reduced, Output rewards);
+
+}  // namespace skrca::switching

@@ -1,0 +1,200 @@
+"""Distributions of any kinds, mixed in each row or set one below another."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skrca.parts.marginals.interface import Marginals, levels_by_row, solve_quantiles
+from skrca.utils.arrays import Floats, Ints
+
+
+def pool(parts: Sequence[Marginals], weights: Sequence[float]) -> Marginals:
+    """Mix several distributions of the same rows, with weights that sum to 1."""
+    if len(parts) == 1:
+        return parts[0]
+    groups: dict[type[Marginals], list[tuple[Marginals, float]]] = {}
+    for part, weight in zip(parts, weights, strict=True):
+        groups.setdefault(type(part), []).append((part, weight))
+    merged: list[tuple[Marginals, float]] = []
+    for kind, pairs in groups.items():
+        total = 1.0 if len(groups) == 1 else sum(weight for _, weight in pairs)
+        whole = kind.pooled([part for part, _ in pairs], [weight / total for _, weight in pairs])
+        merged += pairs if whole is None else [(whole, total)]
+    if len(merged) == 1:
+        return merged[0][0]
+    return Pooled([part for part, _ in merged], np.array([weight for _, weight in merged]))
+
+
+def stack(parts: Sequence[Marginals]) -> Marginals:
+    """Put the rows of several distributions one below another."""
+    if len(parts) == 1:
+        return parts[0]
+    groups: dict[type[Marginals], list[tuple[Marginals, Ints]]] = {}
+    start = 0
+    for part in parts:
+        groups.setdefault(type(part), []).append((part, np.arange(start, start + len(part))))
+        start += len(part)
+    merged: list[tuple[Marginals, Ints]] = []
+    for kind, pairs in groups.items():
+        whole = kind.stacked([part for part, _ in pairs])
+        merged += pairs if whole is None else [(whole, np.concatenate([at for _, at in pairs]))]
+    return merged[0][0] if len(merged) == 1 else Stacked(merged)
+
+
+def pooled_moments(
+    moments: Sequence[tuple[Floats, Floats]], weights: Floats
+) -> tuple[Floats, Floats]:
+    """The mean and the variance of a mixture, from those of its parts."""
+    if len(moments) == 1:
+        return moments[0]
+    means, variances = np.transpose(moments, (1, 0, 2))
+    mean = weights @ means
+    return mean, weights @ (variances + (means - mean) ** 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Pooled(Marginals):
+    """A mixture of distributions of different kinds. They are all of counts, or none is."""
+
+    parts: Sequence[Marginals]
+    weights: Floats
+
+    def __len__(self) -> int:
+        return len(self.parts[0])
+
+    def rows(self, selection: Any) -> "Pooled":
+        return Pooled([part.rows(selection) for part in self.parts], self.weights)
+
+    @property
+    def is_discrete(self) -> bool:
+        return all(part.is_discrete for part in self.parts)
+
+    def is_finite(self) -> bool:
+        return all(part.is_finite() for part in self.parts)
+
+    def mean(self) -> Floats:
+        return self._mean(lambda part: part.mean())
+
+    def variance(self) -> Floats:
+        moments = [(part.mean(), part.variance()) for part in self.parts]
+        return pooled_moments(moments, self.weights)[1]
+
+    def log_density(self, values: Floats) -> Floats:
+        return self._log_mean(lambda part: part.log_density(values))
+
+    def log_mass(self, values: Floats) -> Floats:
+        return self._log_mean(lambda part: part.log_mass(values))
+
+    def log_cdf(self, values: Floats) -> Floats:
+        return self._log_mean(lambda part: part.log_cdf(values))
+
+    def log_survival(self, values: Floats) -> Floats:
+        return self._log_mean(lambda part: part.log_survival(values))
+
+    def cdf(self, values: Floats) -> Floats:
+        return self._mean(lambda part: part.cdf(values))
+
+    def mean_distance(self, values: Floats) -> Floats:
+        return self._mean(lambda part: part.mean_distance(values))
+
+    def mean_deficit(self, values: Floats) -> Floats:
+        return self._mean(lambda part: part.mean_deficit(values))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        levels = levels_by_row(levels, len(self))
+        own = np.array([part.quantiles(levels) for part in self.parts])
+        return solve_quantiles(self, levels, own.min(axis=0), own.max(axis=0))
+
+    def knots(self) -> Floats:
+        return np.hstack([part.knots() for part in self.parts])
+
+    def rescaled(self, offset: float, slope: float) -> "Pooled":
+        return Pooled([part.rescaled(offset, slope) for part in self.parts], self.weights)
+
+    def _mean(self, function: Callable[[Marginals], Floats]) -> Floats:
+        return np.tensordot(self.weights, [function(part) for part in self.parts], axes=1)
+
+    def _log_mean(self, function: Callable[[Marginals], Floats]) -> Floats:
+        pairs = zip(self.parts, np.log(self.weights), strict=True)
+        with np.errstate(invalid="ignore"):
+            return np.logaddexp.reduce([function(part) + weight for part, weight in pairs])
+
+
+@dataclass(frozen=True, eq=False)
+class Stacked(Marginals):
+    """Rows whose distributions are of different kinds."""
+
+    #: Each part, and where its rows stand among them all.
+    parts: Sequence[tuple[Marginals, Ints]]
+
+    def __len__(self) -> int:
+        return sum(places.size for _, places in self.parts)
+
+    def rows(self, selection: Any) -> "Stacked":
+        owner, position = np.empty((2, len(self)), dtype=np.int64)
+        for number, (_, places) in enumerate(self.parts):
+            owner[places], position[places] = number, np.arange(places.size)
+        owner, position = owner[selection], position[selection]
+        chosen = ((self.parts[k][0], np.flatnonzero(owner == k)) for k in np.unique(owner))
+        return Stacked([(part.rows(position[places]), places) for part, places in chosen])
+
+    @property
+    def is_discrete(self) -> bool:
+        return all(part.is_discrete for part, _ in self.parts)
+
+    def is_finite(self) -> bool:
+        return all(part.is_finite() for part, _ in self.parts)
+
+    def mean(self) -> Floats:
+        return self._each(lambda part, _: part.mean())
+
+    def variance(self) -> Floats:
+        return self._each(lambda part, _: part.variance())
+
+    def log_density(self, values: Floats) -> Floats:
+        return self._at("log_density", values)
+
+    def log_mass(self, values: Floats) -> Floats:
+        return self._at("log_mass", values)
+
+    def log_cdf(self, values: Floats) -> Floats:
+        return self._at("log_cdf", values)
+
+    def log_survival(self, values: Floats) -> Floats:
+        return self._at("log_survival", values)
+
+    def cdf(self, values: Floats) -> Floats:
+        return self._at("cdf", values)
+
+    def mean_distance(self, values: Floats) -> Floats:
+        return self._at("mean_distance", values)
+
+    def mean_deficit(self, values: Floats) -> Floats:
+        return self._at("mean_deficit", values)
+
+    def mean_gap(self, other: Marginals) -> Floats:
+        return self._each(lambda part, at: part.mean_gap(part if other is self else other.rows(at)))
+
+    def power_integral(self, power: float) -> Floats:
+        return self._each(lambda part, _: part.power_integral(power))
+
+    def quantiles(self, levels: Floats) -> Floats:
+        levels = levels_by_row(levels, len(self))
+        return self._each(lambda part, at: part.quantiles(levels[at]).T, levels.shape[1:]).T
+
+    def _at(self, method: str, values: Floats) -> Floats:
+        if len(self) == 1:  # its one row broadcasts against any values
+            return getattr(self.parts[0][0], method)(values)
+        return self._each(
+            lambda part, at: getattr(part, method)(values[..., at]), values.shape[:-1]
+        )
+
+    def _each(
+        self, function: Callable[[Marginals, Ints], Floats], leading: tuple[int, ...] = ()
+    ) -> Floats:
+        out = np.empty((*leading, len(self)))
+        for part, places in self.parts:
+            out[..., places] = function(part, places)
+        return out

@@ -1,0 +1,107 @@
+"""Simulated paths of `StateSpace`."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtri
+
+from skrca import _core
+from skrca.parts.statespace.filtering import FilterState
+from skrca.parts.statespace.form import StateSpace
+from skrca.utils.arrays import Floats, Ints
+
+
+class Paths(NamedTuple):
+    """The regime and the state of each of M paths."""
+
+    regime: Ints  # (M,)
+    state: Floats  # (M, D)
+
+
+class Steps(NamedTuple):
+    """Each path's values, and the mean and variance that each was drawn with: (n_steps, M)."""
+
+    values: Floats
+    means: Floats
+    variances: Floats
+    #: After the last step.
+    paths: Paths
+
+
+def shocks_needed(system: StateSpace) -> tuple[bool, bool]:
+    """Whether a step draws a regime, and whether it needs a second normal."""
+    return system.n_regimes > 1, bool(system.variance.loadings.size and system.n_hidden)
+
+
+def independent_shocks(rng: np.random.Generator, n_steps: int, n_paths: int) -> Floats:
+    """Shocks (3, n_steps, n_paths) for `step_paths`: a normal, a uniform and a second normal."""
+    shocks = np.empty((3, n_steps, n_paths))
+    rng.standard_normal(out=shocks[0])
+    rng.random(out=shocks[1])
+    rng.standard_normal(out=shocks[2])
+    return shocks
+
+
+class StratifiedShocks:
+    """Shocks that at every step are a fresh shuffle of evenly spaced quantiles.
+
+    Such a Latin hypercube takes most of the simulation error out of a forecast distribution.
+    Each kind of shock has its own stream, so a step's shocks do not depend on the horizon.
+    """
+
+    def __init__(
+        self, rng: np.random.Generator, n_paths: int, *, switches: bool, second: bool
+    ) -> None:
+        uniform = (np.arange(n_paths) + 0.5) / n_paths
+        normal = ndtri(uniform)
+        normal /= normal.std() or 1.0
+        self._grids = np.array([normal, uniform, normal])[:, None, :]
+        self._streams = [
+            (kind, np.random.default_rng(seed))
+            for kind, seed in enumerate(rng.integers(2**63, size=3))
+            if (True, switches, second)[kind]
+        ]
+
+    def draw(self) -> Floats:
+        """Shocks for one step. The next call overwrites them."""
+        for kind, stream in self._streams:
+            stream.shuffle(self._grids[kind, 0])
+        return self._grids
+
+
+def start_paths(state: FilterState, n_paths: int, rng: np.random.Generator, *, even: bool) -> Paths:
+    """Draw regimes and states from a state; ``even`` gives each regime its exact share."""
+    if state.probability.size == 1:
+        regime = np.zeros(n_paths, dtype=np.int64)
+    else:
+        ranks = rng.permutation(n_paths) + 0.5 if even else n_paths * rng.random(n_paths)
+        regime = np.searchsorted(n_paths * np.cumsum(state.probability)[:-1], ranks)
+    drawn = state.mean[regime]
+    # A hidden state is drawn even if it is known. Its covariance is then zero or a rounding error,
+    # and which of the two must not decide what later draws take from the generator.
+    has_hidden = state.mean.shape[1] > state.seen.size
+    for k in np.flatnonzero(state.cov.any(axis=(1, 2)) | has_hidden):
+        rows = regime == k
+        spectrum, axes = np.linalg.eigh(state.cov[k])
+        noise = rng.standard_normal((int(rows.sum()), spectrum.size))
+        # The symmetric root is unique, so the draws do not depend on the series' units.
+        drawn[rows] += noise @ (axes * np.sqrt(spectrum.clip(0))) @ axes.T
+    return Paths(regime.astype(np.int64), drawn)
+
+
+def step_paths(
+    system: StateSpace,
+    paths: Paths,
+    shocks: Floats,
+    exog: Floats,
+    rng: np.random.Generator,
+    exog_moments: Floats | None = None,
+) -> Steps:
+    """Move the paths on by one step for each row of ``exog``, which is as in `run_filter`."""
+    if exog_moments is None:
+        exog_moments = np.zeros((2, exog.shape[1]))
+    noise = system.noise.from_normal(shocks[0], rng)
+    values, means, variances, after = _core.step_paths(
+        system, paths, (noise, shocks[1], shocks[2]), (exog, exog_moments)
+    )
+    return Steps(values, means, variances, Paths(*after))

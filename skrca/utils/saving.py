@@ -1,0 +1,78 @@
+"""The saved format: dictionaries, lists, tuples, scalars and arrays, under a format number.
+
+A class that is part of a saved model subclasses `Saved`, and is saved as a record under the name
+``saved_as``, so its module can move. Pickle names the module only of what a user saves directly,
+the estimators and the processes. `skrca.utils.migrations` says what to do when either changes.
+"""
+
+import copy
+import dataclasses
+from collections.abc import Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+
+from skrca.utils.migrations import FORMAT, upgrade
+
+_CLASSES: dict[str, type] = {}
+
+
+class Saved:
+    """A dataclass that is saved as its constructor's arguments."""
+
+    _saved_as: ClassVar[str]
+
+    def __init_subclass__(cls, *, saved_as: str | None = None, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        if saved_as is not None:
+            cls._saved_as = saved_as
+            _CLASSES[saved_as] = cls
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {"format": FORMAT, "fields": _fields(self)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        record = upgrade(state | {"saved_as": self._saved_as}, type(self))
+        self.__init__(**from_plain(record["fields"]))  # type: ignore[misc]
+
+
+def copy_params(estimator: Any) -> dict[str, Any]:
+    """An estimator's arguments, safe from later changes to its lists and its inner estimators.
+
+    A random generator is shared, because each use of it must advance it.
+    """
+    return {name: _copy_param(value) for name, value in estimator.get_params(deep=False).items()}
+
+
+def _copy_param(value: Any) -> Any:
+    if isinstance(value, np.random.Generator | np.random.RandomState):
+        return value
+    if hasattr(value, "get_params") and not isinstance(value, type):
+        return type(value)(**copy_params(value))
+    return copy.deepcopy(dict(value) if isinstance(value, Mapping) else value)
+
+
+def to_plain(value: Any) -> Any:
+    """Replace every `Saved` object inside a value by a dictionary."""
+    if isinstance(value, Saved):
+        return {"saved_as": value._saved_as, "fields": _fields(value)}
+    return _map_contents(to_plain, value)
+
+
+def from_plain(value: Any) -> Any:
+    """Undo `to_plain`."""
+    if isinstance(value, dict) and value.keys() == {"saved_as", "fields"}:
+        return _CLASSES[value["saved_as"]](**from_plain(value["fields"]))
+    return _map_contents(from_plain, value)
+
+
+def _fields(instance: Any) -> dict[str, Any]:
+    return {f.name: to_plain(getattr(instance, f.name)) for f in dataclasses.fields(instance)}
+
+
+def _map_contents(function: Any, value: Any) -> Any:
+    if isinstance(value, dict):
+        return {key: function(item) for key, item in value.items()}
+    if type(value) in (list, tuple):
+        return type(value)(map(function, value))
+    return value
