@@ -22,7 +22,6 @@ from tqdm import tqdm
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster, SwitchingARProcess
 from skrca.inputs.design import Data
-from skrca.utils.stages import run_alone
 
 MARGIN = 0.01
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
@@ -124,7 +123,7 @@ def long_cases(seed: int) -> Iterator[Case]:
     """Five long simulated series for each model, and the daily changes of the oil price."""
     rng, oil = np.random.default_rng(seed), wti.load().iloc[:, 0].dropna().diff().dropna()
     for model in MODELS + LARGER:
-        yield from (simulated_case(rng, model, model in LARGER, 10_000) for _ in range(5))
+        (simulated_case(rng, model, model in LARGER, 10_000) for _ in range(5))
         yield Case(model, oil.reset_index(drop=True))
 
 
@@ -185,7 +184,7 @@ def search(case: Case, **settings: Any) -> float:
     """What a search ranks its best optimum by: the log-likelihood less the degeneracy penalty."""
     family = case.model.clone().set_params(**settings)._family()
     likelihood = family._likelihood(family.layout.design(Data.of(case.y.to_numpy())))
-    return run_alone(family.search.run(likelihood))[1].score
+    return (family.search.run(likelihood))[1].score
 
 
 def shortfall(case: Case) -> dict[str, Any]:

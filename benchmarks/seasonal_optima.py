@@ -20,7 +20,7 @@ from tqdm import tqdm
 from benchmarks.real_series import Source
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
-from skrca.base.estimation.restarts import maximise
+from skrca.base.legacy.restarts import maximise
 from skrca.inputs.design import Data, Layout
 from skrca.utils.arrays import Floats
 

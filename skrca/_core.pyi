@@ -1,17 +1,10 @@
 """The compiled kernels of skrca. Nothing here is public."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy
 from numpy.typing import NDArray
 
-
-class Job:
-    def result(self) -> Any: ...
-
-def run_jobs(jobs: tuple[Job, ...]) -> None:
-    """Runs some jobs, one after another, without the GIL."""
 
 def vector_bits() -> int: ...
 
@@ -51,9 +44,24 @@ class Objective:
     def evaluate(self, point: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
         """The value and the gradient."""
 
-    def maximise(self, starts: NDArray[numpy.float64], stopping: tuple[int, float]) -> Job: ...
+    def maximise(self, starts: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
 
-class Likelihood(Objective):
+class Likelihood:
+    def loglik(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
+        """The log-likelihood, and its derivatives by the parameters."""
+
+class PythonLikelihood(Likelihood):
+    def __init__(self, n_params: int, function: Callable[[NDArray[numpy.float64]], float]) -> None: ...
+
+class CoordinateObjective(Objective):
+    def __init__(self, likelihood: Likelihood, coordinates: Coordinates, offsets: list[tuple[int, NDArray[numpy.float64]]]) -> None: ...
+
+    def params(self, point: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+        """NaN at an infeasible point."""
+
+    def value(self, point: NDArray[numpy.float64]) -> float: ...
+
+class LegacyLikelihood(Objective):
     @property
     def coordinates(self) -> Coordinates: ...
 
@@ -72,20 +80,18 @@ def normal_quantiles(mixture: tuple[NDArray[numpy.float64], NDArray[numpy.float6
 
 def normal_mean_gap(first: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], second: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], same: bool) -> NDArray[numpy.float64]: ...
 
-def run_filter(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], values: NDArray[numpy.float64], inputs: tuple[NDArray[numpy.float64], NDArray[numpy.float64]], first_informative: int, exact_gaps: bool, record: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], float, tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]]]: ...
+def run_filter(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float, float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], values: NDArray[numpy.float64], inputs: tuple[NDArray[numpy.float64], NDArray[numpy.float64]], first_informative: int, exact_gaps: bool, record: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], float, tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]]]: ...
 
-def filter_each_row(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], rows: NDArray[numpy.float64], exog_columns: NDArray[numpy.int64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]]: ...
+def filter_each_row(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float, float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], rows: NDArray[numpy.float64], exog_columns: NDArray[numpy.int64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]]: ...
 
-def driven_transitions(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], rows: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+def driven_transitions(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float, float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], rows: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
     """
     The probabilities (n, K * J) of the transitions into each exogenous row.
     """
 
-def step_paths(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], paths: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], shocks: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], inputs: tuple[NDArray[numpy.float64], NDArray[numpy.float64]]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64]]]: ...
+def step_paths(system: tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], tuple[float, float], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]], paths: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], shocks: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], inputs: tuple[NDArray[numpy.float64], NDArray[numpy.float64]]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64]]]: ...
 
 def extrapolate(values: NDArray[numpy.float64], bounds: NDArray[numpy.int64], intercept: NDArray[numpy.float64], coef: NDArray[numpy.float64], shifts: NDArray[numpy.float64], steps: NDArray[numpy.int64], schedule: NDArray[numpy.int64]) -> NDArray[numpy.float64]: ...
-
-def recursion_means(state: NDArray[numpy.float64], transition: NDArray[numpy.float64], readout: NDArray[numpy.float64], steps: NDArray[numpy.int64]) -> NDArray[numpy.float64]: ...
 
 def durbin_levinson(covariances: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float]: ...
 
@@ -97,7 +103,7 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
 
-class ArimaLikelihood(Likelihood):
+class ArimaLikelihood(LegacyLikelihood):
     def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int]) -> None: ...
 
     def profile(self, point: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
@@ -112,7 +118,7 @@ class ArimaLikelihood(Likelihood):
 
     def loglik_at(self, coef: NDArray[numpy.float64], regression: NDArray[numpy.float64], noise_var: float) -> float: ...
 
-    def search(self, start: NDArray[numpy.float64], effort: tuple[int, tuple[int, float]]) -> Job: ...
+    def search(self, start: NDArray[numpy.float64], effort: tuple[int, tuple[int, float]]) -> tuple[NDArray[numpy.float64], float, bool, int]: ...
 
     def refine(self, start: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, bool, int]: ...
 
@@ -140,10 +146,10 @@ def mtd_log_densities(kind: int, values: NDArray[numpy.float64], means: NDArray[
 
 def long_memory_weights(lags: NDArray[numpy.int64], memory: float) -> NDArray[numpy.float64]: ...
 
-class MTDLikelihood(Likelihood):
+class MTDLikelihood(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, rows: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], pairs: NDArray[numpy.float64], components: tuple[int, bool, float, float, NDArray[numpy.int64]]) -> None: ...
 
-class CategoricalLikelihood(Likelihood):
+class CategoricalLikelihood(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, rows: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], n_classes: int) -> None: ...
 
 def rca_near_floor() -> float:
@@ -158,7 +164,7 @@ def rca_fit_independent(design: tuple[NDArray[numpy.float64], NDArray[numpy.floa
 
 def rca_fit_batch(batch: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], int], lags: NDArray[numpy.int64], has_intercept: bool, random: bool, stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.float64]]: ...
 
-class RcaLikelihood(Likelihood):
+class RcaLikelihood(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], bool, bool], unit: float, student: bool) -> None: ...
 
     def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
@@ -168,7 +174,7 @@ class RcaLikelihood(Likelihood):
 class RcaGibbs:
     def __init__(self, terms: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int, float], points: NDArray[numpy.float64], params: NDArray[numpy.float64], seeds: NDArray[numpy.int64]) -> None: ...
 
-    def advance(self, moves: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int, float], n_sweeps: int) -> Job: ...
+    def advance(self, moves: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int, float], n_sweeps: int) -> tuple[NDArray[numpy.float64], int]: ...
 
 RCA_LANES: int = 16
 
@@ -180,17 +186,17 @@ def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float
 def drift_step(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], paths: tuple[NDArray[numpy.float64], NDArray[numpy.float64]], coef_shocks: NDArray[numpy.float64], noise: NDArray[numpy.float64]) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The paths after a step, and its means and variances."""
 
-class DriftLikelihood(Likelihood):
+class DriftLikelihood(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, target: NDArray[numpy.float64], regressors: NDArray[numpy.float64], steps: tuple[NDArray[numpy.float64], NDArray[numpy.bool_]], persistence: float, unit: float) -> None: ...
 
     def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
-    def profiles(self, cells: NDArray[numpy.float64], floor_var: float) -> Job: ...
+    def profiles(self, cells: NDArray[numpy.float64], floor_var: float) -> NDArray[numpy.float64]: ...
 
 def smoothing_filter(params: NDArray[numpy.float64], state: NDArray[numpy.float64], cov: NDArray[numpy.float64], values: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The last state and its covariance, and each row's mean and variance."""
 
-class SmoothingProfile(Likelihood):
+class SmoothingProfile(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, values: NDArray[numpy.float64], period: int, has_trend: bool, floor_var: float) -> None: ...
 
     def initial_state(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
@@ -242,7 +248,7 @@ class SwitchingSample:
     @property
     def greatest_center(self) -> float: ...
 
-class SwitchingLikelihood(Likelihood):
+class SwitchingLikelihood(LegacyLikelihood):
     def __init__(self, sample: SwitchingSample, model: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int, int, bool, bool, bool, bool, int], coordinates: Coordinates, floor_var: float) -> None: ...
 
     def value(self, params: NDArray[numpy.float64]) -> float:
@@ -250,7 +256,7 @@ class SwitchingLikelihood(Likelihood):
 
     def regimes(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64], NDArray[numpy.int64]]: ...
 
-    def search(self, n_starts: int, stopping: tuple[int, float], seed: int, warm: NDArray[numpy.float64]) -> Job: ...
+    def search(self, n_starts: int, stopping: tuple[int, float], seed: int, warm: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
 
     def starts(self, count: int, seed: int) -> NDArray[numpy.float64]: ...
 
@@ -259,7 +265,7 @@ class SwitchingLikelihood(Likelihood):
 def volatility_transition(persistence: float) -> NDArray[numpy.float64]:
     """The transition matrix of the volatility states."""
 
-class VolatilityLikelihood(Likelihood):
+class VolatilityLikelihood(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, squares: NDArray[numpy.float64], floor_var: float, prior_mean: NDArray[numpy.float64], prior_precision: NDArray[numpy.float64]) -> None: ...
 
     def smooth(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
@@ -267,7 +273,7 @@ class VolatilityLikelihood(Likelihood):
         The log-likelihood without the priors, and each row's expected precision.
         """
 
-class GarchLikelihood(Likelihood):
+class GarchLikelihood(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, specification: tuple[tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], NDArray[numpy.float64], int, int, bool, int, int, int], sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.bool_]]) -> None: ...
 
     def value(self, params: NDArray[numpy.float64]) -> float:

@@ -10,7 +10,7 @@ import pandas as pd
 from benchmarks.switching_studies.common import draws, show
 from skrca import ARIMAForecaster, GMTDForecaster, RCAForecaster, SwitchingARProcess
 from skrca.diagnostics import coverage_table
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats
 
 LEVELS = [0.9, 0.8, 0.7, 0.6, 0.5]
@@ -130,7 +130,7 @@ def mean_squared_widths(process: SwitchingARProcess, y: Floats) -> Floats:
     weights, variances = (
         np.tile(row, (len(means), 1)) for row in (process.weights, process.noise_var)
     )
-    mixture, levels = Mixture(weights, means, variances), np.array(LEVELS)
+    mixture, levels = NormalMixture(weights, means, variances), np.array(LEVELS)
     widths = mixture.quantiles(0.5 + levels / 2) - mixture.quantiles(0.5 - levels / 2)
     return (widths**2).mean(axis=0)
 

@@ -16,25 +16,23 @@ from skrca.arima.process import ARMAProcess, is_stable
 from skrca.arima.recurrence import recurrence_order
 from skrca.arima.sample import Scaled, column_sizes, make_sample, make_scaled, observed_rows
 from skrca.base.estimation.batch import Batch, BatchEstimates
-from skrca.base.estimation.information import Covariance, covariance, jacobian
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.family import (
+from skrca.base.estimation.covariance import Covariance, jacobian
+from skrca.base.legacy.family import (
     Description,
     Estimate,
+    Family,
     FitResult,
-    StagedFamily,
-    Stages,
     dropped_term_warnings,
     exact_fit_warning,
 )
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.inputs.design import Data, Layout
 from skrca.parts.parameters import Parameters, bounded, real
 from skrca.parts.statespace.filtering import DIFFUSE
 from skrca.parts.statespace.form import integrate
 from skrca.utils.arrays import Bools, Floats
 from skrca.utils.checks import MAX_CELLS, check_choice, check_flag, check_integer, check_number
-from skrca.utils.stages import result_of, run_alone
 
 
 class _Fit(NamedTuple):
@@ -52,7 +50,7 @@ class Recurrence(Estimate, saved_as="arima recurrence"):
 
 
 @dataclass(frozen=True)
-class ARIMA(StagedFamily):
+class ARIMA(Family):
     """The settings of an ARIMA fit.
 
     The layout holds the differencing and ``hold_back``. It lists lags only for "css", since the
@@ -96,10 +94,10 @@ class ARIMA(StagedFamily):
             check_number("tol", settings.tol, above=0),
         )
 
-    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Fit one series, beginning with the coefficients of ``start`` if it is given."""
         scaled, factors = self._scaled(data), self.orders.factors
-        estimate = yield from self._fit(data, scaled, start)
+        estimate = self._fit(data, scaled, start)
         deferred = dropped_term_warnings(data.exog_names, scaled.used)
         share = estimate.params["noise_var"] / scaled.unit**2
         plain_ar = self.orders.p and isinstance(self.orders.p, int) and not self.orders.P
@@ -195,7 +193,7 @@ class ARIMA(StagedFamily):
             scaled.n_obs / (2 * noise_var**2),
         )
         to_fitted = np.hstack([slopes[size:], np.eye(fitted.size)[:, size:]])
-        return covariance(information, scaled.user_slopes(fitted) @ to_fitted)
+        return Covariance.of_information(information, scaled.user_slopes(fitted) @ to_fitted)
 
     def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
         """The exact filter. Where the fit conditioned on the first p values, so does the filter."""
@@ -292,13 +290,13 @@ class ARIMA(StagedFamily):
             for factor, margin in zip(factors, 2 * [1e-6, 1e-4], strict=True)
         ]
 
-    def _fit(self, data: Data, scaled: Scaled, start: Estimate | None) -> Stages[Estimate]:
+    def _fit(self, data: Data, scaled: Scaled, start: Estimate | None) -> Estimate:
         if self.method == "yule_walker":
             fit = _Fit(*fit_yule_walker(scaled.sample, scaled.factors))
         else:
             first = np.empty(0) if start is None else self._point(start)
             job = scaled.sample.likelihood(scaled.factors).search(first, self._effort)
-            fit = _Fit(*(yield from result_of(job)))
+            fit = _Fit(*(job))
         return self._result(data, scaled, fit)
 
     def _result(self, data: Data, scaled: Scaled, fit: _Fit) -> Estimate:
@@ -324,7 +322,7 @@ class ARIMA(StagedFamily):
             hold_back=None if held is None else max(held, order + self.layout.n_differenced),
         )
         smaller = replace(self, layout=layout, orders=Orders(order), method="css")
-        fit = run_alone(smaller._fit(data, smaller._scaled(data), None))
+        fit = smaller._fit(data, smaller._scaled(data), None)
         ar = np.pad(_arma(fit).ar, (0, self.orders.factors.n_ar - order))
         process = replace(_arma(fit), ar=ar, ma=np.zeros(self.orders.factors.n_ma))
         params = {name: fit.params.get(name, 0.0) for name in full.params}

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skrca import _core
-from skrca.base.process import Process
+from skrca.base.legacy.process import Process
 from skrca.parts.statespace.autoregression import companion, companion_radius, durbin_levinson
 from skrca.parts.statespace.form import StateSpace, make_state_space
 from skrca.utils.arrays import Floats

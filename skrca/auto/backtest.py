@@ -4,10 +4,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.estimation.model import Model, Origins
+from skrca.base.model import Model, Origins
 from skrca.inputs.design import Data
 from skrca.parts.marginals.combined import pooled_moments
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats, Ints
 
 _MOST_ORIGINS, _MOST_STEPS = 40, 8
@@ -40,7 +40,7 @@ class Backtest(NamedTuple):
         """The row of each forecast."""
         return (self.starts[:, None] + self.steps).ravel()[self.scored]
 
-    def run(self, model: Model, data: Data) -> Mixture:
+    def run(self, model: Model, data: Data) -> NormalMixture:
         """Normal distributions with the means and variances of a model's forecasts."""
         origins, n_seen, found = model.start(), 0, []
         for start in self.starts.tolist():
@@ -48,7 +48,7 @@ class Backtest(NamedTuple):
             exog, n_seen = data.exog[start : start + self.steps[-1] + 1], start
             found.append([part[self.steps] for part in moments_ahead(model, origins, exog)])
         means, variances = np.hstack(found)[:, self.scored, None]
-        return Mixture(np.ones(means.shape), means, variances)
+        return NormalMixture(np.ones(means.shape), means, variances)
 
 
 def moments_ahead(model: Model, origins: Origins, exog: Floats) -> tuple[Floats, Floats]:

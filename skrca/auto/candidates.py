@@ -6,7 +6,7 @@ from typing import Any
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.auto.transforms import TransformKey
-from skrca.base.family import Family
+from skrca.base.legacy.family import Family
 from skrca.inputs.design import Layout
 from skrca.mtd.estimation import MTD
 from skrca.mtd.likelihood import Form

@@ -16,13 +16,12 @@ from skrca.auto.selection import Selection, as_selection
 from skrca.auto.settings import Settings
 from skrca.auto.transforms import trimmed
 from skrca.auto.uncertainty import Allowance
-from skrca.base.estimation.component import Component
-from skrca.base.estimation.fitting import Inference
-from skrca.base.estimation.information import Covariance
-from skrca.base.family import Description, Estimate, Family, FitResult
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.family import Inference
+from skrca.base.legacy.component import Component
+from skrca.base.legacy.family import Description, Estimate, Family, FitResult
 from skrca.compose.power import BoxCox
 from skrca.inputs.design import Data, Layout
-from skrca.parts.parameters import Parameters
 from skrca.utils.arrays import Floats
 
 #: The share of the one-step score in the weights, where there is a backtest too.
@@ -44,7 +43,7 @@ class Auto(Family):
         """The dates give the seasons and the default horizon."""
         return True
 
-    def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
+    def invalid_value(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
         """The first value that a given power has no transform for."""
         power = self.settings.power
         if isinstance(power, float) and (outside := BoxCox(power).outside(values)).any():
@@ -56,8 +55,8 @@ class Auto(Family):
     def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Search afresh. ``start`` gives the horizon, and its pool gives starting values."""
         settings, horizon, earlier = self.settings, self.settings.horizon, {}
-        if (refusal := self.refusal(data.values, None)) is not None:
-            raise ValueError(f"y is {data.values[refusal[0]]:g} in row {refusal[0]}. {refusal[1]}")
+        if (invalid := self.invalid_value(data.values, None)) is not None:
+            raise ValueError(f"y is {data.values[invalid[0]]:g} in row {invalid[0]}. {invalid[1]}")
         if start is not None:
             horizon = as_selection(start).horizon or horizon
             earlier = {own: fit for own, fit, _ in as_selection(start).pool}
@@ -90,10 +89,10 @@ class Auto(Family):
         """The best model's standard errors, with no allowance for the search."""
         return Inference(*_leader(estimate, data)).covariance
 
-    def parameters(self, estimate: Estimate, data: Data) -> Parameters | None:
-        """The leader's."""
+    def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
+        """The best model's."""
         family, fit, series = _leader(estimate, data)
-        return family.parameters(fit, series)
+        return family.conf_int(fit, series, std_errors, alpha)
 
     def describe(self, estimate: Estimate) -> Description:
         """The findings in words, the pool, and the best model's own description."""

@@ -10,10 +10,10 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.estimation.forecast import Forecast
-from skrca.base.estimation.model import Model, Origins
-from skrca.base.family import Estimate, Family, FitResult
+from skrca.base.forecast import Forecast
+from skrca.base.legacy.component import Component, PathSettings
+from skrca.base.legacy.family import Estimate, Family, FitResult
+from skrca.base.model import Model, Origins
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import pool, pooled_moments, stack
 from skrca.parts.marginals.interface import Marginals

@@ -8,8 +8,8 @@ from skrca.auto.fallback import FallbackComponent, model_of
 from skrca.auto.search.trials import Trial
 from skrca.auto.transforms import Transform
 from skrca.auto.uncertainty import Allowance
-from skrca.base.estimation.component import Component
-from skrca.base.family import Estimate
+from skrca.base.legacy.component import Component
+from skrca.base.legacy.family import Estimate
 from skrca.inputs.design import Data
 
 _STATISTICS = "bic", "aic", "loglik", "n_params", "n_obs"

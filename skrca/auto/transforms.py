@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from skrca.base.estimation.component import Component
-from skrca.base.estimation.model import Model
+from skrca.base.legacy.component import Component
+from skrca.base.model import Model
 from skrca.compose.component import TransformedComponent
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox

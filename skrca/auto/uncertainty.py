@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from skrca.arima.process import ARMAProcess
-from skrca.base.family import Estimate
+from skrca.base.legacy.family import Estimate
 from skrca.smoothing.process import SmoothingProcess
 from skrca.utils.arrays import Floats
 from skrca.utils.saving import Saved

@@ -11,10 +11,11 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
 from skrca.base.distribution import ExactDistribution, as_distribution
-from skrca.base.estimation.component import PathSettings
-from skrca.base.estimation.fitting import Inference
-from skrca.base.estimation.forecast import Forecast
-from skrca.base.family import FitStatistics
+from skrca.base.estimation.estimate import FitStatistics
+from skrca.base.estimation.options import FitOptions
+from skrca.base.family import Inference
+from skrca.base.forecast import Forecast
+from skrca.base.legacy.component import PathSettings
 from skrca.base.panels.adapter import SktimeAdapter
 from skrca.base.panels.panel import Answers, Panel
 from skrca.base.panels.series import FittedSeries
@@ -70,6 +71,16 @@ class Forecaster(FittedAttributes, SktimeAdapter):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         document_shared(cls)
+
+    def _options(self) -> FitOptions:
+        """The settings of a fit by maximum likelihood, for an estimator that has them."""
+        return FitOptions.checked(
+            max_iter=self.max_iter,
+            tol=self.tol,
+            seed=self.random_state,
+            fixed=self.fixed,
+            parameter_uncertainty=self.parameter_uncertainty,
+        )
 
     def _layout(self, **lags: Any) -> Layout:
         """The layout of the given ``order`` and ``exog_lags``, with the shared settings."""

@@ -11,8 +11,9 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrca.base.distribution import ExactDistribution, as_distribution
-from skrca.base.estimation.fitting import with_shared_settings
+from skrca.base.estimation.options import FitOptions
 from skrca.base.family import LagFamily
+from skrca.base.legacy.fitting import with_shared_settings
 from skrca.base.regressors.advice import matrix_warnings
 from skrca.base.regressors.fit import LagFit
 from skrca.base.summary import Fit, FittedAttributes
@@ -23,7 +24,7 @@ from skrca.inputs.lags.inputs import labels_of, read_weights
 from skrca.inputs.lags.roles import Roles
 from skrca.inputs.lags.training import Training
 from skrca.parts.marginals.interface import Marginals
-from skrca.utils.arrays import Floats, Ints
+from skrca.utils.arrays import Floats, Ints, Seed
 from skrca.utils.checks import check_levels
 from skrca.utils.messages import DeferredWarning
 from skrca.utils.migrations import FORMAT, upgrade
@@ -60,6 +61,16 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         """The `_family` of some arguments, with the settings that all families share."""
         settings = type(self)(**params)
         return with_shared_settings(settings._family(n_lags), settings)
+
+    def _options(self, seed: Seed = 0) -> FitOptions:
+        """The settings of a fit by maximum likelihood, for an estimator that has them."""
+        return FitOptions.checked(
+            max_iter=self.max_iter,
+            tol=self.tol,
+            seed=seed,
+            fixed=self.fixed,
+            parameter_uncertainty=self.parameter_uncertainty,
+        )
 
     def _layout(self, n_lags: int) -> Layout:
         """The layout of ``order``, which by default is every lag column."""
@@ -121,8 +132,8 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         columns, data, unidentified = read_columns(self, X, y)
         params = copy_params(self)
         family = self._family_of(params, data.roles.n_lags)
-        if (refusal := family.refusal(data.target, None)) is not None:
-            row, rule = refusal
+        if (invalid := family.invalid_value(data.target, None)) is not None:
+            row, rule = invalid
             label = row if data.labels is None else data.labels[row]
             raise ValueError(f"y is {data.target[row]:.15g} at row {label}. {rule}")
         if (weights := read_weights(sample_weight, data.target.size)) is not None:

@@ -8,8 +8,8 @@ from typing import Any, Protocol
 
 import pandas as pd
 
-from skrca.base.estimation.fitting import Inference
-from skrca.base.family import Estimate, Family, FitStatistics
+from skrca.base.estimation.estimate import Estimate, FitStatistics
+from skrca.base.family import Family, Inference
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_number
 

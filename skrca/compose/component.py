@@ -7,9 +7,9 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.estimation.forecast import Forecast
-from skrca.base.estimation.model import Model, Origins
+from skrca.base.forecast import Forecast
+from skrca.base.legacy.component import Component, PathSettings
+from skrca.base.model import Model, Origins
 from skrca.compose.cycles import continued
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox

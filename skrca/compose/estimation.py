@@ -5,22 +5,19 @@ from typing import Literal
 
 import numpy as np
 
-from skrca.base.estimation.fitting import Inference, fit_in_stages
-from skrca.base.estimation.model import Model
-from skrca.base.family import (
+from skrca.base.family import Inference
+from skrca.base.legacy.family import (
     Covariance,
     Description,
     Estimate,
     Family,
     FitResult,
-    StagedFamily,
-    Stages,
 )
+from skrca.base.model import Model
 from skrca.compose.component import TransformedComponent
 from skrca.compose.power import BoxCox, choose_power
 from skrca.compose.seasons import Season, Seasons, fit_seasons
 from skrca.inputs.design import Data, Layout
-from skrca.parts.parameters import Parameters
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import MAX_MAGNITUDE
 
@@ -45,7 +42,7 @@ def as_transformed(estimate: Estimate) -> TransformedEstimate:
 
 
 @dataclass(frozen=True)
-class Transformed(StagedFamily):
+class Transformed(Family):
     """The power is chosen first, then the seasons are fitted, and then the inner family.
 
     ``fixed`` and ``parameter_uncertainty`` are settings of the inner family.
@@ -65,7 +62,7 @@ class Transformed(StagedFamily):
         """Seasons do, and so may the inner family."""
         return bool(self._periods) or self.inner.follows_calendar
 
-    def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
+    def invalid_value(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
         """The first value that has no transform."""
         if estimate is not None:
             box_cox = as_transformed(estimate).box_cox
@@ -75,7 +72,7 @@ class Transformed(StagedFamily):
             box_cox = self._box_cox(values)
         if box_cox.power is None:
             inner = estimate and as_transformed(estimate).inner
-            return None if self._periods else self.inner.refusal(values, inner)
+            return None if self._periods else self.inner.invalid_value(values, inner)
         if (outside := box_cox.outside(values)).any():
             rule = "values of at least 0" if box_cox.power > 0 else "positive values"
             remedy = "Set it to NaN, or use power='auto'."
@@ -87,17 +84,17 @@ class Transformed(StagedFamily):
             return int(outside.argmax()), rule
         return None
 
-    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Fit the transform afresh. The inner fit begins from ``start`` if it has this power."""
-        if (refusal := self.refusal(data.values, None)) is not None:
-            raise ValueError(f"y is {data.values[refusal[0]]:g} in row {refusal[0]}. {refusal[1]}")
+        if (invalid := self.invalid_value(data.values, None)) is not None:
+            raise ValueError(f"y is {data.values[invalid[0]]:g} in row {invalid[0]}. {invalid[1]}")
         box_cox, seasons = self._box_cox(data.values), self.seasons
         if not isinstance(seasons, Seasons):
             seasons = fit_seasons(replace(data, values=box_cox.forward(data.values)), seasons)
         adjusted, earlier = self._adjusted(data, box_cox, seasons), None
         if start is not None and as_transformed(start).box_cox.power == box_cox.power:
             earlier = as_transformed(start).inner
-        inner, deferred = yield from fit_in_stages(self.inner, adjusted, earlier)
+        inner = self.inner.fit(adjusted, earlier)
         rows = _likelihood_rows(Model(self.inner, inner, adjusted))
         chose_power = isinstance(self.power, str) and box_cox.power is not None
         estimate = TransformedEstimate(
@@ -112,7 +109,7 @@ class Transformed(StagedFamily):
             box_cox=box_cox,
             seasons=seasons,
         )
-        return estimate, deferred
+        return estimate, list(inner.warnings)
 
     def inner_model(self, estimate: Estimate, data: Data) -> Model:
         """The inner fit, with the series that it was fitted to."""
@@ -129,15 +126,10 @@ class Transformed(StagedFamily):
         model = self.inner_model(estimate, data)
         return Inference(model.family, model.estimate, model.training).covariance
 
-    def parameters(self, estimate: Estimate, data: Data) -> Parameters | None:
+    def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """The inner model's."""
         model = self.inner_model(estimate, data)
-        return self.inner.parameters(model.estimate, model.training)
-
-    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats | None:
-        """The inner model's."""
-        model = self.inner_model(estimate, data)
-        return self.inner.intervals(model.estimate, model.training, alpha)
+        return self.inner.conf_int(model.estimate, model.training, std_errors, alpha)
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The inner model's."""

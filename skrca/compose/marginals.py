@@ -11,7 +11,7 @@ from skrca.compose.power import BoxCox
 from skrca.parts.marginals.combined import Pooled, Stacked, pool, stack
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.mixture import FiniteMixture
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.parts.marginals.student import StudentMixture
 from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
@@ -142,11 +142,11 @@ class TransformedMarginals(Marginals):
     def _lognormal_moment(self, order: int) -> tuple[Floats, Bools]:
         """The mean or the variance of lognormal mixtures, and the rows that it does not give."""
         own = self.inner
-        if self.box_cox.power != 0 or type(own) is not Mixture:
+        if self.box_cox.power != 0 or type(own) is not NormalMixture:
             return np.empty(len(self)), np.ones(len(self), dtype=np.bool_)
         with np.errstate(over="ignore", invalid="ignore"):
             means = self.box_cox.inverse(own.means + self.offsets[:, None] + own.variances / 2)
-            parts = Mixture(own.weights, means, means**2 * np.expm1(own.variances))
+            parts = NormalMixture(own.weights, means, means**2 * np.expm1(own.variances))
             return parts.mean() if order == 1 else parts.variance(), self._is_dominated(order)
 
     def _is_dominated(self, order: int) -> Bools:
@@ -220,8 +220,8 @@ class TransformedMarginals(Marginals):
 
 def _shifted(marginals: Marginals, offsets: Floats) -> Marginals | None:
     """The distributions moved by an offset in each row, if they can be and keep their class."""
-    if type(marginals) in (Mixture, StudentMixture):
-        assert isinstance(marginals, Mixture | StudentMixture)
+    if type(marginals) in (NormalMixture, StudentMixture):
+        assert isinstance(marginals, NormalMixture | StudentMixture)
         return replace(marginals, means=marginals.means + offsets[:, None])
     if isinstance(marginals, Pooled):
         parts = [transformed(own, BoxCox(), offsets) for own in marginals.parts]
@@ -241,4 +241,4 @@ def _tail_index(marginals: Marginals) -> Floats:
         return _tail_index(marginals.inner)
     if (dof := getattr(marginals, "dof", None)) is not None:
         return np.min(dof, axis=-1)
-    return np.full(len(marginals), math.inf if type(marginals) is Mixture else 100.0)
+    return np.full(len(marginals), math.inf if type(marginals) is NormalMixture else 100.0)

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.restarts import Optimum, maximise
-from skrca.base.family import Estimate, Family, FitResult, Likelihood
-from skrca.base.process import BaseProcess
+from skrca.base.legacy.family import Estimate, Family, FitResult, Likelihood
+from skrca.base.legacy.process import BaseProcess
+from skrca.base.legacy.restarts import Optimum, maximise
 from skrca.inputs.design import Layout, lag_name
 from skrca.parts.parameters import Parameters, simplex
 from skrca.utils.arrays import Floats, Ints
@@ -103,7 +103,7 @@ class CategoricalMTD(Family):
             process = CategoricalProcess(transition, self.layout.expand(params[:n_lags]))
             named = dict(zip(statement.names, params.tolist(), strict=True))
             n_obs = max(round(data.weights.sum()), 1)
-            return Estimate(process, named, loglik(params), n_obs, statement.n_free)
+            return Estimate(process, named, loglik(params), n_obs, statement.n_free())
 
         return Likelihood(statement, loglik, estimate, np.ones(len(statement.names)))
 

@@ -9,8 +9,8 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skrca.base.estimation.fitting import Inference, fit_family, with_shared_settings
-from skrca.base.family import Estimate
+from skrca.base.legacy.family import Estimate
+from skrca.base.legacy.fitting import Inference, fit_family, with_shared_settings
 from skrca.base.summary import Fit, FittedAttributes
 from skrca.exceptions import DataWarning
 from skrca.inputs.design import Layout

@@ -6,7 +6,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.estimation.component import Component, PathSettings
+from skrca.base.legacy.component import Component, PathSettings
 from skrca.inputs.design import Data, Layout, lag_columns
 from skrca.mtd.process import MTDProcess
 from skrca.mtd.quadrature import MAX_POINTS, Points, condense, mix, next_value

@@ -6,17 +6,16 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.estimation.restarts import maximise_in_stages
-from skrca.base.family import (
+from skrca.base.legacy.family import (
     Description,
     Estimate,
     FitResult,
+    LagFamily,
     Likelihood,
     Marginals,
-    StagedLagFamily,
-    Stages,
     exact_fit_warning,
 )
+from skrca.base.legacy.restarts import maximise
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Design, Layout
 from skrca.mtd.component import MTDComponent
@@ -24,7 +23,6 @@ from skrca.mtd.likelihood import COEF, DISPERSION, INTERCEPT, MAX_COUNT, Form, S
 from skrca.mtd.marginals import Kind
 from skrca.mtd.process import MTDProcess
 from skrca.parts.parameters import Parameters
-from skrca.parts.statespace.means import MeanRecursion
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import check_integer, check_number, check_seed, check_size
 from skrca.utils.messages import DeferredWarning
@@ -36,7 +34,7 @@ _MARGIN = 1e-3
 
 
 @dataclass(frozen=True)
-class MTD(StagedLagFamily):
+class MTD(LagFamily):
     """The settings of `MTDForecaster` and `MTDRegressor`."""
 
     layout: Layout
@@ -60,7 +58,7 @@ class MTD(StagedLagFamily):
         """The rows are independent."""
         return True
 
-    def refusal(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
+    def invalid_value(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
         """The first value outside the distribution's range."""
         form = self.form
         if form.kind is Kind.NORMAL:
@@ -79,19 +77,19 @@ class MTD(StagedLagFamily):
             return None
         return int(bad.argmax()), f"distribution={form.distribution!r} needs {rule}"
 
-    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
+    def fit_rows(self, design: Design, start: Estimate | None) -> FitResult:
         """The best optimum from a few starts, none of which is random."""
         sample = self._sample(design)
-        design.require(sample.statement.n_free)
+        design.require(sample.statement.n_free())
         starts = _starts(sample)
         if sample.has_ridge:
-            starts = yield from self._by_mean(sample, starts)
+            starts = self._by_mean(sample, starts)
         if start is not None and len(start.params) == sample.shown.size:
             starts.insert(0, sample.to_kernel(start.vector))
         coordinates = sample.kernel.coordinates
         points = [coordinates.to_point(own, _MARGIN) for own in starts]
         points += [coordinates.to_point(own) for own in _exact_fits(sample)]
-        optimum = yield from maximise_in_stages(sample.kernel, points, self.max_iter, self.tol)
+        optimum = maximise(sample.kernel, points, self.max_iter, self.tol)
         if optimum.score == -math.inf:
             raise ValueError(
                 f"distribution={self.form.distribution!r} gives these values no finite likelihood. "
@@ -114,14 +112,6 @@ class MTD(StagedLagFamily):
         """The one fitted model."""
         return [MTDComponent(_process(estimate), self.layout, data)]
 
-    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
-        """An autoregression, except for a binomial, whose means are held inside their range."""
-        if (process := _process(estimate)).n_trials:
-            return None
-        intercept = np.array([(1 - process.zero_prob) * process.intercept])
-        coef = process._persistence * process.lag_weights[None]
-        return MeanRecursion.of_lags(intercept, coef, data.values)
-
     def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
         """A mixture over each row's lags."""
         process = _process(estimate)
@@ -138,12 +128,12 @@ class MTD(StagedLagFamily):
             return Description()
         return Description({"Long-run mean": f"{process.mean():.5g}"})
 
-    def _by_mean(self, sample: Sample, starts: list[Floats]) -> Stages[list[Floats]]:
+    def _by_mean(self, sample: Sample, starts: list[Floats]) -> list[Floats]:
         """Better starts, from a search over the mean, which the coefficient hardly affects."""
         kernel, means = sample.make_kernel(by_mean=True), np.array(starts)
         means[:, INTERCEPT] /= 1 - means[:, COEF]
         points = [kernel.coordinates.to_point(own, _MARGIN) for own in means]
-        optimum = yield from maximise_in_stages(kernel, points, self.max_iter, self.tol)
+        optimum = maximise(kernel, points, self.max_iter, self.tol)
         if optimum.score == -math.inf:
             return starts
         own = kernel.coordinates.to_params(optimum.point)
@@ -154,9 +144,11 @@ class MTD(StagedLagFamily):
         n_cells = 8 * design.lags.size
         check_size("Rows times lags, times 8,", n_cells, remedy="Use fewer lags or fewer rows.")
         rows = design.compact()
-        if (refusal := self.refusal(rows.target, None)) is not None:  # y itself has been checked
+        if (
+            invalid := self.invalid_value(rows.target, None)
+        ) is not None:  # y itself has been checked
             raise ValueError(
-                f"After its transform, y has the value {rows.target[refusal[0]]:.6g}. {refusal[1]} "
+                f"After its transform, y has the value {rows.target[invalid[0]]:.6g}. {invalid[1]} "
                 "For a season in counts, list its lag in order, such as (1, 7)."
             )
         return Sample(

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.family import Estimate, Likelihood
+from skrca.base.legacy.family import Estimate, Likelihood
 from skrca.inputs.design import Design, lag_name
 from skrca.mtd.marginals import Kind
 from skrca.mtd.process import KINDS, MTDProcess
@@ -225,7 +225,7 @@ class Sample:
             min(named.get("zero_prob", 0.0), 1 - 1e-12),
             form.n_trials,
         )
-        return Estimate(process, named, self.loglik(own), self.design.n_obs, statement.n_free)
+        return Estimate(process, named, self.loglik(own), self.design.n_obs, statement.n_free())
 
     @lazy
     def parameters(self) -> Parameters:

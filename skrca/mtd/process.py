@@ -6,10 +6,10 @@ from typing import TypeVar
 
 import numpy as np
 
-from skrca.base.process import BaseProcess
+from skrca.base.legacy.process import BaseProcess
 from skrca.mtd.marginals import CountMixture, GammaMixture, Kind, ZeroInflated
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats, Ints, Seed
 from skrca.utils.checks import (
     MAX_CELLS,
@@ -157,7 +157,7 @@ class MTDProcess(BaseProcess, saved_as="mtd_process"):
         tables = np.broadcast_to(weights, means.shape).copy(), means, self._variances(means)
         quadratic = np.full(means.shape, self._variance_function[2])
         if self._kind is Kind.NORMAL:
-            return Mixture(*tables)
+            return NormalMixture(*tables)
         if self._kind is Kind.GAMMA:
             return GammaMixture(*tables, 1 / quadratic)
         return CountMixture(*tables, quadratic)

@@ -43,29 +43,4 @@ YuleWalker durbin_levinson(Values covariances) {
     return result;
 }
 
-Vector recursion_means(Matrix<> state, MatrixView<> transition, MatrixView<> readout,
-                       const Indices& steps) {
-    const Index size = state.cols();
-    require(readout.has_shape(state.rows(), size) &&
-                transition.has_shape(state.rows() * size, size) && std::ranges::is_sorted(steps),
-            "The recursion's arrays do not match, or the steps do not ascend.");
-    const auto sum = [](Values first, Values second) {
-        return std::inner_product(first.begin(), first.end(), second.begin(), 0.0);
-    };
-    Matrix<> next = state;
-    Vector means;
-    Index step = 1;
-    for (const Index wanted : steps) {
-        for (; step < wanted; ++step) {
-            for (Index row = 0; row < transition.rows(); ++row) {
-                next.flat()[row] = sum(transition[row], state[row / size]);
-            }
-            std::swap(state, next);
-            poll_interrupt(10 + std::ssize(transition.flat()));
-        }
-        means.push_back(sum(readout.flat(), state.flat()));
-    }
-    return means;
-}
-
 }  // namespace skrca

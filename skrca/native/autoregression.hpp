@@ -59,9 +59,4 @@ struct YuleWalker {
 // Solves the Yule-Walker equations for the autocovariances at lags 0 to p.
 YuleWalker durbin_levinson(Values covariances);
 
-// The means of a `MeanRecursion` at ascending steps: see means.py. The terms' transition matrices
-// are one below another.
-Vector recursion_means(Matrix<> state, MatrixView<> transition, MatrixView<> readout,
-                       const Indices& steps);
-
 }  // namespace skrca

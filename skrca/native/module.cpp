@@ -1,11 +1,10 @@
 // The extension module. Each folder that has kernels binds them in its own bindings.cpp.
+#include "folders.hpp"  // written by CMakeLists.txt
 #include "native/binding.hpp"
 #include "native/dispatch.hpp"
 #include "native/interrupt.hpp"
-#include "native/job.hpp"
 #include "native/linalg.hpp"
 #include "native/vectors.hpp"
-#include "folders.hpp"  // written by CMakeLists.txt
 
 #define SKRCA_DECLARE(folder)       \
     namespace skrca::folder {       \
@@ -33,23 +32,8 @@ Vector solve_semidefinite(Matrix<> matrix, Vector vector) {
     return vector;
 }
 
-// No other thread can change a tuple, so its jobs outlast the call.
-void run_jobs(const nb::typed<nb::tuple, Job, nb::ellipsis>& items) {
-    std::vector<Job*> jobs;
-    for (const nb::handle item : items) {
-        require(nb::isinstance<Job>(item) && nb::inst_ready(item), "Each item must be a job.");
-        jobs.push_back(nb::inst_ptr<Job>(item));
-    }
-    const ReleasedGil released;
-    std::ranges::for_each(jobs, &Job::run);
-}
-
 void bind_native(nb::module_& module) {
     set_interrupt_check(check_python);
-    nb::class_<Job>(module, "Job")
-        .def("result", &Job::result, nb::sig("def result(self) -> typing.Any"));
-    module.def("run_jobs", &run_jobs, nb::arg("jobs"),
-               "Runs some jobs, one after another, without the GIL.");
     module.def("vector_bits", [] { return vector_bits; });
     module.def("typical_size", &typical_size, nb::arg("values"), WithoutGil(),
                "The geometric mean of the magnitudes that are neither zero nor NaN; else 1.");

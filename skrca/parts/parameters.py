@@ -1,6 +1,6 @@
-"""A family's statement of its parameters: their names, and the values that they may take.
+"""A model's parameters: their names, their bounds, and how they change with the data's units.
 
-From it come the coordinates of a search, the checks of ``fixed``, and intervals that respect the
+From these come the coordinates of a search, the checks of ``fixed``, and intervals that respect the
 bounds.
 """
 
@@ -8,12 +8,14 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 
 from skrca import _core
 from skrca.parts.statespace.autoregression import companion_radius
 from skrca.utils.arrays import Bools, Floats
+from skrca.utils.lazy import lazy
 from skrca.utils.messages import list_some
 
 
@@ -26,6 +28,7 @@ class Kind(IntEnum):
     AUTOREGRESSION = 3
     MOVING_AVERAGE = 4
     COVARIANCE = 5
+    RECIPROCALS = 6
 
 
 @dataclass(frozen=True)
@@ -64,6 +67,11 @@ def bounded(names: Sequence[str], lower: float = 0.0, upper: float = math.inf) -
     return Block(Kind.SCALARS, names, lower, upper)
 
 
+def reciprocal(names: Sequence[str], lower: float, upper: float) -> Block:
+    """As `bounded`, for positive parameters whose reciprocals the likelihood is smoother in."""
+    return Block(Kind.RECIPROCALS, names, lower, upper)
+
+
 def simplex(names: Sequence[str], least: float = 0.0) -> Block:
     """Probabilities that sum to 1. An estimate is at least ``least``."""
     return Block(Kind.SIMPLEX, names, least, 1.0)
@@ -95,38 +103,80 @@ def covariance(names: Sequence[str], floor: float = 0.0) -> Block:
     return Block(Kind.COVARIANCE, names, floor)
 
 
+class Affine(NamedTuple):
+    """A constant, plus some working parameters times their slopes."""
+
+    constant: float
+    slopes: Mapping[str, float] = {}
+
+    def at(self, working: Mapping[str, float]) -> float:
+        """Its value."""
+        return self.constant + sum(slope * working[name] for name, slope in self.slopes.items())
+
+
 @dataclass(frozen=True)
 class Parameters:
     """All the parameters of a model.
 
+    A kernel sees centred and scaled data, and so parameters in working units, in which a change of
+    1 is large. The user's value is ``scale * (working value + offset)``.
+
     Parameters
     ----------
     blocks
-        Each parameter is in exactly one.
+        Each parameter is in exactly one. The bounds are in working units.
     order
         The names as in ``params_``, if that is not block after block.
     held
         The values of scalars that the model's own settings fix, such as a given transition matrix.
+    scales
+        By default 1, as they must be for a simplex, a unit sum or a polynomial. Entry (i, j) of a
+        covariance has the product of two scales i and j.
+    offsets
+        By default 0. Each is a product of factors that involve no parameter with an offset. An
+        intercept's is what centring the data takes out of it, such as ``level * (1 - sum(coef))``.
     """
 
     blocks: Sequence[Block]
     order: Sequence[str] | None = None
     held: Mapping[str, float] = field(default_factory=dict)
+    scales: Mapping[str, float] = field(default_factory=dict)
+    offsets: Mapping[str, Sequence[Affine]] = field(default_factory=dict)
 
-    @property
+    @lazy
     def names(self) -> list[str]:
         """The names, in the order of the parameter vector."""
         if self.order is not None:
             return list(self.order)
         return [name for block in self.blocks for name in block.names]
 
-    @property
-    def n_free(self) -> int:
-        """The number of free parameters. One of a block with a given sum is not free."""
-        return self.n_free_given({})
+    def to_user(self, working: Floats) -> dict[str, float]:
+        """Working parameters in the user's units."""
+        params = self._moved(dict(zip(self.names, working.tolist(), strict=True)), 1)
+        for name, scale in self.scales.items():
+            params[name] *= scale
+        return params
 
-    def n_free_given(self, fixed: Mapping[str, float]) -> int:
-        """The number of parameters that are free when some are fixed."""
+    def to_working(self, params: Mapping[str, float]) -> Floats:
+        """Undo `to_user`."""
+        scaled = self._scaled({name: params[name] for name in self.names})
+        return np.array(list(self._moved(scaled, -1).values()))
+
+    def slopes(self, working: Floats) -> Floats:
+        """The derivatives of the user's parameters, in rows, by the working ones."""
+        slopes = np.eye(len(self.names))
+        for position, factors in self._offset_tables(self.offsets):
+            values = factors @ np.append(1.0, working)
+            for row, factor in enumerate(factors):
+                slopes[position] += np.delete(values, row).prod() * factor[1:]
+        return np.array([self.scales.get(name, 1.0) for name in self.names])[:, None] * slopes
+
+    def fixed_offsets(self, fixed: Mapping[str, float]) -> list[tuple[int, Floats]]:
+        """The `FixedOffset` of optimiser.hpp for each fixed parameter that has an offset."""
+        return self._offset_tables({name: f for name, f in self.offsets.items() if name in fixed})
+
+    def n_free(self, fixed: Mapping[str, float] = {}) -> int:
+        """The number of free parameters. One of a block with a given sum is not free."""
         fixed = {**self.held, **fixed}
         counts = [sum(name not in fixed for name in block.names) for block in self.blocks]
         pairs = zip(self.blocks, counts, strict=True)
@@ -144,10 +194,10 @@ class Parameters:
                 raise ValueError(
                     f"fixed gives {name} as {fixed[name]}, but other settings make it {value}."
                 )
-        for block in self.blocks:
-            own = {name: fixed[name] for name in block.names if name in fixed}
-            if own and (rule := _broken_rule(block, own)):
-                raise ValueError(f"fixed has an impossible value: {rule}; got {own}.")
+        for block in self._user_blocks() if fixed else ():
+            given = {name: fixed[name] for name in block.names if name in fixed}
+            if given and (rule := _broken_rule(block, given)):
+                raise ValueError(f"fixed has an impossible value: {rule}; got {given}.")
 
     def divided_by(self, scales: Floats) -> "Parameters":
         """The statement of the parameters over their scales."""
@@ -163,9 +213,9 @@ class Parameters:
 
     def independent(self, fixed: Mapping[str, float], point: Floats) -> Bools:
         """All of a point's coordinates but the largest of each block with a given sum."""
-        fixed = {**self.held, **fixed}
+        fixed = self._scaled({**self.held, **fixed})
         kept, first = np.ones(point.size, dtype=np.bool_), 0
-        for block, only_checked in (p for own in self.blocks for p in _restrict(own, fixed)):
+        for block, only_checked in (p for whole in self.blocks for p in _restrict(whole, fixed)):
             size = 0 if only_checked else len(block.names)
             if size and block.kind in _SUMS:
                 kept[first + np.abs(point[first : first + size]).argmax()] = False
@@ -177,7 +227,7 @@ class Parameters:
 
         Without ``fixed`` there is one coordinate for each parameter, block after block.
         """
-        fixed, names = {**self.held, **(fixed or {})}, self.names
+        fixed, names = self._scaled({**self.held, **(fixed or {})}), self.names
         places = {name: place for place, name in enumerate(names)}
         parts = [part for block in self.blocks for part in _restrict(block, fixed)]
         blocks = [
@@ -193,19 +243,51 @@ class Parameters:
         return _core.Coordinates(np.array([fixed.get(name, 0.0) for name in names]), blocks)
 
     def ranges(self) -> dict[str, tuple[float, float]]:
-        """The least and the greatest value of each parameter, whatever the others are."""
-        return {name: pair for block in self.blocks for name, pair in _ranges(block).items()}
+        """The least and the greatest value of each parameter, in the user's units."""
+        return {
+            name: pair for block in self._user_blocks() for name, pair in _ranges(block).items()
+        }
 
     def bounds(self) -> tuple[Floats, Floats]:
-        """As `ranges`, in arrays, and with the floors that a fit keeps to."""
-        found = self.ranges()
+        """The bounds that a fit keeps to, in working units."""
+        found = {name: pair for block in self.blocks for name, pair in _ranges(block).items()}
         for block in self.blocks:
             for name in block.floored:
                 found[name] = block.lower, math.inf
         lower, upper = np.reshape([found[name] for name in self.names], (-1, 2)).T
         return lower, upper
 
+    def _scaled(self, params: Mapping[str, float]) -> dict[str, float]:
+        return {name: value / self.scales.get(name, 1.0) for name, value in params.items()}
 
+    def _moved(self, params: dict[str, float], sign: int) -> dict[str, float]:
+        """Add or subtract the offsets, in place."""
+        for name, factors in self.offsets.items():
+            params[name] += sign * math.prod(factor.at(params) for factor in factors)
+        return params
+
+    def _offset_tables(self, offsets: Mapping[str, Sequence[Affine]]) -> list[tuple[int, Floats]]:
+        def row(factor: Affine) -> list[float]:
+            return [factor.constant, *(factor.slopes.get(name, 0.0) for name in self.names)]
+
+        return [(self.names.index(name), np.array([*map(row, f)])) for name, f in offsets.items()]
+
+    def _user_blocks(self) -> list[Block]:
+        """The blocks in the user's units, in which a parameter with an offset has no bounds."""
+        blocks = []
+        for block in self.blocks:
+            for names in [[n] for n in block.names] if block.kind in _EACH_ALONE else [block.names]:
+                if names and names[0] in self.offsets:
+                    blocks.append(real(names))
+                elif names:
+                    scale = self.scales.get(names[0], 1.0)
+                    blocks.append(
+                        Block(block.kind, names, block.lower * scale, block.upper * scale)
+                    )
+        return blocks
+
+
+_EACH_ALONE = Kind.SCALARS, Kind.RECIPROCALS
 _SUMS = Kind.SIMPLEX, Kind.UNIT_SUM
 
 
@@ -214,7 +296,7 @@ def _restrict(block: Block, fixed: Mapping[str, float]) -> list[tuple[Block, boo
     free = [name for name in block.names if name not in fixed]
     if len(free) == len(block.names):
         return [(block, False)]
-    if not free or block.kind is Kind.SCALARS:
+    if not free or block.kind in _EACH_ALONE:
         return [(replace(block, names=free), False)]
     if block.kind in _SUMS:
         rest = block.upper - math.fsum(fixed.get(name, 0.0) for name in block.names)
@@ -231,7 +313,7 @@ def _restrict(block: Block, fixed: Mapping[str, float]) -> list[tuple[Block, boo
 def _ranges(block: Block) -> dict[str, tuple[float, float]]:
     anywhere = dict.fromkeys(block.names, (-math.inf, math.inf))
     match block.kind:
-        case Kind.SCALARS:
+        case Kind.SCALARS | Kind.RECIPROCALS:
             return dict.fromkeys(block.names, (0.0 if block.floored else block.lower, block.upper))
         case Kind.SIMPLEX:
             return dict.fromkeys(block.names, (0.0, 1.0))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrca import _core
-from skrca.base.family import exact_fit_warning, floor_warning, tail_warnings
+from skrca.base.legacy.family import exact_fit_warning, floor_warning, tail_warnings
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.inputs.design import Design
 from skrca.rca.process import RCAProcess

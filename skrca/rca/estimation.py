@@ -9,10 +9,10 @@ import numpy as np
 
 from skrca import _core
 from skrca.base.estimation.batch import Batch, BatchEstimates
-from skrca.base.estimation.information import Covariance
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.restarts import Optimum
-from skrca.base.family import Description, Estimate, FitResult, LagFamily
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.legacy.family import Description, Estimate, FitResult, LagFamily
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.restarts import Optimum
 from skrca.inputs.design import Data, Design, Layout, lag_name
 from skrca.parts.parameters import Parameters
 from skrca.rca.boundaries import boundary_warnings
@@ -120,7 +120,7 @@ class RCA(LagFamily):
             fits, self.names(design), partial(self.process, design=design), coef
         )
 
-    def fit(self, design: Design, start: Estimate | None) -> FitResult:
+    def fit_rows(self, design: Design, start: Estimate | None) -> FitResult:
         """Run the chosen estimator. Only maximum likelihood has a use for ``start``."""
         design.require(self.n_params(design))
         earlier = None

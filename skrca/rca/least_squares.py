@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.optimize import minimize_scalar
 
-from skrca.base.estimation.information import Covariance
+from skrca.base.estimation.covariance import Covariance
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import lag_columns
 from skrca.rca.projection import projector, regress

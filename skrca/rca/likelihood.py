@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.information import Covariance, covariance, jacobian
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.family import Estimate
-from skrca.base.process import BaseProcess
+from skrca.base.estimation.covariance import Covariance, jacobian
+from skrca.base.legacy.family import Estimate
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.process import BaseProcess
 from skrca.inputs.design import Design
 from skrca.parts.parameters import Parameters
 from skrca.rca.projection import regress
@@ -97,7 +97,7 @@ def sandwich_covariance(sample: Sample, params: Floats) -> Covariance:
             _core.partials_to_coef, partials, np.ones(partials.size)
         )
     scores = own.weighted(to_own.T @ likelihood.scores(own_params))
-    found = covariance(-hessian, to_user[:, kept] @ to_original @ to_own, scores)
+    found = Covariance.of_information(-hessian, to_user[:, kept] @ to_original @ to_own, scores)
     return found.only(sample.is_free(params))
 
 

@@ -12,8 +12,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.inputs.design import lag_name
+from skrca.parts.noise import MAX_DOF, MIN_DOF
 from skrca.parts.parameters import Parameters, autoregression, bounded, covariance, real
-from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.rca.roots import MAX_PARTIAL
 from skrca.utils.arrays import Floats, Ints
 

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg import solve_discrete_lyapunov
 
-from skrca.base.process import Process
+from skrca.base.legacy.process import Process
+from skrca.parts.noise import Noise
 from skrca.parts.statespace.autoregression import companion, companion_radius
 from skrca.parts.statespace.form import StateSpace, make_state_space
 from skrca.utils.arrays import Floats
@@ -165,7 +166,7 @@ class RCAProcess(Process, saved_as="rca process"):
             loadings=loadings,
             offsets=factors[:, 0],
             hidden=hidden,
-            dof=self.dof,
+            noise=Noise(self.dof),
         )
 
 

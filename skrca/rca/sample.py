@@ -10,7 +10,7 @@ import numpy as np
 
 from skrca import _core
 from skrca.inputs.design import Design
-from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
+from skrca.parts.noise import MAX_DOF, MIN_DOF
 from skrca.rca.parameters import (
     Randomness,
     free_entries,

@@ -6,14 +6,13 @@ import numpy as np
 from scipy.special import chdtri
 
 from skrca import _core
-from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
+from skrca.base.legacy.restarts import Optimum, best, maximise
+from skrca.parts.noise import MAX_DOF, MIN_DOF
 from skrca.parts.statespace.autoregression import companion_radius
-from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.rca.roots import exchanges, to_partials
 from skrca.rca.sample import Sample
 from skrca.rca.standardised import standardise
 from skrca.utils.arrays import Floats
-from skrca.utils.stages import Stages, run_alone
 
 _FIRST_PARTIALS = 0.0, 0.6, -0.6
 _FIRST_DOF = 5.0
@@ -136,12 +135,12 @@ class Search:
             params = np.concatenate([params[: params.size - partials.size], partials])
         if self.sample.randomness.is_student:
             params = _reweighted(self.sample, params)
-        return run_alone(maximise_from(self.sample, params, self.max_iter, self.tol))
+        return maximise_from(self.sample, params, self.max_iter, self.tol)
 
 
 def maximise_from(
     original: Sample, params: Floats, max_iter: int, tol: float, off_bound: float = _OFF_BOUND
-) -> Stages[Optimum]:
+) -> Optimum:
     """Maximise from some variances, moved off their bounds, and the coefficients that suit."""
     sample, start, origin, to_original = standardise(original, params)
     coef, variances, _ = sample.split(start)
@@ -151,7 +150,7 @@ def maximise_from(
 
     coordinates = sample.likelihood.coordinates
     point = coordinates.to_point(start)
-    found = yield from maximise_in_stages(sample.likelihood, [point], max_iter, tol)
+    found = maximise(sample.likelihood, [point], max_iter, tol)
     if not found.point.size:
         return found._replace(point=params)
     own, loglik = _snap(sample, coordinates.to_params(found.point), tol)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from skrca.base.processes.statespace import Origin, StateSpaceComponent
+from skrca.base.legacy.statespace import Origin, StateSpaceComponent
 from skrca.parts.statespace.filtering import Filtered, FilterOutput, FilterState
 from skrca.smoothing.process import SmoothingProcess
 from skrca.utils.arrays import Floats

@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.restarts import maximise_in_stages
-from skrca.base.family import Estimate, FitResult, StagedFamily, Stages, exact_fit_warning
+from skrca.base.legacy.family import Estimate, Family, FitResult, exact_fit_warning
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.restarts import maximise
 from skrca.inputs.design import Data, Layout, require_terms
 from skrca.parts.marginals.normal import LOG_2PI
 from skrca.parts.parameters import Parameters, bounded, real
-from skrca.parts.statespace.means import MAX_SIZE, MeanRecursion
 from skrca.smoothing.component import SmoothingComponent
 from skrca.smoothing.process import SmoothingProcess
 from skrca.utils.arrays import Floats
@@ -33,7 +32,7 @@ _GRID = {"alpha": (0.02, 0.2, 0.5, 0.9), "beta": (0.02, 0.4), "gamma": (0.02, 0.
 
 
 @dataclass(frozen=True)
-class Smoothing(StagedFamily):
+class Smoothing(Family):
     """The settings of a fit. The layout holds only the seasonal period."""
 
     layout: Layout
@@ -59,7 +58,7 @@ class Smoothing(StagedFamily):
             check_number("tol", settings.tol, above=0),
         )
 
-    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Search over the smoothing parameters, with the others concentrated out."""
         values, sp = _from_first_value(data), self.layout.sp
         n_obs = int(np.count_nonzero(~np.isnan(values)))
@@ -76,7 +75,7 @@ class Smoothing(StagedFamily):
         if start is not None:
             earlier = np.array([getattr(start.process, name) for name in _ABSENT])
             starts.insert(0, coordinates.to_point(earlier, 1e-4))
-        optimum = yield from maximise_in_stages(profile, starts, self.max_iter, self.tol)
+        optimum = maximise(profile, starts, self.max_iter, self.tol)
         if not optimum.point.size:
             raise ValueError("The likelihood is not finite at any start. Rescale the series.")
 
@@ -119,16 +118,6 @@ class Smoothing(StagedFamily):
         process, first = estimate.process, int(np.isnan(data.values).argmin())
         assert isinstance(process, SmoothingProcess)
         return [SmoothingComponent(process._state_space(), data, first, process=process)]
-
-    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
-        """From the state after the last row."""
-        process = estimate.process
-        assert isinstance(process, SmoothingProcess)
-        if self.layout.sp + 2 > MAX_SIZE:
-            return None
-        state = process._filter(*process._start(), _from_first_value(data))[0]
-        state[0] += process.initial_level
-        return MeanRecursion(state[None], *(own[None] for own in process._matrices()))
 
     @property
     def _has_trend(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from skrca import _core
-from skrca.base.process import BaseProcess
+from skrca.base.legacy.process import BaseProcess
 from skrca.parts.statespace.form import StateSpace, make_state_space
 from skrca.utils.arrays import Floats
 

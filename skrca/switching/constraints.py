@@ -10,8 +10,8 @@ import numpy as np
 
 from skrca import _core
 from skrca.inputs.design import lag_name
+from skrca.parts.noise import MAX_DOF, MIN_DOF
 from skrca.parts.parameters import Parameters, bounded, real, simplex, unit_sum
-from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.switching.process import enumerate_states
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.lazy import lazy
@@ -129,7 +129,7 @@ class Constraints:
     def n_params(self) -> int:
         """The number of free parameters."""
         n_exog = self.shared.size - self.lag_columns.stop
-        return self.parameters(self.names([""] * n_exog), 0.0).n_free
+        return self.parameters(self.names([""] * n_exog), 0.0).n_free()
 
     @lazy
     def n_own_params(self) -> Ints:

@@ -7,15 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.family import (
+from skrca.base.legacy.family import (
     Component,
     Description,
     Estimate,
     FitResult,
-    Stages,
     dropped_term_warnings,
 )
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.inputs.design import Data, Design, independent_terms
 from skrca.inputs.tables.indicators import source_column
@@ -63,12 +62,12 @@ class DrivenMarkovAR(MarkovAR):
             n_places=places.size,
         )
 
-    def stages(self, data: Data | Design, start: Estimate | None = None) -> Stages[FitResult]:
+    def estimate(self, data: Data | Design, start: Estimate | None = None) -> FitResult:
         """Fit, and tell of inputs that were dropped or are missing."""
         assert isinstance(data, Data)
         design, inputs = self.design(data), _columns(data, self._drives(data))
         assert isinstance(design, DrivenDesign)
-        estimate, own = yield from self.fit_stages(design, start)
+        estimate, own = self.fit_rows(design, start)
         used = np.isin(inputs.exog_names, design.input_names)
         deferred = dropped_term_warnings(design.terms + inputs.exog_names, np.r_[design.used, used])
         counted = inputs.exog[-design.target.size :][design.complete]

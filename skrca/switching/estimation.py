@@ -8,23 +8,20 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from skrca.base.estimation.information import Covariance
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
-from skrca.base.family import (
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.legacy.family import (
     Description,
     Estimate,
     FitResult,
-    StagedLagFamily,
-    Stages,
+    LagFamily,
     floor_warning,
     tail_warnings,
 )
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.restarts import Optimum, best, maximise
 from skrca.exceptions import BoundaryWarning
-from skrca.inputs.design import Data, Design, Layout
-from skrca.parts.statespace.form import MAX_DOF
-from skrca.parts.statespace.means import MeanRecursion
+from skrca.inputs.design import Design, Layout
+from skrca.parts.noise import MAX_DOF
 from skrca.switching.constraints import Constraints
 from skrca.switching.likelihood import NARROW, Regimes, ScaledLikelihood
 from skrca.switching.process import SwitchingARProcess
@@ -42,7 +39,7 @@ class EmptyRegimeWarning(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Switching(StagedLagFamily):
+class Switching(LagFamily):
     """The settings that every switching model has."""
 
     noun: ClassVar[str] = "component"
@@ -58,28 +55,28 @@ class Switching(StagedLagFamily):
     def constraints(self, n_exog: int) -> Constraints:
         """The model, for a design with so many exogenous terms."""
 
-    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
+    def fit_rows(self, design: Design, start: Estimate | None) -> FitResult:
         """Maximise the likelihood, from several starts."""
         design.require(self._constraints(design).n_params)
         likelihood, warm = self._likelihood(design), None
         if start is not None and list(start.params) == likelihood.names:
             warm = likelihood.to_working(_values(start))
-        likelihood, optimum = yield from self.search.run(likelihood, warm)
+        likelihood, optimum = self.search.run(likelihood, warm)
         if likelihood.constraints.has_dof:
-            optimum = best([optimum, (yield from self._from_normal(likelihood))])
+            optimum = best([optimum, (self._from_normal(likelihood))])
         found = likelihood.to_user(likelihood.core.coordinates.to_params(optimum.point))
         return self._result(likelihood, found, optimum.converged, max(optimum.n_iter, 1))
 
-    def _from_normal(self, likelihood: ScaledLikelihood) -> Stages[Optimum]:
+    def _from_normal(self, likelihood: ScaledLikelihood) -> Optimum:
         """The optimum under t noise that is nearest to the best under normal noise."""
         constraints = likelihood.constraints
         normal = replace(likelihood, constraints=replace(constraints, has_dof=False))
-        normal, optimum = yield from self.search.run(normal)
+        normal, optimum = self.search.run(normal)
         working = normal.core.coordinates.to_params(optimum.point)
         starts = [np.insert(working, constraints.dof_slot, 1 / dof) for dof in (MAX_DOF, 10)]
         points = [likelihood.core.coordinates.to_point(start, 1e-12) for start in starts]
         stopping = self.search.max_iter, self.search.tol
-        return (yield from maximise_in_stages(likelihood.core, points, *stopping))
+        return maximise(likelihood.core, points, *stopping)
 
     def fit_likelihood(self, design: Design) -> Likelihood | None:
         """The likelihood. Where X is centred, it is at its means in this design."""
@@ -100,11 +97,6 @@ class Switching(StagedLagFamily):
         likelihood = self._likelihood(design)
         working = likelihood.to_working(_values(estimate))
         return likelihood.maximised_by(working).covariance(working)
-
-    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
-        """From the regimes' probabilities at the last row."""
-        system = fitted_process(estimate)._system
-        return StateSpaceComponent.conditional(system, self.layout, data).mean_recursion()
 
     def describe(self, estimate: Estimate) -> Description:
         """Each regime's share of the time, and how long it lasts."""

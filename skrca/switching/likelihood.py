@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.information import Covariance, covariance, jacobian
+from skrca.base.estimation.covariance import Covariance, jacobian
 from skrca.inputs.design import Design
+from skrca.parts.noise import MAX_DOF, MIN_DOF
 from skrca.parts.parameters import Parameters
-from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.switching.constraints import Constraints
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_size
@@ -204,7 +204,7 @@ class ScaledLikelihood:
         # Where the map is affine, long steps are exact.
         steps = np.where(moves[self.constraints.n_coef :].any(axis=0), 1e-5, 1.0)
         to_params = jacobian(lambda z: self.to_user(working + moves @ z), 0 * steps, steps)
-        return covariance(self._information(working, moves), to_params)
+        return Covariance.of_information(self._information(working, moves), to_params)
 
     def _information(self, working: Floats, moves: Floats) -> Floats:
         steps = np.full(moves.shape[1], 1e-5)

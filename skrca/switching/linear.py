@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import hankel, toeplitz
 
-from skrca.base.process import Process
+from skrca.base.legacy.process import Process
 from skrca.utils.arrays import Floats
 
 N_LAGS = 21

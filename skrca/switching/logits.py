@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skrca.base.estimation.information import Covariance
+from skrca.base.estimation.covariance import Covariance
 from skrca.inputs.design import Design
 from skrca.parts.parameters import Parameters, real
 from skrca.switching.constraints import LEAST_PROBABILITY, MAX_SLOPE

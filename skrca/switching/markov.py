@@ -5,9 +5,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from skrca.base.estimation.information import Covariance
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.family import Estimate, FitResult, Stages
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.legacy.family import Estimate, FitResult
+from skrca.base.legacy.likelihood import Likelihood
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Design, Layout
 from skrca.switching.constraints import Constraints
@@ -119,7 +119,7 @@ class MarkovAR(Switching):
             center=self.center,
         )
 
-    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
+    def fit_rows(self, design: Design, start: Estimate | None) -> FitResult:
         """Estimate by the chosen method."""
         options = {"method": "moments", "form": "mean", "predictor": "linear"}
         for name, value in options.items():
@@ -129,7 +129,7 @@ class MarkovAR(Switching):
                     f"{name}."
                 )
         if self.method == "ml":
-            estimate, deferred = yield from super().fit_stages(design, start)
+            estimate, deferred = super().fit_rows(design, start)
         else:
             estimate, deferred = self._match(design)
         if self.predictor == "linear" and not estimate.process.is_stationary():

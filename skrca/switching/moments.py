@@ -9,7 +9,7 @@ from scipy.fft import dct
 from scipy.optimize import least_squares
 from scipy.special import fdtri, stdtrit
 
-from skrca.base.estimation.information import jacobian
+from skrca.base.estimation.covariance import jacobian
 from skrca.utils.arrays import Floats
 
 #: Autocorrelations that agree to within this are matched.

@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrca import _core
-from skrca.base.process import Process, check_exog
+from skrca.base.legacy.process import Process, check_exog
+from skrca.parts.noise import Noise
 from skrca.parts.statespace.form import StateSpace, make_state_space
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import MAX_STATES, check_array, check_choice, check_number, check_size
@@ -206,7 +207,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             self.noise_var[now],
             exog_coef=exog_coef,
             chain=(successors, matrix[now], initial, *driven),
-            dof=self.dof,
+            noise=Noise(self.dof),
         )
 
     def _growth_above_one(self) -> float:

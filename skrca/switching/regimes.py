@@ -9,9 +9,9 @@ import pandas as pd
 
 from skrca import _core
 from skrca.base.forecaster import Forecaster
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.base.panels.exogenous import future_exog
 from skrca.base.panels.series import FittedSeries
-from skrca.base.processes.statespace import StateSpaceComponent
 from skrca.inputs.calendars.horizon import Request, resolve
 from skrca.inputs.tables.panel_rows import row_index
 from skrca.inputs.tables.reading import Table

@@ -5,12 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from skrca.base.estimation.restarts import Optimum
+from skrca.base.legacy.restarts import Optimum
 from skrca.switching.constraints import Constraints
 from skrca.switching.likelihood import ScaledLikelihood
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import make_generator
-from skrca.utils.stages import Stages, result_of
 
 
 @dataclass(frozen=True)
@@ -24,7 +23,7 @@ class Search:
 
     def run(
         self, likelihood: ScaledLikelihood, warm: Floats | None = None
-    ) -> Stages[tuple[ScaledLikelihood, Optimum]]:
+    ) -> tuple[ScaledLikelihood, Optimum]:
         """The best optimum from fresh starts and from ``warm``, and the likelihood that it is of.
 
         If every start collapses, the search is run again with a floor that rules that out.
@@ -37,7 +36,7 @@ class Search:
         for attempt in (likelihood, likelihood.without_narrow_regimes()):
             point = np.empty(0) if warm is None else attempt.core.coordinates.to_point(warm, 1e-12)
             job = attempt.core.search(n_starts, stopping, seed, point)
-            best = Optimum(*(yield from result_of(job)))
+            best = Optimum(*(job))
             if math.isfinite(best.score):
                 return attempt, best
         raise ValueError(

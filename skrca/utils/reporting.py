@@ -13,7 +13,7 @@ from skrca.exceptions import DataWarning
 from skrca.utils.messages import DeferredWarning, failure_reason, list_some
 
 if TYPE_CHECKING:
-    from skrca.base.family import Estimate
+    from skrca.base.estimation.estimate import Estimate
 
 #: Why each of some series failed, by key.
 Failures = dict[Any, str]

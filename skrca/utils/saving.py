@@ -67,7 +67,8 @@ def from_plain(value: Any) -> Any:
 
 
 def _fields(instance: Any) -> dict[str, Any]:
-    return {f.name: to_plain(getattr(instance, f.name)) for f in dataclasses.fields(instance)}
+    names = [f.name for f in dataclasses.fields(instance) if f.metadata.get("saved", True)]
+    return {name: to_plain(getattr(instance, name)) for name in names}
 
 
 def _map_contents(function: Any, value: Any) -> Any:

@@ -11,16 +11,15 @@ from skrca import _core
 from skrca.arima.estimation import ARIMA, Recurrence, arma_process
 from skrca.arima.process import ARMAProcess
 from skrca.arima.sample import Sample, make_sample
-from skrca.base.estimation.information import Covariance, covariance, jacobian
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.model import Model
-from skrca.base.family import Description, Estimate, FitResult, StagedFamily, Stages
-from skrca.base.process import Process
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.estimation.covariance import Covariance, jacobian
+from skrca.base.legacy.family import Description, Estimate, Family, FitResult
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.process import Process
+from skrca.base.legacy.statespace import StateSpaceComponent
+from skrca.base.model import Model
 from skrca.inputs.design import Data, Layout, require_terms
 from skrca.parts.parameters import Parameters
-from skrca.parts.statespace.form import Regimes, StateSpace, integrated_lags
-from skrca.parts.statespace.means import MeanRecursion
+from skrca.parts.statespace.form import Regimes, StateSpace
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_size
 from skrca.volatility.switching import (
@@ -74,7 +73,7 @@ class VolatileARMAProcess(Process, saved_as="volatile arma process"):
 
 
 @dataclass(frozen=True)
-class VolatileARIMA(StagedFamily):
+class VolatileARIMA(Family):
     """The settings of the mean. The variance has none."""
 
     layout: Layout
@@ -88,7 +87,7 @@ class VolatileARIMA(StagedFamily):
         linear = ARIMA.checked(SimpleNamespace(**settings.get_params(), method="ml"))
         return cls(linear.layout, linear, linear.max_iter)
 
-    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Alternate between the variance and the mean.
 
         ``start`` is an earlier fit of this model, or the fit of `linear` to this very series.
@@ -96,19 +95,17 @@ class VolatileARIMA(StagedFamily):
         earlier = start.process if start else None
         if start is None or isinstance(earlier, VolatileARMAProcess):
             self._require(data)
-            mean, deferred = yield from self.linear.stages(data, start)
+            mean, deferred = self.linear.estimate(data, start)
         else:
             mean, deferred = start, []
             self.layout.design(data).require(mean.n_params + N_PARAMS - 1)
         errors = self.linear.errors(data, mean)
         unit, floor = self._unit_and_floor(data, errors)
         logs = earlier.volatility.logs(unit) if isinstance(earlier, VolatileARMAProcess) else None
-        variance = yield from fit_volatility(errors, unit, floor, logs, self.max_iter)
+        variance = fit_volatility(errors, unit, floor, logs, self.max_iter)
         for _ in range(0 if isinstance(mean, Recurrence) else _ROUNDS):
             mean, errors = self.linear.reweighted(data, mean, variance.precisions)
-            variance = yield from fit_volatility(
-                errors, unit, floor, variance.params, self.max_iter
-            )
+            variance = fit_volatility(errors, unit, floor, variance.params, self.max_iter)
         params = mean.params | vars(variance.volatility)
         process = self._process(params, params.pop("floor_var"))
         statistics = variance.loglik, mean.n_obs, len(params), variance.converged and mean.converged
@@ -157,14 +154,6 @@ class VolatileARIMA(StagedFamily):
         [component] = self.linear.components(replace(estimate, process=process.arma), data)
         return [replace(component, system=process._with_volatility(component.system))]
 
-    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
-        """Without MA terms, the last values alone give the means."""
-        arma = _volatile(estimate).arma
-        if arma.ma.size:
-            return self.components(estimate, data)[0].mean_recursion()
-        coef = integrated_lags(arma.ar[None], self.layout.differencing)
-        return MeanRecursion.of_lags(np.array([arma.intercept]), coef, data.values)
-
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """From the outer products of the rows' scores. A parameter on a bound has none."""
         if isinstance(estimate, Recurrence):
@@ -186,7 +175,7 @@ class VolatileARIMA(StagedFamily):
             return Model(self, moved, data).in_sample().log_density(data.values)[counted]
 
         scores = jacobian(log_densities, point, steps)[:, steps != 0]
-        return covariance(scores.T @ scores, np.eye(point.size)[:, steps != 0])
+        return Covariance.of_information(scores.T @ scores, np.eye(point.size)[:, steps != 0])
 
     def _sample(self, data: Data) -> Sample:
         settings = {"has_intercept": self.linear.fit_intercept, "exact": True}

@@ -15,11 +15,10 @@ import numpy as np
 from scipy.special import expit
 
 from skrca import _core
-from skrca.base.estimation.restarts import maximise_in_stages
+from skrca.base.legacy.restarts import maximise
 from skrca.parts.parameters import Block, Parameters, bounded
 from skrca.utils.arrays import Floats
 from skrca.utils.saving import Saved
-from skrca.utils.stages import Stages
 
 MAX_ITER = 200
 N_SWITCHES = 8
@@ -40,7 +39,7 @@ _PARAMETERS = Parameters(
 _PRIOR_MEAN = np.array([0.0, 0.4, 3.0, -2.5, 1.5])
 _PRIOR_PRECISION = np.array([0.0, 2.0, 0.3, 0.5, 0.5])
 _COORDINATES = _PARAMETERS.coordinates()
-N_PARAMS = _PARAMETERS.n_free
+N_PARAMS = _PARAMETERS.n_free()
 
 
 @dataclass(frozen=True)
@@ -110,12 +109,12 @@ def fit_volatility(
     floor_sd: float,
     start: Floats | None = None,
     max_iter: int = MAX_ITER,
-) -> Stages[VolatilityFit]:
+) -> VolatilityFit:
     """Fit errors of about the size ``unit``, in which NaN is a missing row."""
     floor_var, start = (floor_sd / unit) ** 2, _PRIOR_MEAN if start is None else start
     likelihood = _likelihood(errors, unit, floor_var)
     point = _COORDINATES.to_point(start, 1e-4)
-    best = yield from maximise_in_stages(likelihood, [point], max_iter, 1e-8)
+    best = maximise(likelihood, [point], max_iter, 1e-8)
     params = _COORDINATES.to_params(best.point) if best.point.size else start
     loglik, precisions = likelihood.smooth(params)
     loglik -= np.count_nonzero(~np.isnan(errors)) * math.log(unit)

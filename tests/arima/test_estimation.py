@@ -14,8 +14,8 @@ from skrca._core import arima_is_white as is_white
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.arima.sample import make_scaled
-from skrca.base.estimation.forecast import Forecast
-from skrca.base.estimation.model import Model
+from skrca.base.forecast import Forecast
+from skrca.base.model import Model
 from skrca.inputs.design import Data, Layout
 from tests.arima import oracle
 

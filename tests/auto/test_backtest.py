@@ -3,7 +3,7 @@ import numpy as np
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.auto.backtest import Backtest
-from skrca.base.estimation.model import Model
+from skrca.base.model import Model
 from skrca.inputs.design import Data, Layout
 
 

@@ -10,7 +10,7 @@ from scipy.signal import lfilter
 from sktime.datasets import load_airline
 
 from skrca import AutoForecaster, MTDForecaster, RCAProcess
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 
 
 def noise(n, seed=0):
@@ -79,7 +79,7 @@ def test_a_season_that_grows_with_the_level_gets_a_power():
 
 def test_without_a_power_the_forecast_is_a_normal_mixture():
     forecaster = AutoForecaster(power=None).fit(load_airline())
-    assert isinstance(forecaster.predict_proba([1, 5]).marginals, Mixture)
+    assert isinstance(forecaster.predict_proba([1, 5]).marginals, NormalMixture)
 
 
 @pytest.mark.parametrize("seed", range(3))

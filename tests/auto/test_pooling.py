@@ -3,14 +3,14 @@ import pytest
 from scipy import integrate, stats
 
 from skrca.auto.pooling import error_products, pool_weights
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 
 _RNG = np.random.default_rng(0)
 VALUES = _RNG.normal(size=20_000) + np.where(_RNG.random(20_000) < 0.7, -3, 3)
 
 
 def mixture(weights, means, variances, n_rows=VALUES.size):
-    return Mixture(
+    return NormalMixture(
         *(np.tile(part, (n_rows, 1)).astype(float) for part in (weights, means, variances))
     )
 

@@ -45,9 +45,7 @@ def test_any_error_of_a_candidate_is_its_reason_and_the_search_goes_on(stage, mo
     def check(outlook):
         return (broken if outlook.trial.candidate.family == "markov" else is_certain)(outlook)
 
-    patched = (
-        (Switching, "fit_stages", broken) if stage == "fit" else (Outlook, "_is_certain", check)
-    )
+    patched = (Switching, "fit_rows", broken) if stage == "fit" else (Outlook, "_is_certain", check)
     monkeypatch.setattr(*patched)
     y = np.random.default_rng(0).standard_t(3, size=200)
     fitted = AutoForecaster(families=["arima", "markov"], max_order=1, d=0).fit(y)

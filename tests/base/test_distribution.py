@@ -10,7 +10,7 @@ from skpro.distributions.base import BaseDistribution
 from sktime.performance_metrics.forecasting.probabilistic import CRPS
 
 from skrca.base.distribution import as_distribution
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 
 DAYS = pd.bdate_range("2020-01-06", periods=5)
 WEIGHTS, MEANS, SDS = np.array([0.3, 0.7]), np.array([-4.0, 2.0]), np.array([0.5, 2.0])
@@ -19,7 +19,7 @@ WEIGHTS, MEANS, SDS = np.array([0.3, 0.7]), np.array([-4.0, 2.0]), np.array([0.5
 def distribution(level=0.0, scale=1.0, **options):
     """Three rows of one mixture, each moved up by its row number."""
     means = level + scale * (MEANS + np.arange(3)[:, None])
-    mixture = Mixture(np.tile(WEIGHTS, (3, 1)), means, np.tile((scale * SDS) ** 2, (3, 1)))
+    mixture = NormalMixture(np.tile(WEIGHTS, (3, 1)), means, np.tile((scale * SDS) ** 2, (3, 1)))
     return as_distribution(mixture, DAYS[:3], "y", **options)
 
 

@@ -13,9 +13,9 @@ from scipy import stats
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
-from skrca.base.family import Component, Estimate, Family, Likelihood
 from skrca.base.forecaster import Forecaster
-from skrca.base.process import BaseProcess
+from skrca.base.legacy.family import Component, Estimate, Family, Likelihood
+from skrca.base.legacy.process import BaseProcess
 from skrca.diagnostics import coverage_table
 from skrca.inputs.design import Data, Layout
 from skrca.parts.parameters import Parameters, bounded

@@ -11,7 +11,7 @@ import numpy as np
 from sklearn.base import clone
 
 import skrca
-from skrca.base.estimation.fitting import fit_family
+from skrca.base.legacy.fitting import fit_family
 from skrca.base.panels.workers import attempt
 from skrca.inputs.design import Data
 from tests.estimators import FORECASTERS

@@ -7,7 +7,7 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
-from skrca.base.process import Process
+from skrca.base.legacy.process import Process
 from skrca.parts.statespace.form import make_state_space
 
 

@@ -7,14 +7,14 @@ from scipy import integrate, special, stats
 from skrca.compose.marginals import CAP_LEVEL, transformed
 from skrca.compose.power import BoxCox
 from skrca.parts.marginals.combined import pool, stack
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.parts.marginals.student import StudentMixture
 
 LEVELS = np.array([1e-6, 0.1, 0.5, 0.9, 1 - 1e-6])
 
 
 def normal(mean, sd):
-    return Mixture(np.ones((1, 1)), np.array([[mean]]), np.array([[sd**2]]))
+    return NormalMixture(np.ones((1, 1)), np.array([[mean]]), np.array([[sd**2]]))
 
 
 def student(mean, scale, dof):

@@ -26,7 +26,7 @@ def forecast(y, X=None):
     return ARIMAForecaster((0, 0, 0)).fit(y, X).predict([1], X)
 
 
-def refusal(y, X=None):
+def invalid_value(y, X=None):
     with pytest.raises((ValueError, TypeError)) as caught:
         forecast(y, X)
     return str(caught.value)
@@ -91,21 +91,21 @@ def test_rows_that_are_not_data(top, bottom, place, dates):
 
 def test_files_read_with_the_wrong_options():
     text = "date,sales\n" + ROWS
-    assert "header=" in refusal(read(text, header=None))
-    assert "header=" in refusal(read(ROWS, index_col=None))
-    assert "sep=" in refusal(read(text.replace(",", ";")))
+    assert "header=" in invalid_value(read(text, header=None))
+    assert "header=" in invalid_value(read(ROWS, index_col=None))
+    assert "sep=" in invalid_value(read(text.replace(",", ";")))
 
 
 def test_other_layouts_of_a_file():
     assert_means(forecast(read(("date,sales\n" + ROWS).replace("\n", ",,\n"))))
-    assert "set_index" in refusal(LONG[:N].astype({"ds": str}).set_index("y")[["ds"]])
+    assert "set_index" in invalid_value(LONG[:N].astype({"ds": str}).set_index("y")[["ds"]])
     with pytest.warns(DataWarning, match="header=None"):
         forecast(read("\n".join(map(str, VALUES[0])), index_col=None))
 
 
 def test_text_beside_good_labels_is_not_taken_for_a_key():
     y = pd.Series(VALUES[0], MONTHS)
-    assert 'astype("category")' in refusal(
+    assert 'astype("category")' in invalid_value(
         y, pd.DataFrame({"era": list("ab" * 12)}, MONTHS).sort_values("era")
     )
 
@@ -113,10 +113,10 @@ def test_text_beside_good_labels_is_not_taken_for_a_key():
 def test_totals_among_the_rows():
     lines = ROWS.splitlines(keepends=True)
     y = read("date,sales\n" + "".join(lines[:12]) + "Total 2020,120\n" + "".join(lines[12:]))
-    assert "'Total 2020'" in refusal(y)
+    assert "'Total 2020'" in invalid_value(y)
     text = LONG.to_csv(index=False).replace("b,", "a,Total,240\nb,", 1)
     y = read(text, index_col=[0, 1])
-    assert "'Total'" in refusal(y)
+    assert "'Total'" in invalid_value(y)
 
 
 SHAPES = {
@@ -166,7 +166,7 @@ SHAPES = {
 
 @pytest.mark.parametrize(("y", "words"), SHAPES.values(), ids=SHAPES)
 def test_panels_in_another_shape(y, words):
-    message = refusal(y)
+    message = invalid_value(y)
     assert words in message
     assert "panel" in message or "time as the last level" in message
 
@@ -185,7 +185,7 @@ def test_panels_in_another_shape(y, words):
 )
 def test_one_time_in_several_levels(levels, names):
     y = pd.Series(VALUES[0], pd.MultiIndex.from_product(levels, names=names))
-    assert "spread over the index levels" in refusal(y)
+    assert "spread over the index levels" in invalid_value(y)
 
 
 @pytest.mark.parametrize(
@@ -206,8 +206,10 @@ def test_panels_that_only_resemble_those(levels, names):
 
 def test_x_is_checked_as_y_is():
     y, X = LONG.set_index(["id", "ds"]), LONG.rename(columns={"y": "x"})
-    assert "Column 'id' of X" in refusal(y, X)
-    assert "The times of X are in the index level 'ds'" in refusal(y, X.set_index(["ds", "id"]))
+    assert "Column 'id' of X" in invalid_value(y, X)
+    assert "The times of X are in the index level 'ds'" in invalid_value(
+        y, X.set_index(["ds", "id"])
+    )
 
 
 def test_columns_of_counts_are_not_a_long_table():

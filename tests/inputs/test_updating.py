@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from sktime.split import ExpandingWindowSplitter
 
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.rca.drifting.component import DriftingComponent
 from skrca.smoothing.component import SmoothingComponent
 from skrca.volatility.garch.component import GARCHComponent

@@ -11,6 +11,9 @@ from sklearn.base import clone
 
 import skrca
 from skrca import _core
+from skrca.base.estimation.fit import fit
+from skrca.base.estimation.options import FitOptions
+from tests.base.estimation.test_fit import Regression, rows
 from tests.estimators import FORECASTERS, REGRESSORS, VARIANTS, uses_exog
 from tests.switching.support import after, set_up
 
@@ -103,6 +106,10 @@ def _use_the_models():
     driven.simulate(2, 3, X)
     for model in REGRESSORS.values():
         clone(model).fit(*skrca.make_lags(y, 2)).predict(skrca.make_lags(y, 2)[0])
+    design = rows()[0]
+    fit(Regression(design), FitOptions(5, 1e-3, fixed={"intercept": 1.0}))
+    Regression(design).objective({}).gradient(np.ones(4))
+    Regression(design).kernel().loglik(np.ones(4))
     panel = pd.concat({key: y[key:] for key in range(33)}).to_frame()
     skrca.RCAForecaster().fit(panel).predict([1, 3])
     skrca.ARIMAForecaster((1, 1, 1)).fit(panel).predict([1, 3])

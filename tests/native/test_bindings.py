@@ -83,10 +83,7 @@ def strided(value):
 
 def attempt(function, arguments):
     with contextlib.suppress(*ORDINARY), stopped_after(0.05):
-        if isinstance(result := function(*arguments), _core.Job):
-            _core.run_jobs((result,))
-            return result.result()
-        return result
+        return function(*arguments)
     return None
 
 

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 
-from skrca.base import parameters as stated
-from skrca.base.estimation.information import jacobian
+from skrca.base.estimation.covariance import jacobian
+from skrca.parts import parameters as stated
 
 STATEMENT = stated.Parameters(
     [
@@ -55,8 +55,8 @@ def test_the_inverse_and_the_chain_rule(fixed):
 
 
 def test_sums_take_one_degree_of_freedom():
-    assert STATEMENT.n_free == 16
-    assert STATEMENT.n_free_given({"p0": 0.2, "p1": 0.3, "s0": 1.0, "s1": 0.0}) == 13
+    assert STATEMENT.n_free() == 16
+    assert STATEMENT.n_free({"p0": 0.2, "p1": 0.3, "s0": 1.0, "s1": 0.0}) == 13
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from scipy import sparse, stats
 from skpro.distributions import Normal
 
 from skrca import ARIMAForecaster, GARCHForecaster, GARCHProcess
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.plotting import plot_violations
 from skrca.risk import backtest
 from skrca.risk.statistics import TESTS, _simulate, _standardised, statistics
@@ -22,7 +22,7 @@ Y = pd.Series(1.2 * SD * RNG.normal(size=400))
 
 
 def normal(sd):
-    return labelled(Mixture(np.ones((sd.size, 1)), np.zeros((sd.size, 1)), sd[:, None] ** 2))
+    return labelled(NormalMixture(np.ones((sd.size, 1)), np.zeros((sd.size, 1)), sd[:, None] ** 2))
 
 
 def test_the_statistics_follow_their_definitions():

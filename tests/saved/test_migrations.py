@@ -11,9 +11,9 @@ import pandas as pd
 import pytest
 
 from skrca import RCAForecaster, RCAProcess, RCDRForecaster, RCDRRegressor
-from skrca.base import migrations
 from skrca.exceptions import DataWarning
 from skrca.rca.estimation import RCA
+from skrca.utils import migrations
 from skrca.utils.migrations import FORMAT, MOVED, Step
 from tests.saved.write import VALUES
 

@@ -26,8 +26,8 @@ from skrca import (
     TransformedForecaster,
     make_lags,
 )
-from skrca.base import migrations
 from skrca.exceptions import SkrcaWarning
+from skrca.utils import migrations
 from tests.saved.write import VALUES, behaviour, models
 
 LOAD_ALL = """

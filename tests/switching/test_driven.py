@@ -17,7 +17,7 @@ from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import SingleWindowSplitter
 
 from skrca import MarkovARForecaster, SwitchingARProcess
-from skrca.base.estimation.surface import Surface
+from skrca.base.legacy.surface import Surface
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.inputs.design import Data
 from tests.switching.oracle import HAMILTON, THREE, every_path, matrices, simulate

@@ -7,9 +7,8 @@ from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
-from skrca.base.estimation.restarts import maximise
+from skrca.base.legacy.restarts import maximise
 from skrca.inputs.design import Data
-from skrca.utils.stages import result_of, run_alone
 from tests.switching.oracle import THREE, noise, simulate
 from tests.switching.support import after, params_at, set_up
 
@@ -116,7 +115,7 @@ def test_a_failed_start_is_dropped(y):
     winner = maximise(likelihood.core, [good * np.nan, good * 1e200, good], 1000, 1e-8)
     assert winner.loglik == pytest.approx(alone.loglik, abs=1e-6)
     for warm in good * np.nan, good * 1e200:
-        _, loglik, *_ = run_alone(result_of(likelihood.core.search(1, (1000, 1e-8), 0, warm)))
+        _, loglik, *_ = likelihood.core.search(1, (1000, 1e-8), 0, warm)
         assert loglik == pytest.approx(alone.loglik, abs=1e-6)
 
 
@@ -127,7 +126,7 @@ def test_the_stated_likelihood_reproduces_a_fit_on_any_data(model, y):
     params, family = fitted.params_.to_numpy(), model._family()
     stated = family.likelihood(Data.of(y[:500]))
     assert stated.parameters.names == fitted.params_.index.tolist()
-    assert stated.parameters.n_free == fitted.n_params_
+    assert stated.parameters.n_free() == fitted.n_params_
     assert stated.loglik(params) == pytest.approx(fitted.loglik_, rel=1e-12)
     for other in y[:500], 7 + 3 * y[600:900], y[:6]:
         estimate = family.likelihood(Data.of(other)).estimate(params)

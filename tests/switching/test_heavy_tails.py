@@ -9,7 +9,7 @@ from numpy.testing import assert_allclose
 from scipy.stats import kstest
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster, SwitchingARProcess
-from skrca.base.estimation.surface import Surface
+from skrca.base.legacy.surface import Surface
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data
 from tests.switching.oracle import (

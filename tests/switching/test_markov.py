@@ -8,7 +8,7 @@ from scipy.optimize import minimize_scalar
 from statsmodels.tsa.api import AutoReg, MarkovAutoregression, MarkovRegression
 
 from skrca import MarkovARForecaster, SwitchingARProcess
-from skrca.base.estimation.fitting import fit_family
+from skrca.base.legacy.fitting import fit_family
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data
 from tests.switching.oracle import GUYTON, HAMILTON, THREE, every_path, simulate

@@ -18,7 +18,7 @@ from skrca import (
     RCAForecaster,
     SwitchingARProcess,
 )
-from skrca.base.estimation.restarts import maximise
+from skrca.base.legacy.restarts import maximise
 from skrca.diagnostics import coverage_table
 from skrca.exceptions import BoundaryWarning
 from tests.switching.oracle import (

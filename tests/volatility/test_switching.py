@@ -12,7 +12,6 @@ from scipy.signal import lfilter
 from scipy.special import expit, logit
 
 from skrca import ARIMAForecaster, SwitchingVolatilityForecaster, _core
-from skrca.utils.stages import run_alone
 from skrca.volatility.switching import SHARES, SwitchingVolatility, fit_volatility
 
 VOLATILITY = SwitchingVolatility(
@@ -95,7 +94,7 @@ def test_the_long_run_variance():
 def test_a_fit_recovers_the_parameters_in_the_errors_own_units():
     truth = replace(VOLATILITY, noise_var=1.5e6, persistence=0.98, floor_var=0.0)
     errors = simulate(truth, 30_000, np.random.default_rng(0))
-    fit = run_alone(fit_volatility(errors, unit=1e3, floor_sd=0.0))
+    fit = fit_volatility(errors, unit=1e3, floor_sd=0.0)
     assert fit.converged
     assert fit.volatility.persistence == pytest.approx(0.98, abs=0.01)
     for name in ("noise_var", "step", "burst_prob", "burst_size"):
@@ -103,7 +102,7 @@ def test_a_fit_recovers_the_parameters_in_the_errors_own_units():
 
 
 def test_the_reported_likelihood_is_in_the_errors_own_units():
-    fit = run_alone(fit_volatility(50 * ERRORS, unit=30.0, floor_sd=1.0))
+    fit = fit_volatility(50 * ERRORS, unit=30.0, floor_sd=1.0)
     assert fit.loglik == pytest.approx(by_switches(fit.volatility, 50 * ERRORS)[0])
 
 

@@ -41,15 +41,11 @@ Matrix<> stationary_cov(Vector ar, Vector shock) {
     return cov;
 }
 
-Job search_job(ProfileLikelihood& likelihood, const Vector& start, Effort effort) {
-    return Job([=, &likelihood] { return search(likelihood, start, effort); });
-}
-
 }  // namespace
 
 void bind(nb::module_& module) {
     using nb::arg;
-    nb::class_<ProfileLikelihood, Likelihood>(module, "ArimaLikelihood")
+    nb::class_<ProfileLikelihood, LegacyLikelihood>(module, "ArimaLikelihood")
         .def(nb::init<Sample, const Orders&>(), arg("sample"), arg("orders"))
         .def("profile", &ProfileLikelihood::profile, arg("point"), WithoutGil(),
              "The log-likelihood, and the coefficients, best regression and noise variance.")
@@ -57,7 +53,7 @@ void bind(nb::module_& module) {
              "The weighted innovations of the regressors from `first` on, then of the errors.")
         .def("loglik_at", &ProfileLikelihood::loglik_at, arg("coef"), arg("regression"),
              arg("noise_var"), WithoutGil())
-        .def("search", &search_job, arg("start"), arg("effort"), KeptByJob())
+        .def("search", &search, arg("start"), arg("effort"), WithoutGil())
         .def("refine", &refine, arg("start"), arg("stopping"), WithoutGil());
     module.def("arima_fit_batch", &fit_batch, arg("batch"), arg("orders"), arg("has_intercept"),
                arg("effort"), arg("max_rows"), WithoutGil());

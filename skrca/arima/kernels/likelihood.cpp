@@ -51,7 +51,7 @@ Coordinates coordinates_of(const Factors& factors) {
 }  // namespace
 
 ProfileLikelihood::ProfileLikelihood(Sample sample, const Orders& orders)
-    : Likelihood(coordinates_of(Factors(orders))),
+    : LegacyLikelihood(coordinates_of(Factors(orders))),
       sample_(std::move(sample)),
       model_{Factors(orders), sample_.exact} {
     check(sample_);

@@ -34,7 +34,7 @@ struct Profile {
 // every point is stationary and invertible, and an optimum on the boundary is an ordinary maximum.
 // Any other is searched as its coefficients, and the likelihood is minus infinity outside its
 // region.
-class ProfileLikelihood final : public Likelihood {
+class ProfileLikelihood final : public LegacyLikelihood {
    public:
     ProfileLikelihood(Sample sample, const Orders& orders);
 

@@ -8,7 +8,7 @@ from scipy.special import chdtrc
 from skrca.arima.moments import sample_autocovariance
 from skrca.auto.backtest import moments_ahead
 from skrca.auto.search.trials import Evaluator, Trial
-from skrca.base.estimation.model import Origins
+from skrca.base.model import Origins
 from skrca.utils.arrays import Floats
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import failure_reason

@@ -8,8 +8,8 @@ import numpy as np
 
 from skrca.auto.candidates import Candidate
 from skrca.auto.transforms import Transform, TransformedSeries, TransformKey, trimmed
-from skrca.base.estimation.model import Model, tolerated_growth
-from skrca.base.family import Estimate
+from skrca.base.legacy.family import Estimate
+from skrca.base.model import Model, tolerated_growth
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data
 from skrca.parts.marginals.interface import Marginals
@@ -120,9 +120,10 @@ class Fitter:
                 start, deferred = linear.model.estimate, linear.deferred
             series, family = self.series(candidate.transform), candidate.build(self.seed)
             data = series.data if self.n_fitted is None else series.data.rows(slice(self.n_fitted))
-            if (refusal := family.refusal(data.values, None)) is not None:
-                raise ValueError(refusal[1])
-            estimate, own = family.estimate(data, start)
+            if (invalid := family.invalid_value(data.values, None)) is not None:
+                raise ValueError(invalid[1])
+            estimate = family.fit(data, start)
+            own = list(estimate.warnings)
             self._fits[candidate] = Fitted(Model(family, estimate, data), series, deferred + own)
         return self._fits[candidate]
 

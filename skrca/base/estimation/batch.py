@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.process import Process
+from skrca.base.legacy.process import Process
 from skrca.inputs.design import Data, Layout
 from skrca.parts.statespace.form import integrated_lags
 from skrca.utils.arrays import Bools, Floats, Ints

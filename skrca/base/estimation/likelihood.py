@@ -1,53 +1,87 @@
-"""A family's likelihood of one series, as a function of the parameters that the user sees."""
+"""One model on one data set, stated once. Fits, covariances and draws all come from it."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from typing import Any
 
-import numpy as np
-
+from skrca import _core
+from skrca.base.estimation.objective import Objective, Optimum
+from skrca.base.estimation.options import FitOptions
+from skrca.base.processes.process import Process
+from skrca.inputs.design import Design, require_terms
 from skrca.parts.parameters import Parameters
 from skrca.utils.arrays import Floats
-
-if TYPE_CHECKING:
-    from skrca.base.family import Estimate
+from skrca.utils.messages import DeferredWarning
 
 
-def _itself(params: Floats) -> Sequence[Floats]:
-    return [params]
+class Likelihood(ABC):
+    """A subclass supplies `parameters`, `n_obs`, `starts`, `process`, and `kernel` or `terms`.
 
-
-@dataclass(frozen=True, eq=False)
-class Likelihood:
-    """All that `base` needs for fixed parameters, their covariance and their draws.
-
-    Vectors are in the user's units, and in the order of ``params_``. Building one must not refuse
-    a series for being too short, since all the parameters may be fixed.
+    A vector named ``working`` holds the parameters in working units: see `Parameters`. Making a
+    likelihood must not refuse a series for being too short, since the parameters may be fixed.
     """
 
-    #: The bounds are those of a fit, so a variance's is its floor.
     parameters: Parameters
-    #: The value that the family's own fit maximises; minus infinity where there is none. It is
-    #: called thousands of times, and with fixed values that may lie below a floor.
-    loglik: Callable[[Floats], float]
-    #: The estimate that has exactly these parameters, with its process and its log-likelihood.
-    estimate: Callable[[Floats], "Estimate"]
-    #: A change of each parameter that matters about as much as a change of 1 in an AR coefficient.
-    #: The parameters of a simplex, a unit sum, a polynomial or a covariance must have scale 1,
-    #: except that entry (i, j) of a covariance may have the product of two scales i and j.
-    scales: Floats
-    #: Starts for a fit in which some parameters are fixed, from the estimates of a free fit. A
-    #: family with regimes gives each numbering of them.
-    starts: Callable[[Floats], Sequence[Floats]] = _itself
-    #: The part of each intercept that follows from the other parameters and the data's level, such
-    #: as ``mean * (1 - sum(coef))``; 0 for the rest. It must not depend on an intercept. Searching
-    #: net of it takes out the narrow ridge that a level far from zero makes. Any other
-    #: scalar may have an offset too. Its bounds are then those of what is left.
-    offsets: Callable[[Floats], Floats] = np.zeros_like
-    #: Each row's term of the log-likelihood. If given, standard errors are of the sandwich form.
-    terms: Callable[[Floats], Floats] | None = None
-    #: If `loglik` has kinks: for some parameters, a smooth function that agrees with it there.
-    #: Standard errors come from its curvature.
-    smoothed: Callable[[Floats], Callable[[Floats], float]] | None = None
-    #: How many times each of those terms counts in ``loglik``. None is once each.
-    weights: Floats | None = None
+    #: The number of terms.
+    n_obs: int
+    #: The log-likelihood of the user's data is this, plus ``row_weight`` times the kernel's value.
+    log_jacobian = 0.0
+    row_weight = 1.0
+    #: Whether standard errors are of the sandwich form, which needs `terms`.
+    is_robust = False
+
+    @abstractmethod
+    def starts(self, warm: Floats | None) -> Sequence[Floats]:
+        """Working parameters to search from. ``warm`` has those of an earlier fit, if any.
+
+        Fixed values replace their entries, and each start is then taken to convergence.
+        """
+
+    @abstractmethod
+    def process(self, params: dict[str, float]) -> Process[Any, Any]:
+        """The process that has these parameters, in the user's units."""
+
+    def kernel(self) -> _core.Likelihood:
+        """The function of the working parameters that a fit maximises, with its gradient.
+
+        By default it is the sum of `terms`, with a gradient by differences.
+        """
+        n_params = len(self.parameters.names)
+        return _core.PythonLikelihood(n_params, lambda working: float(self.terms(working).sum()))
+
+    def terms(self, working: Floats) -> Floats:
+        """Each row's term of the log-likelihood, times the root of its weight if it has one."""
+        raise NotImplementedError
+
+    def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
+        """The best optimum. A subclass may have a quicker search for when nothing is fixed."""
+        return self.objective(options.fixed).maximise(self.starts(warm), options.stopping)
+
+    def loglik(self, optimum: Optimum) -> float:
+        """The log-likelihood of the user's data. A subclass whose kernel has a prior removes it."""
+        return self.row_weight * optimum.value + self.log_jacobian
+
+    def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
+        """What to tell the user about the result of a fit in which nothing was fixed."""
+        return []
+
+    def require(self, n_params: int) -> None:
+        """Refuse data that is too short for so many free parameters."""
+        require_terms(self.n_obs, 0, self.n_obs, n_params)
+
+    def objective(self, fixed: Mapping[str, float]) -> Objective:
+        """The kernel as a function of coordinates for the parameters that are not fixed."""
+        return Objective(self.kernel(), self.parameters, fixed)
+
+
+class LagLikelihood(Likelihood):
+    """The likelihood of regression rows that a kernel sees divided by ``unit``."""
+
+    def __init__(self, design: Design, unit: float) -> None:
+        self.design, self.n_obs = design, design.n_obs
+        self.log_jacobian = -design.total_weight * math.log(unit)
+
+    def require(self, n_params: int) -> None:
+        """The error counts the rows that lags and gaps have used up."""
+        self.design.require(n_params)

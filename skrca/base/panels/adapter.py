@@ -21,8 +21,8 @@ import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
 from sktime.forecasting.base._base import _format_moving_cutoff_predictions
 
-from skrca.base.estimation.fitting import with_shared_settings
 from skrca.base.family import Family
+from skrca.base.legacy.fitting import with_shared_settings
 from skrca.base.panels.array_labels import label_arrays
 from skrca.base.panels.batched import BatchedPanel
 from skrca.base.panels.panel import Panel

@@ -13,16 +13,15 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.estimation.batch import Batch, BatchEstimates
-from skrca.base.estimation.model import Model, far_outside
-from skrca.base.family import Family, FitStatistics
-from skrca.base.panels.fits import ListedFits, TabledFits, Task, fit_and_screen
+from skrca.base.estimation.estimate import FitStatistics
+from skrca.base.family import Family
+from skrca.base.model import Model, far_outside
+from skrca.base.panels.fits import TabledFits, fit_and_screen
 from skrca.base.panels.panel import Panel, PointForecasts, latest
-from skrca.base.panels.series import FittedSeries, check_values
+from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
-from skrca.inputs.calendars.history import History
 from skrca.inputs.calendars.horizon import Horizon, Request, resolve
-from skrca.inputs.tables.panel_rows import exog_finder
 from skrca.inputs.tables.reading import Table
 from skrca.utils.arrays import Ints
 from skrca.utils.checks import MAX_CELLS, MAX_PARAMS
@@ -41,7 +40,7 @@ class BatchedSeries(Sequence[FittedSeries]):
 
     family: Family
     calendars: SharedCalendars
-    fits: ListedFits | TabledFits
+    fits: TabledFits
     #: Each series' row in the batch; -1 if it is in ``alone``.
     rows: Ints
     alone: dict[int, FittedSeries]
@@ -86,8 +85,9 @@ class BatchedPanel(Panel):
         assert y.bounds is not None
         calendars, empty = SharedCalendars.of(y, family.layout.sp), cls((), y.keys)
         batch = Batch(np.ascontiguousarray(y.values[:, 0]), y.bounds.astype(np.int64))
-        fit = empty._fit_in_kernel if _has_kernel(family, batch) else empty._fit_in_stages
-        fits, alone, failures = fit(family, calendars, batch, X, workers, report)
+        if not _has_kernel(family, batch):
+            return Panel.fit(family, y, X, workers, report)
+        fits, alone, failures = empty._fit_in_kernel(family, calendars, batch, X, workers, report)
         rows = np.arange(calendars.which.size)
         rows[list(alone)] = -1
         series = BatchedSeries(family, calendars, fits, rows, alone)
@@ -113,34 +113,6 @@ class BatchedPanel(Panel):
         declined = np.flatnonzero(~table.accepted | (calendars.which < 0)).tolist()
         alone, failures = self._fit_each(family, calendars, X, declined, workers, report)
         return TabledFits(family, batch, table, np.concatenate(ranges)), alone, failures
-
-    def _fit_in_stages(
-        self,
-        family: Family,
-        calendars: SharedCalendars,
-        batch: Batch,
-        X: Table | None,
-        workers: Workers,
-        report: Report,
-    ) -> tuple[ListedFits, dict[int, FittedSeries], Failures]:
-        """Fit every series by `fit_chunk`. Only one that needs its labels is read with them."""
-        histories, failures = dict[int, History](), Failures()
-        skipped, exog = failures if workers.skip_failures else None, exog_finder(X, self.keys)
-
-        def read(position: int) -> Task:
-            data = calendars.data(position, timed=family.follows_calendar)
-            if data is not None and family.refusal(data.values, None) is None:
-                return Task(data, wants_means=True)
-            history = histories[position] = calendars.history(position, exog(position))
-            check_values(family, history.rows)
-            return Task(history.data((), timed=family.follows_calendar))
-
-        tasks = self._each(read, range(calendars.which.size), "Reading", skipped)
-        self._warn_of_missing_data(histories)
-        fits = self._estimate(family, tasks, workers, report, skipped)
-        labelled = (at for at in histories if at in fits)
-        alone = {at: fits[at].along(histories[at], family, tasks[at].data) for at in labelled}
-        return ListedFits(fits, batch.ranges()), alone, failures
 
     def statistics(self) -> list[FitStatistics]:
         """Each series' estimates and criteria, with no model built for them."""
@@ -196,7 +168,8 @@ class BatchedPanel(Panel):
 
 def _has_kernel(family: Family, batch: Batch) -> bool:
     """Whether `Family.fit_batch` applies. The size checks are those of one series."""
-    if family.fixed or family.parameter_uncertainty or not family.fits_batches:
+    options = getattr(family, "options", family)
+    if not family.fits_batches or options.fixed or options.parameter_uncertainty:
         return False
     most_params = 2 + 2 * len(family.layout.lags)
     return most_params <= MAX_PARAMS and most_params * np.diff(batch.bounds).max() <= MAX_CELLS

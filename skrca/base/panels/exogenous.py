@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from skrca.base.estimation.model import Model
+from skrca.base.model import Model
 from skrca.inputs.calendars.history import History, Rows
 from skrca.inputs.calendars.horizon import Horizon
 from skrca.inputs.tables.categories import unseen_error

@@ -8,12 +8,12 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from skrca.base.estimation.component import PathSettings
-from skrca.base.estimation.fitting import Inference
-from skrca.base.estimation.forecast import Forecast
-from skrca.base.family import Family, FitStatistics
+from skrca.base.estimation.estimate import FitStatistics
+from skrca.base.family import Family, Inference
+from skrca.base.forecast import Forecast
+from skrca.base.legacy.component import PathSettings
 from skrca.base.panels.exogenous import dropped_column_warnings
-from skrca.base.panels.fits import SeriesFit, Task, fit_chunk
+from skrca.base.panels.fits import SeriesFit, Task, fit_task
 from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers, attempt
@@ -348,8 +348,8 @@ class Panel:
         skipped: Failures | None,
     ) -> dict[int, SeriesFit]:
         """Fit some series on the workers, and report their warnings."""
-        fits, fit = {}, partial(fit_chunk, family)
-        with workers.map_chunks(fit, list(tasks.values()), "Fitting") as outcomes:
+        fits, jobs = {}, [partial(fit_task, family, task) for task in tasks.values()]
+        with workers.map(attempt, jobs, "Fitting") as outcomes:
             for position, outcome in zip(tasks, outcomes, strict=True):
                 with naming(self.key(position), skipped):
                     own = fits[position] = outcome.get()

@@ -6,10 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.estimation.component import PathSettings
-from skrca.base.estimation.forecast import Forecast
-from skrca.base.estimation.model import Model, Origins
-from skrca.base.family import Estimate, Family
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.family import Family
+from skrca.base.forecast import Forecast
+from skrca.base.legacy.component import PathSettings
+from skrca.base.model import Model, Origins
 from skrca.base.panels.exogenous import dropped_column_warnings, future_exog, label_rows
 from skrca.exceptions import DivergenceWarning
 from skrca.inputs.calendars.clock import row_times
@@ -20,7 +21,6 @@ from skrca.inputs.tables.labels import conform
 from skrca.inputs.tables.plain import index_from_plain, index_to_plain
 from skrca.inputs.tables.reading import Table
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.statespace.means import MeanRecursion
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import require_finite
 from skrca.utils.lazy import lazy
@@ -31,8 +31,8 @@ from skrca.utils.saving import from_plain, to_plain
 
 def check_values(family: Family, rows: Rows, estimate: Estimate | None = None) -> None:
     """Refuse a value that the family cannot take, and name its row."""
-    if (refusal := family.refusal(rows.values, estimate)) is not None:
-        row, rule = refusal
+    if (invalid := family.invalid_value(rows.values, estimate)) is not None:
+        row, rule = invalid
         raise ValueError(f"y is {rows.values[row]:.15g} at {rows.labels[row]}. {rule}")
 
 
@@ -90,25 +90,11 @@ class FittedSeries:
         self, horizon: Horizon, X: Table | None, paths: PathSettings
     ) -> tuple[Floats, list[DeferredWarning]]:
         """Point forecasts, and any warnings about them."""
-        deferred: list[DeferredWarning] = []
-        if not horizon.n_past and self._mean_recursion is not None:
-            points, outlying = self._mean_recursion.at(horizon.steps), np.empty(0, dtype=np.int64)
-            require_finite(np.isfinite(points).all())
-        else:
-            forecast = self.forecast(horizon, X, paths)
-            points, outlying = forecast.screened_points()
-            deferred += dropped_column_warnings(self.model, forecast.exog)
+        forecast = self.forecast(horizon, X, paths)
+        points, outlying = forecast.screened_points()
+        deferred = dropped_column_warnings(self.model, forecast.exog)
         deferred += [_outlying_warning(horizon.labels[step]) for step in outlying[:1]]
         return points, self.model.divergence_warnings(points) + deferred
-
-    @lazy
-    def _mean_recursion(self) -> MeanRecursion | None:
-        """The model's, if the history is still its training data."""
-        fitted = self.model.training.values
-        if len(self.history) != fitted.size or self.model.mean_recursion is None:
-            return None
-        is_same = np.array_equal(self.history.rows.values, fitted, equal_nan=True)
-        return self.model.mean_recursion if is_same else None
 
     def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Marginals]:
         """Later rows with their gaps filled, the given rows' places, and each one's forecast.

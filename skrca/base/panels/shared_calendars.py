@@ -1,6 +1,5 @@
 """The calendars of a panel's series, inferred once for all that have the same labels."""
 
-import math
 from contextlib import suppress
 from dataclasses import dataclass, replace
 
@@ -8,13 +7,10 @@ import numpy as np
 import pandas as pd
 
 from skrca.inputs.calendars.calendar import Calendar
-from skrca.inputs.calendars.clock import are_dates, row_times
 from skrca.inputs.calendars.history import History
 from skrca.inputs.calendars.inference import infer_calendar
-from skrca.inputs.design import Data
 from skrca.inputs.tables.reading import Table
-from skrca.utils.arrays import Floats, Ints
-from skrca.utils.lazy import lazy
+from skrca.utils.arrays import Ints
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,23 +60,6 @@ class SharedCalendars:
         places = {calendar: place for place, calendar in enumerate(calendars)}
         which = np.array([-1 if calendar is None else places[calendar] for calendar in found])
         return cls(y, calendars, which[groups], last, period)
-
-    def data(self, position: int, *, timed: bool) -> Data | None:
-        """A series of a panel as arrays, unless it skips steps or its last value is missing."""
-        y = self.y
-        assert y.bounds is not None
-        assert y.time_codes is not None
-        rows = slice(y.bounds[position], y.bounds[position + 1])
-        if self.which[position] < 0 or math.isnan(y.values[rows.stop - 1, 0]):
-            return None
-        data = Data.of(y.values[rows, 0])
-        if timed:
-            return replace(data, times=self._times[y.time_codes[rows]], dated=are_dates(y.times))
-        return data
-
-    @lazy
-    def _times(self) -> Floats:
-        return row_times(self.y.times)
 
     def history(self, position: int, X: Table | None = None) -> History:
         """Read one series."""

@@ -7,16 +7,15 @@ are reported as results arrive.
 import math
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
-from threading import Event, RLock
-from typing import Any, TypeVar
+from threading import Event
+from typing import Any, NamedTuple, TypeVar
 
 from skrca.utils.checks import check_choice, check_integer
 from skrca.utils.interrupts import raise_if_cancelled, run_until
 from skrca.utils.progress import progress, showing_progress
-from skrca.utils.stages import Outcome, share_turns
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -27,8 +26,19 @@ Advance = Callable[[int], None]
 CONFIG = {"on_error": "raise", "progress": True, "chunk_size": None}
 #: Enough chunks to keep a small cluster busy to the end, and few enough to cost little.
 _N_CHUNKS = 128
-#: A chunk has enough series for their fits to advance together, if that leaves 32 chunks.
-_FEWEST_SERIES = 8
+
+
+class Outcome(NamedTuple):
+    """A result or an error. The error is returned and not raised, so its series can be named."""
+
+    value: Any
+    error: Exception | None = None
+
+    def get(self) -> Any:
+        """The value, or the error, raised."""
+        if self.error is not None:
+            raise self.error
+        return self.value
 
 
 def attempt(job: Callable[[], Any]) -> Outcome:
@@ -81,25 +91,16 @@ class Workers:
         ):
             yield results
 
+    @contextmanager
     def map(
         self, function: Callable[[Item], Result], items: Sequence[Item], description: str
-    ) -> AbstractContextManager[Iterator[Result]]:
-        """As `run`, for a function of one series."""
-        return self.map_chunks(partial(_each, function), items, description)
-
-    @contextmanager
-    def map_chunks(
-        self,
-        function: Callable[[Sequence[Item]], list[Result]],
-        items: Sequence[Item],
-        description: str,
     ) -> Iterator[Iterator[Result]]:
-        """As `map`, for a function of several series. A lone series shows its own progress."""
+        """As `run`, for a function of one series. A lone series shows its own progress."""
         if len(items) <= 1:
-            yield iter(function(items) if items else ())
+            yield map(function, items)
             return
-        chunks = self.chunks(len(items), smallest=min(len(items) // 32, _FEWEST_SERIES))
-        tasks = [partial(function, items[chunk]) for chunk in chunks]
+        chunks = self.chunks(len(items))
+        tasks = [partial(_each, function, items[chunk]) for chunk in chunks]
         with self.run(tasks, [own.stop - own.start for own in chunks], description) as results:
             yield (result for chunk in results for result in chunk)
 
@@ -129,7 +130,7 @@ def _on_threads(workers: Workers, tasks: list[Task], sizes: Sequence[int], advan
 
     with parallel_config(backend="threading"):
         n_threads = effective_n_jobs(workers.backend_params.get("n_jobs", -1))
-    pool = ThreadPoolExecutor(n_threads, initializer=share_turns, initargs=(RLock(),))
+    pool = ThreadPoolExecutor(n_threads)
     cancelled = Event()
     try:
         futures = [pool.submit(run_until, cancelled, task) for task in tasks]

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.estimation.fitting import Inference, fit_family, weighted_estimates
-from skrca.base.family import Estimate, LagFamily
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.family import Inference, LagFamily
 from skrca.inputs.calendars.inference import infer_calendar
 from skrca.inputs.lags.sample import Sample, find_strides, merge_rows, rebuild_series
 from skrca.inputs.lags.training import Training
@@ -47,7 +47,7 @@ class LagFit:
         slopes, offsets = np.transpose(data.lines)
         sample = _sample(family, data, _restore(data.features, slopes, offsets), exog)
         design = sample.design()
-        estimate, deferred = fit_family(family, design)
+        estimate = family.fit(design)
         if design.weights is not None:
             estimate = replace(estimate, n_obs=max(round(design.total_weight), 1))
 
@@ -55,7 +55,7 @@ class LagFit:
         n_older = data.roles.n_lags - family.layout.order if has_memory else 0
         columns = data.roles.earlier(exog, n_older)
         fit = cls(family, estimate, sample, data.roles.n_lags, slopes, offsets, columns)
-        return fit, deferred
+        return fit, list(estimate.warnings)
 
     @lazy
     def inference(self) -> Inference:
@@ -66,7 +66,7 @@ class LagFit:
     def _weighted(self) -> list[tuple[Estimate, float]]:
         if self.estimate.param_draws is None:
             return [(self.estimate, 1.0)]
-        return weighted_estimates(self.family, self.estimate, self.sample.design())
+        return self.family.weighted_estimates(self.estimate, self.sample.design())
 
     def restore(self, features: Floats) -> Floats:
         """Rows with their lags back in the target's units."""

@@ -17,7 +17,7 @@ from sklearn.utils.validation import (
 
 from skrca.base.regressor import Regressor
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats
 
 
@@ -48,7 +48,7 @@ def marginals_of(estimator: BaseEstimator, X: ArrayLike) -> Marginals:
             "regressor, or one whose predict takes return_std, such as BayesianRidge."
         )
     mean, std = (np.reshape(part, (-1, 1)) for part in estimator.predict(X, return_std=True))
-    return Mixture(np.ones_like(mean), mean, std**2)
+    return NormalMixture(np.ones_like(mean), mean, std**2)
 
 
 def _rescaled(marginals: Marginals, transformer: BaseEstimator) -> Marginals:

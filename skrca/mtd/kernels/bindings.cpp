@@ -1,6 +1,6 @@
-#include "native/search/binding.hpp"
-#include "native/interrupt.hpp"
 #include "mtd/kernels/likelihood.hpp"
+#include "native/interrupt.hpp"
+#include "native/search/binding.hpp"
 
 using skrca::mtd::Components, skrca::mtd::Rows;
 SKRCA_TUPLE(Rows, &Rows::pairs, &Rows::weights);
@@ -35,10 +35,10 @@ void bind(nb::module_& module) {
     module.def("mtd_log_densities", &log_densities, arg("kind"), arg("values"), arg("means"),
                arg("dispersions"), WithoutGil());
     module.def("long_memory_weights", &lag_weights, arg("lags"), arg("memory"), WithoutGil());
-    nb::class_<NumericLikelihood, Likelihood>(module, "MTDLikelihood")
+    nb::class_<NumericLikelihood, LegacyLikelihood>(module, "MTDLikelihood")
         .def(nb::init<Coordinates, Rows, Matrix<>, Components>(), arg("coordinates"), arg("rows"),
              arg("pairs"), arg("components"), WithoutGil());
-    nb::class_<CategoricalLikelihood, Likelihood>(module, "CategoricalLikelihood")
+    nb::class_<CategoricalLikelihood, LegacyLikelihood>(module, "CategoricalLikelihood")
         .def(nb::init<Coordinates, Rows, Index>(), arg("coordinates"), arg("rows"),
              arg("n_classes"), WithoutGil());
 }

@@ -94,7 +94,7 @@ std::vector<Dual<1>> long_memory_weights(const Indices& lags, double memory) {
 
 NumericLikelihood::NumericLikelihood(Coordinates coordinates, Rows rows, Matrix<> pairs,
                                      Components components)
-    : Likelihood(std::move(coordinates)),
+    : LegacyLikelihood(std::move(coordinates)),
       rows_(std::move(rows)),
       pairs_(std::move(pairs)),
       components_(std::move(components)) {
@@ -168,7 +168,7 @@ double NumericLikelihood::loglik(Values params, Output gradient) {
 }
 
 CategoricalLikelihood::CategoricalLikelihood(Coordinates coordinates, Rows rows, Index n_classes)
-    : Likelihood(std::move(coordinates)), rows_(std::move(rows)), n_classes_(n_classes) {
+    : LegacyLikelihood(std::move(coordinates)), rows_(std::move(rows)), n_classes_(n_classes) {
     const Index n_pairs = this->coordinates().n_params() - rows_.pairs.cols();
     check(rows_, n_pairs);
     require(n_pairs > 0 && n_classes > 0 && n_pairs % n_classes == 0 &&

@@ -1,8 +1,8 @@
 // The likelihoods of mixture transition distributions.
 #pragma once
 
-#include "native/search/optimiser.hpp"
 #include "mtd/kernels/density.hpp"
+#include "native/search/optimiser.hpp"
 
 namespace skrca::mtd {
 
@@ -34,7 +34,7 @@ struct Components {
 
 // The parameters are the intercept, the coefficient, the dispersion, the probability of the point
 // mass at zero, and then the lag weights or their memory.
-class NumericLikelihood final : public Likelihood {
+class NumericLikelihood final : public LegacyLikelihood {
    public:
     // `pairs` is (n_pairs, 2): the lagged value, then the next.
     NumericLikelihood(Coordinates coordinates, Rows rows, Matrix<> pairs, Components components);
@@ -54,7 +54,7 @@ class NumericLikelihood final : public Likelihood {
 std::vector<Dual<1>> long_memory_weights(const Indices& lags, double memory);
 
 // The parameters are the lag weights and then the transition matrix, whose entries are the pairs.
-class CategoricalLikelihood final : public Likelihood {
+class CategoricalLikelihood final : public LegacyLikelihood {
    public:
     CategoricalLikelihood(Coordinates coordinates, Rows rows, Index n_classes);
 

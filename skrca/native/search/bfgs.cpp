@@ -3,9 +3,9 @@
 #include <algorithm>
 #include <cmath>
 
-#include "native/search/optimiser.hpp"
 #include "native/interrupt.hpp"
 #include "native/linalg.hpp"
+#include "native/search/optimiser.hpp"
 #include "native/vectors.hpp"
 
 namespace skrca {
@@ -173,7 +173,7 @@ void Objective::begin(Run& run, Index /*max_iter*/) {
 
 void Objective::advance(Run& run, Stopping stopping) { bfgs(*this, run, stopping); }
 
-double Likelihood::evaluate(Values point, Output gradient) {
+double LegacyLikelihood::evaluate(Values point, Output gradient) {
     if (!coordinates_.to_params(point, params_)) {
         return -kInfinity;
     }

@@ -1,9 +1,9 @@
 // The conversions that a family's bindings need to expose a likelihood and its runs.
 #pragma once
 
+#include "native/binding.hpp"
 #include "native/search/batch.hpp"
 #include "native/search/optimiser.hpp"
-#include "native/job.hpp"
 
 SKRCA_TUPLE(skrca::Stopping, &skrca::Stopping::max_iter, &skrca::Stopping::tol);
 // As `Optimum` in restarts.py.

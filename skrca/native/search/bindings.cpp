@@ -24,6 +24,7 @@ struct BlockArguments {
 
 using skrca::search::BlockArguments, skrca::search::Evaluation;
 SKRCA_TUPLE(Evaluation, &Evaluation::value, &Evaluation::gradient);
+SKRCA_TUPLE(skrca::FixedOffset, &skrca::FixedOffset::position, &skrca::FixedOffset::factors);
 SKRCA_TUPLE(BlockArguments, &BlockArguments::transform, &BlockArguments::positions,
             &BlockArguments::lower, &BlockArguments::upper, &BlockArguments::only_checked);
 
@@ -76,16 +77,63 @@ class PythonObjective final : public Objective {
     nb::callable function_;
 };
 
+// A Python function of the parameters. Its gradient is by central differences.
+class PythonLikelihood final : public Likelihood {
+   public:
+    PythonLikelihood(Index n_params, nb::callable function)
+        : n_params_(checked_size(n_params)), function_(std::move(function)) {}
+
+    Index n_params() const override { return n_params_; }
+
+    double value(Values params) override {
+        return with_gil(
+            [&] { return nb::cast<double>(function_(Vector(params.begin(), params.end()))); });
+    }
+
+    double loglik(Values params, Output gradient) override {
+        const double centre = value(params);
+        Vector moved(params.begin(), params.end());
+        for (Index i = 0; i < n_params_ && std::isfinite(centre); ++i) {
+            const double step = 1e-5 * std::max(std::abs(params[i]), 1e-2);
+            moved[i] = params[i] + step;
+            const double rise = (value(moved) - centre) / step;
+            moved[i] = params[i] - step;
+            const double fall = (centre - value(moved)) / step;
+            moved[i] = params[i];
+            // On a bound, only the step inwards has a value.
+            gradient[i] = std::isfinite(rise) ? rise : fall;
+            if (std::isfinite(rise) && std::isfinite(fall)) {
+                gradient[i] = 0.5 * (rise + fall);
+            }
+        }
+        return centre;
+    }
+
+   private:
+    Index n_params_;
+    nb::callable function_;
+};
+
+void make_objective(CoordinateObjective* self, Likelihood& likelihood,
+                    const Coordinates& coordinates, const nb::typed<nb::list, FixedOffset>& items) {
+    std::vector<FixedOffset> offsets;
+    for (const nb::handle item : items) {
+        require(nb::try_cast(item, offsets.emplace_back()),
+                "An offset must be (position, factors).");
+    }
+    new (self) CoordinateObjective(likelihood, coordinates, std::move(offsets));
+}
+
 void make_coordinates(Coordinates* self, Vector fixed,
                       const nb::typed<nb::list, BlockArguments>& items) {
     std::vector<Block> blocks;
     for (const nb::handle item : items) {
-        BlockArguments own;
-        require(nb::try_cast(item, own) && 0 <= own.transform &&
-                    own.transform <= static_cast<Index>(Transform::kCovariance),
+        BlockArguments block;
+        require(nb::try_cast(item, block) && 0 <= block.transform &&
+                    block.transform <= static_cast<Index>(Transform::kReciprocals),
                 "A block must be (transform, positions, lower, upper, only_checked).");
-        blocks.push_back({static_cast<Transform>(own.transform), std::move(own.positions),
-                          own.lower, own.upper, own.only_checked});
+        blocks.push_back({static_cast<Transform>(block.transform), std::move(block.positions),
+                          block.lower, block.upper, block.only_checked});
     }
     new (self) Coordinates(std::move(fixed), std::move(blocks));
 }
@@ -120,21 +168,39 @@ Evaluation evaluate(Objective& objective, Values point) {
     return result;
 }
 
+Vector params_at(const CoordinateObjective& objective, Values point) {
+    require_size(point, objective.size());
+    Vector params(objective.coordinates().n_params());
+    return objective.to_params(point, params) ? params : Vector(params.size(), kNaN);
+}
+
+double value_at(CoordinateObjective& objective, Values point) {
+    require_size(point, objective.size());
+    return objective.value(point);
+}
+
 Evaluation loglik(Likelihood& likelihood, Values params) {
+    require_size(params, likelihood.n_params());
+    Evaluation result{.gradient = Vector(params.size())};
+    result.value = likelihood.loglik(params, result.gradient);
+    return result;
+}
+
+Evaluation legacy_loglik(LegacyLikelihood& likelihood, Values params) {
     require_size(params, likelihood.coordinates().n_params());
     Evaluation result{.gradient = Vector(params.size())};
     result.value = likelihood.loglik(params, result.gradient);
     return result;
 }
 
-Job maximise(Objective& objective, MatrixView<> starts, Stopping stopping) {
+Run maximise(Objective& objective, MatrixView<> starts, Stopping stopping) {
     require(starts.rows() <= 1'000'000, "There are too many starts.");
     std::vector<Vector> points;
     points.reserve(starts.rows());
     for (Index row = 0; row < starts.rows(); ++row) {
         points.emplace_back(starts[row].begin(), starts[row].end());
     }
-    return Job([=, &objective] { return best_of(objective, points, stopping); });
+    return best_of(objective, std::move(points), stopping);
 }
 
 }  // namespace
@@ -150,10 +216,21 @@ void bind(nb::module_& module) {
     nb::class_<Objective>(module, "Objective")
         .def_prop_ro("size", &Objective::size)
         .def("evaluate", &evaluate, arg("point"), WithoutGil(), "The value and the gradient.")
-        .def("maximise", &maximise, arg("starts"), arg("stopping"), KeptByJob());
-    nb::class_<Likelihood, Objective>(module, "Likelihood")
-        .def_prop_ro("coordinates", &Likelihood::coordinates)
+        .def("maximise", &maximise, arg("starts"), arg("stopping"), WithoutGil());
+    nb::class_<Likelihood>(module, "Likelihood")
         .def("loglik", &loglik, arg("params"), WithoutGil(),
+             "The log-likelihood, and its derivatives by the parameters.");
+    nb::class_<PythonLikelihood, Likelihood>(module, "PythonLikelihood")
+        .def(nb::init<Index, nb::typed<nb::callable, double(Values)>>(), arg("n_params"),
+             arg("function"));
+    nb::class_<CoordinateObjective, Objective>(module, "CoordinateObjective")
+        .def("__init__", &make_objective, arg("likelihood"), arg("coordinates"), arg("offsets"),
+             nb::keep_alive<1, 2>())
+        .def("params", &params_at, arg("point"), "NaN at an infeasible point.")
+        .def("value", &value_at, arg("point"), WithoutGil());
+    nb::class_<LegacyLikelihood, Objective>(module, "LegacyLikelihood")
+        .def_prop_ro("coordinates", &LegacyLikelihood::coordinates)
+        .def("loglik", &legacy_loglik, arg("params"), WithoutGil(),
              "The log-likelihood, and its derivatives by the parameters.");
     nb::class_<PythonObjective, Objective>(module, "PythonObjective")
         .def(nb::init<Index, nb::typed<nb::callable, double(Values)>>(), arg("size"),

@@ -6,10 +6,10 @@
 #include <cmath>
 #include <numeric>
 
+#include "native/autoregression.hpp"
 #include "native/dual.hpp"
 #include "native/linalg.hpp"
 #include "native/vectors.hpp"
-#include "native/autoregression.hpp"
 
 namespace skrca {
 namespace {
@@ -45,6 +45,34 @@ void scalars_gradient(const Block& block, Values point, Output gradient) {
             gradient[i] *= 2 * point[i];
         }
     }
+}
+
+// The block of the parameters' reciprocals.
+Block inverted(const Block& block) {
+    return {.positions = {}, .lower = 1 / block.upper, .upper = 1 / block.lower};
+}
+
+void reciprocals_params(const Block& block, Output values) {
+    scalars_params(inverted(block), values);
+    for (double& value : values) {
+        value = std::min(std::max(1 / value, block.lower), block.upper);
+    }
+}
+
+void reciprocals_point(const Block& block, Output values, double margin) {
+    for (double& value : values) {
+        value = 1 / value;
+    }
+    scalars_point(inverted(block), values, margin);
+}
+
+void reciprocals_gradient(const Block& block, Values point, Output gradient) {
+    for (Index i = 0; i < std::ssize(point); ++i) {
+        double value = point[i];
+        reciprocals_params(block, Output(&value, 1));
+        gradient[i] *= -value * value;
+    }
+    scalars_gradient(inverted(block), point, gradient);
 }
 
 // What is left of a simplex's sum once each entry has its least value.
@@ -188,6 +216,8 @@ void block_params(const Block& block, Output values) {
     switch (block.transform) {
         case Transform::kScalars:
             return scalars_params(block, values);
+        case Transform::kReciprocals:
+            return reciprocals_params(block, values);
         case Transform::kSimplex:
             return simplex_params(block, values);
         case Transform::kUnitSum:
@@ -205,6 +235,9 @@ bool block_point(const Block& block, Output values, double margin) {
         case Transform::kScalars:
             scalars_point(block, values, margin);
             return true;
+        case Transform::kReciprocals:
+            reciprocals_point(block, values, margin);
+            return true;
         case Transform::kSimplex:
             simplex_point(block, values, margin);
             return true;
@@ -221,6 +254,8 @@ void block_gradient(const Block& block, Values point, Output gradient) {
     switch (block.transform) {
         case Transform::kScalars:
             return scalars_gradient(block, point, gradient);
+        case Transform::kReciprocals:
+            return reciprocals_gradient(block, point, gradient);
         case Transform::kSimplex:
             return simplex_gradient(block, point, gradient);
         case Transform::kUnitSum:
@@ -232,8 +267,8 @@ void block_gradient(const Block& block, Values point, Output gradient) {
     }
 }
 
-void gather(const Block& block, Values params, Output own) {
-    std::ranges::transform(block.positions, own.begin(), [&](Index at) { return params[at]; });
+void gather(const Block& block, Values params, Output entries) {
+    std::ranges::transform(block.positions, entries.begin(), [&](Index at) { return params[at]; });
 }
 
 }  // namespace
@@ -259,10 +294,11 @@ Coordinates::Coordinates(Vector fixed, std::vector<Block> blocks)
 
 bool Coordinates::to_params(Values point, Output params) const {
     std::ranges::copy(fixed_, params.begin());
-    thread_local Vector own;  // kept, because an allocation would show in a short likelihood
+    thread_local Vector entries;  // kept, because an allocation would show in a short likelihood
     for (const Block& block : blocks_) {
         if (block.only_checked) {
-            // Not in `own`: a check can run a signal handler, which may call this function again.
+            // Not in `entries`: a check can run a signal handler, which may call this function
+            // again.
             Vector checked(block.positions.size());
             gather(block, params, checked);
             if (!block_point(block, checked, 0.0)) {
@@ -270,12 +306,12 @@ bool Coordinates::to_params(Values point, Output params) const {
             }
             continue;
         }
-        own.resize(block.positions.size());
-        std::ranges::copy(point.first(own.size()), own.begin());
-        point = point.subspan(own.size());
-        block_params(block, own);
-        for (Index i = 0; i < std::ssize(own); ++i) {
-            params[block.positions[i]] = own[i];
+        entries.resize(block.positions.size());
+        std::ranges::copy(point.first(entries.size()), entries.begin());
+        point = point.subspan(entries.size());
+        block_params(block, entries);
+        for (Index i = 0; i < std::ssize(entries); ++i) {
+            params[block.positions[i]] = entries[i];
         }
     }
     return true;
@@ -286,10 +322,10 @@ Vector Coordinates::to_point(Values params, double margin) const {
     Output rest = point;
     for (const Block& block : blocks_) {
         if (!block.only_checked) {
-            const Output own = rest.first(block.positions.size());
-            gather(block, params, own);
-            block_point(block, own, margin);
-            rest = rest.subspan(own.size());
+            const Output entries = rest.first(block.positions.size());
+            gather(block, params, entries);
+            block_point(block, entries, margin);
+            rest = rest.subspan(entries.size());
         }
     }
     return point;
@@ -299,10 +335,10 @@ void Coordinates::pull_back(Values point, Values by_params, Output by_point) con
     std::size_t first = 0;
     for (const Block& block : blocks_) {
         if (!block.only_checked) {
-            const Output own = by_point.subspan(first, block.positions.size());
-            gather(block, by_params, own);
-            block_gradient(block, point.subspan(first, own.size()), own);
-            first += own.size();
+            const Output entries = by_point.subspan(first, block.positions.size());
+            gather(block, by_params, entries);
+            block_gradient(block, point.subspan(first, entries.size()), entries);
+            first += entries.size();
         }
     }
 }

@@ -23,6 +23,8 @@ enum class Transform : std::uint8_t {
     // The lower triangle of a covariance matrix, row after row: the square of the symmetric matrix
     // c, with `lower` added to the first entry.
     kCovariance,
+    // Each lies between a positive `lower` and `upper`. Its reciprocal follows the sine of c.
+    kReciprocals,
 };
 
 struct Block {

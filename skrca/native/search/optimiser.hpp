@@ -56,9 +56,9 @@ class Objective {
 };
 
 // A log-likelihood of parameters, searched in their coordinates.
-class Likelihood : public Objective {
+class LegacyLikelihood : public Objective {
    public:
-    explicit Likelihood(Coordinates coordinates)
+    explicit LegacyLikelihood(Coordinates coordinates)
         : coordinates_(std::move(coordinates)),
           params_(coordinates_.n_params()),
           by_params_(coordinates_.n_params()) {}
@@ -72,6 +72,57 @@ class Likelihood : public Objective {
 
    private:
     Coordinates coordinates_;
+    Vector params_;
+    Vector by_params_;
+};
+
+// A log-likelihood of a model's parameters in working units. It holds its own workspace, so one
+// thread uses it at a time.
+class Likelihood {
+   public:
+    Likelihood() = default;
+    Likelihood(const Likelihood&) = default;
+    Likelihood(Likelihood&&) = default;
+    Likelihood& operator=(const Likelihood&) = default;
+    Likelihood& operator=(Likelihood&&) = default;
+    virtual ~Likelihood() = default;
+
+    virtual Index n_params() const = 0;
+    // Returns the log-likelihood, and fills its derivatives by the parameters. NaN or minus
+    // infinity marks parameters that are not admissible. A long pass must call `poll_interrupt`.
+    virtual double loglik(Values params, Output gradient) = 0;
+    // The log-likelihood alone.
+    virtual double value(Values params);
+    // What a search loses for ending at a degenerate fit. Infinity disqualifies it.
+    virtual double penalty(Values /*params*/) { return 0.0; }
+};
+
+// A parameter that is fixed in the user's units, and so moves with others in working units. It is
+// its fixed value less a product of factors. Each row is a factor's constant and then its slopes.
+struct FixedOffset {
+    Index position = 0;
+    Matrix<> factors;  // (n_factors, 1 + n_params)
+};
+
+// A likelihood as a function of coordinates. A subclass may bring its own way to `advance`.
+class CoordinateObjective : public Objective {
+   public:
+    // The likelihood must outlive the objective.
+    CoordinateObjective(Likelihood& likelihood, Coordinates coordinates,
+                        std::vector<FixedOffset> offsets = {});
+
+    const Coordinates& coordinates() const { return coordinates_; }
+    Index size() const override { return coordinates_.size(); }
+    // Returns whether the point is feasible.
+    bool to_params(Values point, Output params) const;
+    double value(Values point);
+    double evaluate(Values point, Output gradient) override;
+    double penalty(Values point) override;
+
+   private:
+    Likelihood* likelihood_;
+    Coordinates coordinates_;
+    std::vector<FixedOffset> offsets_;
     Vector params_;
     Vector by_params_;
 };

@@ -18,7 +18,7 @@ _SQRT_2PI = math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True, eq=False)
-class Mixture(FiniteMixture):
+class NormalMixture(FiniteMixture):
     """A mixture of normals for each row."""
 
     def _scores(self, values: Floats) -> Floats:
@@ -83,7 +83,7 @@ class Mixture(FiniteMixture):
         return (self.weights * np.sqrt(self.variances) * deficits).sum(axis=-1)
 
     def mean_gap(self, other: Marginals) -> Floats:
-        if not isinstance(other, Mixture):
+        if not isinstance(other, NormalMixture):
             return super().mean_gap(other)
         return _core.normal_mean_gap(self._parts, other._parts, other is self)
 

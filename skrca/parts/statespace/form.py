@@ -11,19 +11,13 @@ RCA has one regime and non-zero ``loadings``; ARMA has one regime and hidden ter
 models have several regimes. Shapes are for K regimes, a state of size D and H hidden terms.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrca.parts.marginals.mixture import FiniteMixture
-from skrca.parts.marginals.normal import Mixture
-from skrca.parts.marginals.student import StudentMixture
+from skrca.parts.noise import NORMAL, Noise
 from skrca.utils.arrays import Bools, Floats, Ints
-
-#: The range of an estimate. At 2 the t's variance is infinite; at the most it is all but normal.
-MIN_DOF, MAX_DOF = 2.05, 1_000.0
 
 
 class Mean(NamedTuple):
@@ -44,25 +38,6 @@ class Variance(NamedTuple):
     noise_var: Floats  # (K,)
     loadings: Floats  # (rank, D): a factor of the random coefficients' covariance
     offsets: Floats  # (rank,): the part of the noise that moves with the coefficients
-
-
-class Noise(NamedTuple):
-    """The distribution of a value about its conditional mean, scaled to unit variance."""
-
-    #: The degrees of freedom of Student's t; infinite for the normal.
-    dof: float = math.inf
-
-    def mixture(self, weights: Floats, means: Floats, variances: Floats) -> FiniteMixture:
-        """Mixtures (n_rows, n_components) of this distribution."""
-        if self.dof == math.inf:
-            return Mixture(weights, means, variances)
-        return StudentMixture(weights, means, variances, np.full(means.shape, self.dof))
-
-    def from_normal(self, normal: Floats, rng: np.random.Generator) -> Floats:
-        """Draws of this distribution from standard normal ones. Only Student's t uses ``rng``."""
-        if self.dof == math.inf:
-            return normal
-        return normal * np.sqrt((self.dof - 2) / rng.chisquare(self.dof, normal.shape))
 
 
 class Regimes(NamedTuple):
@@ -117,7 +92,7 @@ def make_state_space(
     offsets: ArrayLike | None = None,
     hidden: tuple[ArrayLike, ArrayLike, ArrayLike] | None = None,
     chain: tuple[ArrayLike, ...] | None = None,
-    dof: float = math.inf,
+    noise: Noise = NORMAL,
 ) -> StateSpace:
     """Assemble a `StateSpace`.
 
@@ -143,7 +118,7 @@ def make_state_space(
     others = [_floats(part, 1) for part in (initial, *driven)]
     regimes = Regimes(successors, _floats(transition, 2), *others)
     offsets = np.zeros(len(loadings)) if offsets is None else _floats(offsets, 1)
-    return StateSpace(mean, Variance(_floats(noise_var, 1), loadings, offsets), Noise(dof), regimes)
+    return StateSpace(mean, Variance(_floats(noise_var, 1), loadings, offsets), noise, regimes)
 
 
 def _floats(values: ArrayLike, ndim: int) -> Floats:

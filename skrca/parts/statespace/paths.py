@@ -6,6 +6,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skrca import _core
+from skrca.parts.shocks import Shocks
 from skrca.parts.statespace.filtering import FilterState
 from skrca.parts.statespace.form import StateSpace
 from skrca.utils.arrays import Floats, Ints
@@ -30,7 +31,9 @@ class Steps(NamedTuple):
 
 def shocks_needed(system: StateSpace) -> tuple[bool, bool]:
     """Whether a step draws a regime, and whether it needs a second normal."""
-    return system.n_regimes > 1, bool(system.variance.loadings.size and system.n_hidden)
+    return system.n_regimes > 1, bool(
+        system.noise.skew or (system.variance.loadings.size and system.n_hidden)
+    )
 
 
 def independent_shocks(rng: np.random.Generator, n_steps: int, n_paths: int) -> Floats:
@@ -100,7 +103,7 @@ def step_paths(
     """Move the paths on by one step for each row of ``exog``, which is as in `run_filter`."""
     if exog_moments is None:
         exog_moments = np.zeros((2, exog.shape[1]))
-    noise = system.noise.from_normal(shocks[0], rng)
+    noise = system.noise.draw(Shocks(shocks.__getitem__, rng))
     values, means, variances, after = _core.step_paths(
         system, paths, (noise, shocks[1], shocks[2]), (exog, exog_moments)
     )

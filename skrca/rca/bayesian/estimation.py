@@ -5,19 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.estimation.information import Covariance
-from skrca.base.family import (
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.legacy.family import (
     Description,
     Estimate,
+    Family,
     FitResult,
-    StagedFamily,
-    Stages,
     exact_fit_warning,
 )
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.inputs.design import Data, Layout
-from skrca.parts.statespace.form import integrated_lags
-from skrca.parts.statespace.means import MeanRecursion
 from skrca.rca.bayesian.mixing import measure_mixing
 from skrca.rca.bayesian.priors import check_priors, complete_priors
 from skrca.rca.bayesian.sampler import Sampler
@@ -60,7 +57,7 @@ class Posterior(Estimate, saved_as="rca posterior"):
 
 
 @dataclass(frozen=True, eq=False)
-class BayesianRCA(StagedFamily):
+class BayesianRCA(Family):
     """The settings of a Bayesian fit."""
 
     layout: Layout
@@ -95,7 +92,7 @@ class BayesianRCA(StagedFamily):
         )
         return family
 
-    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Sample the posterior. The chains start around the likelihood's maximum, not ``start``."""
         model, design = self._model, self.layout.design(data)
         design.require(model.n_params(design))
@@ -112,7 +109,7 @@ class BayesianRCA(StagedFamily):
             priors = complete_priors(self.priors, sample, pilot.point)
             sampler = Sampler(sample, priors, pilot.point, ordered=ordered)
             lengths = self.n_chains, self.n_warmup, self.n_draws
-            draws = yield from sampler.draw(*lengths, self.random_state)
+            draws = sampler.draw(*lengths, self.random_state)
 
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
         r_hats, *sizes = measure_mixing(draws)
@@ -151,16 +148,6 @@ class BayesianRCA(StagedFamily):
             )
             for draw, weight in zip(draws, weights.tolist(), strict=True)
         ]
-
-    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
-        """With independent errors, each of those draws is an autoregression."""
-        if self.error_order:
-            return None
-        draws, weights = _representatives(estimate)
-        layout, first = self.layout, int(self.fit_intercept)
-        coef = layout.expand(draws[:, first : first + len(layout.lags)])
-        coef = integrated_lags(coef, layout.differencing)
-        return MeanRecursion.of_lags(draws[:, 0] * first, coef, data.values, weights)
 
     def describe(self, estimate: Estimate) -> Description:
         """Credible intervals, and how well the chains have mixed."""

@@ -15,7 +15,6 @@ from skrca.rca.sample import Sample
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import make_generator
 from skrca.utils.progress import progress
-from skrca.utils.stages import Stages, result_of
 
 #: The shares of the warm-up after which the steps are tuned.
 _TUNINGS = 0.1, 0.25, 0.5, 1.0
@@ -92,7 +91,7 @@ class Sampler:
         self._scatter = np.r_[0.5, np.ones(variances.size - 1), np.full(partials.size, 0.3)]
         self._params = np.r_[np.zeros(len(mean)), variances, _core.partials_to_coef(partials)]
 
-    def draw(self, n_chains: int, n_warmup: int, n_draws: int, seed: Seed) -> Stages[Floats]:
+    def draw(self, n_chains: int, n_warmup: int, n_draws: int, seed: Seed) -> Floats:
         """Draws (n_params, n_chains, n_draws) in the user's units."""
         rng, n_variances = make_generator(seed), self._to_variances.size
         points = self._centre + self._scatter * rng.standard_normal((n_chains, self._centre.size))
@@ -103,10 +102,10 @@ class Sampler:
         moves = Moves(self._centre, np.diag(0.7 * self._scatter), 0, 1.0)
         with progress(n_chains * (n_warmup + n_draws), "Sampling", unit="draw") as advance:
             for length in np.diff([0, *(round(share * n_warmup) for share in _TUNINGS)]):
-                visited, rate = yield from self._run(gibbs, moves, n_chains, int(length), advance)
+                visited, rate = self._run(gibbs, moves, n_chains, int(length), advance)
                 recent = visited[:, length // 4 :, self._params.size :]
                 moves = _tuned(moves, recent.reshape(-1, self._centre.size), rate)
-            draws, _ = yield from self._run(gibbs, moves, n_chains, n_draws, advance)
+            draws, _ = self._run(gibbs, moves, n_chains, n_draws, advance)
 
         draws = np.moveaxis(draws[:, :, : self._params.size], 2, 0).copy()
         coef, variances, _ = np.split(draws, len(self._to_coef) + np.array([0, n_variances]))
@@ -121,13 +120,13 @@ class Sampler:
         n_chains: int,
         n_sweeps: int,
         advance: Callable[[int], None],
-    ) -> Stages[tuple[Floats, float]]:
+    ) -> tuple[Floats, float]:
         """Advance every chain: the states (n_chains, n_sweeps, k), and the share of jumps taken."""
         visited = np.empty((n_chains, n_sweeps, self._params.size + self._centre.size))
         block, n_accepted = max(_BLOCK // self._n_cells, _FEWEST_SWEEPS), 0
         for start in range(0, n_sweeps, block):
             rows = visited[:, start : start + block]
-            states, count = yield from result_of(gibbs.advance(moves, rows.shape[1]))
+            states, count = gibbs.advance(moves, rows.shape[1])
             rows[:], n_accepted = states.reshape(rows.shape), n_accepted + count
             advance(len(states))
         return visited, n_accepted / max(n_chains * n_sweeps * moves.n_jumps, 1)

@@ -9,12 +9,12 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.component import Component, PathSettings
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.marginals.normal import Mixture, condense
+from skrca.parts.marginals.normal import NormalMixture, condense
 from skrca.parts.statespace.form import make_state_space
 from skrca.rca.drifting.process import TimeVaryingARProcess
 from skrca.utils.arrays import Bools, Floats, Ints
@@ -93,7 +93,9 @@ class DriftingComponent(Component):
 
     def one_step(self, origin: Origin, values: Floats, exog: Floats) -> Marginals:
         output = self.filter(origin, values)
-        return Mixture(np.ones((values.size, 1)), output.means[:, None], output.variances[:, None])
+        return NormalMixture(
+            np.ones((values.size, 1)), output.means[:, None], output.variances[:, None]
+        )
 
     def counted(self, data: Data) -> Bools:
         return self.filter(self.start(), data.values).informative
@@ -136,7 +138,7 @@ class DriftingComponent(Component):
             means, variances = each[0] if len(each) == 1 else np.hstack(each)
             if step in wanted:
                 require_finite(np.isfinite(means).all() and np.isfinite(variances).all())
-                parts.append(Mixture(*condense(weights, means, variances)))
+                parts.append(NormalMixture(*condense(weights, means, variances)))
         return stack(parts)
 
     def _steps(self, origin: Origin, draw: Draw) -> Iterator[tuple[Floats, Floats, Floats]]:

@@ -6,16 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.family import (
+from skrca.base.legacy.family import (
     Component,
     Description,
     Estimate,
     FitResult,
+    LagFamily,
     Likelihood,
-    StagedLagFamily,
-    Stages,
 )
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Design, Layout, lag_name
 from skrca.parts.parameters import Parameters, bounded, real
@@ -36,7 +35,7 @@ MAX_LAGS = 24
 
 
 @dataclass(frozen=True)
-class TimeVaryingAR(StagedLagFamily):
+class TimeVaryingAR(LagFamily):
     """The settings of a fit. A persistence of None is estimated."""
 
     layout: Layout
@@ -60,7 +59,7 @@ class TimeVaryingAR(StagedLagFamily):
             check_number("tol", settings.tol, above=0),
         )
 
-    def fit_stages(self, design: Design, start: Estimate | None) -> Stages[FitResult]:
+    def fit_rows(self, design: Design, start: Estimate | None) -> FitResult:
         """Maximise the Kalman filter's likelihood. The fit of RCA is one of the starts."""
         names = self._parameters(design).names
         design.require(len(names) + len(design.lags) * (self.persistence == 1))
@@ -70,7 +69,7 @@ class TimeVaryingAR(StagedLagFamily):
             rca = RCA(self.layout, "diagonal", self.fit_intercept, self.max_iter, self.tol)
             starts.append(np.append(rca.fit_independent(design).point, [0.0] * sample.n_errors))
         starts = [sample.scale(own) for own in starts]
-        found = yield from search(sample, starts, self.max_iter, self.tol)
+        found = search(sample, starts, self.max_iter, self.tol)
         params = sample.unscale(found.point)
         if sample.n_errors and not sample.split(params)[1][1:].any():
             params[-1] = 0.0  # fixed coefficients have no persistence to estimate

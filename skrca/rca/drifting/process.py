@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
 
-from skrca.base.process import BaseProcess
+from skrca.base.legacy.process import BaseProcess
 from skrca.inputs.design import Layout
 from skrca.rca.process import RCAProcess
 from skrca.utils.arrays import Floats, Seed

@@ -6,14 +6,13 @@ from dataclasses import dataclass, fields, replace
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.restarts import Optimum, best
+from skrca.base.legacy.restarts import Optimum, best
 from skrca.inputs.design import Design
 from skrca.rca.parameters import Randomness
 from skrca.rca.sample import Sample
 from skrca.rca.search import maximise_from
 from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
-from skrca.utils.stages import Stages, result_of
 
 #: The grid of starts: persistences, and the share of a typical step's variance that is drift.
 _PERSISTENCES = -0.9, -0.4, 0.4, 0.85, 0.97, 0.997
@@ -73,12 +72,12 @@ class DriftSample(Sample):
         series, totals = self._filter(series, variances, partials)
         return series / np.sqrt(np.where(totals > 0, totals, 1.0))
 
-    def profiles(self, cells: Floats) -> Stages[Floats]:
+    def profiles(self, cells: Floats) -> Floats:
         """The best parameters and then their log-likelihood, for each row of ``cells``.
 
         A row has the lags' variances over the noise's, and any persistence.
         """
-        return result_of(self.likelihood.profiles(cells, self.floor_var))
+        return self.likelihood.profiles(cells, self.floor_var)
 
     def _filter(self, series: Floats, variances: Floats, partials: Floats) -> tuple[Floats, Floats]:
         persistence = partials[0] if self.persistence is None else self.persistence
@@ -90,36 +89,36 @@ class DriftSample(Sample):
         return np.ascontiguousarray(lags), self.complete
 
 
-def search(sample: DriftSample, starts: list[Floats], max_iter: int, tol: float) -> Stages[Optimum]:
+def search(sample: DriftSample, starts: list[Floats], max_iter: int, tol: float) -> Optimum:
     """The highest optimum from fixed coefficients, the peaks of a grid, and some given starts."""
     n_lags = len(sample.lags)
-    [fixed] = (yield from sample.profiles(np.zeros((1, n_lags + sample.n_errors))))[:, :-1]
+    [fixed] = (sample.profiles(np.zeros((1, n_lags + sample.n_errors))))[:, :-1]
     optima = [Optimum(fixed, loglik := sample.loglik(fixed), loglik, True, 1)]
     if not sample.is_exact(fixed) and sample.lags.any():
         shares, peaks = [np.full(n_lags, 1 / n_lags)], list[Floats]()
         if sample.persistence == 1 and n_lags > 1:  # any one lag may take all the drift
             shares += list(np.eye(n_lags))
         for row in shares:
-            peaks += yield from _peaks(sample, row)
+            peaks += _peaks(sample, row)
         peaks.sort(key=lambda peak: -peak[-1])
         near = [own[:-1] for own in peaks[:_MOST_PEAKS] if own[-1] > peaks[0][-1] - _REACH]
         for start in starts + near:
-            optima.append((yield from maximise_from(sample, start, max_iter, tol, off_bound=0.0)))
+            optima.append(maximise_from(sample, start, max_iter, tol, off_bound=0.0))
         optima[0] = optima[0]._replace(converged=best(optima[1:] or optima).converged)
     return best(optima)
 
 
-def _peaks(sample: DriftSample, shares: Floats) -> Stages[list[Floats]]:
+def _peaks(sample: DriftSample, shares: Floats) -> list[Floats]:
     """The local maxima of `profiles` on a grid, on which the lags have shares of the drift."""
     units = shares / [_core.typical_size(row) for row in sample.features[1:]]
     ratios = np.outer(_WALK_RATIOS if sample.persistence == 1 else _RATIOS, units)
     # A peak is sought along the persistence if that is estimated, and otherwise along the ratio.
     if sample.n_errors:
         cells = [[*own, persistence] for persistence in _PERSISTENCES for own in ratios.tolist()]
-        found = yield from sample.profiles(np.array(cells))
+        found = sample.profiles(np.array(cells))
         table = found.reshape(len(_PERSISTENCES), len(ratios), -1)
         line = table[np.arange(len(table)), table[:, :, -1].argmax(axis=1)]
     else:
-        line = yield from sample.profiles(ratios)
+        line = sample.profiles(ratios)
     heights = np.concatenate([[-np.inf], line[:, -1], [-np.inf]])
     return list(line[heights[1:-1] >= np.fmax(heights[:-2], heights[2:])])

@@ -47,10 +47,6 @@ Whitened whiten_checked(Matrix<> series, Vector added, std::span<const Flag> com
     return {std::move(series), std::move(added)};
 }
 
-Job advance_job(Gibbs& gibbs, const Moves& moves, Index n_sweeps) {
-    return Job([=, &gibbs] { return gibbs.advance(moves, n_sweeps); });
-}
-
 template <auto Method>
 auto at_params(RcaLikelihood& likelihood, Values params) {
     require(std::ssize(params) == likelihood.coordinates().n_params(),
@@ -73,7 +69,7 @@ void bind(nb::module_& module) {
                arg("earlier"), arg("stopping"), WithoutGil());
     module.def("rca_fit_batch", &fit_batch, arg("batch"), arg("lags"), arg("has_intercept"),
                arg("random"), arg("stopping"), WithoutGil());
-    nb::class_<RcaLikelihood, Likelihood>(module, "RcaLikelihood")
+    nb::class_<RcaLikelihood, LegacyLikelihood>(module, "RcaLikelihood")
         .def(nb::init<Coordinates, Sample, double, bool>(), arg("coordinates"), arg("sample"),
              arg("unit"), arg("student"))
         .def("terms", &at_params<&RcaLikelihood::terms>, arg("params"), WithoutGil())
@@ -81,7 +77,7 @@ void bind(nb::module_& module) {
     nb::class_<Gibbs>(module, "RcaGibbs")
         .def(nb::init<PosteriorTerms, MatrixView<>, Values, Indices>(), arg("terms"), arg("points"),
              arg("params"), arg("seeds"))
-        .def("advance", &advance_job, arg("moves"), arg("n_sweeps"), KeptByJob());
+        .def("advance", &Gibbs::advance, arg("moves"), arg("n_sweeps"), WithoutGil());
     module.attr("RCA_LANES") = kLanes;
 }
 

@@ -45,7 +45,7 @@ void whiten(MatrixView<double> series, Output variances, std::span<const Flag> c
 }
 
 RcaLikelihood::RcaLikelihood(Coordinates coordinates, Sample sample, double unit, bool student)
-    : Likelihood(std::move(coordinates)),
+    : LegacyLikelihood(std::move(coordinates)),
       sample_(std::move(sample)),
       log_unit_(std::log(unit)),
       student_(student),

@@ -1,15 +1,15 @@
 // The likelihood of any RCA model, in working units.
 #pragma once
 
-#include "native/search/optimiser.hpp"
 #include "native/dual.hpp"
+#include "native/search/optimiser.hpp"
 #include "rca/kernels/sample.hpp"
 
 namespace skrca::rca {
 
 // The parameters are the sample's, then the errors' partial autocorrelations. With Student's t
 // noise the errors are independent, and the last parameter is 1 over the degrees of freedom.
-class RcaLikelihood final : public Likelihood {
+class RcaLikelihood final : public LegacyLikelihood {
    public:
     // Values are those of data in the user's units, which are `unit` times the working ones.
     RcaLikelihood(Coordinates coordinates, Sample sample, double unit, bool student);

@@ -11,7 +11,7 @@ void bind(nb::module_& module) {
     module.def("smoothing_filter", &filter, arg("params"), arg("state"), arg("cov"), arg("values"),
                WithoutGil(),
                "The last state and its covariance, and each row's mean and variance.");
-    nb::class_<Profile, Likelihood>(module, "SmoothingProfile")
+    nb::class_<Profile, LegacyLikelihood>(module, "SmoothingProfile")
         .def(nb::init<Coordinates, Values, Index, bool, double>(), arg("coordinates"),
              arg("values"), arg("period"), arg("has_trend"), arg("floor_var"))
         .def("initial_state", &Profile::initial_state, arg("params"), WithoutGil());

@@ -175,7 +175,7 @@ Filtered filter(Values params, Values state, MatrixView<> cov, Values values) {
 
 Profile::Profile(Coordinates coordinates, Values values, Index period, bool has_trend,
                  double floor_var)
-    : Likelihood(std::move(coordinates)),
+    : LegacyLikelihood(std::move(coordinates)),
       values_(values.begin(), values.end()),
       period_(period),
       has_trend_(has_trend),

@@ -22,7 +22,7 @@ struct Filtered {
 Filtered filter(Values params, Values state, MatrixView<> cov, Values values);
 
 // The likelihood of `params`, with the initial state and the noise variance at their best values.
-class Profile final : public Likelihood {
+class Profile final : public LegacyLikelihood {
    public:
     Profile(Coordinates coordinates, Values values, Index period, bool has_trend, double floor_var);
 

@@ -38,11 +38,6 @@ Regimes regimes(SwitchingLikelihood& likelihood, Values params) {
     return likelihood.regimes(checked_params(likelihood, params));
 }
 
-Job search_job(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping,
-               std::uint64_t seed, const Vector& warm) {
-    return Job([=, &likelihood] { return search(likelihood, n_starts, stopping, seed, warm); });
-}
-
 Matrix<> fresh_starts(SwitchingLikelihood& likelihood, Index count, std::uint64_t seed) {
     require(count <= 100'000, "There are too many starts.");
     Matrix<> points(count, likelihood.size());
@@ -90,13 +85,13 @@ void bind(nb::module_& module) {
         .def_ro("floor_var", &Sample::floor_var)
         .def_ro("least_center", &Sample::least_center)
         .def_ro("greatest_center", &Sample::greatest_center);
-    nb::class_<SwitchingLikelihood, Likelihood>(module, "SwitchingLikelihood")
+    nb::class_<SwitchingLikelihood, LegacyLikelihood>(module, "SwitchingLikelihood")
         .def(nb::init<Sample, Model, Coordinates, double>(), arg("sample"), arg("model"),
              arg("coordinates"), arg("floor_var"), WithoutGil())
         .def("value", &value, arg("params"), WithoutGil(), "The log-likelihood alone.")
         .def("regimes", &regimes, arg("params"), WithoutGil())
-        .def("search", &search_job, arg("n_starts"), arg("stopping"), arg("seed"), arg("warm"),
-             KeptByJob())
+        .def("search", &search, arg("n_starts"), arg("stopping"), arg("seed"), arg("warm"),
+             WithoutGil())
         // Only the tests and benchmarks call these.
         .def("starts", &fresh_starts, arg("count"), arg("seed"), WithoutGil())
         .def("take_steps", &take_steps, arg("point"), arg("n_steps"), WithoutGil());

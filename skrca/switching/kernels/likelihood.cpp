@@ -37,7 +37,7 @@ bool forecast_alike(const States& states, const Rows& rows, Index first, Index s
 
 SwitchingLikelihood::SwitchingLikelihood(Sample sample, Model model, Coordinates coordinates,
                                          double floor_var)
-    : Likelihood(std::move(coordinates)),
+    : LegacyLikelihood(std::move(coordinates)),
       sample_(std::move(sample)),
       model_(checked(std::move(model))),
       floor_var_(floor_var),

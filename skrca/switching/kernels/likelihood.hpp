@@ -17,7 +17,7 @@ struct Regimes {
     Indices repeated;  // (K) an earlier regime that forecasts alike, or -1
 };
 
-class SwitchingLikelihood final : public Likelihood {
+class SwitchingLikelihood final : public LegacyLikelihood {
    public:
     // Coordinate i belongs to parameter i. A fixed transition matrix has none. The coordinates
     // must have the sample's bounds on the centre, and `floor_var` as the variances' bound.

@@ -8,12 +8,11 @@ from typing import NamedTuple, Self
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.component import Component, PathSettings
+from skrca.base.legacy.component import Component, PathSettings
 from skrca.inputs.design import Data
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import condense
-from skrca.parts.statespace.means import MAX_SIZE, MeanRecursion
 from skrca.parts.statespace.paths import StratifiedShocks
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_paths, make_generator, require_finite
@@ -102,7 +101,7 @@ class GARCHComponent(Component):
     def one_step(self, origin: Origin, values: Floats, exog: Floats) -> Marginals:
         found = self.filter(origin, self._series(values, exog))
         means = (found.means + self._effect(exog))[:, None].repeat(self.width, axis=1)
-        return self.form.noise.mixture(found.predicted, means, found.variances)
+        return self.form.noise.marginals(found.predicted, means, found.variances)
 
     def along(self, data: Data) -> Filtered:
         """Filter a whole series."""
@@ -141,17 +140,6 @@ class GARCHComponent(Component):
         available = self.lags.available(observed, self._first - origin.n_rows)
         extra, _ = self._uncertainty(origin, observed, available, variances)
         return means, (variances + extra)[origin.n_pending :]
-
-    def mean_recursion(self) -> MeanRecursion | None:
-        """The means after the training data, which has no X."""
-        mean, series, size = self.form.mean, self.training.values, self.lags.size
-        if size >= MAX_SIZE:
-            return None
-        state = _core.garch_mean(mean, self._first_mean(), series, self._first)[2]
-        readout, transition = np.eye(1, size + 1), np.eye(size + 1, k=1)
-        readout[0, size], transition[:, size] = mean.intercept, np.arange(size + 1) == size
-        transition[:size] += np.outer(mean.ar, readout)
-        return MeanRecursion(np.concatenate([state, [1.0]])[None], transition[None], readout)
 
     def joint_moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
         from scipy.signal import lfilter  # slow to import, and seldom needed
@@ -201,7 +189,7 @@ class GARCHComponent(Component):
     def _condensed(self, means: Floats, variances: Floats) -> Marginals:
         require_finite(np.isfinite(means).all() and np.isfinite(variances).all())
         weights = np.full(means.size, 1 / means.size)
-        return self.form.noise.mixture(*condense(weights, means, variances))
+        return self.form.noise.marginals(*condense(weights, means, variances))
 
     def _regimes(
         self, state: State, errors: Floats, variances: Floats, counted: Bools
@@ -211,7 +199,7 @@ class GARCHComponent(Component):
         if self.width == 1:
             return np.ones((errors.size + 1, 1)), densities, densities
         own = variances[counted].reshape(-1, 1)
-        each = self.form.noise.mixture(np.ones(own.shape), np.zeros(own.shape), own)
+        each = self.form.noise.marginals(np.ones(own.shape), np.zeros(own.shape), own)
         with np.errstate(over="ignore", invalid="ignore"):
             logs = each.log_density(errors[counted].repeat(self.width)).reshape(-1, self.width)
             logs -= logs.max(axis=1, keepdims=True)

@@ -13,29 +13,26 @@ from skrca import _core
 from skrca.arima.estimation import ARIMA, Recurrence
 from skrca.arima.polynomials import Orders, check_orders
 from skrca.arima.process import is_stable
-from skrca.base.estimation.information import Covariance
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.family import (
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.legacy.family import (
     Description,
     Estimate,
+    Family,
     FitResult,
-    StagedFamily,
-    Stages,
     dropped_term_warnings,
     exact_fit_warning,
     floor_warning,
     tail_warnings,
 )
+from skrca.base.legacy.likelihood import Likelihood
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Layout, require_terms
+from skrca.parts.noise import MAX_DOF
 from skrca.parts.parameters import Parameters, real
-from skrca.parts.statespace.form import MAX_DOF, integrated_lags
-from skrca.parts.statespace.means import MeanRecursion
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_flag, check_integer, check_number, check_size
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
-from skrca.utils.stages import run_alone
 from skrca.volatility.garch.component import GARCHComponent
 from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.process import GARCHProcess
@@ -49,7 +46,7 @@ _MAX_PARAMS = 500
 
 
 @dataclass(frozen=True)
-class GARCH(StagedFamily):
+class GARCH(Family):
     """The settings of a GARCH fit. The layout holds the differencing and ``hold_back``."""
 
     layout: Layout
@@ -72,12 +69,12 @@ class GARCH(StagedFamily):
             check_number("tol", settings.tol, above=0),
         )
 
-    def stages(self, data: Data, start: Estimate | None = None) -> Stages[FitResult]:
+    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
         """Fit the mean and the variance jointly. ``start`` is an earlier fit of this model."""
         sample, volatility = Sample.of(data, self._linear, self._lags), self.volatility
         self._require(data, sample)
         deferred = dropped_term_warnings(data.exog_names, sample.used)
-        mean, errors, is_exact = yield from self._linear_fit(data, sample)
+        mean, errors, is_exact = self._linear_fit(data, sample)
         unit = sample.unit_of(errors)
         if is_exact or np.abs(errors).max() <= 10 * sample.rounding:
             estimate = self._exact_fit(sample, mean, errors)
@@ -87,7 +84,7 @@ class GARCH(StagedFamily):
         if start is not None and list(start.params) == self._names(sample):
             earlier = self._to_kernel(sample, start.vector, unit)
         search = Search(sample, volatility, unit, self.max_iter, self.tol)
-        found, optimum = yield from search.run(sample.to_kernel(mean, unit), earlier)
+        found, optimum = search.run(sample.to_kernel(mean, unit), earlier)
         scaled, own = found[: -len(volatility.names)], found[-len(volatility.names) :]
         params = np.concatenate([sample.to_user(scaled, unit), volatility.to_user(own, unit)])
         loglik = optimum.loglik - sample.n_obs * math.log(unit)
@@ -107,7 +104,7 @@ class GARCH(StagedFamily):
             self._require(data, sample)
         n_mean, places = len(sample.mean_parameters.names), volatility.places
         if sample.n_obs > n_mean + 1:
-            unit = sample.unit_of(run_alone(self._linear_fit(data, sample))[1])
+            unit = sample.unit_of((self._linear_fit(data, sample))[1])
         else:
             unit = sample.unit_of(sample.errors(np.zeros(n_mean)))
         kernel, factors = sample.kernel(volatility, unit), self.orders.factors
@@ -180,14 +177,6 @@ class GARCH(StagedFamily):
         held_back = self._linear.layout.first_row(data)
         return [GARCHComponent(form, self._lags, regression, data, held_back)]
 
-    def mean_recursion(self, estimate: Estimate, data: Data) -> MeanRecursion | None:
-        """The means do not depend on the variance."""
-        process = fitted_process(estimate)
-        if not process.ma.size:
-            coef = integrated_lags(process.ar[None], self.layout.differencing)
-            return MeanRecursion.of_lags(np.array([process.intercept]), coef, data.values)
-        return self.components(estimate, data)[0].mean_recursion()
-
     def describe(self, estimate: Estimate) -> Description:
         """The persistence, and whether the variance is finite."""
         process = fitted_process(estimate)
@@ -227,7 +216,7 @@ class GARCH(StagedFamily):
         n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
         require_terms(n_supplied, n_held_back, sample.n_obs, n_params)
 
-    def _linear_fit(self, data: Data, sample: Sample) -> Stages[tuple[Floats, Floats, bool]]:
+    def _linear_fit(self, data: Data, sample: Sample) -> tuple[Floats, Floats, bool]:
         """The mean under a constant variance, its errors, and whether it leaves no noise."""
         names = sample.mean_parameters.names
         if names in ([], ["intercept"]):
@@ -236,7 +225,7 @@ class GARCH(StagedFamily):
             errors = sample.errors(mean)
             shift = errors.sum() / errors.size if names else 0.0
             return mean + shift, errors - shift, False
-        fit, _ = yield from self._linear.stages(data)
+        fit, _ = self._linear.estimate(data)
         mean = np.array([fit.params[name] for name in names])
         return mean, sample.errors(mean), isinstance(fit, Recurrence)
 

@@ -13,8 +13,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrca.inputs.design import lag_name
+from skrca.parts.noise import MAX_DOF, MIN_DOF
 from skrca.parts.parameters import Block, bounded, real, simplex
-from skrca.parts.statespace.form import MAX_DOF, MIN_DOF
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import check_choice, check_flag, check_integer
 from skrca.utils.lazy import lazy

@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
+from skrca.parts.shocks import Shocks
 from skrca.parts.statespace.filtering import FilterState
 from skrca.parts.statespace.paths import independent_shocks, start_paths
 from skrca.utils.arrays import Floats, Ints
@@ -42,7 +43,7 @@ class Simulation:
         ``shocks`` (3, n_steps, n_paths) are a normal, a uniform and a second normal.
         """
         mean, variance, noise, transition, _ = self._form
-        scores = noise.from_normals(shocks[0], shocks[2], self._rng)
+        scores = noise.draw(Shocks(shocks.__getitem__, self._rng))
         values, means, variances, after = _core.garch_paths(
             mean, variance, transition, self._paths, scores, shocks[1]
         )

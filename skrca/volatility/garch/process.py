@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skrca.arima.process import ARMAProcess
-from skrca.base.process import BaseProcess
+from skrca.base.legacy.process import BaseProcess
 from skrca.switching.process import SwitchingARProcess
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import (

@@ -7,9 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.restarts import Optimum, best, maximise_in_stages
+from skrca.base.legacy.restarts import Optimum, best, maximise
 from skrca.utils.arrays import Floats
-from skrca.utils.stages import Stages
 from skrca.volatility.garch.parameters import Volatility
 from skrca.volatility.garch.sample import Sample
 
@@ -50,12 +49,12 @@ class Search:
     max_iter: int
     tol: float
 
-    def run(self, mean: Floats, earlier: Floats | None) -> Stages[Found]:
+    def run(self, mean: Floats, earlier: Floats | None) -> Found:
         """Search from the mean's parameters under a constant variance, and from an earlier fit."""
         kernel = self.sample.kernel(self.volatility, self.unit)
-        optima = [] if earlier is None else [(yield from self._maximise(kernel, [earlier]))]
+        optima = [] if earlier is None else [(self._maximise(kernel, [earlier]))]
         if self.volatility.n_regimes > 1:
-            optima += yield from self._with_regimes(kernel, mean)
+            optima += self._with_regimes(kernel, mean)
             optima = [own for own in optima if not self._has_collapsed(kernel, own)] or optima
         else:
             starts = [np.concatenate([mean, own]) for own in _starts(self.volatility)]
@@ -64,9 +63,9 @@ class Search:
                 if optima and self._is_clear(kernel, best(optima)):
                     usual = []
                 else:
-                    optima.append((yield from self._maximise(kernel, [usual.pop(0)])))
+                    optima.append(self._maximise(kernel, [usual.pop(0)]))
             if usual + lopsided:
-                optima.append((yield from self._maximise(kernel, usual + lopsided)))
+                optima.append(self._maximise(kernel, usual + lopsided))
         winner = best(optima)
         if not winner.point.size:
             raise ValueError(
@@ -77,10 +76,10 @@ class Search:
 
     def _maximise(
         self, kernel: _core.GarchLikelihood, starts: list[Floats], tol: float | None = None
-    ) -> Stages[Optimum]:
+    ) -> Optimum:
         coordinates = kernel.coordinates
         points = [coordinates.to_point(start, _MARGIN) for start in starts]
-        return maximise_in_stages(kernel, points, self.max_iter, tol or self.tol)
+        return maximise(kernel, points, self.max_iter, tol or self.tol)
 
     def _variance_of(self, kernel: _core.GarchLikelihood, optimum: Optimum) -> Floats:
         return kernel.coordinates.to_params(optimum.point)[-len(self.volatility.names) :]
@@ -101,10 +100,10 @@ class Search:
         typical = (own[places.omega] + 0.5 * news) / kept
         return bool(typical.min() < _COLLAPSED**self.volatility.power)
 
-    def _with_regimes(self, kernel: _core.GarchLikelihood, mean: Floats) -> Stages[list[Optimum]]:
+    def _with_regimes(self, kernel: _core.GarchLikelihood, mean: Floats) -> list[Optimum]:
         """Optima from the best model with one regime, split in several ways."""
         single = replace(self.volatility, n_regimes=1)
-        one = yield from replace(self, volatility=single).run(mean, None)
+        one = replace(self, volatility=single).run(mean, None)
         mean, own = np.split(one.params, [mean.size])
         whole = single_start(self.volatility, 0.0, 0.0)
         for name in ("omega", "alpha", "gamma", "beta", "dof", "skew"):
@@ -112,12 +111,12 @@ class Search:
         rough, optima = [], []
         for way in _REGIMES:
             start = np.concatenate([mean, self._split(whole, *way)])
-            found = yield from self._maximise(kernel, [start], 1e-3)
+            found = self._maximise(kernel, [start], 1e-3)
             rough += [] if self._has_collapsed(kernel, found) else [found]
         if rough:
             leader = best(rough)
             n_left = self.max_iter - leader.n_iter
-            last = yield from maximise_in_stages(kernel, [leader.point], n_left, self.tol)
+            last = maximise(kernel, [leader.point], n_left, self.tol)
             optima = [last._replace(n_iter=leader.n_iter + last.n_iter)]
         # Identical regimes are the model with one, so no fit is worse than that.
         point = kernel.coordinates.to_point(np.concatenate([mean, whole]), 0.0)

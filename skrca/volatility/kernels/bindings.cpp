@@ -30,14 +30,14 @@ void bind(nb::module_& module) {
         "volatility_transition",
         [](double persistence) { return volatility_chain(persistence).transition; },
         arg("persistence"), WithoutGil(), "The transition matrix of the volatility states.");
-    nb::class_<VolatilityLikelihood, Likelihood>(module, "VolatilityLikelihood")
+    nb::class_<VolatilityLikelihood, LegacyLikelihood>(module, "VolatilityLikelihood")
         .def(nb::init<Coordinates, Vector, double, Vector, Vector>(), arg("coordinates"),
              arg("squares"), arg("floor_var"), arg("prior_mean"), arg("prior_precision"),
              WithoutGil())
         .def("smooth", &VolatilityLikelihood::smooth, arg("params"), WithoutGil(),
              "The log-likelihood without the priors, and each row's expected precision.");
 
-    nb::class_<GarchLikelihood, Likelihood>(module, "GarchLikelihood")
+    nb::class_<GarchLikelihood, LegacyLikelihood>(module, "GarchLikelihood")
         .def(nb::init<Coordinates, Specification, Sample>(), arg("coordinates"),
              arg("specification"), arg("sample"), WithoutGil())
         .def("value", &GarchLikelihood::value, arg("params"), WithoutGil(),

@@ -23,7 +23,7 @@ Specification checked(Specification own) {
 
 GarchLikelihood::GarchLikelihood(Coordinates coordinates, Specification specification,
                                  Sample sample)
-    : Likelihood(std::move(coordinates)),
+    : LegacyLikelihood(std::move(coordinates)),
       specification_(checked(std::move(specification))),
       factors_(specification_.orders),
       sample_(std::move(sample)),

@@ -45,7 +45,7 @@ struct Shape {
     T width = 0.0;
 };
 
-class GarchLikelihood final : public Likelihood {
+class GarchLikelihood final : public LegacyLikelihood {
    public:
     GarchLikelihood(Coordinates coordinates, Specification specification, Sample sample);
 

@@ -83,7 +83,7 @@ switching::Chain volatility_chain(double persistence) {
 VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squares,
                                            double floor_var, Vector prior_mean,
                                            Vector prior_precision)
-    : Likelihood(std::move(coordinates)),
+    : LegacyLikelihood(std::move(coordinates)),
       squares_(std::move(squares)),
       present_(squares_.size()),
       floor_var_(floor_var),

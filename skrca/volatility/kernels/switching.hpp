@@ -21,7 +21,7 @@ struct Smoothed {
 };
 
 // The log-likelihood of squared errors, plus the log density of independent normal priors.
-class VolatilityLikelihood final : public Likelihood {
+class VolatilityLikelihood final : public LegacyLikelihood {
    public:
     // NaN is a missing row.
     VolatilityLikelihood(Coordinates coordinates, Vector squares, double floor_var,

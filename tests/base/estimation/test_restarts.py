@@ -5,7 +5,7 @@ import pytest
 from scipy.optimize import rosen
 
 from skrca import _core
-from skrca.base.estimation.restarts import Optimum, best, maximise
+from skrca.base.legacy.restarts import Optimum, best, maximise
 
 
 def test_the_optimiser_follows_rosenbrocks_valley():

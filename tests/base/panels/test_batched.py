@@ -8,7 +8,6 @@ import pandas as pd
 import pytest
 
 import skrca
-from skrca.base.estimation.model import Model
 from skrca.exceptions import BoundaryWarning, DataWarning, DivergenceWarning
 from tests.base.panels.support import as_panel, assert_same, each_alone, ragged
 from tests.estimators import FORECASTERS, VARIANTS, each
@@ -68,20 +67,6 @@ def test_the_recursion_of_the_mean_gives_what_the_filter_gives(model):
     for own in list(untidy().values())[:7]:
         fitted = model.clone().fit(own)
         np.testing.assert_allclose(fitted.predict(FH), fitted.predict([0, *FH])[1:], rtol=1e-12)
-
-
-@each(LINEAR)
-def test_point_forecasts_of_a_tidy_panel_need_no_model_of_a_series(model, monkeypatch):
-    series = {key: own.iloc[-90:] for key, own in ragged(n_series=33).items()}
-    fitted = model.clone().fit(as_panel(series))
-    is_stable = [own._growth_above_one() <= 1 for own in fitted.process_]
-    n_explosive, calls, recursion = is_stable.count(False), [], Model.mean_recursion.func
-    monkeypatch.setattr(Model, "components", None)
-    monkeypatch.setattr(
-        Model, "mean_recursion", property(lambda m: calls.append(m) or recursion(m))
-    )
-    assert np.isfinite(fitted.predict(FH).to_numpy()).all()
-    assert len(set(map(id, calls))) <= n_explosive < len(series) / 2
 
 
 def test_a_revised_value_changes_the_forecast_as_it_changes_the_filter():

@@ -14,8 +14,8 @@ import pandas as pd
 import pytest
 
 from skrca import RCAForecaster
-from skrca.base.estimation.fitting import fit_family
-from skrca.base.family import Family
+from skrca.base.legacy.family import Family
+from skrca.base.legacy.fitting import fit_family
 from skrca.base.panels.workers import Workers
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.inputs.design import Data

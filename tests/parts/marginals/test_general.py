@@ -12,7 +12,7 @@ from scipy import integrate, stats
 from skrca.base.distribution import as_distribution
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.mixture import FiniteMixture
-from skrca.parts.marginals.normal import Mixture
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.parts.marginals.student import StudentMixture
 
 LEVELS = np.array([1e-10, 0.01, 0.3, 0.5, 0.9, 1 - 1e-7])
@@ -45,7 +45,7 @@ def student(mean, variance, dof):
 
 HEAVY = StudentMixture(*row([0.7, 0.3], [0, 9], [1, 4], [2.5, 30]))
 HEAVY_PARTS = [(0.7, student(0, 1, 2.5)), (0.3, student(9, 4, 30))]
-NORMAL = Mixture(*row([1], [-3], [0.01]))
+NORMAL = NormalMixture(*row([1], [-3], [0.01]))
 POOLED = pool([HEAVY, NORMAL], [0.5, 0.5])
 POOLED_PARTS = [(w / 2, part) for w, part in HEAVY_PARTS] + [(0.5, stats.norm(-3, 0.1))]
 COUNTS = Poisson(*row([0.6, 0.4], [0.5, 20], [0.5, 20]))

@@ -3,9 +3,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
-from skrca.base.estimation.component import PathSettings
-from skrca.base.processes.statespace import StateSpaceComponent
+from skrca.base.legacy.component import PathSettings
+from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.inputs.design import Data, Layout
+from skrca.parts.noise import Noise
 from skrca.parts.statespace.form import make_state_space
 
 NO_EXOG = np.empty((3, 0))
@@ -71,7 +72,7 @@ def test_a_diffuse_start_draws_a_line_through_two_distant_values():
 
 def test_two_steps_of_student_noise_are_the_convolution():
     data, noise = Data.of(np.array([1.0, 0.0])), stats.t(4, scale=0.5**0.5)
-    system = make_state_space([0.8], 0.0, 1.0, dof=4.0)
+    system = make_state_space([0.8], 0.0, 1.0, noise=Noise(4.0))
     own = StateSpaceComponent.conditional(system, Layout((1,)), data)
     origin, paths = own.reach(data), PathSettings(50_000, 0)
     found = own.ahead([own], [origin], NO_EXOG[:2], np.array([1, 2]), paths).cdf(np.full(2, -3.0))

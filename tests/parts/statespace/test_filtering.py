@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.stats import multivariate_normal, norm
 
+from skrca.parts.noise import Noise
 from skrca.parts.statespace.filtering import initial_state, run_filter, state_from_lags
 from skrca.parts.statespace.form import integrate, make_state_space
 
@@ -138,7 +139,9 @@ def test_regimes_agree_with_every_path_enumerated():
 
 def test_student_noise_has_the_t_likelihood_in_every_regime():
     chain = [[0, 1], [0, 1]], [[0.7, 0.3], [0.7, 0.3]], [0.7, 0.3]
-    system = make_state_space([[0.5], [-0.2]], [0.0, 1.0], [1.0, 4.0], chain=chain, dof=5.0)
+    system = make_state_space(
+        [[0.5], [-0.2]], [0.0, 1.0], [1.0, 4.0], chain=chain, noise=Noise(5.0)
+    )
     y = np.array([0.3, -2.0, 40.0, 1.0])
     means, scales = np.outer(y[:-1], [0.5, -0.2]) + np.arange(2), np.sqrt(np.array([1, 4]) * 3 / 5)
     expected = np.log(stats.t.pdf(y[1:, None], 5, means, scales) @ [0.7, 0.3]).sum()

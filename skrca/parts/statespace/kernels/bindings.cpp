@@ -1,6 +1,6 @@
-#include "native/binding.hpp"
-#include "native/interrupt.hpp"
 #include "native/autoregression.hpp"
+#include "native/interrupt.hpp"
+#include "parts/kernels/binding.hpp"
 #include "parts/statespace/kernels/filter.hpp"
 #include "parts/statespace/kernels/simulation.hpp"
 
@@ -21,7 +21,6 @@ using skrca::YuleWalker;
 SKRCA_TUPLE(Mean, &Mean::coef, &Mean::intercept, &Mean::exog_coef, &Mean::hidden_transition,
             &Mean::hidden_gain, &Mean::hidden_cov, &Mean::needed);
 SKRCA_TUPLE(Variance, &Variance::noise_var, &Variance::loadings, &Variance::offsets);
-SKRCA_TUPLE(Noise, &Noise::dof);
 SKRCA_TUPLE(Regimes, &Regimes::successors, &Regimes::transition, &Regimes::initial,
             &Regimes::exog_coef, &Regimes::exog_origin);
 SKRCA_TUPLE(StateSpace, &StateSpace::mean, &StateSpace::variance, &StateSpace::noise,
@@ -93,8 +92,6 @@ void bind(nb::module_& module) {
                WithoutGil());
     module.def("extrapolate", &extrapolate, arg("values"), arg("bounds"), arg("intercept"),
                arg("coef"), arg("shifts"), arg("steps"), arg("schedule"), WithoutGil());
-    module.def("recursion_means", &recursion_means, arg("state"), arg("transition"), arg("readout"),
-               arg("steps"), WithoutGil());
     module.def("durbin_levinson", &durbin_levinson, arg("covariances"), WithoutGil());
     module.def("partials_to_coef", &to_coef, arg("partials"),
                "An autoregression's coefficients, from its partial autocorrelations.");

@@ -4,7 +4,6 @@
 #include <algorithm>
 
 #include "native/interrupt.hpp"
-#include "parts/kernels/noise.hpp"
 
 namespace skrca::statespace {
 
@@ -23,8 +22,7 @@ FilterOutput FilterOutput::sized(Index n_rows, Index n_regimes) {
 
 Filter::Filter(const StateSpace& system)
     : system_(system),
-      log_constant_(std::isinf(system.noise.dof) ? -0.5 * kLog2Pi
-                                                 : student_constant(system.noise.dof)),
+      noise_(system.noise),
       transition_(system.regimes.transition),
       predicted_(system.n_regimes()),
       value_mean_(system.n_regimes()),
@@ -246,14 +244,10 @@ void Filter::condition(FilterState& state, Index regime, double value, bool info
 
 // Applies Bayes' rule to the regimes, safe from underflow, and returns the value's log density.
 double Filter::update_regimes(FilterState& state, double value) {
-    const double dof = system_.noise.dof;
     Vector& weights = state.probability;
     double nearest = kInfinity;
     for (Index k = 0; k < system_.n_regimes(); ++k) {
-        const double error = value - value_mean_[k];
-        const double square = std::min(error * error / value_var_[k], 1e300);
-        weights[k] =
-            std::isinf(dof) ? 0.5 * square : 0.5 * (dof + 1) * std::log1p(square / (dof - 2));
+        weights[k] = -noise_.log_density((value - value_mean_[k]) / std::sqrt(value_var_[k]));
         if (predicted_[k] > 1e-200) {
             nearest = std::min(nearest, weights[k]);
         }
@@ -267,13 +261,13 @@ double Filter::update_regimes(FilterState& state, double value) {
     for (double& weight : weights) {
         weight /= total;
     }
-    return std::log(total) - nearest + log_constant_;
+    return std::log(total) - nearest;
 }
 
 // Whether the model is linear and normal, and its hidden terms are known.
 bool Filter::is_steady(const FilterState& state) const {
     if (system_.n_regimes() > 1 || system_.variance.loadings.rows() + system_.n_exog() > 0 ||
-        !std::isinf(system_.noise.dof)) {
+        !noise_.is_normal()) {
         return false;
     }
     for (Index i = system_.n_lags(); i < system_.size(); ++i) {

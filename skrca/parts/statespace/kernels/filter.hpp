@@ -59,7 +59,7 @@ class Filter {
     double run_steady(FilterState& state, Values values, Index& row, FilterOutput& output);
 
     const StateSpace& system_;
-    double log_constant_;    // of the noise's density
+    Noise noise_;
     Matrix<> transition_;    // (K, J) into the present row
     Vector predicted_;       // (K) regime probabilities
     Vector value_mean_;      // (K)

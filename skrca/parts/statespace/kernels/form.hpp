@@ -5,7 +5,7 @@
 #include <cmath>
 #include <utility>
 
-#include "native/arrays.hpp"
+#include "parts/kernels/noise.hpp"
 
 namespace skrca::statespace {
 
@@ -25,10 +25,6 @@ struct Variance {
     Vector offsets;     // (rank)
 };
 
-struct Noise {
-    double dof = kInfinity;  // of Student's t; infinite for normal noise
-};
-
 struct Regimes {
     Matrix<Index> successors;  // (K, J)
     Matrix<> transition;       // (K, J)
@@ -43,7 +39,7 @@ struct Regimes {
 struct StateSpace {
     Mean mean;
     Variance variance;
-    Noise noise;
+    NoiseShape noise;
     Regimes regimes;
 
     Index n_regimes() const { return mean.coef.rows(); }

@@ -15,13 +15,6 @@ SKRCA_TUPLE(Filtered, &Filtered::state, &Filtered::means, &Filtered::variances,
             &Filtered::informative, &Filtered::path);
 
 namespace skrca::drifting {
-namespace {
-
-Job profiles_job(const DriftLikelihood& likelihood, const Matrix<>& cells, double floor_var) {
-    return Job([=, &likelihood] { return likelihood.profiles(cells, floor_var); });
-}
-
-}  // namespace
 
 void bind(nb::module_& module) {
     using nb::arg;
@@ -32,11 +25,11 @@ void bind(nb::module_& module) {
                arg("first_informative"), arg("with_path"), WithoutGil());
     module.def("drift_step", &step_paths, arg("model"), arg("paths"), arg("coef_shocks"),
                arg("noise"), WithoutGil(), "The paths after a step, and its means and variances.");
-    nb::class_<DriftLikelihood, Likelihood>(module, "DriftLikelihood")
+    nb::class_<DriftLikelihood, LegacyLikelihood>(module, "DriftLikelihood")
         .def(nb::init<Coordinates, Vector, Matrix<>, Steps, double, double>(), arg("coordinates"),
              arg("target"), arg("regressors"), arg("steps"), arg("persistence"), arg("unit"))
         .def("terms", &DriftLikelihood::terms, arg("params"), WithoutGil())
-        .def("profiles", &profiles_job, arg("cells"), arg("floor_var"), KeptByJob());
+        .def("profiles", &DriftLikelihood::profiles, arg("cells"), arg("floor_var"), WithoutGil());
 }
 
 }  // namespace skrca::drifting

@@ -10,7 +10,7 @@ namespace skrca::drifting {
 
 DriftLikelihood::DriftLikelihood(Coordinates coordinates, Vector target, Matrix<> regressors,
                                  Steps steps, double persistence, double unit)
-    : Likelihood(std::move(coordinates)),
+    : LegacyLikelihood(std::move(coordinates)),
       steps_(std::move(steps)),
       persistence_(persistence),
       log_unit_(std::log(unit)) {

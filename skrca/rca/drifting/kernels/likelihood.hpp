@@ -9,7 +9,7 @@ namespace skrca::drifting {
 
 // The parameters are the regression's coefficients, the noise's variance, each lag's variance, and
 // then the persistence unless it is given.
-class DriftLikelihood final : public Likelihood {
+class DriftLikelihood final : public LegacyLikelihood {
    public:
     // `persistence` is NaN if it is a parameter. Values are those of data in the user's units.
     DriftLikelihood(Coordinates coordinates, Vector target, Matrix<> regressors, Steps steps,

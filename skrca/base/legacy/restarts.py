@@ -7,7 +7,6 @@ import numpy as np
 
 from skrca import _core
 from skrca.utils.arrays import Floats
-from skrca.utils.stages import Stages, result_of, run_alone
 
 
 class Optimum(NamedTuple):
@@ -26,15 +25,8 @@ def maximise(
     objective: _core.Objective, starts: Sequence[Floats] | Floats, max_iter: int, tol: float
 ) -> Optimum:
     """The best optimum from some starts, which are points in the objective's coordinates."""
-    return run_alone(maximise_in_stages(objective, starts, max_iter, tol))
-
-
-def maximise_in_stages(
-    objective: _core.Objective, starts: Sequence[Floats] | Floats, max_iter: int, tol: float
-) -> Stages[Optimum]:
-    """As `maximise`, for a `StagedFamily`."""
     points = np.array(starts).reshape(len(starts), objective.size)
-    found = yield from result_of(objective.maximise(points, (min(max_iter, 2**62), tol)))
+    found = objective.maximise(points, (min(max_iter, 2**62), tol))
     return Optimum(*found)
 
 

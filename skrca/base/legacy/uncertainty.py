@@ -14,8 +14,8 @@ import math
 
 import numpy as np
 
-from skrca.base.estimation.curvature import Function, standard_axes
-from skrca.base.estimation.surface import Surface
+from skrca.base.legacy.curvature import Function, standard_axes
+from skrca.base.legacy.surface import Surface
 from skrca.utils.arrays import Floats
 
 N_DRAWS = 100

@@ -10,24 +10,25 @@ from typing import Any, TypeVar
 import numpy as np
 from scipy.special import expit, logit, ndtri
 
-from skrca.base.estimation.fixed import check_fixed, fit_fixed
-from skrca.base.estimation.information import Covariance
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.surface import Surface
-from skrca.base.estimation.uncertainty import draw_parameters
-from skrca.base.family import Estimate, Family, FitResult
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.legacy.family import Estimate, Family, FitResult
+from skrca.base.legacy.fixed import check_fixed, fit_fixed
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.surface import Surface
+from skrca.base.legacy.uncertainty import draw_parameters
 from skrca.exceptions import DataWarning
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_flag, check_seed, make_generator
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
-from skrca.utils.stages import Stages, run_alone
 
 AnyFamily = TypeVar("AnyFamily", bound=Family)
 
 
 def with_shared_settings(family: AnyFamily, settings: Any) -> AnyFamily:
     """The family with the ``fixed`` and ``parameter_uncertainty`` of an estimator that has them."""
+    if not isinstance(family, Family):
+        return family
     fixed = check_fixed(getattr(settings, "fixed", None))
     uncertain = check_flag(
         "parameter_uncertainty", getattr(settings, "parameter_uncertainty", False)
@@ -40,13 +41,8 @@ def with_shared_settings(family: AnyFamily, settings: Any) -> AnyFamily:
 
 def fit_family(family: Family, data: Any, start: Estimate | None = None) -> FitResult:
     """Fit one series. ``start`` is an earlier fit to begin from."""
-    return run_alone(fit_in_stages(family, data, start))
-
-
-def fit_in_stages(family: Family, data: Any, start: Estimate | None = None) -> Stages[FitResult]:
-    """As `fit_family`, with the family's pauses."""
     if not (family.fixed or family.parameter_uncertainty):
-        return (yield from family.stages(data, start))
+        return family.estimate(data, start)
     likelihood = _likelihood(family, data)
     deferred: list[DeferredWarning] = []
 
@@ -61,7 +57,7 @@ def fit_in_stages(family: Family, data: Any, start: Estimate | None = None) -> S
         stopping = getattr(family, "max_iter", 500), getattr(family, "tol", 1e-8)
         estimate = fit_fixed(likelihood, family.fixed, guesses(), *stopping)
     else:
-        estimate, deferred = yield from family.stages(data, start)
+        estimate, deferred = family.estimate(data, start)
     if family.parameter_uncertainty and estimate.n_params:
         surface = Surface(likelihood, family.fixed, estimate.vector)
         if surface.loglik(np.zeros(surface.size)) > -np.inf:

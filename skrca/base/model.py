@@ -7,15 +7,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skrca.base.estimation.component import Component
-from skrca.base.estimation.fitting import Inference, weighted_estimates
-from skrca.base.family import Estimate, Family
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.family import Family, Inference
+from skrca.base.legacy.component import Component
 from skrca.exceptions import DivergenceWarning
 from skrca.inputs.design import Data
 from skrca.inputs.tables.indicators import indicator_columns
 from skrca.parts.marginals.combined import pool
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.statespace.means import MeanRecursion
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_size
 from skrca.utils.lazy import lazy
@@ -40,7 +39,7 @@ class Model:
             return self.family.components(self.estimate, self.training)
         return [
             replace(own, weight=weight * own.weight)  # type: ignore[type-var]
-            for estimate, weight in weighted_estimates(self.family, self.estimate, self.training)
+            for estimate, weight in self.family.weighted_estimates(self.estimate, self.training)
             for own in self.family.components(estimate, self.training)
         ]
 
@@ -70,14 +69,6 @@ class Model:
             "step. Difference the series (d=1) or take its logarithm, unless that growth is real."
         )
         return [(DivergenceWarning, message)]
-
-    @lazy
-    def mean_recursion(self) -> MeanRecursion | None:
-        """The point forecasts after the training data, if the family has them in this form."""
-        is_plain = self.family.predicts_mean and self.estimate.param_draws is None
-        if not is_plain or self.training.exog_names:
-            return None
-        return self.family.mean_recursion(self.estimate, self.training)
 
     @lazy
     def exog_lags(self) -> list[int]:

@@ -7,9 +7,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from skrca.base.estimation.curvature import second_differences
-from skrca.base.estimation.information import Covariance, covariance, jacobian
-from skrca.base.estimation.likelihood import Likelihood
+from skrca.base.estimation.covariance import Covariance, jacobian
+from skrca.base.legacy.curvature import second_differences
+from skrca.base.legacy.likelihood import Likelihood
 from skrca.utils.arrays import Floats
 
 
@@ -74,13 +74,17 @@ class Surface:
             scores = jacobian(lambda move: terms(self.params(steps @ move)), origin, small).T
             if self.likelihood.weights is not None:
                 scores *= np.sqrt(self.likelihood.weights)
-        found = covariance(information, to_params, scores)
+        found = Covariance.of_information(information, to_params, scores)
 
         params, (lower, upper) = self.params(origin), self.likelihood.parameters.bounds()
         params -= self.likelihood.offsets(params)
         room, errors = np.minimum(params - lower, upper - params), found.std_errors
         # The scores vanish on a bound, so a sandwich error there is no measure of the room.
-        reach = errors if scores is None else covariance(information, to_params).std_errors
+        reach = (
+            errors
+            if scores is None
+            else Covariance.of_information(information, to_params).std_errors
+        )
         on_bound = (room < 0.01 * reach) | (room < 1e-6 * np.minimum(self._scales, np.abs(params)))
         undetermined = errors > 100 * self._scales
         return found.only(~(on_bound | undetermined | self._is_fixed))

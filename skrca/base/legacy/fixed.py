@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.curvature import standard_axes
-from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.restarts import Optimum, best, maximise
-from skrca.base.estimation.surface import Surface
-from skrca.base.family import Estimate
+from skrca.base.legacy.curvature import standard_axes
+from skrca.base.legacy.family import Estimate
+from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.legacy.restarts import Optimum, best, maximise
+from skrca.base.legacy.surface import Surface
 from skrca.parts.parameters import Kind
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_number
@@ -44,7 +44,7 @@ def fit_fixed(
     """
     statement = likelihood.parameters
     statement.check(fixed)
-    n_free = statement.n_free_given(fixed)
+    n_free = statement.n_free(fixed)
     if n_free:
         starts = [start for guess in guesses for start in _starts(likelihood, fixed, guess)]
         optima = [_maximise(likelihood, fixed, start, max_iter, tol) for start in starts]

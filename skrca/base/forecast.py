@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.estimation.model import Model, Origins
+from skrca.base.legacy.component import Component, PathSettings
+from skrca.base.model import Model, Origins
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import pool, pooled_moments, stack
 from skrca.parts.marginals.interface import Marginals

@@ -31,6 +31,37 @@ class Covariance(NamedTuple):
         diagonal = np.eye(std_errors.size, dtype=np.bool_) & np.isfinite(std_errors)
         return cls(std_errors, np.where(diagonal, 1.0, np.nan))
 
+    @classmethod
+    def of_information(
+        cls, information: Floats, to_params: Floats, scores: Floats | None = None
+    ) -> "Covariance":
+        """The covariance of parameters that are smooth functions of some free coordinates.
+
+        Parameters
+        ----------
+        information : (k, k)
+            Minus the log-likelihood's Hessian in the coordinates.
+        to_params : (n_params, k)
+            The parameters' derivatives with respect to the coordinates.
+        scores : (k, n), optional
+            The gradient of each row's term, for the sandwich form.
+        """
+        scale = np.sqrt(np.abs(np.diag(information)))
+        if not scale.size or not np.isfinite(information).all():
+            return cls.of_errors(np.full(len(to_params), np.nan))
+        scale[scale == 0] = 1.0
+        unit = information / np.outer(scale, scale)
+        curvature, axes = np.linalg.eigh(0.5 * (unit + unit.T))
+        determined = curvature > 1e-10
+        exposure = (to_params / scale) @ axes
+        root = exposure[:, determined] / np.sqrt(curvature[determined])
+        if scores is not None:
+            whitened = (axes[:, determined] / np.sqrt(curvature[determined])).T / scale @ scores
+            root = root @ np.asarray(np.linalg.qr(whitened.T, mode="r")).T
+        undetermined = np.hypot.reduce(exposure[:, ~determined], axis=1, initial=0.0)
+        root[undetermined > 1e-4 * np.hypot.reduce(exposure, axis=1)] = np.nan
+        return cls.of_root(root)
+
     def only(self, kept: Bools) -> "Covariance":
         """The same, with NaN for the parameters that are not kept."""
         correlation = np.where(kept & kept[:, None], self.correlation, np.nan)
@@ -50,32 +81,3 @@ def jacobian(function: Callable[[Floats], Floats], point: Floats, steps: Floats)
         move[index] = steps[index]
         columns[index] = (function(point + move) - function(point - move)) / (2 * steps[index])
     return columns.T
-
-
-def covariance(information: Floats, to_params: Floats, scores: Floats | None = None) -> Covariance:
-    """The covariance of parameters that are smooth functions of some free coordinates.
-
-    Parameters
-    ----------
-    information : (k, k)
-        Minus the log-likelihood's Hessian in the coordinates.
-    to_params : (n_params, k)
-        The parameters' derivatives with respect to the coordinates.
-    scores : (k, n), optional
-        The gradient of each row's term, for the sandwich form.
-    """
-    scale = np.sqrt(np.abs(np.diag(information)))
-    if not scale.size or not np.isfinite(information).all():
-        return Covariance.of_errors(np.full(len(to_params), np.nan))
-    scale[scale == 0] = 1.0
-    unit = information / np.outer(scale, scale)
-    curvature, axes = np.linalg.eigh(0.5 * (unit + unit.T))
-    determined = curvature > 1e-10
-    exposure = (to_params / scale) @ axes
-    root = exposure[:, determined] / np.sqrt(curvature[determined])
-    if scores is not None:
-        whitened = (axes[:, determined] / np.sqrt(curvature[determined])).T / scale @ scores
-        root = root @ np.asarray(np.linalg.qr(whitened.T, mode="r")).T
-    undetermined = np.hypot.reduce(exposure[:, ~determined], axis=1, initial=0.0)
-    root[undetermined > 1e-4 * np.hypot.reduce(exposure, axis=1)] = np.nan
-    return Covariance.of_root(root)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from skrca.base.estimation.component import PathSettings
+from skrca.base.legacy.component import PathSettings
 from skrca.parts.marginals.combined import pool
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import condense
@@ -17,7 +17,7 @@ from skrca.utils.arrays import Floats, Ints, Seed
 from skrca.utils.checks import check_paths, make_generator, require_finite
 
 if TYPE_CHECKING:
-    from skrca.base.processes.statespace import Origin, StateSpaceComponent
+    from skrca.base.legacy.statespace import Origin, StateSpaceComponent
 
 #: Steps times paths that are simulated in one call. Larger arrays come fresh from the system each
 #: time, which costs more than the steps do.
@@ -50,7 +50,7 @@ def simulated_mixtures(
         if step in wanted:
             require_finite(np.isfinite(means).all() and np.isfinite(variances).all())
             parts = [
-                noise.mixture(*condense(weights[own] / total, means[own], variances[own]))
+                noise.marginals(*condense(weights[own] / total, means[own], variances[own]))
                 for noise, own, total in groups
             ]
             rows.append(pool(parts, [total for *_, total in groups]))

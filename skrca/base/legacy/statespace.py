@@ -7,8 +7,8 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from skrca.base.estimation.component import Component, PathSettings
-from skrca.base.processes.path_mixtures import simulated_mixtures
+from skrca.base.legacy.component import Component, PathSettings
+from skrca.base.legacy.path_mixtures import simulated_mixtures
 from skrca.inputs.design import Data, Layout, lag_columns
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
@@ -22,7 +22,6 @@ from skrca.parts.statespace.filtering import (
     state_from_lags,
 )
 from skrca.parts.statespace.form import StateSpace, integrate, is_memoryless, lengthen
-from skrca.parts.statespace.means import MeanRecursion
 from skrca.parts.statespace.paths import Paths, Steps, independent_shocks, start_paths, step_paths
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_paths
@@ -150,19 +149,14 @@ class StateSpaceComponent(Component):
         return output
 
     def one_step(self, origin: Origin, values: Floats, exog: Floats) -> Marginals:
-        return self.system.noise.mixture(*self.filter(origin, values, exog)[:3])
+        return self.system.noise.marginals(*self.filter(origin, values, exog)[:3])
 
     def moments(self, origin: Origin, exog: Floats) -> tuple[Floats, Floats]:
         output = self.filter(origin, np.full(len(exog), np.nan), exog)
         if self.system.n_regimes == 1:
             return output.means[:, 0], output.variances[:, 0]
-        mixture = self.system.noise.mixture(*output[:3])
+        mixture = self.system.noise.marginals(*output[:3])
         return mixture.mean(), mixture.variance()
-
-    def mean_recursion(self) -> MeanRecursion | None:
-        """The means after the training data, which has no X."""
-        origin = self.reach(self.training)
-        return None if origin.n_pending else MeanRecursion.of_filter(self.system, origin.state)
 
     def simulate(
         self, origin: Origin, exog: Floats, n_paths: int, rng: np.random.Generator

@@ -1,0 +1,1 @@
+"""The earlier interfaces, until every family has left them."""

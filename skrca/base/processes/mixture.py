@@ -1,0 +1,119 @@
+"""Weighted processes: a pool of models, a posterior, or draws of the parameters."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from skrca.base.processes.process import Filtered, Member, Process, Simulation, forecast_together
+from skrca.inputs.design import Data, Layout
+from skrca.parts.marginals.combined import pool, pooled_moments
+from skrca.parts.marginals.interface import Marginals
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.lazy import lazy
+
+#: One for each member.
+States = tuple[Any, ...]
+
+
+def mix(members: Sequence[Member]) -> Process[Any, Any]:
+    """The mixture of some processes whose weights sum to 1."""
+    return members[0].process if len(members) == 1 else Mixture(members)
+
+
+@dataclass(frozen=True, eq=False)
+class Mixture(Process[States, None]):
+    """One member generates the whole series. Further rows do not change the weights."""
+
+    members: Sequence[Member]
+
+    forecasts_from_paths = False
+
+    @property
+    def has_explosive_paths(self) -> bool:
+        return any(member.process.has_explosive_paths for member in self.members)
+
+    @property
+    def n_components(self) -> int:
+        return sum(member.process.n_components for member in self.members)
+
+    def start(self, training: Data, layout: Layout) -> States:
+        return tuple(member.process.start(training, layout) for member in self.members)
+
+    def filter(self, state: States, rows: Data) -> Filtered[States]:
+        each = [process.filter(known, rows) for process, known in self._paired(state)]
+        marginals = pool([found.marginals for found in each], self._weights.tolist())
+        return Filtered(tuple(found.state for found in each), marginals, each[0].counted)
+
+    def advance(self, state: States, rows: Data) -> States:
+        return tuple(process.advance(known, rows) for process, known in self._paired(state))
+
+    def observed(self, rows: Data) -> Bools:
+        return np.any([member.process.observed(rows) for member in self.members], axis=0)
+
+    def forecast(
+        self, state: States, future: Data, steps: Ints, simulation: Simulation
+    ) -> Marginals:
+        """The members that are simulated share their paths."""
+        parts, weights, simulated, states = [], [], [], []
+        share = simulation.shared_by(len(self.members))
+        for member, known in zip(self.members, state, strict=True):
+            process = member.process
+            if process.forecasts_from_paths and process.exact_steps(known) < steps[-1]:
+                simulated.append(member)
+                states.append(known)
+            else:
+                parts.append(process.forecast(known, future, steps, share))
+                weights.append(member.weight)
+        if simulated:
+            weights.append(sum(member.weight for member in simulated))
+            members = [Member(process, weight / weights[-1]) for process, weight in simulated]
+            parts.append(forecast_together(members, states, future, steps, simulation))
+        return pool(parts, weights)
+
+    def moments(
+        self, state: States, future: Data, steps: Ints, simulation: Simulation
+    ) -> tuple[Floats, Floats]:
+        share = simulation.shared_by(len(self.members))
+        each = [
+            process.moments(known, future, steps, share) for process, known in self._paired(state)
+        ]
+        return pooled_moments(each, self._weights)
+
+    def joint_moments(self, state: States, future: Data) -> tuple[Floats, Floats] | None:
+        each = [process.joint_moments(known, future) for process, known in self._paired(state)]
+        exact = [moments for moments in each if moments is not None]
+        if len(exact) < len(each):
+            return None
+        means, covs = map(np.array, zip(*exact, strict=True))
+        weights = self._weights
+        gaps = means - weights @ means
+        return weights @ means, np.tensordot(weights, covs, axes=1) + (weights * gaps.T) @ gaps
+
+    def sample(self, state: States, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
+        owners = rng.choice(len(self.members), size=n_paths, p=self._weights / self._weights.sum())
+        values = np.empty((len(future.values), n_paths))
+        for index in np.unique(owners):
+            process, paths = self.members[index].process, owners == index
+            values[:, paths] = process.sample(state[index], future, int(paths.sum()), rng)
+        return values
+
+    @property
+    def exog_lags(self) -> tuple[int, ...]:
+        return tuple(sorted({lag for member in self.members for lag in member.process.exog_lags}))
+
+    def exog_needed(self, state: States, future: Data, steps: Ints) -> Bools:
+        each = [process.exog_needed(known, future, steps) for process, known in self._paired(state)]
+        return np.any(each, axis=0)
+
+    def exog_fitted(self, state: States, rows: Data) -> Bools:
+        each = [process.exog_fitted(known, rows) for process, known in self._paired(state)]
+        return np.any(each, axis=0)
+
+    @lazy
+    def _weights(self) -> Floats:
+        return np.array([member.weight for member in self.members])
+
+    def _paired(self, state: States) -> Iterator[tuple[Process[Any, Any], Any]]:
+        return zip((member.process for member in self.members), state, strict=True)

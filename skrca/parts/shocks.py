@@ -1,0 +1,76 @@
+"""The random numbers that move simulated paths on."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from scipy.special import ndtri
+
+from skrca.utils.arrays import Floats
+
+_NORMAL, _UNIFORM, _SECOND_NORMAL = range(3)
+
+
+@dataclass(frozen=True)
+class Shocks:
+    """Independent random numbers for some steps of some paths. Each kind is (n_steps, n_paths)."""
+
+    _source: Callable[[int], Floats]
+    #: For any other random numbers.
+    rng: np.random.Generator
+
+    @classmethod
+    def independent(cls, rng: np.random.Generator, n_steps: int, n_paths: int) -> "Shocks":
+        """Shocks for independent paths."""
+        shape = n_steps, n_paths
+        kinds = rng.standard_normal(shape), rng.random(shape), rng.standard_normal(shape)
+        return cls(kinds.__getitem__, rng)
+
+    @property
+    def normal(self) -> Floats:
+        """Standard normals, from which the noise is made."""
+        return self._source(_NORMAL)
+
+    @property
+    def uniform(self) -> Floats:
+        """Uniforms between 0 and 1, which choose the regimes."""
+        return self._source(_UNIFORM)
+
+    @property
+    def second_normal(self) -> Floats:
+        """Further standard normals."""
+        return self._source(_SECOND_NORMAL)
+
+    def of_paths(self, paths: slice, rng: np.random.Generator) -> "Shocks":
+        """The shocks of some of the paths, with a generator of their own."""
+        return Shocks(lambda kind: self._source(kind)[:, paths], rng)
+
+
+class StratifiedShocks:
+    """A source of shocks that at every step are a fresh shuffle of evenly spaced quantiles.
+
+    Such a Latin hypercube takes most of the simulation error out of a forecast distribution.
+    Each kind of shock has its own stream, so a step's shocks do not depend on the horizon. A kind
+    is drawn only if it is read.
+    """
+
+    def __init__(self, rng: np.random.Generator, n_paths: int) -> None:
+        uniform = (np.arange(n_paths) + 0.5) / n_paths
+        normal = ndtri(uniform)
+        normal /= normal.std() or 1.0
+        self._grids = normal, uniform, normal
+        self._rng = rng
+        self._streams = [np.random.default_rng(seed) for seed in rng.integers(2**63, size=3)]
+
+    def draw(self, n_steps: int) -> Shocks:
+        """The shocks of the next steps."""
+
+        @cache
+        def shuffled(kind: int) -> Floats:
+            rows = np.tile(self._grids[kind], (n_steps, 1))
+            for row in rows:
+                self._streams[kind].shuffle(row)
+            return rows
+
+        return Shocks(shuffled, self._rng)
