@@ -12,6 +12,7 @@ set(folders
   smoothing
   switching
   volatility
+  volatility/garch
 )
 
 option(SKRCA_WERROR "Treat compiler warnings as errors" OFF)

@@ -35,10 +35,10 @@ if TYPE_CHECKING:
     from skrca.switching.regressor import GMTDRegressor as GMTDRegressor
     from skrca.switching.regressor import MarkovARRegressor as MarkovARRegressor
     from skrca.switching.regressor import MixtureARRegressor as MixtureARRegressor
-    from skrca.volatility.forecaster import GARCHForecaster as GARCHForecaster
     from skrca.volatility.forecaster import (
         SwitchingVolatilityForecaster as SwitchingVolatilityForecaster,
     )
+    from skrca.volatility.garch.forecaster import GARCHForecaster as GARCHForecaster
     from skrca.volatility.garch.process import GARCHProcess as GARCHProcess
 
 __version__ = "0.2.0"
@@ -57,7 +57,7 @@ _HOMES = {
     "AutoForecaster": "auto.forecaster",
     "BayesianRCAForecaster": "rca.bayesian.forecaster",
     "ExponentialSmoothingForecaster": "smoothing.forecaster",
-    "GARCHForecaster": "volatility.forecaster",
+    "GARCHForecaster": "volatility.garch.forecaster",
     "GARCHProcess": "volatility.garch.process",
     "GMTDForecaster": "switching.forecaster",
     "GMTDRegressor": "switching.regressor",

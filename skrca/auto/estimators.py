@@ -10,7 +10,8 @@ from skrca.mtd.forecaster import MTDForecaster
 from skrca.rca.forecaster import RCAForecaster, RCDRForecaster
 from skrca.smoothing.forecaster import ExponentialSmoothingForecaster
 from skrca.switching.forecaster import GMTDForecaster, MarkovARForecaster
-from skrca.volatility.forecaster import GARCHForecaster, SwitchingVolatilityForecaster
+from skrca.volatility.forecaster import SwitchingVolatilityForecaster
+from skrca.volatility.garch.forecaster import GARCHForecaster
 
 
 def as_forecaster(candidate: Candidate, **shared: Any) -> Forecaster:

@@ -23,6 +23,9 @@ MOVED = {
     "skrca.rca.bayesian_forecaster.BayesianRCAForecaster": (
         "skrca.rca.bayesian.forecaster.BayesianRCAForecaster"
     ),
+    "skrca.volatility.forecaster.GARCHForecaster": (
+        "skrca.volatility.garch.forecaster.GARCHForecaster"
+    ),
 }
 
 State = dict[str, Any]

@@ -1,9 +1,9 @@
 // GARCH with known parameters: filters along a series, and simulated paths.
 #pragma once
 
-#include "volatility/kernels/garch.hpp"
+#include "volatility/garch/kernels/garch.hpp"
 
-namespace skrca::volatility {
+namespace skrca::garch {
 
 struct MeanOutput {
     Vector forecasts;
@@ -57,4 +57,4 @@ struct Steps {
 Steps step_paths(const Mean& mean, const Variance& variance, MatrixView<> transition, Paths paths,
                  MatrixView<> noise, MatrixView<> uniforms);
 
-}  // namespace skrca::volatility
+}  // namespace skrca::garch

@@ -6,9 +6,9 @@
 
 #include "arima/kernels/polynomials.hpp"
 #include "native/search/optimiser.hpp"
-#include "volatility/kernels/garch.hpp"
+#include "volatility/garch/kernels/garch.hpp"
 
-namespace skrca::volatility {
+namespace skrca::garch {
 
 // The parameters are, in order: the intercept; the ARMA coefficients; the regression; each regime's
 // omega, rises, falls if it is asymmetric, and betas; the transition matrix, if there are several
@@ -154,4 +154,4 @@ Shape<T> GarchLikelihood::shape(std::span<const T> own) const {
             1.0 / (dof - 2.0)};
 }
 
-}  // namespace skrca::volatility
+}  // namespace skrca::garch

@@ -1,4 +1,4 @@
-#include "volatility/kernels/garch_likelihood.hpp"
+#include "volatility/garch/kernels/likelihood.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -7,7 +7,7 @@
 #include "native/interrupt.hpp"
 #include "native/vectors.hpp"
 
-namespace skrca::volatility {
+namespace skrca::garch {
 namespace {
 
 Specification checked(Specification own) {
@@ -203,4 +203,4 @@ double GarchLikelihood::value(Values params) {
     return constant + sum_of_logs(precisions_[0]) - misfit;
 }
 
-}  // namespace skrca::volatility
+}  // namespace skrca::garch

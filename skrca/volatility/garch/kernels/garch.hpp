@@ -7,10 +7,10 @@
 #include <numbers>
 
 #include "native/arrays.hpp"
-#include "parts/kernels/noise.hpp"
 #include "parts/kernels/chain.hpp"
+#include "parts/kernels/noise.hpp"
 
-namespace skrca::volatility {
+namespace skrca::garch {
 
 // An ARMA whose autoregression includes the differencing. Both vectors have the same length.
 struct Mean {
@@ -109,4 +109,4 @@ void run_level(const Variance& variance, Index regime, Values in_gaps, const New
 // The chain in which each regime can follow each.
 switching::Chain dense_chain(Matrix<> transition, Vector initial);
 
-}  // namespace skrca::volatility
+}  // namespace skrca::garch

@@ -1,11 +1,11 @@
-#include "volatility/kernels/garch_forecast.hpp"
+#include "volatility/garch/kernels/forecast.hpp"
 
 #include <algorithm>
 #include <cmath>
 
 #include "native/interrupt.hpp"
 
-namespace skrca::volatility {
+namespace skrca::garch {
 namespace {
 
 // Drops a state's first entry, and adds `term(lag)` to each of those that follow.
@@ -159,4 +159,4 @@ Steps step_paths(const Mean& mean, const Variance& variance, MatrixView<> transi
     return out;
 }
 
-}  // namespace skrca::volatility
+}  // namespace skrca::garch

@@ -1,4 +1,4 @@
-#include "volatility/kernels/garch.hpp"
+#include "volatility/garch/kernels/garch.hpp"
 
 #include <algorithm>
 #include <cmath>
@@ -8,7 +8,7 @@
 #include "native/interrupt.hpp"
 #include "native/vectors.hpp"
 
-namespace skrca::volatility {
+namespace skrca::garch {
 
 void run_mean(const Mean& mean, Index first, Output values, Output errors, Output ahead) {
     const Index size = mean.size();
@@ -86,4 +86,4 @@ switching::Chain dense_chain(Matrix<> transition, Vector initial) {
     return chain;
 }
 
-}  // namespace skrca::volatility
+}  // namespace skrca::garch

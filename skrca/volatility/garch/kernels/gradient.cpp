@@ -6,9 +6,9 @@
 #include "native/dispatch.hpp"
 #include "native/interrupt.hpp"
 #include "native/vectors.hpp"
-#include "volatility/kernels/garch_likelihood.hpp"
+#include "volatility/garch/kernels/likelihood.hpp"
 
-namespace skrca::volatility {
+namespace skrca::garch {
 namespace {
 
 double sum(Values values) {
@@ -227,4 +227,4 @@ double GarchLikelihood::loglik(Values params, Output gradient) {
     return result;
 }
 
-}  // namespace skrca::volatility
+}  // namespace skrca::garch

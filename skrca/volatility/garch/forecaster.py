@@ -1,0 +1,144 @@
+"""The forecaster whose variance follows the past errors."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skrca import _core
+from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.panels.series import FittedSeries
+from skrca.base.summary import by_series
+from skrca.inputs.tables.panel_rows import row_index
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import check_choice
+from skrca.volatility.garch.component import GARCHComponent
+from skrca.volatility.garch.estimation import GARCH, fitted_process
+
+
+class GARCHForecaster(Forecaster):
+    """An ARIMA mean, fitted jointly with a variance that follows the past errors.
+
+    The mean is that of `ARIMAForecaster`, and its errors are ``e[t] = sd[t] * z[t]``, with z
+    independent noise of unit variance. With d the ``power``::
+
+        sd[t]**d = omega + sum((alpha[i] + gamma[i] * (e[t-i] < 0)) * abs(e[t-i])**d)
+                         + sum(beta[j] * sd[t-j]**d)
+
+    The default is the GJR model (Glosten, Jagannathan and Runkle, 1993) with Student's t noise.
+    The likelihood conditions on the mean's lags, and the terms before the first row are the
+    errors' mean ``abs(e)**d``. The series needs no rescaling.
+
+    Parameters
+    ----------
+    order : (int or sequence, int, int or sequence), default (0, 0, 0)
+        The (p, d, q) of the mean, as in `ARIMAForecaster`. With X, the model is a regression
+        whose errors have this order.
+    garch_order : (int, int), default (1, 1)
+        The lags of the errors, at least 1, and of the variance. The larger, times ``n_regimes``,
+        is at most 20.
+    asymmetric : bool, default True
+        Whether there is a gamma, by which negative errors have another effect than positive ones.
+    power : {2, 1}, default 2
+        1 is threshold GARCH (Zakoian, 1994), which reacts less to a single large error.
+    noise : {"t", "normal", "skew_t"}, default "t"
+        Student's t has ``dof``, between 2.05 and 1,000. Hansen's (1994) skew t also has ``skew``.
+    n_regimes : int, default 1
+        At most 5. Each regime runs its own recursion on the same errors, and a Markov chain picks
+        the one that applies (Haas, Mittnik and Paolella, 2004). They share the mean and the
+        noise, and are numbered from the calmest up.
+    fit_intercept : bool, default True
+        With differencing, the intercept is a drift.
+    P, D, Q : int, default 0
+    sp : int, default 1
+        The seasonal orders of the mean and their period, as in `ARIMAForecaster`.
+    {hold_back}
+    {estimates}
+    max_iter : int, default 2000
+    tol : float, default 1e-8
+        A search stops when the log-likelihood gains less than this.
+    {simulation}
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> from skrca import GARCHForecaster, GARCHProcess
+    >>> process = GARCHProcess(omega=0.1, alpha=[0.1], beta=[0.7], gamma=[0.2], dof=6)
+    >>> forecaster = GARCHForecaster().fit(pd.Series(process.simulate(20_000, random_state=0)))
+    >>> forecaster.params_[["alpha.L1", "gamma.L1", "beta.L1"]].round(1).tolist()
+    [0.1, 0.2, 0.7]
+    >>> forecaster.predict_var(fh=[1, 2, 3]).shape
+    (3, 1)
+    """
+
+    _tags = {"capability:exogenous": True, "capability:non_contiguous_X": True}
+
+    def __init__(
+        self,
+        order: Sequence[int | Sequence[int]] = (0, 0, 0),
+        *,
+        garch_order: Sequence[int] = (1, 1),
+        asymmetric: bool = True,
+        power: int = 2,
+        noise: str = "t",
+        n_regimes: int = 1,
+        fit_intercept: bool = True,
+        P: int | Sequence[int] = 0,
+        D: int = 0,
+        Q: int | Sequence[int] = 0,
+        sp: int = 1,
+        hold_back: int | None = None,
+        fixed: Mapping[str, float] | None = None,
+        parameter_uncertainty: bool = False,
+        max_iter: int = 2000,
+        tol: float = 1e-8,
+        n_paths: int = DEFAULT_PATHS,
+        random_state: Seed = 0,
+    ) -> None:
+        self._store(locals())
+
+    def _family(self) -> GARCH:
+        return GARCH.checked(self)
+
+    @property
+    def persistence_(self) -> Any:
+        """How slowly a shock to the volatility dies out: see `GARCHProcess.persistence`."""
+        keys, fits = self._fits()
+        values = [fitted_process(fit.estimate).persistence() for fit in fits]
+        return by_series(keys, values, "persistence")
+
+    def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
+        """The probability of each regime at each row seen so far.
+
+        Parameters
+        ----------
+        kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
+            Given all the rows, the rows up to this one, or the rows before it.
+
+        Returns
+        -------
+        DataFrame
+            Time by regime.
+        """
+        check_choice("kind", kind, "predicted", "filtered", "smoothed")
+        _, panel = self._only_panel("regime_probabilities")
+        results = panel.map(lambda own, _: (own.history.rows.labels, _probabilities(own, kind)))
+        labels, parts = zip(*results, strict=True)
+        table = pd.DataFrame(np.vstack(parts), row_index(panel.keys, labels))
+        return table.rename_axis(columns="regime")
+
+    @classmethod
+    def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
+        """Settings for sktime's conformance suite."""
+        other = {"order": (1, 0, 0), "asymmetric": False, "power": 1, "noise": "normal"}
+        return [{"n_paths": 200}, {"n_paths": 200, **other}]
+
+
+def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
+    [component] = fitted.model.family.components(fitted.model.estimate, fitted.model.training)
+    assert isinstance(component, GARCHComponent)
+    found, (*_, transition, stationary) = component.along(fitted.data), component.form
+    if kind == "smoothed":
+        return _core.garch_regimes(transition, stationary, found.densities.T, True).T
+    return found.predicted if kind == "predicted" else found.filtered
