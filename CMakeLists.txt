@@ -3,6 +3,7 @@ project(skrca LANGUAGES NONE)
 
 # A folder that has kernels is listed here. Its kernels/bindings.cpp defines skrca::<name>::bind.
 set(folders
+  parts
   parts/marginals
   parts/statespace
   arima
@@ -45,8 +46,7 @@ execute_process(
   OUTPUT_VARIABLE nanobind_ROOT OUTPUT_STRIP_TRAILING_WHITESPACE)
 find_package(nanobind CONFIG REQUIRED)
 
-file(GLOB sources CONFIGURE_DEPENDS skrca/native/*.cpp skrca/native/search/*.cpp
-     skrca/parts/kernels/*.cpp)
+file(GLOB sources CONFIGURE_DEPENDS skrca/native/*.cpp skrca/native/search/*.cpp)
 set(bindings skrca/native/module.cpp skrca/native/search/bindings.cpp)
 set(each_folder "#define SKRCA_FOR_EACH_FOLDER(apply) apply(search)")
 foreach(folder IN LISTS folders)

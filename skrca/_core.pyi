@@ -74,6 +74,17 @@ class PythonObjective(Objective):
 def beats(run: tuple[NDArray[numpy.float64], float, float, bool, int], other: tuple[NDArray[numpy.float64], float, float, bool, int]) -> bool:
     """Whether a run is better than another by more than rounding error."""
 
+def chain_smooth(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """State probabilities (n, S) given every row."""
+
+def chain_viterbi(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.int64]:
+    """The most likely sequence of states."""
+
+def chain_stationary(transition: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """
+    The stationary distribution of a chain in which every state leads to state 0.
+    """
+
 def condense(weights: NDArray[numpy.float64], means: NDArray[numpy.float64], variances: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
 def normal_quantiles(mixture: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], levels: NDArray[numpy.float64], scores: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
@@ -200,16 +211,6 @@ class SmoothingProfile(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, values: NDArray[numpy.float64], period: int, has_trend: bool, floor_var: float) -> None: ...
 
     def initial_state(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
-
-def switching_smooth(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
-    """State probabilities (n, S) given every row."""
-
-def switching_viterbi(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.int64]: ...
-
-def switching_stationary(transition: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
-    """
-    The stationary distribution of a chain in which every state leads to state 0.
-    """
 
 def switching_usual_size(values: NDArray[numpy.float64], negligible: float) -> float: ...
 

@@ -264,7 +264,7 @@ def _check_per_regime(name: str, value: Any, n_regimes: int, *, ndim: int) -> Fl
 def _stationary(transition: Floats) -> Floats:
     size = len(transition)
     if transition[:, 0].all():
-        return _core.switching_stationary(transition)
+        return _core.chain_stationary(transition)
     leads_to = (transition > 0) | np.eye(size, dtype=np.bool_)
     for _ in range(size.bit_length()):
         leads_to = leads_to @ leads_to
@@ -275,4 +275,4 @@ def _stationary(transition: Floats) -> Floats:
             f"that never reach each other; got {transition.tolist()}."
         )
     order = np.argsort(~recurrent, kind="stable")
-    return _core.switching_stationary(transition[np.ix_(order, order)])[np.argsort(order)]
+    return _core.chain_stationary(transition[np.ix_(order, order)])[np.argsort(order)]

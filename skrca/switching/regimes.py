@@ -150,13 +150,13 @@ def _hidden_chain(fitted: FittedSeries) -> tuple[tuple[Ints, Floats, Floats], Fl
 
 def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
     if kind == "smoothed":
-        return _by_regime(fitted, _core.switching_smooth(*_hidden_chain(fitted)))
+        return _by_regime(fitted, _core.chain_smooth(*_hidden_chain(fitted)))
     return _by_regime(fitted, getattr(_filtered(fitted), kind))
 
 
 def _best_path(fitted: FittedSeries) -> Ints:
     chain, log_densities, varying = _hidden_chain(fitted)
-    states = _core.switching_viterbi(chain, log_densities, varying)
+    states = _core.chain_viterbi(chain, log_densities, varying)
     return states // (log_densities.shape[1] // _n_regimes(fitted))
 
 

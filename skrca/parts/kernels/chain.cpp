@@ -10,7 +10,7 @@
 #include "native/interrupt.hpp"
 #include "parts/kernels/histories.hpp"
 
-namespace skrca::switching {
+namespace skrca {
 namespace {
 
 // A chain in which each of N states leads to all. Its vectors stay in registers, which makes a pass
@@ -257,4 +257,4 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> var
     return path;
 }
 
-}  // namespace skrca::switching
+}  // namespace skrca

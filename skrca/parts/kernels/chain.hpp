@@ -6,7 +6,7 @@
 
 #include "native/arrays.hpp"
 
-namespace skrca::switching {
+namespace skrca {
 
 // The least relative log density: far below rounding error, and clear of underflow.
 inline constexpr double kLeastLogDensity = -300.0;
@@ -53,4 +53,4 @@ void reduce_states(MatrixView<double> reduced, Output stationary);
 // is as `reduce_states` leaves it.
 void solve_poisson_equation(MatrixView<> reduced, Output rewards);
 
-}  // namespace skrca::switching
+}  // namespace skrca

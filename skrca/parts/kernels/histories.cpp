@@ -5,7 +5,7 @@
 
 #include "native/interrupt.hpp"
 
-namespace skrca::switching {
+namespace skrca {
 namespace {
 
 // N is the number of regimes, or 0 if that is known only at run time. A group is the states that
@@ -150,4 +150,4 @@ void smooth(const Transitions& transitions, MatrixView<> densities, Index n_step
     });
 }
 
-}  // namespace skrca::switching
+}  // namespace skrca

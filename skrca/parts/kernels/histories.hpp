@@ -7,7 +7,7 @@
 
 #include "parts/kernels/chain.hpp"
 
-namespace skrca::switching {
+namespace skrca {
 
 struct Transitions {
     Index n_regimes = 0;
@@ -30,4 +30,4 @@ double filter(const Transitions& transitions, MatrixView<> densities, Index n_st
 void smooth(const Transitions& transitions, MatrixView<> densities, Index n_steps, Output later,
             MatrixView<double> probabilities, MatrixView<double> by_transition);
 
-}  // namespace skrca::switching
+}  // namespace skrca

@@ -2,7 +2,7 @@
 #include "native/interrupt.hpp"
 #include "parts/kernels/chain.hpp"
 
-namespace skrca::switching {
+namespace skrca {
 
 void reduce_states(MatrixView<double> reduced, Output stationary) {
     const Index size = std::ssize(stationary);
@@ -51,4 +51,4 @@ void solve_poisson_equation(MatrixView<> reduced, Output rewards) {
     }
 }
 
-}  // namespace skrca::switching
+}  // namespace skrca

@@ -5,7 +5,6 @@
 #include "switching/kernels/starts.hpp"
 
 using namespace skrca::switching;
-SKRCA_TUPLE(Chain, &Chain::successors, &Chain::transition, &Chain::initial);
 SKRCA_TUPLE(Design, &Design::target, &Design::lags, &Design::exog, &Design::complete,
             &Design::series, &Design::rounding, &Design::weights, &Design::inputs);
 SKRCA_TUPLE(Model, &Model::terms, &Model::signs, &Model::slots, &Model::histories,
@@ -16,13 +15,6 @@ SKRCA_TUPLE(Regimes, &Regimes::loglik, &Regimes::occupancy, &Regimes::repeated);
 
 namespace skrca::switching {
 namespace {
-
-Vector stationary_distribution(Matrix<> transition) {
-    require(transition.rows() == transition.cols(), "A transition matrix must be square.");
-    Vector stationary(transition.rows());
-    reduce_states(transition, stationary);
-    return stationary;
-}
 
 Values checked_params(const SwitchingLikelihood& likelihood, Values params) {
     require(std::ssize(params) == likelihood.model().n_params(),
@@ -62,12 +54,6 @@ Vector take_steps(SwitchingLikelihood& likelihood, Vector point, Index n_steps) 
 
 void bind(nb::module_& module) {
     using nb::arg;
-    module.def("switching_smooth", &smoothed_probabilities, arg("chain"), arg("log_densities"),
-               arg("varying"), WithoutGil(), "State probabilities (n, S) given every row.");
-    module.def("switching_viterbi", &viterbi, arg("chain"), arg("log_densities"), arg("varying"),
-               WithoutGil());
-    module.def("switching_stationary", &stationary_distribution, arg("transition"), WithoutGil(),
-               "The stationary distribution of a chain in which every state leads to state 0.");
     module.def("switching_usual_size", &usual_size, arg("values"), arg("negligible"), WithoutGil());
     module.def("switching_find_grid", &find_grid, arg("series"), arg("negligible"), WithoutGil());
     module.def("switching_floor_sd", &floor_sd, arg("series"), arg("resolution"), arg("noise_sd"),

@@ -66,9 +66,8 @@ T variance_of(std::span<const T> params, double floor_var, Index state, bool is_
 
 }  // namespace
 
-switching::Chain volatility_chain(double persistence) {
-    switching::Chain chain{Matrix<Index>(kStates, kStates), Matrix<>(kStates, kStates),
-                           Vector(kStates)};
+Chain volatility_chain(double persistence) {
+    Chain chain{Matrix<Index>(kStates, kStates), Matrix<>(kStates, kStates), Vector(kStates)};
     const auto flips = flip_probabilities(persistence);
     for_each_move([&](Index from, Index to, Index n_flips, double n_ways) {
         chain.transition(from, to) += n_ways * flips[n_flips];
@@ -125,7 +124,7 @@ double VolatilityLikelihood::fill_densities(const Block& block, double outlier_p
             const double decay = 0.5 * (1 / variance - 1 / widest);
             return [=](Index t) {
                 const double log_ratio = height * present[t] - decay * squares[t];
-                return weight * vector_exp(std::max(log_ratio, switching::kLeastLogDensity));
+                return weight * vector_exp(std::max(log_ratio, kLeastLogDensity));
             };
         };
         for (Index state = 0; state < kStates; ++state) {
@@ -156,15 +155,14 @@ double VolatilityLikelihood::expect(Values params, const Visit& visit) {
         variances_(0, state) = variance_of(params, floor_var_, state, false);
         variances_(1, state) = variance_of(params, floor_var_, state, true);
     }
-    const switching::Chain chain = volatility_chain(logistic(params[2]));
+    const Chain chain = volatility_chain(logistic(params[2]));
     Vector carried = chain.initial;
     const Index n_blocks = probabilities_.rows() / kStates;
     double loglik = 0.0;
     for (Index number = 0; number < n_blocks; ++number) {
         const Block own = block(number);
         loglik += fill_densities(own, logistic(params[3]));
-        loglik += switching::filter(chain, densities_, std::ssize(own.squares), carried,
-                                    own.probabilities);
+        loglik += filter(chain, densities_, std::ssize(own.squares), carried, own.probabilities);
     }
     std::ranges::fill(carried, 1.0);
     std::ranges::fill(by_transition_.flat(), 0.0);
@@ -173,8 +171,8 @@ double VolatilityLikelihood::expect(Values params, const Visit& visit) {
         if (number < n_blocks - 1) {  // keeping them all would take three times the memory
             fill_densities(own, logistic(params[3]));
         }
-        switching::smooth(chain, densities_, std::ssize(own.squares), carried, own.probabilities,
-                          by_transition_);
+        skrca::smooth(chain, densities_, std::ssize(own.squares), carried, own.probabilities,
+                      by_transition_);
         visit(own);
     }
     return loglik;

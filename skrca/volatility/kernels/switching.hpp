@@ -13,7 +13,7 @@ inline constexpr Index kStates = kSwitches + 1;
 inline constexpr Index kParams = 5;
 
 // The chain of the number of switches that are on. It starts from its stationary distribution.
-switching::Chain volatility_chain(double persistence);
+Chain volatility_chain(double persistence);
 
 struct Smoothed {
     double loglik = 0.0;

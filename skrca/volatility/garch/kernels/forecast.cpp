@@ -104,14 +104,14 @@ Uncertainty filter_uncertainty(const Mean& mean, Matrix<> cov, Values noise_vari
 
 Matrix<> filter_regimes(Matrix<> transition, Vector predicted, MatrixView<> densities,
                         bool smoothed) {
-    const switching::Chain chain = dense_chain(std::move(transition), predicted);
+    const Chain chain = dense_chain(std::move(transition), predicted);
     require(densities.rows() == chain.n_states(), "There must be densities for each regime.");
     Matrix<> filtered(densities.rows(), densities.cols());
-    switching::filter(chain, densities, densities.cols(), predicted, filtered);
+    skrca::filter(chain, densities, densities.cols(), predicted, filtered);
     if (smoothed) {
         Vector later(predicted.size(), 1.0);
         Matrix<> by_transition = chain.transition;
-        switching::smooth(chain, densities, densities.cols(), later, filtered, by_transition);
+        skrca::smooth(chain, densities, densities.cols(), later, filtered, by_transition);
     }
     return filtered;
 }

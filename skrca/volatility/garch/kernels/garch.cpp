@@ -76,12 +76,12 @@ void run_level(const Variance& variance, Index regime, Values in_gaps, const New
     });
 }
 
-switching::Chain dense_chain(Matrix<> transition, Vector initial) {
+Chain dense_chain(Matrix<> transition, Vector initial) {
     Matrix<Index> successors(transition.rows(), transition.rows());
     for (Index row = 0; row < successors.rows(); ++row) {
         std::iota(successors[row].begin(), successors[row].end(), 0);
     }
-    switching::Chain chain{std::move(successors), std::move(transition), std::move(initial)};
+    Chain chain{std::move(successors), std::move(transition), std::move(initial)};
     chain.check();
     return chain;
 }

@@ -107,6 +107,6 @@ void run_level(const Variance& variance, Index regime, Values in_gaps, const New
                Output ahead);
 
 // The chain in which each regime can follow each.
-switching::Chain dense_chain(Matrix<> transition, Vector initial);
+Chain dense_chain(Matrix<> transition, Vector initial);
 
 }  // namespace skrca::garch

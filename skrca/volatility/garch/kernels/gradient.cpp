@@ -24,14 +24,14 @@ void GarchLikelihood::reverse_regimes(Output by_own) {
     const Index n_regimes = variance_.n_regimes();
     const MatrixView<double> by_transition(&by_own[n_regimes * n_each_], n_regimes, n_regimes);
     Vector by_initial(n_regimes, 1.0);
-    switching::smooth(chain_, densities_, n_rows_, by_initial, weights_, by_transition);
+    skrca::smooth(chain_, densities_, n_rows_, by_initial, weights_, by_transition);
     const double total = dot(by_initial, chain_.initial);
     for (double& value : by_initial) {
         value = value / total - 1;
     }
     Matrix<> reduced = chain_.transition;
-    switching::reduce_states(reduced, chain_.initial);
-    switching::solve_poisson_equation(reduced, by_initial);
+    reduce_states(reduced, chain_.initial);
+    solve_poisson_equation(reduced, by_initial);
     for (Index k = 0; k < n_regimes; ++k) {
         add_scaled(by_transition[k], chain_.initial[k], by_initial);
         std::ranges::transform(weights_[k], counted_, weights_[k].begin(), std::multiplies());

@@ -141,7 +141,7 @@ double GarchLikelihood::mix_regimes(Values own) {
     std::ranges::copy(own.subspan(n_regimes * n_each_, n_regimes * n_regimes),
                       chain_.transition.flat().begin());
     Matrix<> reduced = chain_.transition;
-    switching::reduce_states(reduced, chain_.initial);
+    reduce_states(reduced, chain_.initial);
     const bool is_normal = specification_.n_shapes == 0;
     const double weight = is_normal ? 0.5 : shape_.weight;
     const Output largest = Output(by_levels_).first(n_rows_);
@@ -166,13 +166,12 @@ double GarchLikelihood::mix_regimes(Values own) {
 #pragma omp simd
             for (Index t = 0; t < std::ssize(largest); ++t) {
                 const double relative = densities[t] - largest[t];
-                densities[t] = vector_exp(std::max(relative, switching::kLeastLogDensity));
+                densities[t] = vector_exp(std::max(relative, kLeastLogDensity));
             }
         });
     }
     Vector carried = chain_.initial;
-    return dot(largest, counted_) +
-           switching::filter(chain_, densities_, n_rows_, carried, weights_);
+    return dot(largest, counted_) + skrca::filter(chain_, densities_, n_rows_, carried, weights_);
 }
 
 void GarchLikelihood::hold_signs(Values params) {

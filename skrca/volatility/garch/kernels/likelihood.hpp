@@ -90,7 +90,7 @@ class GarchLikelihood final : public LegacyLikelihood {
     Mean mean_;
     Variance variance_;
     Shape<double> shape_;
-    switching::Chain chain_;
+    Chain chain_;
     News news_;
     double presample_ = 0.0;
     Vector filled_;
