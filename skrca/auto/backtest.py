@@ -4,16 +4,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.model import Model, Origins
+from skrca.base.forecast import Forecast
+from skrca.base.model import Model, Origin
+from skrca.base.processes.process import Simulation
 from skrca.inputs.design import Data
-from skrca.parts.marginals.combined import pooled_moments
 from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats, Ints
 
 _MOST_ORIGINS, _MOST_STEPS = 40, 8
 #: The cost of an origin grows with the steps, and further ones seldom change the ranking.
 _FURTHEST = 200
-_N_PATHS = 200
+_SIMULATION = Simulation(n_paths=200, seed=0)
 
 
 class Backtest(NamedTuple):
@@ -42,21 +43,15 @@ class Backtest(NamedTuple):
 
     def run(self, model: Model, data: Data) -> NormalMixture:
         """Normal distributions with the means and variances of a model's forecasts."""
-        origins, n_seen, found = model.start(), 0, []
+        origin, n_seen, found = model.start, 0, []
         for start in self.starts.tolist():
-            origins = model.advance(origins, data.values[n_seen:start], data.exog[n_seen:start])
-            exog, n_seen = data.exog[start : start + self.steps[-1] + 1], start
-            found.append([part[self.steps] for part in moments_ahead(model, origins, exog)])
+            origin, n_seen = model.advance(origin, data.rows(slice(n_seen, start))), start
+            exog = data.exog[start : start + self.steps[-1] + 1]
+            found.append(moments_ahead(model, origin, exog, self.steps + 1))
         means, variances = np.hstack(found)[:, self.scored, None]
         return NormalMixture(np.ones(means.shape), means, variances)
 
 
-def moments_ahead(model: Model, origins: Origins, exog: Floats) -> tuple[Floats, Floats]:
-    """The means and variances of the next ``len(exog)`` values; failing a formula, from paths."""
-    each = []
-    for own, origin in zip(model.components, origins, strict=True):
-        if (moments := own.moments(origin, exog)) is None:
-            paths = own.simulate(origin, exog, _N_PATHS, np.random.default_rng(0))
-            moments = paths.mean(axis=1), paths.var(axis=1)
-        each.append(moments)
-    return pooled_moments(each, model.weights)
+def moments_ahead(model: Model, origin: Origin, exog: Floats, steps: Ints) -> tuple[Floats, Floats]:
+    """The means and variances at some steps; failing a formula, from a few paths."""
+    return Forecast(model, origin, steps, Data.future(exog), _SIMULATION).moments()

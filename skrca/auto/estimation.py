@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +19,8 @@ from skrca.auto.transforms import trimmed
 from skrca.auto.uncertainty import Allowance
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.family import Inference
-from skrca.base.legacy.component import Component
 from skrca.base.legacy.family import Description, Estimate, Family, FitResult
+from skrca.base.processes.process import Process
 from skrca.compose.power import BoxCox
 from skrca.inputs.design import Data, Layout
 from skrca.utils.arrays import Floats
@@ -77,9 +78,9 @@ class Auto(Family):
             selection = replace(selection, fallback=_fallback(outcome, plan))
         return selection, best.fitted.deferred
 
-    def components(self, estimate: Estimate, data: Data) -> list[Component]:
-        """The weighted components of every model in the pool."""
-        return as_selection(estimate).components(data)
+    def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
+        """The mixture of every model in the pool."""
+        return as_selection(estimate).pooled_process(data)
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The layout of the best model."""

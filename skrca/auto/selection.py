@@ -1,15 +1,16 @@
 """The result of a search, as plain data."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from skrca.auto.candidates import Candidate
-from skrca.auto.fallback import FallbackComponent, model_of
+from skrca.auto.fallback import FallbackProcess
 from skrca.auto.search.trials import Trial
 from skrca.auto.transforms import Transform
 from skrca.auto.uncertainty import Allowance
-from skrca.base.legacy.component import Component
 from skrca.base.legacy.family import Estimate
+from skrca.base.processes.mixture import mix
+from skrca.base.processes.process import Member, Process
 from skrca.inputs.design import Data
 
 _STATISTICS = "bic", "aic", "loglik", "n_params", "n_obs"
@@ -31,7 +32,7 @@ class Selection(Estimate, saved_as="selection"):
     allowances: tuple[Allowance, ...] = ()
     #: The steps that the weights suit.
     horizon: int | None = None
-    #: A model with no power, if the pool rules out some values: see `FallbackComponent`.
+    #: A model with no power, if the pool rules out some values: see `FallbackProcess`.
     fallback: "Selection | None" = None
 
     @classmethod
@@ -56,26 +57,24 @@ class Selection(Estimate, saved_as="selection"):
             horizon=horizon,
         )
 
-    def components(self, data: Data) -> list[Component]:
-        """The pool's weighted components. Models with the same transform apply it once."""
-        allowances, found = self.allowances or (Allowance(),) * len(self.pool), list[Component]()
+    def pooled_process(self, data: Data) -> Process[Any, Any]:
+        """The mixture of the pool's processes. Those with the same transform apply it once."""
+        allowances, groups = self.allowances or (Allowance(),) * len(self.pool), []
         for transform in self.transforms:
             series = transform.apply(data)
             members = [
-                (component, weight * share * component.weight)
+                Member(candidate.build().process(variant, series), weight * share)
                 for (candidate, fit, weight), allowance in zip(self.pool, allowances, strict=True)
                 if candidate.transform == transform.key
-                for own, share in allowance.estimates(fit)
-                for component in candidate.build().components(own, series)
+                for variant, share in allowance.estimates(fit)
             ]
-            total = sum(weight for _, weight in members)
-            inner = [replace(own, weight=weight / total) for own, weight in members]  # type: ignore[type-var]
-            found += transform.wrap(model_of(inner, self, series), data, total)
+            total = sum(member.weight for member in members)
+            inner = mix([Member(process, weight / total) for process, weight in members])
+            groups.append(Member(transform.wrap(inner), total))
         if self.fallback is None:
-            return found
-        plain = model_of(self.fallback.components(data), self.fallback, data)
+            return mix(groups)
         needs_counts = self.pool[0][0].family == "mtd"
-        return [FallbackComponent(model_of(found, self, data), plain, needs_counts, data)]
+        return FallbackProcess(mix(groups), self.fallback.pooled_process(data), needs_counts)
 
 
 def as_selection(estimate: Estimate) -> Selection:

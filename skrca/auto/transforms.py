@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
-from skrca.base.legacy.component import Component
-from skrca.base.model import Model
-from skrca.compose.component import TransformedComponent
+from skrca.base.processes.process import Process
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
+from skrca.compose.process import TransformedProcess
 from skrca.compose.seasons import Seasons, fit_seasons
 from skrca.inputs.design import Data, independent_terms
 from skrca.parts.marginals.interface import Marginals
@@ -46,11 +46,11 @@ class Transform(Saved, saved_as="shared transform"):
         powered = replace(data, values=self.box_cox.forward(data.values))
         return replace(self.seasons.remove(powered), times=None)
 
-    def wrap(self, inner: Model, data: Data, weight: float) -> Sequence[Component]:
-        """The components of a model of w as those of y, with a total weight."""
+    def wrap(self, inner: Process[Any, Any]) -> Process[Any, Any]:
+        """A process of w as one of y."""
         if self.key == (None, ()):
-            return [replace(own, weight=weight * own.weight) for own in inner.components]  # type: ignore[type-var]
-        return [TransformedComponent(inner, self.box_cox, self.seasons, data, weight)]
+            return inner
+        return TransformedProcess(inner, self.box_cox, self.seasons)
 
 
 @dataclass(frozen=True, eq=False)

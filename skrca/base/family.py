@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -14,6 +14,10 @@ from skrca.base.estimation.inference import likelihood_covariance, wald_interval
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import dropped_term_warnings
+from skrca.base.legacy.adapter import of_components
+from skrca.base.processes.mixture import mix
+from skrca.base.processes.process import Member, Process
+from skrca.base.processes.series import SeriesProcess
 from skrca.inputs.design import Data, Design, Layout
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.statespace.filtering import filter_each_row
@@ -41,6 +45,10 @@ class Family(ABC):
     layout: Layout
     options: FitOptions
 
+    #: Whether the process describes the errors of a regression on X, whose coefficients are the
+    #: parameters named ``exog.<column>``. If not, it takes the layout's lags of X.
+    is_regression: ClassVar[bool] = False
+
     @abstractmethod
     def likelihood(self, data: Data) -> Likelihood:
         """The model on one series."""
@@ -57,6 +65,22 @@ class Family(ABC):
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """Confidence intervals (n_params, 2)."""
         return wald_intervals(self.likelihood(data).parameters, estimate.params, std_errors, alpha)
+
+    def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
+        """The estimate's process, as one of the series that it was fitted to."""
+        if hasattr(self, "components"):
+            return of_components(self, [(estimate, 1.0)], data)
+        regression = None
+        if self.is_regression and data.exog_names:
+            regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
+        return SeriesProcess(estimate.process, self.layout, regression)
+
+    def averaged_process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
+        """The process that forecasts come from: the mixture over `weighted_estimates`."""
+        weighted = self.weighted_estimates(estimate, data)
+        if hasattr(self, "components"):
+            return of_components(self, weighted, data)
+        return mix([Member(self.process(drawn, data), weight) for drawn, weight in weighted])
 
     def weighted_estimates(self, estimate: Estimate, data: Data) -> list[tuple[Estimate, float]]:
         """The models that forecasts come from: the estimate, or those of its draws.

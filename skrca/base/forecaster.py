@@ -11,15 +11,16 @@ from sktime.datatypes import convert_to
 from sktime.forecasting.base import ForecastingHorizon
 
 from skrca.base.distribution import ExactDistribution, as_distribution
+from skrca.base.docstrings import document_shared
 from skrca.base.estimation.estimate import FitStatistics
 from skrca.base.estimation.options import FitOptions
 from skrca.base.family import Inference
 from skrca.base.forecast import Forecast
-from skrca.base.legacy.component import PathSettings
 from skrca.base.panels.adapter import SktimeAdapter
 from skrca.base.panels.panel import Answers, Panel
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.workers import Workers
+from skrca.base.processes.process import Simulation
 from skrca.base.summary import Fit, FittedAttributes
 from skrca.inputs.calendars.forecast_rows import SeriesEnd, match_rows
 from skrca.inputs.calendars.horizon import Request
@@ -35,34 +36,6 @@ from skrca.utils.reporting import Failures, Report, warn_of_failures
 Result = TypeVar("Result")
 
 DEFAULT_PATHS = 5_000
-
-#: Documentation of the settings that every forecaster has, for `document_shared`.
-_SHARED_PARAMETERS = {
-    "differencing": """d, D : int, default 0
-        Ordinary and seasonal differences of y. Forecasts are of y itself.
-    sp : int, default 1
-        The seasonal period that ``D`` refers to.""",
-    "hold_back": """hold_back : int, optional
-        The number of leading rows of y that only condition the fit. Give models the same value
-        to compare their criteria on one sample. By default, as few as the model needs.""",
-    "estimates": """fixed : dict, optional
-        Parameters to hold at given values, by their names in ``params_``. They have no standard
-        error and do not count in AIC or BIC. If all are given, the model is only run.
-    parameter_uncertainty : bool, default False
-        Whether forecasts allow for the error of the estimates, by averaging over draws of them.""",
-    "simulation": """n_paths : int, default 5000
-        Simulated paths behind quantiles and distributions beyond one step.
-    random_state : int, numpy.random.Generator or None, default 0
-        Seeds all that is random in fitting and forecasting. With an integer, results repeat.""",
-}
-
-
-def document_shared(cls: type) -> None:
-    """Fill the slots of a docstring, such as ``{differencing}``."""
-    for slot, text in _SHARED_PARAMETERS.items():
-        if cls.__doc__ and "\n    Parameters\n" not in cls.__doc__:
-            text = text.replace("\n    ", "\n")  # Python 3.13 strips a docstring's indentation
-        cls.__doc__ = cls.__doc__ and cls.__doc__.replace(f"{{{slot}}}", text)
 
 
 class Forecaster(FittedAttributes, SktimeAdapter):
@@ -114,7 +87,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
     def _predict(self, fh: ForecastingHorizon, X: Table | None) -> pd.Series | pd.DataFrame:
         request, report = _request(fh), Report()
         results = self._each_panel(
-            lambda _, panel, skipped: panel.points(request, X, self._paths, report, skipped)
+            lambda _, panel, skipped: panel.points(request, X, self._simulation, report, skipped)
         )
         report.warn()
         return self._like_y(results[0][0], np.column_stack([values for _, values in results]))
@@ -280,7 +253,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         """
         self.check_is_fitted(method_name="predict_residuals")
         table, exog = None if y is None else self._read_y(y), self._read_X(X)
-        residuals_of = partial(FittedSeries.residuals, paths=self._paths)
+        residuals_of = partial(FittedSeries.residuals, simulation=self._simulation)
 
         def residuals(
             column: Any, panel: Panel, skipped: Failures | None
@@ -323,8 +296,8 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         return "" if names == ["0"] else f" fitted to {', '.join(names)}"
 
     @property
-    def _paths(self) -> PathSettings:
-        return PathSettings(self._settings.n_paths, self._settings.random_state)
+    def _simulation(self) -> Simulation:
+        return Simulation(self._settings.n_paths, self._settings.random_state)
 
     def _only_panel(self, method: str) -> tuple[Any, Panel]:
         self.check_is_fitted(method_name=method)
@@ -360,7 +333,9 @@ class Forecaster(FittedAttributes, SktimeAdapter):
     ) -> list[Answers[Result]]:
         """`Panel.ask` for each column of y."""
         return self._each_panel(
-            lambda _, panel, skipped: panel.ask(request, X, self._paths, answer, workers, skipped)
+            lambda _, panel, skipped: panel.ask(
+                request, X, self._simulation, answer, workers, skipped
+            )
         )
 
     def _by_column(
@@ -376,7 +351,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         request, workers, report = _request(fh), self._simulators(), Report()
 
         def quantiles(_: Any, panel: Panel, skipped: Failures | None) -> Answers[Floats]:
-            answers = panel.ask(request, X, self._paths, answer, workers, skipped)
+            answers = panel.ask(request, X, self._simulation, answer, workers, skipped)
             for at, values in answers.by_position.items():
                 report.add(panel.key(at), panel.series[at].model.divergence_warnings(values))
             return answers

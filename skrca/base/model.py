@@ -1,27 +1,34 @@
-"""A fitted model on arrays, as a weighted list of components, and its one-step distributions."""
+"""A fitted model on arrays, and its state along a series."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.family import Family, Inference
-from skrca.base.legacy.component import Component
+from skrca.base.processes.process import Filtered, Process
 from skrca.exceptions import DivergenceWarning
 from skrca.inputs.design import Data
 from skrca.inputs.tables.indicators import indicator_columns
-from skrca.parts.marginals.combined import pool
 from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_size
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
 
-#: One origin for each component of a model.
-Origins = tuple[Any, ...]
+
+class Origin(NamedTuple):
+    """Where forecasts start from.
+
+    The state stops at the last observed row, so a forecast after a trailing gap is exactly the
+    longer forecast from before it.
+    """
+
+    state: Any
+    #: The rows since then.
+    pending: Data
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,20 +40,15 @@ class Model:
     training: Data
 
     @lazy
-    def components(self) -> Sequence[Component]:
-        """The models whose forecasts are mixed."""
-        if self.estimate.param_draws is None:
-            return self.family.components(self.estimate, self.training)
-        return [
-            replace(own, weight=weight * own.weight)  # type: ignore[type-var]
-            for estimate, weight in self.family.weighted_estimates(self.estimate, self.training)
-            for own in self.family.components(estimate, self.training)
-        ]
+    def process(self) -> Process[Any, Any]:
+        """The process of the series in the user's units."""
+        return self.family.averaged_process(self.estimate, self.training)
 
     @lazy
-    def weights(self) -> Floats:
-        """The components' weights."""
-        return np.array([own.weight for own in self.components])
+    def start(self) -> Origin:
+        """The origin before the first row."""
+        state = self.process.start(self.training, self.family.layout)
+        return Origin(state, self.training.rows(slice(0)))
 
     @lazy
     def inference(self) -> Inference:
@@ -71,57 +73,55 @@ class Model:
         return [(DivergenceWarning, message)]
 
     @lazy
-    def exog_lags(self) -> list[int]:
-        """The lags at which X enters any component, ascending."""
-        return sorted({lag for own in self.components for lag in own.input_lags})
+    def exog_fitted(self) -> Bools:
+        """Which training rows of X are part of some term of the likelihood."""
+        return self.process.exog_fitted(self.start.state, self.training)
 
     @lazy
     def unseen(self) -> list[int]:
         """The columns of X that indicate a category on which the fit had no row."""
         exog = self.training.exog
         columns = indicator_columns(self.training.exog_names, exog)
-        if not columns:
-            return []
-        rows = np.logical_or.reduce([component.exog_fitted() for component in self.components])
-        return [column for column in columns if not (exog[rows, column] == 1).any()]
+        return [column for column in columns if not (exog[self.exog_fitted, column] == 1).any()]
 
-    def start(self) -> Origins:
-        """The origins before the first row."""
-        return tuple(component.start() for component in self.components)
+    def exog_needed(self, steps: Ints) -> Bools:
+        """Which entries of the future X, up to the last of some steps, their forecasts need."""
+        future = Data.future(np.zeros((steps[-1], self.training.exog.shape[1])))
+        return self.process.exog_needed(self.start.state, future, steps)
 
-    def reach(self, data: Data) -> Origins:
-        """The origins after all of ``data``."""
-        return tuple(component.reach(data) for component in self.components)
+    def advance(self, origin: Origin, rows: Data) -> Origin:
+        """The origin after some more rows."""
+        rows = origin.pending.followed_by(rows)
+        observed = self.process.observed(rows)
+        if not observed.any():
+            return Origin(origin.state, rows)
+        end = observed.size - int(observed[::-1].argmax())
+        state = self.process.advance(origin.state, rows.rows(slice(end)))
+        return Origin(state, rows.rows(slice(end, None)))
 
-    def at_times(self, origins: Origins, times: Floats | None) -> Origins:
-        """The origins, told the times of the rows after them."""
-        if times is None:
-            return origins
-        return tuple(component.at_times(at, times) for component, at in self._paired(origins))
-
-    def advance(self, origins: Origins, values: Floats, exog: Floats) -> Origins:
-        """The origins after some more rows."""
-        return tuple(component.advance(at, values, exog) for component, at in self._paired(origins))
-
-    def exog_needed(self, n_steps: int, wanted: Ints | None = None) -> Bools:
-        """Which future exogenous values (n_steps, n_columns) the ``wanted`` steps depend on."""
-        return np.logical_or.reduce([own.exog_needed(n_steps, wanted) for own in self.components])
+    def reach(self, data: Data) -> Origin:
+        """The origin after a whole series."""
+        return self.advance(self.start, data)
 
     def check_rows(self, n_rows: int) -> None:
         """Refuse to make one-step distributions for too many rows at once."""
-        n_cells = 4 * n_rows * sum(own.width for own in self.components)
+        n_cells = 4 * n_rows * self.process.n_components
         check_size("Rows times mixture components", n_cells, remedy="Ask for fewer rows at a time.")
 
-    def one_step(self, origins: Origins, values: Floats, exog: Floats) -> Marginals:
-        """Each row's distribution, given the rows before it."""
-        self.check_rows(values.size)
-        parts = [own.one_step(origin, values, exog) for own, origin in self._paired(origins)]
-        return pool(parts, self.weights.tolist())
+    def filter(self, data: Data) -> Filtered[Any]:
+        """Run the filter along a whole series."""
+        self.check_rows(data.values.size)
+        return self.process.filter(self.start.state, data)
 
     def in_sample(self, data: Data | None = None) -> Marginals:
-        """`one_step` along a whole series; by default, the training data."""
-        data = data or self.training
-        return self.one_step(self.at_times(self.start(), data.times), data.values, data.exog)
+        """Each row's distribution given the rows before it; by default, in the training data."""
+        return self.filter(data or self.training).marginals
+
+    def one_step(self, origin: Origin, rows: Data) -> Marginals:
+        """As `in_sample`, for the rows that follow an origin."""
+        self.check_rows(rows.values.size)
+        marginals = self.process.filter(origin.state, origin.pending.followed_by(rows)).marginals
+        return marginals.rows(slice(origin.pending.values.size, None))
 
     def divergence_warnings(self, forecasts: Floats) -> list[DeferredWarning]:
         """A warning if the model is explosive, or some forecasts are far outside the data."""
@@ -140,9 +140,6 @@ class Model:
             f"{low:.3g} and {high:.3g}. Look for a recent outlier, or shorten the horizon."
         )
         return [(DivergenceWarning, message)]
-
-    def _paired(self, origins: Origins) -> zip:  # type: ignore[type-arg]
-        return zip(self.components, origins, strict=True)
 
 
 def tolerated_growth(n_obs: ArrayLike) -> Floats:

@@ -11,6 +11,7 @@ from sklearn.base import BaseEstimator, RegressorMixin
 from sklearn.utils.validation import check_is_fitted
 
 from skrca.base.distribution import ExactDistribution, as_distribution
+from skrca.base.docstrings import document_shared
 from skrca.base.estimation.options import FitOptions
 from skrca.base.family import LagFamily
 from skrca.base.legacy.fitting import with_shared_settings
@@ -48,6 +49,10 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
     #: A copy of the parameters as they were at ``fit``. The user may have changed them since.
     _fit_params: dict[str, Any]
     _target_name: Any
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        document_shared(cls)
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Finish a constructor: keep its ``locals()`` as attributes, unchanged."""

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from html import escape
 from typing import Any, Protocol
@@ -213,8 +214,9 @@ class FittedAttributes:
             "AIC": f"{estimate.aic:.3f}",
             "BIC": f"{estimate.bic:.3f}",
             "Converged": "yes" if estimate.converged else "no",
-            "Stationary": _stationarity(estimate),
         }
+        with suppress(NotImplementedError):
+            facts["Stationary"] = _stationarity(estimate)
         if estimate.fixed:
             facts["Fixed"] = ", ".join(estimate.fixed)
         columns = self.params_, self.std_errors_, self.conf_int().add_suffix("_95")

@@ -94,13 +94,6 @@ def calendar_periods(times: Floats) -> tuple[float, ...]:
     return (*map(float, periods), year)
 
 
-def continued(times: Floats, n_rows: int) -> Floats:
-    """The times of further rows, if their steps repeat those of the last week or the last step."""
-    steps = np.diff(times) if times.size > 1 else np.ones(1)
-    in_week = int(np.count_nonzero(times > times[-1] - 7 + 1e-6))
-    return times[-1] + np.resize(steps[-in_week:], n_rows).cumsum()
-
-
 def _slots(clock: Ints, days: int) -> Ints:
     """The times in a span of so many days at which there is usually a row."""
     times, counts = np.unique(clock % (days * _DAY), return_counts=True)

@@ -14,8 +14,8 @@ from skrca.base.legacy.family import (
     FitResult,
 )
 from skrca.base.model import Model
-from skrca.compose.component import TransformedComponent
 from skrca.compose.power import BoxCox, choose_power
+from skrca.compose.process import TransformedProcess
 from skrca.compose.seasons import Season, Seasons, fit_seasons
 from skrca.inputs.design import Data, Layout
 from skrca.utils.arrays import Floats, Ints
@@ -116,10 +116,16 @@ class Transformed(Family):
         own = as_transformed(estimate)
         return Model(self.inner, own.inner, self._adjusted(data, own.box_cox, own.seasons))
 
-    def components(self, estimate: Estimate, data: Data) -> list[TransformedComponent]:
-        """One component around all the inner ones, so that the transform is applied once."""
+    def process(self, estimate: Estimate, data: Data) -> TransformedProcess:
+        """The inner process, on the original scale."""
+        model, own = self.inner_model(estimate, data), as_transformed(estimate)
+        inner = self.inner.process(model.estimate, model.training)
+        return TransformedProcess(inner, own.box_cox, own.seasons)
+
+    def averaged_process(self, estimate: Estimate, data: Data) -> TransformedProcess:
+        """The transform is applied once, around the inner mixture."""
         own = as_transformed(estimate)
-        return [TransformedComponent(self.inner_model(own, data), own.box_cox, own.seasons, data)]
+        return TransformedProcess(self.inner_model(own, data).process, own.box_cox, own.seasons)
 
     def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
         """The inner model's, given the power and the seasons."""
@@ -172,7 +178,7 @@ def _likelihood_rows(model: Model) -> Ints:
     data, n_obs = model.training, model.estimate.n_obs
     rows = np.flatnonzero(~np.isnan(data.values + data.exog.sum(axis=1)))
     if rows.size < data.values.size:
-        counted = np.flatnonzero(model.components[0].counted(data))
+        counted = np.flatnonzero(model.filter(data).counted)
         rows = counted if counted.size >= n_obs else np.flatnonzero(~np.isnan(data.values))
     return rows[-n_obs:]
 

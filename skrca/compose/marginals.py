@@ -12,7 +12,6 @@ from skrca.parts.marginals.combined import Pooled, Stacked, pool, stack
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.mixture import FiniteMixture
 from skrca.parts.marginals.normal import NormalMixture
-from skrca.parts.marginals.student import StudentMixture
 from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
 
@@ -23,7 +22,7 @@ CAP_LEVEL = 0.999
 def transformed(inner: Marginals, box_cox: BoxCox, offsets: Floats | None = None) -> Marginals:
     """The distributions of ``box_cox.inverse(offset + value)``, with an offset for each row."""
     if offsets is not None and offsets.any():
-        moved = _shifted(inner, offsets)
+        moved = inner.shifted(offsets)
         if moved is None:
             return TransformedMarginals(inner, box_cox, offsets)
         inner = moved
@@ -216,19 +215,6 @@ class TransformedMarginals(Marginals):
         if (knots > box_cox.ceiling).any():
             total += super()._integral(integrand, np.maximum(knots, box_cox.ceiling))
         return total
-
-
-def _shifted(marginals: Marginals, offsets: Floats) -> Marginals | None:
-    """The distributions moved by an offset in each row, if they can be and keep their class."""
-    if type(marginals) in (NormalMixture, StudentMixture):
-        assert isinstance(marginals, NormalMixture | StudentMixture)
-        return replace(marginals, means=marginals.means + offsets[:, None])
-    if isinstance(marginals, Pooled):
-        parts = [transformed(own, BoxCox(), offsets) for own in marginals.parts]
-        return Pooled(parts, marginals.weights)
-    if isinstance(marginals, Stacked):
-        return Stacked([(transformed(p, BoxCox(), offsets[at]), at) for p, at in marginals.parts])
-    return None
 
 
 def _tail_index(marginals: Marginals) -> Floats:

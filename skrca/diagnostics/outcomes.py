@@ -66,10 +66,9 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
 
 def _in_sample(fitted: FittedSeries) -> Outcomes:
     """The rows from the first term of the likelihood on. The earlier ones only serve as lags."""
-    labels, values, exog = fitted.history.rows
-    counted = fitted.model.components[0].counted(fitted.data)
+    labels, values, _ = fitted.history.rows
+    _, marginals, counted = fitted.model.filter(fitted.data)
     rows = slice(int(counted.argmax()), None)
-    marginals = fitted.model.one_step(fitted.model.start(), values, exog)
     return Outcomes(labels[rows], np.where(counted, values, np.nan)[rows], marginals.rows(rows))
 
 

@@ -39,10 +39,32 @@ class Data(Saved, saved_as="data"):
         """A series with no exogenous input."""
         return cls(values, np.empty((values.size, 0)))
 
+    @classmethod
+    def future(cls, exog: Floats, times: Floats | None = None) -> "Data":
+        """Rows whose values are not known."""
+        return cls(np.full(len(exog), np.nan), exog, times=times)
+
+    @lazy
+    def exog_moments(self) -> Floats:
+        """The mean and the variance (2, n_columns) of each column of X."""
+        if not self.exog.size:
+            return np.zeros((2, self.exog.shape[1]))
+        return np.array([np.nanmean(self.exog, axis=0), np.nanvar(self.exog, axis=0)])
+
+    def followed_by(self, rows: "Data") -> "Data":
+        """These rows, and then some more."""
+        if not self.values.size:
+            return rows
+        values, exog = np.append(self.values, rows.values), np.vstack([self.exog, rows.exog])
+        if self.times is None or rows.times is None:
+            return replace(self, values=values, exog=exog, times=None)
+        return replace(self, values=values, exog=exog, times=np.append(self.times, rows.times))
+
     def rows(self, selection: slice) -> "Data":
         """A run of the rows."""
         times = None if self.times is None else self.times[selection]
-        return replace(self, values=self.values[selection], exog=self.exog[selection], times=times)
+        values, exog = self.values[selection], self.exog[selection]
+        return Data(values, exog, self.exog_names, times, self.dated)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,13 +1,16 @@
-"""The random numbers that move simulated paths on."""
+"""The random numbers that move simulated paths on, and the steps that they lead to."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cache
+from typing import Generic, NamedTuple, TypeVar
 
 import numpy as np
 from scipy.special import ndtri
 
 from skrca.utils.arrays import Floats
+
+Paths = TypeVar("Paths")
 
 _NORMAL, _UNIFORM, _SECOND_NORMAL = range(3)
 
@@ -45,6 +48,17 @@ class Shocks:
     def of_paths(self, paths: slice, rng: np.random.Generator) -> "Shocks":
         """The shocks of some of the paths, with a generator of their own."""
         return Shocks(lambda kind: self._source(kind)[:, paths], rng)
+
+
+class Steps(NamedTuple, Generic[Paths]):
+    """Some steps of simulated paths. Each array is (n_steps, n_paths)."""
+
+    #: After the last step.
+    paths: Paths
+    values: Floats
+    #: Those of the distribution that each value was drawn from.
+    means: Floats
+    variances: Floats
 
 
 class StratifiedShocks:

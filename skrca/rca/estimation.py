@@ -117,7 +117,7 @@ class RCA(LagFamily):
         )
         coef = layout.expand(fits[0][:, first : first + lags.size])
         return BatchEstimates.of(
-            fits, self.names(design), partial(self.process, design=design), coef
+            fits, self.names(design), partial(self.process_of, design=design), coef
         )
 
     def fit_rows(self, design: Design, start: Estimate | None) -> FitResult:
@@ -137,7 +137,7 @@ class RCA(LagFamily):
                 params, deferred = fit_least_squares(sample, weighted=self.method == "wls")
                 loglik, converged, n_iter = sample.loglik(params), True, 1
             params = sample.unscale(params)
-        process, loglik = self.process(params, design), loglik * mean_weight(design)
+        process, loglik = self.process_of(params, design), loglik * mean_weight(design)
         named = dict(zip(self.names(design), params.tolist(), strict=True))
         estimate = Estimate(process, named, loglik, design.n_obs, params.size, converged, n_iter)
         return estimate, deferred + boundary_warnings(process, design, self.layout.positions)
@@ -160,7 +160,7 @@ class RCA(LagFamily):
         if self.method != "ml":
             return None
         parameters = _parameters(*self._form(design), design.floor_sd**2)
-        process = partial(self.process, design=design)
+        process = partial(self.process_of, design=design)
         return user_likelihood(design, self.sample(design), parameters, process)
 
     def describe(self, estimate: Estimate) -> Description:
@@ -228,7 +228,7 @@ class RCA(LagFamily):
         n_lags = len(self.layout.lags)
         return self.fit_intercept + n_lags + len(design.exog) + self._randomness.n_params(n_lags)
 
-    def process(self, params: Floats, design: Design) -> RCAProcess:
+    def process_of(self, params: Floats, design: Design) -> RCAProcess:
         """The process that a vector of parameters, in the user's units, describes."""
         layout, first = self.layout, int(self.fit_intercept)
         first_exog = first + len(layout.lags)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from skrca.base.legacy.statespace import Origin, StateSpaceComponent
-from skrca.parts.statespace.filtering import Filtered, FilterOutput, FilterState
+from skrca.parts.statespace.filtering import FilterOutput, FilterRun, FilterState
 from skrca.smoothing.process import SmoothingProcess
 from skrca.utils.arrays import Floats
 
@@ -19,7 +19,7 @@ class SmoothingComponent(StateSpaceComponent):
     def start(self) -> Origin:
         return Origin(_filter_state(*self.process._start()), 0, 0, self.training.exog[:0])
 
-    def _run(self, origin: Origin, values: Floats, exog: Floats, *, record: bool) -> Filtered:
+    def _run(self, origin: Origin, values: Floats, exog: Floats, *, record: bool) -> FilterRun:
         if origin.n_pending:
             values = np.concatenate([np.full(origin.n_pending, np.nan), values])
         n_before = max(self.first_informative - origin.n_rows, 0)
@@ -31,7 +31,7 @@ class SmoothingComponent(StateSpaceComponent):
             variances = np.r_[np.full(n_before, self.process.noise_var), variances]
         ones = np.ones((values.size, 1))
         output = FilterOutput(ones, means[:, None], variances[:, None], ones, ~np.isnan(values))
-        return Filtered(_filter_state(state, cov), np.nan, output)
+        return FilterRun(_filter_state(state, cov), np.nan, output)
 
 
 def _filter_state(state: Floats, cov: Floats) -> FilterState:

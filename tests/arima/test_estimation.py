@@ -52,7 +52,7 @@ def test_likelihood_and_forecasts_are_the_dense_gaussian_ones(differences, gaps)
     forecast = Forecast(model, model.reach(data), np.arange(1, 6), x[100:], None)
     assert_allclose(forecast.points(), mean + effect[100:], atol=1e-5)
     assert_allclose(forecast.covariance(), cov, rtol=1e-5)
-    in_sample = model.one_step(model.start(), data.values, data.exog).log_density(data.values)
+    in_sample = model.in_sample().log_density(data.values)
     assert in_sample[dense.rows].sum() == pytest.approx(dense.loglik(), abs=1e-4)
 
 
@@ -173,7 +173,7 @@ def test_a_unit_root_leaves_sensible_forecasts_of_held_back_rows():
     )
     model = Model(family, family.estimate(data)[0], data)
     assert "another difference" in family.describe(model.estimate).remarks
-    assert np.abs(model.one_step(model.start(), data.values, data.exog).mean()).max() < 130
+    assert np.abs(model.in_sample().mean()).max() < 130
 
 
 def test_a_long_series_gets_every_start_if_the_first_leaves_structure():

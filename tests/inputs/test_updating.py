@@ -7,10 +7,7 @@ import pandas as pd
 import pytest
 from sktime.split import ExpandingWindowSplitter
 
-from skrca.base.legacy.statespace import StateSpaceComponent
-from skrca.rca.drifting.component import DriftingComponent
-from skrca.smoothing.component import SmoothingComponent
-from skrca.volatility.garch.component import GARCHComponent
+from skrca.base.model import Model
 from tests.estimators import FORECASTERS, VARIANTS, each, uses_exog
 from tests.inputs.support import (
     STEPS,
@@ -52,19 +49,17 @@ def test_a_batch_equals_its_rows_one_at_a_time(model):
     assert rows.predict(STEPS, X).index.tolist() == DAYS[N + 9 : N + 12].tolist()
 
 
-@each(FORECASTERS, where=lambda model: model is not FORECASTERS["mtd"])  # which has no filter
+@each(FORECASTERS)
 def test_an_update_filters_the_new_rows_alone(model, monkeypatch):
     y, X = whole(DAYS)
     fitted = fit(model, y[:N], X).update(y[N : N + 1], X, update_params=False)
-    lengths = []
-    filters = {StateSpaceComponent: "_run", GARCHComponent: "filter", DriftingComponent: "filter"}
-    for kind, name in (filters | {SmoothingComponent: "_run"}).items():
+    lengths, advance = [], Model.advance
 
-        def counting(self, origin, values, *args, run=getattr(kind, name), **kwargs):  # noqa: B008
-            lengths.append(values.size)
-            return run(self, origin, values, *args, **kwargs)
+    def counting(self, origin, rows):
+        lengths.append(rows.values.size)
+        return advance(self, origin, rows)
 
-        monkeypatch.setattr(kind, name, counting)
+    monkeypatch.setattr(Model, "advance", counting)
     fitted.update(y[N - 5 : N + 3], X, update_params=False).predict([1], X)
     assert max(lengths) == 2
 

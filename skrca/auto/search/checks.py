@@ -8,7 +8,8 @@ from scipy.special import chdtrc
 from skrca.arima.moments import sample_autocovariance
 from skrca.auto.backtest import moments_ahead
 from skrca.auto.search.trials import Evaluator, Trial
-from skrca.base.model import Origins
+from skrca.base.model import Origin
+from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import failure_reason
@@ -91,7 +92,7 @@ class Outlook:
         return last.repeat(np.clip(self.horizon, *_CHECKED_STEPS), axis=0)
 
     @lazy
-    def _origins(self) -> Origins:
+    def _origin(self) -> Origin:
         return self.trial.fitted.model.reach(self.trial.fitted.series.data)
 
     @lazy
@@ -99,7 +100,8 @@ class Outlook:
         """Two standard deviations below and above the mean (2, n_steps), without the seasons."""
         fitted = self.trial.fitted
         with np.errstate(over="ignore", invalid="ignore"):
-            means, variances = moments_ahead(fitted.model, self._origins, self._exog)
+            steps = np.arange(len(self._exog)) + 1
+            means, variances = moments_ahead(fitted.model, self._origin, self._exog, steps)
             bounds = means + np.outer([-2, 2], np.sqrt(variances))
             return fitted.series.transform.box_cox.inverse(bounds)
 
@@ -111,7 +113,7 @@ class Outlook:
         trial, model = self.trial, self.trial.fitted.model
         if trial.candidate.family in ("arima", "smoothing", "mtd"):
             return False
-        following = model.one_step(self._origins, np.full(1, np.nan), self._exog[:1])
+        following = model.one_step(self._origin, Data.future(self._exog[:1]))
         errors = trial.fitted.series.data.values[self.evaluator.recent] - trial.one_step.mean()
         width = np.ptp(following.quantiles(np.array([0.1, 0.9])))
         return bool(width < _NARROWEST * np.abs(errors).mean())

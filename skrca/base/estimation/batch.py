@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.base.legacy.process import Process
+from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.inputs.design import Data, Layout
 from skrca.parts.statespace.form import integrated_lags
 from skrca.utils.arrays import Bools, Floats, Ints
@@ -40,7 +40,7 @@ class BatchEstimates(NamedTuple):
     #: The names of the columns of ``params``, all of which are free parameters.
     names: Sequence[str]
     #: Makes the process that one row of ``params`` describes.
-    process: Callable[[Floats], Process]
+    process: Callable[[Floats], StateSpaceProcess]
     #: False where the series was declined. The rest of that row then means nothing.
     accepted: Bools
     params: Floats  # (n, n_params)
@@ -58,7 +58,7 @@ class BatchEstimates(NamedTuple):
         cls,
         fits: tuple[Floats, Floats, Ints, Ints, Floats],
         names: Sequence[str],
-        process: Callable[[Floats], Process],
+        process: Callable[[Floats], StateSpaceProcess],
         coef: Floats,
     ) -> "BatchEstimates":
         """From the `BatchFits` of batch.hpp."""

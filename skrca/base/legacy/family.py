@@ -12,11 +12,15 @@ from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate, FitStatistics
 from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning, floor_warning
 from skrca.base.family import Description
+from skrca.base.legacy.adapter import of_components
 from skrca.base.legacy.component import Component
 from skrca.base.legacy.likelihood import Likelihood
 from skrca.base.legacy.process import Process
 from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.base.legacy.surface import Surface
+from skrca.base.processes.mixture import mix
+from skrca.base.processes.process import Member
+from skrca.base.processes.series import SeriesProcess
 from skrca.inputs.design import Data, Design, Layout
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.noise import Noise
@@ -116,6 +120,19 @@ class Family(ABC):
     def components(self, estimate: Estimate, data: Data) -> Sequence[Component]:
         """The weighted models whose forecasts are mixed. Most families have just one."""
         return [StateSpaceComponent.conditional(_state_space(estimate), self.layout, data)]
+
+    def process(self, estimate: Estimate, data: Data) -> Any:
+        """As in `skrca.base.family.Family`."""
+        if type(self).components is Family.components:
+            return SeriesProcess(estimate.process, self.layout)
+        return of_components(self, [(estimate, 1.0)], data)
+
+    def averaged_process(self, estimate: Estimate, data: Data) -> Any:
+        """As in `skrca.base.family.Family`."""
+        weighted = self.weighted_estimates(estimate, data)
+        if type(self).components is not Family.components:
+            return of_components(self, weighted, data)
+        return mix([Member(self.process(drawn, data), weight) for drawn, weight in weighted])
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The lags and differences of an estimate's process."""

@@ -12,17 +12,18 @@ from skrca.base.legacy.path_mixtures import simulated_mixtures
 from skrca.inputs.design import Data, Layout, lag_columns
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
+from skrca.parts.shocks import Shocks, Steps
 from skrca.parts.statespace.filtering import (
     DIFFUSE,
-    Filtered,
     FilterOutput,
+    FilterRun,
     FilterState,
     initial_state,
     run_filter,
     state_from_lags,
 )
 from skrca.parts.statespace.form import StateSpace, integrate, is_memoryless, lengthen
-from skrca.parts.statespace.paths import Paths, Steps, independent_shocks, start_paths, step_paths
+from skrca.parts.statespace.paths import StatePaths, independent_shocks, start_paths, step_paths
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_paths
 from skrca.utils.lazy import lazy
@@ -224,9 +225,12 @@ class StateSpaceComponent(Component):
             return np.empty((n_rows, 0))
         return lag_columns(np.vstack([origin.exog, exog]), self.exog_lags)[-n_rows:]
 
-    def step(self, paths: Paths, shocks: Floats, terms: Floats, rng: np.random.Generator) -> Steps:
+    def step(
+        self, paths: StatePaths, shocks: Floats, terms: Floats, rng: np.random.Generator
+    ) -> Steps:
         """Move simulated paths on. The values lack the `regression_effect`."""
-        return step_paths(self.system, paths, shocks, terms, rng, self._term_moments)
+        drawn = Shocks(shocks.__getitem__, rng)
+        return step_paths(self.system, paths, drawn, terms, self._term_moments)
 
     def regression_effect(self, exog: Floats) -> Floats:
         """What the regression adds at each row, with a column's mean in place of a NaN."""
@@ -234,7 +238,7 @@ class StateSpaceComponent(Component):
             return np.zeros(len(exog))
         return np.where(np.isnan(exog), self._exog_moments[0], exog) @ self.regression
 
-    def _run(self, origin: Origin, values: Floats, exog: Floats, *, record: bool) -> Filtered:
+    def _run(self, origin: Origin, values: Floats, exog: Floats, *, record: bool) -> FilterRun:
         errors = self._errors(values, exog)
         if origin.n_pending:
             errors = np.concatenate([np.full(origin.n_pending, np.nan), errors])

@@ -29,8 +29,8 @@ def label_rows(
     if X is None or not (unseen := _unseen_columns(model, X)):
         return rows, X
     n_fitted = len(model.training.exog_names)
-    if model.exog_lags:
-        needed = ~np.isnan(rows.values) | (model.exog_lags[-1] > 0)
+    if model.process.exog_lags:
+        needed = ~np.isnan(rows.values) | (model.process.exog_lags[-1] > 0)
         # A row that is already in the history is checked only for categories that are new.
         needed &= (rows.labels > history.last[0]) | (rows.exog[:, n_fitted:] == 1).any(axis=1)
         _refuse_unseen(X.columns, unseen, rows.exog[needed], rows.labels[needed])
@@ -46,14 +46,14 @@ def future_exog(history: History, model: Model, horizon: Horizon, X: Table | Non
     if not (names and len(exog)):
         return exog
     wanted = horizon.steps[horizon.n_past :]
-    needed = model.exog_needed(len(exog), wanted) & ~horizon.closed[:, None]
+    needed = model.exog_needed(wanted) & ~horizon.closed[:, None]
     if unseen := _unseen_columns(model, X):
         # A column with one category in the fit has no coefficient, but its rows still matter.
         rows = np.count_nonzero(needed, axis=1) > 0
-        for lag in model.exog_lags:
+        for lag in model.process.exog_lags:
             rows[wanted[wanted > lag] - lag - 1] = True
         _refuse_unseen(columns, unseen, exog[rows], horizon.future[rows])
-        if model.unseen and (n_lagged := max(model.exog_lags, default=0)):
+        if model.unseen and (n_lagged := max(model.process.exog_lags, default=0)):
             past = history.rows.take(slice(-n_lagged, None))
             _refuse_unseen(names, model.unseen, past.exog, past.labels)
         exog = _fitted_columns(exog, len(names))
@@ -71,10 +71,11 @@ def dropped_column_warnings(model: Model, exog: Floats) -> list[DeferredWarning]
     if not exog.size:
         return []
     training = model.training
-    used = np.count_nonzero(model.exog_needed(max(model.exog_lags, default=0) + 1), axis=0) > 0
+    steps = np.arange(max(model.process.exog_lags, default=0) + 1) + 1
+    used = np.count_nonzero(model.exog_needed(steps), axis=0) > 0
     if used.all():
         return []
-    rows = np.logical_or.reduce([component.exog_fitted() for component in model.components])
+    rows = model.exog_fitted
     fitted = training.exog[rows if rows.any() else ~np.isnan(training.values)]
     return departure_warnings(training.exog_names, fitted, used, exog)
 

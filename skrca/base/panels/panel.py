@@ -11,12 +11,12 @@ import pandas as pd
 from skrca.base.estimation.estimate import FitStatistics
 from skrca.base.family import Family, Inference
 from skrca.base.forecast import Forecast
-from skrca.base.legacy.component import PathSettings
 from skrca.base.panels.exogenous import dropped_column_warnings
 from skrca.base.panels.fits import SeriesFit, Task, fit_task
 from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers, attempt
+from skrca.base.processes.process import Simulation
 from skrca.inputs.calendars.history import History
 from skrca.inputs.calendars.horizon import Horizon, Request, resolve
 from skrca.inputs.calendars.missing import missing_data_warnings
@@ -162,7 +162,7 @@ class Panel:
         self,
         request: Request,
         X: Table | None,
-        paths: PathSettings,
+        simulation: Simulation,
         answer: Callable[[Forecast], Result],
         workers: Workers | None = None,
         skipped: Failures | None = None,
@@ -172,12 +172,15 @@ class Panel:
         horizons = self._horizons(request, X, self._positions, skipped)
         exog = exog_finder(X, self.keys)
         forecasts = self._each(
-            lambda at: self.series[at].forecast(horizons[at], exog(at), paths),
+            lambda at: self.series[at].forecast(horizons[at], exog(at), simulation),
             list(horizons),
             skipped=skipped,
         )
         warn_of(
-            {self.key(at): dropped_column_warnings(f.model, f.exog) for at, f in forecasts.items()}
+            {
+                self.key(at): dropped_column_warnings(f.model, f.future.exog)
+                for at, f in forecasts.items()
+            }
         )
         jobs, answers = [partial(answer, forecast) for forecast in forecasts.values()], {}
         with (workers or Workers()).map(attempt, jobs, "Forecasting") as outcomes:
@@ -191,7 +194,7 @@ class Panel:
         self,
         request: Request,
         X: Table | None,
-        paths: PathSettings,
+        simulation: Simulation,
         report: Report,
         skipped: Failures | None = None,
     ) -> tuple[pd.Index, Floats]:
@@ -204,7 +207,7 @@ class Panel:
         def fill(position: int) -> None:
             horizon = horizons[position]
             values[position], deferred = self.series[position].points(
-                horizon, exog(position), paths
+                horizon, exog(position), simulation
             )
             report.add(self.key(position), deferred)
             which[position] = places.setdefault(id(horizon.labels), len(labels))

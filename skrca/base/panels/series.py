@@ -9,9 +9,9 @@ import pandas as pd
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.family import Family
 from skrca.base.forecast import Forecast
-from skrca.base.legacy.component import PathSettings
-from skrca.base.model import Model, Origins
+from skrca.base.model import Model, Origin
 from skrca.base.panels.exogenous import dropped_column_warnings, future_exog, label_rows
+from skrca.base.processes.process import Simulation
 from skrca.exceptions import DivergenceWarning
 from skrca.inputs.calendars.clock import row_times
 from skrca.inputs.calendars.history import History, Rows
@@ -50,7 +50,7 @@ class FittedSeries:
         return self.history.data(self.model.training.exog_names, timed=timed)
 
     @lazy
-    def origins(self) -> Origins:
+    def origin(self) -> Origin:
         """The model's state at the end of the history."""
         return self.model.reach(self.data)
 
@@ -59,11 +59,11 @@ class FittedSeries:
         """The label of the history's last row."""
         return self.history.blocks[-1].labels[-1]
 
-    def origins_before(self, labels: pd.Index) -> Origins:
-        """The origins for the rows that come next, which have these labels."""
-        if not self.model.family.follows_calendar:
-            return self.origins
-        return self.model.at_times(self.origins, row_times(labels))
+    def _times(self, labels: pd.Index) -> Floats | None:
+        return row_times(labels) if self.model.family.follows_calendar else None
+
+    def _as_data(self, rows: Rows) -> Data:
+        return Data(rows.values, rows.exog, times=self._times(rows.labels))
 
     def absorb(self, y: Table, X: Table | None, *, refits: bool = False) -> "FittedSeries":
         """Take in more rows, with the parameters as they are. With ``refits``, a fit follows."""
@@ -74,25 +74,24 @@ class FittedSeries:
             return self
         longer = FittedSeries(history, self.model)
         if appended is not None:
-            origins = self.origins_before(appended.labels)
-            longer.__dict__["origins"] = self.model.advance(origins, appended.values, appended.exog)
+            longer.__dict__["origin"] = self.model.advance(self.origin, self._as_data(appended))
         return longer
 
-    def forecast(self, horizon: Horizon, X: Table | None, paths: PathSettings) -> Forecast:
+    def forecast(self, horizon: Horizon, X: Table | None, simulation: Simulation) -> Forecast:
         """The forecast at a horizon, with the future input that it needs."""
         exog = future_exog(self.history, self.model, horizon, X)
         looks_back = horizon.n_past or not self.model.family.predicts_mean
         data = self.data if looks_back else None
-        origins = self.origins_before(horizon.future)
-        return Forecast(self.model, origins, horizon.steps, exog, paths, data)
+        future = Data.future(exog, self._times(horizon.future))
+        return Forecast(self.model, self.origin, horizon.steps, future, simulation, data)
 
     def points(
-        self, horizon: Horizon, X: Table | None, paths: PathSettings
+        self, horizon: Horizon, X: Table | None, simulation: Simulation
     ) -> tuple[Floats, list[DeferredWarning]]:
         """Point forecasts, and any warnings about them."""
-        forecast = self.forecast(horizon, X, paths)
+        forecast = self.forecast(horizon, X, simulation)
         points, outlying = forecast.screened_points()
-        deferred = dropped_column_warnings(self.model, forecast.exog)
+        deferred = dropped_column_warnings(self.model, forecast.future.exog)
         deferred += [_outlying_warning(horizon.labels[step]) for step in outlying[:1]]
         return points, self.model.divergence_warnings(points) + deferred
 
@@ -110,8 +109,7 @@ class FittedSeries:
         check_values(self.model.family, rows, self.model.estimate)
         filled, positions = self.history.continuation(rows, X)
         warn_of({None: dropped_column_warnings(self.model, filled.exog)})
-        origins = self.origins_before(filled.labels)
-        return filled, positions, self.model.one_step(origins, filled.values, filled.exog)
+        return filled, positions, self.model.one_step(self.origin, self._as_data(filled))
 
     def one_step(self, y: Table, X: Table | None) -> tuple[pd.Index, Marginals]:
         """The distribution of each of some later rows, given all that comes before it."""
@@ -121,7 +119,7 @@ class FittedSeries:
         return filled.labels[positions], marginals.rows(positions)
 
     def residuals(
-        self, y: Table | None, X: Table | None, paths: PathSettings
+        self, y: Table | None, X: Table | None, simulation: Simulation
     ) -> tuple[pd.Index, Floats]:
         """Observed values less their point forecasts, by default at every row of the history."""
         rows = self.history.open_rows
@@ -130,7 +128,7 @@ class FittedSeries:
         if y is not None and y.labelled:
             request = Request(y.times, relative=False)
         horizon = resolve(self.history, request, X)
-        return horizon.labels, values - self.forecast(horizon, X, paths).points()
+        return horizon.labels, values - self.forecast(horizon, X, simulation).points()
 
     def to_plain(self) -> dict[str, Any]:
         """The series and its fit as plain data. The filter's state follows from those."""

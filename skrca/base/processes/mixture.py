@@ -1,5 +1,6 @@
 """Weighted processes: a pool of models, a posterior, or draws of the parameters."""
 
+from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -8,7 +9,7 @@ import numpy as np
 
 from skrca.base.processes.process import Filtered, Member, Process, Simulation, forecast_together
 from skrca.inputs.design import Data, Layout
-from skrca.parts.marginals.combined import pool, pooled_moments
+from skrca.parts.marginals.combined import pool, pooled_covariance, pooled_moments
 from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.lazy import lazy
@@ -18,8 +19,14 @@ States = tuple[Any, ...]
 
 
 def mix(members: Sequence[Member]) -> Process[Any, Any]:
-    """The mixture of some processes whose weights sum to 1."""
-    return members[0].process if len(members) == 1 else Mixture(members)
+    """The mixture of some processes whose weights sum to 1. One inside it is opened up."""
+    if len(members) == 1:
+        return members[0].process
+    flat = []
+    for process, weight in members:
+        inner = process.members if isinstance(process, Mixture) else [Member(process, 1.0)]
+        flat += [Member(member.process, weight * member.weight) for member in inner]
+    return Mixture(flat)
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,12 +37,12 @@ class Mixture(Process[States, None]):
 
     forecasts_from_paths = False
 
-    @property
-    def has_explosive_paths(self) -> bool:
+    @lazy
+    def has_explosive_paths(self) -> bool:  # type: ignore[override]
         return any(member.process.has_explosive_paths for member in self.members)
 
-    @property
-    def n_components(self) -> int:
+    @lazy
+    def n_components(self) -> int:  # type: ignore[override]
         return sum(member.process.n_components for member in self.members)
 
     def start(self, training: Data, layout: Layout) -> States:
@@ -55,16 +62,17 @@ class Mixture(Process[States, None]):
     def forecast(
         self, state: States, future: Data, steps: Ints, simulation: Simulation
     ) -> Marginals:
-        """The members that are simulated share their paths."""
+        """The members that forecast from paths share one set of them, and the others another."""
         parts, weights, simulated, states = [], [], [], []
-        share = simulation.shared_by(len(self.members))
         for member, known in zip(self.members, state, strict=True):
             process = member.process
             if process.forecasts_from_paths and process.exact_steps(known) < steps[-1]:
                 simulated.append(member)
                 states.append(known)
             else:
-                parts.append(process.forecast(known, future, steps, share))
+                parts.append(
+                    process.forecast(known, future, steps, self._share(process, simulation))
+                )
                 weights.append(member.weight)
         if simulated:
             weights.append(sum(member.weight for member in simulated))
@@ -75,9 +83,9 @@ class Mixture(Process[States, None]):
     def moments(
         self, state: States, future: Data, steps: Ints, simulation: Simulation
     ) -> tuple[Floats, Floats]:
-        share = simulation.shared_by(len(self.members))
         each = [
-            process.moments(known, future, steps, share) for process, known in self._paired(state)
+            process.moments(known, future, steps, self._share(process, simulation))
+            for process, known in self._paired(state)
         ]
         return pooled_moments(each, self._weights)
 
@@ -87,9 +95,7 @@ class Mixture(Process[States, None]):
         if len(exact) < len(each):
             return None
         means, covs = map(np.array, zip(*exact, strict=True))
-        weights = self._weights
-        gaps = means - weights @ means
-        return weights @ means, np.tensordot(weights, covs, axes=1) + (weights * gaps.T) @ gaps
+        return pooled_covariance(means, covs, self._weights)
 
     def sample(self, state: States, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
         owners = rng.choice(len(self.members), size=n_paths, p=self._weights / self._weights.sum())
@@ -114,6 +120,14 @@ class Mixture(Process[States, None]):
     @lazy
     def _weights(self) -> Floats:
         return np.array([member.weight for member in self.members])
+
+    @lazy
+    def _counts(self) -> Counter[bool]:
+        return Counter(member.process.forecasts_from_paths for member in self.members)
+
+    def _share(self, process: Process[Any, Any], simulation: Simulation) -> Simulation:
+        """One member's share of the paths: see `forecast`."""
+        return simulation.shared_by(self._counts[process.forecasts_from_paths])
 
     def _paired(self, state: States) -> Iterator[tuple[Process[Any, Any], Any]]:
         return zip((member.process for member in self.members), state, strict=True)

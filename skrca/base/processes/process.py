@@ -12,9 +12,10 @@ from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import condense
 from skrca.parts.noise import NORMAL, Noise
-from skrca.parts.shocks import Shocks, StratifiedShocks
+from skrca.parts.shocks import Shocks, Steps, StratifiedShocks
 from skrca.utils.arrays import Bools, Floats, Ints, Seed
 from skrca.utils.checks import MAX_CELLS, check_paths, make_generator, require_finite
+from skrca.utils.lazy import lazy
 
 State = TypeVar("State")
 Paths = TypeVar("Paths")
@@ -48,17 +49,6 @@ class Filtered(NamedTuple, Generic[State]):
     counted: Bools
 
 
-class Steps(NamedTuple, Generic[Paths]):
-    """Some steps of simulated paths. Each array is (n_steps, n_paths)."""
-
-    #: After the last step.
-    paths: Paths
-    values: Floats
-    #: Those of the distribution that each value was drawn from.
-    means: Floats
-    variances: Floats
-
-
 class Process(ABC, Generic[State, Paths]):
     """A model with known parameters.
 
@@ -82,7 +72,8 @@ class Process(ABC, Generic[State, Paths]):
         """The state before the first row.
 
         The process describes the series after the layout's differences. ``training`` is what it
-        was fitted to, and supplies vague values for whatever is unobserved.
+        was fitted to, and supplies vague values for whatever is unobserved. Where the columns of
+        X in later rows are lagged terms, each one here holds its column with no lag.
         """
 
     @abstractmethod
@@ -98,6 +89,11 @@ class Process(ABC, Generic[State, Paths]):
     def step(self, paths: Paths, shocks: Shocks, exog: Floats) -> Steps[Paths]:
         """Move paths on by one step for each row of ``exog``."""
         raise NotImplementedError
+
+    def terms(self, data: Data, layout: Layout) -> Floats:
+        """The terms of a series' log-likelihood: the log densities of the rows that count."""
+        _, marginals, counted = self.filter(self.start(data, layout), data)
+        return marginals.rows(counted).log_density(data.values[counted])
 
     def advance(self, state: State, rows: Data) -> State:
         """The state that `filter` reaches. A subclass may have a quicker way."""
@@ -155,6 +151,26 @@ class Process(ABC, Generic[State, Paths]):
     def exog_fitted(self, state: State, rows: Data) -> Bools:
         """Which rows of X are part of some term of the likelihood."""
         return self.filter(state, rows).counted
+
+    def is_stationary(self) -> bool:
+        """Whether the mean and the autocovariances exist and do not change with time."""
+        raise NotImplementedError
+
+    def is_mean_stationary(self) -> bool:
+        """Whether forecasts of the mean settle to a constant. The variance may still diverge."""
+        return self.is_stationary()
+
+    def _growth_above_one(self) -> float:
+        """The factor by which the mean grows in a step, or 1 if it does not grow."""
+        return 1.0
+
+    @lazy
+    def _growth(self) -> float:
+        return self._growth_above_one()
+
+    def _memory(self) -> tuple[bool, int]:
+        """Whether a forecast depends on values before the lags, and how many it needs at least."""
+        return False, 0
 
 
 class Member(NamedTuple):

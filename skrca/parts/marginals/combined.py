@@ -54,6 +54,13 @@ def pooled_moments(
     return mean, weights @ (variances + (means - mean) ** 2)
 
 
+def pooled_covariance(means: Floats, covs: Floats, weights: Floats) -> tuple[Floats, Floats]:
+    """As `pooled_moments`, for the parts' means (k, n) and covariance matrices (k, n, n)."""
+    mean = weights @ means
+    gaps = means - mean
+    return mean, np.tensordot(weights, covs, axes=1) + (weights * gaps.T) @ gaps
+
+
 @dataclass(frozen=True, eq=False)
 class Pooled(Marginals):
     """A mixture of distributions of different kinds. They are all of counts, or none is."""
@@ -66,6 +73,10 @@ class Pooled(Marginals):
 
     def rows(self, selection: Any) -> "Pooled":
         return Pooled([part.rows(selection) for part in self.parts], self.weights)
+
+    def shifted(self, offsets: Floats) -> "Pooled | None":
+        moved = [found for part in self.parts if (found := part.shifted(offsets)) is not None]
+        return Pooled(moved, self.weights) if len(moved) == len(self.parts) else None
 
     @property
     def is_discrete(self) -> bool:
@@ -139,6 +150,11 @@ class Stacked(Marginals):
         owner, position = owner[selection], position[selection]
         chosen = ((self.parts[k][0], np.flatnonzero(owner == k)) for k in np.unique(owner))
         return Stacked([(part.rows(position[places]), places) for part, places in chosen])
+
+    def shifted(self, offsets: Floats) -> "Stacked | None":
+        each = [(part.shifted(offsets[places]), places) for part, places in self.parts]
+        moved = [(part, places) for part, places in each if part is not None]
+        return Stacked(moved) if len(moved) == len(each) else None
 
     @property
     def is_discrete(self) -> bool:

@@ -66,6 +66,10 @@ class Marginals(ABC):
         """Whether no parameter has overflowed."""
         return bool(np.isfinite(self.quantiles(np.array([0.25, 0.75]))).all())
 
+    def shifted(self, offsets: Floats) -> "Marginals | None":
+        """The distributions moved by an offset in each row, if that keeps their kind."""
+        return None
+
     def cdf(self, values: Floats) -> Floats:
         """The probability of not exceeding the values."""
         return np.exp(self.log_cdf(values))

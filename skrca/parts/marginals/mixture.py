@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -99,3 +99,10 @@ class FiniteMixture(Marginals):
             return logs[..., 0]
         with np.errstate(divide="ignore", invalid="ignore"):
             return np.logaddexp.reduce(logs + np.log(self.weights), axis=-1)
+
+
+class LocationMixture(FiniteMixture):
+    """A mixture whose components keep their shape when their means change."""
+
+    def shifted(self, offsets: Floats) -> Self:
+        return replace(self, means=self.means + offsets[:, None])

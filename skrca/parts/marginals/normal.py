@@ -9,7 +9,7 @@ from scipy.special import erfcx, log_ndtr, ndtr, ndtri, softmax
 
 from skrca import _core
 from skrca.parts.marginals.interface import Marginals, levels_by_row
-from skrca.parts.marginals.mixture import FiniteMixture
+from skrca.parts.marginals.mixture import LocationMixture
 from skrca.utils.arrays import Floats
 
 LOG_2PI = math.log(2 * math.pi)
@@ -18,7 +18,7 @@ _SQRT_2PI = math.sqrt(2 * math.pi)
 
 
 @dataclass(frozen=True, eq=False)
-class NormalMixture(FiniteMixture):
+class NormalMixture(LocationMixture):
     """A mixture of normals for each row."""
 
     def _scores(self, values: Floats) -> Floats:

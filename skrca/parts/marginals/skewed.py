@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from scipy.special import stdtr
 
 from skrca.parts.marginals import student
-from skrca.parts.marginals.mixture import FiniteMixture
+from skrca.parts.marginals.mixture import LocationMixture
 from skrca.utils.arrays import Floats
 
 
@@ -33,7 +33,7 @@ class Halves(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class SkewStudentMixture(FiniteMixture):
+class SkewStudentMixture(LocationMixture):
     """A mixture for each row. A component's ``dof`` is above 2, and its ``skew`` within 1 of 0."""
 
     dof: Floats

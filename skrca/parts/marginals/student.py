@@ -6,12 +6,12 @@ from typing import Self
 import numpy as np
 from scipy.special import betaln, stdtr, stdtrit
 
-from skrca.parts.marginals.mixture import FiniteMixture
+from skrca.parts.marginals.mixture import LocationMixture
 from skrca.utils.arrays import Floats
 
 
 @dataclass(frozen=True, eq=False)
-class StudentMixture(FiniteMixture):
+class StudentMixture(LocationMixture):
     """A mixture for each row. A component has more than 2 degrees of freedom."""
 
     dof: Floats

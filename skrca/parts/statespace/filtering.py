@@ -39,7 +39,7 @@ class FilterOutput(NamedTuple):
     informative: Bools  # (n,) whether the row is a term of the likelihood
 
 
-class Filtered(NamedTuple):
+class FilterRun(NamedTuple):
     """The result of `run_filter`."""
 
     state: FilterState
@@ -79,7 +79,7 @@ def run_filter(
     first_informative: int = 0,
     exact_gaps: bool = False,
     record: bool = True,
-) -> Filtered:
+) -> FilterRun:
     """Advance ``state`` over ``values``, in which NaN is a missing value.
 
     Parameters
@@ -105,7 +105,7 @@ def run_filter(
         system, before, values, inputs, first_informative, exact_gaps, record
     )
     after = FilterState(probability, mean, cov.reshape(state.cov.shape), seen)
-    return Filtered(after, loglik, FilterOutput(*output))
+    return FilterRun(after, loglik, FilterOutput(*output))
 
 
 def filter_each_row(system: StateSpace, rows: Floats, exog_columns: Ints) -> FilterOutput:

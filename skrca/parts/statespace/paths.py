@@ -6,27 +6,17 @@ import numpy as np
 from scipy.special import ndtri
 
 from skrca import _core
-from skrca.parts.shocks import Shocks
+from skrca.parts.shocks import Shocks, Steps
 from skrca.parts.statespace.filtering import FilterState
 from skrca.parts.statespace.form import StateSpace
 from skrca.utils.arrays import Floats, Ints
 
 
-class Paths(NamedTuple):
+class StatePaths(NamedTuple):
     """The regime and the state of each of M paths."""
 
     regime: Ints  # (M,)
     state: Floats  # (M, D)
-
-
-class Steps(NamedTuple):
-    """Each path's values, and the mean and variance that each was drawn with: (n_steps, M)."""
-
-    values: Floats
-    means: Floats
-    variances: Floats
-    #: After the last step.
-    paths: Paths
 
 
 def shocks_needed(system: StateSpace) -> tuple[bool, bool]:
@@ -72,7 +62,9 @@ class StratifiedShocks:
         return self._grids
 
 
-def start_paths(state: FilterState, n_paths: int, rng: np.random.Generator, *, even: bool) -> Paths:
+def start_paths(
+    state: FilterState, n_paths: int, rng: np.random.Generator, *, even: bool
+) -> StatePaths:
     """Draw regimes and states from a state; ``even`` gives each regime its exact share."""
     if state.probability.size == 1:
         regime = np.zeros(n_paths, dtype=np.int64)
@@ -89,22 +81,19 @@ def start_paths(state: FilterState, n_paths: int, rng: np.random.Generator, *, e
         noise = rng.standard_normal((int(rows.sum()), spectrum.size))
         # The symmetric root is unique, so the draws do not depend on the series' units.
         drawn[rows] += noise @ (axes * np.sqrt(spectrum.clip(0))) @ axes.T
-    return Paths(regime.astype(np.int64), drawn)
+    return StatePaths(regime.astype(np.int64), drawn)
 
 
 def step_paths(
-    system: StateSpace,
-    paths: Paths,
-    shocks: Floats,
-    exog: Floats,
-    rng: np.random.Generator,
-    exog_moments: Floats | None = None,
-) -> Steps:
+    system: StateSpace, paths: StatePaths, shocks: Shocks, exog: Floats, exog_moments: Floats
+) -> Steps[StatePaths]:
     """Move the paths on by one step for each row of ``exog``, which is as in `run_filter`."""
-    if exog_moments is None:
-        exog_moments = np.zeros((2, exog.shape[1]))
-    noise = system.noise.draw(Shocks(shocks.__getitem__, rng))
+    noise = uniform = second = system.noise.draw(shocks)  # a kind that has no effect is not drawn
+    if system.n_regimes > 1:
+        uniform = shocks.uniform
+    if system.n_hidden and (system.variance.loadings.size or exog.size):
+        second = shocks.second_normal
     values, means, variances, after = _core.step_paths(
-        system, paths, (noise, shocks[1], shocks[2]), (exog, exog_moments)
+        system, paths, (noise, uniform, second), (exog, exog_moments)
     )
-    return Steps(values, means, variances, Paths(*after))
+    return Steps(StatePaths(*after), values, means, variances)

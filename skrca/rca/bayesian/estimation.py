@@ -114,7 +114,7 @@ class BayesianRCA(Family):
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
         r_hats, *sizes = measure_mixing(draws)
         posterior = Posterior(
-            model.process(self._stationary(means), design),
+            model.process_of(self._stationary(means), design),
             dict(zip(model.names(design), means.tolist(), strict=True)),
             sample.loglik(sample.scale(means)),
             design.n_obs,
@@ -144,7 +144,7 @@ class BayesianRCA(Family):
         (draws, weights), design = _representatives(estimate), self.layout.design(data)
         return [
             StateSpaceComponent.conditional(
-                self._model.process(draw, design)._state_space(), self.layout, data, weight
+                self._model.process_of(draw, design)._state_space(), self.layout, data, weight
             )
             for draw, weight in zip(draws, weights.tolist(), strict=True)
         ]
