@@ -7,6 +7,8 @@ from typing import Any, Literal
 import pandas as pd
 
 from skrca.base.forecaster import Forecaster
+from skrca.base.panels.panel import Panel
+from skrca.base.regimes import RegimeForecaster
 from skrca.compose.estimation import Transformed, as_transformed
 from skrca.utils.checks import check_choice, check_number, check_size
 
@@ -14,7 +16,7 @@ MAX_SEASONS = 10
 _INNER_TAGS = "capability:exogenous", "capability:non_contiguous_X"
 
 
-class TransformedForecaster(Forecaster):
+class TransformedForecaster(RegimeForecaster):
     """Any skrca forecaster, after a Box-Cox transform and the removal of seasons.
 
     With w the series that ``forecaster`` describes::
@@ -22,7 +24,8 @@ class TransformedForecaster(Forecaster):
         (y[t] ** power - 1) / power = season[1][t] + season[2][t] + ... + w[t]
 
     Forecasts of every kind are of y itself, and point forecasts are its means. ``loglik_`` includes
-    the Jacobian, so criteria compare across powers. ``params_`` and ``process_`` are those of w.
+    the Jacobian, so criteria compare across powers. ``params_`` and ``process_`` are those of w,
+    and so are the regimes, if ``forecaster`` has any.
 
     Parameters
     ----------
@@ -81,6 +84,21 @@ class TransformedForecaster(Forecaster):
                 f"{self.forecaster!r}. For others, use sktime's TransformedTargetForecaster."
             )
         return self.forecaster
+
+    @property
+    def _regime_noun(self) -> str:  # type: ignore[override]
+        return self._with_regimes()._regime_noun
+
+    def _regime_panel(self, method: str) -> Panel:
+        panel = super()._regime_panel(method)
+        self._with_regimes()
+        return panel
+
+    def _with_regimes(self) -> RegimeForecaster:
+        """The inner forecaster as it was fitted, if it has regimes."""
+        if not isinstance(inner := self._settings._inner, RegimeForecaster):
+            raise TypeError(f"{type(inner).__name__} has no regimes.")
+        return inner
 
     def _whole_family(self, **changes: Any) -> Transformed:
         inner = self._inner._whole_family(**changes)

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
@@ -100,6 +101,9 @@ class TransformedProcess(Process[TransformedState, None]):
         future, offsets, _ = self._adjusted(state, future)
         values = self.inner.sample(state.inner, future, n_paths, rng)
         return self.box_cox.inverse(values + offsets[:, None])
+
+    def hidden_chain(self, state: TransformedState, rows: Data) -> HiddenChain | None:
+        return self.inner.hidden_chain(state.inner, self._adjusted(state, rows).rows)
 
     def exog_needed(self, state: TransformedState, future: Data, steps: Ints) -> Bools:
         return self.inner.exog_needed(state.inner, future, steps)

@@ -1,7 +1,8 @@
-"""Plots of a switching model's regime and transition probabilities."""
+"""Plots of a model's regime and transition probabilities."""
 
 from typing import Any
 
+from skrca.base.regimes import RegimeForecaster
 from skrca.plotting.canvas import (
     SingleFit,
     add_legend,
@@ -18,7 +19,7 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
 
     Parameters
     ----------
-    forecaster : Markov, GMTD, mixture AR or GARCH forecaster, fitted to one series
+    forecaster : a forecaster that has regimes, fitted to one series
     kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
         Given all the rows, the rows up to each, or the rows before each.
     axes : two matplotlib axes, optional
@@ -29,19 +30,14 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
         The series, then the probabilities, which are stacked.
     """
     single = SingleFit.of(forecaster)
-    if not hasattr(single.forecaster, "regime_probabilities"):
-        raise TypeError(
-            f"{type(single.forecaster).__name__} has no regimes. plot_regimes takes a "
-            "MarkovARForecaster, a GMTDForecaster, a MixtureARForecaster or a GARCHForecaster."
-        )
-    probabilities = single.forecaster.regime_probabilities(kind)
+    model = _with_regimes(single)
+    probabilities = model.regime_probabilities(kind)
     axes = _under_series(single, axes)
     below = axes[1]
     style = {"step": "mid", "linewidth": 0, "alpha": 0.7}
     layers = below.stackplot(positions(probabilities.index), probabilities.to_numpy().T, **style)
     below.set(ylim=(0, 1), ylabel=f"{kind} probability")
-    noun = getattr(single.fitted.model.family, "noun", "regime")
-    names = [f"{noun} {number}" for number in probabilities.columns]
+    names = [f"{model._regime_noun} {number}" for number in probabilities.columns]
     add_legend(below, dict(zip(names, layers, strict=True)), above=True)
     for ax in axes:
         format_time_axis(ax, probabilities.index)
@@ -53,7 +49,8 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
 
     Parameters
     ----------
-    forecaster : MarkovARForecaster with ``transition_inputs``, fitted to one series
+    forecaster : a forecaster that has regimes, fitted to one series
+        The lines are level unless ``transition_inputs`` drive the transitions.
     axes : two matplotlib axes, optional
 
     Returns
@@ -62,10 +59,7 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
         The series, then a line for each regime.
     """
     single = SingleFit.of(forecaster)
-    if not hasattr(single.forecaster, "transition_probabilities"):
-        name = type(single.forecaster).__name__
-        raise TypeError(f"plot_transitions takes a MarkovARForecaster; got {name}.")
-    table = single.forecaster.transition_probabilities()
+    table = _with_regimes(single).transition_probabilities()
     axes = _under_series(single, axes)
     lines = {
         f"regime {k}": draw_series(axes[1], 1 - table[k, k], color=f"C{k}")
@@ -76,6 +70,15 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
     for ax in axes:
         format_time_axis(ax, table.index)
     return axes
+
+
+def _with_regimes(single: SingleFit) -> RegimeForecaster:
+    if not isinstance(single.forecaster, RegimeForecaster):
+        raise TypeError(
+            f"{type(single.forecaster).__name__} has no regimes. This plot takes a forecaster that "
+            "has regime_probabilities, such as MarkovARForecaster."
+        )
+    return single.forecaster
 
 
 def _under_series(single: SingleFit, axes: Any) -> Any:

@@ -8,10 +8,10 @@ import numpy as np
 import pandas as pd
 
 from skrca import _core
-from skrca.base.forecaster import Forecaster
 from skrca.base.legacy.statespace import StateSpaceComponent
 from skrca.base.panels.exogenous import future_exog
 from skrca.base.panels.series import FittedSeries
+from skrca.base.regimes import RegimeForecaster
 from skrca.inputs.calendars.horizon import Request, resolve
 from skrca.inputs.tables.panel_rows import row_index
 from skrca.inputs.tables.reading import Table
@@ -21,7 +21,7 @@ from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import check_choice
 
 
-class SwitchingForecaster(Forecaster):
+class SwitchingForecaster(RegimeForecaster):
     """A forecaster with regimes. A mixture's components count as regimes here."""
 
     def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:

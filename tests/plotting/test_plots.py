@@ -190,7 +190,7 @@ def test_bad_requests_are_named_and_leave_no_figure(markov, y):
     panel = RCAForecaster().fit(pd.concat({"a": y, "b": y}).to_frame())
     for call, error, message in [
         (lambda: plot_regimes(rca), TypeError, "has no regimes"),
-        (lambda: plot_transitions(rca), TypeError, "takes a MarkovARForecaster"),
+        (lambda: plot_transitions(rca), TypeError, "has no regimes"),
         (lambda: plot_traces(rca), TypeError, "has no posterior"),
         (lambda: plot_fan_chart(panel, 3), ValueError, "one series"),
         (lambda: plot_fan_chart(rca, 3, coverage=95), ValueError, "coverage"),

@@ -77,12 +77,16 @@ class FittedSeries:
             longer.__dict__["origin"] = self.model.advance(self.origin, self._as_data(appended))
         return longer
 
+    def future(self, horizon: Horizon, exog: Floats) -> Data:
+        """The rows at every step up to the furthest of a horizon."""
+        return Data.future(exog, self._times(horizon.future))
+
     def forecast(self, horizon: Horizon, X: Table | None, simulation: Simulation) -> Forecast:
         """The forecast at a horizon, with the future input that it needs."""
         exog = future_exog(self.history, self.model, horizon, X)
         looks_back = horizon.n_past or not self.model.family.predicts_mean
         data = self.data if looks_back else None
-        future = Data.future(exog, self._times(horizon.future))
+        future = self.future(horizon, exog)
         return Forecast(self.model, self.origin, horizon.steps, future, simulation, data)
 
     def points(

@@ -7,6 +7,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
 
+from skrca.base.processes.chain import HiddenChain
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
@@ -138,6 +139,10 @@ class Process(ABC, Generic[State, Paths]):
             )
             drawn.append(values)
         return np.concatenate(drawn)
+
+    def hidden_chain(self, state: State, rows: Data) -> HiddenChain | None:
+        """The chain of regimes along the rows that follow a state, if the process has one."""
+        return None
 
     @property
     def exog_lags(self) -> tuple[int, ...]:

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.inputs.design import Data, Layout, lag_columns, lag_name
 from skrca.parts.marginals.interface import Marginals
@@ -119,6 +120,9 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
     ) -> Floats:
         values = self.inner.sample(state.inner, self._inner_rows(state, future), n_paths, rng)
         return values + self._effect(state, future.exog)[:, None]
+
+    def hidden_chain(self, state: SeriesState, rows: Data) -> HiddenChain | None:
+        return self.inner.hidden_chain(state.inner, self._inner_rows(state, rows))
 
     def exog_needed(self, state: SeriesState, future: Data, steps: Ints) -> Bools:
         needed = np.zeros(future.exog.shape, dtype=np.bool_)

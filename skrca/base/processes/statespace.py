@@ -8,6 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_toeplitz
 
+from skrca import _core
+from skrca.base.processes.chain import HiddenChain, state_log_densities
 from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered, Simulation
 from skrca.inputs.design import Data, Layout
@@ -27,7 +29,7 @@ from skrca.parts.statespace.form import StateSpace, integrate, is_memoryless, le
 from skrca.parts.statespace.paths import StatePaths, start_paths, step_paths
 from skrca.parts.statespace.stationary import StationaryMoments
 from skrca.utils.arrays import Bools, Floats, Ints
-from skrca.utils.checks import MAX_HORIZON, check_array, check_integer
+from skrca.utils.checks import MAX_HORIZON, check_array, check_integer, check_size
 from skrca.utils.lazy import lazy
 
 
@@ -200,6 +202,23 @@ class StateSpaceProcess(ParametricProcess[SystemState, SystemPaths]):
         ).state
         path = slice(n_steps - 1, None, -1)
         return pooled_covariance(means[:, path], covs[:, path, path], probability)
+
+    def hidden_chain(self, state: SystemState, rows: Data) -> HiddenChain:
+        predicted, means, variances, _, counted = self._run(state, rows).output
+        log_densities = state_log_densities(self.noise, rows.values, means, variances, counted)
+        successors, transition, *_ = regimes = state.system.regimes
+        if regimes.exog_origin.size:
+            n_cells = len(predicted) * successors.size
+            check_size("Rows times transitions", n_cells, remedy="Use fewer rows.")
+            each = _core.driven_transitions(state.system, rows.exog)
+            transition = each.reshape(-1, *successors.shape)
+        return HiddenChain(successors, transition, predicted, log_densities, self._regime_labels)
+
+    @property
+    def _regime_labels(self) -> Ints:
+        """The regime of each state of the form's chain. In a run of regimes, it is the newest."""
+        n_states, n_regimes = self._system.regimes.successors.shape
+        return np.arange(n_states) * n_regimes // n_states
 
     def exog_needed(self, state: SystemState, future: Data, steps: Ints) -> Bools:
         mean, variance, _, regimes = state.system
