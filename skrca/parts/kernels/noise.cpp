@@ -32,46 +32,84 @@ struct Halves : NoiseForm<double> {
     double right;
 };
 
+// The arguments of `Noise::loglik`. For scores, the variances and their derivatives are empty.
+struct NoiseRows {
+    Values errors;
+    Values variances;
+    Values weights;
+    Output by_errors;
+    Output by_variances;
+};
+
 // Returns the weighted sum of the log densities less their constants, fills its derivatives by the
-// scores, and leaves those by the form's numbers in `by_form`.
-double student_sums(const Halves halves, Values scores, Values weights, Output by_scores,
-                    NoiseForm<double>& by_form) {
+// rows, and leaves those by the form's numbers in `by_form`. The arguments are copies, since the
+// loop is vectorised fully only if no output can overwrite them.
+template <bool kIsNormal, bool kHasVariances>
+double sum_rows(const Halves halves, const NoiseRows rows, NoiseForm<double>& by_form) {
+    double total_weight = 0.0;
+    double log_precisions = 0.0;
     double logs = 0.0;
     double by_shift = 0.0;
     double by_slope = 0.0;
     double by_skew = 0.0;
     double by_width = 0.0;
-#pragma omp simd reduction(+ : logs, by_shift, by_slope, by_skew, by_width)
-    for (Index t = 0; t < std::ssize(scores); ++t) {
-        const double score = scores[t];
-        const Placed at = halves.place(score);
-        const double share = weights[t] * at.w / at.base;
-        const double by_moved = -2 * halves.weight * halves.width * share * at.stretch;
-        logs += weights[t] * vector_log(at.base);
-        by_shift += by_moved;
-        by_slope += by_moved * score;
-        by_skew -= by_moved * std::abs(at.w);
-        by_width -= share * at.w;
-        by_scores[t] = by_moved * halves.slope;
+#pragma omp simd reduction(+ : total_weight, log_precisions, logs, by_shift, by_slope, by_skew, \
+                               by_width)
+    for (Index t = 0; t < std::ssize(rows.errors); ++t) {
+        const double weight = rows.weights[t];
+        const double precision = kHasVariances ? 1 / std::sqrt(rows.variances[t]) : 1.0;
+        const double score = rows.errors[t] * precision;
+        double by_score = -weight * score;
+        if constexpr (kIsNormal) {
+            logs -= by_score * score;
+        } else {
+            const Placed at = halves.place(score);
+            const double share = weight * at.w / at.base;
+            const double by_moved = -2 * halves.weight * halves.width * share * at.stretch;
+            logs += weight * vector_log(at.base);
+            by_shift += by_moved;
+            by_slope += by_moved * score;
+            by_skew -= by_moved * std::abs(at.w);
+            by_width -= share * at.w;
+            by_score = by_moved * halves.slope;
+        }
+        total_weight += weight;
+        rows.by_errors[t] = by_score * precision;
+        if constexpr (kHasVariances) {
+            log_precisions += weight * vector_log(precision);
+            rows.by_variances[t] = -0.5 * (weight + by_score * score) * precision * precision;
+        }
     }
-    by_form.slope = by_slope;
-    by_form.shift = by_shift;
-    by_form.skew = by_skew;
-    by_form.weight = -logs;
-    by_form.width = by_width * halves.weight;
+    by_form = {.constant = total_weight,
+               .slope = by_slope,
+               .shift = by_shift,
+               .skew = by_skew,
+               .weight = -logs,
+               .width = by_width * halves.weight};
     // `vector_log` gives no NaN, so the value takes one from the derivatives.
-    return -halves.weight * logs + 0.0 * by_shift;
+    return log_precisions - (kIsNormal ? 0.5 : halves.weight) * logs + 0.0 * by_shift;
 }
 
-double normal_sums(Values scores, Values weights, Output by_scores) {
-    double squares = 0.0;
-#pragma omp simd reduction(+ : squares)
-    for (Index t = 0; t < std::ssize(scores); ++t) {
-        const double weighted = weights[t] * scores[t];
-        squares += weighted * scores[t];
-        by_scores[t] = -weighted;
+template <bool kHasVariances>
+double loglik_of(const NoiseForm<double>& form, Values shape, const NoiseRows& rows,
+                 Output by_shape) {
+    NoiseForm<double> by_form;
+    const double value = widely_vectorised([&] {
+        return shape.empty() ? sum_rows<true, kHasVariances>(Halves(form), rows, by_form)
+                             : sum_rows<false, kHasVariances>(Halves(form), rows, by_form);
+    });
+    if (!shape.empty()) {
+        const auto chained = [&](std::span<const Dual<2>> duals) {
+            const auto at = NoiseForm<Dual<2>>::of(duals);
+            return by_form.constant * at.constant + by_form.slope * at.slope +
+                   by_form.shift * at.shift + by_form.skew * at.skew + by_form.weight * at.weight +
+                   by_form.width * at.width;
+        };
+        std::array<double, 2> slopes{};
+        differentiate<2>(chained, shape, slopes);
+        add_scaled(by_shape.first(shape.size()), 1.0, slopes);
     }
-    return -0.5 * squares;
+    return value + by_form.constant * form.constant;
 }
 
 }  // namespace
@@ -113,59 +151,14 @@ void Noise::log_densities(Values scores, Output logs) const {
 }
 
 double Noise::loglik(Values scores, Values weights, Output by_scores, Output by_shape) const {
-    NoiseForm<double> by_form;
-    const double value = widely_vectorised([&] {
-        by_form.constant = sum_of(std::ssize(scores), [=](Index t) { return weights[t]; });
-        return is_normal() ? normal_sums(scores, weights, by_scores)
-                           : student_sums(Halves(form_), scores, weights, by_scores, by_form);
-    });
-    if (!is_normal()) {
-        const auto chained = [&](std::span<const Dual<2>> shape) {
-            const auto form = NoiseForm<Dual<2>>::of(shape);
-            return by_form.constant * form.constant + by_form.slope * form.slope +
-                   by_form.shift * form.shift + by_form.skew * form.skew +
-                   by_form.weight * form.weight + by_form.width * form.width;
-        };
-        std::array<double, 2> slopes{};
-        differentiate<2>(chained, Values(shape_).first(n_shapes_), slopes);
-        add_scaled(by_shape.first(n_shapes_), 1.0, slopes);
-    }
-    return value + by_form.constant * form_.constant;
+    const NoiseRows rows{scores, {}, weights, by_scores, {}};
+    return loglik_of<false>(form_, Values(shape_).first(n_shapes_), rows, by_shape);
 }
 
 double Noise::loglik(Values errors, Values variances, Values weights, Output by_errors,
                      Output by_variances, Output by_shape) const {
-    // Blocks keep the scores in the cache.
-    constexpr Index kBlock = 1'024;
-    std::array<double, kBlock> scores{};
-    std::array<double, kBlock> precisions{};
-    double value = 0.0;
-    for (Index first = 0; first < std::ssize(errors); first += kBlock) {
-        const Index count = std::min(kBlock, std::ssize(errors) - first);
-        const Values counts = weights.subspan(first, count);
-        const Output slopes = by_errors.subspan(first, count);
-        value += widely_vectorised([&] {
-            double logs = 0.0;
-#pragma omp simd reduction(+ : logs)
-            for (Index t = 0; t < count; ++t) {
-                precisions[t] = 1 / std::sqrt(variances[first + t]);
-                scores[t] = errors[first + t] * precisions[t];
-                logs += counts[t] * vector_log(precisions[t]);
-            }
-            return logs;
-        });
-        value += loglik(Values(scores).first(count), counts, slopes, by_shape);
-        widely_vectorised([&] {
-#pragma omp simd
-            for (Index t = 0; t < count; ++t) {
-                const double precision = precisions[t];
-                by_variances[first + t] =
-                    -0.5 * (counts[t] + slopes[t] * scores[t]) * precision * precision;
-                slopes[t] *= precision;
-            }
-        });
-    }
-    return value;
+    const NoiseRows rows{errors, variances, weights, by_errors, by_variances};
+    return loglik_of<true>(form_, Values(shape_).first(n_shapes_), rows, by_shape);
 }
 
 }  // namespace skrca
