@@ -6,10 +6,11 @@ from typing import Any
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.auto.transforms import TransformKey
+from skrca.base.estimation.options import FitOptions
 from skrca.base.legacy.family import Family
 from skrca.inputs.design import Layout
 from skrca.mtd.estimation import MTD
-from skrca.mtd.likelihood import Form
+from skrca.parts.noise import NoiseKind
 from skrca.rca.estimation import RCA
 from skrca.smoothing.estimation import Smoothing
 from skrca.switching.markov import MarkovAR
@@ -82,10 +83,12 @@ class Candidate(Saved, saved_as="candidate"):
         search = Search(n_starts, _SWITCHING_STEPS, _TOL, seed)
         match self.family:
             case "smoothing":
-                return Smoothing(layout, self["trend"] or None, _LINEAR_STARTS, _LINEAR_STEPS, _TOL)
+                options, trend = FitOptions(_LINEAR_STEPS, _TOL), self["trend"] or None
+                return Smoothing(layout, options, trend, NoiseKind.NORMAL, _LINEAR_STARTS)
             case "mtd":
-                form = Form(self["distribution"], self["lag_weights"] or "free")
-                return MTD(layout, form, _SWITCHING_STEPS, _TOL)
+                form = self["distribution"], self["lag_weights"] or "free"
+                options = FitOptions(_SWITCHING_STEPS, _TOL)
+                return MTD(layout, options, *form, zero_inflated=False, n_trials=None)
             case "rca":
                 return RCA(layout, fit_intercept=bool(self["fit_intercept"]))
             case "markov":

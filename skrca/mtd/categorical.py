@@ -1,14 +1,16 @@
 """Raftery's (1985) mixture transition distribution of categories, on their codes."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from skrca import _core
-from skrca.base.legacy.family import Estimate, Family, FitResult, Likelihood
-from skrca.base.legacy.process import BaseProcess
-from skrca.base.legacy.restarts import Optimum, maximise
+from skrca.base.estimation.likelihood import Likelihood
+from skrca.base.estimation.objective import Objective, Optimum, best
+from skrca.base.estimation.options import FitOptions
+from skrca.base.family import Family
+from skrca.base.processes.parametric import ParametricProcess
 from skrca.inputs.design import Layout, lag_name
 from skrca.parts.parameters import Parameters, simplex
 from skrca.utils.arrays import Floats, Ints
@@ -20,7 +22,7 @@ _N_LEADING_LAGS = 5
 
 
 @dataclass(frozen=True, eq=False)
-class CategoricalProcess(BaseProcess, saved_as="categorical_process"):
+class CategoricalProcess(Saved, saved_as="categorical_process"):
     """Lag i is picked with probability ``lag_weights[i - 1]``, and gives a row of ``transition``.
 
     Its columns are the classes. Its rows are those, and then any labels that were only lags.
@@ -28,6 +30,8 @@ class CategoricalProcess(BaseProcess, saved_as="categorical_process"):
 
     transition: Floats
     lag_weights: Floats
+
+    __eq__ = ParametricProcess.__eq__  # type: ignore[assignment]
 
     def is_stationary(self) -> bool:
         """A chain on finitely many labels always has a stationary distribution."""
@@ -54,88 +58,91 @@ class Codes(Saved, saved_as="codes"):
         """Each class's share of the targets."""
         return np.bincount(self.target, self.weights) / self.weights.sum()
 
-    def frequencies(self, lag_weights: Floats) -> Floats:
-        """A transition matrix from the weighted counts at the first lags, with no zero."""
+
+class CategoricalLikelihood(Likelihood):
+    """The likelihood of the lag weights and of the transition matrix, row after row."""
+
+    def __init__(self, codes: Codes, layout: Layout) -> None:
+        self._codes, self._layout, self._n_lags = codes, layout, len(layout.lags)
+        total = float(codes.weights.sum())
+        self.n_obs = max(round(total), 1)
+        # In this unit of weight, tol keeps its meaning for weights of any size.
+        self.row_weight = total / min(max(total, codes.weights.size), 1e7)
+        classes = codes.names[: codes.n_classes]
+        rows = [simplex([f"transition[{a},{b}]" for b in classes]) for a in codes.names]
+        weights = simplex([lag_name("weight", lag) for lag in layout.lags])
+        self.parameters = Parameters([weights, *rows])
+
+    def require(self, n_params: int) -> None:
+        """Too few rows get a warning from the classifier, as scikit-learn's checks demand a fit."""
+
+    def kernel(self) -> _core.CategoricalKernel:
+        codes = self._codes
+        rows = np.ascontiguousarray(codes.pairs[:, : self._n_lags]), codes.weights / self.row_weight
+        return _core.CategoricalKernel(rows, len(codes.names) * codes.n_classes)
+
+    def objective(self, fixed: Mapping[str, float]) -> Objective:
+        """Searches begin from the information that there would be if each row's lag were known."""
+        codes, weights = self._codes, self._codes.weights / self.row_weight
+        shares = np.repeat(weights / self._n_lags, self._n_lags)
+        counts = np.bincount(codes.lags[:, : self._n_lags].ravel(), shares, len(codes.names))
+        counts = np.r_[np.full(self._n_lags, weights.sum()), counts.repeat(codes.n_classes)]
+        curvature = 4 * counts[[name not in fixed for name in self.parameters.names]].clip(1)
+        objective = Objective(kernel := self.kernel(), self.parameters, fixed)
+        objective._core = _core.DiagonalObjective(kernel, objective._coordinates, curvature)
+        return objective
+
+    def starts(self, warm: Floats | None) -> list[Floats]:
+        """The weight is spread over the lags, or is mostly on one of the likeliest."""
+        kernel, lone = self.kernel(), np.eye(self._n_lags)
+        mixes = [lone.mean(axis=0)]
+        if self._n_lags > 1:
+            heights = [kernel.loglik(self._start(weights))[0] for weights in lone]
+            leading = np.argsort(np.negative(heights), kind="stable")[:_N_LEADING_LAGS]
+            mixes += list(0.1 * mixes[0] + 0.9 * lone[leading])
+        return [self._start(weights) for weights in mixes]
+
+    def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
+        """Each order also starts from the best of the order below, so none fits worse than that."""
+        codes, n_lags, optima = self._codes, self._n_lags, []
+        objective = self.objective(options.fixed)
+        if n_lags > 1:
+            shorter = CategoricalLikelihood(codes, Layout(self._layout.lags[:-1]))
+            below = shorter.search(replace(options, fixed={}), None)
+            nested = np.insert(below.working, n_lags - 1, 0.0)
+            if below.value > -1e-6 and not options.fixed:  # every row is certain already
+                return below._replace(working=nested)
+            optima = [objective.maximise([nested], options.stopping, gap) for gap in (0.1, 0.0)]
+        optimum = best([objective.maximise(self.starts(warm), options.stopping), *optima])
+        if not options.fixed:
+            # A label that is no lag of any weight tells nothing, so the classes' shares follow it.
+            transition = optimum.working[n_lags:].reshape(-1, codes.n_classes)
+            used = codes.lags[:, np.flatnonzero(optimum.working[:n_lags] > 1e-9)]
+            transition[~np.isin(np.arange(len(transition)), used)] = codes.shares
+        return optimum
+
+    def process(self, params: dict[str, float]) -> CategoricalProcess:  # type: ignore[override]
+        weights, transition = np.split(np.array(list(params.values())), [self._n_lags])
+        return CategoricalProcess(
+            transition.reshape(-1, self._codes.n_classes), self._layout.expand(weights)
+        )
+
+    def _start(self, lag_weights: Floats) -> Floats:
+        """The lag weights, and transitions from the counts that they weight, with no zero."""
+        codes = self._codes
         counts = np.bincount(
-            self.pairs[:, : lag_weights.size].ravel(),
-            np.outer(self.weights / self.weights.mean(), lag_weights).ravel(),
-            minlength=len(self.names) * self.n_classes,
-        ).reshape(-1, self.n_classes)
-        smoothed = counts + 0.1 * self.shares
-        return smoothed / smoothed.sum(axis=1, keepdims=True)
+            codes.pairs[:, : self._n_lags].ravel(),
+            np.outer(codes.weights / codes.weights.mean(), lag_weights).ravel(),
+            minlength=len(codes.names) * codes.n_classes,
+        )
+        smoothed = counts.reshape(-1, codes.n_classes) + 0.1 * codes.shares
+        return np.append(lag_weights, smoothed / smoothed.sum(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True)
 class CategoricalMTD(Family):
-    """The settings of `MTDClassifier`. Its data is `Codes`."""
+    """The settings of `MTDClassifier`."""
 
-    layout: Layout
-    max_iter: int = 1000
-    tol: float = 1e-8
-
-    def estimate(self, data: Any, start: Estimate | None = None) -> FitResult:
-        """Each order also starts from the best of the order below, so none fits worse than that."""
-        params = np.r_[1.0, data.frequencies(np.ones(1)).ravel()]
-        n_lags = len(self.layout.lags)
-        for order in range(1, n_lags + 1):
-            optimum = self._maximise(data, order, params)
-            params = optimum.point
-            if optimum.loglik > -1e-6:  # every row is certain, so no further lag can help
-                params = np.insert(params, order, np.zeros(n_lags - order))
-                break
-        # A label that is no lag of any weight tells nothing, so the classes' shares follow it.
-        weights, transition = params[:n_lags], params[n_lags:].reshape(-1, data.n_classes)
-        unused = ~np.isin(np.arange(len(transition)), data.lags[:, weights > 1e-9])
-        transition[unused] = data.shares
-        estimate = self.likelihood(data).estimate(params)
-        return replace(estimate, converged=optimum.converged, n_iter=optimum.n_iter), []
-
-    def likelihood(self, data: Any) -> Likelihood:
-        """The likelihood of the lag weights and the transition matrix, row after row."""
-        n_lags = len(self.layout.lags)
-        statement, kernel = self._statement(data, n_lags), self._kernel(data, n_lags)
-
-        def loglik(params: Floats) -> float:
-            return float(kernel.loglik(params)[0] * _unit(data))
-
-        def estimate(params: Floats) -> Estimate:
-            transition = params[n_lags:].reshape(-1, data.n_classes).copy()
-            process = CategoricalProcess(transition, self.layout.expand(params[:n_lags]))
-            named = dict(zip(statement.names, params.tolist(), strict=True))
-            n_obs = max(round(data.weights.sum()), 1)
-            return Estimate(process, named, loglik(params), n_obs, statement.n_free())
-
-        return Likelihood(statement, loglik, estimate, np.ones(len(statement.names)))
-
-    def _maximise(self, data: Codes, n_lags: int, below: Floats) -> Optimum:
-        """The best parameters for the first ``n_lags`` lags. ``below`` is those for one fewer."""
-        kernel, lone = self._kernel(data, n_lags), np.eye(n_lags)
-        mixes = [lone.mean(axis=0)]
-        if n_lags > 1:
-            alone = [np.r_[own, data.frequencies(own).ravel()] for own in lone]
-            leading = np.argsort([-kernel.loglik(own)[0] for own in alone], kind="stable")
-            mixes += [0.1 * mixes[0] + 0.9 * lone[lag] for lag in leading[:_N_LEADING_LAGS]]
-        starts = [np.r_[own, data.frequencies(own).ravel()] for own in mixes]
-        points = [kernel.coordinates.to_point(own, 1e-3) for own in starts]
-        if n_lags > 1:
-            nested = np.insert(below, n_lags - 1, 0.0)
-            points += [kernel.coordinates.to_point(nested, margin) for margin in (0.1, 0.0)]
-        optimum = maximise(kernel, points, self.max_iter, self.tol)
-        return optimum._replace(point=kernel.coordinates.to_params(optimum.point))
-
-    def _statement(self, data: Codes, n_lags: int) -> Parameters:
-        classes = data.names[: data.n_classes]
-        rows = [simplex([f"transition[{a},{b}]" for b in classes]) for a in data.names]
-        weights = simplex([lag_name("weight", lag) for lag in self.layout.lags[:n_lags]])
-        return Parameters([weights, *rows])
-
-    def _kernel(self, data: Codes, n_lags: int) -> _core.CategoricalLikelihood:
-        rows = np.ascontiguousarray(data.pairs[:, :n_lags]), data.weights / _unit(data)
-        coordinates = self._statement(data, n_lags).coordinates()
-        return _core.CategoricalLikelihood(coordinates, rows, data.n_classes)
-
-
-def _unit(data: Codes) -> float:
-    """The kernel's unit of weight, in which ``tol`` keeps its meaning for weights of any size."""
-    total = float(data.weights.sum())
-    return total / min(max(total, data.weights.size), 1e7)
+    def likelihood(self, data: Codes) -> CategoricalLikelihood:  # type: ignore[override]
+        """Its data is rows of labels, and not a series."""
+        return CategoricalLikelihood(data, self.layout)

@@ -9,8 +9,10 @@ import pandas as pd
 from sklearn.base import BaseEstimator, ClassifierMixin
 from sklearn.utils.validation import check_is_fitted
 
-from skrca.base.legacy.family import Estimate
-from skrca.base.legacy.fitting import Inference, fit_family, with_shared_settings
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.fit import fit
+from skrca.base.estimation.options import FitOptions
+from skrca.base.family import Inference
 from skrca.base.summary import Fit, FittedAttributes
 from skrca.exceptions import DataWarning
 from skrca.inputs.design import Layout
@@ -19,7 +21,7 @@ from skrca.inputs.lags.sample import merge_rows
 from skrca.mtd import labels
 from skrca.mtd.categorical import CategoricalMTD, Codes
 from skrca.utils.arrays import Floats
-from skrca.utils.checks import MAX_PARAMS, check_integer, check_number, check_size
+from skrca.utils.checks import MAX_PARAMS, check_size
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import list_some
 from skrca.utils.migrations import FORMAT, upgrade
@@ -128,9 +130,9 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
         family = self._family(len(positions))
         self._columns = [positions[place] for place in family.layout.positions]
         codes = self._learn_codes(table.iloc[:, self._columns], target, sample_weight)
-        estimate, deferred = fit_family(family, codes)
+        estimate = fit(family.likelihood(codes), family.options)
         self._fit, report = _Fit(family, estimate, codes), Report()
-        report.add_fit(None, estimate, deferred + self._warnings())
+        report.add_fit(None, estimate, self._warnings())
         report.warn()
         return self
 
@@ -175,9 +177,14 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
         check_size(
             "The number of lags", len(layout.lags), limit=MAX_LAGS, remedy="Lower the order."
         )
-        max_iter = check_integer("max_iter", self.max_iter, minimum=1)
-        family = CategoricalMTD(layout, max_iter, check_number("tol", self.tol, above=0))
-        return with_shared_settings(family, self)
+        options = FitOptions.checked(
+            max_iter=self.max_iter,
+            tol=self.tol,
+            seed=0,
+            fixed=self.fixed,
+            parameter_uncertainty=False,
+        )
+        return CategoricalMTD(layout, options)
 
     def _learn_codes(self, lags: pd.DataFrame, target: pd.Series, sample_weight: Any) -> Codes:
         """Record the labels, and return the rows as codes. A row of weight 0 is left out."""
@@ -194,7 +201,7 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
             remedy="Merge the rare labels. For numbers, use MTDRegressor.",
         )
         self.classes_ = pd.Index(classes, tupleize_cols=False).to_numpy()
-        rows = np.column_stack([labels.encode(own, self._labels) for own in (target, *columns)])
+        rows = np.column_stack([labels.encode(part, self._labels) for part in (target, *columns)])
         merged, totals = merge_rows(rows.astype(np.float64), weights)
         rows = merged.astype(np.int64)
         return Codes(rows[:, 0], rows[:, 1:], totals, _names(self._labels), len(classes))
@@ -233,8 +240,8 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
         kept = {name: self.__dict__[name] for name in _KEPT if name in self.__dict__}
         state = {"format": FORMAT, "params": self.get_params(deep=False), "kept": kept}
         if self.__sklearn_is_fitted__():
-            fit = self._fit
-            state["fitted"] = to_plain((fit.family.layout, fit.estimate, fit.codes))
+            fitted = self._fit
+            state["fitted"] = to_plain((fitted.family.layout, fitted.estimate, fitted.codes))
         return state
 
     def __setstate__(self, state: dict[str, Any]) -> None:
@@ -242,12 +249,14 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
         self.__dict__.update(state["params"] | state["kept"])
         if "fitted" in state:
             layout, estimate, codes = from_plain(state["fitted"])
-            self._fit = _Fit(CategoricalMTD(layout), estimate, codes)
+            self._fit = _Fit(
+                CategoricalMTD(layout, FitOptions(self.max_iter, self.tol)), estimate, codes
+            )
 
 
 def _names(found: list[Any]) -> tuple[str, ...]:
     """The labels as they appear in ``params_``: as text, unless that makes two names alike."""
-    items = [int(own) if isinstance(own, float) and own.is_integer() else own for own in found]
+    items = [int(item) if isinstance(item, float) and item.is_integer() else item for item in found]
     for form in (str, repr):
         names = [form(item) for item in items]
         if len({f"{a},{b}" for a in names for b in names}) == len(names) ** 2:

@@ -38,9 +38,7 @@ class MTDForecaster(Forecaster):
         The binomial's number of trials.
     {hold_back}
     {estimates}
-    max_iter : int, default 500
-    tol : float, default 1e-8
-        A start has converged when its log-likelihood gains less than this.
+    {stopping}
     n_paths : int, default 5000
         Forecast distributions need no simulation. This serves only ``predict_var(cov=True)``
         after a gap of thousands of rows.
@@ -76,7 +74,8 @@ class MTDForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> MTD:
-        return MTD.checked(Layout.checked(order=self.order, hold_back=self.hold_back), self)
+        layout = Layout.checked(order=self.order, hold_back=self.hold_back)
+        return MTD.checked(layout, self._options(), self)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

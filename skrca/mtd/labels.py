@@ -37,8 +37,8 @@ def lag_positions(classifier: Any, target_name: object) -> list[int]:
     }
     stems = [stem for stem, _ in lagged.values()]
     wanted = "y" if target_name is None else str(target_name)
-    own = [stem for stem in stems if wanted in (stem, stem.partition("__")[2])] or stems
-    first = sorted((c for c in lagged if lagged[c][0] == own[0]), key=lagged.__getitem__)
+    matches = [stem for stem in stems if wanted in (stem, stem.partition("__")[2])] or stems
+    first = sorted((c for c in lagged if lagged[c][0] == matches[0]), key=lagged.__getitem__)
     order = first + [column for column in range(len(names)) if column not in first]
     return order[: Roles.read([names[column] for column in order], classifier.n_lags).n_lags]
 
@@ -79,16 +79,16 @@ def encode(column: pd.Series, labels: list[Any]) -> Ints:
     scikit-learn requires predictions even from a fit to measurements, which `fit` has warned are
     not lags. There an unseen fraction gets the place -1.
     """
-    codes, own = column.factorize()
+    codes, found = column.factorize()
     known = {label: place for place, label in enumerate(labels)}
-    places = np.array([known.get(label, -1) for label in own.tolist()], dtype=np.int64)[codes]
+    places = np.array([known.get(label, -1) for label in found.tolist()], dtype=np.int64)[codes]
     unseen = places < 0
     if unseen.any() and any(map(_is_fraction, labels)):
-        unseen &= ~np.array([_is_fraction(label) for label in own.tolist()])[codes]
+        unseen &= ~np.array([_is_fraction(label) for label in found.tolist()])[codes]
     if unseen.any():
         row = int(unseen.argmax())
         raise ValueError(
-            f"Column {column.name!r} of X has the unseen label {own.tolist()[codes[row]]!r} at row "
+            f"Column {column.name!r} of X has the unseen label {found.tolist()[codes[row]]!r} at row "
             f"{column.index[row]}: the fit had only {list_some(labels, limit=10)}. Fit again on "
             "rows that include it, or replace it by a known label."
         )

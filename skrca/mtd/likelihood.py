@@ -1,258 +1,255 @@
-"""The parameters and the likelihood of a mixture transition distribution of numbers."""
+"""The likelihood of a mixture transition distribution of numbers, and its search."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 
 from skrca import _core
-from skrca.base.legacy.family import Estimate, Likelihood
+from skrca.base.estimation.likelihood import LagLikelihood
+from skrca.base.estimation.objective import Optimum, best
+from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.warnings import exact_fit_warning
+from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Design, lag_name
 from skrca.mtd.marginals import Kind
 from skrca.mtd.process import KINDS, MTDProcess
-from skrca.parts.parameters import Block, Parameters, bounded, real, simplex
+from skrca.parts.parameters import Affine, Block, Parameters, bounded, real, simplex
 from skrca.utils.arrays import Floats, Ints
-from skrca.utils.checks import check_choice, check_flag, check_integer, check_size
 from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
 
-MAX_FREE_LAGS = 100
-#: Well within the whole numbers that a float holds.
-MAX_COUNT = 10**15
 #: The floors of an intercept (a gamma's is relative to its mean) and of a gamma's dispersion.
 _LEAST_INTERCEPT, _LEAST_DISPERSION = 1e-8, 1e-14
-#: The kernel's parameters, in its order. The lag weights or their memory follow.
-INTERCEPT, COEF, DISPERSION, ZERO_PROB, WEIGHTS = range(5)
+#: The most lags that each get a start in which they have most of the weight.
+_N_LEADING_LAGS = 4
 
 
-@dataclass(frozen=True)
-class Form:
-    """The settings that choose a model."""
+class _Components(NamedTuple):
+    """As `Components` in likelihood.hpp."""
 
-    distribution: str = "poisson"
-    lag_weights: str = "free"
-    zero_inflated: bool = False
-    n_trials: int | None = None
-
-    @classmethod
-    def checked(cls, settings: Any, n_lags: int) -> "Form":
-        """The form that an estimator's attributes describe."""
-        distribution = check_choice("distribution", settings.distribution, *KINDS)
-        lag_weights = check_choice("lag_weights", settings.lag_weights, "free", "long_memory")
-        if (n_trials := settings.n_trials) is not None or distribution == "binomial":
-            n_trials = check_integer("n_trials", n_trials, minimum=1, maximum=10**12)
-            if distribution != "binomial":
-                raise ValueError(
-                    f"n_trials is for distribution='binomial'; got n_trials={n_trials} with "
-                    f"distribution={distribution!r}."
-                )
-        if lag_weights == "free":
-            remedy = "List the lags in order, or use lag_weights='long_memory'."
-            check_size(
-                "The number of lags with free weights", n_lags, limit=MAX_FREE_LAGS, remedy=remedy
-            )
-        zero_inflated = check_flag("zero_inflated", settings.zero_inflated)
-        return cls(distribution, lag_weights, zero_inflated, n_trials)
-
-    @property
-    def kind(self) -> Kind:
-        """The kind of the components."""
-        return KINDS[self.distribution]
+    kind: int
+    present: Ints
+    level: float
+    step: float
+    n_trials: float
+    zero: float
+    long_memory_lags: Ints
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """A model's complete rows, in the units and the form that its kernel takes.
+@dataclass(eq=False)
+class MTDLikelihood(LagLikelihood):
+    """The likelihood of some complete rows. A model without lags has one lag of zeros.
 
-    The kernel has every parameter, and those that a model lacks are held. A model without lags
-    has one of zeros.
+    A level far from zero ties a positive intercept closely to the coefficient. If ``may_centre``,
+    the intercept is then measured from ``level * (1 - coef)``, and the kernel keeps it positive.
     """
 
-    form: Form
-    lags: tuple[int, ...]
     design: Design
+    lags: tuple[int, ...]
+    distribution: str
+    has_memory: bool
+    zero_inflated: bool
+    n_trials: int | None
+    may_centre: bool = True
 
-    @lazy
-    def weights(self) -> Floats:
-        """The rows' weights, over their mean."""
-        weights = self.design.weights
-        return np.ones(self.design.n_obs) if weights is None else weights / weights.mean()
+    def __post_init__(self) -> None:
+        design, kind = self.design, KINDS[self.distribution]
+        self._kind, self.n_obs = kind, design.n_obs
+        self.row_weight = design.total_weight / design.n_obs if design.n_obs else 1.0
+        weights = np.ones(self.n_obs) if design.weights is None else design.weights
+        self._weights = self._drawn = weights / self.row_weight
+        if self.zero_inflated and kind is not Kind.COUNT:  # no component can have drawn a zero
+            self._drawn = self._weights * (design.target != 0)
+        mean, sd = 1.0, 1.0
+        if total := self._drawn.sum():
+            mean = float(self._drawn @ design.target / total)
+            sd = math.sqrt(self._drawn @ (design.target - mean) ** 2 / total)
 
-    @lazy
-    def drawn(self) -> Floats:
-        """The rows' weights, with none where the value can only be the point mass at zero."""
-        if self.form.zero_inflated and self.form.kind is not Kind.COUNT:
-            return self.weights * (self.design.target != 0)
-        return self.weights
+        self._mean, self._origin, self._unit = mean, 0.0, mean if kind is Kind.GAMMA else 1.0
+        if kind is Kind.NORMAL:
+            self._origin, self._unit = mean, max(sd, design.floor_sd)
+        self._target = (design.target - self._origin) / self._unit
+        self._lagged = (
+            (design.lags.T - self._origin) / self._unit if self.lags else np.zeros((self.n_obs, 1))
+        )
+        self.log_jacobian = -self.row_weight * float(total) * math.log(self._unit)
 
-    @lazy
-    def moments(self) -> tuple[float, float]:
-        """The mean and the standard deviation of the values that components may have drawn."""
-        if not (total := self.drawn.sum()):
-            return 1.0, 1.0
-        mean = float(self.drawn @ self.design.target / total)
-        return mean, math.sqrt(self.drawn @ (self.design.target - mean) ** 2 / total)
+        # What the intercept is measured from, and in, for values in the kernel's units.
+        self._level, self._step = 0.0, 1.0
+        if kind is not Kind.NORMAL and not self.n_trials:
+            if self.may_centre and self.lags and mean > 20 * sd > 0:
+                self._level, self._step = mean / self._unit, sd / self._unit
+            elif kind is Kind.COUNT:
+                self._step = max(mean, sd, 1e-3)
+        has_spread = self.distribution not in ("poisson", "binomial")
+        self._present = np.flatnonzero([True, bool(self.lags), has_spread, self.zero_inflated])
+        self.parameters = self._parameters()
 
-    @lazy
-    def units(self) -> tuple[float, float]:
-        """The origin and the unit of the kernel's values."""
-        mean, sd = self.moments
-        if self.form.kind is Kind.NORMAL:
-            return mean, max(sd, self.design.floor_sd)
-        return 0.0, mean if self.form.kind is Kind.GAMMA else 1.0
-
-    @lazy
-    def scaled(self) -> tuple[Floats, Floats]:
-        """The target (n,) and its lags (n, n_lags) in the kernel's units."""
-        (origin, unit), design = self.units, self.design
-        lags = (design.lags.T - origin) / unit if self.lags else np.zeros((design.n_obs, 1))
-        return (design.target - origin) / unit, lags
-
-    @property
-    def has_ridge(self) -> bool:
-        """Whether a level far from zero ties a positive intercept closely to the coefficient."""
-        mean, sd = self.moments
-        is_positive = self.form.kind is not Kind.NORMAL and not self.form.n_trials
-        return is_positive and bool(self.lags) and mean > 20 * sd > 0
-
-    @lazy
-    def has_memory(self) -> bool:
-        """Whether one parameter gives the lag weights."""
-        return self.form.lag_weights == "long_memory" and len(self.lags) > 1
-
-    @lazy
-    def statement(self) -> Parameters:
-        """All the kernel's parameters, in its units."""
-        form = self.form
-        first = real(["intercept"])
-        if form.n_trials:  # the bounds of an intercept would depend on the coefficient
-            first = bounded(["mean"], 0, form.n_trials)
-        elif form.kind is not Kind.NORMAL:
-            first = bounded(["intercept"], _LEAST_INTERCEPT)
-        weights = simplex([lag_name("weight", lag) for lag in self.lags or (1,)])
-        blocks = [first, bounded(["coef"], 0, 1), self.spread, bounded(["zero_prob"], 0, 1)]
-        blocks.append(bounded(["memory"], 0, 1) if self.has_memory else weights)
-        held = {} if self.lags else {"coef": 0.0}
-        if form.distribution in ("poisson", "binomial"):
-            held["dispersion"] = -1 / form.n_trials if form.n_trials else 0.0
-        if not form.zero_inflated:
-            held["zero_prob"] = 0.0
-        if len(self.lags) < 2:
-            held[weights.names[0]] = 1.0
-        return Parameters(blocks, held=held)
-
-    @property
-    def spread(self) -> Block:
-        """The dispersion or the noise variance, with its floor."""
-        if self.form.kind is Kind.NORMAL:
-            return bounded(["noise_var"], (self.design.floor_sd / self.units[1]) ** 2)
-        if self.form.kind is Kind.GAMMA:
-            return bounded(["dispersion"], _LEAST_DISPERSION)
-        # At this floor a negative binomial's variance is a Poisson's, to six digits.
-        return bounded(["dispersion"], 1e-6 / max(self.moments[0], 1))
-
-    @lazy
-    def shown(self) -> Ints:
-        """The places of the model's own parameters among the kernel's."""
-        return np.flatnonzero([name not in self.statement.held for name in self.statement.names])
-
-    @lazy
-    def kernel(self) -> _core.MTDLikelihood:
-        """The likelihood, for rows whose weights average 1."""
-        return self.make_kernel(by_mean=bool(self.form.n_trials))
-
-    def make_kernel(self, *, by_mean: bool) -> _core.MTDLikelihood:
-        """With ``by_mean``, the first parameter is ``intercept / (1 - coef)``."""
-        (target, lags), (origin, unit), form = self.scaled, self.units, self.form
-        pairs, places = (lags + 1j * target[:, None]).ravel(), np.arange(lags.size)
-        if form.kind is Kind.COUNT:
+    def kernel(self) -> _core.MTDKernel:
+        pairs = (self._lagged + 1j * self._target[:, None]).ravel()
+        places = np.arange(pairs.size)
+        if self._kind is Kind.COUNT:
             distinct = np.unique(pairs)
             pairs, places = distinct, distinct.searchsorted(pairs)
-        components = (
-            int(form.kind),
-            by_mean,
-            float(form.n_trials or 0),
-            (0.0 - origin) / unit if form.zero_inflated else math.nan,
-            np.array(self.lags if self.has_memory else (), dtype=np.int64),
+        return _core.MTDKernel(
+            (places.reshape(self._lagged.shape), self._weights),
+            np.column_stack([pairs.real, pairs.imag]),
+            _Components(
+                kind=int(self._kind),
+                present=self._present,
+                level=self._level,
+                step=self._step,
+                n_trials=float(self.n_trials or 0),
+                zero=(0.0 - self._origin) / self._unit if self.zero_inflated else math.nan,
+                long_memory_lags=np.array(self.lags if self.has_memory else (), dtype=np.int64),
+            ),
         )
-        rows = places.reshape(lags.shape), self.weights
-        table = np.column_stack([pairs.real, pairs.imag])
-        return _core.MTDLikelihood(self.statement.coordinates(), rows, table, components)
 
-    @lazy
-    def _factors(self) -> Floats:
-        """The units of the kernel's parameters."""
-        factors = np.ones(len(self.statement.names))
-        factors[INTERCEPT] = self.units[1]
-        factors[DISPERSION] = self.units[1] ** 2 if self.form.kind is Kind.NORMAL else 1.0
-        return factors
+    def starts(self, warm: Floats | None) -> list[Floats]:
+        """The weight is spread over the lags, or is mostly on one. No start is random."""
+        starts, n_lags = [] if warm is None else [warm], self._slopes.size
+        even = np.full(n_lags, 1 / n_lags)
+        if not np.ptp(self._lagged):  # lags that never vary tell nothing
+            return [*starts, self._start(0.0, even)]
+        starts += [self._start(coef, even) for coef in (0.3, 0.9)]
+        leading = np.argsort(-self._slopes, kind="stable")[:_N_LEADING_LAGS]
+        for lag in [0] if self.has_memory else leading:
+            weights = 0.1 * even + 0.9 * (np.arange(n_lags) == lag)
+            starts.append(self._start(min(max(self._slopes.item(lag), 0.05), 0.99), weights))
+        return starts
 
-    def to_user(self, own: Floats) -> Floats:
-        """The kernel's parameters in the user's units, the held ones included."""
-        params = own * self._factors
-        params[INTERCEPT] += self.units[0] * (1 - own[COEF])
-        return params
+    def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
+        """Adds searches for the two kinds of optimum that the usual one stops short of."""
+        objective = self.objective(options.fixed)
+        optima = [objective.maximise(self.starts(warm), options.stopping)]
+        if exact := self._exact_fits():
+            optima.append(objective.maximise(exact, options.stopping, margin=0.0))
+        optimum = best(optima)
+        if self._level and optimum.working.size and optimum.working[1] > 0.99:
+            # The intercept may be zero, which only a search with that bound can reach.
+            plain = replace(self, may_centre=False)
+            found = plain.search(options, _converted(optimum.working, self, plain))
+            return best([optimum, found._replace(working=_converted(found.working, plain, self))])
+        return optimum
 
-    def to_kernel(self, params: Floats) -> Floats:
-        """The kernel's parameters, from those of ``params_``."""
-        own = np.array([self.statement.held.get(name, 0.0) for name in self.statement.names])
-        own[self.shown] = params
-        own[INTERCEPT] -= self.units[0] * (1 - own[COEF])
-        return own / self._factors
-
-    def loglik(self, own: Floats) -> float:
-        """The log-likelihood in the user's units, at the kernel's parameters."""
-        value = self.kernel.loglik(own)[0] - self.drawn.sum() * math.log(self.units[1])
-        return float(value * self.design.total_weight / max(self.design.n_obs, 1))
-
-    def estimate(self, params: Floats) -> Estimate:
-        """The estimate that has these values of ``params_``."""
-        form, statement, own = self.form, self.statement, self.to_kernel(params)
-        names = (name for name in statement.names if name not in statement.held)
-        named = dict(zip(names, params.tolist(), strict=True))
+    def process(self, params: dict[str, float]) -> MTDProcess:
         lags, weights = np.array(self.lags or (1,)), np.zeros(max(self.lags, default=1))
-        weights[lags - 1] = (
-            _core.long_memory_weights(lags, own[WEIGHTS]) if self.has_memory else own[WEIGHTS:]
-        )
-        coef = named.get("coef", 0.0)
-        process = MTDProcess(
-            form.distribution,
-            (1 - coef) * named["mean"] if form.n_trials else named["intercept"],
+        if self.has_memory:
+            weights[lags - 1] = _core.long_memory_weights(lags, params["memory"])
+        else:
+            weights[lags - 1] = [params.get(lag_name("weight", lag), 1.0) for lag in lags]
+        coef = params.get("coef", 0.0)
+        return MTDProcess(
+            self.distribution,
+            (1 - coef) * params["mean"] if self.n_trials else params["intercept"],
             coef,
             weights / weights.sum(),
-            named.get("dispersion", 0.0),
-            named.get("noise_var", 0.0),
-            min(named.get("zero_prob", 0.0), 1 - 1e-12),
-            form.n_trials,
+            params.get("dispersion", 0.0),
+            params.get("noise_var", 0.0),
+            min(params.get("zero_prob", 0.0), 1 - 1e-12),
+            self.n_trials,
         )
-        return Estimate(process, named, self.loglik(own), self.design.n_obs, statement.n_free())
+
+    def warnings(self, working: Floats, process: MTDProcess) -> list[DeferredWarning]:
+        """Warnings of estimates that make some forecasts nearly certain."""
+        is_count = self._kind is Kind.COUNT
+        if not is_count and working[2 if self.lags else 1] < 2 * self._spread.lower:
+            return [exact_fit_warning(math.sqrt(process._transition.variances(self._mean)))]
+        if not ((is_count and process.intercept < 1e-6) or process.zero_prob > 1 - 1e-6):
+            return []
+        message = (
+            "The mean after a zero is at its floor: the fit never expects a positive value to "
+            "follow zeros. If one can, supply more data or set the intercept (a binomial's mean) "
+            "with fixed."
+        )
+        return [(BoundaryWarning, message)]
+
+    def _parameters(self) -> Parameters:
+        scale, offsets = self._unit * self._step, {}
+        if self.n_trials:  # the bounds of an intercept would depend on the coefficient
+            first = bounded(["mean"], 0, self.n_trials)
+        elif self._kind is Kind.NORMAL or self._level:
+            first, level = real(["intercept"]), (self._origin + self._level * self._unit) / scale
+            offsets["intercept"] = [Affine(level, {"coef": -level} if self.lags else {})]
+        else:
+            first = bounded(["intercept"], _LEAST_INTERCEPT / self._step)
+        shared = first, bounded(["coef"], 0, 1), self._spread, bounded(["zero_prob"], 0, 1)
+        blocks = [shared[place] for place in self._present]
+        if len(self.lags) > 1:
+            weights = simplex([lag_name("weight", lag) for lag in self.lags])
+            blocks.append(bounded(["memory"], 0, 1) if self.has_memory else weights)
+        scales = {first.names[0]: scale}
+        if self._kind is Kind.NORMAL:
+            scales["noise_var"] = self._unit**2
+        return Parameters(blocks, scales=scales, offsets=offsets)
+
+    @property
+    def _spread(self) -> Block:
+        """The dispersion or the noise variance, with its floor."""
+        if self._kind is Kind.NORMAL:
+            return bounded(["noise_var"], (self.design.floor_sd / self._unit) ** 2)
+        if self._kind is Kind.GAMMA:
+            return bounded(["dispersion"], _LEAST_DISPERSION)
+        # At this floor a negative binomial's variance is a Poisson's, to six digits.
+        return bounded(["dispersion"], 1e-6 / max(self._mean, 1))
 
     @lazy
-    def parameters(self) -> Parameters:
-        """The model's own parameters, in the user's units."""
-        held, whole = self.statement.held, self.statement.divided_by(1 / self._factors)
-        blocks = [
-            replace(own, names=[n for n in own.names if n not in held]) for own in whole.blocks
-        ]
-        return Parameters([block for block in blocks if block.names])
+    def _slopes(self) -> Floats:
+        """The slope of the target's regression on each lag alone."""
+        shares = self._weights / self.n_obs
+        centred = self._lagged - shares @ self._lagged
+        products = (shares * (self._target - shares @ self._target)) @ centred
+        return products / np.maximum(shares @ centred**2, 1e-300)
 
-    def likelihood(self) -> Likelihood:
-        """The likelihood of the model's own parameters, in the user's units."""
-        (mean, sd), level = self.moments, self.units[0]
-        statement, scales = self.parameters, self._factors.copy()
-        if self.form.kind is Kind.COUNT:
-            scales[INTERCEPT] = max(mean, sd, 1e-3)
-        if self.has_ridge:  # the search is net of the level, so `loglik` keeps the bound
-            statement = Parameters([real(["intercept"]), *statement.blocks[1:]])
-            level, scales[INTERCEPT] = mean, sd
+    def _exact_fits(self) -> list[Floats]:
+        """The model of one lag that leaves no noise, if there is one."""
+        if self._kind is Kind.COUNT or self.zero_inflated:
+            return []
+        coefs = self._slopes.clip(0, 1)
+        errors = self._target[:, None] - coefs * self._lagged
+        lag = int(np.ptp(errors, axis=0).argmin())
+        if np.ptp(errors := errors[:, lag]) > 1e-6 * np.ptp(self._target):
+            return []
+        rest = np.ones(1) if self.has_memory else np.eye(coefs.size)[lag]
+        return [self._working(errors.mean(), coefs[lag], errors.var(), 0.0, rest)]
 
-        def loglik(params: Floats) -> float:
-            if self.has_ridge and params[INTERCEPT] <= 0:
-                return -math.inf
-            return self.loglik(self.to_kernel(params))
+    def _start(self, coef: float, lag_weights: Floats) -> Floats:
+        """The other parameters by matching moments."""
+        target, lagged, zero_prob, weights = self._target, self._lagged, 0.0, self._drawn
+        if self.zero_inflated:
+            zeros = self.design.target == 0
+            zero_prob = float(np.clip(self._weights @ zeros / target.size, 0.02, 0.98))
+            if self._kind is Kind.COUNT:  # half the zeros are taken to come from the components
+                zero_prob, weights = zero_prob / 2, weights * np.where(zeros, 0.5, 1.0)
+        weights = weights / weights.sum() if weights.any() else weights
+        level = float(weights @ target)
+        intercept = level - coef * float(weights @ lagged @ lag_weights)
+        if self._kind is not Kind.NORMAL:
+            intercept = max(intercept, 0.5 * (1 - coef) * level, 1e-6)
+        means = intercept + coef * lagged
+        squares = (target[:, None] - means) ** 2
+        if self._kind is Kind.COUNT:
+            excess = (squares - means) / np.maximum(means, max(level, 1e-6)) ** 2
+            spread = max(weights @ excess @ lag_weights, 0.1 / max(level, 1))
+        elif self._kind is Kind.GAMMA:
+            spread = weights @ np.minimum(squares / means**2, 100) @ lag_weights
+        else:
+            spread = weights @ squares @ lag_weights
+        if self.n_trials:
+            intercept = self.n_trials * min(max(level / self.n_trials, 1e-6), 1 - 1e-6)
+        rest = lag_weights[:1].clip(0.1, 0.9) if self.has_memory else lag_weights
+        return self._working(intercept, coef, spread, zero_prob, rest)
 
-        def offsets(params: Floats) -> Floats:
-            coef = params[COEF] if self.lags else 0.0
-            return np.r_[level * (1 - coef), np.zeros(params.size - 1)]
+    def _working(
+        self, intercept: float, coef: float, spread: float, zero_prob: float, rest: Floats
+    ) -> Floats:
+        """Those of the parameters that the model has. ``rest`` is the lag weights or the memory."""
+        first = (intercept - self._level * (1 - coef)) / self._step
+        shared = np.array([first, coef, spread, zero_prob])[self._present]
+        return np.append(shared, rest) if len(self.lags) > 1 else shared
 
-        return Likelihood(statement, loglik, self.estimate, scales[self.shown], offsets=offsets)
+
+def _converted(working: Floats, source: MTDLikelihood, target: MTDLikelihood) -> Floats:
+    return target.parameters.to_working(source.parameters.to_user(working))

@@ -12,7 +12,7 @@ from skrca import _core
 from skrca.parts.marginals.combined import pool
 from skrca.parts.marginals.interface import Marginals, levels_by_row, solve_quantiles
 from skrca.parts.marginals.mixture import FiniteMixture
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats
 
 #: Up to this many components have knots of their own, and this many pairs a closed form.
 _MAX_SEPARATE, _MAX_PAIRS = 32, 20_000
@@ -29,7 +29,7 @@ class Kind(IntEnum):
 def log_densities(kind: Kind, values: Floats, means: Floats, dispersions: Floats | float) -> Floats:
     """The log densities of components, with the arguments broadcast."""
     arrays = np.broadcast_arrays(values, means, dispersions)
-    flat = (np.array(own, dtype=np.float64).ravel() for own in arrays)
+    flat = (np.array(part, dtype=np.float64).ravel() for part in arrays)
     return _core.mtd_log_densities(int(kind), *flat).reshape(arrays[0].shape)
 
 
@@ -70,19 +70,18 @@ class CountMixture(FiniteMixture):
         )
         out = np.where(np.isnan(counts), np.nan, (counts < 0) == upper)
         inside = (counts >= 0) & (counts < greatest)
-        own = inside & (dispersions == 0)
-        out[own] = (gammainc if upper else gammaincc)(counts[own] + 1, means[own])
-        own = inside & (dispersions != 0)
-        count, excess = counts[own], dispersions[own] * means[own]
-        other = np.where(excess > 0, 1 / dispersions[own], greatest[own] - count)
+        poisson, rest = inside & (dispersions == 0), inside & (dispersions != 0)
+        out[poisson] = (gammainc if upper else gammaincc)(counts[poisson] + 1, means[poisson])
+        count, excess = counts[rest], dispersions[rest] * means[rest]
+        other = np.where(excess > 0, 1 / dispersions[rest], greatest[rest] - count)
         total = 1 + np.maximum(excess, 0)
         if upper:
             tails, wide = betainc(count + 1, other, np.abs(excess) / total), excess > 1e4
             # The last argument is then too near 1. The complement is accurate, but slow.
             tails[wide] = betaincc(other[wide], count[wide] + 1, 1 / total[wide])
-            out[own] = tails
+            out[rest] = tails
         else:
-            out[own] = betainc(other, count + 1, (1 + np.minimum(excess, 0)) / total)
+            out[rest] = betainc(other, count + 1, (1 + np.minimum(excess, 0)) / total)
         return out
 
     def _far_tails(self, first: Floats, direction: int) -> Floats:
@@ -121,8 +120,8 @@ class CountMixture(FiniteMixture):
         """A few components may lie far apart, so each has knots of its own."""
         if self.means.shape[1] > _MAX_SEPARATE:
             return super().knots()
-        own = self.means + np.sqrt(self.variances) * np.arange(-8, 9, 2)[:, None, None]
-        return np.c_[super().knots(), np.hstack(list(own.clip(0).round()))]
+        around = self.means + np.sqrt(self.variances) * np.arange(-8, 9, 2)[:, None, None]
+        return np.c_[super().knots(), np.hstack(list(around.clip(0).round()))]
 
     def quantiles(self, levels: Floats) -> Floats:
         """Cantelli's inequality brackets them."""
@@ -251,8 +250,8 @@ class ZeroInflated(Marginals):
         levels, share = levels_by_row(levels, len(self)), 1 - self.zero_prob
         negative = share * self.rest.cdf(np.full(len(self), -np.finfo(float).smallest_subnormal))
         below = (levels <= negative[:, None]) & (negative[:, None] > 0)
-        own = np.where(below, levels, levels - self.zero_prob) / share
-        found = self.rest.quantiles(own.clip(0, 1))
+        within = np.where(below, levels, levels - self.zero_prob) / share
+        found = self.rest.quantiles(within.clip(0, 1))
         return np.where(below, found, np.maximum(found, 0))
 
     def mean_distance(self, values: Floats) -> Floats:
@@ -275,7 +274,7 @@ class ZeroInflated(Marginals):
         rest = pool([part.rest for part in parts], (shares / shares.sum()).tolist())
         return cls(sum(weight * part.zero_prob for part, weight in pairs), rest)
 
-    def _log_mix(self, holds_at_zero: Any, logs: Floats) -> Floats:
+    def _log_mix(self, holds_at_zero: Bools, logs: Floats) -> Floats:
         at_zero = np.where(holds_at_zero, np.log(self.zero_prob), -np.inf)
         with np.errstate(invalid="ignore"):
             return np.logaddexp(at_zero, np.log1p(-self.zero_prob) + logs)

@@ -1,23 +1,23 @@
 """The mixture transition distribution of numbers, with known parameters."""
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import TypeVar
+from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.legacy.process import BaseProcess
-from skrca.mtd.marginals import CountMixture, GammaMixture, Kind, ZeroInflated
+from skrca.base.processes.parametric import ParametricProcess
+from skrca.base.processes.process import Filtered, Simulation
+from skrca.inputs.design import Data, Layout, lag_columns
+from skrca.mtd.marginals import Kind
+from skrca.mtd.quadrature import MAX_POINTS, Points, condense, mix, next_value
+from skrca.mtd.transition import LagTransition
+from skrca.parts.marginals.combined import Stacked, stack
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.marginals.normal import NormalMixture
-from skrca.utils.arrays import Floats, Ints, Seed
-from skrca.utils.checks import (
-    MAX_CELLS,
-    MAX_HORIZON,
-    check_integer,
-    check_paths,
-    make_generator,
-)
+from skrca.parts.shocks import Shocks, Steps
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import MAX_HORIZON, check_integer, check_size
 from skrca.utils.lazy import lazy
 
 KINDS = {
@@ -27,14 +27,25 @@ KINDS = {
     "gamma": Kind.GAMMA,
     "normal": Kind.NORMAL,
 }
-#: A binomial probability stays this far from 0 and 1, as in likelihood.cpp.
-LEAST_PROBABILITY = 1e-12
+#: Beyond this many steps after the last value, a covariance matrix comes from simulation.
+_MAX_JOINT_STEPS = 2_000
 
-Number = TypeVar("Number", float, Floats)
+
+class LagState(NamedTuple):
+    """A missing lag has the distribution that was forecast for it, independently of the others."""
+
+    #: Oldest first, with NaN where one is missing.
+    values: Floats
+    #: The distribution of each missing lag, by its position.
+    missing: dict[int, Points]
+    #: The lags that a row needs to be a term of the likelihood.
+    needed: tuple[int, ...]
+    #: The coming rows that are held back from the likelihood.
+    n_conditioning: int
 
 
 @dataclass(frozen=True, eq=False)
-class MTDProcess(BaseProcess, saved_as="mtd_process"):
+class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
     """A fitted mixture transition distribution, as ``process_`` gives it.
 
     The next value is zero with probability ``zero_prob``. Otherwise lag i is picked with
@@ -53,30 +64,37 @@ class MTDProcess(BaseProcess, saved_as="mtd_process"):
     zero_prob: float = 0.0
     n_trials: int | None = None
 
+    forecasts_from_paths = False
+
+    def __post_init__(self) -> None:
+        self._set(n_components=self._lags.size)
+
     def is_mean_stationary(self) -> bool:
         """Whether forecasts of the mean settle to a constant. The variance may still diverge."""
-        return self._persistence < 1 - 1e-12
+        return self._transition.persistence < 1 - 1e-12
 
     def is_stationary(self) -> bool:
         """Whether the mean and the autocovariances exist and do not change with time."""
-        return self.is_mean_stationary() and self._variance_growth < 1 - 1e-12
+        return self.is_mean_stationary() and self._transition.variance_growth < 1 - 1e-12
 
     def mean(self) -> float:
         """The stationary mean."""
         if not self.is_mean_stationary():
             raise ValueError("The process is not stationary in the mean, so it has no mean.")
-        return (1 - self.zero_prob) * self.intercept / (1 - self._persistence)
+        return (1 - self.zero_prob) * self.intercept / (1 - self._transition.persistence)
 
     def variance(self) -> float:
         """The stationary variance."""
         if not self.is_stationary():
             raise ValueError("The process is not second-order stationary, so it has no variance.")
-        return self._next_moments(self.mean(), 0.0)[1] / (1 - self._variance_growth)
+        return self._transition.next_moments(self.mean(), 0.0)[1] / (
+            1 - self._transition.variance_growth
+        )
 
     def autocovariance(self, n_lags: int) -> Floats:
         """The exact autocovariances at lags 0 to ``n_lags``."""
         n_lags = check_integer("n_lags", n_lags, minimum=0, maximum=10 * MAX_HORIZON)
-        coef, order = self._persistence * self.lag_weights, self.lag_weights.size
+        coef, order = self._transition.persistence * self.lag_weights, self.lag_weights.size
         lags = np.arange(1, order + 1)
         system = np.eye(order + 1)  # the Yule-Walker equations, below the one for the variance
         np.subtract.at(system, (lags[:, None], np.abs(lags[:, None] - lags)), coef)
@@ -91,23 +109,107 @@ class MTDProcess(BaseProcess, saved_as="mtd_process"):
         covariances = self.autocovariance(n_lags)
         return covariances / covariances[0]
 
-    def simulate(self, n: int, random_state: Seed = None) -> Floats:
-        """Draw a series of length ``n``.
+    def start(self, training: Data, layout: Layout) -> LagState:
+        """Before the first row, each lag has the distribution of the training values."""
+        seen, order = training.values[~np.isnan(training.values)], self.lag_weights.size
+        missing = dict.fromkeys(range(order), condense(seen, np.ones(seen.size)))
+        return LagState(np.full(order, np.nan), missing, layout.lags, layout.first_row(training))
 
-        A burn-in is dropped, unless the mean has no stationary value: such a process starts
-        from zero.
-        """
-        n = check_integer("n", n, minimum=1, maximum=MAX_CELLS // 6)
+    def advance(self, state: LagState, rows: Data) -> LagState:
+        series, order, n_rows = (
+            np.append(state.values, rows.values),
+            state.values.size,
+            rows.values.size,
+        )
+        # A missing value matters only if a chain of lags leads from it to the last ones.
+        gaps = np.flatnonzero(np.isnan(series))
+        breaks = np.flatnonzero(np.diff(gaps, append=series.size) > order)
+        gaps = gaps[breaks[-1] + 1 :] if breaks.size else gaps
+        missing = dict(state.missing)
+        for _ in self._picked(series, missing, gaps[gaps >= order]):
+            pass
+        kept = {row - n_rows: points for row, points in missing.items() if row >= n_rows}
+        return LagState(
+            series[n_rows:].copy(), kept, state.needed, max(state.n_conditioning - n_rows, 0)
+        )
+
+    def filter(self, state: LagState, rows: Data) -> Filtered[LagState]:
+        lags = lag_columns(np.append(state.values, rows.values)[:, None], state.needed)
+        counted = ~np.isnan(rows.values + lags[state.values.size :].sum(axis=1))
+        counted[: state.n_conditioning] = False
+        marginals = self._at_rows(state, rows.values, np.arange(rows.values.size))
+        return Filtered(self.advance(state, rows), marginals, counted)
+
+    def forecast(
+        self, state: LagState, future: Data, steps: Ints, simulation: Simulation
+    ) -> Marginals:
+        """No path is simulated: see `quadrature`."""
+        n_cells = 4 * steps.size * MAX_POINTS
+        check_size("Steps times mixture components", n_cells, remedy="Ask for fewer steps at once.")
+        rows = np.minimum(steps, self._settled(state, future.values.size)) - 1
+        distinct, places = np.unique(rows, return_inverse=True)
+        return self._at_rows(state, np.full(rows[-1] + 1, np.nan), distinct).rows(places)
+
+    def moments(
+        self, state: LagState, future: Data, steps: Ints, simulation: Simulation
+    ) -> tuple[Floats, Floats]:
+        means, variances = self._moments(state, steps[-1])[:, state.values.size + steps - 1]
+        return means, variances
+
+    def joint_moments(self, state: LagState, future: Data) -> tuple[Floats, Floats] | None:
+        if future.values.size > _MAX_JOINT_STEPS:
+            return None
+        (means, variances), order = self._moments(state, future.values.size), state.values.size
+        cov, coef = np.diag(variances), self._transition.persistence * self._weights
+        for row in range(order, means.size):
+            cov[row, :row] = cov[:row, row] = coef @ cov[row - self._lags, :row]
+        return means[order:], cov[order:, order:]
+
+    def path_size(self, state: LagState) -> int:
+        return state.values.size
+
+    def start_paths(
+        self, state: LagState, n_paths: int, rng: np.random.Generator, *, even: bool
+    ) -> Floats:
+        """Each path's lags are a column."""
+        paths = np.repeat(state.values[:, None], n_paths, axis=1)
+        for row, points in state.missing.items():
+            paths[row] = rng.choice(points.values, n_paths, p=points.weights)
+        return paths
+
+    def step(self, paths: Floats, shocks: Shocks, exog: Floats) -> Steps[Floats]:
+        """The means and the variances are conditional on the lag that is picked."""
+        (order, n_paths), rng, transition = paths.shape, shocks.rng, self._transition
+        lagged, edges = np.empty((len(exog), n_paths)), self._weights.cumsum()[:-1]
+        series, columns = np.vstack([paths, lagged]), np.arange(n_paths)
+        for step, row in enumerate(range(order, len(series))):
+            lagged[step] = series[
+                row - self._lags[edges.searchsorted(rng.random(n_paths))], columns
+            ]
+            series[row] = transition.draw(transition.means(lagged[step]), rng)
+            if self.zero_prob:
+                series[row, rng.random(n_paths) < self.zero_prob] = 0.0
+        return Steps(series[-order:], series[order:], *transition.next_moments(lagged, 0.0))
+
+    def _simulate(self, exog: Floats, rng: np.random.Generator) -> Floats:
         order, burn_in, level = self.lag_weights.size, 0, 0.0
         if self.is_mean_stationary():
-            burn_in = min(math.ceil(20 * order / (1 - self._persistence)), 100_000)
+            burn_in = min(math.ceil(20 * order / (1 - self._transition.persistence)), 100_000)
             level = self.mean()
-        first, rng = np.full((order, 1), level), make_generator(random_state)
-        return self._paths(first, burn_in + n, rng)[burn_in:, 0].copy()
+        rows, shocks = np.empty((burn_in + len(exog), 0)), Shocks.independent(rng, 0, 1)
+        return self.step(np.full((order, 1), level), shocks, rows).values[burn_in:, 0].copy()
 
-    @property
-    def _kind(self) -> Kind:
-        return KINDS[self.distribution]
+    @lazy
+    def _transition(self) -> LagTransition:
+        return LagTransition(
+            KINDS[self.distribution],
+            self.intercept,
+            self.coef,
+            self.noise_var,
+            -1 / self.n_trials if self.n_trials else self.dispersion,
+            self.zero_prob,
+            self.n_trials,
+        )
 
     @lazy
     def _lags(self) -> Ints:
@@ -118,71 +220,67 @@ class MTDProcess(BaseProcess, saved_as="mtd_process"):
     def _weights(self) -> Floats:
         return self.lag_weights[self._lags - 1]
 
-    @lazy
-    def _variance_function(self) -> tuple[float, float, float]:
-        """A component's variance as a polynomial in its mean, from the constant term up."""
-        quadratic = -1 / self.n_trials if self.n_trials else self.dispersion
-        return self.noise_var, float(self._kind is Kind.COUNT), quadratic
+    def _moments(self, state: LagState, n_steps: int) -> Floats:
+        """The means and the variances (2, order + n_steps) of the lags and of the next rows."""
+        means, variances = moments = np.zeros((2, state.values.size + n_steps))
+        means[: state.values.size] = state.values
+        for row, points in state.missing.items():
+            moments[:, row] = points.moments()
+        with np.errstate(over="ignore", invalid="ignore"):
+            for row in range(state.values.size, means.size):
+                lags = row - self._lags
+                mean = float(self._weights @ means[lags])
+                variance = self._weights @ (variances[lags] + (means[lags] - mean) ** 2)
+                means[row], variances[row] = self._transition.next_moments(mean, float(variance))
+        return moments
 
-    @property
-    def _persistence(self) -> float:
-        """The sum of the coefficients of the conditional mean."""
-        return (1 - self.zero_prob) * self.coef
+    def _settled(self, state: LagState, n_steps: int) -> int:
+        """A step from which the distribution no longer changes, or one not before the last."""
+        margin = state.values.size + 50
+        if n_steps <= margin or not self.is_stationary():
+            return n_steps
+        means, variances = self._moments(state, n_steps)[:, -n_steps:]
+        moving = np.abs(means - means[-1]) > 1e-11 * np.sqrt(variances)
+        moving |= np.abs(variances - variances[-1]) > 1e-11 * variances
+        return int(np.flatnonzero(moving).max(initial=0)) + margin
 
-    @property
-    def _variance_growth(self) -> float:
-        return self._persistence * self.coef * (1 + self._variance_function[2])
+    def _at_rows(self, state: LagState, values: Floats, wanted: Ints) -> Marginals:
+        """The distributions of some of the rows after a state, which ascend."""
+        transition, order = self._transition, state.values.size
+        series, rows = np.append(state.values, values), order + wanted
+        lagged = series[rows[:, None] - self._lags]
+        lacking = np.isnan(lagged).any(axis=1)
+        known = transition.mixture(lagged[~lacking], self._weights)
+        if not lacking.any():
+            return transition.inflated(known)
+        n_cells = 4 * MAX_POINTS * int(lacking.sum())
+        check_size("Rows that lack a lag times components", n_cells, remedy="Ask for fewer rows.")
+        gaps = order + np.flatnonzero(np.isnan(series[order : rows[-1]]))
+        walk, asked = np.union1d(gaps, rows[lacking]), set(rows[lacking].tolist())
+        picked = self._picked(series, dict(state.missing), walk)
+        mixed = stack(
+            [transition.mixture(p.values[None], p.weights) for r, p in picked if r in asked]
+        )
+        if lacking.all():
+            return transition.inflated(mixed)
+        # Rows with known lags have few components, so they are kept apart.
+        parts = [(known, np.flatnonzero(~lacking)), (mixed, np.flatnonzero(lacking))]
+        return transition.inflated(Stacked(parts))
 
-    def _means(self, lagged: Number) -> Number:
-        """The means of the components that follow some lagged values."""
-        means = self.intercept + self.coef * lagged
-        if self.n_trials:
-            least = self.n_trials * LEAST_PROBABILITY
-            return np.clip(means, least, self.n_trials - least)
-        return means
+    def _picked(
+        self, series: Floats, missing: dict[int, Points], rows: Ints
+    ) -> Iterator[tuple[int, Points]]:
+        """Each of some ascending rows, with the distribution of the lag that it picks.
 
-    def _variances(self, means: Number) -> Number:
-        constant, linear, quadratic = self._variance_function
-        return constant + means * (linear + quadratic * means)
-
-    def _next_moments(self, mean: float, variance: float) -> tuple[float, float]:
-        """The mean and the variance of the next value, from those of the lag that is picked."""
-        centre, share = self._means(mean), 1 - self.zero_prob
-        own = self._variances(centre) + self.zero_prob * centre * centre
-        return share * centre, share * own + self._variance_growth * variance
-
-    def _mixture(self, lagged: Floats, weights: Floats) -> Marginals:
-        """The components that follow lagged values (n, k), without the point mass at zero."""
-        means = np.ascontiguousarray(self._means(lagged))
-        tables = np.broadcast_to(weights, means.shape).copy(), means, self._variances(means)
-        quadratic = np.full(means.shape, self._variance_function[2])
-        if self._kind is Kind.NORMAL:
-            return NormalMixture(*tables)
-        if self._kind is Kind.GAMMA:
-            return GammaMixture(*tables, 1 / quadratic)
-        return CountMixture(*tables, quadratic)
-
-    def _inflated(self, marginals: Marginals) -> Marginals:
-        return ZeroInflated(self.zero_prob, marginals) if self.zero_prob else marginals
-
-    def _paths(self, first: Floats, n_steps: int, rng: np.random.Generator) -> Floats:
-        """Continue paths (order, n_paths), oldest row first, by (n_steps, n_paths) values."""
-        order, n_paths = first.shape
-        check_paths(n_steps, n_paths, limit=MAX_CELLS, n_lags=order)
-        paths, columns = np.vstack([first, np.empty((n_steps, n_paths))]), np.arange(n_paths)
-        edges = self._weights.cumsum()[:-1]
-        for row in range(order, order + n_steps):
-            picked = self._lags[edges.searchsorted(rng.random(n_paths))]
-            paths[row] = self._draw(self._means(paths[row - picked, columns]), rng)
-            if self.zero_prob:
-                paths[row, rng.random(n_paths) < self.zero_prob] = 0.0
-        return paths[order:]
-
-    def _draw(self, means: Floats, rng: np.random.Generator) -> Floats | Ints:
-        if self._kind is Kind.NORMAL:
-            return rng.normal(means, math.sqrt(self.noise_var))
-        if self.n_trials:
-            return rng.binomial(self.n_trials, means / self.n_trials)
-        if self.dispersion:  # a negative binomial is a Poisson whose mean is gamma
-            means = rng.gamma(1 / self.dispersion, means * self.dispersion)
-        return means if self._kind is Kind.GAMMA else rng.poisson(np.minimum(means, 1e18))
+        ``missing`` gains those of the rows that are missing, and loses those beyond every lag.
+        """
+        for row in rows.tolist():
+            picked = Points.at(0.0)
+            if self.coef:
+                lags = (row - self._lags).tolist()
+                parts = [missing.get(lag) or Points.at(series[lag]) for lag in lags]
+                picked = mix(parts, self._weights)
+            if np.isnan(series[row]):
+                missing[row] = next_value(self._transition, picked)
+            missing.pop(row - self.lag_weights.size, None)
+            yield row, picked

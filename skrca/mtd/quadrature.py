@@ -11,7 +11,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from skrca.mtd.marginals import Kind, log_densities
-from skrca.mtd.process import MTDProcess
+from skrca.mtd.transition import LagTransition
 from skrca.utils.arrays import Floats
 
 #: Counts are enumerated up to this one. A component that reaches further gets a Gauss rule.
@@ -68,47 +68,47 @@ def condense(values: Floats, weights: Floats) -> Points:
     return Points(nodes.clip(values[0], values[-1]), np.concatenate([upper * ratios**2, upper]))
 
 
-def next_value(process: MTDProcess, lagged: Points) -> Points:
+def next_value(transition: LagTransition, lagged: Points) -> Points:
     """The distribution of the next value, from that of the lag that is picked."""
-    means, weights = process._means(lagged.values), (1 - process.zero_prob) * lagged.weights
-    values, shares = [np.zeros(1)], [np.array([process.zero_prob])]
-    if process._kind is Kind.COUNT:
-        reach = _reach(process, means, weights)
+    means, weights = transition.means(lagged.values), (1 - transition.zero_prob) * lagged.weights
+    values, shares = [np.zeros(1)], [np.array([transition.zero_prob])]
+    if transition.kind is Kind.COUNT:
+        reach = _reach(transition, means, weights)
         if (small := reach <= _MAX_COUNT).any():
-            counts, dispersion = np.arange(reach[small].max() + 1), process._variance_function[2]
-            logs = log_densities(Kind.COUNT, counts, means[small, None], dispersion)
+            counts = np.arange(reach[small].max() + 1)
+            logs = log_densities(Kind.COUNT, counts, means[small, None], transition.dispersion)
             values.append(counts)
             shares.append(weights[small] @ np.exp(logs))
         means, weights = means[~small], weights[~small]
     if means.size:
-        nodes, node_weights = _gauss_rules(process, means)
+        nodes, node_weights = _gauss_rules(transition, means)
         values.append(nodes.ravel())
         shares.append((weights[:, None] * node_weights).ravel())
     return condense(np.concatenate(values), np.concatenate(shares))
 
 
-def _reach(process: MTDProcess, means: Floats, weights: Floats) -> Floats:
+def _reach(transition: LagTransition, means: Floats, weights: Floats) -> Floats:
     """The counts beyond which components are negligible, by Bernstein's inequality."""
     depth = np.log(np.maximum(weights / _NEGLIGIBLE, 1))
-    spread = np.sqrt(2 * depth * process._variances(means))
-    reach = means + spread + depth * (1 / 3 + process.dispersion * means)
-    return np.minimum(np.ceil(reach), process.n_trials or np.inf)
+    spread = np.sqrt(2 * depth * transition.variances(means))
+    reach = means + spread + depth * (1 / 3 + max(transition.dispersion, 0) * means)
+    return np.minimum(np.ceil(reach), transition.n_trials or np.inf)
 
 
-def _gauss_rules(process: MTDProcess, means: Floats) -> tuple[Floats, Floats]:
+def _gauss_rules(transition: LagTransition, means: Floats) -> tuple[Floats, Floats]:
     """Each component's nodes and weights, by the method of Golub and Welsch (1969).
 
     Where the variance is quadratic in the mean, it gives the recurrence of the orthogonal
     polynomials (Morris, 1982).
     """
-    _, linear, quadratic = process._variance_function
-    sds, degrees = np.sqrt(process._variances(means)), np.arange(_N_NODES)
+    linear, quadratic = transition.kind is Kind.COUNT, transition.dispersion
+    sds, degrees = np.sqrt(transition.variances(means)), np.arange(_N_NODES)
     skews = (linear + 2 * quadratic * means) / sds
     # Gamma components have one shape, and so have normal ones.
-    skews = skews if process._kind is Kind.COUNT else skews[:1]
+    skews = skews if transition.kind is Kind.COUNT else skews[:1]
     jacobi = np.diag(np.sqrt(degrees[1:] * (1 + degrees[:-1] * quadratic)), k=-1)
     scores, vectors = np.linalg.eigh(jacobi + skews[:, None, None] * np.diag(degrees))
     nodes = means[:, None] + sds[:, None] * scores
-    if process._kind is not Kind.NORMAL:  # rounding error may cross a bound
-        nodes = nodes.clip(0, process.n_trials)
+    if transition.kind is not Kind.NORMAL:  # rounding error may cross a bound
+        nodes = nodes.clip(0, transition.n_trials)
     return nodes, vectors[:, 0] ** 2

@@ -54,4 +54,4 @@ class MTDRegressor(WeightedRegressor):
         self._store(locals())
 
     def _family(self, n_lags: int) -> MTD:
-        return MTD.checked(self._layout(n_lags), self)
+        return MTD.checked(self._layout(n_lags), self._options(self.random_state), self)

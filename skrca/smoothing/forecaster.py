@@ -29,16 +29,12 @@ class ExponentialSmoothingForecaster(Forecaster):
         Theta method: a constant trend of half the slope of a least-squares line.
     sp : int, default 1
         The seasonal period, at most 200. With 1 there is no season.
+    {noise}
     {estimates}
     n_init : int, default 6
         The number of starts, which are the best points of a fixed grid of up to 16.
-    max_iter : int, default 500
-    tol : float, default 1e-8
-        A search stops when the log-likelihood gains less than this.
-    n_paths : int, default 5000
-        Has no effect, since every forecast distribution is exact.
-    random_state : int, numpy.random.Generator or None, default 0
-        Seeds `simulate` and the draws of the parameters.
+    {stopping}
+    {simulation}
 
     Examples
     --------
@@ -56,6 +52,7 @@ class ExponentialSmoothingForecaster(Forecaster):
         *,
         trend: str | None = "damped",
         sp: int = 1,
+        noise: str = "normal",
         fixed: Mapping[str, float] | None = None,
         parameter_uncertainty: bool = False,
         n_init: int = 6,
@@ -67,7 +64,9 @@ class ExponentialSmoothingForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> Smoothing:
-        return Smoothing.checked(self)
+        return Smoothing.checked(
+            self._options(), sp=self.sp, trend=self.trend, noise=self.noise, n_init=self.n_init
+        )
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

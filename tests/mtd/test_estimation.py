@@ -30,11 +30,11 @@ def test_the_likelihood_and_its_gradient(name):
     (settings, params), y = CASES[name], sample(name)[:200]
     forecaster = known(name, y)
     assert forecaster.loglik_ == pytest.approx(oracle.loglik(settings, params, y), abs=1e-9)
-    family = forecaster._family()
-    rows = family._sample(family.design(Data.of(y)))
-    point = rows.kernel.coordinates.to_point(rows.to_kernel(forecaster.params_.to_numpy()))
-    slopes = optimize.approx_fprime(point, lambda own: rows.kernel.evaluate(own)[0], 1e-7)
-    assert_allclose(rows.kernel.evaluate(point)[1], slopes, atol=1e-3)
+    likelihood = forecaster._family().likelihood(Data.of(y))
+    objective = likelihood.objective({})
+    point = objective.point(likelihood.parameters.to_working(params))
+    slopes = optimize.approx_fprime(point, objective.value, 1e-7)
+    assert_allclose(objective.gradient(point), slopes, atol=1e-3)
 
 
 @every_case
@@ -64,6 +64,18 @@ def test_a_high_level_is_fitted_as_its_normal_limit(distribution, level):
     fit, names = MTDForecaster(distribution=distribution).fit(y), ["coef", "weight.L1"]
     assert_allclose(fit.params_[names], limit.params_[names], rtol=5e-3)
     assert_allclose(fit.std_errors_[names], limit.std_errors_[names], rtol=1e-2)
+
+
+def test_a_falling_series_at_a_high_level_reaches_an_intercept_of_zero():
+    rng, y = np.random.default_rng(0), [1e6]
+    for _ in range(100):
+        y.append(rng.poisson(y[-1] - 600 - 0.01 * (1e6 - y[-1])))
+    with pytest.warns(BoundaryWarning, match="floor"):
+        fit = MTDForecaster(1).fit(np.array(y))
+    ratio = np.sum(y[1:]) / np.sum(y[:-1])
+    assert fit.loglik_ == pytest.approx(
+        stats.poisson.logpmf(y[1:], ratio * np.array(y[:-1])).sum(), abs=1e-5
+    )
 
 
 def test_underdispersed_counts_make_a_negative_binomial_a_poisson():

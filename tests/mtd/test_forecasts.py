@@ -9,7 +9,7 @@ from scipy import special, stats
 
 from skrca import MTDForecaster
 from skrca.diagnostics import pit, quantile_residuals
-from skrca.mtd import component
+from skrca.mtd import process
 from skrca.mtd.marginals import CountMixture, GammaMixture
 from skrca.plotting import plot_density
 from tests.mtd import oracle
@@ -156,11 +156,11 @@ def test_a_missing_lag_has_its_forecast_distribution():
 
 
 def test_an_update_works_on_the_new_rows_alone(monkeypatch):
-    y, calls, step = pd.Series(sample("poisson")[:100]), [], component.next_value
+    y, calls, step = pd.Series(sample("poisson")[:100]), [], process.next_value
     y = y.mask(y.index % 2 == 0)
     forecaster = known("poisson", y[:90])
     forecaster.predict([1])
-    monkeypatch.setattr(component, "next_value", lambda *given: calls.append(1) or step(*given))
+    monkeypatch.setattr(process, "next_value", lambda *given: calls.append(1) or step(*given))
     found = forecaster.update(y[90:], update_params=False).predict_var([1])
     assert len(calls) == 5
     assert_allclose(found, known("poisson", y).predict_var([1]))

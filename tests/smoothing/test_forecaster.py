@@ -8,8 +8,7 @@ from statsmodels.datasets import nile
 from statsmodels.tsa.exponential_smoothing.ets import ETSModel
 
 from skrca import ExponentialSmoothingForecaster as Smoothing
-from skrca import _core
-from skrca.parts.parameters import Parameters, real
+from skrca.inputs.design import Data
 
 AIRLINE = pd.Series(np.log(load_airline().to_numpy()))
 NILE = nile.load_pandas().data["volume"]
@@ -90,18 +89,60 @@ def test_no_change_of_one_parameter_improves_a_fit_with_gaps():
             assert Smoothing(trend="linear", sp=12, fixed=moved).fit(y).loglik_ < best.loglik_
 
 
+def likelihood_of(y, **settings):
+    return Smoothing(**settings)._family().likelihood(Data.of(y.to_numpy()))
+
+
+def assert_gradient(kernel, at):
+    rises = [kernel.loglik(at + h)[0] - kernel.loglik(at - h)[0] for h in 1e-6 * np.eye(at.size)]
+    assert_allclose(kernel.loglik(at)[1], np.divide(rises, 2e-6), rtol=1e-5)
+
+
 def test_the_gradient_is_that_of_the_profile():
-    values = AIRLINE.mask(AIRLINE.index % 31 == 5).to_numpy()
-    coordinates = Parameters([real(list("abcd"))]).coordinates()
-    profile = _core.SmoothingProfile(coordinates, values, 12, True, 0.0)
-    at = np.array([0.5, 0.1, 0.2, 0.9])
-    rises = [profile.loglik(at + h)[0] - profile.loglik(at - h)[0] for h in 1e-6 * np.eye(4)]
-    assert_allclose(profile.loglik(at)[1], np.divide(rises, 2e-6), rtol=1e-5)
+    likelihood = likelihood_of(AIRLINE.mask(AIRLINE.index % 31 == 5), sp=12)
+    assert_gradient(likelihood._profile, np.array([0.5, 0.1, 0.2, 0.9]))
+
+
+@pytest.mark.parametrize("noise", ["normal", "t", "skew_t"])
+def test_the_gradient_of_the_full_likelihood(noise):
+    likelihood = likelihood_of(AIRLINE.mask(AIRLINE.index % 31 == 5), sp=4, noise=noise)
+    at = likelihood.parameters.to_working(KNOWN | {"dof": 5.0, "skew": 0.3})
+    assert_gradient(likelihood.kernel(), at)
+
+
+def test_student_noise_has_the_density_of_scipy():
+    initial = {"initial_level": 4.8, "initial_trend": 0.02}
+    initial["initial_seasonal"] = [0.1, -0.3, 0.15, 0.05]
+    model = peer(AIRLINE, "damped", 4, initialization_method="known", **initial)
+    theirs, noise = model.smooth([0.4, 0.1, 0.3, 0.9]), stats.t(5, scale=np.sqrt(0.01 * 3 / 5))
+    ours = Smoothing(sp=4, noise="t", fixed=KNOWN | {"dof": 5}).fit(AIRLINE)
+    assert ours.loglik_ == pytest.approx(noise.logpdf(theirs.resid).sum())
+    found = ours.predict_quantiles([1, 2], alpha=[0.01]).to_numpy().ravel() - theirs.forecast(2)
+    assert found.iloc[0] == pytest.approx(noise.ppf(0.01))
+    # The second step's error is its noise plus alpha + alpha * beta * phi times the first's.
+    below = noise.expect(lambda first: noise.cdf(found.iloc[1] - 0.49 * first))
+    assert below == pytest.approx(0.01, abs=3e-4)
+
+
+def test_student_noise_is_recovered():
+    errors = np.random.default_rng(0).standard_t(4, 2000)
+    y = 10 + errors + 0.3 * np.r_[0, errors.cumsum()[:-1]]
+    fit = Smoothing(trend=None, noise="t").fit(y)
+    truth = pd.Series({"alpha": 0.3, "initial_level": 10, "noise_var": 2, "dof": 4})
+    assert (np.abs(fit.params_ - truth) < 3 * fit.std_errors_).all()
+    assert fit.loglik_ > Smoothing(trend=None, noise="t", fixed=truth.to_dict()).fit(y).loglik_
+
+
+@pytest.mark.parametrize("name", ["alpha", "initial_trend", "initial_season.3", "noise_var"])
+@pytest.mark.parametrize("trend", ["damped", "theta"])
+def test_fixing_a_parameter_at_its_estimate_changes_nothing(trend, name):
+    free = Smoothing(trend=trend, sp=12).fit(AIRLINE)
+    fixed = Smoothing(trend=trend, sp=12, fixed={name: free.params_[name]}).fit(AIRLINE)
+    assert fixed.aic_ == pytest.approx(free.aic_ - 2, abs=1e-5)
 
 
 def test_a_model_whose_initial_state_never_fades_is_infeasible():
-    coordinates = Parameters([real(list("abcd"))]).coordinates()
-    profile = _core.SmoothingProfile(coordinates, AIRLINE.to_numpy(), 12, True, 0.0)
+    profile = likelihood_of(AIRLINE, sp=12)._profile
     for alpha, beta, gamma in np.random.default_rng(0).random((200, 3)):
         transition = np.eye(14, k=1)
         transition[:2, :3], transition[-1, 2] = [[1, 0.95, 0], [0, 0.95, 0]], 1

@@ -2,10 +2,11 @@
 #include "native/interrupt.hpp"
 #include "native/search/binding.hpp"
 
-using skrca::mtd::Components, skrca::mtd::Rows;
-SKRCA_TUPLE(Rows, &Rows::pairs, &Rows::weights);
-SKRCA_TUPLE(Components, &Components::kind, &Components::by_mean, &Components::n_trials,
-            &Components::zero, &Components::long_memory_lags);
+using skrca::mtd::Components, skrca::mtd::PairedRows;
+SKRCA_TUPLE(PairedRows, &PairedRows::pairs, &PairedRows::weights);
+SKRCA_TUPLE(Components, &Components::kind, &Components::present, &Components::level,
+            &Components::step, &Components::n_trials, &Components::zero,
+            &Components::long_memory_lags);
 
 namespace skrca::mtd {
 namespace {
@@ -28,6 +29,26 @@ Vector lag_weights(const Indices& lags, double memory) {
     return weights;
 }
 
+// Searches begin from a given diagonal curvature, so a matrix of many labels needs no Hessian.
+class DiagonalObjective final : public CoordinateObjective {
+   public:
+    DiagonalObjective(Likelihood& likelihood, const Coordinates& coordinates, Vector curvature)
+        : CoordinateObjective(likelihood, coordinates), curvature_(std::move(curvature)) {
+        require(std::ssize(curvature_) == coordinates.size(), "Each coordinate needs a curvature.");
+    }
+
+    void begin(Run& run, Index /*max_iter*/) override {
+        run.value = value(run.point);
+        run.inverse_curvature = Matrix<>(size(), size());
+        for (Index i = 0; i < size(); ++i) {
+            run.inverse_curvature(i, i) = 1 / curvature_[i];
+        }
+    }
+
+   private:
+    Vector curvature_;
+};
+
 }  // namespace
 
 void bind(nb::module_& module) {
@@ -35,12 +56,14 @@ void bind(nb::module_& module) {
     module.def("mtd_log_densities", &log_densities, arg("kind"), arg("values"), arg("means"),
                arg("dispersions"), WithoutGil());
     module.def("long_memory_weights", &lag_weights, arg("lags"), arg("memory"), WithoutGil());
-    nb::class_<NumericLikelihood, LegacyLikelihood>(module, "MTDLikelihood")
-        .def(nb::init<Coordinates, Rows, Matrix<>, Components>(), arg("coordinates"), arg("rows"),
-             arg("pairs"), arg("components"), WithoutGil());
-    nb::class_<CategoricalLikelihood, LegacyLikelihood>(module, "CategoricalLikelihood")
-        .def(nb::init<Coordinates, Rows, Index>(), arg("coordinates"), arg("rows"),
-             arg("n_classes"), WithoutGil());
+    nb::class_<MTDKernel, Likelihood>(module, "MTDKernel")
+        .def(nb::init<PairedRows, Matrix<>, Components>(), arg("rows"), arg("pairs"),
+             arg("components"), WithoutGil());
+    nb::class_<CategoricalKernel, Likelihood>(module, "CategoricalKernel")
+        .def(nb::init<PairedRows, Index>(), arg("rows"), arg("n_pairs"), WithoutGil());
+    nb::class_<DiagonalObjective, CoordinateObjective>(module, "DiagonalObjective")
+        .def(nb::init<Likelihood&, const Coordinates&, Vector>(), arg("likelihood"),
+             arg("coordinates"), arg("curvature"), nb::keep_alive<1, 2>());
 }
 
 }  // namespace skrca::mtd

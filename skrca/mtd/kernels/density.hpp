@@ -4,7 +4,7 @@
 // avoids the cancellation between log-gamma terms at large counts and at small dispersions.
 #pragma once
 
-#include "native/dual.hpp"
+#include "native/gamma.hpp"
 
 namespace skrca::mtd {
 
@@ -16,23 +16,11 @@ enum class Kind : std::uint8_t { kCount, kGamma, kNormal };
 // log(x!) less Stirling's approximation of it, for a positive x.
 template <class T>
 T stirling_error(const T& x) {
-    if (!(value_of(x) > 0)) {
-        return kNaN;
+    if (value_of(x) < 16) {
+        return log_gamma<T>(x + 1.0) - (x + 0.5) * log(x) + x - 0.5 * kLog2Pi;
     }
-    T shifted = x;
-    T product = 1.0;
-    while (value_of(shifted) < 16) {
-        shifted += 1.0;
-        product *= shifted;
-    }
-    const T s = 1.0 / (shifted * shifted);
-    const T series =
-        (1.0 / 12 - s * (1.0 / 360 - s * (1.0 / 1260 - s * (1.0 / 1680 - s / 1188.0)))) / shifted;
-    if (value_of(x) >= 16) {
-        return series;
-    }
-    return series + (shifted + 0.5) * log(shifted) - (x + 0.5) * log(x) - (shifted - x) -
-           log(product);
+    const T s = 1.0 / (x * x);  // the difference above would cancel
+    return (1.0 / 12 - s * (1.0 / 360 - s * (1.0 / 1260 - s * (1.0 / 1680 - s / 1188.0)))) / x;
 }
 
 // log((base + gap) / base), where `top` is base + gap.

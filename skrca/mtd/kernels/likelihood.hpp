@@ -8,44 +8,37 @@ namespace skrca::mtd {
 
 // Regression rows. A pair is a lagged value with the value that followed it. Counts and categories
 // have few distinct pairs, so the density of each is computed once.
-struct Rows {
+struct PairedRows {
     Matrix<Index> pairs;  // (n_rows, n_lags): which pair each lag forms with the target
     Vector weights;       // (n_rows)
 };
 
-// The sum over rows of log(sum over lags of lag weight * density of the pair).
-//
-// Fills the derivatives by the lag weights and by the log densities. The latter are the pairs'
-// expected counts.
-double mixture_loglik(const Rows& rows, Values lag_weights, Values log_densities,
-                      Output by_lag_weights, Output by_log_densities);
-
 // The components of a model of numbers.
 struct Components {
     Index kind = 0;  // a Kind
-    // Whether the first parameter is the mean, intercept / (1 - coef), in place of the intercept.
-    bool by_mean = false;
+    // Which of the intercept, the coefficient, the dispersion and the probability of a point mass
+    // at zero are parameters. The lag weights follow, if there are several lags.
+    Indices present;
+    // The intercept is `level * (1 - coef) + step * parameter`. A binomial's parameter is its mean.
+    double level = 0.0;
+    double step = 1.0;
     double n_trials = 0.0;  // 0 unless counts are binomial
     // Where the point mass lies, in the units of the pairs. NaN if there is none.
     double zero = 0.0;
-    // If not empty, the lags, ascending. The last parameter is then the memory that weights them.
+    // If not empty, the lags, ascending. One parameter, the memory, then gives their weights.
     Indices long_memory_lags;
 };
 
-// The parameters are the intercept, the coefficient, the dispersion, the probability of the point
-// mass at zero, and then the lag weights or their memory.
-class NumericLikelihood final : public LegacyLikelihood {
+class MTDKernel final : public Likelihood {
    public:
     // `pairs` is (n_pairs, 2): the lagged value, then the next.
-    NumericLikelihood(Coordinates coordinates, Rows rows, Matrix<> pairs, Components components);
+    MTDKernel(PairedRows rows, Matrix<> pairs, Components components);
 
+    Index n_params() const override;
     double loglik(Values params, Output gradient) override;
 
    private:
-    // Its slopes are by the first four parameters.
-    Dual<4> pair_log_density(Values params, double lagged, double value) const;
-
-    Rows rows_;
+    PairedRows rows_;
     Matrix<> pairs_;
     Components components_;
 };
@@ -54,18 +47,16 @@ class NumericLikelihood final : public LegacyLikelihood {
 std::vector<Dual<1>> long_memory_weights(const Indices& lags, double memory);
 
 // The parameters are the lag weights and then the transition matrix, whose entries are the pairs.
-class CategoricalLikelihood final : public LegacyLikelihood {
+class CategoricalKernel final : public Likelihood {
    public:
-    CategoricalLikelihood(Coordinates coordinates, Rows rows, Index n_classes);
+    CategoricalKernel(PairedRows rows, Index n_pairs);
 
+    Index n_params() const override { return rows_.pairs.cols() + n_pairs_; }
     double loglik(Values params, Output gradient) override;
-    // The first curvature is the information if each row's lag were known. It is diagonal, so a
-    // matrix of many labels needs no Hessian.
-    void begin(Run& run, Index max_iter) override;
 
    private:
-    Rows rows_;
-    Index n_classes_;
+    PairedRows rows_;
+    Index n_pairs_;
 };
 
 }  // namespace skrca::mtd

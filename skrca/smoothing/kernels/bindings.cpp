@@ -1,20 +1,23 @@
 #include "native/search/binding.hpp"
 #include "smoothing/kernels/smoothing.hpp"
 
-using skrca::smoothing::Filtered;
-SKRCA_TUPLE(Filtered, &Filtered::state, &Filtered::cov, &Filtered::means, &Filtered::variances);
+using skrca::smoothing::FilteredRows;
+SKRCA_TUPLE(FilteredRows, &FilteredRows::state, &FilteredRows::cov, &FilteredRows::means,
+            &FilteredRows::variances);
 
 namespace skrca::smoothing {
 
 void bind(nb::module_& module) {
     using nb::arg;
-    module.def("smoothing_filter", &filter, arg("params"), arg("state"), arg("cov"), arg("values"),
+    module.def("smoothing_filter", &filter, arg("weights"), arg("state"), arg("cov"), arg("values"),
                WithoutGil(),
                "The last state and its covariance, and each row's mean and variance.");
-    nb::class_<Profile, LegacyLikelihood>(module, "SmoothingProfile")
-        .def(nb::init<Coordinates, Values, Index, bool, double>(), arg("coordinates"),
-             arg("values"), arg("period"), arg("has_trend"), arg("floor_var"))
-        .def("initial_state", &Profile::initial_state, arg("params"), WithoutGil());
+    nb::class_<SmoothingKernel, Likelihood>(module, "SmoothingKernel")
+        .def(nb::init<Vector, Indices, Matrix<>, Index, double>(), arg("values"), arg("present"),
+             arg("directions"), arg("n_shapes"), arg("max_growth"));
+    nb::class_<Profile, Likelihood>(module, "SmoothingProfile")
+        .def(nb::init<const SmoothingKernel&, double>(), arg("full"), arg("floor_var"))
+        .def("concentrate", &Profile::concentrate, arg("weights"), WithoutGil());
 }
 
 }  // namespace skrca::smoothing

@@ -1,14 +1,17 @@
 #include "smoothing/kernels/smoothing.hpp"
 
-#include "native/dual.hpp"
+#include "native/autoregression.hpp"
+#include "native/dispatch.hpp"
 #include "native/interrupt.hpp"
 #include "native/linalg.hpp"
+#include "native/vectors.hpp"
 
 namespace skrca::smoothing {
 namespace {
 
 // A state whose variances sum to less than this counts as known.
 constexpr double kKnown = 1e-13;
+constexpr Index kMaxSize = 1'002;
 
 // The part of the filter that depends on which rows are missing, and not on the values.
 //
@@ -16,11 +19,11 @@ constexpr double kKnown = 1e-13;
 template <class T>
 class Gains {
    public:
-    Gains(std::span<const T> params, Index size)
-        : level_(params[0]),
-          trend_(params[0] * params[1]),
-          season_((1.0 - params[0]) * params[2]),
-          phi_(params[3]),
+    Gains(std::span<const T> weights, Index size)
+        : level_(weights[0]),
+          trend_(weights[0] * weights[1]),
+          season_((1.0 - weights[0]) * weights[2]),
+          phi_(weights[3]),
           size_(size) {}
 
     Matrix<T> cov;  // empty while the state is known
@@ -108,58 +111,23 @@ class Gains {
     std::vector<T> gain_;
 };
 
-// Whether the effect of the initial state does not grow: the moving average of the equivalent
-// ARIMA has no inverse root above `radius`. Without a season, the bounds ensure that.
-bool is_stable(Values params, Index period, double radius) {
-    const double alpha = params[0], phi = params[3];
-    Vector ma(period + 2, 1.0);
-    double damped = 0.0;
-    for (Index lag = 1; lag <= period + 1; ++lag) {
-        damped = phi * (1 + damped);
-        ma[lag] = alpha * (1 + params[1] * damped) + (lag == period ? (1 - alpha) * params[2] : 0);
-    }
-    ma[period + 1] -= ma[1];
-    ma[period] -= 1.0;
-    for (Index lag = period + 1; lag > 0; --lag) {
-        ma[lag] = (ma[lag] - phi * ma[lag - 1]) / std::pow(radius, static_cast<double>(lag));
-    }
-    for (Index order = period + 1; order > 0; --order) {  // the test of Schur and Cohn
-        const double partial = ma[order], rest = 1 - partial * partial;
-        if (!(rest > 0)) {
-            return false;
-        }
-        for (Index i = 1, j = order - 1; i <= j; ++i, --j) {
-            const double first = ma[i], second = ma[j];
-            ma[i] = (first - partial * second) / rest;
-            ma[j] = (second - partial * first) / rest;
-        }
-    }
-    return true;
-}
-
-// Sets to zero the entries that are about to become subnormal, which are slow to multiply.
-void flush(Output values) {
-    for (double& value : values) {
-        value = std::abs(value) < 1e-60 ? 0.0 : value;
-    }
-}
-
 }  // namespace
 
-Filtered filter(Values params, Values state, MatrixView<> cov, Values values) {
+FilteredRows filter(Values weights, Values state, MatrixView<> cov, Values values) {
     const Index size = std::ssize(state);
-    require(std::ssize(params) == kParams && 3 <= size && size <= kMaxPeriod + 2 &&
+    require(std::ssize(weights) == kWeights && 3 <= size && size <= kMaxSize &&
                 cov.has_shape(size, size),
-            "The smoothing parameters, the state or its covariance has the wrong size.");
-    Gains<double> gains(params, size);
+            "The weights, the state or its covariance has the wrong size.");
+    Gains<double> gains(weights, size);
     if (std::ranges::any_of(cov.flat(), [](double entry) { return entry != 0; })) {
         gains.cov = Matrix<>(cov);
     }
     Vector now(state.begin(), state.end());
-    Filtered out{Vector(size), Matrix<>(size, size), Vector(values.size()), Vector(values.size())};
+    FilteredRows out{Vector(size), Matrix<>(size, size), Vector(values.size()),
+                     Vector(values.size())};
     for (Index t = 0; t < std::ssize(values); ++t) {
         double error = 0.0;
-        out.means[t] = now[0] + params[3] * now[1] + now[gains.slot()];
+        out.means[t] = now[0] + weights[3] * now[1] + now[gains.slot()];
         out.variances[t] = gains.predict(!std::isnan(values[t]));
         gains.update({now.data(), size, 1}, values[t], {&error, 1});
     }
@@ -173,94 +141,178 @@ Filtered filter(Values params, Values state, MatrixView<> cov, Values values) {
     return out;
 }
 
-Profile::Profile(Coordinates coordinates, Values values, Index period, bool has_trend,
-                 double floor_var)
-    : LegacyLikelihood(std::move(coordinates)),
-      values_(values.begin(), values.end()),
-      period_(period),
-      has_trend_(has_trend),
-      floor_var_(floor_var) {
-    require(this->coordinates().n_params() == kParams, "Smoothing has four parameters.");
-    require(1 <= period && period <= kMaxPeriod, "The seasonal period is out of range.");
+SmoothingKernel::SmoothingKernel(Vector values, Indices present, Matrix<> directions,
+                                 Index n_shapes, double max_growth)
+    : values_(std::move(values)),
+      present_(std::move(present)),
+      directions_(std::move(directions)),
+      n_shapes_(n_shapes),
+      max_growth_(max_growth),
+      scores_(std::ranges::count_if(values_, [](double value) { return !std::isnan(value); })),
+      by_scores_(scores_.size()),
+      ones_(scores_.size(), 1.0),
+      slopes_(scores_.size()) {
+    require(n_weights() <= kWeights && all_below(present_, kWeights) && 3 <= directions_.rows() &&
+                directions_.rows() <= kMaxSize && directions_.cols() <= directions_.rows() &&
+                0 <= n_shapes && n_shapes <= 2,
+            "The weights, the initial state or the noise's shape has the wrong size.");
 }
 
-Vector Profile::initial_state(Values params) const {
-    require(std::ssize(params) == kParams, "Smoothing has four parameters.");
-    // The errors are linear in the initial state. Column 0 is the filter of the series from a zero
-    // state, and each other column is the filter of zeros from one direction of the state.
-    const Index size = period_ + 2, n_free = period_ + (has_trend_ ? 1 : 0);
-    Matrix<> directions(size, n_free + 1), products(n_free + 1, n_free + 1);
-    directions(0, 1) = 1.0;
-    directions(1, n_free) = has_trend_ ? 1.0 : 0.0;
-    for (Index j = 2; j <= period_; ++j) {
-        directions(j, j) = 1.0;
-        directions(size - 1, j) = -1.0;
+template <class T>
+std::array<T, kWeights> SmoothingKernel::all_weights(std::span<const T> params) const {
+    std::array<T, kWeights> weights{0.0, 0.0, 0.0, 1.0};
+    for (Index i = 0; i < n_weights(); ++i) {
+        weights[present_[i]] = params[i];
     }
-    Matrix<> states = directions;
-    Vector errors(n_free + 1);
-    Gains<double> gains(params, size);
+    return weights;
+}
+
+// The errors are linear in the initial state. This gives `visit` each observed row's precision, and
+// its errors: that from a zero state, and then its derivative along each direction. It stops once
+// those derivatives have faded to zero.
+template <class Visit>
+void SmoothingKernel::visit_errors(Values params, Visit visit) const {
+    const Index size = directions_.rows();
+    Matrix<> states(size, directions_.cols() + 1);
+    for (Index i = 0; i < size; ++i) {
+        std::ranges::copy(directions_[i], states[i].begin() + 1);
+    }
+    Vector errors(states.cols());
+    Gains<double> gains(all_weights(params), size);
     for (Index t = 0; t < std::ssize(values_); ++t) {
         const bool observed = !std::isnan(values_[t]);
         const double precision = 1 / gains.predict(observed);
         gains.update(states, values_[t], errors);
-        for (Index i = 1; observed && i <= n_free; ++i) {
-            const double weighted = precision * errors[i];
-            const auto row = products[i];
-            for (Index j = 0; j <= i; ++j) {
-                row[j] += weighted * errors[j];
-            }
+        if (observed) {
+            visit(precision, errors);
         }
         if (t % 32 == 31) {
-            flush(states.flat());
+            bool has_faded = true;
+            for (Index i = 0; i < size; ++i) {
+                for (double& entry : states[i]) {  // subnormal numbers are slow to multiply
+                    entry = std::abs(entry) < 1e-60 ? 0.0 : entry;
+                }
+                has_faded = has_faded &&
+                            std::ranges::count(states[i].subspan(1), 0.0) == directions_.cols();
+            }
+            if (has_faded) {
+                return;
+            }
             poll_interrupt(32 * size * size);
         }
     }
-    Matrix<> gram(n_free, n_free);
-    Vector solution(n_free), state(size);
-    for (Index i = 0; i < n_free; ++i) {
-        solution[i] = -products(i + 1, 0);
-        for (Index j = 0; j <= i; ++j) {
-            gram(i, j) = gram(j, i) = products(i + 1, j + 1);
-        }
-    }
-    cholesky(gram);
-    cholesky_solve(gram, solution);
-    for (Index i = 0; i < size; ++i) {
-        for (Index j = 0; j < n_free; ++j) {
-            state[i] += directions(i, j + 1) * solution[j];
-        }
-    }
-    return state;
 }
 
-double Profile::loglik(Values params, Output gradient) {
-    const double n_rows = static_cast<double>(values_.size());
-    if (period_ > 1 && !is_stable(params, period_, 1 + 0.1 / (n_rows + 1))) {
-        return -kInfinity;
+// The test is of the inverse roots of the equivalent ARIMA's moving average. Without a season, the
+// bounds of the weights ensure it.
+bool SmoothingKernel::is_stable(Values params) const {
+    const Index period = directions_.rows() - 2;
+    if (period == 1 || max_growth_ == kInfinity) {
+        return true;
     }
-    // The initial state is at an optimum, so its own change does not enter the gradient.
-    const Vector initial = initial_state(params);
-    const auto pass = [&]<class T>(std::span<const T> duals) {
-        std::vector<T> state(initial.begin(), initial.end());
-        Gains<T> gains(duals, period_ + 2);
-        T squares = 0.0, logs = 0.0, error;
-        double n_obs = 0.0;
+    const auto [alpha, beta, gamma, phi] = all_weights(params);
+    Vector ma(period + 2, 1.0);
+    double damped = 0.0;
+    for (Index lag = 1; lag <= period + 1; ++lag) {
+        damped = phi * (1 + damped);
+        ma[lag] = alpha * (1 + beta * damped) + (lag == period ? (1 - alpha) * gamma : 0);
+    }
+    ma[period + 1] -= ma[1];
+    ma[period] -= 1.0;
+    for (Index lag = period + 1; lag > 0; --lag) {  // with the signs of an autoregression
+        ma[lag] = (phi * ma[lag - 1] - ma[lag]) / std::pow(max_growth_, static_cast<double>(lag));
+    }
+    return coef_to_partials(Output(ma).subspan(1), 1.0);
+}
+
+void SmoothingKernel::find_scores(Values params) {
+    using Number = Dual<kWeights>;
+    const Index size = directions_.rows();
+    std::vector<Number> state(size);
+    for (Index i = 0; i < size; ++i) {
+        state[i] = dot(directions_[i], params.subspan(n_weights()));
+    }
+    log_variances_ = 0.0;
+    for_each_direction<kWeights>(params.first(n_weights()), [&](auto weights, Index, Index) {
+        Gains<Number> gains(all_weights(weights), size);
+        Number error;
+        Index row = 0;
         for (const double value : values_) {
             const bool observed = !std::isnan(value), known = gains.is_known();
-            const T variance = gains.predict(observed);
-            gains.update({state.data(), period_ + 2, 1}, value, {&error, 1});
-            if (observed && known) {
-                squares += error * error;
-            } else if (observed) {
-                squares += error * error / variance;
-                logs += log(variance);
+            const Number variance = gains.predict(observed);
+            gains.update({state.data(), size, 1}, value, {&error, 1});
+            if (observed && !known) {
+                error /= sqrt(variance);
+                log_variances_ += log(variance);
             }
-            n_obs += observed ? 1 : 0;
+            if (observed) {
+                scores_[row] = error.value;
+                slopes_[row++] = error.slopes;
+            }
         }
-        const T noise_var = std::max(squares / n_obs, T(floor_var_));
-        return -0.5 * (n_obs * (kLog2Pi + log(noise_var)) + logs + squares / noise_var);
-    };
-    return differentiate<kParams>(pass, params, gradient);
+    });
+}
+
+double SmoothingKernel::score(double noise_var, const Noise& noise, Output by_weights,
+                              Output by_shape) {
+    const double precision = 1 / std::sqrt(noise_var);
+    std::ranges::transform(scores_, by_scores_.begin(), [=](double e) { return e * precision; });
+    Dual<kWeights> total =
+        noise.loglik(by_scores_, ones_, by_scores_, by_shape) - 0.5 * log_variances_;
+    for (Index row = 0; row < std::ssize(scores_); ++row) {
+        by_scores_[row] *= precision;
+        for (Index i = 0; i < kWeights; ++i) {
+            total.slopes[i] += by_scores_[row] * slopes_[row][i];
+        }
+    }
+    std::copy_n(total.slopes.begin(), n_weights(), by_weights.begin());
+    return total.value + static_cast<double>(scores_.size()) * std::log(precision);
+}
+
+double SmoothingKernel::loglik(Values params, Output gradient) {
+    if (!is_stable(params)) {
+        return -kInfinity;
+    }
+    std::ranges::fill(gradient, 0.0);
+    vectorised([&] { find_scores(params); });
+    const Index place = n_weights() + directions_.cols();
+    const double value =
+        score(params[place], Noise(params.last(n_shapes_)), gradient, gradient.last(n_shapes_));
+    gradient[place] =
+        -0.5 * (static_cast<double>(scores_.size()) + dot(scores_, by_scores_)) / params[place];
+    const Output by_state = gradient.subspan(n_weights(), directions_.cols());
+    visit_errors(params, [&, row = by_scores_.data()](double precision, Values errors) mutable {
+        add_scaled(by_state, *row++ * std::sqrt(precision), errors.subspan(1));
+    });
+    return value;
+}
+
+Vector SmoothingKernel::concentrate(Values weights, double floor_var) {
+    require(std::ssize(weights) == n_weights(), "The number of weights is wrong.");
+    if (!is_stable(weights)) {
+        return {};
+    }
+    const Index n_free = directions_.cols();
+    Matrix<> gram(n_free, n_free);
+    Vector params(weights.begin(), weights.end());
+    params.resize(weights.size() + n_free);
+    const Output state = Output(params).last(n_free);
+    visit_errors(weights, [&](double precision, Values errors) {
+        for (Index i = 0; i < n_free; ++i) {
+            const double weighted = precision * errors[i + 1];
+            const auto row = gram[i];
+            state[i] -= weighted * errors[0];
+            for (Index j = 0; j <= i; ++j) {
+                row[j] += weighted * errors[j + 1];
+            }
+        }
+    });
+    cholesky(gram);
+    cholesky_solve(gram, state);
+    vectorised([&] { find_scores(params); });
+    params.push_back(
+        std::max(dot(scores_, scores_) / static_cast<double>(scores_.size()), floor_var));
+    return params;
 }
 
 }  // namespace skrca::smoothing

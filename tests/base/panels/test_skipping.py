@@ -103,12 +103,12 @@ def test_a_fault_in_exog_that_the_model_ignores_costs_nothing():
 @pytest.mark.parametrize("backend", [None, "threading"])
 def test_any_exception_of_a_fit_is_skipped(backend, monkeypatch):
     counts = as_panel(ragged(n_series=3)).abs().round()
-    stages = MTD.estimate
+    fit = MTD.fit
 
     def fragile(family, data, start=None):
-        return stages(family, data, start) if data.values.size != len(counts.loc["s01"]) else [][0]
+        return fit(family, data, start) if data.values.size != len(counts.loc["s01"]) else [][0]
 
-    monkeypatch.setattr(MTD, "estimate", fragile)
+    monkeypatch.setattr(MTD, "fit", fragile)
     with pytest.warns(DataWarning, match="1 series could not be fitted"):
         fitted = skipping(MTDForecaster()).set_config(**{"backend:parallel": backend}).fit(counts)
     assert fitted.failures_ == {"s01": "IndexError: list index out of range"}

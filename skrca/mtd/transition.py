@@ -1,0 +1,84 @@
+"""The distribution of the next value, given the lag that is picked."""
+
+import math
+from typing import NamedTuple, TypeVar
+
+import numpy as np
+
+from skrca.mtd.marginals import CountMixture, GammaMixture, Kind, ZeroInflated
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.marginals.normal import NormalMixture
+from skrca.utils.arrays import Floats, Ints
+
+#: A binomial probability stays this far from 0 and 1, as in likelihood.cpp.
+_LEAST_PROBABILITY = 1e-12
+
+Number = TypeVar("Number", float, Floats)
+
+
+class LagTransition(NamedTuple):
+    """Zero with probability ``zero_prob``, or else a component of mean ``intercept + coef * lag``.
+
+    A component's variance is ``noise_var + dispersion * mean**2``, plus the mean for counts.
+    """
+
+    kind: Kind
+    intercept: float
+    coef: float
+    noise_var: float
+    #: For a binomial, ``-1 / n_trials``.
+    dispersion: float
+    zero_prob: float
+    n_trials: int | None
+
+    @property
+    def persistence(self) -> float:
+        """The slope of the next value's mean on the lag."""
+        return (1 - self.zero_prob) * self.coef
+
+    @property
+    def variance_growth(self) -> float:
+        """The slope of the next value's variance on the lag's."""
+        return self.persistence * self.coef * (1 + self.dispersion)
+
+    def means(self, lagged: Number) -> Number:
+        """The means of the components that follow some lagged values."""
+        means = self.intercept + self.coef * lagged
+        if self.n_trials:
+            least = self.n_trials * _LEAST_PROBABILITY
+            return np.clip(means, least, self.n_trials - least)
+        return means
+
+    def variances(self, means: Number) -> Number:
+        """The variances of the components that have these means."""
+        return self.noise_var + means * ((self.kind is Kind.COUNT) + self.dispersion * means)
+
+    def next_moments(self, mean: Number, variance: float) -> tuple[Number, Number]:
+        """The mean and the variance of the next value, from those of the lag."""
+        centre, share = self.means(mean), 1 - self.zero_prob
+        within = self.variances(centre) + self.zero_prob * centre * centre
+        return share * centre, share * within + self.variance_growth * variance
+
+    def mixture(self, lagged: Floats, weights: Floats) -> Marginals:
+        """The components that follow lagged values (n, k), without the point mass at zero."""
+        means = np.ascontiguousarray(self.means(lagged))
+        tables = np.broadcast_to(weights, means.shape).copy(), means, self.variances(means)
+        if self.kind is Kind.NORMAL:
+            return NormalMixture(*tables)
+        if self.kind is Kind.GAMMA:
+            return GammaMixture(*tables, np.full(means.shape, 1 / self.dispersion))
+        return CountMixture(*tables, np.full(means.shape, self.dispersion))
+
+    def inflated(self, marginals: Marginals) -> Marginals:
+        """Add the point mass at zero."""
+        return ZeroInflated(self.zero_prob, marginals) if self.zero_prob else marginals
+
+    def draw(self, means: Floats, rng: np.random.Generator) -> Floats | Ints:
+        """A draw from each of the components that have these means."""
+        if self.kind is Kind.NORMAL:
+            return rng.normal(means, math.sqrt(self.noise_var))
+        if self.n_trials:
+            return rng.binomial(self.n_trials, means / self.n_trials)
+        if self.dispersion:  # a negative binomial is a Poisson whose mean is gamma
+            means = rng.gamma(1 / self.dispersion, means * self.dispersion)
+        return means if self.kind is Kind.GAMMA else rng.poisson(np.minimum(means, 1e18))
