@@ -33,10 +33,12 @@ class Simulation(NamedTuple):
 
     n_paths: int
     seed: Seed
+    #: How many processes are forecast side by side, for the limits on memory.
+    n_sharing: int = 1
 
     def shared_by(self, count: int) -> "Simulation":
         """The settings for one of several processes that take equal shares of the paths."""
-        return Simulation(math.ceil(self.n_paths / count), self.seed)
+        return Simulation(math.ceil(self.n_paths / count), self.seed, self.n_sharing * count)
 
 
 class Filtered(NamedTuple, Generic[State]):
