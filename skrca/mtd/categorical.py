@@ -31,7 +31,7 @@ class CategoricalProcess(Saved, saved_as="categorical_process"):
     transition: Floats
     lag_weights: Floats
 
-    __eq__ = ParametricProcess.__eq__  # type: ignore[assignment]
+    __eq__ = ParametricProcess.__eq__
 
     def is_stationary(self) -> bool:
         """A chain on finitely many labels always has a stationary distribution."""
@@ -77,6 +77,7 @@ class CategoricalLikelihood(Likelihood):
         """Too few rows get a warning from the classifier, as scikit-learn's checks demand a fit."""
 
     def kernel(self) -> _core.CategoricalKernel:
+        """It may use only the first of the codes' lags."""
         codes = self._codes
         rows = np.ascontiguousarray(codes.pairs[:, : self._n_lags]), codes.weights / self.row_weight
         return _core.CategoricalKernel(rows, len(codes.names) * codes.n_classes)
@@ -122,6 +123,7 @@ class CategoricalLikelihood(Likelihood):
         return optimum
 
     def process(self, params: dict[str, float]) -> CategoricalProcess:  # type: ignore[override]
+        """The lags that are left out get no weight."""
         weights, transition = np.split(np.array(list(params.values())), [self._n_lags])
         return CategoricalProcess(
             transition.reshape(-1, self._codes.n_classes), self._layout.expand(weights)

@@ -79,16 +79,17 @@ def encode(column: pd.Series, labels: list[Any]) -> Ints:
     scikit-learn requires predictions even from a fit to measurements, which `fit` has warned are
     not lags. There an unseen fraction gets the place -1.
     """
-    codes, found = column.factorize()
+    codes, uniques = column.factorize()
+    found = uniques.tolist()
     known = {label: place for place, label in enumerate(labels)}
-    places = np.array([known.get(label, -1) for label in found.tolist()], dtype=np.int64)[codes]
+    places = np.array([known.get(label, -1) for label in found], dtype=np.int64)[codes]
     unseen = places < 0
     if unseen.any() and any(map(_is_fraction, labels)):
-        unseen &= ~np.array([_is_fraction(label) for label in found.tolist()])[codes]
+        unseen &= ~np.array([_is_fraction(label) for label in found])[codes]
     if unseen.any():
         row = int(unseen.argmax())
         raise ValueError(
-            f"Column {column.name!r} of X has the unseen label {found.tolist()[codes[row]]!r} at row "
+            f"Column {column.name!r} of X has the unseen label {found[codes[row]]!r} at row "
             f"{column.index[row]}: the fit had only {list_some(labels, limit=10)}. Fit again on "
             "rows that include it, or replace it by a known label."
         )

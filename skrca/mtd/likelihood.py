@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from skrca.base.estimation.likelihood import LagLikelihood
 from skrca.base.estimation.objective import Optimum, best
 from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import exact_fit_warning
+from skrca.base.processes.process import Process
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Design, lag_name
 from skrca.mtd.marginals import Kind
@@ -88,6 +89,7 @@ class MTDLikelihood(LagLikelihood):
         self.parameters = self._parameters()
 
     def kernel(self) -> _core.MTDKernel:
+        """For counts, each distinct pair of a lag and its target is listed once."""
         pairs = (self._lagged + 1j * self._target[:, None]).ravel()
         places = np.arange(pairs.size)
         if self._kind is Kind.COUNT:
@@ -135,6 +137,7 @@ class MTDLikelihood(LagLikelihood):
         return optimum
 
     def process(self, params: dict[str, float]) -> MTDProcess:
+        """The lags that are left out get no weight."""
         lags, weights = np.array(self.lags or (1,)), np.zeros(max(self.lags, default=1))
         if self.has_memory:
             weights[lags - 1] = _core.long_memory_weights(lags, params["memory"])
@@ -152,9 +155,9 @@ class MTDLikelihood(LagLikelihood):
             self.n_trials,
         )
 
-    def warnings(self, working: Floats, process: MTDProcess) -> list[DeferredWarning]:
+    def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
         """Warnings of estimates that make some forecasts nearly certain."""
-        is_count = self._kind is Kind.COUNT
+        process, is_count = cast(MTDProcess, process), self._kind is Kind.COUNT
         if not is_count and working[2 if self.lags else 1] < 2 * self._spread.lower:
             return [exact_fit_warning(math.sqrt(process._transition.variances(self._mean)))]
         if not ((is_count and process.intercept < 1e-6) or process.zero_prob > 1 - 1e-6):

@@ -144,7 +144,7 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         self, state: LagState, future: Data, steps: Ints, simulation: Simulation
     ) -> Marginals:
         """No path is simulated: see `quadrature`."""
-        n_cells = 4 * steps.size * MAX_POINTS
+        n_cells = 4 * steps.size * simulation.n_sharing * MAX_POINTS
         check_size("Steps times mixture components", n_cells, remedy="Ask for fewer steps at once.")
         rows = np.minimum(steps, self._settled(state, future.values.size)) - 1
         distinct, places = np.unique(rows, return_inverse=True)

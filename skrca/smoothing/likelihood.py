@@ -76,6 +76,7 @@ class SmoothingLikelihood(Likelihood):
         )
 
     def kernel(self, max_growth: float = math.inf) -> _core.SmoothingKernel:
+        """By default it takes unstable weights too, so that the curvature exists at their edge."""
         return _core.SmoothingKernel(
             self._values, self._present, self._directions, self._noise.n_shapes, max_growth
         )
@@ -107,11 +108,13 @@ class SmoothingLikelihood(Likelihood):
         return objective.maximise([working, *self.starts(warm)], options.stopping)
 
     def process(self, params: dict[str, float]) -> SmoothingProcess:
+        """The process has every weight, and the last seasonal effect too."""
         season = [params[f"initial_season.{step}"] for step in range(1, self._sp)]
         scalars = _ABSENT | {name: value for name, value in params.items() if "." not in name}
         return SmoothingProcess(**scalars, initial_season=np.array([*season, 0.0 - sum(season)]))
 
     def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
+        """A warning if the model leaves no noise."""
         is_exact = working[-1 - self._noise.n_shapes] <= 100 * self._floor_var
         return [exact_fit_warning(self._floor_sd)] if is_exact else []
 

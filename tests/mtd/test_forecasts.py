@@ -194,3 +194,9 @@ def test_uncertain_parameters_keep_counts_whole_and_widen_them():
     assert (wider.surv(7) > plain.surv(7)).all(axis=None)
     assert_allclose(sum(wider.pmf(count) for count in range(40)), 1, atol=1e-6)
     assert not np.any(wider.ppf(0.9) % 1)
+
+
+def test_a_forecast_too_large_for_all_the_draws_is_refused():
+    fit = MTDForecaster(parameter_uncertainty=True).fit(sample("poisson")[:40])
+    with pytest.raises(ValueError, match="fewer steps"):
+        fit.predict_interval(np.arange(1, 5_000))
