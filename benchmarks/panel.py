@@ -1,7 +1,6 @@
 """Panels of series of 200: beside statsforecast, and on two workers beside one."""
 
 import warnings
-from concurrent.futures import Executor
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -46,27 +45,15 @@ def on_two_workers(name: str, backend: str) -> Comparison:
     case, panel = FAMILIES[name], _panel(name, _n_series(name))
     config = {"backend:parallel": backend, "backend:parallel:params": {"n_jobs": 2}}
     two, one = partial(_forecast, case, panel, **config), partial(_forecast, case, panel)
-    margin = float((two().loglik_ - one().loglik_).min())
-    return middle_pair(two, one)._replace(loglik_margin=margin)
-
-
-def machine_limit(name: str, pool: Executor) -> float:
-    """The gain of two processes that share nothing, and each hold half as many series."""
-    half = partial(_forecast_own, name, _n_series(name) // 2)
-
-    def at_once() -> None:
-        other = pool.submit(half)
-        half()
-        other.result()
-
-    return middle_pair(at_once, lambda: (half(), half()), 5).ratio
+    np.testing.assert_array_equal(two().loglik_, one().loglik_)
+    return middle_pair(two, one, 3)
 
 
 @cache
 def _n_series(name: str) -> int:
     """As many as take about a second on one core, from 64 to 40,000."""
     count = 64
-    while (seconds := best_time(partial(_forecast_own, name, count), 1)[0]) < 0.2:
+    while (seconds := best_time(partial(_forecast_panel, name, count), 1)[0]) < 0.2:
         count *= 4
     return min(max(round(count / seconds), 64), 40_000)
 
@@ -76,7 +63,7 @@ def _panel(name: str, n_series: int) -> pd.DataFrame:
     return FAMILIES[name].panel(n_series)
 
 
-def _forecast_own(name: str, n_series: int) -> None:
+def _forecast_panel(name: str, n_series: int) -> None:
     with warnings.catch_warnings(action="ignore"):
         _forecast(FAMILIES[name], _panel(name, n_series))
 

@@ -9,9 +9,7 @@ import platform
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
-from concurrent.futures import ProcessPoolExecutor
 from importlib.metadata import version
-from multiprocessing import get_context
 
 import pandas as pd
 from threadpoolctl import threadpool_limits
@@ -37,21 +35,13 @@ def jobs() -> Iterator[Row]:
     yield "Sampler, 1,000 effective samples", "compiled NUTS", 50, sampler.race()
 
 
-def threads() -> pd.DataFrame:
-    """A panel of each family, and what the machine allows for the same work."""
-    rows, limits = [], []
-    with ProcessPoolExecutor(1, get_context("spawn"), threadpool_limits, (1,)) as pool:
-        for name in FAMILIES:
-            result = panel.on_two_workers(name, "threading")
-            rows.append((f"{name} panel, two threads", "one thread", 1.8, result))
-            limits.append(panel.machine_limit(name, pool))
-    return table(rows).assign(**{"machine's limit": limits})
-
-
-def processes() -> Iterator[Row]:
-    """On two processes, the panels whose fits are mostly Python."""
-    for name in ("Time-varying AR", "Transformed", "Auto"):
-        yield f"{name} panel, two processes", "one", 1, panel.on_two_workers(name, "loky")
+def workers() -> pd.DataFrame:
+    """The gain of two workers over one, on a panel of each family."""
+    gains = {
+        backend: {name: panel.on_two_workers(name, backend).ratio for name in FAMILIES}
+        for backend in ("threading", "loky")
+    }
+    return pd.DataFrame(gains)
 
 
 def fits() -> Iterator[Row]:
@@ -79,8 +69,7 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 
 PARTS = {
     "jobs": lambda: table(jobs()),
-    "threads": threads,
-    "processes": lambda: table(processes()),
+    "workers": workers,
     "fits": lambda: table(fits()),
     "intervals": lambda: table(races.intervals()),
     "passes": costs.passes,
@@ -92,7 +81,7 @@ PARTS = {
 def main() -> None:
     """Print the parts asked for."""
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=["jobs", "threads"])
+    parser.add_argument("--only", nargs="+", choices=list(PARTS), default=["jobs", "fits"])
     parts, worse = parser.parse_args().only, False
     print(f"Python {platform.python_version()} on {os.cpu_count()} cores;", end=" ")
     print(", ".join(f"{name} {version(name)}" for name in PACKAGES))
