@@ -114,42 +114,29 @@ def coef_to_partials(coef: NDArray[numpy.float64], largest: float) -> NDArray[nu
     An autoregression's partial autocorrelations, each held within ``largest``.
     """
 
-class ArimaLikelihood(LegacyLikelihood):
-    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int]) -> None: ...
+class ArimaLikelihood(Likelihood):
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], n_shapes: int) -> None: ...
 
-    def profile(self, point: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
+    def standardised(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
         """
-        The log-likelihood, and the coefficients, best regression and noise variance.
-        """
-
-    def whitened(self, point: NDArray[numpy.float64], first: int) -> NDArray[numpy.float64]:
-        """
-        The weighted innovations of the regressors from `first` on, then of the errors.
+        The standardised innovations of the regressors, and then of the errors.
         """
 
-    def loglik_at(self, coef: NDArray[numpy.float64], regression: NDArray[numpy.float64], noise_var: float) -> float: ...
-
-    def search(self, start: NDArray[numpy.float64], effort: tuple[int, tuple[int, float]]) -> tuple[NDArray[numpy.float64], float, bool, int]: ...
-
-    def refine(self, start: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, bool, int]: ...
+def arima_fit(sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], start: NDArray[numpy.float64], effort: tuple[int, tuple[int, float]]) -> tuple[NDArray[numpy.float64], float, bool, int, NDArray[numpy.float64]]: ...
 
 def arima_fit_batch(batch: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], int], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], has_intercept: bool, effort: tuple[int, tuple[int, float]], max_rows: int) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.float64]]: ...
-
-def arima_is_white(errors: NDArray[numpy.float64], n_fitted: int) -> bool: ...
 
 ARIMA_RADIUS: float = 0.9999999
 
 ARIMA_MAX_VARIANCE: float = 10000000000.0
 
-def arima_polynomials(orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], coef: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
-    """The whole AR coefficients, and the whole MA ones after a leading 1."""
+def arima_polynomials(orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], coef: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """For each row, the whole AR coefficients and then the whole MA ones."""
 
 def arima_stationary_cov(ar: NDArray[numpy.float64], shock: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
     """
     The state's covariance under unit noise, and then a row and a column of zeros.
     """
-
-def arima_orthonormalise(columns: NDArray[numpy.float64], floor_sd: float) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float]: ...
 
 def arima_autocovariance(centred: NDArray[numpy.float64], n_lags: int) -> NDArray[numpy.float64]: ...
 
@@ -272,13 +259,10 @@ class SwitchingLikelihood(LegacyLikelihood):
 def volatility_transition(persistence: float) -> NDArray[numpy.float64]:
     """The transition matrix of the volatility states."""
 
-class VolatilityLikelihood(LegacyLikelihood):
-    def __init__(self, coordinates: Coordinates, squares: NDArray[numpy.float64], floor_var: float, prior_mean: NDArray[numpy.float64], prior_precision: NDArray[numpy.float64]) -> None: ...
+def volatility_log_prior(params: NDArray[numpy.float64]) -> float: ...
 
-    def smooth(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
-        """
-        The log-likelihood without the priors, and each row's expected precision.
-        """
+class VolatilityLikelihood(ArimaLikelihood):
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], floor_var: float) -> None: ...
 
 class GarchLikelihood(LegacyLikelihood):
     def __init__(self, coordinates: Coordinates, specification: tuple[tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], NDArray[numpy.float64], int, int, bool, int, int, int], sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.bool_]]) -> None: ...

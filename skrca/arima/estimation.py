@@ -2,51 +2,57 @@
 
 import itertools
 import math
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, NamedTuple
+from typing import Any, Protocol
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from skrca import _core
 from skrca.arima.moments import fit_yule_walker
-from skrca.arima.polynomials import Orders, check_orders
+from skrca.arima.polynomials import Factors, Orders, check_orders
 from skrca.arima.process import ARMAProcess, is_stable
 from skrca.arima.recurrence import recurrence_order
-from skrca.arima.sample import Scaled, column_sizes, make_sample, make_scaled, observed_rows
+from skrca.arima.sample import make_sample
 from skrca.base.estimation.batch import Batch, BatchEstimates
-from skrca.base.estimation.covariance import Covariance, jacobian
-from skrca.base.legacy.family import (
-    Description,
-    Estimate,
-    Family,
-    FitResult,
-    dropped_term_warnings,
-    exact_fit_warning,
-)
-from skrca.base.legacy.likelihood import Likelihood
-from skrca.base.legacy.statespace import StateSpaceComponent
-from skrca.inputs.design import Data, Layout
-from skrca.parts.parameters import Parameters, bounded, real
-from skrca.parts.statespace.filtering import DIFFUSE
-from skrca.parts.statespace.form import integrate
-from skrca.utils.arrays import Bools, Floats
-from skrca.utils.checks import MAX_CELLS, check_choice, check_flag, check_integer, check_number
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.fit import fit
+from skrca.base.estimation.inference import likelihood_covariance
+from skrca.base.estimation.likelihood import Likelihood
+from skrca.base.estimation.objective import Optimum
+from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning
+from skrca.base.family import Description, Family
+from skrca.base.processes.process import Process
+from skrca.inputs.design import Data, Layout, require_terms
+from skrca.parts.noise import NORMAL, Noise, NoiseKind
+from skrca.parts.parameters import Block, Parameters, bounded, real
+from skrca.parts.scaling import Scaling
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import MAX_CELLS, check_choice, check_flag, check_integer
 
-
-class _Fit(NamedTuple):
-    """A fit in the units of the sample."""
-
-    params: Floats  # the coefficients, the regression and the noise variance
-    loglik: float
-    converged: bool = True
-    n_iter: int = 1
+#: The noise that a search for its shape starts from.
+_FIRST_NOISE = Noise(8.0)
 
 
 @dataclass(frozen=True, eq=False)
 class Recurrence(Estimate, saved_as="arima recurrence"):
     """The fit of a series that follows its lags exactly. It conditions on the first of them."""
+
+
+class MeanSettings(Protocol):
+    """The arguments of a forecaster that describe an ARIMA mean."""
+
+    order: object
+    P: object
+    D: object
+    Q: object
+    sp: object
+    hold_back: object
+    fit_intercept: object
+    n_init: object
 
 
 @dataclass(frozen=True)
@@ -57,25 +63,31 @@ class ARIMA(Family):
     exact likelihood conditions on none.
     """
 
-    layout: Layout
     orders: Orders
-    method: str = "ml"
-    fit_intercept: bool = True
-    n_init: int | None = None
-    max_iter: int = 500
-    tol: float = 1e-8
+    method: str
+    noise: NoiseKind
+    fit_intercept: bool
+    n_init: int | None
+
+    is_regression = True
 
     @classmethod
-    def checked(cls, settings: Any) -> "ARIMA":
-        """Validate the attributes of a forecaster."""
+    def checked(
+        cls, settings: MeanSettings, options: FitOptions, *, method: object, noise: object
+    ) -> "ARIMA":
+        """Validate the arguments of a forecaster."""
         d, orders = check_orders(settings.order, settings.P, settings.Q, settings.sp)
-        method = check_choice("method", settings.method, "ml", "css", "yule_walker")
-        if method == "yule_walker" and (any(orders[1:4]) or isinstance(orders.p, tuple)):
-            raise ValueError(
-                "method='yule_walker' fits a pure autoregression with all of lags 1 to p, so order "
-                f"must be (p, d, 0) and P = Q = 0; got {settings.order!r}, P={orders.P}, "
-                f"Q={orders.Q}. Use method='ml' or 'css' for any other terms."
-            )
+        method = check_choice("method", method, "ml", "css", "yule_walker")
+        kind, n_init = NoiseKind.checked(noise), settings.n_init
+        if method == "yule_walker":
+            options.refuse_without_likelihood(method)
+            if orders.q or orders.P or orders.Q or isinstance(orders.p, tuple) or kind.n_shapes:
+                raise ValueError(
+                    "method='yule_walker' fits a pure autoregression with all of lags 1 to p, so "
+                    "order must be (p, d, 0), P = Q = 0 and noise='normal'; got "
+                    f"{settings.order!r}, P={orders.P}, Q={orders.Q}, noise={noise!r}. Use "
+                    "method='ml' or 'css'."
+                )
         layout = Layout.checked(
             order=orders.factors.n_ar if method == "css" else 0,
             d=d,
@@ -83,34 +95,39 @@ class ARIMA(Family):
             sp=settings.sp,
             hold_back=settings.hold_back,
         )
-        n_init = settings.n_init
         return cls(
             layout,
+            options,
             orders,
             method,
+            kind,
             check_flag("fit_intercept", settings.fit_intercept),
             None if n_init is None else check_integer("n_init", n_init, minimum=1, maximum=10_000),
-            check_integer("max_iter", settings.max_iter, minimum=1),
-            check_number("tol", settings.tol, above=0),
         )
 
-    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
-        """Fit one series, beginning with the coefficients of ``start`` if it is given."""
-        scaled, factors = self._scaled(data), self.orders.factors
-        estimate = self._fit(data, scaled, start)
-        deferred = dropped_term_warnings(data.exog_names, scaled.used)
-        share = estimate.params["noise_var"] / scaled.unit**2
-        plain_ar = self.orders.p and isinstance(self.orders.p, int) and not self.orders.P
-        if share < 0.5 and plain_ar and (order := recurrence_order(scaled.sample, factors.n_ar)):
-            estimate = self._follow_recurrence(data, order, estimate)
-        if isinstance(estimate, Recurrence) or share <= 1.001 * scaled.sample.floor_var:
-            deferred.append(exact_fit_warning(math.sqrt(estimate.params["noise_var"])))
-        return estimate, deferred
+    def likelihood(self, data: Data) -> "ARIMALikelihood":
+        """It is exact unless the method is "css"."""
+        return ARIMALikelihood(self, data)
+
+    def fit(self, data: Data, warm: Estimate | None = None) -> Estimate:
+        """Fit one series. One that its lags give exactly becomes a `Recurrence`."""
+        likelihood = self.likelihood(data)
+        estimate = fit(likelihood, self.options, warm)
+        if not self.options.fixed:
+            share, p = estimate.params["noise_var"] / likelihood.scaling.unit**2, self.orders.p
+            if share < 0.5 and p and isinstance(p, int) and not self.orders.P:
+                sample = likelihood.sample.scaled(likelihood.scaling)
+                if order := recurrence_order(sample, p):
+                    estimate = self._follow_recurrence(data, order, estimate)
+            if likelihood.is_exact(estimate):
+                floor_sd = math.sqrt(estimate.params["noise_var"])
+                estimate = replace(estimate, warnings=[exact_fit_warning(floor_sd)])
+        return estimate.with_warnings(dropped_term_warnings(data.exog_names, likelihood.used))
 
     @property
     def fits_batches(self) -> bool:
-        """Whether the likelihood is the exact one of all the rows."""
-        return self.method == "ml" and self.layout.hold_back is None
+        """Whether the likelihood is the exact normal one of all the rows."""
+        return self.method == "ml" and not self.noise.n_shapes and self.layout.hold_back is None
 
     def fit_batch(self, batch: Batch) -> BatchEstimates:
         """Fit each series that has no gap."""
@@ -119,199 +136,37 @@ class ARIMA(Family):
             batch.for_kernel(self.layout),
             factors.for_kernel,
             self.fit_intercept,
-            self._effort,
+            (self.n_init or 0, self.options.stopping),
             MAX_CELLS // (max(factors.n_ar, factors.n_ma) + first + 1),  # as for one series
         )
-        names = ["intercept"] * first + [*factors.names, "noise_var"]
-        ar = factors.whole_ar(fits[0][:, first:])
-        process = partial(_process_of_row, self.orders, names)
-        return BatchEstimates.of(fits, names, process, ar)
+        names = [*["intercept"][:first], *factors.names, "noise_var"]
+        ar = np.ascontiguousarray(factors.multiply(fits[0][:, first:-1])[0])
+        return BatchEstimates.of(fits, names, partial(_process_of_row, factors, names), ar)
 
-    def likelihood(self, data: Data) -> Likelihood | None:
-        """The full likelihood, in which the regression and the noise variance are given too."""
-        if self.method == "yule_walker":
-            return None
-        factors, first, exact = self.orders.factors, int(self.fit_intercept), self.method == "ml"
-        sample, used = make_sample(
-            data, self.layout, factors, has_intercept=self.fit_intercept, exact=exact
-        )
-        kernel, parameters = (
-            sample.likelihood(factors),
-            self._parameters(data, used, sample.floor_var),
-        )
-        names, n_obs, stop = parameters.names, int(sample.counted.sum()), first + factors.size
+    def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
+        """From the observed information."""
+        likelihood = self.likelihood(data)
+        return likelihood.covariance(likelihood, estimate)
 
-        def loglik(params: Floats) -> float:
-            coef = params[first:stop]
-            at_one = math.prod(factors.ar_at_one(coef))
-            if not (at_one > 0 and np.isfinite(params).all() and self._is_invertible(coef)):
-                return -math.inf
-            regression = np.concatenate([params[:first] / at_one, params[stop:-1]])
-            return kernel.loglik_at(coef, regression, params[-1])
-
-        def estimate(params: Floats) -> Estimate:
-            named = dict(zip(names, params.tolist(), strict=True))
-            return Estimate(
-                arma_process(self.orders, named), named, loglik(params), n_obs, len(names)
-            )
-
-        means = sample.columns.sum(axis=1) / max(sample.counted.size, 1)
-
-        def offsets(params: Floats) -> Floats:
-            level, out = means[-1] - means[first:-1] @ params[stop:-1], np.zeros(params.size)
-            out[:first] = level * math.prod(factors.ar_at_one(params[first:stop]))
-            return out
-
-        *sizes, unit = column_sizes(sample)
-        slopes = [unit / size for size in sizes]
-        scales = [*slopes[:first], *[1.0] * factors.size, *slopes[first:], unit**2]
-        return Likelihood(parameters, loglik, estimate, np.array(scales), offsets=offsets)
-
-    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
-        """From the observed information. A polynomial with a root on the boundary has none."""
-        scaled, factors = self._scaled(data), self.orders.factors
-        kernel, size = scaled.sample.likelihood(factors), factors.size
-        centre = factors.coordinates.to_point(self._coefficients(estimate), 0.0)
-        fitted = kernel.profile(centre)[1]
-        if isinstance(estimate, Recurrence) or not fitted[-1] > scaled.sample.floor_var:
-            return Covariance.of_errors(np.full(fitted.size, np.nan))
-
-        def score_and_params(point: Floats) -> Floats:
-            value, score = kernel.evaluate(point)
-            return np.append(
-                score if value > -math.inf else score * np.nan, kernel.profile(point)[1]
-            )
-
-        held = np.repeat(self._on_boundary(estimate), [len(lags) for lags in factors.lags])
-        slopes = jacobian(score_and_params, centre, np.where(held, 0.0, 1e-5))[:, ~held]
-        # The regression and the variance are measured from their best values at the given
-        # coefficients, which makes the information block diagonal.
-        regressors, noise_var = kernel.whitened(centre, 0)[:-1], fitted[-1]
-        information = block_diag(
-            -slopes[:size][~held],
-            regressors @ regressors.T / noise_var,
-            scaled.n_obs / (2 * noise_var**2),
-        )
-        to_fitted = np.hstack([slopes[size:], np.eye(fitted.size)[:, size:]])
-        return Covariance.of_information(information, scaled.user_slopes(fitted) @ to_fitted)
-
-    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
-        """The exact filter. Where the fit conditioned on the first p values, so does the filter."""
-        regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
-        observed = observed_rows(data, regression != 0)
-        on_lags = self.method == "css" or isinstance(estimate, Recurrence)
-        if self.layout.hold_back and 1 - _arma(estimate).ar.sum() < 1e-6:
-            on_lags = True  # a unit root's mean is arbitrary, and no guess at the first rows
-        first = int(observed.argmax())
-        n_lost = self.layout.n_differenced + on_lags * self.orders.factors.n_ar
-        system = _arma(estimate)._recursion(on_lags=on_lags)
-        # A full run of first values fixes the level. Failing that, the filter must work it out.
-        diffuse = not observed[first : first + n_lost].all()
-        component = StateSpaceComponent(
-            integrate(system, self.layout.differencing),
-            data,
-            first_informative=0 if diffuse or not n_lost else first + n_lost,
-            regression=regression if regression.size else None,
-            exact_gaps=True,
-            diffuse=diffuse,
-        )
-        return [component]
+    def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
+        """Where the fit conditioned on the first p values, so does the filter."""
+        if isinstance(estimate, Recurrence):
+            layout = replace(self.layout, lags=tuple(range(1, self.orders.factors.n_ar + 1)))
+            return Family.process(replace(self, layout=layout), estimate, data)
+        return super().process(estimate, data)
 
     def describe(self, estimate: Estimate) -> Description:
         """Invertibility, and advice where a root lies on the unit circle."""
-        process = _arma(estimate)
         advice = (
             "An AR root is on the unit circle: the series may need another difference.",
             "An MA root is on the unit circle: the series may be differenced once too often, or "
             "the order may be too high.",
         )
-        on_circle = self._on_boundary(estimate)
+        on_circle = _on_circle(self.orders.factors, estimate.params)
         remarks = [text for side, text in enumerate(advice) if any(on_circle[side::2])]
-        facts = {"Invertible": "yes" if process.is_invertible() else "no"}
+        is_invertible = arma_process(self.orders.factors, estimate.params).is_invertible()
+        facts = {"Invertible": "yes" if is_invertible else "no"}
         return Description(facts, remarks=" ".join(remarks))
-
-    def reweighted(self, data: Data, start: Estimate, weights: Floats) -> tuple[Estimate, Floats]:
-        """Search from ``start`` with a weight on each row. Also gives the new fit's `errors`."""
-        scaled = self._scaled(data)
-        first_row = int(observed_rows(data, scaled.used).argmax()) + self.layout.n_differenced
-        sample = scaled.weighted(weights[first_row:]).sample
-        kernel, factors = sample.likelihood(scaled.factors), scaled.factors
-        fit = _Fit(*kernel.refine(self._point(start), self._effort[1]))
-        point = factors.coordinates.to_point(fit.params[: factors.size], 0.0)
-        whitened = kernel.whitened(point, len(sample.columns) - 1)[0]
-        rows, errors = np.flatnonzero(sample.counted), np.full(data.values.size, np.nan)
-        errors[first_row + rows] = scaled.unit * whitened[rows] / np.sqrt(sample.counted[rows])
-        return self._result(data, scaled, fit), errors
-
-    def errors(self, data: Data, estimate: Estimate) -> Floats:
-        """The noise that a fit leaves at each term of its likelihood, and NaN elsewhere."""
-        [component] = self.components(estimate, data)
-        output = component.filter(component.start(), data.values, data.exog)
-        inflation = output.variances[:, 0] / component.system.variance.noise_var
-        errors = (data.values - output.means[:, 0]) / np.sqrt(inflation)
-        errors[~output.informative | (inflation > 1e-2 * DIFFUSE)] = np.nan
-        errors[: self.layout.first_row(data)] = np.nan
-        return errors
-
-    def _scaled(self, data: Data) -> Scaled:
-        settings = {"has_intercept": self.fit_intercept, "exact": self.method != "css"}
-        return make_scaled(data, self.layout, self.orders.factors, **settings)
-
-    def _names(self, data: Data, used: Bools) -> list[str]:
-        exog = [f"exog.{name}" for name in itertools.compress(data.exog_names, used)]
-        return [*["intercept"] * self.fit_intercept, *self.orders.factors.names, *exog, "noise_var"]
-
-    def _parameters(self, data: Data, used: Bools, floor_var: float) -> Parameters:
-        names, factors = self._names(data, used), self.orders.factors
-        first = int(self.fit_intercept)
-        exog, noise = real(names[first + factors.size : -1]), bounded(names[-1:], floor_var)
-        return Parameters([real(names[:first]), *factors.blocks, exog, noise])
-
-    @property
-    def _effort(self) -> tuple[int, tuple[int, float]]:
-        return self.n_init or 0, (min(self.max_iter, 2**62), self.tol)
-
-    def _coefficients(self, estimate: Estimate) -> Floats:
-        return np.array([estimate.params.get(name, 0.0) for name in self.orders.factors.names])
-
-    def _point(self, start: Estimate) -> Floats:
-        return self.orders.factors.coordinates.to_point(self._coefficients(start), 1e-4)
-
-    def _is_invertible(self, coef: Floats) -> bool:
-        factors = self.orders.factors
-        return all(is_stable(factors.dense(coef, index)) for index in (1, 3) if factors.lags[index])
-
-    def _on_boundary(self, estimate: Estimate) -> list[bool]:
-        """Whether each of the four factors has a root on the unit circle."""
-        coef = self._coefficients(estimate)
-        factors = [self.orders.factors.dense(coef, index) for index in range(4)]
-        return [
-            not is_stable(factor * (1 + margin) ** np.arange(1, factor.size + 1))
-            for factor, margin in zip(factors, 2 * [1e-6, 1e-4], strict=True)
-        ]
-
-    def _fit(self, data: Data, scaled: Scaled, start: Estimate | None) -> Estimate:
-        if self.method == "yule_walker":
-            fit = _Fit(*fit_yule_walker(scaled.sample, scaled.factors))
-        else:
-            first = np.empty(0) if start is None else self._point(start)
-            job = scaled.sample.likelihood(scaled.factors).search(first, self._effort)
-            fit = _Fit(*(job))
-        return self._result(data, scaled, fit)
-
-    def _result(self, data: Data, scaled: Scaled, fit: _Fit) -> Estimate:
-        factors = scaled.factors
-        for index in (1, 3):
-            # Rounding can push a repeated root across the unit circle.
-            while (lags := factors.lags[index]) and not is_stable(factors.dense(fit.params, index)):
-                fit.params[factors.places[index]] *= 0.9999 ** np.array(lags)
-        names = self._names(data, scaled.used)
-        params = dict(zip(names, scaled.in_user_terms(fit.params), strict=True))
-        process = arma_process(self.orders, params)
-        loglik = fit.loglik - scaled.n_obs * math.log(scaled.unit)
-        return Estimate(
-            process, params, loglik, scaled.n_obs, len(names), fit.converged, fit.n_iter
-        )
 
     def _follow_recurrence(self, data: Data, order: int, full: Estimate) -> Estimate:
         """Fit ``order`` lags by "css". The exact likelihood would bend a ramp back to its mean."""
@@ -321,25 +176,148 @@ class ARIMA(Family):
             lags=tuple(range(1, order + 1)),
             hold_back=None if held is None else max(held, order + self.layout.n_differenced),
         )
-        smaller = replace(self, layout=layout, orders=Orders(order), method="css")
-        fit = smaller._fit(data, smaller._scaled(data), None)
-        ar = np.pad(_arma(fit).ar, (0, self.orders.factors.n_ar - order))
-        process = replace(_arma(fit), ar=ar, ma=np.zeros(self.orders.factors.n_ma))
-        params = {name: fit.params.get(name, 0.0) for name in full.params}
-        return Recurrence(process, params, fit.loglik, fit.n_obs, full.n_params)
+        smaller = replace(
+            self, layout=layout, orders=Orders(order), method="css", noise=NoiseKind.NORMAL
+        )
+        found = fit(smaller.likelihood(data), replace(self.options, parameter_uncertainty=False))
+        params = {name: found.params.get(name, 0.0) for name in full.params}
+        shape_names = [name for block in self.noise.blocks for name in block.names]
+        params.update(zip(shape_names, self.noise.shape(NORMAL).tolist(), strict=True))
+        process = arma_process(self.orders.factors, params)
+        return Recurrence(process, params, found.loglik, found.n_obs, full.n_params)
 
 
-def arma_process(orders: Orders, params: dict[str, float]) -> ARMAProcess:
+class ARIMALikelihood(Likelihood):
+    """The noise's density of the standardised innovations."""
+
+    def __init__(self, family: ARIMA, data: Data) -> None:
+        self.family, self.data, self.factors = family, data, family.orders.factors
+        centred, exact = family.fit_intercept, family.method != "css"
+        sample, self.used = make_sample(
+            data, family.layout, self.factors, has_intercept=centred, exact=exact
+        )
+        self.sample, self.n_obs = sample, int(sample.counted.sum())
+        self.scaling = scaling = Scaling.of(
+            sample.columns[-1], sample.exog, centred=centred, floor_sd=math.sqrt(sample.floor_var)
+        )
+        variance = bounded(["noise_var"], sample.floor_var / scaling.unit**2)
+        self.parameters = self.parameters_with(scaling, [variance, *family.noise.blocks])
+        self.log_jacobian = -self.n_obs * math.log(scaling.unit)
+
+    def parameters_with(self, scaling: Scaling, noise: Sequence[Block]) -> Parameters:
+        """The mean's parameters, and then some for the noise, which begin with ``noise_var``."""
+        exog = [f"exog.{name}" for name in itertools.compress(self.data.exog_names, self.used)]
+        blocks = [*self.factors.blocks, real(exog), *noise]
+        scales = {**scaling.exog_scales(exog), "noise_var": scaling.unit**2}
+        if not self.sample.has_intercept:
+            return Parameters(blocks, scales=scales)
+        offset = scaling.error_offset([block.names for block in self.factors.blocks[::2]], exog)
+        return Parameters(
+            [real(["intercept"]), *blocks],
+            scales={"intercept": scaling.unit, **scales},
+            offsets={"intercept": offset},
+        )
+
+    def kernel(self) -> _core.ArimaLikelihood:
+        """It has no value unless the model is stationary, and any listed lags invertible."""
+        sample = self.sample.scaled(self.scaling)
+        return _core.ArimaLikelihood(sample, self.factors.for_kernel, self.family.noise.n_shapes)
+
+    def process(self, params: dict[str, float]) -> ARMAProcess:
+        """That of the differenced errors of the regression."""
+        return arma_process(self.factors, params)
+
+    def require(self, n_params: int) -> None:
+        """The error counts the rows that differences, lags and gaps have used up."""
+        if self.n_obs <= n_params:
+            layout, n_supplied = self.family.layout, np.count_nonzero(~np.isnan(self.data.values))
+            n_held_back = layout.hold_back or layout.order + layout.n_differenced
+            require_terms(int(n_supplied), n_held_back, self.n_obs, n_params)
+
+    def starts(self, warm: Floats | None) -> list[Floats]:
+        """The free fit under normal noise; the same with each rival's coefficients, or zeros."""
+        shape, starts = self.family.noise.shape(_FIRST_NOISE), [] if warm is None else [warm]
+        best, rivals = np.append(np.zeros(len(self.parameters.names) - shape.size - 1), 1.0), []
+        if self.n_obs >= best.size:
+            optimum, rivals = self._normal_fit(warm)
+            best = optimum.working
+        starts.append(np.append(best, shape))
+        seen = best[None, self._coef]
+        for coef in [*rivals, np.zeros(self.factors.size)]:
+            if np.abs(seen - coef).max(axis=1, initial=0).min() > 0.1:
+                seen = np.vstack([seen, coef])
+                starts.append(np.append(best, shape))
+                starts[-1][self._coef] = coef
+        return starts
+
+    def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
+        """With normal noise and nothing fixed, the regression and the variance are profiled out."""
+        if self.family.method == "yule_walker":
+            working = fit_yule_walker(self.sample.scaled(self.scaling), self.factors.size)
+            if (value := self.kernel().loglik(working)[0]) == -math.inf:
+                raise ValueError(
+                    "The Yule-Walker fit leaves less than 1 part in "
+                    f"{_core.ARIMA_MAX_VARIANCE:.0e} of the variance unexplained, so it has a unit "
+                    "root in effect. Difference the series."
+                )
+            return Optimum(working, value, value)
+        if options.fixed or self.family.noise.n_shapes:
+            return super().search(options, warm)
+        return self._normal_fit(warm)[0]
+
+    def is_exact(self, estimate: Estimate) -> bool:
+        """Whether a fit leaves no noise."""
+        at_floor = estimate.params["noise_var"] <= 1.001 * self.sample.floor_var
+        return isinstance(estimate, Recurrence) or (at_floor and "noise_var" not in estimate.fixed)
+
+    def covariance(self, whole: Likelihood, estimate: Estimate) -> Covariance:
+        """That of a model with this mean. An exact fit has none, nor has a factor on the circle."""
+        if self.is_exact(estimate):
+            return Covariance.of_errors(np.full(len(estimate.params), np.nan))
+        blocks = itertools.compress(self.factors.blocks, _on_circle(self.factors, estimate.params))
+        held = [*estimate.fixed, *(name for block in blocks for name in block.names)]
+        return likelihood_covariance(whole, estimate.params, {n: estimate.params[n] for n in held})
+
+    @property
+    def _coef(self) -> slice:
+        first = int(self.sample.has_intercept)
+        return slice(first, first + self.factors.size)
+
+    def _normal_fit(self, warm: Floats | None) -> tuple[Optimum, Floats]:
+        """The optimum, which has no shape, and the coefficients at which other starts ended."""
+        family, factors = self.family, self.factors
+        start = np.empty(0) if warm is None else warm[self._coef]
+        effort = family.n_init or 0, family.options.stopping
+        params, loglik, converged, n_iter, rivals = _core.arima_fit(
+            self.sample, factors.for_kernel, start, effort
+        )
+        coef = params[self._coef]
+        for index in (1, 3):
+            # Rounding can push a repeated root across the unit circle.
+            while (lags := factors.lags[index]) and not is_stable(factors.dense(coef, index)):
+                coef[factors.places[index]] *= 0.9999 ** np.array(lags)
+        named = dict(itertools.zip_longest(self.parameters.names, params.tolist(), fillvalue=0.0))
+        working, value = self.parameters.to_working(named), loglik - self.log_jacobian
+        return Optimum(working[: params.size], value, value, converged, n_iter), rivals
+
+
+def arma_process(factors: Factors, params: Mapping[str, float]) -> ARMAProcess:
     """The process that some named estimates stand for."""
-    factors = orders.factors
     ar, ma = factors.multiply(np.array([params[name] for name in factors.names]))
-    return ARMAProcess(ar, ma, params["noise_var"], params.get("intercept", 0.0))
+    noise = Noise.of(params)
+    shape = () if noise.is_normal else noise
+    return ARMAProcess(ar, ma, params["noise_var"], params.get("intercept", 0.0), *shape)
 
 
-def _process_of_row(orders: Orders, names: list[str], row: Floats) -> ARMAProcess:
-    return arma_process(orders, dict(zip(names, row.tolist(), strict=True)))
+def _process_of_row(factors: Factors, names: list[str], row: Floats) -> ARMAProcess:
+    return arma_process(factors, dict(zip(names, row.tolist(), strict=True)))
 
 
-def _arma(estimate: Estimate) -> ARMAProcess:
-    assert isinstance(estimate.process, ARMAProcess)
-    return estimate.process
+def _on_circle(factors: Factors, params: Mapping[str, float]) -> list[bool]:
+    """Whether each of the four factors has a root on the unit circle."""
+    coef = np.array([params[name] for name in factors.names])
+    polynomials = [factors.dense(coef, index) for index in range(4)]
+    return [
+        not is_stable(polynomial * (1 + margin) ** np.arange(1, polynomial.size + 1))
+        for polynomial, margin in zip(polynomials, 2 * [1e-6, 1e-4], strict=True)
+    ]

@@ -26,8 +26,9 @@ class ARIMAForecaster(Forecaster):
         (p, d, q). An integer p or q stands for lags 1 to it, and a sequence lists the lags, as in
         ``(1, 1, (1, 4))``. They are at most 100.
     method : {"ml", "css", "yule_walker"}, default "ml"
-        Exact Gaussian maximum likelihood; the conditional sum of squares, given the first p
-        values of w and no earlier noise; or, for q = 0, the sample autocovariances.
+        Maximum likelihood; the same given the first p values of w and no earlier noise, which for
+        normal noise is the conditional sum of squares; or, for q = 0, the sample autocovariances.
+    {noise}
     fit_intercept : bool, default True
         With differencing, the intercept is a drift: a linear trend in y after one difference,
         and a quadratic one after two.
@@ -43,13 +44,8 @@ class ARIMAForecaster(Forecaster):
         The most starts to search from, besides the optima of nested models; they are the same in
         every fit. By default 12, or 32 with seasonal terms, but a series of 500 terms or more stops
         early if its errors are white. Below 12, nested models are not fitted.
-    max_iter : int, default 500
-    tol : float, default 1e-8
-        A search stops when the log-likelihood gains less than this.
-    n_paths : int, default 5000
-        Has no effect, since every forecast distribution is exactly normal.
-    random_state : int, numpy.random.Generator or None, default 0
-        Seeds `simulate`.
+    {stopping}
+    {simulation}
 
     Examples
     --------
@@ -70,6 +66,7 @@ class ARIMAForecaster(Forecaster):
         order: Sequence[int | Sequence[int]] = (1, 0, 0),
         *,
         method: str = "ml",
+        noise: str = "normal",
         fit_intercept: bool = True,
         P: int | Sequence[int] = 0,
         D: int = 0,
@@ -87,7 +84,7 @@ class ARIMAForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> ARIMA:
-        return ARIMA.checked(self)
+        return ARIMA.checked(self, self._options(), method=self.method, noise=self.noise)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

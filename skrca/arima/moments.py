@@ -5,8 +5,7 @@ from contextlib import suppress
 import numpy as np
 
 from skrca import _core
-from skrca.arima.polynomials import Factors
-from skrca.arima.sample import Sample
+from skrca.arima.sample import DifferencedSample
 from skrca.parts.statespace.autoregression import durbin_levinson
 from skrca.utils.arrays import Bools, Floats
 
@@ -16,17 +15,9 @@ def sample_autocovariance(centred: Floats, n_lags: int) -> Floats:
     return _core.arima_autocovariance(centred, n_lags)
 
 
-def fit_yule_walker(sample: Sample, factors: Factors) -> tuple[Floats, float]:
-    """Least squares for the regression, then the Yule-Walker equations for its errors.
-
-    Returns
-    -------
-    params
-        The coefficients, the regression and the noise variance.
-    loglik : float
-        The exact log-likelihood at them.
-    """
-    rows, order = sample.clear & (sample.counted > 0), factors.n_ar
+def fit_yule_walker(sample: DifferencedSample, order: int) -> Floats:
+    """The parameters from least squares for the regression, and then the Yule-Walker equations."""
+    rows, first = sample.clear & (sample.counted > 0), int(sample.has_intercept)
     if np.count_nonzero(rows) < order + len(sample.columns):
         raise ValueError(
             f"method='yule_walker' needs {order + len(sample.columns)} differences that no gap "
@@ -34,19 +25,12 @@ def fit_yule_walker(sample: Sample, factors: Factors) -> tuple[Floats, float]:
         )
     regressors, series = sample.columns[:-1], sample.columns[-1]
     regression = np.linalg.lstsq(regressors[:, rows].T, series[rows])[0]
-    errors, first = series - regression @ regressors, rows.argmax()
+    errors, start = series - regression @ regressors, rows.argmax()
     ar, noise_var = np.zeros(order), 0.0
     if np.mean(errors[rows] ** 2) > sample.floor_var:
-        ar, _, noise_var = _solve_across_gaps(errors[first:], rows[first:], order)
-    noise_var = max(noise_var, sample.floor_var)
-
-    loglik = sample.likelihood(factors).loglik_at(ar, regression, noise_var)
-    if loglik == -np.inf:
-        raise ValueError(
-            f"The Yule-Walker fit leaves less than 1 part in {_core.ARIMA_MAX_VARIANCE:.0e} of the "
-            "variance unexplained, so it has a unit root in effect. Difference the series."
-        )
-    return np.concatenate([ar, regression, [noise_var]]), loglik
+        ar, _, noise_var = _solve_across_gaps(errors[start:], rows[start:], order)
+    intercept = regression[:first] * (1 - ar.sum())
+    return np.concatenate([intercept, ar, regression[first:], [max(noise_var, sample.floor_var)]])
 
 
 def _solve_across_gaps(errors: Floats, rows: Bools, order: int) -> tuple[Floats, Floats, float]:

@@ -1,15 +1,17 @@
 """The ARMA process, and the linear theory that is its own."""
 
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skrca import _core
-from skrca.base.legacy.process import Process
+from skrca.base.processes.statespace import StateSpaceProcess, SystemState
+from skrca.inputs.design import Data, Layout
+from skrca.parts.noise import Noise
 from skrca.parts.statespace.autoregression import companion, companion_radius, durbin_levinson
-from skrca.parts.statespace.form import StateSpace, make_state_space
+from skrca.parts.statespace.form import StateSpace, integrate, make_state_space
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import (
     MAX_HORIZON,
@@ -23,16 +25,16 @@ from skrca.utils.lazy import lazy
 
 
 @dataclass(frozen=True, eq=False)
-class ARMAProcess(Process, saved_as="arma process"):
+class ARMAProcess(StateSpaceProcess, saved_as="arma process"):
     """An autoregressive moving average.
 
-    With e normal white noise of variance ``noise_var``::
+    With e independent noise of variance ``noise_var``::
 
         y[t] = intercept + ar @ (y[t-1], ..., y[t-p]) + e[t] + ma @ (e[t-1], ..., e[t-q])
 
-    For a stationary process, `loglik` is the exact likelihood of every observed value, with or
-    without gaps. Any other has no distribution to start from, so its first p values only
-    condition it.
+    For a stationary process, `loglik` is the likelihood of every observed value, with or without
+    gaps. Any other has no distribution to start from, so its first p values only condition it.
+    Unless the noise is normal, the terms are exact only once the Kalman filter is steady.
 
     Parameters
     ----------
@@ -41,6 +43,10 @@ class ARMAProcess(Process, saved_as="arma process"):
     noise_var : float, default 1
     intercept : float, default 0
         The mean is ``intercept / (1 - sum(ar))``.
+    dof : float, optional
+        The degrees of freedom of Student's t noise, above 2. By default the noise is normal.
+    skew : float, default 0
+        Between -1 and 1. With ``dof``, it makes the noise Hansen's (1994) skew t.
 
     Examples
     --------
@@ -58,11 +64,19 @@ class ARMAProcess(Process, saved_as="arma process"):
     ma: Floats = ()  # type: ignore[assignment]
     noise_var: float = 1.0
     intercept: float = 0.0
+    dof: float | None = None
+    skew: float = 0.0
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
         def __init__(
-            self, ar: Any = (), ma: Any = (), noise_var: float = 1.0, intercept: float = 0.0
+            self,
+            ar: ArrayLike = (),
+            ma: ArrayLike = (),
+            noise_var: float = 1.0,
+            intercept: float = 0.0,
+            dof: float | None = None,
+            skew: float = 0.0,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -73,6 +87,7 @@ class ARMAProcess(Process, saved_as="arma process"):
             ma=ma,
             noise_var=check_number("noise_var", self.noise_var, above=0),
             intercept=check_number("intercept", self.intercept, above=-np.inf),
+            noise=Noise.checked(self.dof, self.skew),
         )
 
     @classmethod
@@ -134,15 +149,22 @@ class ARMAProcess(Process, saved_as="arma process"):
     def _is_stationary(self) -> bool:
         return is_stable(self.ar)
 
-    def _state_space(self) -> StateSpace:
-        return self._recursion(on_lags=not self._is_stationary)
+    def start(self, training: Data, layout: Layout) -> SystemState:
+        """The filter is exact. It conditions on the first p values if the layout lists lags."""
+        return exact_start(self._recursion(layout), training, layout)
 
-    def _recursion(self, *, on_lags: bool) -> StateSpace:
+    def _state_space(self) -> StateSpace:
+        return self._recursion(Layout())
+
+    def _recursion(self, layout: Layout) -> StateSpace:
         """Hidden terms hold what the past adds to each of the coming values.
 
         The autoregression goes into them too, so that the filter starts from its exact
-        distribution, unless it is to condition ``on_lags``.
+        distribution, unless it is to condition on the lags.
         """
+        # A unit root's mean is arbitrary, and no guess at the rows that are held back.
+        is_arbitrary = layout.hold_back and 1 - self.ar.sum() < 1e-6
+        on_lags = layout.order or is_arbitrary or not self._is_stationary
         lags, ar = (self.ar, self.ar[:0]) if on_lags else (self.ar[:0], self.ar)
         size = max(ar.size, self.ma.size)
         feedback, gain = np.zeros((2, size + 1))
@@ -156,7 +178,18 @@ class ARMAProcess(Process, saved_as="arma process"):
             self.intercept / (1 - ar.sum()),
             self.noise_var,
             hidden=(advance, gain[:size], cov[:size, :size]),
+            noise=self.noise,
         )
+
+
+def exact_start(system: StateSpace, training: Data, layout: Layout) -> SystemState:
+    """The state from which a differenced series' form is filtered exactly, across gaps too."""
+    levels, observed = integrate(system, layout.differencing), ~np.isnan(training.values)
+    first, n_lags = int(observed.argmax()), levels.n_lags
+    # A full run of first values fixes the level. Failing that, the filter must work it out.
+    diffuse = not observed[first : first + n_lags].all()
+    n_conditioning = 0 if diffuse or not n_lags else first + n_lags
+    return SystemState.before(levels, training, n_conditioning, exact_gaps=True, diffuse=diffuse)
 
 
 def _roots(coef: Floats) -> NDArray[np.complex128]:

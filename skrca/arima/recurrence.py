@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from skrca.arima.sample import Sample
+from skrca.arima.sample import DifferencedSample
 from skrca.parts.statespace.autoregression import companion_radius
 from skrca.utils.arrays import Floats, Ints
 
 
-def recurrence_order(sample: Sample, n_ar: int) -> int:
+def recurrence_order(sample: DifferencedSample, n_ar: int) -> int:
     """The fewest lags, up to ``n_ar``, that give the series exactly; 0 if there are none.
 
     A recurrence that explodes does not count, since no stationary model comes near it.
@@ -28,7 +28,7 @@ def recurrence_order(sample: Sample, n_ar: int) -> int:
     return 0
 
 
-def _exact_lags(sample: Sample, rows: Ints, order: int) -> Floats | None:
+def _exact_lags(sample: DifferencedSample, rows: Ints, order: int) -> Floats | None:
     """The series' own coefficients, if its lags and the regressors' leave only rounding error."""
     terms = sample.columns[:, rows - np.arange(order + 1)[:, None]]
     regressors = terms[:-1].reshape(-1, rows.size)

@@ -101,10 +101,12 @@ class Candidate(Saved, saved_as="candidate"):
             return GARCH(
                 layout, orders, variance, **self.flags, max_iter=_SWITCHING_STEPS, tol=_TOL
             )
-        linear = ARIMA(
-            layout, orders, "ml", bool(self["fit_intercept"]), _LINEAR_STARTS, _LINEAR_STEPS, _TOL
-        )
-        return linear if self.family == "arima" else VolatileARIMA(layout, linear)
+        has_intercept = bool(self["fit_intercept"])
+        if self.family == "arima_switching":
+            options = FitOptions(_SWITCHING_STEPS, _TOL)
+            return VolatileARIMA(layout, options, orders, has_intercept, _LINEAR_STARTS)
+        options = FitOptions(_LINEAR_STEPS, _TOL)
+        return ARIMA(layout, options, orders, "ml", NoiseKind.NORMAL, has_intercept, _LINEAR_STARTS)
 
     @lazy
     def name(self) -> str:

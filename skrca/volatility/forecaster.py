@@ -35,10 +35,7 @@ class SwitchingVolatilityForecaster(Forecaster):
     n_init : int, optional
         The most starts for the mean, as in `ARIMAForecaster`.
     {estimates}
-    max_iter : int, default 500
-        Of each search. The mean and the variance are fitted in turn, three times each.
-    tol : float, default 1e-8
-        A search for the mean stops when the log-likelihood gains less than this.
+    {stopping}
     {simulation}
 
     Examples
@@ -76,7 +73,7 @@ class SwitchingVolatilityForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> VolatileARIMA:
-        return VolatileARIMA.checked(self)
+        return VolatileARIMA.checked(self, self._options())
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

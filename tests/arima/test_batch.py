@@ -48,8 +48,8 @@ def test_estimates_and_forecasts_are_those_of_each_series_alone(settings):
 
 def test_ordinary_panel_needs_no_fit_of_a_single_series(monkeypatch):
     expected = each_alone(ARIMAForecaster((1, 1, 1)), ragged(), lambda f, _: f.predict(3))
-    monkeypatch.setattr(ARIMA, "estimate", None)
-    monkeypatch.setattr(ARIMA, "components", None)
+    monkeypatch.setattr(ARIMA, "fit", None)
+    monkeypatch.setattr(ARIMA, "process", None)
     forecasts = ARIMAForecaster((1, 1, 1)).fit(as_panel(ragged())).predict(3)
     np.testing.assert_allclose(forecasts, expected, atol=1e-8)
 

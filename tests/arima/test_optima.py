@@ -7,9 +7,8 @@ from sktime.datasets import load_airline
 from statsmodels.tsa.statespace.tests.results.results_sarimax import wpi1_data
 
 from skrca import ARIMAForecaster
-from skrca.arima.estimation import ARIMA
-from skrca.arima.polynomials import Orders
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data
+from tests.arima.support import arima
 
 # R's datasets::ldeaths: monthly deaths from lung diseases in the UK, 1974 to 1979.
 LDEATHS = np.array(
@@ -37,18 +36,17 @@ def test_rs_optimum_for_lung_deaths():
 
 
 @pytest.mark.parametrize(
-    ("values", "layout", "largest"),
+    ("values", "d", "sp", "largest"),
     [
-        (LDEATHS, Layout(sp=12), (1, 1, 2, 2)),
-        (np.log(load_airline().to_numpy()), Layout(d=1, sp=12), (2, 2, 1, 0)),
-        (np.array(wpi1_data), Layout(d=1, sp=4), (1, 1, 2, 2)),
+        (LDEATHS, 0, 12, (1, 1, 2, 2)),
+        (np.log(load_airline().to_numpy()), 1, 12, (2, 2, 1, 0)),
+        (np.array(wpi1_data), 1, 4, (1, 1, 2, 2)),
     ],
     ids=["lung deaths", "airline", "wholesale prices"],
 )
-def test_no_model_fits_worse_than_one_nested_in_it(values, layout, largest):
+def test_no_model_fits_worse_than_one_nested_in_it(values, d, sp, largest):
     logliks = np.empty(np.add(largest, 1))
-    for orders in product(*map(range, logliks.shape)):
-        family = ARIMA(layout, Orders(*orders, layout.sp))
-        logliks[orders] = family.estimate(Data.of(values))[0].loglik
+    for p, q, P, Q in product(*map(range, logliks.shape)):
+        logliks[p, q, P, Q] = arima((p, d, q), P=P, Q=Q, sp=sp).fit(Data.of(values)).loglik
     for axis in range(4):
         assert np.diff(logliks, axis=axis).min(initial=0) > -1e-4

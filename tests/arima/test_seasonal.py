@@ -7,9 +7,6 @@ from statsmodels.tools.numdiff import approx_hess3
 from statsmodels.tsa.statespace.sarimax import SARIMAX
 
 from skrca import ARIMAForecaster
-from skrca.arima.estimation import ARIMA
-from skrca.arima.polynomials import Orders
-from skrca.inputs.design import Data, Layout
 from tests.arima import oracle
 
 
@@ -36,15 +33,6 @@ def test_all_four_factors_agree_with_statsmodels():
     forecast = peer.filter(params).get_forecast(9)
     assert_allclose(own.predict(range(1, 10)), forecast.predicted_mean, rtol=1e-6)
     assert_allclose(own.predict_var().iloc[:, 0], forecast.var_pred_mean, rtol=1e-6)
-
-
-def test_weighted_rows_give_weighted_least_squares():
-    y, weights = oracle.simulate(200, [0.5]), np.random.default_rng(1).uniform(0.1, 3, 200)
-    family, data = ARIMA(Layout(lags=(1,)), Orders(1), method="css"), Data.of(y)
-    fit, errors = family.reweighted(data, family.estimate(data)[0], weights)
-    expected = np.polyfit(y[:-1], y[1:], 1, w=np.sqrt(weights[1:]))
-    assert_allclose([fit.params["ar.L1"], fit.params["intercept"]], expected, atol=1e-5)
-    assert_allclose(errors, np.r_[np.nan, y[1:] - np.polyval(expected, y[:-1])], atol=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -1,16 +1,15 @@
 import numpy as np
 
-from skrca.arima.estimation import ARIMA
-from skrca.arima.polynomials import Orders
 from skrca.auto.backtest import Backtest
 from skrca.base.model import Model
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data
+from tests.arima.support import arima
 
 
 def test_a_backtest_gives_the_closed_form_of_an_autoregression():
     values = np.random.default_rng(0).normal(size=300).cumsum() % 7
-    data, family = Data.of(values), ARIMA(Layout(), Orders(1), fit_intercept=False)
-    estimate = family.estimate(data)[0]
+    data, family = Data.of(values), arima(fit_intercept=False)
+    estimate = family.fit(data)
     coef, noise_var = estimate.params["ar.L1"], estimate.params["noise_var"]
     test = Backtest.of(np.arange(1, 300), horizon=12)
     forecasts = test.run(Model(family, estimate, data), data)

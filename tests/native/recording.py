@@ -127,7 +127,6 @@ def _use_the_rest():
         getattr(_core, name)(values)
     _core.coef_to_partials(values, 0.9)
     _core.solve_semidefinite(np.eye(5), values)
-    _core.arima_is_white(values, 1)
     _core.vector_bits()
     _core.switching_find_grid(values, 1e-12)
     _, likelihood, points = set_up(skrca.MarkovARForecaster(), np.sin(np.arange(40.0) ** 2))

@@ -1,7 +1,7 @@
 """The changing variance, against its definition as eight independent switches."""
 
 import itertools
-from dataclasses import asdict, replace
+from dataclasses import asdict, astuple, replace
 from functools import reduce
 
 import numpy as np
@@ -9,10 +9,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 from scipy.signal import lfilter
-from scipy.special import expit, logit
+from scipy.special import logit
 
 from skrca import ARIMAForecaster, SwitchingVolatilityForecaster, _core
-from skrca.volatility.switching import SHARES, SwitchingVolatility, fit_volatility
+from skrca.arima.polynomials import Orders
+from skrca.arima.sample import make_sample
+from skrca.exceptions import BoundaryWarning
+from skrca.inputs.design import Data, Layout
+from skrca.volatility.switching import SHARES, SwitchingVolatility
 
 VOLATILITY = SwitchingVolatility(
     noise_var=1.5, step=1.6, persistence=0.9, burst_prob=0.1, burst_size=6, floor_var=0.01
@@ -44,11 +48,17 @@ def by_switches(volatility, errors):
     return np.log(totals).sum(), joint @ (1 / variances)
 
 
-def kernel(errors, floor_var, prior_precision=0.0):
-    coordinates, ones = _core.Coordinates(np.zeros(5), []), np.ones(5)
-    return _core.VolatilityLikelihood(
-        coordinates, errors**2, floor_var, ones, prior_precision * ones
-    )
+def kernel(errors, floor_var):
+    """Its parameters are the intercept and the variance's five."""
+    factors = Orders().factors
+    sample, _ = make_sample(Data.of(errors), Layout(), factors, has_intercept=True, exact=True)
+    return _core.VolatilityLikelihood(sample, factors.for_kernel, floor_var)
+
+
+def log_prior(volatility):
+    _, step, persistence, prob, size, _ = astuple(volatility)
+    scaled = np.array([np.log(step), logit(persistence), logit(prob), np.log(size)])
+    return -0.5 * (scaled - [0.4, 3, -2.5, 1.5]) ** 2 @ [2, 0.3, 0.5, 0.5]
 
 
 def simulate(volatility, n, rng):
@@ -62,26 +72,22 @@ def simulate(volatility, n, rng):
 
 @pytest.mark.parametrize("errors", SHORT_AND_LONG, ids=len)
 def test_the_likelihood_and_precisions_are_those_of_the_switches(errors):
-    params = np.r_[np.log([1.5, 1.6]), logit([0.9, 0.1]), np.log(6)]
-    loglik, precisions = kernel(errors, 0.01).smooth(params)
-    expected_loglik, expected = by_switches(VOLATILITY, errors)
-    assert loglik == pytest.approx(expected_loglik, abs=1e-10)
-    np.testing.assert_allclose(precisions, expected, rtol=1e-10)
+    value, gradient = kernel(errors, 0.01).loglik(np.array([0.0, *astuple(VOLATILITY)[:5]]))
+    loglik, precisions = by_switches(VOLATILITY, errors)
+    assert value == pytest.approx(loglik + log_prior(VOLATILITY), abs=1e-10)
+    assert gradient[0] == pytest.approx(np.nansum(precisions * errors), rel=1e-10)
 
 
 @pytest.mark.parametrize("errors", SHORT_AND_LONG, ids=len)
 def test_the_gradient_matches_finite_differences(errors):
-    def at(point):
-        (noise_var, step, size), (persistence, prob) = np.exp(point[[0, 1, 4]]), expit(point[2:4])
-        return SwitchingVolatility(noise_var, step, persistence, prob, size, floor_var=0.05)
+    def objective(point):
+        volatility = SwitchingVolatility(*point[1:], floor_var=0.05)
+        return by_switches(volatility, errors - point[0])[0] + log_prior(volatility)
 
-    point = np.array([0.2, 0.5, 1.5, -2.0, 1.7])
+    point = np.array([0.1, 1.2, 1.6, 0.8, 0.12, 5.5])
     _, gradient = kernel(errors, 0.05).loglik(point)
-    ends = [[by_switches(at(point + s), errors)[0] for s in (h, -h)] for h in 1e-5 * np.eye(5)]
-    expected = np.subtract(*np.transpose(ends)) / 2e-5
+    expected = [(objective(point + h) - objective(point - h)) / 2e-6 for h in 1e-6 * np.eye(6)]
     np.testing.assert_allclose(gradient, expected, atol=1e-5)
-    _, with_prior = kernel(errors, 0.05, prior_precision=2.0).loglik(point)
-    np.testing.assert_allclose(with_prior, expected - 2 * (point - 1), atol=1e-5)
 
 
 def test_the_long_run_variance():
@@ -94,16 +100,16 @@ def test_the_long_run_variance():
 def test_a_fit_recovers_the_parameters_in_the_errors_own_units():
     truth = replace(VOLATILITY, noise_var=1.5e6, persistence=0.98, floor_var=0.0)
     errors = simulate(truth, 30_000, np.random.default_rng(0))
-    fit = fit_volatility(errors, unit=1e3, floor_sd=0.0)
-    assert fit.converged
-    assert fit.volatility.persistence == pytest.approx(0.98, abs=0.01)
+    fitted = SwitchingVolatilityForecaster(fit_intercept=False).fit(errors)
+    assert fitted.converged_
+    assert fitted.params_["persistence"] == pytest.approx(0.98, abs=0.01)
     for name in ("noise_var", "step", "burst_prob", "burst_size"):
-        assert getattr(fit.volatility, name) == pytest.approx(getattr(truth, name), rel=0.25)
+        assert fitted.params_[name] == pytest.approx(getattr(truth, name), rel=0.25)
 
 
 def test_the_reported_likelihood_is_in_the_errors_own_units():
-    fit = fit_volatility(50 * ERRORS, unit=30.0, floor_sd=1.0)
-    assert fit.loglik == pytest.approx(by_switches(fit.volatility, 50 * ERRORS)[0])
+    fitted = SwitchingVolatilityForecaster(fit_intercept=False).fit(50 * ERRORS)
+    assert fitted.loglik_ == pytest.approx(by_switches(fitted.process_.volatility, 50 * ERRORS)[0])
 
 
 def test_the_forecaster_runs_a_known_model():
@@ -148,9 +154,28 @@ def test_the_fitted_likelihood_is_that_of_the_errors_at_the_estimates(has_x):
     fitted.fit(y, pd.DataFrame({"x": x}) if has_x else None)
     coef, changes = fitted.params_["ar.L1"], np.diff(y - fitted.params_.get("exog.x", 0) * x)[3:]
     errors = np.r_[changes[0] * np.sqrt(1 - coef**2), changes[1:] - coef * changes[:-1]]
+    log_jacobian = 0.5 * np.log(1 - coef**2)  # of the first error's scaling
     assert fitted.loglik_ == pytest.approx(
-        by_switches(fitted.process_.volatility, errors)[0], abs=1e-8
+        by_switches(fitted.process_.volatility, errors)[0] + log_jacobian, abs=1e-8
     )
+
+
+def test_with_one_level_of_variance_the_likelihood_is_arimas():
+    y = lfilter([1, 0.4], [1, -0.8], np.random.default_rng(0).normal(size=100))
+    y[[20, 21, 60]] = np.nan
+    fixed = {"step": 1.0, "burst_size": 1.0}
+    fitted = SwitchingVolatilityForecaster((1, 0, 1), fixed=fixed).fit(y)
+    assert fitted.loglik_ == pytest.approx(ARIMAForecaster((1, 0, 1)).fit(y).loglik_, abs=1e-5)
+
+
+@pytest.mark.parametrize("slope", [0.0, 1.0])
+def test_a_series_with_no_noise_goes_on(slope):
+    with pytest.warns(BoundaryWarning, match="floor"):
+        fitted = SwitchingVolatilityForecaster((1, 0, 0)).fit(3 + slope * np.arange(60))
+    np.testing.assert_allclose(
+        fitted.predict([1, 2])[:, 0], 3 + slope * np.array([60, 61]), rtol=1e-6
+    )
+    assert fitted.std_errors_.isna().all()
 
 
 def test_too_long_a_series_is_refused():

@@ -1,74 +1,23 @@
-#include "arima/kernels/batch.hpp"
-
 #include <algorithm>
 #include <cmath>
-#include <numeric>
-#include <utility>
 
-#include "arima/kernels/starts.hpp"
+#include "arima/kernels/search.hpp"
 #include "native/interrupt.hpp"
+#include "native/linalg.hpp"
 #include "native/vectors.hpp"
 
 namespace skrca::arima {
 namespace {
 
-// Whether a regression on a constant and `n_lags` lags leaves clearly more than rounding error.
-bool has_noise(Values series, Index n_lags, double floor_var) {
+// The mean square that a regression on a constant and `n_lags` lags leaves.
+double residual_variance(Values series, Index n_lags) {
     const Index n_rows = std::ssize(series) - n_lags;
     Matrix<> columns(n_lags + 2, n_rows, 1.0);
     for (Index j = 0; j <= n_lags; ++j) {
         std::ranges::copy(series.subspan(j, n_rows), columns[j + 1].begin());
     }
-    const double unit = orthonormalise(std::move(columns), 0.0).unit;
-    return unit * unit > std::max(2 * floor_var, 1e-12);
-}
-
-// Whether rounding has left the roots of the MA factors outside the unit circle.
-bool is_invertible(const Factors& factors, Values coef) {
-    return unexplained_share(factors.each[1], coef) > 0 &&
-           unexplained_share(factors.each[3], coef) > 0;
-}
-
-double at_one(const Factor& factor, Values coef) {
-    const Values own = coef.subspan(factor.first, factor.size());
-    return 1 - std::accumulate(own.begin(), own.end(), 0.0);
-}
-
-// Fills a row of `fits`, unless the series is declined.
-void fit_row(Values series, double floor_sd, const Orders& orders, Index n_constants, Effort effort,
-             BatchFits& fits, Index row) {
-    const Index n_rows = std::ssize(series);
-    Matrix<> raw(n_constants + 1, n_rows, 1.0);
-    std::ranges::copy(series, raw[n_constants].begin());
-    auto [columns, recipe, unit] = orthonormalise(std::move(raw), floor_sd);
-    const double floor_var = (floor_sd / unit) * (floor_sd / unit);
-    ProfileLikelihood likelihood({std::move(columns), Vector(n_rows, 1.0), {}, true, floor_var},
-                                 orders);
-    const Factors& factors = likelihood.factors();
-    const Fit fit = search(likelihood, {}, effort);
-    const Values coef = Values(fit.params).first(factors.n_coef);
-    const double share = fit.params.back();
-    const Values scaled = likelihood.sample().columns[n_constants];
-    const bool may_recur = share < 0.5 && !factors.ar_lags.empty();
-    if (!(fit.converged && share > 2 * floor_var && is_invertible(factors, coef)) ||
-        (may_recur && !has_noise(scaled, factors.ar_degree(), floor_var))) {
-        return;
-    }
-    const Vector shifts = likelihood.shifts(coef);
-    if (shifts.size() != fits.shifts[row].size()) {
-        return;
-    }
-    add_scaled(fits.shifts[row], unit, shifts);
-    const Output params = fits.params[row];
-    if (n_constants > 0) {
-        const double mean = unit * (recipe(0, 0) * fit.params[factors.n_coef] - recipe(1, 0));
-        params[0] = mean * (at_one(factors.each[0], coef) * at_one(factors.each[2], coef));
-    }
-    std::ranges::copy(coef, params.begin() + n_constants);
-    params.back() = share * (unit * unit);
-    fits.loglik[row] = fit.loglik - static_cast<double>(n_rows) * std::log(unit);
-    fits.n_obs[row] = n_rows;
-    fits.n_iter[row] = fit.n_iter;
+    least_squares(columns);
+    return dot(columns[n_lags + 1], columns[n_lags + 1]) / static_cast<double>(n_rows);
 }
 
 }  // namespace
@@ -76,17 +25,37 @@ void fit_row(Values series, double floor_sd, const Orders& orders, Index n_const
 BatchFits fit_batch(const Batch& batch, const Orders& orders, bool has_intercept, Effort effort,
                     Index max_rows) {
     const Factors factors(orders);
+    const auto& [ar, ma, seasonal_ar, seasonal_ma] = factors.each;
     const Index n_series = batch.checked_size();
-    const Index n_params = Index{has_intercept} + factors.n_coef + 1;
+    const Index n_constants{has_intercept};
+    const Index n_params = n_constants + factors.n_coef + 1;
     const Index fewest = batch.first_row + std::max(n_params, 2 * factors.ar_degree() + 2) + 1;
     BatchFits fits(n_series, n_params, factors.ma_degree());
     for (Index row = 0; row < n_series; ++row) {
         const Values levels = batch.part(batch.levels, row);
         poll_interrupt(std::ssize(levels));
-        if (fewest <= std::ssize(levels) && std::ssize(levels) <= max_rows &&
-            std::isfinite(dot(levels, levels))) {
-            fit_row(batch.part(batch.differenced, row).subspan(batch.first_row),
-                    rounding_floor(levels), orders, Index{has_intercept}, effort, fits, row);
+        if (std::ssize(levels) < fewest || std::ssize(levels) > max_rows ||
+            !std::isfinite(dot(levels, levels))) {
+            continue;
+        }
+        const Values series = batch.part(batch.differenced, row).subspan(batch.first_row);
+        const double floor_var = std::pow(rounding_floor(levels), 2);
+        Matrix<> columns(n_constants + 1, std::ssize(series), 1.0);
+        std::ranges::copy(series, columns[n_constants].begin());
+        const Fit fit = fit_normal(
+            {std::move(columns), Vector(series.size(), 1.0), {}, has_intercept, true, floor_var},
+            orders, {}, effort);
+        const Values coef = Values(fit.params).subspan(n_constants);
+        const double least = std::max(2 * floor_var, 1e-12 * coef.back());
+        // Rounding can leave a root of an MA factor inside the unit circle.
+        if (fit.converged && fit.shifts.size() == fits.shifts[row].size() &&
+            unexplained_share(ma, coef) > 0 && unexplained_share(seasonal_ma, coef) > 0 &&
+            coef.back() > least && residual_variance(series, ar.degree()) > least) {
+            std::ranges::copy(fit.params, fits.params[row].begin());
+            std::ranges::copy(fit.shifts, fits.shifts[row].begin());
+            fits.loglik[row] = fit.loglik;
+            fits.n_obs[row] = std::ssize(series);
+            fits.n_iter[row] = fit.n_iter;
         }
     }
     return fits;

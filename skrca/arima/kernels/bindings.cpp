@@ -1,30 +1,26 @@
-#include "arima/kernels/batch.hpp"
 #include "arima/kernels/binding.hpp"
+#include "arima/kernels/search.hpp"
 #include "arima/kernels/starts.hpp"
 #include "native/search/binding.hpp"
 
-using skrca::arima::Effort, skrca::arima::Fit, skrca::arima::Gaps, skrca::arima::Orthonormal,
-    skrca::arima::Profile, skrca::arima::Sample, skrca::arima::Step;
+using skrca::arima::Effort, skrca::arima::Fit;
 SKRCA_TUPLE(Effort, &Effort::n_starts, &Effort::stopping);
-SKRCA_TUPLE(Fit, &Fit::params, &Fit::loglik, &Fit::converged, &Fit::n_iter);
-SKRCA_TUPLE(Gaps, &Gaps::slot, &Gaps::loadings, &Gaps::clear, &Gaps::n_diffuse);
-SKRCA_TUPLE(Orthonormal, &Orthonormal::columns, &Orthonormal::recipe, &Orthonormal::unit);
-SKRCA_TUPLE(Profile, &Profile::loglik, &Profile::params);
-SKRCA_TUPLE(Sample, &Sample::columns, &Sample::counted, &Sample::gaps, &Sample::exact,
-            &Sample::floor_var);
-SKRCA_TUPLE(Step, &Step::ar, &Step::shock);
+SKRCA_TUPLE(Fit, &Fit::params, &Fit::loglik, &Fit::converged, &Fit::n_iter, &Fit::rivals);
 
 namespace skrca::arima {
 namespace {
 
-Step polynomials(const Orders& orders, Values coef) {
+Matrix<> polynomials(const Orders& orders, MatrixView<> coef) {
     const Factors factors(orders);
-    require(std::ssize(coef) == factors.n_coef, "The coefficients do not match the orders.");
+    require(coef.cols() == factors.n_coef, "The coefficients do not match the orders.");
+    Matrix<> whole(coef.rows(), factors.ar_degree() + factors.ma_degree());
     Step step;
-    multiply(factors, coef, step);
-    step.ar.resize(factors.ar_degree());
-    step.shock.resize(factors.ma_degree() + 1);
-    return step;
+    for (Index row = 0; row < coef.rows(); ++row) {
+        multiply(factors, coef[row], step);
+        const auto ma = std::copy_n(step.ar.begin(), factors.ar_degree(), whole[row].begin());
+        std::copy_n(step.shock.begin() + 1, factors.ma_degree(), ma);
+    }
+    return whole;
 }
 
 Matrix<> stationary_cov(Vector ar, Vector shock) {
@@ -45,27 +41,21 @@ Matrix<> stationary_cov(Vector ar, Vector shock) {
 
 void bind(nb::module_& module) {
     using nb::arg;
-    nb::class_<ProfileLikelihood, LegacyLikelihood>(module, "ArimaLikelihood")
-        .def(nb::init<Sample, const Orders&>(), arg("sample"), arg("orders"))
-        .def("profile", &ProfileLikelihood::profile, arg("point"), WithoutGil(),
-             "The log-likelihood, and the coefficients, best regression and noise variance.")
-        .def("whitened", &ProfileLikelihood::whitened, arg("point"), arg("first"), WithoutGil(),
-             "The weighted innovations of the regressors from `first` on, then of the errors.")
-        .def("loglik_at", &ProfileLikelihood::loglik_at, arg("coef"), arg("regression"),
-             arg("noise_var"), WithoutGil())
-        .def("search", &search, arg("start"), arg("effort"), WithoutGil())
-        .def("refine", &refine, arg("start"), arg("stopping"), WithoutGil());
+    nb::class_<ArimaLikelihood, Likelihood>(module, "ArimaLikelihood")
+        .def(nb::init<DifferencedSample, const Orders&, Index>(), arg("sample"), arg("orders"),
+             arg("n_shapes"))
+        .def("standardised", &ArimaLikelihood::standardised, arg("params"), WithoutGil(),
+             "The standardised innovations of the regressors, and then of the errors.");
+    module.def("arima_fit", &fit_normal, arg("sample"), arg("orders"), arg("start"), arg("effort"),
+               WithoutGil());
     module.def("arima_fit_batch", &fit_batch, arg("batch"), arg("orders"), arg("has_intercept"),
                arg("effort"), arg("max_rows"), WithoutGil());
-    module.def("arima_is_white", &is_white, arg("errors"), arg("n_fitted"), WithoutGil());
     module.attr("ARIMA_RADIUS") = kRadius;
     module.attr("ARIMA_MAX_VARIANCE") = kMaxVariance;
     module.def("arima_polynomials", &polynomials, arg("orders"), arg("coef"),
-               "The whole AR coefficients, and the whole MA ones after a leading 1.");
+               "For each row, the whole AR coefficients and then the whole MA ones.");
     module.def("arima_stationary_cov", &stationary_cov, arg("ar"), arg("shock"), WithoutGil(),
                "The state's covariance under unit noise, and then a row and a column of zeros.");
-    module.def("arima_orthonormalise", &orthonormalise, arg("columns"), arg("floor_sd"),
-               WithoutGil());
     module.def(
         "arima_autocovariance",
         [](Values centred, Index n_lags) { return sample_autocovariance(centred, n_lags, 1); },

@@ -139,11 +139,11 @@ void Chandrasekhar::state_pass(const Model& model, MatrixView<> columns,
             const double* const link = links_.data() + t * width;
             const Index count = std::min(width, n_rows - t - 1);
             for (Index j = 0; j < innovations.rows(); ++j) {
-                double* const own = &innovations(j, t);
-                const double pull = own[0] * inverse_variances_[t];
+                double* const from_row = &innovations(j, t);
+                const double pull = from_row[0] * inverse_variances_[t];
 #pragma omp simd
                 for (Index i = 0; i < count; ++i) {
-                    own[i + 1] -= link[i] * pull;
+                    from_row[i + 1] -= link[i] * pull;
                 }
             }
             poll_at(t, width * innovations.rows());
@@ -186,12 +186,7 @@ void Chandrasekhar::reverse_state_pass(const Model& model, MatrixView<> columns,
     by_innovations_.resize(n_rows + width);  // the zeros at the end spare the loops a bound
     by_variances_.resize(n_unsteady);
     const Output by_all = Output(by_innovations_).first(n_rows);
-    vectorised([by_all, residuals] {
-#pragma omp simd
-        for (Index t = 0; t < std::ssize(by_all); ++t) {
-            by_all[t] = residuals.by_innovation(t);
-        }
-    });
+    std::ranges::copy(residuals.by_innovations, by_all.begin());
     const Output by_steady = by_all.subspan(n_unsteady);
     divide_by_ma<-1>(model, by_steady);
     for (const Index lag : model.factors.ma_lags) {
@@ -200,19 +195,19 @@ void Chandrasekhar::reverse_state_pass(const Model& model, MatrixView<> columns,
     vectorised([=, this] {
         for (Index t = n_unsteady - 1; t >= 0; --t) {
             const double* const link = links_.data() + t * width;
-            double* const by_own = by_innovations_.data() + t;
+            double* const by_from_row = by_innovations_.data() + t;
             // Four entries of the sum were stored just now, and a vector load would wait for them.
             const Index n_recent = std::min<Index>(width, 4);
             double by_pull = 0.0;
 #pragma omp simd reduction(+ : by_pull)
             for (Index i = n_recent; i < width; ++i) {
-                by_pull -= link[i] * by_own[i + 1];
+                by_pull -= link[i] * by_from_row[i + 1];
             }
             for (Index i = n_recent - 1; i >= 0; --i) {
-                by_pull -= link[i] * by_own[i + 1];
+                by_pull -= link[i] * by_from_row[i + 1];
             }
             const double inverse = inverse_variances_[t];
-            by_own[0] += by_pull * inverse;
+            by_from_row[0] += by_pull * inverse;
             by_variances_[t] = residuals.by_variance(t, inverse) -
                                by_pull * residuals.innovations[t] * inverse * inverse;
             poll_at(t, width);

@@ -42,14 +42,14 @@ struct Model {
 
 // What a reverse pass needs to know of the likelihood.
 struct Residuals {
-    Values combination;      // the regression's errors are this combination of the columns
-    Values innovations;      // of those errors
-    Values weights;          // each row's weight in the likelihood, over its variance
-    double precision = 0.0;  // 1 / noise variance
+    Values combination;     // the regression's errors are this combination of the columns
+    Values innovations;     // of those errors
+    Values by_innovations;  // at fixed variances
+    Values counted;
 
-    double by_innovation(Index row) const { return -precision * weights[row] * innovations[row]; }
+    // It holds for any density of the standardised innovations.
     double by_variance(Index row, double inverse_variance) const {
-        return -0.5 * (weights[row] + by_innovation(row) * innovations[row] * inverse_variance);
+        return -0.5 * inverse_variance * (counted[row] + by_innovations[row] * innovations[row]);
     }
 };
 

@@ -17,14 +17,14 @@ void predict(const WholeStep& step, Values shock, Values head_row, MatrixView<do
     for (Index i = 0; i < step.size; ++i) {
         const Values from = cov[step.source(i)];
         const double ar = step.ar[i];
-        const double own_shock = shock[i];
+        const double row_shock = shock[i];
         const double moved = head_row[step.source(i)] + ar * head_row[step.head];
         for (Index j = 0; j < step.head; ++j) {
             cov(i, j) = from[j] + ar * head_row[j];
         }
         for (Index j = step.head; j < step.size; ++j) {
             cov(i, j) =
-                from[j + 1] + ar * head_row[j + 1] + step.ar[j] * moved + own_shock * shock[j];
+                from[j + 1] + ar * head_row[j + 1] + step.ar[j] * moved + row_shock * shock[j];
         }
     }
 }
@@ -114,28 +114,28 @@ void Kalman::state_pass(const Model& model, const Gaps& gaps, MatrixView<> colum
     const Values ar = model.step.ar;
     const Values shock = model.step.shock;
     const Index head = gaps.n_slots();
-    const Index n_own = model.step.size();
+    const Index n_arma = model.step.size();
     if (!heads_.has_shape(columns.rows(), columns.cols())) {
         heads_ = Matrix<>(columns.rows(), columns.cols());
     }
     for (Index j = 0; j < columns.rows(); ++j) {
-        Vector state(head + n_own + 1);
-        vectorised([&, own = Output(state).subspan(head), values = columns[j], heads = heads_[j],
+        Vector state(head + n_arma + 1);
+        vectorised([&, arma = Output(state).subspan(head), values = columns[j], heads = heads_[j],
                     out = innovations[j]] {
             const double* link = links_.data();
             for (Index t = 0; t < std::ssize(values); ++t) {
-                const double previous = heads[t] = own[0];
-                double error = values[t] - ar[0] * previous - own[1];
+                const double previous = heads[t] = arma[0];
+                double error = values[t] - ar[0] * previous - arma[1];
                 if (steady_[t] != 0) {
-                    own[0] = values[t];
-                    for (Index i = 1; i < n_own; ++i) {
-                        own[i] = ar[i] * previous + own[i + 1] + shock[i] * error;
+                    arma[0] = values[t];
+                    for (Index i = 1; i < n_arma; ++i) {
+                        arma[i] = ar[i] * previous + arma[i + 1] + shock[i] * error;
                     }
                     out[t] = error;
                     continue;
                 }
-                for (Index i = 0; i < n_own; ++i) {
-                    own[i] = ar[i] * previous + own[i + 1];
+                for (Index i = 0; i < n_arma; ++i) {
+                    arma[i] = ar[i] * previous + arma[i + 1];
                 }
                 for (Index s = 0; s < head; ++s) {
                     error -= gaps.loadings(t, s) * state[s];
@@ -144,15 +144,15 @@ void Kalman::state_pass(const Model& model, const Gaps& gaps, MatrixView<> colum
                     state[gaps.slot_at(t)] = -error;
                 } else {
                     const double pull = error * inverse_variances_[t];
-                    for (Index i = 0; i < head + n_own; ++i) {
+                    for (Index i = 0; i < head + n_arma; ++i) {
                         state[i] += link[i] * pull;
                     }
                 }
                 out[t] = error;
-                link += head + n_own;
+                link += head + n_arma;
             }
         });
-        poll_interrupt(columns.cols() * (head + n_own));
+        poll_interrupt(columns.cols() * (head + n_arma));
     }
 }
 

@@ -12,10 +12,10 @@ namespace skrca::arima {
 
 // The step of the whole state, whose coefficients are zero for the slots.
 struct WholeStep {
-    WholeStep(const Step& own, Index n_slots)
-        : head(n_slots), size(n_slots + own.size()), ar(size), shock(size), head_shock(size) {
-        std::copy_n(own.ar.begin(), own.size(), ar.begin() + head);
-        std::copy_n(own.shock.begin(), own.size(), shock.begin() + head);
+    WholeStep(const Step& arma, Index n_slots)
+        : head(n_slots), size(n_slots + arma.size()), ar(size), shock(size), head_shock(size) {
+        std::copy_n(arma.ar.begin(), arma.size(), ar.begin() + head);
+        std::copy_n(arma.shock.begin(), arma.size(), shock.begin() + head);
         head_shock[head] = 1.0;
     }
     // The entry that the step moves to entry i.

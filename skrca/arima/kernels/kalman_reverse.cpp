@@ -55,30 +55,30 @@ void Kalman::reverse_state_pass(const Model& model, const Gaps& gaps, const Resi
     const Values ar = model.step.ar;
     const Values shock = model.step.shock;
     const Index head = gaps.n_slots();
-    const Index n_own = model.step.size();
-    const Index size = head + n_own;
+    const Index n_arma = model.step.size();
+    const Index size = head + n_arma;
     const Output heads = heads_[heads_.rows() - 1];
     for (Index j = 0; j < heads_.rows() - 1; ++j) {
         add_scaled(heads, residuals.combination[j], heads_[j]);
     }
     Vector by_state(size + 1);
-    const Output by_own = Output(by_state).subspan(head);
+    const Output by_arma = Output(by_state).subspan(head);
     by_links_.assign(links_.size(), 0.0);
     for (Index t = std::ssize(heads) - 1, at = std::ssize(links_); t >= 0; --t) {
         const double error = residuals.innovations[t];
         const double previous = heads[t];
-        double by_error = residuals.by_innovation(t);
+        double by_error = residuals.by_innovations[t];
         double by_head = 0.0;
         if (steady_[t] != 0) {
-            for (Index i = n_own - 1; i > 0; --i) {
-                const double entry = by_own[i + 1] = by_own[i];
+            for (Index i = n_arma - 1; i > 0; --i) {
+                const double entry = by_arma[i + 1] = by_arma[i];
                 by_error += shock[i] * entry;
                 by_head += ar[i] * entry;
                 by_step.shock[i] += entry * error;
                 by_step.ar[i] += entry * previous;
             }
-            by_own[0] = by_head - ar[0] * by_error;
-            by_own[1] = -by_error;
+            by_arma[0] = by_head - ar[0] * by_error;
+            by_arma[1] = -by_error;
             by_step.ar[0] -= by_error * previous;
             continue;
         }
@@ -100,12 +100,12 @@ void Kalman::reverse_state_pass(const Model& model, const Gaps& gaps, const Resi
             by_links_[at + s] += loading(gaps, t, s) * by_variance;
             by_state[s] -= loading(gaps, t, s) * by_error;
         }
-        for (Index i = n_own - 1; i >= 0; --i) {
-            const double entry = by_own[i + 1] = by_own[i];
+        for (Index i = n_arma - 1; i >= 0; --i) {
+            const double entry = by_arma[i + 1] = by_arma[i];
             by_step.ar[i] += entry * previous;
             by_head += ar[i] * entry;
         }
-        by_own[0] = by_head;
+        by_arma[0] = by_head;
     }
 }
 

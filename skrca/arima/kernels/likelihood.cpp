@@ -2,13 +2,11 @@
 
 #include <algorithm>
 #include <cmath>
-#include <functional>
 #include <numeric>
 #include <utility>
 
-#include "native/interrupt.hpp"
-#include "native/linalg.hpp"
 #include "native/vectors.hpp"
+#include "parts/kernels/noise.hpp"
 
 namespace skrca::arima {
 namespace {
@@ -17,12 +15,19 @@ namespace {
 // the Kalman filter takes over.
 constexpr double kMaxChandrasekharVariance = 1e6;
 
-void check(const Sample& sample) {
-    const Index n_rows = sample.columns.cols();
-    const Gaps& gaps = sample.gaps;
-    require(sample.columns.rows() > 0 && std::ssize(sample.counted) == n_rows,
+// The variance of the autoregression alone, under unit noise. An MA root can cancel one of its
+// roots. The whole variance is then small, but its rounding error is as large as this makes it.
+double ar_variance(const Factors& factors, Values coef) {
+    return 1 /
+           (unexplained_share(factors.each[0], coef) * unexplained_share(factors.each[2], coef));
+}
+
+}  // namespace
+
+void DifferencedSample::check() const {
+    require(columns.rows() > Index{has_intercept} && std::ssize(counted) == columns.cols(),
             "A sample needs a series, and a weight for each row.");
-    const Index n_described = gaps.n_slots() > 0 ? n_rows : 0;
+    const Index n_described = gaps.n_slots() > 0 ? columns.cols() : 0;
     require(std::ssize(gaps.slot) == n_described && std::ssize(gaps.clear) == n_described &&
                 gaps.loadings.rows() == n_described,
             "The gaps do not match the rows.");
@@ -33,167 +38,22 @@ void check(const Sample& sample) {
             "A slot of the gaps is out of range.");
 }
 
-Coordinates coordinates_of(const Factors& factors) {
-    std::vector<Block> blocks;
-    for (const Factor& factor : factors.each) {
-        Block& block = blocks.emplace_back();
-        block.positions.resize(factor.size());
-        std::iota(block.positions.begin(), block.positions.end(), factor.first);
-        if (factor.is_complete()) {
-            block.transform =
-                factor.sign > 0 ? Transform::kAutoregression : Transform::kMovingAverage;
-            block.upper = kRadius;
-        }
-    }
-    return {Vector(factors.n_coef), std::move(blocks)};
+Innovations::Innovations(DifferencedSample differenced, const Orders& orders)
+    : sample(std::move(differenced)),
+      n_obs(std::reduce(sample.counted.begin(), sample.counted.end())),
+      columns(sample.columns.rows(), sample.columns.cols()),
+      weights(sample.counted),
+      model_{Factors(orders), sample.exact},
+      combination_(columns.rows(), 1.0) {
+    sample.check();
 }
 
-}  // namespace
-
-ProfileLikelihood::ProfileLikelihood(Sample sample, const Orders& orders)
-    : LegacyLikelihood(coordinates_of(Factors(orders))),
-      sample_(std::move(sample)),
-      model_{Factors(orders), sample_.exact} {
-    check(sample_);
-    const Index n_columns = sample_.columns.rows();
-    n_obs_ = std::reduce(sample_.counted.begin(), sample_.counted.end());
-    innovations_ = Matrix<>(n_columns, sample_.columns.cols());
-    weights_ = sample_.counted;
-    gram_ = Matrix<>(n_columns - 1, n_columns - 1);
-    combination_.assign(n_columns, 1.0);
-}
-
-double ProfileLikelihood::loglik(Values coef, Output gradient) {
-    if (!filter(coef, sample_.columns, innovations_)) {
-        return -kInfinity;
-    }
-    double value = regress();
-    const Residuals residuals{combination_, innovations_[innovations_.rows() - 1], weights_,
-                              1 / noise_var_};
-    by_step_.clear(model_.step.size());
-    if (used_kalman_) {
-        kalman_.reverse(model_, sample_.gaps, residuals, by_step_);
-    } else {
-        chandrasekhar_.reverse(model_, sample_.columns, residuals, by_step_);
-    }
-    reverse_multiply(factors(), coef, by_step_, gradient);
-    for (const Factor& factor : factors().each) {
-        if (barrier_ > 0 && !factor.is_complete()) {
-            value += barrier_ * log_unexplained_share(factor, coef, barrier_, gradient);
-        }
-    }
-    return value;
-}
-
-// The curvature is about n in each coordinate, which saves measuring it. These runs are not ranked
-// before they advance, so the first pass is left to BFGS.
-void ProfileLikelihood::begin(Run& run, Index /*max_iter*/) {
-    run.value = std::numeric_limits<double>::lowest();
-    run.inverse_curvature = Matrix<>(size(), size());
-    for (Index i = 0; i < size(); ++i) {
-        run.inverse_curvature(i, i) =
-            1 / static_cast<double>(std::max<Index>(sample_.columns.cols(), 1));
-    }
-}
-
-// BFGS stops where it first meets the edge of an incomplete factor's region. A logarithmic barrier
-// that is lowered in stages lets it move along that edge.
-void ProfileLikelihood::advance(Run& run, Stopping stopping) {
-    bfgs(*this, run, stopping);
-    const auto is_at_edge = [&](const Factor& factor) {
-        return !factor.is_complete() && unexplained_share(factor, run.point) < 1e-3;
-    };
-    if (std::ranges::none_of(factors().each, is_at_edge)) {
-        return;
-    }
-    Run inside = run;
-    for (const Factor& factor : factors().each) {
-        for (Index i = 0; i < factor.size() && !factor.is_complete(); ++i) {
-            inside.point[factor.first + i] *= std::pow(0.99, factor.lags[i]);
-        }
-    }
-    ProfileLikelihood barred = *this;  // a copy, so that an interrupt leaves no barrier behind
-    begin(inside, stopping.max_iter);
-    for (const double barrier : {1e-1, 1e-2, 1e-3, 1e-4, 1e-5, 1e-6, 0.0}) {
-        barred.barrier_ = barrier;
-        inside.n_iter = 0;
-        bfgs(barred, inside, stopping);
-    }
-    if (inside.value > run.value) {
-        inside.n_iter = run.n_iter;
-        run = std::move(inside);
-    }
-}
-
-Profile ProfileLikelihood::profile(Values point) {
-    require(std::ssize(point) == size(), "The point has the wrong size.");
-    Profile result{.params = Vector(size() + innovations_.rows())};
-    const Output coef = Output(result.params).first(size());
-    if (!coordinates().to_params(point, coef) || !filter(coef, sample_.columns, innovations_)) {
-        std::ranges::fill(result.params, kNaN);
-        return result;
-    }
-    result.loglik = regress();
-    std::ranges::transform(combination_, result.params.begin() + size(), std::negate());
-    result.params.back() = noise_var_;
-    return result;
-}
-
-Matrix<> ProfileLikelihood::whitened(Values point, Index first) {
-    require(0 <= first && first < innovations_.rows(), "There is no such column.");
-    const bool feasible = profile(point).loglik > -kInfinity;
-    Matrix<> result(innovations_.rows() - first, innovations_.cols(), kNaN);
-    for (Index j = 0; j < result.rows() && feasible; ++j) {
-        for (Index t = 0; t < result.cols(); ++t) {
-            result(j, t) = innovations_(first + j, t) * std::sqrt(weights_[t]);
-        }
-    }
-    return result;
-}
-
-double ProfileLikelihood::loglik_at(Values coef, Values regression, double noise_var) {
-    const Index n_regressors = gram_.rows();
-    require(std::ssize(coef) == size() && std::ssize(regression) == n_regressors,
-            "The parameters have the wrong size.");
-    Matrix<> errors(std::as_const(sample_.columns).view().block(n_regressors, 1));
-    for (Index j = 0; j < n_regressors; ++j) {
-        add_scaled(errors[0], -regression[j], sample_.columns[j]);
-    }
-    if (!filter(coef, errors, innovations_.view().block(0, 1))) {
-        return -kInfinity;
-    }
-    const double value =
-        gaussian_loglik(weighted_dot(weights_, innovations_[0], innovations_[0]), noise_var);
-    return noise_var > 0 && std::isfinite(value) ? value : -kInfinity;
-}
-
-Vector ProfileLikelihood::shifts(Values coef) {
-    // An MA root can cancel an AR root near the unit circle. The variance is then small, but its
-    // rounding error is as large as the autoregression alone would make it.
-    const double share =
-        unexplained_share(factors().each[0], coef) * unexplained_share(factors().each[2], coef);
-    if (share * kMaxChandrasekharVariance < 1 || !filter(coef, sample_.columns, innovations_) ||
-        used_kalman_) {
-        return {};
-    }
-    regress();
-    Vector result = chandrasekhar_.shifts(model_, innovations_[innovations_.rows() - 1]);
-    result.resize(factors().ma_degree());
-    return result;
-}
-
-bool ProfileLikelihood::is_feasible(Values coef) const {
-    // The autoregression is checked alone, since the MA part might cancel its roots.
-    const auto& [ar, ma, seasonal_ar, seasonal_ma] = factors().each;
+bool Innovations::filter(Values coef) {
     const auto is_invertible = [&](const Factor& factor) {
         return factor.is_complete() || unexplained_share(factor, coef) > 1 / kMaxVariance;
     };
-    return unexplained_share(ar, coef) * unexplained_share(seasonal_ar, coef) > 1 / kMaxVariance &&
-           is_invertible(ma) && is_invertible(seasonal_ma);
-}
-
-bool ProfileLikelihood::filter(Values coef, MatrixView<> columns, MatrixView<double> innovations) {
-    if (!is_feasible(coef)) {
+    if (!(ar_variance(factors(), coef) < kMaxVariance && is_invertible(factors().each[1]) &&
+          is_invertible(factors().each[3]))) {
         return false;
     }
     multiply(factors(), coef, model_.step);
@@ -205,13 +65,13 @@ bool ProfileLikelihood::filter(Values coef, MatrixView<> columns, MatrixView<dou
     if (!(variance < kMaxVariance)) {
         return false;
     }
-    used_kalman_ = sample_.gaps.n_slots() > 0 || variance > kMaxChandrasekharVariance ||
+    used_kalman_ = sample.gaps.n_slots() > 0 || variance > kMaxChandrasekharVariance ||
                    !chandrasekhar_.covariance_pass(model_, columns.cols());
     if (!used_kalman_) {
-        chandrasekhar_.state_pass(model_, columns, innovations);
+        chandrasekhar_.state_pass(model_, sample.columns, columns);
         set_weights(chandrasekhar_.inverse_variances());
-    } else if (kalman_.covariance_pass(model_, sample_.gaps, columns.cols())) {
-        kalman_.state_pass(model_, sample_.gaps, columns, innovations);
+    } else if (kalman_.covariance_pass(model_, sample.gaps, columns.cols())) {
+        kalman_.state_pass(model_, sample.gaps, sample.columns, columns);
         set_weights(kalman_.inverse_variances());
     } else {
         return false;
@@ -219,56 +79,130 @@ bool ProfileLikelihood::filter(Values coef, MatrixView<> columns, MatrixView<dou
     return true;
 }
 
-void ProfileLikelihood::set_weights(Values inverse_variances) {
-    const Values counted = sample_.counted;
+void Innovations::set_weights(Values inverse_variances) {
+    const Values counted = sample.counted;
     const Index count = std::ssize(inverse_variances);
     for (Index t = count; t < n_reweighted_; ++t) {
-        weights_[t] = counted[t];
+        weights[t] = counted[t];
     }
     n_reweighted_ = count;
     double logs = 0.0;
     double product = 1.0;  // saves a logarithm for most rows
     for (Index t = 0; t < count; ++t) {
-        const double inverse = inverse_variances[t];
-        weights_[t] = counted[t] * inverse;
-        if (inverse == 1) {
-            continue;
-        }
-        if (counted[t] == 1) {
-            product *= inverse;
-        } else if (counted[t] != 0) {
-            logs += counted[t] * std::log(inverse);
-        }
+        weights[t] = counted[t] * inverse_variances[t];
+        product *= counted[t] != 0 ? inverse_variances[t] : 1.0;
         if (product < 1e-100) {
             logs += std::log(std::exchange(product, 1.0));
         }
     }
-    log_variances_ = -(logs + std::log(product));
+    log_jacobian = 0.5 * (logs + std::log(product));
 }
 
-double ProfileLikelihood::regress() {
-    const Index n_regressors = gram_.rows();
-    const Output errors = innovations_[n_regressors];
-    const Output slopes = Output(combination_).first(n_regressors);
-    for (Index i = 0; i < n_regressors; ++i) {
-        slopes[i] = -weighted_dot(weights_, innovations_[i], errors);
-        for (Index j = 0; j <= i; ++j) {
-            gram_(i, j) = weighted_dot(weights_, innovations_[i], innovations_[j]);
+void Innovations::subtract(Values regression) {
+    for (Index j = 0; j < sample.n_regressors(); ++j) {
+        combination_[j] = -regression[j];
+        add_scaled(columns[sample.n_regressors()], combination_[j], columns[j]);
+    }
+}
+
+void Innovations::reverse(Values coef, Values by_errors, Output by_coef) {
+    const Residuals residuals{combination_, errors(), by_errors, sample.counted};
+    by_step_.clear(model_.step.size());
+    if (used_kalman_) {
+        kalman_.reverse(model_, sample.gaps, residuals, by_step_);
+    } else {
+        chandrasekhar_.reverse(model_, sample.columns, residuals, by_step_);
+    }
+    reverse_multiply(factors(), coef, by_step_, by_coef);
+}
+
+void Innovations::standardise(Values values, Output result) const {
+    for (Index t = 0; t < std::ssize(values); ++t) {
+        result[t] = values[t] * (t < n_reweighted_ ? std::sqrt(weights[t]) : weights[t]);
+    }
+}
+
+Vector Innovations::shifts(Values coef) const {
+    if (used_kalman_ || ar_variance(factors(), coef) > kMaxChandrasekharVariance) {
+        return {};
+    }
+    Vector result = chandrasekhar_.shifts(model_, errors());
+    result.resize(factors().ma_degree());
+    return result;
+}
+
+ArimaLikelihood::ArimaLikelihood(DifferencedSample sample, const Orders& orders, Index n_shapes)
+    : innovations_(std::move(sample), orders),
+      n_constants_(Index{innovations_.sample.has_intercept}),
+      n_mean_(innovations_.factors().n_coef + innovations_.sample.n_regressors()),
+      n_shapes_(checked_size(n_shapes)),
+      regression_(innovations_.sample.n_regressors()),
+      errors_(counted().size()),
+      by_errors_(counted().size()) {}
+
+Index ArimaLikelihood::place(Index regressor) const {
+    return regressor < n_constants_ ? 0 : innovations_.factors().n_coef + regressor;
+}
+
+bool ArimaLikelihood::filter(Values params) {
+    const Values coef = params.subspan(n_constants_);
+    if (!innovations_.filter(coef)) {
+        return false;
+    }
+    for (Index j = 0; j < std::ssize(regression_); ++j) {
+        regression_[j] =
+            params[place(j)] / (j < n_constants_ ? innovations_.factors().ar_at_one(coef) : 1.0);
+    }
+    innovations_.subtract(regression_);
+    return true;
+}
+
+double ArimaLikelihood::loglik(Values params, Output gradient) {
+    if (!filter(params)) {
+        return -kInfinity;
+    }
+    const Factors& factors = innovations_.factors();
+    const Values coef = params.subspan(n_constants_);
+    const Output by_coef = gradient.subspan(n_constants_, factors.n_coef);
+    innovations_.standardise(innovations_.errors(), errors_);
+    const double value =
+        density(errors_, params.subspan(n_mean_), by_errors_, gradient.subspan(n_mean_));
+    innovations_.standardise(by_errors_, by_errors_);
+    innovations_.reverse(coef, by_errors_, by_coef);
+    for (Index j = 0; j < std::ssize(regression_); ++j) {
+        gradient[place(j)] = -dot(by_errors_, innovations_.columns[j]);
+    }
+    if (n_constants_ > 0) {  // the mean is the intercept over the AR factors at 1
+        for (const Factor* factor : {&factors.each[0], &factors.each[2]}) {
+            for (double& slope : by_coef.subspan(factor->first, factor->size())) {
+                slope += gradient[0] * regression_[0] / factor->at_one(coef);
+            }
         }
-        poll_interrupt((i + 1) * innovations_.cols());
+        gradient[0] /= factors.ar_at_one(coef);
     }
-    cholesky(gram_);
-    cholesky_solve(gram_, slopes);
-    for (Index i = 0; i < n_regressors; ++i) {
-        add_scaled(errors, slopes[i], innovations_[i]);
-    }
-    const double squares = weighted_dot(weights_, errors, errors);
-    noise_var_ = std::max(sample_.floor_var, squares / n_obs_);
-    return gaussian_loglik(squares, noise_var_);
+    return value + innovations_.log_jacobian;
 }
 
-double ProfileLikelihood::gaussian_loglik(double squares, double noise_var) const {
-    return -0.5 * (n_obs_ * (kLog2Pi + std::log(noise_var)) + log_variances_ + squares / noise_var);
+double ArimaLikelihood::density(Output errors, Values params, Output by_errors, Output by_params) {
+    const double scale = 1 / std::sqrt(params[0]);
+    const auto scaled = [=](double value) { return scale * value; };
+    std::ranges::transform(errors, errors.begin(), scaled);
+    std::ranges::fill(by_params, 0.0);
+    const double value =
+        Noise(params.subspan(1)).loglik(errors, counted(), by_errors, by_params.subspan(1));
+    by_params[0] = -0.5 * (innovations_.n_obs + dot(errors, by_errors)) / params[0];
+    std::ranges::transform(by_errors, by_errors.begin(), scaled);
+    return value + innovations_.n_obs * std::log(scale);
+}
+
+Matrix<> ArimaLikelihood::standardised(Values params) {
+    require(std::ssize(params) == n_params(), "The parameters have the wrong size.");
+    const bool is_feasible = filter(params);
+    Matrix<> result(innovations_.columns.rows(), innovations_.columns.cols(), kNaN);
+    for (Index j = 0; j < result.rows() && is_feasible; ++j) {
+        innovations_.standardise(innovations_.columns[j], result[j]);
+    }
+    return result;
 }
 
 }  // namespace skrca::arima

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
+#include "native/autoregression.hpp"
 #include "native/dual.hpp"
 #include "native/interrupt.hpp"
-#include "native/autoregression.hpp"
 
 namespace skrca::arima {
 namespace {
@@ -40,10 +40,10 @@ Indices product_lags(const Factors& factors, Index side) {
 
 // The product of 1 - partial^2 over the partial autocorrelations, or 0 if one is not within 1.
 template <class T>
-T share_of(const Factor& factor, std::span<const T> own, std::vector<T>& coef) {
+T share_of(const Factor& factor, std::span<const T> terms, std::vector<T>& coef) {
     coef.assign(factor.degree(), T(0.0));
     for (Index i = 0; i < factor.size(); ++i) {
-        coef[factor.lags[i] - 1] = factor.sign * own[i];
+        coef[factor.lags[i] - 1] = factor.sign * terms[i];
     }
     T share = 1.0;
     for (Index order = factor.degree() - 1; order >= 0; --order) {
@@ -129,9 +129,9 @@ double unexplained_share(const Factor& factor, Values coef) {
 double log_unexplained_share(const Factor& factor, Values coef, double weight, Output by_coef) {
     std::vector<Dual<4>> dense;
     Vector gradient(factor.size());
-    const auto log_share = [&](std::span<const Dual<4>> own) {
+    const auto log_share = [&](std::span<const Dual<4>> terms) {
         poll_interrupt(10 * factor.degree() * factor.degree());
-        return log(share_of(factor, own, dense));
+        return log(share_of(factor, terms, dense));
     };
     const double value =
         differentiate(log_share, coef.subspan(factor.first, factor.size()), gradient);

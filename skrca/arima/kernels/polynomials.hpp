@@ -2,6 +2,7 @@
 #pragma once
 
 #include <array>
+#include <numeric>
 
 #include "native/arrays.hpp"
 
@@ -29,6 +30,10 @@ struct Factor {
     Index degree() const { return lags.empty() ? 0 : lags.back(); }
     // Whether the lags are k, 2k, 3k and so on, which partial autocorrelations can describe.
     bool is_complete() const;
+    // An AR factor's value at 1.
+    double at_one(Values coef) const {
+        return 1 - std::accumulate(coef.begin() + first, coef.begin() + first + size(), 0.0);
+    }
 };
 
 // The factors in the order of `Orders`. Factor i + 2 is the seasonal partner of factor i.
@@ -45,6 +50,8 @@ struct Factors {
     bool is_seasonal() const { return each[2].first < n_coef; }
     Index ar_degree() const { return ar_lags.empty() ? 0 : ar_lags.back(); }
     Index ma_degree() const { return ma_lags.empty() ? 0 : ma_lags.back(); }
+    // The intercept is this times the mean.
+    double ar_at_one(Values coef) const { return each[0].at_one(coef) * each[2].at_one(coef); }
 };
 
 // A step of Harvey's state, whose first entry, the head, is the series' value:

@@ -1,10 +1,12 @@
 #include "arima/kernels/search.hpp"
 
 #include <algorithm>
+#include <cmath>
 #include <map>
 #include <utility>
 
 #include "arima/kernels/starts.hpp"
+#include "native/linalg.hpp"
 #include "native/vectors.hpp"
 
 namespace skrca::arima {
@@ -30,60 +32,66 @@ Orders without_last_lag(const Factors& factors, Index shortened) {
     return {lags[0], lags[1], lags[2], lags[3], factors.period};
 }
 
-Run best_or_white_noise(ProfileLikelihood& likelihood, Points starts, Stopping stopping) {
-    Run best = best_of(likelihood, std::move(starts), stopping);
-    return best.is_valid() ? best : best_of(likelihood, {Vector(likelihood.size())}, stopping);
-}
-
-Fit fit_at(ProfileLikelihood& likelihood, const Run& run) {
-    Profile profile = likelihood.profile(run.point);
-    return {std::move(profile.params), profile.loglik, run.converged, run.n_iter};
+// Whether the errors at a point pass Box and Pierce's (1970) test at the 1% level.
+bool is_white(ProfileLikelihood& likelihood, Values point) {
+    constexpr double kCritical = 37.57;  // of chi-squared with 20 degrees of freedom
+    likelihood.value(point);
+    Vector errors(likelihood.innovations.weights.size());
+    likelihood.innovations.standardise(likelihood.innovations.errors(), errors);
+    const Vector covariances = sample_autocovariance(errors, likelihood.size() + 20, 1);
+    const Values lagged = Values(covariances).subspan(1);
+    return likelihood.innovations.n_obs * dot(lagged, lagged) <=
+           kCritical * covariances[0] * covariances[0];
 }
 
 // Fits of one sample, which keeps the optima of the nested models.
-class Search {
+class NestedSearch {
    public:
-    explicit Search(Effort effort) : effort_(effort) {}
+    explicit NestedSearch(Effort effort) : effort_(effort) {}
 
+    // Adds the points at which the further starts end to `rivals`.
     // NOLINTNEXTLINE(misc-no-recursion): each call has one lag fewer.
-    Run optimum(ProfileLikelihood& likelihood, Points starts) {
+    Run optimum(ProfileLikelihood& likelihood, Points starts, Points& rivals) {
         const bool is_seasonal = likelihood.factors().is_seasonal();
-        const bool nests_first = is_seasonal && likelihood.n_obs() < kVeryLong;
+        const double n_obs = likelihood.innovations.n_obs;
+        const bool nests_first = is_seasonal && n_obs < kVeryLong;
         starts.push_back(first_start(likelihood));
         if (nests_first) {
             std::ranges::move(nested_optima(likelihood), std::back_inserter(starts));
         }
-        Run best = best_or_white_noise(likelihood, std::move(starts), effort_.stopping);
-        if (effort_.n_starts == 0 && likelihood.n_obs() >= kLong && best.converged) {
-            const Index last = likelihood.sample().columns.rows() - 1;
-            if (is_white(likelihood.whitened(best.point, last)[0], likelihood.size())) {
-                return best;
-            }
+        Run best = best_of(likelihood, std::move(starts), effort_.stopping);
+        if (!best.is_valid()) {
+            best = best_of(likelihood, {Vector(likelihood.size())}, effort_.stopping);
         }
+        if (!best.is_valid() || (effort_.n_starts == 0 && n_obs >= kLong && best.converged &&
+                                 is_white(likelihood, best.point))) {
+            return best;
+        }
+        const auto improve = [&](Vector start) {
+            Stopping stopping = effort_.stopping;
+            stopping.known = best.converged ? &best : nullptr;
+            Run rival = best_of(likelihood, {std::move(start)}, stopping);
+            if (beats(rival, best)) {
+                std::swap(best, rival);
+            }
+            if (rival.is_valid()) {
+                rivals.push_back(std::move(rival.point));
+            }
+        };
         const Index usual = is_seasonal ? kSeasonalStarts : kPlainStarts;
         const Index n_starts = effort_.n_starts > 0 ? effort_.n_starts : usual;
-        improve(likelihood, best, rival_starts(likelihood, best.point, n_starts - 1));
+        std::ranges::for_each(rival_starts(likelihood.factors(), best.point, n_starts - 1),
+                              improve);
         if (!nests_first) {
             Points higher = nested_optima(likelihood);
-            std::erase_if(higher, [&](const Vector& point) {
-                return !(likelihood.profile(point).loglik > best.value);
-            });
-            improve(likelihood, best, std::move(higher));
+            std::erase_if(higher,
+                          [&](Values point) { return !(likelihood.value(point) > best.value); });
+            std::ranges::for_each(higher, improve);
         }
         return best;
     }
 
    private:
-    void improve(ProfileLikelihood& likelihood, Run& best, Points starts) const {
-        for (Vector& start : starts) {
-            Stopping stopping = effort_.stopping;
-            stopping.known = best.converged ? &best : nullptr;
-            if (Run rival = best_of(likelihood, {std::move(start)}, stopping); beats(rival, best)) {
-                best = std::move(rival);
-            }
-        }
-    }
-
     // The optima of the models that lack one factor's last lag, as points of this one.
     // NOLINTNEXTLINE(misc-no-recursion)
     Points nested_optima(const ProfileLikelihood& likelihood) {
@@ -95,12 +103,13 @@ class Search {
             std::ranges::transform(factors.each, sizes.begin(), &Factor::size);
             --sizes[shortened];
             if (!nested_.contains(sizes)) {
-                ProfileLikelihood smaller(likelihood.sample(),
+                ProfileLikelihood smaller(likelihood.innovations.sample,
                                           without_last_lag(factors, shortened));
-                Vector point = optimum(smaller, {}).point;
-                Vector coef(point.size());
-                smaller.coordinates().to_params(point, coef);
-                nested_[sizes] = {std::move(point), std::move(coef)};
+                Points rivals;
+                Vector point = optimum(smaller, {}, rivals).point;
+                point.resize(smaller.size());  // it is empty if no start was feasible
+                smaller.coordinates.to_params(point, smaller.coef);
+                nested_[sizes] = {std::move(point), smaller.coef};
             }
             auto [point, coef] = nested_[sizes];
             if (!factor.is_complete()) {
@@ -119,8 +128,9 @@ class Search {
         const Factors& factors = likelihood.factors();
         const bool is_quick = effort_.n_starts > 0 && effort_.n_starts < kPlainStarts;
         // A plain autoregression has one optimum, and a plain fit with gaps would be too slow.
-        const bool needs_none = !factors.is_seasonal() &&
-                                (factors.ma_lags.empty() || likelihood.sample().gaps.n_slots() > 0);
+        const bool needs_none =
+            !factors.is_seasonal() &&
+            (factors.ma_lags.empty() || likelihood.innovations.sample.gaps.n_slots() > 0);
         if (is_quick || needs_none || factors.n_coef == 1) {
             return {};
         }
@@ -147,27 +157,58 @@ class Search {
 
 }  // namespace
 
-Fit search(ProfileLikelihood& likelihood, Values start, Effort effort) {
-    Profile white = likelihood.profile(Vector(likelihood.size()));
-    if (likelihood.size() == 0 || white.params.back() <= likelihood.sample().floor_var) {
-        return {std::move(white.params), white.loglik};
+Fit fit_normal(DifferencedSample sample, const Orders& orders, Values start, Effort effort) {
+    // The search sees orthogonal regressors, and their residual with a mean square of 1.
+    sample.check();
+    const Index last = sample.n_regressors();
+    Matrix<> given = sample.columns;
+    least_squares(sample.columns);
+    const Output residual = sample.columns[last];
+    const double variance =
+        std::max(dot(residual, residual) / static_cast<double>(residual.size()), sample.floor_var);
+    const double unit = std::sqrt(variance);
+    std::ranges::transform(residual, residual.begin(), [=](double value) { return value / unit; });
+    sample.floor_var /= variance;
+    ProfileLikelihood likelihood(std::move(sample), orders);
+    const Innovations& innovations = likelihood.innovations;
+    require(start.empty() || std::ssize(start) == likelihood.size(), "The start has another size.");
+
+    Run best{.point = Vector(likelihood.size()), .converged = true, .inverse_curvature = {}};
+    Points rivals;
+    likelihood.value(best.point);
+    if (likelihood.size() > 0 && likelihood.noise_var > innovations.sample.floor_var) {
+        Points starts;
+        if (!start.empty()) {
+            starts.push_back(likelihood.coordinates.to_point(start, 1e-4));
+        }
+        best = NestedSearch(effort).optimum(likelihood, std::move(starts), rivals);
+        best.point.resize(likelihood.size());
     }
-    Points starts(start.empty() ? 0 : 1, Vector(start.begin(), start.end()));
-    return fit_at(likelihood, Search(effort).optimum(likelihood, std::move(starts)));
-}
+    Fit fit;
+    fit.loglik = likelihood.value(best.point) - innovations.n_obs * std::log(unit);
+    fit.converged = best.converged;
+    fit.n_iter = std::max<Index>(best.n_iter, 1);
+    fit.rivals = Matrix<>(std::ssize(rivals), likelihood.size());
+    for (Index row = 0; row < fit.rivals.rows(); ++row) {
+        likelihood.coordinates.to_params(rivals[row], fit.rivals[row]);
+    }
+    fit.shifts = innovations.shifts(likelihood.coef);
+    std::ranges::transform(fit.shifts, fit.shifts.begin(), [=](double x) { return unit * x; });
 
-Fit refine(ProfileLikelihood& likelihood, Values start, Stopping stopping) {
-    return fit_at(likelihood,
-                  best_or_white_noise(likelihood, {Vector(start.begin(), start.end())}, stopping));
-}
-
-bool is_white(Values errors, Index n_fitted) {
-    constexpr double kCritical = 37.57;  // of chi-squared with 20 degrees of freedom
-    const Vector covariances = sample_autocovariance(errors, checked_size(n_fitted) + 20, 1);
-    const Values lagged = Values(covariances).subspan(1);
-    const auto n_errors = std::ssize(errors) - std::ranges::count(errors, 0.0);
-    return static_cast<double>(n_errors) * dot(lagged, lagged) <=
-           kCritical * covariances[0] * covariances[0];
+    // The series less the fitted errors is exactly a combination of the given regressors.
+    for (Index j = 0; j <= last; ++j) {
+        add_scaled(given[last], unit * (j < last ? likelihood.regression[j] : -1.0),
+                   innovations.sample.columns[j]);
+    }
+    fit.params = least_squares(given);
+    const Index n_constants{innovations.sample.has_intercept};
+    if (n_constants > 0) {
+        fit.params[0] *= likelihood.factors().ar_at_one(likelihood.coef);
+    }
+    fit.params.insert(fit.params.begin() + n_constants, likelihood.coef.begin(),
+                      likelihood.coef.end());
+    fit.params.push_back(likelihood.noise_var * variance);
+    return fit;
 }
 
 }  // namespace skrca::arima

@@ -1,4 +1,4 @@
-// The search for the best ARMA coefficients.
+// Maximum likelihood under normal noise, for one series or many.
 //
 // A model starts from the optimum of each model that has one lag fewer, and a search never goes
 // downhill. Those optima are found just as in fits of their own, so by induction a model fits no
@@ -6,7 +6,8 @@
 // affordable.
 #pragma once
 
-#include "arima/kernels/likelihood.hpp"
+#include "arima/kernels/profile.hpp"
+#include "native/search/batch.hpp"
 
 namespace skrca::arima {
 
@@ -15,21 +16,22 @@ struct Effort {
     Stopping stopping;
 };
 
-// A fit in the units of the sample.
+// A fit in the units of its sample.
 struct Fit {
-    Vector params;  // as in `Profile`
+    Vector params;  // as in `ArimaLikelihood`
     double loglik = -kInfinity;
     bool converged = true;
     Index n_iter = 1;
+    Matrix<> rivals;  // the coefficients at which the further starts ended
+    Vector shifts;    // as in `Innovations`
 };
 
-// The best fit from all the starts, of which the point `start` is the first unless it is empty.
-Fit search(ProfileLikelihood& likelihood, Values start, Effort effort);
+// The best fit from all the starts. The coefficients `start` are the first, unless it is empty.
+Fit fit_normal(DifferencedSample sample, const Orders& orders, Values start, Effort effort);
 
-// The fit from one start.
-Fit refine(ProfileLikelihood& likelihood, Values start, Stopping stopping);
-
-// Whether a fit's errors pass Box and Pierce's (1970) test at the 1% level.
-bool is_white(Values errors, Index n_fitted);
+// The same for many series. It declines one that has a gap, that is too short or too long, that
+// does not converge, or that its lags fit almost exactly.
+BatchFits fit_batch(const Batch& batch, const Orders& orders, bool has_intercept, Effort effort,
+                    Index max_rows);
 
 }  // namespace skrca::arima

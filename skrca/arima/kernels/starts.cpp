@@ -3,13 +3,12 @@
 #include <algorithm>
 #include <cmath>
 #include <numbers>
-#include <utility>
 
+#include "native/autoregression.hpp"
 #include "native/interrupt.hpp"
 #include "native/linalg.hpp"
 #include "native/random.hpp"
 #include "native/vectors.hpp"
-#include "native/autoregression.hpp"
 
 namespace skrca::arima {
 namespace {
@@ -70,14 +69,14 @@ void make_feasible(const Factors& factors, Output point) {
 // Sets a factor's first angles, and the rest to zero. An incomplete factor gets the coefficients
 // that a complete one would have.
 void set_angles(const Factor& factor, Values angles, Output point) {
-    const Output own = point.subspan(factor.first, factor.size());
+    const Output part = point.subspan(factor.first, factor.size());
     for (Index i = 0; i < factor.size(); ++i) {
-        own[i] = i < std::ssize(angles) ? angles[i] : 0.0;
+        part[i] = i < std::ssize(angles) ? angles[i] : 0.0;
     }
     if (!factor.is_complete()) {
-        std::ranges::transform(own, own.begin(), [](double angle) { return std::sin(angle); });
-        partials_to_coef(own);
-        std::ranges::transform(own, own.begin(), [&](double coef) { return factor.sign * coef; });
+        std::ranges::transform(part, part.begin(), [](double angle) { return std::sin(angle); });
+        partials_to_coef(part);
+        std::ranges::transform(part, part.begin(), [&](double coef) { return factor.sign * coef; });
     }
 }
 
@@ -96,30 +95,6 @@ Vector common_factor(const Factor& ar, const Factor& ma, Index turn) {
 
 }  // namespace
 
-Orthonormal orthonormalise(Matrix<> columns, double floor_sd) {
-    const Index size = columns.rows();
-    const auto n_rows = static_cast<double>(columns.cols());
-    Matrix<> recipe(size, size);
-    double unit = 1.0;
-    for (Index j = 0; j < size; ++j) {
-        recipe(j, j) = 1.0;
-        for (int pass = 0; pass < 2; ++pass) {  // the second removes the first's rounding error
-            for (Index i = 0; i < j; ++i) {
-                const double share = dot(columns[i], columns[j]) / n_rows;
-                add_scaled(columns[j], -share, columns[i]);
-                add_scaled(recipe[j], -share, recipe[i]);
-                poll_interrupt(columns.cols() + size);
-            }
-        }
-        unit = std::max(std::sqrt(dot(columns[j], columns[j]) / n_rows),
-                        j == size - 1 ? floor_sd : 0.0);
-        for (const Output row : {columns[j], recipe[j]}) {
-            std::ranges::transform(row, row.begin(), [=](double value) { return value / unit; });
-        }
-    }
-    return {std::move(columns), std::move(recipe), unit};
-}
-
 Vector sample_autocovariance(Values centred, Index n_lags, Index stride) {
     checked_size(n_lags, stride);
     Vector covariances(n_lags + 1);
@@ -133,24 +108,22 @@ Vector sample_autocovariance(Values centred, Index n_lags, Index stride) {
 
 Vector first_start(const ProfileLikelihood& likelihood) {
     const Factors& factors = likelihood.factors();
-    const Matrix<>& columns = likelihood.sample().columns;
+    const Matrix<>& columns = likelihood.innovations.sample.columns;
     Vector coef;
     for (const Index pair : {0, 2}) {
-        const Vector own = hannan_rissanen(columns[columns.rows() - 1], factors.each[pair],
-                                           factors.each[pair + 1], pair == 0 ? 1 : factors.period);
-        coef.insert(coef.end(), own.begin(), own.end());
+        const Vector part = hannan_rissanen(columns[columns.rows() - 1], factors.each[pair],
+                                            factors.each[pair + 1], pair == 0 ? 1 : factors.period);
+        coef.insert(coef.end(), part.begin(), part.end());
     }
-    Vector point = likelihood.coordinates().to_point(coef, 0.01);
+    Vector point = likelihood.coordinates.to_point(coef, 0.01);
     make_feasible(factors, point);
     return point;
 }
 
 // Rival optima have an AR and an MA factor that nearly cancel, near the unit circle. So after white
 // noise come such common factors. A pure autoregression needs none.
-std::vector<Vector> rival_starts(const ProfileLikelihood& likelihood, Values base, Index count) {
-    const Factors& factors = likelihood.factors();
-    require(std::ssize(base) == factors.n_coef && 0 <= count && count <= 100'000,
-            "The base or the count is out of range.");
+std::vector<Vector> rival_starts(const Factors& factors, Values base, Index count) {
+    require(count <= 100'000, "There are too many starts.");
     std::vector<Vector> starts(count, Vector(factors.n_coef));
     Index n_found = factors.ma_lags.empty() ? 0 : std::min<Index>(count, 1);
     const bool is_plain =

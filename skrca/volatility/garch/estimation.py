@@ -14,6 +14,7 @@ from skrca.arima.estimation import ARIMA, Recurrence
 from skrca.arima.polynomials import Orders, check_orders
 from skrca.arima.process import is_stable
 from skrca.base.estimation.covariance import Covariance
+from skrca.base.estimation.options import FitOptions
 from skrca.base.legacy.family import (
     Description,
     Estimate,
@@ -27,7 +28,7 @@ from skrca.base.legacy.family import (
 from skrca.base.legacy.likelihood import Likelihood
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Layout, require_terms
-from skrca.parts.noise import MAX_DOF
+from skrca.parts.noise import MAX_DOF, NoiseKind
 from skrca.parts.parameters import Parameters, real
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_flag, check_integer, check_number, check_size
@@ -195,8 +196,8 @@ class GARCH(Family):
     @lazy
     def _linear(self) -> ARIMA:
         layout = replace(self.layout, lags=tuple(range(1, self.orders.factors.n_ar + 1)))
-        search = _LINEAR_STARTS, _LINEAR_STEPS, _LINEAR_TOL
-        return ARIMA(layout, self.orders, "css", self.fit_intercept, *search)
+        options, noise = FitOptions(_LINEAR_STEPS, _LINEAR_TOL), NoiseKind.NORMAL
+        return ARIMA(layout, options, self.orders, "css", noise, self.fit_intercept, _LINEAR_STARTS)
 
     @lazy
     def _lags(self) -> Lags:
@@ -225,7 +226,7 @@ class GARCH(Family):
             errors = sample.errors(mean)
             shift = errors.sum() / errors.size if names else 0.0
             return mean + shift, errors - shift, False
-        fit, _ = self._linear.estimate(data)
+        fit = self._linear.fit(data)
         mean = np.array([fit.params[name] for name in names])
         return mean, sample.errors(mean), isinstance(fit, Recurrence)
 

@@ -53,15 +53,25 @@ std::array<T, kStates> flip_probabilities(const T& persistence) {
     return result;
 }
 
-template <class T>
-T logistic(const T& x) {
-    return 1.0 / (1.0 + exp(-x));
-}
+// The places of the parameters.
+enum : std::uint8_t { kNoiseVar, kStep, kPersistence, kBurstProb, kBurstSize, kParams };
 
 template <class T>
 T variance_of(std::span<const T> params, double floor_var, Index state, bool is_outlier) {
-    const T log_var = params[0] + params[1] * (static_cast<double>(state) - 0.5 * kSwitches);
-    return floor_var + exp(is_outlier ? log_var + params[4] : log_var);
+    const T ordinary = params[kNoiseVar] *
+                       exp(log(params[kStep]) * (static_cast<double>(state) - 0.5 * kSwitches));
+    return floor_var + (is_outlier ? ordinary * params[kBurstSize] : ordinary);
+}
+
+// Independent normals, for the logarithms of the factors and the logits of the probabilities.
+template <class T>
+T prior_of(std::span<const T> params) {
+    const auto normal = [](const T& value, double mean, double precision) {
+        return -0.5 * precision * (value - mean) * (value - mean);
+    };
+    const auto logit = [](const T& probability) { return log(probability / (1.0 - probability)); };
+    return normal(log(params[kStep]), 0.4, 2.0) + normal(logit(params[kPersistence]), 3.0, 0.3) +
+           normal(logit(params[kBurstProb]), -2.5, 0.5) + normal(log(params[kBurstSize]), 1.5, 0.5);
 }
 
 }  // namespace
@@ -79,51 +89,33 @@ Chain volatility_chain(double persistence) {
     return chain;
 }
 
-VolatilityLikelihood::VolatilityLikelihood(Coordinates coordinates, Vector squares,
-                                           double floor_var, Vector prior_mean,
-                                           Vector prior_precision)
-    : LegacyLikelihood(std::move(coordinates)),
-      squares_(std::move(squares)),
-      present_(squares_.size()),
-      floor_var_(floor_var),
-      prior_mean_(std::move(prior_mean)),
-      prior_precision_(std::move(prior_precision)),
-      variances_(2, kStates),
-      densities_(kStates, std::min(std::ssize(squares_), kBlock)),
-      outlying_(densities_),
-      probabilities_((std::ssize(squares_) + kBlock - 1) / kBlock * kStates, densities_.cols()),
-      by_transition_(kStates, kStates) {
-    require(this->coordinates().n_params() == kParams && std::ssize(prior_mean_) == kParams &&
-                std::ssize(prior_precision_) == kParams,
-            "Switching volatility has five parameters.");
-    for (Index t = 0; t < std::ssize(squares_); ++t) {
-        present_[t] = std::isnan(squares_[t]) ? 0.0 : 1.0;
-        squares_[t] = std::isnan(squares_[t]) ? 0.0 : squares_[t];
-    }
+double log_prior(Values params) {
+    require(std::ssize(params) == kParams, "Switching volatility has five parameters.");
+    return prior_of(params);
 }
 
-VolatilityLikelihood::Block VolatilityLikelihood::block(Index number) {
-    const Index first = number * kBlock;
-    const Index size = std::min(kBlock, std::ssize(squares_) - first);
-    const auto rows = [=](Values all) { return all.subspan(first, size); };
-    return {first, rows(squares_), rows(present_),
-            probabilities_.view().block(number * kStates, kStates)};
-}
+VolatilityLikelihood::VolatilityLikelihood(arima::DifferencedSample sample,
+                                           const arima::Orders& orders, double floor_var)
+    : ArimaLikelihood(std::move(sample), orders, kParams - 1),
+      floor_var_(floor_var),
+      variances_(2, kStates),
+      densities_(kStates, std::min(std::ssize(counted()), kBlock)),
+      outlying_(densities_),
+      probabilities_((std::ssize(counted()) + kBlock - 1) / kBlock * kStates, densities_.cols()),
+      by_transition_(kStates, kStates) {}
 
 // The densities are relative to a curve with the narrowest component's height and the widest one's
 // decay, so that none exceeds 1 and no row underflows. Returns the summed logarithms of that curve.
-double VolatilityLikelihood::fill_densities(const Block& block, double outlier_prob) {
-    const Index size = std::ssize(block.squares);
+double VolatilityLikelihood::fill_densities(Values errors, Values present, double outlier_prob) {
+    const Index size = std::ssize(errors);
     const double narrowest = variances_(0, 0);
     const double widest = variances_(1, kSwitches);
     return widely_vectorised([&] {
-        const double* squares = block.squares.data();
-        const double* present = block.present.data();
         const auto component = [&](double weight, double variance) {
             const double height = 0.5 * std::log(narrowest / variance);
             const double decay = 0.5 * (1 / variance - 1 / widest);
             return [=](Index t) {
-                const double log_ratio = height * present[t] - decay * squares[t];
+                const double log_ratio = height * present[t] - decay * errors[t] * errors[t];
                 return weight * vector_exp(std::max(log_ratio, kLeastLogDensity));
             };
         };
@@ -143,105 +135,91 @@ double VolatilityLikelihood::fill_densities(const Block& block, double outlier_p
         const double constant = kLog2Pi + std::log(narrowest);
         const double precision = 1 / widest;
         return -0.5 * sum_of(size, [=](Index t) {
-            return constant * present[t] + precision * squares[t];
+            return constant * present[t] + precision * errors[t] * errors[t];
         });
     });
 }
 
-template <class Visit>
-double VolatilityLikelihood::expect(Values params, const Visit& visit) {
-    poll_interrupt(1'000 + 500 * std::ssize(squares_));
+// By Fisher's identity, the gradient is that of the expected complete-data log-likelihood. So dual
+// numbers pass through a few dozen sums, and not through every row.
+double VolatilityLikelihood::density(Output errors, Values params, Output by_errors,
+                                     Output by_params) {
+    poll_interrupt(1'000 + 500 * std::ssize(errors));
     for (Index state = 0; state < kStates; ++state) {
         variances_(0, state) = variance_of(params, floor_var_, state, false);
         variances_(1, state) = variance_of(params, floor_var_, state, true);
     }
-    const Chain chain = volatility_chain(logistic(params[2]));
-    Vector carried = chain.initial;
+    const Chain chain = volatility_chain(params[kPersistence]);
     const Index n_blocks = probabilities_.rows() / kStates;
+    const auto rows = [](auto all, Index block) {
+        return all.subspan(block * kBlock, std::min(kBlock, std::ssize(all) - block * kBlock));
+    };
+    Vector carried = chain.initial;
     double loglik = 0.0;
-    for (Index number = 0; number < n_blocks; ++number) {
-        const Block own = block(number);
-        loglik += fill_densities(own, logistic(params[3]));
-        loglik += filter(chain, densities_, std::ssize(own.squares), carried, own.probabilities);
+    for (Index block = 0; block < n_blocks; ++block) {
+        loglik += fill_densities(rows(errors, block), rows(counted(), block), params[kBurstProb]);
+        loglik += skrca::filter(chain, densities_, std::ssize(rows(errors, block)), carried,
+                                probabilities_.view().block(block * kStates, kStates));
     }
     std::ranges::fill(carried, 1.0);
     std::ranges::fill(by_transition_.flat(), 0.0);
-    for (Index number = n_blocks - 1; number >= 0; --number) {
-        const Block own = block(number);
-        if (number < n_blocks - 1) {  // keeping them all would take three times the memory
-            fill_densities(own, logistic(params[3]));
+    std::ranges::fill(by_errors, 0.0);
+    std::array<Sums, kStates> sums{};
+    for (Index block = n_blocks - 1; block >= 0; --block) {
+        const Values present = rows(counted(), block);
+        const auto probabilities = probabilities_.view().block(block * kStates, kStates);
+        if (block < n_blocks - 1) {  // keeping them all would take three times the memory
+            fill_densities(rows(errors, block), present, params[kBurstProb]);
         }
-        skrca::smooth(chain, densities_, std::ssize(own.squares), carried, own.probabilities,
-                      by_transition_);
-        visit(own);
-    }
-    return loglik;
-}
-
-// By Fisher's identity, the gradient is that of the expected complete-data log-likelihood. So dual
-// numbers pass through a few dozen sums, and not through every row.
-double VolatilityLikelihood::loglik(Values params, Output gradient) {
-    struct Sums {
-        double mass = 0.0;
-        double squares = 0.0;
-    };
-    std::array<Sums, kStates> all;
-    std::array<Sums, kStates> outlying;
-    double value = expect(params, [&](const Block& own) {
+        smooth(chain, densities_, std::ssize(present), carried, probabilities, by_transition_);
         for (Index state = 0; state < kStates; ++state) {
-            const Values weights = own.probabilities[state].first(own.squares.size());
-            all[state].mass += dot(weights, own.present);
-            all[state].squares += dot(weights, own.squares);
-            outlying[state].mass += weighted_dot(weights, outlying_[state], own.present);
-            outlying[state].squares += weighted_dot(weights, outlying_[state], own.squares);
+            add_expectations(state, probabilities[state], rows(errors, block), present, sums[state],
+                             rows(by_errors, block));
         }
-    });
+    }
     std::array<double, kStates> by_flips{};
     for_each_move([&](Index from, Index to, Index n_flips, double n_ways) {
         by_flips[n_flips] += n_ways * by_transition_(from, to);
     });
     using Number = Dual<kParams>;
     const auto expected = [&](std::span<const Number> at) {
-        const auto flips = flip_probabilities(logistic(at[2]));
-        const std::array log_weights{log(logistic(-at[3])), log(logistic(at[3]))};
-        Number total;
+        const auto flips = flip_probabilities(at[kPersistence]);
+        const std::array log_weights{log(1.0 - at[kBurstProb]), log(at[kBurstProb])};
+        Number total = prior_of(at);
         for (Index state = 0; state < kStates; ++state) {
-            const auto add = [&](bool is_outlier, double mass, double squares) {
-                const Number variance = variance_of(at, floor_var_, state, is_outlier);
-                total += mass * (log_weights[is_outlier ? 1 : 0] - 0.5 * log(variance)) -
-                         0.5 * squares / variance;
-            };
-            const Sums part = outlying[state];
-            add(true, part.mass, part.squares);
-            add(false, all[state].mass - part.mass, all[state].squares - part.squares);
+            for (const Index component : {0, 1}) {
+                const Number variance = variance_of(at, floor_var_, state, component == 1);
+                total +=
+                    sums[state].mass[component] * (log_weights[component] - 0.5 * log(variance)) -
+                    0.5 * sums[state].squares[component] / variance;
+            }
             total += by_flips[state] * flips[state];
         }
         return total;
     };
-    differentiate<kParams>(expected, params, gradient);
-    for (Index i = 0; i < kParams; ++i) {
-        const double deviation = params[i] - prior_mean_[i];
-        value -= 0.5 * prior_precision_[i] * deviation * deviation;
-        gradient[i] -= prior_precision_[i] * deviation;
-    }
-    return value;
+    differentiate<kParams>(expected, params, by_params);
+    return loglik + prior_of(params);
 }
 
-Smoothed VolatilityLikelihood::smooth(Values params) {
-    require(std::ssize(params) == kParams, "Switching volatility has five parameters.");
-    Smoothed result{0.0, Vector(squares_.size())};
-    result.loglik = expect(params, [&](const Block& own) {
-        for (Index state = 0; state < kStates; ++state) {
-            const double ordinary = 1 / variances_(0, state);
-            const double outlier = 1 / variances_(1, state);
-            for (Index t = 0; t < std::ssize(own.squares); ++t) {
-                result.precisions[own.first + t] +=
-                    own.probabilities(state, t) *
-                    (ordinary + outlying_(state, t) * (outlier - ordinary));
+void VolatilityLikelihood::add_expectations(Index state, Values probabilities, Values errors,
+                                            Values present, Sums& sums, Output by_errors) const {
+    const Values outlying = outlying_[state];
+    for (const Index component : {0, 1}) {
+        const double is_ordinary = component == 0 ? 1.0 : 0.0;
+        widely_vectorised([=, &sums, precision = 1 / variances_(component, state)] {
+            double mass = 0.0;
+            double squares = 0.0;
+#pragma omp simd reduction(+ : mass, squares)
+            for (Index t = 0; t < std::ssize(errors); ++t) {
+                const double weight = probabilities[t] * std::abs(is_ordinary - outlying[t]);
+                mass += weight * present[t];
+                squares += weight * errors[t] * errors[t];
+                by_errors[t] -= precision * weight * errors[t];
             }
-        }
-    });
-    return result;
+            sums.mass[component] += mass;
+            sums.squares[component] += squares;
+        });
+    }
 }
 
 }  // namespace skrca::volatility

@@ -1,0 +1,7 @@
+"""The family behind a forecaster's arguments."""
+
+from skrca import ARIMAForecaster
+
+
+def arima(*order, **settings):
+    return ARIMAForecaster(*order, **settings)._family()
