@@ -20,7 +20,7 @@ def peer_deciles(name: str, y: np.ndarray, sp: int, horizon: int) -> np.ndarray:
     """The deciles (horizon, 9) of one of statsforecast's methods, with its defaults."""
     found = getattr(models, name)(season_length=sp).forecast(y, horizon, level=[20, 40, 60, 80])
     names = ["lo-80", "lo-60", "lo-40", "lo-20", "mean", "hi-20", "hi-40", "hi-60", "hi-80"]
-    return np.column_stack([found[own] for own in names])
+    return np.column_stack([found[column] for column in names])
 
 
 def scores(crps: Any, log_score: Any, probability: Any) -> pd.Series:

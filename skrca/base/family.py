@@ -36,7 +36,7 @@ class Description:
 
 
 @dataclass(frozen=True)
-class Family(ABC):
+class Family:
     """A model's validated settings. A subclass is a frozen dataclass that supplies `likelihood`.
 
     Its fields have no defaults, since the estimator's signature has the only copy of those.
@@ -49,9 +49,9 @@ class Family(ABC):
     #: parameters named ``exog.<column>``. If not, it takes the layout's lags of X.
     is_regression: ClassVar[bool] = False
 
-    @abstractmethod
     def likelihood(self, data: Data) -> Likelihood:
-        """The model on one series."""
+        """The model on one series. A family without one replaces `fit` and what follows it."""
+        raise NotImplementedError
 
     def fit(self, data: Data, warm: Estimate | None = None) -> Estimate:
         """Fit one series, by default by maximum likelihood. ``warm`` is an earlier fit."""
@@ -148,7 +148,7 @@ class Family(ABC):
 
 
 @dataclass(frozen=True)
-class LagFamily(Family):
+class LagFamily(Family, ABC):
     """A family that is estimated from regression rows, so it can also be fitted to a lag matrix.
 
     Wherever a method takes a series, it also takes the `Design` of a lag matrix.

@@ -269,19 +269,19 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         return self._in_container(self._like_y(indexes[0], np.column_stack(columns)))
 
     def _fits(self) -> tuple[pd.Index | None, Sequence[Fit]]:
-        return self._keys(), [own.model for p in self._panels.values() for own in p.series]
+        return self._keys(), [one.model for p in self._panels.values() for one in p.series]
 
     def _statistics(self) -> tuple[pd.Index | None, Sequence[FitStatistics]]:
-        return self._keys(), [own for p in self._panels.values() for own in p.statistics()]
+        return self._keys(), [fit for p in self._panels.values() for fit in p.statistics()]
 
     def _infer(self, function: Callable[[Inference], Floats]) -> list[Floats]:
         with self._progress():
-            return [own for panel in self._panels.values() for own in panel.infer(function)]
+            return [found for panel in self._panels.values() for found in panel.infer(function)]
 
     def _keys(self) -> pd.Index | None:
         """A label for each fit: its column, its series or both. None if there is only one."""
         self.check_is_fitted()
-        keys = next(iter(self._panels.values())).keys
+        keys = self._first_panel.keys
         if len(self._panels) == 1:
             return keys
         if keys is None:
@@ -362,7 +362,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
     def _in_container(self, result: pd.Series | pd.DataFrame) -> Any:
         """Convert a result of `_like_y`. pandas is skipped, as sktime's check is slow."""
-        mtype, store = self._y_metadata["mtype"], self._converter_store_y
+        mtype, store = self._mtype, self._converter
         if mtype in PANDAS_MTYPES:
             return result
         if mtype in ("numpy3D", "df-list"):  # their keys are positions, and an update may add one
@@ -371,7 +371,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
     def _like_y(self, index: pd.Index, values: Floats) -> pd.Series | pd.DataFrame:
         columns = list(self._panels)
-        if self._y_metadata["mtype"] == "pd.Series":
+        if self._mtype == "pd.Series":
             return pd.Series(values[:, 0], index, name=None if columns == [0] else columns[0])
         return pd.DataFrame(values, index, columns, copy=False)
 

@@ -44,6 +44,8 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
     order: int | Sequence[int] | None
     n_lags: int | None
+    #: A subclass that lacks this parameter has no intercept to absorb a shift.
+    fit_intercept: bool = False
     _fit: LagFit
     _columns: Columns
     #: A copy of the parameters as they were at ``fit``. The user may have changed them since.
@@ -92,7 +94,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
     def _absorbs_shifts(self) -> bool:
         """Whether the model's intercepts can absorb a constant added to a column."""
-        return bool(getattr(self, "fit_intercept", False))
+        return bool(self.fit_intercept)
 
     def _uses_every_lag(self) -> bool:
         """Whether the settings take in all the lag columns, however many there are."""
@@ -153,8 +155,8 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
                 "more lags, or lower the order."
             )
         exog, deferred = self._choose_exog(data.roles)
-        fit, own_warnings = LagFit.of(family, data, exog)
-        deferred += own_warnings
+        fit = LagFit.of(family, data, exog)
+        deferred += fit.estimate.warnings
         if unidentified:  # the other warnings about the matrix assume that its lags are known
             deferred.append((DataWarning, unidentified))
         else:

@@ -97,14 +97,14 @@ class FittedAttributes:
         """Each fit's array, with a row for each parameter; without ``columns``, a column too."""
         keys, statistics = self._statistics()
         tables = [
-            pd.DataFrame(array, list(own.params), columns or list(own.params))
-            for array, own in zip(arrays, statistics, strict=True)
+            pd.DataFrame(array, list(fit.params), columns or list(fit.params))
+            for array, fit in zip(arrays, statistics, strict=True)
         ]
         return tables[0] if keys is None else pd.concat(tables, keys=keys, names=keys.names)
 
     def _each(self, name: str) -> Any:
         keys, statistics = self._statistics()
-        return by_series(keys, [getattr(own, name) for own in statistics], name)
+        return by_series(keys, [getattr(fit, name) for fit in statistics], name)
 
     @property
     def process_(self) -> Any:
@@ -116,14 +116,14 @@ class FittedAttributes:
     def params_(self) -> Any:
         """The estimates, by name."""
         keys, statistics = self._statistics()
-        return _by_parameter(keys, [own.params for own in statistics], "estimate")
+        return _by_parameter(keys, [fit.params for fit in statistics], "estimate")
 
     @property
     def std_errors_(self) -> Any:
         """Standard errors, computed on first use. NaN for a fixed or boundary value."""
         keys, statistics = self._statistics()
-        pairs = zip(statistics, self._infer(lambda own: own.covariance.std_errors), strict=True)
-        rows = [dict(zip(own.params, errors, strict=True)) for own, errors in pairs]
+        pairs = zip(statistics, self._infer(lambda fit: fit.covariance.std_errors), strict=True)
+        rows = [dict(zip(fit.params, errors, strict=True)) for fit, errors in pairs]
         return _by_parameter(keys, rows, "std_error")
 
     @property
@@ -133,7 +133,7 @@ class FittedAttributes:
         After a fit to many series, their keys come first in the index.
         """
         self._statistics()
-        return self._tables(self._infer(lambda own: own.covariance.matrix()), None)
+        return self._tables(self._infer(lambda fit: fit.covariance.matrix()), None)
 
     def conf_int(self, alpha: float = 0.05) -> pd.DataFrame:
         """Confidence intervals for the parameters.
@@ -153,7 +153,7 @@ class FittedAttributes:
             series, their keys come first in the index.
         """
         alpha, _ = check_number("alpha", alpha, above=0, below=1), self._statistics()
-        return self._tables(self._infer(lambda own: own.intervals(alpha)), ["lower", "upper"])
+        return self._tables(self._infer(lambda fit: fit.intervals(alpha)), ["lower", "upper"])
 
     @property
     def loglik_(self) -> Any:

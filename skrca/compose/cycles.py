@@ -65,7 +65,7 @@ class Cycle(Saved, saved_as="cycle"):
             edges = np.append(self.slots - self.slots[0], span)
             return np.interp(since, edges, np.arange(edges.size))
         years = np.floor(times).astype("datetime64[D]").astype("datetime64[Y]")
-        first, following = (own.astype("datetime64[D]").astype(int) for own in (years, years + 1))
+        first, following = (year.astype("datetime64[D]").astype(int) for year in (years, years + 1))
         days = times - first
         days -= (following - first == 366) & (days >= 59)  # 29 February repeats the 28th
         return days * (self.length / 365)

@@ -47,12 +47,12 @@ def find_periods(
     else:
         levels = dict.fromkeys(sorted(candidates), level)
     found = []
-    for period, own_level in levels.items():
+    for period, period_level in levels.items():
         cycle = Cycle.of(period, data)
         if seen.size < _FEWEST_CYCLES * cycle.n_rows:
             continue
         positions = cycle.positions(np.arange(values.size), data.times)
-        if _p_value(values, cycle, positions) < own_level:
+        if _p_value(values, cycle, positions) < period_level:
             found.append(float(period))
             values = values - _means(detrended(values, cycle.n_rows), cycle.bins(positions))
     return tuple(found)
@@ -86,7 +86,7 @@ def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
     waves = np.stack([np.cos(angles), np.sin(angles)], axis=2).reshape(rows.size, -1)
     table = _residuals(np.column_stack([waves[:, : round(n_parts) - 1], values[rows]]), null)
     gram, p_values = table.T @ table, []
-    for size in {min(own, len(gram) - 1) for own in (2, 6, _MOST_PARTS)}:
+    for size in {min(most, len(gram) - 1) for most in (2, 6, _MOST_PARTS)}:
         coef, _, rank, _ = np.linalg.lstsq(gram[:size, :size], gram[:size, -1], rcond=1e-10)
         explained, dof = coef @ gram[:size, -1], rows.size - null.shape[1] - rank
         if dof >= 2 and rank:
@@ -133,14 +133,19 @@ def _likely_periods(values: Floats) -> list[int]:
     @cache
     def score(period: int) -> float:
         """Twice the gain in log-likelihood less a penalty, for a free shape or a smooth one."""
-        counts, sums = (np.bincount(rows % period, own, period) for own in (None, errors[rows]))
+        counts, sums = (
+            np.bincount(rows % period, weights, period) for weights in (None, errors[rows])
+        )
         fits = [(np.sum(sums**2 / np.maximum(counts, 1)), 4 * period)]
         if period > _MOST_PARTS:
             powers = np.abs(np.fft.rfft(sums)[1:]) ** 2
             nearby = periodogram[round(errors.size / period) + np.array([-3, -2, 2, 3])]
             if powers[0] > 20 * nearby.mean():  # an irregular cycle has a broad peak
                 fits += [(2 * powers[:n].sum() / rows.size, 20 + 8 * n) for n in (1, 3, 10, 25)]
-        gains = [-rows.size * math.log(max(1 - own / rows.size, 1e-9)) - cost for own, cost in fits]
+        gains = [
+            -rows.size * math.log(max(1 - explained / rows.size, 1e-9)) - cost
+            for explained, cost in fits
+        ]
         return max(gains) + 6 * (period in _USUAL)
 
     best = max(range(2, longest + 1), key=score)

@@ -1,7 +1,6 @@
 """The forecaster that transforms a series for another."""
 
 from collections.abc import Iterable, Sequence
-from numbers import Real
 from typing import Any, Literal
 
 import pandas as pd
@@ -10,7 +9,8 @@ from skrca.base.forecaster import Forecaster
 from skrca.base.panels.panel import Panel
 from skrca.base.regimes import RegimeForecaster
 from skrca.compose.estimation import Transformed, as_transformed
-from skrca.utils.checks import check_choice, check_number, check_size
+from skrca.compose.power import check_power
+from skrca.utils.checks import check_number, check_size
 
 MAX_SEASONS = 10
 _INNER_TAGS = "capability:exogenous", "capability:non_contiguous_X"
@@ -107,7 +107,8 @@ class TransformedForecaster(RegimeForecaster):
                 "TransformedForecaster's point forecasts are means, so forecaster must keep its "
                 f"default point forecasts; got {self.forecaster!r}."
             )
-        return Transformed(inner, _check_power(self.power), _check_seasons(self.seasons))
+        power, seasons = check_power(self.power), _check_seasons(self.seasons)
+        return Transformed(inner.layout, inner.options, inner, power, seasons)
 
     def _family(self) -> Transformed:
         return self._whole_family()
@@ -130,26 +131,15 @@ class TransformedForecaster(RegimeForecaster):
         ]
 
 
-def _check_power(power: Any) -> Any:
-    if isinstance(power, str):
-        return check_choice("power, if it is not a number or None,", power, "auto")
-    if power is None:
-        return None
-    message = f'power must be None, "auto" or a number from -1 to 2; got {power!r}.'
-    if isinstance(power, bool) or not isinstance(power, Real):
-        raise TypeError(message)
-    if not -1 <= float(power) <= 2:
-        raise ValueError(message)
-    return float(power)
-
-
 def _check_seasons(seasons: Any) -> tuple[float, ...]:
     if seasons is None:
         return ()
     listed = isinstance(seasons, Iterable) and not isinstance(seasons, str)
     given = list(seasons) if listed else [seasons]
     check_size("The number of seasons", len(given), limit=MAX_SEASONS, remedy="Use fewer.")
-    periods = [check_number("Each period in seasons", own, above=0, below=1e9) for own in given]
+    periods = [
+        check_number("Each period in seasons", period, above=0, below=1e9) for period in given
+    ]
     if min(periods, default=2) < 2 or len(set(periods)) < len(periods):
         raise ValueError(f"seasons must list distinct periods of at least 2; got {seasons!r}.")
     return tuple(periods)

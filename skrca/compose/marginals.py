@@ -81,8 +81,8 @@ class TransformedMarginals(Marginals):
             return self.inner.mean() + self.offsets
         out, rest = self._lognormal_moment(1)
         if rest.any():
-            own = self.rows(rest)
-            out[rest] = own._median + own._moment(1, own.knots())
+            others = self.rows(rest)
+            out[rest] = others._median + others._moment(1, others.knots())
         return out
 
     def variance(self) -> Floats:
@@ -90,9 +90,9 @@ class TransformedMarginals(Marginals):
             return self.inner.variance()
         out, rest = self._lognormal_moment(2)
         if rest.any():
-            own = self.rows(rest)
-            knots = own._knots(order=2)
-            out[rest] = np.maximum(own._moment(2, knots) - own._moment(1, knots) ** 2, 0.0)
+            others = self.rows(rest)
+            knots = others._knots(order=2)
+            out[rest] = np.maximum(others._moment(2, knots) - others._moment(1, knots) ** 2, 0.0)
         return out
 
     def knots(self) -> Floats:
@@ -101,8 +101,8 @@ class TransformedMarginals(Marginals):
     def rescaled(self, offset: float, slope: float) -> Marginals:
         if offset or slope <= 0 or self.box_cox.power is None:
             return super().rescaled(offset, slope)
-        own = self.box_cox
-        return replace(self, box_cox=BoxCox(own.power, slope * own.scale, slope * own.ceiling))
+        scale, ceiling = slope * self.box_cox.scale, slope * self.box_cox.ceiling
+        return replace(self, box_cox=BoxCox(self.box_cox.power, scale, ceiling))
 
     @classmethod
     def pooled(cls, parts: Sequence[Self], weights: Sequence[float]) -> Marginals:
@@ -113,16 +113,16 @@ class TransformedMarginals(Marginals):
         merged, totals = [], []
         for pairs in groups.values():
             totals.append(sum(weight for _, weight in pairs))
-            inner = pool([own.inner for own, _ in pairs], [w / totals[-1] for _, w in pairs])
+            inner = pool([part.inner for part, _ in pairs], [w / totals[-1] for _, w in pairs])
             merged.append(replace(pairs[0][0], inner=inner))
         return merged[0] if len(merged) == 1 else Pooled(merged, np.array(totals))
 
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> Marginals | None:
-        if any(own.box_cox != parts[0].box_cox for own in parts):
+        if any(part.box_cox != parts[0].box_cox for part in parts):
             return None
-        offsets = np.concatenate([own.offsets for own in parts])
-        return cls(stack([own.inner for own in parts]), parts[0].box_cox, offsets)
+        offsets = np.concatenate([part.offsets for part in parts])
+        return cls(stack([part.inner for part in parts]), parts[0].box_cox, offsets)
 
     def _points(self, values: Floats) -> Floats:
         """The values on the inner scale. Those outside the range go to its nearer end."""
@@ -140,12 +140,12 @@ class TransformedMarginals(Marginals):
 
     def _lognormal_moment(self, order: int) -> tuple[Floats, Bools]:
         """The mean or the variance of lognormal mixtures, and the rows that it does not give."""
-        own = self.inner
-        if self.box_cox.power != 0 or type(own) is not NormalMixture:
+        inner = self.inner
+        if self.box_cox.power != 0 or type(inner) is not NormalMixture:
             return np.empty(len(self)), np.ones(len(self), dtype=np.bool_)
         with np.errstate(over="ignore", invalid="ignore"):
-            means = self.box_cox.inverse(own.means + self.offsets[:, None] + own.variances / 2)
-            parts = NormalMixture(own.weights, means, means**2 * np.expm1(own.variances))
+            means = self.box_cox.inverse(inner.means + self.offsets[:, None] + inner.variances / 2)
+            parts = NormalMixture(inner.weights, means, means**2 * np.expm1(inner.variances))
             return parts.mean() if order == 1 else parts.variance(), self._is_dominated(order)
 
     def _is_dominated(self, order: int) -> Bools:
@@ -153,17 +153,17 @@ class TransformedMarginals(Marginals):
 
         That is how an infinite moment shows in a mixture over simulated paths.
         """
-        own = self.inner
-        if not isinstance(own, FiniteMixture) or (own.weights > 0.01).all():
+        inner = self.inner
+        if not isinstance(inner, FiniteMixture) or (inner.weights > 0.01).all():
             return np.zeros(len(self), dtype=np.bool_)
-        centres, sds = own.means + self.offsets[:, None], np.sqrt(own.variances)
+        centres, sds = inner.means + self.offsets[:, None], np.sqrt(inner.variances)
         logs = np.full(centres.shape, -np.inf)
         for score in range(0, 10, 2):  # each component's moment, roughly, by its integrand's peak
             values = self.box_cox.inverse(centres + score * sds).clip(1e-300, 1e300)
             logs = np.maximum(logs, order * np.log(values) - score**2 / 2)
-        logs = np.where(own.weights > 0, logs, -np.inf)
+        logs = np.where(inner.weights > 0, logs, -np.inf)
         ranks = np.argsort(-logs, axis=1)
-        weights, logs = (np.take_along_axis(part, ranks, 1) for part in (own.weights, logs))
+        weights, logs = (np.take_along_axis(part, ranks, 1) for part in (inner.weights, logs))
         terms = weights * np.exp(logs - logs[:, :1])
         return terms.sum(axis=1, where=weights.cumsum(axis=1) <= 0.01) > terms.sum(axis=1) / 5
 
@@ -188,10 +188,10 @@ class TransformedMarginals(Marginals):
         """A moment about the median, as an integral of the tail probabilities."""
 
         def weighted_tail(rows: slice, points: Floats) -> Floats:
-            own, gaps = self.rows(rows), points - self._median[rows]
-            tails = -own.cdf(points)
+            block, gaps = self.rows(rows), points - self._median[rows]
+            tails = -block.cdf(points)
             above = slice(int((gaps > 0).any(axis=(0, 2)).argmax()), None)
-            upper = np.exp(own.log_survival(points[:, above]))
+            upper = np.exp(block.log_survival(points[:, above]))
             tails[:, above] = np.where(gaps[:, above] > 0, upper, tails[:, above])
             return order * gaps ** (order - 1) * tails
 
@@ -220,9 +220,9 @@ class TransformedMarginals(Marginals):
 def _tail_index(marginals: Marginals) -> Floats:
     """In each row, the order from which moments are infinite. An unknown kind is given 100."""
     if isinstance(marginals, Pooled):
-        return np.min([_tail_index(own) for own in marginals.parts], axis=0)
+        return np.min([_tail_index(part) for part in marginals.parts], axis=0)
     if isinstance(marginals, Stacked):
-        return marginals._each(lambda own, _: _tail_index(own))
+        return marginals._each(lambda part, _: _tail_index(part))
     if isinstance(marginals, TransformedMarginals) and marginals.box_cox.power is None:
         return _tail_index(marginals.inner)
     if (dof := getattr(marginals, "dof", None)) is not None:

@@ -4,11 +4,14 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from numbers import Real
+from typing import Literal
 
 import numpy as np
 
 from skrca.inputs.design import lag_columns
 from skrca.utils.arrays import Bools, Floats
+from skrca.utils.checks import check_choice
 from skrca.utils.saving import Saved
 
 #: With a negative power, forecasts are at most this many times the largest training value.
@@ -39,10 +42,10 @@ class BoxCox(Saved, saved_as="box-cox"):
     @classmethod
     def plain(cls, power: float | None, values: Floats) -> "BoxCox":
         """The transform of y itself, unless that would lose five digits or risk an overflow."""
-        own = cls.relative(power, values)
-        if power and not -5 < power * math.log10(own.scale) < 50:
-            return own
-        return cls(power, 1.0, own.ceiling)
+        relative = cls.relative(power, values)
+        if power and not -5 < power * math.log10(relative.scale) < 50:
+            return relative
+        return cls(power, 1.0, relative.ceiling)
 
     def outside(self, values: Floats) -> Bools:
         """Which values have no transform."""
@@ -88,6 +91,21 @@ class BoxCox(Saved, saved_as="box-cox"):
         return slopes
 
 
+def check_power(power: object) -> float | Literal["auto"] | None:
+    """The ``power`` that a user gives."""
+    if isinstance(power, str):
+        check_choice("power, if it is not a number or None,", power, "auto")
+        return "auto"
+    if power is None:
+        return None
+    message = f'power must be None, "auto" or a number from -1 to 2; got {power!r}.'
+    if isinstance(power, bool) or not isinstance(power, Real):
+        raise TypeError(message)
+    if not -1 <= float(power) <= 2:
+        raise ValueError(message)
+    return float(power)
+
+
 def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
     """The power in 0, 0.1, ..., 1 under which an autoregression has the greatest likelihood.
 
@@ -105,16 +123,20 @@ def choose_power(values: Floats, periods: Sequence[float] = ()) -> float | None:
     rows = np.flatnonzero(complete)
     if rows.size < steps.size + 3:
         return 1.0
-    bins = [(rows % own).astype(np.int64) for own in periods if 2 <= own <= (rows.size - 4) / 1.5]
-    groups = [(own, np.maximum(np.bincount(own), 1)) for own in bins]
+    bins = [
+        (rows % period).astype(np.int64)
+        for period in periods
+        if 2 <= period <= (rows.size - 4) / 1.5
+    ]
+    groups = [(places, np.maximum(np.bincount(places), 1)) for places in bins]
     powers = _POWERS[math.ceil(20 * np.mean(seen == 0)) :]
     scale, logliks = BoxCox.relative(0, seen).scale, []
     for power in powers.tolist():
         box_cox = BoxCox(power, scale)
         table = box_cox.forward(values)[rows - steps]
         table -= table.mean(axis=1, keepdims=True)
-        for (own, counts), column in itertools.product(groups, table):
-            column -= (np.bincount(own, column) / counts)[own]
+        for (places, counts), column in itertools.product(groups, table):
+            column -= (np.bincount(places, column) / counts)[places]
         gram = table @ table.T
         errors = table[0] - np.linalg.lstsq(gram[1:, 1:], gram[0, 1:], rcond=1e-13)[0] @ table[1:]
         squares = max(errors @ errors, 1e-18 * gram[0, 0], 1e-300)

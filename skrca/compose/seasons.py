@@ -51,26 +51,28 @@ class Seasons(Saved, saved_as="seasons"):
     @property
     def n_params(self) -> int:
         """The effective number of parameters, rounded."""
-        return round(sum(own.n_params for own in self.parts))
+        return round(sum(part.n_params for part in self.parts))
 
     def start(self) -> SeasonState:
         """The state before any row."""
-        return SeasonState(0, tuple(own.drift.start() if own.drift else None for own in self.parts))
+        return SeasonState(
+            0, tuple(part.drift.start() if part.drift else None for part in self.parts)
+        )
 
     def run(
         self, state: SeasonState, values: Floats, exog: Floats, times: Floats | None
     ) -> tuple[Floats, SeasonState]:
         """Each season (n_seasons, n) at each row given the earlier rows, and the next state."""
         rows = state.row + np.arange(values.size)
-        positions = [own.cycle.positions(rows, times) for own in self.parts]
+        positions = [part.cycle.positions(rows, times) for part in self.parts]
         effects, drifts = np.empty((len(self.parts), values.size)), list(state.drifts)
-        for effect, own, at in zip(effects, self.parts, positions, strict=True):
-            effect[:] = evaluate(own.table, own.cycle, at)
+        for effect, part, at in zip(effects, self.parts, positions, strict=True):
+            effect[:] = evaluate(part.table, part.cycle, at)
         rest = _less_exog(values, exog, self.exog_coef) - effects.sum(axis=0)
-        for index, (own, before) in enumerate(zip(self.parts, state.drifts, strict=True)):
-            if own.drift is not None and before is not None:
-                bins = own.cycle.bins(positions[index])
-                change, drifts[index] = own.drift.run(before, rest, bins)
+        for index, (part, before) in enumerate(zip(self.parts, state.drifts, strict=True)):
+            if part.drift is not None and before is not None:
+                bins = part.cycle.bins(positions[index])
+                change, drifts[index] = part.drift.run(before, rest, bins)
                 effects[index] += change
                 rest = rest - change
         return effects, SeasonState(state.row + values.size, tuple(drifts))
@@ -87,7 +89,9 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
     """Fit seasons whose periods are in steps. A series that is too short for one is refused."""
     if not len(periods):
         return Seasons()
-    pairs = sorted(((Cycle.of(own, data), own) for own in periods), key=lambda p: p[0].n_rows)
+    pairs = sorted(
+        ((Cycle.of(period, data), period) for period in periods), key=lambda p: p[0].n_rows
+    )
     cycles, observed = [cycle for cycle, _ in pairs], np.flatnonzero(~np.isnan(data.values))
     needed = max(math.ceil(FEWEST_CYCLES * cycles[-1].n_rows), 6)
     if observed.size < needed:
@@ -96,9 +100,9 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
             f"points were supplied and at least {needed} are needed. Supply more data, or leave "
             "that period out of seasons."
         )
-    positions = [own.positions(np.arange(data.values.size), data.times) for own in cycles]
+    positions = [cycle.positions(np.arange(data.values.size), data.times) for cycle in cycles]
     inside = slice(observed[0], observed[-1] + 1)
-    data, positions = data.rows(inside), [own[inside] for own in positions]
+    data, positions = data.rows(inside), [at[inside] for at in positions]
     window = cycles[-1].n_rows
 
     exog_coef = _exog_coef(_without_outliers(data.values, window), data.exog, cycles, positions)
@@ -115,8 +119,9 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
         fitted.append((effect, drift, shape.n_params + 2 * bool(drift)))
 
     parts, rest = [], np.where(np.isnan(cleaned), np.nan, rest)
-    for (cycle, period), shape, own in zip(pairs, shapes, fitted, strict=True):
-        effect, drift, n_params = own
+    for (cycle, period), shape, (effect, drift, n_params) in zip(
+        pairs, shapes, fitted, strict=True
+    ):
         errors = detrended(rest, cycle.n_rows)
         whole = np.nanvar(errors + effect)
         strength = max(1 - float(np.nanvar(errors) / whole), 0.0) if whole else 0.0
@@ -155,8 +160,10 @@ def _exog_coef(
     columns, window = np.where(complete, np.vstack([values, exog.T]), np.nan), cycles[-1].n_rows
     errors = np.array(
         [
-            detrended(own - fit_shapes(own, cycles, positions, shrink=False)[1], window)[complete]
-            for own in columns
+            detrended(column - fit_shapes(column, cycles, positions, shrink=False)[1], window)[
+                complete
+            ]
+            for column in columns
         ]
     )
     sizes, coef = errors[1:].std(axis=1), np.zeros(exog.shape[1])

@@ -64,16 +64,16 @@ def fit_shapes(
     weights[:n_ends] *= _END_WEIGHT
     weights[-n_ends:] *= _END_WEIGHT
     fits = [
-        _Harmonics.of(cycle, own, weights, cycles[:index])
-        for index, (cycle, own) in enumerate(zip(cycles, positions, strict=True))
+        _Harmonics.of(cycle, at, weights, cycles[:index])
+        for index, (cycle, at) in enumerate(zip(cycles, positions, strict=True))
     ]
-    coefs = [np.zeros(own.kept.size, dtype=np.complex128) for own in fits]
+    coefs = [np.zeros(fit.kept.size, dtype=np.complex128) for fit in fits]
     total, size = np.zeros(values.size), 0.0
     for _ in range(12):
         errors, before = np.nan_to_num(detrended(values - total, window)), total
-        for own, coef in zip(fits, coefs, strict=True):
-            step = own.analyse(errors)
-            change = evaluate(own.table(step), own.cycle, own.positions)
+        for fit, coef in zip(fits, coefs, strict=True):
+            step = fit.analyse(errors)
+            change = evaluate(fit.table(step), fit.cycle, fit.positions)
             coef += step
             errors, total = errors - change, total + change
         size = float(errors[seen].std())
@@ -83,17 +83,18 @@ def fit_shapes(
         return [], total
 
     n_effective = weights.sum() ** 2 / (weights @ weights)
-    spare = max(1 - sum(2 * own.kept.sum() for own in fits) / seen.sum(), 0.2)
+    spare = max(1 - sum(2 * fit.kept.sum() for fit in fits) / seen.sum(), 0.2)
     spectrum, shapes = _Spectrum.of(np.where(seen, errors, np.nan)), []
-    for own, coef in zip(fits, coefs, strict=True):
-        noise = spectrum.near(np.arange(coef.size) / own.cycle.n_rows, 1 / own.cycle.n_rows)
+    for fit, coef in zip(fits, coefs, strict=True):
+        noise = spectrum.near(np.arange(coef.size) / fit.cycle.n_rows, 1 / fit.cycle.n_rows)
         noise = np.maximum(noise / (spare * n_effective), 1e-24 * np.abs(coef).max() ** 2 + 1e-300)
         ratios, gains = np.abs(coef) ** 2 / noise, np.zeros(coef.size)
-        gains[own.kept] = _gains(ratios[own.kept])
-        counts = np.where(2 * np.arange(coef.size) == own.cycle.length, 1, 2)
-        shapes.append(Shape(own.table(gains * coef), float(counts @ gains)))
+        gains[fit.kept] = _gains(ratios[fit.kept])
+        counts = np.where(2 * np.arange(coef.size) == fit.cycle.length, 1, 2)
+        shapes.append(Shape(fit.table(gains * coef), float(counts @ gains)))
     triples = zip(shapes, cycles, positions, strict=True)
-    return shapes, np.sum([evaluate(own.table, cycle, at) for own, cycle, at in triples], axis=0)
+    effects = [evaluate(shape.table, cycle, at) for shape, cycle, at in triples]
+    return shapes, np.sum(effects, axis=0)
 
 
 def _gains(ratios: Floats) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skrca.base.distribution import ExactDistribution
-from skrca.base.panels.adapter import SktimeAdapter
+from skrca.base.forecaster import Forecaster
 from skrca.diagnostics.scores import proper_scores
 from skrca.exceptions import DataWarning
 from skrca.inputs.tables.categories import encode, indicators, learn_categories
@@ -50,7 +50,7 @@ class Backtest:
 
         Its tags cannot be relied on, since sktime's default is that categories are supported.
         """
-        if self.X is None or isinstance(model, SktimeAdapter):
+        if self.X is None or isinstance(model, Forecaster):
             return self
         categories = learn_categories(self.X)
         baselines = indicators({name: labels[-1:] for name, labels in categories.items()})
@@ -59,7 +59,7 @@ class Backtest:
     def run(self, model: Any, name: Any, advance: Callable[[int], None]) -> Scores:
         """Score a copy of the model wherever the value is known, calling ``advance`` per fold."""
         forecaster, refit = self._fit(model, self.folds[0]), self.refit
-        if not refit and hasattr(forecaster, "predict_one_step") and self._is_one_step():
+        if not refit and isinstance(forecaster, Forecaster) and self._is_one_step():
             advance(len(self.folds))
             return self._in_one_pass(forecaster)
         if not refit and len(self.folds) > 1 and not self._follows_updates(forecaster):
@@ -94,13 +94,13 @@ class Backtest:
         distribution = forecaster.predict_one_step(y, X)
         # Point forecasts need not be the distribution's means, so they are asked for as well.
         points = forecaster.update(y, X, update_params=False).predict(np.arange(1 - len(y), 1))
-        scores = self._score(y, points, distribution, self._own_interval(distribution))
+        scores = self._score(y, points, distribution, self._exact_interval(distribution))
         wanted = np.isin(np.arange(len(y)), [f.stop - self.folds[0].stop for f in self.folds])
         return Scores(*np.array(scores)[:, wanted[y.notna()]])
 
     def _follows_updates(self, forecaster: Any) -> bool:
         """Whether new rows move the forecasts. Some forecasters silently ignore them."""
-        if hasattr(forecaster, "predict_one_step"):
+        if isinstance(forecaster, Forecaster):
             return True
         first, last = self.folds[0], self.folds[-1]
         y, X = self._rows(first.stop, last.stop)
@@ -117,13 +117,13 @@ class Backtest:
         if forecaster.get_tag("capability:pred_int"):
             distribution = forecaster.predict_proba(**request)
             if isinstance(distribution, ExactDistribution):
-                interval = self._own_interval(distribution)
+                interval = self._exact_interval(distribution)
             else:  # sktime's distribution may only approximate the model's own intervals
                 interval = forecaster.predict_interval(**request, coverage=self.coverage).to_numpy()
         points = forecaster.predict(**request)
         return self._score(self.y.iloc[fold.test], points, distribution, interval)
 
-    def _own_interval(self, distribution: ExactDistribution) -> Floats:
+    def _exact_interval(self, distribution: ExactDistribution) -> Floats:
         return distribution.marginals.quantiles(0.5 + self.coverage * np.array([-0.5, 0.5]))
 
     def _score(self, y: pd.Series, points: Any, distribution: Any, interval: Any) -> Scores:

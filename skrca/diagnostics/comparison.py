@@ -155,7 +155,16 @@ def _history(y: Table, X: Table | None, models: dict[Any, Any]) -> History:
         v for name, v in settings if name.split("__")[-1] == "sp" and isinstance(v, Integral)
     }
     histories = [History.read(y, X, period=int(period)) for period in periods | {1}]
-    if len({len(own) for own in histories if isinstance(own.calendar, SeasonalCalendar)}) > 1:
+    if (
+        len(
+            {
+                len(history)
+                for history in histories
+                if isinstance(history.calendar, SeasonalCalendar)
+            }
+        )
+        > 1
+    ):
         raise ValueError(
             f"Of the seasonal periods {sorted(periods)}, some count the times at which y is closed "
             "and some do not. Compare those models in separate calls."

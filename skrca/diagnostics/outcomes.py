@@ -25,7 +25,7 @@ class Outcomes(NamedTuple):
     marginals: Marginals
 
 
-def own_forecaster(model: Any) -> Forecaster:
+def skrca_forecaster(model: Any) -> Forecaster:
     """A skrca forecaster: the model itself, or the winner of a search."""
     while not isinstance(model, Forecaster) and isinstance(model, BaseForecaster):
         model.check_is_fitted()
@@ -51,7 +51,7 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
         index = pd.RangeIndex(values.size) if labels is None else labels
         return Outcomes(index, values, marginals_of(model, X))
 
-    forecaster = own_forecaster(model)
+    forecaster = skrca_forecaster(model)
     _, panel = forecaster._only_panel("A diagnostic")
     if y is None:
         keys, parts = panel.keys, panel.map(lambda fitted, _: _in_sample(fitted))

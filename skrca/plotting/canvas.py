@@ -11,7 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from skrca.base.forecaster import Forecaster
 from skrca.base.panels.series import FittedSeries
-from skrca.diagnostics.outcomes import own_forecaster
+from skrca.diagnostics.outcomes import skrca_forecaster
 
 DATA_COLOR = "0.15"
 
@@ -26,7 +26,7 @@ class SingleFit(NamedTuple):
     @classmethod
     def of(cls, model: Any) -> "SingleFit":
         """Wrap a forecaster. Refuse any that is not skrca's or not fitted to one series."""
-        forecaster = own_forecaster(model)
+        forecaster = skrca_forecaster(model)
         column, panel = forecaster._only_panel("A plot")
         if len(panel.series) > 1:
             raise ValueError(

@@ -155,9 +155,9 @@ def plot_density(
     counts = marginals.is_discrete
     style: dict[str, Any] = {"marker": "o", "linestyle": ":"} if counts and grid.size < 100 else {}
     for row, label in enumerate(labels.astype(str)):
-        own = marginals.rows([row])
-        density = np.exp(own.log_density(grid))
-        if not counts and (at_zero := np.exp(own.log_mass(np.zeros(1)))[0]):
+        at_step = marginals.rows([row])
+        density = np.exp(at_step.log_density(grid))
+        if not counts and (at_zero := np.exp(at_step.log_mass(np.zeros(1)))[0]):
             density[grid == 0] = np.nan
             label += f" (zero: {at_zero:.0%})"
         entries[label] = ax.plot(grid, density, color=f"C{row}", **style)[0]

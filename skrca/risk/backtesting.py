@@ -71,7 +71,7 @@ def backtest(y: Any, distribution: Any, alpha: float = 0.01) -> pd.DataFrame:
         return _table(rows, alpha, "y")
     levels = list(range(rows.index.nlevels - 1))
     groups = rows.groupby(level=levels if len(levels) > 1 else 0, sort=False, observed=True)
-    tables = {key: _table(own, alpha, f"Series {key!r}") for key, own in groups}
+    tables = {key: _table(rows, alpha, f"Series {key!r}") for key, rows in groups}
     return pd.concat(tables, names=rows.index.names[:-1])
 
 

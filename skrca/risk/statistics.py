@@ -42,7 +42,7 @@ def statistics(depths: sparse.csr_array, regressors: Floats, alpha: float) -> Fl
     coverage = 2 * (_bernoulli(counts, n_steps) - at_alpha)
 
     earlier, later = hits[:, :-1], hits[:, 1:]
-    n_earlier, n_later, n_both = (own.sum(axis=1) for own in (earlier, later, earlier * later))
+    n_earlier, n_later, n_both = (flags.sum(axis=1) for flags in (earlier, later, earlier * later))
     chain = _bernoulli(n_both, n_earlier) + _bernoulli(n_later - n_both, n_steps - 1 - n_earlier)
     independence = 2 * (chain - _bernoulli(n_later, n_steps - 1))
 
@@ -70,7 +70,7 @@ def _dynamic_quantile(hits: sparse.csr_array, regressors: Floats, alpha: float) 
     """The explained sum of squares of ``hit - alpha``, over its variance."""
     n_samples, n_steps = hits.shape
     lagged = [hits[:, N_LAGS - lag : n_steps - lag] for lag in range(N_LAGS + 1)]
-    along = np.stack([own @ regressors.T for own in lagged], axis=1)
+    along = np.stack([lags @ regressors.T for lags in lagged], axis=1)
     # The products of the lags, less their parts along the regressors, which include a constant.
     products = np.empty((n_samples, N_LAGS + 1, N_LAGS + 1))
     for i, j in zip(*np.triu_indices(N_LAGS + 1), strict=True):

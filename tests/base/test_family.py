@@ -3,6 +3,7 @@
 It is the Poisson autoregression of order 1: the next count has mean ``level + coef * y[t-1]``.
 """
 
+import pickle
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,47 +14,89 @@ from scipy import stats
 from statsmodels.genmod import families
 from statsmodels.genmod.generalized_linear_model import GLM
 
+from skrca.base.estimation.likelihood import Likelihood
+from skrca.base.family import Family
 from skrca.base.forecaster import Forecaster
-from skrca.base.legacy.family import Component, Estimate, Family, Likelihood
-from skrca.base.legacy.process import BaseProcess
+from skrca.base.processes.process import Filtered, Process
 from skrca.diagnostics import coverage_table
 from skrca.inputs.design import Data, Layout
 from skrca.parts.parameters import Parameters, bounded
+from skrca.parts.shocks import Steps
 from tests.parts.marginals.test_general import Poisson
 
 pytestmark = pytest.mark.filterwarnings("ignore:The Identity link function")
 
 
-@dataclass(frozen=True, eq=False)
-class Counts(BaseProcess):
+@dataclass(frozen=True)
+class Counts(Process):
+    """The state is the last count, or else its mean, and whether it was seen."""
+
     level: float
     coef: float
 
-    def is_stationary(self):
-        return self.coef < 1
+    def start(self, training, layout):
+        return np.nanmean(training.values), False
+
+    def filter(self, state, rows):
+        (last, seen), (means, counted) = state, np.empty((2, rows.values.size))
+        for row, value in enumerate(rows.values):
+            means[row], counted[row] = self.level + self.coef * last, seen and value >= 0
+            last, seen = (value, True) if value >= 0 else (means[row], False)
+        means = means[:, None]
+        return Filtered((last, seen), Poisson(np.ones_like(means), means, means), counted > 0)
+
+    def start_paths(self, state, n_paths, rng, *, even):
+        return np.full(n_paths, state[0])
+
+    def step(self, paths, shocks, exog):
+        values, means = np.empty((2, *shocks.uniform.shape))
+        for row, levels in enumerate(shocks.uniform):
+            means[row] = self.level + self.coef * paths
+            paths = values[row] = stats.poisson.ppf(levels, means[row])
+        return Steps(paths, values, means, means)
+
+    def mix_paths(self, weights, means, variances):
+        distinct, which = np.unique(means, return_inverse=True)
+        return Poisson(np.bincount(which, weights)[None], distinct[None], distinct[None])
 
 
-@dataclass(frozen=True, eq=False)
-class CountComponent(Component):
-    process: Counts
-    training: Data
-    weight: float = 1.0
+class CountLikelihood(Likelihood):
+    parameters = Parameters([bounded(["level"], 1e-6), bounded(["coef"], 0, 1)])
 
-    def start(self):
-        return self.training.values.mean()
+    def __init__(self, data, layout):
+        self.data, self.layout = data, layout
+        self.n_obs = self.terms(np.array([1.0, 0.5])).size
 
-    def advance(self, origin, values, exog):
-        return values[-1]
+    def starts(self, warm):
+        return [np.array([np.nanmean(self.data.values) / 2, 0.5])]
 
-    def one_step(self, origin, values, exog):
-        means = self.process.level + self.process.coef * np.r_[origin, values[:-1]][:, None]
-        return Poisson(np.ones_like(means), means, means)
+    def process(self, params):
+        return Counts(**params)
 
-    def simulate(self, origin, exog, n_paths, rng):
-        paths = [np.full(n_paths, origin)]
-        for _ in exog:
-            paths.append(rng.poisson(self.process.level + self.process.coef * paths[-1]))
-        return np.array(paths[1:], dtype=float)
+    def terms(self, working):
+        return Counts(*working).terms(self.data, self.layout)
+
+
+class CountAR(Family):
+    def likelihood(self, data):
+        return CountLikelihood(data, self.layout)
+
+
+class CountForecaster(Forecaster):
+    def __init__(
+        self,
+        *,
+        fixed=None,
+        parameter_uncertainty=False,
+        max_iter=200,
+        tol=1e-12,
+        n_paths=2000,
+        random_state=0,
+    ):
+        self._store(locals())
+
+    def _family(self):
+        return CountAR(Layout((1,)), self._options())
 
 
 def regression(y):
@@ -61,40 +104,8 @@ def regression(y):
     return GLM(y[1:], lags, families.Poisson(families.links.Identity())).fit(method="newton")
 
 
-@dataclass(frozen=True)
-class CountAR(Family):
-    layout: Layout
-
-    def estimate(self, data, start=None):
-        return self.likelihood(data).estimate(regression(data.values).params), []
-
-    def likelihood(self, data):
-        y = data.values
-
-        def loglik(params):
-            return stats.poisson.logpmf(y[1:], params[0] + params[1] * y[:-1]).sum()
-
-        def estimate(params):
-            named = {"level": params[0], "coef": params[1]}
-            return Estimate(Counts(*params), named, loglik(params), y.size - 1, 2)
-
-        statement = Parameters([bounded(["level"], 1e-6), bounded(["coef"], 0, 1)])
-        return Likelihood(statement, loglik, estimate, scales=np.array([y.mean(), 1.0]))
-
-    def components(self, estimate, data):
-        return [CountComponent(estimate.process, data)]
-
-
-class CountForecaster(Forecaster):
-    def __init__(self, *, fixed=None, parameter_uncertainty=False, n_paths=2000, random_state=0):
-        self._store(locals())
-
-    def _family(self):
-        return CountAR(Layout((1,)))
-
-
-TRUTH = CountComponent(Counts(2.0, 0.5), None)
-Y = pd.Series(TRUTH.simulate(4.0, np.empty((300, 0)), 1, np.random.default_rng(0))[:, 0])
+FUTURE = Data.future(np.empty((300, 0)))
+Y = pd.Series(Counts(2.0, 0.5).sample((4.0, True), FUTURE, 1, np.random.default_rng(0))[:, 0])
 KNOWN = {"level": 2.0, "coef": 0.5}
 
 
@@ -131,3 +142,27 @@ def test_a_fixed_parameter_is_an_offset():
     assert_allclose(forecaster.params_, [*expected.params, 0.3], rtol=1e-6)
     assert_allclose(forecaster.std_errors_, [*expected.bse, np.nan], rtol=1e-4)
     assert forecaster.aic_ == pytest.approx(expected.aic)
+
+
+def test_a_trailing_gap_lengthens_the_horizon():
+    gapped = pd.concat([Y, pd.Series(np.nan, [300, 301])])
+    forecasts = [
+        CountForecaster(fixed=KNOWN).fit(y).predict_proba([step]).pmf(3)
+        for y, step in ((Y, 3), (gapped, 1))
+    ]
+    pd.testing.assert_frame_equal(*forecasts)
+
+
+def test_draws_of_the_parameters_widen_a_forecast_and_are_saved():
+    plain = CountForecaster().fit(Y[:25])
+    forecaster = CountForecaster(parameter_uncertainty=True).fit(Y[:25])
+    variances = forecaster.predict_var([1, 3])
+    assert variances.iloc[0, 0] > forecaster.predict(1).item()  # a Poisson's would be equal
+    assert_allclose(forecaster.predict([1, 3]), plain.predict([1, 3]), rtol=0.15)
+    assert_allclose(pickle.loads(pickle.dumps(forecaster)).predict_var([1, 3]), variances)
+
+
+def test_the_summary_leaves_out_what_the_process_does_not_say():
+    summary = CountForecaster().fit(Y).summary()
+    assert_allclose(summary.table["estimate"], regression(Y.to_numpy()).params, rtol=1e-5)
+    assert "Stationary" not in summary.facts

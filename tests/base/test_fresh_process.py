@@ -11,7 +11,6 @@ import numpy as np
 from sklearn.base import clone
 
 import skrca
-from skrca.base.legacy.fitting import fit_family
 from skrca.base.panels.workers import attempt
 from skrca.inputs.design import Data
 from tests.estimators import FORECASTERS
@@ -43,14 +42,14 @@ def test_a_first_forecast_writes_nothing(tmp_path):
 def test_fitting_in_a_worker_imports_no_sktime(tmp_path):
     """The jobs are pickled and run as a worker process would get them."""
     data = Data.of(np.random.default_rng(0).normal(size=100))
-    jobs = [partial(fit_family, clone(model)._family(), data) for model in FORECASTERS.values()]
+    jobs = [partial(clone(model)._family().fit, data) for model in FORECASTERS.values()]
     (tmp_path / "jobs").write_bytes(pickle.dumps(partial(list, map(attempt, jobs))))
     code = (
         "import pickle, sys; outcomes = pickle.load(open('jobs', 'rb'))();"
-        "print(*[outcome.get()[0].loglik for outcome in outcomes], *sys.modules)"
+        "print(*[outcome.loglik for outcome in outcomes], *sys.modules)"
     )
     printed = run(code, tmp_path)
     np.testing.assert_allclose(
-        np.array(printed[: len(jobs)], dtype=float), [job()[0].loglik for job in jobs]
+        np.array(printed[: len(jobs)], dtype=float), [job().loglik for job in jobs]
     )
     assert not {"sktime", "pandas", "sklearn"} & set(printed)

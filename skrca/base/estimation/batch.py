@@ -31,7 +31,9 @@ class Batch(NamedTuple):
     def ranges(self) -> Floats:
         """Each series' smallest and largest value (n, 2)."""
         starts = self.bounds[:-1]
-        return np.column_stack([own.reduceat(self.values, starts) for own in (np.fmin, np.fmax)])
+        return np.column_stack(
+            [extreme.reduceat(self.values, starts) for extreme in (np.fmin, np.fmax)]
+        )
 
 
 class BatchEstimates(NamedTuple):

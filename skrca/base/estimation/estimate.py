@@ -51,8 +51,13 @@ class Estimate(FitStatistics, Saved, saved_as="estimate"):
     fixed: tuple[str, ...] = ()
     #: If forecasts allow for the error of the estimates, draws (n_draws, len(params)) of them.
     param_draws: Floats | None = None
-    #: They are values, so that they survive a worker process.
+    #: They are values, so that they survive a worker process. A saved model does not keep them.
     warnings: Sequence[DeferredWarning] = field(default=(), metadata={"saved": False})
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        state["fields"]["warnings"] = self.warnings
+        return state
 
     @property
     def vector(self) -> Floats:

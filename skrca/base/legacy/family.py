@@ -10,6 +10,7 @@ import numpy as np
 from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate, FitStatistics
+from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning, floor_warning
 from skrca.base.family import Description
 from skrca.base.legacy.adapter import of_components
@@ -64,6 +65,11 @@ class Family(ABC):
     fixed: Mapping[str, float] = field(default_factory=dict, compare=False)
     parameter_uncertainty: bool = False
     draw_seed: Seed = 0
+
+    @property
+    def options(self) -> FitOptions:
+        """As in `skrca.base.family.Family`."""
+        return FitOptions(500, 1e-8, self.draw_seed, self.fixed, self.parameter_uncertainty)
 
     @abstractmethod
     def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:

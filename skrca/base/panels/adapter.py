@@ -1,8 +1,9 @@
 """The sktime interface: reading input, fitting, updating and saving.
 
 sktime's own input checks refuse some ordinary series (unsorted, text dates, holidays) and cost
-more than one of our fits. All of its public methods pass their data through ``_check_X_y``, so
-that one hook is replaced, and the rest of sktime's base class runs as it is.
+more than one of our fits. So its private ``_check_X_y``, ``_check_fh`` and ``_update_y_X`` are
+replaced, and the rest of its base class runs as it is. Loading a model sets its private state.
+No other module uses a private name of sktime's, beyond those that it documents for authors.
 """
 
 import copy
@@ -19,7 +20,8 @@ from zipfile import ZipFile
 import numpy as np
 import pandas as pd
 from sktime.forecasting.base import BaseForecaster, ForecastingHorizon
-from sktime.forecasting.base._base import _format_moving_cutoff_predictions
+from sktime.split import ExpandingWindowSplitter
+from sktime.utils.validation.forecasting import check_cv
 
 from skrca.base.family import Family
 from skrca.base.legacy.fitting import with_shared_settings
@@ -79,7 +81,9 @@ class SktimeAdapter(BaseForecaster):
     #: The columns of X, with indicators in place of those that have `_categories`.
     _exog_columns: list[Any]
     _categories: Categories
-    _converter_store_y: dict[str, Any]
+    #: sktime's name for the kind of container that y was, and what it needs to make one again.
+    _mtype: str
+    _converter: dict[str, Any]
 
     def _store(self, arguments: dict[str, Any]) -> None:
         """Finish a constructor: keep its ``locals()`` as attributes, unchanged."""
@@ -95,7 +99,7 @@ class SktimeAdapter(BaseForecaster):
         """
         # As sktime's, whose search of the class's attributes takes a sixth of a short fit.
         params, config = self.get_params(deep=False), self.get_config()
-        for name in [own for own in vars(self) if "__" not in own]:
+        for name in [name for name in vars(self) if "__" not in name]:
             if not hasattr(type(self), name):
                 delattr(self, name)
         self.__init__(**params)  # type: ignore[misc]
@@ -132,10 +136,9 @@ class SktimeAdapter(BaseForecaster):
     def _check_X_y(self, X: Any = None, y: Any = None, **_: Any) -> tuple[Any, Any, None, None]:
         if y is not None and not self.is_fitted:
             is_series = isinstance(y, pd.Series)  # sktime has no name for a panel in a Series
-            store = self._converter_store_y
-            y, mtype = read_container(y, "y", keep_faults=self._skips, store=store)
-            mtype = "pd.Series" if is_series else mtype
-            self._y_metadata = {"mtype": mtype, "feature_names": y.columns}
+            self._converter = {}
+            y, mtype = read_container(y, "y", keep_faults=self._skips, store=self._converter)
+            self._mtype = "pd.Series" if is_series else mtype
         elif y is not None:
             y = self._read_y(y)
         return self._read_X(X), y, None, None
@@ -204,7 +207,7 @@ class SktimeAdapter(BaseForecaster):
         report.add(None, header_may_be_data(y.columns, y.times))
         self._exog_columns, self._categories = ([], {}) if X is None else (X.columns, X.categories)
         kind = BatchedPanel if BatchedPanel.suits(y, X) else Panel
-        panels = self._each_column(y, lambda _, own: kind.fit(family, own, X, workers, report))
+        panels = self._each_column(y, lambda _, rows: kind.fit(family, rows, X, workers, report))
         # The columns share one index, so a series that fails in one is left out of all.
         failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}
         if y.keys is not None and len(failures) == len(y.keys):
@@ -296,17 +299,38 @@ class SktimeAdapter(BaseForecaster):
         """Fit, then forecast at ``fh`` with ``X_pred``, or with ``X`` if that is not given."""
         return self.fit(y, X, fh).predict(X=X if X_pred is None else X_pred)
 
-    def _predict_moving_cutoff(
+    def update_predict(
         self,
-        y: Table,
-        cv: Any,
+        y: Any,
+        cv: Any = None,
         X: Any = None,
         update_params: bool = True,
         reset_forecaster: bool = True,
-    ) -> Any:
-        """Run ``update_predict`` from just before the first row of y, which may have been seen."""
-        y, X = self._labelled(y, X)
-        frame, fh, seen_until = y.to_frame(), cv.get_fh(), self._cutoff[0]
+    ) -> pd.Series | pd.DataFrame:
+        """Update with each window of y, and forecast from its end.
+
+        Parameters
+        ----------
+        y : series or panel
+            The first window follows the row before y, which may lie in the data seen so far.
+        cv : sktime splitter, optional
+            The windows and the horizon. By default, one step ahead from every row.
+        X : DataFrame, optional
+            The rows of y and then the future ones, if the model was fitted with X.
+        update_params : bool, default True
+            As for `update`.
+        reset_forecaster : bool, default True
+            Whether this forecaster stays as it was.
+
+        Returns
+        -------
+        Series or DataFrame
+            With several steps or series, it has a column for each cutoff.
+        """
+        self.check_is_fitted(method_name="update_predict")
+        cv = ExpandingWindowSplitter(initial_window=1) if cv is None else check_cv(cv)
+        y, X = self._labelled(self._read_y(y), self._read_X(X))
+        frame, fh, seen_until = y.to_frame(), cv.get_fh(), self.cutoff[0]
         warn_of_failures(y.faults_by_key, _NOT_UPDATED)
         if (keys := self._first_panel.keys) is not None:
             left_out = [key for key in self._first_panel.failures if key not in keys]
@@ -326,16 +350,16 @@ class SktimeAdapter(BaseForecaster):
                         raise
                     forecaster.update(rows, X, update_params=False)
                     stale = stale or str(error)
-            elif any(np.isnan(own.data.values).all() for own in forecaster._first_panel.series):
+            elif any(np.isnan(one.data.values).all() for one in forecaster._first_panel.series):
                 continue  # there is no row to forecast from
             forecasts.append(forecaster._predict(forecaster._check_fh(fh), X))
-            cutoffs.append(forecaster.cutoff)
+            cutoffs.append(forecaster.cutoff[0])
         if stale:
             message = f"At some cutoffs inside the training data, the estimates stay. {stale}"
             report = Report()
             report.add(None, [(DataWarning, message)])
             report.warn()
-        return _format_moving_cutoff_predictions(forecasts, cutoffs)
+        return _by_cutoff(forecasts, cutoffs)
 
     def save(self, path: str | Path | None = None, serialization_format: str = "pickle") -> Any:
         """Save the forecaster for sktime's ``load``. If this fails, an earlier file stays whole.
@@ -384,8 +408,8 @@ class SktimeAdapter(BaseForecaster):
                 "resolved": self._resolved,
                 "exog_columns": self._exog_columns,
                 "categories": self._categories,
-                "mtype": self._y_metadata["mtype"],
-                "converter": self._converter_store_y,
+                "mtype": self._mtype,
+                "converter": self._converter,
                 "fh": None if fh is None else (index_to_plain(fh.to_pandas()), fh.is_relative),
                 "remembered": (getattr(self, "_y", None), getattr(self, "_X", None)),
             }
@@ -402,13 +426,21 @@ class SktimeAdapter(BaseForecaster):
         self._keep({column: Panel.from_plain(panel, family) for column, panel in fitted["panels"]})
         self._exog_columns = fitted["exog_columns"]
         self._categories = fitted["categories"]
-        self._y_metadata = {"mtype": fitted["mtype"], "feature_names": list(self._panels)}
-        self._converter_store_y = fitted["converter"]
+        self._mtype, self._converter = fitted["mtype"], fitted["converter"]
         if fitted["fh"] is not None:
             self._fh = ForecastingHorizon(index_from_plain(fitted["fh"][0]), fitted["fh"][1])
         if self.get_config()["remember_data"]:
             self._y, self._X = fitted["remembered"]
         self._is_vectorized, self._state = False, "fitted"
+
+
+def _by_cutoff(forecasts: list[Any], cutoffs: list[Any]) -> pd.Series | pd.DataFrame:
+    """Arrange forecasts as sktime's ``update_predict`` does."""
+    if not forecasts:
+        return pd.DataFrame()
+    if all(len(forecast) == 1 for forecast in forecasts):
+        return pd.concat(forecasts).sort_index(kind="stable")
+    return pd.concat(forecasts, axis=1, keys=cutoffs, sort=True)
 
 
 def _require_columns(given: list[Any], columns: list[Any], owner: str) -> None:

@@ -20,18 +20,18 @@ def label_arrays(
     if y.labelled and (X is None or X.labelled):
         return y, X
 
-    def label(fitted: FittedSeries, own: Table, exog: Table | None) -> tuple[Table, Table | None]:
-        times = fitted.history.label(own, exog if exog and exog.labelled else None).labels
+    def label(fitted: FittedSeries, rows: Table, exog: Table | None) -> tuple[Table, Table | None]:
+        times = fitted.history.label(rows, exog if exog and exog.labelled else None).labels
         if exog is not None and not exog.labelled:
             values = exog.values.copy()
-            if own.order is not None and len(exog) >= len(own):
-                values[: len(own)] = values[own.order]
+            if rows.order is not None and len(exog) >= len(rows):
+                values[: len(rows)] = values[rows.order]
             later = times[:0]
-            if len(exog) > len(own):
-                steps = np.arange(1, len(exog) - len(own) + 1)
+            if len(exog) > len(rows):
+                steps = np.arange(1, len(exog) - len(rows) + 1)
                 later = fitted.history.calendar.schedule.shift(times[-1:], steps)
             exog = replace(exog, values=values, times=times.append(later)[: len(exog)])
-        return replace(own, times=times), exog
+        return replace(rows, times=times), exog
 
     def joined(parts: Any) -> Table:
         index = row_index(keys, [part.times for part in parts])

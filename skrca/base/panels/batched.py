@@ -12,20 +12,20 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.estimation.batch import Batch, BatchEstimates
-from skrca.base.estimation.estimate import FitStatistics
+from skrca.base.estimation.batch import Batch, BatchEstimates, batch_means
+from skrca.base.estimation.estimate import Estimate, FitStatistics
 from skrca.base.family import Family
 from skrca.base.model import Model, far_outside
-from skrca.base.panels.fits import TabledFits, fit_and_screen
+from skrca.base.panels.fits import fit_and_screen
 from skrca.base.panels.panel import Panel, PointForecasts, latest
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
 from skrca.inputs.calendars.horizon import Horizon, Request, resolve
 from skrca.inputs.tables.reading import Table
-from skrca.utils.arrays import Ints
+from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import MAX_CELLS, MAX_PARAMS
-from skrca.utils.reporting import Failures, Report
+from skrca.utils.reporting import Report
 
 #: Fewer series than this are not worth a batch.
 SMALLEST_BATCH = 32
@@ -34,13 +34,26 @@ SMALLEST_BATCH = 32
 _CHUNK_VALUES = 25_000, 100_000
 
 
+@dataclass
+class _RowStatistics(FitStatistics):
+    params: dict[str, float]
+    loglik: float
+    n_obs: int
+    n_params: int
+    converged: bool
+    n_iter: int
+
+
 @dataclass(frozen=True, eq=False)
 class BatchedSeries(Sequence[FittedSeries]):
     """Fitted series, each of which is a row of the batch or else stands alone."""
 
     family: Family
     calendars: SharedCalendars
-    fits: TabledFits
+    batch: Batch
+    table: BatchEstimates
+    #: Each row's smallest and largest value.
+    ranges: Floats
     #: Each series' row in the batch; -1 if it is in ``alone``.
     rows: Ints
     alone: dict[int, FittedSeries]
@@ -61,9 +74,21 @@ class BatchedSeries(Sequence[FittedSeries]):
         if row not in self._built:
             history = self.calendars.history(row)
             data = history.data((), timed=self.family.follows_calendar)
-            model = Model(self.family, self.fits.estimate(row), data)
+            process = self.table.process(self.table.params[row])
+            model = Model(self.family, Estimate(process, **vars(self.statistics(row))), data)
             self._built[row] = FittedSeries(history, model)
         return self._built[row]
+
+    def statistics(self, row: int) -> FitStatistics:
+        """One row's estimates and criteria. Its process takes longer to build than to fit."""
+        table, names = self.table, self.table.names
+        params = dict(zip(names, table.params[row].tolist(), strict=True))
+        loglik, n_obs, n_iter = (
+            table.loglik.item(row),
+            table.n_obs.item(row),
+            table.n_iter.item(row),
+        )
+        return _RowStatistics(params, loglik, n_obs, len(names), True, n_iter)
 
 
 class BatchedPanel(Panel):
@@ -81,44 +106,33 @@ class BatchedPanel(Panel):
     def fit(
         cls, family: Family, y: Table, X: Table | None, workers: Workers, report: Report
     ) -> Panel:
-        """Fit the series of a one-column table."""
+        """Give chunks to `Family.fit_batch`, and then fit each series that it declines alone."""
         assert y.bounds is not None
-        calendars, empty = SharedCalendars.of(y, family.layout.sp), cls((), y.keys)
+        assert y.keys is not None
         batch = Batch(np.ascontiguousarray(y.values[:, 0]), y.bounds.astype(np.int64))
         if not _has_kernel(family, batch):
             return Panel.fit(family, y, X, workers, report)
-        fits, alone, failures = empty._fit_in_kernel(family, calendars, batch, X, workers, report)
-        rows = np.arange(calendars.which.size)
-        rows[list(alone)] = -1
-        series = BatchedSeries(family, calendars, fits, rows, alone)
-        return cls(series, y.keys).without(failures)
-
-    def _fit_in_kernel(
-        self,
-        family: Family,
-        calendars: SharedCalendars,
-        batch: Batch,
-        X: Table | None,
-        workers: Workers,
-        report: Report,
-    ) -> tuple[TabledFits, dict[int, FittedSeries], Failures]:
-        """Give chunks to `Family.fit_batch`, and then fit each series that it declines alone."""
-        n_series, n_values = calendars.which.size, batch.values.size
-        least = int(np.clip(n_values // 16, *_CHUNK_VALUES))
-        chunks = workers.chunks(n_series, smallest=least * n_series // n_values + 1)
-        tasks = [partial(fit_and_screen, family, batch.part(chunk)) for chunk in chunks]
-        with workers.run(tasks, [chunk.stop - chunk.start for chunk in chunks], "Fitting") as parts:
+        calendars, n_series = SharedCalendars.of(y, family.layout.sp), len(y.keys)
+        least = int(np.clip(len(y) // 16, *_CHUNK_VALUES))
+        chunks = workers.chunks(n_series, smallest=least * n_series // len(y) + 1)
+        with workers.run(
+            lambda chunk: partial(fit_and_screen, family, batch.part(chunk)), chunks, "Fitting"
+        ) as parts:
             tables, ranges = zip(*parts, strict=True)
         table = BatchEstimates.join(tables)
-        declined = np.flatnonzero(~table.accepted | (calendars.which < 0)).tolist()
-        alone, failures = self._fit_each(family, calendars, X, declined, workers, report)
-        return TabledFits(family, batch, table, np.concatenate(ranges)), alone, failures
+        rows = np.where(table.accepted & (calendars.which >= 0), np.arange(n_series), -1)
+        declined = np.flatnonzero(rows < 0).tolist()
+        rest = cls._of_some(family, calendars, X, declined, workers, report)
+        fitted = [at for at in declined if y.keys[at] not in rest.failures]
+        alone = dict(zip(fitted, rest.series, strict=True))
+        series = BatchedSeries(family, calendars, batch, table, np.concatenate(ranges), rows, alone)
+        return cls(series, y.keys).without(rest.failures)
 
     def statistics(self) -> list[FitStatistics]:
         """Each series' estimates and criteria, with no model built for them."""
         series = self.series
         return [
-            series.alone[at].model.estimate if row < 0 else series.fits.statistics(row)
+            series.alone[at].model.estimate if row < 0 else series.statistics(row)
             for at, row in enumerate(series.rows.tolist())
         ]
 
@@ -160,15 +174,15 @@ class BatchedPanel(Panel):
         which[rows] = places[groups]
         steps = np.array([horizon.steps for horizon in horizons], dtype=np.int64)
         steps = steps.reshape(len(horizons), len(request.values))
-        values = series.fits.means(steps, which)
-        which[far_outside(values, *np.hsplit(series.fits.ranges, 2)).any(axis=1)] = -1
+        values = batch_means(series.batch, series.table, series.family.layout, steps, which)
+        which[far_outside(values, *np.hsplit(series.ranges, 2)).any(axis=1)] = -1
         which = np.where(series.rows < 0, -1, which[series.rows])
-        return PointForecasts(values[series.rows], [own.labels for own in horizons], which)
+        return PointForecasts(values[series.rows], [horizon.labels for horizon in horizons], which)
 
 
 def _has_kernel(family: Family, batch: Batch) -> bool:
     """Whether `Family.fit_batch` applies. The size checks are those of one series."""
-    options = getattr(family, "options", family)
+    options = family.options
     if not family.fits_batches or options.fixed or options.parameter_uncertainty:
         return False
     most_params = 2 + 2 * len(family.layout.lags)

@@ -8,11 +8,11 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 import pandas as pd
 
-from skrca.base.estimation.estimate import FitStatistics
+from skrca.base.estimation.estimate import Estimate, FitStatistics
 from skrca.base.family import Family, Inference
 from skrca.base.forecast import Forecast
+from skrca.base.model import Model
 from skrca.base.panels.exogenous import dropped_column_warnings
-from skrca.base.panels.fits import SeriesFit, Task, fit_task
 from skrca.base.panels.series import FittedSeries, check_values
 from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers, attempt
@@ -52,7 +52,7 @@ class Answers(NamedTuple, Generic[Result]):
 
 def latest(series: Sequence[FittedSeries]) -> FittedSeries:
     """The first series with the latest end."""
-    return series[0] if len(series) == 1 else max(series, key=lambda own: own.last_label)
+    return series[0] if len(series) == 1 else max(series, key=lambda fitted: fitted.last_label)
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,12 +71,40 @@ class Panel:
     ) -> "Panel":
         """Fit each series of a one-column table."""
         calendars = SharedCalendars.of(y, family.layout.sp)
-        positions = range(calendars.which.size)
-        fitted, failures = cls((), y.keys)._fit_each(
-            family, calendars, X, positions, workers, report
+        return cls._of_some(family, calendars, X, range(calendars.which.size), workers, report)
+
+    @staticmethod
+    def _of_some(
+        family: Family,
+        calendars: SharedCalendars,
+        X: Table | None,
+        positions: Sequence[int],
+        workers: Workers,
+        report: Report,
+    ) -> "Panel":
+        """Read and fit the series at some positions of the calendars' table."""
+        whole, failures = Panel((), calendars.y.keys), Failures()
+        names = () if X is None else tuple(map(str, X.columns))
+        skipped, exog = failures if workers.skip_failures else None, exog_finder(X, whole.keys)
+
+        def read(position: int) -> History:
+            rows = exog(position)
+            if names and rows is None:
+                raise ValueError("X has no rows for this series. Add them.")
+            history = calendars.history(position, rows)
+            check_values(family, history.rows)
+            return history
+
+        histories, lags = whole._each(read, positions, "Reading", skipped), family.layout.exog_lags
+        # These warnings come before the fit, which may fail for want of those rows.
+        warn_of(
+            {whole.key(at): missing_data_warnings(h, names, lags) for at, h in histories.items()}
         )
-        keys = y.keys[list(fitted)] if failures and y.keys is not None else y.keys
-        return cls(list(fitted.values()), keys, failures)
+        fitted = whole._fitted(family, histories, names, {}, workers, report, skipped)
+        keys = whole.keys
+        if keys is not None and len(fitted) < len(keys):
+            keys = keys[list(fitted)]
+        return Panel(list(fitted.values()), keys, failures)
 
     def without(self, failures: Failures) -> "Panel":
         """The panel less some series that failed."""
@@ -102,10 +130,11 @@ class Panel:
         skipped = refused if workers.skip_failures else None
         changed = self._each(absorb, list(sources), "Updating", skipped)
         if refits:
-            tasks = {at: Task(new.data, new.model.estimate) for at, new in changed.items()}
-            skipped = stale if workers.skip_failures else None
-            for at, fit in self._estimate(self._family, tasks, workers, report, skipped).items():
-                changed[at] = fit.along(changed[at].history, self._family, tasks[at].data)
+            histories = {at: longer.history for at, longer in changed.items()}
+            warm = {at: longer.model.estimate for at, longer in changed.items()}
+            model, skipped = self.series[0].model, stale if workers.skip_failures else None
+            names = model.training.exog_names
+            changed |= self._fitted(model.family, histories, names, warm, workers, report, skipped)
             report.add_failures(stale, "keep their estimates, as the refit failed (see failures_)")
         keys, series = self.keys, self._replacing(changed)
         succeeded = {self.key(position) for position in changed}
@@ -182,11 +211,8 @@ class Panel:
                 for at, f in forecasts.items()
             }
         )
-        jobs, answers = [partial(answer, forecast) for forecast in forecasts.values()], {}
-        with (workers or Workers()).map(attempt, jobs, "Forecasting") as outcomes:
-            for position, outcome in zip(forecasts, outcomes, strict=True):
-                with naming(self.key(position), skipped):
-                    answers[position] = outcome.get()
+        jobs = {at: partial(answer, forecast) for at, forecast in forecasts.items()}
+        answers = self._on_workers(workers or Workers(), jobs, "Forecasting", skipped)
         keys = _keys_left(self.keys, list(answers), skipped)
         return Answers(row_index(keys, [horizons[at].labels for at in answers]), answers)
 
@@ -221,7 +247,7 @@ class Panel:
 
     def statistics(self) -> list[FitStatistics]:
         """Each series' estimates and criteria."""
-        return [own.model.estimate for own in self.series]
+        return [fitted.model.estimate for fitted in self.series]
 
     def infer(self, function: Callable[[Inference], Result]) -> list[Result]:
         """Apply a function to the inference of each series."""
@@ -265,22 +291,16 @@ class Panel:
     ) -> Sequence[FittedSeries]:
         return [*(changed.get(at, series) for at, series in enumerate(self.series)), *added]
 
-    @property
-    def _family(self) -> Family:
-        return self.series[0].model.family
-
     def _fit_new(self, y: Table, X: Table | None, workers: Workers, report: Report) -> "Panel":
         """A panel of the series of y that this one lacks."""
         assert self.keys is not None
         last = self.series[0].history.last
         y = replace(y, times=conform(y.times, last, "the new rows").rename(last.name))
         assert y.keys is not None
-        calendars = SharedCalendars.of(y, self._family.layout.sp)
+        family = self.series[0].model.family
+        calendars = SharedCalendars.of(y, family.layout.sp)
         positions = np.flatnonzero(self.keys.get_indexer(y.keys) < 0).tolist()
-        fitted, failures = Panel((), y.keys)._fit_each(
-            self._family, calendars, X, positions, workers, report
-        )
-        return Panel(list(fitted.values()), y.keys[list(fitted)], failures)
+        return self._of_some(family, calendars, X, positions, workers, report)
 
     def _points_together(self, request: Request, X: Table | None) -> PointForecasts:
         """The point forecasts that can be made for many series in one call."""
@@ -307,57 +327,42 @@ class Panel:
                 advance(1)
         return results
 
-    def _fit_each(
+    def _on_workers(
         self,
-        family: Family,
-        calendars: SharedCalendars,
-        X: Table | None,
-        positions: Sequence[int],
         workers: Workers,
-        report: Report,
-    ) -> tuple[dict[int, FittedSeries], Failures]:
-        """Read and fit some series. Also returns why each that was skipped failed."""
-        names, failures = () if X is None else tuple(map(str, X.columns)), Failures()
-        skipped, exog = failures if workers.skip_failures else None, exog_finder(X, self.keys)
-        histories = dict[int, History]()
+        jobs: Mapping[int, Callable[[], Result]],
+        description: str,
+        skipped: Failures | None,
+    ) -> dict[int, Result]:
+        """As `_each`, for jobs that can be pickled."""
+        results = {}
+        with workers.map(attempt, list(jobs.values()), description) as outcomes:
+            for position, outcome in zip(jobs, outcomes, strict=True):
+                with naming(self.key(position), skipped):
+                    if isinstance(outcome, Exception):
+                        raise outcome
+                    results[position] = outcome
+        return results
 
-        def read(position: int) -> Task:
-            own = exog(position)
-            if names and own is None:
-                raise ValueError("X has no rows for this series. Add them.")
-            history = histories[position] = calendars.history(position, own)
-            check_values(family, history.rows)
-            return Task(history.data(names, timed=family.follows_calendar))
-
-        tasks = self._each(read, positions, "Reading", skipped)
-        self._warn_of_missing_data(histories, names, family.layout.exog_lags)
-        fits = self._estimate(family, tasks, workers, report, skipped)
-        return {at: fits[at].along(histories[at], family, tasks[at].data) for at in fits}, failures
-
-    def _warn_of_missing_data(
-        self, histories: dict[int, History], names: tuple[str, ...] = (), lags: tuple[int, ...] = ()
-    ) -> None:
-        """Warn before the fit, which may fail for want of those rows."""
-        warn_of(
-            {self.key(at): missing_data_warnings(h, names, lags) for at, h in histories.items()}
-        )
-
-    def _estimate(
+    def _fitted(
         self,
         family: Family,
-        tasks: Mapping[int, Task],
+        histories: Mapping[int, History],
+        exog_names: tuple[str, ...],
+        warm: Mapping[int, Estimate],
         workers: Workers,
         report: Report,
         skipped: Failures | None,
-    ) -> dict[int, SeriesFit]:
+    ) -> dict[int, FittedSeries]:
         """Fit some series on the workers, and report their warnings."""
-        fits, jobs = {}, [partial(fit_task, family, task) for task in tasks.values()]
-        with workers.map(attempt, jobs, "Fitting") as outcomes:
-            for position, outcome in zip(tasks, outcomes, strict=True):
-                with naming(self.key(position), skipped):
-                    own = fits[position] = outcome.get()
-                    report.add_fit(self.key(position), own.estimate, own.warnings)
-        return fits
+        timed, fitted = family.follows_calendar, {}
+        data = {at: history.data(exog_names, timed=timed) for at, history in histories.items()}
+        jobs = {at: partial(family.fit, data[at], warm.get(at)) for at in data}
+        for at, estimate in self._on_workers(workers, jobs, "Fitting", skipped).items():
+            model = Model(family, estimate, data[at])
+            report.add_fit(self.key(at), estimate, [*estimate.warnings, *model.explosion_warnings])
+            fitted[at] = FittedSeries(histories[at], model)
+        return fitted
 
     def _horizons(
         self, request: Request, X: Table | None, positions: Sequence[int], skipped: Failures | None
@@ -366,12 +371,12 @@ class Panel:
         exog, horizons = exog_finder(X, self.keys), dict[Any, Horizon]()
 
         def place(position: int) -> Horizon:
-            series, own = self.series[position], exog(position)
+            series, rows = self.series[position], exog(position)
             history = series.history
-            if len(positions) == 1 or (own is not None and history.calendar.has_holidays):
-                return resolve(history, request, own)
+            if len(positions) == 1 or (rows is not None and history.calendar.has_holidays):
+                return resolve(history, request, rows)
             ending = history.calendar, series.last_label
-            horizon = horizons.get(ending) or resolve(history, request, own)
+            horizon = horizons.get(ending) or resolve(history, request, rows)
             if not horizon.n_past:
                 horizons[ending] = horizon
             return horizon

@@ -42,8 +42,8 @@ class SharedCalendars:
         patterns, runs = first * len(y.times) + last, last - first + 1 == lengths
         seen: dict[bytes, int] = {}
         for position in np.flatnonzero(~runs).tolist():
-            own = codes[bounds[position] : bounds[position + 1]].tobytes()
-            patterns[position] = seen.setdefault(own, -1 - position)
+            pattern = codes[bounds[position] : bounds[position + 1]].tobytes()
+            patterns[position] = seen.setdefault(pattern, -1 - position)
         if runs.any() and np.ptp(patterns[runs]):
             shortest = y.series(int(np.flatnonzero(runs)[lengths[runs].argmin()])).times
             whole = _calendar(y.times[first[runs].min() : last[runs].max() + 1], period)

@@ -11,7 +11,7 @@ from contextlib import closing, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from threading import Event
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
 from skrca.utils.checks import check_choice, check_integer
 from skrca.utils.interrupts import raise_if_cancelled, run_until
@@ -28,26 +28,13 @@ CONFIG = {"on_error": "raise", "progress": True, "chunk_size": None}
 _N_CHUNKS = 128
 
 
-class Outcome(NamedTuple):
-    """A result or an error. The error is returned and not raised, so its series can be named."""
-
-    value: Any
-    error: Exception | None = None
-
-    def get(self) -> Any:
-        """The value, or the error, raised."""
-        if self.error is not None:
-            raise self.error
-        return self.value
-
-
-def attempt(job: Callable[[], Any]) -> Outcome:
-    """Run one series' job."""
+def attempt(job: Callable[[], Result]) -> Result | Exception:
+    """Run one series' job. An error is returned and not raised, so its series can be named."""
     raise_if_cancelled()
     try:
-        return Outcome(job())
+        return job()
     except Exception as error:
-        return Outcome(None, error)
+        return error
 
 
 @dataclass(frozen=True)
@@ -77,14 +64,15 @@ class Workers:
 
     @contextmanager
     def run(
-        self, tasks: Sequence[Task], sizes: Sequence[int], description: str
+        self, task: Callable[[slice], Task], chunks: Sequence[slice], description: str
     ) -> Iterator[Iterator[Any]]:
-        """The results, in order, of tasks that cover the given numbers of series.
+        """The results, in order, of the task for each chunk of series.
 
         Leaving the block early drops the tasks that have not started.
         """
-        backend = _BACKENDS[self.backend if len(tasks) > 1 else "None"]
-        quiet: list[Task] = [partial(_quietly, task) for task in tasks]
+        backend = _BACKENDS[self.backend if len(chunks) > 1 else "None"]
+        quiet: list[Task] = [partial(_quietly, task(chunk)) for chunk in chunks]
+        sizes = [chunk.stop - chunk.start for chunk in chunks]
         with (
             progress(sum(sizes), description, unit="series") as advance,
             closing(backend(self, quiet, sizes, advance)) as results,
@@ -100,8 +88,9 @@ class Workers:
             yield map(function, items)
             return
         chunks = self.chunks(len(items))
-        tasks = [partial(_each, function, items[chunk]) for chunk in chunks]
-        with self.run(tasks, [own.stop - own.start for own in chunks], description) as results:
+        with self.run(
+            lambda at: partial(_each, function, items[at]), chunks, description
+        ) as results:
             yield (result for chunk in results for result in chunk)
 
 

@@ -93,6 +93,13 @@ class Process(ABC, Generic[State, Paths]):
         """Move paths on by one step for each row of ``exog``."""
         raise NotImplementedError
 
+    def mix_paths(self, weights: Floats, means: Floats, variances: Floats) -> Marginals:
+        """One row that mixes the distributions that `step` gave for each path.
+
+        A process whose values are not `noise` about their means replaces this.
+        """
+        return self.noise.marginals(*condense(weights, means, variances))
+
     def terms(self, data: Data, layout: Layout) -> Floats:
         """The terms of a series' log-likelihood: the log densities of the rows that count."""
         _, marginals, counted = self.filter(self.start(data, layout), data)
@@ -230,7 +237,7 @@ def _path_mixtures(
     ]
     weights = np.repeat([member.weight / share for member in members], share)
     groups = _paths_by_noise(processes, share)
-    totals = [float(weights[group].sum()) for group in groups.values()]
+    totals = [float(weights[group].sum()) for _, group in groups]
 
     found, wanted, first = [], set(steps.tolist()), 1
     for exog in _blocks(future.exog[: steps[-1]], _FORECAST_BLOCK // n_paths):
@@ -244,8 +251,8 @@ def _path_mixtures(
             if step in wanted:
                 require_finite(np.isfinite(moments[step - first]).all())
                 parts = [
-                    noise.marginals(*condense(weights[at] / total, means[at], variances[at]))
-                    for (noise, at), total in zip(groups.items(), totals, strict=True)
+                    process.mix_paths(weights[at] / total, means[at], variances[at])
+                    for (process, at), total in zip(groups, totals, strict=True)
                 ]
                 found.append(pool(parts, totals))
         first += len(exog)
@@ -254,11 +261,14 @@ def _path_mixtures(
 
 def _paths_by_noise(
     processes: Sequence[Process[Any, Any]], share: int
-) -> dict[Noise, slice | Bools]:
-    noises = [process.noise for process in processes]
-    if len(distinct := dict.fromkeys(noises)) == 1:
-        return {noises[0]: slice(None)}
-    return {kind: np.repeat([noise == kind for noise in noises], share) for kind in distinct}
+) -> list[tuple[Process[Any, Any], slice | Bools]]:
+    """For each distinct noise, a process that has it, and which paths do."""
+    if len(distinct := {process.noise: process for process in processes}) == 1:
+        return [(processes[0], slice(None))]
+    return [
+        (example, np.repeat([process.noise == noise for process in processes], share))
+        for noise, example in distinct.items()
+    ]
 
 
 def _blocks(rows: Floats, height: int) -> list[Floats]:

@@ -97,6 +97,9 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
         effect = self._effect(paths, exog)[:, None]
         return Steps(self._after(paths, inner, exog), values + effect, means + effect, variances)
 
+    def mix_paths(self, weights: Floats, means: Floats, variances: Floats) -> Marginals:
+        return self.inner.mix_paths(weights, means, variances)
+
     def forecast(
         self, state: SeriesState, future: Data, steps: Ints, simulation: Simulation
     ) -> Marginals:

@@ -10,13 +10,14 @@ import pandas as pd
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.family import Inference, LagFamily
 from skrca.inputs.calendars.inference import infer_calendar
+from skrca.inputs.design import Design
 from skrca.inputs.lags.sample import Sample, find_strides, merge_rows, rebuild_series
 from skrca.inputs.lags.training import Training
 from skrca.inputs.lags.units import tolerance
 from skrca.inputs.tables.dropped_columns import departure_warnings
 from skrca.parts.marginals.combined import pool
 from skrca.parts.marginals.interface import Marginals
-from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import check_size
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
@@ -40,9 +41,7 @@ class LagFit:
     exog_columns: Ints
 
     @classmethod
-    def of(
-        cls, family: LagFamily, data: Training, exog: Ints
-    ) -> tuple["LagFit", list[DeferredWarning]]:
+    def of(cls, family: LagFamily, data: Training, exog: Ints) -> "LagFit":
         """Fit a family to the lags that its layout names and to the columns ``exog``."""
         slopes, offsets = np.transpose(data.lines)
         sample = _sample(family, data, _restore(data.features, slopes, offsets), exog)
@@ -54,19 +53,16 @@ class LagFit:
         has_memory, _ = estimate.process._memory()
         n_older = data.roles.n_lags - family.layout.order if has_memory else 0
         columns = data.roles.earlier(exog, n_older)
-        fit = cls(family, estimate, sample, data.roles.n_lags, slopes, offsets, columns)
-        return fit, list(estimate.warnings)
+        return cls(family, estimate, sample, data.roles.n_lags, slopes, offsets, columns)
 
     @lazy
     def inference(self) -> Inference:
         """The covariance of the estimates, and their intervals."""
-        return Inference(self.family, self.estimate, self.sample.design())
+        return Inference(self.family, self.estimate, self._design)
 
     @lazy
     def _weighted(self) -> list[tuple[Estimate, float]]:
-        if self.estimate.param_draws is None:
-            return [(self.estimate, 1.0)]
-        return self.family.weighted_estimates(self.estimate, self.sample.design())
+        return self.family.weighted_estimates(self.estimate, self._design)
 
     def restore(self, features: Floats) -> Floats:
         """Rows with their lags back in the target's units."""
@@ -74,21 +70,21 @@ class LagFit:
 
     def dropped_column_warnings(self, rows: Floats) -> list[DeferredWarning]:
         """A warning if some restored rows vary in an exogenous column that the fit dropped."""
-        if self._used_terms.all():
+        if (used := self._design.used).all():
             return []
         later = rows[:, self.exog_columns[0]]
-        return departure_warnings(self.sample.terms, self.sample.exog, self._used_terms, later)
+        return departure_warnings(self.sample.terms, self.sample.exog, used, later)
 
     @lazy
-    def _used_terms(self) -> Bools:
-        return self.sample.design().used
+    def _design(self) -> Design:
+        return self.sample.design()
 
     def marginals(self, rows: Floats) -> Marginals:
         """The distribution of the target in each of some restored rows."""
         estimates, weights = zip(*self._weighted, strict=True)
         n_cells = 3 * len(rows) * len(estimates)
         check_size("Rows times parameter draws", n_cells, remedy="Ask for fewer rows.")
-        parts = [self.family.predict_rows(own, rows, self.exog_columns) for own in estimates]
+        parts = [self.family.predict_rows(drawn, rows, self.exog_columns) for drawn in estimates]
         return pool(parts, weights)
 
     def to_plain(self) -> dict[str, Any]:

@@ -35,9 +35,9 @@ def row_index(keys: pd.Index | None, labels: Sequence[pd.Index]) -> pd.Index:
     """The index of a result that has rows with the given labels for each series."""
     if keys is None:
         return labels[0]
-    distinct = {id(own): own for own in labels}
+    distinct = {id(times): times for times in labels}
     places = {identity: place for place, identity in enumerate(distinct)}
-    which = np.array([places[id(own)] for own in labels])
+    which = np.array([places[id(times)] for times in labels])
     return shared_row_index(keys, list(distinct.values()), which)
 
 
@@ -46,7 +46,7 @@ def shared_row_index(keys: pd.Index | None, labels: Sequence[pd.Index], which: I
     if keys is None:
         return labels[0]
     codes, times = labels[0].append(list(labels[1:])).factorize(sort=True)
-    sizes = np.array([len(own) for own in labels])
+    sizes = np.array([len(times) for times in labels])
     lengths = sizes[which]
     if np.ptp(sizes):
         shifts = np.cumsum(sizes)[which] - np.cumsum(lengths)
@@ -62,9 +62,9 @@ def column_product(*levels: list[Any]) -> pd.MultiIndex:
         ordered = [sorted(set(level)) for level in levels]
     except TypeError:  # labels of mixed types
         return pd.MultiIndex.from_product(levels)
-    codes = [map(own.index, level) for own, level in zip(ordered, levels, strict=True)]
+    codes = [map(names.index, level) for names, level in zip(ordered, levels, strict=True)]
     return pd.MultiIndex(
-        [pd.Index(own, tupleize_cols=False) for own in ordered],
+        [pd.Index(names, tupleize_cols=False) for names in ordered],
         list(np.array(list(product(*codes))).T),
         verify_integrity=False,
     )

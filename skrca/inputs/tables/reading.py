@@ -207,7 +207,7 @@ def _encoded(
     else:
         if not labelled and frame.columns.tolist() == list(range(len(fitted[0]))):
             frame = frame.set_axis(fitted[0], axis="columns")
-        categories = with_unseen(frame, {c: own for c, own in fitted[1].items() if c in frame})
+        categories = with_unseen(frame, {c: known for c, known in fitted[1].items() if c in frame})
     return encode(frame, categories), categories
 
 

@@ -115,8 +115,8 @@ class Pooled(Marginals):
 
     def quantiles(self, levels: Floats) -> Floats:
         levels = levels_by_row(levels, len(self))
-        own = np.array([part.quantiles(levels) for part in self.parts])
-        return solve_quantiles(self, levels, own.min(axis=0), own.max(axis=0))
+        each = np.array([part.quantiles(levels) for part in self.parts])
+        return solve_quantiles(self, levels, each.min(axis=0), each.max(axis=0))
 
     def knots(self) -> Floats:
         return np.hstack([part.knots() for part in self.parts])

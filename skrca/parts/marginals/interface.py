@@ -221,8 +221,8 @@ def solve_quantiles(marginals: Marginals, levels: Floats, low: Floats, high: Flo
     shape, discrete = levels.shape, marginals.is_discrete
     levels, low, high = (np.array(part).ravel() for part in (levels, low, high))
     result, rows = high.copy(), np.arange(levels.size) // max(shape[1], 1)
-    for side, own in ((1.0, levels < 0.5), (-1.0, levels >= 0.5)):
-        at = np.flatnonzero(own & (low < high) & (levels > 0) & (levels < 1))
+    for side, on_side in ((1.0, levels < 0.5), (-1.0, levels >= 0.5)):
+        at = np.flatnonzero(on_side & (low < high) & (levels > 0) & (levels < 1))
         target = np.log(np.minimum(levels[at], 1 - levels[at]))
         below, above = low[at] - discrete, high[at]
         point, last_move = 0.5 * (below + above), np.full(at.size, np.inf)
@@ -245,5 +245,5 @@ def solve_quantiles(marginals: Marginals, levels: Floats, low: Floats, high: Flo
                 unsettled = (np.abs(excess) > 1e-9) | ~safe
                 unsettled &= last_move > 2e-16 * np.abs(point) + 1e-30 * (high[at] - low[at])
             state: tuple[Any, ...] = at, target, below, above, point + move, last_move
-            at, target, below, above, point, last_move = (own[unsettled] for own in state)
+            at, target, below, above, point, last_move = (part[unsettled] for part in state)
     return np.where(levels == 0, low, result).reshape(shape)

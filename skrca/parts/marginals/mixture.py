@@ -66,10 +66,10 @@ class FiniteMixture(Marginals):
 
     def quantiles(self, levels: Floats) -> Floats:
         levels = levels_by_row(levels, len(self))
-        own, used = self._quantiles(levels.T[..., None]), self.weights > 0
+        each, used = self._quantiles(levels.T[..., None]), self.weights > 0
         low, high = (
-            own.min(-1, where=used, initial=np.inf),
-            own.max(-1, where=used, initial=-np.inf),
+            each.min(-1, where=used, initial=np.inf),
+            each.max(-1, where=used, initial=-np.inf),
         )
         return solve_quantiles(self, levels, low.T, high.T)
 
@@ -86,10 +86,10 @@ class FiniteMixture(Marginals):
         tables, start = [np.zeros(shape) for _ in fields(cls)], 0
         for part in parts:
             rows, width = slice(start, start + len(part)), part.means.shape[1]
-            for whole, own in zip(tables, part._tables, strict=True):
-                whole[rows, :width] = own
+            for whole, table in zip(tables, part._tables, strict=True):
+                whole[rows, :width] = table
                 if width < shape[1] and whole is not tables[0]:
-                    whole[rows, width:] = own[:, :1]
+                    whole[rows, width:] = table[:, :1]
             start = rows.stop
         return cls(*tables)
 

@@ -57,13 +57,13 @@ class NormalMixture(LocationMixture):
         reach, out = math.ceil(20 * max(power, 1 / power) ** 0.5), np.empty(len(self))
         centred = replace(self, means=self.means - self.mean()[:, None])
         for row in range(out.size):
-            own = centred.rows((row, self.weights[row] > 0))
+            mixture = centred.rows((row, self.weights[row] > 0))
             # Widths are powers of two, so that components that overlap share their intervals.
-            widths = 2 ** np.floor(0.5 * np.log2(own.variances / max(power, 1)))[:, None]
-            cells = np.round(own.means[:, None] / widths) + np.arange(-reach, reach + 1)
+            widths = 2 ** np.floor(0.5 * np.log2(mixture.variances / max(power, 1)))[:, None]
+            cells = np.round(mixture.means[:, None] / widths) + np.arange(-reach, reach + 1)
             edges = np.unique(cells * widths)
             halves = np.diff(edges)[:, None] / 2
-            logs = own.log_density(edges[:-1, None] + halves * (nodes + 1))
+            logs = mixture.log_density(edges[:-1, None] + halves * (nodes + 1))
             out[row] = (halves * node_weights * np.exp(power * logs)).sum()
         return out
 
