@@ -3,13 +3,14 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.forecaster import DEFAULT_PATHS
+from skrca.base.regimes import RegimeForecaster
 from skrca.inputs.design import Layout
 from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Seed
 
 
-class MTDForecaster(Forecaster):
+class MTDForecaster(RegimeForecaster):
     """The mixture transition distribution of counts, intermittent demand and positive values.
 
     Lag i is picked with probability ``weight.Li``, and the next value is drawn with mean::
@@ -18,7 +19,8 @@ class MTDForecaster(Forecaster):
 
     where ``coef`` is from 0 to 1 (Le, Martin and Raftery, 1996, section 6). The intercept is
     ``(1 - coef) * mean``, and for the binomial ``params_`` has that ``mean`` in its place.
-    Quantiles and paths of counts are whole numbers. X is ignored.
+    Quantiles and paths of counts are whole numbers. X is ignored. To `regime_probabilities` and
+    the other regime methods, the regime is the lag that is picked.
 
     Parameters
     ----------
@@ -54,6 +56,8 @@ class MTDForecaster(Forecaster):
     >>> forecaster.predict_quantiles(fh=1, alpha=[0.1, 0.5, 0.9]).to_numpy().tolist()
     [[1.0, 2.0, 4.0]]
     """
+
+    _regime_noun = "lag"
 
     def __init__(
         self,

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered, Simulation
 from skrca.inputs.design import Data, Layout, lag_columns
@@ -16,7 +17,7 @@ from skrca.mtd.transition import LagTransition
 from skrca.parts.marginals.combined import Stacked, stack
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.shocks import Shocks, Steps
-from skrca.utils.arrays import Floats, Ints
+from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import MAX_HORIZON, check_integer, check_size
 from skrca.utils.lazy import lazy
 
@@ -134,11 +135,20 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         )
 
     def filter(self, state: LagState, rows: Data) -> Filtered[LagState]:
-        lags = lag_columns(np.append(state.values, rows.values)[:, None], state.needed)
-        counted = ~np.isnan(rows.values + lags[state.values.size :].sum(axis=1))
-        counted[: state.n_conditioning] = False
         marginals = self._at_rows(state, rows.values, np.arange(rows.values.size))
-        return Filtered(self.advance(state, rows), marginals, counted)
+        return Filtered(self.advance(state, rows), marginals, self._lagged(state, rows)[1])
+
+    def hidden_chain(self, state: LagState, rows: Data) -> HiddenChain | None:
+        """The regime is the lag that is picked, and has its number."""
+        if not state.needed:
+            return None
+        (lagged, counted), lags = self._lagged(state, rows), np.array(state.needed)
+        each = self._transition.mixture(lagged[counted].reshape(-1, 1), np.ones(1))
+        found = self._transition.inflated(each).log_density(rows.values[counted].repeat(lags.size))
+        log_densities, weights = np.zeros(lagged.shape), self.lag_weights[lags - 1]
+        log_densities[counted] = found.reshape(-1, lags.size)
+        transition, predicted = (np.tile(weights, (n, 1)) for n in (lags.size, len(lagged)))
+        return HiddenChain.dense(transition, predicted, log_densities, lags)
 
     def forecast(
         self, state: LagState, future: Data, steps: Ints, simulation: Simulation
@@ -219,6 +229,14 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
     @lazy
     def _weights(self) -> Floats:
         return self.lag_weights[self._lags - 1]
+
+    def _lagged(self, state: LagState, rows: Data) -> tuple[Floats, Bools]:
+        """Each row's needed lags, and whether it is a term of the likelihood."""
+        series = np.append(state.values, rows.values)
+        lagged = lag_columns(series[:, None], state.needed)[state.values.size :]
+        counted = ~np.isnan(rows.values + lagged.sum(axis=1))
+        counted[: state.n_conditioning] = False
+        return lagged, counted
 
     def _moments(self, state: LagState, n_steps: int) -> Floats:
         """The means and the variances (2, order + n_steps) of the lags and of the next rows."""

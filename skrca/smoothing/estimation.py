@@ -1,20 +1,36 @@
-"""The settings of exponential smoothing."""
+"""Maximum likelihood for exponential smoothing."""
 
+import itertools
+import math
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
+from skrca import _core
 from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.likelihood import Likelihood
+from skrca.base.estimation.objective import Objective, Optimum
 from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.warnings import exact_fit_warning
 from skrca.base.family import Family
+from skrca.base.processes.process import Process
 from skrca.inputs.design import Data, Layout
-from skrca.parts.noise import NoiseKind
-from skrca.smoothing.likelihood import SmoothingLikelihood
+from skrca.parts.noise import Noise, NoiseKind
+from skrca.parts.parameters import Affine, Parameters, bounded, real
+from skrca.smoothing.process import SmoothingProcess
+from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_choice, check_integer
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
 
 TRENDS = "linear", "damped", "theta"
 #: The cost of a row grows with the square of the period.
 MAX_PERIOD = 200
+#: The value of each parameter in a model that lacks it.
+_ABSENT = {"beta": 0.0, "gamma": 0.0, "phi": 1.0, "initial_trend": 0.0}
+#: A fit starts from the best few points of this grid of the weights.
+_GRID = {"alpha": (0.02, 0.2, 0.5, 0.9), "beta": (0.02, 0.4), "gamma": (0.02, 0.4), "phi": (0.92,)}
 
 
 @dataclass(frozen=True)
@@ -44,18 +60,127 @@ class Smoothing(Family):
             check_integer("n_init", n_init, minimum=1, maximum=16),
         )
 
-    def likelihood(self, data: Data) -> SmoothingLikelihood:
+    def likelihood(self, data: Data) -> "SmoothingLikelihood":
         """The initial state is that before the first value."""
-        return SmoothingLikelihood(
-            data.values[np.isnan(data.values).argmin() :],
-            trend=self.trend,
-            sp=self.layout.sp,
-            noise=self.noise,
-            n_init=self.n_init,
-            fixed=self.options.fixed,
-        )
+        return SmoothingLikelihood(self, data.values[np.isnan(data.values).argmin() :])
 
     def fit(self, data: Data, warm: Estimate | None = None) -> Estimate:
         """Theta's drift is not searched for, but it is estimated, so it counts as a parameter."""
         estimate = super().fit(data, warm)
         return replace(estimate, n_params=len(estimate.params) - len(estimate.fixed))
+
+
+class SmoothingLikelihood(Likelihood):
+    """The likelihood of a series that begins with a value.
+
+    Theta's drift is taken out of the series first, so the kernel ignores that parameter.
+    """
+
+    def __init__(self, family: Smoothing, values: Floats) -> None:
+        trend, sp, noise, fixed = family.trend, family.layout.sp, family.noise, family.options.fixed
+        self._sp, self._noise, self._n_init, self._fixed = sp, noise, family.n_init, fixed
+        has_trend = trend in ("linear", "damped")
+        self._present = np.flatnonzero([True, has_trend, sp > 1, trend == "damped"])
+        self._weights = [list(_GRID)[place] for place in self._present]
+        # The seasonal effects sum to zero, so the last is not a parameter.
+        self._directions = np.eye(sp + 2, sp + 1)
+        self._directions[1, 1], self._directions[-1, 2:] = has_trend, -1.0
+        state = ["initial_level", "initial_trend", *(f"initial_season.{i}" for i in range(1, sp))]
+        if trend is None:
+            self._directions = np.delete(self._directions, 1, axis=1).copy()
+            del state[1]
+
+        self._drift, held = 0.0, {}
+        if trend == "theta":
+            self._drift = fixed.get("initial_trend", _half_slope(values, sp))
+            held["initial_trend"] = self._drift
+        steps = np.diff(values[~np.isnan(values)])
+        self.n_obs, self._floor_sd = steps.size + 1, _core.rounding_floor(values)
+        self._unit = unit = max(math.sqrt(steps @ steps / self.n_obs), self._floor_sd)
+        self._values = (values - values[0] - self._drift * np.arange(1, values.size + 1)) / unit
+        self._floor_var = (self._floor_sd / unit) ** 2
+        self.log_jacobian = -self.n_obs * math.log(unit)
+        # The range of the damping is that of Hyndman and Khandakar (2008).
+        blocks = [
+            bounded([n], 0.8, 0.98) if n == "phi" else bounded([n], 0, 1) for n in self._weights
+        ]
+        self.parameters = Parameters(
+            [*blocks, real(state), bounded(["noise_var"], self._floor_var), *noise.blocks],
+            held=held,
+            scales=dict.fromkeys(state, unit) | {"noise_var": unit**2},
+            offsets={"initial_level": [Affine(float(values[0]) / unit)]},
+        )
+
+    def kernel(self, max_growth: float = math.inf) -> _core.SmoothingKernel:
+        """By default it takes unstable weights too, so that the curvature exists at their edge."""
+        return _core.SmoothingKernel(
+            self._values, self._present, self._directions, self._noise.n_shapes, max_growth
+        )
+
+    def starts(self, warm: Floats | None) -> list[Floats]:
+        """The best points of the grid, each with the best initial state and variance."""
+        starts = [self._completed(weights) for weights in self._best_of_grid]
+        return starts if warm is None else [warm, *starts]
+
+    def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
+        """Search over the weights alone, with a normal model's other parameters concentrated out.
+
+        If that is not the model that is wanted, its optimum is a start for the full search.
+        """
+        fixed = {name: self._fixed[name] for name in self._weights if name in self._fixed}
+        weights = Parameters(self.parameters.blocks[: len(self._weights)])
+        starts = (
+            self._best_of_grid
+            if warm is None
+            else [warm[: len(self._weights)], *self._best_of_grid]
+        )
+        optimum = Objective(self._profile, weights, fixed).maximise(starts, options.stopping)
+        if optimum.score == -math.inf:
+            return optimum
+        working = self._completed(optimum.working)
+        if self._noise is NoiseKind.NORMAL and len(fixed) == len(self._fixed):
+            return optimum._replace(working=working)
+        objective = Objective(self.kernel(self._max_growth), self.parameters, self._fixed)
+        return objective.maximise([working, *self.starts(warm)], options.stopping)
+
+    def process(self, params: dict[str, float]) -> SmoothingProcess:
+        """The process has every weight, and the last seasonal effect too."""
+        season = [params[f"initial_season.{step}"] for step in range(1, self._sp)]
+        scalars = _ABSENT | {name: value for name, value in params.items() if "." not in name}
+        return SmoothingProcess(**scalars, initial_season=np.array([*season, 0.0 - sum(season)]))
+
+    def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
+        """A warning if the model leaves no noise."""
+        is_exact = working[-1 - self._noise.n_shapes] <= 100 * self._floor_var
+        return [exact_fit_warning(self._floor_sd)] if is_exact else []
+
+    @property
+    def _max_growth(self) -> float:
+        """A search keeps the initial state's effect from growing, unless a weight is given."""
+        return math.inf if self._fixed.keys() & _GRID else 1 + 0.1 / (self._values.size + 1)
+
+    @lazy
+    def _profile(self) -> _core.SmoothingProfile:
+        return _core.SmoothingProfile(self.kernel(self._max_growth), self._floor_var)
+
+    @lazy
+    def _best_of_grid(self) -> list[Floats]:
+        axes = [[self._fixed[n]] if n in self._fixed else _GRID[n] for n in self._weights]
+        grid = np.array(list(itertools.product(*axes)))
+        heights = np.array([self._profile.loglik(weights)[0] for weights in grid])
+        ranks = np.argsort(-heights.round(6), kind="stable")[: self._n_init]
+        return [grid[rank] for rank in ranks if heights[rank] > -math.inf]
+
+    def _completed(self, weights: Floats) -> Floats:
+        """All the working parameters, from the weights."""
+        working = np.append(self._profile.concentrate(weights), self._noise.shape(Noise(8.0)))
+        working[weights.size + 1] += self._drift / self._unit
+        return working
+
+
+def _half_slope(values: Floats, sp: int) -> float:
+    """Theta's drift: half the least-squares slope, with a mean for each step of the season."""
+    times = np.flatnonzero(~np.isnan(values))
+    season = times % sp
+    centred = times - (np.bincount(season, times) / np.bincount(season).clip(1))[season]
+    return float(centred @ (values[times] - values[0]) / max(centred @ centred, 0.25)) / 2

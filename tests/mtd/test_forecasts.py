@@ -155,6 +155,19 @@ def test_a_missing_lag_has_its_forecast_distribution():
     )
 
 
+@pytest.mark.parametrize("name", ["poisson", "inflated_negative_binomial", "inflated_gamma"])
+def test_the_lag_that_was_picked_follows_from_bayes_rule(name):
+    y = np.r_[sample(name)[:30], np.nan]
+    forecaster, lagged = known(name, y), np.c_[y[1:-2], y[:-3]]
+    joint = [0.7, 0.3] * oracle.density(*CASES[name], lagged, y[2:-1, None])
+    expected = np.vstack([2 * [[0.7, 0.3]], joint / joint.sum(axis=1, keepdims=True), [0.7, 0.3]])
+    found = forecaster.regime_probabilities()
+    assert found.columns.tolist() == [1, 2]
+    assert_allclose(found, expected)
+    assert_array_equal(forecaster.most_likely_regimes(), 1 + expected.argmax(axis=1))
+    assert_allclose(forecaster.predict_regimes([2]), [[0.7, 0.3]])
+
+
 def test_an_update_works_on_the_new_rows_alone(monkeypatch):
     y, calls, step = pd.Series(sample("poisson")[:100]), [], process.next_value
     y = y.mask(y.index % 2 == 0)
