@@ -1,8 +1,9 @@
 """What a model family supplies: validated settings, and the likelihood that they describe."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from dataclasses import asdict, dataclass, field, fields, replace
+from enum import Enum
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from skrca.base.legacy.adapter import of_components
 from skrca.base.processes.mixture import mix
 from skrca.base.processes.process import Member, Process
 from skrca.base.processes.series import SeriesProcess
+from skrca.base.search_space import SearchSpace
 from skrca.inputs.design import Data, Design, Layout
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.statespace.filtering import filter_each_row
@@ -145,6 +147,75 @@ class Family:
         ``means`` and ``variances`` are the conditional moments at those same steps.
         """
         return means
+
+    # The rest is only for a family that `AutoForecaster` searches.
+
+    #: Its name in ``families`` and in the leaderboard.
+    name: ClassVar[str]
+    #: Whether the search's models are linear with normal noise, and whether they are of counts.
+    is_linear: ClassVar[bool] = False
+    is_discrete: ClassVar[bool] = False
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """The model from which the others are `changes`, with a search's stopping rule."""
+        raise NotImplementedError
+
+    @classmethod
+    def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:
+        """The models, with the differences of ``layout``, from which a stepwise search begins."""
+        return []
+
+    def neighbours(self, space: SearchSpace) -> list[Self]:
+        """The models that differ from this one in one respect."""
+        return []
+
+    def is_within(self, space: SearchSpace) -> bool:
+        """Whether a search may try this starting model or neighbour."""
+        return True
+
+    @property
+    def changes(self) -> dict[str, object]:
+        """The fields that differ from those of the `simplest` model."""
+        given, simplest = vars(self), vars(self.simplest(self.layout))
+        return {f.name: given[f.name] for f in fields(self) if given[f.name] != simplest[f.name]}
+
+    @property
+    def title(self) -> str:
+        """What the `label` begins with."""
+        return self.name.upper()
+
+    @property
+    def label(self) -> str:
+        """The model's name in the leaderboard."""
+        layout, changes = self.layout, sorted(self.changes.items())
+        given = [("exog_lags", layout.exog_lags), ("d", layout.d), ("D", layout.D), *changes]
+        traits = [name if value is True else f"{name}={value}" for name, value in given if value]
+        return f"{self.title}({', '.join([str(layout.order_or_lags), *traits])})"
+
+    @property
+    def meaning(self) -> str:
+        """What it says of a series that this model is the best, as a clause."""
+        raise NotImplementedError
+
+    @property
+    def differences(self) -> str:
+        """A sentence on the differences that the model takes. It is empty if it can take none."""
+        kinds = ("ordinary", self.layout.d), ("seasonal", self.layout.D)
+        taken = [f"{n} {kind} difference{'s' if n > 1 else ''}" for kind, n in kinds if n]
+        return f"It takes {' and '.join(taken) or 'no differences'}."
+
+    @property
+    def is_seasonal(self) -> bool:
+        """Whether the model has terms for the layout's period, if that is above 1."""
+        return self.layout.D > 0 or self.layout.sp in self.layout.lags
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        """The settings as its forecaster's arguments, among others that it may not take."""
+        plain = {k: v.value if isinstance(v, Enum) else v for k, v in vars(self).items()}
+        stopping = {"max_iter": self.options.max_iter, "tol": self.options.tol}
+        return plain | stopping | asdict(self.layout) | {"order": self.layout.order_or_lags}
 
 
 @dataclass(frozen=True)

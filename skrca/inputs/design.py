@@ -273,6 +273,11 @@ class Layout(Saved, saved_as="layout"):
         return max(self.lags, default=0)
 
     @property
+    def order_or_lags(self) -> int | tuple[int, ...]:
+        """The ``order`` argument that gives these lags."""
+        return self.order if len(self.lags) == self.order else self.lags
+
+    @property
     def n_differenced(self) -> int:
         """The number of leading values that differencing uses up."""
         return self.d + self.D * self.sp
