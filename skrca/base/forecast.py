@@ -127,8 +127,8 @@ class Forecast:
             exact = self.model.process.joint_moments(state, rows)
         if exact is not None:
             return exact[1][np.ix_(steps - 1, steps - 1)]
-        n_paths, seed = self.simulation
-        paths = self.simulate(max(n_paths, 2), make_generator(seed))
+        rng = make_generator(self.simulation.seed)
+        paths = self.simulate(max(self.simulation.n_paths, 2), rng)
         with np.errstate(invalid="ignore", divide="ignore"):
             correlation = np.nan_to_num(np.atleast_2d(np.corrcoef(paths)))
         np.fill_diagonal(correlation, 1.0)

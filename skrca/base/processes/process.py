@@ -224,7 +224,10 @@ def _path_mixtures(
     simulation: Simulation,
 ) -> list[Marginals]:
     """The distribution at each step. The members take equal shares of one set of shocks."""
-    processes, share = [member.process for member in members], simulation.shared_by(len(members))[0]
+    processes, share = (
+        [member.process for member in members],
+        simulation.shared_by(len(members)).n_paths,
+    )
     n_paths = share * len(members)
     size = max(process.path_size(state) for process, state in zip(processes, states, strict=True))
     check_paths(int(steps[-1]), n_paths, limit=_MAX_FORECAST_CELLS, n_lags=size)
