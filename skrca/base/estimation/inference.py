@@ -11,21 +11,22 @@ from skrca.base.estimation.objective import Neighbourhood
 from skrca.parts.parameters import Kind, Parameters
 from skrca.utils.arrays import Floats
 
-#: The steps of the Hessian, as a share of the standard errors.
-_STEP = 1e-3
-
 
 def likelihood_covariance(
-    likelihood: Likelihood, params: Mapping[str, float], held: Mapping[str, float]
+    likelihood: Likelihood,
+    params: Mapping[str, float],
+    held: Mapping[str, float],
+    step: float = 1e-3,
 ) -> Covariance:
     """From the observed information, or the sandwich form if the likelihood is robust.
 
     A parameter has none if it is ``held``, lies on a bound, or is not determined by the data.
+    The Hessian comes from differences over ``step`` times the standard errors.
     """
     parameters = likelihood.parameters
     working = parameters.to_working(params)
     around = Neighbourhood(likelihood.objective(held), working)
-    curvature, steps = around.curvature(_STEP)
+    curvature, steps = around.curvature(step)
     centre, moving = np.zeros(around.size), steps > 0
     information = likelihood.row_weight * curvature[np.ix_(moving, moving)]
     to_working = jacobian(around.working, centre, steps)[:, moving]
@@ -40,7 +41,7 @@ def likelihood_covariance(
     # The scores vanish on a bound, so there only the plain error is a measure of the distance.
     lower, upper = parameters.bounds()
     room = np.minimum(working - lower, upper - working)
-    on_bound = (room < 0.01 * plain) | (room < 1e-6 * np.minimum(np.abs(working), 1))
+    on_bound = (room < 0.01 * plain) | (room <= 1e-6 * np.minimum(np.abs(working), 1))
     undetermined = plain > 100 * np.maximum(np.abs(working), 1)
     is_held = np.array([name in held for name in parameters.names], dtype=np.bool_)
     return found.only(~(on_bound | undetermined | is_held))
