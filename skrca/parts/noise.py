@@ -42,7 +42,7 @@ class NoiseKind(Enum):
     @property
     def n_shapes(self) -> int:
         """The number of shape parameters."""
-        return list(NoiseKind).index(self)
+        return ("normal", "t", "skew_t").index(self.value)
 
     @property
     def blocks(self) -> list[Block]:
