@@ -264,26 +264,28 @@ def volatility_log_prior(params: NDArray[numpy.float64]) -> float: ...
 class VolatilityLikelihood(ArimaLikelihood):
     def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], floor_var: float) -> None: ...
 
-class GarchLikelihood(LegacyLikelihood):
-    def __init__(self, coordinates: Coordinates, specification: tuple[tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], NDArray[numpy.float64], int, int, bool, int, int, int], sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.bool_]]) -> None: ...
+class VarianceRecursion:
+    @property
+    def state_size(self) -> int: ...
 
-    def value(self, params: NDArray[numpy.float64]) -> float:
-        """The log-likelihood, without its derivatives."""
+class PowerRecursion(VarianceRecursion):
+    def __init__(self, n_alphas: int, n_betas: int, asymmetric: bool, power: int) -> None: ...
+
+class GarchLikelihood(Likelihood):
+    def __init__(self, recursion: VarianceRecursion, sample: tuple[tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], NDArray[numpy.float64], bool, NDArray[numpy.float64], NDArray[numpy.float64], int], known: NDArray[numpy.bool_], counted: NDArray[numpy.bool_], n_regimes: int, n_shapes: int) -> None: ...
 
     def hold_signs(self, params: NDArray[numpy.float64]) -> None: ...
 
-def garch_mean(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], state: NDArray[numpy.float64], values: NDArray[numpy.float64], first: int) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
+def garch_mean(arma: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], state: NDArray[numpy.float64], values: NDArray[numpy.float64], first: int) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The forecasts, the errors and the state after them."""
 
-def garch_levels(variance: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int], inverse_dof: float, state: NDArray[numpy.float64], errors: NDArray[numpy.float64], known: NDArray[numpy.bool_]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
-    """The levels and the state after them."""
-
-def garch_uncertainty(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], cov: NDArray[numpy.float64], noise_variances: NDArray[numpy.float64], missing: NDArray[numpy.bool_], settled: NDArray[numpy.bool_]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
+def garch_uncertainty(arma: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], cov: NDArray[numpy.float64], noise_variances: NDArray[numpy.float64], missing: NDArray[numpy.bool_], settled: NDArray[numpy.bool_]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
     """
     What missing values add to each forecast's variance, and the covariance after.
     """
 
-def garch_regimes(transition: NDArray[numpy.float64], predicted: NDArray[numpy.float64], densities: NDArray[numpy.float64], smoothed: bool) -> NDArray[numpy.float64]:
-    """Probabilities, each up to a factor."""
+def garch_start(recursion: VarianceRecursion, params: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], errors: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
-def garch_paths(mean: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], variance: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int], transition: NDArray[numpy.float64], paths: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], noise: NDArray[numpy.float64], uniforms: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]]]: ...
+def garch_variances(recursion: VarianceRecursion, params: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], int], errors: NDArray[numpy.float64], known: NDArray[numpy.bool_], counted: NDArray[numpy.bool_]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]: ...
+
+def garch_paths(recursion: VarianceRecursion, params: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], arma: tuple[NDArray[numpy.float64], NDArray[numpy.float64], float], paths: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], noise: NDArray[numpy.float64], uniforms: NDArray[numpy.float64]) -> tuple[tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]: ...

@@ -20,8 +20,7 @@ from skrca.utils.arrays import Seed
 from skrca.utils.lazy import lazy
 from skrca.utils.saving import Saved
 from skrca.volatility.estimation import VolatileARIMA
-from skrca.volatility.garch.estimation import GARCH
-from skrca.volatility.garch.parameters import Volatility
+from skrca.volatility.garch.family import GARCH
 
 FAMILIES = ("arima", "smoothing", "rca", "markov", "gmtd", "arima_switching", "garch", "mtd")
 #: The families whose mean is an ARIMA.
@@ -97,10 +96,9 @@ class Candidate(Saved, saved_as="candidate"):
                 return GMTD(layout, search, None, **self.flags)
         orders = Orders(self["p"], self["q"], self["P"], self["Q"], layout.sp)
         if self.family == "garch":
-            variance = Volatility(**self.variance)
-            return GARCH(
-                layout, orders, variance, **self.flags, max_iter=_SWITCHING_STEPS, tol=_TOL
-            )
+            options = FitOptions(_SWITCHING_STEPS, _TOL)
+            settings = self.flags | self.variance | {"noise": NoiseKind(self["noise"])}
+            return GARCH(layout, options, orders, garch_order=(1, 1), asymmetric=True, **settings)
         has_intercept = bool(self["fit_intercept"])
         if self.family == "arima_switching":
             options = FitOptions(_SWITCHING_STEPS, _TOL)

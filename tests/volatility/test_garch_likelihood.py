@@ -13,7 +13,6 @@ from numpy.testing import assert_allclose
 from skrca import GARCHForecaster, GARCHProcess
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data
-from skrca.volatility.garch.sample import Sample
 from tests.volatility.oracle import REGIMES, every_path, with_regimes
 
 RETURNS = pd.Series(100 * np.diff(np.log(sp500.load()["Adj Close"].to_numpy()[-1500:])))
@@ -89,39 +88,37 @@ MODELS = [
 
 
 def gapped_point(settings):
-    """A family, a series with gaps and X, and some parameters for the kernel."""
+    """The likelihood of a series with gaps and X, and some working parameters."""
     rng, family = np.random.default_rng(0), GARCHForecaster(**settings)._family()
     values, exog = RETURNS.to_numpy()[:90].copy(), rng.normal(size=(90, 2))
     values[[0, 30, 31, 60, 89]], exog[45, 0] = np.nan, np.nan
-    data = Data(values, exog, ("a", "b"))
-    sample, own = Sample.of(data, family._linear, family._lags), family.volatility
-    params = rng.uniform(0.05, 0.3, 3 + family.orders.factors.size + len(own.names))
-    variance = params[-len(own.names) :]
-    variance[own.places.beta[-1]] += 0.6 / max(own.q, 1)  # so that a regime is explosive
-    variance[own.places.transition] /= variance[own.places.transition].sum(axis=1, keepdims=True)
-    params[0] *= family.fit_intercept
-    return family, data, sample, params
+    likelihood = family.likelihood(Data(values, exog, ("a", "b")))
+    params = pd.Series({name: rng.uniform(0.05, 0.3) for name in likelihood.parameters.names})
+    last = family.n_regimes - 1
+    betas = params.filter(regex=rf"beta.L\d(\[{last}\])?$").index
+    params[betas] += 0.6 / max(betas.size, 1)  # so that a regime is explosive
+    for regime in range(family.n_regimes):
+        row = params.filter(like=f"transition[{regime}")
+        params[row.index] = row / row.sum()
+    params[params.index == "dof"] = 6.0
+    return likelihood, params.to_numpy()
 
 
 @pytest.mark.parametrize("settings", MODELS, ids=range(len(MODELS)))
 def test_the_gradient_matches_finite_differences(settings):
-    family, _, sample, params = gapped_point(settings)
-    kernel = sample.kernel(family.volatility, 1.0)
-    point = kernel.coordinates.to_point(params)
+    likelihood, working = gapped_point(settings)
+    objective = likelihood.objective({})
+    point = objective.point(working)
     moves = 1e-6 * np.eye(point.size)
-    expected = [
-        (kernel.evaluate(point + m)[0] - kernel.evaluate(point - m)[0]) / 2e-6 for m in moves
-    ]
-    assert_allclose(kernel.evaluate(point)[1], expected, rtol=1e-5, atol=1e-6)
+    expected = [(objective.value(point + m) - objective.value(point - m)) / 2e-6 for m in moves]
+    assert_allclose(objective.gradient(point), expected, rtol=1e-5, atol=1e-6)
 
 
 @pytest.mark.parametrize("settings", MODELS, ids=range(len(MODELS)))
 def test_across_gaps_the_likelihood_is_that_of_the_one_step_forecasts(settings):
-    family, data, sample, scaled = gapped_point(settings)
-    mean, own = np.split(scaled, [-len(family.volatility.names)])
-    params = np.append(sample.to_user(mean, 1.0), family.volatility.to_user(own, 1.0))
-    likelihood = family.likelihood(data)
-    assert likelihood.terms(params).sum() == pytest.approx(likelihood.loglik(params), abs=1e-9)
+    likelihood, working = gapped_point(settings)
+    loglik = likelihood.kernel().loglik(working)[0] + likelihood.log_jacobian
+    assert likelihood.terms(working).sum() == pytest.approx(loglik, abs=1e-9)
 
 
 def assert_recovered(fitted, truth):
@@ -151,6 +148,17 @@ def test_recovery_of_regimes_numbered_from_the_calmest():
     assert_recovered(fitted, truth | {"transition[0,1]": 0.01, "transition[1,0]": 0.02})
 
 
+@pytest.mark.parametrize("calm", [0, 1])
+def test_a_fixed_value_decides_which_regime_is_which(calm):
+    transition = [[0.98, 0.02], [0.01, 0.99]]
+    process = GARCHProcess([0.6, 0.02], [[0.15], [0.05]], [[0.7], [0.85]], transition=transition)
+    y, model = process.simulate(2000, 0), GARCHForecaster(asymmetric=False, n_regimes=2)
+    free = model.clone().fit(y)
+    held = model.set_params(fixed={f"omega[{calm}]": free.params_["omega[0]"]}).fit(y)
+    assert held.loglik_ == pytest.approx(free.loglik_, abs=1e-4)
+    assert held.params_[f"omega[{1 - calm}]"] == pytest.approx(free.params_["omega[1]"], rel=0.01)
+
+
 def test_normal_data_gives_many_degrees_of_freedom():
     y = GARCHProcess(0.1, [0.1], [0.8]).simulate(4000, 0)
     fitted = GARCHForecaster().fit(y)
@@ -169,12 +177,12 @@ def test_gamma_may_be_negative_down_to_minus_alpha():
         GARCHForecaster(fixed={"gamma.L1": -0.5, "alpha.L1": 0.1}).fit(RETURNS)
 
 
-def test_a_parameter_on_its_bound_has_no_standard_error():
-    fitted = GARCHForecaster().fit(RETURNS)
-    assert fitted.params_["alpha.L1"] < 1e-8
-    assert fitted.std_errors_.isna().tolist() == [
-        name == "alpha.L1" for name in fitted.params_.index
-    ]
+@pytest.mark.parametrize(("sign", "name"), [(1, "alpha.L1"), (-1, "gamma.L1")])
+def test_a_parameter_on_its_bound_has_no_standard_error(sign, name):
+    """Only falls raise the variance of these returns, and only rises that of their negatives."""
+    fitted = GARCHForecaster().fit(sign * RETURNS)
+    assert fitted.params_["alpha.L1":name].sum() < 1e-8
+    assert fitted.params_.index[fitted.std_errors_.isna()].tolist() == [name]
 
 
 def test_gamma_fixed_at_zero_is_the_symmetric_model():

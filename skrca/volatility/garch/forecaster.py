@@ -3,21 +3,19 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from skrca import _core
-from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.panels.series import FittedSeries
+from skrca.arima.polynomials import check_orders
+from skrca.base.forecaster import DEFAULT_PATHS
+from skrca.base.regimes import RegimeForecaster
 from skrca.base.summary import by_series
-from skrca.inputs.tables.panel_rows import row_index
-from skrca.utils.arrays import Floats, Seed
-from skrca.utils.checks import check_choice
-from skrca.volatility.garch.component import GARCHComponent
-from skrca.volatility.garch.estimation import GARCH, fitted_process
+from skrca.inputs.design import Layout
+from skrca.parts.noise import NoiseKind
+from skrca.utils.arrays import Seed
+from skrca.utils.checks import check_flag, check_integer
+from skrca.volatility.garch.family import GARCH, check_garch_order, fitted_process
+from skrca.volatility.garch.process import MAX_REGIMES, check_levels
 
 
-class GARCHForecaster(Forecaster):
+class GARCHForecaster(RegimeForecaster):
     """An ARIMA mean, fitted jointly with a variance that follows the past errors.
 
     The mean is that of `ARIMAForecaster`, and its errors are ``e[t] = sd[t] * z[t]``, with z
@@ -42,8 +40,7 @@ class GARCHForecaster(Forecaster):
         Whether there is a gamma, by which negative errors have another effect than positive ones.
     power : {2, 1}, default 2
         1 is threshold GARCH (Zakoian, 1994), which reacts less to a single large error.
-    noise : {"t", "normal", "skew_t"}, default "t"
-        Student's t has ``dof``, between 2.05 and 1,000. Hansen's (1994) skew t also has ``skew``.
+    {noise}
     n_regimes : int, default 1
         At most 5. Each regime runs its own recursion on the same errors, and a Markov chain picks
         the one that applies (Haas, Mittnik and Paolella, 2004). They share the mean and the
@@ -55,17 +52,16 @@ class GARCHForecaster(Forecaster):
         The seasonal orders of the mean and their period, as in `ARIMAForecaster`.
     {hold_back}
     {estimates}
-    max_iter : int, default 2000
-    tol : float, default 1e-8
-        A search stops when the log-likelihood gains less than this.
+    {stopping}
     {simulation}
 
     Examples
     --------
     >>> import pandas as pd
     >>> from skrca import GARCHForecaster, GARCHProcess
-    >>> process = GARCHProcess(omega=0.1, alpha=[0.1], beta=[0.7], gamma=[0.2], dof=6)
-    >>> forecaster = GARCHForecaster().fit(pd.Series(process.simulate(20_000, random_state=0)))
+    >>> process = GARCHProcess(omega=0.1, alpha=[0.1], beta=[0.7], gamma=[0.2])
+    >>> y = pd.Series(process.simulate(20_000, random_state=0))
+    >>> forecaster = GARCHForecaster(noise="normal").fit(y)
     >>> forecaster.params_[["alpha.L1", "gamma.L1", "beta.L1"]].round(1).tolist()
     [0.1, 0.2, 0.7]
     >>> forecaster.predict_var(fh=[1, 2, 3]).shape
@@ -99,7 +95,20 @@ class GARCHForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> GARCH:
-        return GARCH.checked(self)
+        d, orders = check_orders(self.order, self.P, self.Q, self.sp)
+        family = GARCH(
+            Layout.checked(d=d, D=self.D, sp=self.sp, hold_back=self.hold_back),
+            self._options(),
+            orders,
+            check_flag("fit_intercept", self.fit_intercept),
+            check_garch_order(self.garch_order),
+            check_flag("asymmetric", self.asymmetric),
+            check_integer("power", self.power, minimum=1, maximum=2),
+            NoiseKind.checked(self.noise),
+            check_integer("n_regimes", self.n_regimes, minimum=1, maximum=MAX_REGIMES),
+        )
+        check_levels(family.n_regimes, max(family.garch_order))
+        return family
 
     @property
     def persistence_(self) -> Any:
@@ -108,37 +117,8 @@ class GARCHForecaster(Forecaster):
         values = [fitted_process(fit.estimate).persistence() for fit in fits]
         return by_series(keys, values, "persistence")
 
-    def regime_probabilities(self, kind: str = "smoothed") -> pd.DataFrame:
-        """The probability of each regime at each row seen so far.
-
-        Parameters
-        ----------
-        kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
-            Given all the rows, the rows up to this one, or the rows before it.
-
-        Returns
-        -------
-        DataFrame
-            Time by regime.
-        """
-        check_choice("kind", kind, "predicted", "filtered", "smoothed")
-        _, panel = self._only_panel("regime_probabilities")
-        results = panel.map(lambda own, _: (own.history.rows.labels, _probabilities(own, kind)))
-        labels, parts = zip(*results, strict=True)
-        table = pd.DataFrame(np.vstack(parts), row_index(panel.keys, labels))
-        return table.rename_axis(columns="regime")
-
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
         other = {"order": (1, 0, 0), "asymmetric": False, "power": 1, "noise": "normal"}
         return [{"n_paths": 200}, {"n_paths": 200, **other}]
-
-
-def _probabilities(fitted: FittedSeries, kind: str) -> Floats:
-    [component] = fitted.model.family.components(fitted.model.estimate, fitted.model.training)
-    assert isinstance(component, GARCHComponent)
-    found, (*_, transition, stationary) = component.along(fitted.data), component.form
-    if kind == "smoothed":
-        return _core.garch_regimes(transition, stationary, found.densities.T, True).T
-    return found.predicted if kind == "predicted" else found.filtered

@@ -14,17 +14,19 @@ from functools import reduce
 
 import numpy as np
 
+from skrca.parts.noise import Noise
 from skrca.utils.arrays import Floats
-from skrca.volatility.garch.form import Form, State
 
 
 class ErrorMoments:
-    """The recursions of a model's moments."""
+    """The recursions of the moments. ``coef`` (3, K, n_lags) has the rises, falls and betas."""
 
-    def __init__(self, form: Form) -> None:
-        omega, rise, fall, beta, power = form.variance
+    def __init__(
+        self, omega: Floats, coef: Floats, power: int, noise: Noise, transition: Floats
+    ) -> None:
+        rise, fall, beta = coef
         n_lags = beta.shape[1]
-        self._form, self._size = form, 1 + beta.size
+        self._transition, self._size = transition, 1 + beta.size
         self._levels = np.eye(self._size)[1::n_lags]
         self._levels[:, 0] = omega
         shift = np.eye(self._size, k=1)
@@ -33,18 +35,18 @@ class ErrorMoments:
         shift[1:] += beta.reshape(-1, 1) * self._levels.repeat(n_lags, axis=0)
         news = np.zeros((2, self._size))
         news[:, 1:] = rise.ravel(), fall.ravel()
-        expected = np.array(form.noise.half_moments(power)) @ news
+        expected = np.array(noise.half_moments(power)) @ news
         #: The expectation of a step in each regime.
         self._steps = shift + expected[:, None] * self._levels[:, None, :]
         self._order = 2 // power
         if power == 1:
-            squares = news.T * form.noise.half_moments(2) @ news
+            squares = news.T * noise.half_moments(2) @ news
             self._news_cov = squares - np.outer(expected, expected)
 
-    def variances(self, state: State, n_steps: int) -> Floats:
+    def variances(self, levels: Floats, probabilities: Floats, n_steps: int) -> Floats:
         """The errors' variances at the next steps."""
-        known = np.append(1.0, state.levels)
-        moments = reduce(np.multiply.outer, [state.probabilities, *[known] * self._order])
+        known = np.append(1.0, levels)
+        moments = reduce(np.multiply.outer, [probabilities, *[known] * self._order])
         out = np.empty(n_steps)
         with np.errstate(over="ignore", invalid="ignore"):
             for step in range(n_steps):
@@ -56,10 +58,10 @@ class ErrorMoments:
         if len(self._steps) == 1:
             return float(self._steps[0, 1:, 1].sum())
         size = len(self._steps) * (self._size - 1)
-        blocks = np.einsum("ji,jab->iajb", self._form.transition, self._steps[:, 1:, 1:])
+        blocks = np.einsum("ji,jab->iajb", self._transition, self._steps[:, 1:, 1:])
         return float(np.abs(np.linalg.eigvals(blocks.reshape(size, size))).max())
 
-    def long_run_variance(self) -> float:
+    def long_run_variance(self, stationary: Floats) -> float:
         """The limit of `variances`, which may be infinite."""
         shape = len(self._steps), *[self._size] * self._order
         count = math.prod(shape)
@@ -67,7 +69,7 @@ class ErrorMoments:
         step = columns.reshape(count, count).T
         given = np.arange(count) % math.prod(shape[1:]) == 0  # the regimes' own probabilities
         system = np.eye(count - shape[0]) - step[np.ix_(~given, ~given)]
-        sources = step[np.ix_(~given, given)] @ self._form.stationary
+        sources = step[np.ix_(~given, given)] @ stationary
         try:
             growth, moments = np.linalg.solve(system, np.c_[np.ones(sources.size), sources]).T
         except np.linalg.LinAlgError:
@@ -75,11 +77,11 @@ class ErrorMoments:
         # No entry of the step is negative, so its powers have a sum only if this one is positive.
         if not 0.5 < growth.min() <= growth.max() < math.inf:
             return math.inf
-        return float(weights[given] @ self._form.stationary + weights[~given] @ moments)
+        return float(weights[given] @ stationary + weights[~given] @ moments)
 
     def _advance(self, moments: Floats) -> tuple[Floats, Floats]:
         """The variance at this step, and the next step's moments. There may be leading axes."""
-        levels, steps, transition = self._levels, self._steps, self._form.transition
+        levels, steps, transition = self._levels, self._steps, self._transition
         if self._order == 1:
             moved = (steps @ moments[..., None])[..., 0]
             return (levels * moments).sum(axis=(-2, -1)), transition.T @ moved

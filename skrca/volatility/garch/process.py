@@ -1,27 +1,19 @@
 """The GARCH process."""
 
-import math
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from skrca import _core
 from skrca.arima.process import ARMAProcess
-from skrca.base.legacy.process import BaseProcess
+from skrca.parts.noise import Noise
 from skrca.switching.process import SwitchingARProcess
-from skrca.utils.arrays import Floats, Seed
-from skrca.utils.checks import (
-    MAX_CELLS,
-    check_array,
-    check_integer,
-    check_number,
-    check_size,
-    make_generator,
-)
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_array, check_integer, check_size
 from skrca.utils.lazy import lazy
-from skrca.volatility.garch.form import Form, Mean, Noise, State, Variance
+from skrca.volatility.garch.heteroscedastic import GARCHState, HeteroscedasticProcess
 from skrca.volatility.garch.moments import ErrorMoments
-from skrca.volatility.garch.paths import Simulation
 
 MAX_REGIMES = 5
 #: The regimes times the largest lag of the variance.
@@ -29,7 +21,7 @@ MAX_LEVELS = 20
 
 
 @dataclass(frozen=True, eq=False)
-class GARCHProcess(BaseProcess, saved_as="garch process"):
+class GARCHProcess(HeteroscedasticProcess, saved_as="garch process"):
     """An ARMA whose errors have a variance that follows their own past.
 
     With z independent noise of unit variance, and d the ``power``::
@@ -83,8 +75,6 @@ class GARCHProcess(BaseProcess, saved_as="garch process"):
     intercept: float = 0.0
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
-        _arma: ARMAProcess
-        _stationary: Floats
 
         def __init__(
             self, omega: Any, alpha: Any, beta: Any, gamma: Any = None, **others: Any
@@ -102,25 +92,26 @@ class GARCHProcess(BaseProcess, saved_as="garch process"):
                 f"have a lag, and gamma its shape. Got the shapes {omega.shape}, {alpha.shape}, "
                 f"{beta.shape} and {gamma.shape}."
             )
-        check_orders(omega.size, max(alpha.shape[1], beta.shape[1]))
+        check_levels(omega.size, max(alpha.shape[1], beta.shape[1]))
         if omega.min() <= 0 or min(alpha.min(), (alpha + gamma).min(), beta.min(initial=0)) < 0:
             raise ValueError(
                 "omega must be positive, and alpha, beta and alpha + gamma at least 0; got "
                 f"omega={omega.tolist()}, alpha={alpha.tolist()}, beta={beta.tolist()} and "
                 f"gamma={gamma.tolist()}."
             )
-        skew = check_number("skew", self.skew, above=-1, below=1)
-        if skew and self.dof is None:
-            raise ValueError(f"skew={skew} is that of a skew t, so it needs dof.")
+        noise = Noise.checked(self.dof, self.skew)
+        power = check_integer("power", self.power, minimum=1, maximum=2)
         arma = ARMAProcess(self.ar, self.ma, 1.0, self.intercept)
         transition, stationary = _checked_chain(self.transition, omega.size)
-        self._set(omega=omega, alpha=alpha, beta=beta, gamma=gamma, skew=skew)
-        self._set(
-            power=check_integer("power", self.power, minimum=1, maximum=2),
-            dof=None if self.dof is None else check_number("dof", self.dof, above=2),
-        )
+        self._set(omega=omega, alpha=alpha, beta=beta, gamma=gamma, power=power)
+        self._set(dof=None if noise.is_normal else noise.dof, skew=noise.skew, noise=noise)
         self._set(ar=arma.ar, ma=arma.ma, intercept=arma.intercept, _arma=arma)
-        self._set(transition=transition, _stationary=stationary)
+        self._set(
+            transition=transition,
+            _stationary=stationary,
+            _recursion=_core.PowerRecursion(alpha.shape[1], beta.shape[1], True, power),
+            _regimes=np.concatenate([omega[:, None], alpha, alpha + gamma, beta], axis=1),
+        )
 
     def persistence(self) -> float:
         """How slowly a shock to ``sd**power`` dies out. Below 1, that has a finite mean.
@@ -131,94 +122,30 @@ class GARCHProcess(BaseProcess, saved_as="garch process"):
         """
         return self._moments.persistence()
 
-    def is_stationary(self) -> bool:
-        """Whether the mean is stationary and the errors' variance is finite."""
-        return self.is_mean_stationary() and self._error_variance < math.inf
-
-    def is_mean_stationary(self) -> bool:
-        """Whether forecasts of the mean settle to a constant. The variance may still diverge."""
-        return self._arma.is_stationary()
-
-    def mean(self) -> float:
-        """The stationary mean."""
-        return self._arma.mean()
-
-    def variance(self) -> float:
-        """The stationary variance. It is infinite if the errors' is."""
-        return self._error_variance * self._arma.variance()
-
-    def autocorrelation(self, n_lags: int) -> Floats:
-        """The autocorrelations at lags 0 to ``n_lags``, which are those of the ARMA."""
-        return self._arma.autocorrelation(n_lags)
-
-    def simulate(self, n: int, random_state: Seed = None) -> Floats:
-        """Draw a series.
-
-        A burn-in is dropped. A mean that is not stationary then starts from zero.
-
-        Parameters
-        ----------
-        n : int
-            Its length.
-        random_state : int, numpy.random.Generator or None
-            None gives a different series each time.
-
-        Returns
-        -------
-        ndarray of shape (n,)
-        """
-        from scipy.signal import lfilter  # slow to import, and a fit does not need it
-
-        n = check_integer("n", n, minimum=1, maximum=MAX_CELLS // 6)
-        radius = (1 / np.abs(self._arma.ar_roots())).max(initial=0.0)
-        rates = [rate for rate in (self.persistence(), radius) if rate < 1]
-        burn_in = min(500 + math.ceil(20 / (1 - max(rates, default=0.0))), 1_000_000)
-        empty, variance = np.empty(0), self._form().variance
-        form = self._form()._replace(mean=Mean(empty, empty, 0.0))
-        state = State(empty, np.empty((0, 0)), variance.state_at(0.0), self._stationary)
-        paths = Simulation(form, state, 1, make_generator(random_state), even=False)
-        errors = paths.draw(burn_in + n)[0 if self.is_mean_stationary() else burn_in :, 0]
-        with np.errstate(over="ignore", invalid="ignore"):
-            inputs = self.intercept + lfilter(np.append(1.0, self.ma), [1.0], errors)
-        values = lfilter([1.0], np.append(1.0, -self.ar), inputs)[-n:]
-        if not np.isfinite(values).all():
-            raise ValueError(f"The process is explosive and overflows within {n:,} steps.")
-        return values
-
-    def _growth_above_one(self) -> float:
-        return self._arma._growth_above_one()
-
-    def _memory(self) -> tuple[bool, int]:
-        return True, 0
-
-    @lazy
-    def _moments(self) -> ErrorMoments:
-        return ErrorMoments(self._form())
-
     @lazy
     def _error_variance(self) -> float:
         # The moments are of very different sizes unless omega is near 1.
-        form, unit = self._form(), float(self.omega.max())
-        scaled = form._replace(variance=form.variance._replace(omega=self.omega / unit))
-        return ErrorMoments(scaled).long_run_variance() * unit ** (2 / self.power)
+        unit = float(self.omega.max())
+        moments = self._moments_with(self.omega / unit)
+        return moments.long_run_variance(self._stationary) * unit ** (2 / self.power)
 
-    def _form(self, differencing: Floats | None = None) -> Form:
-        """The recursion of a series whose differences are this process."""
-        differencing = np.ones(1) if differencing is None else differencing
-        parts = self.alpha, self.alpha + self.gamma, self.beta
-        coef = np.zeros((3, self.omega.size, max(part.shape[1] for part in parts)))
-        for padded, part in zip(coef, parts, strict=True):
+    def _error_variances(self, state: GARCHState, n_steps: int) -> Floats:
+        return self._moments.variances(state.levels, state.probabilities, n_steps)
+
+    @lazy
+    def _moments(self) -> ErrorMoments:
+        return self._moments_with(self.omega)
+
+    def _moments_with(self, omega: Floats) -> ErrorMoments:
+        coef = np.zeros((3, omega.size, self._recursion.state_size))
+        for padded, part in zip(
+            coef, (self.alpha, self.alpha + self.gamma, self.beta), strict=True
+        ):
             padded[:, : part.shape[1]] = part
-        return Form(
-            Mean.integrated(self.ar, self.ma, self.intercept, differencing),
-            Variance(self.omega, coef[0], coef[1], coef[2], self.power),
-            Noise(self.dof or math.inf, self.skew),
-            self.transition,
-            self._stationary,
-        )
+        return ErrorMoments(omega, coef, self.power, self.noise, self.transition)
 
 
-def check_orders(n_regimes: int, n_lags: int) -> None:
+def check_levels(n_regimes: int, n_lags: int) -> None:
     """Refuse a variance with too many regimes or lags."""
     check_integer("n_regimes", n_regimes, minimum=1, maximum=MAX_REGIMES)
     check_size(

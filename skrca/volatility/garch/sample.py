@@ -1,159 +1,100 @@
-"""From a series with gaps and regressors to the scaled sample of the kernel."""
+"""A series with gaps and regressors, as the kernel of GARCH takes it."""
 
 import itertools
-import math
-from dataclasses import dataclass
-from functools import lru_cache
 
 import numpy as np
 
 from skrca import _core
-from skrca.arima.estimation import ARIMA
-from skrca.arima.sample import make_sample, observed_rows
+from skrca.arima.estimation import ARIMA, Recurrence
+from skrca.arima.sample import observed_rows
 from skrca.inputs.design import Data
 from skrca.parts.parameters import Parameters, real
-from skrca.utils.arrays import Bools, Floats
-from skrca.utils.lazy import lazy
-from skrca.volatility.garch.form import Mean
-from skrca.volatility.garch.parameters import Volatility
-from skrca.volatility.garch.rows import Lags
+from skrca.parts.scaling import Scaling
+from skrca.utils.arrays import Floats, Ints
+from skrca.volatility.garch.mean import IntegratedARMA, MeanLags, MeanState
 
 #: No standard deviation is below this share of the typical error.
 _FLOOR = 1e-4
 
 
-@dataclass(frozen=True, eq=False)
-class Sample:
-    """A series and the columns of X that are in use, less their centres, from its first value on.
+class GARCHSample:
+    """The mean's rows and parameters, in units of the errors that a linear fit leaves."""
 
-    The mean's parameters are the intercept, if there is one, the ARMA coefficients and the
-    regression. Those for the kernel always start with an intercept.
-    """
-
-    linear: ARIMA
-    used: Bools  # (n_columns,)
-    exog_names: tuple[str, ...]
-    columns: Floats  # (k + 1, n) the regressors, then the series
-    centres: Floats  # (k + 1,)
-    #: From the first row that has its lags: where the error is known, and which of those rows are
-    #: terms of the likelihood.
-    known: Bools
-    counted: Bools
-    rounding: float
-
-    @classmethod
-    def of(cls, data: Data, linear: ARIMA, lags: Lags) -> "Sample":
-        """The sample of a mean. It may have no terms."""
-        layout, used = linear.layout, np.ones(0, dtype=np.bool_)
+    def __init__(self, data: Data, linear: ARIMA, lags: MeanLags) -> None:
+        layout, factors = linear.layout, linear.orders.factors
+        self.data, self.layout, self.lags, self._factors = data, layout, lags, factors
+        self.used, exog_units = np.ones(0, dtype=np.bool_), np.ones(0)
         if data.exog_names:
-            settings = {"has_intercept": linear.fit_intercept, "exact": False}
-            used = make_sample(data, layout, linear.orders.factors, **settings)[1]
-        observed = observed_rows(data, used)
-        start = int(observed.argmax())
-        observed = observed[start:]
-        first = lags.first_row(observed)
-        before = np.zeros(lags.size, dtype=np.bool_)
-        known = (observed & lags.available(np.concatenate([before, observed]), first))[first:]
-        counted = known.copy()
-        counted[: max(layout.first_row(data) - start - first, 0)] = False
+            differenced = linear.likelihood(data)
+            self.used, exog_units = differenced.used, differenced.scaling.exog_units
+        observed = observed_rows(data, self.used)
+        self._values = np.where(observed, data.values, np.nan)
+        self._exog = np.where(observed, data.exog[:, self.used].T, 0.0)
+        self._inputs = [f"exog.{name}" for name in itertools.compress(data.exog_names, self.used)]
+        self._first, known, counted = lags.terms(self._values, layout.first_row(data))
+        #: From the first row that has its lags: where the error is known, and where it is a term.
+        self.known, self.counted = known[self._first :], counted[self._first :]
+        self.n_obs = int(np.count_nonzero(counted))
+        intercept = ["intercept"] if linear.fit_intercept else []
+        blocks = [real(intercept), *factors.blocks, real(self._inputs)]
 
-        columns = np.concatenate([data.exog[start:, used].T, data.values[None, start:]])
-        centres, n_observed = np.zeros(len(columns)), np.count_nonzero(observed)
-        if n_observed and (linear.fit_intercept or layout.n_differenced):
-            centres = columns.sum(axis=1, where=observed) / n_observed
-        columns -= centres[:, None]
-        columns[:, ~observed] = 0.0
-        columns[-1, ~observed] = np.nan
-        names = tuple(f"exog.{name}" for name in itertools.compress(data.exog_names, used))
-        rounding = _core.rounding_floor(data.values)
-        return cls(linear, used, names, columns, centres, known, counted, rounding)
+        start = dict.fromkeys([*intercept, *factors.names, *self._inputs], 0.0)
+        is_recurrence = False
+        if len(start) > len(intercept) and self.n_obs > len(start) + 1:
+            fitted = linear.fit(data)
+            start = {name: fitted.params[name] for name in start}
+            is_recurrence = isinstance(fitted, Recurrence)
+            errors = self._errors(start)
+        elif (errors := self._errors(start)).size > 1 and intercept:
+            start["intercept"] = float(errors.sum() / errors.size)
+            errors -= start["intercept"]
+        rounding, sizes = _core.rounding_floor(data.values), np.abs(errors)
+        #: Whether the mean leaves no noise.
+        self.is_exact = is_recurrence or bool(sizes.max(initial=0.0) <= 10 * rounding)
+        # This is the errors' standard deviation if they are normal, and outliers hardly move it.
+        self.unit = 1.9 * _core.typical_size(sizes + rounding)
+        if self.is_exact and errors.size:
+            self.unit = max(float(np.sqrt(np.mean(errors**2))), rounding)
+        #: The least standard deviation of a fit, in working units.
+        self.floor_sd = max(_FLOOR, rounding / self.unit)
 
-    @lazy
-    def n_obs(self) -> int:
-        """The number of terms in the likelihood."""
-        return int(np.count_nonzero(self.counted))
+        origins = np.zeros(1 + len(self._exog))
+        if self.n_obs and (intercept or layout.n_differenced):
+            origins = np.append(self._values[observed].sum(), self._exog.sum(axis=1))
+            origins /= np.count_nonzero(observed)
+        self._scaling = Scaling(origins[0], self.unit, origins[1:], exog_units)
+        scales = dict.fromkeys(intercept, self.unit) | self._scaling.exog_scales(self._inputs)
+        offsets = {}
+        if intercept and not layout.n_differenced:
+            autoregressions = [block.names for block in factors.blocks[::2]]
+            offsets["intercept"] = self._scaling.error_offset(autoregressions, self._inputs)
+        self.parameters = Parameters(blocks, scales=scales, offsets=offsets)
+        #: The working parameters of the linear fit.
+        self.start = self.parameters.to_working(start)
 
-    @lazy
-    def mean_parameters(self) -> Parameters:
-        """The statement of the mean's parameters."""
-        return _mean_parameters(self.linear, self.exog_names)
+    @property
+    def for_kernel(
+        self,
+    ) -> tuple[tuple[Ints, Ints, Ints, Ints, int], Floats, bool, Floats, Floats, int]:
+        """The `MeanSample` of mean.hpp."""
+        values, exog = self._scaling.values(self._values), self._scaling.exog(self._exog)
+        has_intercept = "intercept" in self.parameters.names
+        model = self._factors.for_kernel, self.layout.differencing, has_intercept
+        return *model, values, exog, self._first
 
-    @lazy
-    def sizes(self) -> Floats:
-        """The standard deviation of each regressor's differences, or failing that 1."""
-        if not self.exog_names:
+    def polynomials(self, params: dict[str, float]) -> tuple[Floats, Floats, float]:
+        """The AR and MA coefficients and the intercept of a model with these parameters."""
+        ar, ma = self._factors.multiply(np.array([params[name] for name in self._factors.names]))
+        return ar, ma, params.get("intercept", 0.0)
+
+    def series(self, params: dict[str, float]) -> Floats:
+        """The values less their regression."""
+        return self._values - np.array([params[name] for name in self._inputs]) @ self._exog
+
+    def _errors(self, params: dict[str, float]) -> Floats:
+        if not self.n_obs:
             return np.empty(0)
-        differences = self.linear.layout.difference(self.columns[:-1].T)
-        differences = differences[self.linear.layout.n_differenced :]
-        sizes = np.sqrt((differences**2).sum(axis=0) / max(len(differences), 1))
-        return np.where(sizes > 0, sizes, 1.0)
-
-    def offset(self, mean: Floats) -> float:
-        """The part of the intercept that the centres account for."""
-        if self.linear.layout.n_differenced or not self.linear.fit_intercept:
-            return 0.0
-        factors = self.linear.orders.factors
-        level = self.centres[-1] - self.centres[:-1] @ mean[1 + factors.size :]
-        return float(level * math.prod(factors.ar_at_one(mean[1:])))
-
-    def to_kernel(self, mean: Floats, unit: float) -> Floats:
-        """The mean's parameters for the kernel, from the user's."""
-        out = mean.copy() if self.linear.fit_intercept else np.append(0.0, mean)
-        out[0] = (out[0] - self.offset(mean)) / unit
-        out[out.size - self.sizes.size :] *= self.sizes / unit
-        return out
-
-    def to_user(self, scaled: Floats, unit: float) -> Floats:
-        """Undo `to_kernel`."""
-        out = scaled.copy()
-        out[out.size - self.sizes.size :] *= unit / self.sizes
-        out[0] = unit * out[0] + self.offset(out)
-        return out if self.linear.fit_intercept else out[1:]
-
-    def errors(self, mean: Floats) -> Floats:
-        """The errors at the terms of the likelihood, under the user's parameters."""
-        factors, first = self.linear.orders.factors, self.columns.shape[1] - self.known.size
-        scaled = self.to_kernel(mean, 1.0)
-        coef, regression = scaled[1 : 1 + factors.size], scaled[1 + factors.size :]
-        form = Mean.integrated(*factors.multiply(coef), scaled[0], self.linear.layout.differencing)
-        series = np.concatenate([-regression / self.sizes, [1.0]]) @ self.columns
-        errors = _core.garch_mean(form, np.zeros(form.ar.size), series, first)[1]
-        return errors[first:][self.counted]
-
-    def unit_of(self, errors: Floats) -> float:
-        """The errors' standard deviation if they were normal, in a form that outliers leave be."""
-        return 1.9 * _core.typical_size(np.abs(errors) + self.rounding)
-
-    def floor_sd(self, unit: float) -> float:
-        """The least standard deviation of a fit."""
-        return max(_FLOOR * unit, self.rounding)
-
-    def kernel(self, volatility: Volatility, unit: float) -> _core.GarchLikelihood:
-        """The likelihood of the series over ``unit``."""
-        linear, floor = self.linear, max(_FLOOR, self.rounding / unit) ** volatility.power
-        specification = (
-            linear.orders.factors.for_kernel,
-            linear.layout.differencing,
-            *(volatility.p, volatility.q, volatility.asymmetric, volatility.power),
-            *(volatility.n_regimes, volatility.n_shapes),
-        )
-        regressors = self.columns[:-1] / self.sizes[:, None]
-        rows = self.columns[-1] / unit, regressors, self.known, self.counted
-        coordinates = _coordinates(linear, self.exog_names, volatility, floor)
-        return _core.GarchLikelihood(coordinates, specification, rows)
-
-
-def _mean_parameters(linear: ARIMA, exog_names: tuple[str, ...]) -> Parameters:
-    intercept = real(["intercept"] * linear.fit_intercept)
-    return Parameters([intercept, *linear.orders.factors.blocks, real(exog_names)])
-
-
-@lru_cache(maxsize=64)
-def _coordinates(
-    linear: ARIMA, exog_names: tuple[str, ...], volatility: Volatility, floor: float
-) -> _core.Coordinates:
-    """Remembered, because most series of a panel have the same."""
-    mean = _mean_parameters(linear, exog_names)
-    held = {} if linear.fit_intercept else {"intercept": 0.0}
-    blocks = [real(list(held)), *mean.blocks, *volatility.blocks(floor)]
-    return Parameters(blocks, [*held, *mean.names, *volatility.names], held).coordinates()
+        arma = IntegratedARMA.of(*self.polynomials(params), self.layout.differencing)
+        series = self.series(params)
+        _, errors, _ = MeanState.before(series, arma, self.lags, self._first).run(series)
+        return errors[self._first :][self.counted]

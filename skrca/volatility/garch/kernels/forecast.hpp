@@ -1,60 +1,59 @@
-// GARCH with known parameters: filters along a series, and simulated paths.
+// GARCH with known parameters: the filter of its variances, and simulated paths.
 #pragma once
 
-#include "volatility/garch/kernels/garch.hpp"
+#include "volatility/garch/kernels/mean.hpp"
+#include "volatility/garch/kernels/variance.hpp"
 
 namespace skrca::garch {
 
-struct MeanOutput {
-    Vector forecasts;
-    Vector errors;
-    Vector state;
+// All the parameters but the mean's.
+struct ErrorParams {
+    Matrix<> regimes;  // a row of the recursion's parameters for each
+    Matrix<> transition;
+    Vector shape;
 };
 
-// `run_mean` from a state.
-MeanOutput filter_mean(const Mean& mean, Values state, Vector values, Index first);
+// Each regime's state (n_regimes, state_size) before a sample, from its errors at the terms.
+Matrix<> start_variances(const VarianceRecursion& recursion, const ErrorParams& params,
+                         Values errors);
 
-struct LevelOutput {
-    Matrix<> levels;  // (n_regimes, n)
-    Matrix<> state;   // (n_regimes, n_lags)
+// Each matrix has a row for each regime. The probabilities are as in `RegimeFilter`.
+struct FilteredVariances {
+    Matrix<> states;
+    Matrix<> variances;
+    Matrix<> probabilities;
 };
 
-// `run_level` for each regime, from a state.
-LevelOutput filter_levels(const Variance& variance, double inverse_dof, MatrixView<> state,
-                          Values errors, const Flags& known);
-
-struct Uncertainty {
-    Vector variances;
-    Matrix<> cov;
+struct VarianceState {
+    Matrix<> levels;       // a state for each regime
+    Vector probabilities;  // of the next row's regime
+    Index first = 0;       // the states do not move before this row
 };
 
-// What missing values add to the variance of each row's forecast by `filter_mean`. `cov` is that of
-// the error in its state, which is taken to be zero before each row that is `settled`.
-Uncertainty filter_uncertainty(const Mean& mean, Matrix<> cov, Values noise_variances,
-                               const Flags& missing, const Flags& settled);
-
-// Each regime's probability (n_regimes, n) given the rows up to each, or if `smoothed` given all
-// of them, up to a factor. `predicted` is for the first row, and the densities are as in chain.hpp.
-Matrix<> filter_regimes(Matrix<> transition, Vector predicted, MatrixView<> densities,
-                        bool smoothed);
+// The flags are as in `RowErrors`.
+FilteredVariances filter_variances(const VarianceRecursion& recursion, const ErrorParams& params,
+                                   VarianceState state, Values errors, const Flags& known,
+                                   const Flags& counted);
 
 // Each has a row for each path.
-struct Paths {
+struct GarchPaths {
     Indices regimes;  // at the next step
     Matrix<> means;   // the state of the mean
-    Matrix<> levels;  // the states of the levels, regime after regime
+    Matrix<> levels;  // the states of the variances, regime after regime
 };
 
 // Each matrix is (n_steps, n_paths).
-struct Steps {
+struct GarchSteps {
+    GarchPaths paths;
     Matrix<> values;
     Matrix<> means;
     Matrix<> variances;
-    Paths paths;
 };
 
-// Moves paths on. `noise` has unit variance, and `uniforms` choose the regimes that follow.
-Steps step_paths(const Mean& mean, const Variance& variance, MatrixView<> transition, Paths paths,
-                 MatrixView<> noise, MatrixView<> uniforms);
+// Moves paths on. `noise` has unit variance, and `uniforms` choose the regimes that follow. With
+// one regime they are not read.
+GarchSteps step_paths(const VarianceRecursion& recursion, const ErrorParams& params,
+                      const IntegratedArma& arma, GarchPaths paths, MatrixView<> noise,
+                      MatrixView<> uniforms);
 
 }  // namespace skrca::garch
