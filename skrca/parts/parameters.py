@@ -133,8 +133,8 @@ class Parameters:
         By default 1, as they must be for a simplex, a unit sum or a polynomial. Entry (i, j) of a
         covariance has the product of two scales i and j.
     offsets
-        By default 0. Each is a product of factors that involve no parameter with an offset. An
-        intercept's is what centring the data takes out of it, such as ``level * (1 - sum(coef))``.
+        By default 0. Each is a product of factors, whose parameters have no offset or an earlier
+        one. An intercept's is what centring takes out of it, such as ``level * (1 - sum(coef))``.
     """
 
     blocks: Sequence[Block]
@@ -261,8 +261,8 @@ class Parameters:
         return {name: value / self.scales.get(name, 1.0) for name, value in params.items()}
 
     def _moved(self, params: dict[str, float], sign: int) -> dict[str, float]:
-        """Add or subtract the offsets, in place."""
-        for name, factors in self.offsets.items():
+        """Add or subtract the offsets, in place, in the order that reads only working values."""
+        for name, factors in list(self.offsets.items())[::-sign]:
             params[name] += sign * math.prod(factor.at(params) for factor in factors)
         return params
 

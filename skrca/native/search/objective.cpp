@@ -1,3 +1,5 @@
+#include <ranges>
+
 #include "native/search/optimiser.hpp"
 #include "native/vectors.hpp"
 
@@ -56,7 +58,7 @@ double CoordinateObjective::evaluate(Values point, Output gradient) {
         return -kInfinity;
     }
     const double value = likelihood_->loglik(params_, by_params_);
-    for (const FixedOffset& offset : offsets_) {
+    for (const FixedOffset& offset : std::views::reverse(offsets_)) {
         const double by_offset = -by_params_[offset.position];
         for (Index row = 0; row < offset.factors.rows(); ++row) {
             add_scaled(by_params_, by_offset * product(offset, params_, row),
