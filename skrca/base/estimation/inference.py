@@ -30,7 +30,8 @@ def likelihood_covariance(
     centre, moving = np.zeros(around.size), steps > 0
     information = likelihood.row_weight * curvature[np.ix_(moving, moving)]
     to_working = jacobian(around.working, centre, steps)[:, moving]
-    plain = Covariance.of_information(information, to_working).std_errors
+    # These errors decide which parameters have one, so the size of the weights is left out.
+    plain = Covariance.of_information(information / likelihood.row_weight, to_working).std_errors
 
     scores = None
     if likelihood.is_robust and moving.any():
