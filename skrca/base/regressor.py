@@ -26,7 +26,7 @@ from skrca.inputs.lags.roles import Roles
 from skrca.inputs.lags.training import Training
 from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Floats, Ints, Seed
-from skrca.utils.checks import check_levels
+from skrca.utils.checks import check_exog_lags, check_levels
 from skrca.utils.messages import DeferredWarning
 from skrca.utils.migrations import FORMAT, upgrade
 from skrca.utils.reporting import Report, warn_of
@@ -83,8 +83,14 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         """The layout of ``order``, which by default is every lag column."""
         return Layout.checked(order=n_lags if self.order is None else self.order)
 
+    def _takes_exog(self) -> bool:
+        """Whether the settings use any exogenous column."""
+        if not hasattr(self, "exog_lags"):
+            return False
+        return self.exog_lags is None or bool(check_exog_lags(self.exog_lags))
+
     def _choose_exog(self, roles: Roles) -> tuple[Ints, list[DeferredWarning]]:
-        if hasattr(self, "exog_lags"):
+        if self._takes_exog():
             return roles.choose_exog(self.exog_lags)
         return np.empty(0, dtype=np.int64), []
 

@@ -99,7 +99,7 @@ def read_columns(
         n_lags = check_integer("n_lags", n_lags, minimum=0)
     max_lag = None if regressor._uses_every_lag() else regressor._family(len(numeric)).layout.order
     order, roles, warning = identify(numbers, getattr(y, "name", None), n_lags, max_lag)
-    in_use = categories if hasattr(regressor, "exog_lags") else {}
+    in_use = categories if regressor._takes_exog() else {}
     columns = Columns([numeric[column] for column in order], categorical, in_use)
     roles = replace(roles, names=(*roles.names, *indicators(in_use)))
     return columns, replace(data, features=columns._arrange(data.features, X), roles=roles), warning
