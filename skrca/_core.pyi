@@ -153,24 +153,19 @@ class CategoricalKernel(Likelihood):
 class DiagonalObjective(CoordinateObjective):
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates, curvature: NDArray[numpy.float64]) -> None: ...
 
-def rca_near_floor() -> float:
-    """A noise variance within this factor of its floor counts as on it."""
-
-def rca_scale(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool, float, NDArray[numpy.float64]]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64]]: ...
-
-def rca_whiten(series: NDArray[numpy.float64], added: NDArray[numpy.float64], complete: NDArray[numpy.bool_], noise_var: float, partials: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
-    """The innovations of each row of ``series``, and their variances."""
-
-def rca_fit_independent(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], bool, float, NDArray[numpy.float64]], random: bool, earlier: NDArray[numpy.float64], stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+def rca_fit_independent(design: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], float], has_intercept: bool, random: bool, stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
 
 def rca_fit_batch(batch: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], int], lags: NDArray[numpy.int64], has_intercept: bool, random: bool, stopping: tuple[int, float]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.float64]]: ...
 
-class RcaLikelihood(LegacyLikelihood):
-    def __init__(self, coordinates: Coordinates, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], bool, bool], unit: float, student: bool) -> None: ...
-
+class RegressionLikelihood(Likelihood):
     def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
-    def scores(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
+    def profile(self, params: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+
+    def penalty(self, params: NDArray[numpy.float64]) -> float: ...
+
+class RcaLikelihood(RegressionLikelihood):
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], float, bool, bool], n_errors: int, n_shapes: int) -> None: ...
 
 class RcaGibbs:
     def __init__(self, terms: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], int, float], points: NDArray[numpy.float64], params: NDArray[numpy.float64], seeds: NDArray[numpy.int64]) -> None: ...
@@ -179,20 +174,12 @@ class RcaGibbs:
 
 RCA_LANES: int = 16
 
-def drift_whiten(steps: tuple[NDArray[numpy.float64], NDArray[numpy.bool_]], variances: NDArray[numpy.float64], persistence: float, series: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64]]:
-    """The innovations of each row of ``series``, and their variances."""
+RCA_NEAR_FLOOR: float = 1.001
 
 def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], values: NDArray[numpy.float64], first_informative: int, with_path: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64]]: ...
 
-def drift_step(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], paths: tuple[NDArray[numpy.float64], NDArray[numpy.float64]], coef_shocks: NDArray[numpy.float64], noise: NDArray[numpy.float64]) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64]]:
-    """The paths after a step, and its means and variances."""
-
-class DriftLikelihood(LegacyLikelihood):
-    def __init__(self, coordinates: Coordinates, target: NDArray[numpy.float64], regressors: NDArray[numpy.float64], steps: tuple[NDArray[numpy.float64], NDArray[numpy.bool_]], persistence: float, unit: float) -> None: ...
-
-    def terms(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
-
-    def profiles(self, cells: NDArray[numpy.float64], floor_var: float) -> NDArray[numpy.float64]: ...
+class DriftLikelihood(RegressionLikelihood):
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], float, bool, bool], lags: NDArray[numpy.float64], scales: NDArray[numpy.float64], persistence: float) -> None: ...
 
 def smoothing_filter(weights: NDArray[numpy.float64], state: NDArray[numpy.float64], cov: NDArray[numpy.float64], values: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The last state and its covariance, and each row's mean and variance."""

@@ -89,7 +89,10 @@ class Candidate(Saved, saved_as="candidate"):
                 options = FitOptions(_SWITCHING_STEPS, _TOL)
                 return MTD(layout, options, *form, zero_inflated=False, n_trials=None)
             case "rca":
-                return RCA(layout, fit_intercept=bool(self["fit_intercept"]))
+                options, has_intercept = FitOptions(200, 1e-8), bool(self["fit_intercept"])
+                return RCA(
+                    layout, options, "diagonal", has_intercept, "ml", 0, "mean", NoiseKind.NORMAL
+                )
             case "markov":
                 return MarkovAR(layout, search, None, self["n_regimes"], **self.flags)
             case "gmtd":

@@ -40,7 +40,8 @@ def _settings(own: Candidate) -> tuple[type[Forecaster], dict[str, Any]]:
     settings |= {"order": order, "d": layout.d}
     settings |= {"exog_lags": layout.exog_lags} if layout.exog_lags else {}
     if own.family == "rca":
-        return RCDRForecaster if layout.exog_lags else RCAForecaster, settings
+        kind = RCDRForecaster if layout.exog_lags else RCAForecaster
+        return kind, settings | {"exog_lags": layout.exog_lags}
     if own.family == "markov":
         return MarkovARForecaster, settings | {"n_regimes": own["n_regimes"]}
     return GMTDForecaster, settings

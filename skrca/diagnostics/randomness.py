@@ -9,13 +9,14 @@ from scipy.special import chdtrc
 
 from skrca.inputs.calendars.history import one_series
 from skrca.inputs.design import Data, Layout
-from skrca.rca.estimation import RCA
+from skrca.rca.form import RCAForm
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import check_choice, check_flag, check_integer, make_generator
 from skrca.utils.progress import progress
 
 #: How far beyond the data a resampled series may grow. Its fit takes fourth powers.
 _MOST_GROWTH = 1e70
+_MAX_ITER, _TOL = 200, 1e-8
 
 
 class RandomnessResult(NamedTuple):
@@ -86,13 +87,14 @@ def random_coefficient_test(
     values = one_series(y, "y")
     values = values[np.isnan(values).argmin() :]
 
-    plain, random = (RCA(layout, form, fit_intercept) for form in ("none", "diagonal"))
+    plain, random = (RCAForm(layout, fit_intercept, form) for form in ("none", "diagonal"))
 
     def likelihood_ratio(series: Floats) -> float:
         design = layout.design(Data.of(series))
         design.require(random.n_params(design))
-        gain = random.fit_independent(design).loglik - plain.fit_independent(design).loglik
-        return 2 * gain if gain > random.tol else 0.0
+        null, alternative = (m.fit_independent(design, (_MAX_ITER, _TOL)) for m in (plain, random))
+        gain = alternative.value - null.value
+        return 2 * gain if gain > _TOL else 0.0
 
     statistic = likelihood_ratio(values)
     if statistic == 0:
@@ -110,13 +112,13 @@ def random_coefficient_test(
 class _Null:
     """The plain autoregression fitted to a series, from which bootstrap series are drawn."""
 
-    def __init__(self, plain: RCA, values: Floats) -> None:
+    def __init__(self, plain: RCAForm, values: Floats) -> None:
         from scipy.signal import lfilter, lfiltic  # slow to import, and seldom needed
 
         layout, self._missing = plain.layout, np.isnan(values)
         design = layout.design(Data.of(values))
         self._complete, design = design.complete, design.compact()
-        params = plain.fit_independent(design).point
+        params = plain.fit_independent(design, (_MAX_ITER, _TOL)).working
         coef = params[plain.fit_intercept : -1]
         #: The intercept plus each residual, with the residuals centred at zero.
         self._shocks = design.target - coef @ design.lags

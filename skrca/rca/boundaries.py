@@ -3,12 +3,12 @@
 import numpy as np
 
 from skrca import _core
-from skrca.base.legacy.family import exact_fit_warning, floor_warning, tail_warnings
+from skrca.base.estimation.warnings import exact_fit_warning, floor_warning
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.inputs.design import Design
 from skrca.rca.process import RCAProcess
-from skrca.rca.roots import MAX_PARTIAL, to_partials
-from skrca.rca.standardised import LEAST_VARIATION
+from skrca.rca.regression import LEAST_VARIATION
+from skrca.rca.roots import MAX_ROOT, is_at_edge
 from skrca.utils.arrays import Floats
 from skrca.utils.messages import DeferredWarning
 
@@ -19,12 +19,12 @@ def boundary_warnings(
     """Every such warning about a process that was fitted to the lags at positions ``used``."""
     deferred = floor_warnings(process.noise_var, process.coef_cov, design.floor_sd)
     deferred += _error_warnings(process)
-    return deferred + tail_warnings(process.dof) + _joint_warnings(process, design, used)
+    return deferred + _joint_warnings(process, design, used)
 
 
 def floor_warnings(noise_var: float, coef_cov: Floats, floor_sd: float) -> list[DeferredWarning]:
     """A warning if the noise is on its floor."""
-    if noise_var > _core.rca_near_floor() * floor_sd**2:
+    if noise_var > _core.RCA_NEAR_FLOOR * floor_sd**2:
         return []
     if not coef_cov.any():
         return [exact_fit_warning(floor_sd)]
@@ -36,11 +36,11 @@ def floor_warnings(noise_var: float, coef_cov: Floats, floor_sd: float) -> list[
 
 
 def _error_warnings(process: RCAProcess) -> list[DeferredWarning]:
-    if not process.error_coef.size or np.abs(to_partials(process.error_coef)).max() < 0.9998:
+    if not is_at_edge(process.error_coef):
         return []
     message = (
-        f"The errors were held at the edge of stationarity, a partial autocorrelation of "
-        f"{MAX_PARTIAL}. Difference the series (d=1), or raise order."
+        f"The errors were held at the edge of stationarity, an inverse root of {MAX_ROOT}. "
+        "Difference the series (d=1), or raise order."
     )
     return [(BoundaryWarning, message)]
 

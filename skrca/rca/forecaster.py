@@ -11,13 +11,14 @@ from skrca.utils.arrays import Seed
 class RCAForecaster(Forecaster):
     """Random-coefficient autoregression: a variance that grows with the size of the lags.
 
-    With x the lags of y that ``order`` names::
+    With x the lags of y that ``order`` names, and z the lags of X that ``exog_lags`` names::
 
-        y[t] = intercept + (coef + a[t]) @ x + e[t]
+        y[t] = intercept + (coef + a[t]) @ x + exog_coef @ z + e[t]
 
     The random part ``a[t]`` has covariance ``coef_cov`` and the noise ``e[t]`` has variance
     ``noise_var``, so the next value has variance ``noise_var + x @ coef_cov @ x``
     (Nicholls and Quinn, 1982). The gain over plain AR is in the intervals, not the point forecast.
+    X drives y itself, so its effect carries on through the lags, unlike in `ARIMAForecaster`.
     With ``error_order`` q, the errors are themselves a stationary autoregression::
 
         e[t] = error_coef @ (e[t-1], ..., e[t-q]) + noise
@@ -29,6 +30,7 @@ class RCAForecaster(Forecaster):
     ----------
     order : int or sequence of int, default 1
         An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 12)``.
+    {exog_lags}
     error_order : int, default 0
         The order of the errors' autoregression.
     method : {"ml", "ls", "wls"}, default "ml"
@@ -41,9 +43,8 @@ class RCAForecaster(Forecaster):
         The form of ``coef_cov``. "none" is a plain autoregression. "joint" is "full" with a
         covariance ``noise_cov`` between the coefficients and the noise, which adds
         ``2 * noise_cov @ x`` to the variance. It needs ``method="ml"`` and ``error_order=0``.
-    noise : {"normal", "t"}, default "normal"
-        With "t", the next value is Student's t with the same mean and variance, and its degrees
-        of freedom ``dof`` are estimated. It needs ``method="ml"`` and ``error_order=0``.
+    {noise}
+        Both need ``method="ml"`` and ``error_order=0``.
     fit_intercept : bool, default True
     predictor : {"mean", "signed_root"}, default "mean"
         The point forecast. "signed_root" is ``sign(mean) * sqrt(mean**2 + variance)``, which has
@@ -51,9 +52,7 @@ class RCAForecaster(Forecaster):
     {differencing}
     {hold_back}
     {estimates}
-    max_iter : int, default 200
-    tol : float, default 1e-8
-        The fit stops when the log-likelihood gains less than this.
+    {stopping}
     {simulation}
 
     Examples
@@ -68,10 +67,13 @@ class RCAForecaster(Forecaster):
     (3, 2)
     """
 
+    _tags = {"capability:exogenous": True}
+
     def __init__(
         self,
         order: int | Sequence[int] = 1,
         *,
+        exog_lags: int | Sequence[int] = (0,),
         error_order: int = 0,
         method: str = "ml",
         covariance: str = "diagonal",
@@ -91,8 +93,14 @@ class RCAForecaster(Forecaster):
     ) -> None:
         self._store(locals())
 
+    def _store(self, arguments: dict[str, Any]) -> None:
+        super()._store(arguments)
+        if isinstance(self.exog_lags, Sequence) and not self.exog_lags:
+            self.set_tags(**{"capability:exogenous": False})
+
     def _family(self) -> RCA:
-        return RCA.checked(self._layout(order=self.order), self)
+        layout = self._layout(order=self.order, exog_lags=self.exog_lags)
+        return RCA.checked(layout, self._options(), self)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -104,42 +112,20 @@ class RCAForecaster(Forecaster):
         ]
 
 
-class RCDRForecaster(Forecaster):
-    """Random-coefficient dynamic regression: RCA with lags of exogenous columns.
+class RCDRForecaster(RCAForecaster):
+    """Random-coefficient dynamic regression: `RCAForecaster` with lag 1 of X by default.
 
-    With x the lags of y that ``order`` names, and z the lags of X that ``exog_lags`` names::
-
-        y[t] = intercept + (coef + a[t]) @ x + exog_coef @ z + e[t]
-
-    The next value has variance ``noise_var + x @ coef_cov @ x``. X drives y itself, so its
-    effect carries on through the lags, unlike in `ARIMAForecaster`. Without X this is
-    `RCAForecaster`. ``noise_var`` is the whole constant term of the variance: where a source
-    writes that as ``(1 + exog_coef**2) * sigma**2``, divide by the bracket to get ``sigma**2``.
+    ``noise_var`` is the whole constant term of the variance: where a source writes that as
+    ``(1 + exog_coef**2) * sigma**2``, divide by the bracket to get ``sigma**2``.
 
     Parameters
     ----------
-    order : int or sequence of int, default 1
-        An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 12)``.
     exog_lags : int or sequence of int, default 1
-        The same for every column of X. Lag 0 is the same row; with lags from 1, the first step
-        needs no future X. X is used as given, even when y is differenced.
-    method : {"ml", "ls", "wls"}, default "ml"
-        Conditional maximum likelihood; least squares for the mean and then for the
-        squared residuals; or that, with the mean refitted under the inverse variances as weights.
-    covariance : {"diagonal", "full", "joint", "none"}, default "diagonal"
-        The form of ``coef_cov``. "none" gives fixed coefficients. "joint" is "full" with a
-        covariance between the coefficients and the noise, and needs ``method="ml"``.
-    noise : {"normal", "t"}, default "normal"
-        With "t", the next value is Student's t with the same mean and variance. It needs
-        ``method="ml"``.
-    fit_intercept : bool, default True
-    {differencing}
-    {hold_back}
-    {estimates}
-    max_iter : int, default 200
-    tol : float, default 1e-8
-        The fit stops when the log-likelihood gains less than this.
-    {simulation}
+        With lags from 1, the first step needs no future X.
+    order, method, covariance, noise, fit_intercept, d, D, sp, hold_back
+        As in `RCAForecaster`.
+    fixed, parameter_uncertainty, max_iter, tol, n_paths, random_state
+        As in `RCAForecaster`.
 
     Examples
     --------
@@ -152,7 +138,8 @@ class RCDRForecaster(Forecaster):
     0.9
     """
 
-    _tags = {"capability:exogenous": True}
+    error_order = 0
+    predictor = "mean"
 
     def __init__(
         self,
@@ -175,9 +162,6 @@ class RCDRForecaster(Forecaster):
         random_state: Seed = 0,
     ) -> None:
         self._store(locals())
-
-    def _family(self) -> RCA:
-        return RCA.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

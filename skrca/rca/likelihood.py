@@ -1,116 +1,248 @@
-"""RCA's likelihood in the user's units, and the covariance of its maximiser."""
+"""RCA's likelihood, and the search for its maximum."""
 
-import math
-from collections.abc import Callable
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy.special import chdtri
 
 from skrca import _core
-from skrca.base.estimation.covariance import Covariance, jacobian
-from skrca.base.legacy.family import Estimate
-from skrca.base.legacy.likelihood import Likelihood
-from skrca.base.legacy.process import BaseProcess
+from skrca.base.estimation.likelihood import LagLikelihood
+from skrca.base.estimation.objective import Objective, Optimum, best
+from skrca.base.estimation.options import FitOptions
 from skrca.inputs.design import Design
+from skrca.parts.noise import NORMAL, Noise, NoiseKind
 from skrca.parts.parameters import Parameters
-from skrca.rca.projection import regress
-from skrca.rca.sample import Sample
-from skrca.rca.standardised import standardise
-from skrca.utils.arrays import Bools, Floats
+from skrca.parts.statespace.autoregression import companion_radius
+from skrca.rca.boundaries import boundary_warnings
+from skrca.rca.form import RCAForm, mean_weight
+from skrca.rca.process import RCAProcess
+from skrca.rca.regression import Pilot, Regression, step_weights, without_end_gaps
+from skrca.rca.roots import exchanges
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import MAX_PARAMS, check_size
+from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
 
-#: The scale of the degrees of freedom: see `Likelihood.scales`.
-_DOF_SCALE = 10.0
-
-
-def user_likelihood(
-    design: Design, sample: Sample, parameters: Parameters, process: Callable[[Floats], BaseProcess]
-) -> Likelihood:
-    """The likelihood of a design, given its sample and the process that parameters describe."""
-    names, weights = parameters.names, design.compact().weights
-
-    def terms(params: Floats) -> Floats:
-        working = sample.scale(params, max_partial=1.0)
-        _, variances, partials = sample.split(working)
-        if not (variances[0] > 0 and (np.abs(partials) < 1).all()):
-            return np.full(max(design.n_obs, 1), -math.inf)
-        return sample.likelihood.terms(working)[sample.complete]
-
-    def loglik(params: Floats) -> float:
-        total = float(terms(params).sum() if weights is None else terms(params) @ weights)
-        return total if math.isfinite(total) else -math.inf
-
-    def estimate(params: Floats) -> Estimate:
-        named = dict(zip(names, params.tolist(), strict=True))
-        return Estimate(process(params), named, loglik(params), design.n_obs, len(names))
-
-    # The intercept of a model whose line goes through the sample's origins.
-    slopes = np.linalg.solve(sample.to_user[1:, 1:].T, sample.to_user[:1, 1:].sum(axis=0))
-
-    def offsets(params: Floats) -> Floats:
-        out = np.zeros(params.size)
-        if sample.has_intercept:
-            out[0] = sample.offset[0] + slopes @ (params[1 : sample.n_coef] - sample.offset[1:])
-        return out
-
-    scales = _scales(design, sample)
-    return Likelihood(
-        parameters, loglik, estimate, scales, offsets=offsets, terms=terms, weights=weights
-    )
+_FIRST_ERROR_COEFS = 0.0, 0.6, -0.6
+_FIRST_NOISE = Noise(5.0)
+#: The level at which coefficient noise counts as able to tell the lags from the errors.
+_LEVEL = 0.02
+#: The share of the variance that a start adds to the noise, and again to the coefficients.
+_OFF_BOUND = 0.05
 
 
-def _scales(design: Design, sample: Sample) -> Floats:
-    """The parameters' sizes, in terms of what least squares leaves unexplained."""
-    residuals = sample.target
-    if design.n_obs > sample.n_coef:
-        residuals = residuals - regress(residuals, sample.regressors) @ sample.regressors
-    size = max(sample.unit * _core.typical_size(residuals), design.floor_sd)
-    n_lags = sample.n_coef - sample.has_intercept - len(design.exog)
-    scales = [*[size] * sample.has_intercept, *[1.0] * n_lags]
-    scales += [size / _core.typical_size(row) for row in design.exog]
-    scales += (size ** np.sum(sample.entries == 0, axis=0)).tolist()
-    return np.array(scales + [1.0] * sample.n_errors + [_DOF_SCALE] * sample.randomness.is_student)
+class RandomCoefficientLikelihood(LagLikelihood):
+    """What the likelihoods of independent and of drifting coefficients share."""
+
+    is_robust = True
+
+    def __init__(
+        self, rows: Regression, parameters: Parameters, kernel: _core.RegressionLikelihood
+    ) -> None:
+        super().__init__(rows.design, rows.unit)
+        self.rows, self.parameters, self._kernel = rows, rows.with_units(parameters), kernel
+        self.row_weight = mean_weight(rows.design)
+
+    def kernel(self) -> _core.RegressionLikelihood:
+        return self._kernel
+
+    def terms(self, working: Floats) -> Floats:
+        return self._kernel.terms(working) * np.sqrt(self.row_weight * step_weights(self.design))
+
+    def is_exact(self, working: Floats) -> bool:
+        """Whether the parameters leave no randomness at all."""
+        noise_var, *others = self.rows.split(working)[1]
+        return bool(noise_var <= _core.RCA_NEAR_FLOOR * self.rows.floor_var and not any(others))
+
+    def _profile(self, working: Floats) -> Optimum:
+        """The best coefficients and common factor of the variances, under normal noise."""
+        return Optimum(*self._kernel.profile(working))
+
+    def _stay(self, objective: Objective, working: Floats, like: Optimum) -> Optimum:
+        """The result of a search that has ended at some parameters, with any penalty there."""
+        found = objective.at(working)
+        score = found.value - self._kernel.penalty(found.working)
+        return like._replace(working=found.working, value=found.value, score=score)
+
+    def _climb(self, objective: Objective, start: Floats, options: FitOptions) -> Optimum:
+        """Maximise from a start as it is, since a variance worth trying may be very small."""
+        return objective.maximise([start], options.stopping, margin=0.0)
+
+    def _snap(self, objective: Objective, found: Optimum, options: FitOptions) -> Optimum:
+        """Put on its bound each parameter that is within rounding of it."""
+        form, enough = self.rows.form, found.score - 10 * options.tol
+        floor = self.rows.floor_var * np.eye(1, len(form.entries))[0]
+        spectrum, axes = np.linalg.eigh(form.unpack(self.rows.split(found.working)[1] - floor))
+        for index in range(spectrum.size):
+            trial, kept = found.working.copy(), spectrum * (np.arange(spectrum.size) != index)
+            self.rows.split(trial)[1][:] = form.pack(axes * kept.clip(0) @ axes.T) + floor
+            if (moved := self._stay(objective, trial, found)).score >= enough:
+                found, spectrum = moved, kept
+        for index, block in enumerate(form.noise.blocks, start=-form.noise.n_shapes):
+            for bound in block.lower, block.upper:
+                trial = found.working.copy()
+                trial[index] = bound
+                if (moved := self._stay(objective, trial, found)).score >= enough:
+                    found = moved
+        return found
 
 
-def sandwich_covariance(sample: Sample, params: Floats) -> Covariance:
-    """The covariance of the likelihood's maximiser, which holds for other noise too.
+class RCALikelihood(RandomCoefficientLikelihood):
+    """The likelihood of any RCA model, given the first lags."""
 
-    It is found in the coordinates of the search, so it takes any boundary that the estimate is on
-    as given: a zero variance, or the rank of the covariance.
-    """
-    reduced, kept = _without_zeros(sample, params)
-    own, own_params, _, to_original = standardise(reduced, params[kept])
-    likelihood, coordinates = own.likelihood, own.likelihood.coordinates
-    point = coordinates.to_point(own_params)
-    steps = 1e-5 * np.abs(point).clip(1e-3, 1.0)
-    steps[: own.n_coef] = 1e-5
-    hessian = jacobian(lambda moved: likelihood.evaluate(moved)[1], point, steps)
-    to_own = np.array([coordinates.pull_back(point, row) for row in np.eye(point.size)])
+    def __init__(self, form: RCAForm, design: Design, options: FitOptions) -> None:
+        n_params, remedy = form.n_params(design), "Use a smaller model or a shorter series."
+        check_size("The number of parameters", n_params, limit=MAX_PARAMS, remedy=remedy)
+        check_size("Rows times parameters", design.target.size * n_params, remedy=remedy)
+        self.form, self.options = form, options
+        design = without_end_gaps(design) if form.error_order else design.compact()
+        self._pilot = Pilot.of(form, design, options.stopping, options.fixed)
+        rows = Regression.of(form, design, self._pilot, options.fixed)
+        kernel = _core.RcaLikelihood(rows.for_kernel(), form.error_order, form.noise.n_shapes)
+        super().__init__(rows, form.parameters(design, rows.floor_var), kernel)
 
-    to_user, partials = np.eye(params.size), sample.split(params)[2]
-    noise, first_error = sample.n_coef, sample.n_coef + sample.variance_units.size
-    to_user[:noise, :noise] = sample.to_user
-    to_user[noise:first_error, noise:first_error] = np.diag(sample.variance_units)
-    if sample.randomness.is_student:
-        to_user[-1, -1] = -1 / params[-1] ** 2
-    else:  # the coefficients are linear in each partial autocorrelation, so any step is exact
-        to_user[first_error:, first_error:] = jacobian(
-            _core.partials_to_coef, partials, np.ones(partials.size)
-        )
-    scores = own.weighted(to_own.T @ likelihood.scores(own_params))
-    found = Covariance.of_information(-hessian, to_user[:, kept] @ to_original @ to_own, scores)
-    return found.only(sample.is_free(params))
+    def process(self, params: dict[str, float]) -> RCAProcess:
+        return self.form.process(np.array(list(params.values())), self.design)
 
+    def warnings(self, working: Floats, process: RCAProcess) -> list[DeferredWarning]:
+        return boundary_warnings(process, self.design, self.form.layout.positions)
 
-def _without_zeros(sample: Sample, params: Floats) -> tuple[Sample, Bools]:
-    """The smaller model that an estimate with exact zeros belongs to, and its parameters.
+    def loglik_at(self, params: Floats) -> float:
+        """The log-likelihood of parameters in the user's units."""
+        value = self._kernel.loglik(self._to_working(params))[0]
+        return self.row_weight * value + self.log_jacobian
 
-    Where every fit with covariances collapsed, the estimate is a maximum of this model only.
-    """
-    variances, kept = sample.split(params)[1], np.ones(params.size, dtype=np.bool_)
-    (i, j), random = sample.entries, np.diag(sample.joint_cov(variances)) > 0
-    is_joint = variances[(i == 0) & (j > 0)].any()
-    is_full = variances[i != j].any()
-    in_form = (i == j) | (is_full & (i > 0)) | is_joint
-    kept[sample.n_coef :][: i.size] = random[i] & random[j] & in_form
-    form = "joint" if is_joint else "full" if is_full else "diagonal"
-    return replace(sample.having(covariance=form), lags=sample.lags[random[1:]]), kept
+    def starts(self, warm: Floats | None) -> list[Floats]:
+        form = self.form
+        first = self._to_working(np.r_[self._pilot.coef, self._pilot.variances])
+        if self._simpler is not None:
+            first = self._nested.working.copy()
+        first[first.size - form.noise.n_shapes :] = form.noise.shape(_FIRST_NOISE)
+        starts = [first]
+        if len(form.entries) > 1 and self._simpler is None and self._has_rival_peaks:
+            starts += [self._shared_out(first, share) for share in (0.0, 1.0)]
+        if form.error_order:
+            axis = np.eye(form.error_order)[0]
+            starts = [self._with_errors(s, c * axis) for s in starts for c in _FIRST_ERROR_COEFS]
+        return [self._off_bounds(start) for start in ([] if warm is None else [warm]) + starts]
+
+    def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
+        return self.search_roots(warm)[0]
+
+    def search_roots(self, warm: Floats | None = None) -> tuple[Optimum, bool]:
+        """The best optimum, and whether its roots were assigned by convention."""
+        options, fixed, objective = self.options, self.options.fixed, self._objective
+        if not fixed and (self.form.is_independent or self.is_exact(self._nested.working)):
+            return self._nested, False
+        optima = [self._climb(objective, start, options) for start in self.starts(warm)]
+        if not (leader := best(optima)).working.size:
+            return leader, False
+        for error_coef in exchanges(*self._polynomials(leader)) if self.form.error_order else ():
+            start = self._off_bounds(self._with_errors(leader.working, error_coef))
+            optima.append(self._climb(objective, start, options))
+        winner = self._snap(objective, best(optima), options)
+        if not fixed:
+            converged = self._nested.converged and winner.converged
+            winner = best([self._nested._replace(converged=converged), winner])
+        ordered = self._by_convention(winner, optima)
+        return (winner, False) if ordered is None else (ordered, True)
+
+    @lazy
+    def _objective(self) -> Objective:
+        return self.objective(self.options.fixed)
+
+    @property
+    def _has_rival_peaks(self) -> bool:
+        """Whether the pilot is a poor guide to how the variance is shared out."""
+        return bool(self.form.noise.n_shapes or self.options.fixed)
+
+    @lazy
+    def _simpler(self) -> RCAForm | None:
+        """The next smaller model that a free fit starts from, unless that is the pilot's."""
+        form = self.form
+        if self.options.fixed:
+            return None
+        if form.is_joint and len(form.layout.lags) > 1:
+            return replace(form, covariance="full")
+        if form.has_covariances and form.noise.n_shapes:
+            return replace(form, covariance="diagonal")
+        return replace(form, noise=NoiseKind.T) if form.noise is NoiseKind.SKEW_T else None
+
+    @lazy
+    def _nested(self) -> Optimum:
+        """The fit of the next smaller model, in this one's parameters. It is never fallen below."""
+        if self._simpler is None:
+            found = self.form.fit_independent(self.design, self.options.stopping)
+            return self._stay(self._objective, self._to_working(found.working), found)
+        smaller = RCALikelihood(self._simpler, self.design, self.options)
+        found = smaller.search(self.options, None)
+        params = smaller.parameters.to_user(found.working)
+        values = [params.get(name, 0.0) for name in self.parameters.names]
+        return self._stay(self._objective, self._to_working(np.array(values)), found)
+
+    def _to_working(self, leading: Floats) -> Floats:
+        """From the first few parameters in the user's units. The others are the plain model's."""
+        names, form = self.parameters.names, self.form
+        params = np.r_[np.zeros(len(names) - form.noise.n_shapes), form.noise.shape(NORMAL)]
+        params[: leading.size] = leading
+        if form.is_joint:  # a smaller noise variance would be lost in the rounding of the others
+            noise = len(self.rows.regressors)
+            params[noise] = max(params[noise], 1e-12 * self.rows.unit**2)
+        return self.parameters.to_working(dict(zip(names, params.tolist(), strict=True)))
+
+    def _shared_out(self, working: Floats, share: float) -> Floats:
+        """A start whose coefficients add ``share`` times the noise's variance at a typical step."""
+        start, squares = working.copy(), self.rows.features[1 : 1 + len(self.design.lags)]
+        variances = self.rows.split(start)[1]
+        variances[:] = np.eye(1, variances.size)[0]
+        variances[1 : 1 + len(squares)] = [
+            share / len(squares) / _core.typical_size(row) for row in squares
+        ]
+        return start
+
+    def _with_errors(self, working: Floats, error_coef: Floats) -> Floats:
+        return np.r_[working[: -error_coef.size], error_coef]
+
+    def _off_bounds(self, working: Floats) -> Floats:
+        """A start with more of each variance, and with the coefficients that suit any errors."""
+        start, n_lags = working.copy(), len(self.design.lags)
+        variances = self.rows.split(start)[1]
+        variances[0] += _OFF_BOUND
+        variances[1 : 1 + n_lags] += _OFF_BOUND / max(n_lags, 1)
+        return self._profile(start).working if self.form.error_order else start
+
+    def _by_convention(self, winner: Optimum, optima: Sequence[Optimum]) -> Optimum | None:
+        """The best fit whose lags hold the most persistent root, if the data cannot object.
+
+        With fixed coefficients only the first few values tell the two polynomials apart, and
+        they are a poor guide. Lags with gaps between them cannot trade roots with the errors.
+        """
+        form = self.form
+        if not (form.error_order and 0 < len(form.layout.lags) == form.layout.order):
+            return None
+        margin = 0.5 * chdtri(max(len(form.entries) - 1, 1), _LEVEL)
+        close = [found for found in optima if found.score > winner.score - 2 * margin]
+        if not (ordered := [found for found in [winner, *close] if self._is_ordered(found)]):
+            return None
+        start = winner.working.copy()
+        if (variances := self.rows.split(start)[1])[1:].any():
+            variances[0] = (variances @ self.rows.features)[self.design.complete].mean()
+            zeros = dict.fromkeys(form.variance_names[1:], 0.0)
+            plain = self.objective({**self.options.fixed, **zeros})
+            if (
+                self._climb(plain, start, replace(self.options, tol=1e-3)).value
+                < winner.value - margin
+            ):
+                return None
+        chosen = best(ordered)
+        return chosen if chosen is winner else self._snap(self._objective, chosen, self.options)
+
+    def _is_ordered(self, optimum: Optimum) -> bool:
+        coef, error_coef = self._polynomials(optimum)
+        return bool(companion_radius(coef) >= companion_radius(error_coef) - 1e-6)
+
+    def _polynomials(self, optimum: Optimum) -> tuple[Floats, Floats]:
+        coef, _, error_coef = self.rows.split(optimum.working)
+        coef = self.rows.origin + self.rows.to_coef @ coef
+        return coef[self.form.fit_intercept :][: len(self.design.lags)], error_coef

@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
-from skrca.base.legacy.process import Process
+from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.parts.noise import Noise
 from skrca.parts.statespace.autoregression import companion, companion_radius
 from skrca.parts.statespace.form import StateSpace, make_state_space
@@ -16,7 +17,7 @@ from skrca.utils.checks import check_array, check_number
 
 
 @dataclass(frozen=True, eq=False)
-class RCAProcess(Process, saved_as="rca process"):
+class RCAProcess(StateSpaceProcess, saved_as="rca process"):
     """An autoregression whose coefficients are drawn afresh at every step.
 
     With x the last p values, newest first, and z the exogenous row::
@@ -43,6 +44,8 @@ class RCAProcess(Process, saved_as="rca process"):
         variance of ``y[t]``. The errors must be independent.
     dof : float, default inf
         The degrees of freedom, above 2. If they are finite, the errors must be independent.
+    skew : float, default 0
+        Between -1 and 1. It makes the t a skew t (Hansen, 1994), so it needs ``dof``.
 
     Examples
     --------
@@ -63,20 +66,22 @@ class RCAProcess(Process, saved_as="rca process"):
     _: KW_ONLY
     noise_cov: Floats | None = None
     dof: float = math.inf
+    skew: float = 0.0
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
         def __init__(
             self,
-            coef: Any,
-            coef_cov: Any,
+            coef: ArrayLike,
+            coef_cov: ArrayLike,
             noise_var: float,
             intercept: float = 0.0,
-            error_coef: Any = (),
-            exog_coef: Any = None,
+            error_coef: ArrayLike = (),
+            exog_coef: ArrayLike | None = None,
             *,
-            noise_cov: Any = None,
+            noise_cov: ArrayLike | None = None,
             dof: float = math.inf,
+            skew: float = 0.0,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -103,28 +108,26 @@ class RCAProcess(Process, saved_as="rca process"):
             intercept=check_number("intercept", self.intercept, above=-np.inf),
             error_coef=error_coef,
             exog_coef=None if exog_coef is None else check_array("exog_coef", exog_coef, ndim=1),
-            dof=math.inf if self.dof == math.inf else check_number("dof", self.dof, above=2),
+            **Noise.checked(self.dof, self.skew)._asdict(),
         )
         if self.noise_cov is not None:
             self._set(noise_cov=check_array("noise_cov", self.noise_cov, ndim=1))
-            self._check_noise_cov()
+            self._check_noise_cov(self.noise_cov)
         if error_coef.size and (self.noise_cov is not None or self.dof < math.inf):
             raise ValueError(
                 "noise_cov and a finite dof need independent errors; got "
                 f"error_coef={error_coef.tolist()}."
             )
 
-    def _check_noise_cov(self) -> None:
-        assert self.noise_cov is not None
-        if self.noise_cov.shape != self.coef.shape:
+    def _check_noise_cov(self, noise_cov: Floats) -> None:
+        if noise_cov.shape != self.coef.shape:
             raise ValueError(
-                f"noise_cov must have shape {self.coef.shape} to match coef; got "
-                f"{self.noise_cov.shape}."
+                f"noise_cov must have shape {self.coef.shape} to match coef; got {noise_cov.shape}."
             )
         if np.linalg.eigvalsh(self._joint_cov()[0])[0] < -1e-9:
             raise ValueError(
                 "noise_var, noise_cov and coef_cov must form a positive semi-definite matrix; got "
-                f"noise_cov={self.noise_cov.tolist()}, which is too large for the variances."
+                f"noise_cov={noise_cov.tolist()}, which is too large for the variances."
             )
 
     def _joint_cov(self) -> tuple[Floats, Floats]:
@@ -166,7 +169,7 @@ class RCAProcess(Process, saved_as="rca process"):
             loadings=loadings,
             offsets=factors[:, 0],
             hidden=hidden,
-            noise=Noise(self.dof),
+            noise=Noise(self.dof, self.skew),
         )
 
 

@@ -6,27 +6,15 @@ from skrca.base.regressor import WeightedRegressor
 from skrca.rca.estimation import RCA
 
 
-class _RandomCoefficientRegressor(WeightedRegressor):
-    covariance: str
-    fit_intercept: bool
-
-    def _family(self, n_lags: int) -> RCA:
-        return RCA.checked(self._layout(n_lags), self)
-
-    def _is_plain(self) -> bool:
-        independent_errors = not getattr(self, "error_order", 0)
-        return self.covariance == "none" and self.fit_intercept and independent_errors
-
-
-class RCARegressor(_RandomCoefficientRegressor):
+class RCARegressor(WeightedRegressor):
     """Random-coefficient autoregression on a lag matrix, for scikit-learn.
 
-    With x the lag columns that ``order`` names::
+    With x the lag columns that ``order`` names, and z the exogenous columns::
 
-        y = intercept + (coef + a) @ x + e
+        y = intercept + (coef + a) @ x + exog_coef @ z + e
 
     The random part ``a`` has covariance ``coef_cov``, so the target has variance
-    ``noise_var + x @ coef_cov @ x``. Exogenous columns are ignored: `RCDRRegressor` uses them.
+    ``noise_var + x @ coef_cov @ x``.
 
     Parameters
     ----------
@@ -34,6 +22,9 @@ class RCARegressor(_RandomCoefficientRegressor):
         An integer p means lags 1 to p; a sequence lists the lags. By default, all.
     n_lags : int, optional
         How many columns are lags of y. By default they are identified by their names or values.
+    exog_lags : int or sequence of int, optional
+        Which lags of the exogenous columns to use, chosen by column name. By default, all; ``()``
+        ignores those columns.
     error_order : int, default 0
         The order of the autoregression that ``e`` follows. A row's error is predicted from its
         lags beyond ``order``, so give `make_lags` some ten more. The rows are then not
@@ -59,6 +50,7 @@ class RCARegressor(_RandomCoefficientRegressor):
         order: int | Sequence[int] | None = None,
         *,
         n_lags: int | None = None,
+        exog_lags: int | Sequence[int] | None = None,
         error_order: int = 0,
         method: str = "ml",
         covariance: str = "diagonal",
@@ -72,28 +64,22 @@ class RCARegressor(_RandomCoefficientRegressor):
     ) -> None:
         self._store(locals())
 
+    def _family(self, n_lags: int) -> RCA:
+        return RCA.checked(self._layout(n_lags), self._options(), self)
 
-class RCDRRegressor(_RandomCoefficientRegressor):
-    """Random-coefficient dynamic regression on a lag matrix, for scikit-learn.
+    def _is_plain(self) -> bool:
+        return self.covariance == "none" and self.fit_intercept and not self.error_order
 
-    With x the lag columns that ``order`` names, and z the exogenous columns::
 
-        y = intercept + (coef + a) @ x + exog_coef @ z + e
-
-    The target has variance ``noise_var + x @ coef_cov @ x``.
+class RCDRRegressor(RCARegressor):
+    """Random-coefficient dynamic regression: `RCARegressor` with independent errors.
 
     Parameters
     ----------
-    order : int or sequence of int, optional
-        An integer p means lags 1 to p; a sequence lists the lags. By default, all.
-    n_lags : int, optional
-        How many columns are lags of y. By default they are identified by their names or values.
-    exog_lags : int or sequence of int, optional
-        Which lags of the exogenous columns to use, chosen by column name. By default, all.
-    method, covariance, noise, fit_intercept, max_iter, tol
-        As in `RCDRForecaster`.
-    fixed, parameter_uncertainty
-        As in `RCDRForecaster`.
+    order, n_lags, exog_lags, method, covariance, noise, fit_intercept
+        As in `RCARegressor`.
+    fixed, parameter_uncertainty, max_iter, tol
+        As in `RCARegressor`.
 
     Examples
     --------
@@ -106,6 +92,9 @@ class RCDRRegressor(_RandomCoefficientRegressor):
     >>> float(RCDRRegressor().fit(X, y).params_["exog.rain.L1"].round(1))
     0.9
     """
+
+    error_order = 0
+    predictor = "mean"
 
     def __init__(
         self,

@@ -8,19 +8,21 @@ from skrca import _core
 from skrca.parts.statespace.autoregression import companion, companion_radius
 from skrca.utils.arrays import Floats
 
-#: How close to 1 a partial autocorrelation of the errors may come.
-MAX_PARTIAL = 0.9999
+#: How close to 1 an inverse root of the errors, or a persistence, may come.
+MAX_ROOT = 0.9999
 _MAX_EXCHANGES = 10
-
-
-def to_partials(coef: Floats, largest: float = MAX_PARTIAL) -> Floats:
-    """The partial autocorrelations of an autoregression, each held within ``largest``."""
-    return _core.coef_to_partials(coef, largest)
 
 
 def to_stationary(coef: Floats) -> Floats:
     """An autoregression as it is if it is stationary, and otherwise one near it that is."""
-    return coef if companion_radius(coef) < 1 else _core.partials_to_coef(to_partials(coef))
+    if companion_radius(coef) < 1:
+        return coef
+    return _core.partials_to_coef(_core.coef_to_partials(coef, MAX_ROOT))
+
+
+def is_at_edge(coef: Floats) -> bool:
+    """Whether an autoregression has been held at the edge of stationarity."""
+    return bool(coef.size and companion_radius(coef) > 0.9998)
 
 
 def exchanges(coef: Floats, error_coef: Floats) -> list[Floats]:

@@ -125,6 +125,12 @@ def _list_no_exog_lags(estimator: State) -> None:
             params["exog_lags"] = ()
 
 
+def _ignore_exog(estimator: State) -> None:
+    """RCA had no ``exog_lags``, and ignored X."""
+    for params in (estimator["params"], estimator.get("fitted", {}).get("params", {})):
+        params.setdefault("exog_lags", ())
+
+
 def _rewrite_panels(forecaster: State) -> None:
     if "fitted" not in forecaster:
         return
@@ -160,6 +166,8 @@ STEPS = {
     2: Step(
         records={"volatile arma process": _rename_ladder},
         estimators={
+            "RCAForecaster": _ignore_exog,
+            "RCARegressor": _ignore_exog,
             "RCDRForecaster": _list_no_exog_lags,
             "MarkovARForecaster": _list_no_exog_lags,
             "RegressorMixin": _list_no_exog_lags,

@@ -138,10 +138,11 @@ def test_exogenous_columns_are_read_from_their_names():
     assert_allclose(unnamed.params_, expected)
 
 
-def test_rca_ignores_exogenous_columns_as_its_forecaster_does():
+def test_rca_uses_exogenous_columns_as_its_forecaster_does():
     y, rain = driven_series()
     assert_allclose(
-        RCARegressor().fit(*make_lags(y, 2, rain)).params_, RCAForecaster(2).fit(y, rain).params_
+        RCARegressor().fit(*make_lags(y, 2, rain)).params_,
+        RCAForecaster(2, exog_lags=1).fit(y, rain).params_,
     )
 
 

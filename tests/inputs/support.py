@@ -13,7 +13,9 @@ _CLEAN_OUTLOOKS = {}
 #: For what `base` does before a family sees the data, or after it has answered.
 once = each({"rcdr": FORECASTERS["rcdr"]})
 #: The same, where `base` treats a model that ignores X differently from one that takes it.
-with_and_without_exog = each({name: FORECASTERS[name] for name in ("rca", "rcdr")})
+with_and_without_exog = each(
+    {"rca": FORECASTERS["rca"].clone().set_params(exog_lags=()), "rcdr": FORECASTERS["rcdr"]}
+)
 
 
 def _simulate(n_rows):

@@ -53,7 +53,7 @@ def test_estimates_and_forecasts_are_those_of_each_series_alone(settings):
 def test_ordinary_panel_needs_no_fit_of_a_single_series(monkeypatch):
     expected = each_alone(RCAForecaster(), ragged(), lambda f, _: f.predict(3))
     monkeypatch.setattr(RCA, "fit", None)
-    monkeypatch.setattr(RCA, "components", None)
+    monkeypatch.setattr(RCA, "process", None)
     assert_same(RCAForecaster().fit(as_panel(ragged())).predict(3), expected)
 
 
@@ -65,7 +65,7 @@ def test_declines_exactly_the_series_that_would_warn_or_fail(order):
     family = RCAForecaster(order)._family()
     estimates, ranges = fit_and_screen(family, batch_of(series))
     assert estimates.accepted.tolist() == [True, False, False, False, False, True]
-    assert family.estimate(Data.of(series[-1]))[1] == []
+    assert not family.fit(Data.of(series[-1])).warnings
     assert ranges[0].tolist() == [ordinary.min(), ordinary.max()]
 
 

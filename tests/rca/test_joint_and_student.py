@@ -188,7 +188,7 @@ def test_some_parameters_can_be_fixed_or_drawn():
     assert_allclose(drawn, plain, atol=0.25)
 
 
-@pytest.mark.parametrize("setting", [{"noise": "t"}, {"covariance": "joint"}])
+@pytest.mark.parametrize("setting", [{"noise": "t"}, {"noise": "skew_t"}, {"covariance": "joint"}])
 @pytest.mark.parametrize("other", [{"error_order": 1}, {"method": "ls"}, {"method": "wls"}])
 def test_other_methods_and_autocorrelated_errors_are_refused(setting, other):
     with pytest.raises(ValueError, match="needs method='ml' and error_order=0"):

@@ -8,8 +8,8 @@ from skrca import RCAForecaster, RCAProcess, RCDRForecaster
 from skrca.datasets import load_soi
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Layout
-from skrca.rca.estimation import RCA
-from skrca.rca.least_squares import run_stages
+from skrca.rca.form import RCAForm
+from skrca.rca.least_squares import Stages
 from tests.rca import oracle
 
 
@@ -26,10 +26,10 @@ def test_soi_on_the_boundary():
 
 
 def test_soi_before_the_move_to_the_boundary():
-    y, family = load_soi().to_numpy(), RCA(Layout((1,)), fit_intercept=False)
-    sample = family.sample(family.layout.design(Data.of(y[:50])))
-    stages = run_stages(sample)
-    coef, noise_var, variance = sample.unscale(np.r_[stages.coef, stages.variances])
+    y, family = load_soi().to_numpy(), RCAForecaster(predictor="signed_root")._family()
+    form = RCAForm(Layout((1,)), fit_intercept=False)
+    stages = Stages(form, form.layout.design(Data.of(y[:50])))
+    coef, noise_var, variance = *stages.coef, *stages.variances
     assert_allclose([coef, noise_var, variance], [-0.1756729, 4.0068022, -0.0535797], atol=1e-7)
     points = family.predict_points(None, y, coef * y[:-1], noise_var + variance * y[:-1] ** 2)
     assert np.linalg.norm((y[1:] - points)[20:]) == pytest.approx(18.170, abs=5e-4)

@@ -5,9 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.special import xlogy
 
-from skrca import RCAProcess
-from skrca.inputs.design import Data, Layout
-from skrca.rca.estimation import RCA
+from skrca import RCAForecaster, RCAProcess
+from skrca.inputs.design import Data
 from tests.rca import oracle
 
 RCDR_DESIGNS = [(0.5, 0.25), (0.995, 0.01), (0.1, 0.99), (-0.995, 0.01), (-0.1, 0.99), (0, 1)]
@@ -20,8 +19,12 @@ REFERENCE = {
 }
 
 
+def family_of(**settings):
+    return RCAForecaster(**settings)._family()
+
+
 def estimates(family, datasets):
-    fits = [family.estimate(data)[0] for data in datasets]
+    fits = [family.fit(data) for data in datasets]
     assert all(fit.converged for fit in fits)
     return np.array([list(fit.params.values()) for fit in fits])
 
@@ -29,15 +32,15 @@ def estimates(family, datasets):
 def coverage(family, datasets, truth):
     covered = []
     for data in datasets:
-        fit = family.estimate(data)[0]
+        fit = family.fit(data)
         misses = np.subtract(list(fit.params.values()), truth)
-        covered.append(np.abs(misses) < 1.96 * family.cov_params(fit, data).std_errors)
+        covered.append(np.abs(misses) < 1.96 * family.estimate_covariance(fit, data).std_errors)
     return np.mean(covered, axis=0)
 
 
 def with_errors(design, count, method="ml"):
     process = RCAProcess(design[:1], [design[1:2]], 1.0, error_coef=design[2:])
-    family = RCA(Layout((1,)), fit_intercept=False, method=method, error_order=1)
+    family = family_of(fit_intercept=False, method=method, error_order=1)
     return family, map(Data.of, oracle.simulate(process, 500, count))
 
 
@@ -52,7 +55,7 @@ def with_an_input(coef, variance, eta, count, length=500, **options):
 @pytest.mark.parametrize("eta", [0.1, 0.5, 0.9])
 @pytest.mark.parametrize(("coef", "variance"), RCDR_DESIGNS)
 def test_rcdr_designs_are_recovered(coef, variance, eta):
-    family = RCA(Layout((1,), (1,)), fit_intercept=False)
+    family = family_of(exog_lags=1, fit_intercept=False)
     found = estimates(family, with_an_input(coef, variance, eta, 100, length=1000))
     misses = found - [coef, eta, 1.0, variance]
     # Near a unit root the lag is large, which reveals its coefficient and hides the rest.
@@ -84,14 +87,14 @@ def test_a_unit_root_with_errors_is_recovered():
 
 @pytest.mark.parametrize("noise", [None, oracle.student(8)], ids=["normal", "heavy tails"])
 def test_confidence_intervals_cover(noise):
-    family = RCA(Layout((1,), (1,)), fit_intercept=False)
+    family = family_of(exog_lags=1, fit_intercept=False)
     datasets = with_an_input(0.5, 0.25, 0.5, 400, length=2000, noise=noise)
     assert_allclose(coverage(family, datasets, [0.5, 0.5, 1.0, 0.25]), 0.95, atol=0.04)
 
 
 @pytest.mark.parametrize("method", ["ls", "wls"])
 def test_least_squares_intervals_cover_the_coefficients(method):
-    family = RCA(Layout((1,), (1,)), fit_intercept=False, method=method)
+    family = family_of(exog_lags=1, fit_intercept=False, method=method)
     shares = coverage(family, with_an_input(0.5, 0.25, 0.5, 400), [0.5, 0.5, 1.0, 0.25])
     assert_allclose(shares[:2], 0.95, atol=0.04)
 
@@ -100,13 +103,13 @@ def test_least_squares_intervals_cover_the_coefficients(method):
 @pytest.mark.parametrize("variance", [0.1, 0.25])
 def test_every_interval_covers_from_200_values(method, variance):
     """A variance's interval is symmetric in its logarithm, and an estimate of 0 has none."""
-    family, truth = RCA(Layout((1,)), method=method), np.array([0.0, 0.5, 1.0, variance])
+    family, truth = family_of(method=method), np.array([0.0, 0.5, 1.0, variance])
     scores = []
     for y in oracle.simulate(RCAProcess([0.5], [[variance]], 1.0), 200, 1000):
-        fit = family.estimate(Data.of(y))[0]
+        fit = family.fit(Data.of(y))
         found = np.array(list(fit.params.values()))
         misses = np.r_[found[:2] - truth[:2], xlogy(found[2:], found[2:] / truth[2:])]
-        scores.append(np.abs(misses) / family.cov_params(fit, Data.of(y)).std_errors)
+        scores.append(np.abs(misses) / family.estimate_covariance(fit, Data.of(y)).std_errors)
     given = np.isfinite(scores)
     assert (given.mean(axis=0) >= [1, 1, 0.99, 0.8]).all()
     assert (np.less(scores, 1.96).sum(axis=0) / given.sum(axis=0)).min() >= 0.92

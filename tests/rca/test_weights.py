@@ -89,7 +89,7 @@ def test_a_row_of_weight_zero_has_no_effect_however_wild():
     wild, weights = SERIES.mask(SERIES.index == 300, 1e30), np.ones(len(Y))
     weights[298:301] = 0
     found = RCARegressor().fit(*make_lags(wild, 2), weights)
-    expected = RCARegressor().fit(X[weights > 0], Y[weights > 0])
+    expected = RCARegressor(exog_lags=()).fit(X[weights > 0], Y[weights > 0])
     assert_allclose(found.params_, expected.params_, rtol=1e-6)
 
 

@@ -1,25 +1,24 @@
-"""Bayesian estimation of RCA: the posterior as an estimate, and its draws as components."""
+"""Bayesian estimation of RCA: the posterior as an estimate, and its draws as a mixture."""
 
-from dataclasses import dataclass, field
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Protocol, cast
 
 import numpy as np
 
 from skrca.base.estimation.covariance import Covariance
-from skrca.base.legacy.family import (
-    Description,
-    Estimate,
-    Family,
-    FitResult,
-    exact_fit_warning,
-)
-from skrca.base.legacy.statespace import StateSpaceComponent
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.warnings import exact_fit_warning
+from skrca.base.family import Description, Family
 from skrca.inputs.design import Data, Layout
 from skrca.rca.bayesian.mixing import measure_mixing
-from skrca.rca.bayesian.priors import check_priors, complete_priors
+from skrca.rca.bayesian.priors import Pair, check_priors, complete_priors
 from skrca.rca.bayesian.sampler import Sampler
 from skrca.rca.bayesian.thinning import n_needed, representatives
-from skrca.rca.estimation import RCA, check_error_order
+from skrca.rca.estimation import check_error_order
+from skrca.rca.form import RCAForm
+from skrca.rca.likelihood import RCALikelihood
 from skrca.rca.roots import to_stationary
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import check_flag, check_integer, check_seed, check_size
@@ -27,6 +26,8 @@ from skrca.utils.lazy import lazy
 
 #: Chains have mixed if R-hat is below the first and the effective sample size above the second.
 MAX_R_HAT, MIN_ESS = 1.01, 400
+#: The search for the likelihood's maximum is as rough as will do for a start.
+_MAX_ITER, _TOL = 200, 1e-2
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,32 +57,42 @@ class Posterior(Estimate, saved_as="rca posterior"):
         )
 
 
-@dataclass(frozen=True, eq=False)
-class BayesianRCA(Family):
-    """The settings of a Bayesian fit."""
+class BayesianSettings(Protocol):
+    """The arguments of a forecaster."""
 
-    layout: Layout
     error_order: int
     fit_intercept: bool
-    priors: dict[str, Floats]
+    priors: Mapping[str, object] | None
     n_chains: int
     n_warmup: int
     n_draws: int
     random_state: Seed
 
+
+@dataclass(frozen=True)
+class BayesianRCA(Family):
+    """The settings of a Bayesian fit."""
+
+    error_order: int
+    fit_intercept: bool
+    priors: Mapping[str, Pair] = field(hash=False)
+    n_chains: int
+    n_warmup: int
+    n_draws: int
+
     @classmethod
-    def checked(cls, layout: Layout, settings: Any) -> "BayesianRCA":
+    def checked(cls, layout: Layout, settings: BayesianSettings) -> "BayesianRCA":
         """Validate the attributes of a forecaster."""
         fit_intercept = check_flag("fit_intercept", settings.fit_intercept)
         family = cls(
             layout,
+            FitOptions(_MAX_ITER, _TOL, check_seed(settings.random_state)),
             check_error_order(settings.error_order),
             fit_intercept,
             check_priors(settings.priors, len(layout.lags), fit_intercept),
             check_integer("n_chains", settings.n_chains, minimum=1),
             check_integer("n_warmup", settings.n_warmup, minimum=0),
             check_integer("n_draws", settings.n_draws, minimum=4),
-            check_seed(settings.random_state),
         )
         width = 3 * (1 + len(layout.lags)) + 2 * family.error_order
         check_size(
@@ -92,41 +103,43 @@ class BayesianRCA(Family):
         )
         return family
 
-    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
-        """Sample the posterior. The chains start around the likelihood's maximum, not ``start``."""
-        model, design = self._model, self.layout.design(data)
-        design.require(model.n_params(design))
-        sample = model.sample(design)
-        pilot, ordered = model.search(design, sample)
+    def likelihood(self, data: Data) -> RCALikelihood:
+        return RCALikelihood(self._form, self.layout.design(data), self.options)
+
+    def fit(self, data: Data, warm: Estimate | None = None) -> Posterior:
+        """Sample the posterior. The chains start around the likelihood's maximum, not ``warm``."""
+        design = self.layout.design(data)
+        design.require(self._form.n_params(design))
+        likelihood = RCALikelihood(self._form, design, self.options)
+        (pilot, *_), ordered = likelihood.search_roots()
         # A prior of the user's own may say which root is whose.
         ordered, deferred = ordered and "coef" not in self.priors, []
-        is_exact = sample.is_exact(pilot.point) and "noise_var" not in self.priors
-        if is_exact:  # the posterior is a point
-            shape = pilot.point.size, self.n_chains, self.n_draws
-            draws = np.broadcast_to(sample.unscale(pilot.point)[:, None, None], shape).copy()
+        if likelihood.is_exact(pilot) and "noise_var" not in self.priors:
+            # The posterior is a point.
+            point = list(likelihood.parameters.to_user(pilot).values())
+            draws = np.multiply.outer(point, np.ones((self.n_chains, self.n_draws)))
             deferred.append(exact_fit_warning(design.floor_sd))
         else:
-            priors = complete_priors(self.priors, sample, pilot.point)
-            sampler = Sampler(sample, priors, pilot.point, ordered=ordered)
-            lengths = self.n_chains, self.n_warmup, self.n_draws
-            draws = sampler.draw(*lengths, self.random_state)
+            priors = complete_priors(self.priors, likelihood.rows, pilot)
+            sampler = Sampler(likelihood.rows, priors, pilot, ordered=ordered)
+            draws = sampler.draw(self.n_chains, self.n_warmup, self.n_draws, self.options.seed)
 
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
         r_hats, *sizes = measure_mixing(draws)
-        posterior = Posterior(
-            model.process_of(self._stationary(means), design),
-            dict(zip(model.names(design), means.tolist(), strict=True)),
-            sample.loglik(sample.scale(means)),
+        return Posterior(
+            self._form.process(self._stationary(means), design),
+            dict(zip(likelihood.parameters.names, means.tolist(), strict=True)),
+            likelihood.loglik_at(self._stationary(means)),
             design.n_obs,
             means.size,
             converged=not ((r_hats >= MAX_R_HAT).any() or (np.fmin(*sizes) <= MIN_ESS).any()),
             n_iter=self.n_warmup + self.n_draws,
             draws=draws,
             ordered=ordered,
+            warnings=deferred,
         )
-        return posterior, deferred
 
-    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
+    def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """The posterior covariance."""
         draws = _posterior(estimate).draws
         gaps = (draws - draws[:, :1, :1]).reshape(len(draws), -1)
@@ -135,18 +148,18 @@ class BayesianRCA(Family):
         # The posterior of an exact fit is a point, whose standard deviations are zero.
         return found._replace(std_errors=np.where(root.any(axis=1), found.std_errors, 0.0))
 
-    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats:
+    def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """Central credible intervals."""
         return _credible_intervals(estimate, alpha)
 
-    def components(self, estimate: Estimate, data: Data) -> list[StateSpaceComponent]:
+    def weighted_estimates(self, estimate: Estimate, data: Data) -> list[tuple[Estimate, float]]:
         """A few of the draws, weighted so as to stand for them all."""
-        (draws, weights), design = _representatives(estimate), self.layout.design(data)
+        draws = _posterior(estimate).draws.reshape(len(estimate.params), -1).T
+        chosen, weights = representatives(draws, n_needed(estimate.n_obs))
+        design = self.layout.design(data)
         return [
-            StateSpaceComponent.conditional(
-                self._model.process_of(draw, design)._state_space(), self.layout, data, weight
-            )
-            for draw, weight in zip(draws, weights.tolist(), strict=True)
+            (replace(estimate, process=self._form.process(draw, design)), weight)
+            for draw, weight in zip(draws[chosen], weights.tolist(), strict=True)
         ]
 
     def describe(self, estimate: Estimate) -> Description:
@@ -168,11 +181,8 @@ class BayesianRCA(Family):
         return Description(facts, columns, remarks)
 
     @lazy
-    def _model(self) -> RCA:
-        """The same model by maximum likelihood, as roughly as will do for a start."""
-        return RCA(
-            self.layout, "diagonal", self.fit_intercept, tol=1e-2, error_order=self.error_order
-        )
+    def _form(self) -> RCAForm:
+        return RCAForm(self.layout, self.fit_intercept, error_order=self.error_order)
 
     def _stationary(self, params: Floats) -> Floats:
         """Beyond order 2 the stationary region is not convex, so a mean can fall outside it."""
@@ -181,14 +191,7 @@ class BayesianRCA(Family):
 
 
 def _posterior(estimate: Estimate) -> Posterior:
-    assert isinstance(estimate, Posterior)
-    return estimate
-
-
-def _representatives(estimate: Estimate) -> tuple[Floats, Floats]:
-    draws = _posterior(estimate).draws.reshape(len(estimate.params), -1).T
-    chosen, weights = representatives(draws, n_needed(estimate.n_obs))
-    return draws[chosen], weights
+    return cast(Posterior, estimate)
 
 
 def _credible_intervals(estimate: Estimate, alpha: float) -> Floats:

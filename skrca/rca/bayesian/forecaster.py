@@ -87,7 +87,7 @@ class BayesianRCAForecaster(Forecaster):
         """
         keys, fits = self._fits()
         posteriors = [cast(Posterior, fit.estimate) for fit in fits]
-        draws = [dict(zip(own.params, own.draws.copy(), strict=True)) for own in posteriors]
+        draws = [dict(zip(fit.params, fit.draws.copy(), strict=True)) for fit in posteriors]
         return draws[0] if keys is None else pd.Series(draws, index=keys, name="posterior")
 
     @classmethod

@@ -18,7 +18,7 @@ def measure_mixing(draws: Floats) -> Floats:
     """
     size = _split(draws[0]).size
     quantiles = ndtri((np.arange(2, 2 * size + 1) / 2 - 0.375) / (size + 0.25))
-    return np.array([_measures(own, quantiles) for own in draws]).T
+    return np.array([_measures(chains, quantiles) for chains in draws]).T
 
 
 def _measures(draws: Floats, quantiles: Floats) -> tuple[float, float, float]:
@@ -26,7 +26,7 @@ def _measures(draws: Floats, quantiles: Floats) -> tuple[float, float, float]:
     halves, ordered = _split(draws), np.sort(draws, axis=None)
     cuts = np.interp(_TAILS * (ordered.size - 1), np.arange(ordered.size), ordered)
     middle = np.sort(halves, axis=None)[halves.size // 2 - 1 :][:2].sum() / 2
-    scores = [_normal_scores(own, quantiles) for own in (np.abs(halves - middle), halves)]
+    scores = [_normal_scores(part, quantiles) for part in (np.abs(halves - middle), halves)]
     chains = np.array([*scores, halves <= cuts[0], halves <= cuts[1]])
     length, means = chains.shape[2], chains.mean(axis=2)
     chains -= means[:, :, None]
@@ -38,8 +38,8 @@ def _measures(draws: Floats, quantiles: Floats) -> tuple[float, float, float]:
     power = (spectra.real**2 + spectra.imag**2).mean(axis=1)
     covariances = irfft(power, padded)[:, :length] / length
     bulk, *tails = (
-        _effective_size(1 - (inside - own) / whole, halves.size) if whole else math.nan
-        for own, inside, whole in zip(covariances, within[1:], pooled[1:], strict=True)
+        _effective_size(1 - (inside - lagged) / whole, halves.size) if whole else math.nan
+        for lagged, inside, whole in zip(covariances, within[1:], pooled[1:], strict=True)
     )
     scale, location = (math.sqrt(pooled[i] / within[i]) if within[i] else math.nan for i in (0, 1))
     return max(location, scale), bulk, min(tails)

@@ -1,13 +1,12 @@
 """The priors of Bayesian RCA: a user's own, and defaults that scale with the data."""
 
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from skrca import _core
-from skrca.rca.projection import gram_root, independent
-from skrca.rca.sample import Sample
+from skrca.rca.regression import Regression
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_array
 
@@ -18,6 +17,9 @@ _HELD = 1e-8
 #: The default inverse gamma priors rule out variances far below this share of the residuals'.
 _SHARE = 0.05
 
+#: A prior's two numbers, each with an entry for every parameter that it is for.
+Pair = tuple[tuple[float, ...], ...]
+
 
 class Priors(NamedTuple):
     """Independent priors, in the user's units."""
@@ -26,8 +28,8 @@ class Priors(NamedTuple):
     gamma: Floats  # (2, v): shapes and scales of the noise variance and coefficient variances
 
 
-def check_priors(priors: Any, n_lags: int, has_intercept: bool) -> dict[str, Floats]:
-    """Return the ``priors`` setting as an array (2, n_parameters) under each name that it gives."""
+def check_priors(priors: object, n_lags: int, has_intercept: bool) -> dict[str, Pair]:
+    """Return the ``priors`` setting as a pair under each name that it gives."""
     if priors is None:
         return {}
     if not isinstance(priors, Mapping):
@@ -42,7 +44,7 @@ def check_priors(priors: Any, n_lags: int, has_intercept: bool) -> dict[str, Flo
     }
 
 
-def _check_pair(name: str, pair: Any, size: int) -> Floats:
+def _check_pair(name: str, pair: object, size: int) -> Pair:
     labels = _PAIRS[name]
     if not isinstance(pair, tuple | list | np.ndarray) or len(pair) != 2:
         raise TypeError(f"priors[{name!r}] must be a pair ({', '.join(labels)}); got {pair!r}.")
@@ -51,32 +53,31 @@ def _check_pair(name: str, pair: Any, size: int) -> Floats:
         what = f"The {label} in priors[{name!r}]"
         numbers = check_array(what, value, ndim=1)
         if numbers.size not in (1, size):
-            each = f", or one for each of the {size} lags" * name.startswith("coef")
+            each = f", or one for each of the {size} lags" if name.startswith("coef") else ""
             raise ValueError(f"{what} must be one number{each}; got {value!r}.")
         if label != "mean" and (numbers <= 0).any():
             raise ValueError(f"{what} must be positive; got {value!r}.")
         row[:] = numbers
-    return checked
+    return tuple(map(tuple, checked.tolist()))
 
 
-def complete_priors(given: dict[str, Floats], sample: Sample, pilot: Floats) -> Priors:
+def complete_priors(given: Mapping[str, Pair], rows: Regression, pilot: Floats) -> Priors:
     """Add a default for each prior that was not given. ``pilot`` is the likelihood's maximum."""
-    rows, n_lags, first = sample.complete, len(sample.lags), int(sample.has_intercept)
-    residuals = (sample.target - sample.split(pilot)[0] @ sample.regressors)[rows]
-    squares = sample.features[1:, rows]
+    design, first = rows.design.compact(), int(rows.form.fit_intercept)
+    residuals = (rows.target - rows.split(pilot)[0] @ rows.regressors)[rows.design.complete]
+    squares, n_lags = design.lags**2, len(design.lags)
     # The noise shows best where the lags are small, which on an explosive path is only early on.
     quiet = np.argsort(squares.sum(axis=0), kind="stable")[: max(residuals.size // 10, 20)]
     scale, quiet_scale = (
-        _SHARE * max(_core.typical_size(part) ** 2, sample.floor_var)
+        _SHARE * max(rows.unit * _core.typical_size(part), design.floor_sd) ** 2
         for part in (residuals, residuals[quiet])
     )
     lag_squares = squares.mean(axis=1)
-    informed = independent(gram_root(sample.regressors))[first:]
-    level = np.abs(sample.offset[:first] + sample.unit * sample.target[rows, None]).max(axis=0)
+    informed = rows.regressors[first:].any(axis=1)
     defaults = {
-        "intercept": [np.zeros(first), 10 * level],
+        "intercept": [np.zeros(first), np.full(first, 10 * np.abs(design.target).max())],
         "coef": [np.zeros(n_lags), np.where(informed, 2.0, _HELD)],
-        "noise_var": [[0.5], [min(scale, quiet_scale) * sample.unit**2]],
+        "noise_var": [[0.5], [min(scale, quiet_scale)]],
         "coef_var": [
             np.full(n_lags, 0.5),
             np.divide(scale, lag_squares, out=np.full(n_lags, _HELD**2), where=lag_squares > 0),

@@ -9,9 +9,8 @@ from scipy.linalg import solve_triangular
 
 from skrca import _core
 from skrca.rca.bayesian.priors import Priors
-from skrca.rca.projection import gram_root
-from skrca.rca.roots import MAX_PARTIAL
-from skrca.rca.sample import Sample
+from skrca.rca.regression import Regression
+from skrca.rca.roots import MAX_ROOT
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import make_generator
 from skrca.utils.progress import progress
@@ -34,7 +33,7 @@ class Moves(NamedTuple):
 
 
 class Sampler:
-    """The posterior of one sample.
+    """The posterior of the parameters of some rows.
 
     Parameters
     ----------
@@ -44,25 +43,28 @@ class Sampler:
         Whether to confine the chains to where the lags hold the most persistent root.
     """
 
-    def __init__(self, sample: Sample, priors: Priors, pilot: Floats, *, ordered: bool) -> None:
-        coef, variances, partials = sample.split(pilot)
-        sample = sample.around(coef)
-        to_user = np.r_[sample.unit**2, np.ones(variances.size - 1)]
+    def __init__(self, rows: Regression, priors: Priors, pilot: Floats, *, ordered: bool) -> None:
+        (_, variances, error_coef), complete = rows.split(pilot), rows.design.complete
+        partials, to_user = (
+            _core.coef_to_partials(error_coef, MAX_ROOT),
+            rows.to_variances.diagonal(),
+        )
         shapes, scales = priors.gamma[0], priors.gamma[1] / to_user
         # Start the variances where the prior allows, and measure each by its usual share.
-        weight = shapes / (shapes + 0.5 * sample.n_obs)
+        weight = shapes / (shapes + 0.5 * rows.design.n_obs)
         variances = np.maximum(
             (1 - weight) * variances + weight * scales / shapes, scales / (shapes + 1)
         )
-        shares = sample.features / (variances @ sample.features)
-        sizes = shares[:, sample.complete].mean(axis=1)
+        shares = rows.features / (variances @ rows.features)
+        sizes = shares[:, complete].mean(axis=1)
         sizes[sizes == 0] = 1.0
 
         # Give the coefficients a conditional posterior that is close to standard normal.
         mean, sd = priors.normal
-        series = np.concatenate([sample.regressors, sample.target[None]])
-        pseudo = np.vstack([sample.to_user.T, mean - sample.offset]) / sd
-        triangle = gram_root(np.hstack([sample.whiten(series, variances, partials), pseudo]))
+        series = np.concatenate([rows.regressors, rows.target[None]])
+        pseudo = np.vstack([rows.to_coef.T, mean - rows.origin]) / sd
+        scaled = series / np.sqrt(variances @ rows.features)
+        triangle = np.asarray(np.linalg.qr(np.hstack([scaled, pseudo]).T, mode="r"))
         triangle[-1, -1] = 1.0
         change = solve_triangular(triangle, np.eye(len(triangle)))
         change[:-1, -1] *= -1  # now the coefficients are ``change[:-1] @ (new ones, 1)``
@@ -70,19 +72,19 @@ class Sampler:
         mix[-1, :-1] *= -1
         pseudo = mix @ pseudo
 
-        self._to_coef = sample.to_user @ change[:-1]
-        self._to_coef[:, -1] += sample.offset
+        self._to_coef = rows.to_coef @ change[:-1]
+        self._to_coef[:, -1] += rows.origin
         self._to_variances = to_user / sizes
         self._n_cells = series.size
         self._terms = (  # as `PosteriorTerms` in posterior.hpp
             mix @ series,
-            sample.features / sizes[:, None],
-            sample.complete,
+            rows.features / sizes[:, None],
+            complete,
             pseudo @ pseudo.T,
             np.array([shapes, scales * sizes]),
-            self._to_coef[sample.has_intercept if ordered else len(mean) :].copy(),
-            sample.n_errors,
-            MAX_PARTIAL,
+            self._to_coef[rows.form.fit_intercept if ordered else len(mean) :].copy(),
+            partials.size,
+            MAX_ROOT,
         )
         variances = variances * sizes
         self._centre = np.r_[

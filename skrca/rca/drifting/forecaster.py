@@ -1,7 +1,7 @@
 """The forecaster with drifting coefficients."""
 
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
@@ -10,10 +10,9 @@ from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
 from skrca.base.panels.series import FittedSeries
 from skrca.inputs.design import lag_name
 from skrca.inputs.tables.panel_rows import row_index
-from skrca.rca.drifting.component import DriftingComponent
 from skrca.rca.drifting.estimation import TimeVaryingAR
-from skrca.rca.drifting.paths import coefficient_moments
 from skrca.rca.drifting.process import TimeVaryingARProcess
+from skrca.rca.drifting.smoother import coefficient_moments
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import check_choice
 
@@ -42,9 +41,7 @@ class TimeVaryingARForecaster(Forecaster):
     {differencing}
     {hold_back}
     {estimates}
-    max_iter : int, default 200
-    tol : float, default 1e-8
-        The fit stops when the log-likelihood gains less than this.
+    {stopping}
     {simulation}
 
     Examples
@@ -79,7 +76,8 @@ class TimeVaryingARForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> TimeVaryingAR:
-        return TimeVaryingAR.checked(self._layout(order=self.order), self)
+        layout, options = self._layout(order=self.order), self._options()
+        return TimeVaryingAR.checked(layout, options, self.persistence, self.fit_intercept)
 
     def coefficient_path(self, kind: str = "smoothed") -> pd.DataFrame:
         """The coefficients at each row seen so far, with the estimates taken as known.
@@ -97,7 +95,7 @@ class TimeVaryingARForecaster(Forecaster):
         """
         check_choice("kind", kind, "predicted", "filtered", "smoothed")
         _, panel = self._only_panel("coefficient_path")
-        results = panel.map(lambda own, _: (own.history.rows.labels, _moments(own, kind)))
+        results = panel.map(lambda fit, _: (fit.history.rows.labels, _moments(fit, kind)))
         labels, moments = zip(*results, strict=True)
         names = [lag_name("coef", lag) for lag in panel.series[0].model.family.layout.lags]
         columns = pd.MultiIndex.from_product([["mean", "std"], names])
@@ -111,6 +109,6 @@ class TimeVaryingARForecaster(Forecaster):
 
 def _moments(fitted: FittedSeries, kind: str) -> Floats:
     model = fitted.model
-    assert isinstance(model.estimate.process, TimeVaryingARProcess)
-    component = DriftingComponent(model.estimate.process, model.family.layout, model.training)
-    return coefficient_moments(component, fitted.data, kind)
+    process = cast(TimeVaryingARProcess, model.estimate.process)
+    start = process.start(model.training, model.family.layout)
+    return coefficient_moments(process, start, fitted.data.values, kind)

@@ -1,24 +1,32 @@
 """The autoregression with drifting coefficients as a process."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.linalg.lapack import dtbtrs
 
-from skrca.base.legacy.process import BaseProcess
-from skrca.inputs.design import Layout
-from skrca.rca.process import RCAProcess
-from skrca.utils.arrays import Floats, Seed
-from skrca.utils.checks import (
-    MAX_CELLS,
-    check_array,
-    check_integer,
-    check_lags,
-    check_number,
-    make_generator,
+from skrca import _core
+from skrca.base.processes.parametric import ParametricProcess
+from skrca.base.processes.process import Filtered
+from skrca.base.processes.statespace import SystemState
+from skrca.inputs.design import Data, Layout
+from skrca.parts.shocks import Shocks, Steps
+from skrca.parts.statespace.form import integrate, make_state_space
+from skrca.rca.drifting.state import (
+    COEF_SIGNS,
+    OTHER_SIGNS,
+    DriftMoments,
+    DriftPaths,
+    DriftState,
+    Lags,
 )
+from skrca.rca.process import RCAProcess
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_array, check_lags, check_number
 from skrca.utils.lazy import lazy
 
 _BURN_IN = 500
@@ -27,7 +35,9 @@ _SLOW = 0.99
 
 
 @dataclass(frozen=True, eq=False)
-class TimeVaryingARProcess(BaseProcess, saved_as="time-varying process"):
+class TimeVaryingARProcess(
+    ParametricProcess[DriftState, DriftPaths], saved_as="time-varying process"
+):
     """An autoregression whose coefficients follow autoregressions of their own.
 
     With x the values of y at ``lags``::
@@ -67,16 +77,18 @@ class TimeVaryingARProcess(BaseProcess, saved_as="time-varying process"):
     intercept: float = 0.0
     lags: tuple[int, ...] = None  # type: ignore[assignment]
 
+    has_explosive_paths = True
+
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
         def __init__(
             self,
-            coef: Any,
-            coef_var: Any,
+            coef: ArrayLike,
+            coef_var: ArrayLike,
             noise_var: float,
             persistence: float,
             intercept: float = 0.0,
-            lags: Any = None,
+            lags: Sequence[int] | None = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -99,25 +111,74 @@ class TimeVaryingARProcess(BaseProcess, saved_as="time-varying process"):
             lags=lags,
         )
 
-    def simulate(self, n: int, random_state: Seed = None) -> Floats:
-        """Draw a series. A burn-in is dropped, during which a random walk stays at ``coef``.
+    def start(self, training: Data, layout: Layout) -> DriftState:
+        # This model has no coefficients, and its loadings pick the lags out of the last values.
+        picks = layout.expand(np.eye(self.coef.size))
+        plain = make_state_space(np.zeros(layout.order), 0.0, 1.0, loadings=picks)
+        system = integrate(plain.with_mean(needed=picks.any(axis=0)), layout.differencing)
+        _, means, covs, seen = SystemState.before(system, training, 0).known
+        diffuse = (
+            np.eye(self.coef.size) if self.persistence == 1 else np.zeros((self.coef.size,) * 2)
+        )
+        return DriftState(
+            Lags(system.variance.loadings, system.mean.coef[0], system.mean.needed),
+            DriftMoments(means[0], covs[0], seen, self.coef, np.diag(self.coef_var), diffuse),
+            layout.first_row(training),
+        )
 
-        Parameters
-        ----------
-        n : int
-            Its length.
-        random_state : int, numpy.random.Generator or None
-            None gives a different series each time.
+    def filter(self, state: DriftState, rows: Data) -> Filtered[DriftState]:
+        return self._run(state, rows.values, with_path=False)[0]
 
-        Returns
-        -------
-        ndarray of shape (n,)
-        """
+    def _run(
+        self, state: DriftState, values: Floats, *, with_path: bool
+    ) -> tuple[Filtered[DriftState], Floats]:
+        """`filter`, and the ``path`` of kernels/forecast.hpp."""
+        model = self.intercept, self.coef, self.coef_var, self.noise_var, self.persistence
+        known, means, variances, counted, path = _core.drift_filter(
+            (*model, *state.lags), state.known, values, state.n_conditioning, with_path
+        )
+        marginals = self.noise.marginals(
+            np.ones((values.size, 1)), means[:, None], variances[:, None]
+        )
+        n_conditioning = max(state.n_conditioning - values.size, 0)
+        after = DriftState(state.lags, DriftMoments(*known), n_conditioning)
+        return Filtered(after, marginals, counted), path
+
+    def exact_steps(self, state: DriftState) -> float:
+        return int(state.known.seen.all())
+
+    def path_size(self, state: DriftState) -> int:
+        return state.known.values.size
+
+    def start_paths(
+        self, state: DriftState, n_paths: int, rng: np.random.Generator, *, even: bool
+    ) -> DriftPaths:
+        return DriftPaths.drawn(state, n_paths, rng, is_antithetic=even)
+
+    def step(self, paths: DriftPaths, shocks: Shocks, exog: Floats) -> Steps[DriftPaths]:
+        """The moments are given a path's values and its coefficients, up to the step before."""
+        (to_lags, carried, _), recent, coef, _ = paths
+        centre, step_sd = self.coef[:, None], self._step_sd[:, None]
+        values, means, variances = np.empty((3, len(exog), recent.shape[1]))
+        for row in range(len(exog)):
+            lags, expected = np.dot(to_lags, recent), centre + self.persistence * (coef - centre)
+            drift = step_sd * paths.normals(shocks.rng, len(coef), COEF_SIGNS)
+            noise = math.sqrt(self.noise_var) * paths.normals(shocks.rng, 1, OTHER_SIGNS)[0]
+            means[row] = self.intercept + carried @ recent + np.einsum("ij,ij->j", expected, lags)
+            variances[row] = self.noise_var + self._step_sd**2 @ lags**2
+            values[row] = means[row] + noise + np.einsum("ij,ij->j", drift, lags)
+            recent, coef = np.vstack([values[row], recent[:-1]]), expected + drift
+        return Steps(paths._replace(values=recent, coef=coef), values, means, variances)
+
+    @property
+    def _cells_per_step(self) -> int:
+        return 4 * (1 + max(self.lags, default=0))
+
+    def _simulate(self, exog: Floats, rng: np.random.Generator) -> Floats:
+        """A random walk stays at ``coef`` during the burn-in."""
         from scipy.signal import lfilter  # slow to import, and seldom needed
 
-        n_bands = 1 + max(self.lags, default=0)
-        n_steps = _BURN_IN + check_integer("n", n, minimum=1, maximum=MAX_CELLS // (4 * n_bands))
-        rng = make_generator(random_state)
+        n_bands, n_steps = 1 + max(self.lags, default=0), _BURN_IN + len(exog)
         steps = rng.standard_normal((self.coef.size, n_steps))
         steps[:, 1:] *= self._step_sd[:, None]
         steps[:, 0] *= np.sqrt(self.coef_var)
@@ -126,15 +187,10 @@ class TimeVaryingARProcess(BaseProcess, saved_as="time-varying process"):
         coefs = self.coef[:, None] + lfilter([1.0], [1.0, -self.persistence], steps)
         # Given the coefficients, the series solves a banded triangular system.
         bands = np.zeros((n_bands, n_steps))
-        for lag, own in zip(self.lags, coefs, strict=True):
-            bands[lag, :-lag] = -own[lag:]
+        for lag, path in zip(self.lags, coefs, strict=True):
+            bands[lag, :-lag] = -path[lag:]
         shocks = rng.normal(self.intercept, math.sqrt(self.noise_var), n_steps)
-        values = np.array(dtbtrs(bands, shocks, uplo="L", diag="U")[0][_BURN_IN:])
-        if not np.isfinite(values).all():
-            raise ValueError(
-                f"The process is explosive and overflows within {n:,} steps. Simulate fewer."
-            )
-        return values
+        return np.array(dtbtrs(bands, shocks, uplo="L", diag="U")[0][_BURN_IN:])
 
     def is_stationary(self) -> bool:
         """Whether the variance converges. With several drifting lags, this raises ValueError."""
@@ -174,21 +230,18 @@ class TimeVaryingARProcess(BaseProcess, saved_as="time-varying process"):
             return False
         if len(self.lags) > 1:
             raise ValueError("Stationarity is computed for one drifting coefficient only.")
-        coef, sd, decay = (
-            self.coef[0],
-            math.sqrt(self.coef_var[0]),
-            self.persistence ** self.lags[0],
-        )
+        coef, sd = self.coef[0], math.sqrt(self.coef_var[0])
+        decay = self.persistence ** self.lags[0]
         degrees = np.arange(20 + min(int(4 / (1 - abs(decay))), 1_000_000))
         if abs(decay) > _SLOW:
-            reach = abs(coef) + 2 * sd * np.sqrt(degrees)
-            return bool((abs(decay) ** degrees * reach**power).max() < 1)
+            largest = abs(coef) + 2 * sd * np.sqrt(degrees)
+            return bool((abs(decay) ** degrees * largest**power).max() < 1)
         ladder = sd * np.diag(np.sqrt(degrees[1:]), 1)
         times = np.linalg.matrix_power(coef * np.eye(degrees.size) + ladder + ladder.T, power)
         return bool(np.abs(np.linalg.eigvals(times * decay**degrees)).max() < 1)
 
 
-def check_persistence(value: Any) -> float:
+def check_persistence(value: float) -> float:
     """Return a valid persistence."""
     if not -1 < (number := check_number("persistence", value, above=-math.inf)) <= 1:
         raise ValueError(f"persistence must be above -1 and at most 1; got {value!r}.")

@@ -7,9 +7,9 @@
 
 #include <algorithm>
 
+#include "native/autoregression.hpp"
 #include "native/dual.hpp"
 #include "native/interrupt.hpp"
-#include "native/autoregression.hpp"
 
 namespace skrca::rca {
 

@@ -106,7 +106,7 @@ bool Gibbs::slice(Chain& chain, const Moves& moves, Index column) {
     return false;
 }
 
-Index Gibbs::run(Chain& own, const Moves& moves, MatrixView<double> states) {
+Index Gibbs::run(Chain& chain, const Moves& moves, MatrixView<double> states) {
     const Index size = posterior_.size();
     const Index n_sweeps = states.rows();
     Index n_accepted = 0;
@@ -114,16 +114,16 @@ Index Gibbs::run(Chain& own, const Moves& moves, MatrixView<double> states) {
         for (Index move = 0; move < moves.n_jumps; ++move) {
             const Index turn = sweep * moves.n_jumps + move;
             if (turn % kLanes == 0) {
-                propose(own.random, moves, std::min(kLanes, n_sweeps * moves.n_jumps - turn));
+                propose(chain.random, moves, std::min(kLanes, n_sweeps * moves.n_jumps - turn));
             }
-            n_accepted += Index{jump(own, moves, proposals_[turn % kLanes])};
+            n_accepted += Index{jump(chain, moves, proposals_[turn % kLanes])};
         }
         for (Index column = 0; column < size; ++column) {
-            if (own.random.uniform() < moves.slice_chance) {
-                slice(own, moves, column);
+            if (chain.random.uniform() < moves.slice_chance) {
+                slice(chain, moves, column);
             }
         }
-        std::ranges::copy(own.point, std::ranges::copy(own.params, states[sweep].begin()).out);
+        std::ranges::copy(chain.point, std::ranges::copy(chain.params, states[sweep].begin()).out);
         poll_interrupt(10 * size);
     }
     return n_accepted;

@@ -44,7 +44,7 @@ class Gibbs {
     };
 
     // Fills a row of `states` for each sweep, and returns the number of jumps taken.
-    Index run(Chain& own, const Moves& moves, MatrixView<double> states);
+    Index run(Chain& chain, const Moves& moves, MatrixView<double> states);
     // A jump's proposal does not depend on the chain's point, so several are evaluated at once.
     void propose(Random& random, const Moves& moves, Index count);
     // Each returns whether the chain moved.

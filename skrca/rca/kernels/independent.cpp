@@ -42,7 +42,7 @@ bool has_influential_step(const Sample& sample, Values point) {
         0.1);
     const double large_lag = share * dot(squared_lags, sample.features[0]);
     return largest_square > share * squares ||
-           std::ranges::any_of(squared_lags, [=](double own) { return own > large_lag; });
+           std::ranges::any_of(squared_lags, [=](double lag) { return lag > large_lag; });
 }
 
 // The least and the greatest positive value, over the steps, of the sum of some features.
@@ -94,8 +94,8 @@ std::vector<Vector> profile_maxima(Scoring& scoring, const Sample& sample, Vecto
     return maxima;
 }
 
-Run search(const Sample& sample, double floor_var, Vector earlier, Stopping stopping) {
-    Scoring scoring(sample, floor_var);
+Run search(const Sample& sample, Stopping stopping) {
+    Scoring scoring(sample);
     const Index n_random = sample.n_variances() - 1;
     Vector plain(scoring.size());
     plain[sample.n_coef()] = 1.0;
@@ -108,7 +108,7 @@ Run search(const Sample& sample, double floor_var, Vector earlier, Stopping stop
             best = std::move(run);
         }
     };
-    if (n_random > 0 && plain[sample.n_coef()] > kNearFloor * floor_var) {
+    if (n_random > 0 && plain[sample.n_coef()] > kNearFloor * sample.floor_var) {
         try_starts(profile_maxima(scoring, sample, plain, 1, n_random));
         if (n_random > 1 && (!sample.weights.empty() || has_influential_step(sample, plain))) {
             for (Index lag = 1; lag <= n_random; ++lag) {  // each lag alone
@@ -121,13 +121,35 @@ Run search(const Sample& sample, double floor_var, Vector earlier, Stopping stop
     }
     if (!best.is_valid()) {
         try_starts({plain});
-    } else if (!earlier.empty()) {
-        try_starts({std::move(earlier)});
     }
     if (!best.is_valid()) {
         best.point = std::move(plain);
     }
     return best;
+}
+
+// Writes a variable in units of `unit`, and returns its origin. That is its value nearest to zero,
+// which removes a large level. The mean would too, but would wipe out the early values of a series
+// that grows by orders of magnitude.
+double scale(Values values, double unit, bool centred, Output result) {
+    const auto magnitude = [](double value) { return std::abs(value); };
+    const double origin = centred ? std::ranges::min(values, {}, magnitude) : 0.0;
+    std::ranges::transform(values, result.begin(),
+                           [=, factor = 1 / unit](double x) { return (x - origin) * factor; });
+    poll_interrupt(std::ssize(values));
+    return origin;
+}
+
+// Takes a later lag net of its projection on the first, and returns their slope. On an explosive
+// path the lags are otherwise too nearly parallel for the normal equations.
+double net_of_first(Values first, Output lag, double floor_var) {
+    const double length = dot(first, first);
+    const double slope = length > 0 ? dot(lag, first) / length : 0.0;
+    add_scaled(lag, -slope, first);
+    if (dot(lag, lag) < 1e-30 * length + static_cast<double>(lag.size()) * floor_var) {
+        std::ranges::fill(lag, 0.0);
+    }
+    return slope;
 }
 
 // The steps of a series that have their value and all their lags.
@@ -148,29 +170,54 @@ Indices complete_steps(const Batch& batch, const Indices& lags, Index series) {
 
 }  // namespace
 
-Run fit_independent(const Design& design, bool random, Values earlier, Stopping stopping) {
-    design.check();
+Run fit_independent(const Design& design, bool has_intercept, bool random, Stopping stopping) {
     const Index n_steps = std::ssize(design.target);
-    const Index n_variances = 1 + (random ? design.lags.rows() : 0);
-    require(n_steps > 0 && stopping.tol > 0, "A fit needs some steps, and a positive tolerance.");
-    require(earlier.empty() || std::ssize(earlier) == design.n_coef() + n_variances,
-            "The start has the wrong number of parameters.");
-    Scaled scaled = scale(design);
-    Sample sample{std::move(scaled.target), std::move(scaled.regressors),
-                  Matrix<>(n_variances, n_steps, 1.0), Flags(n_steps, 1),
-                  Vector(design.weights.begin(), design.weights.end())};
-    const double factor = 1 / scaled.unit;
-    for (Index j = 1; j < n_variances; ++j) {
-        std::ranges::transform(design.lags[j - 1], sample.features[j].begin(),
-                               [=](double lag) { return (lag * factor) * (lag * factor); });
+    require(n_steps > 0 && design.lags.cols() == n_steps && design.exog.cols() == n_steps &&
+                (design.weights.empty() || std::ssize(design.weights) == n_steps),
+            "The target, lags, exogenous terms and weights must cover the same steps.");
+    require(stopping.tol > 0, "A fit needs a positive tolerance.");
+    const Index first = Index{has_intercept};
+    const Index first_exog = first + design.lags.rows();
+    const Index n_coef = first_exog + design.exog.rows();
+    const double unit = typical_size(design.target);
+    Sample sample{Vector(n_steps),
+                  Matrix<>(n_coef, n_steps, 1.0),
+                  Matrix<>(1 + (random ? design.lags.rows() : 0), n_steps, 1.0),
+                  Flags(n_steps, 1),
+                  Vector(design.weights.begin(), design.weights.end()),
+                  std::pow(design.floor_sd / unit, 2)};
+    const double level = scale(design.target, unit, has_intercept, sample.target);
+    Vector units(n_coef);
+    Vector origins(n_coef);
+    Vector slopes(n_coef);
+    for (Index j = first; j < n_coef; ++j) {
+        const Values values = j < first_exog ? design.lags[j - first] : design.exog[j - first_exog];
+        units[j] = j < first_exog ? unit : typical_size(values);
+        origins[j] = scale(values, units[j], has_intercept, sample.regressors[j]);
+        if (first < j && j < first_exog) {
+            slopes[j] =
+                net_of_first(sample.regressors[first], sample.regressors[j], sample.floor_var);
+        }
     }
-    Vector start(earlier.begin(), earlier.end());
-    if (!start.empty()) {
-        start = to_working_units(scaled, std::move(start));
+    for (Index j = 1; j < sample.n_variances(); ++j) {
+        std::ranges::transform(
+            design.lags[j - 1], sample.features[j].begin(),
+            [factor = 1 / unit](double x) { return (x * factor) * (x * factor); });
     }
-    Run best = search(sample, scaled.floor_var, std::move(start), stopping);
-    const double shift = static_cast<double>(n_steps) * std::log(scaled.unit);
-    best.point = to_user_units(scaled, std::move(best.point));
+
+    Run best = search(sample, stopping);
+    Vector& params = best.point;
+    if (first < first_exog) {
+        params[first] -= dot(slopes, params);
+    }
+    for (Index j = first_exog; j < n_coef; ++j) {
+        params[j] *= unit / units[j];
+    }
+    if (has_intercept) {
+        params[0] = level + (unit * params[0] - dot(origins, params));
+    }
+    params[n_coef] *= unit * unit;
+    const double shift = static_cast<double>(n_steps) * std::log(unit);
     best.value -= shift;
     best.score -= shift;
     return best;
@@ -197,16 +244,10 @@ BatchFits fit_batch(const Batch& batch, const Indices& lags, bool has_intercept,
             std::ranges::transform(steps, rows[j].begin(),
                                    [&](Index t) { return batch.differenced[t - lag]; });
         }
-        const Flags complete(n_obs, 1);
         const double floor_sd = rounding_floor(levels);
-        const Design design{rows[0],
-                            rows.view().block(1, n_lags),
-                            rows.view().block(0, 0),
-                            complete,
-                            has_intercept,
-                            floor_sd,
-                            {}};
-        const Run run = fit_independent(design, random, {}, stopping);
+        const Design design{
+            rows[0], rows.view().block(1, n_lags), rows.view().block(0, 0), {}, floor_sd};
+        const Run run = fit_independent(design, has_intercept, random, stopping);
         std::ranges::copy(run.point, fits.params[series].begin());
         if (run.converged && run.point[n_coef] > 2 * floor_sd * floor_sd) {
             fits.loglik[series] = run.value;

@@ -1,8 +1,7 @@
-// Residuals and variances are linear in their parameters, so their derivatives are the sample's
-// own rows. Dual numbers carry those through the filter and the density.
 #include "rca/kernels/likelihood.hpp"
 
 #include "native/dispatch.hpp"
+#include "native/linalg.hpp"
 #include "native/vectors.hpp"
 #include "parts/kernels/noise.hpp"
 #include "rca/kernels/error_filter.hpp"
@@ -10,32 +9,20 @@
 namespace skrca::rca {
 namespace {
 
-// By a step's mean, its variance and the shape of its distribution.
-using Slopes = Dual<3>;
-
-// One step's term of the likelihood, under normal noise.
+// Undoes `partials_to_coef`. An autoregression that is not stationary gets NaN.
 template <class T>
-T log_density(const T& innovation, const T& variance) {
-    return -0.5 * (kLog2Pi + log(variance) + innovation * innovation / variance);
-}
-
-// The same under Student's t.
-template <class T>
-class StudentDensity {
-   public:
-    explicit StudentDensity(const T& dof)
-        : constant_(student_constant(dof)), power_(0.5 * (dof + 1.0)), excess_(dof - 2.0) {}
-
-    T operator()(const T& innovation, const T& variance) const {
-        return constant_ - 0.5 * log(variance) -
-               power_ * log1p(innovation * innovation / (variance * excess_));
+std::vector<T> partials_of(std::span<const T> coef) {
+    std::vector<T> values(coef.begin(), coef.end());
+    for (Index order = std::ssize(values) - 1; order >= 0; --order) {
+        const T partial = std::abs(value_of(values[order])) < 1 ? values[order] : T(kNaN);
+        raise_order(std::span(values), order, -partial);
+        for (Index j = 0; j < order; ++j) {
+            values[j] /= 1.0 - partial * partial;
+        }
+        values[order] = partial;
     }
-
-   private:
-    T constant_;
-    T power_;
-    T excess_;
-};
+    return values;
+}
 
 }  // namespace
 
@@ -44,151 +31,140 @@ void whiten(MatrixView<double> series, Output variances, std::span<const Flag> c
     vectorised([=] { filter_errors(series, variances, complete, noise_var, partials); });
 }
 
-RcaLikelihood::RcaLikelihood(Coordinates coordinates, Sample sample, double unit, bool student)
-    : LegacyLikelihood(std::move(coordinates)),
-      sample_(std::move(sample)),
-      log_unit_(std::log(unit)),
-      student_(student),
-      by_shape_(student ? sample_.n_steps() : 0),
-      residuals_(sample_.n_steps()),
-      added_(sample_.n_steps()),
-      terms_(sample_.n_steps()) {
-    sample_.check();
-    const Index n_errors = this->coordinates().n_params() - first_partial() - Index{student};
-    require(0 <= n_errors && n_errors <= 1'000, "The coordinates do not suit the sample.");
-    require(n_errors == 0 || (!student && !sample_.is_joint && sample_.weights.empty()),
-            "Autocorrelated errors need normal noise, equal weights and no joint covariance.");
-    // Sized once, so that no call moves them.
-    dual_residuals_.resize(n_errors > 0 ? sample_.n_steps() : 0);
-    dual_variances_.resize(dual_residuals_.size());
-}
-
-void RcaLikelihood::regress(Values params) {
-    sample_.residuals(params, 0, residuals_);
-    sample_.added_variances(params.subspan(sample_.n_coef()), 0, added_);
-    poll_interrupt(sample_.n_steps() * (first_partial() + 20));
-}
-
-Vector RcaLikelihood::terms(Values params) {
-    regress(params);
-    if (student_) {
-        const StudentDensity density(1 / params.back());
-        for (Index t = 0; t < sample_.n_steps(); ++t) {
-            const double variance = params[sample_.n_coef()] + added_[t];
-            terms_[t] = sample_.complete[t] * (density(residuals_[t], variance) - log_unit_);
-        }
-        return terms_;
-    }
-    whiten({residuals_.data(), 1, sample_.n_steps()}, added_, sample_.complete,
-           params[sample_.n_coef()], params.subspan(first_partial()));
-    for (Index t = 0; t < sample_.n_steps(); ++t) {
-        terms_[t] = sample_.complete[t] * (log_density(residuals_[t], added_[t]) - log_unit_);
-    }
-    return terms_;
-}
-
-template <class Density>
-void RcaLikelihood::differentiate_independent(Values params, const Density& density,
-                                              Output gradient, MatrixView<double> scores) {
-    const Index n_coef = sample_.n_coef();
-    const Values weights = sample_.weights;
-    regress(params);
-    // A term depends only on its own mean and variance, whose slopes replace the two vectors, and
-    // on any shape parameter.
-    Vector& by_mean = residuals_;
-    Vector& by_variance = added_;
-    for (Index t = 0; t < sample_.n_steps(); ++t) {
-        Slopes residual = residuals_[t];
-        Slopes variance = params[n_coef] + added_[t];
-        residual.slopes[0] = -1.0;
-        variance.slopes[1] = 1.0;
-        const Slopes term = (density(residual, variance) - log_unit_) * sample_.complete[t];
-        terms_[t] = term.value;
-        by_mean[t] = term.slopes[0];
-        by_variance[t] = term.slopes[1];
-        if (student_) {
-            by_shape_[t] = term.slopes[2];
-        }
-    }
-    for (Index i = 0; i < std::ssize(params); ++i) {
-        const bool is_shape = i == first_partial();
-        const Index feature = is_shape ? 0 : i - n_coef;  // the first feature is 1
-        const Values row = i < n_coef ? sample_.regressors[i] : sample_.features[feature];
-        const Values slopes = is_shape ? by_shape_ : (i < n_coef ? by_mean : by_variance);
-        gradient[i] = weights.empty() ? dot(row, slopes) : weighted_dot(weights, row, slopes);
-        if (scores.rows() > 0) {
-            std::ranges::transform(row, slopes, scores[i].begin(), std::multiplies());
-        }
-    }
-}
-
-void RcaLikelihood::differentiate_filtered(Values params, Output gradient,
-                                           MatrixView<double> scores) {
-    const Index n_coef = sample_.n_coef();
+RegressionLikelihood::RegressionLikelihood(Sample sample, Index n_filter_params, Index n_shapes)
+    : sample_(std::move(sample)),
+      counts_(sample_.weights),
+      by_errors_(sample_.n_steps()),
+      by_variances_(sample_.n_steps()),
+      first_shape_(sample_.n_coef() + sample_.n_variances() + checked_size(n_filter_params)),
+      n_shapes_(n_shapes),
+      errors_(sample_.n_steps()),
+      variances_(sample_.n_steps()) {
     const Index n_steps = sample_.n_steps();
-    regress(params);
-    for_each_direction<4>(params, [&](std::span<const Number> duals, Index first, Index count) {
-        std::ranges::copy(residuals_, dual_residuals_.begin());
-        std::ranges::copy(added_, dual_variances_.begin());
-        for (Index i = first; i < std::min(first + count, first_partial()); ++i) {
-            for (Index t = 0; t < n_steps && i < n_coef; ++t) {
-                dual_residuals_[t].slopes[i - first] = -sample_.regressors(i, t);
-            }
-            for (Index t = 0; t < n_steps && i > n_coef; ++t) {
-                dual_variances_[t].slopes[i - first] = sample_.features(i - n_coef, t);
-            }
-        }
-        const Number total = vectorised([&] {
-            filter_errors<Number>({dual_residuals_.data(), 1, n_steps}, dual_variances_,
-                                  sample_.complete, duals[n_coef], duals.subspan(first_partial()));
-            Number sum;
-            for (Index t = 0; t < n_steps; ++t) {
-                const Number density = log_density(dual_residuals_[t], dual_variances_[t]);
-                const Number term = (density - log_unit_) * sample_.complete[t];
-                sum += term;
-                terms_[t] = term.value;
-                for (Index i = 0; i < count && scores.rows() > 0; ++i) {
-                    scores(first + i, t) = term.slopes[i];
+    require(sample_.regressors.cols() == n_steps && sample_.features.cols() == n_steps &&
+                std::ssize(sample_.complete) == n_steps && std::ssize(counts_) == n_steps &&
+                sample_.n_variances() > 0,
+            "The target, regressors, features, flags and weights must cover the same steps.");
+    require(n_filter_params <= 1'000 && 0 <= n_shapes && n_shapes <= 2,
+            "The filter or the noise has too many parameters.");
+}
+
+void RegressionLikelihood::run_filter(Values params) {
+    sample_.residuals(params, 0, errors_);
+    filter(params.first(first_shape_).subspan(sample_.n_coef()),
+           {errors_.data(), 1, sample_.n_steps()}, variances_);
+    poll_interrupt(sample_.n_steps() * (first_shape_ + 20));
+}
+
+double RegressionLikelihood::loglik(Values params, Output gradient) {
+    run_filter(params);
+    std::ranges::fill(gradient, 0.0);
+    const double value = Noise(params.last(n_shapes_))
+                             .loglik(errors_, variances_, counts_, by_errors_, by_variances_,
+                                     gradient.last(n_shapes_));
+    pull_back(params.first(first_shape_), gradient);
+    return value;
+}
+
+void RegressionLikelihood::pull_back(Values params, Output gradient) {
+    const Index n_steps = sample_.n_steps();
+    dual_errors_.resize(n_steps);
+    dual_variances_.resize(n_steps);
+    const auto linearised = [&](std::span<const Number> duals) {
+        vectorised([&] {
+            std::ranges::copy(sample_.target, dual_errors_.begin());
+            for (Index j = 0; j < sample_.n_coef(); ++j) {
+                for (Index t = 0; t < n_steps; ++t) {
+                    dual_errors_[t] -= duals[j] * sample_.regressors(j, t);
                 }
             }
-            return sum;
         });
-        std::copy_n(total.slopes.begin(), count, gradient.begin() + first);
+        filter(duals.subspan(sample_.n_coef()), {dual_errors_.data(), 1, n_steps}, dual_variances_);
+        Number total;
+        for (Index t = 0; t < n_steps; ++t) {
+            total += by_errors_[t] * dual_errors_[t] + by_variances_[t] * dual_variances_[t];
+        }
+        return total;
+    };
+    differentiate<4>(linearised, params, gradient);
+}
+
+double RegressionLikelihood::penalty(Values params) {
+    return collapse_penalty(sample_, params.subspan(sample_.n_coef()));
+}
+
+Vector RegressionLikelihood::terms(Values params) {
+    run_filter(params);
+    const Noise noise(params.last(n_shapes_));
+    Vector terms(sample_.n_steps());
+    for (Index t = 0; t < sample_.n_steps(); ++t) {
+        const double sd = std::sqrt(variances_[t]);
+        terms[t] = counts_[t] > 0 ? noise.log_density(errors_[t] / sd) - std::log(sd) : 0.0;
+    }
+    return terms;
+}
+
+Run RegressionLikelihood::profile(Values params) {
+    const Index n_coef = sample_.n_coef();
+    Matrix<> series(n_coef + 1, sample_.n_steps());
+    std::ranges::copy(sample_.regressors.flat(), series.flat().begin());
+    std::ranges::copy(sample_.target, series[n_coef].begin());
+    filter(params.first(first_shape_).subspan(n_coef), series, variances_);
+    double n_terms = 0.0;
+    double log_variances = 0.0;
+    for (Index t = 0; t < sample_.n_steps(); ++t) {
+        n_terms += counts_[t];
+        log_variances += counts_[t] * vector_log(variances_[t]);
+        const double root = std::sqrt(counts_[t] / variances_[t]);
+        for (Index j = 0; j <= n_coef; ++j) {
+            series(j, t) *= root;
+        }
+    }
+    Run run;
+    run.point.assign(params.begin(), params.end());
+    std::ranges::copy(least_squares(series), run.point.begin());
+    const double squares = dot(series[n_coef], series[n_coef]);
+    const double factor =
+        std::max(squares / std::max(n_terms, 1.0), sample_.floor_var / params[n_coef]);
+    for (double& variance : Output(run.point).subspan(n_coef, sample_.n_variances())) {
+        variance *= factor;
+    }
+    run.value = -0.5 * (n_terms * (kLog2Pi + std::log(factor)) + log_variances + squares / factor);
+    run.score = run.value;
+    run.converged = true;
+    return run;
+}
+
+void RcaLikelihood::filter(Values params, MatrixView<double> series, Output variances) {
+    sample_.added_variances(params, variances);
+    whiten(series, variances, sample_.complete, params[0],
+           partials_of(params.subspan(sample_.n_variances())));
+}
+
+void RcaLikelihood::filter(std::span<const Number> params, MatrixView<Number> series,
+                           std::span<Number> variances) const {
+    const std::vector<Number> partials = partials_of(params.subspan(sample_.n_variances()));
+    vectorised([&] {
+        std::ranges::fill(variances, Number());
+        for (Index j = 1; j < sample_.n_variances(); ++j) {
+            for (Index t = 0; t < sample_.n_steps(); ++t) {
+                variances[t] += params[j] * sample_.features(j, t);
+            }
+        }
+        filter_errors<Number>(series, variances, sample_.complete, params[0], partials);
     });
 }
 
-void RcaLikelihood::differentiate(Values params, Output gradient, MatrixView<double> scores) {
-    if (student_) {
-        Slopes inverse_dof = params.back();
-        inverse_dof.slopes[2] = 1.0;
-        differentiate_independent(params, StudentDensity(1.0 / inverse_dof), gradient, scores);
-    } else if (std::ssize(params) > first_partial()) {
-        differentiate_filtered(params, gradient, scores);
-    } else {
-        const auto normal = [](const Slopes& e, const Slopes& v) { return log_density(e, v); };
-        differentiate_independent(params, normal, gradient, scores);
+// Independent errors and their variances are linear in the parameters.
+void RcaLikelihood::pull_back(Values params, Output gradient) {
+    const Index n_coef = sample_.n_coef();
+    if (std::ssize(params) > n_coef + sample_.n_variances()) {
+        return RegressionLikelihood::pull_back(params, gradient);
     }
-}
-
-double RcaLikelihood::loglik(Values params, Output gradient) {
-    differentiate(params, gradient, {});
-    if (!sample_.weights.empty()) {
-        return dot(terms_, sample_.weights);
+    for (Index j = 0; j < std::ssize(params); ++j) {
+        gradient[j] = j < n_coef ? -dot(by_errors_, sample_.regressors[j])
+                                 : dot(by_variances_, sample_.features[j - n_coef]);
     }
-    return sum_of(sample_.n_steps(), [&](Index t) { return terms_[t]; });
-}
-
-Matrix<> RcaLikelihood::scores(Values params) {
-    Matrix<> result(std::ssize(params), sample_.n_steps());
-    Vector gradient(params.size());
-    differentiate(params, gradient, result);
-    return result;
-}
-
-double RcaLikelihood::penalty(Values point) {
-    Vector params(coordinates().n_params());
-    coordinates().to_params(point, params);
-    return collapse_penalty(sample_, Values(params).subspan(sample_.n_coef()));
 }
 
 }  // namespace skrca::rca

@@ -11,9 +11,6 @@
 namespace skrca::rca {
 namespace {
 
-// So many steps stay in the processor's cache while their products are summed.
-constexpr Index kBlock = 512;
-
 // Whether an autoregression's inverse roots all lie within a radius.
 bool has_roots_within(Values coef, double radius, Vector& scratch) {
     scratch.assign(coef.begin(), coef.end());
@@ -25,9 +22,9 @@ bool has_roots_within(Values coef, double radius, Vector& scratch) {
     return coef_to_partials(scratch, 1.0);
 }
 
-// Adds the products of the rows of `series` from the step `first` on, over the steps' variances, to
-// a lower triangle. Returns the summed logarithms of the variances, and overwrites them.
-double add_products(MatrixView<> series, Index first, Output variances, Matrix<>& sums) {
+// Adds the products of the rows of `series`, over the steps' variances, to a lower triangle.
+// Returns the summed logarithms of the variances, and overwrites them.
+double add_products(MatrixView<> series, Output variances, Matrix<>& sums) {
     const double log_variances = sum_of_logs(variances);
     widely_vectorised([=] {
         for (double& variance : variances) {
@@ -36,8 +33,7 @@ double add_products(MatrixView<> series, Index first, Output variances, Matrix<>
     });
     for (Index i = 0; i < series.rows(); ++i) {
         for (Index j = 0; j <= i; ++j) {
-            sums(i, j) +=
-                weighted_dot(variances, series[i].subspan(first), series[j].subspan(first));
+            sums(i, j) += weighted_dot(variances, series[i], series[j]);
         }
     }
     return log_variances;
@@ -45,7 +41,7 @@ double add_products(MatrixView<> series, Index first, Output variances, Matrix<>
 
 }  // namespace
 
-Posterior::Posterior(PosteriorTerms terms) : terms_(std::move(terms)) {
+Posterior::Posterior(PosteriorTerms terms) : terms_(std::move(terms)), innovations_(terms_.series) {
     const Index n_steps = terms_.series.cols();
     require(n_coef() >= 0 && n_steps > 0 && n_variances() > 0 && terms_.n_errors >= 0 &&
                 terms_.n_errors <= 1'000 && terms_.features.cols() == n_steps &&
@@ -96,57 +92,25 @@ void Posterior::begin(Trial& trial) const {
     trial.factor = terms_.normal_prior;
 }
 
-// Those of the steps from `first` on: what the coefficients add to `least`.
-void Posterior::fill_variances(const Trial& trial, double least, Index first, Output result) const {
-    std::ranges::fill(result, least);
-    for (Index j = 1; j < n_variances(); ++j) {
-        add_scaled(result, trial.natural[j], terms_.features[j].subspan(first));
-    }
-}
-
 void Posterior::evaluate(Trial& trial) {
-    if (terms_.n_errors == 0) {
-        return evaluate_independent({&trial, 1});
+    if (begin(trial); trial.log_density == -kInfinity) {
+        return;
     }
-    if (begin(trial); trial.log_density > -kInfinity) {
-        fill_variances(trial, 0.0, 0, variances_);
+    const double noise_var = trial.natural[0] * terms_.features(0, 0);
+    std::ranges::fill(variances_, terms_.n_errors == 0 ? noise_var : 0.0);
+    for (Index j = 1; j < n_variances(); ++j) {
+        add_scaled(variances_, trial.natural[j], terms_.features[j]);
+    }
+    if (terms_.n_errors > 0) {
         innovations_ = terms_.series;
-        whiten(innovations_, variances_, terms_.complete, trial.natural[0] * terms_.features(0, 0),
+        whiten(innovations_, variances_, terms_.complete, noise_var,
                Values(trial.natural).subspan(n_variances()));
-        integrate_coef(trial, add_products(innovations_, 0, variances_, trial.factor));
     }
-}
-
-// Each block of steps is read from memory once for all the trials.
-void Posterior::evaluate_independent(std::span<Trial> trials) {
-    std::ranges::for_each(trials, [&](Trial& trial) { begin(trial); });
-    const Index n_steps = terms_.series.cols();
-    Lanes log_variances{};
-    for (Index first = 0; first < n_steps; first += kBlock) {
-        const Output variances = Output(variances_).first(std::min(kBlock, n_steps - first));
-        for (Index j = 1; j < n_variances(); ++j) {
-            prefetch(terms_.features[j], first + kBlock, kBlock);
-        }
-        for (Index i = 0; i <= n_coef(); ++i) {
-            prefetch(terms_.series[i], first + kBlock, kBlock);
-        }
-        for (Index lane = 0; lane < std::ssize(trials); ++lane) {
-            if (Trial& trial = trials[lane]; trial.log_density > -kInfinity) {
-                fill_variances(trial, trial.natural[0] * terms_.features(0, 0), first, variances);
-                log_variances[lane] += add_products(terms_.series, first, variances, trial.factor);
-            }
-        }
-    }
-    for (Index lane = 0; lane < std::ssize(trials); ++lane) {
-        integrate_coef(trials[lane], log_variances[lane]);
-    }
+    integrate_coef(trial, add_products(innovations_, variances_, trial.factor));
 }
 
 void Posterior::evaluate(std::span<Trial> trials) {
-    if (terms_.n_errors == 0) {
-        return evaluate_independent(trials);
-    }
-    if (terms_.n_errors > 1) {
+    if (terms_.n_errors != 1) {
         std::ranges::for_each(trials, [&](Trial& trial) { evaluate(trial); });
         return;
     }

@@ -43,7 +43,7 @@ class Posterior {
 
     // Fills in a trial from its point.
     void evaluate(Trial& trial);
-    // The same for at most `kLanes` trials, which takes less time for each.
+    // The same for at most `kLanes` trials, which with one error lag takes less time for each.
     void evaluate(std::span<Trial> trials);
     // A draw of the coefficients, then the trial's variance parameters and errors' coefficients.
     void draw_params(const Trial& trial, Random& random, Output params) const;
@@ -54,8 +54,6 @@ class Posterior {
     // In the coordinates of a point.
     double log_prior(Values point, Vector& natural) const;
     void begin(Trial& trial) const;
-    void fill_variances(const Trial& trial, double least, Index first, Output result) const;
-    void evaluate_independent(std::span<Trial> trials);
     // Completes a trial that holds its log prior, and in `factor` the bordered precision.
     void integrate_coef(Trial& trial, double log_variances) const;
 

@@ -18,9 +18,8 @@ constexpr double kNewtonGain = 2.0;
 
 }  // namespace
 
-Scoring::Scoring(const Sample& sample, double floor_var)
+Scoring::Scoring(const Sample& sample)
     : sample_(sample),
-      floor_var_(floor_var),
       gradient_(size()),
       information_(size(), size()),
       factor_(size(), size()),
@@ -138,7 +137,7 @@ double Scoring::lower(Index index) const {
     if (index < sample_.n_coef()) {
         return -kInfinity;
     }
-    return index == sample_.n_coef() ? floor_var_ : 0.0;
+    return index == sample_.n_coef() ? sample_.floor_var : 0.0;
 }
 
 double Scoring::evaluate(Values point, Output gradient) {
@@ -173,7 +172,7 @@ double Scoring::profile(Output point) {
         }
     }
     const auto n_steps = static_cast<double>(sample_.n_steps());
-    const double scale = std::max(floor_var_ / point[n_coef], sums.squares / n_steps);
+    const double scale = std::max(sample_.floor_var / point[n_coef], sums.squares / n_steps);
     for (double& variance : point.subspan(n_coef)) {
         variance *= scale;
     }

@@ -14,7 +14,7 @@ namespace skrca::rca {
 class Scoring final : public Objective {
    public:
     // The sample must outlive this object.
-    Scoring(const Sample& sample, double floor_var);
+    explicit Scoring(const Sample& sample);
 
     Index size() const override { return sample_.n_coef() + sample_.n_variances(); }
     double evaluate(Values point, Output gradient) override;
@@ -48,7 +48,6 @@ class Scoring final : public Objective {
     bool take_step(Run& run, double gain, double tol, Derivatives wanted);
 
     const Sample& sample_;
-    double floor_var_;
     Vector gradient_;
     Matrix<> information_;
     Matrix<> factor_;

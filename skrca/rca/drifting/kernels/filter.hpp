@@ -116,47 +116,4 @@ class CoefCovariance {
     Vector unknown_;             // the lags' projection on the diffuse directions
 };
 
-// The lags of n steps, a row for each. The coefficients drift on across a step that is not
-// complete.
-struct Steps {
-    Matrix<> lags;
-    Flags complete;
-
-    void check(Index n_steps) const {
-        require(lags.rows() == n_steps && std::ssize(complete) == n_steps && 0 < lags.cols() &&
-                    lags.cols() <= kMaxLags,
-                "The lags and flags must cover the same steps, at a moderate order above 0.");
-    }
-};
-
-// Overwrites each row of `series` with its innovations, and fills their variances. A step that is
-// not a term of the likelihood gets 0 for both. `variances_of` is the noise's, then each lag's.
-template <class T>
-void filter_series(const Steps& steps, std::span<const T> variances_of, const T& persistence,
-                   MatrixView<T> series, std::span<T> variances) {
-    CoefCovariance<T> cov(variances_of.subspan(1), persistence);
-    Matrix<T> means(series.rows(), cov.size());
-    for (Index t = 0; t < series.cols(); ++t) {
-        const Values lags = steps.lags[t];
-        const bool seen = steps.complete[t] != 0;
-        const bool counts = seen && cov.observe(lags, variances_of[0]);
-        variances[t] = counts ? cov.variance : T(0.0);
-        for (Index row = 0; row < series.rows(); ++row) {
-            T innovation = series(row, t);
-            for (Index i = 0; i < cov.size(); ++i) {
-                innovation -= means(row, i) * lags[i];
-            }
-            for (Index i = 0; i < cov.size(); ++i) {
-                T& mean = means(row, i);
-                mean = persistence * (seen ? mean + cov.gain[i] * innovation : mean);
-            }
-            series(row, t) = counts ? innovation : T(0.0);
-        }
-        cov.advance();
-        if (t % 256 == 0) {
-            poll_interrupt(2048 * cov.size() * (cov.size() + series.rows()));
-        }
-    }
-}
-
 }  // namespace skrca::drifting

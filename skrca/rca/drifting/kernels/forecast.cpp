@@ -7,18 +7,12 @@
 namespace skrca::drifting {
 namespace {
 
-void check(const Model& model) {
+void check(const Model& model, const State& state) {
     const Index order = std::ssize(model.coef);
     const Index size = std::ssize(model.carried);
     require(0 < order && order <= kMaxLags && std::ssize(model.coef_var) == order && 0 < size &&
                 model.to_lags.has_shape(order, size) && std::ssize(model.needed) == size,
             "The model's arrays do not match, or its order is out of range.");
-}
-
-void check(const Model& model, const State& state) {
-    check(model);
-    const Index order = std::ssize(model.coef);
-    const Index size = std::ssize(model.carried);
     require(std::ssize(state.values) == size && state.value_cov.has_shape(size, size) &&
                 std::ssize(state.seen) == size && std::ssize(state.coef) == order &&
                 state.coef_cov.has_shape(order, order) && state.diffuse.has_shape(order, order),
@@ -129,45 +123,6 @@ Filtered run_filter(const Model& model, State state, Values values, Index first_
     out.state = {std::move(state.values), std::move(recent.cov), std::move(recent.seen),
                  std::move(state.coef),   std::move(cov.finite), std::move(cov.diffuse)};
     return out;
-}
-
-Step step_paths(const Model& model, Paths paths, MatrixView<> coef_shocks, Values noise) {
-    check(model);
-    const Index order = std::ssize(model.coef);
-    const Index n_paths = std::ssize(noise);
-    require(paths.values.has_shape(std::ssize(model.carried), n_paths) &&
-                paths.coef.has_shape(order, n_paths) && coef_shocks.has_shape(order, n_paths),
-            "The paths and the shocks do not match the model.");
-    const auto add_values = [&](Output total, Values weights) {
-        for (Index j = 0; j < paths.values.rows(); ++j) {
-            add_scaled(total, weights[j], paths.values[j]);
-        }
-        poll_interrupt(std::ssize(paths.values.flat()));
-    };
-    Vector means(n_paths, model.intercept);
-    Vector variances(n_paths, model.noise_var);
-    Vector errors(n_paths);
-    add_values(means, model.carried);
-    add_scaled(errors, std::sqrt(model.noise_var), noise);
-    const double share = model.persistence == 1 ? 1.0 : 1 - model.persistence * model.persistence;
-    for (Index i = 0; i < order; ++i) {
-        Vector lags(n_paths);
-        add_values(lags, model.to_lags[i]);
-        const double step_sd = std::sqrt(share * model.coef_var[i]);
-        const double centre = model.coef[i];
-        for (Index k = 0; k < n_paths; ++k) {
-            const double expected = centre + model.persistence * (paths.coef(i, k) - centre);
-            const double exposure = step_sd * lags[k];
-            means[k] += expected * lags[k];
-            variances[k] += exposure * exposure;
-            errors[k] += exposure * coef_shocks(i, k);
-            paths.coef(i, k) = expected + step_sd * coef_shocks(i, k);
-        }
-    }
-    const Output values = paths.values.flat();
-    std::copy_backward(values.begin(), values.end() - n_paths, values.end());
-    std::ranges::transform(means, errors, values.begin(), std::plus());
-    return {std::move(paths), std::move(means), std::move(variances)};
 }
 
 }  // namespace skrca::drifting

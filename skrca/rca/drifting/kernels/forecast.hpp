@@ -44,20 +44,4 @@ struct Filtered {
 Filtered run_filter(const Model& model, State state, Values values, Index first_informative,
                     bool with_path);
 
-// Simulated paths, with a column for each.
-struct Paths {
-    Matrix<> values;  // (D, n) newest first
-    Matrix<> coef;    // (p, n)
-};
-
-// The moments are given each path's values and coefficients, up to the step before.
-struct Step {
-    Paths paths;
-    Vector means;
-    Vector variances;
-};
-
-// Moves the paths on, given standard normal draws (p, n) and (n).
-Step step_paths(const Model& model, Paths paths, MatrixView<> coef_shocks, Values noise);
-
 }  // namespace skrca::drifting

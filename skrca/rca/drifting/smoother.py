@@ -2,20 +2,20 @@
 
 import numpy as np
 
-from skrca.inputs.design import Data
-from skrca.rca.drifting.component import DriftingComponent
 from skrca.rca.drifting.process import TimeVaryingARProcess
+from skrca.rca.drifting.state import DriftState
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_size
 
 
-def coefficient_moments(component: DriftingComponent, data: Data, kind: str) -> Floats:
+def coefficient_moments(
+    process: TimeVaryingARProcess, start: DriftState, values: Floats, kind: str
+) -> Floats:
     """The means, then the standard deviations (n, 2 * p). NaN for a coefficient still diffuse."""
-    process, order = component.process, len(component.layout.lags)
-    n_cells = 8 * data.values.size * order**2
+    order = process.coef.size
+    n_cells = 8 * values.size * order**2
     check_size("8 times rows times squared lags", n_cells, remedy="Use fewer lags or rows.")
-    start = component.start()
-    path = component.filter(start, data.values, with_path=True).path
+    path = process._run(start, values, with_path=True)[1]
     means, (covs, diffuse) = (
         path[:, :order],
         path[:, order:].reshape(-1, 2, order, order).swapaxes(0, 1),
@@ -26,7 +26,7 @@ def coefficient_moments(component: DriftingComponent, data: Data, kind: str) -> 
     elif kind == "predicted":
         means, covs, diffuse = (
             np.concatenate([first[None], later[:-1]])
-            for first, later in zip(start.state[-3:], (means, covs, diffuse), strict=True)
+            for first, later in zip(start.known[-3:], (means, covs, diffuse), strict=True)
         )
         means, covs = _predict(process, means, covs)
     sds = np.sqrt(covs.diagonal(axis1=1, axis2=2).clip(0))
