@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from scipy.linalg import norm
 
 from skrca.parts.parameters import Affine
 from skrca.utils.arrays import Floats
@@ -28,7 +29,7 @@ class Scaling(NamedTuple):
         """
         rows = np.vstack([values, exog])
         origins = rows.sum(axis=1) / max(values.size, 1) if centred else np.zeros(len(rows))
-        units = np.hypot.reduce(rows - origins[:, None], axis=1, initial=0.0)
+        units = np.array([norm(row, check_finite=False) for row in rows - origins[:, None]])
         units /= max(values.size, 1) ** 0.5
         exog_units = np.where(units[1:] > 0, units[1:], 1.0)
         return cls(float(origins[0]), max(float(units[0]), floor_sd), origins[1:], exog_units)
