@@ -67,6 +67,8 @@ class ARMAProcess(StateSpaceProcess, saved_as="arma process"):
     dof: float | None = None
     skew: float = 0.0
 
+    n_components = 1
+
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
         def __init__(

@@ -3,12 +3,13 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
-from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.forecaster import DEFAULT_PATHS
+from skrca.base.regimes import RegimeForecaster
 from skrca.utils.arrays import Seed
 from skrca.volatility.estimation import VolatileARIMA
 
 
-class SwitchingVolatilityForecaster(Forecaster):
+class SwitchingVolatilityForecaster(RegimeForecaster):
     """An ARIMA mean whose noise has a hidden, changing variance.
 
     The mean is that of `ARIMAForecaster`. Its errors are normal, given the variance::
@@ -19,7 +20,8 @@ class SwitchingVolatilityForecaster(Forecaster):
     levels with the autocorrelation ``persistence``. Each row is an outlier with the probability
     ``burst_prob``. Unlike in `GARCHForecaster`, the variance is always finite, a lone outlier
     hardly raises it, and missing values are filtered as in ARIMA. Weak priors on the variance's
-    parameters make it safe on short series.
+    parameters make it safe on short series. In `regime_probabilities` and the other regime
+    methods, a regime is a state, from 0 to 8.
 
     Parameters
     ----------

@@ -27,14 +27,13 @@ SHORT_AND_LONG = ERRORS, np.resize(ERRORS, 1_000) * np.linspace(0.5, 2, 1_000)
 
 
 def by_switches(volatility, errors):
-    """The log-likelihood and each row's expected precision, over all 512 states of the switches."""
+    """The log-likelihood, the expected precisions and the smoothed states, from all the switches."""
     flip = (1 - volatility.persistence) / 2
     weights = [1 - volatility.burst_prob, volatility.burst_prob]
     transition = reduce(np.kron, [[weights, weights], *[[[1 - flip, flip], [flip, 1 - flip]]] * 8])
     states = np.array(list(itertools.product([0, 1], repeat=9)))
-    factors = volatility.burst_size ** states[:, 0] * volatility.step ** (
-        states[:, 1:].sum(axis=1) - 4.0
-    )
+    n_on = states[:, 1:].sum(axis=1)
+    factors = volatility.burst_size ** states[:, 0] * volatility.step ** (n_on - 4.0)
     variances = volatility.floor_var + volatility.noise_var * factors
     densities = np.nan_to_num(stats.norm.pdf(errors[:, None], scale=variances**0.5), nan=1.0)
     joint, predicted, later = np.empty(densities.shape), np.repeat(weights, 256) / 256, 1.0
@@ -45,7 +44,7 @@ def by_switches(volatility, errors):
     for t in reversed(range(errors.size)):
         joint[t] *= later / totals[t]
         later = transition @ (later * densities[t] / totals[t])
-    return np.log(totals).sum(), joint @ (1 / variances)
+    return np.log(totals).sum(), joint @ (1 / variances), joint @ (n_on[:, None] == range(9))
 
 
 def kernel(errors, floor_var):
@@ -73,7 +72,7 @@ def simulate(volatility, n, rng):
 @pytest.mark.parametrize("errors", SHORT_AND_LONG, ids=len)
 def test_the_likelihood_and_precisions_are_those_of_the_switches(errors):
     value, gradient = kernel(errors, 0.01).loglik(np.array([0.0, *astuple(VOLATILITY)[:5]]))
-    loglik, precisions = by_switches(VOLATILITY, errors)
+    loglik, precisions, _ = by_switches(VOLATILITY, errors)
     assert value == pytest.approx(loglik + log_prior(VOLATILITY), abs=1e-10)
     assert gradient[0] == pytest.approx(np.nansum(precisions * errors), rel=1e-10)
 
@@ -176,6 +175,29 @@ def test_a_series_with_no_noise_goes_on(slope):
         fitted.predict([1, 2])[:, 0], 3 + slope * np.array([60, 61]), rtol=1e-6
     )
     assert fitted.std_errors_.isna().all()
+
+
+@pytest.mark.parametrize("order", [(0, 0, 0), (2, 1, 0), (1, 0, 1)], ids=str)
+def test_an_update_by_many_rows_equals_updates_by_few(order):
+    y = lfilter([1, 0.7], [1, -0.5], simulate(VOLATILITY, 400, np.random.default_rng(0)))
+    y = pd.Series(y).mask(np.arange(400) == 130)
+    whole, parts = (SwitchingVolatilityForecaster(order).fit(y[:20]) for _ in range(2))
+    whole.update(y[20:], update_params=False)
+    for first in range(20, 400, 20):
+        parts.update(y[first : first + 20], update_params=False)
+    for method in ("predict", "predict_var"):
+        found, expected = (getattr(fitted, method)([1, 2, 9]) for fitted in (whole, parts))
+        np.testing.assert_allclose(found, expected, rtol=1e-9)
+
+
+def test_the_regimes_are_the_numbers_of_switches_that_are_on():
+    fixed = {"intercept": 0.0, **asdict(VOLATILITY)}
+    del fixed["floor_var"]
+    fitted = SwitchingVolatilityForecaster(fixed=fixed).fit(ERRORS)
+    smoothed = by_switches(fitted.process_.volatility, ERRORS)[2]
+    np.testing.assert_allclose(fitted.regime_probabilities(), smoothed, atol=1e-12)
+    np.testing.assert_allclose(fitted.predict_regimes([500]), [stats.binom.pmf(range(9), 8, 0.5)])
+    assert fitted.most_likely_regimes().isin(range(9)).all()
 
 
 def test_too_long_a_series_is_refused():
