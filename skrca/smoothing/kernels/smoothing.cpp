@@ -77,19 +77,17 @@ class Gains {
         const bool observed = !std::isnan(value);
         const auto level = states[0], trend = states[1], season = states[slot_];
         const Index n = states.cols();
+        const T phi = phi_, to_level = level_, to_trend = trend_, to_season = season_;
+        const bool known = is_known();
         for (Index j = 0; j < n; ++j) {
-            trend[j] *= phi_;
-            level[j] += trend[j];
-            errors[j] = -(level[j] + season[j]);
+            const T damped = phi * trend[j], moved = level[j] + damped, effect = season[j];
+            const T error = (j == 0 && observed ? value : 0.0) - (moved + effect);
+            level[j] = known ? moved + to_level * error : moved;
+            trend[j] = known ? damped + to_trend * error : damped;
+            season[j] = known ? effect + to_season * error : effect;
+            errors[j] = error;
         }
-        errors[0] += observed ? value : 0.0;
-        if (is_known()) {
-            for (Index j = 0; j < n; ++j) {
-                level[j] += level_ * errors[j];
-                trend[j] += trend_ * errors[j];
-                season[j] += season_ * errors[j];
-            }
-        } else if (observed) {
+        if (!known && observed) {
             double trace = 0.0;
             for (Index i = 0; i < size_; ++i) {
                 trace += value_of(cov(i, i));
