@@ -6,7 +6,7 @@ import numpy as np
 
 from skrca import GMTDForecaster
 from skrca.inputs.design import Data
-from skrca.switching.search import usual_starts
+from skrca.switching.estimation import fitted_process
 
 #: Ten thousand times looser than ours, which favours the peer.
 TOL = 1e-4
@@ -21,12 +21,13 @@ class Start(NamedTuple):
 
 
 def our_starts(y: np.ndarray) -> list[Start]:
-    """As many of a default GMTD(2) fit's starting points as it uses."""
-    family = GMTDForecaster()._family()
-    likelihood = family._likelihood(family.layout.design(Data.of(y)))
-    core, count = likelihood.core, usual_starts(likelihood.constraints, likelihood.design.n_obs)
-    starts = (likelihood.to_user(core.coordinates.to_params(p)) for p in core.starts(count, 0))
-    return [Start(likelihood.table(s)[:, 1:], s[-6:-3], s[-3:]) for s in starts]
+    """As many starts as a default GMTD(2) fit uses: where some of ours are after a step of EM."""
+    starts = []
+    for seed in range(GMTDForecaster()._family().likelihood(Data.of(y)).n_starts):
+        family = GMTDForecaster(n_init=2, max_iter=1, random_state=seed)._family()
+        process = fitted_process(family.fit(Data.of(y)))
+        starts.append(Start(process.coef, process.noise_var, process.weights))
+    return starts
 
 
 def best_loglik(y: np.ndarray, starts: list[Start]) -> float:

@@ -123,7 +123,7 @@ def long_cases(seed: int) -> Iterator[Case]:
     """Five long simulated series for each model, and the daily changes of the oil price."""
     rng, oil = np.random.default_rng(seed), wti.load().iloc[:, 0].dropna().diff().dropna()
     for model in MODELS + LARGER:
-        (simulated_case(rng, model, model in LARGER, 10_000) for _ in range(5))
+        yield from (simulated_case(rng, model, model in LARGER, 10_000) for _ in range(5))
         yield Case(model, oil.reset_index(drop=True))
 
 
@@ -183,8 +183,7 @@ def compare(case: Case) -> dict[str, Any]:
 def search(case: Case, **settings: Any) -> float:
     """What a search ranks its best optimum by: the log-likelihood less the degeneracy penalty."""
     family = case.model.clone().set_params(**settings)._family()
-    likelihood = family._likelihood(family.layout.design(Data.of(case.y.to_numpy())))
-    return (family.search.run(likelihood))[1].score
+    return family.likelihood(Data.of(case.y.to_numpy())).search(family.options, None).score
 
 
 def shortfall(case: Case) -> dict[str, Any]:

@@ -15,7 +15,6 @@ from skrca.rca.estimation import RCA
 from skrca.smoothing.estimation import Smoothing
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD
-from skrca.switching.search import Search
 from skrca.utils.arrays import Seed
 from skrca.utils.lazy import lazy
 from skrca.utils.saving import Saved
@@ -79,7 +78,7 @@ class Candidate(Saved, saved_as="candidate"):
     def build(self, seed: Seed = 0) -> Family:
         """The family that estimates this model, on the transformed series."""
         layout, n_starts = self.layout, _GMTD_STARTS if self.family == "gmtd" else _MARKOV_STARTS
-        search = Search(n_starts, _SWITCHING_STEPS, _TOL, seed)
+        search = FitOptions(_SWITCHING_STEPS, _TOL, seed), NoiseKind.NORMAL, None, n_starts
         match self.family:
             case "smoothing":
                 options, trend = FitOptions(_LINEAR_STEPS, _TOL), self["trend"] or None
@@ -94,9 +93,20 @@ class Candidate(Saved, saved_as="candidate"):
                     layout, options, "diagonal", has_intercept, "ml", 0, "mean", NoiseKind.NORMAL
                 )
             case "markov":
-                return MarkovAR(layout, search, None, self["n_regimes"], **self.flags)
+                return MarkovAR(
+                    layout,
+                    *search,
+                    self["n_regimes"],
+                    "ml",
+                    None,
+                    **self.flags,
+                    form="intercept",
+                    moment_terms=None,
+                    predictor="filter",
+                    transition_inputs=(),
+                )
             case "gmtd":
-                return GMTD(layout, search, None, **self.flags)
+                return GMTD(layout, *search, **self.flags, fit_intercept=False, markov=False)
         orders = Orders(self["p"], self["q"], self["P"], self["Q"], layout.sp)
         if self.family == "garch":
             options = FitOptions(_SWITCHING_STEPS, _TOL)

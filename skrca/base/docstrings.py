@@ -28,6 +28,10 @@ _SHARED_PARAMETERS = {
     "stopping": """max_iter : int, default <max_iter>
     tol : float, default <tol>
         A search stops when the log-likelihood gains less than this.""",
+    "mixture_search": """resolution : float or "auto", default "auto"
+        The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
+    n_init : int, optional
+        The number of starts. By default, more for shorter series and larger models.""",
     "exog_lags": """exog_lags : int or sequence of int, default <exog_lags>
         The lags of every column of X. An integer q means lags 1 to q, and ``()`` means none. Lag 0
         is the same row; with lags from 1, the first step needs no future X. X is used as given,

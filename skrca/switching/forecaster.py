@@ -4,14 +4,15 @@ from collections.abc import Hashable, Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS
-from skrca.switching.driven import with_inputs
+from skrca.base.regimes import RegimeForecaster
+from skrca.switching.estimation import check_shared
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
-from skrca.switching.regimes import SwitchingForecaster
 from skrca.utils.arrays import Seed
+from skrca.utils.checks import check_flag
 
 
-class MarkovARForecaster(SwitchingForecaster):
+class MarkovARForecaster(RegimeForecaster):
     """An autoregression whose parameters switch with a hidden Markov chain.
 
     In regime k, with x the lags of y that ``order`` names and z the lags of X that
@@ -44,8 +45,7 @@ class MarkovARForecaster(SwitchingForecaster):
     form : {"intercept", "mean"}, default "intercept"
         With ``switching_intercept``, "mean" is Hamilton's model, in which each lag enters as
         its deviation from the mean of its own regime. Its mean takes no X.
-    exog_lags : int or sequence of int, default (0,)
-        The lags of every column of X. Lag 0 is the same row.
+    {exog_lags}
     transition_inputs : sequence of column names, optional
         Columns of X that drive the transitions into their own row, and do not enter the mean
         (Filardo, 1994). The log odds of each switch, against staying, are linear in them.
@@ -54,18 +54,12 @@ class MarkovARForecaster(SwitchingForecaster):
     predictor : {"filter", "linear"}, default "filter"
         Point forecasts are conditional means, or Guyton's best linear predictor on 21 lags.
         Variances and intervals always come from the filter.
-    noise : {"normal", "t"}, default "normal"
-        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
+    {noise}
     {differencing}
     {hold_back}
     {estimates}
-    resolution : float or "auto", default "auto"
-        The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
-    n_init : int, optional
-        The number of starts. By default, more for shorter series and larger models.
-    max_iter : int, default 1000
-    tol : float, default 1e-8
-        A start has converged when its log-likelihood gains less than this.
+    {mixture_search}
+    {stopping}
     {simulation}
 
     Examples
@@ -116,8 +110,8 @@ class MarkovARForecaster(SwitchingForecaster):
         self._store(locals())
 
     def _family(self) -> MarkovAR:
-        model = MarkovAR.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
-        return with_inputs(model, self.transition_inputs)
+        layout = self._layout(order=self.order, exog_lags=self.exog_lags)
+        return MarkovAR.checked(layout, self._options(), self, self.transition_inputs)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -126,7 +120,7 @@ class MarkovARForecaster(SwitchingForecaster):
         return [small, small | {"switching_coef": False, "switching_variance": True}]
 
 
-class GMTDForecaster(SwitchingForecaster):
+class GMTDForecaster(RegimeForecaster):
     """The Gaussian mixture transition distribution: flat stretches, bursts and outliers.
 
     The next value is drawn from one of these normals, each with its own weight and variance
@@ -150,18 +144,12 @@ class GMTDForecaster(SwitchingForecaster):
         Whether the full autoregression has a constant.
     markov : bool, default False
         Whether the component follows a Markov chain, so that bursts and stretches last.
-    noise : {"normal", "t"}, default "normal"
-        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
+    {noise}
     {differencing}
     {hold_back}
     {estimates}
-    resolution : float or "auto", default "auto"
-        The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
-    n_init : int, optional
-        The number of starts. By default, more for shorter series and larger models.
-    max_iter : int, default 1000
-    tol : float, default 1e-8
-        A start has converged when its log-likelihood gains less than this.
+    {mixture_search}
+    {stopping}
     {simulation}
 
     Examples
@@ -201,7 +189,7 @@ class GMTDForecaster(SwitchingForecaster):
         self._store(locals())
 
     def _family(self) -> GMTD:
-        return GMTD.checked(self._layout(order=self.order), self)
+        return GMTD.checked(self._layout(order=self.order), self._options(), self)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -213,7 +201,7 @@ class GMTDForecaster(SwitchingForecaster):
         ]
 
 
-class MixtureARForecaster(SwitchingForecaster):
+class MixtureARForecaster(RegimeForecaster):
     """A mixture of autoregressions, each of its own order (Wong and Li, 2000).
 
     With probability ``weights[k]``, and x the last ``orders[k]`` values::
@@ -228,18 +216,12 @@ class MixtureARForecaster(SwitchingForecaster):
     orders : sequence of int, default (1, 1)
         One order for each component. Order 0 ignores the past.
     fit_intercept : bool, default True
-    noise : {"normal", "t"}, default "normal"
-        With "t", the noise is Student's t with variance ``noise_var`` and one estimated ``dof``.
+    {noise}
     {differencing}
     {hold_back}
     {estimates}
-    resolution : float or "auto", default "auto"
-        The step that y is recorded to. No standard deviation falls below it over sqrt(2 pi).
-    n_init : int, optional
-        The number of starts. By default, more for shorter series and larger models.
-    max_iter : int, default 1000
-    tol : float, default 1e-8
-        A start has converged when its log-likelihood gains less than this.
+    {mixture_search}
+    {stopping}
     {simulation}
 
     Examples
@@ -274,7 +256,12 @@ class MixtureARForecaster(SwitchingForecaster):
         self._store(locals())
 
     def _family(self) -> MixtureAR:
-        return MixtureAR.checked(self._layout(order=max(check_orders(self.orders))), self)
+        orders, intercept = (
+            check_orders(self.orders),
+            check_flag("fit_intercept", self.fit_intercept),
+        )
+        layout = self._layout(order=max(orders))
+        return MixtureAR(layout, self._options(), *check_shared(self), orders, intercept)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

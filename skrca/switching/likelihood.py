@@ -1,269 +1,184 @@
-"""One model on one design, in working units in which the noise is about 1."""
+"""One switching model on one design. The search for its best optimum is in kernels/search.cpp."""
 
+import itertools
 import math
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from skrca import _core
-from skrca.base.estimation.covariance import Covariance, jacobian
-from skrca.inputs.design import Design
-from skrca.parts.noise import MAX_DOF, MIN_DOF
-from skrca.parts.parameters import Parameters
+from skrca.base.estimation.likelihood import LagLikelihood
+from skrca.base.estimation.objective import Optimum
+from skrca.base.estimation.options import FitOptions
+from skrca.base.processes.process import Process
+from skrca.inputs.design import Layout
+from skrca.parts.noise import Noise, NoiseKind
+from skrca.parts.parameters import Affine, Parameters, bounded, real, simplex, unit_sum
+from skrca.switching.boundaries import NARROW, Boundaries
 from skrca.switching.constraints import Constraints
-from skrca.utils.arrays import Bools, Floats, Ints
-from skrca.utils.checks import check_size
+from skrca.switching.process import SwitchingARProcess
+from skrca.switching.rows import ScaledRows
+from skrca.utils.arrays import Floats
+from skrca.utils.checks import make_generator
 from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
 
-#: A regime is narrow if its standard deviation is below this share of the series' usual noise.
-NARROW: float = _core.SWITCHING_NARROW
-#: A variance is at its floor if it is within this share of it.
-_AT_FLOOR = 1e-3
-#: A probability is zero if it would give fewer rows than this in the whole series.
-_NO_ROWS = 1e-3
+#: The least estimate of a probability, so that no row can be impossible.
+_LEAST_PROBABILITY = 1e-14
 
 
-class Regimes(NamedTuple):
-    """What some parameters imply for each regime."""
+class SwitchingARLikelihood(LagLikelihood):
+    """The likelihood, conditional on the first lags, of a chain that starts stationary."""
 
-    loglik: float  # in the user's units
-    occupancy: Floats  # the expected number of rows
-    repeated: Ints  # an earlier regime that forecasts alike, or -1
-    on_floor: Bools
+    def __init__(
+        self, constraints: Constraints, rows: ScaledRows, options: FitOptions, n_init: int | None
+    ) -> None:
+        super().__init__(rows.design, rows.scaling.unit)
+        self.constraints, self.rows, self.options, self.n_init = constraints, rows, options, n_init
+        self.row_weight, self.parameters = rows.row_weight, _parameters(constraints, rows)
 
-
-@dataclass(frozen=True, eq=False)
-class ScaledLikelihood:
-    """The kernels' likelihood, and the map between its parameters and the user's.
-
-    A vector named ``working`` is in working units, and one named ``params`` in the user's. The
-    map is affine, except that under t noise the kernels have squared scales and ``1 / dof``.
-    """
-
-    constraints: Constraints
-    design: Design
-    sample: _core.SwitchingSample
-    floor_var: float  # in working units
-    #: The weight that the kernels count as one row.
-    row_weight: float
-
-    @classmethod
-    def of(
-        cls, constraints: Constraints, design: Design, resolution: float | None
-    ) -> "ScaledLikelihood":
-        """Scale a design."""
-        series, weights, row_weight = design.series, np.empty(0), 1.0
-        if design.weights is not None:
-            series = series.copy()
-            series[-design.weights.size :][design.weights == 0] = np.nan
-        design = design if constraints.markov else design.compact()
-        if design.weights is not None and design.n_obs:
-            # The weights then sum to Kish's effective number of rows, whatever their scale, which
-            # is what the rules on collapsed and empty components must count.
-            row_weight = float(design.weights @ design.weights) / design.total_weight
-            weights = design.weights / row_weight
-        kept = max(constraints.shared.size**2, design.target.size * constraints.markov)
-        n_states = constraints.n_regimes**constraints.depth
-        check_size("States times rows", n_states * kept, remedy="Use a smaller model.")
-        sample = _core.SwitchingSample(
-            (
-                design.target,
-                design.lags,
-                design.exog,
-                design.complete,
-                series,
-                design.floor_sd,
-                weights,
-                cls._inputs(design),
-            ),
-            constraints.center or constraints.ignores_origin,
-            resolution or 0.0,
-        )
-        return cls(constraints, design, sample, sample.floor_var, row_weight)
-
-    @staticmethod
-    def _inputs(design: Design) -> Floats:
-        return np.empty((0, 0))
-
-    @property
-    def names(self) -> list[str]:
-        """The parameters' names."""
-        return self._working_names
+    def kernel(self) -> _core.SwitchingLikelihood:
+        """It refuses a variance that is not fixed, and whose scale is below the floor."""
+        return self._kernel
 
     @lazy
-    def _working_names(self) -> list[str]:
-        return self.constraints.names(self.design.used_terms)
-
-    @lazy
-    def core(self) -> _core.SwitchingLikelihood:
-        """The likelihood in working units."""
-        constraints, sample = self.constraints, self.sample
-        ranges = (sample.least_center, sample.greatest_center), (1 / MAX_DOF, 1 / MIN_DOF)
-        stated = constraints.parameters(self._working_names, self.floor_var, *ranges)
-        return _core.SwitchingLikelihood(
-            sample, constraints.model, stated.coordinates(), self.floor_var
+    def _kernel(self) -> _core.SwitchingLikelihood:
+        constraints, rows, names = self.constraints, self.rows, self.parameters.names
+        model = (
+            *constraints.model(names),
+            constraints.noise.n_shapes,
+            len(rows.logits),
+            constraints.has_center,
+            constraints.shared_variance,
+            constraints.markov,
+            np.array([n in self.options.fixed or n in self.parameters.held for n in names]),
+            rows.floor_var,
+            *rows.center_range,
         )
+        return _core.SwitchingLikelihood(rows.arrays, model)
 
-    def parameters(self, dof: float = math.inf) -> Parameters:
-        """The parameters in the user's units. Any centre is valid, though a fit's is bounded.
+    def starts(self, warm: Floats | None) -> list[Floats]:
+        """Those beyond the search's own: the earlier fit, and the best with simpler noise."""
+        starts, kind = [] if warm is None else [warm], self.constraints.noise
+        if kind is NoiseKind.NORMAL:
+            return starts
+        constraints = replace(self.constraints, noise=list(NoiseKind)[kind.n_shapes - 1])
+        simpler = SwitchingARLikelihood(constraints, self.rows, self.options, self.n_init)
+        if (found := simpler.search(self.options, None)).score == -math.inf:
+            return starts
+        params = simpler.parameters.to_user(found.working)
+        shapes = [name for block in kind.blocks for name in block.names]
+        for noise in Noise.of(params), Noise(10.0):
+            shape = dict(zip(shapes, kind.shape(noise), strict=True))
+            starts.append(self.parameters.to_working(params | shape))
+        return starts
 
-        The floor is on the scale of t noise, so a fixed ``dof`` raises that of the variances.
+    def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
+        """EM and BFGS from many starts, which all keep the fixed values.
+
+        If every start collapses, the search is run again with a floor that rules that out.
         """
-        floor_var = self.floor_sd**2 / (1 - 2 / max(dof, MIN_DOF))
-        return self.constraints.parameters(self._working_names, floor_var)
-
-    @property
-    def floor_sd(self) -> float:
-        """The least standard deviation, in the user's units."""
-        return math.sqrt(self.floor_var) * self.sample.unit
-
-    @property
-    def floor_is_raised(self) -> bool:
-        """Whether `without_narrow_regimes` has lifted the floor above the data's own."""
-        return self.floor_var > self.sample.floor_var
-
-    def without_narrow_regimes(self) -> "ScaledLikelihood":
-        """The same likelihood, with a floor so high that no regime can collapse."""
-        return self if self.floor_var >= NARROW**2 else replace(self, floor_var=NARROW**2)
-
-    def maximised_by(self, working: Floats) -> "ScaledLikelihood":
-        """The likelihood behind an estimate: with the raised floor if a variance presses on it."""
-        raised, slots = self.without_narrow_regimes(), self.constraints.variance_slots
-        at = slots[working[slots].argmin()]
-        if not (raised.floor_is_raised and abs(working[at] / raised.floor_var - 1) < _AT_FLOOR):
-            return self
-        # The slope by the log variance is zero at an interior optimum.
-        return raised if self.core.loglik(working)[1][at] * working[at] < -0.005 else self
-
-    @property
-    def scales(self) -> Floats:
-        """A large change of each parameter: its working unit."""
-        return self._units
-
-    @lazy
-    def _units(self) -> Floats:
-        constraints, unit = self.constraints, self.sample.unit
-        scales, own = np.ones(len(self._working_names)), constraints.slots >= 0
-        scales[: constraints.has_center] = unit
-        scales[constraints.slots[own]] = (unit / self.sample.units)[own.nonzero()[1]]
-        scales[constraints.variance_slots] = unit**2
-        return scales
-
-    def to_user(self, working: Floats) -> Floats:
-        """Parameters in the user's units."""
-        params, constraints = working * self._units, self.constraints
-        if constraints.has_dof:
-            at = constraints.dof_slot
-            params[constraints.n_coef : at] /= 1 - 2 * working[at]
-            params[at] = min(max(1 / working[at], MIN_DOF), MAX_DOF)
-        return self._move_origin(params, 1.0)
-
-    def to_working(self, params: Floats) -> Floats:
-        """Undo `to_user`."""
-        working = self._move_origin(np.array(params, dtype=np.float64), -1.0) / self._units
-        if self.constraints.has_dof:
-            at = self.constraints.dof_slot
-            working[at] = 1 / params[at]
-            working[self.constraints.n_coef : at] *= 1 - 2 * working[at]
-        return working
-
-    def offsets(self, params: Floats) -> Floats:
-        """What the sample's origins add to the centre and to the free constants."""
-        return self._move_origin(params.copy(), 1.0) - params
-
-    def table(self, params: Floats) -> Floats:
-        """The process's coefficients, with the centre and X's means folded into the constants."""
-        table = self.constraints.table(params)
-        if self.constraints.has_center:
-            table[:, 0] += self._offsets(table, params[0]) * ~self.constraints.free[:, 0]
-        return table
-
-    def probabilities(self, params: Floats) -> Floats:
-        """The weights (1, K), or the transition matrix."""
-        return params[self.constraints.probability_slots]
-
-    def renumbered(self, params: Floats, order: Sequence[int]) -> Floats:
-        """The same model, with regime ``order[k]`` as regime k."""
-        return self.constraints.renumbered(params, order)
-
-    def loglik(self, params: Floats) -> float:
-        """The log-likelihood in the user's units."""
-        return self._user_loglik(self.core.value(self.to_working(params)))
-
-    def regimes(self, working: Floats) -> Regimes:
-        """The log-likelihood and the use of each regime, from one pass."""
-        loglik, occupancy, repeated = self.core.regimes(working)
-        on_floor = working[self.constraints.variance_slots] < (1 + _AT_FLOOR) * self.floor_var
-        return Regimes(self._user_loglik(loglik), occupancy, repeated, on_floor)
-
-    def covariance(self, working: Floats) -> Covariance:
-        """From the observed information, holding still whatever is on a bound."""
-        moves = self._free_moves(working)
-        # Where the map is affine, long steps are exact.
-        steps = np.where(moves[self.constraints.n_coef :].any(axis=0), 1e-5, 1.0)
-        to_params = jacobian(lambda z: self.to_user(working + moves @ z), 0 * steps, steps)
-        return Covariance.of_information(self._information(working, moves), to_params)
-
-    def _information(self, working: Floats, moves: Floats) -> Floats:
-        steps = np.full(moves.shape[1], 1e-5)
-        hessian = jacobian(
-            lambda z: self.core.loglik(working + moves @ z)[1] @ moves, 0 * steps, steps
+        parameters = self.parameters
+        offsets, size = parameters.fixed_offsets(options.fixed), len(parameters.names)
+        run = self._kernel.search(
+            parameters.coordinates(options.fixed),
+            np.array([position for position, _ in offsets], dtype=np.int64),
+            np.array([factors for _, factors in offsets]).reshape(-1, 1 + size),
+            self.n_starts,
+            options.stopping,
+            int(make_generator(options.seed).bit_generator.random_raw()),
+            np.array(self.starts(warm)).reshape(-1, size),
         )
-        return -self.row_weight * hessian
+        if (found := Optimum(*run)).score > -math.inf:
+            return found._replace(working=self._in_usual_order(found.working))
+        if self.rows.floor_var >= NARROW**2:
+            return found
+        raised = self.rows._replace(floor_var=NARROW**2)
+        again = SwitchingARLikelihood(self.constraints, raised, options, self.n_init)
+        return again.search(options, warm)
 
-    def _free_moves(self, working: Floats) -> Floats:
-        """A column for each direction in which an estimate can move, of about its own scale."""
-        constraints, regimes = self.constraints, self.regimes(working)
-        slots, variances = constraints.slots, constraints.variance_slots
-        sd, empty = np.sqrt(working[variances]), regimes.occupancy < 0.5
-        steps = np.zeros(working.size)
-        steps[slots[slots >= 0]] = (sd[:, None] / self.sample.sizes.clip(1e-8))[slots >= 0]
-        steps[slots[(slots >= 0) & ~constraints.shared & empty[:, None]]] = 0.0
-        steps[variances] = sd**2 * ~(regimes.on_floor | (empty & (not constraints.shared_variance)))
-        if constraints.has_center and self._center_is_free(working):
-            steps[0] = sd.min()
-        if constraints.has_dof:
-            tail = working[constraints.dof_slot]
-            steps[constraints.dof_slot] = 0.1 * (1.01 / MAX_DOF < tail < 0.999 / MIN_DOF)
-        moves, summed = np.diag(steps), constraints.unit_sum_slots
-        moves[summed[:1], summed] -= steps[summed]  # the first takes up the moves of the others
-        moves = np.hstack([moves, self._chain_moves(working)])
-        return moves[:, moves.any(axis=0)]
+    @property
+    def n_starts(self) -> int:
+        """By default, more for larger models and for shorter series, which have more optima."""
+        constraints, n_obs = self.constraints, self.n_obs
+        if constraints.n_regimes == 1:
+            return 1
+        if self.n_init is not None:
+            return self.n_init
+        wanted = min(200 * (self.parameters.n_free() - 2) / math.sqrt(n_obs), 120)
+        affordable = 1e6 / (n_obs * constraints.n_regimes**constraints.depth)
+        affordable /= 4 if self.rows.logits else 1  # longer passes, and more of them to a start
+        if constraints.n_regimes == 2:
+            return max(round(min(wanted, affordable)), 8)
+        # Here the number is set by the time that it takes. A mixture's starts are the cheaper.
+        rows, least = (550, 1.0) if constraints.markov else (850, 0.6)
+        factor = min(max(math.sqrt(rows / n_obs), least), 4)
+        return max(round(min(factor * wanted, affordable)), 12)
 
-    def _chain_moves(self, working: Floats) -> Floats:
-        """Those of the probabilities. The largest of each row takes up the moves of the others."""
-        rows = self.constraints.probability_slots
-        moves = np.zeros((working.size, working.size))
-        for row in rows if self.constraints.transition is None else ():
-            steps = working[row] * (working[row] * self.design.n_obs > _NO_ROWS)
-            moves[row, row] = steps
-            moves[row[working[row].argmax()], row] -= steps
-        return moves
+    def _in_usual_order(self, working: Floats) -> Floats:
+        """The regimes renumbered, unless the fixed values tell them apart."""
+        params, fixed = self.parameters.to_user(working), self.options.fixed
+        sources = self.constraints.renumbered(params)
+        if any(fixed.get(source) != fixed.get(name) for name, source in sources.items()):
+            return working
+        places = {name: place for place, name in enumerate(params)}
+        return working[[places[source] for source in sources.values()]]
 
-    def _center_is_free(self, working: Floats) -> bool:
-        """Whether the centre is not on a bound."""
-        least, greatest = self.sample.least_center, self.sample.greatest_center
-        return bool(min(working[0] - least, greatest - working[0]) >= 1e-5 * (greatest - least))
-
-    def _user_loglik(self, working: float) -> float:
-        return self.row_weight * working - self.design.total_weight * math.log(self.sample.unit)
-
-    def _move_origin(self, params: Floats, sign: float) -> Floats:
-        """Add to the centre and the free constants, in place, what the sample's origins imply."""
-        constraints, origin = self.constraints, self.sample.origin
+    def process(self, params: dict[str, float]) -> SwitchingARProcess:
+        """The centre and X's means are folded into the intercepts."""
+        constraints, size = self.constraints, self.constraints.n_regimes
+        table, lags = constraints.coef(params), constraints.lag_columns
+        exog_coef, exog_origins = table[:, lags.stop :], self.rows.scaling.exog_origins
         if constraints.has_center:
-            params[0] += sign * origin
-        if (own := constraints.free[:, 0]).any():
-            offsets = self._offsets(constraints.table(params), origin)
-            params[constraints.slots[own, 0]] += sign * offsets[own]
-        return params
+            table[constraints.levelled, 0] -= exog_coef[constraints.levelled] @ exog_origins
+        # Where there are logits, they replace these.
+        rows = [[params.get(name, 1 / size) for name in row] for row in constraints.probabilities]
+        process = SwitchingARProcess(
+            Layout(constraints.lags).expand(table[:, lags]),
+            [params[name] for name in constraints.variances],
+            transition=rows if constraints.markov else None,
+            weights=None if constraints.markov else rows[0],
+            intercept=table[:, 0],
+            exog_coef=self.design.expand_exog(exog_coef),
+            form="mean" if constraints.mean_form else "intercept",
+            **Noise.of(params)._asdict(),
+        )
+        return process if self.rows.inputs is None else self.rows.inputs.drive(process, params)
 
-    def _offsets(self, table: Floats, center: float) -> Floats:
-        """What measuring y from a centre, and X from its origins, adds to each constant."""
-        if self.constraints.mean_form:
-            return np.full(len(table), center)
-        lags = self.constraints.lag_columns
-        remainder = (1 - table[:, lags].sum(axis=1)) * ~self.constraints.sums_to_one
-        return center * remainder - table[:, lags.stop :] @ self.sample.origins[lags.stop :]
+    def boundaries(self, working: Floats) -> Boundaries:
+        """What is degenerate in a fit."""
+        return Boundaries(self.constraints, self.rows, self.parameters.names, self._kernel, working)
+
+    def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
+        """Those of `Boundaries`."""
+        return self.boundaries(working).warnings()
+
+
+def _parameters(constraints: Constraints, rows: ScaledRows) -> Parameters:
+    scaling, first_exog = rows.scaling, constraints.lag_columns.stop
+    variances, level = list(dict.fromkeys(constraints.variances)), scaling.origin / scaling.unit
+    scales, offsets, blocks = dict.fromkeys(variances, scaling.unit**2), {}, []
+    if constraints.has_center:
+        blocks.append(bounded(["center"], *rows.center_range))
+        scales["center"], offsets["center"] = scaling.unit, [Affine(level)]
+    for k, row in enumerate(constraints.table):
+        exog = list(map(str, row[first_exog:]))
+        scales |= scaling.exog_scales(exog)
+        if isinstance(constant := row[0], str):
+            scales[constant] = scaling.unit
+            lags = [name for name in row[1:first_exog] if isinstance(name, str)]
+            if not constraints.is_walk(k):
+                offsets[constant] = scaling.lag_offset([] if constraints.mean_form else lags, exog)
+    for summed, names in itertools.groupby(
+        constraints.coef_names, constraints.unit_sum.__contains__
+    ):
+        blocks.append((unit_sum if summed else real)(list(names)))
+    blocks += [bounded(variances, rows.floor_var), *constraints.noise.blocks]
+    if rows.inputs is not None and rows.logits:
+        logits = rows.inputs.parameters()
+        scales, offsets = {**scales, **logits.scales}, {**offsets, **logits.offsets}
+        blocks += logits.blocks
+    else:
+        blocks += [simplex(row, _LEAST_PROBABILITY) for row in constraints.probabilities]
+    return Parameters(blocks, held=constraints.given_transitions, scales=scales, offsets=offsets)

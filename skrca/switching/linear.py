@@ -4,13 +4,13 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.linalg import hankel, toeplitz
 
-from skrca.base.legacy.process import Process
+from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.utils.arrays import Floats
 
 N_LAGS = 21
 
 
-def linear_forecasts(process: Process, series: Floats, n_steps: int) -> Floats:
+def linear_forecasts(process: StateSpaceProcess, series: Floats, n_steps: int) -> Floats:
     """One-step forecasts of a series' own values, then forecasts ``n_steps`` beyond its end.
 
     Where some of the lags are missing, the predictor is the best on those that remain.

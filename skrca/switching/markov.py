@@ -1,171 +1,231 @@
 """The Markov-coefficient autoregression as constraints on the switching engine."""
 
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from numbers import Integral
+from typing import Protocol
 
 import numpy as np
 
 from skrca.base.estimation.covariance import Covariance
-from skrca.base.legacy.family import Estimate, FitResult
-from skrca.base.legacy.likelihood import Likelihood
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.fit import fit
+from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.warnings import dropped_term_warnings
+from skrca.base.family import Description
+from skrca.base.processes.series import SeriesProcess
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Design, Layout
+from skrca.parts.noise import NoiseKind
 from skrca.switching.constraints import Constraints
-from skrca.switching.estimation import Switching, check_shared, fitted_process
+from skrca.switching.driven import TransitionInputs, driving_columns, process_lags, select_columns
+from skrca.switching.estimation import Switching, SwitchingSettings, check_shared, fitted_process
+from skrca.switching.likelihood import SwitchingARLikelihood
 from skrca.switching.linear import linear_forecasts
 from skrca.switching.moments import Moments
 from skrca.switching.process import check_states
 from skrca.utils.arrays import Floats
-from skrca.utils.checks import (
-    MAX_REGIMES,
-    check_choice,
-    check_flag,
-    check_integer,
-    check_number,
-)
+from skrca.utils.checks import MAX_REGIMES, check_choice, check_flag, check_integer, check_number
+
+
+class MarkovSettings(SwitchingSettings, Protocol):
+    """The arguments of the forecaster and the regressor."""
+
+    n_regimes: int
+    method: str
+    switch_prob: float | None
+    switching_coef: bool
+    switching_intercept: bool
+    switching_variance: bool
+    center: bool
+    form: str
+    moment_terms: int | None
+    predictor: str
 
 
 @dataclass(frozen=True)
 class MarkovAR(Switching):
     """The settings of a Markov-coefficient autoregression."""
 
-    noun: ClassVar[str] = "regime"
+    n_regimes: int
+    method: str
+    switch_prob: float | None
+    switching_coef: bool
+    switching_intercept: bool
+    switching_variance: bool
+    center: bool
+    form: str
+    moment_terms: int | None
+    predictor: str
+    transition_inputs: tuple[str, ...]
 
-    n_regimes: int = 2
-    method: str = "ml"
-    switch_prob: float | None = None
-    switching_coef: bool = True
-    switching_intercept: bool = False
-    switching_variance: bool = False
-    center: bool = True
-    form: str = "intercept"
-    moment_terms: int | None = None
-    predictor: str = "filter"
+    noun = "regime"
 
     @classmethod
-    def checked(cls, layout: Layout, settings: Any) -> "MarkovAR":
-        """Validate the attributes of a forecaster or a regressor."""
+    def checked(
+        cls,
+        layout: Layout,
+        options: FitOptions,
+        settings: MarkovSettings,
+        inputs: Iterable[Hashable] | None = None,
+    ) -> "MarkovAR":
+        """Validate the attributes of a forecaster or a regressor, and any transition inputs."""
         prob, terms = settings.switch_prob, settings.moment_terms
         if prob is not None:
             prob = check_number("switch_prob", prob, above=0, below=1)
         if terms is not None:
             terms = check_integer("moment_terms", terms, minimum=3, maximum=1_000)
-        size = check_integer("n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES)
-        flags = "switching_coef", "switching_intercept", "switching_variance", "center"
+        names = [] if inputs is None else [inputs] if isinstance(inputs, str | Integral) else inputs
+        if not isinstance(names, Iterable):
+            raise TypeError(f"transition_inputs must list columns of X; got {names!r}.")
         model = cls(
             layout,
-            **check_shared(settings),
-            n_regimes=size,
+            options,
+            *check_shared(settings),
+            check_integer("n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES),
             method=check_choice("method", settings.method, "ml", "moments"),
             switch_prob=prob,
+            switching_coef=check_flag("switching_coef", settings.switching_coef),
+            switching_intercept=check_flag("switching_intercept", settings.switching_intercept),
+            switching_variance=check_flag("switching_variance", settings.switching_variance),
+            center=check_flag("center", settings.center),
             form=check_choice("form", settings.form, "intercept", "mean"),
             moment_terms=terms,
             predictor=check_choice("predictor", settings.predictor, "filter", "linear"),
-            **{flag: check_flag(flag, getattr(settings, flag)) for flag in flags},  # type: ignore[arg-type]
+            transition_inputs=tuple(map(str, names)),
         )
         model._check_combination()
         return model
 
     def _check_combination(self) -> None:
         if self.method == "moments":
-            only_coef = self.switching_coef and not (
-                self.switching_intercept or self.switching_variance
-            )
-            if self.layout.lags != (1,) or self.n_regimes != 2 or not only_coef:
+            others = self.switching_intercept or self.switching_variance
+            if self.layout.lags != (1,) or self.n_regimes != 2 or others or not self.switching_coef:
                 raise ValueError(
                     "method='moments' needs order=1, n_regimes=2, and only the coefficient "
                     "switching (no switching_intercept or switching_variance). Use method='ml'."
                 )
-            if self.noise != "normal":
-                raise ValueError("noise='t' needs method='ml'; got method='moments'.")
+            if self.noise is not NoiseKind.NORMAL:
+                raise ValueError(f"noise={self.noise.value!r} needs method='ml'; got 'moments'.")
+            self.options.refuse_without_likelihood(self.method)
         elif self.moment_terms is not None:
             raise ValueError("moment_terms needs method='moments'; got method='ml'.")
         if self._has_means:
             check_states(self.n_regimes, self.layout.order + 1)
+        conflicts = {
+            "n_regimes=1": self.n_regimes == 1,
+            "switch_prob": self.switch_prob is not None,
+            "method='moments'": self.method != "ml",
+            "predictor='linear'": self.predictor != "filter",
+        }
+        if self.transition_inputs and (found := [s for s, is_set in conflicts.items() if is_set]):
+            raise ValueError(
+                f"transition_inputs cannot be used with {found[0]}. Leave one of them out."
+            )
 
     @property
     def _has_means(self) -> bool:
         """Whether the mean form differs from the intercept form."""
         return self.form == "mean" and self.switching_intercept
 
-    def constraints(self, n_exog: int) -> Constraints:
-        """Every regime has every coefficient, either its own or a shared one."""
-        size, width = self.n_regimes, 1 + len(self.layout.lags) + n_exog
-        switches = (
-            self.switching_intercept
-            or self.switching_variance
-            or (self.switching_coef and width > 1)
-        )
-        if size > 1 and not switches:
+    def constraints(self, design: Design) -> Constraints:
+        """Every regime has every coefficient, either a separate or a shared one."""
+        exclusive = {
+            "method='moments'": self.method == "moments",
+            "form='mean'": self.form == "mean",
+            "predictor='linear'": self.predictor == "linear",
+        }
+        if design.terms and (found := [s for s, is_set in exclusive.items() if is_set]):
+            raise ValueError(f"{found[0]} takes no X in the mean. Leave one of them out.")
+        columns = self.lag_names + [f"exog.{term}" for term in design.used_terms]
+        switches = self.switching_intercept or self.switching_variance
+        if self.n_regimes > 1 and not (switches or (self.switching_coef and columns)):
             raise ValueError(
                 "Nothing switches between the regimes. Set switching_intercept or "
                 "switching_variance, or switching_coef with at least one lag."
             )
-        free = np.ones((size, width), dtype=np.bool_)
-        free[:, 0] = self.switching_intercept
-        transition = None
-        if self.switch_prob is not None and size > 1:
-            transition = np.full((size, size), self.switch_prob / (size - 1))
-            np.fill_diagonal(transition, 1 - self.switch_prob)
+        constant = "mean" if self._has_means else "intercept"
+        table: list[list[str | float]] = []
+        for k in range(self.n_regimes):
+            coef = [f"{column}[{k}]" for column in columns] if self.switching_coef else columns
+            table.append([f"{constant}[{k}]" if self.switching_intercept else 0.0, *coef])
         return Constraints(
             self.layout.lags,
-            free,
-            fixed=np.zeros(free.shape),
-            shared=(np.arange(width) > 0) & (not self.switching_coef),
+            table,
+            self.noise,
+            self.noun,
             shared_variance=not self.switching_variance,
             markov=True,
-            transition=transition,
+            switch_prob=self.switch_prob,
             mean_form=self._has_means,
             center=self.center,
         )
 
-    def fit_rows(self, design: Design, start: Estimate | None) -> FitResult:
+    def likelihood(self, data: Data | Design) -> SwitchingARLikelihood:
+        """The columns that drive the transitions do not enter the mean."""
+        if isinstance(data, Design) or not self.transition_inputs:
+            return super().likelihood(data)
+        drives = driving_columns(data, self.transition_inputs)
+        design = self.design(select_columns(data, ~drives))
+        inputs = TransitionInputs.of(data, drives, design, self.layout.exog_lags, self.n_regimes)
+        return self._likelihood(design, inputs)
+
+    def fit(self, data: Data | Design, warm: Estimate | None = None) -> Estimate:
         """Estimate by the chosen method."""
-        options = {"method": "moments", "form": "mean", "predictor": "linear"}
-        for name, value in options.items():
-            if design.terms and getattr(self, name) == value:
-                raise ValueError(
-                    f"{name}={value!r} takes no X in the mean. Leave X out, or use the default "
-                    f"{name}."
-                )
-        if self.method == "ml":
-            estimate, deferred = super().fit_rows(design, start)
-        else:
-            estimate, deferred = self._match(design)
-        if self.predictor == "linear" and not estimate.process.is_stationary():
+        likelihood = self.likelihood(data)
+        design, inputs = likelihood.design, likelihood.rows.inputs
+        estimate = (
+            fit(likelihood, self.options, warm) if self.method == "ml" else self._match(likelihood)
+        )
+        warnings = dropped_term_warnings(design.terms, design.used)
+        warnings += [] if inputs is None else inputs.warnings
+        if self.predictor == "linear" and not fitted_process(estimate).is_stationary():
             message = (
                 "The fitted model is not stationary, so it has no linear predictor, and point "
                 "forecasts come from the filter. Difference the series (d=1)."
             )
-            deferred.append((BoundaryWarning, message))
-        return estimate, deferred
+            warnings.append((BoundaryWarning, message))
+        return estimate.with_warnings(warnings)
 
-    def fit_likelihood(self, design: Design) -> Likelihood | None:
-        """The likelihood, unless the method is that of moments."""
-        return super().fit_likelihood(design) if self.method == "ml" else None
+    def process(self, estimate: Estimate, data: Data) -> SeriesProcess:
+        """A transition input enters at lag 0, whatever the layout's lags of X are."""
+        lags = self.layout.exog_lags
+        if self.transition_inputs:
+            lags = process_lags(driving_columns(data, self.transition_inputs), lags)
+        return SeriesProcess(estimate.process, replace(self.layout, exog_lags=lags))
 
-    def fit_cov_params(self, estimate: Estimate, design: Design) -> Covariance:
+    def describe(self, estimate: Estimate) -> Description:
+        """The shares and durations, and any inputs at which they hold."""
+        remarks = (
+            "logit[i,j] is the log odds of a switch from regime i to j, against staying. "
+            "Stationarity, shares and durations are with the inputs at their medians."
+        )
+        return replace(
+            super().describe(estimate), remarks=remarks if self.transition_inputs else ""
+        )
+
+    def estimate_covariance(self, estimate: Estimate, data: Data | Design) -> Covariance:
         """From the observed information, or from the moments' own variability."""
         if self.method == "ml":
-            return super().fit_cov_params(estimate, design)
-        moments = self._moments(design, estimate.params.get("center", 0.0))
+            return super().estimate_covariance(estimate, data)
+        moments = self._moments(self.design(data), estimate.params.get("center", 0.0))
         first, second, noise_var, switch = moments.covariance_root(moments.solve())
-        center = [np.zeros_like(first)] * self.center  # the sample mean is taken as known
-        rows = [*center, first, second, noise_var, -switch, switch, switch, -switch]
-        return Covariance.of_root(np.array(rows))
+        rows = [first, second, noise_var, -switch, switch, switch, -switch]
+        # The sample mean is taken as known.
+        return Covariance.of_root(np.array([0 * first, *rows] if self.center else rows))
 
-    def intervals(self, estimate: Estimate, data: Data, alpha: float) -> Floats | None:
+    def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """For the method of moments, the models that the sample moments do not reject."""
         if self.method == "ml":
-            return None
+            return super().conf_int(estimate, data, std_errors, alpha)
         center = estimate.params.get("center", 0.0)
         moments = self._moments(self.design(data), center)
         first, second, noise_var, switch = moments.intervals(moments.solve(), alpha)
-        around = [center + moments.mean_error(alpha) * np.array([-1, 1])] * self.center
-        stay = 1 - switch[::-1]
-        lower, upper = np.array([*around, first, second, noise_var, stay, switch, switch, stay]).T
+        rows = [first, second, noise_var, 1 - switch[::-1], switch, switch, 1 - switch[::-1]]
+        if self.center:
+            rows.insert(0, center + moments.mean_error(alpha) * np.array([-1, 1]))
         # Where there is no solution, the estimate weighs the moments equally and may lie outside.
-        vector = estimate.vector
+        (lower, upper), vector = np.array(rows).T, estimate.vector
         return np.column_stack([np.minimum(lower, vector), np.maximum(upper, vector)])
 
     def _moments(self, design: Design, center: float) -> Moments:
@@ -173,22 +233,27 @@ class MarkovAR(Switching):
         seen = np.flatnonzero(~np.isnan(series))
         return Moments(series[seen[0] : seen[-1] + 1], self.switch_prob, self.moment_terms)
 
-    def _match(self, design: Design) -> FitResult:
-        design.require(self._constraints(design).n_params)
-        likelihood = self._likelihood(design)
-        mean = likelihood.sample.origin
-        coef, noise_var, switch, misfit = self._moments(design, mean).solve()
-        noise_var = max(noise_var, likelihood.floor_sd**2)
-        params = [*[mean] * self.center, *coef, noise_var, 1 - switch, switch, switch, 1 - switch]
-        estimate, deferred = self._result(likelihood, np.array(params), converged=True, n_iter=1)
+    def _match(self, likelihood: SwitchingARLikelihood) -> Estimate:
+        parameters, (mean, unit, *_) = likelihood.parameters, likelihood.rows.scaling
+        likelihood.require(parameters.n_free())
+        coef, noise_var, switch, misfit = self._moments(likelihood.design, mean).solve()
+        noise_var = max(float(noise_var), likelihood.rows.floor_var * unit**2)
+        values = [*coef.tolist(), noise_var, 1 - switch, switch, switch, 1 - switch]
+        params = dict(
+            zip(parameters.names, [mean, *values] if self.center else values, strict=True)
+        )
+        working, process = parameters.to_working(params), likelihood.process(params)
+        warnings = likelihood.warnings(working, process)
         if misfit:
             message = (
                 "The moment equations have no exact solution: the nearest model misses the sample "
                 f"autocorrelations by {misfit:.2g}. Try another switch_prob, or method='ml'."
             )
-            deferred.append((BoundaryWarning, message))
+            warnings.append((BoundaryWarning, message))
+        loglik = likelihood.kernel().loglik(working)[0] + likelihood.log_jacobian
         # The chain is symmetric, so its matrix is one parameter and not two.
-        return replace(estimate, n_params=estimate.n_params - (self.switch_prob is None)), deferred
+        n_params = parameters.n_free() - (self.switch_prob is None)
+        return Estimate(process, params, loglik, likelihood.n_obs, n_params, warnings=warnings)
 
     @property
     def predicts_mean(self) -> bool:
@@ -199,6 +264,6 @@ class MarkovAR(Switching):
         self, estimate: Estimate, series: Floats, means: Floats, variances: Floats
     ) -> Floats:
         """Guyton's best linear predictor, if the process has one."""
-        if not estimate.process.is_stationary():
+        if not (process := fitted_process(estimate)).is_stationary():
             return means.copy()
-        return linear_forecasts(fitted_process(estimate), series, means.size - series.size)
+        return linear_forecasts(process, series, means.size - series.size)

@@ -2,34 +2,51 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
+from typing import Protocol
 
-import numpy as np
-
-from skrca.inputs.design import Layout
+from skrca.base.estimation.options import FitOptions
+from skrca.inputs.design import Design, Layout
 from skrca.switching.constraints import Constraints
-from skrca.switching.estimation import Switching, check_shared
+from skrca.switching.estimation import Switching, SwitchingSettings, check_shared
 from skrca.utils.checks import MAX_LAG, MAX_REGIMES, check_flag, check_integer, check_size
+
+
+class GMTDSettings(SwitchingSettings, Protocol):
+    """The arguments of the forecaster and the regressor."""
+
+    full_ar: bool
+    outliers: bool
+    random_walk: bool
+    center: bool
+    fit_intercept: bool
+    markov: bool
 
 
 @dataclass(frozen=True)
 class GMTD(Switching):
     """The settings of a Gaussian mixture transition distribution."""
 
-    full_ar: bool = True
-    outliers: bool = False
-    random_walk: bool = False
-    center: bool = True
-    fit_intercept: bool = False
-    markov: bool = False
+    full_ar: bool
+    outliers: bool
+    random_walk: bool
+    center: bool
+    fit_intercept: bool
+    markov: bool
 
     @classmethod
-    def checked(cls, layout: Layout, settings: Any) -> "GMTD":
+    def checked(cls, layout: Layout, options: FitOptions, settings: GMTDSettings) -> "GMTD":
         """Validate the attributes of a forecaster or a regressor."""
-        flags = "full_ar", "outliers", "random_walk", "center", "fit_intercept", "markov"
-        shared = check_shared(settings)
-        shared |= {flag: check_flag(flag, getattr(settings, flag)) for flag in flags}
-        model = cls(layout, **shared)
+        model = cls(
+            layout,
+            options,
+            *check_shared(settings),
+            full_ar=check_flag("full_ar", settings.full_ar),
+            outliers=check_flag("outliers", settings.outliers),
+            random_walk=check_flag("random_walk", settings.random_walk),
+            center=check_flag("center", settings.center),
+            fit_intercept=check_flag("fit_intercept", settings.fit_intercept),
+            markov=check_flag("markov", settings.markov),
+        )
         if not layout.lags and (model.random_walk or not (model.full_ar or model.outliers)):
             raise ValueError("order must name at least one lag in this form of GMTD; got none.")
         if model.fit_intercept and not model.full_ar:
@@ -45,55 +62,49 @@ class GMTD(Switching):
         """Unless a chain links the rows."""
         return not self.markov
 
-    def constraints(self, n_exog: int) -> Constraints:
+    def constraints(self, design: Design) -> Constraints:
         """The full AR, then one component for each lag, then the outliers."""
-        n_lags, first = len(self.layout.lags), int(self.full_ar)
-        used = np.zeros((first + n_lags + self.outliers, 1 + n_lags), dtype=np.bool_)
-        used[:first] = True
-        used[:first, 0] = self.fit_intercept
-        used[first : first + n_lags, 1:] = np.eye(n_lags)
-        ones = np.zeros_like(used)
-        if self.random_walk:
-            ones[:first, 1] = True
-            ones[first:] = used[first:]
+        lags, full = self.lag_names, [f"{lag}[0]" for lag in self.lag_names]
+        table: list[list[str | float]] = []
+        if self.full_ar:
+            table.append(["intercept[0]" if self.fit_intercept else 0.0, *full])
+        for lag in lags:
+            coef = 1.0 if self.random_walk else f"{lag}[{len(table)}]"
+            table.append([0.0, *(coef if other == lag else 0.0 for other in lags)])
+        if self.outliers:
+            table.append([0.0] * (1 + len(lags)))
         return Constraints(
             self.layout.lags,
-            free=used & ~ones,
-            fixed=ones.astype(np.float64),
-            shared=np.zeros(1 + n_lags, dtype=np.bool_),
+            table,
+            self.noise,
             markov=self.markov,
-            unit_sum=self.random_walk and self.full_ar,
+            unit_sum=full if self.random_walk and self.full_ar else (),
             center=self.center,
         )
 
 
 @dataclass(frozen=True)
 class MixtureAR(Switching):
-    """The settings of a mixture autoregression."""
+    """The settings of a mixture autoregression, whose layout has lags 1 to the largest order."""
 
-    orders: tuple[int, ...] = (1, 1)
-    fit_intercept: bool = True
-
-    @classmethod
-    def checked(cls, layout: Layout, settings: Any) -> "MixtureAR":
-        """Validate a forecaster or a regressor, whose layout has lags 1 to the largest order."""
-        fit_intercept = check_flag("fit_intercept", settings.fit_intercept)
-        shared, orders = check_shared(settings), check_orders(settings.orders)
-        return cls(layout, orders=orders, fit_intercept=fit_intercept, **shared)
+    orders: tuple[int, ...]
+    fit_intercept: bool
 
     @property
     def takes_weights(self) -> bool:
         """The rows are independent."""
         return True
 
-    def constraints(self, n_exog: int) -> Constraints:
+    def constraints(self, design: Design) -> Constraints:
         """Each component is free up to its own order."""
-        free = np.array([0, *self.layout.lags]) <= np.array(self.orders)[:, None]
-        free[:, 0] = self.fit_intercept
-        return Constraints(self.layout.lags, free, np.zeros(free.shape), np.zeros_like(free[0]))
+        table: list[list[str | float]] = []
+        for k, order in enumerate(self.orders):
+            lags = (f"{lag}[{k}]" if j < order else 0.0 for j, lag in enumerate(self.lag_names))
+            table.append([f"intercept[{k}]" if self.fit_intercept else 0.0, *lags])
+        return Constraints(self.layout.lags, table, self.noise)
 
 
-def check_orders(orders: Any) -> tuple[int, ...]:
+def check_orders(orders: Iterable[int]) -> tuple[int, ...]:
     """Return the components' orders."""
     if isinstance(orders, str) or not isinstance(orders, Iterable):
         raise TypeError(f"orders must list each component's order, such as (1, 1); got {orders!r}.")

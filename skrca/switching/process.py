@@ -9,15 +9,15 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skrca import _core
-from skrca.base.legacy.process import Process, check_exog
+from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.parts.noise import Noise
 from skrca.parts.statespace.form import StateSpace, make_state_space
 from skrca.utils.arrays import Floats, Ints
-from skrca.utils.checks import MAX_STATES, check_array, check_choice, check_number, check_size
+from skrca.utils.checks import MAX_STATES, check_array, check_choice, check_size
 
 
 @dataclass(frozen=True, eq=False)
-class SwitchingARProcess(Process, saved_as="switching process"):
+class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
     """An autoregression that is in one of K regimes at each step.
 
     In regime k, with x the last p values, newest first, and z the exogenous row::
@@ -42,6 +42,8 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         enters as its deviation from the mean of the regime that it came from.
     dof : float, default inf
         The noise is Student's t with these degrees of freedom, above 2. By default it is normal.
+    skew : float, default 0
+        Between -1 and 1. With ``dof``, the noise is then Hansen's (1994) skew t.
     transition_coef : array of shape (K, K, n_exog), optional
         If given, z drives the transitions into its own row, and row i of their matrix is in
         proportion to ``transition[i] * exp(transition_coef[i] @ (z - transition_origin))``.
@@ -67,6 +69,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
     exog_coef: Floats | None = None
     form: str = "intercept"
     dof: float = math.inf
+    skew: float = 0.0
     transition_coef: Floats | None = None
     transition_origin: Floats | None = None
 
@@ -83,6 +86,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             exog_coef: Any = None,
             form: str = "intercept",
             dof: float = math.inf,
+            skew: float = 0.0,
             transition_coef: Any = None,
             transition_origin: Any = None,
         ) -> None: ...
@@ -114,7 +118,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         self._set(
             coef=coef,
             noise_var=noise_var,
-            dof=math.inf if self.dof == math.inf else check_number("dof", self.dof, above=2),
+            **Noise.checked(self.dof, self.skew)._asdict(),
             intercept=_check_per_regime("intercept", self.intercept, size, ndim=1),
             _stationary=self.weights if self.transition is None else _stationary(self.transition),
         )
@@ -149,8 +153,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         -------
         ndarray of shape (n, K, K)
         """
-        n_rows = len(np.atleast_1d(X))
-        return self._matrices(check_exog(self._state_space(), X, n_rows))
+        return self._matrices(self._checked_exog(X, len(np.atleast_1d(X))))
 
     def _matrices(self, exog: Floats) -> Floats:
         """As `transition_matrices`, for rows in which NaN stands for the origin."""
@@ -178,7 +181,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
         return np.tile(self.stationary_probabilities(), (len(self.coef), 1))
 
     def _state_space_after(self, exog: Floats, n_rows: int) -> StateSpace:
-        system = self._state_space()
+        system = self._system
         if self.transition_coef is None:
             return system
         matrices = self._matrices(exog[: max(n_rows, 1)])
@@ -207,7 +210,7 @@ class SwitchingARProcess(Process, saved_as="switching process"):
             self.noise_var[now],
             exog_coef=exog_coef,
             chain=(successors, matrix[now], initial, *driven),
-            noise=Noise(self.dof),
+            noise=Noise(self.dof, self.skew),
         )
 
     def _growth_above_one(self) -> float:

@@ -1,15 +1,16 @@
 """The Markov-coefficient, GMTD and mixture AR regressors."""
 
 from collections.abc import Mapping, Sequence
-from types import SimpleNamespace
 
 from skrca.base.regressor import Regressor, WeightedRegressor
 from skrca.inputs.design import Layout
 from skrca.parts.marginals.interface import Marginals
+from skrca.switching.estimation import check_shared
 from skrca.switching.linear import N_LAGS
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
 from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import check_flag
 
 
 class MarkovARRegressor(Regressor):
@@ -83,7 +84,7 @@ class MarkovARRegressor(Regressor):
         self._store(locals())
 
     def _family(self, n_lags: int) -> MarkovAR:
-        return MarkovAR.checked(self._layout(n_lags), self)
+        return MarkovAR.checked(self._layout(n_lags), self._options(self.random_state), self)
 
     def _absorbs_shifts(self) -> bool:
         return self.center or self.switching_intercept
@@ -154,7 +155,7 @@ class GMTDRegressor(WeightedRegressor):
         self._store(locals())
 
     def _family(self, n_lags: int) -> GMTD:
-        return GMTD.checked(self._layout(n_lags), self)
+        return GMTD.checked(self._layout(n_lags), self._options(self.random_state), self)
 
 
 class MixtureARRegressor(WeightedRegressor):
@@ -208,8 +209,9 @@ class MixtureARRegressor(WeightedRegressor):
 
     def _family(self, n_lags: int) -> MixtureAR:
         orders = check_orders((n_lags, n_lags) if self.orders is None else self.orders)
-        settings = SimpleNamespace(**self.get_params(deep=False) | {"orders": orders})
-        return MixtureAR.checked(Layout.checked(order=max(orders)), settings)
+        layout, options = Layout.checked(order=max(orders)), self._options(self.random_state)
+        intercept = check_flag("fit_intercept", self.fit_intercept)
+        return MixtureAR(layout, options, *check_shared(self), orders, intercept)
 
     def _is_plain(self) -> bool:
         return self.fit_intercept and (self.orders is None or len(set(self.orders)) == 1)

@@ -8,7 +8,8 @@ from skrca.auto.search.checks import Outlook
 from skrca.auto.search.space import Space
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Layout
-from skrca.switching.estimation import EmptyRegimeWarning, Switching
+from skrca.switching.boundaries import Boundaries, EmptyRegimeWarning
+from skrca.switching.markov import MarkovAR
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
@@ -20,7 +21,7 @@ from skrca.switching.estimation import EmptyRegimeWarning, Switching
     ],
 )
 def test_a_model_is_rejected_by_the_type_of_its_warning(note, rejected, monkeypatch):
-    monkeypatch.setattr(Switching, "_empty_warnings", lambda *_: [note])
+    monkeypatch.setattr(Boundaries, "_empty_warnings", lambda *_: [note])
     y = np.random.default_rng(0).normal(size=200)
     board = AutoForecaster(families=["markov"], max_order=1, d=0).fit(y).leaderboard_
     assert board["reason"].str.contains("is empty").any() == rejected
@@ -45,7 +46,7 @@ def test_any_error_of_a_candidate_is_its_reason_and_the_search_goes_on(stage, mo
     def check(outlook):
         return (broken if outlook.trial.candidate.family == "markov" else is_certain)(outlook)
 
-    patched = (Switching, "fit_rows", broken) if stage == "fit" else (Outlook, "_is_certain", check)
+    patched = (MarkovAR, "fit", broken) if stage == "fit" else (Outlook, "_is_certain", check)
     monkeypatch.setattr(*patched)
     y = np.random.default_rng(0).standard_t(3, size=200)
     fitted = AutoForecaster(families=["arima", "markov"], max_order=1, d=0).fit(y)

@@ -15,7 +15,6 @@ from skrca.base.estimation.fit import fit
 from skrca.base.estimation.options import FitOptions
 from tests.base.estimation.test_fit import Regression, rows
 from tests.estimators import FORECASTERS, REGRESSORS, VARIANTS, uses_exog
-from tests.switching.support import after, set_up
 
 #: The calls that are kept of each binding, with differing shapes.
 _N_KEPT = 4
@@ -128,6 +127,3 @@ def _use_the_rest():
     _core.coef_to_partials(values, 0.9)
     _core.solve_semidefinite(np.eye(5), values)
     _core.vector_bits()
-    _core.switching_find_grid(values, 1e-12)
-    _, likelihood, points = set_up(skrca.MarkovARForecaster(), np.sin(np.arange(40.0) ** 2))
-    after(likelihood, points[0], 3)

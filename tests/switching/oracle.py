@@ -3,6 +3,7 @@
 import itertools
 
 import numpy as np
+from arch.univariate import SkewStudent
 from scipy.optimize import brentq
 from scipy.special import ndtr, softmax
 from scipy.stats import norm
@@ -31,8 +32,29 @@ TABLE_1 = SwitchingARProcess(
 BURSTS = SwitchingARProcess(np.diag([0.3, 0.3, -2.5]), [1, 1, 25], weights=[0.4, 0.4, 0.2])
 
 
+class SkewT:
+    """Hansen's skew t from arch, with the methods of a scipy distribution."""
+
+    def __init__(self, shape, mean, variance):
+        self.shape, self.mean, self.variance = shape, mean, variance
+
+    def pdf(self, values):
+        errors, variances = np.broadcast_arrays(values - self.mean, self.variance)
+        logs = SkewStudent().loglikelihood(self.shape, errors.ravel(), variances.ravel(), True)
+        return np.exp(logs).reshape(errors.shape)
+
+    def cdf(self, values):
+        scores = (values - self.mean) / np.sqrt(self.variance)
+        return SkewStudent().cdf(scores.ravel(), self.shape).reshape(scores.shape)
+
+    def rvs(self, size, rng):
+        return self.mean + np.sqrt(self.variance) * SkewStudent().ppf(rng.random(size), self.shape)
+
+
 def noise(process, mean, variance):
-    """The distribution of a value, from scipy."""
+    """The distribution of a value, from scipy or arch."""
+    if process.skew:
+        return SkewT([process.dof, process.skew], mean, variance)
     if process.dof == np.inf:
         return norm(mean, np.sqrt(variance))
     return student(process.dof, mean, np.sqrt(variance * (process.dof - 2) / process.dof))

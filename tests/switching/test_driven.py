@@ -9,7 +9,6 @@ import pandas as pd
 import pytest
 import statsmodels.tsa.regime_switching
 from numpy.testing import assert_allclose
-from scipy.optimize import approx_fprime
 from scipy.special import softmax
 from scipy.stats import kstest, norm
 from sktime.forecasting.model_selection import ForecastingGridSearchCV
@@ -17,10 +16,15 @@ from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import SingleWindowSplitter
 
 from skrca import MarkovARForecaster, SwitchingARProcess
-from skrca.base.legacy.surface import Surface
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.inputs.design import Data
 from tests.switching.oracle import HAMILTON, THREE, every_path, matrices, simulate
+from tests.switching.support import (
+    differenced_errors,
+    differenced_gradient,
+    likelihood_of,
+    random_starts,
+)
 
 LEVELS = {"switching_intercept": True, "switching_coef": False}
 TWO = SwitchingARProcess(
@@ -72,10 +76,24 @@ def run_on_few_rows(process, model, n_rows):
     return model, y[:n_rows], X[:n_rows]
 
 
-def test_filardos_model_from_the_default_starts():
+def filardos_data():
     folder = Path(statsmodels.tsa.regime_switching.__file__).parent
     table = pd.read_csv(folder / "tests" / "results" / "mar_filardo.csv")
     y, X = table["dlip"][1:], table[["dmdlleading"]].shift(1)[1:].set_axis(["a"], axis=1)
+    return table, y, X
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_filardos_model_with_slopes_of_zero_is_searched_as_widely(seed):
+    _, y, X = filardos_data()
+    fixed = {"logit.a[0,1]": 0, "logit.a[1,0]": 0}
+    fitted = levels(order=4, form="mean", fixed=fixed, random_state=seed).fit(y, X)
+    assert fitted.loglik_ == pytest.approx(-591.456, abs=1e-3)
+    assert fitted.params_["mean[0]"] < fitted.params_["mean[1]"]
+
+
+def test_filardos_model_from_the_default_starts():
+    table, y, X = filardos_data()
     fitted = levels(order=4, form="mean").fit(y, X)
     assert fitted.loglik_ == pytest.approx(-586.5718, abs=1e-4)
     published = [-1.6493936, -4.35941747, 0.9945672, -1.7702123]
@@ -118,16 +136,19 @@ def test_the_parameters_are_the_log_odds_of_switching(process, model, n_rows):
 def test_the_gradient_and_the_numberings(process, model, n_rows):
     y, X = sample(process, 600)  # two blocks of the pass
     data = Data(y.mask(y.index == 300).to_numpy(), X.to_numpy() + 5, ("a", "b"))
-    family = model.clone().set_params(transition_inputs=["a", "b"])._family()
-    likelihood, stated = family._likelihood(family.design(data)), family.likelihood(data)
-    core = likelihood.core
-    point = core.take_steps(core.starts(1, 0)[0], 3)
-    sides = [approx_fprime(point, lambda own: core.evaluate(own)[0], h) for h in (1e-7, -1e-7)]
-    assert_allclose(core.evaluate(point)[1], np.mean(sides, axis=0), rtol=1e-5, atol=1e-4)
-    params = likelihood.to_user(core.coordinates.to_params(point))
-    for renumbered in stated.starts(params):
-        filtered = stated.estimate(renumbered).process.loglik(data.values, X=data.exog)
-        assert filtered == pytest.approx(stated.loglik(params), rel=1e-10)
+    likelihood = likelihood_of(model.clone().set_params(transition_inputs=["a", "b"]), data)
+    objective, [start] = likelihood.objective({}), random_starts(likelihood, 1)
+    point = objective.point(start)
+    numeric = differenced_gradient(objective.value, point)
+    assert_allclose(objective.gradient(point), numeric, rtol=1e-5, atol=1e-4)
+    params = likelihood.parameters.to_user(start)
+    for order in params, dict(zip(params, reversed(params.values()), strict=True)):
+        sources = likelihood.constraints.renumbered(order)
+        process = likelihood.process({name: params[source] for name, source in sources.items()})
+        filtered = process.loglik(data.values, X=data.exog)
+        assert filtered == pytest.approx(
+            objective.value(point) + likelihood.log_jacobian, rel=1e-10
+        )
 
 
 @pytest.mark.parametrize("n", [1500, 7000])  # the longer is searched on an excerpt
@@ -137,8 +158,7 @@ def test_a_fit_recovers_the_process_in_any_units(n):
     fitted = levels().fit(y, X)
     truth = [-1, 2, 0.4, 1, np.log(1 / 9), np.log(1 / 4), 1.5, -1]
     assert (np.abs(fitted.params_ - truth) < 3.5 * fitted.std_errors_).all()
-    stated = fitted._family().likelihood(Data(y.to_numpy(), X.to_numpy(), ("a",)))
-    errors = Surface(stated, {}, fitted.params_.to_numpy()).covariance().std_errors
+    errors = differenced_errors(levels(), y, X[["a"]])
     assert_allclose(fitted.std_errors_, errors, rtol=0.01)
     moved = levels().fit(y, 1e9 + 1e3 * X)
     assert_allclose(moved.transition_probabilities(), fitted.transition_probabilities(), atol=1e-4)
@@ -159,8 +179,13 @@ def test_forecasts_follow_the_future_inputs():
     joint = np.einsum("i,ij,jk->ijk", now @ first, second, third)
     assert_allclose(fitted.predict_regimes([3], future).iloc[0], joint.sum(axis=(0, 1)))
 
-    coef, own = process.coef[0, 0], process.intercept
-    means = coef**3 * y[299] + coef**2 * own[:, None, None] + coef * own[:, None] + own
+    coef, intercepts = process.coef[0, 0], process.intercept
+    means = (
+        coef**3 * y[299]
+        + coef**2 * intercepts[:, None, None]
+        + coef * intercepts[:, None]
+        + intercepts
+    )
     variance, mean = process.noise_var[0] * (1 + coef**2 + coef**4), (joint * means).sum()
     assert fitted.predict([3], future).item() == pytest.approx(mean)
     total = variance + (joint * (means - mean) ** 2).sum()

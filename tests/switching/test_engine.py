@@ -3,14 +3,12 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from scipy.optimize import approx_fprime
 from scipy.stats import norm
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
-from skrca.base.legacy.restarts import maximise
 from skrca.inputs.design import Data
 from tests.switching.oracle import THREE, noise, simulate
-from tests.switching.support import after, params_at, set_up
+from tests.switching.support import differenced_gradient, likelihood_of, random_starts, run_from
 
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
 MODELS = {
@@ -28,6 +26,8 @@ MODELS = {
     "guyton_t": MarkovARForecaster(switch_prob=0.1, noise="t"),
     "hamilton_t": MarkovARForecaster(form="mean", noise="t", **EVERYTHING),
     "walk_t": GMTDForecaster(random_walk=True, outliers=True, noise="t"),
+    "hamilton_skew_t": MarkovARForecaster(form="mean", noise="skew_t", **EVERYTHING),
+    "mixture_skew_t": MixtureARForecaster((2, 0), noise="skew_t"),
 }
 each_model = pytest.mark.parametrize("model", MODELS.values(), ids=MODELS)
 
@@ -41,100 +41,83 @@ def y():
 
 @each_model
 def test_the_pass_agrees_with_the_general_filter(model, y):
-    family, likelihood, points = set_up(model, y)
-    stated = family.likelihood(Data.of(y))
-    for point in points:
-        params = after(likelihood, point, 1)
-        estimate = stated.estimate(params)
-        component = family.components(estimate, Data.of(y))[0]
-        output = component.filter(component.start(), y, np.empty((y.size, 0)))
-        rows = output.informative
-        errors, variances = y[rows, None] - output.means[rows], output.variances[rows]
-        densities = noise(estimate.process, 0, variances).pdf(errors)
-        expected = np.log((output.predicted[rows] * densities).sum(axis=1)).sum()
-        assert stated.loglik(params) == pytest.approx(expected, rel=1e-10)
-        for renumbered in stated.starts(params):
-            assert stated.loglik(renumbered) == pytest.approx(expected, rel=1e-10)
-        working = likelihood.to_working(params_at(likelihood, point))
-        assert_allclose(likelihood.core.coordinates.to_point(working), point, atol=1e-8)
+    family, data, likelihood = model._family(), Data.of(y), likelihood_of(model, y)
+    for start in random_starts(likelihood, 4):
+        params = likelihood.parameters.to_user(start)
+        assert_allclose(likelihood.parameters.to_working(params), start, atol=1e-12)
+        loglik = likelihood.kernel().loglik(start)[0] + likelihood.log_jacobian
+        sources = likelihood.constraints.renumbered(params)
+        for numbered in params, {name: params[source] for name, source in sources.items()}:
+            process = likelihood.process(numbered)
+            _, mixture, rows = process.filter(process.start(data, family.layout), data)
+            densities = noise(process, mixture.means, mixture.variances).pdf(y[:, None])
+            expected = np.log((mixture.weights * densities)[rows].sum(axis=1)).sum()
+            assert loglik == pytest.approx(expected, rel=1e-10)
 
 
 @each_model
 def test_the_gradient_matches_finite_differences(model, y):
-    _, likelihood, points = set_up(model, y[:150], 2)
-
-    def loglik(point):
-        return likelihood.loglik(params_at(likelihood, point))
-
-    for point in points:
-        # The centre's coordinate spans its whole range, so it needs a shorter step.
-        steps = np.r_[
-            1e-7 if likelihood.constraints.has_center else 1e-6, [1e-6] * (point.size - 1)
-        ]
-        numeric = (approx_fprime(point, loglik, steps) + approx_fprime(point, loglik, -steps)) / 2
-        assert_allclose(likelihood.core.evaluate(point)[1], numeric, rtol=1e-6, atol=1e-5)
+    likelihood = likelihood_of(model, y[:150])
+    objective = likelihood.objective({})
+    for start in random_starts(likelihood, 2):
+        point = objective.point(start)
+        numeric = differenced_gradient(objective.value, point)
+        assert_allclose(objective.gradient(point), numeric, rtol=1e-6, atol=1e-5)
 
 
 @each_model
 def test_the_objective_never_falls(model, y):
-    _, likelihood, points = set_up(model, y)
-    for point in points:
-        values = [likelihood.core.evaluate(point)[0]]
+    likelihood = likelihood_of(model, y)
+    for start in random_starts(likelihood, 4):
+        values = [likelihood.kernel().loglik(start)[0]]
         for n_steps in [1] * 25 + list(range(1, 25)):  # EM alone, then EM and BFGS
-            found = likelihood.core.take_steps(point, n_steps)
-            values.append(likelihood.core.evaluate(found)[0])
-            point = found if len(values) <= 26 else point
-        assert (np.diff(values) >= 0).all()
+            found = run_from(likelihood, start, n_steps)
+            values.append(found.value)
+            start = found.working if len(values) <= 26 else start
+        assert (np.diff(values) >= -1e-10).all()  # the start is rounded on its way in
         assert values[-1] > values[0]
 
 
 def test_an_em_step_is_the_gmtd_papers(y):
     values = y[600:1100]
-    _, likelihood, (point,) = set_up(GMTDForecaster(center=False), values, 1)
-    params = params_at(likelihood, point)
-    table, variances, weights = likelihood.table(params), params[-6:-3], params[-3:]
+    likelihood = likelihood_of(GMTDForecaster(center=False), values)
+    [start] = random_starts(likelihood, 1)
+    before, after = (
+        likelihood.process(likelihood.parameters.to_user(working))
+        for working in (start, run_from(likelihood, start, 1).working)
+    )
     target, lags = values[2:], np.column_stack([values[1:-1], values[:-2]])
-    errors = target[:, None] - lags @ table[:, 1:].T
-    shares = weights * np.exp(-0.5 * errors**2 / variances) / np.sqrt(variances)
+    errors = target[:, None] - lags @ before.coef.T
+    shares = before.weights * norm.pdf(errors, scale=np.sqrt(before.noise_var))
     shares /= shares.sum(axis=1, keepdims=True)
 
-    params = after(likelihood, point, 1)
-    table, variances, weights = likelihood.table(params), params[-6:-3], params[-3:]
-    assert_allclose(weights, shares.mean(axis=0))
+    assert_allclose(after.weights, shares.mean(axis=0))
     for k, columns in enumerate([[0, 1], [0], [1]]):
         root = np.sqrt(shares[:, k])
         coef, (squares,), *_ = np.linalg.lstsq(lags[:, columns] * root[:, None], target * root)
-        assert_allclose(table[k, 1:][columns], coef)
-        assert variances[k] == pytest.approx(squares / shares[:, k].sum())
+        assert_allclose(after.coef[k, columns], coef)
+        assert after.noise_var[k] == pytest.approx(squares / shares[:, k].sum())
 
 
 @pytest.mark.filterwarnings("error")
 def test_a_failed_start_is_dropped(y):
-    _, likelihood, (good,) = set_up(MODELS["two"], y, 1)
-    alone = maximise(likelihood.core, [good], 1000, 1e-8)
-    winner = maximise(likelihood.core, [good * np.nan, good * 1e200, good], 1000, 1e-8)
-    assert winner.loglik == pytest.approx(alone.loglik, abs=1e-6)
-    for warm in good * np.nan, good * 1e200:
-        _, loglik, *_ = likelihood.core.search(1, (1000, 1e-8), 0, warm)
-        assert loglik == pytest.approx(alone.loglik, abs=1e-6)
+    likelihood = likelihood_of(MODELS["two"], y)
+    [good] = random_starts(likelihood, 1)
+    winner = run_from(likelihood, [good * np.nan, good * 1e200, good], 1000)
+    assert winner.value == run_from(likelihood, good, 1000).value > -np.inf
 
 
 @each_model
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
-def test_the_stated_likelihood_reproduces_a_fit_on_any_data(model, y):
+def test_fixed_parameters_reproduce_a_fit_on_any_data(model, y):
     fitted = model.clone().set_params(n_init=4).fit(y[:500])
-    params, family = fitted.params_.to_numpy(), model._family()
-    stated = family.likelihood(Data.of(y[:500]))
-    assert stated.parameters.names == fitted.params_.index.tolist()
-    assert stated.parameters.n_free() == fitted.n_params_
-    assert stated.loglik(params) == pytest.approx(fitted.loglik_, rel=1e-12)
+    known = model.clone().set_params(fixed=fitted.params_.to_dict())
+    assert known.fit(y[:500]).loglik_ == pytest.approx(fitted.loglik_, rel=1e-12)
     for other in y[:500], 7 + 3 * y[600:900], y[:6]:
-        estimate = family.likelihood(Data.of(other)).estimate(params)
-        assert estimate.params == fitted.params_.to_dict()
-        for name in "coef", "intercept", "noise_var":
-            assert_allclose(getattr(estimate.process, name), getattr(fitted.process_, name))
+        assert known.fit(other).params_.to_dict() == fitted.params_.to_dict()
+        assert known.process_ == fitted.process_
         if not np.isnan(other).any():
-            assert estimate.loglik == pytest.approx(fitted.process_.loglik(other), rel=1e-10)
+            assert known.loglik_ == pytest.approx(fitted.process_.loglik(other), rel=1e-10)
 
 
 @pytest.mark.parametrize("used", range(3))

@@ -3,9 +3,13 @@ import pandas as pd
 import pytest
 
 from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster
-from skrca._core import switching_find_grid as find_grid
+from skrca._core import switching_floor_sd as floor_sd
 from skrca._core import switching_usual_size as usual_size
 from skrca.exceptions import BoundaryWarning
+
+
+def find_grid(series, negligible):
+    return floor_sd(series, 0.0, 0.0, negligible / 10) * np.sqrt(2 * np.pi)
 
 
 def walk(n=400, seed=0):

@@ -1,4 +1,4 @@
-"""Student's t noise in the switching models."""
+"""Student's t and skew t noise in the switching models."""
 
 from dataclasses import replace
 
@@ -8,10 +8,17 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.stats import kstest
 
-from skrca import GMTDForecaster, MarkovARForecaster, MixtureARForecaster, SwitchingARProcess
-from skrca.base.legacy.surface import Surface
+from skrca import (
+    GMTDForecaster,
+    GMTDRegressor,
+    MarkovARForecaster,
+    MarkovARRegressor,
+    MixtureARForecaster,
+    MixtureARRegressor,
+    SwitchingARProcess,
+    make_lags,
+)
 from skrca.exceptions import BoundaryWarning
-from skrca.inputs.design import Data
 from tests.switching.oracle import (
     HAMILTON,
     TABLE_1,
@@ -21,6 +28,7 @@ from tests.switching.oracle import (
     noise,
     simulate,
 )
+from tests.switching.support import differenced_errors
 
 CALM_AND_WILD = SwitchingARProcess([[0.8], [0.2]], [1, 9], transition=[[0.97, 0.03], [0.1, 0.9]])
 PAIR = SwitchingARProcess([[0.8], [-0.5]], [1, 4], weights=[0.7, 0.3], intercept=[1, -1])
@@ -31,10 +39,11 @@ CASES = {
     "mixture": (PAIR, MixtureARForecaster(noise="t")),
 }
 each_case = pytest.mark.parametrize(("process", "model"), CASES.values(), ids=CASES)
+each_noise = pytest.mark.parametrize(("kind", "skew"), [("t", 0), ("skew_t", -0.4)])
 
 
-def series(process, dof, n):
-    return simulate(replace(process, dof=dof), n, np.random.default_rng(0))
+def series(process, dof, n, skew=0):
+    return simulate(replace(process, dof=dof, skew=skew), n, np.random.default_rng(0))
 
 
 @each_case
@@ -49,11 +58,29 @@ def test_a_fit_recovers_the_process(process, model):
 
 
 @each_case
+def test_a_fit_recovers_the_skew(process, model):
+    y, truth = series(process, 5, 4000, 0.4), replace(process, dof=5, skew=0.4)
+    fitted = model.clone().set_params(noise="skew_t").fit(y)
+    assert fitted.loglik_ == pytest.approx(forward_loglik(fitted.process_, y), rel=1e-12)
+    assert 0 < fitted.loglik_ - forward_loglik(truth, y) < 2 * fitted.n_params_
+    lower, upper = fitted.conf_int(0.001).loc["skew"]
+    assert 0.2 < lower < 0.4 < upper < 0.6
+    assert fitted.n_params_ == model.clone().fit(y).n_params_ + 1
+
+
+@pytest.mark.parametrize("kind", [MarkovARRegressor, GMTDRegressor, MixtureARRegressor])
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+def test_a_regressor_takes_the_skew_t(kind):
+    y = series(TABLE_1, 5, 400, 0.4)
+    fitted = kind(noise="skew_t").fit(*make_lags(y, 2))
+    assert fitted.process_.skew == fitted.params_["skew"] != 0
+    assert fitted.loglik_ == pytest.approx(forward_loglik(fitted.process_, y), rel=1e-10)
+
+
+@each_case
 def test_standard_errors_agree_with_differences_in_the_users_parameters(process, model):
     y = 100 + 3 * series(process, 4, 800)
-    fitted = model.clone().fit(y)
-    surface = Surface(model._family().likelihood(Data.of(y)), {}, fitted.params_.to_numpy())
-    assert_allclose(fitted.std_errors_, surface.covariance().std_errors, rtol=0.01)
+    assert_allclose(model.clone().fit(y).std_errors_, differenced_errors(model, y), rtol=0.01)
 
 
 @each_case
@@ -66,9 +93,10 @@ def test_normal_data_gives_many_degrees_of_freedom(process, model):
     assert -0.1 < heavy.loglik_ - normal.loglik_ < 5
 
 
-def test_regime_probabilities_against_every_path():
-    y = series(HAMILTON, 3, 300)
-    known = MarkovARForecaster(2, noise="t", **MEANS)
+@each_noise
+def test_regime_probabilities_against_every_path(kind, skew):
+    y = series(HAMILTON, 3, 300, skew)
+    known = MarkovARForecaster(2, noise=kind, **MEANS)
     known.set_params(fixed=known.clone().fit(y).params_.to_dict())
     short = np.r_[y[:5], 25.0, y[6:9], np.nan, y[10]]
     paths, joint = every_path(known.fit(short).process_, short)
@@ -77,9 +105,10 @@ def test_regime_probabilities_against_every_path():
     assert known.most_likely_regimes().tolist() == paths[joint.argmax()].tolist()
 
 
-def test_forecasts_are_mixtures_of_t():
-    y = pd.Series(series(PAIR, 4, 500))
-    fitted = MixtureARForecaster(noise="t").fit(y)
+@each_noise
+def test_forecasts_are_mixtures_of_t(kind, skew):
+    y = pd.Series(series(PAIR, 4, 500, skew))
+    fitted = MixtureARForecaster(noise=kind, n_paths=100_000).fit(y)
     process, levels = fitted.process_, [0.001, 0.3, 0.99]
     components = noise(process, component_means(process, np.r_[y, 0])[-1], process.noise_var)
 
@@ -119,6 +148,17 @@ def test_ties_gain_no_density_above_the_resolution(fixed):
     assert 9 < noise(process, 0, process.noise_var.min()).pdf(0) < 10
 
 
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+def test_draws_keep_to_the_floor_of_the_scale():
+    rng = np.random.default_rng(0)
+    y = (rng.standard_t(4, size=500) * (rng.random(500) < 0.6)).cumsum().round(1)
+    fitted = GMTDForecaster(1, random_walk=True, noise="t", parameter_uncertainty=True).fit(y)
+    draws = pd.DataFrame(fitted._fits()[1][0].estimate.param_draws, columns=fitted.params_.index)
+    squared_scales = draws.filter(like="noise_var").min(axis=1) * (1 - 2 / draws["dof"])
+    assert squared_scales.min() > (1 - 1e-6) * 0.1**2 / (2 * np.pi)
+    assert squared_scales.nunique() > 50
+
+
 def test_impossible_settings_are_refused():
     y = series(PAIR, 5, 50)
     with pytest.raises(ValueError, match="noise"):
@@ -127,3 +167,5 @@ def test_impossible_settings_are_refused():
         MarkovARForecaster(method="moments", noise="t").fit(y)
     with pytest.raises(ValueError, match="dof"):
         replace(PAIR, dof=2)
+    with pytest.raises(ValueError, match="needs dof"):
+        replace(PAIR, skew=0.3)

@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,9 +6,7 @@ from scipy.optimize import minimize_scalar
 from statsmodels.tsa.api import AutoReg, MarkovAutoregression, MarkovRegression
 
 from skrca import MarkovARForecaster, SwitchingARProcess
-from skrca.base.legacy.fitting import fit_family
 from skrca.exceptions import BoundaryWarning
-from skrca.inputs.design import Data
 from tests.switching.oracle import GUYTON, HAMILTON, THREE, every_path, simulate
 
 EVERYTHING = {"switching_intercept": True, "switching_variance": True}
@@ -156,7 +152,8 @@ def test_the_method_of_moments_keeps_the_sample_mean():
     y = simulate(GUYTON, 500, np.random.default_rng(0)) + 50
     fitted = MarkovARForecaster(method="moments", switch_prob=0.1).fit(y)
     assert fitted.params_["center"] == pytest.approx(y.mean())
-    assert fitted._family().likelihood(Data.of(y)) is None
+    with pytest.raises(ValueError, match="needs a fit by maximum likelihood"):
+        fitted.clone().set_params(fixed={"center": 50}).fit(y)
 
 
 def test_with_one_regime_the_centre_is_that_of_least_squares_at_the_means_of_x():
@@ -216,12 +213,19 @@ def test_a_given_switch_probability_is_held():
 def test_fixed_parameters_go_with_a_given_switch_probability():
     y = simulate(GUYTON, 400, np.random.default_rng(0))
     plain = MarkovARForecaster(switch_prob=0.1, center=False).fit(y)
-    family, data = MarkovARForecaster(switch_prob=0.1)._family(), Data.of(y)
-    at_zero, _ = fit_family(replace(family, fixed={"center": 0.0}), data)
-    assert at_zero.n_params == plain.n_params_
-    assert_allclose(at_zero.vector[1:], plain.params_, atol=1e-4)
+    at_zero = MarkovARForecaster(switch_prob=0.1, fixed={"center": 0.0}).fit(y)
+    assert at_zero.n_params_ == plain.n_params_
+    assert_allclose(at_zero.params_[1:], plain.params_, atol=1e-4)
     with pytest.raises(ValueError, match=r"other settings make it 0\.1"):
-        fit_family(replace(family, fixed={"transition[0,1]": 0.3}), data)
+        MarkovARForecaster(switch_prob=0.1, fixed={"transition[0,1]": 0.3}).fit(y)
+
+
+@pytest.mark.parametrize("level", [5, 1e4])
+def test_intercepts_fixed_at_zero_give_the_model_without_them(level):
+    y = level + simulate(GUYTON, 400, np.random.default_rng(0))
+    plain = MarkovARForecaster(2, center=False, switching_variance=True).fit(y)
+    held = MarkovARForecaster(2, fixed={"intercept[0]": 0, "intercept[1]": 0}, **EVERYTHING).fit(y)
+    assert held.loglik_ == pytest.approx(plain.loglik_, abs=1e-4)
 
 
 @pytest.mark.parametrize(

@@ -18,7 +18,6 @@ from skrca import (
     RCAForecaster,
     SwitchingARProcess,
 )
-from skrca.base.legacy.restarts import maximise
 from skrca.diagnostics import coverage_table
 from skrca.exceptions import BoundaryWarning
 from tests.switching.oracle import (
@@ -29,7 +28,7 @@ from tests.switching.oracle import (
     mean_squared_widths,
     simulate,
 )
-from tests.switching.support import params_at, set_up
+from tests.switching.support import likelihood_of, random_starts, run_from
 
 LEVELS = [0.9, 0.8, 0.7, 0.6, 0.5]
 
@@ -90,11 +89,9 @@ def test_series_d(series_d, seed):
 
 def test_series_d_has_a_second_optimum_nearly_as_good_and_both_beat_ar1(series_d):
     model = GMTDForecaster(random_walk=True, n_init=1)
-    _, likelihood, points = set_up(model, series_d.to_numpy(), 300)
-    optima = set()
-    for point in points:
-        if (found := maximise(likelihood.core, [point], 1000, 1e-8)).point.size:
-            optima.add(round(2 * likelihood.loglik(params_at(likelihood, found.point)), 1))
+    likelihood = likelihood_of(model, series_d.to_numpy())
+    runs = [run_from(likelihood, start, 1000) for start in random_starts(likelihood, 300)]
+    optima = {round(2 * likelihood.loglik(run), 1) for run in runs}
     assert sorted(optima)[-2:] == [3.8, 4.0]
     # The paper's -134 for AR(1) lies between the exact likelihood and the conditional one.
     exact, conditional = (

@@ -13,7 +13,7 @@ from skrca.base.model import Model, tolerated_growth
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data
 from skrca.parts.marginals.interface import Marginals
-from skrca.switching.estimation import EmptyRegimeWarning
+from skrca.switching.boundaries import EmptyRegimeWarning
 from skrca.utils.arrays import Floats, Ints, Seed
 from skrca.utils.interrupts import raise_if_cancelled
 from skrca.utils.lazy import lazy

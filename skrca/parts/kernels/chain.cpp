@@ -5,89 +5,110 @@
 #include <algorithm>
 #include <array>
 #include <cmath>
+#include <utility>
 
 #include "native/dispatch.hpp"
 #include "native/interrupt.hpp"
-#include "parts/kernels/histories.hpp"
 
 namespace skrca {
 namespace {
 
-// A chain in which each of N states leads to all. Its vectors stay in registers, which makes a pass
-// about three times faster.
-template <Index N>
-struct DenseShape {
-    static constexpr Index n_states() { return N; }
-    static constexpr Index n_branches() { return N; }
-    static Index successor(Index /*state*/, Index branch) { return branch; }
-    static auto per_state() { return std::array<double, N>{}; }
-    static auto per_branch() { return std::array<double, N * N>{}; }
-    static void poll() {}
-};
+// N is the number of regimes, or 0 if that is known only at run time. A known number keeps the
+// vectors in registers, which makes a pass about three times faster.
+//
+// Runs of regimes that differ only in their oldest are neighbours and have the same successors.
+// They form a group and are summed first, which saves a factor of K. Otherwise a group is a state.
+template <Index N, bool kHasRuns>
+struct Shape {
+    Index given_regimes = 0;
+    Index per_regime = 0;  // the number of states
 
-struct AnyShape {
-    MatrixView<const Index> successors;
-
-    Index n_states() const { return successors.rows(); }
-    Index n_branches() const { return successors.cols(); }
-    Index successor(Index state, Index branch) const { return successors(state, branch); }
-    Vector per_state() const { return Vector(n_states()); }
-    Vector per_branch() const { return Vector(n_states() * n_branches()); }
+    Index n_regimes() const { return N > 0 ? N : given_regimes; }
+    Index n_states() const { return n_regimes() * (kHasRuns ? per_regime : 1); }
+    Index group_size() const { return kHasRuns ? n_regimes() : 1; }
+    Index groups_per_regime() const { return kHasRuns ? per_regime / n_regimes() : 1; }
+    Index successor(Index group, Index regime) const {
+        return kHasRuns ? regime * per_regime + group : regime;
+    }
+    auto per_state() const { return zeros<kHasRuns ? 0 : N>(n_states()); }
+    auto per_entry() const { return zeros<N * N>(n_regimes() * n_regimes()); }
     void poll() const {
-        if (n_states() * n_branches() > 1'000) {
-            poll_interrupt(n_states() * n_branches());
+        if (n_states() * n_regimes() > 1'000) {
+            poll_interrupt(n_states() * n_regimes());
+        }
+    }
+
+    template <Index kSize>
+    static auto zeros([[maybe_unused]] Index size) {
+        if constexpr (kSize > 0) {
+            return std::array<double, kSize>{};
+        } else {
+            return Vector(size);
         }
     }
 };
 
 template <class Work>
-auto with_shape(const Chain& chain, const Work& work) {
-    switch (chain.successors.cols() == chain.n_states() ? chain.n_states() : 0) {
+auto with_shape(Index n_states, Index n_regimes, const Work& work) {
+    if (const Index each = n_states / n_regimes; each > 1) {
+        return n_regimes == 2 ? work(Shape<2, true>{2, each})
+                              : work(Shape<0, true>{n_regimes, each});
+    }
+    switch (n_regimes) {
         case 2:
-            return vectorised([&] { return work(DenseShape<2>()); });
+            return vectorised([&] { return work(Shape<2, false>()); });
         case 3:
-            return vectorised([&] { return work(DenseShape<3>()); });
+            return vectorised([&] { return work(Shape<3, false>()); });
         case 4:
-            return vectorised([&] { return work(DenseShape<4>()); });
+            return vectorised([&] { return work(Shape<4, false>()); });
         case 9:  // the switching volatility model's
-            return vectorised([&] { return work(DenseShape<9>()); });
+            return vectorised([&] { return work(Shape<9, false>()); });
         default:
-            return work(AnyShape{chain.successors});
+            return work(Shape<0, false>{n_regimes, 1});
     }
 }
 
 template <class Store>
-Store filled(Store store, Values values) {
+void load(Store& store, MatrixView<> from, Index column) {
     for (Index i = 0; i < std::ssize(store); ++i) {
-        store[i] = values[i];
+        store[i] = from(i, column);
     }
-    return store;
 }
 
+// Sums begin at minus zero, which the compiler can leave out, as it cannot plus zero.
 template <class Shape>
-double filter_steps(const Shape shape, const Chain& chain, const MatrixView<> densities,
+double filter_steps(const Shape shape, const Transitions transitions, const MatrixView<> densities,
                     const Index n_steps, Output predicted, const MatrixView<double> filtered) {
-    const auto transition = filled(shape.per_branch(), chain.transition.flat());
-    auto now = filled(shape.per_state(), predicted);
-    auto next = shape.per_state();
+    const Index size = shape.n_regimes();
+    const Index n_groups = shape.groups_per_regime();
+    auto matrix = shape.per_entry();
+    auto now = shape.per_state();
+    auto merged = shape.per_state();
+    load(matrix, transitions.entries, 0);
     double loglik = 0.0;
     for (Index t = 0; t < n_steps;) {
+        load(now, {predicted.data(), shape.n_states(), 1}, 0);
         double total = 1.0;
         // The logarithm is outside this loop, since a call would move the vectors out of registers.
         for (; t < n_steps && !(total < kRescaleBelow); ++t) {
-            total = 0.0;
-            std::ranges::fill(next, 0.0);
-            for (Index state = 0; state < shape.n_states(); ++state) {
-                const double joint = now[state] * densities(state, t);
-                filtered(state, t) = joint;
-                total += joint;
-                for (Index branch = 0; branch < shape.n_branches(); ++branch) {
-                    next[shape.successor(state, branch)] +=
-                        joint * transition[state * shape.n_branches() + branch];
-                }
+            if (transitions.entries.cols() > 1) {
+                load(matrix, transitions.entries, transitions.first + t);
             }
-            for (Index state = 0; state < shape.n_states(); ++state) {
-                now[state] = next[state];
+            total = -0.0;
+            for (Index group = 0, state = 0; group < size * n_groups; ++group) {
+                double sum = -0.0;
+                for (Index member = 0; member < shape.group_size(); ++member, ++state) {
+                    sum += filtered(state, t) =
+                        std::exchange(now[state], -0.0) * densities(state, t);
+                }
+                total += merged[group] = sum;
+            }
+            for (Index from = 0; from < size; ++from) {
+                for (Index group = from * n_groups; group < (from + 1) * n_groups; ++group) {
+                    for (Index to = 0; to < size; ++to) {
+                        now[shape.successor(group, to)] += merged[group] * matrix[from * size + to];
+                    }
+                }
             }
             shape.poll();
         }
@@ -95,43 +116,61 @@ double filter_steps(const Shape shape, const Chain& chain, const MatrixView<> de
             predicted[state] = now[state] / total;
         }
         loglik += std::log(total);
-        now = filled(std::move(now), predicted);
     }
     return loglik;
 }
 
 template <class Shape>
-void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> densities,
+void smooth_steps(const Shape shape, const Transitions transitions, const MatrixView<> densities,
                   const Index n_steps, Output later, const MatrixView<double> probabilities,
-                  Output by_transition) {
-    const auto transition = filled(shape.per_branch(), chain.transition.flat());
-    auto slopes = shape.per_branch();
-    auto given_next = filled(shape.per_state(), later);
+                  const MatrixView<double> by_transition) {
+    const Index size = shape.n_regimes();
+    const Index n_groups = shape.groups_per_regime();
+    const bool varies = transitions.entries.cols() > 1;
+    auto matrix = shape.per_entry();
+    auto slopes = shape.per_entry();
+    auto given_next = shape.per_state();
     auto given_now = shape.per_state();
+    auto merged = shape.per_state();
+    load(matrix, transitions.entries, 0);
+    load(given_next, {later.data(), shape.n_states(), 1}, 0);
     for (Index t = n_steps - 1; t >= 0; --t) {
-        double total = 0.0;
-        for (Index state = 0; state < shape.n_states(); ++state) {
-            const Index first = state * shape.n_branches();
-            double sum = transition[first] * given_next[shape.successor(state, 0)];
-            for (Index branch = 1; branch < shape.n_branches(); ++branch) {
-                sum += transition[first + branch] * given_next[shape.successor(state, branch)];
+        if (varies) {
+            load(matrix, transitions.entries, transitions.first + t);
+        }
+        double total = -0.0;
+        for (Index from = 0, state = 0; from < size; ++from) {
+            for (Index group = from * n_groups; group < (from + 1) * n_groups; ++group) {
+                double share = -0.0;
+                double given = -0.0;
+                for (Index member = 0; member < shape.group_size(); ++member, ++state) {
+                    share += probabilities(state, t);
+                }
+                for (Index to = 0; to < size; ++to) {
+                    given += matrix[from * size + to] * given_next[shape.successor(group, to)];
+                }
+                total += (merged[group] = share) * (given_now[group] = given);
             }
-            given_now[state] = sum;
-            total += probabilities(state, t) * sum;
         }
         const double scale = 1 / total;
-        for (Index state = 0; state < shape.n_states(); ++state) {
-            const double share = probabilities(state, t) * scale;
-            probabilities(state, t) = share * given_now[state];
-            for (Index branch = 0; branch < shape.n_branches(); ++branch) {
-                slopes[state * shape.n_branches() + branch] +=
-                    share * given_next[shape.successor(state, branch)];
+        for (Index from = 0; from < size; ++from) {
+            for (Index group = from * n_groups; group < (from + 1) * n_groups; ++group) {
+                const double share = merged[group] * scale;
+                for (Index to = 0; to < size; ++to) {
+                    slopes[from * size + to] += share * given_next[shape.successor(group, to)];
+                }
             }
         }
-        double remaining = 0.0;
-        for (Index state = 0; state < shape.n_states(); ++state) {
-            given_next[state] = given_now[state] * densities(state, t);
-            remaining += given_next[state];
+        for (Index i = 0; varies && i < size * size; ++i) {
+            by_transition(i, transitions.first + t) += std::exchange(slopes[i], 0.0);
+        }
+        double remaining = -0.0;
+        for (Index group = 0, state = 0; group < size * n_groups; ++group) {
+            const double given = given_now[group];
+            for (Index member = 0; member < shape.group_size(); ++member, ++state) {
+                probabilities(state, t) *= scale * given;
+                remaining += given_next[state] = given * densities(state, t);
+            }
         }
         if (remaining < kRescaleBelow) [[unlikely]] {
             for (Index state = 0; state < shape.n_states(); ++state) {
@@ -143,18 +182,26 @@ void smooth_steps(const Shape shape, const Chain& chain, const MatrixView<> dens
     for (Index state = 0; state < shape.n_states(); ++state) {
         later[state] = given_next[state];
     }
-    for (Index i = 0; i < std::ssize(slopes); ++i) {
-        by_transition[i] += slopes[i];
+    for (Index i = 0; i < size * size; ++i) {
+        by_transition.flat()[i] += slopes[i];
     }
 }
 
-void check_steps(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
+// The transitions (K * K, n) out of each step, or (K * K, 1) out of all.
+Matrix<> checked_entries(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
     chain.check();
-    require(log_densities.cols() == chain.n_states(), "There must be a density for each state.");
-    const Index n_regimes = chain.successors.cols();
-    require(varying.rows() == 0 || (are_histories(chain.n_states(), n_regimes) &&
-                                    varying.has_shape(n_regimes * n_regimes, log_densities.rows())),
-            "The varying transitions do not match the chain and the steps.");
+    const Index size = chain.successors.cols();
+    require(log_densities.cols() == chain.n_states() && are_histories(chain.n_states(), size) &&
+                (varying.rows() == 0 || varying.has_shape(size * size, log_densities.rows())),
+            "The chain, the densities and the varying transitions do not match.");
+    if (varying.rows() > 0 && varying.cols() > 0) {
+        return Matrix<>(varying);
+    }
+    Matrix<> entries(size * size, 1);
+    for (Index i = 0; i < size * size; ++i) {
+        entries(i, 0) = chain.transition(i / size * (chain.n_states() / size), i % size);
+    }
+    return entries;
 }
 
 }  // namespace
@@ -166,23 +213,23 @@ void Chain::check() const {
             "The chain's arrays do not match.");
 }
 
-double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output predicted,
-              MatrixView<double> filtered) {
-    return with_shape(chain, [&](auto shape) {
-        return filter_steps(shape, chain, densities, n_steps, predicted, filtered);
+double filter(const Transitions& transitions, MatrixView<> densities, Index n_steps,
+              Output predicted, MatrixView<double> filtered) {
+    return with_shape(std::ssize(predicted), transitions.n_regimes, [&](auto shape) {
+        return filter_steps(shape, transitions, densities, n_steps, predicted, filtered);
     });
 }
 
-void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
+void smooth(const Transitions& transitions, MatrixView<> densities, Index n_steps, Output later,
             MatrixView<double> probabilities, MatrixView<double> by_transition) {
-    with_shape(chain, [&](auto shape) {
-        smooth_steps(shape, chain, densities, n_steps, later, probabilities, by_transition.flat());
+    with_shape(std::ssize(later), transitions.n_regimes, [&](auto shape) {
+        smooth_steps(shape, transitions, densities, n_steps, later, probabilities, by_transition);
     });
 }
 
 Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
                                 MatrixView<> varying) {
-    check_steps(chain, log_densities, varying);
+    const Matrix<> entries = checked_entries(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
     Matrix<> densities(n_states, n_steps);
@@ -194,17 +241,12 @@ Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
         }
     }
     Matrix<> probabilities(n_states, n_steps);
-    Matrix<> unused(varying.rows() > 0 ? varying : chain.transition.view());
+    Matrix<> unused = entries;
     Vector predicted = chain.initial;
     Vector later(n_states, 1.0);
-    if (varying.rows() > 0) {
-        const Transitions transitions{chain.successors.cols(), varying, 0};
-        filter(transitions, densities, n_steps, predicted, probabilities);
-        smooth(transitions, densities, n_steps, later, probabilities, unused);
-    } else {
-        filter(chain, densities, n_steps, predicted, probabilities);
-        smooth(chain, densities, n_steps, later, probabilities, unused);
-    }
+    const Transitions transitions{chain.successors.cols(), entries, 0};
+    filter(transitions, densities, n_steps, predicted, probabilities);
+    smooth(transitions, densities, n_steps, later, probabilities, unused);
     Matrix<> result(n_steps, n_states);
     for (Index t = 0; t < n_steps; ++t) {
         for (Index state = 0; state < n_states; ++state) {
@@ -215,13 +257,12 @@ Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
 }
 
 Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
-    check_steps(chain, log_densities, varying);
+    Matrix<> logs = checked_entries(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
     const Index n_branches = chain.successors.cols();
-    Matrix<> log_transition = chain.transition;
     Vector best = chain.initial;
-    for (const Output values : {log_transition.flat(), Output(best)}) {
+    for (const Output values : {logs.flat(), Output(best)}) {
         std::ranges::transform(values, values.begin(), [](double p) { return std::log(p); });
     }
     Vector next(n_states);
@@ -235,13 +276,10 @@ Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> var
         path[t] = std::ranges::max_element(best) - best.begin();
         for (Index state = 0; state < n_states; ++state) {
             for (Index branch = 0; branch < n_branches; ++branch) {
-                if (varying.rows() > 0) {
-                    const Index regime = state * n_branches / n_states;
-                    log_transition(state, branch) =
-                        std::log(varying(regime * n_branches + branch, t));
-                }
+                const Index entry = state * n_branches / n_states * n_branches + branch;
                 const Index to = chain.successors(state, branch);
-                const double score = best[state] - best[path[t]] + log_transition(state, branch);
+                const double score =
+                    best[state] - best[path[t]] + logs(entry, logs.cols() > 1 ? t : 0);
                 if (score > next[to]) {
                     next[to] = score;
                     came_from(t, to) = state;

@@ -1,5 +1,6 @@
 // Recursions on a hidden Markov chain. They see only densities, and know nothing of the model.
 //
+// A state is a regime, or a run of regimes with the newest as its leading digit in base K.
 // Densities have a row for each state and a column for each step, and are scaled so that each
 // step's largest is near 1 and not above. A long series can be passed in blocks.
 #pragma once
@@ -13,31 +14,48 @@ inline constexpr double kLeastLogDensity = -300.0;
 // A recursion rescales its vector once the sum falls below this.
 inline constexpr double kRescaleBelow = 1e-30;
 
-// S states, each of which leads to B others. If B is S, branch j must lead to state j.
+// The transition matrices between K regimes.
+struct Transitions {
+    Index n_regimes = 0;
+    // A row for each entry of the matrix. A single column holds at every step.
+    MatrixView<> entries;  // (K * K, n)
+    Index first = 0;       // the column that leads out of the first step
+};
+
+// Whether so many states can be runs of so many regimes.
+inline bool are_histories(Index n_states, Index n_regimes) {
+    return n_states == n_regimes || n_states % (n_regimes * n_regimes) == 0;
+}
+
+// S states, each of which leads to K others, as its newest regime does.
 struct Chain {
-    Matrix<Index> successors;  // (S, B)
-    Matrix<> transition;       // (S, B)
+    Matrix<Index> successors;  // (S, K)
+    Matrix<> transition;       // (S, K)
     Vector initial;            // (S)
 
     Index n_states() const { return std::ssize(initial); }
     void check() const;
+    // For a chain whose states are single regimes.
+    operator Transitions() const {
+        return {n_states(), {transition.flat().data(), n_states() * n_states(), 1}, 0};
+    }
 };
 
 // Hamilton's filter. Fills `n_steps` columns of `filtered`, each up to a factor, and returns their
 // log-likelihood. `predicted` holds the first step's probabilities, and is left holding the next's.
-double filter(const Chain& chain, MatrixView<> densities, Index n_steps, Output predicted,
-              MatrixView<double> filtered);
+double filter(const Transitions& transitions, MatrixView<> densities, Index n_steps,
+              Output predicted, MatrixView<double> filtered);
 
 // Overwrites what `filter` gave with the probabilities given all the steps, and adds the
-// log-likelihood's derivatives by the transition probabilities to `by_transition`.
+// log-likelihood's derivatives by the transitions' entries to `by_transition`, which has as many.
 //
 // `later` is proportional to the density of all later steps, given the state at the first of them.
 // It begins as ones, and is moved back over these steps.
-void smooth(const Chain& chain, MatrixView<> densities, Index n_steps, Output later,
+void smooth(const Transitions& transitions, MatrixView<> densities, Index n_steps, Output later,
             MatrixView<double> probabilities, MatrixView<double> by_transition);
 
 // The probabilities (n, S) given all the steps, from log densities (n, S). Unless `varying` is
-// empty, the states are as in histories.hpp, and it holds the transitions out of each step.
+// empty, it holds the transitions (K * K, n) out of each step.
 Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
                                 MatrixView<> varying);
 

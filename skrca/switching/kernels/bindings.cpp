@@ -1,53 +1,41 @@
 #include "native/search/binding.hpp"
-#include "switching/kernels/driven.hpp"
 #include "switching/kernels/floors.hpp"
 #include "switching/kernels/search.hpp"
-#include "switching/kernels/starts.hpp"
 
-using namespace skrca::switching;
-SKRCA_TUPLE(Design, &Design::target, &Design::lags, &Design::exog, &Design::complete,
-            &Design::series, &Design::rounding, &Design::weights, &Design::inputs);
-SKRCA_TUPLE(Model, &Model::terms, &Model::signs, &Model::slots, &Model::histories,
-            &Model::successors, &Model::unit_sum, &Model::n_lags, &Model::n_coef,
-            &Model::has_center, &Model::shared_variance, &Model::fixed_transition, &Model::has_tail,
-            &Model::n_inputs);
-SKRCA_TUPLE(Regimes, &Regimes::loglik, &Regimes::occupancy, &Regimes::repeated);
+using skrca::switching::Model, skrca::switching::RowsView;
+SKRCA_TUPLE(RowsView, &RowsView::target, &RowsView::regressors, &RowsView::residuals,
+            &RowsView::weights, &RowsView::inputs);
+SKRCA_TUPLE(Model, &Model::terms, &Model::signs, &Model::slots, &Model::histories, &Model::unit_sum,
+            &Model::n_lags, &Model::n_coef, &Model::n_shapes, &Model::n_inputs, &Model::has_center,
+            &Model::shared_variance, &Model::is_markov, &Model::fixed, &Model::floor_var,
+            &Model::least_center, &Model::greatest_center);
 
 namespace skrca::switching {
 namespace {
 
-Values checked_params(const SwitchingLikelihood& likelihood, Values params) {
-    require(std::ssize(params) == likelihood.model().n_params(),
-            "There is a wrong number of parameters.");
-    return params;
+void make_likelihood(SwitchingLikelihood* self, const RowsView& view, Model model) {
+    const auto rows = std::make_shared<const Rows>(view, Indices{0}, std::ssize(view.target));
+    new (self) SwitchingLikelihood(rows, std::move(model));
 }
 
-double value(SwitchingLikelihood& likelihood, Values params) {
-    return likelihood.value(checked_params(likelihood, params));
+Vector occupancy(SwitchingLikelihood& likelihood, Values params) {
+    require(std::ssize(params) == likelihood.n_params(), "There is a wrong number of parameters.");
+    return likelihood.occupancy(params);
 }
 
-Regimes regimes(SwitchingLikelihood& likelihood, Values params) {
-    return likelihood.regimes(checked_params(likelihood, params));
-}
-
-Matrix<> fresh_starts(SwitchingLikelihood& likelihood, Index count, std::uint64_t seed) {
-    require(count <= 100'000, "There are too many starts.");
-    Matrix<> points(count, likelihood.size());
-    Starts starts(likelihood, seed);
-    for (Index row = 0; row < count; ++row) {
-        std::ranges::copy(starts.fresh(), points[row].begin());
+// Each row of `offsets` is the one factor of the fixed parameter at that place in `positions`.
+Run best_run(const SwitchingLikelihood& likelihood, const Coordinates& coordinates,
+             const Indices& positions, MatrixView<> offsets, Index n_starts, Stopping stopping,
+             std::uint64_t seed, MatrixView<> given) {
+    require(std::ssize(positions) == offsets.rows(), "Each offset must have a position.");
+    std::vector<FixedOffset> listed;
+    for (Index row = 0; row < offsets.rows(); ++row) {
+        listed.push_back({positions[row], Matrix<>(offsets.block(row, 1))});
     }
-    return points;
-}
-
-// Where one start is after so many steps, even if a regime has collapsed.
-Vector take_steps(SwitchingLikelihood& likelihood, Vector point, Index n_steps) {
-    require(std::ssize(point) == likelihood.size(), "A start has the wrong number of coordinates.");
-    Run run;
-    run.point = std::move(point);
-    likelihood.begin(run, n_steps);
-    likelihood.advance(run, {n_steps, 1e-8});
-    return run.point;
+    Model model = likelihood.model();
+    model.holds_scales = true;
+    EmObjective objective(likelihood.rows(), std::move(model), coordinates, std::move(listed));
+    return search(objective, n_starts, stopping, seed, given);
 }
 
 }  // namespace
@@ -55,32 +43,16 @@ Vector take_steps(SwitchingLikelihood& likelihood, Vector point, Index n_steps) 
 void bind(nb::module_& module) {
     using nb::arg;
     module.def("switching_usual_size", &usual_size, arg("values"), arg("negligible"), WithoutGil());
-    module.def("switching_find_grid", &find_grid, arg("series"), arg("negligible"), WithoutGil());
     module.def("switching_floor_sd", &floor_sd, arg("series"), arg("resolution"), arg("noise_sd"),
                arg("rounding"), WithoutGil());
     module.attr("SWITCHING_NARROW") = kNarrow;
-    module.attr("SWITCHING_MAX_SLOPE") = kMaxSlope;
-    nb::class_<Sample>(module, "SwitchingSample")
-        .def(nb::init<const Design&, bool, double>(), arg("design"), arg("centred"),
-             arg("resolution"), WithoutGil())
-        .def_ro("origin", &Sample::origin)
-        .def_ro("unit", &Sample::unit)
-        .def_ro("origins", &Sample::origins)
-        .def_ro("units", &Sample::units)
-        .def_ro("sizes", &Sample::sizes)
-        .def_ro("floor_var", &Sample::floor_var)
-        .def_ro("least_center", &Sample::least_center)
-        .def_ro("greatest_center", &Sample::greatest_center);
-    nb::class_<SwitchingLikelihood, LegacyLikelihood>(module, "SwitchingLikelihood")
-        .def(nb::init<Sample, Model, Coordinates, double>(), arg("sample"), arg("model"),
-             arg("coordinates"), arg("floor_var"), WithoutGil())
-        .def("value", &value, arg("params"), WithoutGil(), "The log-likelihood alone.")
-        .def("regimes", &regimes, arg("params"), WithoutGil())
-        .def("search", &search, arg("n_starts"), arg("stopping"), arg("seed"), arg("warm"),
-             WithoutGil())
-        // Only the tests and benchmarks call these.
-        .def("starts", &fresh_starts, arg("count"), arg("seed"), WithoutGil())
-        .def("take_steps", &take_steps, arg("point"), arg("n_steps"), WithoutGil());
+    module.attr("SWITCHING_MAX_LOGIT") = kMaxLogit;
+    nb::class_<SwitchingLikelihood, Likelihood>(module, "SwitchingLikelihood")
+        .def("__init__", &make_likelihood, arg("rows"), arg("model"), WithoutGil())
+        .def("occupancy", &occupancy, arg("params"), WithoutGil(),
+             "The expected number of rows in each regime.")
+        .def("search", &best_run, arg("coordinates"), arg("positions"), arg("offsets"),
+             arg("n_starts"), arg("stopping"), arg("seed"), arg("given"), WithoutGil());
 }
 
 }  // namespace skrca::switching

@@ -15,8 +15,8 @@ namespace {
 // The logarithm of `kLeastProbability`.
 constexpr double kLeastLogOdds = -50 * std::numbers::ln10;
 
-// The position among the slopes. `from` and `to` differ.
-Index slope_at(Index n_regimes, Index input, Index from, Index to) {
+// The position among the logits. `from` and `to` differ.
+Index logit_at(Index n_regimes, Index input, Index from, Index to) {
     return (input * n_regimes + from) * (n_regimes - 1) + (to < from ? to : to - 1);
 }
 
@@ -29,7 +29,7 @@ void for_each_block(const Model& model, Index n_rows, const Work& work) {
         for (Index from = 0; from < model.n_regimes(); ++from) {
             vectorised([&] { work(from, start, std::min(kBlock, n_rows - start)); });
         }
-        poll_interrupt(kBlock * 4 * model.n_slopes());
+        poll_interrupt(kBlock * 4 * model.n_inputs * model.n_switches());
     }
 }
 
@@ -38,8 +38,7 @@ void for_each_block(const Model& model, Index n_rows, const Work& work) {
 void fill_transitions(const Model& model, Values params, MatrixView<> inputs,
                       MatrixView<double> varying) {
     const Index size = model.n_regimes();
-    const Values slopes = params.subspan(model.first_slope());
-    const MatrixView<> at_zero = model.probabilities(params);
+    const Values logits = params.subspan(model.first_logit());
     for_each_block(model, inputs.cols(), [&](Index from, Index start, Index count) {
         const auto entry = [&](Index to) {
             return varying[from * size + to].subspan(start, count);
@@ -49,9 +48,9 @@ void fill_transitions(const Model& model, Values params, MatrixView<> inputs,
         largest.fill(-kInfinity);
         for (Index to = 0; to < size; ++to) {
             const Output logs = entry(to);
-            std::ranges::fill(logs, std::log(at_zero(from, to)));
+            std::ranges::fill(logs, 0.0);
             for (Index input = 0; input < inputs.rows() && to != from; ++input) {
-                add_scaled(logs, slopes[slope_at(size, input, from, to)],
+                add_scaled(logs, logits[logit_at(size, input, from, to)],
                            inputs[input].subspan(start));
             }
             for (Index t = 0; t < count; ++t) {
@@ -75,19 +74,11 @@ void fill_transitions(const Model& model, Values params, MatrixView<> inputs,
     });
 }
 
-double steepness_penalty(const Model& model, Values params) {
-    double total = 0.0;
-    for (const double slope : params.subspan(model.first_slope(), model.n_slopes())) {
-        total += 2 * std::log(std::max(std::abs(slope) / 4, 1.0));
-    }
-    return total;
-}
-
-TransitionSums sum_transitions(const Model& model, MatrixView<> inputs, MatrixView<> varying,
-                               MatrixView<> by_varying) {
+LogitSums sum_logits(const Model& model, MatrixView<> inputs, MatrixView<> varying,
+                     MatrixView<> by_varying) {
     const Index size = model.n_regimes();
-    TransitionSums sums{Matrix<>(size, size), Matrix<>(size, size), Vector(model.n_slopes()),
-                        Vector(model.n_slopes())};
+    const Index n_logits = model.n_inputs * model.n_switches();
+    LogitSums sums{Vector(n_logits), Vector(n_logits)};
     for_each_block(model, inputs.cols(), [&](Index from, Index start, Index count) {
         std::array<double, kBlock> leaving{};  // the probability that the last row was in `from`
         for (Index entry = from * size; entry < (from + 1) * size; ++entry) {
@@ -98,12 +89,10 @@ TransitionSums sum_transitions(const Model& model, MatrixView<> inputs, MatrixVi
         for (Index to = 0; to < size; ++to) {
             const Values shares = varying[from * size + to].subspan(start, count);
             const Values by_share = by_varying[from * size + to].subspan(start);
-            sums.observed(from, to) += dot(shares, by_share);
-            sums.expected(from, to) += dot(shares, leaving);
             for (Index input = 0; input < inputs.rows() && to != from; ++input) {
-                const Index at = slope_at(size, input, from, to);
+                const Index at = logit_at(size, input, from, to);
                 const Values x = inputs[input].subspan(start);
-                sums.by_slopes[at] += sum_of(
+                sums.by_logits[at] += sum_of(
                     count, [&](Index t) { return shares[t] * (by_share[t] - leaving[t]) * x[t]; });
                 sums.information[at] += sum_of(count, [&](Index t) {
                     return leaving[t] * shares[t] * (1 - shares[t]) * x[t] * x[t];

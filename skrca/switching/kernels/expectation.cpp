@@ -19,11 +19,13 @@ void clear(Sums& sums, Wanted wanted) {
          {Output(sums.mass), Output(sums.squares), sums.cross.flat(), sums.by_transition.flat()}) {
         std::ranges::fill(values, 0.0);
     }
-    sums.log_kernels = 0.0;
+    sums.by_shapes = {};
     if (wanted == Wanted::kGram) {
         std::ranges::fill(sums.gram.flat(), 0.0);
     }
 }
+
+double mode_of(const Noise& noise) { return -noise.form().shift / noise.form().slope; }
 
 // The sum of `term(t)` over a multiple of 16 rows.
 template <class Term>
@@ -69,14 +71,14 @@ void exponentiate_leads(MatrixView<double> densities, Index size) {
     const double least = std::exp(kLeastLogDensity);
     double* earlier = densities[0].data();
     for (Index state = densities.rows() - 1; state > 0; --state) {
-        double* own = densities[state].data();
+        double* row = densities[state].data();
 #pragma omp simd
         for (Index t = 0; t < size; ++t) {
-            const double lead = own[t];
+            const double lead = row[t];
             const double greater = earlier[t];
             const double lesser =
                 std::max(greater * vector_exp(std::max(-std::abs(lead), kLeastLogDensity)), least);
-            own[t] = lead > 0 ? greater : lesser;
+            row[t] = lead > 0 ? greater : lesser;
             earlier[t] = lead > 0 ? lesser : greater;
         }
     }
@@ -89,22 +91,20 @@ Sums::Sums(const Model& model, Index n_rows)
       squares(model.n_states()),
       cross(model.n_states(), model.width()),
       gram(checked_size(model.n_states(), model.width()), model.width()),
-      by_transition(model.uses_histories() ? Matrix<>(model.n_regimes() * model.n_regimes(),
-                                                      model.n_inputs > 0 ? n_rows + 1 : 1)
-                                           : Matrix<>(model.n_states(), model.successors.cols())),
+      by_transition(model.n_regimes() * model.n_regimes(), model.n_inputs > 0 ? n_rows + 1 : 1),
       first(model.n_states()) {}
 
 Expectation::Expectation(std::shared_ptr<const Rows> rows, const Model& model)
     : rows_(std::move(rows)),
-      uses_histories_(model.uses_histories()),
+      is_markov_(model.is_markov),
       block_size_(std::clamp<Index>(std::ssize(rows_->target), 16, kBlock)),
       n_blocks_((rows_->size + block_size_ - 1) / block_size_),
-      densities_(model.is_markov() ? n_blocks_ * model.n_states() : 0, block_size_),
+      densities_(model.is_markov ? n_blocks_ * model.n_states() : 0, block_size_),
       probabilities_(std::max(densities_.rows(), model.n_states()), block_size_),
       residuals_(model.n_states(), block_size_),
       largest_(block_size_),
       weighted_(block_size_),
-      precisions_(model.has_tail ? block_size_ : 0),
+      precisions_(model.n_shapes > 0 ? block_size_ : 0),
       heights_(model.n_states()),
       log_weights_(model.n_states()),
       carried_(model.n_states()) {}
@@ -125,14 +125,14 @@ void Expectation::fill_residuals(const States& states, Span span) {
     widely_vectorised([&] {
         const Index size = span.size;
         for (Index state = 0; state < residuals_.rows(); ++state) {
-            double* own = residuals_[state].data();
+            double* row = residuals_[state].data();
             for_triples(states, state, *rows_, span.start, [&](Triple triple, bool is_first) {
-                const double* from = is_first ? &rows_->target[span.start] : own;
+                const double* from = is_first ? &rows_->target[span.start] : row;
                 const auto& x = triple.values;
                 const auto& coef = triple.coef;
 #pragma omp simd
                 for (Index t = 0; t < size; ++t) {
-                    own[t] = from[t] - coef[0] * x[0][t] - coef[1] * x[1][t] - coef[2] * x[2][t];
+                    row[t] = from[t] - coef[0] * x[0][t] - coef[1] * x[1][t] - coef[2] * x[2][t];
                 }
             });
         }
@@ -151,24 +151,28 @@ double Expectation::fill_densities(const States& states, Span span, MatrixView<d
             const double log_weight = log_weights_[state];
             const double height = heights_[state];
             const double* residuals = residuals_[state].data();
-            double* own = densities[state].data();
-            const auto fill = [=](const auto& drop) {
+            double* row = densities[state].data();
+            const auto fill = [=](const auto& log_density) {
 #pragma omp simd
                 for (Index t = 0; t < size; ++t) {
-                    const double value = log_weight + height * present[t] - drop(residuals[t]);
+                    const double value = log_weight + (height + log_density(t)) * present[t];
                     const double before = largest[t];
                     const double lead = value == before ? 0.0 : value - before;  // both may be -inf
-                    own[t] = state == 0 ? 1.0 : lead;
+                    row[t] = state == 0 ? 1.0 : lead;
                     largest[t] = state > 0 && before > value ? before : value;
                 }
             };
-            if (states.tail > 0) {
-                const double power = 0.5 + 0.5 / states.tail;
-                const double spread = states.tail / states.noise_var[state];
-                fill([=](double error) { return power * vector_log(1 + spread * error * error); });
-            } else {
+            if (states.noise.is_normal()) {
                 const double decay = 0.5 / states.noise_var[state];
-                fill([=](double error) { return decay * error * error; });
+                fill([=](Index t) { return -0.5 * kLog2Pi - decay * residuals[t] * residuals[t]; });
+            } else {
+                const double inverse_sd = 1 / std::sqrt(states.noise_var[state]);
+                const Output logs = densities[state].first(size);
+                for (Index t = 0; t < size; ++t) {
+                    logs[t] = residuals[t] * inverse_sd;
+                }
+                states.noise.log_densities(logs, logs);
+                fill([=](Index t) { return logs[t]; });
             }
         }
         exponentiate_leads(densities, size);
@@ -186,10 +190,10 @@ double Expectation::normalise(Span span, MatrixView<double> densities) {
     const Values weights = row_weights(span);
     return widely_vectorised([=] {
         for (Index state = 0; state < densities.rows(); ++state) {
-            const double* own = densities[state].data();
+            const double* row = densities[state].data();
 #pragma omp simd
             for (Index t = 0; t < span.size; ++t) {
-                totals[t] = state == 0 ? own[t] : totals[t] + own[t];
+                totals[t] = state == 0 ? row[t] : totals[t] + row[t];
             }
         }
         const double loglik =
@@ -203,28 +207,37 @@ double Expectation::normalise(Span span, MatrixView<double> densities) {
             totals[t] *= weights[t];
         }
         for (Index state = 0; state < densities.rows(); ++state) {
-            double* own = densities[state].data();
+            double* row = densities[state].data();
 #pragma omp simd
             for (Index t = 0; t < span.size; ++t) {
-                own[t] *= totals[t];
+                row[t] *= totals[t];
             }
         }
         return loglik;
     });
 }
 
-// Fills `precisions_`, and returns the weighted sum of the log kernels.
-double Expectation::weigh_by_precision(const States& states, Span span, Index state,
-                                       Values weights) {
+// Adds to a state's mass and to the derivatives by the shape. Fills `precisions_` with the weights
+// that give normal noise, about the same mode, the slopes that this noise has.
+void Expectation::weigh_by_precision(const States& states, Span span, Index state, Values weights,
+                                     Sums& sums) {
     const double* residuals = residuals_[state].data();
-    double* precisions = precisions_.data();
-    const double spread = states.tail / states.noise_var[state];
-    const double greatest = 1 + states.tail;
-    return sum_rows(span.size, [=](Index t) {
-        const double kernel = 1 + spread * residuals[t] * residuals[t];
-        precisions[t] = weights[t] * greatest / kernel;
-        return weights[t] * vector_log(kernel);
+    const double* present = &rows_->regressors(0, span.start);
+    const double inverse_sd = 1 / std::sqrt(states.noise_var[state]);
+    const double mode = mode_of(states.noise);
+    const Output counts = Output(weighted_).first(span.size);
+    const Output slopes = Output(precisions_).first(span.size);
+    sums.mass[state] += sum_rows(span.size, [=](Index t) {
+        slopes[t] = residuals[t] * inverse_sd;
+        return counts[t] = weights[t] * present[t];
     });
+    states.noise.loglik(slopes, counts, slopes, sums.by_shapes);
+#pragma omp simd
+    for (Index t = 0; t < span.size; ++t) {
+        const double gap = mode - residuals[t] * inverse_sd;
+        const double precision = slopes[t] / gap;
+        slopes[t] = gap == 0 ? counts[t] : precision;
+    }
 }
 
 // Adds to a state's `squares` and `cross`, and returns the weight of the complete rows.
@@ -232,12 +245,13 @@ double Expectation::add_gradient_sums(const States& states, Span span, Index sta
                                       const double* weights, Sums& sums) const {
     const double* residuals = residuals_[state].data();
     const double* present = &rows_->regressors(0, span.start);
+    const double mode = mode_of(states.noise) * std::sqrt(states.noise_var[state]);
     double weight = 0.0;
     for_triples(states, state, *rows_, span.start, [&](Triple triple, bool is_first) {
         double mass = 0.0, squares = 0.0, by_x = 0.0, by_y = 0.0, by_z = 0.0;
 #pragma omp simd reduction(+ : mass, squares, by_x, by_y, by_z)
         for (Index t = 0; t < span.size; ++t) {
-            const double error = weights[t] * residuals[t];
+            const double error = weights[t] * (residuals[t] - mode);
             mass += weights[t] * present[t];
             squares += error * residuals[t];
             by_x += error * triple.values[0][t];
@@ -265,19 +279,18 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
             return sum_rows(size, [=](Index t) { return first[t] * second[t]; });
         };
         for (Index state = 0; state < weights.rows(); ++state) {
-            const double* own = weights[state].data();
-            if (states.tail > 0) {
-                sums.mass[state] += product(own, regressor(0));
-                sums.log_kernels += weigh_by_precision(states, span, state, weights[state]);
-                own = precisions_.data();
+            const double* shares = weights[state].data();
+            if (!states.noise.is_normal()) {
+                weigh_by_precision(states, span, state, weights[state], sums);
+                shares = precisions_.data();
             }
-            const double mass = add_gradient_sums(states, span, state, own, sums);
-            sums.mass[state] += states.tail > 0 ? 0.0 : mass;
+            const double mass = add_gradient_sums(states, span, state, shares, sums);
+            sums.mass[state] += states.noise.is_normal() ? mass : 0.0;
             // Fills `weighted`, and returns the weighted sum of squares.
             const auto weigh = [=](const double* values) {
                 return sum_rows(size, [=](Index t) {
                     const double value = values[t];
-                    weighted[t] = own[t] * value;
+                    weighted[t] = shares[t] * value;
                     return weighted[t] * value;
                 });
             };
@@ -301,23 +314,18 @@ void Expectation::accumulate(const States& states, Span span, MatrixView<> weigh
 }
 
 double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
-    const Index n_states = states.chain.n_states();
+    const Index n_states = residuals_.rows();
     const auto part = [=](Matrix<>& all, Index block) {
         return all.view().block(wanted == Wanted::kLoglik ? 0 : block * n_states, n_states);
     };
-    const auto with_chain = [&](Span span, const auto& pass) {
-        return uses_histories_ ? pass(states.transitions(span.start)) : pass(states.chain);
-    };
     double loglik = 0.0;
-    carried_ = states.chain.initial;
+    carried_ = states.initial;
     for (Index block = 0; block < n_blocks_; ++block) {
         const Span span = span_of(block);
         fill_residuals(states, span);
         loglik += fill_densities(states, span, part(densities_, block));
-        loglik += with_chain(span, [&](const auto& chain) {
-            return filter(chain, part(densities_, block), span.n_rows, carried_,
-                          part(probabilities_, block));
-        });
+        loglik += filter(states.transitions(span.start), part(densities_, block), span.n_rows,
+                         carried_, part(probabilities_, block));
     }
     if (wanted == Wanted::kLoglik) {
         return loglik;
@@ -328,10 +336,8 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
         if (block < n_blocks_ - 1) {
             fill_residuals(states, span);
         }
-        with_chain(span, [&](const auto& chain) {
-            smooth(chain, part(densities_, block), span.n_rows, carried_,
-                   part(probabilities_, block), sums.by_transition);
-        });
+        smooth(states.transitions(span.start), part(densities_, block), span.n_rows, carried_,
+               part(probabilities_, block), sums.by_transition);
         accumulate(states, span, part(probabilities_, block), wanted, sums);
     }
     for (Index state = 0; state < n_states; ++state) {
@@ -342,13 +348,11 @@ double Expectation::run_chain(const States& states, Wanted wanted, Sums& sums) {
 
 double Expectation::run(const States& states, Wanted wanted, Sums& sums) {
     clear(sums, wanted);
-    const bool is_chained = states.chain.transition.cols() > 0;
-    const double peak = states.tail > 0 ? log_peak(states.tail) : -0.5 * kLog2Pi;
     for (Index state = 0; state < residuals_.rows(); ++state) {
-        heights_[state] = peak - 0.5 * std::log(states.noise_var[state]);
-        log_weights_[state] = is_chained ? 0.0 : std::log(states.chain.initial[state]);
+        heights_[state] = -0.5 * std::log(states.noise_var[state]);
+        log_weights_[state] = is_markov_ ? 0.0 : std::log(states.initial[state]);
     }
-    if (is_chained) {
+    if (is_markov_) {
         return run_chain(states, wanted, sums);
     }
     double loglik = 0.0;

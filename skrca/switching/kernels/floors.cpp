@@ -8,6 +8,14 @@
 namespace skrca::switching {
 namespace {
 
+Vector changes_of(Values series) {
+    Vector changes(std::max<Index>(std::ssize(series) - 1, 0));
+    for (Index t = 0; t < std::ssize(changes); ++t) {
+        changes[t] = series[t + 1] - series[t];
+    }
+    return changes;
+}
+
 // The changes above some size between a series' distinct values.
 Vector gaps_between(Values series, double negligible) {
     Vector values = thin(series);
@@ -25,6 +33,28 @@ bool are_multiples(Values gaps, double step) {
         n_off_grid += Index{!(multiple > 0.5 && std::abs(multiple - std::rint(multiple)) < 0.01)};
         return 10 * n_off_grid > std::ssize(gaps);
     });
+}
+
+// The step of the grid that a series is recorded on, or 0 if there is none. Rounding error and a
+// few values off the grid are tolerated. A series that hardly ever moves shows no grid.
+double find_grid(Values series, double negligible) {
+    const Vector changes = changes_of(series);
+    const double noise = std::max(negligible, 1e-4 * usual_size(changes, negligible));
+    Vector gaps = gaps_between(series, noise);
+    const auto moves = [=](double change) { return std::abs(change) > noise; };
+    if (gaps.empty() || std::ranges::count_if(changes, moves) < 5) {
+        return 0.0;
+    }
+    double largest = 0.0;
+    for (const double gap : {select_rank(gaps, std::ssize(gaps) / 2), std::ranges::min(gaps)}) {
+        for (int parts = 1; parts <= 5; ++parts) {
+            const double step = gap * (1.0 / parts);
+            if (step > largest && are_multiples(gaps, step)) {
+                largest = step;
+            }
+        }
+    }
+    return largest;
 }
 
 }  // namespace
@@ -49,34 +79,6 @@ double usual_size(Values values, double negligible) {
         return 0.0;
     }
     return select_rank(sizes, std::ssize(sizes) / 2);
-}
-
-Vector changes_of(Values series) {
-    Vector changes(std::max<Index>(std::ssize(series) - 1, 0));
-    for (Index t = 0; t < std::ssize(changes); ++t) {
-        changes[t] = series[t + 1] - series[t];
-    }
-    return changes;
-}
-
-double find_grid(Values series, double negligible) {
-    const Vector changes = changes_of(series);
-    const double noise = std::max(negligible, 1e-4 * usual_size(changes, negligible));
-    Vector gaps = gaps_between(series, noise);
-    const auto moves = [=](double change) { return std::abs(change) > noise; };
-    if (gaps.empty() || std::ranges::count_if(changes, moves) < 5) {
-        return 0.0;
-    }
-    double largest = 0.0;
-    for (const double gap : {select_rank(gaps, std::ssize(gaps) / 2), std::ranges::min(gaps)}) {
-        for (int parts = 1; parts <= 5; ++parts) {
-            const double step = gap * (1.0 / parts);
-            if (step > largest && are_multiples(gaps, step)) {
-                largest = step;
-            }
-        }
-    }
-    return largest;
 }
 
 double floor_sd(Values series, double resolution, double noise_sd, double rounding) {

@@ -17,13 +17,6 @@ Vector thin(Values values);
 // The median magnitude, leaving out NaN and what is negligible; 0 if nothing is left.
 double usual_size(Values values, double negligible);
 
-// The change from each value to the next.
-Vector changes_of(Values series);
-
-// The step of the grid that a series is recorded on, or 0 if there is none. Rounding error and a
-// few values off the grid are tolerated. A series that hardly ever moves shows no grid.
-double find_grid(Values series, double negligible);
-
 // The least standard deviation. `resolution` is 0 to find it from the data.
 //
 // A value recorded to a resolution r cannot have a density above 1 / r, which a normal reaches at

@@ -18,14 +18,9 @@ namespace {
 Vector residuals_of(const Model& model, const Rows& rows, Values params, Index regime) {
     Matrix<> coef(model.n_states(), model.width());
     model.expand_coef(params, coef);
-    Index state = 0;
-    while (state + 1 < model.n_states() &&
-           std::ranges::count(model.histories[state], regime) < model.histories.cols()) {
-        ++state;
-    }
     Vector residuals(rows.target.begin(), rows.target.end());
     for (Index j = 0; j < model.width(); ++j) {
-        add_scaled(residuals, -coef(state, j), rows.regressors[j]);
+        add_scaled(residuals, -coef(model.lasting(regime), j), rows.regressors[j]);
     }
     return residuals;
 }
@@ -48,9 +43,9 @@ Vector inverse_densities(const Model& model, const Rows& rows, Values params) {
     Vector total(rows.target.size(), 1e-8);
     for (Index regime = 0; regime < model.n_regimes(); ++regime) {
         const double sd = std::sqrt(params[model.variance_at(regime)]);
-        Vector own = residuals_of(model, rows, params, regime);
-        to_densities(own, sd, rows.regressors[0], 0.0);
-        add_scaled(total, states.stationary[regime] / sd, own);
+        Vector densities = residuals_of(model, rows, params, regime);
+        to_densities(densities, sd, rows.regressors[0], 0.0);
+        add_scaled(total, states.stationary[regime] / sd, densities);
     }
     std::ranges::transform(rows.regressors[0], total, total.begin(), std::divides());
     return total;
@@ -65,7 +60,7 @@ struct Regression {
     Regression(const Model& model, const Rows& rows, Vector params, Index regime)
         : residuals(residuals_of(model, rows, params, regime)) {
         for (Index j = 0; j < model.width(); ++j) {
-            if (model.is_own(regime, j)) {
+            if (model.is_separate(regime, j)) {
                 slots.push_back(model.slots(regime, j));
             }
         }
@@ -108,18 +103,18 @@ Vector Starts::emptied(Vector params, const Indices& regimes) const {
             probabilities(row, regime) = 0.0;
         }
         if (!model_.shared_variance) {
-            params[model_.variance_at(regime)] = 1 + likelihood_.floor_var();
+            params[model_.variance_at(regime)] = 1 + model_.floor_var;
         }
     }
-    return likelihood_.coordinates().to_point(params, 0.0);
+    return to_point(params);
 }
 
 // The other regimes take over its rows, in a few steps of EM.
 void Starts::remove(Vector& params, Index regime) {
     Run run;
     run.point = emptied(params, {regime});
-    likelihood_.begin(run, 2);
-    params = likelihood_.to_params(run.point);
+    objective_.begin(run, 2);
+    params = to_params(run.point);
 }
 
 // Each candidate passes through a few rows, which are more often those that the others fit badly.
@@ -131,7 +126,7 @@ void Starts::insert(Output params, Index regime) {
     if (!model_.shared_variance) {
         const double sd = kNarrow * (is_narrow ? std::pow(0.01, random_.uniform())
                                                : 1.15 * std::pow(2, random_.uniform()));
-        variance = std::max(sd * sd, 1.1 * likelihood_.floor_var());
+        variance = std::max(sd * sd, 1.1 * model_.floor_var);
     }
     const double sd = std::sqrt(variance);
     const double least = std::min(3 / static_cast<double>(rows_.size), 0.2);
@@ -175,12 +170,12 @@ void Starts::insert(Output params, Index regime) {
     }
     model_.restore_sum(params, 1.0);
     const MatrixView<double> probabilities = model_.probabilities(params);
-    if (model_.is_markov()) {
+    if (model_.is_markov) {
         std::ranges::fill(probabilities[regime], 1.0);
     }
     for (Index row = 0; row < probabilities.rows(); ++row) {
         probabilities(row, regime) =
-            model_.is_markov() && row == regime ? random_.exponential() : share;
+            model_.is_markov && row == regime ? random_.exponential() : share;
     }
 }
 

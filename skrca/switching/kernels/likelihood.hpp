@@ -1,4 +1,4 @@
-// The likelihood of one switching model on one sample, in working units.
+// The likelihood of one switching model on some rows, in working units.
 #pragma once
 
 #include "native/search/optimiser.hpp"
@@ -7,75 +7,42 @@
 
 namespace skrca::switching {
 
-// A lag's coefficient beyond this may have run off along a ridge.
-inline constexpr double kRunaway = 10.0;
-
-// What some parameters imply for the regimes.
-struct Regimes {
-    double loglik = 0.0;
-    Vector occupancy;  // (K) the expected number of rows
-    Indices repeated;  // (K) an earlier regime that forecasts alike, or -1
-};
-
-class SwitchingLikelihood final : public LegacyLikelihood {
+class SwitchingLikelihood final : public Likelihood {
    public:
-    // Coordinate i belongs to parameter i. A fixed transition matrix has none. The coordinates
-    // must have the sample's bounds on the centre, and `floor_var` as the variances' bound.
-    SwitchingLikelihood(Sample sample, Model model, Coordinates coordinates, double floor_var);
+    SwitchingLikelihood(std::shared_ptr<const Rows> rows, Model model);
 
     const Model& model() const { return model_; }
-    const Rows& rows() const { return expectation_.rows(); }
-    double floor_var() const { return floor_var_; }
-    // The likelihood of `Rows::excerpt`, in the same coordinates.
-    SwitchingLikelihood excerpt(Index n_rows) const;
-    Vector to_params(Values point) const;
-
+    const std::shared_ptr<const Rows>& rows() const { return expectation_.rows(); }
+    Index n_params() const override { return model_.n_params(); }
     double loglik(Values params, Output gradient) override;
-    // The log-likelihood alone, which needs no smoother.
-    double value(Values params);
-    Regimes regimes(Values params);
-    double penalty(Values point) override;
+    double value(Values params) override { return expect(params, Wanted::kLoglik); }
+    // The expected number of rows (K) in each regime.
+    Vector occupancy(Values params);
 
-    // The number of EM steps with which a run begins.
-    void set_em_steps(Index n_steps) { em_steps_ = n_steps; }
-    void begin(Run& run, Index max_iter) override;
-    // The M step from `params` for rows whose states are given, where -1 is no state. The centre
-    // and the probabilities stay, and the tail and the slopes get their starting values.
-    Vector fit_labelled(Vector params, std::span<const Index> labels);
-    // The same fit, with zeros for a regime's lags if they could explode and rest on no evidence.
-    Vector without_unsupported_lags(Vector params);
+    // The E step. Returns the log-likelihood.
+    double expect(Values params, Wanted wanted);
+    // The sums under normal noise for rows whose states are given, where -1 is no state.
+    void expect_labelled(Values params, std::span<const Index> labels);
+
+    // These are as of the last E step.
+    const States& states() const { return states_; }
+    const Sums& sums() const { return sums_; }
+    std::array<double, 2> by_shapes(Values params) const;
+    // The derivatives with the stationary distribution held still. Times the probabilities, they
+    // are expected counts. If inputs drive the chain, they are by the first row's matrix alone.
+    MatrixView<double> by_probabilities();
+    // `by_first` has the derivatives by the first row's matrix, from which the chain starts.
+    LogitSums logit_sums(MatrixView<> by_first);
 
    private:
-    double expect(Values params, Wanted wanted);
-    Vector occupancy() const;
-    double narrowness_penalty(const Vector& params);
-    double differentiate_tail() const;
-    void differentiate_probabilities(MatrixView<double> slopes) const;
-    TransitionSums transition_sums(MatrixView<> by_first);
+    double by_log_variance(Index state) const;
 
-    // The parts of EM, in maximisation.cpp.
-    void update_coef(Output params, bool moves_center);
-    void update_variances(Output params);
-    void update_tail(Output params) const;
-    void update_probabilities(Output params);
-    void update_driven(Output params);
-    Matrix<> em_metric(Values params);
-    double center_slope(Values params) const;
-
-    Sample sample_;
     Model model_;
-    double floor_var_;
-    Index em_steps_ = 4;
     Expectation expectation_;
-    // These are as of the last E step.
-    Vector evaluated_;
+    Vector evaluated_;  // the parameters of the sums
     States states_;
     Sums sums_;
-    // The Cholesky factor of the coefficients' information, were the states known.
-    Matrix<> information_;
-    Matrix<> moved_coef_;  // (S, m)
-    Matrix<> slopes_;      // shaped as the probabilities
-    Vector slope_information_;
+    Matrix<> by_probabilities_;
     Vector rewards_;  // (K)
 };
 

@@ -10,7 +10,6 @@
 namespace skrca::switching {
 namespace {
 
-constexpr Index kEmSteps = 3;
 // The cuts are mild, because the start that ends best is often far behind after ten steps.
 constexpr std::array kRounds{Round{1.0, {11, 1e-2}}, Round{0.55, {22, 1e-2}},
                              Round{0.35, {40, 1e-2}}, Round{0.15, {200, 1e-4}}};
@@ -24,12 +23,14 @@ constexpr Index kExcerpt = 2'000;
 constexpr double kHopeless = 0.03;
 // A variation must gain this much to count as another optimum.
 constexpr double kLeastGain = 1e-3;
+// A lag's coefficient beyond this may have run off along a ridge.
+constexpr double kRunaway = 10.0;
 // A run with a runaway coefficient must gain this much.
 constexpr double kRidgeGain = 0.5;
 
 // Some of a long series' rows, on which the first steps are taken.
 struct Excerpt {
-    SwitchingLikelihood likelihood;
+    std::unique_ptr<EmObjective> part;
     Vector reached;              // the log-likelihoods at which earlier starts stopped
     double leader = -kInfinity;  // the best of their scores
 
@@ -37,26 +38,26 @@ struct Excerpt {
     std::vector<Run> advance(std::vector<Vector> starts, Index max_iter) {
         std::vector<Run> runs;
         for (Vector& start : starts) {
-            Run run = started(likelihood, std::move(start), max_iter);
-            bfgs(likelihood, run, {std::min<Index>(30, max_iter), 1e-2, nullptr, leader});
+            Run run = started(*part, std::move(start), max_iter);
+            bfgs(*part, run, {std::min<Index>(30, max_iter), 1e-2, nullptr, leader});
             if (std::ranges::none_of(
-                    reached, [&](double own) { return std::abs(own - run.value) < 2e-2; })) {
+                    reached, [&](double value) { return std::abs(value - run.value) < 2e-2; })) {
                 reached.push_back(run.value);
-                leader = std::max(leader, run.value - likelihood.penalty(run.point));
+                leader = std::max(leader, run.value - part->penalty(run.point));
                 runs.push_back(std::move(run));
             }
         }
-        const double least = leader - kHopeless * static_cast<double>(likelihood.rows().n_obs);
+        const double least = leader - kHopeless * static_cast<double>(part->rows().n_obs);
         std::erase_if(runs, [=](const Run& run) { return run.converged && run.value < least; });
         return runs;
     }
 
     // A run on all the rows, from where one on the excerpt stopped.
-    Run resume(SwitchingLikelihood& whole, const Run& early, Index max_iter) const {
+    Run resume(EmObjective& whole, const Run& early, Index max_iter) const {
         Run run = started(whole, early.point, max_iter);
         if (early.converged && run.is_valid()) {  // the curvature grows with the rows
-            const double share = static_cast<double>(likelihood.rows().n_obs) /
-                                 static_cast<double>(whole.rows().n_obs);
+            const double share =
+                static_cast<double>(part->rows().n_obs) / static_cast<double>(whole.rows().n_obs);
             std::ranges::transform(early.inverse_curvature.flat(),
                                    run.inverse_curvature.flat().begin(),
                                    [=](double entry) { return share * entry; });
@@ -66,20 +67,20 @@ struct Excerpt {
 };
 
 // Runs are ranked and finished on all the rows.
-void run_rounds(SwitchingLikelihood& likelihood, std::optional<Excerpt>& excerpt,
-                std::vector<Vector> starts, Stopping stopping, std::vector<Run>& optima) {
-    likelihood.set_em_steps(excerpt ? 1 : kEmSteps);
+void run_rounds(EmObjective& objective, std::optional<Excerpt>& excerpt, std::vector<Vector> starts,
+                Stopping stopping, std::vector<Run>& optima) {
+    objective.em_steps = excerpt ? 1 : kEmSteps;
     std::vector<Run> runs;
     if (excerpt) {
         for (const Run& early : excerpt->advance(std::move(starts), stopping.max_iter)) {
-            runs.push_back(excerpt->resume(likelihood, early, stopping.max_iter));
+            runs.push_back(excerpt->resume(objective, early, stopping.max_iter));
         }
     } else {
         for (Vector& start : starts) {
-            runs.push_back(started(likelihood, std::move(start), stopping.max_iter));
+            runs.push_back(started(objective, std::move(start), stopping.max_iter));
         }
     }
-    add_optima(likelihood, std::move(runs), stopping,
+    add_optima(objective, std::move(runs), stopping,
                excerpt ? std::span<const Round>(kRoundsAfterExcerpt) : kRounds, optima);
     if (excerpt && optima.empty()) {  // its leader has collapsed, so later starts ignore it
         excerpt->reached.clear();
@@ -88,18 +89,18 @@ void run_rounds(SwitchingLikelihood& likelihood, std::optional<Excerpt>& excerpt
 }
 
 // The distinct optima that the starts reach, best first.
-std::vector<Run> find_optima(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping,
+std::vector<Run> find_optima(EmObjective& objective, Index n_starts, Stopping stopping,
                              std::uint64_t seed) {
-    std::optional<Excerpt> part;
-    if (const Index n_obs = likelihood.rows().n_obs; n_starts > 1 && n_obs >= 3 * kExcerpt) {
-        part = Excerpt{likelihood.excerpt(std::max(kExcerpt, n_obs / 8)), {}};
+    std::optional<Excerpt> excerpt;
+    if (const Index n_obs = objective.rows().n_obs; n_starts > 1 && n_obs >= 3 * kExcerpt) {
+        excerpt = Excerpt{objective.excerpt(std::max(kExcerpt, n_obs / 8)), {}};
     }
-    Starts starts(part ? part->likelihood : likelihood, seed);
+    Starts starts(excerpt ? *excerpt->part : objective, seed);
     std::vector<Run> optima;
     const auto draw = [&](Index count, const auto& make) {
         std::vector<Vector> points(count);
         std::ranges::generate(points, make);
-        run_rounds(likelihood, part, std::move(points), stopping, optima);
+        run_rounds(objective, excerpt, std::move(points), stopping, optima);
     };
     const auto best_score = [&] { return optima.empty() ? -kInfinity : optima[0].score; };
 
@@ -114,25 +115,25 @@ std::vector<Run> find_optima(SwitchingLikelihood& likelihood, Index n_starts, St
         improved = best_score() > before + kLeastGain;
     }
     // Where a further regime can only be narrow, a fit that leaves it empty may rank higher.
-    if (likelihood.model().n_regimes() > 2) {
+    if (objective.model().n_regimes() > 2) {
         draw(n_varied / 10, [&] { return starts.nested(optima); });
     }
     return optima;
 }
 
-Run run_alone(SwitchingLikelihood& likelihood, Vector start, Stopping stopping) {
-    likelihood.set_em_steps(kEmSteps);
-    return best_of(likelihood, {std::move(start)}, stopping);
+Run run_alone(EmObjective& objective, Vector start, Stopping stopping) {
+    objective.em_steps = kEmSteps;
+    return best_of(objective, {std::move(start)}, stopping);
 }
 
 // In the mean form, coefficients multiply deviations from the means. On a flat series those can
 // shrink to nothing, so that coefficients of any size fit equally well.
-bool has_run_away(const SwitchingLikelihood& likelihood, const Run& run) {
-    const Model& model = likelihood.model();
+bool has_run_away(const EmObjective& objective, const Run& run) {
+    const Model& model = objective.model();
     if (model.histories.cols() == 1 || !run.is_valid()) {
         return false;
     }
-    const Vector params = likelihood.to_params(run.point);
+    const Vector params = objective.to_params(run.point);
     bool found = false;
     for (Index regime = 0; regime < model.n_regimes(); ++regime) {
         for (const Index at : model.slots[regime].subspan(1, model.n_lags)) {
@@ -142,33 +143,76 @@ bool has_run_away(const SwitchingLikelihood& likelihood, const Run& run) {
     return found;
 }
 
+// On a flat stretch the lags equal the centre, or nearly. A coefficient there can take any value,
+// or grow until it meets one outlier exactly, and the forecasts would explode. So a regime's lags
+// get zeros if they could explode and rest on no evidence.
+Vector without_unsupported_lags(EmObjective& objective, Vector params) {
+    const Model& model = objective.model();
+    SwitchingLikelihood& likelihood = objective.likelihood();
+    for (Index regime = 0; regime < model.n_regimes() && model.unit_sum.empty(); ++regime) {
+        double total = 0.0;
+        Vector plain = params;
+        for (Index j = 1; j <= model.n_lags; ++j) {
+            if (model.is_separate(regime, j)) {
+                total += std::abs(std::exchange(plain[model.slots(regime, j)], 0.0));
+            }
+        }
+        if (total <= 1) {
+            continue;
+        }
+        plain = objective.to_params(objective.to_point(plain));
+        const auto n_coef = static_cast<double>(model.n_free(regime) + Index{model.has_center});
+        if (likelihood.value(plain) > likelihood.value(params) - 1e-3) {
+            params = std::move(plain);
+        } else if (total > kRunaway && !model.shared_variance &&
+                   likelihood.occupancy(params)[regime] < n_coef + 0.5) {
+            // A wide variance takes the outlier.
+            plain[model.variance_at(regime)] +=
+                std::pow(model.greatest_center - model.least_center, 2);
+            likelihood.expect(plain, Wanted::kGram);
+            objective.update_variances(plain);
+            params = objective.to_params(objective.to_point(plain));
+        }
+    }
+    return params;
+}
+
+// Turns squared scales into variances with a power of 1, and back with a power of -1.
+Vector rescaled(const Model& model, Vector params, double power) {
+    for (Index at = model.n_coef; at < model.first_shape(); ++at) {
+        params[at] *= std::pow(model.variance_ratio(params, at), power);
+    }
+    return params;
+}
+
 }  // namespace
 
-Run search(SwitchingLikelihood& likelihood, Index n_starts, Stopping stopping, std::uint64_t seed,
-           const Vector& warm) {
-    require(0 < n_starts && n_starts <= 1'000'000, "The number of starts is out of range.");
-    checked_size(n_starts, likelihood.size() * likelihood.size());
-    Run best =
-        finish_first(likelihood, find_optima(likelihood, n_starts, stopping, seed), stopping);
-    if (!warm.empty()) {
-        if (Run run = run_alone(likelihood, warm, stopping); beats(run, best)) {
+Run search(EmObjective& objective, Index n_starts, Stopping stopping, std::uint64_t seed,
+           MatrixView<> given) {
+    const Model& model = objective.model();
+    require(0 <= n_starts && n_starts <= 1'000'000 && (n_starts < 2 || model.n_regimes() > 1) &&
+                given.cols() == model.n_params(),
+            "The starts do not suit the model.");
+    checked_size(n_starts, objective.size() * objective.size());
+    Run best = finish_first(objective, find_optima(objective, n_starts, stopping, seed), stopping);
+    for (Index row = 0; row < given.rows(); ++row) {
+        const Vector params = rescaled(model, {given[row].begin(), given[row].end()}, -1);
+        if (Run run = run_alone(objective, objective.to_point(params, 1e-12), stopping);
+            beats(run, best)) {
             best = std::move(run);
         }
     }
-    if (has_run_away(likelihood, best)) {
-        Run plain = run_alone(likelihood, Starts(likelihood, seed).plain_levels(), stopping);
+    if (has_run_away(objective, best)) {
+        Run plain = run_alone(objective, Starts(objective, seed).plain_levels(), stopping);
         if (plain.score > best.score - kRidgeGain) {
             best = std::move(plain);
         }
     }
-    likelihood.set_em_steps(kEmSteps);
     if (best.is_valid()) {
-        const Vector found = likelihood.to_params(best.point);
-        if (const Vector plain = likelihood.without_unsupported_lags(found); plain != found) {
-            const double value = likelihood.value(plain);
-            best.point = likelihood.coordinates().to_point(plain, 0.0);
-            best.score += value - std::exchange(best.value, value);
-        }
+        const Vector params = without_unsupported_lags(objective, objective.to_params(best.point));
+        const double value = objective.likelihood().value(params);
+        best.score += value - std::exchange(best.value, value);
+        best.point = rescaled(model, params, 1);
     }
     return best;
 }

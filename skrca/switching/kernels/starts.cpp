@@ -38,21 +38,49 @@ void normalise(Output shares) {
 
 }  // namespace
 
-Starts::Starts(SwitchingLikelihood& likelihood, std::uint64_t seed)
-    : likelihood_(likelihood),
-      model_(likelihood.model()),
-      rows_(likelihood.rows()),
+Starts::Starts(EmObjective& objective, std::uint64_t seed)
+    : objective_(objective),
+      model_(objective.model()),
+      rows_(objective.rows()),
       random_(seed),
-      labels_(rows_.size, -1),
-      pooled_(likelihood.to_params(Vector(likelihood.size(), 1.0))) {
+      labels_(rows_.size, -1) {
     require(rows_.size > 0, "There are no rows to fit.");
-    std::fill_n(pooled_.begin(), model_.n_coef, 0.0);
+    Vector point(objective.size(), 1.0);
+    std::fill_n(point.begin(), std::count(&model_.fixed[0], &model_.fixed[model_.n_coef], 0), 0.0);
+    pooled_ = to_params(point);
+    if (model_.has_free_center()) {
+        pooled_[0] = 0.0;
+    }
     pooled_ = fit_labels(fit_labels(pooled_));
+}
+
+Vector Starts::to_params(Values point) const {
+    Vector params = objective_.to_params(point);
+    if (model_.n_inputs > 0) {
+        Matrix<> origin(model_.n_inputs, 1);
+        origin(0, 0) = 1.0;
+        const Index n_entries = model_.n_regimes() * model_.n_regimes();
+        params.resize(params.size() + n_entries);
+        fill_transitions(model_, params, origin, {&params[model_.n_params()], n_entries, 1});
+    }
+    return params;
+}
+
+Vector Starts::to_point(Vector params, double margin) const {
+    const MatrixView<> matrix = model_.probabilities(Values(params));
+    for (Index from = 0, at = model_.first_logit(); from < matrix.rows(); ++from) {
+        for (Index to = 0; to < matrix.cols() && model_.n_inputs > 0; ++to) {
+            if (to != from) {
+                params[at++] = std::log((matrix(from, to) + 1e-14) / (matrix(from, from) + 1e-14));
+            }
+        }
+    }
+    return objective_.to_point(params, margin);
 }
 
 Vector Starts::fit_labels(Vector params) {
     if (model_.histories.cols() == 1) {
-        return likelihood_.fit_labelled(std::move(params), labels_);
+        return objective_.fit_labelled(std::move(params), labels_);
     }
     Indices states = labels_;
     for (Index t = 0; t < rows_.size; ++t) {
@@ -61,18 +89,15 @@ Vector Starts::fit_labels(Vector params) {
             states[t] = std::min(states[t] * model_.n_regimes() + earlier, model_.n_states() - 1);
         }
     }
-    return likelihood_.fit_labelled(std::move(params), states);
+    return objective_.fit_labelled(std::move(params), states);
 }
 
 // Sets the probabilities that the labels suggest, none of them zero.
 void Starts::set_frequencies(Output params) const {
-    if (model_.fixed_transition) {
-        return;
-    }
     const MatrixView<double> counts = model_.probabilities(params);
     std::ranges::fill(counts.flat(), 0.5);
     for (Index t = 1; t < rows_.size; ++t) {
-        const Index from = model_.is_markov() ? labels_[t - 1] : 0;
+        const Index from = model_.is_markov ? labels_[t - 1] : 0;
         if (from >= 0 && labels_[t] >= 0) {
             ++counts(from, labels_[t]);
         }
@@ -141,7 +166,7 @@ void Starts::label_at_random() {
         const Index count = model_.n_free(regime) + 2 + random_.below(6);
         const Index first = random_.below(rows_.size);
         for (Index i = 0; i < count; ++i) {
-            labels_[model_.is_markov() ? (first + i) % rows_.size : random_.below(rows_.size)] =
+            labels_[model_.is_markov ? (first + i) % rows_.size : random_.below(rows_.size)] =
                 regime;
         }
     }
@@ -162,7 +187,7 @@ Vector Starts::fresh_params() {
         if (model_.shared_variance) {
             feature = model_.slots(0, 0) < 0 ? kSlope : kLevel;
         }
-        window = model_.is_markov() ? std::min<Index>(9, 1 + rows_.size / 8) : 1;
+        window = model_.is_markov ? std::min<Index>(9, 1 + rows_.size / 8) : 1;
     } else {
         feature = kCycle[(n_drawn_ - 1) % std::ssize(kCycle)];
         for (double& share : shares) {  // gamma with shape 1.5, so the shares are Dirichlet
@@ -174,11 +199,11 @@ Vector Starts::fresh_params() {
         if (random_.uniform() < 0.3) {  // a rare regime, which takes the most extreme rows
             const double rare = std::pow(n_rows / 8, random_.uniform()) / n_rows;
             (random_.below(2) == 0 ? shares.front() : shares.back()) = rare;
-        } else if (model_.is_markov() && random_.uniform() < 0.8) {
+        } else if (model_.is_markov && random_.uniform() < 0.8) {
             const double longest = std::min(60.0, 2 + n_rows / 6);
             window = 1 + static_cast<Index>(std::pow(longest, random_.uniform()));
         }
-        if (model_.has_center && random_.uniform() < 0.5) {
+        if (model_.has_free_center() && random_.uniform() < 0.5) {
             params[0] = rows_.target[random_.below(rows_.size)];
         }
     }
@@ -194,7 +219,7 @@ Vector Starts::fresh_params() {
     return params;
 }
 
-Vector Starts::fresh() { return likelihood_.coordinates().to_point(fresh_params(), 0.0); }
+Vector Starts::fresh() { return to_point(fresh_params()); }
 
 Vector Starts::plain_levels() {
     double least = kInfinity;
@@ -214,7 +239,7 @@ Vector Starts::plain_levels() {
         if (model_.slots(regime, 0) >= 0) {
             params[model_.slots(regime, 0)] = level;
         }
-        params[model_.variance_at(regime)] = likelihood_.floor_var() + 1;
+        params[model_.variance_at(regime)] = model_.floor_var + 1;
         for (Index t = 0; t < rows_.size; ++t) {
             if (rows_.regressors(0, t) > 0 && rows_.target[t] >= level - 0.5 * spacing) {
                 labels_[t] = regime;
@@ -222,7 +247,7 @@ Vector Starts::plain_levels() {
         }
     }
     set_frequencies(params);
-    return likelihood_.coordinates().to_point(params, 0.0);
+    return to_point(params);
 }
 
 }  // namespace skrca::switching

@@ -2,16 +2,19 @@
 #pragma once
 
 #include "native/random.hpp"
-#include "switching/kernels/likelihood.hpp"
+#include "switching/kernels/em.hpp"
 
 namespace skrca::switching {
 
 // Each fresh start is a guess at which rows belong to which regime, fitted by one M step. So it
 // suits the data and meets the constraints, whatever the model.
+//
+// Starts change the probabilities. So where inputs drive the chain, their parameters go on with the
+// matrix at the inputs' origins, which stands for the constant logits.
 class Starts {
    public:
-    // The likelihood must outlive this.
-    Starts(SwitchingLikelihood& likelihood, std::uint64_t seed);
+    // The objective must outlive this.
+    Starts(EmObjective& objective, std::uint64_t seed);
 
     // The first is the natural guess for the model, and is not random.
     Vector fresh();
@@ -35,6 +38,8 @@ class Starts {
         kChance,
     };
 
+    Vector to_params(Values point) const;
+    Vector to_point(Vector params, double margin = 0.0) const;
     Vector fresh_params();
     Vector scores(Feature feature, Index window, Index turn) const;
     void label_by_rank(Values scores, Values shares, std::span<const Index> regimes);
@@ -57,7 +62,7 @@ class Starts {
     void remove(Vector& params, Index regime);
     void insert(Output params, Index regime);
 
-    SwitchingLikelihood& likelihood_;
+    EmObjective& objective_;
     const Model& model_;
     const Rows& rows_;
     Random random_;

@@ -20,15 +20,15 @@ void Starts::trade(Output params, Index first, Index second) const {
     for (Index row = 0; row < probabilities.rows(); ++row) {
         std::swap(probabilities(row, first), probabilities(row, second));
     }
-    if (model_.is_markov()) {
+    if (model_.is_markov) {
         std::ranges::swap_ranges(probabilities[first], probabilities[second]);
     }
 }
 
-// Copies a regime's own coefficients and variance.
+// Copies a regime's separate coefficients and variance.
 void Starts::take_regime(Output params, Values other, Index regime) const {
     for (Index j = 0; j < model_.width(); ++j) {
-        if (model_.is_own(regime, j)) {
+        if (model_.is_separate(regime, j)) {
             params[model_.slots(regime, j)] = other[model_.slots(regime, j)];
         }
     }
@@ -40,7 +40,7 @@ void Starts::take_regime(Output params, Values other, Index regime) const {
 // Regime `to` takes the place of regime `from`, as far as its form allows.
 void Starts::hand_over(Output params, Index from, Index to) const {
     for (Index j = 0; j < model_.width(); ++j) {
-        if (model_.is_own(to, j)) {
+        if (model_.is_separate(to, j)) {
             params[model_.slots(to, j)] =
                 model_.slots(from, j) >= 0 ? params[model_.slots(from, j)] : 0.0;
         }
@@ -56,7 +56,7 @@ void Starts::replace(Output params, Index regime) {
     const MatrixView<double> probabilities = model_.probabilities(params);
     for (Index i = 0; i < probabilities.rows(); ++i) {
         for (Index j = 0; j < probabilities.cols(); ++j) {
-            if (j == regime || (model_.is_markov() && i == regime)) {
+            if (j == regime || (model_.is_markov && i == regime)) {
                 probabilities(i, j) = model_.probabilities(Values(other))(i, j);
             }
         }
@@ -77,11 +77,11 @@ void Starts::split(Output params, Index kept, Index replaced) {
         params[model_.variance_at(replaced)] = sd * sd * std::exp(random_.normal() - 1);
     }
     const MatrixView<double> probabilities = model_.probabilities(params);
-    if (model_.is_markov()) {
+    if (model_.is_markov) {
         std::ranges::copy(probabilities[kept], probabilities[replaced].begin());
     }
     for (Index row = 0; row < probabilities.rows(); ++row) {
-        const double share = model_.is_markov() ? random_.uniform() : 0.5 * random_.uniform();
+        const double share = model_.is_markov ? random_.uniform() : 0.5 * random_.uniform();
         probabilities(row, replaced) = share * probabilities(row, kept);
         probabilities(row, kept) *= 1 - share;
     }
@@ -106,7 +106,7 @@ Vector Starts::perturbed(const Run& optimum) {
             point[i] += root(i, j) * shock;
         }
     }
-    return likelihood_.to_params(point);
+    return to_params(point);
 }
 
 // One change, of a kind that is drawn at random.
@@ -116,7 +116,7 @@ void Starts::vary(Vector& params) {
     const Index other = (regime + 1 + random_.below(n_regimes - 1)) % n_regimes;
     double choice = random_.uniform();
     const auto takes = [&](double share) { return (choice -= share) < 0; };
-    if (model_.has_center && random_.uniform() < 0.3) {
+    if (model_.has_free_center() && random_.uniform() < 0.3) {
         params[0] += random_.normal();
     }
     if (!model_.shared_variance && takes(n_regimes == 2 ? 0.3 : 0.1)) {
@@ -129,7 +129,7 @@ void Starts::vary(Vector& params) {
         insert(params, regime);
     } else if (takes(0.17)) {
         split(params, regime, other);
-    } else if (model_.is_markov() && !model_.fixed_transition && takes(0.08)) {
+    } else if (model_.is_markov && model_.fixed.back() == 0 && takes(0.08)) {
         redraw_transitions(params);
     } else {
         replace(params, regime);
@@ -144,7 +144,7 @@ const Run& Starts::choose(std::span<const Run> optima) {
 
 Vector Starts::variation(std::span<const Run> optima) {
     const Run& optimum = choose(optima);
-    Vector params = likelihood_.to_params(optimum.point);
+    Vector params = to_params(optimum.point);
     if (random_.uniform() < 0.2) {
         params = perturbed(optimum);
     } else {
@@ -155,18 +155,17 @@ Vector Starts::variation(std::span<const Run> optima) {
     }
     // Away from the bounds, where a run cannot begin.
     for (double& variance : Output(params).subspan(model_.n_coef, model_.n_variances())) {
-        variance = std::max(variance, 1.1 * likelihood_.floor_var());
+        variance = std::max(variance, 1.1 * model_.floor_var);
     }
     for (double& probability : model_.probabilities(Output(params)).flat()) {
         probability += 1 / static_cast<double>(rows_.size);
     }
-    return likelihood_.coordinates().to_point(params, 1e-12);
+    return to_point(params, 1e-12);
 }
 
 Vector Starts::nested(std::span<const Run> optima) {
-    Vector params = optima.empty() || random_.below(2) == 0
-                        ? fresh_params()
-                        : likelihood_.to_params(choose(optima).point);
+    Vector params =
+        optima.empty() || random_.below(2) == 0 ? fresh_params() : to_params(choose(optima).point);
     Indices regimes(model_.n_regimes());
     std::iota(regimes.begin(), regimes.end(), 0);
     random_.shuffle(std::span(regimes));
