@@ -61,16 +61,6 @@ class CoordinateObjective(Objective):
 
     def value(self, point: NDArray[numpy.float64]) -> float: ...
 
-class LegacyLikelihood(Objective):
-    @property
-    def coordinates(self) -> Coordinates: ...
-
-    def loglik(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
-        """The log-likelihood, and its derivatives by the parameters."""
-
-class PythonObjective(Objective):
-    def __init__(self, size: int, function: Callable[[NDArray[numpy.float64]], float]) -> None: ...
-
 def beats(run: tuple[NDArray[numpy.float64], float, float, bool, int], other: tuple[NDArray[numpy.float64], float, float, bool, int]) -> bool:
     """Whether a run is better than another by more than rounding error."""
 

@@ -5,11 +5,12 @@ import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, Protocol, Self
 
 import numpy as np
 
 from skrca import _core
+from skrca.arima.mean import ARIMAMean
 from skrca.arima.moments import fit_yule_walker
 from skrca.arima.polynomials import Factors, Orders, check_orders
 from skrca.arima.process import ARMAProcess, is_stable
@@ -26,6 +27,7 @@ from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning
 from skrca.base.family import Description, Family
 from skrca.base.processes.process import Process
+from skrca.base.search_space import LINEAR_OPTIONS, SearchSpace
 from skrca.inputs.design import Data, Layout, require_terms
 from skrca.parts.noise import NORMAL, Noise, NoiseKind
 from skrca.parts.parameters import Block, Parameters, bounded, real
@@ -35,6 +37,11 @@ from skrca.utils.checks import MAX_CELLS, check_choice, check_flag, check_intege
 
 #: The noise that a search for its shape starts from.
 _FIRST_NOISE = Noise(8.0)
+_MAX_SEARCHED_ORDER, _MAX_SEARCHED_TERMS = 5, 6
+_RAISED = np.array([[1, 0, 0, 0], [0, 1, 0, 0], [1, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]])
+_TRADED = np.array([[1, -1, 0, 0], [-1, 1, 0, 0], [0, 0, 1, -1], [0, 0, -1, 1]])
+#: The changes of (p, q, P, Q) that lead to a model's neighbours.
+_MOVES = np.vstack([*(sign * move for move in _RAISED for sign in (-1, 1)), *_TRADED])
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,29 +54,28 @@ class MeanSettings(Protocol):
 
     order: object
     P: object
-    D: object
+    D: int
     Q: object
-    sp: object
-    hold_back: object
+    sp: int
+    hold_back: int | None
     fit_intercept: object
     n_init: object
 
 
 @dataclass(frozen=True)
-class ARIMA(Family):
+class ARIMA(ARIMAMean):
     """The settings of an ARIMA fit.
 
     The layout holds the differencing and ``hold_back``. It lists lags only for "css", since the
     exact likelihood conditions on none.
     """
 
-    orders: Orders
     method: str
     noise: NoiseKind
-    fit_intercept: bool
     n_init: int | None
 
-    is_regression = True
+    name, is_linear = "arima", True
+    meaning = "fixed coefficients and a constant variance are enough"
 
     @classmethod
     def checked(
@@ -99,9 +105,9 @@ class ARIMA(Family):
             layout,
             options,
             orders,
+            check_flag("fit_intercept", settings.fit_intercept),
             method,
             kind,
-            check_flag("fit_intercept", settings.fit_intercept),
             None if n_init is None else check_integer("n_init", n_init, minimum=1, maximum=10_000),
         )
 
@@ -167,6 +173,43 @@ class ARIMA(Family):
         is_invertible = arma_process(self.orders.factors, estimate.params).is_invertible()
         facts = {"Invertible": "yes" if is_invertible else "no"}
         return Description(facts, remarks=" ".join(remarks))
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """White noise in the layout's differences."""
+        return cls(layout, LINEAR_OPTIONS, Orders(sp=layout.sp), False, "ml", NoiseKind.NORMAL, 2)
+
+    @classmethod
+    def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:
+        """A few low orders, with and without a seasonal factor."""
+        plain = replace(cls.simplest(layout), fit_intercept=not layout.n_differenced)
+        seasonal = [(0, 0), (1 - layout.D, layout.D)] if space.max_seasonal else [(0, 0)]
+        ordinary = [(0, 0), (1, 0), (0, 1), (1, 1), (2, 1)][:: len(seasonal)]
+        found = [
+            replace(plain, orders=Orders(*pq, *PQ, layout.sp)) for PQ in seasonal for pq in ordinary
+        ]
+        found.insert(1, replace(plain, fit_intercept=True))
+        return found
+
+    def neighbours(self, space: SearchSpace) -> list[Self]:
+        """With or without the intercept, and with one or two of the orders moved by 1."""
+        moved = (np.array(self.orders.counts) + _MOVES).tolist()
+        orders = [
+            Orders(p, q, P, Q, self.layout.sp) for p, q, P, Q in moved if min(p, q, P, Q) >= 0
+        ]
+        toggled = replace(self, fit_intercept=not self.fit_intercept)
+        return [toggled, *(replace(self, orders=other) for other in orders)]
+
+    def is_within(self, space: SearchSpace) -> bool:
+        """Its orders are low, and its trend is at most linear."""
+        (p, q, P, Q), n_differences = self.orders.counts, self.layout.d + self.layout.D
+        return (
+            max(p, q) <= min(space.max_order, _MAX_SEARCHED_ORDER)
+            and p + q + P + Q <= _MAX_SEARCHED_TERMS
+            and max(P, Q) <= space.max_seasonal
+            and not (self.fit_intercept and n_differences > 1)
+            and bool(self.fit_intercept or n_differences or not space.needs_level)
+        )
 
     def _follow_recurrence(self, data: Data, order: int, full: Estimate) -> Estimate:
         """Fit ``order`` lags by "css". The exact likelihood would bend a ramp back to its mean."""
@@ -237,7 +280,8 @@ class ARIMALikelihood(Likelihood):
     def starts(self, warm: Floats | None) -> list[Floats]:
         """The free fit under normal noise; the same with each rival's coefficients, or zeros."""
         shape, starts = self.family.noise.shape(_FIRST_NOISE), [] if warm is None else [warm]
-        best, rivals = np.append(np.zeros(len(self.parameters.names) - shape.size - 1), 1.0), []
+        best = np.append(np.zeros(len(self.parameters.names) - shape.size - 1), 1.0)
+        rivals = np.empty((0, self.factors.size))
         if self.n_obs >= best.size:
             optimum, rivals = self._normal_fit(warm)
             best = optimum.working
@@ -296,7 +340,8 @@ class ARIMALikelihood(Likelihood):
             # Rounding can push a repeated root across the unit circle.
             while (lags := factors.lags[index]) and not is_stable(factors.dense(coef, index)):
                 coef[factors.places[index]] *= 0.9999 ** np.array(lags)
-        named = dict(itertools.zip_longest(self.parameters.names, params.tolist(), fillvalue=0.0))
+        names = self.parameters.names
+        named = dict.fromkeys(names, 0.0) | dict(zip(names, params.tolist(), strict=False))
         working, value = self.parameters.to_working(named), loglik - self.log_jacobian
         return Optimum(working[: params.size], value, value, converged, n_iter), rivals
 

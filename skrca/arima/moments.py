@@ -6,7 +6,7 @@ import numpy as np
 
 from skrca import _core
 from skrca.arima.sample import DifferencedSample
-from skrca.parts.statespace.autoregression import durbin_levinson
+from skrca.parts.autoregression import durbin_levinson
 from skrca.utils.arrays import Bools, Floats
 
 

@@ -15,6 +15,7 @@ from skrca.parts.parameters import Block, autoregression, moving_average, real
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_integer, check_lags, check_size
 from skrca.utils.lazy import lazy
+from skrca.utils.saving import Saved
 
 MAX_ORDER = 100
 MAX_DEGREE = 200
@@ -23,7 +24,7 @@ _STEMS = "ar", "ma", "seasonal_ar", "seasonal_ma"
 
 
 @dataclass(frozen=True)
-class Orders:
+class Orders(Saved, saved_as="orders"):
     """Each factor's order or its increasing lags, and the seasonal period.
 
     Seasonal lags count in seasons.
@@ -34,6 +35,14 @@ class Orders:
     P: int | Lags = 0
     Q: int | Lags = 0
     sp: int = 1
+
+    @property
+    def counts(self) -> tuple[int, int, int, int]:
+        """The number of lags in each of p, q, P and Q."""
+        p, q, P, Q = (
+            len(n) if isinstance(n, tuple) else n for n in (self.p, self.q, self.P, self.Q)
+        )
+        return p, q, P, Q
 
     @lazy
     def factors(self) -> "Factors":

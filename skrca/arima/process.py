@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike, NDArray
 from skrca import _core
 from skrca.base.processes.statespace import StateSpaceProcess, SystemState
 from skrca.inputs.design import Data, Layout
+from skrca.parts.autoregression import companion, companion_radius, durbin_levinson
 from skrca.parts.noise import Noise
-from skrca.parts.statespace.autoregression import companion, companion_radius, durbin_levinson
 from skrca.parts.statespace.form import StateSpace, integrate, make_state_space
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import (

@@ -3,7 +3,7 @@
 import numpy as np
 
 from skrca.arima.sample import DifferencedSample
-from skrca.parts.statespace.autoregression import companion_radius
+from skrca.parts.autoregression import companion_radius
 from skrca.utils.arrays import Floats, Ints
 
 

@@ -28,11 +28,11 @@ class Backtest(NamedTuple):
     @classmethod
     def of(cls, rows: Ints, horizon: int) -> "Backtest":
         """Origins spread over the common rows, and steps up to the horizon."""
-        reach = min(horizon, rows.size // 6, _FURTHEST)
-        steps = np.unique(np.linspace(0, reach - 1, _MOST_STEPS + 1)[1:].round().astype(np.int64))
-        inside = rows[rows.size // 10 : rows.size - reach + 1]
+        length = min(horizon, rows.size // 6, _FURTHEST)
+        steps = np.unique(np.linspace(0, length - 1, _MOST_STEPS + 1)[1:].round().astype(np.int64))
+        inside = rows[rows.size // 10 : rows.size - length + 1]
         # Multiples of the golden ratio spread evenly, and over the positions of any season.
-        places = (np.arange(min(4 * rows.size // reach, _MOST_ORIGINS)) * 0.618_033_989) % 1
+        places = (np.arange(min(4 * rows.size // length, _MOST_ORIGINS)) * 0.618_033_989) % 1
         starts = np.unique(inside[::-1][(places * inside.size).astype(np.int64)])
         return cls(starts, steps, np.flatnonzero(np.isin(starts[:, None] + steps, rows)))
 
@@ -41,9 +41,9 @@ class Backtest(NamedTuple):
         """The row of each forecast."""
         return (self.starts[:, None] + self.steps).ravel()[self.scored]
 
-    def run(self, model: Model, data: Data) -> NormalMixture:
+    def run(self, model: Model) -> NormalMixture:
         """Normal distributions with the means and variances of a model's forecasts."""
-        origin, n_seen, found = model.start, 0, []
+        data, origin, n_seen, found = model.training, model.start, 0, []
         for start in self.starts.tolist():
             origin, n_seen = model.advance(origin, data.rows(slice(n_seen, start))), start
             exog = data.exog[start : start + self.steps[-1] + 1]

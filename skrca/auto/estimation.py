@@ -1,153 +1,311 @@
 """The automatic model as a family: it is estimated by a search, and forecasts with a pool."""
 
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
-from typing import Any
+import math
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 
-from skrca.auto.backtest import Backtest
-from skrca.auto.candidates import Candidate
-from skrca.auto.findings import describe_findings, describe_transforms
-from skrca.auto.plan import SHORT_ROWS, Plan
-from skrca.auto.pooling import error_products, pool_weights
-from skrca.auto.search.contest import Contest, Outcome
-from skrca.auto.search.trials import Fitter
-from skrca.auto.selection import Selection, as_selection
-from skrca.auto.settings import Settings
-from skrca.auto.transforms import trimmed
-from skrca.auto.uncertainty import Allowance
+from skrca.arima.estimation import ARIMA
+from skrca.auto.candidates import FORECASTERS, Candidate
+from skrca.auto.features import SeriesFeatures
+from skrca.auto.findings import describe_findings, describe_pool
+from skrca.auto.pool import PooledModel, PoolEstimate, as_pool
+from skrca.auto.search.checks import is_autocorrelated, is_nonlinear, screen, volatility_clusters
+from skrca.auto.search.counts import are_small_counts, keep_one_kind
+from skrca.auto.search.differencing import likely_differences
+from skrca.auto.search.standard import arima, standard_candidates
+from skrca.auto.search.stepwise import CRITERIA, Stepwise, bic
+from skrca.auto.search.trials import Comparison, trimmed
+from skrca.auto.uncertainty import find_variants
+from skrca.auto.weights import weigh
 from skrca.base.estimation.covariance import Covariance
-from skrca.base.family import Inference
-from skrca.base.legacy.family import Description, Estimate, Family, FitResult
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.family import Description, Family
 from skrca.base.processes.process import Process
+from skrca.base.search_space import SearchSpace
 from skrca.compose.power import BoxCox
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data, Layout, require_terms
 from skrca.utils.arrays import Floats
 
-#: The share of the one-step score in the weights, where there is a backtest too.
-_ONE_STEP_SHARE = 0.5
+#: Unless they are asked for, the nonlinear families need this many rows and horizons.
+_NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 20
+#: Further ahead than this, the present regime or variance is mostly forgotten.
+_NONLINEAR_STEPS = 24
+#: With fewer rows than this, large errors are not tested for clusters.
+_CLUSTER_ROWS = 250
+#: A shorter series gets only ARIMA, which loses no rows to lags.
+_FEWEST_ROWS = 30
+#: Seasonal terms cost the square of the period for each row. These are the longest periods in a
+#: stepwise search: one that was found, and one that was given.
+_MAX_FOUND_SEASON, _MAX_SEASON = 12, 60
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Auto(Family):
-    """A search with some settings."""
+    """The settings of a search. None stands for whatever is left to it.
 
-    settings: Settings
-    layout: Layout = field(init=False)
+    The layout has the differences that were given, or zeros, and the shortest whole period that
+    was given. Of the options, only the seed applies.
+    """
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "layout", self.settings.layout)
+    chooses_d: bool
+    chooses_D: bool
+    families: tuple[type[Family], ...] | None
+    max_order: int
+    selection: str
+    periods: tuple[float, ...] | None
+    power: float | Literal["auto"] | None
+    horizon: int | None
 
-    @property
-    def follows_calendar(self) -> bool:
-        """The dates give the seasons and the default horizon."""
-        return True
+    #: The dates give the seasons and the default horizon.
+    follows_calendar = True
 
     def invalid_value(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
         """The first value that a given power has no transform for."""
-        power = self.settings.power
-        if isinstance(power, float) and (outside := BoxCox(power).outside(values)).any():
-            rule = "values of at least 0" if power > 0 else "positive values"
-            remedy = "Set it to NaN, or use power='auto'."
-            return int(outside.argmax()), f"The power {power:g} needs {rule}. {remedy}"
-        return None
+        return BoxCox(self.power).first_outside(values) if isinstance(self.power, float) else None
 
-    def estimate(self, data: Data, start: Estimate | None = None) -> FitResult:
-        """Search afresh. ``start`` gives the horizon, and its pool gives starting values."""
-        settings, horizon, earlier = self.settings, self.settings.horizon, {}
+    def fit(self, data: Data, warm: Estimate | None = None) -> PoolEstimate:
+        """Search afresh. ``warm`` gives the horizon, and its pool gives starting values."""
         if (invalid := self.invalid_value(data.values, None)) is not None:
             raise ValueError(f"y is {data.values[invalid[0]]:g} in row {invalid[0]}. {invalid[1]}")
-        if start is not None:
-            horizon = as_selection(start).horizon or horizon
-            earlier = {own: fit for own, fit, _ in as_selection(start).pool}
-        plan = Plan.of(data, settings.periods, settings.power, horizon)
-        fitter = Fitter(data, settings.random_state, earlier)
-        outcome = Contest(settings, plan, fitter).run()
-        if settings.power == "auto" and plan.powers[0] and outcome.shortlist[0].is_exact:
-            plan = replace(plan, powers=(None, None))  # there is no noise for a power to steady
-            outcome = Contest(settings, plan, fitter).run()
-        weights = _weights(outcome, plan).tolist()
-        pool = [pair for pair in zip(outcome.shortlist, weights, strict=True) if pair[1] > 0]
-        allowances, best = [], outcome.shortlist[0]
-        if plan.is_short and settings.selection == "pool" and not best.is_exact:
-            errors = outcome.evaluator.errors
-            allowances = [Allowance.of(own.fit, errors(own)) for own, _ in pool]
-        selection = Selection.of(pool, outcome.ranking, allowances, plan.horizon)
-        if best.candidate.family == "mtd" or (settings.power == "auto" and plan.powers[0]):
-            selection = replace(selection, fallback=_fallback(outcome, plan))
-        return selection, best.fitted.deferred
+        horizon, earlier = self.horizon, {}
+        if warm is not None:
+            horizon = as_pool(warm).horizon or horizon
+            earlier = {model.candidate: model.estimate for model in as_pool(warm).pool}
+        features = SeriesFeatures.of(data, self.periods, self.power, horizon)
+        n_lost = self.layout.hold_back or self.layout.n_differenced
+        n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
+        require_terms(n_supplied, n_lost, features.n_rows - n_lost, 2 + len(data.exog_names))
+
+        comparison = Comparison(data, self.options.seed, earlier)
+        comparison, shortlist = self._search(comparison, features)
+        whole = comparison.whole
+        if self._chose_power(features) and whole.require(shortlist[0]).is_exact:
+            features = replace(features, powers=(None, None))  # a power has no noise to steady
+            comparison, shortlist = self._search(whole, features)
+        return self._pool(comparison, shortlist, features)
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """The mixture of every model in the pool."""
-        return as_selection(estimate).pooled_process(data)
+        return as_pool(estimate).pooled_process(data)
 
     def fitted_layout(self, estimate: Estimate) -> Layout:
         """The layout of the best model."""
-        return as_selection(estimate).pool[0][0].layout
+        return as_pool(estimate).pool[0].candidate.family.layout
 
-    def cov_params(self, estimate: Estimate, data: Data) -> Covariance:
-        """The best model's standard errors, with no allowance for the search."""
-        return Inference(*_leader(estimate, data)).covariance
+    def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
+        """The covariance of the best model's estimates, with no allowance for the search."""
+        best = as_pool(estimate).pool[0]
+        series = trimmed(best.transform.apply(data))
+        return best.candidate.family.estimate_covariance(best.estimate, series)
 
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
-        """The best model's."""
-        family, fit, series = _leader(estimate, data)
-        return family.conf_int(fit, series, std_errors, alpha)
+        """The intervals of the best model's estimates."""
+        best = as_pool(estimate).pool[0]
+        series = trimmed(best.transform.apply(data))
+        return best.candidate.family.conf_int(best.estimate, series, std_errors, alpha)
 
     def describe(self, estimate: Estimate) -> Description:
-        """The findings in words, the pool, and the best model's own description."""
-        selection = as_selection(estimate)
-        pool, leaderboard = selection.pool, selection.board
-        (best, fit, _), weights = pool[0], [weight for *_, weight in pool]
-        linear = [
-            row["bic"] for row in leaderboard if row["family"] == "arima" and not row["reason"]
-        ]
-        compares = linear and self.settings.selection != "holdout"
-        gain = min(linear) - selection.bic if compares else None
-        own = best.build().describe(fit)
-        facts = describe_transforms(selection)
-        facts |= {f"Pool {i}": f"{w:.2f}  {c.name}" for i, (c, _, w) in enumerate(pool, start=1)}
-        findings = describe_findings(best, len(leaderboard), gain, weights)
-        return Description(own.facts | facts, own.columns, f"{findings} {own.remarks}".strip())
+        """The findings in words, the pool, and the description of the best model."""
+        found = as_pool(estimate)
+        best = found.pool[0].candidate.family.describe(found.pool[0].estimate)
+        findings = describe_findings(found, compares_bic=self.selection != "holdout")
+        remarks = f"{findings} {best.remarks}".strip()
+        return Description(best.facts | describe_pool(found), best.columns, remarks)
+
+    @property
+    def _allowed(self) -> tuple[type[Family], ...]:
+        return self.families or tuple(FORECASTERS)
+
+    @property
+    def _is_directed(self) -> bool:
+        """Whether every allowed family is searched, and not only those that tests call for."""
+        return bool(self.families) or self.selection != "pool"
+
+    def _chose_power(self, features: SeriesFeatures) -> bool:
+        return self.power == "auto" and features.powers[0] is not None
+
+    def _search(
+        self, comparison: Comparison, features: SeriesFeatures
+    ) -> tuple[Comparison, list[Candidate]]:
+        """Try the standard candidates, and whichever others the series calls for.
+
+        Returns their comparison, and the shortlist. Its first is the best, even with a fault.
+        """
+        standard = self._standard(comparison.data, features)
+        layouts = [candidate.family.layout for candidate in standard]
+        n_lost = max((layout.n_differenced + layout.order for layout in layouts), default=0)
+        comparison, shortlist = self._after(comparison, n_lost), standard
+        families, has_clusters = self._allowed, True
+        if not self._is_directed:
+            families, has_clusters = self._called_for(comparison, standard, features)
+        if families:
+            stepwise = self._stepwise(comparison, features, families, has_clusters)
+            comparison, shortlist = stepwise.comparison, stepwise.shortlist(families)
+            # Candidates with one label differ only in unused settings.
+            tried = {candidate.label: candidate for candidate in comparison.trials}
+            shortlist += [tried.get(candidate.label, candidate) for candidate in standard]
+            comparison.run_all(shortlist)
+            keep_one_kind(comparison)
+        others = shortlist if self.selection == "pool" else []
+        if passed := screen(comparison, self._ranking(comparison), others, features):
+            return comparison, passed
+        ranking = self._ranking(comparison)
+        if best := next(filter(comparison.whole.run, ranking), None):
+            return comparison, [best]
+        reason = (
+            comparison.faults[ranking[0]]
+            if ranking
+            else "The series is too short for these families."
+        )
+        raise ValueError(f"No candidate could be fitted. {reason}")
+
+    def _after(self, comparison: Comparison, n_lost: int) -> Comparison:
+        """A new comparison that leaves out some leading rows, or else those of ``hold_back``."""
+        hold_back = self.layout.hold_back
+        return replace(comparison, n_lost=n_lost if hold_back is None else hold_back)
+
+    def _standard(self, data: Data, features: SeriesFeatures) -> list[Candidate]:
+        """The standard candidates and the count models that the settings allow."""
+        given, is_plain = self.layout, not (data.exog_names or self.layout.n_differenced)
+        most_lost = features.n_rows // 3 if given.hold_back is None else given.hold_back
+
+        def is_allowed(model: Family) -> bool:
+            if not isinstance(model, ARIMA):  # smoothing takes neither X nor differences
+                return bool(self.families) or (is_plain and self.chooses_d)
+            return (
+                model.layout.n_differenced <= most_lost
+                and (self.chooses_d or model.layout.d == given.d)
+                and (self.chooses_D or model.layout.D == given.D)
+                and max(model.orders.counts[:2]) <= self.max_order
+            )
+
+        found = [c for c in standard_candidates(features) if is_allowed(c.family)]
+        may_count = is_plain and self.power in ("auto", None)
+        if self.families or (may_count and are_small_counts(data.values)):
+            max_order = min(self.max_order, features.n_rows // 5, most_lost)
+            space = SearchSpace(features.n_rows, max_order, most_lost)
+            layout = Layout(sp=features.sp if features.sp in features.periods else 1)
+            for family in (family for family in FORECASTERS if family.is_discrete):
+                found += map(Candidate, family.starting_models(layout, space))
+        return [candidate for candidate in found if type(candidate.family) in self._allowed]
+
+    def _called_for(
+        self, comparison: Comparison, standard: list[Candidate], features: SeriesFeatures
+    ) -> tuple[tuple[type[Family], ...], bool]:
+        """From the best standard candidate's errors: what to search, and whether they cluster."""
+        comparison.run_all(standard)
+        keep_one_kind(comparison)
+        if not (sound := comparison.ranked(comparison.sound(), bic)):
+            return (ARIMA,), False
+        best, n_rows, horizon = comparison.require(sound[0]), features.n_rows, features.horizon
+        if best.is_exact or best.model.family.is_discrete:
+            return (), False
+        errors, values = best.errors, best.series.data.values[best.recent]
+        has_rows = n_rows >= max(_NONLINEAR_ROWS, _NONLINEAR_HORIZONS * horizon)
+        if has_rows and horizon <= _NONLINEAR_STEPS and is_nonlinear(errors, values):
+            return self._allowed, n_rows >= _CLUSTER_ROWS and volatility_clusters(errors)
+        is_restricted = len(sound) < 3 or comparison.data.exog_names
+        needs_more = not features.is_short or is_restricted or is_autocorrelated(errors)
+        return (ARIMA,) if needs_more else (), False
+
+    def _stepwise(
+        self,
+        comparison: Comparison,
+        features: SeriesFeatures,
+        families: tuple[type[Family], ...],
+        has_clusters: bool,
+    ) -> Stepwise:
+        """The largest stepwise search that the series and its likely differences support."""
+        given, n_rows = self.layout, features.n_rows
+        sp = features.sp if features.sp <= _MAX_FOUND_SEASON else 1
+        if given.D or (self._is_directed and given.sp > 1):
+            sp = given.sp if given.D or given.sp <= _MAX_SEASON else 1
+        transform = features.powers[1], features.others(sp)
+        data = comparison.series(transform).data
+        layouts = likely_differences(data, replace(given, sp=sp), self.chooses_d, self.chooses_D)
+        n_differenced = max(layout.n_differenced for layout in layouts)
+
+        max_lag = max_order = min(self.max_order, max(n_rows // 10, 1))
+        if n_rows < _FEWEST_ROWS and ARIMA in families:
+            max_lag = 0
+        elif 1 < sp <= min(_MAX_SEASON, n_rows // 8):
+            max_lag = max(max_order, sp + 1)
+        if given.hold_back is not None:
+            max_lag = min(max_lag, given.hold_back - n_differenced)
+        max_seasonal = 0
+        if 1 < sp <= min(_MAX_SEASON, n_rows // 2):
+            max_seasonal = 2 if sp <= min(12, n_rows // 6) else 1
+
+        comparison = self._after(comparison, max(comparison.n_lost, n_differenced + max_lag))
+        if self.selection == "holdout":
+            comparison = comparison.holding_out()
+        space = SearchSpace(
+            comparison.rows.size,
+            max_order,
+            max_lag,
+            max_seasonal,
+            exog_lags=(0, 1) if data.exog_names else (),
+            # A few rows cannot show that the mean is zero, and a power moves the origin.
+            needs_level=n_rows < _FEWEST_ROWS or transform[0] is not None,
+            has_clusters=has_clusters,
+        )
+        return Stepwise(comparison, space, transform, layouts, CRITERIA[self.selection])
+
+    def _ranking(self, comparison: Comparison) -> list[Candidate]:
+        tried = [candidate for family in self._allowed for candidate in comparison.tried(family)]
+        return comparison.ranked(tried, CRITERIA[self.selection][0])
+
+    def _pool(
+        self, comparison: Comparison, shortlist: list[Candidate], features: SeriesFeatures
+    ) -> PoolEstimate:
+        """Weigh the shortlist, and record the search."""
+        whole, ranking = comparison.whole, self._ranking(comparison)
+        best, *_ = trials = [whole.require(candidate) for candidate in shortlist]
+        found = weigh(trials, whole.data.values, features.horizon).tolist()
+        weights = dict(zip(shortlist, found, strict=True))
+        is_uncertain = features.is_short and self.selection == "pool" and not best.is_exact
+
+        def pooled(candidate: Candidate, weight: float, is_varied: bool) -> PooledModel:
+            trial = whole.require(candidate)
+            variants = find_variants(trial) if is_varied else ()
+            transform, estimate = trial.series.transform, trial.model.estimate
+            return PooledModel(candidate, transform, estimate, weight, variants)
+
+        fallback, estimate = None, best.model.estimate
+        if best.model.family.is_discrete or self._chose_power(features):
+            plain = [Candidate(arima(order, intercept=True)) for order in ("101", "000")]
+            if not best.model.family.is_discrete:
+                plain.insert(0, replace(shortlist[0], power=None))
+            fallback = pooled(next(filter(whole.run, plain)), 1.0, is_varied=False)
+        return PoolEstimate(
+            estimate.process,
+            estimate.params,
+            best.loglik,
+            best.n_obs,
+            best.n_params,
+            estimate.converged,
+            estimate.n_iter,
+            warnings=estimate.warnings,
+            pool=tuple(pooled(c, weight, is_uncertain) for c, weight in weights.items() if weight),
+            board=tuple(_row(comparison, c, weights.get(c, 0.0)) for c in ranking),
+            candidates=tuple(ranking),
+            horizon=features.horizon,
+            fallback=fallback,
+        )
 
 
-def _leader(estimate: Estimate, data: Data) -> tuple[Family, Estimate, Data]:
-    """The best model, its fit and the series that it describes."""
-    selection = as_selection(estimate)
-    candidate, fit, _ = selection.pool[0]
-    return candidate.build(), fit, trimmed(selection.transforms[0].apply(data))
-
-
-def _fallback(outcome: Outcome, plan: Plan) -> Selection:
-    """The best model without its power, or failing that the mean."""
-    best, mean = (
-        outcome.shortlist[0].candidate,
-        Candidate("arima", Layout(), (("fit_intercept", True),)),
+def _row(comparison: Comparison, candidate: Candidate, weight: float) -> dict[str, Any]:
+    """A row of the leaderboard."""
+    names, trial = (
+        ("bic", "aic", "loglik", "n_params", "n_obs", "holdout"),
+        comparison.run(candidate),
     )
-    tried = [replace(best, power=None)] * (best.family != "mtd")
-    tried += [mean.with_options(p=1, q=1), mean]
-    trial = next(own for own in map(outcome.evaluator.run, tried) if own.estimate)
-    return Selection.of([(trial, 1.0)], [], [], plan.horizon)
-
-
-def _weights(outcome: Outcome, plan: Plan) -> Floats:
-    """Score the shortlist one step ahead, and in a backtest if the series is long enough."""
-    trials, rows = outcome.shortlist, outcome.evaluator.recent
-    if len(trials) == 1:
-        return np.ones(1)
-    values, fits = outcome.evaluator.fitter.data.values, [own.fitted for own in trials]
-    forecasts = [own.fitted.series.restore(own.one_step, rows) for own in trials]
-    products = error_products(forecasts, values[rows])
-    if plan.horizon > 1 and rows.size >= SHORT_ROWS:
-        with suppress(Exception):  # if any model fails the backtest, one step alone decides
-            test = Backtest.of(rows, plan.horizon)
-            forecasts = [
-                fit.series.restore(test.run(fit.model, fit.series.data), test.targets)
-                for fit in fits
-            ]
-            if test.scored.size and all(forecast.is_finite() for forecast in forecasts):
-                further = error_products(forecasts, values[test.targets])
-                products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
-    n_params = np.array([own.fit.n_params for own in trials])
-    return pool_weights(products, n_params, rows.size, plan.horizon)
+    return {
+        "model": candidate.label,
+        "family": candidate.family.name,
+        "weight": weight,
+        **{name: getattr(trial, name) if trial else math.nan for name in names},
+        "reason": comparison.faults.get(candidate, ""),
+    }

@@ -1,20 +1,38 @@
 """The automatic forecaster."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
+from numbers import Integral
 from typing import Any, Literal
 
 import pandas as pd
 
+import skrca
+from skrca.auto.candidates import FAMILIES, FORECASTERS, Candidate
 from skrca.auto.estimation import Auto
-from skrca.auto.estimators import as_forecaster
-from skrca.auto.selection import as_selection
-from skrca.auto.settings import Settings
+from skrca.auto.pool import as_pool
+from skrca.auto.search.stepwise import CRITERIA
+from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.search_space import SEARCH_OPTIONS
+from skrca.compose.forecaster import MAX_SEASONS, TransformedForecaster
+from skrca.compose.power import check_power
 from skrca.inputs.calendars.history import History
 from skrca.inputs.calendars.horizon import Request, resolve
+from skrca.inputs.design import Layout
 from skrca.inputs.tables.reading import Table
 from skrca.utils.arrays import Seed
+from skrca.utils.checks import (
+    MAX_HORIZON,
+    check_choice,
+    check_integer,
+    check_number,
+    check_seed,
+    check_size,
+)
+
+MAX_ORDER = 100
 
 
 class AutoForecaster(Forecaster):
@@ -83,7 +101,25 @@ class AutoForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> Auto:
-        return Auto(Settings.checked(self))
+        d, D = (0 if n is None else n for n in (self.d, self.D))
+        periods = _check_periods(self.sp)
+        if periods is None and check_integer("D", D, minimum=0, maximum=5):
+            raise ValueError(f"D={D} needs a seasonal period: set sp to 2 or more; got sp='auto'.")
+        sp = next((int(period) for period in periods or () if period % 1 == 0), 1)
+        if (horizon := self.horizon) is not None:
+            horizon = check_integer("horizon", horizon, minimum=1, maximum=MAX_HORIZON)
+        return Auto(
+            Layout.checked(d=d, D=D, sp=sp, hold_back=self.hold_back),
+            replace(SEARCH_OPTIONS, seed=check_seed(self.random_state)),
+            chooses_d=self.d is None,
+            chooses_D=self.D is None,
+            families=None if self.families is None else _check_families(self.families),
+            max_order=check_integer("max_order", self.max_order, minimum=1, maximum=MAX_ORDER),
+            selection=check_choice("selection", self.selection, *CRITERIA),
+            periods=periods,
+            power=check_power(self.power),
+            horizon=horizon,
+        )
 
     def _resolve(self, y: Table, fh: Any) -> dict[str, Any]:
         resolved = super()._resolve(y, fh)
@@ -102,15 +138,16 @@ class AutoForecaster(Forecaster):
         Returns
         -------
         forecaster
-            A `TransformedForecaster` if the model has a power or seasons that are removed.
+            It has the search's ``n_init``, ``max_iter`` and ``tol``. It is a
+            `TransformedForecaster` if the model has a power or seasons that are removed.
         """
         for fit in self._fits()[1]:
-            for candidate in as_selection(fit.estimate).candidates:
-                if candidate.name == name:
+            for candidate in as_pool(fit.estimate).candidates:
+                if candidate.label == name:
                     n_paths, random_state = self._settings.n_paths, self._settings.random_state
                     return as_forecaster(candidate, n_paths=n_paths, random_state=random_state)
         raise ValueError(
-            f"name must be a model in leaderboard_, such as {candidate.name!r}; got {name!r}. A "
+            f"name must be a model in leaderboard_, such as {candidate.label!r}; got {name!r}. A "
             "search that an earlier release saved has only the models of its pool."
         )
 
@@ -121,7 +158,7 @@ class AutoForecaster(Forecaster):
         After a fit to many series, their keys come first in the index.
         """
         keys, fits = self._fits()
-        tables = [pd.DataFrame(as_selection(fit.estimate).board).set_index("model") for fit in fits]
+        tables = [pd.DataFrame(as_pool(fit.estimate).board).set_index("model") for fit in fits]
         table = tables[0] if keys is None else pd.concat(tables, keys=keys, names=keys.names)
         return table if self._settings.selection == "holdout" else table.drop(columns="holdout")
 
@@ -129,6 +166,16 @@ class AutoForecaster(Forecaster):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
         return [{"max_order": 1, "n_paths": 200}, {"families": ["rca"], "selection": "bic", "d": 0}]
+
+
+def as_forecaster(candidate: Candidate, **shared: object) -> Forecaster:
+    """An unfitted forecaster of the same model. ``shared`` has arguments that all of them take."""
+    kind: type[Forecaster] = getattr(skrca, FORECASTERS[type(candidate.family)])
+    given, taken = candidate.family.arguments | shared, kind.get_param_names()
+    inner = kind(**{name: value for name, value in given.items() if name in taken})
+    if candidate.transform == (None, ()):
+        return inner
+    return TransformedForecaster(inner, power=candidate.power, seasons=candidate.seasons)
 
 
 def _furthest_step(y: Table, fh: Any) -> int | None:
@@ -141,3 +188,28 @@ def _furthest_step(y: Table, fh: Any) -> int | None:
             horizon = resolve(History.read(y.series(position), None), request, None)
             return max(int(horizon.steps[-1]), 0) or None
     return None
+
+
+def _listed(value: object) -> list[object]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _check_families(families: object) -> tuple[type[Family], ...]:
+    if not (names := _listed(families)):
+        raise ValueError(f"families must name at least one of {tuple(FAMILIES)}; got none.")
+    checked = [check_choice("Each of families", name, *FAMILIES) for name in names]
+    return tuple(FAMILIES[name] for name in dict.fromkeys(checked))
+
+
+def _check_periods(sp: object) -> tuple[float, ...] | None:
+    if isinstance(sp, str):
+        check_choice("sp, if it is not a number or a sequence of numbers,", sp, "auto")
+        return None
+    if isinstance(sp, Integral):
+        check_integer("sp", sp, minimum=1)
+    given = _listed(sp)
+    check_size("The number of periods", len(given), limit=MAX_SEASONS, remedy="Use fewer.")
+    periods = {check_number("Each period in sp", period, above=0) for period in given} - {1.0}
+    if min(periods, default=2) < 2:
+        raise ValueError(f"A period in sp must be at least 2, or 1 for no season; got {sp!r}.")
+    return tuple(sorted(periods))

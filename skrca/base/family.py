@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 from dataclasses import asdict, dataclass, field, fields, replace
 from enum import Enum
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
@@ -15,10 +15,10 @@ from skrca.base.estimation.inference import likelihood_covariance, wald_interval
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import dropped_term_warnings
-from skrca.base.legacy.adapter import of_components
 from skrca.base.processes.mixture import mix
 from skrca.base.processes.process import Member, Process
 from skrca.base.processes.series import SeriesProcess
+from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.base.search_space import SearchSpace
 from skrca.inputs.design import Data, Design, Layout
 from skrca.parts.marginals.interface import Marginals
@@ -70,8 +70,6 @@ class Family:
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """The estimate's process, as one of the series that it was fitted to."""
-        if hasattr(self, "components"):
-            return of_components(self, [(estimate, 1.0)], data)
         regression = None
         if self.is_regression and data.exog_names:
             regression = np.array([estimate.params.get(f"exog.{x}", 0.0) for x in data.exog_names])
@@ -80,11 +78,9 @@ class Family:
     def averaged_process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """The process that forecasts come from: the mixture over `weighted_estimates`."""
         weighted = self.weighted_estimates(estimate, data)
-        if hasattr(self, "components"):
-            return of_components(self, weighted, data)
         return mix([Member(self.process(drawn, data), weight) for drawn, weight in weighted])
 
-    def weighted_estimates(self, estimate: Estimate, data: Data) -> list[tuple[Estimate, float]]:
+    def weighted_estimates(self, estimate: Estimate, data: Any) -> list[tuple[Estimate, float]]:
         """The models that forecasts come from: the estimate, or those of its draws.
 
         A draw whose mean grows faster than the estimate's is left out, since at a long horizon it
@@ -257,7 +253,7 @@ class LagFamily(Family, ABC):
 
     def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
         """The distribution of the target of each row of a lag matrix: see `filter_each_row`."""
-        system = estimate.process._system
+        system = cast(StateSpaceProcess, estimate.process)._system
         return system.noise.marginals(*filter_each_row(system, rows, exog_columns)[:3])
 
 

@@ -11,7 +11,8 @@ from skrca.base.family import Description, Family
 from skrca.base.model import Model
 from skrca.compose.power import BoxCox, choose_power
 from skrca.compose.process import TransformedProcess
-from skrca.compose.seasons import Season, Seasons, fit_seasons
+from skrca.compose.seasons import Season, Seasons
+from skrca.compose.transform import Transform
 from skrca.inputs.design import Data, Layout
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import MAX_MAGNITUDE
@@ -24,6 +25,11 @@ class TransformedEstimate(Estimate, saved_as="transformed estimate"):
     inner: Estimate
     box_cox: BoxCox
     seasons: Seasons
+
+    @property
+    def transform(self) -> Transform:
+        """The power and the seasons."""
+        return Transform(self.box_cox, self.seasons)
 
     def why_unconverged(self) -> str:
         """The inner model's reason."""
@@ -63,12 +69,8 @@ class Transformed(Family):
         if box_cox.power is None:
             inner = estimate and as_transformed(estimate).inner
             return None if self.seasons else self.inner.invalid_value(values, inner)
-        if (outside := box_cox.outside(values)).any():
-            rule = "values of at least 0" if box_cox.power > 0 else "positive values"
-            remedy = "Set it to NaN, or use power='auto'."
-            if isinstance(self.power, str):
-                remedy = "Set it to NaN, or update with update_params=True to choose a new power."
-            return int(outside.argmax()), f"The power {box_cox.power:g} needs {rule}. {remedy}"
+        if invalid := box_cox.first_outside(values, was_chosen=self.power == "auto"):
+            return invalid
         if (outside := np.abs(box_cox.forward(values)) > MAX_MAGNITUDE).any():
             rule = f"To the power {box_cox.power:g} it is too large. Use a power nearer to 0."
             return int(outside.argmax()), rule
@@ -79,11 +81,10 @@ class Transformed(Family):
         if (invalid := self.invalid_value(data.values, None)) is not None:
             raise ValueError(f"y is {data.values[invalid[0]]:g} in row {invalid[0]}. {invalid[1]}")
         box_cox, earlier = self._box_cox(data.values), None
-        powered = replace(data, values=box_cox.forward(data.values))
-        seasons = fit_seasons(powered, self.seasons)
+        transform = Transform.fit(data, box_cox, self.seasons)
         if warm is not None and as_transformed(warm).box_cox.power == box_cox.power:
             earlier = as_transformed(warm).inner
-        adjusted = self._for_inner(seasons.remove(powered))
+        adjusted = transform.apply(data, keeps_times=self.inner.follows_calendar)
         inner = self.inner.fit(adjusted, earlier)
         rows = _likelihood_rows(Model(self.inner, inner, adjusted))
         chose_power = self.power == "auto" and box_cox.power is not None
@@ -92,25 +93,24 @@ class Transformed(Family):
             inner.params,
             inner.loglik + float(box_cox.log_jacobian(data.values)[rows].sum()),
             inner.n_obs,
-            inner.n_params + seasons.n_params + chose_power,
+            inner.n_params + transform.seasons.n_params + chose_power,
             inner.converged,
             inner.n_iter,
             warnings=inner.warnings,
             inner=inner,
             box_cox=box_cox,
-            seasons=seasons,
+            seasons=transform.seasons,
         )
 
     def process(self, estimate: Estimate, data: Data) -> TransformedProcess:
         """The inner process, on the original scale."""
-        inner, fit = self.inner.process(*self._inner_fit(estimate, data)), as_transformed(estimate)
-        return TransformedProcess(inner, fit.box_cox, fit.seasons)
+        inner = self.inner.process(*self._inner_fit(estimate, data))
+        return as_transformed(estimate).transform.wrap(inner)
 
     def averaged_process(self, estimate: Estimate, data: Data) -> TransformedProcess:
         """The transform is applied once, around the inner mixture."""
-        fit = as_transformed(estimate)
-        inner = self.inner.averaged_process(*self._inner_fit(fit, data))
-        return TransformedProcess(inner, fit.box_cox, fit.seasons)
+        inner = self.inner.averaged_process(*self._inner_fit(estimate, data))
+        return as_transformed(estimate).transform.wrap(inner)
 
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """That of the inner estimates, given the power and the seasons."""
@@ -148,11 +148,7 @@ class Transformed(Family):
     def _inner_fit(self, estimate: Estimate, data: Data) -> tuple[Estimate, Data]:
         """The inner estimate, and the series that it was fitted to."""
         fit = as_transformed(estimate)
-        powered = replace(data, values=fit.box_cox.forward(data.values))
-        return fit.inner, self._for_inner(fit.seasons.remove(powered))
-
-    def _for_inner(self, adjusted: Data) -> Data:
-        return adjusted if self.inner.follows_calendar else replace(adjusted, times=None)
+        return fit.inner, fit.transform.apply(data, keeps_times=self.inner.follows_calendar)
 
 
 def _likelihood_rows(model: Model) -> Ints:

@@ -100,8 +100,8 @@ class TransformedForecaster(RegimeForecaster):
             raise TypeError(f"{type(inner).__name__} has no regimes.")
         return inner
 
-    def _whole_family(self, **changes: Any) -> Transformed:
-        inner = self._inner._whole_family(**changes)
+    def _family_with(self, **changes: Any) -> Transformed:
+        inner = self._inner._family_with(**changes)
         if not inner.predicts_mean:
             raise ValueError(
                 "TransformedForecaster's point forecasts are means, so forecaster must keep its "
@@ -111,7 +111,7 @@ class TransformedForecaster(RegimeForecaster):
         return Transformed(inner.layout, inner.options, inner, power, seasons)
 
     def _family(self) -> Transformed:
-        return self._whole_family()
+        return self._family_with()
 
     @property
     def power_(self) -> Any:

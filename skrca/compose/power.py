@@ -53,6 +53,17 @@ class BoxCox(Saved, saved_as="box-cox"):
             return np.zeros(values.shape, dtype=np.bool_)
         return values < 0 if self.power > 0 else values <= 0
 
+    def first_outside(self, values: Floats, *, was_chosen: bool = False) -> tuple[int, str] | None:
+        """The first row whose value has no transform, and the rule that it breaks."""
+        if self.power is None or not (outside := self.outside(values)).any():
+            return None
+        rule = "values of at least 0" if self.power > 0 else "positive values"
+        remedy = "use power='auto'"
+        if was_chosen:
+            remedy = "update with update_params=True to choose a new power"
+        message = f"The power {self.power:g} needs {rule}. Set it to NaN, or {remedy}."
+        return int(outside.argmax()), message
+
     def forward(self, values: Floats) -> Floats:
         """The transformed values. A negative value gives NaN, and zero the transform's limit."""
         if self.power is None:

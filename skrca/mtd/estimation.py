@@ -1,7 +1,7 @@
 """The settings of a mixture transition distribution of numbers, and the values that it takes."""
 
 from dataclasses import dataclass, replace
-from typing import Protocol, cast
+from typing import Protocol, Self, cast
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.inference import wald_intervals
 from skrca.base.estimation.options import FitOptions
 from skrca.base.family import Description, LagFamily
+from skrca.base.search_space import SEARCH_OPTIONS, SearchSpace
 from skrca.inputs.design import Data, Design, Layout
 from skrca.mtd.likelihood import MTDLikelihood
 from skrca.mtd.process import KINDS, MTDProcess
@@ -19,6 +20,8 @@ from skrca.utils.checks import check_choice, check_flag, check_integer, check_si
 MAX_FREE_LAGS = 100
 #: Well within the whole numbers that a float holds.
 MAX_COUNT = 10**15
+#: The lags of the long-memory model that a search tries.
+_LONG_MEMORY = 12
 
 
 class MTDSettings(Protocol):
@@ -41,6 +44,8 @@ class MTD(LagFamily):
 
     has_constant = True
     takes_weights = True
+    name, is_discrete, differences = "mtd", True, ""
+    meaning = "the values are counts, each of which depends on one earlier value at most"
 
     @classmethod
     def checked(cls, layout: Layout, options: FitOptions, settings: MTDSettings) -> "MTD":
@@ -119,6 +124,24 @@ class MTD(LagFamily):
         if not process.is_mean_stationary():
             return Description()
         return Description({"Long-run mean": f"{process.mean():.5g}"})
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """With normal values, so that every label names its distribution."""
+        return cls(layout, SEARCH_OPTIONS, "normal", "free", False, None)
+
+    @classmethod
+    def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:
+        """Negative binomial models with no memory, a short one, a long one and a seasonal one."""
+        plain = replace(cls.simplest(Layout()), distribution="negative_binomial")
+        lags, sp = tuple(range(1, min(_LONG_MEMORY, space.max_order) + 1)), layout.sp
+        found = [replace(plain, layout=Layout(lags[:order])) for order in range(3)]
+        if len(lags) > 2:
+            long = replace(plain, layout=Layout(lags), lag_weights="long_memory")
+            found += [long, replace(long, distribution="poisson")]
+        if sp > 1 and 2 * sp <= space.max_lag:
+            found.append(replace(plain, layout=Layout((1, sp, 2 * sp), sp=sp)))
+        return list(dict.fromkeys(found))
 
     def _in_range(self, lagged: Floats) -> Floats:
         """Lags (n, n_lags) without a scaler's rounding error at the bounds of their range.

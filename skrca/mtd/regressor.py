@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from skrca.base.regressor import WeightedRegressor
+from skrca.base.regressors.regressor import WeightedRegressor
 from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Seed
 

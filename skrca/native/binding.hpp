@@ -91,8 +91,9 @@ struct array_caster {
 
     template <class Kept>
     static capsule owner_of(Kept* kept) {
-        return capsule(
-            kept, [](void* own) noexcept { std::default_delete<Kept>()(static_cast<Kept*>(own)); });
+        return capsule(kept, [](void* pointer) noexcept {
+            std::default_delete<Kept>()(static_cast<Kept*>(pointer));
+        });
     }
 
     static Result wrap(Type& kept, handle owner) {
@@ -136,7 +137,7 @@ struct struct_caster {
             field = std::move(caster.value);
             return true;
         };
-        return std::apply([&](auto&... own) { return (read(own, value.*Members) && ...); },
+        return std::apply([&](auto&... casters) { return (read(casters, value.*Members) && ...); },
                           fields_);
     }
 

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca import _core
-from skrca.parts.statespace.autoregression import companion_radius
+from skrca.parts.autoregression import companion_radius
 from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import list_some
@@ -198,18 +198,6 @@ class Parameters:
             given = {name: fixed[name] for name in block.names if name in fixed}
             if given and (rule := _broken_rule(block, given)):
                 raise ValueError(f"fixed has an impossible value: {rule}; got {given}.")
-
-    def divided_by(self, scales: Floats) -> "Parameters":
-        """The statement of the parameters over their scales."""
-        scale, blocks = dict(zip(self.names, scales.tolist(), strict=True)), []
-        for block in self.blocks:
-            groups = [[n] for n in block.names] if block.kind is Kind.SCALARS else [block.names]
-            blocks += [
-                Block(block.kind, own, block.lower / scale[own[0]], block.upper / scale[own[0]])
-                for own in groups
-                if own
-            ]
-        return Parameters(blocks, self.names, {n: v / scale[n] for n, v in self.held.items()})
 
     def independent(self, fixed: Mapping[str, float], point: Floats) -> Bools:
         """All of a point's coordinates but the largest of each block with a given sum."""

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.inference import likelihood_covariance, wald_intervals
 from skrca.base.estimation.options import FitOptions
 from skrca.base.family import Description, LagFamily
+from skrca.base.search_space import SearchSpace
 from skrca.inputs.design import Data, Design, Layout
 from skrca.parts.noise import NoiseKind
 from skrca.rca.boundaries import boundary_warnings
@@ -23,6 +24,7 @@ from skrca.rca.roots import is_at_edge
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_choice, check_flag, check_integer
 from skrca.utils.lazy import lazy
+from skrca.utils.messages import DeferredWarning
 
 MAX_ERROR_ORDER = 100
 
@@ -54,6 +56,9 @@ class RCA(LagFamily):
     error_order: int
     predictor: str
     noise: NoiseKind
+
+    name = "rca"
+    meaning = "the coefficients are random, so the noise grows with the size of recent values"
 
     @classmethod
     def checked(cls, layout: Layout, options: FitOptions, settings: RCASettings) -> "RCA":
@@ -109,7 +114,8 @@ class RCA(LagFamily):
         design.require(self.form.n_params(design))
         if self._is_one_call:
             found = self.form.fit_independent(design, self.options.stopping)
-            params, loglik, deferred = found.working, found.value * mean_weight(design), []
+            params, loglik = found.working, found.value * mean_weight(design)
+            deferred: list[DeferredWarning] = []
             progress = found.converged, found.n_iter
         else:
             params, deferred = Stages(self.form, design).estimates(weighted=self.method == "wls")
@@ -177,6 +183,30 @@ class RCA(LagFamily):
         coef = layout.expand(fits[0][:, first : first + lags.size])
         process = partial(self.form.process, design=design)
         return BatchEstimates.of(fits, self.form.names(design), process, coef)
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        return cls(
+            layout, FitOptions(200, 1e-8), "diagonal", False, "ml", 0, "mean", NoiseKind.NORMAL
+        )
+
+    @classmethod
+    def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:
+        """Every order, since a fit is quick."""
+        layouts = space.with_lags(replace(layout, exog_lags=space.exog_lags), space.max_order)
+        has_level = not layout.n_differenced
+        return [replace(cls.simplest(at), fit_intercept=has_level) for at in layouts if at.lags]
+
+    def neighbours(self, space: SearchSpace) -> list[Self]:
+        others = [replace(self, layout=layout) for layout in space.with_exog_lags(self.layout)]
+        return [replace(self, fit_intercept=not self.fit_intercept), *others]
+
+    def is_within(self, space: SearchSpace) -> bool:
+        return space.allows(self.layout, has_constant=self.fit_intercept)
+
+    @property
+    def title(self) -> str:
+        return "RCDR" if self.layout.exog_lags else "RCA"
 
     @property
     def _is_one_call(self) -> bool:

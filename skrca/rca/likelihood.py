@@ -11,9 +11,9 @@ from skrca.base.estimation.likelihood import LagLikelihood
 from skrca.base.estimation.objective import Objective, Optimum, best
 from skrca.base.estimation.options import FitOptions
 from skrca.inputs.design import Design
+from skrca.parts.autoregression import companion_radius
 from skrca.parts.noise import NORMAL, Noise, NoiseKind
 from skrca.parts.parameters import Parameters
-from skrca.parts.statespace.autoregression import companion_radius
 from skrca.rca.boundaries import boundary_warnings
 from skrca.rca.form import RCAForm, mean_weight
 from skrca.rca.process import RCAProcess

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
 from skrca.base.processes.statespace import StateSpaceProcess
+from skrca.parts.autoregression import companion, companion_radius
 from skrca.parts.noise import Noise
-from skrca.parts.statespace.autoregression import companion, companion_radius
 from skrca.parts.statespace.form import StateSpace, make_state_space
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_array, check_number

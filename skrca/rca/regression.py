@@ -59,14 +59,16 @@ def without_end_gaps(design: Design) -> Design:
     if not design.n_obs:
         return design
     first, last = np.flatnonzero(design.complete)[[0, -1]]
-    arrays = design.target, design.lags, design.exog, design.complete
-    target, lags, exog, complete = (array[..., first : last + 1].copy() for array in arrays)
-    return replace(design, target=target, lags=lags, exog=exog, complete=complete)
+    steps, arrays = slice(first, last + 1), (design.target, design.lags, design.exog)
+    target, lags, exog = (array[..., steps].copy() for array in arrays)
+    return replace(design, target=target, lags=lags, exog=exog, complete=design.complete[steps])
 
 
 def step_weights(design: Design) -> Floats:
     """Each step's weight. Those of the complete steps have mean 1, and the others are 0."""
-    return 1.0 * design.complete if design.weights is None else design.weights / mean_weight(design)
+    if design.weights is None:
+        return design.complete.astype(np.float64)
+    return design.weights / mean_weight(design)
 
 
 class Pilot(NamedTuple):
@@ -105,7 +107,7 @@ class Pilot(NamedTuple):
             weights = step_weights(design) * (sds.min() / sds) ** 2
             coef[free] += regress(design.target - coef @ regressors, regressors[free], weights)
             scores = (design.target - coef @ regressors) / sds
-            factor = max(step_weights(design) @ scores**2 / design.n_obs, 1.0)
+            factor = max(float(step_weights(design) @ scores**2) / design.n_obs, 1.0)
             variances, sds = factor * variances, np.sqrt(factor) * sds
         return cls(coef, variances, sds)
 

@@ -5,7 +5,7 @@ from itertools import combinations, islice
 import numpy as np
 
 from skrca import _core
-from skrca.parts.statespace.autoregression import companion, companion_radius
+from skrca.parts.autoregression import companion, companion_radius
 from skrca.utils.arrays import Floats
 
 #: How close to 1 an inverse root of the errors, or a persistence, may come.

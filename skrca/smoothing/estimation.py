@@ -3,7 +3,7 @@
 import itertools
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import exact_fit_warning
 from skrca.base.family import Family
 from skrca.base.processes.process import Process
+from skrca.base.search_space import LINEAR_OPTIONS
 from skrca.inputs.design import Data, Layout
 from skrca.parts.noise import Noise, NoiseKind
 from skrca.parts.parameters import Affine, Parameters, bounded, real
@@ -40,6 +41,9 @@ class Smoothing(Family):
     trend: str | None
     noise: NoiseKind
     n_init: int
+
+    name, is_linear, is_seasonal, differences = "smoothing", True, True, ""
+    meaning = "a level that moves slowly is enough"
 
     @classmethod
     def checked(
@@ -68,6 +72,17 @@ class Smoothing(Family):
         """Theta's drift is not searched for, but it is estimated, so it counts as a parameter."""
         estimate = super().fit(data, warm)
         return replace(estimate, n_params=len(estimate.params) - len(estimate.fixed))
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """With no trend."""
+        return cls(layout, LINEAR_OPTIONS, None, NoiseKind.NORMAL, 2)
+
+    @property
+    def label(self) -> str:
+        """As in "Smoothing(damped)[12]"."""
+        season = f"[{self.layout.sp}]" if self.layout.sp > 1 else ""
+        return f"Smoothing({self.trend or 'level'}){season}"
 
 
 class SmoothingLikelihood(Likelihood):

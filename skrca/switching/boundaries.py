@@ -134,7 +134,9 @@ class Boundaries:
         found = []
         for switch in zip(*self.rows.logits, strict=True):
             chosen = np.isin(self.names, switch)
-            hessian = jacobian(lambda at: self.kernel.loglik(at)[1], self.working, 1e-5 * chosen)
+            hessian = jacobian(
+                lambda at: self.kernel.loglik(at)[1], self.working, np.where(chosen, 1e-5, 0.0)
+            )
             information = np.linalg.eigvalsh(-hessian[np.ix_(chosen, chosen)])[0]
             is_steep = np.abs(self.working[chosen]).max() > (1 - _ON_BOUND) * MAX_LOGIT
             if is_steep or not information > _LEAST_INFORMATION:

@@ -110,7 +110,7 @@ class Constraints:
 
         Regimes of one form go by variance, then intercept, then coefficients.
         """
-        coef, old = self.coef({**params, "center": 0.0}).tolist(), {}
+        coef, old = self.coef({**params, "center": 0.0}).tolist(), dict[str, str]()
         forms = [[None if isinstance(n, str) else n for n in row] for row in self.table]
         for form in forms:
             alike = [k for k, other in enumerate(forms) if other == form]

@@ -66,7 +66,9 @@ class TransitionInputs:
         n_cells = 2 * data.values.size * n_regimes**2
         check_size("Rows times transitions", n_cells, remedy="Use fewer regimes.")
         inputs, lags = select_columns(data, drives), process_lags(drives, exog_lags)
-        origins = np.ma.median(np.ma.masked_invalid(inputs.exog), axis=0).filled(0.0)
+        origins = np.array(
+            [np.median(x[~np.isnan(x)]) if not np.isnan(x).all() else 0.0 for x in inputs.exog.T]
+        )
         deviations = np.nan_to_num(inputs.exog - origins).T
         fitted = data.values.size - design.target.size + np.flatnonzero(design.complete)
         used = independent_terms(origins[:, None] + deviations[:, fitted]) & deviations.any(axis=1)
@@ -96,7 +98,8 @@ class TransitionInputs:
     def parameters(self) -> Parameters:
         """The logits. Each has an offset, if only of zero, so that any value may be fixed."""
         shifts = (-self.origins / self.units).tolist()
-        scales, offsets = {}, {name: [Affine(0.0)] for row in self.logits for name in row}
+        scales: dict[str, float] = {}
+        offsets = {name: [Affine(0.0)] for row in self.logits for name in row}
         for constant, *slopes in zip(*self.logits, strict=True):
             scales |= dict(zip(slopes, (1 / self.units).tolist(), strict=True))
             offsets[constant] = [Affine(0.0, dict(zip(slopes, shifts, strict=True)))]

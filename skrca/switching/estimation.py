@@ -1,13 +1,14 @@
 """What the families of switching models share. A subclass supplies its constraints."""
 
 from abc import abstractmethod
-from dataclasses import dataclass
-from typing import ClassVar, Protocol, cast
+from dataclasses import dataclass, replace
+from typing import ClassVar, Protocol, Self, cast
 
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.inference import likelihood_covariance
 from skrca.base.family import Description, LagFamily
+from skrca.base.search_space import SearchSpace
 from skrca.inputs.design import Data, Design, lag_name
 from skrca.parts.noise import NoiseKind
 from skrca.switching.constraints import Constraints
@@ -16,6 +17,8 @@ from skrca.switching.likelihood import SwitchingARLikelihood
 from skrca.switching.process import SwitchingARProcess
 from skrca.switching.rows import scale_rows
 from skrca.utils.checks import check_choice, check_integer, check_number
+
+_MAX_SEARCHED_ORDER = 4
 
 
 class SwitchingSettings(Protocol):
@@ -86,6 +89,22 @@ class Switching(LagFamily):
             "Expected durations": process.expected_durations(),
         }
         return Description({k: ", ".join(f"{v:.3g}" for v in row) for k, row in facts.items()})
+
+    def neighbours(self, space: SearchSpace) -> list[Self]:
+        """With other lags of X, and with one lag more or fewer."""
+        layouts, lags = space.with_exog_lags(self.layout), set(self.layout.lags)
+        others = space.with_lags(self.layout, _MAX_SEARCHED_ORDER)
+        layouts += [other for other in others if len(lags ^ set(other.lags)) == 1]
+        return [replace(self, layout=layout) for layout in layouts]
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        """A resolution that is found from the data is "auto"."""
+        return super().arguments | {"resolution": self.resolution or "auto"}
+
+    def _toggled(self, *flags: str) -> list[Self]:
+        """The models with one of these settings reversed."""
+        return [replace(self, **{flag: not vars(self)[flag]}) for flag in flags]  # type: ignore[arg-type]
 
     @property
     def lag_names(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -158,7 +159,8 @@ class SwitchingARLikelihood(LagLikelihood):
 def _parameters(constraints: Constraints, rows: ScaledRows) -> Parameters:
     scaling, first_exog = rows.scaling, constraints.lag_columns.stop
     variances, level = list(dict.fromkeys(constraints.variances)), scaling.origin / scaling.unit
-    scales, offsets, blocks = dict.fromkeys(variances, scaling.unit**2), {}, []
+    scales, blocks = dict.fromkeys(variances, scaling.unit**2), []
+    offsets: dict[str, Sequence[Affine]] = {}
     if constraints.has_center:
         blocks.append(bounded(["center"], *rows.center_range))
         scales["center"], offsets["center"] = scaling.unit, [Affine(level)]

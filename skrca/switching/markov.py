@@ -3,7 +3,7 @@
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Protocol
+from typing import Protocol, Self
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import dropped_term_warnings
 from skrca.base.family import Description
 from skrca.base.processes.series import SeriesProcess
+from skrca.base.search_space import SEARCH_OPTIONS, SearchSpace
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, Design, Layout
 from skrca.parts.noise import NoiseKind
@@ -26,6 +27,12 @@ from skrca.switching.moments import Moments
 from skrca.switching.process import check_states
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import MAX_REGIMES, check_choice, check_flag, check_integer, check_number
+
+_SWITCHES = {
+    "switching_coef": "dynamics",
+    "switching_intercept": "level",
+    "switching_variance": "variance",
+}
 
 
 class MarkovSettings(SwitchingSettings, Protocol):
@@ -59,7 +66,7 @@ class MarkovAR(Switching):
     predictor: str
     transition_inputs: tuple[str, ...]
 
-    noun = "regime"
+    noun, name, title = "regime", "markov", "Markov"
 
     @classmethod
     def checked(
@@ -267,3 +274,45 @@ class MarkovAR(Switching):
         if not (process := fitted_process(estimate)).is_stationary():
             return means.copy()
         return linear_forecasts(process, series, means.size - series.size)
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """One regime, in which nothing switches."""
+        shared, flags = (SEARCH_OPTIONS, NoiseKind.NORMAL, None, 4), (False, False, False, False)
+        return cls(layout, *shared, 1, "ml", None, *flags, "intercept", None, "filter", ())
+
+    @classmethod
+    def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:
+        """Two regimes that differ in variance, or in everything."""
+        plain = cls.simplest(replace(layout, lags=(1,), exog_lags=space.exog_lags))
+        first = replace(
+            plain, n_regimes=2, switching_variance=True, center=not layout.n_differenced
+        )
+        return [first, replace(first, switching_coef=True, switching_intercept=True)]
+
+    def neighbours(self, space: SearchSpace) -> list[Self]:
+        """Also with something else switching, or one regime more or fewer."""
+        flags = [*_SWITCHES] if self.switching_intercept else [*_SWITCHES, "center"]
+        sizes = [replace(self, n_regimes=self.n_regimes + step) for step in (-1, 1)]
+        return self._toggled(*flags) + sizes + super().neighbours(space)
+
+    def is_within(self, space: SearchSpace) -> bool:
+        """It has two or three regimes, and something in which they differ."""
+        has_terms = bool(self.layout.lags or self.layout.exog_lags)
+        differs = (
+            has_terms
+            if self.switching_coef
+            else self.switching_variance or self.switching_intercept
+        )
+        return (
+            differs
+            and 2 <= self.n_regimes <= 3
+            and space.allows(self.layout, has_constant=self.center)
+        )
+
+    @property
+    def meaning(self) -> str:
+        """What the regimes differ in."""
+        *others, last = (word for flag, word in _SWITCHES.items() if vars(self)[flag])
+        traits = f"{', '.join(others)} and {last}" if others else last
+        return f"the series switches between {self.n_regimes} regimes that differ in {traits}"

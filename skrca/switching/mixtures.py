@@ -1,11 +1,13 @@
 """GMTD and mixture AR as constraints on the switching engine."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
-from typing import Protocol
+from dataclasses import dataclass, replace
+from typing import Protocol, Self
 
 from skrca.base.estimation.options import FitOptions
+from skrca.base.search_space import SEARCH_OPTIONS, SearchSpace
 from skrca.inputs.design import Design, Layout
+from skrca.parts.noise import NoiseKind
 from skrca.switching.constraints import Constraints
 from skrca.switching.estimation import Switching, SwitchingSettings, check_shared
 from skrca.utils.checks import MAX_LAG, MAX_REGIMES, check_flag, check_integer, check_size
@@ -32,6 +34,9 @@ class GMTD(Switching):
     center: bool
     fit_intercept: bool
     markov: bool
+
+    name = "gmtd"
+    meaning = "each value comes from one of several components, with no lasting regimes"
 
     @classmethod
     def checked(cls, layout: Layout, options: FitOptions, settings: GMTDSettings) -> "GMTD":
@@ -81,6 +86,42 @@ class GMTD(Switching):
             unit_sum=full if self.random_walk and self.full_ar else (),
             center=self.center,
         )
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """One component for each lag."""
+        return cls(layout, SEARCH_OPTIONS, NoiseKind.NORMAL, None, 8, *6 * [False])
+
+    @classmethod
+    def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:
+        """Orders 1 to 3, and without differences the random-walk form."""
+        first, second, third = (
+            replace(
+                cls.simplest(replace(layout, lags=lags)),
+                full_ar=len(lags) < 3,
+                center=not layout.n_differenced,
+            )
+            for lags in ((1,), (1, 2), (1, 2, 3))
+        )
+        walks = [] if layout.n_differenced else [replace(second, random_walk=True)]
+        return [first, second, third, *walks]
+
+    def neighbours(self, space: SearchSpace) -> list[Self]:
+        """Also with one component or the centre more or fewer."""
+        return self._toggled("full_ar", "outliers", "center") + super().neighbours(space)
+
+    def is_within(self, space: SearchSpace) -> bool:
+        """It has two components or more."""
+        n_lags = len(self.layout.lags)
+        is_valid = n_lags + self.full_ar + self.outliers > 1 and (
+            n_lags > 0 or not self.random_walk
+        )
+        return is_valid and space.allows(self.layout, has_constant=self.center)
+
+    @property
+    def differences(self) -> str:
+        """The random-walk form needs none."""
+        return "It treats the series as a random walk." if self.random_walk else super().differences
 
 
 @dataclass(frozen=True)

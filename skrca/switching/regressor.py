@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 
-from skrca.base.regressor import Regressor, WeightedRegressor
+from skrca.base.regressors.regressor import Regressor, WeightedRegressor
 from skrca.inputs.design import Layout
 from skrca.parts.marginals.interface import Marginals
 from skrca.switching.estimation import check_shared

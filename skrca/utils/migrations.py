@@ -118,6 +118,40 @@ def _rename_ladder(process: State) -> None:
     process["fields"]["volatility"] = process["fields"].pop("ladder")
 
 
+def _candidate_as_family(candidate: State) -> None:
+    """A candidate had the name of its family, a layout, and the options that were not off."""
+    fields = candidate["fields"]
+    name, layout, changes = fields["family"], fields.pop("layout"), dict(fields.pop("options"))
+    if name in ("arima", "arima_switching", "garch"):
+        orders = {order: changes.pop(order, 0) for order in "pqPQ"} | {"sp": layout["fields"]["sp"]}
+        changes["orders"] = {"saved_as": "orders", "fields": orders}
+    if changes.pop("threshold", False):
+        changes["power"] = 1
+    fields["family"] = name, layout, changes
+
+
+def _pool_as_models(selection: State) -> None:
+    """The pool's transforms and variants were in lists of their own."""
+    fields, transforms = selection["fields"], {}
+    for transform in fields.pop("transforms", ()):
+        power, seasons = (transform["fields"][part]["fields"] for part in ("box_cox", "seasons"))
+        periods = tuple(season["fields"]["period"] for season in seasons["parts"])
+        transforms[power["power"], periods] = transform
+    variants = [allowance["fields"]["variants"] for allowance in fields.pop("allowances", ())]
+    models = []
+    variants = variants or [()] * len(fields["pool"])
+    for (candidate, estimate, weight), varied in zip(fields["pool"], variants, strict=True):
+        key = candidate["fields"].get("power"), candidate["fields"].get("seasons", ())
+        transform = transforms.get(key, {"saved_as": "shared transform", "fields": {}})
+        model = {"candidate": candidate, "transform": transform, "estimate": estimate}
+        models.append(
+            {"saved_as": "pooled model", "fields": model | {"weight": weight, "variants": varied}}
+        )
+    fields["pool"] = tuple(models)
+    if fields.get("fallback"):
+        [fields["fallback"]] = fields["fallback"]["fields"]["pool"]
+
+
 def _list_no_exog_lags(estimator: State) -> None:
     """``exog_lags=0`` meant no lags."""
     for params in (estimator["params"], estimator.get("fitted", {}).get("params", {})):
@@ -164,7 +198,11 @@ STEPS = {
         },
     ),
     2: Step(
-        records={"volatile arma process": _rename_ladder},
+        records={
+            "volatile arma process": _rename_ladder,
+            "candidate": _candidate_as_family,
+            "selection": _pool_as_models,
+        },
         estimators={
             "RCAForecaster": _ignore_exog,
             "RCARegressor": _ignore_exog,

@@ -8,13 +8,13 @@ the estimators and the processes. `skrca.utils.migrations` says what to do when 
 import copy
 import dataclasses
 from collections.abc import Mapping
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
 from skrca.utils.migrations import FORMAT, upgrade
 
-_CLASSES: dict[str, type] = {}
+_CLASSES: dict[str, type["Saved"]] = {}
 
 
 class Saved:
@@ -29,11 +29,21 @@ class Saved:
             _CLASSES[saved_as] = cls
 
     def __getstate__(self) -> dict[str, Any]:
-        return {"format": FORMAT, "fields": _fields(self)}
+        return {"format": FORMAT, "fields": self._to_fields()}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         record = upgrade(state | {"saved_as": self._saved_as}, type(self))
-        self.__init__(**from_plain(record["fields"]))  # type: ignore[misc]
+        self.__dict__.update(vars(self._from_fields(from_plain(record["fields"]))))
+
+    def _to_fields(self) -> dict[str, Any]:
+        """The plain data that `_from_fields` rebuilds it from."""
+        fields = dataclasses.fields(self)  # type: ignore[arg-type]
+        names = [field.name for field in fields if field.metadata.get("saved", True)]
+        return {name: to_plain(vars(self)[name]) for name in names}
+
+    @classmethod
+    def _from_fields(cls, fields: dict[str, Any]) -> Self:
+        return cls(**fields)
 
 
 def copy_params(estimator: Any) -> dict[str, Any]:
@@ -55,20 +65,15 @@ def _copy_param(value: Any) -> Any:
 def to_plain(value: Any) -> Any:
     """Replace every `Saved` object inside a value by a dictionary."""
     if isinstance(value, Saved):
-        return {"saved_as": value._saved_as, "fields": _fields(value)}
+        return {"saved_as": value._saved_as, "fields": value._to_fields()}
     return _map_contents(to_plain, value)
 
 
 def from_plain(value: Any) -> Any:
     """Undo `to_plain`."""
     if isinstance(value, dict) and value.keys() == {"saved_as", "fields"}:
-        return _CLASSES[value["saved_as"]](**from_plain(value["fields"]))
+        return _CLASSES[value["saved_as"]]._from_fields(from_plain(value["fields"]))
     return _map_contents(from_plain, value)
-
-
-def _fields(instance: Any) -> dict[str, Any]:
-    names = [f.name for f in dataclasses.fields(instance) if f.metadata.get("saved", True)]
-    return {name: to_plain(getattr(instance, name)) for name in names}
 
 
 def _map_contents(function: Any, value: Any) -> Any:

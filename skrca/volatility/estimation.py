@@ -2,14 +2,14 @@
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
 from skrca import _core
 from skrca.arima.estimation import ARIMA, MeanSettings, arma_process
+from skrca.arima.mean import ARIMAMean
 from skrca.arima.polynomials import Orders
-from skrca.arima.process import ARMAProcess
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.fit import fit
@@ -17,9 +17,10 @@ from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.objective import Optimum
 from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import dropped_term_warnings
-from skrca.base.family import Description, Family
+from skrca.base.family import Description
 from skrca.base.processes.process import Process
-from skrca.inputs.design import Data
+from skrca.base.search_space import SEARCH_OPTIONS
+from skrca.inputs.design import Data, Layout
 from skrca.parts.noise import NoiseKind
 from skrca.parts.parameters import bounded
 from skrca.utils.arrays import Floats
@@ -42,14 +43,18 @@ _START = {"noise_var": 1.0, "step": 1.5, "persistence": 0.95, "burst_prob": 0.08
 
 
 @dataclass(frozen=True)
-class VolatileARIMA(Family):
+class VolatileARIMA(ARIMAMean):
     """The settings of the mean. The variance has none."""
 
-    orders: Orders
-    fit_intercept: bool
     n_init: int | None
 
-    is_regression = True
+    name, variance_label = "arima_switching", "switching variance"
+    meaning = "the mean is linear, but the variance changes over time or has outliers"
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """With no terms in the mean."""
+        return cls(layout, SEARCH_OPTIONS, Orders(sp=layout.sp), False, 2)
 
     @classmethod
     def checked(cls, settings: MeanSettings, options: FitOptions) -> "VolatileARIMA":
@@ -62,19 +67,18 @@ class VolatileARIMA(Family):
         """The same mean with a constant variance, and nothing fixed."""
         options, noise = FitOptions(self.options.max_iter, self.options.tol), NoiseKind.NORMAL
         return ARIMA(
-            self.layout, options, self.orders, "ml", noise, self.fit_intercept, self.n_init
+            self.layout, options, self.orders, self.fit_intercept, "ml", noise, self.n_init
         )
 
     def likelihood(self, data: Data) -> "VolatileLikelihood":
         """It includes the weak priors."""
-        return VolatileLikelihood(self.linear, data, None)
+        return VolatileLikelihood(self.linear, data)
 
     def fit(self, data: Data, warm: Estimate | None = None) -> Estimate:
-        """``warm`` is an earlier fit of this model, or the fit of `linear` to this very series."""
+        """Fit the mean and the volatility jointly."""
         remedy = "Fit the latest rows, or use GARCHForecaster."
         check_size("The number of rows", data.values.size, limit=_MAX_ROWS, remedy=remedy)
-        is_linear = warm is not None and isinstance(warm.process, ARMAProcess)
-        likelihood = VolatileLikelihood(self.linear, data, warm if is_linear else None)
+        likelihood = self.likelihood(data)
         mean, linear = likelihood.mean, likelihood.linear_fit
         if linear is not None and mean.is_exact(linear) and not self.options.fixed:
             # With no noise to describe, the variance is constant.
@@ -109,11 +113,10 @@ class VolatileLikelihood(Likelihood):
     The fit under a constant variance gives the start, the working unit and the variance's floor.
     """
 
-    def __init__(self, linear: ARIMA, data: Data, linear_fit: Estimate | None) -> None:
+    def __init__(self, linear: ARIMA, data: Data) -> None:
         self.mean = mean = linear.likelihood(data)
         self.n_obs, n_linear = mean.n_obs, len(mean.parameters.names)
-        if linear_fit is None and self.n_obs > n_linear:
-            linear_fit = linear.fit(data)
+        linear_fit = linear.fit(data) if self.n_obs > n_linear else None
         self.linear_fit, working = linear_fit, np.zeros(n_linear)
         if linear_fit is not None:
             working = mean.parameters.to_working(linear_fit.params)

@@ -12,7 +12,7 @@ def test_a_backtest_gives_the_closed_form_of_an_autoregression():
     estimate = family.fit(data)
     coef, noise_var = estimate.params["ar.L1"], estimate.params["noise_var"]
     test = Backtest.of(np.arange(1, 300), horizon=12)
-    forecasts = test.run(Model(family, estimate, data), data)
+    forecasts = test.run(Model(family, estimate, data))
     steps, last = np.meshgrid(test.steps + 1, values[test.starts - 1])
     assert steps.max() == 12
     np.testing.assert_allclose(forecasts.mean(), (last * coef**steps).ravel())

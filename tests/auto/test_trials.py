@@ -3,9 +3,10 @@ import pytest
 
 from skrca import AutoForecaster
 from skrca.auto.backtest import Backtest
-from skrca.auto.estimators import as_forecaster
-from skrca.auto.search.checks import Outlook
-from skrca.auto.search.space import Space
+from skrca.auto.candidates import FAMILIES, Candidate
+from skrca.auto.forecaster import as_forecaster
+from skrca.auto.search import checks
+from skrca.base.search_space import SearchSpace
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Layout
 from skrca.switching.boundaries import Boundaries, EmptyRegimeWarning
@@ -41,12 +42,12 @@ def broken(*_):
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 @pytest.mark.parametrize("stage", ["fit", "check"])
 def test_any_error_of_a_candidate_is_its_reason_and_the_search_goes_on(stage, monkeypatch):
-    is_certain = Outlook._is_certain
+    width = checks.forecast_width
 
-    def check(outlook):
-        return (broken if outlook.trial.candidate.family == "markov" else is_certain)(outlook)
+    def check(trial, *others):
+        return (broken if trial.model.family.name == "markov" else width)(trial, *others)
 
-    patched = (MarkovAR, "fit", broken) if stage == "fit" else (Outlook, "_is_certain", check)
+    patched = (MarkovAR, "fit", broken) if stage == "fit" else (checks, "forecast_width", check)
     monkeypatch.setattr(*patched)
     y = np.random.default_rng(0).standard_t(3, size=200)
     fitted = AutoForecaster(families=["arima", "markov"], max_order=1, d=0).fit(y)
@@ -67,11 +68,12 @@ def test_a_failed_backtest_leaves_the_weights_of_one_step(monkeypatch):
 @pytest.mark.parametrize("family", ["arima", "rca", "markov", "gmtd"])
 @pytest.mark.parametrize("layout", [Layout(), Layout(d=1, sp=4)])
 def test_every_candidate_that_a_search_can_reach_has_valid_settings(family, layout):
-    space = Space.of(200, [layout], 3, (family,), False, (None, ()))
-    reached, frontier = set(), set(space.starts(family, layout))
+    space, reached = SearchSpace(200, 3, 5, 2 * (layout.sp > 1)), set()
+    frontier = {m for m in FAMILIES[family].starting_models(layout, space) if m.is_within(space)}
     assert frontier
     while frontier:
         reached |= frontier
-        frontier = {there for here in frontier for there in space.neighbours(here)} - reached
-    for candidate in reached:
-        assert as_forecaster(candidate)._family().layout.d == layout.d
+        nearby = {there for here in frontier for there in here.neighbours(space)}
+        frontier = {model for model in nearby - reached if model.is_within(space)}
+    for model in reached:
+        assert as_forecaster(Candidate(model))._family() == model

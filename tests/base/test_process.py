@@ -7,12 +7,12 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from scipy.stats import norm
 
-from skrca.base.legacy.process import Process
+from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.parts.statespace.form import make_state_space
 
 
 @dataclass(frozen=True, eq=False)
-class FirstOrder(Process):
+class FirstOrder(StateSpaceProcess):
     coef: float
     exog_coef: tuple | None = None
 

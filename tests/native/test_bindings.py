@@ -11,6 +11,7 @@ import numpy as np
 import pytest
 
 from skrca import _core
+from skrca.parts.parameters import Parameters, real
 from tests.native.recording import bindings, record
 
 pytestmark = pytest.mark.skipif(not hasattr(signal, "setitimer"), reason="needs a timer signal")
@@ -116,6 +117,7 @@ def test_a_tuple_that_misstates_its_length_is_refused():
         def __len__(self):
             return 2
 
-    objective = _core.PythonObjective(1, lambda point: -float(point[0] ** 2))
+    likelihood = _core.PythonLikelihood(1, lambda point: -float(point[0] ** 2))
+    objective = _core.CoordinateObjective(likelihood, Parameters([real(["x"])]).coordinates(), [])
     with pytest.raises(TypeError):
         objective.maximise(np.ones((1, 1)), Overstated([10]))

@@ -27,7 +27,7 @@ SHORT_AND_LONG = ERRORS, np.resize(ERRORS, 1_000) * np.linspace(0.5, 2, 1_000)
 
 
 def by_switches(volatility, errors):
-    """The log-likelihood, the expected precisions and the smoothed states, from all the switches."""
+    """The log-likelihood, the expected precisions and the smoothed states, by enumeration."""
     flip = (1 - volatility.persistence) / 2
     weights = [1 - volatility.burst_prob, volatility.burst_prob]
     transition = reduce(np.kron, [[weights, weights], *[[[1 - flip, flip], [flip, 1 - flip]]] * 8])

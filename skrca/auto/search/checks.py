@@ -1,24 +1,22 @@
 """What a fit's errors call for, and whether its forecasts from the last row are believable."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import chdtrc
 
 from skrca.arima.moments import sample_autocovariance
 from skrca.auto.backtest import moments_ahead
-from skrca.auto.search.trials import Evaluator, Trial
-from skrca.base.model import Origin
+from skrca.auto.candidates import Candidate
+from skrca.auto.features import SeriesFeatures
+from skrca.auto.search.trials import Comparison, Trial
 from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats
-from skrca.utils.lazy import lazy
 from skrca.utils.messages import failure_reason
 
 _LEVEL = 0.01
 #: Forecasts are checked at the horizon, but within these steps.
 _CHECKED_STEPS = 12, 100
 #: Two standard deviations from the mean may be this many times the data's range beyond it.
-_REACH = 10
+_MOST_RANGES = 10
 #: An 80% interval is too narrow below this share of the mean absolute error.
 _NARROWEST = 0.01
 #: A model is out if its AIC is this much higher, and its intervals this many times as wide.
@@ -57,63 +55,63 @@ def is_nonlinear(errors: Floats, values: Floats) -> bool:
     return bool((p_values < _LEVEL).any()) or volatility_clusters(errors)
 
 
-@dataclass(frozen=True, eq=False)
-class Outlook:
-    """A trial's forecasts from the end of the series, with X held at its last row."""
+def forecast_width(trial: Trial, values: Floats, horizon: int) -> float:
+    """Four standard deviations of the forecast at the horizon, with X held at its last row.
 
-    evaluator: Evaluator
-    trial: Trial
-    horizon: int
+    Raises ValueError if the forecasts from the end of the series cannot be believed.
+    """
+    if trial.is_exact:
+        return 0.0
+    model, data = trial.model, trial.series.data
+    origin, steps = model.reach(data), np.arange(np.clip(horizon, *_CHECKED_STEPS)) + 1
+    exog = data.exog[trial.recent[-1:]].repeat(steps.size, axis=0)
+    with np.errstate(over="ignore", invalid="ignore"):
+        means, variances = moments_ahead(model, origin, exog, steps)
+        bounds = means + np.outer([-2, 2], np.sqrt(variances))
+        bounds = trial.series.transform.box_cox.inverse(bounds)
+    low, high = np.nanmin(values), np.nanmax(values)
+    if not (np.abs(bounds - (low + high) / 2) <= (_MOST_RANGES + 0.5) * (high - low)).all():
+        raise ValueError("Its forecasts explode from the present state.")
+    if not (model.family.is_linear or model.family.is_discrete):
+        deciles = model.one_step(origin, Data.future(exog[:1])).quantiles(np.array([0.1, 0.9]))
+        errors = data.values[trial.recent] - trial.one_step.mean()
+        if np.ptp(deciles) < _NARROWEST * np.abs(errors).mean():
+            raise ValueError("Repeated values have made it certain of the next.")
+    return float(np.ptp(bounds[:, :horizon][:, -1]))
 
-    def fault(self, best: "Outlook | None" = None) -> str:
-        """Why they cannot be believed, if they cannot. ``best`` is a model to compare them with."""
-        try:
-            return self._fault(best)
-        except Exception as error:
-            return failure_reason(error)
 
-    def _fault(self, best: "Outlook | None") -> str:
-        if self.trial.is_exact:
-            return ""
-        values = self.evaluator.fitter.data.values
-        low, high = np.nanmin(values), np.nanmax(values)
-        if not (np.abs(self._bounds - (low + high) / 2) <= (_REACH + 0.5) * (high - low)).all():
-            return "Its forecasts explode from the present state."
-        if self._is_certain():
-            return "Repeated values have made it certain of the next."
-        fits_worse = best and self.trial.fit.aic > best.trial.fit.aic + _WORSE
-        if best and fits_worse and self._width > _WIDER * best._width:
-            return "It fits much worse than the best model, and its intervals are much wider."
-        return ""
+def screen(
+    comparison: Comparison,
+    ranking: list[Candidate],
+    others: list[Candidate],
+    features: SeriesFeatures,
+) -> list[Candidate]:
+    """The first in a ranking whose forecasts are believable, and then those of some others.
 
-    @lazy
-    def _exog(self) -> Floats:
-        last = self.trial.fitted.series.data.exog[self.evaluator.rows[-1:]]
-        return last.repeat(np.clip(self.horizon, *_CHECKED_STEPS), axis=0)
+    Each candidate that fails is rejected. If none in the ranking passes, the result is empty.
+    """
+    whole, widths = comparison.whole, dict[Candidate, float]()
 
-    @lazy
-    def _origin(self) -> Origin:
-        return self.trial.fitted.model.reach(self.trial.fitted.series.data)
+    def passes(candidate: Candidate) -> bool:
+        if candidate not in widths and candidate not in comparison.faults:
+            try:
+                trial = whole.require(candidate)
+                widths[candidate] = forecast_width(trial, whole.data.values, features.horizon)
+            except Exception as error:
+                comparison.faults[candidate] = failure_reason(error)
+        return candidate not in comparison.faults
 
-    @lazy
-    def _bounds(self) -> Floats:
-        """Two standard deviations below and above the mean (2, n_steps), without the seasons."""
-        fitted = self.trial.fitted
-        with np.errstate(over="ignore", invalid="ignore"):
-            steps = np.arange(len(self._exog)) + 1
-            means, variances = moments_ahead(fitted.model, self._origin, self._exog, steps)
-            bounds = means + np.outer([-2, 2], np.sqrt(variances))
-            return fitted.series.transform.box_cox.inverse(bounds)
-
-    @property
-    def _width(self) -> float:
-        return float(np.ptp(self._bounds[:, : self.horizon][:, -1]))
-
-    def _is_certain(self) -> bool:
-        trial, model = self.trial, self.trial.fitted.model
-        if trial.candidate.family in ("arima", "smoothing", "mtd"):
-            return False
-        following = model.one_step(self._origin, Data.future(self._exog[:1]))
-        errors = trial.fitted.series.data.values[self.evaluator.recent] - trial.one_step.mean()
-        width = np.ptp(following.quantiles(np.array([0.1, 0.9])))
-        return bool(width < _NARROWEST * np.abs(errors).mean())
+    if (best := next(filter(passes, ranking), None)) is None:
+        return []
+    if whole.require(best).is_exact:
+        return [best]
+    found = list(dict.fromkeys([best, *filter(passes, others)]))
+    if features.is_short and not features.periods:
+        # Near-equal weights would let a random walk widen the intervals of a stable series.
+        for candidate in found:
+            is_worse = whole.require(candidate).aic > whole.require(best).aic + _WORSE
+            if is_worse and widths[candidate] > _WIDER * widths[best]:
+                comparison.faults[candidate] = (
+                    "It fits much worse than the best model, and its intervals are much wider."
+                )
+    return list(filter(passes, found))

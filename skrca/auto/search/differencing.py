@@ -7,7 +7,7 @@ import numpy as np
 
 from skrca._core import rounding_floor
 from skrca.arima.moments import sample_autocovariance
-from skrca.auto.plan import regression_residuals
+from skrca.auto.features import regression_residuals
 from skrca.inputs.design import Data, Layout
 from skrca.utils.arrays import Floats
 

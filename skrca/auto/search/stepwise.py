@@ -1,102 +1,115 @@
 """A stepwise search of each family, which gives a shortlist of models."""
 
 import math
-from dataclasses import replace
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+from typing import cast
 
-from skrca.auto.candidates import ARIMA_MEANS, FAMILIES
-from skrca.auto.search.space import Space
-from skrca.auto.search.trials import Criterion, Evaluator, Trial
+from skrca.arima.estimation import ARIMA
+from skrca.arima.mean import ARIMAMean
+from skrca.auto.candidates import FORECASTERS, Candidate, TransformKey
+from skrca.auto.search.trials import Comparison, Criterion, Trial
+from skrca.base.family import Family
+from skrca.base.search_space import SearchSpace
 from skrca.inputs.design import Layout
 from skrca.utils.progress import progress
 
 #: Another differencing is searched too if its best starting ARIMA is within this of the best BIC.
 _NEAR = 10.0
-_ROWS_FOR_REGIMES = 1_000
 
 
 def bic(trial: Trial) -> float:
     """Schwarz's criterion."""
-    return trial.fit.bic
+    return trial.bic
 
 
-def aic(trial: Trial) -> float:
-    """Akaike's criterion."""
-    return trial.fit.aic
-
-
-def aicc(trial: Trial) -> float:
+def _aicc(trial: Trial) -> float:
     """Akaike's criterion with the correction for short series of Hurvich and Tsai (1989)."""
-    k = trial.fit.n_params
-    return trial.fit.aic + 2 * k * (k + 1) / max(trial.fit.n_obs - k - 1, 0.1)
-
-
-def holdout(trial: Trial) -> float:
-    """Minus twice the log score of the held-out rows, scaled to the number of fitted rows."""
-    return -2 * trial.holdout * trial.fit.n_obs
+    k = trial.n_params
+    return trial.aic + 2 * k * (k + 1) / max(trial.n_obs - k - 1, 0.1)
 
 
 def _strict_bic(trial: Trial) -> float:
     """BIC with three times the penalty: a changing variance inflates the mean's significance."""
-    return trial.fit.bic + 2 * trial.fit.n_params * math.log(trial.fit.n_obs)
+    return trial.bic + 2 * trial.n_params * math.log(trial.n_obs)
 
 
-def shortlist(
-    evaluator: Evaluator,
-    space: Space,
-    layouts: list[Layout],
-    families: tuple[str, ...],
-    criteria: list[Criterion],
-) -> list[Trial]:
-    """Each family's best trial by each criterion. Non-ARIMA families are searched by the first.
-
-    Random walks are shortlisted too: they stabilise a pool whose trends come from few rows.
-    Other transforms' candidates must not have been tried yet.
-    """
-    shortlisted: list[Trial] = []
-    wanted = [name for name in FAMILIES if name in families and name not in ("smoothing", "mtd")]
-    with progress(len(wanted), "Searching", unit="family") as advance:
-        needs_means = set(ARIMA_MEANS) & set(wanted)
-        linear = _linear(evaluator, space, layouts, criteria) if needs_means else []
-        for family in wanted:
-            if family == "arima":
-                shortlisted += linear
-                if linear[0].is_exact:
-                    return linear[:1]  # an exact fit: the other families cannot improve on it
-                shortlisted += [
-                    evaluator.run(c) for layout in layouts for c in space.random_walks(layout)
-                ]
-            elif family == "arima_switching":
-                means = [*linear, evaluator.best(evaluator.tried("arima"), _strict_bic)]
-                hybrids = [replace(trial.candidate, family=family) for trial in means]
-                shortlisted += map(evaluator.run, hybrids)
-            elif family == "garch":
-                shortlisted += _garch(evaluator)
-            elif starts := [c for layout in layouts for c in space.starts(family, layout)]:
-                evaluator.stepwise(starts, space.neighbours, criteria[0])
-                shortlisted += [evaluator.best(evaluator.tried(family), rule) for rule in criteria]
-            advance(1)
-    return list(dict.fromkeys(shortlisted))
+#: The criteria for each value of ``selection``. The first ranks the leaderboard.
+CRITERIA: dict[str, list[Criterion]] = {
+    "pool": [bic, _aicc],
+    "bic": [bic],
+    "aic": [lambda trial: trial.aic],
+    "holdout": [lambda trial: -2 * trial.holdout * trial.n_obs],
+}
 
 
-def _garch(evaluator: Evaluator) -> list[Trial]:
-    """A GJR variance; if it helps, a threshold one too, and on long series two regimes of each."""
-    mean = evaluator.best(evaluator.tried("arima"), _strict_bic)
-    gjr = evaluator.run(replace(mean.candidate, family="garch").with_options(noise="skew_t"))
-    if not (mean.estimate and gjr.estimate and bic(gjr) < bic(mean)):
-        return [gjr]
-    found = [gjr.candidate, gjr.candidate.with_options(threshold=True)]
-    if evaluator.rows.size >= _ROWS_FOR_REGIMES:
-        found += [own.with_options(n_regimes=2) for own in found]
-    return [evaluator.run(own) for own in found]
+@dataclass(frozen=True, eq=False)
+class Stepwise:
+    """A search under one transform, in a comparison that has tried no candidate yet."""
 
+    comparison: Comparison
+    space: SearchSpace
+    transform: TransformKey
+    #: The differences to try, the likeliest first.
+    layouts: list[Layout]
+    criteria: list[Criterion]
 
-def _linear(
-    evaluator: Evaluator, space: Space, layouts: list[Layout], criteria: list[Criterion]
-) -> list[Trial]:
-    starts = [evaluator.best(space.starts("arima", layout), bic) for layout in layouts]
-    least = min((bic(trial) for trial in starts if trial.estimate), default=math.inf)
-    for start in starts:
-        if start is starts[0] or (start.estimate and bic(start) < least + _NEAR):
-            for rule in criteria:
-                evaluator.stepwise([start.candidate], space.neighbours, rule)
-    return [evaluator.best(evaluator.tried("arima"), rule) for rule in criteria]
+    def shortlist(self, families: Sequence[type[Family]]) -> list[Candidate]:
+        """Each family's best candidate by each criterion. Only ARIMA is searched by them all."""
+        wanted = [family for family in FORECASTERS if family in families and not family.is_discrete]
+        with progress(len(wanted), "Searching", unit="family") as advance:
+            means = self._arima() if any(issubclass(f, ARIMAMean) for f in wanted) else []
+            found: list[Candidate] = []
+            for family in wanted:
+                if family is ARIMA:
+                    if (best := self.comparison.run(means[0])) and best.is_exact:
+                        return means[:1]  # the other families cannot improve on it
+                    found += means + self._random_walks()
+                elif issubclass(family, ARIMAMean):
+                    found += self._variances(family, means)
+                elif starts := [c for at in self.layouts for c in self._starts(family, at)]:
+                    self._descend(starts, self.criteria[0])
+                    found += [self._best(family, criterion) for criterion in self.criteria]
+                advance(1)
+        return found
+
+    def _arima(self) -> list[Candidate]:
+        """The best ARIMA by each criterion."""
+        starts = [self.comparison.ranked(self._starts(ARIMA, at), bic)[0] for at in self.layouts]
+        scores = [self.comparison.score(start, bic) for start in starts]
+        for start, score in zip(starts, scores, strict=True):
+            if start is starts[0] or score < min(scores) + _NEAR:
+                for criterion in self.criteria:
+                    self._descend([start], criterion)
+        return [self._best(ARIMA, criterion) for criterion in self.criteria]
+
+    def _random_walks(self) -> list[Candidate]:
+        """With and without drift. They steady a pool whose trends come from few rows."""
+        walks = [ARIMA.simplest(layout) for layout in self.layouts if layout.n_differenced]
+        return self._run(replace(w, fit_intercept=on) for w in walks for on in (False, True))
+
+    def _variances(self, family: type[ARIMAMean], means: list[Candidate]) -> list[Candidate]:
+        """A family's variance with some means and, where it improves the BIC, its neighbours."""
+        strictest, score = self._best(ARIMA, _strict_bic), self.comparison.score
+        linear = [cast(ARIMA, mean.family) for mean in (*means, strictest)]
+        starts = self._run(family.with_means(linear, self.space))
+        better = [c.family for c in starts if score(c, bic) < score(strictest, bic) < math.inf]
+        return starts + self._run(near for model in better for near in model.neighbours(self.space))
+
+    def _descend(self, starts: list[Candidate], criterion: Criterion) -> None:
+        """From the best start, move to the best neighbour until none is better."""
+        here, there = None, self.comparison.ranked(starts, criterion)[0]
+        while there is not here:
+            here, nearby = there, self._run(there.family.neighbours(self.space))
+            there = self.comparison.ranked([here, *nearby], criterion)[0]
+
+    def _starts(self, family: type[Family], layout: Layout) -> list[Candidate]:
+        return self._run(family.starting_models(layout, self.space))
+
+    def _best(self, family: type[Family], criterion: Criterion) -> Candidate:
+        return self.comparison.ranked(self.comparison.tried(family), criterion)[0]
+
+    def _run(self, models: Iterable[Family]) -> list[Candidate]:
+        """Try those of some models that are within the space."""
+        within = (model for model in models if model.is_within(self.space))
+        return self.comparison.run_all([Candidate(model, *self.transform) for model in within])

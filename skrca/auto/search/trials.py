@@ -3,215 +3,238 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from skrca.auto.candidates import Candidate
-from skrca.auto.transforms import Transform, TransformedSeries, TransformKey, trimmed
-from skrca.base.legacy.family import Estimate
+from skrca.auto.candidates import Candidate, TransformKey
+from skrca.base.estimation.estimate import Estimate, FitStatistics
+from skrca.base.family import Family
 from skrca.base.model import Model, tolerated_growth
+from skrca.compose.marginals import transformed
+from skrca.compose.power import BoxCox
+from skrca.compose.transform import Transform
 from skrca.exceptions import BoundaryWarning
-from skrca.inputs.design import Data
+from skrca.inputs.design import Data, independent_terms
 from skrca.parts.marginals.interface import Marginals
 from skrca.switching.boundaries import EmptyRegimeWarning
 from skrca.utils.arrays import Floats, Ints, Seed
 from skrca.utils.interrupts import raise_if_cancelled
 from skrca.utils.lazy import lazy
-from skrca.utils.messages import DeferredWarning, failure_reason
+from skrca.utils.messages import failure_reason
 
 #: With fewer rows than this for each parameter, regimes and random coefficients fit only noise.
 _ROWS_PER_PARAMETER = 10
-_LINEAR = "arima", "smoothing"
 #: Weights are chosen on this many of the latest rows.
-N_RECENT = 3_000
+_N_RECENT = 3_000
+_HELD_OUT = 0.25
 
 
-@dataclass(frozen=True, eq=False)
-class Fitted:
-    """A candidate's model of its transformed series."""
+class TransformedSeries(NamedTuple):
+    """A series as the candidates with one transform see it, from its first value on."""
+
+    transform: Transform
+    data: Data
+    #: The sum of the seasons at each row, and what turns its log density into that of y.
+    offsets: Floats
+    log_jacobian: Floats
+
+    def restore(self, forecasts: Marginals, rows: Ints) -> Marginals:
+        """Its forecasts, at rows that have a value, as forecasts of y."""
+        return transformed(forecasts, self.transform.box_cox, self.offsets[rows])
+
+
+@dataclass(eq=False, kw_only=True)
+class Trial(FitStatistics):
+    """A fitted candidate. Its statistics are those of y on the common rows, with the transform."""
 
     model: Model
     series: TransformedSeries
-    deferred: list[DeferredWarning]
-
-
-@dataclass(frozen=True, eq=False)
-class Trial:
-    """The result of fitting one candidate."""
-
-    candidate: Candidate
-    #: None if the fit failed. Its ``loglik`` is that of y on the common rows, and its
-    #: ``n_params`` counts the transform's parameters.
-    estimate: Estimate | None = None
-    source: Fitted | None = None
-    #: The one-step forecasts of the transformed series at `Evaluator.recent`.
-    recent: Marginals | None = None
-    #: The mean log density of the held-out rows, if there are any.
-    holdout: float = math.nan
-    #: Why it failed, or why it ranks below every candidate that has no fault.
-    fault: str = ""
+    loglik: float
+    n_obs: int
+    n_params: int
+    #: The mean log density of the held-out rows, or NaN.
+    holdout: float
+    #: The latest of the common rows, and the one-step forecasts of ``series`` at them.
+    recent: Ints
+    one_step: Marginals
 
     @property
-    def fit(self) -> Estimate:
-        """The estimate of a trial that has one."""
-        assert self.estimate is not None
-        return self.estimate
+    def forecasts(self) -> Marginals:
+        """The one-step forecasts of y."""
+        return self.series.restore(self.one_step, self.recent)
 
     @property
-    def fitted(self) -> Fitted:
-        """The model of a trial that has one."""
-        assert self.source is not None
-        return self.source
-
-    @property
-    def one_step(self) -> Marginals:
-        """The ``recent`` forecasts of a trial that has them."""
-        assert self.recent is not None
-        return self.recent
+    def errors(self) -> Floats:
+        """The standardised one-step errors."""
+        values = self.series.data.values[self.recent]
+        return (values - self.one_step.mean()) / np.sqrt(self.one_step.variance())
 
     @property
     def is_exact(self) -> bool:
         """Whether it is a linear model that leaves no noise."""
-        deferred = self.source.deferred if self.source and self.candidate.family in _LINEAR else []
-        return any(kind is BoundaryWarning for kind, _ in deferred)
+        kinds = [kind for kind, _ in self.model.estimate.warnings]
+        return self.model.family.is_linear and BoundaryWarning in kinds
 
 
 #: Smaller is better.
 Criterion = Callable[[Trial], float]
 
 
-def ranked(trials: Iterable[Trial], criterion: Criterion) -> list[Trial]:
-    """Best first, and faulty ones last. Ties to three decimals keep their order."""
-    return sorted(
-        trials, key=lambda t: (bool(t.fault), round(criterion(t), 3) if t.estimate else math.inf)
-    )
-
-
 @dataclass(eq=False)
-class Fitter:
-    """Fits each transform and each candidate to a series once."""
+class Comparison:
+    """Candidates that are scored on the same rows of a series.
+
+    A copy made by `replace` scores afresh, but fits no transform or candidate again.
+    """
 
     original: Data
     seed: Seed
     #: Earlier fits to start from.
-    earlier: dict[Candidate, Estimate] = field(default_factory=dict)
-    #: Candidates are fitted to this many rows from the first value; by default, to all.
-    n_fitted: int | None = None
+    earlier: dict[Candidate, Estimate]
+    #: The leading rows on which no candidate is scored.
+    n_lost: int = 0
+    #: If the last rows are held out of the fits, the comparison that fits them too.
+    refitted: "Comparison | None" = None
     _series: dict[TransformKey, TransformedSeries] = field(default_factory=dict)
-    _fits: dict[Candidate, Fitted] = field(default_factory=dict)
+    _models: dict[Candidate, Model] = field(default_factory=dict)
+    #: Every candidate so far, with None if its fit failed.
+    trials: dict[Candidate, Trial | None] = field(default_factory=dict, init=False)
+    #: Why a fit failed, or why it ranks below every candidate that has no fault.
+    faults: dict[Candidate, str] = field(default_factory=dict, init=False)
 
     @lazy
     def data(self) -> Data:
         """The series from its first value on. Rows are numbered as they are here."""
         return trimmed(self.original)
 
+    @lazy
+    def rows(self) -> Ints:
+        """The common rows."""
+        usable = np.flatnonzero(~np.isnan(self.data.values + self.data.exog.sum(axis=1)))
+        return usable[usable >= usable[0] + self.n_lost]
+
+    @property
+    def whole(self) -> "Comparison":
+        """The comparison in which candidates are fitted to all the rows."""
+        return self.refitted or self
+
+    def holding_out(self) -> "Comparison":
+        """The comparison in which the last of the common rows are not fitted."""
+        if self.rows.size < 8:
+            raise ValueError(
+                "selection='holdout' needs 8 rows to compare models on; the series has "
+                f"{self.rows.size}. Supply more data, or use selection='aic'."
+            )
+        return replace(self, earlier={}, refitted=self, _models={})
+
     def series(self, key: TransformKey) -> TransformedSeries:
         """The series under a transform."""
         if key not in self._series:
-            self._series[key] = TransformedSeries(Transform.fit(self.original, *key), self.original)
+            box_cox, values = BoxCox.relative(key[0], self.original.values), self.data.values
+            transform = Transform.fit(self.original, box_cox, key[1])
+            data = trimmed(transform.apply(self.original))
+            offsets, log_jacobian = (
+                box_cox.forward(values) - data.values,
+                box_cox.log_jacobian(values),
+            )
+            self._series[key] = TransformedSeries(transform, data, offsets, log_jacobian)
         return self._series[key]
 
-    def fit(self, candidate: Candidate) -> Fitted:
-        """Raises ValueError if the candidate cannot be fitted."""
-        if candidate not in self._fits:
-            start, deferred = self.earlier.get(candidate), list[DeferredWarning]()
-            if candidate.family == "arima_switching":
-                linear = self.fit(replace(candidate, family="arima"))
-                start, deferred = linear.model.estimate, linear.deferred
-            series, family = self.series(candidate.transform), candidate.build(self.seed)
-            data = series.data if self.n_fitted is None else series.data.rows(slice(self.n_fitted))
-            if (invalid := family.invalid_value(data.values, None)) is not None:
-                raise ValueError(invalid[1])
-            estimate = family.fit(data, start)
-            own = list(estimate.warnings)
-            self._fits[candidate] = Fitted(Model(family, estimate, data), series, deferred + own)
-        return self._fits[candidate]
-
-
-@dataclass(eq=False)
-class Evaluator:
-    """The rows that candidates are compared on, and the trials so far."""
-
-    fitter: Fitter
-    #: The common rows. Those that are not fitted are held out.
-    rows: Ints
-    trials: dict[Candidate, Trial] = field(default_factory=dict)
-
-    def run(self, candidate: Candidate) -> Trial:
-        """Fit and score a candidate, unless that has been done. Any error is the trial's fault."""
-        if (trial := self.trials.get(candidate)) is None:
+    def run(self, candidate: Candidate) -> Trial | None:
+        """Fit and score a candidate, unless that has been done. Any error is its fault."""
+        if candidate not in self.trials:
             raise_if_cancelled()
             try:
                 with np.errstate(over="ignore", invalid="ignore"):
-                    trial = self._attempt(candidate)
+                    self.trials[candidate] = trial = self._score(candidate)
+                    fault = _fault(trial)
             except Exception as error:
-                trial = Trial(candidate, fault=failure_reason(error))
-            self.trials[candidate] = trial
+                self.trials[candidate], fault = None, failure_reason(error)
+            if fault:
+                self.faults[candidate] = fault
+        return self.trials[candidate]
+
+    def run_all(self, candidates: list[Candidate]) -> list[Candidate]:
+        """`run` some candidates, and return them."""
+        for candidate in candidates:
+            self.run(candidate)
+        return candidates
+
+    def require(self, candidate: Candidate) -> Trial:
+        """As `run`, but raises ValueError if the fit failed."""
+        if (trial := self.run(candidate)) is None:
+            raise ValueError(self.faults[candidate])
         return trial
 
-    def best(self, candidates: Iterable[Candidate], criterion: Criterion) -> Trial:
-        """The best of some candidates."""
-        return ranked(map(self.run, candidates), criterion)[0]
+    def score(self, candidate: Candidate, criterion: Criterion) -> float:
+        """A candidate's criterion. It is infinite if the fit failed."""
+        return math.inf if (trial := self.run(candidate)) is None else criterion(trial)
 
-    def tried(self, family: str) -> list[Candidate]:
+    def ranked(self, candidates: Iterable[Candidate], criterion: Criterion) -> list[Candidate]:
+        """Best first, and faulty ones last. Ties to three decimals keep their order."""
+        scores = {candidate: round(self.score(candidate, criterion), 3) for candidate in candidates}
+        return sorted(scores, key=lambda candidate: (candidate in self.faults, scores[candidate]))
+
+    def tried(self, family: type[Family]) -> list[Candidate]:
         """A family's candidates so far."""
-        return [candidate for candidate in self.trials if candidate.family == family]
+        return [candidate for candidate in self.trials if type(candidate.family) is family]
 
-    def stepwise(
-        self,
-        starts: Iterable[Candidate],
-        neighbours: Callable[[Candidate], Iterable[Candidate]],
-        criterion: Criterion,
-    ) -> Trial:
-        """From the best start, move to the best neighbour until none is better."""
-        here, there = None, self.best(starts, criterion)
-        while there is not here:
-            here = there
-            there = self.best([here.candidate, *neighbours(here.candidate)], criterion)
-        return there
+    def sound(self) -> list[Candidate]:
+        """The candidates so far that have no fault."""
+        return [candidate for candidate in self.trials if candidate not in self.faults]
 
-    @property
-    def recent(self) -> Ints:
-        """The latest of the common rows."""
-        return self.rows[-N_RECENT:]
+    def _fit(self, candidate: Candidate, data: Data) -> Model:
+        if self.refitted is not None:
+            data = data.rows(slice(self.rows[-round(_HELD_OUT * self.rows.size)]))
+        family = candidate.family
+        if (invalid := family.invalid_value(data.values, None)) is not None:
+            raise ValueError(invalid[1])
+        if self.seed != family.options.seed:
+            family = replace(family, options=replace(family.options, seed=self.seed))
+        return Model(family, family.fit(data, self.earlier.get(candidate)), data)
 
-    def errors(self, trial: Trial) -> Floats:
-        """A trial's standardised one-step errors at the `recent` rows."""
-        values = trial.fitted.series.data.values[self.recent]
-        return (values - trial.one_step.mean()) / np.sqrt(trial.one_step.variance())
-
-    def _attempt(self, candidate: Candidate) -> Trial:
-        fitted, rows = self.fitter.fit(candidate), self.rows
-        series, estimate = fitted.series, fitted.model.estimate
-        forecasts = fitted.model.in_sample(series.data).rows(rows)
+    def _score(self, candidate: Candidate) -> Trial:
+        series, rows = self.series(candidate.transform), self.rows
+        if (model := self._models.get(candidate)) is None:
+            model = self._models[candidate] = self._fit(candidate, series.data)
+        forecasts = model.in_sample(series.data).rows(rows)
         densities = forecasts.log_density(series.data.values[rows]) + series.log_jacobian[rows]
         if not np.isfinite(densities).all():
-            return Trial(candidate, fault="Its one-step forecasts overflow.")
-        n_obs = int(rows.searchsorted(fitted.model.training.values.size))
-        estimate = replace(
-            estimate,
+            raise ValueError("Its one-step forecasts overflow.")
+        n_obs = int(rows.searchsorted(model.training.values.size))
+        return Trial(
+            model=model,
+            series=series,
             loglik=float(densities[:n_obs].sum()),
             n_obs=n_obs,
-            n_params=estimate.n_params + series.transform.seasons.n_params,
+            n_params=model.estimate.n_params + series.transform.seasons.n_params,
+            holdout=float(densities[n_obs:].mean()) if n_obs < rows.size else math.nan,
+            recent=rows[-_N_RECENT:],
+            one_step=forecasts.rows(slice(-_N_RECENT, None)),
         )
-        holdout = float(densities[n_obs:].mean()) if n_obs < rows.size else math.nan
-        if rows.size > N_RECENT:
-            forecasts = forecasts.rows(np.arange(rows.size - N_RECENT, rows.size))
-        trial = Trial(candidate, estimate, fitted, forecasts, holdout)
-        return replace(trial, fault=fault) if (fault := _fault(trial)) else trial
+
+
+def trimmed(data: Data) -> Data:
+    """The rows from the first value on, with redundant columns zeroed for every family to drop."""
+    observed = ~np.isnan(data.values)
+    if data.exog_names:
+        is_needed = independent_terms(data.exog[observed].T)
+        data = replace(data, exog=np.where(is_needed, data.exog, 0.0))
+    return data.rows(slice(int(observed.argmax()), None))
 
 
 def _fault(trial: Trial) -> str:
-    estimate, n_own = trial.fit, trial.fitted.model.estimate.n_params
-    if estimate.process._growth > tolerated_growth(estimate.n_obs):
+    estimate = trial.model.estimate
+    if estimate.process._growth > tolerated_growth(trial.n_obs):
         return "It is explosive."
     if not estimate.converged:
         return "It did not converge."
-    if any(isinstance(warning, EmptyRegimeWarning) for warning in trial.fitted.deferred):
+    if any(isinstance(warning, EmptyRegimeWarning) for warning in estimate.warnings):
         return "One of its regimes or components is empty."
-    is_simple = trial.candidate.family in _LINEAR or n_own <= 2
-    if not is_simple and estimate.n_obs < _ROWS_PER_PARAMETER * n_own:
+    is_simple = trial.model.family.is_linear or estimate.n_params <= 2
+    if not is_simple and trial.n_obs < _ROWS_PER_PARAMETER * estimate.n_params:
         return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."
-    if trial.is_exact and estimate.n_obs < estimate.n_params + 2:
+    if trial.is_exact and trial.n_obs < trial.n_params + 2:
         return "It fits exactly, but on too few rows to be trusted."
     return ""

@@ -62,8 +62,8 @@ class Likelihood(ABC):
         """The log-likelihood of the user's data. A subclass whose kernel has a prior removes it."""
         return self.row_weight * optimum.value + self.log_jacobian
 
-    def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
-        """What to tell the user about the result of a fit in which nothing was fixed."""
+    def warnings(self, working: Floats, process: Any) -> list[DeferredWarning]:
+        """What to tell the user about a fit in which nothing was fixed, and its `process`."""
         return []
 
     def require(self, n_params: int) -> None:

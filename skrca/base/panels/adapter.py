@@ -24,7 +24,6 @@ from sktime.split import ExpandingWindowSplitter
 from sktime.utils.validation.forecasting import check_cv
 
 from skrca.base.family import Family
-from skrca.base.legacy.fitting import with_shared_settings
 from skrca.base.panels.array_labels import label_arrays
 from skrca.base.panels.batched import BatchedPanel
 from skrca.base.panels.panel import Panel
@@ -109,10 +108,9 @@ class SktimeAdapter(BaseForecaster):
         """Validate the settings, and return them as a family."""
         raise NotImplementedError
 
-    def _whole_family(self, **changes: Any) -> Family:
-        """`_family` with the settings that all families share, and with some parameters changed."""
-        settings = self._with_params(changes)
-        return with_shared_settings(settings._family(), settings)
+    def _family_with(self, **changes: Any) -> Family:
+        """`_family` with some parameters changed."""
+        return self._with_params(changes)._family()
 
     def _with_params(self, params: dict[str, Any]) -> Self:
         """A shallow copy with other parameters. It is much quicker to make than a clone."""
@@ -198,7 +196,7 @@ class SktimeAdapter(BaseForecaster):
 
     def _fit(self, y: Table, X: Table | None, fh: Any) -> Self:
         self._keep_settings(self._resolve(y, fh))
-        family, workers = self._settings._whole_family(**self._resolved), self._workers()
+        family, workers = self._settings._family_with(**self._resolved), self._workers()
         report = Report()
         check_integer("n_paths", self.n_paths, minimum=1, maximum=MAX_CELLS // 10)
         check_seed(self.random_state)
@@ -422,7 +420,7 @@ class SktimeAdapter(BaseForecaster):
         if (fitted := state.get("fitted")) is None:
             return
         self._keep_settings(fitted["resolved"])
-        family = self._settings._whole_family(**self._resolved)
+        family = self._settings._family_with(**self._resolved)
         self._keep({column: Panel.from_plain(panel, family) for column, panel in fitted["panels"]})
         self._exog_columns = fitted["exog_columns"]
         self._categories = fitted["categories"]

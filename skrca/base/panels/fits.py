@@ -5,7 +5,7 @@ import numpy as np
 from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.family import Family
 from skrca.base.model import tolerated_growth
-from skrca.parts.statespace.autoregression import companion_radius
+from skrca.parts.autoregression import companion_radius
 from skrca.utils.arrays import Floats
 
 

@@ -13,10 +13,10 @@ from skrca.base.processes.chain import HiddenChain, state_log_densities
 from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered, Simulation
 from skrca.inputs.design import Data, Layout
+from skrca.parts.autoregression import durbin_levinson
 from skrca.parts.marginals.combined import pooled_covariance
 from skrca.parts.noise import Noise
 from skrca.parts.shocks import Shocks, Steps
-from skrca.parts.statespace.autoregression import durbin_levinson
 from skrca.parts.statespace.filtering import (
     DIFFUSE,
     FilterRun,

@@ -15,7 +15,7 @@ from sklearn.utils.validation import (
     column_or_1d,
 )
 
-from skrca.base.regressor import Regressor
+from skrca.base.regressors.regressor import Regressor
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats

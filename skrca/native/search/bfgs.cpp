@@ -53,7 +53,7 @@ double line_search(Objective& objective, const Evaluated& from, Values direction
 
 // Whether a search is about to end at a known optimum. Coordinates must have a scale of about 1.
 bool is_closing_on(const Run* known, const Evaluated& here) {
-    const auto is_near = [](double own, double other) { return std::abs(own - other) < 0.1; };
+    const auto is_near = [](double value, double other) { return std::abs(value - other) < 0.1; };
     return known != nullptr && known->value - 1 < here.value && here.value < known->value &&
            std::ranges::equal(here.point, known->point, is_near);
 }
@@ -106,13 +106,13 @@ Matrix<> positive_inverse(Matrix<> matrix) {
     for (Index i = 0; i < matrix.rows(); ++i) {
         scale[i] = 1 / std::sqrt(std::max(std::abs(matrix(i, i)), 1.0));
     }
-    const auto rescale = [&](Matrix<> own) {
-        for (Index i = 0; i < own.rows(); ++i) {
-            for (Index j = 0; j < own.cols(); ++j) {
-                own(i, j) *= scale[i] * scale[j];
+    const auto rescale = [&](Matrix<> scaled) {
+        for (Index i = 0; i < scaled.rows(); ++i) {
+            for (Index j = 0; j < scaled.cols(); ++j) {
+                scaled(i, j) *= scale[i] * scale[j];
             }
         }
-        return own;
+        return scaled;
     };
     Eigen eigen = symmetric_eigen(rescale(std::move(matrix)));
     for (double& value : eigen.values) {
@@ -172,14 +172,5 @@ void Objective::begin(Run& run, Index /*max_iter*/) {
 }
 
 void Objective::advance(Run& run, Stopping stopping) { bfgs(*this, run, stopping); }
-
-double LegacyLikelihood::evaluate(Values point, Output gradient) {
-    if (!coordinates_.to_params(point, params_)) {
-        return -kInfinity;
-    }
-    const double value = loglik(params_, by_params_);
-    coordinates_.pull_back(point, by_params_, gradient);
-    return value;
-}
 
 }  // namespace skrca

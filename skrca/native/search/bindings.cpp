@@ -31,52 +31,6 @@ SKRCA_TUPLE(BlockArguments, &BlockArguments::transform, &BlockArguments::positio
 namespace skrca::search {
 namespace {
 
-// A Python function whose curvature is about 1 in every direction. Its gradient is by central
-// differences.
-class PythonObjective final : public Objective {
-   public:
-    PythonObjective(Index size, nb::callable function)
-        : size_(checked_size(size)), function_(std::move(function)) {}
-
-    Index size() const override { return size_; }
-
-    double evaluate(Values point, Output gradient) override {
-        constexpr double kStep = 1e-4;
-        Vector moved(point.begin(), point.end());
-        const double value = call(moved);
-        for (Index i = 0; i < size_ && std::isfinite(value); ++i) {
-            moved[i] = point[i] + kStep;
-            const double above = call(moved);
-            moved[i] = point[i] - kStep;
-            const double below = call(moved);
-            moved[i] = point[i];
-            if (std::isfinite(above) && std::isfinite(below)) {
-                gradient[i] = (above - below) / (2 * kStep);
-            } else {  // at the edge of the feasible region, only a move inwards counts
-                const double gain = std::fmax(std::fmax(above, below) - value, 0.0);
-                gradient[i] = (std::isfinite(above) ? gain : -gain) / kStep;
-            }
-        }
-        return value;
-    }
-
-    void begin(Run& run, Index /*max_iter*/) override {
-        run.inverse_curvature = Matrix<>(size_, size_);
-        for (Index i = 0; i < size_; ++i) {
-            run.inverse_curvature(i, i) = 1.0;
-        }
-        run.value = call(run.point);
-    }
-
-   private:
-    double call(const Vector& point) const {
-        return with_gil([&] { return nb::cast<double>(function_(point)); });
-    }
-
-    Index size_;
-    nb::callable function_;
-};
-
 // A Python function of the parameters. Its gradient is by central differences.
 class PythonLikelihood final : public Likelihood {
    public:
@@ -186,13 +140,6 @@ Evaluation loglik(Likelihood& likelihood, Values params) {
     return result;
 }
 
-Evaluation legacy_loglik(LegacyLikelihood& likelihood, Values params) {
-    require_size(params, likelihood.coordinates().n_params());
-    Evaluation result{.gradient = Vector(params.size())};
-    result.value = likelihood.loglik(params, result.gradient);
-    return result;
-}
-
 Run maximise(Objective& objective, MatrixView<> starts, Stopping stopping) {
     require(starts.rows() <= 1'000'000, "There are too many starts.");
     std::vector<Vector> points;
@@ -228,13 +175,6 @@ void bind(nb::module_& module) {
              nb::keep_alive<1, 2>())
         .def("params", &params_at, arg("point"), "NaN at an infeasible point.")
         .def("value", &value_at, arg("point"), WithoutGil());
-    nb::class_<LegacyLikelihood, Objective>(module, "LegacyLikelihood")
-        .def_prop_ro("coordinates", &LegacyLikelihood::coordinates)
-        .def("loglik", &legacy_loglik, arg("params"), WithoutGil(),
-             "The log-likelihood, and its derivatives by the parameters.");
-    nb::class_<PythonObjective, Objective>(module, "PythonObjective")
-        .def(nb::init<Index, nb::typed<nb::callable, double(Values)>>(), arg("size"),
-             arg("function"));
     module.def("beats", &beats, arg("run"), arg("other"),
                "Whether a run is better than another by more than rounding error.");
 }

@@ -55,27 +55,6 @@ class Objective {
     virtual double penalty(Values /*point*/) { return 0.0; }
 };
 
-// A log-likelihood of parameters, searched in their coordinates.
-class LegacyLikelihood : public Objective {
-   public:
-    explicit LegacyLikelihood(Coordinates coordinates)
-        : coordinates_(std::move(coordinates)),
-          params_(coordinates_.n_params()),
-          by_params_(coordinates_.n_params()) {}
-
-    // Returns the log-likelihood, and fills its derivatives by the parameters.
-    virtual double loglik(Values params, Output gradient) = 0;
-
-    const Coordinates& coordinates() const { return coordinates_; }
-    Index size() const override { return coordinates_.size(); }
-    double evaluate(Values point, Output gradient) override;
-
-   private:
-    Coordinates coordinates_;
-    Vector params_;
-    Vector by_params_;
-};
-
 // A log-likelihood of a model's parameters in working units. It holds its own workspace, so one
 // thread uses it at a time.
 class Likelihood {

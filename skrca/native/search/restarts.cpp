@@ -84,10 +84,10 @@ void add_optima(Objective& objective, std::vector<Run> runs, Stopping stopping,
                 std::span<const Round> rounds, std::vector<Run>& optima) {
     Index n_placed = 0;
     for (const Round& round : rounds) {
-        const Stopping own{std::min(round.stopping.max_iter, stopping.max_iter),
-                           std::max(round.stopping.tol, stopping.tol)};
+        const Stopping sooner{std::min(round.stopping.max_iter, stopping.max_iter),
+                              std::max(round.stopping.tol, stopping.tol)};
         const double n_places = round.share * static_cast<double>(runs.size());
-        n_placed = advance_leaders(objective, runs, n_places, own, optima);
+        n_placed = advance_leaders(objective, runs, n_places, sooner, optima);
     }
     std::move(runs.begin(), runs.begin() + n_placed, std::back_inserter(optima));
     std::ranges::stable_sort(optima, std::ranges::greater(), &Run::score);

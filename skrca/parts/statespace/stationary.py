@@ -9,7 +9,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import splu
 
-from skrca.parts.statespace.autoregression import spectral_radius
+from skrca.parts.autoregression import spectral_radius
 from skrca.parts.statespace.form import StateSpace, lengthen
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_size

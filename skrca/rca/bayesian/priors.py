@@ -1,7 +1,7 @@
 """The priors of Bayesian RCA: a user's own, and defaults that scale with the data."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -74,7 +74,7 @@ def complete_priors(given: Mapping[str, Pair], rows: Regression, pilot: Floats) 
     )
     lag_squares = squares.mean(axis=1)
     informed = rows.regressors[first:].any(axis=1)
-    defaults = {
+    defaults: dict[str, Any] = {
         "intercept": [np.zeros(first), np.full(first, 10 * np.abs(design.target).max())],
         "coef": [np.zeros(n_lags), np.where(informed, 2.0, _HELD)],
         "noise_var": [[0.5], [min(scale, quiet_scale)]],

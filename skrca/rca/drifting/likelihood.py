@@ -46,8 +46,8 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
         mean = form.mean_names(design)
         if self._is_walk:
             kept = slice(int(form.fit_intercept))
-            units = {"origin": rows.origin[kept], "to_coef": rows.to_coef[kept, kept]}
-            rows, mean = replace(rows, regressors=rows.regressors[kept], **units), mean[kept]
+            origin, to_coef, mean = rows.origin[kept], rows.to_coef[kept, kept], mean[kept]
+            rows = replace(rows, regressors=rows.regressors[kept], origin=origin, to_coef=to_coef)
         noise, *random = form.variance_names
         blocks = [real(mean), bounded([noise], rows.floor_var), bounded(random)]
         if persistence is None:

@@ -115,7 +115,9 @@ class TimeVaryingARProcess(
         # This model has no coefficients, and its loadings pick the lags out of the last values.
         picks = layout.expand(np.eye(self.coef.size))
         plain = make_state_space(np.zeros(layout.order), 0.0, 1.0, loadings=picks)
-        system = integrate(plain.with_mean(needed=picks.any(axis=0)), layout.differencing)
+        system = integrate(
+            plain.with_mean(needed=np.asarray(picks.any(axis=0))), layout.differencing
+        )
         _, means, covs, seen = SystemState.before(system, training, 0).known
         diffuse = (
             np.eye(self.coef.size) if self.persistence == 1 else np.zeros((self.coef.size,) * 2)

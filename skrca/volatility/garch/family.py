@@ -3,11 +3,12 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any, Self, cast
 
 import numpy as np
 
 from skrca.arima.estimation import ARIMA
+from skrca.arima.mean import ARIMAMean
 from skrca.arima.polynomials import Orders
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
@@ -15,9 +16,10 @@ from skrca.base.estimation.fit import fit
 from skrca.base.estimation.inference import likelihood_covariance
 from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import dropped_term_warnings
-from skrca.base.family import Description, Family
+from skrca.base.family import Description
 from skrca.base.processes.process import Process
-from skrca.inputs.design import Data
+from skrca.base.search_space import SEARCH_OPTIONS, SearchSpace
+from skrca.inputs.design import Data, Layout
 from skrca.parts.noise import NoiseKind
 from skrca.utils.checks import check_integer
 from skrca.utils.lazy import lazy
@@ -32,21 +34,21 @@ from skrca.volatility.garch.variance import PowerVariance, VarianceEquation
 _LINEAR_STARTS, _LINEAR_OPTIONS = 2, FitOptions(max_iter=100, tol=1e-4)
 #: The curvature of a skew t jumps at its mode, so the differences must be short.
 _HESSIAN_STEP = 1e-5
+_ROWS_FOR_REGIMES = 1_000
 
 
 @dataclass(frozen=True)
-class GARCH(Family):
+class GARCH(ARIMAMean):
     """The layout holds the differencing and ``hold_back``."""
 
-    orders: Orders
-    fit_intercept: bool
     garch_order: tuple[int, int]
     asymmetric: bool
     power: int
     noise: NoiseKind
     n_regimes: int
 
-    is_regression = True
+    name = "garch"
+    meaning = "the mean is linear, but large errors make the next ones large too"
 
     def likelihood(self, data: Data) -> GARCHLikelihood:
         sample = GARCHSample(data, self._linear, self._lags)
@@ -89,6 +91,28 @@ class GARCH(Family):
             )
         return Description(facts, remarks=remarks)
 
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """GJR with skew t noise."""
+        variance = (1, 1), True, 2, NoiseKind.SKEW_T, 1
+        return cls(layout, SEARCH_OPTIONS, Orders(sp=layout.sp), False, *variance)
+
+    @classmethod
+    def with_means(cls, means: Sequence[ARIMAMean], space: SearchSpace) -> list[Self]:
+        """Only the smallest mean, and only if large errors may come in clusters."""
+        return super().with_means(means[-1:], space) if space.has_clusters else []
+
+    def neighbours(self, space: SearchSpace) -> list[Self]:
+        """The other power, and on a long series two regimes with either."""
+        other = replace(self, power=3 - self.power)
+        switching = [replace(model, n_regimes=2) for model in (self, other)]
+        return [other, *switching] if space.n_rows >= _ROWS_FOR_REGIMES else [other]
+
+    @property
+    def variance_label(self) -> str:
+        regimes = f"{self.n_regimes}-regime " if self.n_regimes > 1 else ""
+        return f"{regimes}{'GJR' if self.power == 2 else 'threshold'} GARCH-{self.noise.value}"
+
     @property
     def _equation(self) -> VarianceEquation:
         return PowerVariance(*self.garch_order, self.asymmetric, self.power)
@@ -96,7 +120,7 @@ class GARCH(Family):
     @lazy
     def _linear(self) -> ARIMA:
         layout = replace(self.layout, lags=tuple(range(1, self.orders.factors.n_ar + 1)))
-        settings = self.orders, "css", NoiseKind.NORMAL, self.fit_intercept, _LINEAR_STARTS
+        settings = self.orders, self.fit_intercept, "css", NoiseKind.NORMAL, _LINEAR_STARTS
         return ARIMA(layout, _LINEAR_OPTIONS, *settings)
 
     @lazy

@@ -5,26 +5,33 @@ import pytest
 from scipy.optimize import rosen
 
 from skrca import _core
-from skrca.base.legacy.restarts import Optimum, best, maximise
+from skrca.base.estimation.objective import Objective, Optimum, best
+from skrca.parts.parameters import Parameters, real
+
+
+def maximise(function, starts, max_iter, tol):
+    names = [f"x{i}" for i in range(len(starts[0]))]
+    objective = Objective(
+        _core.PythonLikelihood(len(names), function), Parameters([real(names)]), {}
+    )
+    return objective.maximise(np.array(starts), (max_iter, tol))
 
 
 def test_the_optimiser_follows_rosenbrocks_valley():
-    # The variables are stretched, so that differences of the values give an accurate gradient.
-    objective, start = _core.PythonObjective(2, lambda x: -rosen(x / 1e3)), [[-1200.0, 1000.0]]
+    objective, start = lambda x: -rosen(x), [[-1.2, 1.0]]
     assert maximise(objective, start, 3, 1e-14)[3:] == (False, 3)
     found = maximise(objective, start, 200, 1e-14)
     assert found.converged
-    np.testing.assert_allclose(found.point / 1e3, 1, atol=1e-6)
+    np.testing.assert_allclose(found.working, 1, atol=1e-6)
 
 
 def test_the_highest_optimum_wins_and_infeasible_starts_are_passed_over():
     def two_optima(x):
         return np.nan if x[0] > 20 else max(-((x[0] + 3) ** 2), 2 - (x[0] - 4) ** 2)
 
-    objective = _core.PythonObjective(1, two_optima)
-    found = maximise(objective, [[30.0], [-2.0], [6.0], [-4.0]], 100, 1e-10)
-    assert (found.point[0], found.loglik) == pytest.approx((4, 2))
-    assert maximise(objective, [[30.0]], 100, 1e-10).score == -np.inf
+    found = maximise(two_optima, [[30.0], [-2.0], [6.0], [-4.0]], 100, 1e-10)
+    assert (found.working[0], found.value) == pytest.approx((4, 2))
+    assert maximise(two_optima, [[30.0]], 100, 1e-10).score == -np.inf
 
 
 def test_a_tie_goes_to_the_first_that_converged():
@@ -37,4 +44,4 @@ def test_a_tie_goes_to_the_first_that_converged():
 
 def test_an_error_in_the_objective_reaches_the_caller():
     with pytest.raises(ZeroDivisionError):
-        maximise(_core.PythonObjective(1, lambda _: 1 / 0), [[0.0]], 10, 1e-8)
+        maximise(lambda _: 1 / 0, [[0.0]], 10, 1e-8)

@@ -14,8 +14,7 @@ import pandas as pd
 import pytest
 
 from skrca import RCAForecaster
-from skrca.base.legacy.family import Family
-from skrca.base.legacy.fitting import fit_family
+from skrca.base.family import Family
 from skrca.base.panels.workers import Workers
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.inputs.design import Data
@@ -67,7 +66,7 @@ def test_each_family_on_threads_gives_what_each_series_gives_alone(model):
 @each(FORECASTERS)
 def test_a_job_whose_arrays_arrive_at_odd_addresses(model):
     """Dask's workers unpickle arrays in place, wherever they lie in a message."""
-    job, buffers = partial(fit_family, model._family(), Data.of(clean_series().to_numpy())), []
+    job, buffers = partial(model._family().fit, Data.of(clean_series().to_numpy())), []
     message = pickle.dumps(job, protocol=5, buffer_callback=buffers.append)
     shifted = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
     received = pickle.loads(message, buffers=shifted)
@@ -138,20 +137,16 @@ class Witnessed(Family):
     fatal_value: float
     client_pid: int
 
-    @property
-    def layout(self):
-        return self.inner.layout
-
-    def estimate(self, data, start=None):
+    def fit(self, data, warm=None):
         assert os.getpid() != self.client_pid
         (self.folder / f"fitted by {os.getpid()}").touch()
         if data.values[0] == self.fatal_value and not (self.folder / "killed").exists():
             (self.folder / "killed").write_text(str(os.getpid()))
             os.kill(os.getpid(), getattr(signal, "SIGKILL", signal.SIGTERM))
-        return self.inner.estimate(data, start)
+        return self.inner.fit(data, warm)
 
-    def std_errors(self, estimate, data):
-        return self.inner.std_errors(estimate, data)
+    def likelihood(self, data):
+        return self.inner.likelihood(data)
 
 
 def test_cluster_gives_the_same_results(client, expected):
@@ -173,7 +168,10 @@ def test_errors_and_warnings_come_back_from_the_cluster(client):
 
 def test_run_survives_a_killed_worker(client, expected, tmp_path, monkeypatch):
     series, forecaster = ragged(), RCAForecaster(n_paths=100).set_config(**on("dask"))
-    family = Witnessed(forecaster._family(), tmp_path, series["s20"].iloc[0], os.getpid())
+    inner = forecaster._family()
+    family = Witnessed(
+        inner.layout, inner.options, inner, tmp_path, series["s20"].iloc[0], os.getpid()
+    )
     monkeypatch.setattr(RCAForecaster, "_family", lambda _: family)
     before = set(client.run(os.getpid).values())
 

@@ -3,7 +3,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy.linalg import solve_toeplitz
 
-from skrca.parts.statespace.autoregression import durbin_levinson
+from skrca.parts.autoregression import durbin_levinson
 from skrca.parts.statespace.form import make_state_space
 from skrca.parts.statespace.stationary import StationaryMoments
 

@@ -2,8 +2,8 @@
 #include <cmath>
 #include <numbers>
 
-#include "parts/marginals/kernels/mixtures.hpp"
 #include "native/interrupt.hpp"
+#include "parts/marginals/kernels/mixtures.hpp"
 
 namespace skrca::marginals {
 namespace {
@@ -24,11 +24,11 @@ double quantile(std::span<const Normal> components, double level, double score) 
     double narrowest = kInfinity;
     double point = 0.0;
     for (const auto& [weight, mean, sd] : components) {
-        const double own = mean + sd * score;
-        low = std::min(low, own);
-        high = std::max(high, own);
+        const double quantile = mean + sd * score;
+        low = std::min(low, quantile);
+        high = std::max(high, quantile);
         narrowest = std::min(narrowest, sd);
-        point += weight * own;
+        point += weight * quantile;
     }
     const double side = level < 0.5 ? 1.0 : -1.0;
     const double tail = std::min(level, 1 - level);
@@ -38,9 +38,9 @@ double quantile(std::span<const Normal> components, double level, double score) 
         double mass = 0.0;
         double density = 0.0;
         for (const auto& [weight, mean, sd] : components) {
-            const double own = (point - mean) / sd;
-            mass += 0.5 * weight * std::erfc(-side * own / sqrt2);
-            density += weight * std::exp(-0.5 * own * own) / sd;
+            const double z = (point - mean) / sd;
+            mass += 0.5 * weight * std::erfc(-side * z / sqrt2);
+            density += weight * std::exp(-0.5 * z * z) / sd;
         }
         const double excess = side * (mass - tail);
         (excess > 0 ? high : low) = point;

@@ -19,26 +19,26 @@ TINY_ROWS = 10
 #: A season that is significant only at the second level is doubtful.
 _CLEAR, _DOUBTFUL = 0.01, 0.3
 #: A model with seasonal terms costs the square of the period for each row.
-_MAX_MODELLED, _MAX_SEARCHED = 24, 12
+_MAX_MODELLED = 24
 #: The default horizon, by the days from one row to the next: a year, a quarter, a week or a day.
 _HORIZONS = (200, 5), (80, 4), (27, 12), (6, 13), (0.9, 7)
 _MAX_DEFAULT_HORIZON = 48
 
 
 @dataclass(frozen=True)
-class Plan:
-    """The transforms that candidates may use on one series."""
+class SeriesFeatures:
+    """A series' length and horizon, and the transforms that candidates may use on it."""
 
     n_rows: int
     horizon: int
     #: The periods that are clearly present.
-    periods: tuple[float, ...]
-    #: Those that may be. Candidates with them and without them share the pool.
-    doubtful: tuple[float, ...]
+    periods: tuple[float, ...] = ()
+    #: Those and the doubtful ones, ascending. Candidates with and without these share the pool.
+    all_periods: tuple[float, ...] = ()
     #: The period that a model's own seasonal terms may take, or 1.
-    sp: int
+    sp: int = 1
     #: The higher and the lower power, which may be equal. None leaves y as it is.
-    powers: tuple[float | None, float | None]
+    powers: tuple[float | None, float | None] = (None, None)
 
     @classmethod
     def of(
@@ -47,43 +47,33 @@ class Plan:
         periods: tuple[float, ...] | None,
         power: float | Literal["auto"] | None,
         horizon: int | None,
-    ) -> "Plan":
+    ) -> "SeriesFeatures":
         """Test the given periods, or those of the dates, and choose what is not given."""
         n_rows = int(np.count_nonzero(~np.isnan(data.values + data.exog.sum(axis=1))))
         if n_rows < 3:  # the search refuses it
-            return cls(n_rows, 1, (), (), 1, (None, None))
+            return cls(n_rows, horizon=1)
         tested = replace(data, values=regression_residuals(data))
         clear = find_periods(tested, periods, level=_CLEAR) if periods != () else ()
         horizon = horizon or _default_horizon(data, periods or clear)
-        plan = cls(n_rows, horizon, clear, (), 1, (None, None))
-        if periods is None and data.dated and data.times is not None and plan.is_short:
-            plan = replace(plan, doubtful=_doubtful(tested, calendar_periods(data.times), clear))
+        features, doubtful = cls(n_rows, horizon, clear), tuple[float, ...]()
+        if periods is None and data.dated and data.times is not None and features.is_short:
+            doubtful = _doubtful(tested, calendar_periods(data.times), clear)
         elif periods:
-            untested = [own for own in periods if _is_too_long_to_test(data, own)]
-            plan = replace(plan, doubtful=(*_doubtful(tested, periods, clear), *untested))
-        found = plan.all_periods
+            untested = [period for period in periods if _is_too_long_to_test(data, period)]
+            doubtful = (*_doubtful(tested, periods, clear), *untested)
+        found = tuple(sorted({*clear, *doubtful}))
         powers = _powers(data.values, found) if isinstance(power, str) else (power, power)
         sp = int(found[0]) if found and _can_be_modelled(data, found[0]) else 1
-        return replace(plan, sp=sp, powers=powers)
+        return cls(n_rows, horizon, clear, found, sp, powers)
 
     @property
     def is_short(self) -> bool:
         """Whether the series says little about which model is best at the horizon."""
         return self.n_rows < max(SHORT_ROWS, SHORT_HORIZONS * self.horizon)
 
-    @property
-    def all_periods(self) -> tuple[float, ...]:
-        """The clear and the doubtful periods, ascending."""
-        return tuple(sorted({*self.periods, *self.doubtful}))
-
-    @property
-    def searched_sp(self) -> int:
-        """The period of the seasonal terms in a stepwise search, which fits many models."""
-        return self.sp if self.sp <= _MAX_SEARCHED else 1
-
     def others(self, sp: int) -> tuple[float, ...]:
         """The periods to remove for a model whose own terms take the period ``sp``."""
-        return tuple(own for own in self.all_periods if own != sp)
+        return tuple(period for period in self.all_periods if period != sp)
 
 
 def regression_residuals(data: Data) -> Floats:
@@ -100,7 +90,8 @@ def regression_residuals(data: Data) -> Floats:
 def _doubtful(data: Data, tried: tuple[float, ...], clear: tuple[float, ...]) -> tuple[float, ...]:
     if len(clear) == len(tried):
         return ()
-    return tuple(own for own in find_periods(data, tried, level=_DOUBTFUL) if own not in clear)
+    found = find_periods(data, tried, level=_DOUBTFUL)
+    return tuple(period for period in found if period not in clear)
 
 
 def _is_too_long_to_test(data: Data, period: float) -> bool:

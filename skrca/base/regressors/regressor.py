@@ -14,7 +14,6 @@ from skrca.base.distribution import ExactDistribution, as_distribution
 from skrca.base.docstrings import document_shared
 from skrca.base.estimation.options import FitOptions
 from skrca.base.family import LagFamily
-from skrca.base.legacy.fitting import with_shared_settings
 from skrca.base.regressors.advice import matrix_warnings
 from skrca.base.regressors.fit import LagFit
 from skrca.base.summary import Fit, FittedAttributes
@@ -65,9 +64,8 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         raise NotImplementedError
 
     def _family_of(self, params: dict[str, Any], n_lags: int) -> LagFamily:
-        """The `_family` of some arguments, with the settings that all families share."""
-        settings = type(self)(**params)
-        return with_shared_settings(settings._family(n_lags), settings)
+        """The `_family` of some arguments."""
+        return type(self)(**params)._family(n_lags)
 
     def _options(self, seed: Seed = 0) -> FitOptions:
         """The settings of a fit by maximum likelihood, for an estimator that has them."""

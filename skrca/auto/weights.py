@@ -1,10 +1,14 @@
 """The weights of a pool of forecasters."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 
 import numpy as np
 from scipy.special import ndtr
 
+from skrca.auto.backtest import Backtest
+from skrca.auto.features import SHORT_ROWS
+from skrca.auto.search.trials import Trial
 from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Floats
 
@@ -12,6 +16,27 @@ from skrca.utils.arrays import Floats
 _LEAST_WEIGHT = 0.04
 #: Shrinkage towards equal weights, relative to the score: SHARE + HORIZONS / (number of horizons).
 _SHRINKAGE_SHARE, _SHRINKAGE_HORIZONS = 3e-4, 0.3
+#: The share of the one-step score in the weights, where there is a backtest too.
+_ONE_STEP_SHARE = 0.5
+
+
+def weigh(trials: Sequence[Trial], values: Floats, horizon: int) -> Floats:
+    """Score some models one step ahead, and in a backtest if the series is long enough."""
+    if len(trials) == 1:
+        return np.ones(1)
+    rows = trials[0].recent
+    products = error_products([trial.forecasts for trial in trials], values[rows])
+    if horizon > 1 and rows.size >= SHORT_ROWS:
+        with suppress(Exception):  # if any model fails the backtest, one step alone decides
+            test = Backtest.of(rows, horizon)
+            forecasts = [
+                trial.series.restore(test.run(trial.model), test.targets) for trial in trials
+            ]
+            if test.scored.size and all(forecast.is_finite() for forecast in forecasts):
+                further = error_products(forecasts, values[test.targets])
+                products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
+    n_params = np.array([trial.n_params for trial in trials])
+    return pool_weights(products, n_params, rows.size, horizon)
 
 
 def pool_weights(products: Floats, n_params: Floats, n_rows: int, horizon: int = 1) -> Floats:
@@ -44,12 +69,12 @@ def error_products(forecasts: Sequence[Marginals], values: Floats, n_points: int
     """
     size = len(forecasts)
     n_each = max(n_points // size, 2)
-    reach = 1 + np.log(n_each * size) / 2
-    levels = ndtr(np.linspace(-reach, reach, n_each * size)).reshape(n_each, size)
-    quantiles = [own.quantiles(levels[:, at].copy()).T for at, own in enumerate(forecasts)]
+    limit = 1 + np.log(n_each * size) / 2
+    levels = ndtr(np.linspace(-limit, limit, n_each * size)).reshape(n_each, size)
+    quantiles = [model.quantiles(levels[:, at].copy()).T for at, model in enumerate(forecasts)]
     edges = np.sort(np.vstack([*quantiles, values]), axis=0)
     points, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges, axis=0)
-    below = np.array([own.cdf(points) for own in forecasts])
+    below = np.array([model.cdf(points) for model in forecasts])
     scales = 2 * (widths * (below * (1 - below)).mean(axis=0)).sum(axis=0)
     scales = np.maximum(scales, 1e-3 * scales.mean() or 1.0)
     errors = ((below - (values <= points)) * np.sqrt(widths / scales)).reshape(size, -1)

@@ -1,1 +1,0 @@
-"""The earlier interfaces, until every family has left them."""
