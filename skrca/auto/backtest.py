@@ -17,7 +17,7 @@ _FURTHEST = 200
 _SIMULATION = Simulation(n_paths=200, seed=0)
 
 
-class Backtest(NamedTuple):
+class Origins(NamedTuple):
     """The first row that each origin forecasts, and the steps that are scored, from 0."""
 
     starts: Ints
@@ -26,7 +26,7 @@ class Backtest(NamedTuple):
     scored: Ints
 
     @classmethod
-    def of(cls, rows: Ints, horizon: int) -> "Backtest":
+    def of(cls, rows: Ints, horizon: int) -> "Origins":
         """Origins spread over the common rows, and steps up to the horizon."""
         length = min(horizon, rows.size // 6, _FURTHEST)
         steps = np.unique(np.linspace(0, length - 1, _MOST_STEPS + 1)[1:].round().astype(np.int64))

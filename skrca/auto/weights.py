@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import ndtr
 
-from skrca.auto.backtest import Backtest
+from skrca.auto.backtest import Origins
 from skrca.auto.features import SHORT_ROWS
 from skrca.auto.search.trials import Trial
 from skrca.parts.marginals.interface import Marginals
@@ -28,7 +28,7 @@ def weigh(trials: Sequence[Trial], values: Floats, horizon: int) -> Floats:
     products = error_products([trial.forecasts for trial in trials], values[rows])
     if horizon > 1 and rows.size >= SHORT_ROWS:
         with suppress(Exception):  # if any model fails the backtest, one step alone decides
-            test = Backtest.of(rows, horizon)
+            test = Origins.of(rows, horizon)
             forecasts = [
                 trial.series.restore(test.run(trial.model), test.targets) for trial in trials
             ]

@@ -8,7 +8,6 @@ import pandas as pd
 
 from skrca.base.forecaster import Forecaster
 from skrca.base.panels.exogenous import future_exog
-from skrca.base.panels.panel import Panel
 from skrca.base.panels.series import FittedSeries
 from skrca.base.processes.chain import HiddenChain
 from skrca.inputs.calendars.horizon import Request, resolve
@@ -87,16 +86,13 @@ class RegimeForecaster(Forecaster):
         DataFrame
             Time by regime.
         """
-        panel, fh = self._regime_panel("predict_regimes"), self._check_fh(fh)
+        (_, panel), fh = self._only_panel("predict_regimes"), self._check_fh(fh)
         request = Request(fh.to_pandas(), fh.is_relative)
         results = panel.map(lambda fitted, exog: _ahead(fitted, exog, request), self._read_X(X))
         return _joined(panel.keys, results)
 
-    def _regime_panel(self, method: str) -> Panel:
-        return self._only_panel(method)[1]
-
     def _along(self, method: str, answer: Callable[[HiddenChain], Part]) -> Part:
-        panel = self._regime_panel(method)
+        _, panel = self._only_panel(method)
         results = panel.map(
             lambda fitted, _: (fitted.history.rows.labels, answer(_chain(fitted, fitted.data)))
         )

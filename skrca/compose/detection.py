@@ -88,11 +88,13 @@ def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
     gram, p_values = table.T @ table, []
     for size in {min(most, len(gram) - 1) for most in (2, 6, _MOST_PARTS)}:
         coef, _, rank, _ = np.linalg.lstsq(gram[:size, :size], gram[:size, -1], rcond=1e-10)
-        explained, dof = coef @ gram[:size, -1], rows.size - null.shape[1] - rank
-        if dof >= 2 and rank:
-            ratio = explained / rank * dof / max(gram[-1, -1] - explained, 1e-15 * gram[-1, -1])
+        explained, n_free = coef @ gram[:size, -1], rows.size - null.shape[1] - rank
+        if n_free >= 2 and rank:
+            ratio = explained / rank * n_free / max(gram[-1, -1] - explained, 1e-15 * gram[-1, -1])
             # Over a few cycles a random walk resembles a wave, which inflates the ratio.
-            p_values.append(fdtrc(rank, dof, ratio / (1 + 8 / rank * (n_parts / rows.size) ** 2)))
+            p_values.append(
+                fdtrc(rank, n_free, ratio / (1 + 8 / rank * (n_parts / rows.size) ** 2))
+            )
     return float(min(p_values, default=1.0) * max(len(p_values), 1))
 
 

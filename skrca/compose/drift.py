@@ -20,7 +20,7 @@ _FEWEST_CYCLES = 4
 _LIMIT = 5.0
 
 
-class DriftState(NamedTuple):
+class Departures(NamedTuple):
     """The smoothed departure at each position, and the last cycle of observed values."""
 
     smoothed: Floats
@@ -39,11 +39,11 @@ class Drift(Saved, saved_as="seasonal drift"):
     centre: float
     limit: float
 
-    def start(self) -> DriftState:
+    def start(self) -> Departures:
         """The state before the first row."""
-        return DriftState(np.zeros(self.n_bins), np.empty(0))
+        return Departures(np.zeros(self.n_bins), np.empty(0))
 
-    def run(self, state: DriftState, values: Floats, bins: Ints) -> tuple[Floats, DriftState]:
+    def run(self, state: Departures, values: Floats, bins: Ints) -> tuple[Floats, Departures]:
         """What each row's season adds to the mean shape, and the state after the rows."""
         seen = ~np.isnan(values)
         if not seen.any():
@@ -55,7 +55,7 @@ class Drift(Saved, saved_as="seasonal drift"):
         effects, smoothed = _Visits.of(departures, bins, self.n_bins).smooth(
             state.smoothed, self.rate
         )
-        return self.share * effects, DriftState(smoothed, known[-self.window :].copy())
+        return self.share * effects, Departures(smoothed, known[-self.window :].copy())
 
 
 def fit_drift(

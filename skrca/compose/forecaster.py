@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any, Literal
 
 import pandas as pd
+from sklearn.utils.metaestimators import available_if
 
 from skrca.base.forecaster import Forecaster
-from skrca.base.panels.panel import Panel
 from skrca.base.regimes import RegimeForecaster
 from skrca.compose.estimation import Transformed, as_transformed
 from skrca.compose.power import check_power
@@ -87,18 +87,15 @@ class TransformedForecaster(RegimeForecaster):
 
     @property
     def _regime_noun(self) -> str:  # type: ignore[override]
-        return self._with_regimes()._regime_noun
+        return self._inner._regime_noun
 
-    def _regime_panel(self, method: str) -> Panel:
-        panel = super()._regime_panel(method)
-        self._with_regimes()
-        return panel
+    def _has_regimes(self) -> bool:
+        return hasattr(self.forecaster, "regime_probabilities")
 
-    def _with_regimes(self) -> RegimeForecaster:
-        """The inner forecaster as it was fitted, if it has regimes."""
-        if not isinstance(inner := self._settings._inner, RegimeForecaster):
-            raise TypeError(f"{type(inner).__name__} has no regimes.")
-        return inner
+    regime_probabilities = available_if(_has_regimes)(RegimeForecaster.regime_probabilities)
+    most_likely_regimes = available_if(_has_regimes)(RegimeForecaster.most_likely_regimes)
+    transition_probabilities = available_if(_has_regimes)(RegimeForecaster.transition_probabilities)
+    predict_regimes = available_if(_has_regimes)(RegimeForecaster.predict_regimes)
 
     def _family_with(self, **changes: Any) -> Transformed:
         inner = self._inner._family_with(**changes)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca.compose.cycles import Cycle
-from skrca.compose.drift import Drift, DriftState, fit_drift
+from skrca.compose.drift import Departures, Drift, fit_drift
 from skrca.compose.shapes import detrended, evaluate, fit_shapes
 from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats
@@ -37,7 +37,7 @@ class SeasonState(NamedTuple):
     """The number of the next row, and each season's drift so far."""
 
     row: int
-    drifts: tuple[DriftState | None, ...]
+    drifts: tuple[Departures | None, ...]
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from skrca.base.estimation.warnings import exact_fit_warning
 from skrca.base.processes.process import Process
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Design, lag_name
-from skrca.mtd.marginals import Kind
+from skrca.mtd.marginals import Law
 from skrca.mtd.process import KINDS, MTDProcess
 from skrca.parts.parameters import Affine, Block, Parameters, bounded, real, simplex
 from skrca.utils.arrays import Floats, Ints
@@ -61,15 +61,15 @@ class MTDLikelihood(LagLikelihood):
         self.row_weight = design.total_weight / design.n_obs if design.n_obs else 1.0
         weights = np.ones(self.n_obs) if design.weights is None else design.weights
         self._weights = self._drawn = weights / self.row_weight
-        if self.zero_inflated and kind is not Kind.COUNT:  # no component can have drawn a zero
+        if self.zero_inflated and kind is not Law.COUNT:  # no component can have drawn a zero
             self._drawn = self._weights * (design.target != 0)
         mean, sd = 1.0, 1.0
         if total := self._drawn.sum():
             mean = float(self._drawn @ design.target / total)
             sd = math.sqrt(self._drawn @ (design.target - mean) ** 2 / total)
 
-        self._mean, self._origin, self._unit = mean, 0.0, mean if kind is Kind.GAMMA else 1.0
-        if kind is Kind.NORMAL:
+        self._mean, self._origin, self._unit = mean, 0.0, mean if kind is Law.GAMMA else 1.0
+        if kind is Law.NORMAL:
             self._origin, self._unit = mean, max(sd, design.floor_sd)
         self._target = (design.target - self._origin) / self._unit
         self._lagged = (
@@ -79,10 +79,10 @@ class MTDLikelihood(LagLikelihood):
 
         # What the intercept is measured from, and in, for values in the kernel's units.
         self._level, self._step = 0.0, 1.0
-        if kind is not Kind.NORMAL and not self.n_trials:
+        if kind is not Law.NORMAL and not self.n_trials:
             if self.may_centre and self.lags and mean > 20 * sd > 0:
                 self._level, self._step = mean / self._unit, sd / self._unit
-            elif kind is Kind.COUNT:
+            elif kind is Law.COUNT:
                 self._step = max(mean, sd, 1e-3)
         has_spread = self.distribution not in ("poisson", "binomial")
         self._present = np.flatnonzero([True, bool(self.lags), has_spread, self.zero_inflated])
@@ -92,7 +92,7 @@ class MTDLikelihood(LagLikelihood):
         """For counts, each distinct pair of a lag and its target is listed once."""
         pairs = (self._lagged + 1j * self._target[:, None]).ravel()
         places = np.arange(pairs.size)
-        if self._kind is Kind.COUNT:
+        if self._kind is Law.COUNT:
             distinct = np.unique(pairs)
             pairs, places = distinct, distinct.searchsorted(pairs)
         return _core.MTDKernel(
@@ -157,7 +157,7 @@ class MTDLikelihood(LagLikelihood):
 
     def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
         """Warnings of estimates that make some forecasts nearly certain."""
-        process, is_count = cast(MTDProcess, process), self._kind is Kind.COUNT
+        process, is_count = cast(MTDProcess, process), self._kind is Law.COUNT
         if not is_count and working[2 if self.lags else 1] < 2 * self._spread.lower:
             return [exact_fit_warning(math.sqrt(process._transition.variances(self._mean)))]
         if not ((is_count and process.intercept < 1e-6) or process.zero_prob > 1 - 1e-6):
@@ -173,7 +173,7 @@ class MTDLikelihood(LagLikelihood):
         scale, offsets = self._unit * self._step, {}
         if self.n_trials:  # the bounds of an intercept would depend on the coefficient
             first = bounded(["mean"], 0, self.n_trials)
-        elif self._kind is Kind.NORMAL or self._level:
+        elif self._kind is Law.NORMAL or self._level:
             first, level = real(["intercept"]), (self._origin + self._level * self._unit) / scale
             offsets["intercept"] = [Affine(level, {"coef": -level} if self.lags else {})]
         else:
@@ -184,16 +184,16 @@ class MTDLikelihood(LagLikelihood):
             weights = simplex([lag_name("weight", lag) for lag in self.lags])
             blocks.append(bounded(["memory"], 0, 1) if self.has_memory else weights)
         scales = {first.names[0]: scale}
-        if self._kind is Kind.NORMAL:
+        if self._kind is Law.NORMAL:
             scales["noise_var"] = self._unit**2
         return Parameters(blocks, scales=scales, offsets=offsets)
 
     @property
     def _spread(self) -> Block:
         """The dispersion or the noise variance, with its floor."""
-        if self._kind is Kind.NORMAL:
+        if self._kind is Law.NORMAL:
             return bounded(["noise_var"], (self.design.floor_sd / self._unit) ** 2)
-        if self._kind is Kind.GAMMA:
+        if self._kind is Law.GAMMA:
             return bounded(["dispersion"], _LEAST_DISPERSION)
         # At this floor a negative binomial's variance is a Poisson's, to six digits.
         return bounded(["dispersion"], 1e-6 / max(self._mean, 1))
@@ -208,7 +208,7 @@ class MTDLikelihood(LagLikelihood):
 
     def _exact_fits(self) -> list[Floats]:
         """The model of one lag that leaves no noise, if there is one."""
-        if self._kind is Kind.COUNT or self.zero_inflated:
+        if self._kind is Law.COUNT or self.zero_inflated:
             return []
         coefs = self._slopes.clip(0, 1)
         errors = self._target[:, None] - coefs * self._lagged
@@ -224,19 +224,19 @@ class MTDLikelihood(LagLikelihood):
         if self.zero_inflated:
             zeros = self.design.target == 0
             zero_prob = float(np.clip(self._weights @ zeros / target.size, 0.02, 0.98))
-            if self._kind is Kind.COUNT:  # half the zeros are taken to come from the components
+            if self._kind is Law.COUNT:  # half the zeros are taken to come from the components
                 zero_prob, weights = zero_prob / 2, weights * np.where(zeros, 0.5, 1.0)
         weights = weights / weights.sum() if weights.any() else weights
         level = float(weights @ target)
         intercept = level - coef * float(weights @ lagged @ lag_weights)
-        if self._kind is not Kind.NORMAL:
+        if self._kind is not Law.NORMAL:
             intercept = max(intercept, 0.5 * (1 - coef) * level, 1e-6)
         means = intercept + coef * lagged
         squares = (target[:, None] - means) ** 2
-        if self._kind is Kind.COUNT:
+        if self._kind is Law.COUNT:
             excess = (squares - means) / np.maximum(means, max(level, 1e-6)) ** 2
             spread = max(weights @ excess @ lag_weights, 0.1 / max(level, 1))
-        elif self._kind is Kind.GAMMA:
+        elif self._kind is Law.GAMMA:
             spread = weights @ np.minimum(squares / means**2, 100) @ lag_weights
         else:
             spread = weights @ squares @ lag_weights

@@ -18,7 +18,7 @@ from skrca.utils.arrays import Bools, Floats
 _MAX_SEPARATE, _MAX_PAIRS = 32, 20_000
 
 
-class Kind(IntEnum):
+class Law(IntEnum):
     """The kinds of component. The numbers are those of density.hpp."""
 
     COUNT = 0
@@ -26,7 +26,7 @@ class Kind(IntEnum):
     NORMAL = 2
 
 
-def log_densities(kind: Kind, values: Floats, means: Floats, dispersions: Floats | float) -> Floats:
+def log_densities(kind: Law, values: Floats, means: Floats, dispersions: Floats | float) -> Floats:
     """The log densities of components, with the arguments broadcast."""
     arrays = np.broadcast_arrays(values, means, dispersions)
     flat = (np.array(part, dtype=np.float64).ravel() for part in arrays)
@@ -53,7 +53,7 @@ class CountMixture(FiniteMixture):
             return np.where(self.dispersions < 0, np.round(-1 / self.dispersions), np.inf)
 
     def _log_densities(self, values: Floats) -> Floats:
-        return log_densities(Kind.COUNT, values, self.means, self.dispersions)
+        return log_densities(Law.COUNT, values, self.means, self.dispersions)
 
     def _log_cdfs(self, values: Floats) -> Floats:
         counts = np.floor(values)
@@ -151,7 +151,7 @@ class GammaMixture(FiniteMixture):
         return np.maximum(values, 0) / self.means * self.shapes
 
     def _log_densities(self, values: Floats) -> Floats:
-        return log_densities(Kind.GAMMA, values, self.means, 1 / self.shapes)
+        return log_densities(Law.GAMMA, values, self.means, 1 / self.shapes)
 
     def _log_cdfs(self, values: Floats) -> Floats:
         return _log_tail(gammainc(self.shapes, self._scores(values)), lambda: self._far(values))

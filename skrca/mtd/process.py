@@ -11,7 +11,7 @@ from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered, Simulation
 from skrca.inputs.design import Data, Layout, lag_columns
-from skrca.mtd.marginals import Kind
+from skrca.mtd.marginals import Law
 from skrca.mtd.quadrature import MAX_POINTS, Points, condense, mix, next_value
 from skrca.mtd.transition import LagTransition
 from skrca.parts.marginals.combined import Stacked, stack
@@ -22,11 +22,11 @@ from skrca.utils.checks import MAX_HORIZON, check_integer, check_size
 from skrca.utils.lazy import lazy
 
 KINDS = {
-    "poisson": Kind.COUNT,
-    "negative_binomial": Kind.COUNT,
-    "binomial": Kind.COUNT,
-    "gamma": Kind.GAMMA,
-    "normal": Kind.NORMAL,
+    "poisson": Law.COUNT,
+    "negative_binomial": Law.COUNT,
+    "binomial": Law.COUNT,
+    "gamma": Law.GAMMA,
+    "normal": Law.NORMAL,
 }
 #: Beyond this many steps after the last value, a covariance matrix comes from simulation.
 _MAX_JOINT_STEPS = 2_000

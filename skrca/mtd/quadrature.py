@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtri
 
-from skrca.mtd.marginals import Kind, log_densities
+from skrca.mtd.marginals import Law, log_densities
 from skrca.mtd.transition import LagTransition
 from skrca.utils.arrays import Floats
 
@@ -72,11 +72,11 @@ def next_value(transition: LagTransition, lagged: Points) -> Points:
     """The distribution of the next value, from that of the lag that is picked."""
     means, weights = transition.means(lagged.values), (1 - transition.zero_prob) * lagged.weights
     values, shares = [np.zeros(1)], [np.array([transition.zero_prob])]
-    if transition.kind is Kind.COUNT:
+    if transition.kind is Law.COUNT:
         reach = _reach(transition, means, weights)
         if (small := reach <= _MAX_COUNT).any():
             counts = np.arange(reach[small].max() + 1)
-            logs = log_densities(Kind.COUNT, counts, means[small, None], transition.dispersion)
+            logs = log_densities(Law.COUNT, counts, means[small, None], transition.dispersion)
             values.append(counts)
             shares.append(weights[small] @ np.exp(logs))
         means, weights = means[~small], weights[~small]
@@ -101,14 +101,14 @@ def _gauss_rules(transition: LagTransition, means: Floats) -> tuple[Floats, Floa
     Where the variance is quadratic in the mean, it gives the recurrence of the orthogonal
     polynomials (Morris, 1982).
     """
-    linear, quadratic = transition.kind is Kind.COUNT, transition.dispersion
+    linear, quadratic = transition.kind is Law.COUNT, transition.dispersion
     sds, degrees = np.sqrt(transition.variances(means)), np.arange(_N_NODES)
     skews = (linear + 2 * quadratic * means) / sds
     # Gamma components have one shape, and so have normal ones.
-    skews = skews if transition.kind is Kind.COUNT else skews[:1]
+    skews = skews if transition.kind is Law.COUNT else skews[:1]
     jacobi = np.diag(np.sqrt(degrees[1:] * (1 + degrees[:-1] * quadratic)), k=-1)
     scores, vectors = np.linalg.eigh(jacobi + skews[:, None, None] * np.diag(degrees))
     nodes = means[:, None] + sds[:, None] * scores
-    if transition.kind is not Kind.NORMAL:  # rounding error may cross a bound
+    if transition.kind is not Law.NORMAL:  # rounding error may cross a bound
         nodes = nodes.clip(0, transition.n_trials)
     return nodes, vectors[:, 0] ** 2

@@ -5,7 +5,7 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from skrca.mtd.marginals import CountMixture, GammaMixture, Kind, ZeroInflated
+from skrca.mtd.marginals import CountMixture, GammaMixture, Law, ZeroInflated
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats, Ints
@@ -22,7 +22,7 @@ class LagTransition(NamedTuple):
     A component's variance is ``noise_var + dispersion * mean**2``, plus the mean for counts.
     """
 
-    kind: Kind
+    kind: Law
     intercept: float
     coef: float
     noise_var: float
@@ -51,7 +51,7 @@ class LagTransition(NamedTuple):
 
     def variances(self, means: Number) -> Number:
         """The variances of the components that have these means."""
-        return self.noise_var + means * ((self.kind is Kind.COUNT) + self.dispersion * means)
+        return self.noise_var + means * ((self.kind is Law.COUNT) + self.dispersion * means)
 
     def next_moments(self, mean: Number, variance: float) -> tuple[Number, Number]:
         """The mean and the variance of the next value, from those of the lag."""
@@ -63,9 +63,9 @@ class LagTransition(NamedTuple):
         """The components that follow lagged values (n, k), without the point mass at zero."""
         means = np.ascontiguousarray(self.means(lagged))
         tables = np.broadcast_to(weights, means.shape).copy(), means, self.variances(means)
-        if self.kind is Kind.NORMAL:
+        if self.kind is Law.NORMAL:
             return NormalMixture(*tables)
-        if self.kind is Kind.GAMMA:
+        if self.kind is Law.GAMMA:
             return GammaMixture(*tables, np.full(means.shape, 1 / self.dispersion))
         return CountMixture(*tables, np.full(means.shape, self.dispersion))
 
@@ -75,10 +75,10 @@ class LagTransition(NamedTuple):
 
     def draw(self, means: Floats, rng: np.random.Generator) -> Floats | Ints:
         """A draw from each of the components that have these means."""
-        if self.kind is Kind.NORMAL:
+        if self.kind is Law.NORMAL:
             return rng.normal(means, math.sqrt(self.noise_var))
         if self.n_trials:
             return rng.binomial(self.n_trials, means / self.n_trials)
         if self.dispersion:  # a negative binomial is a Poisson whose mean is gamma
             means = rng.gamma(1 / self.dispersion, means * self.dispersion)
-        return means if self.kind is Kind.GAMMA else rng.poisson(np.minimum(means, 1e18))
+        return means if self.kind is Law.GAMMA else rng.poisson(np.minimum(means, 1e18))

@@ -1,6 +1,6 @@
 """Plots of a model's regime and transition probabilities."""
 
-from typing import Any
+from typing import Any, cast
 
 from skrca.base.regimes import RegimeForecaster
 from skrca.plotting.canvas import (
@@ -73,12 +73,12 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
 
 
 def _with_regimes(single: SingleFit) -> RegimeForecaster:
-    if not isinstance(single.forecaster, RegimeForecaster):
+    if not hasattr(single.forecaster, "regime_probabilities"):
         raise TypeError(
             f"{type(single.forecaster).__name__} has no regimes. This plot takes a forecaster that "
             "has regime_probabilities, such as MarkovARForecaster."
         )
-    return single.forecaster
+    return cast(RegimeForecaster, single.forecaster)
 
 
 def _under_series(single: SingleFit, axes: Any) -> Any:

@@ -108,8 +108,8 @@ class RCA(LagFamily):
         return RCALikelihood(self.form, self.design(data), self.options)
 
     def fit_design(self, design: Design, warm: Estimate | None) -> Estimate:
-        """The usual model is fitted by one call of a kernel, which has no use for ``warm``."""
-        if self.method == "ml" and not self._is_one_call:
+        """The usual model is fitted by one call of a kernel, unless it has a ``warm`` start."""
+        if self.method == "ml" and not (self._is_one_call and warm is None):
             return super().fit_design(design, warm)
         design.require(self.form.n_params(design))
         if self._is_one_call:

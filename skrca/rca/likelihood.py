@@ -133,7 +133,8 @@ class RCALikelihood(RandomCoefficientLikelihood):
     def search_roots(self, warm: Floats | None = None) -> tuple[Optimum, bool]:
         """The best optimum, and whether its roots were assigned by convention."""
         options, fixed, objective = self.options, self.options.fixed, self._objective
-        if not fixed and (self.form.is_independent or self.is_exact(self._nested.working)):
+        is_solved = self.form.is_independent and warm is None
+        if not fixed and (is_solved or self.is_exact(self._nested.working)):
             return self._nested, False
         optima = [self._climb(objective, start, options) for start in self.starts(warm)]
         if not (leader := best(optima)).working.size:

@@ -157,6 +157,7 @@ class Regression:
 
         # The variance is a quadratic form in ``factors``, which are ``change @ (1, lags / unit)``.
         factors = np.vstack([np.ones(target.size), design.lags / unit])
+        factors[np.abs(factors) < 1e-100] = 0.0  # their coefficients' variances would overflow
         change, first = np.eye(len(factors)), 0 if form.is_joint else 1
         groups = [slice(row, row + 1) for row in range(1, len(factors))]
         if form.has_covariances and _is_free(form.variance_names[first:], fixed).all():

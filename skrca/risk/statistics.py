@@ -25,13 +25,13 @@ def run_tests(depths: Floats, limits: Floats, alpha: float) -> Floats:
     """
     regressors = _standardised(limits[N_LAGS:])
     observed = statistics(sparse.csr_array(depths[None]), regressors, alpha)[:, 0]
-    dof = np.array([1, 1, 2, N_LAGS + len(regressors), 1])
-    p_values = asymptotic = chdtrc(dof, observed)
+    degrees = np.array([1, 1, 2, N_LAGS + len(regressors), 1])
+    p_values = asymptotic = chdtrc(degrees, observed)
     if alpha * depths.size <= MAX_SIMULATED:
         simulated = statistics(_simulate(depths.size, alpha), regressors, alpha)
         n_reached = (simulated >= observed[:, None] * (1 - 1e-9) - 1e-9).sum(axis=1)
         p_values = (1 + n_reached) / (1 + N_SAMPLES)
-    return np.column_stack([observed, dof, p_values, asymptotic])
+    return np.column_stack([observed, degrees, p_values, asymptotic])
 
 
 def statistics(depths: sparse.csr_array, regressors: Floats, alpha: float) -> Floats:

@@ -205,8 +205,8 @@ class Moments:
             misses = np.arctanh(correlations) - np.arctanh(covariances[1:] / covariances[0])
             precision = np.linalg.pinv(cov[1:, 1:])
             distances = np.sum(misses * (precision @ misses), axis=0)
-        dof = count - size + 1
-        slack = size * count / dof * fdtri(size, dof, 1 - alpha) - distances
+        n_free = count - size + 1
+        slack = size * count / n_free * fdtri(size, n_free, 1 - alpha) - distances
         slack += distances.min(initial=np.inf, where=np.isfinite(distances))
         if not (kept := slack >= 0).any():
             return bounds

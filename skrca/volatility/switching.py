@@ -86,7 +86,10 @@ class VolatileARMAProcess(StateSpaceProcess, saved_as="volatile arma process"):
             rows, n_taken = rows.rows(slice(n_taken, None)), 2 * n_taken
             unknown = np.abs(state.known.cov).max(initial=0) / state.system.variance.noise_var.max()
             if unknown < 1e-14 and state.known.seen.all() and not state.n_conditioning:
-                return self._advance_apart(state, rows)
+                state, rows = (
+                    self._advance_apart(state, rows.rows(slice(-1))),
+                    rows.rows(slice(-1, None)),
+                )
         return super().advance(state, rows)
 
     def _advance_apart(self, state: SystemState, rows: Data) -> SystemState:

@@ -1,6 +1,6 @@
 import numpy as np
 
-from skrca.auto.backtest import Backtest
+from skrca.auto.backtest import Origins
 from skrca.base.model import Model
 from skrca.inputs.design import Data
 from tests.arima.support import arima
@@ -11,7 +11,7 @@ def test_a_backtest_gives_the_closed_form_of_an_autoregression():
     data, family = Data.of(values), arima(fit_intercept=False)
     estimate = family.fit(data)
     coef, noise_var = estimate.params["ar.L1"], estimate.params["noise_var"]
-    test = Backtest.of(np.arange(1, 300), horizon=12)
+    test = Origins.of(np.arange(1, 300), horizon=12)
     forecasts = test.run(Model(family, estimate, data))
     steps, last = np.meshgrid(test.steps + 1, values[test.starts - 1])
     assert steps.max() == 12
@@ -22,4 +22,4 @@ def test_a_backtest_gives_the_closed_form_of_an_autoregression():
 
 def test_only_rows_with_a_value_are_scored():
     rows = np.flatnonzero(np.arange(400) % 5)
-    assert np.isin(Backtest.of(rows, horizon=20).targets, rows).all()
+    assert np.isin(Origins.of(rows, horizon=20).targets, rows).all()

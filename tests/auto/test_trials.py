@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from skrca import AutoForecaster
-from skrca.auto.backtest import Backtest
+from skrca.auto.backtest import Origins
 from skrca.auto.candidates import FAMILIES, Candidate
 from skrca.auto.forecaster import as_forecaster
 from skrca.auto.search import checks
@@ -58,7 +58,7 @@ def test_any_error_of_a_candidate_is_its_reason_and_the_search_goes_on(stage, mo
 
 
 def test_a_failed_backtest_leaves_the_weights_of_one_step(monkeypatch):
-    monkeypatch.setattr(Backtest, "run", broken)
+    monkeypatch.setattr(Origins, "run", broken)
     y = np.random.default_rng(0).normal(size=300).cumsum()
     weights = AutoForecaster(horizon=3, max_order=1).fit(y).leaderboard_["weight"]
     assert weights.sum() == pytest.approx(1)

@@ -62,5 +62,5 @@ def test_a_transform_has_the_regimes_of_the_transformed_series(form):
 
 def test_a_transform_of_a_model_without_regimes_refuses():
     forecaster = TransformedForecaster(ARIMAForecaster()).fit(PROCESS.simulate(50, random_state=0))
-    with pytest.raises(TypeError, match="ARIMAForecaster has no regimes"):
+    with pytest.raises(AttributeError, match="no attribute 'regime_probabilities'"):
         forecaster.regime_probabilities()

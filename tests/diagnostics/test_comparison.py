@@ -51,7 +51,9 @@ def test_refitting_matches_sktimes_evaluate(model):
     assert_allclose([row["mae"], row["crps"], -row["log_score"], row["coverage"]], expected)
 
 
-@pytest.mark.parametrize("model", [RCDRForecaster(), RCAForecaster(predictor="signed_root")])
+@pytest.mark.parametrize(
+    "model", [RCDRForecaster(), RCAForecaster(exog_lags=(), predictor="signed_root")]
+)
 def test_one_pass_equals_updating_row_by_row(model):
     y, rain = driven_series(130)
     y.iloc[[104, 110]] = np.nan

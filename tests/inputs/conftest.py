@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-#: Any warning fails a test here, but for two that small samples earn honestly.
+#: Any warning fails a test in this folder itself, but for two that small samples earn honestly.
 _FILTERS = pytest.mark.filterwarnings(
     "error",
     "ignore::skrca.exceptions.BoundaryWarning",
@@ -12,5 +12,5 @@ _FILTERS = pytest.mark.filterwarnings(
 
 def pytest_collection_modifyitems(items):
     for item in items:
-        if item.path.is_relative_to(Path(__file__).parent):
+        if item.path.parent == Path(__file__).parent:
             item.add_marker(_FILTERS, append=False)

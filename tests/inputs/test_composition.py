@@ -75,7 +75,9 @@ def test_evaluate_by_each_strategy(strategy, with_exog):
 @pytest.mark.parametrize("fh", [[1], [4], [2, 5]], ids=str)
 @pytest.mark.parametrize("with_exog", [False, True])
 def test_evaluate_at_chosen_steps(fh, with_exog):
-    assert_same_scores(FORECASTERS["rca"], with_exog=with_exog, fh=fh)
+    assert_same_scores(
+        FORECASTERS["rca"].clone().set_params(exog_lags=()), with_exog=with_exog, fh=fh
+    )
 
 
 @with_and_without_exog

@@ -127,3 +127,5 @@ def _use_the_rest():
     _core.coef_to_partials(values, 0.9)
     _core.solve_semidefinite(np.eye(5), values)
     _core.vector_bits()
+    coordinates = Regression(rows()[0]).parameters.coordinates()
+    coordinates.pull_back(values[:4], coordinates.to_params(values[:4]))

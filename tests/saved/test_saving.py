@@ -28,7 +28,8 @@ from skrca import (
 )
 from skrca.exceptions import SkrcaWarning
 from skrca.utils import migrations
-from tests.saved.write import VALUES, behaviour, models
+from tests.estimators import uses_exog
+from tests.saved.write import VALUES, behaviour, data, models
 
 LOAD_ALL = """
 import json, pickle, sys
@@ -76,9 +77,10 @@ def test_every_way_of_saving_gives_the_same_numbers_in_a_new_process(fitted, tmp
 def test_simulated_forecasts_survive_saving(fitted):
     for name in ("rca", "gmtd", "bayesian"):
         loaded = pickle.loads(pickle.dumps(fitted[name]))
-        assert loaded.simulate(3, 2).to_numpy() == pytest.approx(fitted[name].simulate(3, 2))
-        assert loaded.predict_interval([4]).to_numpy() == pytest.approx(
-            fitted[name].predict_interval([4])
+        X = data(name)[1] if uses_exog(loaded) else None
+        assert loaded.simulate(3, 2, X).to_numpy() == pytest.approx(fitted[name].simulate(3, 2, X))
+        assert loaded.predict_interval([4], X).to_numpy() == pytest.approx(
+            fitted[name].predict_interval([4], X)
         )
 
 

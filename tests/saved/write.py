@@ -90,7 +90,7 @@ def behaviour(name, model):
         rows = skrca.make_lags(y, 2, X)[0][-3:]
         results = {"mean": model.predict(rows), "quantiles": model.predict_quantiles(rows)}
     else:
-        X = X if uses_exog(model) else None
+        X = X if uses_exog(model) and name != "panel" else None
         mean = model.predict([0, 1, 4], X)
         results = {"labels": mean.index.map(str), "mean": mean, "var": model.predict_var([1, 4], X)}
         if name != "panel":

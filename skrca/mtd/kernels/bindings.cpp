@@ -12,12 +12,12 @@ namespace skrca::mtd {
 namespace {
 
 Vector log_densities(Index kind, Values values, Values means, Values dispersions) {
-    require(0 <= kind && kind <= static_cast<Index>(Kind::kNormal) &&
+    require(0 <= kind && kind <= static_cast<Index>(Law::kNormal) &&
                 means.size() == values.size() && dispersions.size() == values.size(),
             "Each value needs a mean and a dispersion, of a known kind of distribution.");
     Vector logs(values.size());
     for (Index i = 0; i < std::ssize(values); ++i) {
-        logs[i] = log_density(static_cast<Kind>(kind), values[i], means[i], dispersions[i]);
+        logs[i] = log_density(static_cast<Law>(kind), values[i], means[i], dispersions[i]);
         poll_interrupt(200);
     }
     return logs;

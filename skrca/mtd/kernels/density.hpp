@@ -11,7 +11,7 @@ namespace skrca::mtd {
 // The variance is mean + dispersion * mean^2 for counts, dispersion * mean^2 for the gamma and the
 // dispersion itself for the normal. Counts are negative binomial, Poisson or binomial as the
 // dispersion is positive, zero or -1 / n_trials.
-enum class Kind : std::uint8_t { kCount, kGamma, kNormal };
+enum class Law : std::uint8_t { kCount, kGamma, kNormal };
 
 // log(x!) less Stirling's approximation of it, for a positive x.
 template <class T>
@@ -64,14 +64,14 @@ T gamma_log_density(double y, const T& mean, const T& dispersion) {
 }
 
 template <class T>
-T log_density(Kind kind, double y, const T& mean, const T& dispersion) {
-    if (kind == Kind::kCount) {
+T log_density(Law kind, double y, const T& mean, const T& dispersion) {
+    if (kind == Law::kCount) {
         return count_log_density(y, mean, dispersion);
     }
     if (!(value_of(dispersion) > 0)) {
         return kNaN;
     }
-    if (kind == Kind::kGamma) {
+    if (kind == Law::kGamma) {
         return gamma_log_density(y, mean, dispersion);
     }
     return -0.5 * (kLog2Pi + log(dispersion) + (y - mean) * (y - mean) / dispersion);

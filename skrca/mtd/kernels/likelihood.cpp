@@ -76,9 +76,9 @@ Number pair_log_density(const Components& components, double value, Number mean,
     if (const double n = components.n_trials; n > 0) {
         mean = std::clamp(mean, Number(n * kLeastProbability), Number(n * (1 - kLeastProbability)));
     }
-    const auto kind = static_cast<Kind>(components.kind);
+    const auto kind = static_cast<Law>(components.kind);
     const bool is_zero = value == components.zero;
-    if (is_zero && kind != Kind::kCount) {
+    if (is_zero && kind != Law::kCount) {
         return log(zero_prob);
     }
     const Number drawn = log_density(kind, value, mean, dispersion);
@@ -117,7 +117,7 @@ MTDKernel::MTDKernel(PairedRows rows, Matrix<> pairs, Components components)
     check(rows_, pairs_.rows());
     const Index n_listed = std::ssize(components_.long_memory_lags);
     require(pairs_.cols() == 2 && 0 <= components_.kind &&
-                components_.kind <= static_cast<Index>(Kind::kNormal) &&
+                components_.kind <= static_cast<Index>(Law::kNormal) &&
                 (n_listed == 0 || n_listed == rows_.pairs.cols()) &&
                 std::ssize(components_.present) <= kShared &&
                 all_below(components_.present, kShared),

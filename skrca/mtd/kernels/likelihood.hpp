@@ -15,7 +15,7 @@ struct PairedRows {
 
 // The components of a model of numbers.
 struct Components {
-    Index kind = 0;  // a Kind
+    Index kind = 0;  // a Law
     // Which of the intercept, the coefficient, the dispersion and the probability of a point mass
     // at zero are parameters. The lag weights follow, if there are several lags.
     Indices present;

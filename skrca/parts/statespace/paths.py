@@ -3,7 +3,6 @@
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import ndtri
 
 from skrca import _core
 from skrca.parts.shocks import Shocks, Steps
@@ -17,49 +16,6 @@ class StatePaths(NamedTuple):
 
     regime: Ints  # (M,)
     state: Floats  # (M, D)
-
-
-def shocks_needed(system: StateSpace) -> tuple[bool, bool]:
-    """Whether a step draws a regime, and whether it needs a second normal."""
-    return system.n_regimes > 1, bool(
-        system.noise.skew or (system.variance.loadings.size and system.n_hidden)
-    )
-
-
-def independent_shocks(rng: np.random.Generator, n_steps: int, n_paths: int) -> Floats:
-    """Shocks (3, n_steps, n_paths) for `step_paths`: a normal, a uniform and a second normal."""
-    shocks = np.empty((3, n_steps, n_paths))
-    rng.standard_normal(out=shocks[0])
-    rng.random(out=shocks[1])
-    rng.standard_normal(out=shocks[2])
-    return shocks
-
-
-class StratifiedShocks:
-    """Shocks that at every step are a fresh shuffle of evenly spaced quantiles.
-
-    Such a Latin hypercube takes most of the simulation error out of a forecast distribution.
-    Each kind of shock has its own stream, so a step's shocks do not depend on the horizon.
-    """
-
-    def __init__(
-        self, rng: np.random.Generator, n_paths: int, *, switches: bool, second: bool
-    ) -> None:
-        uniform = (np.arange(n_paths) + 0.5) / n_paths
-        normal = ndtri(uniform)
-        normal /= normal.std() or 1.0
-        self._grids = np.array([normal, uniform, normal])[:, None, :]
-        self._streams = [
-            (kind, np.random.default_rng(seed))
-            for kind, seed in enumerate(rng.integers(2**63, size=3))
-            if (True, switches, second)[kind]
-        ]
-
-    def draw(self) -> Floats:
-        """Shocks for one step. The next call overwrites them."""
-        for kind, stream in self._streams:
-            stream.shuffle(self._grids[kind, 0])
-        return self._grids
 
 
 def start_paths(

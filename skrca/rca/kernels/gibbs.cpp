@@ -66,7 +66,7 @@ void Gibbs::propose(Random& random, const Moves& moves, Index count) {
     proposals_.resize(count);
     for (Trial& proposal : proposals_) {
         double product = 1.0;  // of one uniform number for every two degrees of freedom
-        for (int dof = 0; dof < kDof; dof += 2) {
+        for (int degrees = 0; degrees < kDof; degrees += 2) {
             product *= 1 - random.uniform();
         }
         const double scale = std::sqrt(kScaledDof / (-2 * std::log(product)));

@@ -46,6 +46,8 @@ def test_a_known_model_gives_the_likelihood_and_the_forecasts_of_its_fit(model):
 @each_forecaster
 def test_fixing_a_parameter_at_its_estimate_changes_only_the_count(model):
     y, X = whole_for(model)
+    if model.get_params().get("n_init") == 2:  # too few for two searches to find the same optimum
+        model = clone(model).set_params(n_init=None)
     fitted = clone(model).fit(y[:N], X)
     name = fitted.params_.index[0]
     held = with_fixed(model, {name: fitted.params_[name]}).fit(y[:N], X)

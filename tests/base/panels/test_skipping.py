@@ -96,7 +96,9 @@ def test_unreadable_exog_costs_only_its_own_series(reason):
 
 def test_a_fault_in_exog_that_the_model_ignores_costs_nothing():
     series = ragged(DAYS[:120], 3)
-    fitted = skipping(RCAForecaster()).fit(as_panel(series), spoilt(inputs(series), "duplicate"))
+    fitted = skipping(RCAForecaster(exog_lags=())).fit(
+        as_panel(series), spoilt(inputs(series), "duplicate")
+    )
     assert_same(fitted.predict(2), RCAForecaster().fit(as_panel(series)).predict(2))
 
 

@@ -70,8 +70,8 @@ def test_a_job_whose_arrays_arrive_at_odd_addresses(model):
     message = pickle.dumps(job, protocol=5, buffer_callback=buffers.append)
     shifted = [memoryview(bytearray(1) + buffer.raw())[1:] for buffer in buffers]
     received = pickle.loads(message, buffers=shifted)
-    assert not received.args[1].values.flags.aligned
-    assert received()[0].loglik == pytest.approx(job()[0].loglik, rel=1e-9)
+    assert not received.args[0].values.flags.aligned
+    assert received().loglik == pytest.approx(job().loglik, rel=1e-9)
 
 
 def test_threads_work_at_the_same_time():

@@ -158,7 +158,7 @@ def test_a_named_exogenous_column_may_come_first(target):
     y, rain = driven_series()
     X, y = make_lags(y, 2, rain)
     found = clone(AR1).fit(X.iloc[:, ::-1], target(y)).predict(X.iloc[:, ::-1])
-    assert_allclose(found, least_squares(X, y, ["flow.L1"]))
+    assert_allclose(found, least_squares(X, y, ["flow.L1", "rain.L1"]))
 
 
 @pytest.mark.parametrize("output", ["default", "pandas"])
@@ -253,7 +253,7 @@ def test_an_unseen_category_is_named(model, by_make_lags):
     X = X if by_make_lags else X.join(shift)
     with pytest.raises(ValueError, match=r"'shift'.*unseen category '9' at 1994-12"):
         model.fit(X[:-5], target[:-5]).predict(X[-5:])
-    assert np.isfinite(RCARegressor().fit(X[:-5], target[:-5]).predict(X[-5:])).all()
+    assert np.isfinite(RCARegressor(exog_lags=()).fit(X[:-5], target[:-5]).predict(X[-5:])).all()
 
 
 def test_a_missing_category_is_named():
