@@ -50,6 +50,15 @@ class Likelihood:
     def loglik(self, params: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64]]:
         """The log-likelihood, and its derivatives by the parameters."""
 
+    def set_prior(self, dynamics: tuple[int, int, int, NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.float64], float], limits: NDArray[numpy.float64]) -> None: ...
+
+    def prior_penalty(self, params: NDArray[numpy.float64]) -> float: ...
+
+def log_growths(dynamics: tuple[int, int, int, NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.float64], float], params: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """For each row of parameters: see prior.hpp."""
+
+TOLERATED_GROWTH: float = 4.0
+
 class PythonLikelihood(Likelihood):
     def __init__(self, n_params: int, function: Callable[[NDArray[numpy.float64]], float]) -> None: ...
 
@@ -60,6 +69,8 @@ class CoordinateObjective(Objective):
         """NaN at an infeasible point."""
 
     def value(self, point: NDArray[numpy.float64]) -> float: ...
+
+    def values(self, points: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
 def beats(run: tuple[NDArray[numpy.float64], float, float, bool, int], other: tuple[NDArray[numpy.float64], float, float, bool, int]) -> bool:
     """Whether a run is better than another by more than rounding error."""
@@ -135,7 +146,7 @@ def mtd_log_densities(kind: int, values: NDArray[numpy.float64], means: NDArray[
 def long_memory_weights(lags: NDArray[numpy.int64], memory: float) -> NDArray[numpy.float64]: ...
 
 class MTDKernel(Likelihood):
-    def __init__(self, rows: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], pairs: NDArray[numpy.float64], components: tuple[int, NDArray[numpy.int64], float, float, float, float, NDArray[numpy.int64]]) -> None: ...
+    def __init__(self, rows: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], pairs: NDArray[numpy.float64], exog: NDArray[numpy.float64], components: tuple[int, NDArray[numpy.int64], float, float, float, float, NDArray[numpy.int64]]) -> None: ...
 
 class CategoricalKernel(Likelihood):
     def __init__(self, rows: tuple[NDArray[numpy.int64], NDArray[numpy.float64]], n_pairs: int) -> None: ...
@@ -166,16 +177,16 @@ RCA_LANES: int = 16
 
 RCA_NEAR_FLOOR: float = 1.001
 
-def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], values: NDArray[numpy.float64], first_informative: int, with_path: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64]]: ...
+def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], values: NDArray[numpy.float64], effects: NDArray[numpy.float64], usable: NDArray[numpy.bool_], with_path: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64]]: ...
 
 class DriftLikelihood(RegressionLikelihood):
-    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], float, bool, bool], lags: NDArray[numpy.float64], scales: NDArray[numpy.float64], persistence: float) -> None: ...
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], float, bool, bool], lags: NDArray[numpy.float64], scales: NDArray[numpy.float64], persistence: float, n_shapes: int) -> None: ...
 
 def smoothing_filter(weights: NDArray[numpy.float64], state: NDArray[numpy.float64], cov: NDArray[numpy.float64], values: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """The last state and its covariance, and each row's mean and variance."""
 
 class SmoothingKernel(Likelihood):
-    def __init__(self, values: NDArray[numpy.float64], present: NDArray[numpy.int64], directions: NDArray[numpy.float64], n_shapes: int, max_growth: float) -> None: ...
+    def __init__(self, values: NDArray[numpy.float64], exog: NDArray[numpy.float64], present: NDArray[numpy.int64], directions: NDArray[numpy.float64], n_shapes: int, max_growth: float) -> None: ...
 
 class SmoothingProfile(Likelihood):
     def __init__(self, full: SmoothingKernel, floor_var: float) -> None: ...
@@ -191,7 +202,7 @@ SWITCHING_NARROW: float = 0.3
 SWITCHING_MAX_LOGIT: float = 30.0
 
 class SwitchingLikelihood(Likelihood):
-    def __init__(self, rows: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], model: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int, int, int, int, bool, bool, bool, NDArray[numpy.bool_], float, float, float]) -> None: ...
+    def __init__(self, rows: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], model: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int, int, int, int, bool, bool, bool, NDArray[numpy.bool_], float, float, float, NDArray[numpy.float64]]) -> None: ...
 
     def occupancy(self, params: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
         """The expected number of rows in each regime."""
@@ -204,7 +215,7 @@ def volatility_transition(persistence: float) -> NDArray[numpy.float64]:
 def volatility_log_prior(params: NDArray[numpy.float64]) -> float: ...
 
 class VolatilityLikelihood(ArimaLikelihood):
-    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], floor_var: float) -> None: ...
+    def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.bool_], int], bool, bool, float], orders: tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], floor_var: float, n_shapes: int) -> None: ...
 
 class VarianceRecursion:
     @property

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Protocol, Self
@@ -84,16 +84,16 @@ class ARIMA(ARIMAMean):
         """Validate the arguments of a forecaster."""
         d, orders = check_orders(settings.order, settings.P, settings.Q, settings.sp)
         method = check_choice("method", method, "ml", "css", "yule_walker")
+        options = options.for_method(method)
         kind, n_init = NoiseKind.checked(noise), settings.n_init
-        if method == "yule_walker":
-            options.refuse_without_likelihood(method)
-            if orders.q or orders.P or orders.Q or isinstance(orders.p, tuple) or kind.n_shapes:
-                raise ValueError(
-                    "method='yule_walker' fits a pure autoregression with all of lags 1 to p, so "
-                    "order must be (p, d, 0), P = Q = 0 and noise='normal'; got "
-                    f"{settings.order!r}, P={orders.P}, Q={orders.Q}, noise={noise!r}. Use "
-                    "method='ml' or 'css'."
-                )
+        is_plain = not (orders.q or orders.P or orders.Q or isinstance(orders.p, tuple))
+        if method == "yule_walker" and (kind.n_shapes or not is_plain):
+            raise ValueError(
+                "method='yule_walker' fits a pure autoregression with all of lags 1 to p, so "
+                "order must be (p, d, 0), P = Q = 0 and noise='normal'; got "
+                f"{settings.order!r}, P={orders.P}, Q={orders.Q}, noise={noise!r}. Use "
+                "method='ml' or 'css'."
+            )
         layout = Layout.checked(
             order=orders.factors.n_ar if method == "css" else 0,
             d=d,
@@ -152,7 +152,13 @@ class ARIMA(ARIMAMean):
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """From the observed information."""
         likelihood = self.likelihood(data)
-        return likelihood.covariance(likelihood, estimate)
+        return likelihood.covariance(
+            likelihood, estimate, self.row_terms(likelihood, estimate, data)
+        )
+
+    def widens(self, estimate: Estimate) -> bool:
+        """A series that follows its lags exactly leaves no doubt."""
+        return super().widens(estimate) and not isinstance(estimate, Recurrence)
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """Where the fit conditioned on the first p values, so does the filter."""
@@ -224,8 +230,7 @@ class ARIMA(ARIMAMean):
         )
         found = fit(smaller.likelihood(data), replace(self.options, parameter_uncertainty=False))
         params = {name: found.params.get(name, 0.0) for name in full.params}
-        shape_names = [name for block in self.noise.blocks for name in block.names]
-        params.update(zip(shape_names, self.noise.shape(NORMAL).tolist(), strict=True))
+        params.update(zip(self.noise.names, self.noise.shape(NORMAL).tolist(), strict=True))
         process = arma_process(self.orders.factors, params)
         return Recurrence(process, params, found.loglik, found.n_obs, full.n_params)
 
@@ -314,13 +319,17 @@ class ARIMALikelihood(Likelihood):
         at_floor = estimate.params["noise_var"] <= 1.001 * self.sample.floor_var
         return isinstance(estimate, Recurrence) or (at_floor and "noise_var" not in estimate.fixed)
 
-    def covariance(self, whole: Likelihood, estimate: Estimate) -> Covariance:
+    def covariance(
+        self, whole: Likelihood, estimate: Estimate, terms: Callable[[Floats], Floats] | None
+    ) -> Covariance:
         """That of a model with this mean. An exact fit has none, nor has a factor on the circle."""
         if self.is_exact(estimate):
             return Covariance.of_errors(np.full(len(estimate.params), np.nan))
         blocks = itertools.compress(self.factors.blocks, _on_circle(self.factors, estimate.params))
         held = [*estimate.fixed, *(name for block in blocks for name in block.names)]
-        return likelihood_covariance(whole, estimate.params, {n: estimate.params[n] for n in held})
+        return likelihood_covariance(
+            whole, estimate.params, {n: estimate.params[n] for n in held}, terms
+        )
 
     @property
     def _coef(self) -> slice:

@@ -4,7 +4,9 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.arima.estimation import ARIMA
+from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.zeros import with_point_mass
 from skrca.utils.arrays import Seed
 
 
@@ -75,7 +77,8 @@ class ARIMAForecaster(Forecaster):
         hold_back: int | None = None,
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 500,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -83,8 +86,9 @@ class ARIMAForecaster(Forecaster):
     ) -> None:
         self._store(locals())
 
-    def _family(self) -> ARIMA:
-        return ARIMA.checked(self, self._options(), method=self.method, noise=self.noise)
+    def _family(self) -> Family:
+        family = ARIMA.checked(self, self._options(), method=self.method, noise=self.noise)
+        return with_point_mass(family) if family.noise.n_shapes else family
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -172,8 +172,8 @@ class Auto(Family):
         most_lost = features.n_rows // 3 if given.hold_back is None else given.hold_back
 
         def is_allowed(model: Family) -> bool:
-            if not isinstance(model, ARIMA):  # smoothing takes neither X nor differences
-                return bool(self.families) or (is_plain and self.chooses_d)
+            if not isinstance(model, ARIMA):  # smoothing takes no differences
+                return bool(self.families) or (self.chooses_d and not given.n_differenced)
             return (
                 model.layout.n_differenced <= most_lost
                 and (self.chooses_d or model.layout.d == given.d)

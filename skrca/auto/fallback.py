@@ -75,6 +75,12 @@ class FallbackProcess(Process[FallbackState, None]):
         process, known = self._in_use(state)
         return process.moments(known, future, steps, simulation)
 
+    def means(
+        self, state: FallbackState, future: Data, steps: Ints, simulation: Simulation
+    ) -> Floats:
+        process, known = self._in_use(state)
+        return process.means(known, future, steps, simulation)
+
     def sample(
         self, state: FallbackState, future: Data, n_paths: int, rng: np.random.Generator
     ) -> Floats:

@@ -15,8 +15,13 @@ _SHARED_PARAMETERS = {
     "estimates": """fixed : dict, optional
         Parameters to hold at given values, by their names in ``params_``. They have no standard
         error and do not count in AIC or BIC. If all are given, the model is only run.
-    parameter_uncertainty : bool, default False
-        Whether forecasts allow for the error of the estimates, by averaging over draws of them.""",
+    parameter_uncertainty : "auto" or bool, default "auto"
+        Whether forecasts allow for the error of the estimates. "auto" widens the distribution
+        about the same mean if the rows are few. True averages over a hundred draws of the
+        parameters, and False takes them as known.
+    cov_type : {"hessian", "robust"}, default <cov_type>
+        Standard errors from the observed information, or of the sandwich form, which holds even
+        if the noise has another distribution.""",
     "simulation": """n_paths : int, default 5000
         Simulated paths behind quantiles and distributions beyond one step.
     random_state : int, numpy.random.Generator or None, default 0

@@ -1,22 +1,27 @@
 """What a model family supplies: validated settings, and the likelihood that they describe."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from enum import Enum
+from functools import partial
 from typing import Any, ClassVar, Self, cast
 
 import numpy as np
 
 from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.covariance import Covariance
+from skrca.base.estimation.draws import draw_parameters
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.fit import fit
 from skrca.base.estimation.inference import likelihood_covariance, wald_intervals
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.thinning import representatives
 from skrca.base.estimation.warnings import dropped_term_warnings
 from skrca.base.processes.mixture import mix
 from skrca.base.processes.process import Member, Process
+from skrca.base.processes.recentred import Recentred
 from skrca.base.processes.series import SeriesProcess
 from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.base.search_space import SearchSpace
@@ -25,6 +30,9 @@ from skrca.parts.marginals.interface import Marginals
 from skrca.parts.statespace.filtering import filter_each_row
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.lazy import lazy
+
+#: Under ``parameter_uncertainty="auto"``. About a third of them stand for them all.
+_FEW_DRAWS = 60
 
 
 @dataclass(frozen=True)
@@ -62,7 +70,24 @@ class Family:
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """The covariance of the estimates, in the order of ``estimate.params``."""
         fixed = {name: estimate.params[name] for name in estimate.fixed}
-        return likelihood_covariance(self.likelihood(data), estimate.params, fixed)
+        likelihood = self.likelihood(data)
+        terms = self.row_terms(likelihood, estimate, data)
+        return likelihood_covariance(likelihood, estimate.params, fixed, terms)
+
+    def row_terms(
+        self, likelihood: Likelihood, estimate: Estimate, data: Any
+    ) -> Callable[[Floats], Floats] | None:
+        """If standard errors are robust, each row's log density given the working parameters."""
+
+        def terms(working: Floats) -> Floats:
+            params = estimate.params | likelihood.parameters.to_user(working)
+            moved = replace(estimate, process=likelihood.process(params), params=params)
+            return self._log_densities(moved, data)
+
+        return terms if self.options.is_robust else None
+
+    def _log_densities(self, estimate: Estimate, data: Any) -> Floats:
+        return self.process(estimate, data).terms(data, self.layout)
 
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """Confidence intervals (n_params, 2)."""
@@ -76,9 +101,24 @@ class Family:
         return SeriesProcess(estimate.process, self.layout, regression)
 
     def averaged_process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
-        """The process that forecasts come from: the mixture over `weighted_estimates`."""
+        """The process that forecasts come from."""
+        mixture = partial(self._mixture, estimate, data)
+        return (
+            Recentred(self.process(estimate, data), mixture) if self.widens(estimate) else mixture()
+        )
+
+    def _mixture(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
+        return mix(self.members(estimate, data))
+
+    def members(self, estimate: Estimate, data: Data) -> list[Member]:
+        """The processes of `weighted_estimates`."""
         weighted = self.weighted_estimates(estimate, data)
-        return mix([Member(self.process(drawn, data), weight) for drawn, weight in weighted])
+        return [Member(self.process(drawn, data), weight) for drawn, weight in weighted]
+
+    def widens(self, estimate: Estimate) -> bool:
+        """Whether ``parameter_uncertainty="auto"`` applies: the rows are few for the parameters."""
+        most_rows = min(40 * estimate.n_params, 200 + 5 * estimate.n_params)
+        return self.options.parameter_uncertainty == "auto" and estimate.n_obs < most_rows
 
     def weighted_estimates(self, estimate: Estimate, data: Any) -> list[tuple[Estimate, float]]:
         """The models that forecasts come from: the estimate, or those of its draws.
@@ -86,16 +126,29 @@ class Family:
         A draw whose mean grows faster than the estimate's is left out, since at a long horizon it
         would decide the mean of them all.
         """
-        if estimate.param_draws is None:
+        if (draws := estimate.param_draws) is None and not self.widens(estimate):
             return [(estimate, 1.0)]
         likelihood, limit, kept = self.likelihood(data), estimate.process._growth_above_one(), []
-        distinct, counts = np.unique(estimate.param_draws, axis=0, return_counts=True)
-        for draw, count in zip(distinct.tolist(), counts.tolist(), strict=True):
+        if draws is not None:
+            draws, counts = np.unique(draws, axis=0, return_counts=True)
+            weights = counts.astype(np.float64)
+        else:
+            fixed, rng = (
+                {name: estimate.params[name] for name in estimate.fixed},
+                np.random.default_rng(0),
+            )
+            if (
+                draws := draw_parameters(likelihood, estimate.params, fixed, _FEW_DRAWS, rng)
+            ) is None:
+                return [(estimate, 1.0)]
+            chosen, weights = representatives(draws, _FEW_DRAWS // 3)
+            draws = draws[chosen]
+        for draw, weight in zip(draws.tolist(), weights.tolist(), strict=True):
             params = dict(zip(estimate.params, draw, strict=True))
             if (process := likelihood.process(params))._growth_above_one() <= limit:
-                kept.append((replace(estimate, process=process, params=params), count))
-        total = sum(count for _, count in kept)
-        return [(drawn, count / total) for drawn, count in kept] or [(estimate, 1.0)]
+                kept.append((replace(estimate, process=process, params=params), weight))
+        total = sum(weight for _, weight in kept)
+        return [(drawn, weight / total) for drawn, weight in kept] or [(estimate, 1.0)]
 
     def describe(self, estimate: Estimate) -> Description:
         """What the summary should say beyond what it says of every model."""
@@ -210,7 +263,11 @@ class Family:
     def arguments(self) -> dict[str, object]:
         """The settings as its forecaster's arguments, among others that it may not take."""
         plain = {k: v.value if isinstance(v, Enum) else v for k, v in vars(self).items()}
-        stopping = {"max_iter": self.options.max_iter, "tol": self.options.tol}
+        stopping = {
+            "max_iter": self.options.max_iter,
+            "tol": self.options.tol,
+            "parameter_uncertainty": False,
+        }
         return plain | stopping | asdict(self.layout) | {"order": self.layout.order_or_lags}
 
 
@@ -250,6 +307,20 @@ class LagFamily(Family, ABC):
     def fit_design(self, design: Design, warm: Estimate | None) -> Estimate:
         """Fit the rows, by default by maximum likelihood."""
         return fit(self.likelihood(design), self.options, warm)
+
+    def _log_densities(self, estimate: Estimate, data: Data | Design) -> Floats:
+        if isinstance(data, Data):
+            return super()._log_densities(estimate, data)
+        exog = data.expand_exog(data.exog.T)
+        exog = np.empty((data.target.size, 0)) if exog is None else exog
+        if not self.takes_weights:  # the rows are a series
+            exog = np.pad(exog, ((data.series.size - len(exog), 0), (0, 0)))
+            exog[-data.target.size :][~data.complete] = np.nan
+            return estimate.process.terms(Data(data.series, exog), Layout(self.layout.lags))
+        rows = np.hstack([self.layout.expand(data.lags.T), exog])[data.complete]
+        columns = self.layout.order + np.arange(exog.shape[1])[None]
+        found = self.predict_rows(estimate, rows, columns).log_density(data.target[data.complete])
+        return found if data.weights is None else found * np.sqrt(data.weights[data.complete])
 
     def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
         """The distribution of the target of each row of a lag matrix: see `filter_each_row`."""

@@ -39,18 +39,9 @@ class Forecast:
     def points(self) -> Floats:
         """Point forecasts."""
         with np.errstate(over="ignore", invalid="ignore"):
-            points = self.moments()[0] if self.model.family.predicts_mean else self._points()
+            points = self._means() if self.model.family.predicts_mean else self._points()
         require_finite(np.isfinite(points).all())
         return points
-
-    def screened_points(self) -> tuple[Floats, Ints]:
-        """Point forecasts, and which of them explosive paths have taken outside the quartiles."""
-        if not self.model.process.has_explosive_paths:
-            return self.points(), np.empty(0, dtype=np.int64)
-        marginals = self.distribution()
-        points = marginals.mean() if self.model.estimate.param_draws is None else self.points()
-        low, high = marginals.quantiles(np.array([0.25, 0.75])).T
-        return points, np.flatnonzero((points < low) | (points > high))
 
     def variances(self) -> Floats:
         """Forecast variances."""
@@ -114,6 +105,13 @@ class Forecast:
         """The origin's state, all the rows after it, and the future steps counted from it."""
         state, pending = self.origin
         return state, pending.followed_by(self.future), pending.values.size + self._ahead
+
+    def _means(self) -> Floats:
+        parts = [past.mean() for past in self._in_sample()]
+        if self._ahead.size:
+            self.model.check_rows(self.future.values.size)
+            parts.append(self.model.process.means(*self._from_state, self.simulation))
+        return np.concatenate(parts)
 
     def _in_sample(self) -> list[Marginals]:
         past = self.steps[self.steps <= 0]

@@ -47,13 +47,7 @@ class Forecaster(FittedAttributes, SktimeAdapter):
 
     def _options(self) -> FitOptions:
         """The settings of a fit by maximum likelihood, for an estimator that has them."""
-        return FitOptions.checked(
-            max_iter=self.max_iter,
-            tol=self.tol,
-            seed=self.random_state,
-            fixed=self.fixed,
-            parameter_uncertainty=self.parameter_uncertainty,
-        )
+        return FitOptions.checked(self, self.random_state)
 
     def _layout(self, **lags: Any) -> Layout:
         """The layout of the given ``order`` and ``exog_lags``, with the shared settings."""

@@ -10,6 +10,7 @@ from skrca.base.forecaster import Forecaster
 from skrca.base.panels.exogenous import future_exog
 from skrca.base.panels.series import FittedSeries
 from skrca.base.processes.chain import HiddenChain
+from skrca.base.processes.process import Process
 from skrca.inputs.calendars.horizon import Request, resolve
 from skrca.inputs.design import Data
 from skrca.inputs.tables.panel_rows import row_index
@@ -99,10 +100,12 @@ class RegimeForecaster(Forecaster):
         return _joined(panel.keys, results)
 
 
-def _chain(fitted: FittedSeries, data: Data) -> HiddenChain:
-    """The chain under the estimates themselves, whether or not forecasts use draws of them."""
+def _chain(
+    fitted: FittedSeries, data: Data, process: Process[Any, Any] | None = None
+) -> HiddenChain:
+    """The chain of a process; by default, that of the estimates themselves."""
     family, training = fitted.model.family, fitted.model.training
-    process = family.process(fitted.model.estimate, training)
+    process = process or family.process(fitted.model.estimate, training)
     if (chain := process.hidden_chain(process.start(training, family.layout), data)) is None:
         raise TypeError("The fitted model has no regimes.")
     return chain
@@ -111,12 +114,22 @@ def _chain(fitted: FittedSeries, data: Data) -> HiddenChain:
 def _ahead(
     fitted: FittedSeries, X: Table | None, request: Request
 ) -> tuple[pd.Index, pd.DataFrame]:
-    horizon, past = resolve(fitted.history, request, X), fitted.data
+    """Future steps are averaged over any draws of the parameters."""
+    horizon, past, model = resolve(fitted.history, request, X), fitted.data, fitted.model
     exog = np.full((len(horizon.future), past.exog.shape[1]), np.nan)
     if _chain(fitted, past.rows(slice(1))).is_driven:
-        exog = future_exog(fitted.history, fitted.model, horizon, X)
-    chain = _chain(fitted, past.followed_by(fitted.future(horizon, exog)))
-    predicted = chain.probabilities("predicted")[past.values.size + horizon.steps - 1]
+        exog = future_exog(fitted.history, model, horizon, X)
+    whole, rows = (
+        past.followed_by(fitted.future(horizon, exog)),
+        past.values.size + horizon.steps - 1,
+    )
+    chain = _chain(fitted, whole)
+    predicted, ahead = chain.probabilities("predicted")[rows], horizon.steps > 0
+    if len(members := model.family.members(model.estimate, model.training)) > 1:
+        predicted[ahead] = sum(
+            weight * _chain(fitted, whole, process).probabilities("predicted")[rows[ahead]]
+            for process, weight in members
+        )
     return horizon.labels, _by_regime(chain, predicted)
 
 

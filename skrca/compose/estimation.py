@@ -1,19 +1,22 @@
 """A family fitted to a series after a Box-Cox transform and the removal of seasons."""
 
+import math
 from dataclasses import dataclass, replace
-from typing import Literal, cast
+from typing import Any, Literal, cast
 
 import numpy as np
 
-from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
-from skrca.base.family import Description, Family
+from skrca.base.family import Description
 from skrca.base.model import Model
+from skrca.base.processes.process import Process
+from skrca.base.processes.recentred import Recentred
+from skrca.base.wrapper import Wrapper
 from skrca.compose.power import BoxCox, choose_power
 from skrca.compose.process import TransformedProcess
 from skrca.compose.seasons import Season, Seasons
 from skrca.compose.transform import Transform
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import MAX_MAGNITUDE
 
@@ -25,6 +28,8 @@ class TransformedEstimate(Estimate, saved_as="transformed estimate"):
     inner: Estimate
     box_cox: BoxCox
     seasons: Seasons
+    #: The factor by which forecasts are widened for the error of the estimated seasons.
+    stretch: float = 1.0
 
     @property
     def transform(self) -> Transform:
@@ -42,13 +47,12 @@ def as_transformed(estimate: Estimate) -> TransformedEstimate:
 
 
 @dataclass(frozen=True)
-class Transformed(Family):
+class Transformed(Wrapper):
     """The power is chosen first, then the seasons are fitted, and then the inner family.
 
     The layout and the options are those of the inner family.
     """
 
-    inner: Family
     power: float | Literal["auto"] | None
     #: Periods in steps.
     seasons: tuple[float, ...]
@@ -88,6 +92,12 @@ class Transformed(Family):
         inner = self.inner.fit(adjusted, earlier)
         rows = _likelihood_rows(Model(self.inner, inner, adjusted))
         chose_power = self.power == "auto" and box_cox.power is not None
+        n_rows, n_seasonal = (
+            int(np.count_nonzero(~np.isnan(data.values))),
+            transform.seasons.n_params,
+        )
+        # As in a regression, the residuals are too small and a forecast has the seasons' error too.
+        stretch = math.sqrt((n_rows + n_seasonal) / max(n_rows - n_seasonal, 1))
         return TransformedEstimate(
             inner.process,
             inner.params,
@@ -100,29 +110,25 @@ class Transformed(Family):
             inner=inner,
             box_cox=box_cox,
             seasons=transform.seasons,
+            stretch=stretch if self.options.parameter_uncertainty else 1.0,
         )
 
-    def process(self, estimate: Estimate, data: Data) -> TransformedProcess:
-        """The inner process, on the original scale."""
-        inner = self.inner.process(*self._inner_fit(estimate, data))
-        return as_transformed(estimate).transform.wrap(inner)
+    def inner_estimate(self, estimate: Estimate) -> Estimate:
+        """Its covariance is given the power and the seasons."""
+        return as_transformed(estimate).inner
 
-    def averaged_process(self, estimate: Estimate, data: Data) -> TransformedProcess:
-        """The transform is applied once, around the inner mixture."""
-        inner = self.inner.averaged_process(*self._inner_fit(estimate, data))
-        return as_transformed(estimate).transform.wrap(inner)
+    def inner_data(self, estimate: Estimate, data: Data) -> Data:
+        """The series w."""
+        return as_transformed(estimate).transform.apply(
+            data, keeps_times=self.inner.follows_calendar
+        )
 
-    def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
-        """That of the inner estimates, given the power and the seasons."""
-        return self.inner.estimate_covariance(*self._inner_fit(estimate, data))
-
-    def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
-        """The intervals of the inner estimates."""
-        return self.inner.conf_int(*self._inner_fit(estimate, data), std_errors, alpha)
-
-    def fitted_layout(self, estimate: Estimate) -> Layout:
-        """The lags and differences of the inner estimate."""
-        return self.inner.fitted_layout(as_transformed(estimate).inner)
+    def wrap(self, estimate: Estimate, process: Process[Any, Any]) -> TransformedProcess:
+        """A process of w, on the original scale."""
+        fit = as_transformed(estimate)
+        return fit.transform.wrap(
+            Recentred(process, None, fit.stretch) if fit.stretch > 1 else process
+        )
 
     def describe(self, estimate: Estimate) -> Description:
         """The power and each season, and then the inner model's own description."""
@@ -144,11 +150,6 @@ class Transformed(Family):
         if isinstance(self.power, str):
             return BoxCox.relative(choose_power(values, (*self.seasons, self.layout.sp)), values)
         return BoxCox.plain(self.power, values)
-
-    def _inner_fit(self, estimate: Estimate, data: Data) -> tuple[Estimate, Data]:
-        """The inner estimate, and the series that it was fitted to."""
-        fit = as_transformed(estimate)
-        return fit.inner, fit.transform.apply(data, keeps_times=self.inner.follows_calendar)
 
 
 def _likelihood_rows(model: Model) -> Ints:

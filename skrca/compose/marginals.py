@@ -15,7 +15,8 @@ from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
 
-#: A moment that does not exist is replaced by that of the distribution capped at this quantile.
+#: A moment that does not exist is replaced by that of the distribution capped at this quantile,
+#: or at its upper fence if that is lower.
 CAP_LEVEL = 0.999
 
 
@@ -172,7 +173,7 @@ class TransformedMarginals(Marginals):
         return self.quantiles(np.array([0.5]))[:, 0]
 
     def _knots(self, order: int) -> Floats:
-        """Knots for a moment. Where it does not exist, they stop at the `CAP_LEVEL` quantile."""
+        """Knots for a moment. Where it does not exist, they stop at a cap: see `CAP_LEVEL`."""
         knots, power = super().knots(), self.box_cox.power
         if power is None:
             return knots
@@ -180,7 +181,9 @@ class TransformedMarginals(Marginals):
         exists = np.isinf(index) if power == 0 else power * index > order
         exists &= ~self._is_dominated(order)
         if not exists.all():
-            caps = self.quantiles(np.array([CAP_LEVEL]))
+            caps, fences = self.quantiles(np.array([CAP_LEVEL])), self.fences()
+            has_width = fences[0] < fences[1]
+            caps[has_width] = np.minimum(caps, fences[1:].T)[has_width]
             knots = np.where(exists[:, None], knots, np.minimum(knots, caps))
         return knots
 

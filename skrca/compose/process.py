@@ -44,7 +44,7 @@ class TransformedProcess(Process[TransformedState, None]):
     box_cox: BoxCox
     seasons: Seasons
 
-    forecasts_from_paths = False
+    forecasts_from_paths = is_shiftable = False
 
     @lazy
     def n_components(self) -> int:  # type: ignore[override]
@@ -87,6 +87,14 @@ class TransformedProcess(Process[TransformedState, None]):
         future, offsets, _ = self._adjusted(state, future)
         means, variances = self.inner.moments(state.inner, future, steps, simulation)
         return means + offsets[steps - 1], variances
+
+    def means(
+        self, state: TransformedState, future: Data, steps: Ints, simulation: Simulation
+    ) -> Floats:
+        if self.box_cox.power is not None:
+            return self.forecast(state, future, steps, simulation).mean()
+        future, offsets, _ = self._adjusted(state, future)
+        return self.inner.means(state.inner, future, steps, simulation) + offsets[steps - 1]
 
     def joint_moments(self, state: TransformedState, future: Data) -> tuple[Floats, Floats] | None:
         if self.box_cox.power is not None:

@@ -96,6 +96,8 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
     #: The positions in X of the lags in use.
     _columns: list[int]
 
+    parameter_uncertainty, cov_type = False, "hessian"
+
     def __init__(
         self,
         order: int | Sequence[int] | None = None,
@@ -177,13 +179,7 @@ class MTDClassifier(FittedAttributes, ClassifierMixin, BaseEstimator):
         check_size(
             "The number of lags", len(layout.lags), limit=MAX_LAGS, remedy="Lower the order."
         )
-        options = FitOptions.checked(
-            max_iter=self.max_iter,
-            tol=self.tol,
-            seed=0,
-            fixed=self.fixed,
-            parameter_uncertainty=False,
-        )
+        options = FitOptions.checked(self, 0)
         return CategoricalMTD(layout, options)
 
     def _learn_codes(self, lags: pd.DataFrame, target: pd.Series, sample_weight: Any) -> Codes:

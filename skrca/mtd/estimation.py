@@ -14,6 +14,7 @@ from skrca.inputs.design import Data, Design, Layout
 from skrca.mtd.likelihood import MTDLikelihood
 from skrca.mtd.process import KINDS, MTDProcess
 from skrca.parts.marginals.interface import Marginals
+from skrca.parts.scaling import exog_centres
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import check_choice, check_flag, check_integer, check_size
 
@@ -22,6 +23,7 @@ MAX_FREE_LAGS = 100
 MAX_COUNT = 10**15
 #: The lags of the long-memory model that a search tries.
 _LONG_MEMORY = 12
+_LARGE_COUNT = 10
 
 
 class MTDSettings(Protocol):
@@ -50,8 +52,10 @@ class MTD(LagFamily):
     @classmethod
     def checked(cls, layout: Layout, options: FitOptions, settings: MTDSettings) -> "MTD":
         """The family that an estimator's attributes describe."""
-        distribution = check_choice("distribution", settings.distribution, *KINDS)
+        distribution = check_choice("distribution", settings.distribution, "auto", *KINDS)
         lag_weights = check_choice("lag_weights", settings.lag_weights, "free", "long_memory")
+        if distribution == "auto" and settings.n_trials is not None:
+            distribution = "binomial"
         if (n_trials := settings.n_trials) is not None or distribution == "binomial":
             n_trials = check_integer("n_trials", n_trials, minimum=1, maximum=10**12)
             if distribution != "binomial":
@@ -68,7 +72,9 @@ class MTD(LagFamily):
 
     def invalid_value(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
         """The first value outside the distribution's range."""
-        if self.distribution == "normal":
+        if self.distribution == "auto" and estimate is not None:
+            return self._as_fitted(estimate).invalid_value(values, None)
+        if self.distribution in ("normal", "auto"):
             return None
         if self.distribution == "gamma":
             bad = values < 0 if self.zero_inflated else values <= 0
@@ -90,6 +96,8 @@ class MTD(LagFamily):
         n_cells = 8 * design.lags.size
         check_size("Rows times lags, times 8,", n_cells, remedy="Use fewer lags or fewer rows.")
         rows = design.compact()
+        if self.distribution == "auto":
+            return self._suited(rows).likelihood(design)
         if invalid := self.invalid_value(rows.target, None):  # y itself has been checked
             raise ValueError(
                 f"After its transform, y has the value {rows.target[invalid[0]]:.6g}. {invalid[1]} "
@@ -102,6 +110,25 @@ class MTD(LagFamily):
             has_memory=self.lag_weights == "long_memory" and len(self.layout.lags) > 1,
             zero_inflated=self.zero_inflated,
             n_trials=self.n_trials,
+            centres=exog_centres(rows, self.options.fixed),
+        )
+
+    def _suited(self, rows: Design) -> "MTD":
+        """The family that "auto" stands for. ``fixed`` may name the parameters of only one."""
+        values, fixed = np.append(rows.target, rows.lags), self.options.fixed
+        has_mass = self.zero_inflated or "zero_prob" in fixed
+        if not values.size or values.min() < 0 or "noise_var" in fixed:
+            return replace(self, distribution="normal", zero_inflated=has_mass)
+        is_whole = not (rows.target % 1).any() and values.max() <= MAX_COUNT
+        is_steady = values.min() > _LARGE_COUNT and np.var(rows.target) < 0.5 * values.mean()
+        if is_whole and not is_steady:
+            return replace(self, distribution="negative_binomial", zero_inflated=has_mass)
+        return replace(self, distribution="gamma", zero_inflated=has_mass or not rows.target.all())
+
+    def _as_fitted(self, estimate: Estimate) -> "MTD":
+        distribution = cast(MTDProcess, estimate.process).distribution
+        return replace(
+            self, distribution=distribution, zero_inflated="zero_prob" in estimate.params
         )
 
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
@@ -114,16 +141,18 @@ class MTD(LagFamily):
         process = cast(MTDProcess, estimate.process)
         lagged = np.zeros((len(rows), 1))
         if self.layout.lags:
-            lagged = self._in_range(rows[:, self.layout.positions])
+            lagged = self._as_fitted(estimate)._in_range(rows[:, self.layout.positions])
         weights = process.lag_weights[self.layout.positions or [0]]
-        return process._transition.inflated(process._transition.mixture(lagged, weights))
+        transition = process._transition.given(process._effects(rows[:, exog_columns[0]])[:, None])
+        return transition.inflated(transition.mixture(lagged, weights))
 
     def describe(self, estimate: Estimate) -> Description:
-        """Adds the stationary mean."""
+        """Adds a distribution that was chosen, and the stationary mean."""
         process = cast(MTDProcess, estimate.process)
-        if not process.is_mean_stationary():
-            return Description()
-        return Description({"Long-run mean": f"{process.mean():.5g}"})
+        facts = {"Distribution": process.distribution} if self.distribution == "auto" else {}
+        if process.is_mean_stationary():
+            facts["Long-run mean"] = f"{process.mean():.5g}"
+        return Description(facts)
 
     @classmethod
     def simplest(cls, layout: Layout) -> Self:

@@ -19,18 +19,22 @@ class MTDForecaster(RegimeForecaster):
 
     where ``coef`` is from 0 to 1 (Le, Martin and Raftery, 1996, section 6). The intercept is
     ``(1 - coef) * mean``, and for the binomial ``params_`` has that ``mean`` in its place.
-    Quantiles and paths of counts are whole numbers. X is ignored. To `regime_probabilities` and
-    the other regime methods, the regime is the lag that is picked.
+    X multiplies m by ``exp(exog @ (X[t] - center))``, where ``center`` has its training means. For
+    the normal, that exponent is added to m. Quantiles and paths of counts are whole numbers. To
+    `regime_probabilities` and the other regime methods, the regime is the lag that is picked.
 
     Parameters
     ----------
     order : int or sequence of int, default 2
         An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 7)``. With 0 the
         values are independent. At most 100 lags have free weights.
-    distribution : str, default "poisson"
+    {exog_lags}
+    distribution : str, default "auto"
         "poisson" has variance ``m``, "negative_binomial" ``m + dispersion * m**2``, "binomial"
         ``m * (1 - m / n_trials)``, "gamma" ``dispersion * m**2`` and "normal" ``noise_var``. A
-        value that the distribution cannot take is refused.
+        value that the distribution cannot take is refused. "auto" is the negative binomial for
+        counts, the gamma for other positive values, with ``zero_inflated`` if there are zeros, and
+        otherwise the normal. Large counts that vary far less than a Poisson's get the gamma too.
     lag_weights : {"free", "long_memory"}, default "free"
         With "long_memory", lag i has a weight in proportion to ``d (1 - d) ... (i - 1 - d) / i!``.
         The one parameter d is named ``memory``. At 1, the first lag has all the weight.
@@ -57,19 +61,22 @@ class MTDForecaster(RegimeForecaster):
     [[1.0, 2.0, 4.0]]
     """
 
+    _tags = {"capability:exogenous": True}
     _regime_noun = "lag"
 
     def __init__(
         self,
         order: int | Sequence[int] = 2,
         *,
-        distribution: str = "poisson",
+        exog_lags: int | Sequence[int] = (0,),
+        distribution: str = "auto",
         lag_weights: str = "free",
         zero_inflated: bool = False,
         n_trials: int | None = None,
         hold_back: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 500,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -78,7 +85,9 @@ class MTDForecaster(RegimeForecaster):
         self._store(locals())
 
     def _family(self) -> MTD:
-        layout = Layout.checked(order=self.order, hold_back=self.hold_back)
+        layout = Layout.checked(
+            order=self.order, exog_lags=self.exog_lags, hold_back=self.hold_back
+        )
         return MTD.checked(layout, self._options(), self)
 
     @classmethod

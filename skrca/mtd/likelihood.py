@@ -53,6 +53,8 @@ class MTDLikelihood(LagLikelihood):
     has_memory: bool
     zero_inflated: bool
     n_trials: int | None
+    #: The value that each term of X is measured from.
+    centres: dict[str, float]
     may_centre: bool = True
 
     def __post_init__(self) -> None:
@@ -86,18 +88,23 @@ class MTDLikelihood(LagLikelihood):
                 self._step = max(mean, sd, 1e-3)
         has_spread = self.distribution not in ("poisson", "binomial")
         self._present = np.flatnonzero([True, bool(self.lags), has_spread, self.zero_inflated])
+        self.constants, self._exog_origins = self.centres, np.array(list(self.centres.values()))
+        exog = design.exog.T - self._exog_origins
+        self._exog_units = np.abs(exog).max(axis=0, initial=0.0).clip(1e-300)
+        self._exog, self._inputs = exog / self._exog_units, [f"exog.{x}" for x in design.used_terms]
         self.parameters = self._parameters()
 
     def kernel(self) -> _core.MTDKernel:
-        """For counts, each distinct pair of a lag and its target is listed once."""
+        """For counts without X, each distinct pair of a lag and its target is listed once."""
         pairs = (self._lagged + 1j * self._target[:, None]).ravel()
         places = np.arange(pairs.size)
-        if self._kind is Law.COUNT:
+        if self._kind is Law.COUNT and not self._inputs:
             distinct = np.unique(pairs)
             pairs, places = distinct, distinct.searchsorted(pairs)
         return _core.MTDKernel(
             (places.reshape(self._lagged.shape), self._weights),
             np.column_stack([pairs.real, pairs.imag]),
+            self._exog.repeat(self._lagged.shape[1], axis=0)[: pairs.size],
             _Components(
                 kind=int(self._kind),
                 present=self._present,
@@ -153,6 +160,8 @@ class MTDLikelihood(LagLikelihood):
             params.get("noise_var", 0.0),
             min(params.get("zero_prob", 0.0), 1 - 1e-12),
             self.n_trials,
+            self.design.expand_exog(np.array([params[name] for name in self._inputs])),
+            self.design.expand_exog(self._exog_origins),
         )
 
     def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
@@ -186,7 +195,9 @@ class MTDLikelihood(LagLikelihood):
         scales = {first.names[0]: scale}
         if self._kind is Law.NORMAL:
             scales["noise_var"] = self._unit**2
-        return Parameters(blocks, scales=scales, offsets=offsets)
+        effect_unit = self._unit if self._kind is Law.NORMAL else 1.0
+        scales |= zip(self._inputs, (effect_unit / self._exog_units).tolist(), strict=True)
+        return Parameters([*blocks, real(self._inputs)], scales=scales, offsets=offsets)
 
     @property
     def _spread(self) -> Block:
@@ -251,7 +262,9 @@ class MTDLikelihood(LagLikelihood):
         """Those of the parameters that the model has. ``rest`` is the lag weights or the memory."""
         first = (intercept - self._level * (1 - coef)) / self._step
         shared = np.array([first, coef, spread, zero_prob])[self._present]
-        return np.append(shared, rest) if len(self.lags) > 1 else shared
+        return np.concatenate(
+            [shared, rest if len(self.lags) > 1 else [], np.zeros(len(self._inputs))]
+        )
 
 
 def _converted(working: Floats, source: MTDLikelihood, target: MTDLikelihood) -> Floats:

@@ -1,7 +1,8 @@
 """The mixture transition distribution of numbers, with known parameters."""
 
+import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -51,7 +52,9 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
 
     The next value is zero with probability ``zero_prob``. Otherwise lag i is picked with
     probability ``lag_weights[i - 1]``, and the value is drawn with mean
-    ``intercept + coef * y[t - i]``.
+    ``intercept + coef * y[t - i]``. With an exogenous row z, ``exog_coef @ (z - exog_origin)`` is
+    added to a normal's mean, and any other is multiplied by its exponential. The stationary moments
+    are those at ``exog_origin``.
     """
 
     distribution: str
@@ -64,8 +67,10 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
     noise_var: float = 0.0
     zero_prob: float = 0.0
     n_trials: int | None = None
+    exog_coef: Floats | None = None
+    exog_origin: Floats | None = None
 
-    forecasts_from_paths = False
+    forecasts_from_paths = is_shiftable = False
 
     def __post_init__(self) -> None:
         self._set(n_components=self._lags.size)
@@ -127,7 +132,7 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         breaks = np.flatnonzero(np.diff(gaps, append=series.size) > order)
         gaps = gaps[breaks[-1] + 1 :] if breaks.size else gaps
         missing = dict(state.missing)
-        for _ in self._picked(series, missing, gaps[gaps >= order]):
+        for _ in self._picked(series, self._effects(rows.exog), missing, gaps[gaps >= order]):
             pass
         kept = {row - n_rows: points for row, points in missing.items() if row >= n_rows}
         return LagState(
@@ -135,7 +140,7 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         )
 
     def filter(self, state: LagState, rows: Data) -> Filtered[LagState]:
-        marginals = self._at_rows(state, rows.values, np.arange(rows.values.size))
+        marginals = self._at_rows(state, rows, np.arange(rows.values.size))
         return Filtered(self.advance(state, rows), marginals, self._lagged(state, rows)[1])
 
     def hidden_chain(self, state: LagState, rows: Data) -> HiddenChain | None:
@@ -143,7 +148,8 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         if not state.needed:
             return None
         (lagged, counted), lags = self._lagged(state, rows), np.array(state.needed)
-        each = self._transition.mixture(lagged[counted].reshape(-1, 1), np.ones(1))
+        effects = self._effects(rows.exog)[counted].repeat(lags.size)[:, None]
+        each = self._transition.given(effects).mixture(lagged[counted].reshape(-1, 1), np.ones(1))
         found = self._transition.inflated(each).log_density(rows.values[counted].repeat(lags.size))
         log_densities, weights = np.zeros(lagged.shape), self.lag_weights[lags - 1]
         log_densities[counted] = found.reshape(-1, lags.size)
@@ -156,22 +162,25 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         """No path is simulated: see `quadrature`."""
         n_cells = 4 * steps.size * simulation.n_sharing * MAX_POINTS
         check_size("Steps times mixture components", n_cells, remedy="Ask for fewer steps at once.")
-        rows = np.minimum(steps, self._settled(state, future.values.size)) - 1
+        rows = np.minimum(steps, self._settled(state, future)) - 1
         distinct, places = np.unique(rows, return_inverse=True)
-        return self._at_rows(state, np.full(rows[-1] + 1, np.nan), distinct).rows(places)
+        return self._at_rows(state, future.rows(slice(rows[-1] + 1)), distinct).rows(places)
 
     def moments(
         self, state: LagState, future: Data, steps: Ints, simulation: Simulation
     ) -> tuple[Floats, Floats]:
-        means, variances = self._moments(state, steps[-1])[:, state.values.size + steps - 1]
+        means, variances = self._moments(state, future.exog[: steps[-1]])[
+            :, state.values.size + steps - 1
+        ]
         return means, variances
 
     def joint_moments(self, state: LagState, future: Data) -> tuple[Floats, Floats] | None:
         if future.values.size > _MAX_JOINT_STEPS:
             return None
-        (means, variances), order = self._moments(state, future.values.size), state.values.size
-        cov, coef = np.diag(variances), self._transition.persistence * self._weights
-        for row in range(order, means.size):
+        (means, variances), order = self._moments(state, future.exog), state.values.size
+        cov = np.diag(variances)
+        for row, transition in enumerate(self._transitions(future.exog), start=order):
+            coef = transition.persistence * self._weights
             cov[row, :row] = cov[:row, row] = coef @ cov[row - self._lags, :row]
         return means[order:], cov[order:, order:]
 
@@ -189,25 +198,51 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
 
     def step(self, paths: Floats, shocks: Shocks, exog: Floats) -> Steps[Floats]:
         """The means and the variances are conditional on the lag that is picked."""
-        (order, n_paths), rng, transition = paths.shape, shocks.rng, self._transition
+        (order, n_paths), rng = paths.shape, shocks.rng
         lagged, edges = np.empty((len(exog), n_paths)), self._weights.cumsum()[:-1]
         series, columns = np.vstack([paths, lagged]), np.arange(n_paths)
-        for step, row in enumerate(range(order, len(series))):
+        for step, transition in enumerate(self._transitions(exog)):
+            row = order + step
             lagged[step] = series[
                 row - self._lags[edges.searchsorted(rng.random(n_paths))], columns
             ]
             series[row] = transition.draw(transition.means(lagged[step]), rng)
             if self.zero_prob:
                 series[row, rng.random(n_paths) < self.zero_prob] = 0.0
-        return Steps(series[-order:], series[order:], *transition.next_moments(lagged, 0.0))
+        return Steps(
+            series[-order:],
+            series[order:],
+            *self._transition.given(self._effects(exog)[:, None]).next_moments(lagged, 0.0),
+        )
 
     def _simulate(self, exog: Floats, rng: np.random.Generator) -> Floats:
         order, burn_in, level = self.lag_weights.size, 0, 0.0
         if self.is_mean_stationary():
             burn_in = min(math.ceil(20 * order / (1 - self._transition.persistence)), 100_000)
             level = self.mean()
-        rows, shocks = np.empty((burn_in + len(exog), 0)), Shocks.independent(rng, 0, 1)
+        rows = np.pad(exog, ((burn_in, 0), (0, 0)), constant_values=np.nan)
+        shocks = Shocks.independent(rng, 0, 1)
         return self.step(np.full((order, 1), level), shocks, rows).values[burn_in:, 0].copy()
+
+    def exog_needed(self, state: LagState, future: Data, steps: Ints) -> Bools:
+        return np.broadcast_to(
+            self.exog_coef is not None and self.exog_coef != 0, future.exog.shape
+        )
+
+    @property
+    def _n_exog(self) -> int:
+        return 0 if self.exog_coef is None else self.exog_coef.size
+
+    def _effects(self, exog: Floats) -> Floats:
+        """The effect of each row of X, in which a NaN stands at its origin."""
+        if self.exog_coef is None or self.exog_origin is None:
+            return np.zeros(len(exog))
+        return np.nan_to_num(exog - self.exog_origin) @ self.exog_coef
+
+    def _transitions(self, exog: Floats) -> Iterable[LagTransition]:
+        if self.exog_coef is None:
+            return itertools.repeat(self._transition, len(exog))
+        return map(self._transition.given, self._effects(exog).tolist())
 
     @lazy
     def _transition(self) -> LagTransition:
@@ -236,48 +271,57 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         lagged = lag_columns(series[:, None], state.needed)[state.values.size :]
         counted = ~np.isnan(rows.values + lagged.sum(axis=1))
         counted[: state.n_conditioning] = False
+        if self.exog_coef is not None:
+            counted &= ~np.isnan(rows.exog[:, self.exog_coef != 0]).any(axis=1)
         return lagged, counted
 
-    def _moments(self, state: LagState, n_steps: int) -> Floats:
+    def _moments(self, state: LagState, exog: Floats) -> Floats:
         """The means and the variances (2, order + n_steps) of the lags and of the next rows."""
-        means, variances = moments = np.zeros((2, state.values.size + n_steps))
+        means, variances = moments = np.zeros((2, state.values.size + len(exog)))
         means[: state.values.size] = state.values
         for row, points in state.missing.items():
             moments[:, row] = points.moments()
         with np.errstate(over="ignore", invalid="ignore"):
-            for row in range(state.values.size, means.size):
+            for row, transition in enumerate(self._transitions(exog), start=state.values.size):
                 lags = row - self._lags
                 mean = float(self._weights @ means[lags])
                 variance = self._weights @ (variances[lags] + (means[lags] - mean) ** 2)
-                means[row], variances[row] = self._transition.next_moments(mean, float(variance))
+                means[row], variances[row] = transition.next_moments(mean, float(variance))
         return moments
 
-    def _settled(self, state: LagState, n_steps: int) -> int:
+    def _settled(self, state: LagState, future: Data) -> int:
         """A step from which the distribution no longer changes, or one not before the last."""
-        margin = state.values.size + 50
-        if n_steps <= margin or not self.is_stationary():
+        margin, n_steps = state.values.size + 50, future.values.size
+        if n_steps <= margin or self.exog_coef is not None or not self.is_stationary():
             return n_steps
-        means, variances = self._moments(state, n_steps)[:, -n_steps:]
+        means, variances = self._moments(state, future.exog)[:, -n_steps:]
         moving = np.abs(means - means[-1]) > 1e-11 * np.sqrt(variances)
         moving |= np.abs(variances - variances[-1]) > 1e-11 * variances
         return int(np.flatnonzero(moving).max(initial=0)) + margin
 
-    def _at_rows(self, state: LagState, values: Floats, wanted: Ints) -> Marginals:
+    def _at_rows(self, state: LagState, data: Data, wanted: Ints) -> Marginals:
         """The distributions of some of the rows after a state, which ascend."""
         transition, order = self._transition, state.values.size
-        series, rows = np.append(state.values, values), order + wanted
+        series, rows = np.append(state.values, data.values), order + wanted
+        effects = self._effects(data.exog)
         lagged = series[rows[:, None] - self._lags]
         lacking = np.isnan(lagged).any(axis=1)
-        known = transition.mixture(lagged[~lacking], self._weights)
+        known = transition.given(effects[wanted[~lacking], None]).mixture(
+            lagged[~lacking], self._weights
+        )
         if not lacking.any():
             return transition.inflated(known)
         n_cells = 4 * MAX_POINTS * int(lacking.sum())
         check_size("Rows that lack a lag times components", n_cells, remedy="Ask for fewer rows.")
         gaps = order + np.flatnonzero(np.isnan(series[order : rows[-1]]))
         walk, asked = np.union1d(gaps, rows[lacking]), set(rows[lacking].tolist())
-        picked = self._picked(series, dict(state.missing), walk)
+        picked = self._picked(series, effects, dict(state.missing), walk)
         mixed = stack(
-            [transition.mixture(p.values[None], p.weights) for r, p in picked if r in asked]
+            [
+                transition.given(effects[r - order]).mixture(p.values[None], p.weights)
+                for r, p in picked
+                if r in asked
+            ]
         )
         if lacking.all():
             return transition.inflated(mixed)
@@ -286,7 +330,7 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
         return transition.inflated(Stacked(parts))
 
     def _picked(
-        self, series: Floats, missing: dict[int, Points], rows: Ints
+        self, series: Floats, effects: Floats, missing: dict[int, Points], rows: Ints
     ) -> Iterator[tuple[int, Points]]:
         """Each of some ascending rows, with the distribution of the lag that it picks.
 
@@ -299,6 +343,7 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
                 parts = [missing.get(lag) or Points.at(series[lag]) for lag in lags]
                 picked = mix(parts, self._weights)
             if np.isnan(series[row]):
-                missing[row] = next_value(self._transition, picked)
+                effect = effects[row - self.lag_weights.size]
+                missing[row] = next_value(self._transition.given(effect), picked)
             missing.pop(row - self.lag_weights.size, None)
             yield row, picked

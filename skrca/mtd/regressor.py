@@ -15,7 +15,7 @@ class MTDRegressor(WeightedRegressor):
 
         intercept + coef * x[i]
 
-    Exogenous columns are ignored.
+    Exogenous columns change that mean as X does in `MTDForecaster`.
 
     Parameters
     ----------
@@ -23,9 +23,11 @@ class MTDRegressor(WeightedRegressor):
         An integer p means lags 1 to p; a sequence lists the lags. By default, all.
     n_lags : int, optional
         How many columns are lags of y. By default they are identified by their names or values.
+    exog_lags : int or sequence of int, optional
+        Which lags of the exogenous columns to use, chosen by column name. By default, all.
     distribution, lag_weights, zero_inflated, n_trials
         As in `MTDForecaster`.
-    fixed, parameter_uncertainty, max_iter, tol, random_state
+    fixed, parameter_uncertainty, cov_type, max_iter, tol, random_state
         As in `MTDForecaster`.
 
     Examples
@@ -41,12 +43,14 @@ class MTDRegressor(WeightedRegressor):
         order: int | Sequence[int] | None = None,
         *,
         n_lags: int | None = None,
-        distribution: str = "poisson",
+        exog_lags: int | Sequence[int] | None = None,
+        distribution: str = "auto",
         lag_weights: str = "free",
         zero_inflated: bool = False,
         n_trials: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 500,
         tol: float = 1e-8,
         random_state: Seed = 0,

@@ -1,13 +1,14 @@
 """The distribution of the next value, given the lag that is picked."""
 
 import math
-from typing import NamedTuple, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from skrca.mtd.marginals import CountMixture, GammaMixture, Law, ZeroInflated
+from skrca.mtd.marginals import CountMixture, GammaMixture, Law
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import NormalMixture
+from skrca.parts.marginals.zero import ZeroInflated
 from skrca.utils.arrays import Floats, Ints
 
 #: A binomial probability stays this far from 0 and 1, as in likelihood.cpp.
@@ -40,6 +41,13 @@ class LagTransition(NamedTuple):
     def variance_growth(self) -> float:
         """The slope of the next value's variance on the lag's."""
         return self.persistence * self.coef * (1 + self.dispersion)
+
+    def given(self, effect: Any) -> "LagTransition":
+        """The transition under the effect of X. A column of effects gives a row for each."""
+        if self.kind is Law.NORMAL:
+            return self._replace(intercept=self.intercept + effect)
+        factor = np.exp(effect)
+        return self._replace(intercept=self.intercept * factor, coef=self.coef * factor)
 
     def means(self, lagged: Number) -> Number:
         """The means of the components that follow some lagged values."""

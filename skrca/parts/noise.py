@@ -45,6 +45,11 @@ class NoiseKind(Enum):
         return ("normal", "t", "skew_t").index(self.value)
 
     @property
+    def names(self) -> list[str]:
+        """Those of the shape parameters."""
+        return ["dof", "skew"][: self.n_shapes]
+
+    @property
     def blocks(self) -> list[Block]:
         """The shape parameters and their bounds."""
         blocks = [reciprocal(["dof"], MIN_DOF, MAX_DOF), bounded(["skew"], -MAX_SKEW, MAX_SKEW)]

@@ -1,11 +1,12 @@
 """Centring and scaling a regression, so that a kernel sees numbers of about 1."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import norm
 
+from skrca.inputs.design import Design
 from skrca.parts.parameters import Affine
 from skrca.utils.arrays import Floats
 
@@ -58,3 +59,11 @@ class Scaling(NamedTuple):
     def _level(self, exog: Sequence[str]) -> Affine:
         slopes = (-self.exog_origins / self.exog_units).tolist()
         return Affine(self.origin / self.unit, dict(zip(exog, slopes, strict=True)))
+
+
+def exog_centres(design: Design, fixed: Mapping[str, float]) -> dict[str, float]:
+    """The value that each term of X is measured from: its mean, unless ``fixed`` gives another."""
+    weights = design.complete if design.weights is None else design.weights
+    means = design.exog @ weights / (design.total_weight or 1)
+    pairs = zip((f"center.{term}" for term in design.used_terms), means.tolist(), strict=True)
+    return {name: fixed.get(name, mean) for name, mean in pairs}

@@ -1,5 +1,6 @@
 """Estimation of RCA: the settings, and the estimator that they choose."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol, Self
@@ -11,6 +12,7 @@ from skrca.base.estimation.batch import Batch, BatchEstimates
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.inference import likelihood_covariance, wald_intervals
+from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.options import FitOptions
 from skrca.base.family import Description, LagFamily
 from skrca.base.search_space import SearchSpace
@@ -21,7 +23,7 @@ from skrca.rca.form import RCAForm, mean_weight
 from skrca.rca.least_squares import Stages
 from skrca.rca.likelihood import RCALikelihood
 from skrca.rca.roots import is_at_edge
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats
 from skrca.utils.checks import check_choice, check_flag, check_integer
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
@@ -85,9 +87,7 @@ class RCA(LagFamily):
                 f"{setting} needs method='ml' and error_order=0; got method={family.method!r} and "
                 f"error_order={family.error_order}."
             )
-        if family.method != "ml":
-            options.refuse_without_likelihood(family.method)
-        return family
+        return replace(family, options=options.for_method(family.method))
 
     @lazy
     def form(self) -> RCAForm:
@@ -108,31 +108,41 @@ class RCA(LagFamily):
         return RCALikelihood(self.form, self.design(data), self.options)
 
     def fit_design(self, design: Design, warm: Estimate | None) -> Estimate:
-        """The usual model is fitted by one call of a kernel, unless it has a ``warm`` start."""
+        """One call of a kernel fits the usual model, unless the prior applies to its result."""
         if self.method == "ml" and not (self._is_one_call and warm is None):
             return super().fit_design(design, warm)
         design.require(self.form.n_params(design))
-        if self._is_one_call:
+        names, deferred = self.form.names(design), list[DeferredWarning]()
+        if self.method == "ml":
             found = self.form.fit_independent(design, self.options.stopping)
+            if self._are_penalised(names, found.working[None]).any():
+                return super().fit_design(design, warm)
             params, loglik = found.working, found.value * mean_weight(design)
-            deferred: list[DeferredWarning] = []
             progress = found.converged, found.n_iter
         else:
             params, deferred = Stages(self.form, design).estimates(weighted=self.method == "wls")
             loglik, progress = self.likelihood(design).loglik_at(params), (True, 1)
         process = self.form.process(params, design)
-        named = dict(zip(self.form.names(design), params.tolist(), strict=True))
         deferred += boundary_warnings(process, design, self.layout.positions)
-        draws = None
-        if self.options.parameter_uncertainty:
-            draws = super().fit_design(design, warm).param_draws
-        counts = design.n_obs, params.size
-        return Estimate(
-            process, named, loglik, *counts, *progress, param_draws=draws, warnings=deferred
-        )
+        named, counts = dict(zip(names, params.tolist(), strict=True)), (design.n_obs, params.size)
+        return Estimate(process, named, loglik, *counts, *progress, warnings=deferred)
+
+    def row_terms(
+        self, likelihood: Likelihood, estimate: Estimate, data: Data | Design
+    ) -> Callable[[Floats], Floats] | None:
+        """The kernel has them."""
+        return likelihood.terms if self.options.is_robust else None
+
+    def _are_penalised(self, names: list[str], params: Floats) -> Bools:
+        first, n_lags = int(self.fit_intercept), len(self.layout.lags)
+        coef_var = params[:, names.index("noise_var") + 1 :]
+        doubtful = np.abs(params[:, first : first + n_lags]).sum(1) ** 2 + coef_var.sum(1) > 1
+        if doubtful.any():
+            doubtful[doubtful] = self.form.dynamics.are_penalised(names, params[doubtful])
+        return doubtful
 
     def estimate_covariance(self, estimate: Estimate, data: Data | Design) -> Covariance:
-        """The sandwich form, which holds for other noise too. A parameter on its bound has none."""
+        """Least squares has only the sandwich form. A parameter on its bound has none."""
         likelihood, params = self.likelihood(self._as_fitted(estimate, data)), estimate.params
         if self.method != "ml":
             likeliest = likelihood.parameters.to_user(likelihood.search(self.options, None).working)
@@ -142,7 +152,10 @@ class RCA(LagFamily):
         held, errors = list(estimate.fixed), self.form.error_names
         if is_at_edge(np.array([params[name] for name in errors])):
             held += errors
-        return likelihood_covariance(likelihood, params, {name: params[name] for name in held})
+        terms = self.row_terms(likelihood, estimate, data)
+        return likelihood_covariance(
+            likelihood, params, {name: params[name] for name in held}, terms
+        )
 
     def conf_int(
         self, estimate: Estimate, data: Data | Design, std_errors: Floats, alpha: float
@@ -157,7 +170,8 @@ class RCA(LagFamily):
         remarks = ""
         if self.method == "ls" and self.error_order and self.layout.lags:
             remarks = "Least squares is inconsistent if the errors are autocorrelated."
-        return Description({"Method": f"{_METHODS[self.method]}, sandwich errors"}, {}, remarks)
+        errors = ", sandwich errors" if self.options.is_robust or self.method != "ml" else ""
+        return Description({"Method": _METHODS[self.method] + errors}, {}, remarks)
 
     @property
     def predicts_mean(self) -> bool:
@@ -171,7 +185,7 @@ class RCA(LagFamily):
 
     @property
     def fits_batches(self) -> bool:
-        return self._is_one_call and self.predicts_mean and not self.options.parameter_uncertainty
+        return self._is_one_call and self.predicts_mean
 
     def fit_batch(self, batch: Batch) -> BatchEstimates:
         layout, first = self.layout, int(self.fit_intercept)
@@ -182,12 +196,21 @@ class RCA(LagFamily):
         )
         coef = layout.expand(fits[0][:, first : first + lags.size])
         process = partial(self.form.process, design=design)
-        return BatchEstimates.of(fits, self.form.names(design), process, coef)
+        found = BatchEstimates.of(fits, names := self.form.names(design), process, coef)
+        found.accepted[found.accepted] = ~self._are_penalised(names, found.params[found.accepted])
+        return found
 
     @classmethod
     def simplest(cls, layout: Layout) -> Self:
         return cls(
-            layout, FitOptions(200, 1e-8), "diagonal", False, "ml", 0, "mean", NoiseKind.NORMAL
+            layout,
+            FitOptions(200, 1e-8, is_robust=True),
+            "diagonal",
+            False,
+            "ml",
+            0,
+            "mean",
+            NoiseKind.NORMAL,
         )
 
     @classmethod
@@ -210,7 +233,8 @@ class RCA(LagFamily):
 
     @property
     def _is_one_call(self) -> bool:
-        return self.method == "ml" and self.form.is_independent and not self.options.fixed
+        is_plain = not self.options.fixed and self.options.parameter_uncertainty is not True
+        return self.method == "ml" and self.form.is_independent and is_plain
 
     def _as_fitted(self, estimate: Estimate, data: Data | Design) -> Design:
         """The design with the exogenous terms that a fit has. A saved one may have fewer."""

@@ -3,7 +3,9 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.zeros import with_point_mass
 from skrca.rca.estimation import RCA
 from skrca.utils.arrays import Seed
 
@@ -85,7 +87,8 @@ class RCAForecaster(Forecaster):
         sp: int = 1,
         hold_back: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "robust",
         max_iter: int = 200,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -93,14 +96,10 @@ class RCAForecaster(Forecaster):
     ) -> None:
         self._store(locals())
 
-    def _store(self, arguments: dict[str, Any]) -> None:
-        super()._store(arguments)
-        if isinstance(self.exog_lags, Sequence) and not self.exog_lags:
-            self.set_tags(**{"capability:exogenous": False})
-
-    def _family(self) -> RCA:
+    def _family(self) -> Family:
         layout = self._layout(order=self.order, exog_lags=self.exog_lags)
-        return RCA.checked(layout, self._options(), self)
+        family = RCA.checked(layout, self._options(), self)
+        return with_point_mass(family) if family.noise.n_shapes else family
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -124,7 +123,7 @@ class RCDRForecaster(RCAForecaster):
         With lags from 1, the first step needs no future X.
     order, method, covariance, noise, fit_intercept, d, D, sp, hold_back
         As in `RCAForecaster`.
-    fixed, parameter_uncertainty, max_iter, tol, n_paths, random_state
+    fixed, parameter_uncertainty, cov_type, max_iter, tol, n_paths, random_state
         As in `RCAForecaster`.
 
     Examples
@@ -155,7 +154,8 @@ class RCDRForecaster(RCAForecaster):
         sp: int = 1,
         hold_back: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "robust",
         max_iter: int = 200,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,

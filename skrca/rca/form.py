@@ -12,6 +12,7 @@ import numpy as np
 
 from skrca import _core
 from skrca.base.estimation.objective import Optimum
+from skrca.base.estimation.prior import Dynamics
 from skrca.inputs.design import Design, Layout, lag_name
 from skrca.parts.noise import Noise, NoiseKind
 from skrca.parts.parameters import Parameters, autoregression, bounded, covariance, real
@@ -75,9 +76,7 @@ class RCAForm:
 
     def names(self, design: Design) -> list[str]:
         """The parameters' names, in the order of their vector."""
-        shape = self.noise.blocks if self.noise.n_shapes else []
-        later = [*self.error_names, *(name for block in shape for name in block.names)]
-        return self.mean_names(design) + self.variance_names + later
+        return self.mean_names(design) + self.variance_names + self.error_names + self.noise.names
 
     def n_params(self, design: Design) -> int:
         """The number of `names`, found without them so that a huge model is refused at once."""
@@ -107,6 +106,20 @@ class RCAForm:
         errors = autoregression(self.error_names, MAX_ROOT)
         blocks = [real(self.mean_names(design)), *variances, errors, *self.noise.blocks]
         return Parameters(blocks, self.names(design))
+
+    @lazy
+    def dynamics(self) -> Dynamics:
+        """For the prior against explosive models."""
+        lags, free = range(1, 1 + len(self.layout.lags)), set(self.entries)
+        pairs = (
+            [[(min(i, j), max(i, j)) for j in lags] for i in lags]
+            if self.covariance != "none"
+            else []
+        )
+        cov = [[self._entry_name(*pair) if pair in free else 0.0 for pair in row] for row in pairs]
+        return Dynamics(
+            self.layout.lags, [[lag_name("coef", lag) for lag in self.layout.lags]], coef_cov=cov
+        )
 
     def regressors(self, design: Design) -> Floats:
         """Ones if there is an intercept, the lags, and the exogenous terms (n_coef, n)."""

@@ -17,7 +17,7 @@ from skrca.parts.parameters import Parameters
 from skrca.rca.boundaries import boundary_warnings
 from skrca.rca.form import RCAForm, mean_weight
 from skrca.rca.process import RCAProcess
-from skrca.rca.regression import Pilot, Regression, step_weights, without_end_gaps
+from skrca.rca.regression import Pilot, Regression, regress, step_weights, without_end_gaps
 from skrca.rca.roots import exchanges
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import MAX_PARAMS, check_size
@@ -34,8 +34,6 @@ _OFF_BOUND = 0.05
 
 class RandomCoefficientLikelihood(LagLikelihood):
     """What the likelihoods of independent and of drifting coefficients share."""
-
-    is_robust = True
 
     def __init__(
         self, rows: Regression, parameters: Parameters, kernel: _core.RegressionLikelihood
@@ -54,6 +52,26 @@ class RandomCoefficientLikelihood(LagLikelihood):
         """Whether the parameters leave no randomness at all."""
         noise_var, *others = self.rows.split(working)[1]
         return bool(noise_var <= _core.RCA_NEAR_FLOOR * self.rows.floor_var and not any(others))
+
+    def _is_penalised(self, working: Floats) -> bool:
+        return self.penalised.prior_penalty(working) > 0
+
+    def _stable_starts(self) -> list[Floats]:
+        """White noise and a random walk. The prior is too flat to lead there from far away."""
+        design, form, starts = self.design, self.rows.form, []
+        regressors, first = form.regressors(design), int(form.fit_intercept)
+        others = np.delete(regressors, slice(first, first + len(design.lags)), axis=0)
+        for coef in np.outer([0.0, 1.0], np.eye(len(design.lags))[0]):
+            target = design.target - coef @ design.lags
+            rest = regress(target, others, step_weights(design))
+            noise_var = max(np.mean((target - rest @ others) ** 2), 2 * design.floor_sd**2)
+            params = dict.fromkeys(self.parameters.names, 0.0)
+            params |= zip(form.mean_names(design), np.insert(rest, first, coef), strict=True)
+            params |= zip(form.noise.names, form.noise.shape(_FIRST_NOISE), strict=True)
+            for name, squares in zip(form.variance_names[1:], design.lags**2, strict=False):
+                params[name] = 0.01 * min(noise_var / max(squares.mean(), 1e-300), 1 / coef.size)
+            starts.append(self.parameters.to_working(params | {"noise_var": noise_var}))
+        return starts
 
     def _profile(self, working: Floats) -> Optimum:
         """The best coefficients and common factor of the variances, under normal noise."""
@@ -101,6 +119,7 @@ class RCALikelihood(RandomCoefficientLikelihood):
         rows = Regression.of(form, design, self._pilot, options.fixed)
         kernel = _core.RcaLikelihood(rows.for_kernel(), form.error_order, form.noise.n_shapes)
         super().__init__(rows, form.parameters(design, rows.floor_var), kernel)
+        self.dynamics = form.dynamics
 
     def process(self, params: dict[str, float]) -> RCAProcess:
         return self.form.process(np.array(list(params.values())), self.design)
@@ -125,7 +144,8 @@ class RCALikelihood(RandomCoefficientLikelihood):
         if form.error_order:
             axis = np.eye(form.error_order)[0]
             starts = [self._with_errors(s, c * axis) for s in starts for c in _FIRST_ERROR_COEFS]
-        return [self._off_bounds(start) for start in ([] if warm is None else [warm]) + starts]
+        starts = [self._off_bounds(start) for start in ([] if warm is None else [warm]) + starts]
+        return starts + (self._stable_starts() if self._is_penalised(first) else [])
 
     def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
         return self.search_roots(warm)[0]
@@ -134,6 +154,7 @@ class RCALikelihood(RandomCoefficientLikelihood):
         """The best optimum, and whether its roots were assigned by convention."""
         options, fixed, objective = self.options, self.options.fixed, self._objective
         is_solved = self.form.is_independent and warm is None
+        is_solved = is_solved and not fixed and not self._is_penalised(self._nested.working)
         if not fixed and (is_solved or self.is_exact(self._nested.working)):
             return self._nested, False
         optima = [self._climb(objective, start, options) for start in self.starts(warm)]

@@ -150,7 +150,10 @@ class Regression:
         regressors = form.regressors(design)
         target = (design.target - pilot.coef @ regressors) / unit
         free = np.flatnonzero(_is_free(form.mean_names(design), fixed))
-        free, to_coef = free[::-1] if lags_first else free, np.eye(len(regressors))
+        if lags_first:
+            is_lag = np.array([name.startswith("coef.") for name in form.mean_names(design)])
+            free = np.concatenate([free[is_lag[free]][::-1], free[~is_lag[free]]])
+        to_coef = np.eye(len(regressors))
         regressors /= unit
         regressors[free], triangle = orthonormalise(regressors[free], weights)
         to_coef[np.ix_(free, free)] = triangle.T

@@ -31,7 +31,7 @@ class RCARegressor(WeightedRegressor):
         independent, and ``sample_weight`` is refused.
     method, covariance, noise, fit_intercept, predictor, max_iter, tol
         As in `RCAForecaster`.
-    fixed, parameter_uncertainty
+    fixed, parameter_uncertainty, cov_type
         As in `RCAForecaster`.
 
     Examples
@@ -58,7 +58,8 @@ class RCARegressor(WeightedRegressor):
         fit_intercept: bool = True,
         predictor: str = "mean",
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "robust",
         max_iter: int = 200,
         tol: float = 1e-8,
     ) -> None:
@@ -78,7 +79,7 @@ class RCDRRegressor(RCARegressor):
     ----------
     order, n_lags, exog_lags, method, covariance, noise, fit_intercept
         As in `RCARegressor`.
-    fixed, parameter_uncertainty, max_iter, tol
+    fixed, parameter_uncertainty, cov_type, max_iter, tol
         As in `RCARegressor`.
 
     Examples
@@ -107,7 +108,8 @@ class RCDRRegressor(RCARegressor):
         noise: str = "normal",
         fit_intercept: bool = True,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "robust",
         max_iter: int = 200,
         tol: float = 1e-8,
     ) -> None:

@@ -9,18 +9,19 @@ import numpy as np
 
 from skrca import _core
 from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.fit import fit
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.objective import Objective, Optimum
 from skrca.base.estimation.options import FitOptions
-from skrca.base.estimation.warnings import exact_fit_warning
+from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning
 from skrca.base.family import Family
 from skrca.base.processes.process import Process
 from skrca.base.search_space import LINEAR_OPTIONS
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data, Layout, independent_rows
 from skrca.parts.noise import Noise, NoiseKind
 from skrca.parts.parameters import Affine, Parameters, bounded, real
 from skrca.smoothing.process import SmoothingProcess
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_choice, check_integer
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
@@ -43,6 +44,7 @@ class Smoothing(Family):
     n_init: int
 
     name, is_linear, is_seasonal, differences = "smoothing", True, True, ""
+    is_regression = True
     meaning = "a level that moves slowly is enough"
 
     @classmethod
@@ -66,17 +68,24 @@ class Smoothing(Family):
 
     def likelihood(self, data: Data) -> "SmoothingLikelihood":
         """The initial state is that before the first value."""
-        return SmoothingLikelihood(self, data.values[np.isnan(data.values).argmin() :])
+        return SmoothingLikelihood(self, data)
 
     def fit(self, data: Data, warm: Estimate | None = None) -> Estimate:
         """Theta's drift is not searched for, but it is estimated, so it counts as a parameter."""
-        estimate = super().fit(data, warm)
+        likelihood = self.likelihood(data)
+        dropped = dropped_term_warnings(data.exog_names, likelihood.used)
+        estimate = fit(likelihood, self.options, warm).with_warnings(dropped)
         return replace(estimate, n_params=len(estimate.params) - len(estimate.fixed))
 
     @classmethod
     def simplest(cls, layout: Layout) -> Self:
         """With no trend."""
         return cls(layout, LINEAR_OPTIONS, None, NoiseKind.NORMAL, 2)
+
+    @property
+    def arguments(self) -> dict[str, object]:
+        """It takes X at lag 0."""
+        return super().arguments | {"exog_lags": (0,)}
 
     @property
     def label(self) -> str:
@@ -86,12 +95,12 @@ class Smoothing(Family):
 
 
 class SmoothingLikelihood(Likelihood):
-    """The likelihood of a series that begins with a value.
+    """The likelihood of the rows from the first that has a value and its X.
 
     Theta's drift is taken out of the series first, so the kernel ignores that parameter.
     """
 
-    def __init__(self, family: Smoothing, values: Floats) -> None:
+    def __init__(self, family: Smoothing, data: Data) -> None:
         trend, sp, noise, fixed = family.trend, family.layout.sp, family.noise, family.options.fixed
         self._sp, self._noise, self._n_init, self._fixed = sp, noise, family.n_init, fixed
         has_trend = trend in ("linear", "damped")
@@ -105,14 +114,22 @@ class SmoothingLikelihood(Likelihood):
             self._directions = np.delete(self._directions, 1, axis=1).copy()
             del state[1]
 
+        self.used = _identified(data, sp, has_trend=trend is not None)
+        exog = data.exog[:, self.used]
+        values = np.where(np.isnan(exog).any(axis=1), np.nan, data.values)
+        first = int(np.isnan(values).argmin())
+        values, exog = values[first:], np.nan_to_num(exog[first:] - exog[first])
+        inputs = [f"exog.{name}" for name in itertools.compress(data.exog_names, self.used)]
         self._drift, held = 0.0, {}
         if trend == "theta":
-            self._drift = fixed.get("initial_trend", _half_slope(values, sp))
+            self._drift = fixed.get("initial_trend", _half_slope(values, exog, sp))
             held["initial_trend"] = self._drift
         steps = np.diff(values[~np.isnan(values)])
         self.n_obs, self._floor_sd = steps.size + 1, _core.rounding_floor(values)
         self._unit = unit = max(math.sqrt(steps @ steps / self.n_obs), self._floor_sd)
         self._values = (values - values[0] - self._drift * np.arange(1, values.size + 1)) / unit
+        spans = np.abs(exog).max(axis=0).clip(1e-300)
+        self._exog, origins = exog / spans, data.exog[first, self.used] / spans
         self._floor_var = (self._floor_sd / unit) ** 2
         self.log_jacobian = -self.n_obs * math.log(unit)
         # The range of the damping is that of Hyndman and Khandakar (2008).
@@ -120,16 +137,35 @@ class SmoothingLikelihood(Likelihood):
             bounded([n], 0.8, 0.98) if n == "phi" else bounded([n], 0, 1) for n in self._weights
         ]
         self.parameters = Parameters(
-            [*blocks, real(state), bounded(["noise_var"], self._floor_var), *noise.blocks],
+            [
+                *blocks,
+                real(state),
+                real(inputs),
+                bounded(["noise_var"], self._floor_var),
+                *noise.blocks,
+            ],
             held=held,
-            scales=dict.fromkeys(state, unit) | {"noise_var": unit**2},
-            offsets={"initial_level": [Affine(float(values[0]) / unit)]},
+            scales=dict.fromkeys(state, unit)
+            | dict(zip(inputs, (unit / spans).tolist(), strict=True))
+            | {"noise_var": unit**2},
+            offsets={
+                "initial_level": [
+                    Affine(
+                        float(values[0]) / unit, dict(zip(inputs, (-origins).tolist(), strict=True))
+                    )
+                ]
+            },
         )
 
     def kernel(self, max_growth: float = math.inf) -> _core.SmoothingKernel:
         """By default it takes unstable weights too, so that the curvature exists at their edge."""
         return _core.SmoothingKernel(
-            self._values, self._present, self._directions, self._noise.n_shapes, max_growth
+            self._values,
+            self._exog,
+            self._present,
+            self._directions,
+            self._noise.n_shapes,
+            max_growth,
         )
 
     def starts(self, warm: Floats | None) -> list[Floats]:
@@ -193,9 +229,26 @@ class SmoothingLikelihood(Likelihood):
         return working
 
 
-def _half_slope(values: Floats, sp: int) -> float:
-    """Theta's drift: half the least-squares slope, with a mean for each step of the season."""
+def _within_seasons(columns: Floats, times: Ints, sp: int) -> Floats:
+    """Some columns (k, n) at some times, less their means at each step of the season."""
+    season, counts = times % sp, np.bincount(times % sp).clip(1)
+    return np.array([x - (np.bincount(season, x) / counts)[season] for x in columns])
+
+
+def _identified(data: Data, sp: int, *, has_trend: bool) -> Bools:
+    """Which columns of X are no combination of the initial state's effects and earlier columns."""
+    times = np.flatnonzero(~np.isnan(data.values + data.exog.sum(axis=1)))
+    if not data.exog_names or times.size <= sp + data.exog.shape[1]:
+        return np.ones(data.exog.shape[1], dtype=np.bool_)
+    columns = np.vstack([times * has_trend, data.exog[times].T])
+    negligible = 1e-7 * columns.std(axis=1) + 1e-14 * np.abs(columns).max(axis=1)
+    return independent_rows(_within_seasons(columns, times, sp), negligible * times.size**0.5)[1:]
+
+
+def _half_slope(values: Floats, exog: Floats, sp: int) -> float:
+    """Theta's drift: half the least-squares slope, given X and the steps of the season."""
     times = np.flatnonzero(~np.isnan(values))
-    season = times % sp
-    centred = times - (np.bincount(season, times) / np.bincount(season).clip(1))[season]
+    centred, *others = _within_seasons(np.vstack([times, exog[times].T]), times, sp)
+    if others:
+        centred -= np.linalg.lstsq(np.transpose(others), centred)[0] @ np.array(others)
     return float(centred @ (values[times] - values[0]) / max(centred @ centred, 0.25)) / 2

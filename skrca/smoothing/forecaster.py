@@ -1,11 +1,14 @@
 """The exponential smoothing forecaster."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
+from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.zeros import with_point_mass
 from skrca.smoothing.estimation import Smoothing
 from skrca.utils.arrays import Seed
+from skrca.utils.checks import check_exog_lags
 
 
 class ExponentialSmoothingForecaster(Forecaster):
@@ -29,6 +32,9 @@ class ExponentialSmoothingForecaster(Forecaster):
         Theta method: a constant trend of half the slope of a least-squares line.
     sp : int, default 1
         The seasonal period, at most 200. With 1 there is no season.
+    exog_lags : (0,) or (), default (0,)
+        With X, y is a regression on the same row, and the equations describe its errors. ``()``
+        ignores X.
     {noise}
     {estimates}
     n_init : int, default 6
@@ -47,14 +53,18 @@ class ExponentialSmoothingForecaster(Forecaster):
     [43.0, 41.0]
     """
 
+    _tags = {"capability:exogenous": True, "capability:non_contiguous_X": True}
+
     def __init__(
         self,
         *,
         trend: str | None = "damped",
         sp: int = 1,
+        exog_lags: Sequence[int] = (0,),
         noise: str = "normal",
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         n_init: int = 6,
         max_iter: int = 500,
         tol: float = 1e-8,
@@ -63,10 +73,15 @@ class ExponentialSmoothingForecaster(Forecaster):
     ) -> None:
         self._store(locals())
 
-    def _family(self) -> Smoothing:
-        return Smoothing.checked(
+    def _family(self) -> Family:
+        if check_exog_lags(self.exog_lags) not in ((), (0,)):
+            raise ValueError(
+                f"exog_lags must be (0,) or (); got {self.exog_lags!r}. Shift X to lag it."
+            )
+        family = Smoothing.checked(
             self._options(), sp=self.sp, trend=self.trend, noise=self.noise, n_init=self.n_init
         )
+        return with_point_mass(family) if family.noise.n_shapes else family
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

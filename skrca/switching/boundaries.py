@@ -45,7 +45,7 @@ class Boundaries:
         self.names, self.params = names, dict(zip(names, working.tolist(), strict=True))
         self.occupancy = kernel.occupancy(working).tolist()
         # Under t noise the floor is on the scale, which the first shape parameter moves too.
-        self.tails = [block.names[0] for block in constraints.noise.blocks[:1]]
+        self.tails = constraints.noise.names[:1]
         shrinkage = math.prod(1 - 2 / self.params[name] for name in self.tails)
         self.squared_scales = [shrinkage * self.params[name] for name in constraints.variances]
         self.floor_var = rows.floor_var

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from skrca.base.estimation.prior import Dynamics
+from skrca.base.processes.chain import matching_regimes
 from skrca.parts.noise import NoiseKind
 from skrca.switching.process import enumerate_states
 from skrca.utils.arrays import Floats, Ints
@@ -34,6 +36,8 @@ class Constraints:
     mean_form: bool = False
     #: Whether regimes without an intercept describe deviations from a centre.
     center: bool = False
+    #: The regimes' probabilities just before the first row, if they are not the stationary ones.
+    initial: tuple[float, ...] = ()
 
     @property
     def n_regimes(self) -> int:
@@ -93,6 +97,13 @@ class Constraints:
         rows = enumerate(self.probabilities)
         return {name: stay if i == j else leave for i, row in rows for j, name in enumerate(row)}
 
+    @property
+    def dynamics(self) -> Dynamics:
+        """For the prior against explosive models."""
+        return Dynamics(
+            self.lags, [row[self.lag_columns] for row in self.table], self.probabilities
+        )
+
     def n_separate(self, regime: int) -> int:
         """The number of free coefficients that belong to one regime alone."""
         names = [name for name in self.coef_names if name not in self.unit_sum[:1]]
@@ -105,16 +116,24 @@ class Constraints:
             table[k, 0] = params["center"] * (1 - table[k, self.lag_columns].sum())
         return table
 
-    def renumbered(self, params: Mapping[str, float]) -> dict[str, str]:
-        """The parameter whose value each takes when the regimes are put in their usual order.
+    def renumbered(
+        self, params: Mapping[str, float], earlier: Floats | None = None
+    ) -> dict[str, str]:
+        """The parameter whose value each takes when regimes of one form are put in order.
 
-        Regimes of one form go by variance, then intercept, then coefficients.
+        They go by variance, then intercept, then coefficients. ``earlier`` has the similarity of
+        each regime of an earlier fit, in rows, to each of these. They then keep their numbers.
         """
         coef, old = self.coef({**params, "center": 0.0}).tolist(), dict[str, str]()
-        forms = [[None if isinstance(n, str) else n for n in row] for row in self.table]
+        forms = [
+            [*self.initial[k : k + 1], *(None if isinstance(n, str) else n for n in row)]
+            for k, row in enumerate(self.table)
+        ]
         for form in forms:
             alike = [k for k, other in enumerate(forms) if other == form]
             ranked = sorted(alike, key=lambda k: (params[self.variances[k]], coef[k]))
+            if earlier is not None:
+                ranked = [alike[k] for k in matching_regimes(earlier[np.ix_(alike, alike)])]
             old |= dict(zip(map(str, alike), map(str, ranked), strict=True))
         regime_number = re.compile(r"\d+(?=(,\d+)?\]$)")
         return {name: regime_number.sub(lambda found: old[found[0]], name) for name in params}

@@ -68,7 +68,14 @@ class Switching(LagFamily):
 
     def _likelihood(self, design: Design, inputs: TransitionInputs | None) -> SwitchingARLikelihood:
         constraints = self.constraints(design)
-        rows = scale_rows(design, inputs, constraints, self.resolution)
+        rows = scale_rows(
+            design,
+            inputs,
+            constraints,
+            self.resolution,
+            self.options.fixed,
+            self.layout.n_differenced,
+        )
         return SwitchingARLikelihood(constraints, rows, self.options, self.n_init)
 
     def estimate_covariance(self, estimate: Estimate, data: Data | Design) -> Covariance:
@@ -76,7 +83,10 @@ class Switching(LagFamily):
         likelihood, params = self.likelihood(data), estimate.params
         held = likelihood.boundaries(likelihood.parameters.to_working(params)).held()
         return likelihood_covariance(
-            likelihood, params, {name: params[name] for name in (*estimate.fixed, *held)}
+            likelihood,
+            params,
+            {name: params[name] for name in (*estimate.fixed, *held)},
+            self.row_terms(likelihood, estimate, data),
         )
 
     def describe(self, estimate: Estimate) -> Description:

@@ -40,8 +40,9 @@ class MarkovARForecaster(RegimeForecaster):
         Whether each regime has its own intercept. If not, there is none beyond ``center``.
     switching_variance : bool, default False
     center : bool, default True
-        Whether y enters as its deviation from a centre, and X from its training means. The centre
-        is estimated by likelihood; under ``method="moments"`` it is the training mean.
+        Whether y enters as its deviation from a centre, and X from its training means, which
+        ``params_`` lists. The centre is estimated by likelihood;
+        under ``method="moments"`` it is the training mean.
     form : {"intercept", "mean"}, default "intercept"
         With ``switching_intercept``, "mean" is Hamilton's model, in which each lag enters as
         its deviation from the mean of its own regime. Its mean takes no X.
@@ -49,6 +50,10 @@ class MarkovARForecaster(RegimeForecaster):
     transition_inputs : sequence of column names, optional
         Columns of X that drive the transitions into their own row, and do not enter the mean
         (Filardo, 1994). The log odds of each switch, against staying, are linear in them.
+    initial : {"auto", "stationary", "estimated"} or sequence of float, default "auto"
+        The regimes' probabilities just before the first row. "auto" is the stationary
+        distribution, unless ``fixed`` makes the chain leave some regimes for good. It then starts
+        in those, so that an absorbing regime is a change point.
     moment_terms : int, optional
         Cut the series for the autocovariances as Guyton did, at 6. By default they are exact.
     predictor : {"filter", "linear"}, default "filter"
@@ -91,6 +96,7 @@ class MarkovARForecaster(RegimeForecaster):
         form: str = "intercept",
         exog_lags: int | Sequence[int] = (0,),
         transition_inputs: Sequence[Hashable] | None = None,
+        initial: str | Sequence[float] = "auto",
         moment_terms: int | None = None,
         predictor: str = "filter",
         noise: str = "normal",
@@ -101,7 +107,8 @@ class MarkovARForecaster(RegimeForecaster):
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -111,7 +118,7 @@ class MarkovARForecaster(RegimeForecaster):
 
     def _family(self) -> MarkovAR:
         layout = self._layout(order=self.order, exog_lags=self.exog_lags)
-        return MarkovAR.checked(layout, self._options(), self, self.transition_inputs)
+        return MarkovAR.checked(layout, self._options(), self, self.transition_inputs, self.initial)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -144,6 +151,8 @@ class GMTDForecaster(RegimeForecaster):
         Whether the full autoregression has a constant.
     markov : bool, default False
         Whether the component follows a Markov chain, so that bursts and stretches last.
+    {exog_lags}
+        Every component has the same effects of X.
     {noise}
     {differencing}
     {hold_back}
@@ -162,6 +171,8 @@ class GMTDForecaster(RegimeForecaster):
     [0.7, 0.3]
     """
 
+    _tags = {"capability:exogenous": True}
+
     def __init__(
         self,
         order: int | Sequence[int] = 2,
@@ -172,6 +183,7 @@ class GMTDForecaster(RegimeForecaster):
         center: bool = True,
         fit_intercept: bool = False,
         markov: bool = False,
+        exog_lags: int | Sequence[int] = (0,),
         noise: str = "normal",
         d: int = 0,
         D: int = 0,
@@ -180,7 +192,8 @@ class GMTDForecaster(RegimeForecaster):
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -189,7 +202,9 @@ class GMTDForecaster(RegimeForecaster):
         self._store(locals())
 
     def _family(self) -> GMTD:
-        return GMTD.checked(self._layout(order=self.order), self._options(), self)
+        return GMTD.checked(
+            self._layout(order=self.order, exog_lags=self.exog_lags), self._options(), self
+        )
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
@@ -216,6 +231,8 @@ class MixtureARForecaster(RegimeForecaster):
     orders : sequence of int, default (1, 1)
         One order for each component. Order 0 ignores the past.
     fit_intercept : bool, default True
+    {exog_lags}
+        Every component has the same effects of X.
     {noise}
     {differencing}
     {hold_back}
@@ -234,11 +251,14 @@ class MixtureARForecaster(RegimeForecaster):
     [[0.8], [-0.5]]
     """
 
+    _tags = {"capability:exogenous": True}
+
     def __init__(
         self,
         orders: Sequence[int] = (1, 1),
         *,
         fit_intercept: bool = True,
+        exog_lags: int | Sequence[int] = (0,),
         noise: str = "normal",
         d: int = 0,
         D: int = 0,
@@ -247,7 +267,8 @@ class MixtureARForecaster(RegimeForecaster):
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 1000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -260,7 +281,7 @@ class MixtureARForecaster(RegimeForecaster):
             check_orders(self.orders),
             check_flag("fit_intercept", self.fit_intercept),
         )
-        layout = self._layout(order=max(orders))
+        layout = self._layout(order=max(orders), exog_lags=self.exog_lags)
         return MixtureAR(layout, self._options(), *check_shared(self), orders, intercept)
 
     @classmethod

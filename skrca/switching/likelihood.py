@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -30,7 +30,7 @@ _LEAST_PROBABILITY = 1e-14
 
 
 class SwitchingARLikelihood(LagLikelihood):
-    """The likelihood, conditional on the first lags, of a chain that starts stationary."""
+    """The likelihood, conditional on the first lags."""
 
     def __init__(
         self, constraints: Constraints, rows: ScaledRows, options: FitOptions, n_init: int | None
@@ -38,6 +38,10 @@ class SwitchingARLikelihood(LagLikelihood):
         super().__init__(rows.design, rows.scaling.unit)
         self.constraints, self.rows, self.options, self.n_init = constraints, rows, options, n_init
         self.row_weight, self.parameters = rows.row_weight, _parameters(constraints, rows)
+        self.constants, self.dynamics = rows.centres, constraints.dynamics
+        if rows.logits:  # any regime may last
+            stay = 0.1 / constraints.n_regimes + 0.9 * np.eye(constraints.n_regimes)
+            self.dynamics = self.dynamics._replace(transition=stay.tolist())
 
     def kernel(self) -> _core.SwitchingLikelihood:
         """It refuses a variance that is not fixed, and whose scale is below the floor."""
@@ -56,6 +60,7 @@ class SwitchingARLikelihood(LagLikelihood):
             np.array([n in self.options.fixed or n in self.parameters.held for n in names]),
             rows.floor_var,
             *rows.center_range,
+            np.array(constraints.initial, dtype=np.float64),
         )
         return _core.SwitchingLikelihood(rows.arrays, model)
 
@@ -69,9 +74,8 @@ class SwitchingARLikelihood(LagLikelihood):
         if (found := simpler.search(self.options, None)).score == -math.inf:
             return starts
         params = simpler.parameters.to_user(found.working)
-        shapes = [name for block in kind.blocks for name in block.names]
         for noise in Noise.of(params), Noise(10.0):
-            shape = dict(zip(shapes, kind.shape(noise), strict=True))
+            shape = dict(zip(kind.names, kind.shape(noise), strict=True))
             starts.append(self.parameters.to_working(params | shape))
         return starts
 
@@ -82,7 +86,7 @@ class SwitchingARLikelihood(LagLikelihood):
         """
         parameters = self.parameters
         offsets, size = parameters.fixed_offsets(options.fixed), len(parameters.names)
-        run = self._kernel.search(
+        run = cast(_core.SwitchingLikelihood, self.penalised).search(
             parameters.coordinates(options.fixed),
             np.array([position for position, _ in offsets], dtype=np.int64),
             np.array([factors for _, factors in offsets]).reshape(-1, 1 + size),
@@ -92,7 +96,7 @@ class SwitchingARLikelihood(LagLikelihood):
             np.array(self.starts(warm)).reshape(-1, size),
         )
         if (found := Optimum(*run)).score > -math.inf:
-            return found._replace(working=self._in_usual_order(found.working))
+            return found._replace(working=self._in_order(found.working, warm))
         if self.rows.floor_var >= NARROW**2:
             return found
         raised = self.rows._replace(floor_var=NARROW**2)
@@ -117,22 +121,34 @@ class SwitchingARLikelihood(LagLikelihood):
         factor = min(max(math.sqrt(rows / n_obs), least), 4)
         return max(round(min(factor * wanted, affordable)), 12)
 
-    def _in_usual_order(self, working: Floats) -> Floats:
+    def _in_order(self, working: Floats, warm: Floats | None) -> Floats:
         """The regimes renumbered, unless the fixed values tell them apart."""
         params, fixed = self.parameters.to_user(working), self.options.fixed
-        sources = self.constraints.renumbered(params)
+        sources = self.constraints.renumbered(
+            params, None if warm is None else self._similarity(warm, working)
+        )
         if any(fixed.get(source) != fixed.get(name) for name, source in sources.items()):
             return working
         places = {name: place for place, name in enumerate(params)}
         return working[[places[source] for source in sources.values()]]
+
+    def _similarity(self, earlier: Floats, later: Floats) -> Floats:
+        """Minus the Bhattacharyya distances between two fits' regimes, averaged over the rows."""
+        means, variances = [], []
+        for working in earlier, later:
+            params = dict(zip(self.parameters.names, working.tolist(), strict=True))
+            means.append(self.constraints.coef(params) @ self.rows.arrays.regressors)
+            variances.append(np.array([params[name] for name in self.constraints.variances]))
+        totals, gaps = np.add.outer(*variances), means[0][:, None] - means[1]
+        return np.log(np.outer(*variances) / totals**2) - (gaps**2).mean(axis=2) / totals
 
     def process(self, params: dict[str, float]) -> SwitchingARProcess:
         """The centre and X's means are folded into the intercepts."""
         constraints, size = self.constraints, self.constraints.n_regimes
         table, lags = constraints.coef(params), constraints.lag_columns
         exog_coef, exog_origins = table[:, lags.stop :], self.rows.scaling.exog_origins
-        if constraints.has_center:
-            table[constraints.levelled, 0] -= exog_coef[constraints.levelled] @ exog_origins
+        plain = [k for k, row in enumerate(constraints.table) if row[0] == 0]
+        table[plain, 0] -= exog_coef[plain] @ exog_origins
         # Where there are logits, they replace these.
         rows = [[params.get(name, 1 / size) for name in row] for row in constraints.probabilities]
         process = SwitchingARProcess(
@@ -143,6 +159,7 @@ class SwitchingARLikelihood(LagLikelihood):
             intercept=table[:, 0],
             exog_coef=self.design.expand_exog(exog_coef),
             form="mean" if constraints.mean_form else "intercept",
+            initial=constraints.initial or None,
             **Noise.of(params)._asdict(),
         )
         return process if self.rows.inputs is None else self.rows.inputs.drive(process, params)
@@ -170,7 +187,7 @@ def _parameters(constraints: Constraints, rows: ScaledRows) -> Parameters:
         if isinstance(constant := row[0], str):
             scales[constant] = scaling.unit
             lags = [name for name in row[1:first_exog] if isinstance(name, str)]
-            if not constraints.is_walk(k):
+            if exog or not constraints.is_walk(k):
                 offsets[constant] = scaling.lag_offset([] if constraints.mean_form else lags, exog)
     for summed, names in itertools.groupby(
         constraints.coef_names, constraints.unit_sum.__contains__

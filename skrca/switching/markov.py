@@ -1,9 +1,9 @@
 """The Markov-coefficient autoregression as constraints on the switching engine."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
-from typing import Protocol, Self
+from typing import Protocol, Self, cast
 
 import numpy as np
 
@@ -24,7 +24,7 @@ from skrca.switching.estimation import Switching, SwitchingSettings, check_share
 from skrca.switching.likelihood import SwitchingARLikelihood
 from skrca.switching.linear import linear_forecasts
 from skrca.switching.moments import Moments
-from skrca.switching.process import check_states
+from skrca.switching.process import check_probabilities, check_states
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import MAX_REGIMES, check_choice, check_flag, check_integer, check_number
 
@@ -65,6 +65,7 @@ class MarkovAR(Switching):
     moment_terms: int | None
     predictor: str
     transition_inputs: tuple[str, ...]
+    initial: str | tuple[float, ...]
 
     noun, name, title = "regime", "markov", "Markov"
 
@@ -75,6 +76,7 @@ class MarkovAR(Switching):
         options: FitOptions,
         settings: MarkovSettings,
         inputs: Iterable[Hashable] | None = None,
+        initial: str | Sequence[float] = "stationary",
     ) -> "MarkovAR":
         """Validate the attributes of a forecaster or a regressor, and any transition inputs."""
         prob, terms = settings.switch_prob, settings.moment_terms
@@ -85,12 +87,24 @@ class MarkovAR(Switching):
         names = [] if inputs is None else [inputs] if isinstance(inputs, str | Integral) else inputs
         if not isinstance(names, Iterable):
             raise TypeError(f"transition_inputs must list columns of X; got {names!r}.")
+        n_regimes = check_integer("n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES)
+        if isinstance(initial, str):
+            check_choice(
+                "initial, unless it lists probabilities,",
+                initial,
+                "auto",
+                "stationary",
+                "estimated",
+            )
+        else:
+            initial = tuple(check_probabilities("initial", initial, (n_regimes,)).tolist())
+        method = check_choice("method", settings.method, "ml", "moments")
         model = cls(
             layout,
-            options,
+            options.for_method(method),
             *check_shared(settings),
-            check_integer("n_regimes", settings.n_regimes, minimum=1, maximum=MAX_REGIMES),
-            method=check_choice("method", settings.method, "ml", "moments"),
+            n_regimes,
+            method=method,
             switch_prob=prob,
             switching_coef=check_flag("switching_coef", settings.switching_coef),
             switching_intercept=check_flag("switching_intercept", settings.switching_intercept),
@@ -100,6 +114,7 @@ class MarkovAR(Switching):
             moment_terms=terms,
             predictor=check_choice("predictor", settings.predictor, "filter", "linear"),
             transition_inputs=tuple(map(str, names)),
+            initial=initial,
         )
         model._check_combination()
         return model
@@ -114,9 +129,14 @@ class MarkovAR(Switching):
                 )
             if self.noise is not NoiseKind.NORMAL:
                 raise ValueError(f"noise={self.noise.value!r} needs method='ml'; got 'moments'.")
-            self.options.refuse_without_likelihood(self.method)
         elif self.moment_terms is not None:
             raise ValueError("moment_terms needs method='moments'; got method='ml'.")
+        if self.initial not in ("auto", "stationary") and (
+            self.transition_inputs or self.method != "ml"
+        ):
+            raise ValueError(
+                f"initial={self.initial!r} needs method='ml' and no transition_inputs."
+            )
         if self._has_means:
             check_states(self.n_regimes, self.layout.order + 1)
         conflicts = {
@@ -166,7 +186,51 @@ class MarkovAR(Switching):
             switch_prob=self.switch_prob,
             mean_form=self._has_means,
             center=self.center,
+            initial=self._initial(),
         )
+
+    def _initial(self) -> tuple[float, ...]:
+        """Under "auto", the chain starts in any regimes that ``fixed`` makes it leave for good."""
+        if isinstance(self.initial, tuple):
+            return self.initial
+        regimes, fixed = range(self.n_regimes), self.options.fixed
+        if self.initial != "auto" or not fixed:
+            return ()
+        given = np.array(
+            [[fixed.get(f"transition[{i},{j}]", np.nan) for j in regimes] for i in regimes]
+        )
+        leads_to = np.where(np.isnan(given), np.nansum(given, axis=1, keepdims=True) < 1, given > 0)
+        leads_to = np.linalg.matrix_power(
+            leads_to | np.eye(self.n_regimes, dtype=np.bool_), self.n_regimes
+        )
+        first = (leads_to >= leads_to.T).all(axis=1)  # it leads back to all that lead to it
+        return () if first.all() else tuple((first / first.sum()).tolist())
+
+    def _starting_as(self, estimate: Estimate) -> "MarkovAR":
+        """The family with the start that a fit has estimated."""
+        initial = fitted_process(estimate).initial
+        is_given = self.initial != "estimated" or initial is None
+        return (
+            self
+            if is_given
+            else replace(self, initial=tuple(np.ravel(cast(Floats, initial)).tolist()))
+        )
+
+    def _fit_start(self, data: Data | Design, warm: Estimate | None) -> Estimate:
+        """The likelihood is linear in the first probabilities, so one regime is the best start.
+
+        Unless some values are fixed, that regime can be given the number 0.
+        """
+        starts = np.eye(self.n_regimes)[: self.n_regimes if self.options.fixed else 1]
+        fits = [replace(self, initial=tuple(start)).fit(data, warm) for start in starts.tolist()]
+        best = max(fits, key=lambda found: found.loglik)
+        return replace(best, n_params=best.n_params + self.n_regimes - 1)
+
+    def weighted_estimates(
+        self, estimate: Estimate, data: Data | Design
+    ) -> list[tuple[Estimate, float]]:
+        """An estimated start is taken as known."""
+        return Switching.weighted_estimates(self._starting_as(estimate), estimate, data)
 
     def likelihood(self, data: Data | Design) -> SwitchingARLikelihood:
         """The columns that drive the transitions do not enter the mean."""
@@ -179,6 +243,8 @@ class MarkovAR(Switching):
 
     def fit(self, data: Data | Design, warm: Estimate | None = None) -> Estimate:
         """Estimate by the chosen method."""
+        if self.initial == "estimated":
+            return self._fit_start(data, warm)
         likelihood = self.likelihood(data)
         design, inputs = likelihood.design, likelihood.rows.inputs
         estimate = (
@@ -214,7 +280,7 @@ class MarkovAR(Switching):
     def estimate_covariance(self, estimate: Estimate, data: Data | Design) -> Covariance:
         """From the observed information, or from the moments' own variability."""
         if self.method == "ml":
-            return super().estimate_covariance(estimate, data)
+            return Switching.estimate_covariance(self._starting_as(estimate), estimate, data)
         moments = self._moments(self.design(data), estimate.params.get("center", 0.0))
         first, second, noise_var, switch = moments.covariance_root(moments.solve())
         rows = [first, second, noise_var, -switch, switch, switch, -switch]
@@ -279,7 +345,7 @@ class MarkovAR(Switching):
     def simplest(cls, layout: Layout) -> Self:
         """One regime, in which nothing switches."""
         shared, flags = (SEARCH_OPTIONS, NoiseKind.NORMAL, None, 4), (False, False, False, False)
-        return cls(layout, *shared, 1, "ml", None, *flags, "intercept", None, "filter", ())
+        return cls(layout, *shared, 1, "ml", None, *flags, "intercept", None, "filter", (), "auto")
 
     @classmethod
     def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:

@@ -68,7 +68,8 @@ class GMTD(Switching):
         return not self.markov
 
     def constraints(self, design: Design) -> Constraints:
-        """The full AR, then one component for each lag, then the outliers."""
+        """The full AR, one component for each lag, and the outliers. They share X's effects."""
+        exog = [f"exog.{term}" for term in design.used_terms]
         lags, full = self.lag_names, [f"{lag}[0]" for lag in self.lag_names]
         table: list[list[str | float]] = []
         if self.full_ar:
@@ -80,7 +81,7 @@ class GMTD(Switching):
             table.append([0.0] * (1 + len(lags)))
         return Constraints(
             self.layout.lags,
-            table,
+            [row + exog for row in table],
             self.noise,
             markov=self.markov,
             unit_sum=full if self.random_walk and self.full_ar else (),
@@ -97,7 +98,7 @@ class GMTD(Switching):
         """Orders 1 to 3, and without differences the random-walk form."""
         first, second, third = (
             replace(
-                cls.simplest(replace(layout, lags=lags)),
+                cls.simplest(replace(layout, lags=lags, exog_lags=space.exog_lags)),
                 full_ar=len(lags) < 3,
                 center=not layout.n_differenced,
             )
@@ -137,12 +138,13 @@ class MixtureAR(Switching):
         return True
 
     def constraints(self, design: Design) -> Constraints:
-        """Each component is free up to its own order."""
+        """Each component is free up to its own order. They share the effects of X."""
         table: list[list[str | float]] = []
         for k, order in enumerate(self.orders):
             lags = (f"{lag}[{k}]" if j < order else 0.0 for j, lag in enumerate(self.lag_names))
             table.append([f"intercept[{k}]" if self.fit_intercept else 0.0, *lags])
-        return Constraints(self.layout.lags, table, self.noise)
+        exog = [f"exog.{term}" for term in design.used_terms]
+        return Constraints(self.layout.lags, [row + exog for row in table], self.noise)
 
 
 def check_orders(orders: Iterable[int]) -> tuple[int, ...]:

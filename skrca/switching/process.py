@@ -24,7 +24,7 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
 
         y[t] = intercept[k] + coef[k] @ x + exog_coef[k] @ z + e[t]
 
-    where ``e[t]`` has variance ``noise_var[k]``. The regimes follow a stationary
+    where ``e[t]`` has variance ``noise_var[k]``. The regimes follow a
     Markov chain with the matrix ``transition``, or are drawn independently with ``weights``.
 
     Parameters
@@ -49,6 +49,8 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
         proportion to ``transition[i] * exp(transition_coef[i] @ (z - transition_origin))``.
         Stationary shares, durations and moments are then those of ``transition`` itself.
     transition_origin : array of shape (n_exog,), default 0
+    initial : array of shape (K,), optional
+        The regimes' probabilities just before the first row. By default, the stationary ones.
 
     Examples
     --------
@@ -72,6 +74,7 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
     skew: float = 0.0
     transition_coef: Floats | None = None
     transition_origin: Floats | None = None
+    initial: Floats | None = None
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
@@ -89,6 +92,7 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
             skew: float = 0.0,
             transition_coef: Any = None,
             transition_origin: Any = None,
+            initial: Any = None,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -101,9 +105,9 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
         if (transition is None) == (weights is None):
             raise ValueError("Give either transition, for a Markov chain, or weights; not both.")
         if transition is not None:
-            self._set(transition=_check_probabilities("transition", transition, (size, size)))
+            self._set(transition=check_probabilities("transition", transition, (size, size)))
         else:
-            self._set(weights=_check_probabilities("weights", weights, (size,)))
+            self._set(weights=check_probabilities("weights", weights, (size,)))
         noise_var = _check_per_regime("noise_var", self.noise_var, size, ndim=1)
         if noise_var.min() <= 0:
             raise ValueError(f"noise_var must be positive; got {noise_var.tolist()}.")
@@ -115,6 +119,10 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
             check_states(size, coef.shape[1] + 1)
         if self.transition_coef is not None or self.transition_origin is not None:
             self._check_inputs()
+        if self.initial is not None:
+            if transition is None or self.transition_coef is not None:
+                raise ValueError("initial needs a transition matrix that no input drives.")
+            self._set(initial=check_probabilities("initial", self.initial, (size,)))
         self._set(
             coef=coef,
             noise_var=noise_var,
@@ -182,20 +190,32 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
 
     def _state_space_after(self, exog: Floats, n_rows: int) -> StateSpace:
         system = self._system
-        if self.transition_coef is None:
+        if self.initial is not None:
+            successors, _, initial, *_ = self._form_from(self.initial).regimes
+            matrices = np.tile(self._matrix(), (n_rows, 1, 1))
+        elif self.transition_coef is not None:
+            first, matrices = np.split(self._matrices(exog[: max(n_rows, 1)]), [1])
+            successors, _, initial, *_ = replace(self, transition=first[0])._state_space().regimes
+        else:
             return system
-        matrices = self._matrices(exog[: max(n_rows, 1)])
-        successors, _, initial, *_ = replace(self, transition=matrices[0])._state_space().regimes
-        for matrix in matrices[1:]:
+        for matrix in matrices:
             flows = initial[:, None] * matrix.repeat(initial.size // len(matrix), axis=0)
             initial = np.bincount(successors.ravel(), flows.ravel()).astype(np.float64)
         return system._replace(regimes=system.regimes._replace(initial=initial))
 
+    @property
+    def _starts_stationary(self) -> bool:
+        return self.initial is None
+
     def _state_space(self) -> StateSpace:
+        return self._form_from(self.stationary_probabilities())
+
+    def _form_from(self, probabilities: Floats) -> StateSpace:
+        """The form in which the oldest regime of a state starts with these probabilities."""
         (n_regimes, order), matrix = self.coef.shape, self._matrix()
         histories, successors = enumerate_states(n_regimes, order + 1 if self.form == "mean" else 1)
         now, intercept = histories[:, 0], self.intercept[histories[:, 0]]
-        initial = self.stationary_probabilities()[histories[:, -1]]
+        initial = probabilities[histories[:, -1]]
         if self.form == "mean":
             intercept -= (self.coef[now] * self.intercept[histories[:, 1:]]).sum(axis=1)
             initial *= matrix[histories[:, 1:], histories[:, :-1]].prod(axis=1)
@@ -241,7 +261,8 @@ def check_states(n_regimes: int, depth: int) -> None:
     )
 
 
-def _check_probabilities(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+def check_probabilities(name: str, value: Any, shape: tuple[int, ...]) -> Floats:
+    """Return an array whose rows are probabilities."""
     array = check_array(name, value, ndim=len(shape))
     if array.shape != shape:
         raise ValueError(

@@ -1,15 +1,24 @@
 """The Markov-coefficient, GMTD and mixture AR regressors."""
 
+import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
 
+import numpy as np
+
+from skrca.base.family import LagFamily
+from skrca.base.regressors.fit import LagFit
 from skrca.base.regressors.regressor import Regressor, WeightedRegressor
 from skrca.inputs.design import Layout
+from skrca.inputs.lags.training import Training
 from skrca.parts.marginals.interface import Marginals
 from skrca.switching.estimation import check_shared
 from skrca.switching.linear import N_LAGS
 from skrca.switching.markov import MarkovAR
 from skrca.switching.mixtures import GMTD, MixtureAR, check_orders
-from skrca.utils.arrays import Floats, Seed
+from skrca.utils.arrays import Floats, Ints, Seed
 from skrca.utils.checks import check_flag
 
 
@@ -22,8 +31,8 @@ class MarkovARRegressor(Regressor):
 
     where ``e`` has variance ``noise_var[k]``. The fit reads the rows as a series. A prediction
     uses its own row alone: the filter infers the regime from the lags beyond ``order``. So
-    **set** ``order``, **and give** `make_lags` **more lags than that**, a few times as many as a
-    regime lasts. With none to spare, the regimes get their long-run probabilities.
+    give `make_lags` a few times as many lags as a regime lasts.
+    With none to spare, the regimes get their long-run probabilities.
 
     The chain links the rows, so the likelihood has no term for one row alone, and ``fit`` takes no
     ``sample_weight``.
@@ -31,7 +40,8 @@ class MarkovARRegressor(Regressor):
     Parameters
     ----------
     order : int or sequence of int, optional
-        An integer p means lags 1 to p; a sequence lists the lags. By default, all.
+        An integer p means lags 1 to p; a sequence lists the lags. By default, p is the one whose
+        predictions of the training rows have the best BIC.
     n_lags : int, optional
         How many columns are lags of y. By default they are identified by their names or values.
     exog_lags : int or sequence of int, optional
@@ -41,7 +51,7 @@ class MarkovARRegressor(Regressor):
         As in `MarkovARForecaster`. The linear predictor uses as many of its 21 lags as X has.
     switching_coef, switching_intercept, switching_variance
         As in `MarkovARForecaster`.
-    noise, resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
+    noise, resolution, n_init, fixed, parameter_uncertainty, cov_type, max_iter, tol, random_state
         As in `MarkovARForecaster`.
 
     Examples
@@ -76,7 +86,8 @@ class MarkovARRegressor(Regressor):
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 1000,
         tol: float = 1e-8,
         random_state: Seed = 0,
@@ -85,6 +96,34 @@ class MarkovARRegressor(Regressor):
 
     def _family(self, n_lags: int) -> MarkovAR:
         return MarkovAR.checked(self._layout(n_lags), self._options(self.random_state), self)
+
+    def _fit_family(
+        self, family: LagFamily, data: Training, exog: Ints, params: dict[str, Any]
+    ) -> LagFit:
+        """The order rises from 1 while the BIC falls. A plain autoregression's is tried too."""
+        if self.order is not None or data.roles.n_lags < 2 or self.fixed:
+            return LagFit.of(family, data, exog)
+        fits, scores = dict[int, LagFit](), dict[int, float]()
+
+        def score(order: int) -> float:
+            if order not in scores:
+                layout = Layout.checked(order=order)
+                fits[order] = fit = LagFit.of(replace(family, layout=layout), data, exog)
+                rows = fit.family.predict_rows(
+                    fit.estimate, fit.restore(data.features), fit.exog_columns
+                )
+                loglik = rows.log_density(data.target).sum()
+                scores[order] = fit.estimate.n_params * math.log(data.target.size) - 2 * loglik
+            return scores[order]
+
+        order = 1
+        score(order)
+        with suppress(ValueError):  # the rows are too few for a larger model
+            while order < data.roles.n_lags and score(order + 1) < score(order):
+                order += 1
+            score(_linear_order(data))
+        params["order"] = min(scores, key=scores.__getitem__)
+        return fits[params["order"]]
 
     def _absorbs_shifts(self) -> bool:
         return self.center or self.switching_intercept
@@ -107,7 +146,7 @@ class GMTDRegressor(WeightedRegressor):
         mean coef[i] * x[i]              one for each lag
         mean 0                           a wide one that ignores the past (``outliers``)
 
-    Exogenous columns are ignored.
+    Every component has the same effects of the exogenous columns.
 
     Parameters
     ----------
@@ -115,12 +154,14 @@ class GMTDRegressor(WeightedRegressor):
         An integer p means lags 1 to p; a sequence lists the lags. By default, all.
     n_lags : int, optional
         How many columns are lags of y. By default they are identified by their names or values.
+    exog_lags : int or sequence of int, optional
+        Which lags of the exogenous columns to use, chosen by column name. By default, all.
     markov : bool, default False
         Whether the component follows a Markov chain. Its filter runs over a row's lags beyond
         ``order``, as in `MarkovARRegressor`. It links the rows, so it refuses ``sample_weight``.
     full_ar, outliers, random_walk, center, fit_intercept
         As in `GMTDForecaster`.
-    noise, resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
+    noise, resolution, n_init, fixed, parameter_uncertainty, cov_type, max_iter, tol, random_state
         As in `GMTDForecaster`.
 
     Examples
@@ -137,6 +178,7 @@ class GMTDRegressor(WeightedRegressor):
         order: int | Sequence[int] | None = None,
         *,
         n_lags: int | None = None,
+        exog_lags: int | Sequence[int] | None = None,
         full_ar: bool = True,
         outliers: bool = False,
         random_walk: bool = False,
@@ -147,7 +189,8 @@ class GMTDRegressor(WeightedRegressor):
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 1000,
         tol: float = 1e-8,
         random_state: Seed = 0,
@@ -165,7 +208,8 @@ class MixtureARRegressor(WeightedRegressor):
 
         y = intercept[k] + coef[k] @ x + e
 
-    where ``e`` has variance ``noise_var[k]``. Exogenous columns are ignored.
+    where ``e`` has variance ``noise_var[k]``. The components share the effects of the
+    exogenous columns.
 
     Parameters
     ----------
@@ -173,9 +217,11 @@ class MixtureARRegressor(WeightedRegressor):
         One order for each component. By default, two components that use every lag column.
     n_lags : int, optional
         How many columns are lags of y. By default they are identified by their names or values.
+    exog_lags : int or sequence of int, optional
+        Which lags of the exogenous columns to use, chosen by column name. By default, all.
     fit_intercept, noise
         As in `MixtureARForecaster`.
-    resolution, n_init, fixed, parameter_uncertainty, max_iter, tol, random_state
+    resolution, n_init, fixed, parameter_uncertainty, cov_type, max_iter, tol, random_state
         As in `MixtureARForecaster`.
 
     Examples
@@ -195,12 +241,14 @@ class MixtureARRegressor(WeightedRegressor):
         orders: Sequence[int] | None = None,
         *,
         n_lags: int | None = None,
+        exog_lags: int | Sequence[int] | None = None,
         fit_intercept: bool = True,
         noise: str = "normal",
         resolution: float | str = "auto",
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 1000,
         tol: float = 1e-8,
         random_state: Seed = 0,
@@ -218,3 +266,11 @@ class MixtureARRegressor(WeightedRegressor):
 
     def _uses_every_lag(self) -> bool:
         return self.orders is None
+
+
+def _linear_order(data: Training) -> int:
+    """The order of the plain autoregression with the best BIC."""
+    n_rows, table = data.target.size, np.c_[data.features[:, : data.roles.n_lags], data.target]
+    shares = np.asarray(np.linalg.qr(table - table.mean(axis=0), mode="r"))[:, -1] ** 2
+    squares = shares[::-1].cumsum()[::-1][1:].clip(1e-300)  # left by each order from 1
+    return int(np.argmin(n_rows * np.log(squares) + math.log(n_rows) * np.arange(squares.size))) + 1

@@ -1,12 +1,13 @@
 """A design in working units: measured from the training means, and with noise of about 1."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from skrca import _core
 from skrca.inputs.design import Design
-from skrca.parts.scaling import Scaling
+from skrca.parts.scaling import Scaling, exog_centres
 from skrca.switching.constraints import Constraints
 from skrca.switching.driven import TransitionInputs
 from skrca.utils.arrays import Floats
@@ -36,6 +37,8 @@ class ScaledRows(NamedTuple):
     #: The series' range, widened by its own width on each side. Near a unit root the likelihood is
     #: flat in the centre, and its supremum may be at infinity.
     center_range: tuple[float, float]
+    #: The origins of X, by their names in ``params_``, if they are part of the model.
+    centres: dict[str, float]
 
     @property
     def logits(self) -> list[list[str]]:
@@ -48,6 +51,8 @@ def scale_rows(
     inputs: TransitionInputs | None,
     constraints: Constraints,
     resolution: float | None,
+    fixed: Mapping[str, float],
+    n_differenced: int,
 ) -> ScaledRows:
     """Scale a design for a model. Without a ``resolution``, it is found from the data."""
     kept = max(len(constraints.table[0]) ** 2, design.target.size * constraints.markov)
@@ -67,7 +72,10 @@ def scale_rows(
     # Sums are of differences from the first value, so that a constant series has an exact mean.
     seen = series[~np.isnan(series)] - series[0]
     origin = float(series[0] + seen.sum() / seen.size) if centred else 0.0
-    exog_origins = design.exog.sum(axis=1) * (centred / max(design.n_obs, 1))
+    exog_origins, centres = design.exog.sum(axis=1) * (centred / max(design.n_obs, 1)), {}
+    if centred and any(row[0] == 0 for row in constraints.table):  # no intercept absorbs them
+        centres = exog_centres(design, fixed)
+        exog_origins = np.array(list(centres.values()))
 
     first_exog = 1 + len(design.lags)
     table = np.vstack([design.complete, design.lags, design.exog, design.target])
@@ -79,6 +87,9 @@ def scale_rows(
         driving = inputs.values
         table = np.pad(table, ((0, 0), (driving.shape[1] - design.target.size, 0)))
         steps = np.arange(np.flatnonzero(table[0]).max(initial=-1) + 1)
+    elif constraints.initial:  # from just before the first row
+        n_rows = design.series.size + n_differenced + 1
+        table, steps = np.pad(table, ((0, 0), (n_rows - design.target.size, 0))), np.arange(n_rows)
     elif constraints.markov and steps.size:
         steps = np.arange(steps[0], steps[-1] + 1)
     table = table.take(steps, axis=1)
@@ -103,4 +114,5 @@ def scale_rows(
         row_weight,
         (floor_sd / unit) ** 2,
         (least - width, greatest + width),
+        centres,
     )

@@ -76,6 +76,20 @@ def _records(value: Any) -> Iterator[State]:
         yield value
 
 
+def _behaved_as(**settings: Any) -> Rewrite:
+    """For an estimator that lacked some arguments: the values that describe what it did."""
+
+    def rewrite(estimator: State) -> None:
+        for params in (estimator["params"], estimator.get("fitted", {}).get("params", {})):
+            params |= {name: value for name, value in settings.items() if name not in params}
+
+    return rewrite
+
+
+def _classes(*models: str) -> list[str]:
+    return [f"{model}{kind}" for model in models for kind in ("Forecaster", "Regressor")]
+
+
 # From format 1 to format 2
 
 
@@ -159,10 +173,9 @@ def _list_no_exog_lags(estimator: State) -> None:
             params["exog_lags"] = ()
 
 
-def _ignore_exog(estimator: State) -> None:
-    """RCA had no ``exog_lags``, and ignored X."""
-    for params in (estimator["params"], estimator.get("fitted", {}).get("params", {})):
-        params.setdefault("exog_lags", ())
+def _keep_stationary_start(markov: State) -> None:
+    _list_no_exog_lags(markov)
+    _behaved_as(initial="stationary")(markov)
 
 
 def _rewrite_panels(forecaster: State) -> None:
@@ -195,6 +208,10 @@ STEPS = {
             "BaseForecaster": _add_categories,
             "RegressorMixin": _add_columns,
             "AutoForecaster": _search_without_powers,
+            **dict.fromkeys(
+                _classes("ARIMA", "RCA", "MarkovAR", "GMTD", "MixtureAR"),
+                _behaved_as(parameter_uncertainty=False),
+            ),
         },
     ),
     2: Step(
@@ -204,10 +221,20 @@ STEPS = {
             "selection": _pool_as_models,
         },
         estimators={
-            "RCAForecaster": _ignore_exog,
-            "RCARegressor": _ignore_exog,
+            **dict.fromkeys(
+                _classes(
+                    "RCA",
+                    "BayesianRCA",
+                    "TimeVaryingAR",
+                    "GMTD",
+                    "MixtureAR",
+                    "MTD",
+                    "ExponentialSmoothing",
+                ),
+                _behaved_as(exog_lags=()),
+            ),
             "RCDRForecaster": _list_no_exog_lags,
-            "MarkovARForecaster": _list_no_exog_lags,
+            "MarkovARForecaster": _keep_stationary_start,
             "RegressorMixin": _list_no_exog_lags,
             "BaseForecaster": _rewrite_panels,
         },

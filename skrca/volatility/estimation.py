@@ -7,7 +7,7 @@ from typing import Any, Self
 import numpy as np
 
 from skrca import _core
-from skrca.arima.estimation import ARIMA, MeanSettings, arma_process
+from skrca.arima.estimation import ARIMA, MeanSettings, Recurrence, arma_process
 from skrca.arima.mean import ARIMAMean
 from skrca.arima.polynomials import Orders
 from skrca.base.estimation.covariance import Covariance
@@ -21,7 +21,7 @@ from skrca.base.family import Description
 from skrca.base.processes.process import Process
 from skrca.base.search_space import SEARCH_OPTIONS
 from skrca.inputs.design import Data, Layout
-from skrca.parts.noise import NoiseKind
+from skrca.parts.noise import NORMAL, Noise, NoiseKind
 from skrca.parts.parameters import bounded
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_size
@@ -44,8 +44,9 @@ _START = {"noise_var": 1.0, "step": 1.5, "persistence": 0.95, "burst_prob": 0.08
 
 @dataclass(frozen=True)
 class VolatileARIMA(ARIMAMean):
-    """The settings of the mean. The variance has none."""
+    """The settings of the mean and the noise. The variance has none."""
 
+    noise: NoiseKind
     n_init: int | None
 
     name, variance_label = "arima_switching", "switching variance"
@@ -54,13 +55,13 @@ class VolatileARIMA(ARIMAMean):
     @classmethod
     def simplest(cls, layout: Layout) -> Self:
         """With no terms in the mean."""
-        return cls(layout, SEARCH_OPTIONS, Orders(sp=layout.sp), False, 2)
+        return cls(layout, SEARCH_OPTIONS, Orders(sp=layout.sp), False, NoiseKind.NORMAL, 2)
 
     @classmethod
-    def checked(cls, settings: MeanSettings, options: FitOptions) -> "VolatileARIMA":
+    def checked(cls, settings: MeanSettings, options: FitOptions, noise: str) -> "VolatileARIMA":
         """Validate the arguments of a forecaster."""
-        mean = ARIMA.checked(settings, options, method="ml", noise="normal")
-        return cls(mean.layout, options, mean.orders, mean.fit_intercept, mean.n_init)
+        mean = ARIMA.checked(settings, options, method="ml", noise=noise)
+        return cls(mean.layout, options, mean.orders, mean.fit_intercept, mean.noise, mean.n_init)
 
     @lazy
     def linear(self) -> ARIMA:
@@ -72,7 +73,7 @@ class VolatileARIMA(ARIMAMean):
 
     def likelihood(self, data: Data) -> "VolatileLikelihood":
         """It includes the weak priors."""
-        return VolatileLikelihood(self.linear, data)
+        return VolatileLikelihood(self.linear, self.noise, data)
 
     def fit(self, data: Data, warm: Estimate | None = None) -> Estimate:
         """Fit the mean and the volatility jointly."""
@@ -84,6 +85,7 @@ class VolatileARIMA(ARIMAMean):
             # With no noise to describe, the variance is constant.
             params = linear.params | _START | {"step": 1.0, "burst_size": 1.0}
             params["noise_var"] = linear.params["noise_var"]
+            params |= zip(self.noise.names, self.noise.shape(NORMAL).tolist(), strict=True)
             likelihood.require(len(params))
             process = _process(self.orders, params, 0.0)
             return replace(linear, process=process, params=params, n_params=len(params))
@@ -93,7 +95,13 @@ class VolatileARIMA(ARIMAMean):
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """From the curvature of the log-likelihood and the priors."""
         likelihood = self.likelihood(data)
-        return likelihood.mean.covariance(likelihood, estimate)
+        return likelihood.mean.covariance(
+            likelihood, estimate, self.row_terms(likelihood, estimate, data)
+        )
+
+    def widens(self, estimate: Estimate) -> bool:
+        """A series that follows its lags exactly leaves no doubt."""
+        return super().widens(estimate) and not isinstance(estimate, Recurrence)
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """It conditions on the same rows as ARIMA's."""
@@ -113,7 +121,8 @@ class VolatileLikelihood(Likelihood):
     The fit under a constant variance gives the start, the working unit and the variance's floor.
     """
 
-    def __init__(self, linear: ARIMA, data: Data) -> None:
+    def __init__(self, linear: ARIMA, noise: NoiseKind, data: Data) -> None:
+        self.noise = noise
         self.mean = mean = linear.likelihood(data)
         self.n_obs, n_linear = mean.n_obs, len(mean.parameters.names)
         linear_fit = linear.fit(data) if self.n_obs > n_linear else None
@@ -126,21 +135,28 @@ class VolatileLikelihood(Likelihood):
         series = linear.layout.difference(data.values)
         self.floor_var = _core.switching_floor_sd(series, 0.0, unit, rounding) ** 2
         self.scaling = mean.scaling._replace(unit=unit)
-        self.parameters = mean.parameters_with(self.scaling, _BLOCKS)
+        self.parameters = mean.parameters_with(self.scaling, [*_BLOCKS, *noise.blocks])
         self.log_jacobian = -self.n_obs * math.log(unit)
 
     def kernel(self) -> _core.VolatilityLikelihood:
         """The log-likelihood plus the log density of the priors."""
         sample, floor_var = self.mean.sample.scaled(self.scaling), self.floor_var
         orders = self.mean.factors.for_kernel
-        return _core.VolatilityLikelihood(sample, orders, floor_var / self.scaling.unit**2)
+        return _core.VolatilityLikelihood(
+            sample, orders, floor_var / self.scaling.unit**2, self.noise.n_shapes
+        )
 
     def starts(self, warm: Floats | None) -> list[Floats]:
         """The linear fit, with the earlier fit's volatility if there is one."""
-        start = np.zeros(len(self.parameters.names))
+        start, noise = (
+            np.zeros(len(self.parameters.names)),
+            [*_START.values(), *self.noise.shape(Noise(20.0))],
+        )
         if self.linear_fit is not None:
-            start = self.parameters.to_working(self.linear_fit.params | _START)
-        start[-len(_START) :] = list(_START.values()) if warm is None else warm[-len(_START) :]
+            start = self.parameters.to_working(
+                dict.fromkeys(self.parameters.names, 0.0) | self.linear_fit.params
+            )
+        start[-len(noise) :] = noise if warm is None else warm[-len(noise) :]
         return [start]
 
     def process(self, params: dict[str, float]) -> VolatileARMAProcess:
@@ -149,7 +165,8 @@ class VolatileLikelihood(Likelihood):
 
     def loglik(self, optimum: Optimum) -> float:
         """Without the priors."""
-        return super().loglik(optimum) - _core.volatility_log_prior(optimum.working[-len(_START) :])
+        volatility = optimum.working[-len(_START) - self.noise.n_shapes :][: len(_START)]
+        return super().loglik(optimum) - _core.volatility_log_prior(volatility)
 
     def require(self, n_params: int) -> None:
         """As for the mean alone."""

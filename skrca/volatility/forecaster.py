@@ -3,8 +3,10 @@
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS
 from skrca.base.regimes import RegimeForecaster
+from skrca.base.zeros import with_point_mass
 from skrca.utils.arrays import Seed
 from skrca.volatility.estimation import VolatileARIMA
 
@@ -12,7 +14,7 @@ from skrca.volatility.estimation import VolatileARIMA
 class SwitchingVolatilityForecaster(RegimeForecaster):
     """An ARIMA mean whose noise has a hidden, changing variance.
 
-    The mean is that of `ARIMAForecaster`. Its errors are normal, given the variance::
+    The mean is that of `ARIMAForecaster`. By default its errors are normal, given the variance::
 
         variance[t] = noise_var * step**(state[t] - 4) * (burst_size if outlier[t] else 1)
 
@@ -28,6 +30,7 @@ class SwitchingVolatilityForecaster(RegimeForecaster):
     order : (int or sequence, int, int or sequence), default (0, 0, 0)
         The (p, d, q) of the mean, as in `ARIMAForecaster`. With X, the model is a regression
         whose errors have this order.
+    {noise}
     fit_intercept : bool, default True
         With differencing, the intercept is a drift.
     P, D, Q : int, default 0
@@ -58,6 +61,7 @@ class SwitchingVolatilityForecaster(RegimeForecaster):
         self,
         order: Sequence[int | Sequence[int]] = (0, 0, 0),
         *,
+        noise: str = "normal",
         fit_intercept: bool = True,
         P: int | Sequence[int] = 0,
         D: int = 0,
@@ -66,7 +70,8 @@ class SwitchingVolatilityForecaster(RegimeForecaster):
         hold_back: int | None = None,
         n_init: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "hessian",
         max_iter: int = 500,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -74,8 +79,8 @@ class SwitchingVolatilityForecaster(RegimeForecaster):
     ) -> None:
         self._store(locals())
 
-    def _family(self) -> VolatileARIMA:
-        return VolatileARIMA.checked(self, self._options())
+    def _family(self) -> Family:
+        return with_point_mass(VolatileARIMA.checked(self, self._options(), self.noise))
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

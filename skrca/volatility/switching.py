@@ -81,7 +81,7 @@ class VolatileARMAProcess(StateSpaceProcess, saved_as="volatile arma process"):
     def advance(self, state: SystemState, rows: Data) -> SystemState:
         """After the last gap, the general filter runs only until the mean's state is known."""
         n_taken = int(np.flatnonzero(np.isnan(rows.values)).max(initial=0)) + _SETTLING_ROWS
-        while rows.values.size > n_taken + _SETTLING_ROWS:
+        while self.noise.is_normal and rows.values.size > n_taken + _SETTLING_ROWS:
             state = super().advance(state, rows.rows(slice(n_taken)))
             rows, n_taken = rows.rows(slice(n_taken, None)), 2 * n_taken
             unknown = np.abs(state.known.cov).max(initial=0) / state.system.variance.noise_var.max()

@@ -67,6 +67,11 @@ class Covariance(NamedTuple):
         correlation = np.where(kept & kept[:, None], self.correlation, np.nan)
         return Covariance(np.where(kept, self.std_errors, np.nan), correlation)
 
+    def padded(self, size: int) -> "Covariance":
+        """The same, followed by parameters that have no standard error."""
+        extra = 0, size - self.std_errors.size
+        return Covariance(*(np.pad(part, extra, constant_values=np.nan) for part in self))
+
     def matrix(self) -> Floats:
         """The covariance matrix."""
         with np.errstate(over="ignore"):

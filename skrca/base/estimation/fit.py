@@ -1,28 +1,32 @@
 """Maximum likelihood, for every family."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
-from skrca.base.estimation.draws import draw_parameters
+from skrca.base.estimation.draws import N_DRAWS, draw_parameters
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.objective import Neighbourhood, Optimum
 from skrca.base.estimation.options import FitOptions
 from skrca.parts.noise import Noise
-from skrca.utils.arrays import Floats
 from skrca.utils.checks import make_generator
 from skrca.utils.messages import list_some
 
 
 def fit(likelihood: Likelihood, options: FitOptions, warm: Estimate | None = None) -> Estimate:
     """Maximise a likelihood. ``warm`` is an earlier fit, which is used if it is of this model."""
-    fixed, names = options.fixed, likelihood.parameters.names
+    given, names = options.fixed, likelihood.parameters.names
+    if given.keys() & likelihood.constants:
+        options = replace(
+            options, fixed={n: v for n, v in given.items() if n not in likelihood.constants}
+        )
+    fixed = options.fixed
     likelihood.parameters.check(fixed)
     if n_free := likelihood.parameters.n_free(fixed):
         likelihood.require(n_free)
         start = None
-        if warm is not None and list(warm.params) == names:
+        if warm is not None and list(warm.params)[: len(names)] == names:
             start = likelihood.parameters.to_working(warm.params)
         optimum = likelihood.search(options, start)
     else:
@@ -30,11 +34,15 @@ def fit(likelihood: Likelihood, options: FitOptions, warm: Estimate | None = Non
     if optimum.score == -math.inf:
         raise _infeasible_error(list(fixed))
 
-    params = likelihood.parameters.to_user(optimum.working) | dict(fixed)
+    params = (
+        likelihood.parameters.to_user(optimum.working) | dict(fixed) | dict(likelihood.constants)
+    )
     process, warnings = likelihood.process(params), []
     if not fixed:
         warnings = likelihood.warnings(optimum.working, process) + Noise.of(params).warnings()
-    wants_draws = options.parameter_uncertainty and n_free
+    draws = None
+    if options.parameter_uncertainty is True and n_free:
+        draws = draw_parameters(likelihood, params, fixed, N_DRAWS, make_generator(options.seed))
     return Estimate(
         process,
         params,
@@ -43,21 +51,10 @@ def fit(likelihood: Likelihood, options: FitOptions, warm: Estimate | None = Non
         n_free,
         optimum.converged,
         max(optimum.n_iter, 1),
-        fixed=tuple(fixed),
-        param_draws=_draws(likelihood, options, optimum) if wants_draws else None,
+        fixed=tuple(given),
+        param_draws=draws,
         warnings=warnings,
     )
-
-
-def _draws(likelihood: Likelihood, options: FitOptions, optimum: Optimum) -> Floats | None:
-    """Draws (n_draws, n_params) in the user's units, unless the estimates are on an edge."""
-    around = Neighbourhood(likelihood.objective(options.fixed), optimum.working)
-    if around.value(np.zeros(around.size)) == -math.inf:
-        return None
-    rng = make_generator(options.seed)
-    draws = draw_parameters(around, likelihood.n_obs, likelihood.row_weight, rng)
-    named = [likelihood.parameters.to_user(working) | dict(options.fixed) for working in draws]
-    return np.array([list(params.values()) for params in named])
 
 
 def _infeasible_error(fixed: list[str]) -> ValueError:

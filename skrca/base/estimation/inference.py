@@ -1,6 +1,6 @@
 """The covariance of maximum-likelihood estimates, and confidence intervals."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 from scipy.special import expit, logit, ndtri
@@ -16,9 +16,10 @@ def likelihood_covariance(
     likelihood: Likelihood,
     params: Mapping[str, float],
     held: Mapping[str, float],
+    terms: Callable[[Floats], Floats] | None = None,
     step: float = 1e-3,
 ) -> Covariance:
-    """From the observed information, or the sandwich form if the likelihood is robust.
+    """From the observed information, or the sandwich form if each row's ``terms`` are given.
 
     A parameter has none if it is ``held``, lies on a bound, or is not determined by the data.
     The Hessian comes from differences over ``step`` times the standard errors.
@@ -34,9 +35,8 @@ def likelihood_covariance(
     plain = Covariance.of_information(information / likelihood.row_weight, to_working).std_errors
 
     scores = None
-    if likelihood.is_robust and moving.any():
-        terms = jacobian(lambda move: likelihood.terms(around.working(move)), centre, steps)
-        scores = terms.T[moving]
+    if terms is not None and moving.any():
+        scores = jacobian(lambda move: terms(around.working(move)), centre, steps).T[moving]
     found = Covariance.of_information(information, parameters.slopes(working) @ to_working, scores)
 
     # The scores vanish on a bound, so there only the plain error is a measure of the distance.
@@ -45,7 +45,7 @@ def likelihood_covariance(
     on_bound = (room < 0.01 * plain) | (room <= 1e-6 * np.minimum(np.abs(working), 1))
     undetermined = plain > 100 * np.maximum(np.abs(working), 1)
     is_held = np.array([name in held for name in parameters.names], dtype=np.bool_)
-    return found.only(~(on_bound | undetermined | is_held))
+    return found.only(~(on_bound | undetermined | is_held)).padded(len(params))
 
 
 def wald_intervals(

@@ -5,13 +5,17 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
 from typing import Any
 
+import numpy as np
+
 from skrca import _core
 from skrca.base.estimation.objective import Objective, Optimum
 from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.prior import Dynamics
 from skrca.base.processes.process import Process
 from skrca.inputs.design import Design, require_terms
 from skrca.parts.parameters import Parameters
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats
+from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
 
 
@@ -28,8 +32,11 @@ class Likelihood(ABC):
     #: The log-likelihood of the user's data is this, plus ``row_weight`` times the kernel's value.
     log_jacobian = 0.0
     row_weight = 1.0
-    #: Whether standard errors are of the sandwich form, which needs `terms`.
-    is_robust = False
+    #: Values that define the model but are not searched for, such as the means that X is measured
+    #: from. They follow the parameters in ``params_``, and ``fixed`` may give them.
+    constants: Mapping[str, float] = {}
+    #: What the prior against explosive models needs to know. By default there is no prior.
+    dynamics = Dynamics()
 
     @abstractmethod
     def starts(self, warm: Floats | None) -> Sequence[Floats]:
@@ -59,8 +66,23 @@ class Likelihood(ABC):
         return self.objective(options.fixed).maximise(self.starts(warm), options.stopping)
 
     def loglik(self, optimum: Optimum) -> float:
-        """The log-likelihood of the user's data. A subclass whose kernel has a prior removes it."""
-        return self.row_weight * optimum.value + self.log_jacobian
+        """The log-likelihood of the user's data. The value of an optimum includes the prior."""
+        penalty = self.penalised.prior_penalty(optimum.working) if self.dynamics.lags else 0.0
+        return self.row_weight * (optimum.value + penalty) + self.log_jacobian
+
+    def admits(self, draws: Floats, estimate: Floats) -> Bools:
+        """Which draws of the parameters, in the user's units, a forecast may average over."""
+        return self.dynamics.admits(self.parameters.names, draws, estimate)
+
+    @lazy
+    def penalised(self) -> _core.Likelihood:
+        """The kernel, with its prior set."""
+        kernel = self.kernel()
+        if self.dynamics.lags:
+            kernel.set_prior(
+                self.dynamics.in_working_units(self.parameters, self.n_obs), np.empty((0, 0))
+            )
+        return kernel
 
     def warnings(self, working: Floats, process: Any) -> list[DeferredWarning]:
         """What to tell the user about a fit in which nothing was fixed, and its `process`."""
@@ -71,8 +93,8 @@ class Likelihood(ABC):
         require_terms(self.n_obs, 0, self.n_obs, n_params)
 
     def objective(self, fixed: Mapping[str, float]) -> Objective:
-        """The kernel as a function of coordinates for the parameters that are not fixed."""
-        return Objective(self.kernel(), self.parameters, fixed)
+        """The penalised kernel, in coordinates for the parameters that are not fixed."""
+        return Objective(self.penalised, self.parameters, fixed)
 
 
 class LagLikelihood(Likelihood):

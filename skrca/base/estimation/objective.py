@@ -62,6 +62,10 @@ class Objective:
         value = self._core.value(point)
         return value if math.isfinite(value) else -math.inf
 
+    def values(self, points: Floats) -> Floats:
+        """`value` at each row."""
+        return np.nan_to_num(self._core.values(points), nan=-np.inf, posinf=-np.inf, neginf=-np.inf)
+
     def gradient(self, point: Floats) -> Floats:
         """The kernel's gradient; NaN if the point is infeasible."""
         value, gradient = self._core.evaluate(point)
@@ -112,9 +116,11 @@ class Neighbourhood:
         """The working parameters after a move from the centre."""
         return self.objective.working(self._point(move))
 
-    def value(self, move: Floats) -> float:
-        """The kernel's value after a move."""
-        return self.objective.value(self._point(move))
+    def values(self, moves: Floats) -> Floats:
+        """The kernel's value after each of some moves."""
+        points = np.tile(self._origin, (len(moves), 1))
+        points[:, self._moving] += moves
+        return self.objective.values(points)
 
     def curvature(self, share: float) -> tuple[Floats, Floats]:
         """Minus the Hessian at the centre, by differences of the gradient, and their steps.

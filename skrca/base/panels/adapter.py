@@ -9,7 +9,7 @@ No other module uses a private name of sktime's, beyond those that it documents 
 import copy
 import os
 import shutil
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager, suppress
 from dataclasses import replace
 from pathlib import Path
@@ -88,6 +88,9 @@ class SktimeAdapter(BaseForecaster):
         """Finish a constructor: keep its ``locals()`` as attributes, unchanged."""
         self.__dict__.update({name: v for name, v in arguments.items() if name != "self"})
         super().__init__()
+        lags = arguments.get("exog_lags")
+        if isinstance(lags, Sequence) and not lags and arguments.get("transition_inputs") is None:
+            self.set_tags(**{"capability:exogenous": False})
 
     def reset(self) -> Self:
         """Forget the fit, and keep the parameters and the configuration.
@@ -423,6 +426,10 @@ class SktimeAdapter(BaseForecaster):
         family = self._settings._family_with(**self._resolved)
         self._keep({column: Panel.from_plain(panel, family) for column, panel in fitted["panels"]})
         self._exog_columns = fitted["exog_columns"]
+        if self._exog_columns and not self.get_tag(
+            "capability:exogenous"
+        ):  # it has no lags of them
+            self.set_tags(**{"capability:exogenous": True})
         self._categories = fitted["categories"]
         self._mtype, self._converter = fitted["mtype"], fitted["converter"]
         if fitted["fh"] is not None:

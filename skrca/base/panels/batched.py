@@ -183,7 +183,7 @@ class BatchedPanel(Panel):
 def _has_kernel(family: Family, batch: Batch) -> bool:
     """Whether `Family.fit_batch` applies. The size checks are those of one series."""
     options = family.options
-    if not family.fits_batches or options.fixed or options.parameter_uncertainty:
+    if not family.fits_batches or options.fixed or options.parameter_uncertainty is True:
         return False
     most_params = 2 + 2 * len(family.layout.lags)
     return most_params <= MAX_PARAMS and most_params * np.diff(batch.bounds).max() <= MAX_CELLS

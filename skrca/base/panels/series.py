@@ -12,7 +12,6 @@ from skrca.base.forecast import Forecast
 from skrca.base.model import Model, Origin
 from skrca.base.panels.exogenous import dropped_column_warnings, future_exog, label_rows
 from skrca.base.processes.process import Simulation
-from skrca.exceptions import DivergenceWarning
 from skrca.inputs.calendars.clock import row_times
 from skrca.inputs.calendars.history import History, Rows
 from skrca.inputs.calendars.horizon import Horizon, Request, resolve
@@ -94,9 +93,8 @@ class FittedSeries:
     ) -> tuple[Floats, list[DeferredWarning]]:
         """Point forecasts, and any warnings about them."""
         forecast = self.forecast(horizon, X, simulation)
-        points, outlying = forecast.screened_points()
+        points = forecast.points()
         deferred = dropped_column_warnings(self.model, forecast.future.exog)
-        deferred += [_outlying_warning(horizon.labels[step]) for step in outlying[:1]]
         return points, self.model.divergence_warnings(points) + deferred
 
     def following(self, y: Table, X: Table | None, *, remedy: str) -> tuple[Rows, Ints, Marginals]:
@@ -166,11 +164,3 @@ class FittedSeries:
             return replace(self, history=replace(self.history, blocks=(missing,)))
         history = self.history.before(label)
         return self if history is self.history else replace(self, history=history)
-
-
-def _outlying_warning(label: Any) -> DeferredWarning:
-    message = (
-        f"The mean forecast for {label} lies outside the forecast's quartiles, because a few paths "
-        "explode. Use the median, predict_quantiles(alpha=[0.5]), or shorten the horizon."
-    )
-    return DivergenceWarning, message

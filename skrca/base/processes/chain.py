@@ -92,3 +92,10 @@ def state_log_densities(
     each = noise.marginals(np.ones(means.shape), means, variances)
     found[counted] = each.log_density(values[counted].repeat(n_states)).reshape(-1, n_states)
     return found
+
+
+def matching_regimes(similarity: Floats) -> Ints:
+    """For each earlier regime, in the rows, the new one in the columns that takes its number."""
+    from scipy.optimize import linear_sum_assignment  # slow to import, and only a refit needs it
+
+    return linear_sum_assignment(np.nan_to_num(similarity), maximize=True)[1]

@@ -38,8 +38,8 @@ class Mixture(Process[States, None]):
     forecasts_from_paths = False
 
     @lazy
-    def has_explosive_paths(self) -> bool:  # type: ignore[override]
-        return any(member.process.has_explosive_paths for member in self.members)
+    def is_shiftable(self) -> bool:  # type: ignore[override]
+        return all(member.process.is_shiftable for member in self.members)
 
     @lazy
     def n_components(self) -> int:  # type: ignore[override]
@@ -88,6 +88,13 @@ class Mixture(Process[States, None]):
             for process, known in self._paired(state)
         ]
         return pooled_moments(each, self._weights)
+
+    def means(self, state: States, future: Data, steps: Ints, simulation: Simulation) -> Floats:
+        each = [
+            process.means(known, future, steps, self._share(process, simulation))
+            for process, known in self._paired(state)
+        ]
+        return self._weights @ np.array(each)
 
     def joint_moments(self, state: States, future: Data) -> tuple[Floats, Floats] | None:
         each = [process.joint_moments(known, future) for process, known in self._paired(state)]

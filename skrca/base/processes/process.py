@@ -65,8 +65,8 @@ class Process(ABC, Generic[State, Paths]):
     noise: Noise = NORMAL
     #: Whether `forecast` mixes the distributions along the paths of `step`.
     forecasts_from_paths = True
-    #: Whether a few paths can explode, and take the mean far from the bulk of the distribution.
-    has_explosive_paths = False
+    #: Whether a value plus any number is a value too, unlike a count.
+    is_shiftable = True
     #: The number of components in its one-step mixtures, for the limits on memory.
     n_components = 1
 
@@ -133,6 +133,10 @@ class Process(ABC, Generic[State, Paths]):
         """The means and the variances of `forecast`. A subclass gives exact ones if it can."""
         marginals = self.forecast(state, future, steps, simulation)
         return marginals.mean(), marginals.variance()
+
+    def means(self, state: State, future: Data, steps: Ints, simulation: Simulation) -> Floats:
+        """The means of `moments`. A subclass may have a quicker way."""
+        return self.moments(state, future, steps, simulation)[0]
 
     def joint_moments(self, state: State, future: Data) -> tuple[Floats, Floats] | None:
         """The means and the covariance matrix of all the future rows, if there is a formula."""

@@ -46,8 +46,8 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
         return self.inner.forecasts_from_paths
 
     @lazy
-    def has_explosive_paths(self) -> bool:  # type: ignore[override]
-        return self.inner.has_explosive_paths
+    def is_shiftable(self) -> bool:  # type: ignore[override]
+        return self.inner.is_shiftable
 
     @lazy
     def n_components(self) -> int:  # type: ignore[override]
@@ -113,6 +113,12 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
         rows = self._inner_rows(state, future)
         means, variances = self.inner.moments(state.inner, rows, steps, simulation)
         return means + self._effect(state, future.exog[steps - 1]), variances
+
+    def means(
+        self, state: SeriesState, future: Data, steps: Ints, simulation: Simulation
+    ) -> Floats:
+        means = self.inner.means(state.inner, self._inner_rows(state, future), steps, simulation)
+        return means + self._effect(state, future.exog[steps - 1])
 
     def joint_moments(self, state: SeriesState, future: Data) -> tuple[Floats, Floats] | None:
         exact = self.inner.joint_moments(state.inner, self._inner_rows(state, future))

@@ -97,6 +97,11 @@ class StateSpaceProcess(ParametricProcess[SystemState, SystemPaths]):
         """
         return self._system
 
+    @property
+    def _starts_stationary(self) -> bool:
+        """Whether the regimes begin from their stationary distribution."""
+        return True
+
     def _memory(self) -> tuple[bool, int]:
         return not is_memoryless(self._system), self._system.n_hidden
 
@@ -182,6 +187,12 @@ class StateSpaceProcess(ParametricProcess[SystemState, SystemPaths]):
         marginals = self.filter(state, future).marginals
         return marginals.mean()[steps - 1], marginals.variance()[steps - 1]
 
+    def means(
+        self, state: SystemState, future: Data, steps: Ints, simulation: Simulation
+    ) -> Floats:
+        output = self._run(state, future).output
+        return (output.predicted * output.means).sum(axis=1)[steps - 1]
+
     def joint_moments(self, state: SystemState, future: Data) -> tuple[Floats, Floats]:
         n_steps, known = future.values.size, state.known
         # With a state long enough to hold the whole path, the filter does all the work.
@@ -231,7 +242,9 @@ class StateSpaceProcess(ParametricProcess[SystemState, SystemPaths]):
 
     def _simulate(self, exog: Floats, rng: np.random.Generator) -> Floats:
         system, burn_in, level = self._system, 0, 0.0
-        if self._moments.growth < 1 - 1e-9:
+        if not self._starts_stationary:
+            system = self._state_space_after(exog, 0)
+        elif self._moments.growth < 1 - 1e-9:
             burn_in = min(500 + math.ceil(20 / (1 - self._moments.growth)), 1_000_000)
             level = self._moments.mean
         paths = start_paths(initial_state(system, level=level), 1, rng, even=False)

@@ -85,7 +85,16 @@ class LagFit:
         n_cells = 3 * len(rows) * len(estimates)
         check_size("Rows times parameter draws", n_cells, remedy="Ask for fewer rows.")
         parts = [self.family.predict_rows(drawn, rows, self.exog_columns) for drawn in estimates]
-        return pool(parts, weights)
+        pooled = pool(parts, weights)
+        if self.family.widens(self.estimate):
+            return pooled.recentred(pooled.mean(), self.means(rows), 1.0)
+        return pooled
+
+    def means(self, rows: Floats) -> Floats:
+        """The means of `marginals`."""
+        if self.family.widens(self.estimate):
+            return self.family.predict_rows(self.estimate, rows, self.exog_columns).mean()
+        return self.marginals(rows).mean()
 
     def to_plain(self) -> dict[str, Any]:
         """The fit as plain data, without its family."""

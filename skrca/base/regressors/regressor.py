@@ -36,13 +36,11 @@ _KEPT = ("n_features_in_", "feature_names_in_", "_metadata_request")
 
 
 class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
-    """A scikit-learn regressor. A family's subclass adds its constructor and `_family`.
-
-    A subclass that has the parameter ``exog_lags`` uses the exogenous columns. Others ignore them.
-    """
+    """A scikit-learn regressor. A family's subclass adds its constructor and `_family`."""
 
     order: int | Sequence[int] | None
     n_lags: int | None
+    exog_lags: int | Sequence[int] | None = None
     #: A subclass that lacks this parameter has no intercept to absorb a shift.
     fit_intercept: bool = False
     _fit: LagFit
@@ -69,13 +67,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
     def _options(self, seed: Seed = 0) -> FitOptions:
         """The settings of a fit by maximum likelihood, for an estimator that has them."""
-        return FitOptions.checked(
-            max_iter=self.max_iter,
-            tol=self.tol,
-            seed=seed,
-            fixed=self.fixed,
-            parameter_uncertainty=self.parameter_uncertainty,
-        )
+        return FitOptions.checked(self, seed)
 
     def _layout(self, n_lags: int) -> Layout:
         """The layout of ``order``, which by default is every lag column."""
@@ -83,8 +75,6 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
 
     def _takes_exog(self) -> bool:
         """Whether the settings use any exogenous column."""
-        if not hasattr(self, "exog_lags"):
-            return False
         return self.exog_lags is None or bool(check_exog_lags(self.exog_lags))
 
     def _choose_exog(self, roles: Roles) -> tuple[Ints, list[DeferredWarning]]:
@@ -159,7 +149,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
                 "more lags, or lower the order."
             )
         exog, deferred = self._choose_exog(data.roles)
-        fit = LagFit.of(family, data, exog)
+        fit = self._fit_family(family, data, exog, params)
         deferred += fit.estimate.warnings
         if unidentified:  # the other warnings about the matrix assume that its lags are known
             deferred.append((DataWarning, unidentified))
@@ -174,6 +164,12 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         report.add_fit(None, fit.estimate, deferred)
         report.warn()
         return self
+
+    def _fit_family(
+        self, family: LagFamily, data: Training, exog: Ints, params: dict[str, Any]
+    ) -> LagFit:
+        """Fit the rows. A subclass that chooses a setting records it in ``params``."""
+        return LagFit.of(family, data, exog)
 
     def predict(self, X: Any, return_std: bool = False) -> Floats | tuple[Floats, Floats]:
         """Predict the target of each row from that row alone.
@@ -191,6 +187,8 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
             The standard deviations of the one-step distributions, if asked for.
         """
         rows = self._rows(X)
+        if self._fit.family.predicts_mean and not return_std:
+            return self._fit.means(rows)
         marginals = self._fit.marginals(rows)
         points = (
             marginals.mean() if self._fit.family.predicts_mean else self._points(rows, marginals)

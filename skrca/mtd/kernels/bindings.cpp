@@ -57,8 +57,8 @@ void bind(nb::module_& module) {
                arg("dispersions"), WithoutGil());
     module.def("long_memory_weights", &lag_weights, arg("lags"), arg("memory"), WithoutGil());
     nb::class_<MTDKernel, Likelihood>(module, "MTDKernel")
-        .def(nb::init<PairedRows, Matrix<>, Components>(), arg("rows"), arg("pairs"),
-             arg("components"), WithoutGil());
+        .def(nb::init<PairedRows, Matrix<>, Matrix<>, Components>(), arg("rows"), arg("pairs"),
+             arg("exog"), arg("components"), WithoutGil());
     nb::class_<CategoricalKernel, Likelihood>(module, "CategoricalKernel")
         .def(nb::init<PairedRows, Index>(), arg("rows"), arg("n_pairs"), WithoutGil());
     nb::class_<DiagonalObjective, CoordinateObjective>(module, "DiagonalObjective")

@@ -112,11 +112,14 @@ std::vector<Dual<1>> long_memory_weights(const Indices& lags, double memory) {
     return weights;
 }
 
-MTDKernel::MTDKernel(PairedRows rows, Matrix<> pairs, Components components)
-    : rows_(std::move(rows)), pairs_(std::move(pairs)), components_(std::move(components)) {
+MTDKernel::MTDKernel(PairedRows rows, Matrix<> pairs, Matrix<> exog, Components components)
+    : rows_(std::move(rows)),
+      pairs_(std::move(pairs)),
+      exog_(std::move(exog)),
+      components_(std::move(components)) {
     check(rows_, pairs_.rows());
     const Index n_listed = std::ssize(components_.long_memory_lags);
-    require(pairs_.cols() == 2 && 0 <= components_.kind &&
+    require(pairs_.cols() == 2 && exog_.rows() == pairs_.rows() && 0 <= components_.kind &&
                 components_.kind <= static_cast<Index>(Law::kNormal) &&
                 (n_listed == 0 || n_listed == rows_.pairs.cols()) &&
                 std::ssize(components_.present) <= kShared &&
@@ -126,10 +129,16 @@ MTDKernel::MTDKernel(PairedRows rows, Matrix<> pairs, Components components)
 
 Index MTDKernel::n_params() const {
     const Index n_free = rows_.pairs.cols() > 1 ? rows_.pairs.cols() : 0;
-    return std::ssize(components_.present) + (components_.long_memory_lags.empty() ? n_free : 1);
+    return std::ssize(components_.present) + (components_.long_memory_lags.empty() ? n_free : 1) +
+           exog_.cols();
 }
 
 double MTDKernel::loglik(Values params, Output gradient) {
+    std::ranges::fill(gradient, 0.0);
+    const Values exog_coef = params.last(exog_.cols());
+    const Output by_exog = gradient.last(exog_.cols());
+    params = params.first(params.size() - exog_coef.size());
+    const bool is_additive = static_cast<Law>(components_.kind) == Law::kNormal;
     const Index n_shared = std::ssize(components_.present);
     const bool is_binomial = components_.n_trials > 0;
     std::array<Number, kShared> shared{0.0, 0.0, is_binomial ? -1 / components_.n_trials : 0.0,
@@ -148,7 +157,11 @@ double MTDKernel::loglik(Values params, Output gradient) {
     Vector logs(pairs_.rows());
     std::vector<std::array<double, kShared>> slopes(pairs_.rows());
     for (Index pair = 0; pair < pairs_.rows(); ++pair) {
-        const Number mean = intercept + coef * pairs_(pair, 0);
+        Number mean = intercept + coef * pairs_(pair, 0);
+        if (!exog_coef.empty()) {
+            const double effect = dot(exog_[pair], exog_coef);
+            mean = is_additive ? mean + effect : mean * exp(effect);
+        }
         const Number term =
             pair_log_density(components_, pairs_(pair, 1), mean, dispersion, zero_prob);
         logs[pair] = term.value;
@@ -165,14 +178,20 @@ double MTDKernel::loglik(Values params, Output gradient) {
     Vector by_logs(logs.size());
     const double total = mixture_loglik(rows_, weights, logs, by_weights, by_logs);
 
-    std::ranges::fill(gradient, 0.0);
     for (Index pair = 0; pair < pairs_.rows(); ++pair) {
         for (Index i = 0; i < n_shared; ++i) {
             gradient[i] += by_logs[pair] * slopes[pair][i];
         }
+        if (!exog_coef.empty() &&
+            intercept.slopes[0] != 0) {  // the first parameter also acts through the mean alone
+            const double by_effect =
+                is_additive ? 1.0 : intercept.value + coef.value * pairs_(pair, 0);
+            add_scaled(by_exog, by_logs[pair] * slopes[pair][0] / intercept.slopes[0] * by_effect,
+                       exog_[pair]);
+        }
     }
     if (decaying.empty()) {
-        std::copy_n(by_weights.begin(), n_params() - n_shared, gradient.begin() + n_shared);
+        std::copy_n(by_weights.begin(), std::ssize(params) - n_shared, gradient.begin() + n_shared);
     }
     for (Index lag = 0; lag < std::ssize(decaying); ++lag) {
         gradient[n_shared] += by_weights[lag] * decaying[lag].slopes[0];

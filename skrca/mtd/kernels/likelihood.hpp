@@ -31,8 +31,10 @@ struct Components {
 
 class MTDKernel final : public Likelihood {
    public:
-    // `pairs` is (n_pairs, 2): the lagged value, then the next.
-    MTDKernel(PairedRows rows, Matrix<> pairs, Components components);
+    // `pairs` is (n_pairs, 2): the lagged value, then the next. The last parameters are the
+    // coefficients of `exog` (n_pairs, k). Their effect is added to a normal's mean, and any other
+    // mean is multiplied by its exponential.
+    MTDKernel(PairedRows rows, Matrix<> pairs, Matrix<> exog, Components components);
 
     Index n_params() const override;
     double loglik(Values params, Output gradient) override;
@@ -40,6 +42,7 @@ class MTDKernel final : public Likelihood {
    private:
     PairedRows rows_;
     Matrix<> pairs_;
+    Matrix<> exog_;
     Components components_;
 };
 

@@ -6,7 +6,7 @@
 #include "native/search/optimiser.hpp"
 
 SKRCA_TUPLE(skrca::Stopping, &skrca::Stopping::max_iter, &skrca::Stopping::tol);
-// As `Optimum` in restarts.py.
+// As `Optimum` in objective.py.
 SKRCA_TUPLE(skrca::Run, &skrca::Run::point, &skrca::Run::value, &skrca::Run::score,
             &skrca::Run::converged, &skrca::Run::n_iter);
 SKRCA_TUPLE(skrca::Batch, &skrca::Batch::levels, &skrca::Batch::differenced, &skrca::Batch::bounds,

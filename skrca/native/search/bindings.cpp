@@ -25,6 +25,9 @@ struct BlockArguments {
 using skrca::search::BlockArguments, skrca::search::Evaluation;
 SKRCA_TUPLE(Evaluation, &Evaluation::value, &Evaluation::gradient);
 SKRCA_TUPLE(skrca::FixedOffset, &skrca::FixedOffset::position, &skrca::FixedOffset::factors);
+using skrca::Dynamics;
+SKRCA_TUPLE(Dynamics, &Dynamics::n_regimes, &Dynamics::n_states, &Dynamics::order,
+            &Dynamics::constants, &Dynamics::terms, &Dynamics::slopes, &Dynamics::weight);
 SKRCA_TUPLE(BlockArguments, &BlockArguments::transform, &BlockArguments::positions,
             &BlockArguments::lower, &BlockArguments::upper, &BlockArguments::only_checked);
 
@@ -133,6 +136,34 @@ double value_at(CoordinateObjective& objective, Values point) {
     return objective.value(point);
 }
 
+template <class Function>
+Vector each_row(MatrixView<> rows, Index size, const Function& function) {
+    require(rows.cols() == size, "The points or the vectors of parameters have the wrong size.");
+    Vector results(checked_size(rows.rows()));
+    for (Index row = 0; row < rows.rows(); ++row) {
+        results[row] = function(rows[row]);
+    }
+    return results;
+}
+
+Vector values_at(CoordinateObjective& objective, MatrixView<> points) {
+    return each_row(points, objective.size(), [&](Values point) { return objective.value(point); });
+}
+
+void set_prior(Likelihood& likelihood, Dynamics dynamics, Matrix<> limits) {
+    likelihood.prior = Prior(likelihood.n_params(), std::move(dynamics), std::move(limits));
+}
+
+double prior_penalty(Likelihood& likelihood, Values params) {
+    require_size(params, likelihood.n_params());
+    return likelihood.prior.penalty(params);
+}
+
+Vector log_growths(Dynamics dynamics, MatrixView<> rows) {
+    Prior prior(rows.cols(), std::move(dynamics), {});
+    return each_row(rows, rows.cols(), [&](Values params) { return prior.log_growth(params); });
+}
+
 Evaluation loglik(Likelihood& likelihood, Values params) {
     require_size(params, likelihood.n_params());
     Evaluation result{.gradient = Vector(params.size())};
@@ -166,7 +197,12 @@ void bind(nb::module_& module) {
         .def("maximise", &maximise, arg("starts"), arg("stopping"), WithoutGil());
     nb::class_<Likelihood>(module, "Likelihood")
         .def("loglik", &loglik, arg("params"), WithoutGil(),
-             "The log-likelihood, and its derivatives by the parameters.");
+             "The log-likelihood, and its derivatives by the parameters.")
+        .def("set_prior", &set_prior, arg("dynamics"), arg("limits"))
+        .def("prior_penalty", &prior_penalty, arg("params"), WithoutGil());
+    module.def("log_growths", &log_growths, arg("dynamics"), arg("params"), WithoutGil(),
+               "For each row of parameters: see prior.hpp.");
+    module.attr("TOLERATED_GROWTH") = kTolerated;
     nb::class_<PythonLikelihood, Likelihood>(module, "PythonLikelihood")
         .def(nb::init<Index, nb::typed<nb::callable, double(Values)>>(), arg("n_params"),
              arg("function"));
@@ -174,7 +210,8 @@ void bind(nb::module_& module) {
         .def("__init__", &make_objective, arg("likelihood"), arg("coordinates"), arg("offsets"),
              nb::keep_alive<1, 2>())
         .def("params", &params_at, arg("point"), "NaN at an infeasible point.")
-        .def("value", &value_at, arg("point"), WithoutGil());
+        .def("value", &value_at, arg("point"), WithoutGil())
+        .def("values", &values_at, arg("points"), WithoutGil());
     module.def("beats", &beats, arg("run"), arg("other"),
                "Whether a run is better than another by more than rounding error.");
 }

@@ -50,14 +50,18 @@ bool CoordinateObjective::to_params(Values point, Output params) const {
 }
 
 double CoordinateObjective::value(Values point) {
-    return to_params(point, params_) ? likelihood_->value(params_) : -kInfinity;
+    if (!to_params(point, params_)) {
+        return -kInfinity;
+    }
+    return likelihood_->value(params_) - likelihood_->prior.penalty(params_);
 }
 
 double CoordinateObjective::evaluate(Values point, Output gradient) {
     if (!to_params(point, params_)) {
         return -kInfinity;
     }
-    const double value = likelihood_->loglik(params_, by_params_);
+    double value = likelihood_->loglik(params_, by_params_);
+    value -= likelihood_->prior.penalty(params_, by_params_);
     for (const FixedOffset& offset : std::views::reverse(offsets_)) {
         const double by_offset = -by_params_[offset.position];
         for (Index row = 0; row < offset.factors.rows(); ++row) {

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "native/search/coordinates.hpp"
+#include "native/search/prior.hpp"
 
 namespace skrca {
 
@@ -74,6 +75,9 @@ class Likelihood {
     virtual double value(Values params);
     // What a search loses for ending at a degenerate fit. Infinity disqualifies it.
     virtual double penalty(Values /*params*/) { return 0.0; }
+
+    // None of the above includes it. It is flat unless it is set.
+    Prior prior;
 };
 
 // A parameter that is fixed in the user's units, and so moves with others in working units. It is
@@ -83,7 +87,8 @@ struct FixedOffset {
     Matrix<> factors;  // (n_factors, 1 + n_params)
 };
 
-// A likelihood as a function of coordinates. A subclass may bring its own way to `advance`.
+// A likelihood times its prior, as a function of coordinates. A subclass may bring its own way to
+// `advance`.
 class CoordinateObjective : public Objective {
    public:
     // The likelihood must outlive the objective.

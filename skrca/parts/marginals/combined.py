@@ -78,6 +78,9 @@ class Pooled(Marginals):
         moved = [found for part in self.parts if (found := part.shifted(offsets)) is not None]
         return Pooled(moved, self.weights) if len(moved) == len(self.parts) else None
 
+    def recentred(self, old: Floats, new: Floats, stretch: float) -> "Pooled":
+        return Pooled([part.recentred(old, new, stretch) for part in self.parts], self.weights)
+
     @property
     def is_discrete(self) -> bool:
         return all(part.is_discrete for part in self.parts)
@@ -155,6 +158,9 @@ class Stacked(Marginals):
         each = [(part.shifted(offsets[places]), places) for part, places in self.parts]
         moved = [(part, places) for part, places in each if part is not None]
         return Stacked(moved) if len(moved) == len(each) else None
+
+    def recentred(self, old: Floats, new: Floats, stretch: float) -> "Stacked":
+        return Stacked([(part.recentred(old[at], new[at], stretch), at) for part, at in self.parts])
 
     @property
     def is_discrete(self) -> bool:

@@ -70,6 +70,14 @@ class Marginals(ABC):
         """The distributions moved by an offset in each row, if that keeps their kind."""
         return None
 
+    def recentred(self, old: Floats, new: Floats, stretch: float) -> "Marginals":
+        """These parts of mixtures, once the mixtures' means have moved from ``old`` to ``new``.
+
+        A kind that can be shifted is, and is also stretched about the mean. One of counts or of
+        positive values has its means scaled. By default nothing changes.
+        """
+        return self
+
     def cdf(self, values: Floats) -> Floats:
         """The probability of not exceeding the values."""
         return np.exp(self.log_cdf(values))
@@ -140,6 +148,14 @@ class Marginals(ABC):
         if self.is_discrete:
             return self._sum(raised, [self])
         return self._integral(raised, self.knots())
+
+    def fences(self) -> Floats:
+        """The limits (2, n) within which a distribution that lacks a moment is held.
+
+        They lie five widths of the 80% interval either side of the median.
+        """
+        low, median, high = self.quantiles(np.array([0.1, 0.5, 0.9])).T
+        return median + np.outer([-5.0, 5.0], high - low)
 
     def knots(self) -> Floats:
         """Points (n, m) that span each distribution, and between which it is smooth."""

@@ -106,3 +106,7 @@ class LocationMixture(FiniteMixture):
 
     def shifted(self, offsets: Floats) -> Self:
         return replace(self, means=self.means + offsets[:, None])
+
+    def recentred(self, old: Floats, new: Floats, stretch: float) -> Self:
+        means = new[:, None] + stretch * (self.means - old[:, None])
+        return replace(self, means=means, variances=stretch**2 * self.variances)

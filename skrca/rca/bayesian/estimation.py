@@ -9,18 +9,18 @@ import numpy as np
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.options import FitOptions
-from skrca.base.estimation.warnings import exact_fit_warning
+from skrca.base.estimation.thinning import n_needed, representatives
+from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning
 from skrca.base.family import Description, Family
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data, Design, Layout
 from skrca.rca.bayesian.mixing import measure_mixing
 from skrca.rca.bayesian.priors import Pair, check_priors, complete_priors
 from skrca.rca.bayesian.sampler import Sampler
-from skrca.rca.bayesian.thinning import n_needed, representatives
 from skrca.rca.estimation import check_error_order
 from skrca.rca.form import RCAForm
 from skrca.rca.likelihood import RCALikelihood
 from skrca.rca.roots import to_stationary
-from skrca.utils.arrays import Floats, Seed
+from skrca.utils.arrays import Bools, Floats, Seed
 from skrca.utils.checks import check_flag, check_integer, check_seed, check_size
 from skrca.utils.lazy import lazy
 
@@ -38,6 +38,8 @@ class Posterior(Estimate, saved_as="rca posterior"):
     draws: Floats = field(default_factory=lambda: np.empty((0, 0, 0)))
     #: Whether the draws were confined to where the lags hold the most persistent root.
     ordered: bool = False
+    #: Which of the draws, chain after chain, forecasts average over. By default, all.
+    admitted: Bools | None = None
 
     @lazy
     def mixing(self) -> Floats:
@@ -86,7 +88,9 @@ class BayesianRCA(Family):
         fit_intercept = check_flag("fit_intercept", settings.fit_intercept)
         family = cls(
             layout,
-            FitOptions(_MAX_ITER, _TOL, check_seed(settings.random_state)),
+            FitOptions(
+                _MAX_ITER, _TOL, check_seed(settings.random_state), parameter_uncertainty=True
+            ),
             check_error_order(settings.error_order),
             fit_intercept,
             check_priors(settings.priors, len(layout.lags), fit_intercept),
@@ -104,19 +108,20 @@ class BayesianRCA(Family):
         return family
 
     def likelihood(self, data: Data) -> RCALikelihood:
-        return RCALikelihood(self._form, self.layout.design(data), self.options)
+        return RCALikelihood(self._form, self._design(data), self.options)
 
     def fit(self, data: Data, warm: Estimate | None = None) -> Posterior:
         """Sample the posterior. The chains start around the likelihood's maximum, not ``warm``."""
-        design = self.layout.design(data)
+        design = self._design(data)
         design.require(self._form.n_params(design))
         likelihood = RCALikelihood(self._form, design, self.options)
         (pilot, *_), ordered = likelihood.search_roots()
         # A prior of the user's own may say which root is whose.
-        ordered, deferred = ordered and "coef" not in self.priors, []
+        ordered = ordered and "coef" not in self.priors
+        deferred = dropped_term_warnings(design.terms, design.used)
+        point = np.array(list(likelihood.parameters.to_user(pilot).values()))
         if likelihood.is_exact(pilot) and "noise_var" not in self.priors:
             # The posterior is a point.
-            point = list(likelihood.parameters.to_user(pilot).values())
             draws = np.multiply.outer(point, np.ones((self.n_chains, self.n_draws)))
             deferred.append(exact_fit_warning(design.floor_sd))
         else:
@@ -126,6 +131,10 @@ class BayesianRCA(Family):
 
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
         r_hats, *sizes = measure_mixing(draws)
+        rows = draws.reshape(len(draws), -1).T
+        if not (admitted := likelihood.admits(rows, point)).any():
+            growths = likelihood.dynamics.log_growths(likelihood.parameters.names, rows)
+            admitted = growths <= np.quantile(growths, 0.01)
         return Posterior(
             self._form.process(self._stationary(means), design),
             dict(zip(likelihood.parameters.names, means.tolist(), strict=True)),
@@ -136,6 +145,7 @@ class BayesianRCA(Family):
             n_iter=self.n_warmup + self.n_draws,
             draws=draws,
             ordered=ordered,
+            admitted=admitted,
             warnings=deferred,
         )
 
@@ -153,10 +163,12 @@ class BayesianRCA(Family):
         return _credible_intervals(estimate, alpha)
 
     def weighted_estimates(self, estimate: Estimate, data: Data) -> list[tuple[Estimate, float]]:
-        """A few of the draws, weighted so as to stand for them all."""
+        """A few of the draws, weighted so as to stand for all that are not explosive."""
         draws = _posterior(estimate).draws.reshape(len(estimate.params), -1).T
+        if (admitted := _posterior(estimate).admitted) is not None:
+            draws = draws[admitted]
         chosen, weights = representatives(draws, n_needed(estimate.n_obs))
-        design = self.layout.design(data)
+        design = self._design(data)
         return [
             (replace(estimate, process=self._form.process(draw, design)), weight)
             for draw, weight in zip(draws[chosen], weights.tolist(), strict=True)
@@ -183,6 +195,9 @@ class BayesianRCA(Family):
     @lazy
     def _form(self) -> RCAForm:
         return RCAForm(self.layout, self.fit_intercept, error_order=self.error_order)
+
+    def _design(self, data: Data) -> Design:
+        return self.layout.design(data, has_constant=self.fit_intercept)
 
     def _stationary(self, params: Floats) -> Floats:
         """Beyond order 2 the stationary region is not convex, so a mean can fall outside it."""

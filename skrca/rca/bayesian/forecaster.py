@@ -13,9 +13,9 @@ from skrca.utils.arrays import Seed
 class BayesianRCAForecaster(Forecaster):
     """Random-coefficient autoregression, with forecasts that average over the posterior.
 
-    With x the lags of y that ``order`` names::
+    With x the lags of y that ``order`` names, and z the lags of X that ``exog_lags`` names::
 
-        y[t] = intercept + (coef + a[t]) @ x + e[t]
+        y[t] = intercept + (coef + a[t]) @ x + exog_coef @ z + e[t]
         e[t] = error_coef @ (e[t-1], ..., e[t-q]) + noise
 
     The entries of ``a[t]`` are independent with variances ``coef_var``, and the noise has variance
@@ -26,6 +26,7 @@ class BayesianRCAForecaster(Forecaster):
     ----------
     order : int or sequence of int, default 1
         An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 12)``.
+    {exog_lags}
     error_order : int, default 0
         The order q of the errors' autoregression, whose prior is uniform on its stationary
         region. Where ``coef_var`` is too small to tell the two autoregressions apart, the most
@@ -35,7 +36,7 @@ class BayesianRCAForecaster(Forecaster):
         Normal priors ``(mean, sd)`` under "intercept" and "coef", and inverse gamma priors
         ``(shape, scale)`` under "noise_var" and "coef_var", in the units of y. For "coef" and
         "coef_var", either number may be a sequence with an entry for each lag. Those left out
-        are weak, and scale with the data.
+        are weak, and scale with the data, as are those of the coefficients of X.
     n_chains : int, default 4
     n_warmup : int, default 300
         Sweeps of each chain that tune the sampler and are thrown away.
@@ -57,10 +58,13 @@ class BayesianRCAForecaster(Forecaster):
     (0.5, True)
     """
 
+    _tags = {"capability:exogenous": True}
+
     def __init__(
         self,
         order: int | Sequence[int] = 1,
         *,
+        exog_lags: int | Sequence[int] = (0,),
         error_order: int = 0,
         fit_intercept: bool = True,
         priors: Mapping[str, Any] | None = None,
@@ -77,7 +81,7 @@ class BayesianRCAForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> BayesianRCA:
-        return BayesianRCA.checked(self._layout(order=self.order), self)
+        return BayesianRCA.checked(self._layout(order=self.order, exog_lags=self.exog_lags), self)
 
     @property
     def posterior_(self) -> Any:

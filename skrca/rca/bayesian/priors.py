@@ -24,7 +24,7 @@ Pair = tuple[tuple[float, ...], ...]
 class Priors(NamedTuple):
     """Independent priors, in the user's units."""
 
-    normal: Floats  # (2, m): means and standard deviations of the intercept and coefficients
+    normal: Floats  # (2, m): means and standard deviations of the mean's coefficients
     gamma: Floats  # (2, v): shapes and scales of the noise variance and coefficient variances
 
 
@@ -73,9 +73,12 @@ def complete_priors(given: Mapping[str, Pair], rows: Regression, pilot: Floats) 
         for part in (residuals, residuals[quiet])
     )
     lag_squares = squares.mean(axis=1)
-    informed = rows.regressors[first:].any(axis=1)
+    informed = rows.regressors[first : first + n_lags].any(axis=1)
+    size, spans = np.abs(design.target).max(), np.ptp(design.exog, axis=1)
+    exog_sds = 10 * max(np.ptp(design.target), design.floor_sd) / np.where(spans > 0, spans, 1.0)
+    size += exog_sds @ np.abs(design.exog.mean(axis=1))  # the intercept is at X = 0
     defaults: dict[str, Any] = {
-        "intercept": [np.zeros(first), np.full(first, 10 * np.abs(design.target).max())],
+        "intercept": [np.zeros(first), np.full(first, 10 * size)],
         "coef": [np.zeros(n_lags), np.where(informed, 2.0, _HELD)],
         "noise_var": [[0.5], [min(scale, quiet_scale)]],
         "coef_var": [
@@ -84,4 +87,6 @@ def complete_priors(given: Mapping[str, Pair], rows: Regression, pilot: Floats) 
         ],
     }
     intercept, coef, noise_var, coef_var = (given.get(n, pair) for n, pair in defaults.items())
-    return Priors(np.hstack([intercept, coef]), np.hstack([noise_var, coef_var]))
+    return Priors(
+        np.hstack([intercept, coef, [0 * exog_sds, exog_sds]]), np.hstack([noise_var, coef_var])
+    )

@@ -82,7 +82,9 @@ class Sampler:
             complete,
             pseudo @ pseudo.T,
             np.array([shapes, scales * sizes]),
-            self._to_coef[rows.form.fit_intercept if ordered else len(mean) :].copy(),
+            self._to_coef[rows.form.fit_intercept :][
+                : len(rows.design.lags) if ordered else 0
+            ].copy(),
             partials.size,
             MAX_ROOT,
         )

@@ -1,14 +1,17 @@
 """The forecaster with drifting coefficients."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
 from skrca.base.panels.series import FittedSeries
-from skrca.inputs.design import lag_name
+from skrca.base.zeros import with_point_mass
+from skrca.inputs.design import Data, lag_columns, lag_name
 from skrca.inputs.tables.panel_rows import row_index
 from skrca.rca.drifting.estimation import TimeVaryingAR
 from skrca.rca.drifting.process import TimeVaryingARProcess
@@ -20,9 +23,9 @@ from skrca.utils.checks import check_choice
 class TimeVaryingARForecaster(Forecaster):
     """An autoregression whose coefficients drift, as an AR(1) or as a random walk.
 
-    With x the lags of y that ``order`` names::
+    With x the lags of y that ``order`` names, and z the lags of X that ``exog_lags`` names::
 
-        y[t] = intercept + (coef + a[t]) @ x + e[t]
+        y[t] = intercept + (coef + a[t]) @ x + exog_coef @ z + e[t]
         a[t] = persistence * a[t-1] + step
 
     Each part of ``a[t]`` has its own variance ``coef_var``, and ``e[t]`` has variance
@@ -33,10 +36,13 @@ class TimeVaryingARForecaster(Forecaster):
     ----------
     order : int or sequence of int, default 1
         An integer p means lags 1 to p; a sequence lists the lags. There may be 1 to 24.
+    {exog_lags}
     persistence : float, optional
         Above -1 and at most 1. By default it is estimated. At 0 this is `RCAForecaster`. At 1 the
         coefficients are random walks from an unknown start: there is no ``coef``, and ``coef_var``
         is the variance of a step.
+    {noise}
+        The Kalman filter is then the best linear one, and its errors have this distribution.
     fit_intercept : bool, default True
     {differencing}
     {hold_back}
@@ -56,18 +62,23 @@ class TimeVaryingARForecaster(Forecaster):
     (5000, 1)
     """
 
+    _tags = {"capability:exogenous": True}
+
     def __init__(
         self,
         order: int | Sequence[int] = 1,
         *,
+        exog_lags: int | Sequence[int] = (0,),
         persistence: float | None = None,
+        noise: str = "normal",
         fit_intercept: bool = True,
         d: int = 0,
         D: int = 0,
         sp: int = 1,
         hold_back: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "robust",
         max_iter: int = 200,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -75,9 +86,12 @@ class TimeVaryingARForecaster(Forecaster):
     ) -> None:
         self._store(locals())
 
-    def _family(self) -> TimeVaryingAR:
-        layout, options = self._layout(order=self.order), self._options()
-        return TimeVaryingAR.checked(layout, options, self.persistence, self.fit_intercept)
+    def _family(self) -> Family:
+        layout, options = self._layout(order=self.order, exog_lags=self.exog_lags), self._options()
+        family = TimeVaryingAR.checked(
+            layout, options, self.persistence, self.fit_intercept, self.noise
+        )
+        return with_point_mass(family) if family.noise.n_shapes else family
 
     def coefficient_path(self, kind: str = "smoothed") -> pd.DataFrame:
         """The coefficients at each row seen so far, with the estimates taken as known.
@@ -110,5 +124,9 @@ class TimeVaryingARForecaster(Forecaster):
 def _moments(fitted: FittedSeries, kind: str) -> Floats:
     model = fitted.model
     process = cast(TimeVaryingARProcess, model.estimate.process)
-    start = process.start(model.training, model.family.layout)
-    return coefficient_moments(process, start, fitted.data.values, kind)
+    lags, rows = model.family.layout.exog_lags, fitted.data
+    training = replace(model.training, exog=model.training.exog.repeat(len(lags), axis=1))
+    start = process.start(training, model.family.layout)
+    return coefficient_moments(
+        process, start, Data(rows.values, lag_columns(rows.exog, lags)), kind
+    )

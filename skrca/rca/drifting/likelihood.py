@@ -8,9 +8,11 @@ import numpy as np
 from skrca import _core
 from skrca.base.estimation.objective import Optimum, best
 from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.prior import Dynamics
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Design
-from skrca.parts.parameters import Parameters, bounded, real
+from skrca.parts.noise import Noise
+from skrca.parts.parameters import Affine, Parameters, bounded, real
 from skrca.rca.boundaries import floor_warnings, level_warnings
 from skrca.rca.drifting.process import TimeVaryingARProcess
 from skrca.rca.form import RCAForm
@@ -33,8 +35,8 @@ _MOST_PEAKS = 4
 class DriftingLikelihood(RandomCoefficientLikelihood):
     """The Kalman filter's likelihood, given the first lags and any steps of a diffuse start.
 
-    The parameters are RCA's, and then the persistence if that is None. A random walk has no
-    coefficients of the lags among them, as its filter finds those.
+    The parameters are RCA's, with the persistence before the noise's shape if that is None. A
+    random walk has no coefficients of the lags among them, as its filter finds those.
     """
 
     def __init__(
@@ -45,8 +47,9 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
         rows = Regression.of(form, design, self._pilot, options.fixed, lags_first=self._is_walk)
         mean = form.mean_names(design)
         if self._is_walk:
-            kept = slice(int(form.fit_intercept))
-            origin, to_coef, mean = rows.origin[kept], rows.to_coef[kept, kept], mean[kept]
+            kept = [place for place, name in enumerate(mean) if not name.startswith("coef.")]
+            origin, to_coef = rows.origin[kept], rows.to_coef[np.ix_(kept, kept)]
+            mean = [mean[place] for place in kept]
             rows = replace(rows, regressors=rows.regressors[kept], origin=origin, to_coef=to_coef)
         noise, *random = form.variance_names
         blocks = [real(mean), bounded([noise], rows.floor_var), bounded(random)]
@@ -57,8 +60,20 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
             design.lags.T / rows.unit,
             rows.to_variances.diagonal()[1:],
             math.nan if persistence is None else persistence,
+            form.noise.n_shapes,
         )
-        super().__init__(rows, Parameters(blocks), kernel)
+        super().__init__(rows, Parameters([*blocks, *form.noise.blocks]), kernel)
+        if not self._is_walk:
+            stay, leave = (
+                Affine(0.5, {"persistence": side})
+                if persistence is None
+                else 0.5 + side * persistence
+                for side in (0.5, -0.5)
+            )
+            lags, [coef], *_ = form.dynamics
+            self.dynamics = Dynamics(
+                lags, [coef, coef], [[stay, leave], [leave, stay]], drift=random
+            )
         if self._is_walk:
             self.n_obs = int(np.count_nonzero(kernel.terms(self._cell(np.zeros(len(random))))))
             self.log_jacobian = -self.n_obs * math.log(rows.unit)
@@ -71,11 +86,20 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
         design, form = self.design, self.rows.form
         coef, variances, _ = self.rows.split(np.array(list(params.values())))
         intercept, coef = params.get("intercept", 0.0), coef[form.fit_intercept :]
+        coef, exog_coef = np.split(coef, [coef.size - len(design.exog)])
         if self._is_walk:  # a centre for the diffuse start
-            coef = regress(design.target - intercept, design.lags, step_weights(design))
+            rest = design.target - intercept - exog_coef @ design.exog
+            coef = regress(rest, design.lags, step_weights(design))
         persistence = params["persistence"] if self.persistence is None else self.persistence
         return TimeVaryingARProcess(
-            coef, variances[1:], variances[0], persistence, intercept, form.layout.lags
+            coef,
+            variances[1:],
+            variances[0],
+            persistence,
+            intercept,
+            form.layout.lags,
+            exog_coef=design.expand_exog(exog_coef),
+            **Noise.of(params)._asdict(),
         )
 
     def warnings(self, working: Floats, process: TimeVaryingARProcess) -> list[DeferredWarning]:
@@ -102,25 +126,34 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
         peaks = [peak for row in shares for peak in self._peaks(row)]
         peaks.sort(key=lambda peak: -peak.value)
         near = [peak for peak in peaks if peak.value >= peaks[0].value - _MOST_SHORTFALL]
-        return starts + [peak.working for peak in near[:_MOST_PEAKS]]
+        starts += [peak.working for peak in near[:_MOST_PEAKS]]
+        return starts + (self._stable_starts() if any(map(self._is_penalised, starts)) else [])
 
     def search(self, options: FitOptions, warm: Floats | None) -> Optimum:
         """The best of the fit with fixed coefficients and the optima from `starts`."""
         objective = self.objective(options.fixed)
         plain = self._profile(self._cell(np.zeros(len(self.design.lags))))
         found = self._stay(objective, plain.working, plain)
-        if options.fixed or (self.design.lags.any() and not self.is_exact(plain.working)):
+        if options.fixed or (
+            (self.design.lags.any() or self.rows.form.noise.n_shapes)
+            and not self.is_exact(plain.working)
+        ):
             drifting = best([self._climb(objective, start, options) for start in self.starts(warm)])
             found = best([found._replace(converged=drifting.converged), drifting])
             found = self._snap(objective, found, options)
         if self.persistence is None and not self.rows.split(found.working)[1][1:].any():
-            found.working[-1] = 0.0  # fixed coefficients have no persistence to estimate
+            found.working[-1 - self.rows.form.noise.n_shapes] = (
+                0.0  # fixed coefficients have no persistence to estimate
+            )
         return found
 
     def _cell(self, ratios: Floats, persistence: float = 0.0) -> Floats:
         """The parameters with unit noise, and with these variances of the coefficients."""
-        cell = np.concatenate([np.zeros(len(self.rows.regressors)), [1.0], ratios, [persistence]])
-        return cell[: len(self.parameters.names)]
+        free, shape = (
+            [persistence] if self.persistence is None else [],
+            self.rows.form.noise.shape(Noise(8.0)),
+        )
+        return np.concatenate([np.zeros(len(self.rows.regressors)), [1.0], ratios, free, shape])
 
     def _peaks(self, shares: Floats) -> list[Optimum]:
         """The local maxima of the profile on a grid, on which the lags have shares of the drift.

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from dataclasses import KW_ONLY, dataclass
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +14,9 @@ from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered
 from skrca.base.processes.statespace import SystemState
 from skrca.inputs.design import Data, Layout
+from skrca.parts.marginals.interface import Marginals
+from skrca.parts.marginals.normal import condense
+from skrca.parts.noise import Noise
 from skrca.parts.shocks import Shocks, Steps
 from skrca.parts.statespace.form import integrate, make_state_space
 from skrca.rca.drifting.state import (
@@ -25,7 +28,7 @@ from skrca.rca.drifting.state import (
     Lags,
 )
 from skrca.rca.process import RCAProcess
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_array, check_lags, check_number
 from skrca.utils.lazy import lazy
 
@@ -40,9 +43,9 @@ class TimeVaryingARProcess(
 ):
     """An autoregression whose coefficients follow autoregressions of their own.
 
-    With x the values of y at ``lags``::
+    With x the values of y at ``lags``, and z the exogenous row::
 
-        y[t] = intercept + (coef + a[t]) @ x + e[t]
+        y[t] = intercept + (coef + a[t]) @ x + exog_coef @ z + e[t]
         a[t] = persistence * a[t-1] + step
 
     where the steps and the noise ``e[t]`` are independent and normal.
@@ -59,6 +62,9 @@ class TimeVaryingARProcess(
     intercept : float, default 0
     lags : sequence of int, optional
         Ascending. By default, 1 to p.
+    exog_coef : array of shape (n_exog,), optional
+    dof, skew : float, optional
+        As in `RCAProcess`. They give the distribution of the filter's one-step errors.
 
     Examples
     --------
@@ -76,8 +82,10 @@ class TimeVaryingARProcess(
     persistence: float
     intercept: float = 0.0
     lags: tuple[int, ...] = None  # type: ignore[assignment]
-
-    has_explosive_paths = True
+    _: KW_ONLY
+    exog_coef: Floats | None = None
+    dof: float | None = None
+    skew: float = 0.0
 
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
@@ -89,6 +97,7 @@ class TimeVaryingARProcess(
             persistence: float,
             intercept: float = 0.0,
             lags: Sequence[int] | None = None,
+            **others: Any,
         ) -> None: ...
 
     def __post_init__(self) -> None:
@@ -109,7 +118,11 @@ class TimeVaryingARProcess(
             persistence=check_persistence(self.persistence),
             intercept=check_number("intercept", self.intercept, above=-math.inf),
             lags=lags,
+            noise=Noise.checked(self.dof, self.skew),
         )
+        self._set(dof=None if self.noise.is_normal else self.noise.dof)
+        if self.exog_coef is not None:
+            self._set(exog_coef=check_array("exog_coef", self.exog_coef, ndim=1))
 
     def start(self, training: Data, layout: Layout) -> DriftState:
         # This model has no coefficients, and its loadings pick the lags out of the last values.
@@ -126,25 +139,48 @@ class TimeVaryingARProcess(
             Lags(system.variance.loadings, system.mean.coef[0], system.mean.needed),
             DriftMoments(means[0], covs[0], seen, self.coef, np.diag(self.coef_var), diffuse),
             layout.first_row(training),
+            training.exog_moments[0],
         )
 
     def filter(self, state: DriftState, rows: Data) -> Filtered[DriftState]:
-        return self._run(state, rows.values, with_path=False)[0]
+        return self._run(state, rows, with_path=False)[0]
 
     def _run(
-        self, state: DriftState, values: Floats, *, with_path: bool
+        self, state: DriftState, rows: Data, *, with_path: bool
     ) -> tuple[Filtered[DriftState], Floats]:
         """`filter`, and the ``path`` of kernels/forecast.hpp."""
         model = self.intercept, self.coef, self.coef_var, self.noise_var, self.persistence
+        values, effects = rows.values, self._effects(rows.exog, state.exog_means)
+        usable = np.arange(values.size) >= state.n_conditioning
+        if self.exog_coef is not None:
+            usable &= ~np.isnan(rows.exog[:, self.exog_coef != 0]).any(axis=1)
         known, means, variances, counted, path = _core.drift_filter(
-            (*model, *state.lags), state.known, values, state.n_conditioning, with_path
+            (*model, *state.lags), state.known, values, effects, usable, with_path
         )
         marginals = self.noise.marginals(
             np.ones((values.size, 1)), means[:, None], variances[:, None]
         )
         n_conditioning = max(state.n_conditioning - values.size, 0)
-        after = DriftState(state.lags, DriftMoments(*known), n_conditioning)
+        after = state._replace(known=DriftMoments(*known), n_conditioning=n_conditioning)
         return Filtered(after, marginals, counted), path
+
+    def _effects(self, exog: Floats, means: Floats) -> Floats:
+        """What X adds to each row. Its mean stands in for a NaN."""
+        if self.exog_coef is None:
+            return np.zeros(len(exog))
+        return np.where(np.isnan(exog), means, exog) @ self.exog_coef
+
+    def exog_needed(self, state: DriftState, future: Data, steps: Ints) -> Bools:
+        return np.broadcast_to(
+            self.exog_coef is not None and self.exog_coef != 0, future.exog.shape
+        )
+
+    def mix_paths(self, weights: Floats, means: Floats, variances: Floats) -> Marginals:
+        """A few paths explode, and would decide the moments. They are held within the fences."""
+        mixture = self.noise.marginals(*condense(weights, means, variances))
+        low, high = mixture.fences()
+        variances = np.minimum(mixture.variances, ((high - low) / 2) ** 2)
+        return self.noise.marginals(mixture.weights, mixture.means.clip(low, high), variances)
 
     def exact_steps(self, state: DriftState) -> float:
         return int(state.known.seen.all())
@@ -159,18 +195,31 @@ class TimeVaryingARProcess(
 
     def step(self, paths: DriftPaths, shocks: Shocks, exog: Floats) -> Steps[DriftPaths]:
         """The moments are given a path's values and its coefficients, up to the step before."""
-        (to_lags, carried, _), recent, coef, _ = paths
+        (to_lags, carried, _), recent, coef, _, exog_means = paths
+        intercepts = self.intercept + self._effects(exog, exog_means)
+        scores = None if self.noise.is_normal else self.noise.draw(shocks)
         centre, step_sd = self.coef[:, None], self._step_sd[:, None]
         values, means, variances = np.empty((3, len(exog), recent.shape[1]))
         for row in range(len(exog)):
             lags, expected = np.dot(to_lags, recent), centre + self.persistence * (coef - centre)
             drift = step_sd * paths.normals(shocks.rng, len(coef), COEF_SIGNS)
             noise = math.sqrt(self.noise_var) * paths.normals(shocks.rng, 1, OTHER_SIGNS)[0]
-            means[row] = self.intercept + carried @ recent + np.einsum("ij,ij->j", expected, lags)
+            means[row] = intercepts[row] + carried @ recent + np.einsum("ij,ij->j", expected, lags)
             variances[row] = self.noise_var + self._step_sd**2 @ lags**2
-            values[row] = means[row] + noise + np.einsum("ij,ij->j", drift, lags)
+            errors = noise + np.einsum("ij,ij->j", drift, lags)
+            if scores is not None:  # the drift keeps its regression on the error
+                change = np.sqrt(variances[row]) * scores[row] - errors
+                drift, errors = (
+                    drift + step_sd**2 * lags * (change / variances[row]),
+                    errors + change,
+                )
+            values[row] = means[row] + errors
             recent, coef = np.vstack([values[row], recent[:-1]]), expected + drift
         return Steps(paths._replace(values=recent, coef=coef), values, means, variances)
+
+    @property
+    def _n_exog(self) -> int:
+        return 0 if self.exog_coef is None else self.exog_coef.size
 
     @property
     def _cells_per_step(self) -> int:
@@ -191,7 +240,10 @@ class TimeVaryingARProcess(
         bands = np.zeros((n_bands, n_steps))
         for lag, path in zip(self.lags, coefs, strict=True):
             bands[lag, :-lag] = -path[lag:]
-        shocks = rng.normal(self.intercept, math.sqrt(self.noise_var), n_steps)
+        scores = self.noise.draw(Shocks.independent(rng, n_steps, 1))[:, 0]
+        effects = self._effects(exog, np.zeros(self._n_exog))
+        effects = np.append(np.full(_BURN_IN, effects.mean()), effects)
+        shocks = self.intercept + effects + math.sqrt(self.noise_var) * scores
         return np.array(dtbtrs(bands, shocks, uplo="L", diag="U")[0][_BURN_IN:])
 
     def is_stationary(self) -> bool:
@@ -212,7 +264,15 @@ class TimeVaryingARProcess(
     def _independent(self) -> RCAProcess:
         """The process with no persistence."""
         coef, coef_var = Layout(self.lags).expand(np.array([self.coef, self.coef_var]))
-        return RCAProcess(coef, np.diag(coef_var), self.noise_var, self.intercept)
+        return RCAProcess(
+            coef,
+            np.diag(coef_var),
+            self.noise_var,
+            self.intercept,
+            exog_coef=self.exog_coef,
+            dof=self.noise.dof,
+            skew=self.skew,
+        )
 
     @property
     def _step_sd(self) -> Floats:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from skrca.inputs.design import Data
 from skrca.rca.drifting.process import TimeVaryingARProcess
 from skrca.rca.drifting.state import DriftState
 from skrca.utils.arrays import Floats
@@ -9,13 +10,13 @@ from skrca.utils.checks import check_size
 
 
 def coefficient_moments(
-    process: TimeVaryingARProcess, start: DriftState, values: Floats, kind: str
+    process: TimeVaryingARProcess, start: DriftState, rows: Data, kind: str
 ) -> Floats:
     """The means, then the standard deviations (n, 2 * p). NaN for a coefficient still diffuse."""
     order = process.coef.size
-    n_cells = 8 * values.size * order**2
+    n_cells = 8 * rows.values.size * order**2
     check_size("8 times rows times squared lags", n_cells, remedy="Use fewer lags or rows.")
-    path = process._run(start, values, with_path=True)[1]
+    path = process._run(start, rows, with_path=True)[1]
     means, (covs, diffuse) = (
         path[:, :order],
         path[:, order:].reshape(-1, 2, order, order).swapaxes(0, 1),

@@ -41,6 +41,8 @@ class DriftState(NamedTuple):
     known: DriftMoments
     #: The coming rows that only fill the lags.
     n_conditioning: int
+    #: Each term of X stands at its training mean where it is missing.
+    exog_means: Floats
 
 
 class DriftPaths(NamedTuple):
@@ -50,6 +52,7 @@ class DriftPaths(NamedTuple):
     values: Floats  # (D, n_paths) newest first
     coef: Floats  # (p, n_paths)
     is_antithetic: bool
+    exog_means: Floats
 
     @classmethod
     def drawn(
@@ -57,7 +60,13 @@ class DriftPaths(NamedTuple):
     ) -> "DriftPaths":
         """Draw the starts of paths. A coefficient that is still diffuse has variance 1."""
         known = state.known
-        paths = cls(state.lags, np.empty((0, n_paths)), np.empty((0, n_paths)), is_antithetic)
+        paths = cls(
+            state.lags,
+            np.empty((0, n_paths)),
+            np.empty((0, n_paths)),
+            is_antithetic,
+            state.exog_means,
+        )
         values = _scatter(known.value_cov, paths.normals(rng, known.values.size, OTHER_SIGNS))
         coef = _scatter(
             known.coef_cov + known.diffuse, paths.normals(rng, known.coef.size, COEF_SIGNS)

@@ -13,8 +13,8 @@ void bind(nb::module_& module) {
                WithoutGil(),
                "The last state and its covariance, and each row's mean and variance.");
     nb::class_<SmoothingKernel, Likelihood>(module, "SmoothingKernel")
-        .def(nb::init<Vector, Indices, Matrix<>, Index, double>(), arg("values"), arg("present"),
-             arg("directions"), arg("n_shapes"), arg("max_growth"));
+        .def(nb::init<Vector, Matrix<>, Indices, Matrix<>, Index, double>(), arg("values"),
+             arg("exog"), arg("present"), arg("directions"), arg("n_shapes"), arg("max_growth"));
     nb::class_<Profile, Likelihood>(module, "SmoothingProfile")
         .def(nb::init<const SmoothingKernel&, double>(), arg("full"), arg("floor_var"))
         .def("concentrate", &Profile::concentrate, arg("weights"), WithoutGil());

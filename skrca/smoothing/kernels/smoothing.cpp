@@ -1,5 +1,7 @@
 #include "smoothing/kernels/smoothing.hpp"
 
+#include <numeric>
+
 #include "native/autoregression.hpp"
 #include "native/dispatch.hpp"
 #include "native/interrupt.hpp"
@@ -71,17 +73,16 @@ class Gains {
         return variance;
     }
 
-    // Moves some states (size, n) over one row, and gives their errors. The first sees `value` and
-    // any others see zero. If the value is missing, the errors are minus the forecasts.
-    void update(MatrixView<T> states, double value, std::span<T> errors) {
-        const bool observed = !std::isnan(value);
+    // Moves some states (size, n) over one row, and gives their errors. `errors` comes
+    // with the value that each one sees, which counts only if the row is observed.
+    void update(MatrixView<T> states, bool observed, std::span<T> errors) {
         const auto level = states[0], trend = states[1], season = states[slot_];
         const Index n = states.cols();
         const T phi = phi_, to_level = level_, to_trend = trend_, to_season = season_;
         const bool known = is_known();
         for (Index j = 0; j < n; ++j) {
             const T damped = phi * trend[j], moved = level[j] + damped, effect = season[j];
-            const T error = (j == 0 && observed ? value : 0.0) - (moved + effect);
+            const T error = (observed ? errors[j] : T(0.0)) - (moved + effect);
             level[j] = known ? moved + to_level * error : moved;
             trend[j] = known ? damped + to_trend * error : damped;
             season[j] = known ? effect + to_season * error : effect;
@@ -124,10 +125,10 @@ FilteredRows filter(Values weights, Values state, MatrixView<> cov, Values value
     FilteredRows out{Vector(size), Matrix<>(size, size), Vector(values.size()),
                      Vector(values.size())};
     for (Index t = 0; t < std::ssize(values); ++t) {
-        double error = 0.0;
+        double error = values[t];
         out.means[t] = now[0] + weights[3] * now[1] + now[gains.slot()];
         out.variances[t] = gains.predict(!std::isnan(values[t]));
-        gains.update({now.data(), size, 1}, values[t], {&error, 1});
+        gains.update({now.data(), size, 1}, !std::isnan(values[t]), {&error, 1});
     }
     const auto place = [&](Index i) { return i < 2 ? i : 2 + (i + gains.slot() - 4) % (size - 2); };
     for (Index i = 0; i < size; ++i) {
@@ -139,9 +140,10 @@ FilteredRows filter(Values weights, Values state, MatrixView<> cov, Values value
     return out;
 }
 
-SmoothingKernel::SmoothingKernel(Vector values, Indices present, Matrix<> directions,
+SmoothingKernel::SmoothingKernel(Vector values, Matrix<> exog, Indices present, Matrix<> directions,
                                  Index n_shapes, double max_growth)
     : values_(std::move(values)),
+      exog_(std::move(exog)),
       present_(std::move(present)),
       directions_(std::move(directions)),
       n_shapes_(n_shapes),
@@ -152,7 +154,7 @@ SmoothingKernel::SmoothingKernel(Vector values, Indices present, Matrix<> direct
       slopes_(scores_.size()) {
     require(n_weights() <= kWeights && all_below(present_, kWeights) && 3 <= directions_.rows() &&
                 directions_.rows() <= kMaxSize && directions_.cols() <= directions_.rows() &&
-                0 <= n_shapes && n_shapes <= 2,
+                0 <= n_shapes && n_shapes <= 2 && exog_.rows() == std::ssize(values_),
             "The weights, the initial state or the noise's shape has the wrong size.");
 }
 
@@ -165,13 +167,13 @@ std::array<T, kWeights> SmoothingKernel::all_weights(std::span<const T> params) 
     return weights;
 }
 
-// The errors are linear in the initial state. This gives `visit` each observed row's precision, and
-// its errors: that from a zero state, and then its derivative along each direction. It stops once
-// those derivatives have faded to zero.
+// The errors are linear in the initial state and the regression. This gives `visit` each observed
+// row's precision, and its errors: that from a zero state, and then its derivative along each
+// direction and column. It stops once those derivatives have faded to zero.
 template <class Visit>
 void SmoothingKernel::visit_errors(Values params, Visit visit) const {
     const Index size = directions_.rows();
-    Matrix<> states(size, directions_.cols() + 1);
+    Matrix<> states(size, n_linear() + 1);
     for (Index i = 0; i < size; ++i) {
         std::ranges::copy(directions_[i], states[i].begin() + 1);
     }
@@ -180,12 +182,15 @@ void SmoothingKernel::visit_errors(Values params, Visit visit) const {
     for (Index t = 0; t < std::ssize(values_); ++t) {
         const bool observed = !std::isnan(values_[t]);
         const double precision = 1 / gains.predict(observed);
-        gains.update(states, values_[t], errors);
+        std::ranges::fill(errors, 0.0);
+        errors[0] = values_[t];
+        std::ranges::transform(exog_[t], errors.end() - exog_.cols(), std::negate());
+        gains.update(states, observed, errors);
         if (observed) {
             visit(precision, errors);
         }
         if (t % 32 == 31) {
-            bool has_faded = true;
+            bool has_faded = exog_.cols() == 0;
             for (Index i = 0; i < size; ++i) {
                 for (double& entry : states[i]) {  // subnormal numbers are slow to multiply
                     entry = std::abs(entry) < 1e-60 ? 0.0 : entry;
@@ -233,12 +238,13 @@ void SmoothingKernel::find_scores(Values params) {
     log_variances_ = 0.0;
     for_each_direction<kWeights>(params.first(n_weights()), [&](auto weights, Index, Index) {
         Gains<Number> gains(all_weights(weights), size);
-        Number error;
-        Index row = 0;
-        for (const double value : values_) {
-            const bool observed = !std::isnan(value), known = gains.is_known();
+        const Values exog_coef = params.subspan(n_weights() + directions_.cols(), exog_.cols());
+        for (Index t = 0, row = 0; t < std::ssize(values_); ++t) {
+            Number error = values_[t] - std::inner_product(exog_coef.begin(), exog_coef.end(),
+                                                           exog_[t].begin(), 0.0);
+            const bool observed = !std::isnan(values_[t]), known = gains.is_known();
             const Number variance = gains.predict(observed);
-            gains.update({state.data(), size, 1}, value, {&error, 1});
+            gains.update({state.data(), size, 1}, observed, {&error, 1});
             if (observed && !known) {
                 error /= sqrt(variance);
                 log_variances_ += log(variance);
@@ -273,12 +279,12 @@ double SmoothingKernel::loglik(Values params, Output gradient) {
     }
     std::ranges::fill(gradient, 0.0);
     vectorised([&] { find_scores(params); });
-    const Index place = n_weights() + directions_.cols();
+    const Index place = n_weights() + n_linear();
     const double value =
         score(params[place], Noise(params.last(n_shapes_)), gradient, gradient.last(n_shapes_));
     gradient[place] =
         -0.5 * (static_cast<double>(scores_.size()) + dot(scores_, by_scores_)) / params[place];
-    const Output by_state = gradient.subspan(n_weights(), directions_.cols());
+    const Output by_state = gradient.subspan(n_weights(), n_linear());
     visit_errors(params, [&, row = by_scores_.data()](double precision, Values errors) mutable {
         add_scaled(by_state, *row++ * std::sqrt(precision), errors.subspan(1));
     });
@@ -290,7 +296,7 @@ Vector SmoothingKernel::concentrate(Values weights, double floor_var) {
     if (!is_stable(weights)) {
         return {};
     }
-    const Index n_free = directions_.cols();
+    const Index n_free = n_linear();
     Matrix<> gram(n_free, n_free);
     Vector params(weights.begin(), weights.end());
     params.resize(weights.size() + n_free);

@@ -22,23 +22,26 @@ struct FilteredRows {
 FilteredRows filter(Values weights, Values state, MatrixView<> cov, Values values);
 
 // The parameters are the weights that `present` lists, the coefficients of the columns of
-// `directions` in the initial state, the noise variance and the noise's shape.
+// `directions` in the initial state, those of the columns of `exog`, the noise variance and the
+// noise's shape.
 class SmoothingKernel final : public Likelihood {
    public:
     // Weights under which the initial state's effect grows by `max_growth` a step are infeasible.
-    SmoothingKernel(Vector values, Indices present, Matrix<> directions, Index n_shapes,
-                    double max_growth);
+    SmoothingKernel(Vector values, Matrix<> exog, Indices present, Matrix<> directions,
+                    Index n_shapes, double max_growth);
 
     Index n_weights() const { return std::ssize(present_); }
-    Index n_params() const override { return n_weights() + directions_.cols() + 1 + n_shapes_; }
+    Index n_params() const override { return n_weights() + n_linear() + 1 + n_shapes_; }
     double loglik(Values params, Output gradient) override;
-    // The parameters of a normal model that has these weights, the best initial state and the best
-    // noise variance. Leaves the scores of that model. It is empty if the weights are infeasible.
+    // The parameters of a normal model that has these weights, and the best of the others.
+    // Leaves the scores of that model. It is empty if the weights are infeasible.
     Vector concentrate(Values weights, double floor_var);
     // The log-likelihood of the scores. Fills its derivatives by the weights.
     double score(double noise_var, const Noise& noise, Output by_weights, Output by_shape);
 
    private:
+    // The parameters that the errors are linear in.
+    Index n_linear() const { return directions_.cols() + exog_.cols(); }
     template <class T>
     std::array<T, kWeights> all_weights(std::span<const T> params) const;
     template <class Visit>
@@ -47,6 +50,7 @@ class SmoothingKernel final : public Likelihood {
     void find_scores(Values params);
 
     Vector values_;
+    Matrix<> exog_;
     Indices present_;
     Matrix<> directions_;
     Index n_shapes_;

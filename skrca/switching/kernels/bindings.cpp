@@ -8,7 +8,7 @@ SKRCA_TUPLE(RowsView, &RowsView::target, &RowsView::regressors, &RowsView::resid
 SKRCA_TUPLE(Model, &Model::terms, &Model::signs, &Model::slots, &Model::histories, &Model::unit_sum,
             &Model::n_lags, &Model::n_coef, &Model::n_shapes, &Model::n_inputs, &Model::has_center,
             &Model::shared_variance, &Model::is_markov, &Model::fixed, &Model::floor_var,
-            &Model::least_center, &Model::greatest_center);
+            &Model::least_center, &Model::greatest_center, &Model::initial);
 
 namespace skrca::switching {
 namespace {
@@ -34,7 +34,8 @@ Run best_run(const SwitchingLikelihood& likelihood, const Coordinates& coordinat
     }
     Model model = likelihood.model();
     model.holds_scales = true;
-    EmObjective objective(likelihood.rows(), std::move(model), coordinates, std::move(listed));
+    EmObjective objective(likelihood.rows(), std::move(model), coordinates, std::move(listed),
+                          likelihood.prior);
     return search(objective, n_starts, stopping, seed, given);
 }
 

@@ -25,13 +25,14 @@ constexpr double kChanceGain = 6.0;
 }  // namespace
 
 EmObjective::EmObjective(std::shared_ptr<const Rows> rows, Model model, Coordinates coordinates,
-                         std::vector<FixedOffset> offsets)
+                         std::vector<FixedOffset> offsets, Prior prior)
     : likelihood_(std::move(rows), model),
       offsets_(std::move(offsets)),
       objective_(likelihood_, std::move(coordinates), offsets_),
       moved_coef_(model.n_states(), model.width()),
       coef_information_(model.n_coef, model.n_coef),
       information_(model.n_params()) {
+    likelihood_.prior = std::move(prior);
     for (Index at = 0; at < model.n_params(); ++at) {
         if (model.fixed[at] == 0) {
             free_.push_back(at);
@@ -42,7 +43,8 @@ EmObjective::EmObjective(std::shared_ptr<const Rows> rows, Model model, Coordina
 
 std::unique_ptr<EmObjective> EmObjective::excerpt(Index n_rows) const {
     return std::make_unique<EmObjective>(std::make_shared<const Rows>(rows().excerpt(n_rows)),
-                                         model(), objective_.coordinates(), offsets_);
+                                         model(), objective_.coordinates(), offsets_,
+                                         likelihood_.prior);
 }
 
 Vector EmObjective::to_params(Values point) const {
@@ -269,12 +271,13 @@ Matrix<> EmObjective::metric() const {
 }
 
 // The M step leaves out the first row's stationary distribution, so near an optimum it can fail to
-// gain. Such a step is not taken: the likelihood never falls.
+// gain. Such a step is not taken: the objective never falls.
 void EmObjective::begin(Run& run, Index max_iter) {
     Vector trial = run.point;
     for (Index step = 0; step <= std::min(em_steps, max_iter); ++step) {
         Vector params = to_params(trial);
-        const double value = likelihood_.expect(params, Wanted::kGram);
+        const double value =
+            likelihood_.expect(params, Wanted::kGram) - likelihood_.prior.penalty(params);
         if (!(value > run.value)) {
             break;
         }

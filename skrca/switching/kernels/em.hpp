@@ -14,7 +14,7 @@ class EmObjective final : public Objective {
    public:
     // There must be one coordinate for each parameter that is not fixed, in the same order.
     EmObjective(std::shared_ptr<const Rows> rows, Model model, Coordinates coordinates,
-                std::vector<FixedOffset> offsets);
+                std::vector<FixedOffset> offsets, Prior prior);
     EmObjective(const EmObjective&) = delete;
     EmObjective& operator=(const EmObjective&) = delete;
 
@@ -37,8 +37,6 @@ class EmObjective final : public Objective {
     // The M step from `params` for rows whose states are given, where -1 is no state. The centre
     // and the probabilities stay, and the shape and the slopes get their starting values.
     Vector fit_labelled(Vector params, std::span<const Index> labels);
-    // The M step of the variances, after an E step. `params` may have other coefficients.
-    void update_variances(Output params);
 
     // The number of EM steps with which a run begins.
     Index em_steps = kEmSteps;
@@ -46,6 +44,7 @@ class EmObjective final : public Objective {
    private:
     void hold_fixed(Output gradient);
     void update_coef(Output params, bool moves_center);
+    void update_variances(Output params);
     void update_shapes(Output params);
     void update_probabilities(Output params);
     void update_logits(Output params);

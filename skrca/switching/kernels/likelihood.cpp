@@ -120,7 +120,8 @@ double SwitchingLikelihood::loglik(Values params, Output gradient) {
         std::copy_n(by_shapes(params).begin(), model_.n_shapes, &gradient[model_.first_shape()]);
     }
     const MatrixView<double> slopes = by_probabilities();
-    if (model_.is_markov) {  // the chain's stationary start moves with the transition matrix
+    if (model_.is_markov &&
+        model_.initial.empty()) {  // the chain's stationary start moves with the transition matrix
         std::ranges::fill(rewards_, -1.0);
         for (Index state = 0; state < model_.n_states(); ++state) {
             const Index oldest = model_.histories[state].back();

@@ -21,6 +21,7 @@ void Model::check() const {
                  0 <= n_shapes && n_shapes <= 2 && std::ssize(fixed) == n_params() &&
                  n_states() > 0 && are_histories(n_states(), n_regimes()) &&
                  (is_markov || (n_states() == n_regimes() && histories.cols() == 1)) &&
+                 (initial.empty() || (is_markov && std::ssize(initial) == n_regimes())) &&
                  (n_inputs == 0 || (is_markov && n_regimes() > 1)) &&
                  terms.has_shape(std::ssize(signs), 4) && (n_coef > 0 || !has_center) &&
                  all_below(histories.flat(), n_regimes()) && all_below(unit_sum, n_coef) &&
@@ -88,7 +89,7 @@ void States::set(const Model& model, Values params, MatrixView<> inputs) {
         const Index at = model.variance_at(history[0]);
         noise_var[state] =
             params[at] * (model.holds_scales ? model.variance_ratio(params, at) : 1.0);
-        initial[state] = stationary[history.back()];
+        initial[state] = (model.initial.empty() ? stationary : model.initial)[history.back()];
         for (Index age = 1; age < std::ssize(history); ++age) {
             initial[state] *= probabilities(history[age], history[age - 1]);
         }

@@ -31,6 +31,8 @@ struct Model {
     double floor_var = 0.0;
     double least_center = 0.0;
     double greatest_center = 0.0;
+    // The regimes' probabilities at the first row. If empty, they are the stationary ones.
+    Vector initial;
     // Whether the parameters hold those squared scales in place of their variances.
     bool holds_scales = false;
 

@@ -23,10 +23,6 @@ constexpr Index kExcerpt = 2'000;
 constexpr double kHopeless = 0.03;
 // A variation must gain this much to count as another optimum.
 constexpr double kLeastGain = 1e-3;
-// A lag's coefficient beyond this may have run off along a ridge.
-constexpr double kRunaway = 10.0;
-// A run with a runaway coefficient must gain this much.
-constexpr double kRidgeGain = 0.5;
 
 // Some of a long series' rows, on which the first steps are taken.
 struct Excerpt {
@@ -126,57 +122,6 @@ Run run_alone(EmObjective& objective, Vector start, Stopping stopping) {
     return best_of(objective, {std::move(start)}, stopping);
 }
 
-// In the mean form, coefficients multiply deviations from the means. On a flat series those can
-// shrink to nothing, so that coefficients of any size fit equally well.
-bool has_run_away(const EmObjective& objective, const Run& run) {
-    const Model& model = objective.model();
-    if (model.histories.cols() == 1 || !run.is_valid()) {
-        return false;
-    }
-    const Vector params = objective.to_params(run.point);
-    bool found = false;
-    for (Index regime = 0; regime < model.n_regimes(); ++regime) {
-        for (const Index at : model.slots[regime].subspan(1, model.n_lags)) {
-            found = found || (at >= 0 && std::abs(params[at]) >= kRunaway);
-        }
-    }
-    return found;
-}
-
-// On a flat stretch the lags equal the centre, or nearly. A coefficient there can take any value,
-// or grow until it meets one outlier exactly, and the forecasts would explode. So a regime's lags
-// get zeros if they could explode and rest on no evidence.
-Vector without_unsupported_lags(EmObjective& objective, Vector params) {
-    const Model& model = objective.model();
-    SwitchingLikelihood& likelihood = objective.likelihood();
-    for (Index regime = 0; regime < model.n_regimes() && model.unit_sum.empty(); ++regime) {
-        double total = 0.0;
-        Vector plain = params;
-        for (Index j = 1; j <= model.n_lags; ++j) {
-            if (model.is_separate(regime, j)) {
-                total += std::abs(std::exchange(plain[model.slots(regime, j)], 0.0));
-            }
-        }
-        if (total <= 1) {
-            continue;
-        }
-        plain = objective.to_params(objective.to_point(plain));
-        const auto n_coef = static_cast<double>(model.n_free(regime) + Index{model.has_center});
-        if (likelihood.value(plain) > likelihood.value(params) - 1e-3) {
-            params = std::move(plain);
-        } else if (total > kRunaway && !model.shared_variance &&
-                   likelihood.occupancy(params)[regime] < n_coef + 0.5) {
-            // A wide variance takes the outlier.
-            plain[model.variance_at(regime)] +=
-                std::pow(model.greatest_center - model.least_center, 2);
-            likelihood.expect(plain, Wanted::kGram);
-            objective.update_variances(plain);
-            params = objective.to_params(objective.to_point(plain));
-        }
-    }
-    return params;
-}
-
 // Turns squared scales into variances with a power of 1, and back with a power of -1.
 Vector rescaled(const Model& model, Vector params, double power) {
     for (Index at = model.n_coef; at < model.first_shape(); ++at) {
@@ -202,17 +147,8 @@ Run search(EmObjective& objective, Index n_starts, Stopping stopping, std::uint6
             best = std::move(run);
         }
     }
-    if (has_run_away(objective, best)) {
-        Run plain = run_alone(objective, Starts(objective, seed).plain_levels(), stopping);
-        if (plain.score > best.score - kRidgeGain) {
-            best = std::move(plain);
-        }
-    }
     if (best.is_valid()) {
-        const Vector params = without_unsupported_lags(objective, objective.to_params(best.point));
-        const double value = objective.likelihood().value(params);
-        best.score += value - std::exchange(best.value, value);
-        best.point = rescaled(model, params, 1);
+        best.point = rescaled(model, objective.to_params(best.point), 1);
     }
     return best;
 }

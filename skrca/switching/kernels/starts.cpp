@@ -221,33 +221,4 @@ Vector Starts::fresh_params() {
 
 Vector Starts::fresh() { return to_point(fresh_params()); }
 
-Vector Starts::plain_levels() {
-    double least = kInfinity;
-    double greatest = -kInfinity;
-    for (Index t = 0; t < rows_.size; ++t) {
-        if (rows_.regressors(0, t) > 0) {
-            least = std::min(least, rows_.target[t]);
-            greatest = std::max(greatest, rows_.target[t]);
-        }
-    }
-    const double spacing = (greatest - least) / static_cast<double>(model_.n_regimes() - 1);
-    Vector params = pooled_;
-    std::fill_n(params.begin(), model_.n_coef, 0.0);
-    std::ranges::fill(labels_, -1);
-    for (Index regime = 0; regime < model_.n_regimes(); ++regime) {
-        const double level = regime == 0 ? least : least + spacing * static_cast<double>(regime);
-        if (model_.slots(regime, 0) >= 0) {
-            params[model_.slots(regime, 0)] = level;
-        }
-        params[model_.variance_at(regime)] = model_.floor_var + 1;
-        for (Index t = 0; t < rows_.size; ++t) {
-            if (rows_.regressors(0, t) > 0 && rows_.target[t] >= level - 0.5 * spacing) {
-                labels_[t] = regime;
-            }
-        }
-    }
-    set_frequencies(params);
-    return to_point(params);
-}
-
 }  // namespace skrca::switching

@@ -23,8 +23,6 @@ class Starts {
     Vector variation(std::span<const Run> optima);
     // A start with some regimes left empty, and at least two in use. There may be no optima.
     Vector nested(std::span<const Run> optima);
-    // The regimes are evenly spaced levels, and the lags count for nothing.
-    Vector plain_levels();
 
    private:
     // What may set one regime's rows apart from another's.

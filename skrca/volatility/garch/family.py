@@ -69,7 +69,13 @@ class GARCH(ARIMAMean):
             return Covariance.of_errors(np.full(len(estimate.params), np.nan))
         likelihood.kernel().hold_signs(likelihood.parameters.to_working(estimate.params))
         fixed = {name: estimate.params[name] for name in estimate.fixed}
-        return likelihood_covariance(likelihood, estimate.params, fixed, _HESSIAN_STEP)
+        return likelihood_covariance(
+            likelihood,
+            estimate.params,
+            fixed,
+            self.row_terms(likelihood, estimate, data),
+            _HESSIAN_STEP,
+        )
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """It needs only the lags that the model has."""
@@ -86,8 +92,12 @@ class GARCH(ARIMAMean):
         }
         if variance == math.inf:
             remarks = (
-                "The variance has no finite long-run value, so its forecasts grow without limit. "
-                "A lasting change of volatility can cause this: try n_regimes=2."
+                "The variance has no finite long-run value, so its forecasts grow without limit."
+            )
+        elif process.persistence() > 0.999:
+            remarks = (
+                "The variance is nearly integrated. A lasting change of volatility can cause this: "
+                "try n_regimes=2."
             )
         return Description(facts, remarks=remarks)
 

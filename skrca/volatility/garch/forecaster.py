@@ -4,9 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.arima.polynomials import check_orders
+from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS
 from skrca.base.regimes import RegimeForecaster
 from skrca.base.summary import by_series
+from skrca.base.zeros import with_point_mass
 from skrca.inputs.design import Layout
 from skrca.parts.noise import NoiseKind
 from skrca.utils.arrays import Seed
@@ -26,7 +28,8 @@ class GARCHForecaster(RegimeForecaster):
 
     The default is the GJR model (Glosten, Jagannathan and Runkle, 1993) with Student's t noise.
     The likelihood conditions on the mean's lags, and the terms before the first row are the
-    errors' mean ``abs(e)**d``. The series needs no rescaling.
+    errors' mean ``abs(e)**d``. The series needs no rescaling. The errors' variance is finite,
+    unless ``fixed`` gives an alpha, a gamma or a beta.
 
     Parameters
     ----------
@@ -86,7 +89,8 @@ class GARCHForecaster(RegimeForecaster):
         sp: int = 1,
         hold_back: int | None = None,
         fixed: Mapping[str, float] | None = None,
-        parameter_uncertainty: bool = False,
+        parameter_uncertainty: bool | str = "auto",
+        cov_type: str = "robust",
         max_iter: int = 2000,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -94,7 +98,7 @@ class GARCHForecaster(RegimeForecaster):
     ) -> None:
         self._store(locals())
 
-    def _family(self) -> GARCH:
+    def _family(self) -> Family:
         d, orders = check_orders(self.order, self.P, self.Q, self.sp)
         family = GARCH(
             Layout.checked(d=d, D=self.D, sp=self.sp, hold_back=self.hold_back),
@@ -108,7 +112,7 @@ class GARCHForecaster(RegimeForecaster):
             check_integer("n_regimes", self.n_regimes, minimum=1, maximum=MAX_REGIMES),
         )
         check_levels(family.n_regimes, max(family.garch_order))
-        return family
+        return with_point_mass(family)
 
     @property
     def persistence_(self) -> Any:

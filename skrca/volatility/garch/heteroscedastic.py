@@ -128,6 +128,9 @@ class HeteroscedasticProcess(ParametricProcess[GARCHState, GARCHPaths]):
         extra, _ = state.mean.after(blank, ahead, variances)
         return means[steps - 1], (variances + extra)[steps - 1]
 
+    def means(self, state: GARCHState, future: Data, steps: Ints, simulation: Simulation) -> Floats:
+        return state.mean.run(np.full(steps[-1], np.nan))[0][steps - 1]
+
     def joint_moments(self, state: GARCHState, future: Data) -> tuple[Floats, Floats] | None:
         if (variances := self._error_variances(state, future.values.size)) is None:
             return None

@@ -12,12 +12,13 @@ from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.objective import Objective, Optimum, best
 from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.warnings import exact_fit_warning, floor_warning
+from skrca.base.processes.chain import matching_regimes
 from skrca.base.processes.process import Process
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Data, require_terms
 from skrca.parts.noise import NORMAL, Noise, NoiseKind
 from skrca.parts.parameters import Parameters, simplex
-from skrca.utils.arrays import Floats, Ints
+from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_size
 from skrca.utils.messages import DeferredWarning
 from skrca.volatility.garch.heteroscedastic import HeteroscedasticProcess, RegimePass
@@ -40,6 +41,10 @@ _SPLITS = (
 #: A regime has collapsed on tied values if its usual standard deviation is below this, in units
 #: of the typical error. The likelihood is unbounded there.
 _COLLAPSED = 0.1
+#: A fit's `VarianceEquation.growth` is at most the first. One beyond it is drawn to the second.
+_FINITE, _AIM = 0.9999, 0.9995
+#: The penalty for each row and squared excess, and the step of the differences behind a tangent.
+_STIFFNESS, _STEP, _MOST_CUTS = 5_000, 1e-6, 20
 
 
 class GARCHParts(NamedTuple):
@@ -62,9 +67,7 @@ class GARCHParts(NamedTuple):
 
 
 class GARCHLikelihood(Likelihood):
-    """Standard errors are of the sandwich form, so they hold if the noise is misspecified."""
-
-    is_robust = True
+    """A vector of its parameters has the parts of `GARCHParts`."""
 
     def __init__(
         self,
@@ -117,12 +120,14 @@ class GARCHLikelihood(Likelihood):
             ar=ar,
             ma=ma,
             intercept=intercept,
-            **{name: params[name] for block in self.noise.blocks for name in block.names},
+            **{name: params[name] for name in self.noise.names},
         )
 
-    def terms(self, working: Floats) -> Floats:
-        process, series = self._applied(working)
-        return process.terms(series, self.sample.layout)
+    def admits(self, draws: Floats, estimate: Floats) -> Bools:
+        """Those whose variance is finite, or grows no faster than the estimate's."""
+        named = (dict(zip(self.parameters.names, row, strict=True)) for row in [estimate, *draws])
+        first, *growths = (self._growth(self.parameters.to_working(params)) for params in named)
+        return np.array(growths) <= max(first, _FINITE)
 
     def starts(self, warm: Floats | None) -> list[Floats]:
         """Those with the same variance in each regime."""
@@ -135,9 +140,48 @@ class GARCHLikelihood(Likelihood):
             working = self._joined(self.equation.start(0.0, 0.0), NORMAL)
             value, _ = self._kernel.loglik(working)
             return Optimum(working, value, value)
-        objective = self.objective(options.fixed)
-        if self.n_regimes > 1:
-            return self._search_regimes(objective, options, warm)
+        search = self._search_regimes if self.n_regimes > 1 else self._search_one
+        found = search(objective := self.objective(options.fixed), options, warm)
+        if found.working.size and not any(
+            n.startswith(("alpha", "gamma", "beta")) for n in options.fixed
+        ):
+            return self._with_finite_variance(objective, found, options)
+        return found
+
+    def _with_finite_variance(
+        self, objective: Objective, found: Optimum, options: FitOptions
+    ) -> Optimum:
+        """Cutting planes: each round forbids the far side of the tangent to the limit."""
+        no_dynamics, limits = (
+            self.dynamics.in_working_units(self.parameters, self.n_obs),
+            list[Floats](),
+        )
+        while (growth := self._growth(found.working)) > _FINITE and len(limits) < _MOST_CUTS:
+            moves = _STEP * np.eye(found.working.size)[self.sample.start.size :]
+            slopes = np.zeros(found.working.size)
+            slopes[-len(moves) :] = [
+                (self._growth(found.working + move) - growth) / _STEP for move in moves
+            ]
+            limits.append(np.append(growth - _AIM - slopes @ found.working, slopes))
+            self._kernel.set_prior(
+                no_dynamics, math.sqrt(_STIFFNESS * self.n_obs) * np.array(limits)
+            )
+            again = objective.maximise([found.working], options.stopping, _MARGIN)
+            self._kernel.set_prior(no_dynamics, np.empty((0, 0)))
+            found = objective.at(again.working)._replace(
+                converged=again.converged, n_iter=found.n_iter + again.n_iter
+            )
+        return found
+
+    def _growth(self, working: Floats) -> float:
+        _, regimes, transition, shape = self._parts(working)
+        return self.equation.growth(
+            regimes, transition if transition.size else np.ones((1, 1)), Noise(*shape)
+        )
+
+    def _search_one(
+        self, objective: Objective, options: FitOptions, warm: Floats | None
+    ) -> Optimum:
         starts, optima = self.starts(warm), list[Optimum]()
         while starts and self.n_obs >= _LONG:
             optima.append(objective.maximise([starts.pop(0)], options.stopping, _MARGIN))
@@ -175,7 +219,8 @@ class GARCHLikelihood(Likelihood):
     ) -> Optimum:
         """From the best model with one regime, split in several ways.
 
-        Regimes are numbered by their median variance, unless a fixed value tells them apart.
+        Regimes are numbered by their median variance, unless a fixed value tells them apart or
+        there is an earlier fit.
         """
         single = GARCHLikelihood(self.sample, self.equation, self.noise, 1, {})
         shared = {k: v for k, v in options.fixed.items() if k in single.parameters.names}
@@ -206,6 +251,8 @@ class GARCHLikelihood(Likelihood):
             return winner
         rows = self._along(winner.working)
         order = np.argsort(np.median(rows.variances[rows.counted], axis=0), kind="stable")
+        if warm is not None:
+            order = matching_regimes(self._along(warm).filtered.T @ rows.filtered)
         return winner._replace(working=self._parts(winner.working).renumbered(order).vector())
 
     def _split(

@@ -14,8 +14,9 @@ from functools import reduce
 
 import numpy as np
 
+from skrca.parts.autoregression import spectral_radius
 from skrca.parts.noise import Noise
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats
 
 
 class ErrorMoments:
@@ -63,12 +64,8 @@ class ErrorMoments:
 
     def long_run_variance(self, stationary: Floats) -> float:
         """The limit of `variances`, which may be infinite."""
-        shape = len(self._steps), *[self._size] * self._order
-        count = math.prod(shape)
-        weights, columns = self._advance(np.eye(count).reshape(count, *shape))
-        step = columns.reshape(count, count).T
-        given = np.arange(count) % math.prod(shape[1:]) == 0  # the regimes' own probabilities
-        system = np.eye(count - shape[0]) - step[np.ix_(~given, ~given)]
+        weights, step, given = self._as_matrix()
+        system = np.eye(len(step) - len(self._steps)) - step[np.ix_(~given, ~given)]
         sources = step[np.ix_(~given, given)] @ stationary
         try:
             growth, moments = np.linalg.solve(system, np.c_[np.ones(sources.size), sources]).T
@@ -78,6 +75,25 @@ class ErrorMoments:
         if not 0.5 < growth.min() <= growth.max() < math.inf:
             return math.inf
         return float(weights[given] @ stationary + weights[~given] @ moments)
+
+    def growth(self) -> float:
+        """A measure of persistence that is below 1 exactly if the variance is finite."""
+        if self._order == 1:
+            return self.persistence()
+        squares = np.pad(np.ones((self._size - 1,) * 2, dtype=np.bool_), (1, 0))
+        kept = np.tile(squares.ravel(), len(self._steps))
+        return float(spectral_radius(self._as_matrix()[1][np.ix_(kept, kept)]))
+
+    def _as_matrix(self) -> tuple[Floats, Floats, Bools]:
+        """The weights and the matrix of `_advance`, and which moments are probabilities."""
+        shape = len(self._steps), *[self._size] * self._order
+        count = math.prod(shape)
+        weights, columns = self._advance(np.eye(count).reshape(count, *shape))
+        return (
+            weights,
+            columns.reshape(count, count).T,
+            np.arange(count) % math.prod(shape[1:]) == 0,
+        )
 
     def _advance(self, moments: Floats) -> tuple[Floats, Floats]:
         """The variance at this step, and the next step's moments. There may be leading axes."""

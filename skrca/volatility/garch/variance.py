@@ -12,9 +12,11 @@ import numpy as np
 
 from skrca import _core
 from skrca.inputs.design import lag_name
+from skrca.parts.noise import Noise
 from skrca.parts.parameters import Affine, Parameters, bounded
 from skrca.utils.arrays import Floats
 from skrca.volatility.garch.heteroscedastic import HeteroscedasticProcess
+from skrca.volatility.garch.moments import ErrorMoments
 from skrca.volatility.garch.process import GARCHProcess
 
 #: The bound of an estimate of alpha, and of alpha + gamma.
@@ -56,6 +58,10 @@ class VarianceEquation(ABC):
     @abstractmethod
     def usual_sd(self, params: Floats) -> float:
         """The standard deviation that errors of the typical size lead to."""
+
+    @abstractmethod
+    def growth(self, regimes: Floats, transition: Floats, noise: Noise) -> float:
+        """A measure of persistence that is below 1 exactly if the errors' variance is finite."""
 
     def least_sd(self, params: Floats) -> float:
         """The standard deviation that the recursion cannot fall below."""
@@ -136,6 +142,13 @@ class PowerVariance(VarianceEquation):
         omega, alpha, gamma, beta = self.split(params)
         level = (omega + 0.5 * (alpha.sum() + gamma.sum())) / max(1 - beta.sum(), 1e-3)
         return float(level ** (1 / self.power))
+
+    def growth(self, regimes: Floats, transition: Floats, noise: Noise) -> float:
+        omega, rise, fall, beta = self.split(regimes)
+        coef = np.zeros((3, len(regimes), max(self.p, self.q)))
+        coef[0, :, : self.p], coef[2, :, : self.q] = rise, beta
+        coef[1, :, : self.p] = fall if self.asymmetric else rise
+        return ErrorMoments(np.ones_like(omega), coef, self.power, noise, transition).growth()
 
     def least_sd(self, params: Floats) -> float:
         return float(params[0] ** (1 / self.power))

@@ -11,8 +11,8 @@ void bind(nb::module_& module) {
         arg("persistence"), WithoutGil(), "The transition matrix of the volatility states.");
     module.def("volatility_log_prior", &log_prior, arg("params"));
     nb::class_<VolatilityLikelihood, arima::ArimaLikelihood>(module, "VolatilityLikelihood")
-        .def(nb::init<arima::DifferencedSample, const arima::Orders&, double>(), arg("sample"),
-             arg("orders"), arg("floor_var"), WithoutGil());
+        .def(nb::init<arima::DifferencedSample, const arima::Orders&, double, Index>(),
+             arg("sample"), arg("orders"), arg("floor_var"), arg("n_shapes"), WithoutGil());
 }
 
 }  // namespace skrca::volatility

@@ -95,9 +95,11 @@ double log_prior(Values params) {
 }
 
 VolatilityLikelihood::VolatilityLikelihood(arima::DifferencedSample sample,
-                                           const arima::Orders& orders, double floor_var)
-    : ArimaLikelihood(std::move(sample), orders, kParams - 1),
+                                           const arima::Orders& orders, double floor_var,
+                                           Index n_shapes)
+    : ArimaLikelihood(std::move(sample), orders, kParams - 1 + std::clamp<Index>(n_shapes, 0, 2)),
       floor_var_(floor_var),
+      scratch_(3, kBlock),
       variances_(2, kStates),
       densities_(kStates, std::min(std::ssize(counted()), kBlock)),
       outlying_(densities_),
@@ -107,6 +109,9 @@ VolatilityLikelihood::VolatilityLikelihood(arima::DifferencedSample sample,
 // The densities are relative to a curve with the narrowest component's height and the widest one's
 // decay, so that none exceeds 1 and no row underflows. Returns the summed logarithms of that curve.
 double VolatilityLikelihood::fill_densities(Values errors, Values present, double outlier_prob) {
+    if (!noise_.is_normal()) {
+        return fill_heavy_tailed(errors, present, outlier_prob);
+    }
     const Index size = std::ssize(errors);
     const double narrowest = variances_(0, 0);
     const double widest = variances_(1, kSwitches);
@@ -140,11 +145,43 @@ double VolatilityLikelihood::fill_densities(Values errors, Values present, doubl
     });
 }
 
+// The same for any noise. Here the curve is the widest component, scaled to the narrowest's height.
+double VolatilityLikelihood::fill_heavy_tailed(Values errors, Values present, double outlier_prob) {
+    const auto log_densities = [&](double variance, Index row) {
+        const Output logs = scratch_[row].first(errors.size());
+        std::ranges::transform(errors, logs.begin(),
+                               [sd = std::sqrt(variance)](double e) { return e / sd; });
+        noise_.log_densities(logs, logs);
+        return logs;
+    };
+    const Values curve = log_densities(variances_(1, kSwitches), 2);
+    for (Index state = 0; state < kStates; ++state) {
+        for (const Index component : {0, 1}) {
+            const Output logs = log_densities(variances_(component, state), component);
+            const double height = 0.5 * std::log(variances_(0, 0) / variances_(component, state));
+            for (Index t = 0; t < std::ssize(errors); ++t) {
+                logs[t] = std::exp(
+                    std::max(present[t] * (logs[t] + height - curve[t]), kLeastLogDensity));
+            }
+        }
+        for (Index t = 0; t < std::ssize(errors); ++t) {
+            const double part = outlier_prob * scratch_(1, t);
+            densities_(state, t) = part + (1 - outlier_prob) * scratch_(0, t);
+            outlying_(state, t) = part / densities_(state, t);
+        }
+    }
+    const double height = 0.5 * std::log(variances_(0, 0));
+    return sum_of(std::ssize(errors), [&](Index t) { return present[t] * (curve[t] - height); });
+}
+
 // By Fisher's identity, the gradient is that of the expected complete-data log-likelihood. So dual
 // numbers pass through a few dozen sums, and not through every row.
 double VolatilityLikelihood::density(Output errors, Values params, Output by_errors,
                                      Output by_params) {
     poll_interrupt(1'000 + 500 * std::ssize(errors));
+    noise_ = Noise(params.subspan(kParams));
+    const Output by_shape = by_params.subspan(kParams);
+    std::ranges::fill(by_shape, 0.0);
     for (Index state = 0; state < kStates; ++state) {
         variances_(0, state) = variance_of(params, floor_var_, state, false);
         variances_(1, state) = variance_of(params, floor_var_, state, true);
@@ -174,7 +211,7 @@ double VolatilityLikelihood::density(Output errors, Values params, Output by_err
         smooth(chain, densities_, std::ssize(present), carried, probabilities, by_transition_);
         for (Index state = 0; state < kStates; ++state) {
             add_expectations(state, probabilities[state], rows(errors, block), present, sums[state],
-                             rows(by_errors, block));
+                             rows(by_errors, block), by_shape);
         }
     }
     std::array<double, kStates> by_flips{};
@@ -197,15 +234,31 @@ double VolatilityLikelihood::density(Output errors, Values params, Output by_err
         }
         return total;
     };
-    differentiate<kParams>(expected, params, by_params);
+    differentiate<kParams>(expected, params.first(kParams), by_params.first(kParams));
     return loglik + prior_of(params);
 }
 
 void VolatilityLikelihood::add_expectations(Index state, Values probabilities, Values errors,
-                                            Values present, Sums& sums, Output by_errors) const {
+                                            Values present, Sums& sums, Output by_errors,
+                                            Output by_shape) {
     const Values outlying = outlying_[state];
     for (const Index component : {0, 1}) {
         const double is_ordinary = component == 0 ? 1.0 : 0.0;
+        if (!noise_
+                 .is_normal()) {  // the squares are those that give the right slope by the variance
+            const double sd = std::sqrt(variances_(component, state));
+            const Output scores = scratch_[0].first(errors.size());
+            const Output weights = scratch_[1].first(errors.size());
+            for (Index t = 0; t < std::ssize(errors); ++t) {
+                scores[t] = errors[t] / sd;
+                weights[t] = present[t] * probabilities[t] * std::abs(is_ordinary - outlying[t]);
+            }
+            noise_.loglik(scores, weights, scores, by_shape);
+            sums.mass[component] += dot(weights, present);
+            sums.squares[component] -= sd * dot(scores, errors);
+            add_scaled(by_errors, 1 / sd, scores);
+            continue;
+        }
         widely_vectorised([=, &sums, precision = 1 / variances_(component, state)] {
             double mass = 0.0;
             double squares = 0.0;

@@ -3,6 +3,7 @@
 
 #include "arima/kernels/likelihood.hpp"
 #include "parts/kernels/chain.hpp"
+#include "parts/kernels/noise.hpp"
 
 namespace skrca::volatility {
 
@@ -16,11 +17,12 @@ Chain volatility_chain(double persistence);
 double log_prior(Values params);
 
 // The log-likelihood plus `log_prior`. The mean's parameters are followed by the noise variance,
-// the step, the persistence, the outlier probability and the outlier component's factor.
+// the step, the persistence, the outlier probability, the outlier component's factor and the
+// noise's shape.
 class VolatilityLikelihood final : public arima::ArimaLikelihood {
    public:
     VolatilityLikelihood(arima::DifferencedSample sample, const arima::Orders& orders,
-                         double floor_var);
+                         double floor_var, Index n_shapes);
 
    private:
     // The expected number of rows in one state's two components, and their squared errors.
@@ -32,10 +34,13 @@ class VolatilityLikelihood final : public arima::ArimaLikelihood {
     double density(Output errors, Values params, Output by_errors, Output by_params) override;
     // These take one block of B rows. A row that is not `present` has an error of zero.
     double fill_densities(Values errors, Values present, double outlier_prob);
+    double fill_heavy_tailed(Values errors, Values present, double outlier_prob);
     void add_expectations(Index state, Values probabilities, Values errors, Values present,
-                          Sums& sums, Output by_errors) const;
+                          Sums& sums, Output by_errors, Output by_shape);
 
     double floor_var_;
+    Noise noise_;
+    Matrix<> scratch_;        // (3, B)
     Matrix<> variances_;      // (2, kStates): of the ordinary and the outlier component
     Matrix<> densities_;      // (kStates, B), of one block
     Matrix<> outlying_;       // likewise: the outlier component's share of the density

@@ -16,10 +16,10 @@ namespace skrca::drifting {
 void bind(nb::module_& module) {
     using nb::arg;
     module.def("drift_filter", &run_filter, arg("model"), arg("state"), arg("values"),
-               arg("first_informative"), arg("with_path"), WithoutGil());
+               arg("effects"), arg("usable"), arg("with_path"), WithoutGil());
     nb::class_<DriftLikelihood, rca::RegressionLikelihood>(module, "DriftLikelihood")
-        .def(nb::init<rca::Sample, Matrix<>, Vector, double>(), arg("sample"), arg("lags"),
-             arg("scales"), arg("persistence"));
+        .def(nb::init<rca::Sample, Matrix<>, Vector, double, Index>(), arg("sample"), arg("lags"),
+             arg("scales"), arg("persistence"), arg("n_shapes"));
 }
 
 }  // namespace skrca::drifting

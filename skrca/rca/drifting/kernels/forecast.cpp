@@ -71,9 +71,11 @@ void set_coefficients(statespace::StateSpace& system, const Model& model, Values
 
 }  // namespace
 
-Filtered run_filter(const Model& model, State state, Values values, Index first_informative,
-                    bool with_path) {
+Filtered run_filter(const Model& model, State state, Values values, Values effects,
+                    const Flags& usable, bool with_path) {
     check(model, state);
+    require(effects.size() == values.size() && usable.size() == values.size(),
+            "Each row needs an effect and a flag.");
     const Index order = std::ssize(model.coef);
     const Index n_rows = std::ssize(values);
     CoefCovariance<double> cov(model.coef_var, model.persistence);
@@ -102,10 +104,11 @@ Filtered run_filter(const Model& model, State state, Values values, Index first_
             state.coef[i] = model.coef[i] + model.persistence * (state.coef[i] - model.coef[i]);
             lags[i] = dot(model.to_lags[i], recent.mean[0]);
         }
+        const double intercept = system.mean.intercept[0] = model.intercept + effects[t];
         const double expected =
-            model.intercept + dot(model.carried, recent.mean[0]) + dot(state.coef, lags);
+            intercept + dot(model.carried, recent.mean[0]) + dot(state.coef, lags);
         set_coefficients(system, model, state.coef, cov, root);
-        const Index n_held_back = Index{t < first_informative};
+        const Index n_held_back = Index{usable[t] == 0};
         filter.run(recent, values.subspan(t, 1), no_inputs, {n_held_back, false}, row);
         out.means[t] = row.means(0, 0);
         out.variances[t] = row.variances(0, 0);

@@ -40,8 +40,8 @@ struct Filtered {
     Matrix<> path;
 };
 
-// Rows before `first_informative` only fill the lags.
-Filtered run_filter(const Model& model, State state, Values values, Index first_informative,
-                    bool with_path);
+// `effects` has what X adds to each row's mean. A row that is not `usable` only fills the lags.
+Filtered run_filter(const Model& model, State state, Values values, Values effects,
+                    const Flags& usable, bool with_path);
 
 }  // namespace skrca::drifting

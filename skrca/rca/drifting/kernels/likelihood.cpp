@@ -6,8 +6,8 @@
 namespace skrca::drifting {
 
 DriftLikelihood::DriftLikelihood(rca::Sample sample, Matrix<> lags, Vector scales,
-                                 double persistence)
-    : RegressionLikelihood(std::move(sample), Index{std::isnan(persistence)}, 0),
+                                 double persistence, Index n_shapes)
+    : RegressionLikelihood(std::move(sample), Index{std::isnan(persistence)}, n_shapes),
       lags_(std::move(lags)),
       scales_(std::move(scales)),
       persistence_(persistence) {

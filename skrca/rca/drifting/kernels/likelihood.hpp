@@ -10,7 +10,8 @@ class DriftLikelihood final : public rca::RegressionLikelihood {
    public:
     // `lags` has a row for each step, and `scales` take the lags' variance parameters to the
     // variances of their coefficients. `persistence` is NaN if it is a parameter.
-    DriftLikelihood(rca::Sample sample, Matrix<> lags, Vector scales, double persistence);
+    DriftLikelihood(rca::Sample sample, Matrix<> lags, Vector scales, double persistence,
+                    Index n_shapes);
 
    private:
     void filter(Values params, MatrixView<double> series, Output variances) override;
