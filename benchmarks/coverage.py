@@ -3,12 +3,12 @@
 ``parameters`` fits each family and method to series of 200, and counts the 95% intervals of
 ``conf_int`` that hold the true value. An estimate with no interval counts as a miss.
 
-``forecasts`` fits short series with and without ``parameter_uncertainty``. Each 95% interval is
-scored on 400 futures that are drawn from the true model, given the series.
+``forecasts`` fits each family with its defaults to short series of its own process and of white
+noise. Each forecast is scored on 400 futures that are drawn from the true model, given the series.
+The CRPS, from 41 quantiles, is relative to that under ``parameter_uncertainty=False``.
 """
 
 import argparse
-import time
 import warnings
 from typing import Any
 
@@ -21,10 +21,15 @@ from sklearn.base import clone
 from skrca import (
     ARIMAForecaster,
     BayesianRCAForecaster,
+    ExponentialSmoothingForecaster,
+    GARCHForecaster,
     GMTDForecaster,
     MarkovARForecaster,
     MixtureARForecaster,
+    MTDForecaster,
     RCAForecaster,
+    SwitchingVolatilityForecaster,
+    TimeVaryingARForecaster,
 )
 
 #: A model and its true parameters.
@@ -67,16 +72,47 @@ ESTIMATORS: dict[str, tuple[Design, Any]] = {
     "GMTD": (GMTD, None),
     "Mixture AR": (MIXTURE, None),
 }
-FORECASTERS: dict[str, Design] = {
-    "ARIMA(1,0,0)": (ARIMAForecaster(), AR),
-    "ARIMA(0,1,1)": (
-        ARIMAForecaster((0, 1, 1), fit_intercept=False),
-        {"ma.L1": -0.6, "noise_var": 1.0},
+WHITE: Design = (ARIMAForecaster((0, 0, 0)), {"intercept": 10.0, "noise_var": 1.0})
+#: A forecaster, and a design that it can describe.
+FORECASTERS: dict[str, tuple[Any, Design]] = {
+    "ARIMA": (ARIMAForecaster(), (ARIMAForecaster(), AR)),
+    "Smoothing": (
+        ExponentialSmoothingForecaster(),
+        (ARIMAForecaster((0, 1, 1), fit_intercept=False), {"ma.L1": -0.6, "noise_var": 1.0}),
     ),
-    "RCA(1)": (RCAForecaster(), RCA),
-    "Markov": MARKOV,
-    "GMTD": GMTD,
+    "RCA": (RCAForecaster(), (RCAForecaster(), RCA)),
+    "Bayesian RCA": (BayesianRCAForecaster(), (RCAForecaster(), RCA)),
+    "Time-varying AR": (
+        TimeVaryingARForecaster(),
+        (TimeVaryingARForecaster(), RCA | {"coef_var.L1": 0.04, "persistence": 0.8}),
+    ),
+    "Markov": (MarkovARForecaster(), GUYTON),
+    "GMTD": (GMTDForecaster(), GMTD),
+    "Mixture AR": (MixtureARForecaster(), MIXTURE),
+    "GARCH": (
+        GARCHForecaster(),
+        (
+            GARCHForecaster(asymmetric=False),
+            {"intercept": 0.0, "omega": 0.1, "alpha.L1": 0.1, "beta.L1": 0.8, "dof": 7.0},
+        ),
+    ),
+    "Switching volatility": (
+        SwitchingVolatilityForecaster(),
+        (
+            SwitchingVolatilityForecaster(),
+            {"intercept": 0.0, "noise_var": 1.0, "step": 1.4, "persistence": 0.9}
+            | {"burst_prob": 0.05, "burst_size": 4.0},
+        ),
+    ),
+    "MTD": (
+        MTDForecaster(),
+        (
+            MTDForecaster(distribution="negative_binomial"),
+            {"intercept": 10.0, "coef": 0.5, "dispersion": 0.2, "weight.L1": 0.7, "weight.L2": 0.3},
+        ),
+    ),
 }
+LEVELS = np.r_[0.025, np.linspace(0.02, 0.98, 41), 0.975]
 
 
 def known(design: Design, y: np.ndarray) -> Any:
@@ -86,7 +122,7 @@ def known(design: Design, y: np.ndarray) -> Any:
 
 def draw(design: Design, n: int, seed: int) -> np.ndarray:
     """A series from the true model, after a burn-in."""
-    start = np.random.default_rng(0).normal(size=20)
+    start = np.random.default_rng(0).poisson(5, size=20)
     return known(design, start).simulate(200 + n, random_state=seed).to_numpy()[200:, 0]
 
 
@@ -107,24 +143,24 @@ def covered(design: Design, model: Any, seed: int) -> pd.Series:
     return pd.Series(truth.between(bounds["lower"], bounds["upper"]).to_numpy(), list(design[1]))
 
 
-def scored(design: Design, n: int, seed: int) -> dict[tuple[str, str], float]:
-    """The coverage and the interval score at 1 and 12 steps, and the time taken."""
+def scored(model: Any, design: Design, n: int, seed: int) -> pd.Series:
+    """The coverage at 1 and 12 steps, and the CRPS by default and with known parameters."""
     warnings.simplefilter("ignore")
     y = draw(design, n, seed)
     futures = known(design, y).simulate(12, 400, random_state=10**6 + seed).to_numpy()[[0, 11]]
-    figures = {}
-    for name, uncertain in (("plain", False), ("uncertain", True)):
-        model = clone(design[0]).set_params(parameter_uncertainty=uncertain, n_paths=2_000)
-        started = time.process_time()
-        lower, upper = (
-            model.fit(y).predict_interval([1, 12], coverage=0.95).to_numpy().T[:, :, None]
-        )
-        figures[name, "ms"] = 1e3 * (time.process_time() - started)
-        miss = (lower - futures).clip(0) + (futures - upper).clip(0)
-        for step, own, width in zip((1, 12), miss, (upper - lower)[:, 0], strict=True):
-            figures[name, f"cover {step}"] = 100 * np.mean(own == 0)
-            figures[name, f"score {step}"] = width + 40 * own.mean()
-    return figures
+    model, figures = clone(model).set_params(n_paths=2_000).set_config(progress=False), {}
+    for name in "crps", "plain":
+        quantiles = model.fit(y).predict_quantiles([1, 12], alpha=np.sort(LEVELS).tolist())
+        gaps = futures[:, None] - quantiles.to_numpy()[:, LEVELS.argsort().argsort(), None]
+        figures[name] = (gaps * (LEVELS[:, None] - (gaps < 0)))[:, 1:-1].mean()
+        if name == "crps":
+            figures["cover 1"], figures["cover 12"] = ((gaps[:, 0] >= 0) & (gaps[:, -1] <= 0)).mean(
+                1
+            )
+        if "parameter_uncertainty" not in model.get_params():
+            break
+        model.set_params(parameter_uncertainty=False)
+    return pd.Series(figures)
 
 
 def parameters(n_series: int, run: Parallel) -> pd.DataFrame:
@@ -138,21 +174,24 @@ def parameters(n_series: int, run: Parallel) -> pd.DataFrame:
 
 
 def forecasts(n_series: int, run: Parallel) -> pd.DataFrame:
-    """For each design and length, the mean coverage in percent, interval score and time."""
+    """For each forecaster, series and length, the coverage and the relative CRPS in percent."""
     rows = {
-        (name, n): pd.DataFrame(run(delayed(scored)(design, n, s) for s in range(n_series))).mean()
-        for name, design in FORECASTERS.items()
-        for n in (30, 60, 200)
+        (name, kind, n): pd.DataFrame(
+            run(delayed(scored)(model, design, n, s) for s in range(n_series))
+        ).mean()
+        for name, (model, suited) in FORECASTERS.items()
+        for kind, design in (("own", suited), ("white", WHITE))
+        for n in (20, 30, 100)
     }
     table = pd.DataFrame(rows).T
-    return table.set_axis(pd.MultiIndex.from_tuples(table.columns), axis="columns")
+    return 100 * table.assign(crps=table["crps"] / table["plain"]).drop(columns="plain").unstack()
 
 
 if __name__ == "__main__":
-    studies = {"parameters": (parameters, 1_000), "forecasts": (forecasts, 200)}
+    studies = {"parameters": (parameters, 1_000), "forecasts": (forecasts, 100)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=list(studies), default=list(studies))
-    parser.add_argument("--series", type=int, help="for each design; by default 1,000 and 200")
+    parser.add_argument("--series", type=int, help="for each design; by default 1,000 and 100")
     parser.add_argument("--jobs", type=int, default=-1)
     arguments = parser.parse_args()
     with Parallel(arguments.jobs) as pool:

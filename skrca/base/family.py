@@ -31,7 +31,7 @@ from skrca.parts.statespace.filtering import filter_each_row
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.lazy import lazy
 
-#: Under ``parameter_uncertainty="auto"``. About a third of them stand for them all.
+#: Under ``parameter_uncertainty="auto"``.
 _FEW_DRAWS = 60
 
 
@@ -58,6 +58,8 @@ class Family:
     #: Whether the process describes the errors of a regression on X, whose coefficients are the
     #: parameters named ``exog.<column>``. If not, it takes the layout's lags of X.
     is_regression: ClassVar[bool] = False
+    #: About how many draws of the parameters a forecast that `widens` averages over.
+    n_representatives: ClassVar[int] = 20
 
     def likelihood(self, data: Data) -> Likelihood:
         """The model on one series. A family without one replaces `fit` and what follows it."""
@@ -141,7 +143,7 @@ class Family:
                 draws := draw_parameters(likelihood, estimate.params, fixed, _FEW_DRAWS, rng)
             ) is None:
                 return [(estimate, 1.0)]
-            chosen, weights = representatives(draws, _FEW_DRAWS // 3)
+            chosen, weights = representatives(draws, self.n_representatives)
             draws = draws[chosen]
         for draw, weight in zip(draws.tolist(), weights.tolist(), strict=True):
             params = dict(zip(estimate.params, draw, strict=True))

@@ -18,15 +18,14 @@ from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.inference import wald_intervals
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Description, Family
-from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.process import Filtered, Process, Simulation
+from skrca.base.processes.wrapper import ProcessWrapper
 from skrca.base.wrapper import Wrapper
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.zero import ZeroInflated
 from skrca.parts.parameters import Parameters, bounded
-from skrca.utils.arrays import Bools, Floats, Ints
-from skrca.utils.lazy import lazy
+from skrca.utils.arrays import Floats, Ints
 
 _NAME = "zero_prob"
 _PARAMETERS = Parameters([bounded([_NAME], 0, 1)])
@@ -132,33 +131,21 @@ class PointMass(Wrapper):
 
 
 @dataclass(frozen=True, eq=False)
-class PointMassProcess(Process[Any, None]):
-    """Its state is that of the inner process."""
+class PointMassProcess(ProcessWrapper):
+    """Zero, or else the value of the inner process."""
 
-    inner: Process[Any, Any]
     zero_prob: float
 
-    forecasts_from_paths = is_shiftable = False
+    is_shiftable = False
 
-    @lazy
-    def n_components(self) -> int:  # type: ignore[override]
-        return self.inner.n_components
-
-    @property
-    def exog_lags(self) -> tuple[int, ...]:
-        return self.inner.exog_lags
-
-    def start(self, training: Data, layout: Layout) -> Any:
-        return self.inner.start(_masked(training), layout)
+    def inner_rows(self, rows: Data) -> Data:
+        return _masked(rows)
 
     def filter(self, state: Any, rows: Data) -> Filtered[Any]:
         after, marginals, counted = self.inner.filter(state, _masked(rows))
         return Filtered(
             after, ZeroInflated(self.zero_prob, marginals), counted | (rows.values == 0)
         )
-
-    def advance(self, state: Any, rows: Data) -> Any:
-        return self.inner.advance(state, _masked(rows))
 
     def forecast(self, state: Any, future: Data, steps: Ints, simulation: Simulation) -> Marginals:
         return ZeroInflated(self.zero_prob, self.inner.forecast(state, future, steps, simulation))
@@ -177,14 +164,8 @@ class PointMassProcess(Process[Any, None]):
         values = self.inner.sample(state, future, n_paths, rng)
         return np.where(rng.random(values.shape) < self.zero_prob, 0.0, values)
 
-    def hidden_chain(self, state: Any, rows: Data) -> HiddenChain | None:
-        return self.inner.hidden_chain(state, _masked(rows))
-
-    def exog_needed(self, state: Any, future: Data, steps: Ints) -> Bools:
-        return self.inner.exog_needed(state, future, steps)
-
-    def exog_fitted(self, state: Any, rows: Data) -> Bools:
-        return self.inner.exog_fitted(state, _masked(rows))
+    def joint_moments(self, state: Any, future: Data) -> None:
+        return None
 
 
 def _masked(data: Data) -> Data:

@@ -46,6 +46,7 @@ class MTD(LagFamily):
 
     has_constant = True
     takes_weights = True
+    n_representatives = 8  # each takes a quadrature at every step
     name, is_discrete, differences = "mtd", True, ""
     meaning = "the values are counts, each of which depends on one earlier value at most"
 

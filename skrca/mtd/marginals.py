@@ -51,7 +51,7 @@ class CountMixture(FiniteMixture):
         with np.errstate(divide="ignore"):
             return np.where(self.dispersions < 0, np.round(-1 / self.dispersions), np.inf)
 
-    def recentred(self, old: Floats, new: Floats, stretch: float) -> Self:
+    def recentred(self, old: Floats, new: Floats, stretch: Floats) -> Self:
         means = np.minimum(self.means * (new / old)[:, None], self._greatest * (1 - 1e-12))
         return replace(self, means=means, variances=means * (1 + self.dispersions * means))
 
@@ -150,7 +150,7 @@ class GammaMixture(FiniteMixture):
 
     shapes: Floats
 
-    def recentred(self, old: Floats, new: Floats, stretch: float) -> Self:
+    def recentred(self, old: Floats, new: Floats, stretch: Floats) -> Self:
         means = self.means * (new / old)[:, None]
         return replace(self, means=means, variances=means**2 / self.shapes)
 

@@ -103,6 +103,11 @@ class VolatileARIMA(ARIMAMean):
         """A series that follows its lags exactly leaves no doubt."""
         return super().widens(estimate) and not isinstance(estimate, Recurrence)
 
+    def weighted_estimates(self, estimate: Estimate, data: Data) -> list[tuple[Estimate, float]]:
+        """Few rows leave the volatility's shape to its priors, which give heavy tails anyway."""
+        held = *estimate.fixed, *list(_START)[1:]
+        return super().weighted_estimates(replace(estimate, fixed=held), data)
+
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """It conditions on the same rows as ARIMA's."""
         return self.linear.process(estimate, data)

@@ -87,7 +87,7 @@ class LagFit:
         parts = [self.family.predict_rows(drawn, rows, self.exog_columns) for drawn in estimates]
         pooled = pool(parts, weights)
         if self.family.widens(self.estimate):
-            return pooled.recentred(pooled.mean(), self.means(rows), 1.0)
+            return pooled.about(self.means(rows))
         return pooled
 
     def means(self, rows: Floats) -> Floats:

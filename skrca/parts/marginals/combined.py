@@ -78,7 +78,7 @@ class Pooled(Marginals):
         moved = [found for part in self.parts if (found := part.shifted(offsets)) is not None]
         return Pooled(moved, self.weights) if len(moved) == len(self.parts) else None
 
-    def recentred(self, old: Floats, new: Floats, stretch: float) -> "Pooled":
+    def recentred(self, old: Floats, new: Floats, stretch: Floats) -> "Pooled":
         return Pooled([part.recentred(old, new, stretch) for part in self.parts], self.weights)
 
     @property
@@ -159,8 +159,10 @@ class Stacked(Marginals):
         moved = [(part, places) for part, places in each if part is not None]
         return Stacked(moved) if len(moved) == len(each) else None
 
-    def recentred(self, old: Floats, new: Floats, stretch: float) -> "Stacked":
-        return Stacked([(part.recentred(old[at], new[at], stretch), at) for part, at in self.parts])
+    def recentred(self, old: Floats, new: Floats, stretch: Floats) -> "Stacked":
+        return Stacked(
+            [(part.recentred(old[at], new[at], stretch[at]), at) for part, at in self.parts]
+        )
 
     @property
     def is_discrete(self) -> bool:

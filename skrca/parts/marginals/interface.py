@@ -70,13 +70,18 @@ class Marginals(ABC):
         """The distributions moved by an offset in each row, if that keeps their kind."""
         return None
 
-    def recentred(self, old: Floats, new: Floats, stretch: float) -> "Marginals":
+    def recentred(self, old: Floats, new: Floats, stretch: Floats) -> "Marginals":
         """These parts of mixtures, once the mixtures' means have moved from ``old`` to ``new``.
 
         A kind that can be shifted is, and is also stretched about the mean. One of counts or of
         positive values has its means scaled. By default nothing changes.
         """
         return self
+
+    def about(self, means: Floats, stretch: float = 1.0) -> "Marginals":
+        """The distributions `recentred` on some means, with the same mean square about those."""
+        old = self.mean()
+        return self.recentred(old, means, stretch * widening(old - means, self.variance()))
 
     def cdf(self, values: Floats) -> Floats:
         """The probability of not exceeding the values."""
@@ -221,6 +226,11 @@ class Marginals(ABC):
             heights = np.tensordot(_WEIGHTS, integrand(rows, points), axes=1)
             out[rows] = np.where(halves == 0, 0.0, halves * heights).sum(axis=0)
         return out
+
+
+def widening(gaps: Floats, variances: Floats) -> Floats:
+    """The factor of a standard deviation that adds the square of a gap to the variance."""
+    return np.sqrt(1 + gaps**2 / np.maximum(variances, 1e-300))
 
 
 def levels_by_row(levels: Floats, n_rows: int) -> Floats:

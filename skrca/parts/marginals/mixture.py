@@ -107,6 +107,6 @@ class LocationMixture(FiniteMixture):
     def shifted(self, offsets: Floats) -> Self:
         return replace(self, means=self.means + offsets[:, None])
 
-    def recentred(self, old: Floats, new: Floats, stretch: float) -> Self:
-        means = new[:, None] + stretch * (self.means - old[:, None])
-        return replace(self, means=means, variances=stretch**2 * self.variances)
+    def recentred(self, old: Floats, new: Floats, stretch: Floats) -> Self:
+        means = new[:, None] + stretch[:, None] * (self.means - old[:, None])
+        return replace(self, means=means, variances=stretch[:, None] ** 2 * self.variances)

@@ -76,7 +76,7 @@ class ZeroInflated(Marginals):
         rest = self.rest.mean_deficit(values)
         return self.zero_prob * np.maximum(values, 0) + (1 - self.zero_prob) * rest
 
-    def recentred(self, old: Floats, new: Floats, stretch: float) -> Self:
+    def recentred(self, old: Floats, new: Floats, stretch: Floats) -> Self:
         share = 1 - self.zero_prob
         return replace(self, rest=self.rest.recentred(old / share, new / share, stretch))
 

@@ -7,6 +7,7 @@ from typing import Protocol, cast
 import numpy as np
 
 from skrca.base.estimation.covariance import Covariance
+from skrca.base.estimation.draws import N_DRAWS, draw_parameters
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.options import FitOptions
 from skrca.base.estimation.thinning import n_needed, representatives
@@ -21,13 +22,15 @@ from skrca.rca.form import RCAForm
 from skrca.rca.likelihood import RCALikelihood
 from skrca.rca.roots import to_stationary
 from skrca.utils.arrays import Bools, Floats, Seed
-from skrca.utils.checks import check_flag, check_integer, check_seed, check_size
+from skrca.utils.checks import check_flag, check_integer, check_seed, check_size, make_generator
 from skrca.utils.lazy import lazy
 
 #: Chains have mixed if R-hat is below the first and the effective sample size above the second.
 MAX_R_HAT, MIN_ESS = 1.01, 400
 #: The search for the likelihood's maximum is as rough as will do for a start.
 _MAX_ITER, _TOL = 200, 1e-2
+#: If fewer of the draws are stable, forecasts use draws under the prior against explosive models.
+_LEAST_ADMITTED = 0.01
 
 
 @dataclass(frozen=True, eq=False)
@@ -132,9 +135,14 @@ class BayesianRCA(Family):
         means = draws[:, 0, 0] + (draws - draws[:, :1, :1]).mean(axis=(1, 2))
         r_hats, *sizes = measure_mixing(draws)
         rows = draws.reshape(len(draws), -1).T
-        if not (admitted := likelihood.admits(rows, point)).any():
-            growths = likelihood.dynamics.log_growths(likelihood.parameters.names, rows)
-            admitted = growths <= np.quantile(growths, 0.01)
+        admitted, stand_ins = likelihood.admits(rows, point), None
+        if admitted.mean() < _LEAST_ADMITTED:  # the posterior is explosive, on unclear evidence
+            named, rng = (
+                dict(zip(likelihood.parameters.names, point.tolist(), strict=True)),
+                make_generator(self.options.seed),
+            )
+            stand_ins = draw_parameters(likelihood, named, {}, N_DRAWS, rng)
+            stand_ins = point[None] if stand_ins is None else stand_ins
         return Posterior(
             self._form.process(self._stationary(means), design),
             dict(zip(likelihood.parameters.names, means.tolist(), strict=True)),
@@ -146,6 +154,7 @@ class BayesianRCA(Family):
             draws=draws,
             ordered=ordered,
             admitted=admitted,
+            param_draws=stand_ins,
             warnings=deferred,
         )
 
@@ -165,7 +174,9 @@ class BayesianRCA(Family):
     def weighted_estimates(self, estimate: Estimate, data: Data) -> list[tuple[Estimate, float]]:
         """A few of the draws, weighted so as to stand for all that are not explosive."""
         draws = _posterior(estimate).draws.reshape(len(estimate.params), -1).T
-        if (admitted := _posterior(estimate).admitted) is not None:
+        if estimate.param_draws is not None:
+            draws = estimate.param_draws
+        elif (admitted := _posterior(estimate).admitted) is not None:
             draws = draws[admitted]
         chosen, weights = representatives(draws, n_needed(estimate.n_obs))
         design = self._design(data)
