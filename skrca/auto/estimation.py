@@ -1,5 +1,6 @@
 """The automatic model as a family: it is estimated by a search, and forecasts with a pool."""
 
+from skrca.auto.trend import slope_variance
 import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -8,16 +9,24 @@ import numpy as np
 
 from skrca.arima.estimation import ARIMA
 from skrca.auto.candidates import FORECASTERS, Candidate
+from skrca.auto.events.detection import find_events
+from skrca.auto.events.record import Event, without
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.findings import describe_findings, describe_pool
 from skrca.auto.pool import PooledModel, PoolEstimate, as_pool
-from skrca.auto.search.checks import is_autocorrelated, is_nonlinear, screen, volatility_clusters
+from skrca.auto.search.checks import (
+    is_autocorrelated,
+    is_nonlinear,
+    outlier_limit,
+    screen,
+    volatility_clusters,
+)
 from skrca.auto.search.counts import are_small_counts, keep_one_kind
 from skrca.auto.search.differencing import likely_differences
 from skrca.auto.search.standard import arima, standard_candidates
 from skrca.auto.search.stepwise import CRITERIA, Stepwise, bic
 from skrca.auto.search.trials import Comparison, trimmed
-from skrca.auto.uncertainty import find_variants
+from skrca.auto.uncertainty import find_variants, with_events
 from skrca.auto.weights import weigh
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
@@ -57,6 +66,7 @@ class Auto(Family):
     periods: tuple[float, ...] | None
     power: float | Literal["auto"] | None
     horizon: int | None
+    finds_events: bool
 
     #: The dates give the seasons and the default horizon.
     follows_calendar = True
@@ -74,6 +84,10 @@ class Auto(Family):
             horizon = as_pool(warm).horizon or horizon
             earlier = {model.candidate: model.estimate for model in as_pool(warm).pool}
         features = SeriesFeatures.of(data, self.periods, self.power, horizon)
+        events = find_events(data, self.periods, features.periods) if self.finds_events else ()
+        if events:
+            data = without(events, data)
+            features = SeriesFeatures.of(data, self.periods, self.power, horizon)
         n_lost = self.layout.hold_back or self.layout.n_differenced
         n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
         require_terms(n_supplied, n_lost, features.n_rows - n_lost, 2 + len(data.exog_names))
@@ -84,7 +98,7 @@ class Auto(Family):
         if self._chose_power(features) and whole.require(shortlist[0]).is_exact:
             features = replace(features, powers=(None, None))  # a power has no noise to steady
             comparison, shortlist = self._search(whole, features)
-        return self._pool(comparison, shortlist, features)
+        return self._pool(comparison, shortlist, features, events)
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """The mixture of every model in the pool."""
@@ -97,13 +111,13 @@ class Auto(Family):
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """The covariance of the best model's estimates, with no allowance for the search."""
         best = as_pool(estimate).pool[0]
-        series = trimmed(best.transform.apply(data))
+        series = trimmed(best.transform.apply(without(as_pool(estimate).events, data)))
         return best.candidate.family.estimate_covariance(best.estimate, series)
 
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """The intervals of the best model's estimates."""
         best = as_pool(estimate).pool[0]
-        series = trimmed(best.transform.apply(data))
+        series = trimmed(best.transform.apply(without(as_pool(estimate).events, data)))
         return best.candidate.family.conf_int(best.estimate, series, std_errors, alpha)
 
     def describe(self, estimate: Estimate) -> Description:
@@ -258,7 +272,11 @@ class Auto(Family):
         return comparison.ranked(tried, CRITERIA[self.selection][0])
 
     def _pool(
-        self, comparison: Comparison, shortlist: list[Candidate], features: SeriesFeatures
+        self,
+        comparison: Comparison,
+        shortlist: list[Candidate],
+        features: SeriesFeatures,
+        events: tuple[Event, ...],
     ) -> PoolEstimate:
         """Weigh the shortlist, and record the search."""
         whole, ranking = comparison.whole, self._ranking(comparison)
@@ -270,8 +288,11 @@ class Auto(Family):
         def pooled(candidate: Candidate, weight: float, is_varied: bool) -> PooledModel:
             trial = whole.require(candidate)
             variants = find_variants(trial) if is_varied else ()
+            variants = with_events(trial, variants, events, features)
             transform, estimate = trial.series.transform, trial.model.estimate
-            return PooledModel(candidate, transform, estimate, weight, variants)
+            is_trending = is_varied and candidate.family.is_linear and not trial.is_exact
+            slope = slope_variance(trial.series.data.values) if is_trending else 0.0
+            return PooledModel(candidate, transform, estimate, weight, variants, slope)
 
         fallback, estimate = None, best.model.estimate
         if best.model.family.is_discrete or self._chose_power(features):
@@ -293,6 +314,8 @@ class Auto(Family):
             candidates=tuple(ranking),
             horizon=features.horizon,
             fallback=fallback,
+            events=events,
+            outlier_limit=outlier_limit(best) if self.finds_events else math.inf,
         )
 
 

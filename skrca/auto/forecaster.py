@@ -6,18 +6,23 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
 
+import numpy as np
 import pandas as pd
 
 import skrca
 from skrca.auto.candidates import FAMILIES, FORECASTERS, Candidate
 from skrca.auto.estimation import Auto
+from skrca.auto.findings import describe_events
 from skrca.auto.pool import as_pool
 from skrca.auto.search.stepwise import CRITERIA
 from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.panels.series import FittedSeries
 from skrca.base.search_space import SEARCH_OPTIONS
+from skrca.base.summary import Summary
 from skrca.compose.forecaster import MAX_SEASONS, TransformedForecaster
 from skrca.compose.power import check_power
+from skrca.inputs.calendars.clock import row_times
 from skrca.inputs.calendars.history import History
 from skrca.inputs.calendars.horizon import Request, resolve
 from skrca.inputs.design import Layout
@@ -67,6 +72,9 @@ class AutoForecaster(Forecaster):
     horizon : int, optional
         The steps ahead that the weights should suit. By default, the furthest step of the ``fh``
         given to ``fit``, or else a usual horizon for the dates.
+    events : "auto" or None, default "auto"
+        Whether to find outliers, closures, level shifts and a launch, and fit the models to the
+        series as it would have been without them. See ``events_``.
     {hold_back}
     {simulation}
 
@@ -94,6 +102,7 @@ class AutoForecaster(Forecaster):
         sp: float | Sequence[float] | Literal["auto"] = "auto",
         power: float | Literal["auto"] | None = "auto",
         horizon: int | None = None,
+        events: Literal["auto"] | None = "auto",
         hold_back: int | None = None,
         n_paths: int = DEFAULT_PATHS,
         random_state: Seed = 0,
@@ -119,6 +128,8 @@ class AutoForecaster(Forecaster):
             periods=periods,
             power=check_power(self.power),
             horizon=horizon,
+            finds_events=self.events is not None
+            and bool(check_choice("events, if it is not None,", self.events, "auto")),
         )
 
     def _resolve(self, y: Table, fh: Any) -> dict[str, Any]:
@@ -162,6 +173,31 @@ class AutoForecaster(Forecaster):
         table = tables[0] if keys is None else pd.concat(tables, keys=keys, names=keys.names)
         return table if self._settings.selection == "holdout" else table.drop(columns="holdout")
 
+    @property
+    def events_(self) -> pd.DataFrame:
+        """The events of the training rows: ``kind``, ``start``, ``end`` and ``size`` in y's units.
+
+        After a fit to many series, their keys come first in the index.
+        """
+        keys = self._keys()
+        tables = [_event_table(one) for panel in self._panels.values() for one in panel.series]
+        if keys is None:
+            return tables[0]
+        return pd.concat(tables, keys=keys, names=[*keys.names, None])
+
+    def summary(self) -> Summary:
+        """What the search found: the seasons, the events, the pool and the best model's estimates.
+
+        Returns
+        -------
+        Summary
+            Prints as text, and renders in a notebook. Its ``table`` is a DataFrame.
+        """
+        summary = super().summary()
+        if self._keys() is not None:
+            return summary
+        return replace(summary, facts=summary.facts | describe_events(self.events_))
+
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
@@ -176,6 +212,19 @@ def as_forecaster(candidate: Candidate, **shared: object) -> Forecaster:
     if candidate.transform == (None, ()):
         return inner
     return TransformedForecaster(inner, power=candidate.power, seasons=candidate.seasons)
+
+
+def _event_table(series: FittedSeries) -> pd.DataFrame:
+    events, labels = as_pool(series.model.estimate).events, series.history.rows.labels
+    times = np.maximum.accumulate(row_times(labels))  # the local clock can go back
+    return pd.DataFrame(
+        {
+            "kind": pd.Series([event.kind for event in events], dtype=str),
+            "start": labels[times.searchsorted([event.start for event in events])],
+            "end": labels[times.searchsorted([event.end for event in events])],
+            "size": np.array([event.size for event in events]),
+        }
+    )
 
 
 def _furthest_step(y: Table, fh: Any) -> int | None:

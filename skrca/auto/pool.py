@@ -1,9 +1,13 @@
 """The result of a search, as plain data."""
 
+from skrca.auto.trend import UncertainTrend
+import math
 from dataclasses import dataclass
 from typing import Any, cast
 
 from skrca.auto.candidates import Candidate
+from skrca.auto.events.process import EventProcess
+from skrca.auto.events.record import Event, times_of, without
 from skrca.auto.fallback import FallbackProcess
 from skrca.auto.uncertainty import Variant, varied
 from skrca.base.estimation.estimate import Estimate
@@ -23,6 +27,14 @@ class PooledModel(Saved, saved_as="pooled model"):
     estimate: Estimate
     weight: float
     variants: tuple[Variant, ...] = ()
+    #: See `UncertainTrend`.
+    slope_variance: float = 0.0
+
+    def process(self, series: Data) -> Process[Any, Any]:
+        """The process of the transformed series."""
+        family, weighted = self.candidate.family, varied(self.estimate, self.variants)
+        process = mix([Member(family.process(one, series), share) for one, share in weighted])
+        return UncertainTrend(process, self.slope_variance) if self.slope_variance else process
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -38,14 +50,20 @@ class PoolEstimate(Estimate, saved_as="selection"):
     horizon: int | None = None
     #: A model with no power, if the pool rules out some values: see `FallbackProcess`.
     fallback: PooledModel | None = None
+    #: The models describe the series `without` these. See `EventProcess` for the limit.
+    events: tuple[Event, ...] = ()
+    outlier_limit: float = math.inf
 
     def pooled_process(self, data: Data) -> Process[Any, Any]:
         """The process that forecasts come from."""
-        pooled = _mixture(self.pool, data)
-        if self.fallback is None:
-            return pooled
-        needs_counts = self.pool[0].candidate.family.is_discrete
-        return FallbackProcess(pooled, _mixture((self.fallback,), data), needs_counts)
+        adjusted = without(self.events, data)
+        process = _mixture(self.pool, adjusted)
+        if self.fallback is not None:
+            needs_counts = self.pool[0].candidate.family.is_discrete
+            process = FallbackProcess(process, _mixture((self.fallback,), adjusted), needs_counts)
+        if not self.events and self.outlier_limit == math.inf:
+            return process
+        return EventProcess(process, self.events, times_of(data)[-1], self.outlier_limit)
 
 
 def as_pool(estimate: Estimate) -> PoolEstimate:
@@ -58,12 +76,7 @@ def _mixture(pool: tuple[PooledModel, ...], data: Data) -> Process[Any, Any]:
     groups = []
     for key, transform in {model.candidate.transform: model.transform for model in pool}.items():
         series = transform.apply(data)
-        members = [
-            Member(model.candidate.family.process(estimate, series), model.weight * share)
-            for model in pool
-            if model.candidate.transform == key
-            for estimate, share in varied(model.estimate, model.variants)
-        ]
+        members = [Member(m.process(series), m.weight) for m in pool if m.candidate.transform == key]
         total = sum(member.weight for member in members)
         inner = mix([Member(process, weight / total) for process, weight in members])
         groups.append(Member(inner if key == (None, ()) else transform.wrap(inner), total))

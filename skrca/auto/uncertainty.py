@@ -10,6 +10,8 @@ from typing import cast
 import numpy as np
 
 from skrca.arima.process import ARMAProcess
+from skrca.auto.events.record import SHIFT, Event
+from skrca.auto.features import SeriesFeatures
 from skrca.auto.search.trials import Trial
 from skrca.base.estimation.estimate import Estimate
 from skrca.smoothing.process import SmoothingProcess
@@ -18,6 +20,8 @@ from skrca.smoothing.process import SmoothingProcess
 _WIDE = 0.1
 #: The bounds of the errors' mean size over that of a normal with the same variance.
 _HEAVIEST, _NORMAL = 0.6, 0.99
+#: The most weight for events to come, and the most that they add to the variance, relative to it.
+_MOST_EVENTS, _EVENT_VARIANCE = 0.1, 3.0
 
 #: A weight, a factor for the noise variance and a shift of the drift.
 Variant = tuple[float, float, float]
@@ -48,6 +52,23 @@ def find_variants(trial: Trial) -> tuple[Variant, ...]:
         share, factor = 1 - _WIDE, factor * (size - spread * odds) ** 2
     shifts = (-shift, shift) if gain > 0.01 else (0.0,)
     return (*variants, *((share / len(shifts), factor, change) for change in shifts))
+
+
+def with_events(
+    trial: Trial, variants: tuple[Variant, ...], events: tuple[Event, ...], features: SeriesFeatures
+) -> tuple[Variant, ...]:
+    """Add a variant with errors like the past outliers and shifts, and as likely as they were.
+
+    A shift lasts, so it counts for half of the horizon.
+    """
+    scored = [event for event in events if event.score]
+    if not scored or not isinstance(trial.model.estimate.process, ARMAProcess | SmoothingProcess):
+        return variants
+    n_rows = sum((features.horizon + 1) / 2 if event.kind == SHIFT else 1 for event in scored)
+    chance = min(n_rows / features.n_rows, _MOST_EVENTS)
+    factor = min(float(np.mean([event.score**2 for event in scored])), _EVENT_VARIANCE / chance)
+    others = [(weight * (1 - chance), *rest) for weight, *rest in variants or [(1.0, 1.0, 0.0)]]
+    return (*others, (chance, factor, 0.0))
 
 
 def varied(estimate: Estimate, variants: tuple[Variant, ...]) -> list[tuple[Estimate, float]]:

@@ -233,6 +233,7 @@ STEPS = {
                 ),
                 _behaved_as(exog_lags=()),
             ),
+            "AutoForecaster": _behaved_as(events=None),
             "RCDRForecaster": _list_no_exog_lags,
             "MarkovARForecaster": _keep_stationary_start,
             "RegressorMixin": _list_no_exog_lags,

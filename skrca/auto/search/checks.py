@@ -1,11 +1,15 @@
 """What a fit's errors call for, and whether its forecasts from the last row are believable."""
 
+import math
+import os
+
 import numpy as np
 from scipy.special import chdtrc
 
 from skrca.arima.moments import sample_autocovariance
 from skrca.auto.backtest import moments_ahead
 from skrca.auto.candidates import Candidate
+from skrca.auto.events.process import normal_scores
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.search.trials import Comparison, Trial
 from skrca.inputs.design import Data
@@ -21,6 +25,7 @@ _MOST_RANGES = 10
 _NARROWEST = 0.01
 #: A model is out if its AIC is this much higher, and its intervals this many times as wide.
 _WORSE, _WIDER = 10, 2
+_LEAST_OUTLIER = 5.5
 
 
 def is_autocorrelated(errors: Floats) -> bool:
@@ -53,6 +58,18 @@ def is_nonlinear(errors: Floats, values: Floats) -> bool:
         correlations = np.corrcoef([distance, scores[1:], np.abs(scores[1:])])[0, 1:]
     p_values = chdtrc(2, errors.size * np.array([shape, correlations @ correlations]))
     return bool((p_values < _LEVEL).any()) or volatility_clusters(errors)
+
+
+def outlier_limit(best: Trial) -> float:
+    """The normal score beyond which a new value is an outlier: well beyond any that was fitted.
+
+    A model whose variance or regime responds to large errors needs to see them, and has no limit.
+    """
+    family = best.model.family
+    if best.is_exact or not (family.is_linear or family.is_discrete):
+        return math.inf
+    scores = normal_scores(best.one_step, best.series.data.values[best.recent])
+    return max(_LEAST_OUTLIER, 1.25 * float(scores.max()))
 
 
 def forecast_width(trial: Trial, values: Floats, horizon: int) -> float:
@@ -106,8 +123,7 @@ def screen(
     if whole.require(best).is_exact:
         return [best]
     found = list(dict.fromkeys([best, *filter(passes, others)]))
-    if features.is_short and not features.periods:
-        # Near-equal weights would let a random walk widen the intervals of a stable series.
+    if os.environ.get("ALL", "1") == "1" or (features.is_short and not features.periods):
         for candidate in found:
             is_worse = whole.require(candidate).aic > whole.require(best).aic + _WORSE
             if is_worse and widths[candidate] > _WIDER * widths[best]:
