@@ -7,6 +7,7 @@ set(folders
   parts/marginals
   parts/statespace
   arima
+  demand
   mtd
   rca
   rca/drifting

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from skrca.arima.process import ARMAProcess as ARMAProcess
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
     from skrca.compose.forecaster import TransformedForecaster as TransformedForecaster
+    from skrca.demand.forecaster import DemandForecaster as DemandForecaster
     from skrca.inputs.lags.matrix import make_lags as make_lags
     from skrca.mtd.classifier import MTDClassifier as MTDClassifier
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
@@ -56,6 +57,7 @@ _HOMES = {
     "ARMAProcess": "arima.process",
     "AutoForecaster": "auto.forecaster",
     "BayesianRCAForecaster": "rca.bayesian.forecaster",
+    "DemandForecaster": "demand.forecaster",
     "ExponentialSmoothingForecaster": "smoothing.forecaster",
     "GARCHForecaster": "volatility.garch.forecaster",
     "GARCHProcess": "volatility.garch.process",

@@ -141,6 +141,16 @@ def arima_stationary_cov(ar: NDArray[numpy.float64], shock: NDArray[numpy.float6
 
 def arima_autocovariance(centred: NDArray[numpy.float64], n_lags: int) -> NDArray[numpy.float64]: ...
 
+def demand_filter(params: NDArray[numpy.float64], is_count: bool, state: NDArray[numpy.float64], values: NDArray[numpy.float64], factors: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """
+    The last state, and each row's chance and its size's mean and dispersion.
+    """
+
+class DemandKernel(Likelihood):
+    def __init__(self, is_count: bool, values: NDArray[numpy.float64], factors: NDArray[numpy.float64], unit: float, powers: NDArray[numpy.float64]) -> None: ...
+
+    def log_prior(self, params: NDArray[numpy.float64]) -> float: ...
+
 def mtd_log_densities(kind: int, values: NDArray[numpy.float64], means: NDArray[numpy.float64], dispersions: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
 def long_memory_weights(lags: NDArray[numpy.int64], memory: float) -> NDArray[numpy.float64]: ...

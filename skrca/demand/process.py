@@ -1,0 +1,151 @@
+"""A chance of demand and a size, with known parameters."""
+
+import math
+from dataclasses import astuple, dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from skrca import _core
+from skrca.base.processes.parametric import ParametricProcess
+from skrca.base.processes.process import Filtered
+from skrca.compose.cycles import Cycle
+from skrca.demand.effects import Effects, season_bins
+from skrca.demand.marginals import Hurdle
+from skrca.inputs.design import Data, Layout
+from skrca.utils.arrays import Bools, Floats, Ints
+from skrca.utils.saving import Saved
+
+
+@dataclass(frozen=True)
+class Level(Saved, saved_as="demand level"):
+    """A level that is smoothed with ``weight`` and is damped towards ``mean``."""
+
+    mean: float
+    weight: float
+    damping: float
+
+    def damped(self, levels: Floats) -> Floats:
+        """Some levels, one step later."""
+        return self.mean + self.damping * (levels - self.mean)
+
+
+@dataclass(frozen=True, eq=False)
+class Factors(Saved, saved_as="demand factors"):
+    """What multiplies the level of the chance and that of the size."""
+
+    #: In steps, with a cycle for each.
+    periods: tuple[float, ...]
+    cycles: tuple[Cycle, ...]
+    #: The value that each term of X is measured from.
+    centres: Floats
+    chance: Effects
+    size: Effects
+
+    def at(self, rows: Data, first: int) -> Floats:
+        """The factors (2, n) of rows from number ``first``. A missing input has no effect."""
+        bins = season_bins(self.cycles, first, rows.values.size, rows.times)
+        exog = np.nan_to_num(rows.exog - self.centres)
+        return np.array([np.minimum(self.chance.at(bins, exog), 1), self.size.at(bins, exog)])
+
+    @property
+    def seasons(self) -> tuple[float, ...]:
+        """The periods that have an effect."""
+        each = zip(self.periods, self.chance.tables, self.size.tables, strict=True)
+        return tuple(period for period, *tables in each if (np.array(tables) != 1).any())
+
+    @property
+    def in_use(self) -> Bools:
+        """Which terms of X have an effect."""
+        return (self.chance.coef != 0) | (self.size.coef != 0)
+
+    def usable(self, rows: Data) -> Floats:
+        """The values, with NaN for one that lacks an input with an effect."""
+        return np.where(np.isnan(rows.exog[:, self.in_use]).any(axis=1), np.nan, rows.values)
+
+
+class DemandState(NamedTuple):
+    """The levels, and where the next row stands."""
+
+    #: The chance's, the size's, and the variance that missing rows have given the size's.
+    levels: Floats
+    row: int
+    #: The time of the first training row, from which rows are numbered.
+    first_time: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class DemandProcess(ParametricProcess[DemandState, None], saved_as="demand process"):
+    """The parameters of `DemandForecaster`.
+
+    Every change in a level has a mean of zero, so means and chances of zero are exact at any
+    horizon. Beyond one step a size keeps its kind of distribution, with the variance of its level
+    added. That variance takes the earlier demands to be independent of the present one.
+    """
+
+    distribution: str
+    chance: Level
+    size: Level
+    dispersion: float
+    #: The level of the chance before the first row. That of the size is its mean.
+    initial: float
+    factors: Factors
+
+    forecasts_from_paths = is_shiftable = False
+
+    @property
+    def is_count(self) -> bool:
+        """Whether a size is 1 plus a negative binomial. If not, it is gamma."""
+        return self.distribution != "gamma"
+
+    def start(self, training: Data, layout: Layout) -> DemandState:
+        first_time = None if training.times is None else training.times[0]
+        return DemandState(np.array([self.initial, self.size.mean, 0.0]), 0, first_time)
+
+    def filter(self, state: DemandState, rows: Data) -> Filtered[DemandState]:
+        first, values = state.row, self.factors.usable(rows)
+        if first == 0 and rows.times is not None and state.first_time is not None:
+            # An update may have added rows before the first that was fitted.
+            first = -int(np.count_nonzero(rows.times < state.first_time))
+        params = np.array(
+            [*astuple(self.chance), *astuple(self.size), self.dispersion, self.initial]
+        )
+        levels, *each_row = _core.demand_filter(
+            params, self.is_count, state.levels, values, self.factors.at(rows, first)
+        )
+        after = DemandState(levels, first + values.size, state.first_time)
+        return Filtered(after, Hurdle.of(*each_row, is_count=self.is_count), ~np.isnan(values))
+
+    def observed(self, rows: Data) -> Bools:
+        return ~np.isnan(self.factors.usable(rows))
+
+    def exact_steps(self, state: DemandState) -> float:
+        return math.inf
+
+    def sample(
+        self, state: DemandState, future: Data, n_paths: int, rng: np.random.Generator
+    ) -> Floats:
+        chance, size = np.repeat(state.levels[:2, None], n_paths, axis=1)
+        values = np.empty((future.values.size, n_paths))
+        for row, (chance_factor, size_factor) in enumerate(self.factors.at(future, state.row).T):
+            chances, means = chance_factor * chance, size_factor * size
+            occurs = rng.random(n_paths) < chances
+            excess = rng.gamma(1 / self.dispersion, self.dispersion * means)
+            if self.is_count:  # a negative binomial is a Poisson whose mean is gamma
+                excess = rng.poisson(np.minimum(excess, 1e18)).astype(np.float64)
+            values[row] = occurs * (self.is_count + excess)
+            room = np.divide(1 - chance, 1 - chances, out=np.ones(n_paths), where=chances < 1)
+            chance = self.chance.damped(chance + self.chance.weight * room * (occurs - chances))
+            errors = occurs * (excess - means) / max(size_factor, 1)
+            size = self.size.damped(size + self.size.weight * errors).clip(0)
+        return values
+
+    def exog_needed(self, state: DemandState, future: Data, steps: Ints) -> Bools:
+        return np.tile(self.factors.in_use, (future.values.size, 1))
+
+    @property
+    def _n_exog(self) -> int:
+        return self.factors.centres.size
+
+    def _memory(self) -> tuple[bool, int]:
+        return True, 1
