@@ -56,8 +56,9 @@ class FittedEffects(NamedTuple):
 def season_bins(cycles: Sequence[Cycle], first: int, n: int, times: Floats | None) -> list[Ints]:
     """For each cycle, the bins of n rows from number ``first``. Without times, rows are counted."""
     rows = first + np.arange(n)
+    counted = rows.astype(np.float64)
     return [
-        cycle.bins(rows % cycle.length if times is None else cycle.positions(rows, times))
+        cycle.bins(counted % cycle.length if times is None else cycle.positions(rows, times))
         for cycle in cycles
     ]
 
@@ -104,7 +105,10 @@ def _season(values: Floats, means: Floats, cycle: Cycle, bins: Ints) -> tuple[Fl
     table, n_params = np.ones(size), 0.0
     for n_parts in (*(n for n in (12, 48) if cycle.slots is None and size > 3 * n), size):
         parts = np.arange(size) * n_parts // size
-        factors, count = _shrunken_ratios(values, means * table[bins], parts[bins], n_parts)
+        # Neighbouring rows are not independent, so a run of them in one part counts once.
+        runs = np.flatnonzero(np.diff(parts[bins], prepend=-1))
+        sums = np.add.reduceat([values, means * table[bins]], runs, axis=1)
+        factors, count = _shrunken_ratios(sums[0], sums[1], parts[bins[runs]], n_parts)
         table, n_params = table * factors[parts], n_params + count
     return table, n_params
 
@@ -116,10 +120,11 @@ def _shrunken_ratios(values: Floats, means: Floats, bins: Ints, size: int) -> tu
     at zero for times that are closed.
     """
     informative = means > 1e-3 * means.mean()
+    informative &= np.bincount(bins, informative)[bins] > 1
     values, means, bins = values[informative], means[informative], bins[informative]
     observed, expected = np.bincount(bins, values, size), np.bincount(bins, means, size)
-    n_bins = np.count_nonzero(expected)
-    if n_bins < 2 or values.size <= n_bins or not observed.any():
+    n_bins = int(np.count_nonzero(expected))
+    if n_bins < 2 or not observed.any():
         return np.ones(size), 0.0
     overall = observed.sum() / expected.sum()
     means, expected = overall * means, overall * expected
@@ -149,7 +154,7 @@ def _regression(values: Floats, means: Floats, exog: Floats, coef: Floats) -> tu
     without *= values.sum() / without.sum(axis=0)
     centred = exog - (without * exog).sum(axis=0) / values.sum()
     information = np.maximum((without * centred**2).sum(axis=0), 1e-300)
-    dispersion = _dispersion(values, means, means, np.count_nonzero(coef) + 1)
+    dispersion = _dispersion(values, means, means, int(np.count_nonzero(coef)) + 1)
     prior_var = (values @ centred / information) ** 2 - _THRESHOLD * dispersion / information
     kept = (prior_var > 0) & (information > 1e-12 * values.sum() * (exog**2).max(axis=0))
     if not kept.any():

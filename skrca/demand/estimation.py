@@ -27,7 +27,7 @@ from skrca.utils.arrays import Bools, Floats
 #: Each parameter's beta prior, as the powers of u and 1 - u: see demand.hpp. They are worth a few
 #: rows. They give a series with one sale or none a fit, and keep a weight from being exactly 0.
 _PRIORS = {
-    "chance.mean": (0.0, 0.0),
+    "chance.mean": (0.0, 1.0),
     "chance.weight": (0.5, 2.0),
     "chance.damping": (2.0, 0.0),
     "size.mean": (0.5, 0.5),
@@ -162,7 +162,8 @@ class DemandLikelihood(Likelihood):
         cycles = tuple(Cycle.of(period, rows) for period in periods)
         bins = season_bins(cycles, 0, values.size, rows.times)
 
-        found, constants = [], {}
+        found = []
+        constants: dict[str, float] = {}
         sizes = np.where(values > 0, values - self._is_count, np.nan)
         for part, observed in (("chance", np.sign(values)), ("size", sizes)):
             names, given = [f"{part}.{x}" for x in terms], np.zeros(used.size)
@@ -207,7 +208,7 @@ class DemandLikelihood(Likelihood):
         """With the fitted effects."""
         values = [params[name] for name in _PRIORS]
         levels = Level(*values[:3]), Level(*values[3:6])
-        return DemandProcess(self._distribution, *levels, *values[6:], self._factors)
+        return DemandProcess(self._distribution, *levels, values[6], values[7], self._factors)
 
 
 def _periods(seasons: tuple[float, ...] | str, data: Data) -> tuple[float, ...]:
