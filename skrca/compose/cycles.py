@@ -10,19 +10,24 @@ from skrca.utils.saving import Saved
 
 _YEAR = 365.2425
 _DAY = 86_400_000  # milliseconds
+#: So many open days at each end of a month are counted from that end.
+_END_DAYS = 3
+#: The days that daily rows must span for a month to be among their periods.
+_FEWEST_DAYS = 180
 
 
 @dataclass(frozen=True, eq=False)
 class Cycle(Saved, saved_as="cycle"):
     """A period, and the stretch of the calendar that it stands for."""
 
-    #: "day", "week", "year", or "rows" if the period is none of those.
+    #: "day", "week", "month", "year", or "rows" if the period is none of those.
     kind: str
     #: The positions in a cycle. Rows are about one position apart, or less in a year.
     length: float
     #: The rows in a cycle, on average.
     n_rows: float
     #: For a day or a week, the times in it at which there are rows, in milliseconds.
+    #: A month has those of the week.
     slots: Ints | None = None
 
     @classmethod
@@ -30,7 +35,8 @@ class Cycle(Saved, saved_as="cycle"):
         """Read a period in steps against the series' dates.
 
         A series that closes may count either its open steps or all of them: on trading days a
-        week is 5 or 7, and a year is 250 to 261, or 365.
+        week is 5 or 7, and a year is 250 to 261, or 365. A month of daily rows is not a whole
+        number: about 30.4, or on trading days 21.7 too.
         """
         if data.times is None or not data.dated or data.times.size < 3:
             return cls("rows", period, period)
@@ -47,6 +53,12 @@ class Cycle(Saved, saved_as="cycle"):
                     return cls(kind, slots.size, slots.size, slots)
                 open_in_year = slots.size * _YEAR / days
         in_year = _YEAR * per_day
+        if (
+            step == 1
+            and period % 1
+            and min(abs(12 * period - n) for n in (_YEAR, open_in_year)) < 2
+        ):
+            return cls("month", 31, in_year / 12, slots)
         is_year = abs(period - _YEAR / step) < max(0.8, 1e-3 * period)
         if open_in_year < 0.9 * _YEAR / step:
             is_year |= 0.95 * open_in_year <= period <= 1.005 * open_in_year
@@ -54,12 +66,19 @@ class Cycle(Saved, saved_as="cycle"):
             return cls("year", 365 if step <= 1 else _YEAR / step, in_year)
         return cls("rows", period, period)
 
+    @property
+    def resolution(self) -> float:
+        """The number of positions that the rows tell apart."""
+        return self.length if self.kind == "month" else min(self.length, self.n_rows)
+
     def positions(self, rows: Ints, times: Floats | None) -> Floats:
         """The position, from 0 to ``length``, of rows with these numbers and times."""
         if self.kind == "rows":
             return rows.astype(np.float64) % self.length
         assert times is not None
         if self.slots is not None:
+            if self.kind == "month":
+                return _days_of_month(times, self.slots)
             span = _DAY if self.kind == "day" else 7 * _DAY
             since = (_milliseconds(times) - self.slots[0]) % span
             edges = np.append(self.slots - self.slots[0], span)
@@ -77,7 +96,10 @@ class Cycle(Saved, saved_as="cycle"):
 
 
 def calendar_periods(times: Floats) -> tuple[float, ...]:
-    """The rows in a day, a week and a year of some dates, where there are two or more."""
+    """The rows in a day, a week, a month and a year of some dates, where there are two or more.
+
+    Only daily rows have a month.
+    """
     if times.size < 3:
         return ()
     clock = _milliseconds(times)
@@ -91,7 +113,21 @@ def calendar_periods(times: Floats) -> tuple[float, ...]:
         if 2 <= (size := _slots(clock, days).size) <= days / step + 0.5 and size not in periods:
             periods.append(size)
             year = size * 365.25 / days
+    if step == 1 and times[-1] - times[0] >= _FEWEST_DAYS:
+        return (*map(float, periods), year / 12, year)
     return (*map(float, periods), year)
+
+
+def _days_of_month(times: Floats, week_slots: Ints) -> Floats:
+    """Days of the month from 0. The first open day is always 0, and the last always 30."""
+    days = np.floor(times).astype("datetime64[D]")
+    months = days.astype("datetime64[M]")
+    first, following = (month.astype("datetime64[D]") for month in (months, months + 1))
+    is_open = np.isin(np.arange(7), (week_slots // _DAY + 3) % 7).tolist()  # from Monday
+    before = np.busday_count(first, days, is_open)
+    after = np.busday_count(days + 1, following, is_open)
+    cases = [after < _END_DAYS, before < _END_DAYS]
+    return np.select(cases, [30 - after, before], (days - first).astype(int)).astype(np.float64)
 
 
 def _slots(clock: Ints, days: int) -> Ints:

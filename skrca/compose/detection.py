@@ -17,7 +17,12 @@ _MOST_PARTS = 53
 _FEWEST_CYCLES = 1.9
 #: Without dates, these periods need less evidence than the others.
 _USUAL = 4, 5, 7, 12, 24, 48, 52, 168, 365
-_LONGEST_UNDATED = 400
+_LONGEST_SEARCHED = 400
+_MONTH_LEVEL = 1e-4
+#: What a whole number must gain over the year of the dates, in twice the log-likelihood.
+_YEAR_MARGIN = 30
+#: A dated series with fewer rows is searched only if it has a large autocorrelation.
+_SCREENED_ROWS = 200
 #: Only the latest rows are used, beyond this many.
 _MOST_ROWS = 5_000
 
@@ -27,8 +32,8 @@ def find_periods(
 ) -> tuple[float, ...]:
     """The periods that are significant at ``level``, each given the shorter ones, ascending.
 
-    By default the candidates are the day, week and year of the dates. Without dates they come
-    from a search of the whole numbers, and the level allows for that search.
+    By default the candidates are the periods of the dates, if any, and those from a search of the
+    whole numbers. The level allows for that search.
     """
     values = data.values
     seen = values[~np.isnan(values)]
@@ -37,25 +42,60 @@ def find_periods(
     if np.mean(seen == np.median(seen)) > 0.5:  # a few coincidences would pass for a season
         level /= 100
     values = (values - seen.mean()) / np.ptp(seen)
-    if candidates is None and data.dated and data.times is not None:
-        candidates = calendar_periods(data.times)
-    levels: dict[float, float]
-    if candidates is None:
-        levels = {
+    if candidates is not None:
+        return tuple(_significant(data, values, dict.fromkeys(sorted(candidates), level))[0])
+    if not data.dated or data.times is None:
+        levels: dict[float, float] = {
             m: level / (len(_USUAL) if m in _USUAL else 1e3 * m) for m in _likely_periods(values)
         }
-    else:
-        levels = dict.fromkeys(sorted(candidates), level)
-    found = []
-    for period, period_level in levels.items():
+        return tuple(_significant(data, values, levels)[0])
+
+    # Rows can follow a whole number that is near a month or a year, so the search comes before
+    # those, with them as its rivals. It is made again if they take something from the series.
+    calendar = calendar_periods(data.times)
+    uneven = [period for period in calendar if period % 1]
+    found, values = _significant(data, values, {m: level for m in calendar if m not in uneven})
+    rivals = [Cycle.of(period, data) for period in uneven]
+    others, values = _other_periods(data, values, level, found, rivals)
+    longer, values = _significant(data, values, dict.fromkeys(uneven, level))
+    if longer and not others:
+        others, _ = _other_periods(data, values, level, found + longer, [])
+    return tuple(sorted({*found, *others, *longer}))
+
+
+def _significant(
+    data: Data, values: Floats, levels: dict[float, float]
+) -> tuple[list[float], Floats]:
+    """Test periods in turn, each at its level. Returns those found, and the values without them."""
+    found, n_seen = [], np.count_nonzero(~np.isnan(values))
+    for period, level in levels.items():
         cycle = Cycle.of(period, data)
-        if seen.size < _FEWEST_CYCLES * cycle.n_rows:
+        if n_seen < _FEWEST_CYCLES * cycle.n_rows:
             continue
-        positions = cycle.positions(np.arange(values.size), data.times)
-        if _p_value(values, cycle, positions) < period_level:
+        positions, tested = cycle.positions(np.arange(values.size), data.times), values
+        if cycle.kind == "month":  # it is rare, and a yearly holiday is not evidence of it
+            tested, level = _winsorised(values, cycle.n_rows), min(level, _MONTH_LEVEL)
+        if _p_value(tested, cycle, positions) < level:
             found.append(float(period))
             values = values - _means(detrended(values, cycle.n_rows), cycle.bins(positions))
-    return tuple(found)
+    return found, values
+
+
+def _other_periods(
+    data: Data, values: Floats, level: float, found: list[float], rivals: list[Cycle]
+) -> tuple[list[float], Floats]:
+    """As `_significant`, for the whole numbers that are not periods of the dates."""
+    rows = np.arange(values.size)
+    bins = [cycle.bins(cycle.positions(rows, data.times)) for cycle in rivals]
+    likely = [m for m in _likely_periods(values, bins) if Cycle.of(m, data).kind == "rows"]
+    return _significant(data, values, {m: level / (1e3 * m) for m in likely if m not in found})
+
+
+def _winsorised(values: Floats, window: float) -> Floats:
+    """The values, with their distances from a moving average limited."""
+    errors = detrended(values, window)
+    limit = 2 * np.nanquantile(np.abs(errors), 0.9)
+    return values - errors + errors.clip(-limit, limit)
 
 
 def _means(values: Floats, bins: Ints) -> Floats:
@@ -70,7 +110,7 @@ def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
 
     The first, the first three and all of the harmonics are tried, with Bonferroni's correction.
     """
-    phases, n_parts = positions / cycle.length, min(cycle.length, cycle.n_rows)
+    phases, n_parts = positions / cycle.length, cycle.resolution
     if n_parts > _MOST_PARTS:  # parts of equal length, if the cycle divides
         n_parts = min(range(28, _MOST_PARTS), key=lambda n: (cycle.length % n, -n))
         parts, seen = np.floor(phases * n_parts + 1e-9), ~np.isnan(values)
@@ -118,39 +158,61 @@ def _residuals(targets: Floats, regressors: Floats) -> Floats:
     return targets - regressors @ np.linalg.lstsq(regressors, targets, rcond=1e-9)[0]
 
 
-def _likely_periods(values: Floats) -> list[int]:
-    """The whole period whose means best explain the changes, and its day or week, ascending."""
+def _likely_periods(
+    values: Floats, rivals: list[Ints] | None = None, rough: int | None = None
+) -> list[int]:
+    """The whole period whose means best explain the changes, and its day or week, ascending.
+
+    For a dated series, ``rivals`` has the rows' bins in the cycles that the period must beat.
+    A long season passes for autocorrelation, and filtering that out blurs its period. So the
+    search is repeated with the autocorrelation that is left by the ``rough`` period.
+    """
     values = values[-_MOST_ROWS:]
-    longest = min(values.size // 3, _LONGEST_UNDATED)
+    longest = min(values.size // 3, _LONGEST_SEARCHED)
     if np.count_nonzero(~np.isnan(values)) < 8:
         return []
-    errors = detrended(values, longest)
-    errors = errors[1:] - lag_one(errors) * errors[:-1]
+    errors = detrended(values, rough or longest)
+    noise = errors - _means(errors, np.arange(errors.size) % rough) if rough else errors
+    errors = errors[1:] - lag_one(noise) * errors[:-1]
     rows = np.flatnonzero(~np.isnan(errors))
     if not rows.size or not np.ptp(errors[rows]):
         return []
     errors = np.nan_to_num((errors - errors[rows].mean()) / errors[rows].std())
+    if rivals is not None and rows.size < _SCREENED_ROWS:
+        products = np.correlate(errors, errors, "full")[errors.size + 1 :]
+        if products.max(initial=0) < 3 * math.sqrt(rows.size):
+            return []
     periodogram = np.abs(np.fft.rfft(errors)) ** 2
+
+    def gain(bins: Ints, n_bins: int, least_power: float) -> float:
+        """Twice the gain in log-likelihood less a penalty, for a free shape or a smooth one."""
+        counts, sums = (np.bincount(bins, weights, n_bins) for weights in (None, errors[rows]))
+        fits = [(np.sum(sums**2 / np.maximum(counts, 1)), 4 * n_bins)]
+        if least_power < math.inf:
+            powers = np.abs(np.fft.rfft(sums)[1:]) ** 2
+            if powers[0] > least_power:
+                fits += [(2 * powers[:n].sum() / rows.size, 20 + 8 * n) for n in (1, 3, 10, 25)]
+        return max(
+            -rows.size * math.log(max(1 - explained / rows.size, 1e-9)) - cost
+            for explained, cost in fits
+        )
 
     @cache
     def score(period: int) -> float:
-        """Twice the gain in log-likelihood less a penalty, for a free shape or a smooth one."""
-        counts, sums = (
-            np.bincount(rows % period, weights, period) for weights in (None, errors[rows])
-        )
-        fits = [(np.sum(sums**2 / np.maximum(counts, 1)), 4 * period)]
-        if period > _MOST_PARTS:
-            powers = np.abs(np.fft.rfft(sums)[1:]) ** 2
+        least_power = math.inf
+        if period > _MOST_PARTS:  # an irregular cycle has a broad peak
             nearby = periodogram[round(errors.size / period) + np.array([-3, -2, 2, 3])]
-            if powers[0] > 20 * nearby.mean():  # an irregular cycle has a broad peak
-                fits += [(2 * powers[:n].sum() / rows.size, 20 + 8 * n) for n in (1, 3, 10, 25)]
-        gains = [
-            -rows.size * math.log(max(1 - explained / rows.size, 1e-9)) - cost
-            for explained, cost in fits
-        ]
-        return max(gains) + 6 * (period in _USUAL)
+            least_power = 20 * nearby.mean()
+        return gain(rows % period, period, least_power) + 6 * (period in _USUAL)
 
     best = max(range(2, longest + 1), key=score)
+    if rough is None and best > _MOST_PARTS and score(best) > 0:
+        return _likely_periods(values, rivals, best)
+    for bins in rivals or ():
+        n_bins = bins.max() + 1
+        margin = _YEAR_MARGIN if n_bins > 31 else 0
+        if gain(bins[-errors.size :][rows], n_bins, 0) + margin > score(best):
+            return []
     days = [best // n for n in (7, 5) if best % n == 0 and best >= 8 * n and score(best // n) > 0]
     if days:
         return [max(days, key=score), best]

@@ -30,11 +30,13 @@ class TransformedEstimate(Estimate, saved_as="transformed estimate"):
     seasons: Seasons
     #: The factor by which forecasts are widened for the error of the estimated seasons.
     stretch: float = 1.0
+    #: See `Transform.unbiased`.
+    factor: float = 1.0
 
     @property
     def transform(self) -> Transform:
         """The power and the seasons."""
-        return Transform(self.box_cox, self.seasons)
+        return Transform(self.box_cox, self.seasons, self.factor)
 
     def why_unconverged(self) -> str:
         """The inner model's reason."""
@@ -90,7 +92,8 @@ class Transformed(Wrapper):
             earlier = as_transformed(warm).inner
         adjusted = transform.apply(data, keeps_times=self.inner.follows_calendar)
         inner = self.inner.fit(adjusted, earlier)
-        rows = _likelihood_rows(Model(self.inner, inner, adjusted))
+        model = Model(self.inner, inner, adjusted)
+        rows = _likelihood_rows(model)
         chose_power = self.power == "auto" and box_cox.power is not None
         n_rows, n_seasonal = (
             int(np.count_nonzero(~np.isnan(data.values))),
@@ -98,6 +101,9 @@ class Transformed(Wrapper):
         )
         # As in a regression, the residuals are too small and a forecast has the seasons' error too.
         stretch = math.sqrt((n_rows + n_seasonal) / max(n_rows - n_seasonal, 1))
+        stretch = stretch if self.options.parameter_uncertainty else 1.0
+        if (data.values == 0).any():
+            transform = transform.unbiased(_stretched(model.process, stretch), data, self.layout)
         return TransformedEstimate(
             inner.process,
             inner.params,
@@ -110,7 +116,8 @@ class Transformed(Wrapper):
             inner=inner,
             box_cox=box_cox,
             seasons=transform.seasons,
-            stretch=stretch if self.options.parameter_uncertainty else 1.0,
+            stretch=stretch,
+            factor=transform.factor,
         )
 
     def inner_estimate(self, estimate: Estimate) -> Estimate:
@@ -126,9 +133,7 @@ class Transformed(Wrapper):
     def wrap(self, estimate: Estimate, process: Process[Any, Any]) -> TransformedProcess:
         """A process of w, on the original scale."""
         fit = as_transformed(estimate)
-        return fit.transform.wrap(
-            Recentred(process, None, fit.stretch) if fit.stretch > 1 else process
-        )
+        return fit.transform.wrap(_stretched(process, fit.stretch))
 
     def describe(self, estimate: Estimate) -> Description:
         """The power and each season, and then the inner model's own description."""
@@ -142,6 +147,8 @@ class Transformed(Wrapper):
             facts["Box-Cox power"] = (
                 "none: the series is constant, mostly zero or has negative values"
             )
+        if fit.factor != 1:
+            facts["Factor for zeros"] = f"{fit.factor:.3g}"
         facts |= {f"Season {part.period:g}": _in_words(part) for part in fit.seasons.parts}
         nested = {f"Inner {k}" if k in facts else k: text for k, text in inner.facts.items()}
         return replace(inner, facts=facts | nested)
@@ -150,6 +157,10 @@ class Transformed(Wrapper):
         if isinstance(self.power, str):
             return BoxCox.relative(choose_power(values, (*self.seasons, self.layout.sp)), values)
         return BoxCox.plain(self.power, values)
+
+
+def _stretched(process: Process[Any, Any], stretch: float) -> Process[Any, Any]:
+    return Recentred(process, None, stretch) if stretch > 1 else process
 
 
 def _likelihood_rows(model: Model) -> Ints:

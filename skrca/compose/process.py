@@ -35,7 +35,7 @@ class _Adjusted(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TransformedProcess(Process[TransformedState, None]):
-    """``y = box_cox.inverse(seasons + w)``, where the inner process describes w.
+    """``y = factor * box_cox.inverse(seasons + w)``, where the inner process describes w.
 
     Forecasts hold each season at its latest shape.
     """
@@ -43,6 +43,8 @@ class TransformedProcess(Process[TransformedState, None]):
     inner: Process[Any, Any]
     box_cox: BoxCox
     seasons: Seasons
+    #: It applies to forecasts, and not to the rows that are taken in: see `Transform.unbiased`.
+    factor: float = 1.0
 
     forecasts_from_paths = is_shiftable = False
 
@@ -63,7 +65,7 @@ class TransformedProcess(Process[TransformedState, None]):
         rows, offsets, seasons = self._adjusted(state, rows)
         inner, marginals, counted = self.inner.filter(state.inner, rows)
         after = state._replace(inner=inner, seasons=seasons)
-        return Filtered(after, transformed(marginals, self.box_cox, offsets), counted)
+        return Filtered(after, transformed(marginals, self._back, offsets), counted)
 
     def advance(self, state: TransformedState, rows: Data) -> TransformedState:
         rows, _, seasons = self._adjusted(state, rows)
@@ -77,7 +79,7 @@ class TransformedProcess(Process[TransformedState, None]):
     ) -> Marginals:
         future, offsets, _ = self._adjusted(state, future)
         inner = self.inner.forecast(state.inner, future, steps, simulation)
-        return transformed(inner, self.box_cox, offsets[steps - 1])
+        return transformed(inner, self._back, offsets[steps - 1])
 
     def moments(
         self, state: TransformedState, future: Data, steps: Ints, simulation: Simulation
@@ -108,7 +110,7 @@ class TransformedProcess(Process[TransformedState, None]):
     ) -> Floats:
         future, offsets, _ = self._adjusted(state, future)
         values = self.inner.sample(state.inner, future, n_paths, rng)
-        return self.box_cox.inverse(values + offsets[:, None])
+        return self._back.inverse(values + offsets[:, None])
 
     def hidden_chain(self, state: TransformedState, rows: Data) -> HiddenChain | None:
         return self.inner.hidden_chain(state.inner, self._adjusted(state, rows).rows)
@@ -118,6 +120,11 @@ class TransformedProcess(Process[TransformedState, None]):
 
     def exog_fitted(self, state: TransformedState, rows: Data) -> Bools:
         return self.inner.exog_fitted(state.inner, self._adjusted(state, rows).rows)
+
+    @lazy
+    def _back(self) -> BoxCox:
+        """The transform whose inverse includes the factor."""
+        return replace(self.box_cox, scale=self.factor * self.box_cox.scale)
 
     def _powered(self, rows: Data) -> Data:
         """A value that has no transform is missing."""

@@ -9,7 +9,7 @@ import numpy as np
 
 from skrca.compose.cycles import Cycle
 from skrca.compose.drift import Departures, Drift, fit_drift
-from skrca.compose.shapes import detrended, evaluate, fit_shapes
+from skrca.compose.shapes import detrended, evaluate, fit_exog, fit_shapes
 from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats
 from skrca.utils.saving import Saved
@@ -105,7 +105,7 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
     data, positions = data.rows(inside), [at[inside] for at in positions]
     window = cycles[-1].n_rows
 
-    exog_coef = _exog_coef(_without_outliers(data.values, window), data.exog, cycles, positions)
+    exog_coef = fit_exog(_without_outliers(data.values, window), data.exog, cycles, positions)
     values = _less_exog(data.values, data.exog, exog_coef)
     cleaned = _without_outliers(values, window)
     shapes, total = fit_shapes(cleaned, cycles, positions)
@@ -145,31 +145,3 @@ def _without_outliers(values: Floats, window: float) -> Floats:
     limit = 8 * np.quantile(changes, 0.9, method="lower") if changes.size else 0.0
     excess = np.maximum(values - np.fmax(before, after), np.fmin(before, after) - values)
     return np.where(excess > limit, np.nan, values) if limit else values
-
-
-def _exog_coef(
-    values: Floats, exog: Floats, cycles: list[Cycle], positions: list[Floats]
-) -> Floats | None:
-    """Regress y on X once both have lost their seasons and trend, as Frisch and Waugh (1933) do.
-
-    A column that is itself a season or a trend has no effect that could be told from them.
-    """
-    complete = ~np.isnan(values + exog.sum(axis=1))
-    if not exog.size or complete.sum() < max(values.size / 2, 2 * exog.shape[1] + 6):
-        return None
-    columns, window = np.where(complete, np.vstack([values, exog.T]), np.nan), cycles[-1].n_rows
-    errors = np.array(
-        [
-            detrended(column - fit_shapes(column, cycles, positions, shrink=False)[1], window)[
-                complete
-            ]
-            for column in columns
-        ]
-    )
-    sizes, coef = errors[1:].std(axis=1), np.zeros(exog.shape[1])
-    used = sizes > 0.02 * exog[complete].std(axis=0) + 1e-12 * np.abs(exog[complete]).max(axis=0)
-    if not used.any():
-        return None
-    scaled = errors[1:][used].T / sizes[used]
-    coef[used] = np.linalg.lstsq(scaled, errors[0], rcond=1e-6)[0] / sizes[used]
-    return coef

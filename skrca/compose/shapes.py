@@ -20,6 +20,10 @@ MAX_HARMONICS = 500
 _END_WEIGHT = 0.25
 #: The points in the table of a shape for each position, if rows fall between positions.
 _OVERSAMPLING = 16
+#: A smooth season has this many harmonics.
+_SMOOTH = 6
+#: The effects of X and the shrinkage are estimated in turn, this many times.
+_N_ROUNDS = 4
 
 
 class Shape(NamedTuple):
@@ -56,45 +60,108 @@ def detrended(values: Floats, window: float) -> Floats:
 
 
 def fit_shapes(
-    values: Floats, cycles: Sequence[Cycle], positions: Sequence[Floats], *, shrink: bool = True
+    values: Floats, cycles: Sequence[Cycle], positions: Sequence[Floats]
 ) -> tuple[list[Shape], Floats]:
-    """Fit the shapes of cycles in ascending order by backfitting. Also returns their sum."""
-    seen, window = ~np.isnan(values), cycles[-1].n_rows
-    weights, n_ends = seen.astype(np.float64), int(window / 2)
-    weights[:n_ends] *= _END_WEIGHT
-    weights[-n_ends:] *= _END_WEIGHT
-    fits = [
-        _Harmonics.of(cycle, at, weights, cycles[:index])
-        for index, (cycle, at) in enumerate(zip(cycles, positions, strict=True))
-    ]
-    coefs = [np.zeros(fit.kept.size, dtype=np.complex128) for fit in fits]
-    total, size = np.zeros(values.size), 0.0
-    for _ in range(12):
-        errors, before = np.nan_to_num(detrended(values - total, window)), total
-        for fit, coef in zip(fits, coefs, strict=True):
-            step = fit.analyse(errors)
-            change = evaluate(fit.table(step), fit.cycle, fit.positions)
-            coef += step
-            errors, total = errors - change, total + change
-        size = float(errors[seen].std())
-        if (total - before)[seen].std() <= 0.02 * size:
-            break
-    if not shrink:
-        return [], total
-
-    n_effective = weights.sum() ** 2 / (weights @ weights)
-    spare = max(1 - sum(2 * fit.kept.sum() for fit in fits) / seen.sum(), 0.2)
-    spectrum, shapes = _Spectrum.of(np.where(seen, errors, np.nan)), []
-    for fit, coef in zip(fits, coefs, strict=True):
-        noise = spectrum.near(np.arange(coef.size) / fit.cycle.n_rows, 1 / fit.cycle.n_rows)
-        noise = np.maximum(noise / (spare * n_effective), 1e-24 * np.abs(coef).max() ** 2 + 1e-300)
-        ratios, gains = np.abs(coef) ** 2 / noise, np.zeros(coef.size)
-        gains[fit.kept] = _gains(ratios[fit.kept])
+    """Fit the shapes of cycles in ascending order. Also returns their sum."""
+    fits, shapes = _harmonics(~np.isnan(values), cycles, positions), []
+    coefs, errors = _backfit(values, fits)
+    for fit, coef, (gains, _) in zip(fits, coefs, _shrinkage(fits, coefs, errors), strict=True):
         counts = np.where(2 * np.arange(coef.size) == fit.cycle.length, 1, 2)
         shapes.append(Shape(fit.table(gains * coef), float(counts @ gains)))
     triples = zip(shapes, cycles, positions, strict=True)
     effects = [evaluate(shape.table, cycle, at) for shape, cycle, at in triples]
     return shapes, np.sum(effects, axis=0)
+
+
+def fit_exog(
+    values: Floats, exog: Floats, cycles: Sequence[Cycle], positions: Sequence[Floats]
+) -> Floats | None:
+    """The effects of X by generalised least squares, with the harmonics as random effects.
+
+    The evidence is of two kinds: how y and X depart from their seasons, and their harmonics. A
+    harmonic counts as far as shrinkage leaves it out of the shape. So a holiday on a fixed date is
+    told from a smooth season. A column that is itself a trend or a smooth season gets no effect.
+    """
+    complete = ~np.isnan(values + exog.sum(axis=1))
+    if not exog.size or complete.sum() < max(values.size / 2, 2 * exog.shape[1] + 6):
+        return None
+    columns = np.vstack([values, exog.T])[:, complete]
+    scales = columns.std(axis=1) + 1e-10 * np.abs(columns).max(axis=1) + 1e-300
+    columns = np.where(complete, np.vstack([values, exog.T]), np.nan) / scales[:, None]
+    fits = _harmonics(complete, cycles, positions)
+    each = [_backfit(column, fits) for column in columns]
+    errors = np.array([found for _, found in each])
+    amplitudes = [np.array([coefs[index] for coefs, _ in each]) for index in range(len(fits))]
+
+    # At first the noise is white, and the shapes have only their lowest harmonics.
+    weights = [2.0 * (np.arange(fit.kept.size) > _SMOOTH) for fit in fits]
+    table = _evidence(errors[:, complete] / math.sqrt(complete.sum()), amplitudes, weights)
+    used = np.linalg.norm(table[:, 1:], axis=0) > 0.02
+    if not used.any():
+        return None
+    coef = np.zeros(exog.shape[1])
+    for _ in range(_N_ROUNDS):
+        coef[used] = np.linalg.lstsq(table[:, 1:][:, used], table[:, 0], rcond=1e-6)[0]
+        contrast = np.append(1.0, -coef)
+        rest = contrast @ errors
+        white = errors[:, 1:] - lag_one(rest) * errors[:, :-1]
+        white = white[:, complete[1:] & complete[:-1]]
+        if white.shape[1] < complete.sum() / 2 or (sd := (contrast @ white).std()) < 1e-9:
+            break
+        shrinkage = _shrinkage(fits, [contrast @ part for part in amplitudes], rest)
+        weights = [2 * (1 - gains) / noise for gains, noise in shrinkage]
+        table = _evidence(white / sd, amplitudes, weights)
+    return coef * scales[0] / scales[1:]
+
+
+def _evidence(errors: Floats, amplitudes: list[np.ndarray], weights: list[np.ndarray]) -> Floats:
+    """The rows of a regression, from each column's errors and its weighted harmonics."""
+    weighted = np.hstack(amplitudes) * np.sqrt(np.concatenate(weights))
+    return np.hstack([errors, weighted.real, weighted.imag]).T
+
+
+def _harmonics(
+    seen: Bools, cycles: Sequence[Cycle], positions: Sequence[Floats]
+) -> list["_Harmonics"]:
+    weights, n_ends = seen.astype(np.float64), int(cycles[-1].n_rows / 2)
+    weights[:n_ends] *= _END_WEIGHT
+    weights[-n_ends:] *= _END_WEIGHT
+    return [
+        _Harmonics.of(cycle, at, weights, cycles[:index])
+        for index, (cycle, at) in enumerate(zip(cycles, positions, strict=True))
+    ]
+
+
+def _backfit(values: Floats, fits: list["_Harmonics"]) -> tuple[list[np.ndarray], Floats]:
+    """Each cycle's amplitudes before shrinkage, and what they and the trend leave."""
+    seen, total = ~np.isnan(values), np.zeros(values.size)
+    coefs = [np.zeros(fit.kept.size, dtype=np.complex128) for fit in fits]
+    for _ in range(12):
+        errors, before = np.nan_to_num(detrended(values - total, fits[-1].cycle.n_rows)), total
+        for fit, coef in zip(fits, coefs, strict=True):
+            step = fit.analyse(errors)
+            change = evaluate(fit.table(step), fit.cycle, fit.positions)
+            coef += step
+            errors, total = errors - change, total + change
+        if (total - before)[seen].std() <= 0.02 * errors[seen].std():
+            break
+    return coefs, np.where(seen, errors, np.nan)
+
+
+def _shrinkage(
+    fits: list["_Harmonics"], coefs: list[np.ndarray], errors: Floats
+) -> list[tuple[Floats, Floats]]:
+    """For each cycle, the share to keep of each amplitude, and the variance of its error."""
+    weights, spectrum, found = fits[0].weights, _Spectrum.of(errors), []
+    n_effective = weights.sum() ** 2 / (weights @ weights)
+    spare = max(1 - sum(2 * fit.kept.sum() for fit in fits) / np.count_nonzero(weights), 0.2)
+    for fit, coef in zip(fits, coefs, strict=True):
+        noise = spectrum.near(np.arange(coef.size) / fit.cycle.n_rows, 1 / fit.cycle.n_rows)
+        noise = np.maximum(noise / (spare * n_effective), 1e-24 * np.abs(coef).max() ** 2 + 1e-300)
+        ratios, gains = np.abs(coef) ** 2 / noise, np.zeros(coef.size)
+        gains[fit.kept] = _gains(ratios[fit.kept])
+        found.append((gains, noise))
+    return found
 
 
 def _gains(ratios: Floats) -> Floats:
@@ -134,7 +201,7 @@ class _Harmonics:
         aligned = cycle.length % 1 == 0 and not (positions % 1).any()
         n_bins = int(cycle.length) if aligned else 2 * math.ceil(cycle.length)
         bins = np.rint(positions * (n_bins / cycle.length)).astype(np.int64) % n_bins
-        orders = np.arange(min(int(min(cycle.length, cycle.n_rows) / 2), MAX_HARMONICS) + 1)
+        orders = np.arange(min(int(cycle.resolution / 2), MAX_HARMONICS) + 1)
         kept = orders > 0
         for other in shorter:
             ratio = cycle.n_rows / other.n_rows

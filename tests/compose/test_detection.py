@@ -35,8 +35,8 @@ def series(values, times):
         ("30min", (48, 336, 17532)),
         ("h", (24, 168, 8766)),
         ("bh", (8, 40, 2087.1)),
-        ("D", (7, 365.25)),
-        ("B", (5, 260.9)),
+        ("D", (7, 30.44, 365.25)),
+        ("B", (5, 21.74, 260.9)),
         ("W", (52.18,)),
         ("MS", (12,)),
         ("QE", (4,)),
@@ -66,6 +66,9 @@ def test_a_season_is_seldom_invented(kind, n, freq):
         ("D", (7,)),
         ("D", (365.25,)),
         ("D", (7, 365.25)),
+        ("h", (15,)),
+        ("W", (13,)),
+        ("D", (7, 17)),
         (None, (17,)),
         (None, (120,)),
         (None, (24, 168)),
@@ -97,3 +100,22 @@ def test_exact_patterns(freq):
 def test_given_candidates_are_tested():
     values = np.resize([1.0, 5, 2], 60) + np.random.default_rng(0).normal(size=60)
     assert find_periods(Data.of(values), [50, 7, 3]) == (3,)
+
+
+@pytest.mark.parametrize(
+    ("n", "freq", "period"),
+    [(600, "min", 15), (1200, "min", 360), (1500, "D", 360), (400, "D", 30), (96, "MS", 5)],
+)
+def test_a_peak_that_does_not_follow_the_calendar(n, freq, period):
+    peaks = np.arange(n) % period < max(period / 20, 1)
+    values = 8 * peaks + np.random.default_rng(0).normal(size=n)
+    assert find_periods(series(values, times_of(n, freq)))[-1] == period
+
+
+def test_a_monthly_day_is_found_and_a_yearly_holiday_is_no_month():
+    days, noise = pd.date_range("2001", periods=1100), np.random.default_rng(0).normal(size=1100)
+    for effect in (days.is_month_end, days.day == 15):
+        assert find_periods(series((5 * effect + noise)[:365], row_times(days[:365]))) == (30.4375,)
+    assert 30.4375 not in find_periods(
+        series(40 * (days.day_of_year == 9) + noise, row_times(days))
+    )

@@ -126,3 +126,31 @@ def test_a_seasonal_input_is_told_from_the_season():
     model.fit(truth[:200] + noise(200), X[:200])
     assert model.params_.filter(like="heat").item() == pytest.approx(2, abs=0.03)
     np.testing.assert_allclose(model.predict(range(1, 15), X[200:]), truth[200:], atol=0.1)
+
+
+@pytest.mark.parametrize(("freq", "period"), [("D", 30.4), ("B", 30.44), ("B", 21.7)])
+def test_a_month_keeps_its_first_and_last_open_days(freq, period):
+    days = pd.date_range("2022", "2024-07-01", freq=freq)
+    is_last = days.month[1:] != days.month[:-1]
+    truth = pd.Series(8.0 * is_last - 4 * np.r_[True, is_last[:-1]], days[:-1])
+    assert largest_error(truth, len(truth[:"2023"]), period) < 0.3
+
+
+@pytest.mark.parametrize("seasons", [365.25, (7, 365.25)])
+@pytest.mark.parametrize("order", [(0, 0, 0), (0, 1, 1)])
+def test_a_holiday_on_fixed_dates_stays_the_effect_of_x(seasons, order):
+    days = pd.date_range("2021", "2024-05-09")
+    X = pd.DataFrame({"closed": days.strftime("%m-%d").isin(["01-01", "05-01"]) * 1.0}, days)
+    X.loc["2024-05-01"], X.loc["2024-05-06"] = 0.0, 1.0
+    truth = 3 * np.sin(2 * np.pi * days.day_of_year / 365.25).to_numpy() - 5 * X["closed"]
+    model = TransformedForecaster(ARIMAForecaster(order), seasons=seasons)
+    model.fit((truth + noise(len(days)))[:-14], X)
+    np.testing.assert_allclose(model.predict(range(1, 15), X), truth[-14:], atol=0.2)
+
+
+@pytest.mark.parametrize("column", [np.arange(830) / 400, np.sin(np.arange(830) * np.pi / 50)])
+def test_a_column_that_is_a_trend_or_a_smooth_season_does_no_harm(column):
+    truth, X = 2 * column + np.cos(np.arange(830) * np.pi / 50), pd.DataFrame({"x": column})
+    model = TransformedForecaster(ARIMAForecaster((0, 0, 0)), seasons=100)
+    model.fit(pd.Series(truth[:800] + noise(800)), X)
+    np.testing.assert_allclose(model.predict(range(1, 31), X), truth[800:], atol=0.05)
