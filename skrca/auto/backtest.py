@@ -46,12 +46,14 @@ class Origins(NamedTuple):
         data, origin, n_seen, found = model.training, model.start, 0, []
         for start in self.starts.tolist():
             origin, n_seen = model.advance(origin, data.rows(slice(n_seen, start))), start
-            exog = data.exog[start : start + self.steps[-1] + 1]
-            found.append(moments_ahead(model, origin, exog, self.steps + 1))
+            ahead = data.rows(slice(start, start + self.steps[-1] + 1))
+            found.append(
+                moments_ahead(model, origin, Data.future(ahead.exog, ahead.times), self.steps + 1)
+            )
         means, variances = np.hstack(found)[:, self.scored, None]
         return NormalMixture(np.ones(means.shape), means, variances)
 
 
-def moments_ahead(model: Model, origin: Origin, exog: Floats, steps: Ints) -> tuple[Floats, Floats]:
+def moments_ahead(model: Model, origin: Origin, future: Data, steps: Ints) -> tuple[Floats, Floats]:
     """The means and variances at some steps; failing a formula, from a few paths."""
-    return Forecast(model, origin, steps, Data.future(exog), _SIMULATION).moments()
+    return Forecast(model, origin, steps, future, _SIMULATION).moments()

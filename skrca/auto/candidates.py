@@ -6,6 +6,7 @@ from typing import Any, Self
 
 from skrca.arima.estimation import ARIMA
 from skrca.base.family import Family
+from skrca.demand.estimation import Demand
 from skrca.mtd.estimation import MTD
 from skrca.parts.noise import NoiseKind
 from skrca.rca.estimation import RCA
@@ -27,6 +28,7 @@ FORECASTERS: dict[type[Family], str] = {
     VolatileARIMA: "SwitchingVolatilityForecaster",
     GARCH: "GARCHForecaster",
     MTD: "MTDForecaster",
+    Demand: "DemandForecaster",
 }
 FAMILIES = {family.name: family for family in FORECASTERS}
 

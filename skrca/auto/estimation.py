@@ -1,7 +1,5 @@
 """The automatic model as a family: it is estimated by a search, and forecasts with a pool."""
 
-from skrca.auto.trend import slope_variance
-import math
 from dataclasses import dataclass, replace
 from typing import Any, Literal
 
@@ -10,10 +8,11 @@ import numpy as np
 from skrca.arima.estimation import ARIMA
 from skrca.auto.candidates import FORECASTERS, Candidate
 from skrca.auto.events.detection import find_events
-from skrca.auto.events.record import Event, without
+from skrca.auto.events.record import without
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.findings import describe_findings, describe_pool
-from skrca.auto.pool import PooledModel, PoolEstimate, as_pool
+from skrca.auto.pool import PoolEstimate, as_pool
+from skrca.auto.pooling import pool_shortlist
 from skrca.auto.search.checks import (
     is_autocorrelated,
     is_nonlinear,
@@ -21,13 +20,17 @@ from skrca.auto.search.checks import (
     screen,
     volatility_clusters,
 )
-from skrca.auto.search.counts import are_small_counts, keep_one_kind
 from skrca.auto.search.differencing import likely_differences
-from skrca.auto.search.standard import arima, standard_candidates
+from skrca.auto.search.nonnegative import (
+    are_small_counts,
+    demand_candidate,
+    keep_one_kind,
+    looks_like_demand,
+)
+from skrca.auto.search.standard import standard_candidates
 from skrca.auto.search.stepwise import CRITERIA, Stepwise, bic
-from skrca.auto.search.trials import Comparison, trimmed
-from skrca.auto.uncertainty import find_variants, with_events
-from skrca.auto.weights import weigh
+from skrca.auto.search.trials import Comparison
+from skrca.auto.shortest import plain_estimate
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.family import Description, Family
@@ -35,6 +38,7 @@ from skrca.base.processes.process import Process
 from skrca.base.search_space import SearchSpace
 from skrca.compose.power import BoxCox
 from skrca.inputs.design import Data, Layout, require_terms
+from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Floats
 
 #: Unless they are asked for, the nonlinear families need this many rows and horizons.
@@ -45,6 +49,8 @@ _NONLINEAR_STEPS = 24
 _CLUSTER_ROWS = 250
 #: A shorter series gets only ARIMA, which loses no rows to lags.
 _FEWEST_ROWS = 30
+#: This many values cannot be searched.
+_TOO_FEW = 2
 #: Seasonal terms cost the square of the period for each row. These are the longest periods in a
 #: stepwise search: one that was found, and one that was given.
 _MAX_FOUND_SEASON, _MAX_SEASON = 12, 60
@@ -90,6 +96,8 @@ class Auto(Family):
             features = SeriesFeatures.of(data, self.periods, self.power, horizon)
         n_lost = self.layout.hold_back or self.layout.n_differenced
         n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
+        if 0 < n_supplied <= _TOO_FEW and not (self._is_directed or n_lost):
+            return plain_estimate(data, features.horizon, may_transform=self.power is not None)
         require_terms(n_supplied, n_lost, features.n_rows - n_lost, 2 + len(data.exog_names))
 
         comparison = Comparison(data, self.options.seed, earlier)
@@ -98,7 +106,20 @@ class Auto(Family):
         if self._chose_power(features) and whole.require(shortlist[0]).is_exact:
             features = replace(features, powers=(None, None))  # a power has no noise to steady
             comparison, shortlist = self._search(whole, features)
-        return self._pool(comparison, shortlist, features, events)
+        estimate = pool_shortlist(
+            comparison,
+            shortlist,
+            self._ranking(comparison),
+            features,
+            events,
+            is_uncertain=features.is_short and self.selection == "pool",
+            chose_power=self._chose_power(features),
+        )
+        if not self.finds_events:
+            return estimate
+        return replace(
+            estimate, outlier_limit=outlier_limit(comparison.whole.require(shortlist[0]))
+        )
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """The mixture of every model in the pool."""
@@ -110,15 +131,13 @@ class Auto(Family):
 
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """The covariance of the best model's estimates, with no allowance for the search."""
-        best = as_pool(estimate).pool[0]
-        series = trimmed(best.transform.apply(without(as_pool(estimate).events, data)))
-        return best.candidate.family.estimate_covariance(best.estimate, series)
+        family, best, series = as_pool(estimate).best_fit(data)
+        return family.estimate_covariance(best, series)
 
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """The intervals of the best model's estimates."""
-        best = as_pool(estimate).pool[0]
-        series = trimmed(best.transform.apply(without(as_pool(estimate).events, data)))
-        return best.candidate.family.conf_int(best.estimate, series, std_errors, alpha)
+        family, best, series = as_pool(estimate).best_fit(data)
+        return family.conf_int(best, series, std_errors, alpha)
 
     def describe(self, estimate: Estimate) -> Description:
         """The findings in words, the pool, and the description of the best model."""
@@ -182,7 +201,7 @@ class Auto(Family):
 
     def _standard(self, data: Data, features: SeriesFeatures) -> list[Candidate]:
         """The standard candidates and the count models that the settings allow."""
-        given, is_plain = self.layout, not (data.exog_names or self.layout.n_differenced)
+        given = self.layout
         most_lost = features.n_rows // 3 if given.hold_back is None else given.hold_back
 
         def is_allowed(model: Family) -> bool:
@@ -196,13 +215,16 @@ class Auto(Family):
             )
 
         found = [c for c in standard_candidates(features) if is_allowed(c.family)]
-        may_count = is_plain and self.power in ("auto", None)
-        if self.families or (may_count and are_small_counts(data.values)):
+        is_plain = not given.n_differenced and self.power in ("auto", None)
+        if self.families or (is_plain and looks_like_demand(data.values)):
+            found.append(
+                demand_candidate(data, features, has_given_periods=self.periods is not None)
+            )
+        if self.families or (is_plain and not data.exog_names and are_small_counts(data.values)):
             max_order = min(self.max_order, features.n_rows // 5, most_lost)
             space = SearchSpace(features.n_rows, max_order, most_lost)
             layout = Layout(sp=features.sp if features.sp in features.periods else 1)
-            for family in (family for family in FORECASTERS if family.is_discrete):
-                found += map(Candidate, family.starting_models(layout, space))
+            found += map(Candidate, MTD.starting_models(layout, space))
         return [candidate for candidate in found if type(candidate.family) in self._allowed]
 
     def _called_for(
@@ -214,7 +236,7 @@ class Auto(Family):
         if not (sound := comparison.ranked(comparison.sound(), bic)):
             return (ARIMA,), False
         best, n_rows, horizon = comparison.require(sound[0]), features.n_rows, features.horizon
-        if best.is_exact or best.model.family.is_discrete:
+        if best.is_exact or best.model.family.is_nonnegative:
             return (), False
         errors, values = best.errors, best.series.data.values[best.recent]
         has_rows = n_rows >= max(_NONLINEAR_ROWS, _NONLINEAR_HORIZONS * horizon)
@@ -270,65 +292,3 @@ class Auto(Family):
     def _ranking(self, comparison: Comparison) -> list[Candidate]:
         tried = [candidate for family in self._allowed for candidate in comparison.tried(family)]
         return comparison.ranked(tried, CRITERIA[self.selection][0])
-
-    def _pool(
-        self,
-        comparison: Comparison,
-        shortlist: list[Candidate],
-        features: SeriesFeatures,
-        events: tuple[Event, ...],
-    ) -> PoolEstimate:
-        """Weigh the shortlist, and record the search."""
-        whole, ranking = comparison.whole, self._ranking(comparison)
-        best, *_ = trials = [whole.require(candidate) for candidate in shortlist]
-        found = weigh(trials, whole.data.values, features.horizon).tolist()
-        weights = dict(zip(shortlist, found, strict=True))
-        is_uncertain = features.is_short and self.selection == "pool" and not best.is_exact
-
-        def pooled(candidate: Candidate, weight: float, is_varied: bool) -> PooledModel:
-            trial = whole.require(candidate)
-            variants = find_variants(trial) if is_varied else ()
-            variants = with_events(trial, variants, events, features)
-            transform, estimate = trial.series.transform, trial.model.estimate
-            is_trending = is_varied and candidate.family.is_linear and not trial.is_exact
-            slope = slope_variance(trial.series.data.values) if is_trending else 0.0
-            return PooledModel(candidate, transform, estimate, weight, variants, slope)
-
-        fallback, estimate = None, best.model.estimate
-        if best.model.family.is_discrete or self._chose_power(features):
-            plain = [Candidate(arima(order, intercept=True)) for order in ("101", "000")]
-            if not best.model.family.is_discrete:
-                plain.insert(0, replace(shortlist[0], power=None))
-            fallback = pooled(next(filter(whole.run, plain)), 1.0, is_varied=False)
-        return PoolEstimate(
-            estimate.process,
-            estimate.params,
-            best.loglik,
-            best.n_obs,
-            best.n_params,
-            estimate.converged,
-            estimate.n_iter,
-            warnings=estimate.warnings,
-            pool=tuple(pooled(c, weight, is_uncertain) for c, weight in weights.items() if weight),
-            board=tuple(_row(comparison, c, weights.get(c, 0.0)) for c in ranking),
-            candidates=tuple(ranking),
-            horizon=features.horizon,
-            fallback=fallback,
-            events=events,
-            outlier_limit=outlier_limit(best) if self.finds_events else math.inf,
-        )
-
-
-def _row(comparison: Comparison, candidate: Candidate, weight: float) -> dict[str, Any]:
-    """A row of the leaderboard."""
-    names, trial = (
-        ("bic", "aic", "loglik", "n_params", "n_obs", "holdout"),
-        comparison.run(candidate),
-    )
-    return {
-        "model": candidate.label,
-        "family": candidate.family.name,
-        "weight": weight,
-        **{name: getattr(trial, name) if trial else math.nan for name in names},
-        "reason": comparison.faults.get(candidate, ""),
-    }

@@ -55,8 +55,8 @@ class AutoForecaster(Forecaster):
     ----------
     families : sequence of str, optional
         Some of "arima", "smoothing", "rca" (RCDR if X is given), "markov", "gmtd", "garch",
-        "arima_switching" (switching volatility) and "mtd" (counts). Each one that is named is
-        tried. By default, tests on the series decide.
+        "arima_switching" (switching volatility), "mtd" (counts) and "demand". Each one that is
+        named is tried. By default, tests on the series decide.
     selection : {"pool", "bic", "aic", "holdout"}, default "pool"
         Pool the models, or pick the one with the best criterion, or with the best one-step log
         score on the last quarter of the series when fitted to the rest.

@@ -1,16 +1,20 @@
 """The result of a search, as plain data."""
 
-from skrca.auto.trend import UncertainTrend
 import math
 from dataclasses import dataclass
 from typing import Any, cast
 
-from skrca.auto.candidates import Candidate
+import numpy as np
+
+from skrca.auto.candidates import Candidate, TransformKey
 from skrca.auto.events.process import EventProcess
 from skrca.auto.events.record import Event, times_of, without
 from skrca.auto.fallback import FallbackProcess
+from skrca.auto.search.trials import trimmed
+from skrca.auto.trend import UncertainTrend
 from skrca.auto.uncertainty import Variant, varied
 from skrca.base.estimation.estimate import Estimate
+from skrca.base.family import Family
 from skrca.base.processes.mixture import mix
 from skrca.base.processes.process import Member, Process
 from skrca.compose.transform import Transform
@@ -54,12 +58,23 @@ class PoolEstimate(Estimate, saved_as="selection"):
     events: tuple[Event, ...] = ()
     outlier_limit: float = math.inf
 
+    def best_fit(self, data: Data) -> tuple[Family, Estimate, Data]:
+        """The best model's family and estimate, and the series that it was fitted to."""
+        best = self.pool[0]
+        series = trimmed(best.transform.apply(without(self.events, data), keeps_times=True))
+        return (
+            best.candidate.family,
+            best.estimate,
+            Data.of(series.values) if self.fixed else series,
+        )
+
     def pooled_process(self, data: Data) -> Process[Any, Any]:
         """The process that forecasts come from."""
         adjusted = without(self.events, data)
         process = _mixture(self.pool, adjusted)
         if self.fallback is not None:
-            needs_counts = self.pool[0].candidate.family.is_discrete
+            best = self.pool[0]
+            needs_counts = best.candidate.family.invalid_value(np.array([0.5]), None) is not None
             process = FallbackProcess(process, _mixture((self.fallback,), adjusted), needs_counts)
         if not self.events and self.outlier_limit == math.inf:
             return process
@@ -71,13 +86,25 @@ def as_pool(estimate: Estimate) -> PoolEstimate:
     return cast(PoolEstimate, estimate)
 
 
+def by_transform(
+    pool: tuple[PooledModel, ...], data: Data
+) -> dict[TransformKey, tuple[Transform, Member]]:
+    """Each transform, with the mixture of its models and their total weight."""
+    groups = {}
+    for key, transform in {model.candidate.transform: model.transform for model in pool}.items():
+        series = transform.apply(data, keeps_times=True)
+        models = [model for model in pool if model.candidate.transform == key]
+        total = sum(model.weight for model in models)
+        inner = mix([Member(model.process(series), model.weight / total) for model in models])
+        groups[key] = transform, Member(inner, total)
+    return groups
+
+
 def _mixture(pool: tuple[PooledModel, ...], data: Data) -> Process[Any, Any]:
     """Models with the same transform apply it once."""
-    groups = []
-    for key, transform in {model.candidate.transform: model.transform for model in pool}.items():
-        series = transform.apply(data)
-        members = [Member(m.process(series), m.weight) for m in pool if m.candidate.transform == key]
-        total = sum(member.weight for member in members)
-        inner = mix([Member(process, weight / total) for process, weight in members])
-        groups.append(Member(inner if key == (None, ()) else transform.wrap(inner), total))
-    return mix(groups)
+    return mix(
+        [
+            Member(inner if key == (None, ()) else transform.wrap(inner), total)
+            for key, (transform, (inner, total)) in by_transform(pool, data).items()
+        ]
+    )

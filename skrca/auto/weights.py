@@ -59,13 +59,15 @@ def pool_weights(products: Floats, n_params: Floats, n_rows: int, horizon: int =
         kept[small[weights[small].argmin()]] = False
 
 
-def error_products(forecasts: Sequence[Marginals], values: Floats, n_points: int = 24) -> Floats:
+def error_products(
+    forecasts: Sequence[Marginals], values: Floats, n_points: int = 24, *, is_scaled: bool = True
+) -> Floats:
     """The matrix M for which ``w @ M @ w`` is the mean CRPS of the pool with weights w.
 
     The CRPS is the integral of ``(F(x) - (value <= x)) ** 2``. It is taken by the midpoint rule
     between the value and ``n_points`` quantiles, which the forecasts supply in turn. Each row is
     divided by the models' average of E|X - X'| there, so that rows of low and of high variance
-    count equally.
+    count equally, or without ``is_scaled`` by the mean of that.
     """
     size = len(forecasts)
     n_each = max(n_points // size, 2)
@@ -76,7 +78,11 @@ def error_products(forecasts: Sequence[Marginals], values: Floats, n_points: int
     points, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges, axis=0)
     below = np.array([model.cdf(points) for model in forecasts])
     scales = 2 * (widths * (below * (1 - below)).mean(axis=0)).sum(axis=0)
-    scales = np.maximum(scales, 1e-3 * scales.mean() or 1.0)
+    scales = (
+        np.maximum(scales, 1e-3 * scales.mean() or 1.0)
+        if is_scaled
+        else np.full(values.size, scales.mean() or 1.0)
+    )
     errors = ((below - (values <= points)) * np.sqrt(widths / scales)).reshape(size, -1)
     return errors @ errors.T / values.size + 1e-12 * np.eye(size)
 

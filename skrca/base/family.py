@@ -203,9 +203,9 @@ class Family:
 
     #: Its name in ``families`` and in the leaderboard.
     name: ClassVar[str]
-    #: Whether the search's models are linear with normal noise, and whether they are of counts.
+    #: Whether the search's models are linear with normal noise, or are of counts or demand.
     is_linear: ClassVar[bool] = False
-    is_discrete: ClassVar[bool] = False
+    is_nonnegative: ClassVar[bool] = False
 
     @classmethod
     def simplest(cls, layout: Layout) -> Self:

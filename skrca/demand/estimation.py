@@ -18,7 +18,7 @@ from skrca.base.search_space import SEARCH_OPTIONS
 from skrca.compose.cycles import Cycle, calendar_periods
 from skrca.compose.detection import find_periods
 from skrca.demand.effects import fit_effects, season_bins
-from skrca.demand.process import DemandProcess, Factors, Level
+from skrca.demand.process import DemandProcess, Factors, Level, first_observed
 from skrca.inputs.design import Data, Layout, independent_terms, lag_columns, lag_name
 from skrca.mtd.estimation import MAX_COUNT
 from skrca.parts.parameters import Parameters, bounded
@@ -49,7 +49,7 @@ class Demand(Family):
     #: Periods in steps, or "auto".
     seasons: tuple[float, ...] | str
 
-    name, differences = "demand", ""
+    name, is_nonnegative, differences = "demand", True, ""
     meaning = "demand comes by chance, and that chance and its size each have a level that moves"
     n_representatives = 8
 
@@ -136,7 +136,10 @@ class DemandLikelihood(Likelihood):
         self.used |= np.array([f"center.{x}" in self._fixed for x in self.terms_of_x], np.bool_)
         self._factors = self._fit_factors(rows, _periods(family.seasons, data))
 
-        self._values, self._row_factors = self._factors.usable(rows), self._factors.at(rows, 0)
+        self._values, self._row_factors = (
+            self._factors.usable(rows),
+            self._factors.at(rows, -first_observed(rows)),
+        )
         self.n_obs = int(np.count_nonzero(seen := ~np.isnan(self._values)))
         occurs = self._values > 0
         self._chance = (occurs.sum() + 0.5) / (self._row_factors[0, seen].sum() + 1)
@@ -160,7 +163,7 @@ class DemandLikelihood(Likelihood):
         centres[used] = [fixed.get(f"center.{x}", m) for x, m in zip(terms, means, strict=True)]
         exog = np.nan_to_num(rows.exog - centres)
         cycles = tuple(Cycle.of(period, rows) for period in periods)
-        bins = season_bins(cycles, 0, values.size, rows.times)
+        bins = season_bins(cycles, -first_observed(rows), values.size, rows.times)
 
         found = []
         constants: dict[str, float] = {}
@@ -219,6 +222,11 @@ def _periods(seasons: tuple[float, ...] | str, data: Data) -> tuple[float, ...]:
     if data.dated and data.times is not None:
         found |= {p for p in calendar_periods(data.times) if 2 <= p <= data.values.size / 2}
     return tuple(sorted(found))
+
+
+def are_counts(values: Floats) -> bool:
+    """Whether values that are not negative could be counts."""
+    return not _not_counts(values).any()
 
 
 def _not_counts(values: Floats) -> Bools:

@@ -64,13 +64,18 @@ class Factors(Saved, saved_as="demand factors"):
         return np.where(np.isnan(rows.exog[:, self.in_use]).any(axis=1), np.nan, rows.values)
 
 
+def first_observed(data: Data) -> int:
+    """The first row that has a value. Seasons count from it, so earlier blank rows change nothing."""
+    return int(np.isnan(data.values).argmin())
+
+
 class DemandState(NamedTuple):
     """The levels, and where the next row stands."""
 
     #: The chance's, the size's, and the variance that missing rows have given the size's.
     levels: Floats
     row: int
-    #: The time of the first training row, from which rows are numbered.
+    #: The time of the first training value, from which rows are numbered.
     first_time: float | None
 
 
@@ -99,7 +104,7 @@ class DemandProcess(ParametricProcess[DemandState, None], saved_as="demand proce
         return self.distribution != "gamma"
 
     def start(self, training: Data, layout: Layout) -> DemandState:
-        first_time = None if training.times is None else training.times[0]
+        first_time = None if training.times is None else training.times[first_observed(training)]
         return DemandState(np.array([self.initial, self.size.mean, 0.0]), 0, first_time)
 
     def filter(self, state: DemandState, rows: Data) -> Filtered[DemandState]:

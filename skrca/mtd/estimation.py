@@ -47,7 +47,7 @@ class MTD(LagFamily):
     has_constant = True
     takes_weights = True
     n_representatives = 8  # each takes a quadrature at every step
-    name, is_discrete, differences = "mtd", True, ""
+    name, is_nonnegative, differences = "mtd", True, ""
     meaning = "the values are counts, each of which depends on one earlier value at most"
 
     @classmethod

@@ -9,7 +9,7 @@ from skrca.auto.events.interventions import FEWEST_ROWS, Positions, intervention
 from skrca.auto.events.record import SHIFT, Event, times_of, without
 from skrca.auto.events.zeros import zero_runs
 from skrca.auto.features import regression_residuals
-from skrca.auto.search.counts import are_small_counts
+from skrca.auto.search.nonnegative import are_small_counts
 from skrca.compose.cycles import Cycle, calendar_periods
 from skrca.compose.detection import find_periods
 from skrca.inputs.design import Data

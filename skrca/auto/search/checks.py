@@ -1,7 +1,6 @@
 """What a fit's errors call for, and whether its forecasts from the last row are believable."""
 
 import math
-import os
 
 import numpy as np
 from scipy.special import chdtrc
@@ -66,7 +65,7 @@ def outlier_limit(best: Trial) -> float:
     A model whose variance or regime responds to large errors needs to see them, and has no limit.
     """
     family = best.model.family
-    if best.is_exact or not (family.is_linear or family.is_discrete):
+    if best.is_exact or not (family.is_linear or family.is_nonnegative):
         return math.inf
     scores = normal_scores(best.one_step, best.series.data.values[best.recent])
     return max(_LEAST_OUTLIER, 1.25 * float(scores.max()))
@@ -82,14 +81,15 @@ def forecast_width(trial: Trial, values: Floats, horizon: int) -> float:
     model, data = trial.model, trial.series.data
     origin, steps = model.reach(data), np.arange(np.clip(horizon, *_CHECKED_STEPS)) + 1
     exog = data.exog[trial.recent[-1:]].repeat(steps.size, axis=0)
+    times = None if data.times is None else np.resize(data.times[-steps.size :], steps.size)
     with np.errstate(over="ignore", invalid="ignore"):
-        means, variances = moments_ahead(model, origin, exog, steps)
+        means, variances = moments_ahead(model, origin, Data.future(exog, times), steps)
         bounds = means + np.outer([-2, 2], np.sqrt(variances))
         bounds = trial.series.transform.box_cox.inverse(bounds)
     low, high = np.nanmin(values), np.nanmax(values)
     if not (np.abs(bounds - (low + high) / 2) <= (_MOST_RANGES + 0.5) * (high - low)).all():
         raise ValueError("Its forecasts explode from the present state.")
-    if not (model.family.is_linear or model.family.is_discrete):
+    if not (model.family.is_linear or model.family.is_nonnegative):
         deciles = model.one_step(origin, Data.future(exog[:1])).quantiles(np.array([0.1, 0.9]))
         errors = data.values[trial.recent] - trial.one_step.mean()
         if np.ptp(deciles) < _NARROWEST * np.abs(errors).mean():
@@ -123,11 +123,11 @@ def screen(
     if whole.require(best).is_exact:
         return [best]
     found = list(dict.fromkeys([best, *filter(passes, others)]))
-    if os.environ.get("ALL", "1") == "1" or (features.is_short and not features.periods):
-        for candidate in found:
-            is_worse = whole.require(candidate).aic > whole.require(best).aic + _WORSE
-            if is_worse and widths[candidate] > _WIDER * widths[best]:
-                comparison.faults[candidate] = (
-                    "It fits much worse than the best model, and its intervals are much wider."
-                )
+    for candidate in found:
+        # Near-equal weights would let a random walk widen the intervals of a stable series.
+        is_worse = whole.require(candidate).aic > whole.require(best).aic + _WORSE
+        if is_worse and widths[candidate] > _WIDER * widths[best]:
+            comparison.faults[candidate] = (
+                "It fits much worse than the best model, and its intervals are much wider."
+            )
     return list(filter(passes, found))

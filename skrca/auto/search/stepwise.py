@@ -56,7 +56,9 @@ class Stepwise:
 
     def shortlist(self, families: Sequence[type[Family]]) -> list[Candidate]:
         """Each family's best candidate by each criterion. Only ARIMA is searched by them all."""
-        wanted = [family for family in FORECASTERS if family in families and not family.is_discrete]
+        wanted = [
+            family for family in FORECASTERS if family in families and not family.is_nonnegative
+        ]
         with progress(len(wanted), "Searching", unit="family") as advance:
             means = self._arima() if any(issubclass(f, ARIMAMean) for f in wanted) else []
             found: list[Candidate] = []

@@ -133,7 +133,7 @@ class Comparison:
         if key not in self._series:
             box_cox, values = BoxCox.relative(key[0], self.original.values), self.data.values
             transform = Transform.fit(self.original, box_cox, key[1])
-            data = trimmed(transform.apply(self.original))
+            data = trimmed(transform.apply(self.original, keeps_times=True))
             offsets, log_jacobian = (
                 box_cox.forward(values) - data.values,
                 box_cox.log_jacobian(values),

@@ -1,0 +1,66 @@
+"""The models of counts and of demand, and the choice between them and the continuous models.
+
+A pool has one kind or the other. A mixture of both would have fractional quantiles, and would give
+demand to times that are always closed.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from skrca.auto.candidates import Candidate
+from skrca.auto.features import SeriesFeatures
+from skrca.auto.search.trials import Comparison, Trial
+from skrca.auto.weights import error_products
+from skrca.compose.cycles import calendar_periods
+from skrca.demand.estimation import Demand, are_counts
+from skrca.inputs.design import Data, Layout
+from skrca.utils.arrays import Floats
+
+#: Counts are small if their mean is below this, and zeros are many above this share.
+_SMALL, _MANY = 10, 0.05
+#: A continuous model must have a CRPS this much lower, since it lacks their zeros and their steps.
+_MARGIN = 0.03
+
+
+def are_small_counts(values: Floats) -> bool:
+    """Whether a series has only whole numbers, a small mean, and a zero or a one among others."""
+    seen = values[~np.isnan(values)]
+    is_whole = not (seen % 1).any() and np.ptp(np.diff(seen)) > 0  # and neither flat nor a ramp
+    return bool(is_whole and 0 <= seen.min() <= 1 and seen.mean() < _SMALL)
+
+
+def looks_like_demand(values: Floats) -> bool:
+    """Whether a series has small counts, or no negative value and many zeros or some at its end."""
+    seen = values[~np.isnan(values)]
+    has_zeros = np.mean(seen == 0) > _MANY or not seen[-2:].any()
+    return are_small_counts(seen) or bool(has_zeros and seen.min() == 0 < seen.max())
+
+
+def demand_candidate(data: Data, features: SeriesFeatures, *, has_given_periods: bool) -> Candidate:
+    """It takes the calendar's periods untested, since its seasons are shrunk."""
+    periods = set(features.all_periods)
+    if data.dated and data.times is not None and not has_given_periods:
+        periods |= {
+            period for period in calendar_periods(data.times) if period <= features.n_rows / 2
+        }
+    model = Demand.simplest(Layout(exog_lags=(0,) if data.exog_names else ()))
+    distribution = "negative_binomial" if are_counts(data.values) else "gamma"
+    return Candidate(replace(model, distribution=distribution, seasons=tuple(sorted(periods))))
+
+
+def keep_one_kind(comparison: Comparison) -> None:
+    """Reject the continuous models or the others, by the CRPS of the best of each kind."""
+    sound = comparison.ranked(comparison.sound(), lambda trial: trial.aic)
+    best = {c.family.is_nonnegative: comparison.require(c) for c in reversed(sound)}
+    if len(best) < 2:
+        return
+    values = comparison.data.values[best[True].recent]
+    trials: list[Trial] = [best[False], best[True]]
+    scores = error_products(
+        [trial.forecasts for trial in trials], values, is_scaled=False
+    ).diagonal()
+    continuous, other = scores * [1 + trial.n_params / values.size for trial in trials]
+    loser = continuous < (1 - _MARGIN) * other
+    reason = f"The {'continuous' if loser else 'count and demand'} models suit the series better."
+    comparison.faults |= {c: reason for c in sound if c.family.is_nonnegative == loser}
