@@ -167,13 +167,16 @@ class Auto(Family):
         Returns their comparison, and the shortlist. Its first is the best, even with a fault.
         """
         standard = self._standard(comparison.data, features)
-        layouts = [candidate.family.layout for candidate in standard]
-        n_lost = max((layout.n_differenced + layout.order for layout in layouts), default=0)
-        comparison, shortlist = self._after(comparison, n_lost), standard
+        comparison, shortlist = self._after(comparison, _n_lost(standard)), standard
         families, has_clusters = self._allowed, True
         if not self._is_directed:
             families, has_clusters = self._called_for(comparison, standard, features)
-        if families:
+        if families == (MTD,) and not self._is_directed:
+            shortlist = standard + self._count_models(comparison.data, features)
+            comparison = self._after(comparison, _n_lost(shortlist))
+            comparison.run_all(shortlist)
+            keep_one_kind(comparison)
+        elif families:
             stepwise = self._stepwise(comparison, features, families, has_clusters)
             comparison, shortlist = stepwise.comparison, stepwise.shortlist(families)
             # Candidates with one label differ only in unused settings.
@@ -200,7 +203,7 @@ class Auto(Family):
         return replace(comparison, n_lost=n_lost if hold_back is None else hold_back)
 
     def _standard(self, data: Data, features: SeriesFeatures) -> list[Candidate]:
-        """The standard candidates and the count models that the settings allow."""
+        """The standard candidates, and those of demand and counts, that the settings allow."""
         given = self.layout
         most_lost = features.n_rows // 3 if given.hold_back is None else given.hold_back
 
@@ -220,12 +223,19 @@ class Auto(Family):
             found.append(
                 demand_candidate(data, features, has_given_periods=self.periods is not None)
             )
-        if self.families or (is_plain and not data.exog_names and are_small_counts(data.values)):
-            max_order = min(self.max_order, features.n_rows // 5, most_lost)
-            space = SearchSpace(features.n_rows, max_order, most_lost)
-            layout = Layout(sp=features.sp if features.sp in features.periods else 1)
-            found += map(Candidate, MTD.starting_models(layout, space))
+        if self.families or (self._is_directed and is_plain):
+            found += self._count_models(data, features)
         return [candidate for candidate in found if type(candidate.family) in self._allowed]
+
+    def _count_models(self, data: Data, features: SeriesFeatures) -> list[Candidate]:
+        """The MTD models, if they were named or the series has small counts and no X."""
+        if not self.families and (data.exog_names or not are_small_counts(data.values)):
+            return []
+        n_rows, hold_back = features.n_rows, self.layout.hold_back
+        most_lost = n_rows // 3 if hold_back is None else hold_back
+        space = SearchSpace(n_rows, min(self.max_order, n_rows // 5, most_lost), most_lost)
+        layout = Layout(sp=features.sp if features.sp in features.periods else 1)
+        return [Candidate(model) for model in MTD.starting_models(layout, space)]
 
     def _called_for(
         self, comparison: Comparison, standard: list[Candidate], features: SeriesFeatures
@@ -236,8 +246,10 @@ class Auto(Family):
         if not (sound := comparison.ranked(comparison.sound(), bic)):
             return (ARIMA,), False
         best, n_rows, horizon = comparison.require(sound[0]), features.n_rows, features.horizon
-        if best.is_exact or best.model.family.is_nonnegative:
+        if best.is_exact:
             return (), False
+        if best.model.family.is_nonnegative:
+            return (MTD,) if is_autocorrelated(best.errors) else (), False
         errors, values = best.errors, best.series.data.values[best.recent]
         has_rows = n_rows >= max(_NONLINEAR_ROWS, _NONLINEAR_HORIZONS * horizon)
         if has_rows and horizon <= _NONLINEAR_STEPS and is_nonlinear(errors, values):
@@ -292,3 +304,9 @@ class Auto(Family):
     def _ranking(self, comparison: Comparison) -> list[Candidate]:
         tried = [candidate for family in self._allowed for candidate in comparison.tried(family)]
         return comparison.ranked(tried, CRITERIA[self.selection][0])
+
+
+def _n_lost(candidates: list[Candidate]) -> int:
+    """The leading rows that some of the candidates have no forecast for."""
+    layouts = [candidate.family.layout for candidate in candidates]
+    return max((layout.n_differenced + layout.order for layout in layouts), default=0)

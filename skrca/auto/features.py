@@ -88,7 +88,7 @@ def regression_residuals(data: Data) -> Floats:
 
 
 def _doubtful(data: Data, tried: tuple[float, ...], clear: tuple[float, ...]) -> tuple[float, ...]:
-    if len(clear) == len(tried):
+    if set(tried) <= set(clear):
         return ()
     found = find_periods(data, tried, level=_DOUBTFUL)
     return tuple(period for period in found if period not in clear)

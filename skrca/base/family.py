@@ -206,6 +206,8 @@ class Family:
     #: Whether the search's models are linear with normal noise, or are of counts or demand.
     is_linear: ClassVar[bool] = False
     is_nonnegative: ClassVar[bool] = False
+    #: Whether its estimates are shrunk, so that a few rows for each are enough.
+    shrinks_effects: ClassVar[bool] = False
 
     @classmethod
     def simplest(cls, layout: Layout) -> Self:

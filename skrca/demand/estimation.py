@@ -51,7 +51,7 @@ class Demand(Family):
 
     name, is_nonnegative, differences = "demand", True, ""
     meaning = "demand comes by chance, and that chance and its size each have a level that moves"
-    n_representatives = 8
+    n_representatives, shrinks_effects = 8, True
 
     @property
     def follows_calendar(self) -> bool:

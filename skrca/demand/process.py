@@ -65,7 +65,7 @@ class Factors(Saved, saved_as="demand factors"):
 
 
 def first_observed(data: Data) -> int:
-    """The first row that has a value. Seasons count from it, so earlier blank rows change nothing."""
+    """The first row with a value. Seasons count from it, so earlier blank rows do not matter."""
     return int(np.isnan(data.values).argmin())
 
 

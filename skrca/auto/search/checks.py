@@ -126,7 +126,9 @@ def screen(
     for candidate in found:
         # Near-equal weights would let a random walk widen the intervals of a stable series.
         is_worse = whole.require(candidate).aic > whole.require(best).aic + _WORSE
-        if is_worse and widths[candidate] > _WIDER * widths[best]:
+        if is_worse and candidate.family.is_nonnegative:
+            comparison.faults[candidate] = "It gives the counts a much lower probability."
+        elif is_worse and widths[candidate] > _WIDER * widths[best]:
             comparison.faults[candidate] = (
                 "It fits much worse than the best model, and its intervals are much wider."
             )

@@ -232,7 +232,8 @@ def _fault(trial: Trial) -> str:
         return "It did not converge."
     if any(isinstance(warning, EmptyRegimeWarning) for warning in estimate.warnings):
         return "One of its regimes or components is empty."
-    is_simple = trial.model.family.is_linear or estimate.n_params <= 2
+    family = trial.model.family
+    is_simple = family.is_linear or family.shrinks_effects or estimate.n_params <= 2
     if not is_simple and trial.n_obs < _ROWS_PER_PARAMETER * estimate.n_params:
         return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."
     if trial.is_exact and trial.n_obs < trial.n_params + 2:
