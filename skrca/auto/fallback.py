@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from skrca.base.processes.components import Components, Reference
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import stack
@@ -80,6 +81,17 @@ class FallbackProcess(Process[FallbackState, None]):
     ) -> Floats:
         process, known = self._in_use(state)
         return process.means(known, future, steps, simulation)
+
+    def components(
+        self,
+        state: FallbackState,
+        future: Data,
+        steps: Ints,
+        simulation: Simulation,
+        reference: Reference,
+    ) -> Components:
+        process, known = self._in_use(state)
+        return process.components(known, future, steps, simulation, reference)
 
     def sample(
         self, state: FallbackState, future: Data, n_paths: int, rng: np.random.Generator

@@ -20,6 +20,7 @@ from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
 from skrca.base.panels.series import FittedSeries
 from skrca.base.search_space import SEARCH_OPTIONS
 from skrca.base.summary import Summary
+from skrca.compose.bounds import Bounds, with_bounds
 from skrca.compose.forecaster import MAX_SEASONS, TransformedForecaster
 from skrca.compose.power import check_power
 from skrca.inputs.calendars.clock import row_times
@@ -69,6 +70,9 @@ class AutoForecaster(Forecaster):
         day, week and year of the dates, or without dates any whole period up to 400.
     power : "auto", float or None, default "auto"
         The Box-Cox power of every model. "auto" chooses one or two if y has no negative value.
+    bounds : (float or None, float or None), optional
+        The least and the greatest value that y can take, such as ``(0, 1)`` for a share. The
+        probability beyond a bound lies on it.
     horizon : int, optional
         The steps ahead that the weights should suit. By default, the furthest step of the ``fh``
         given to ``fit``, or else a usual horizon for the dates.
@@ -101,6 +105,7 @@ class AutoForecaster(Forecaster):
         D: int | None = None,
         sp: float | Sequence[float] | Literal["auto"] = "auto",
         power: float | Literal["auto"] | None = "auto",
+        bounds: Bounds | None = None,
         horizon: int | None = None,
         events: Literal["auto"] | None = "auto",
         hold_back: int | None = None,
@@ -109,7 +114,7 @@ class AutoForecaster(Forecaster):
     ) -> None:
         self._store(locals())
 
-    def _family(self) -> Auto:
+    def _family(self) -> Family:
         d, D = (0 if n is None else n for n in (self.d, self.D))
         periods = _check_periods(self.sp)
         if periods is None and check_integer("D", D, minimum=0, maximum=5):
@@ -117,7 +122,7 @@ class AutoForecaster(Forecaster):
         sp = next((int(period) for period in periods or () if period % 1 == 0), 1)
         if (horizon := self.horizon) is not None:
             horizon = check_integer("horizon", horizon, minimum=1, maximum=MAX_HORIZON)
-        return Auto(
+        family = Auto(
             Layout.checked(d=d, D=D, sp=sp, hold_back=self.hold_back),
             replace(SEARCH_OPTIONS, seed=check_seed(self.random_state)),
             chooses_d=self.d is None,
@@ -131,6 +136,7 @@ class AutoForecaster(Forecaster):
             finds_events=self.events is not None
             and bool(check_choice("events, if it is not None,", self.events, "auto")),
         )
+        return with_bounds(family, self.bounds)
 
     def _resolve(self, y: Table, fh: Any) -> dict[str, Any]:
         resolved = super()._resolve(y, fh)

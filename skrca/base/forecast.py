@@ -1,11 +1,13 @@
 """Every kind of forecast of a fitted model, on arrays."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from skrca.base.model import Model, Origin
+from skrca.base.processes.components import Components, Reference
 from skrca.base.processes.process import Simulation
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import stack
@@ -42,6 +44,23 @@ class Forecast:
             points = self._means() if self.model.family.predicts_mean else self._points()
         require_finite(np.isfinite(points).all())
         return points
+
+    def components(self, sources: Mapping[str, str]) -> tuple[Floats, Components]:
+        """The level of `points`, and what each part adds. For ``sources``, see `Reference`."""
+        reference, points = Reference.of(self.model.training, sources), self.points()
+        simulation = self.simulation  # every difference must be between the same paths
+        if not isinstance(simulation.seed, int):
+            simulation = simulation._replace(seed=0)
+        blocks = [self._one_step(step) for step in self.steps[self.steps <= 0].tolist()]
+        if self._ahead.size:
+            blocks.append(self)
+        each = [
+            self.model.process.components(*b._from_state, simulation, reference) for b in blocks
+        ]
+        found = {part: np.concatenate([block[part] for block in each]) for part in each[0]}
+        level = points - sum(found.values())
+        require_finite(np.isfinite(level).all())
+        return level, found
 
     def variances(self) -> Floats:
         """Forecast variances."""
@@ -112,6 +131,14 @@ class Forecast:
             self.model.check_rows(self.future.values.size)
             parts.append(self.model.process.means(*self._from_state, self.simulation))
         return np.concatenate(parts)
+
+    def _one_step(self, step: int) -> "Forecast":
+        """The forecast of an in-sample step from the rows before it."""
+        assert self.data is not None
+        row = self.data.values.size - 1 + step
+        origin = self.model.reach(self.data.rows(slice(row)))
+        future = replace(self.data.rows(slice(row, row + 1)), values=np.full(1, np.nan))
+        return replace(self, origin=origin, steps=np.ones(1, dtype=np.int64), future=future)
 
     def _in_sample(self) -> list[Marginals]:
         past = self.steps[self.steps <= 0]

@@ -25,6 +25,7 @@ from skrca.base.summary import Fit, FittedAttributes
 from skrca.inputs.calendars.forecast_rows import SeriesEnd, match_rows
 from skrca.inputs.calendars.horizon import Request
 from skrca.inputs.design import Layout
+from skrca.inputs.tables.categories import decoded_names, indicators
 from skrca.inputs.tables.panel_rows import column_product, row_index
 from skrca.inputs.tables.reading import PANDAS_MTYPES, Table
 from skrca.parts.marginals.combined import stack
@@ -167,6 +168,42 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             positions = panel.keys.get_indexer(labels.droplevel(-1).unique())
         series = [panel.series[position] for position in positions]
         return match_rows(observed, labels, *_label_tolerance(fh, series))
+
+    def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
+        """Point forecasts as the sum of a level, seasons and the effects of X.
+
+        A column's effect is measured from zero, or from its mean if zero is outside its training
+        range. That of a category is measured from the average category. The level has the rest: the
+        trend, and whatever the past values carry forward.
+
+        Parameters
+        ----------
+        fh : int, sequence or ForecastingHorizon, optional
+        X : DataFrame, optional
+            As for ``predict``. Each in-sample step costs as much as a forecast.
+
+        Returns
+        -------
+        DataFrame
+            The rows of ``predict``, in the units of y. The columns are "level", then one such as
+            "season 7" for each period, and then those of X.
+        """
+        self._only_panel("predict_components")
+        sources = {term: str(x) for term, (x, _) in indicators(self._categories).items()}
+        exog, answer = self._read_X(X), partial(Forecast.components, sources=sources)
+        [(index, found)] = self._ask(_request(self._check_fh(fh)), exog, answer, self._simulators())
+
+        def column(part: float | str) -> Floats:
+            return np.concatenate(
+                [p.get(part, np.zeros(len(level))) for level, p in found.values()]
+            )
+
+        periods = {part for _, p in found.values() for part in p if not isinstance(part, str)}
+        table = {"level": np.concatenate([level for level, _ in found.values()])}
+        table |= {f"season {period:g}": column(period) for period in sorted(periods)}
+        names: list[Any] = decoded_names(self._exog_columns, self._categories)
+        table |= {f"exog.{x}" if x in table else x: column(str(x)) for x in names}
+        return pd.DataFrame(table, index)
 
     def predict_one_step(self, y: Any, X: Any = None) -> ExactDistribution:
         """Each new row's forecast distribution, given everything before it.

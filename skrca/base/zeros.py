@@ -18,6 +18,7 @@ from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.inference import wald_intervals
 from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.family import Description, Family
+from skrca.base.processes.components import Components, Reference, summed
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.base.processes.wrapper import ProcessWrapper
 from skrca.base.wrapper import Wrapper
@@ -159,6 +160,12 @@ class PointMassProcess(ProcessWrapper):
         means, variances = self.inner.moments(state, future, steps, simulation)
         share = 1 - self.zero_prob
         return share * means, share * (variances + self.zero_prob * means**2)
+
+    def components(
+        self, state: Any, future: Data, steps: Ints, simulation: Simulation, reference: Reference
+    ) -> Components:
+        inner = self.inner.components(state, future, steps, simulation, reference)
+        return summed([inner], [1 - self.zero_prob])
 
     def sample(self, state: Any, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
         values = self.inner.sample(state, future, n_paths, rng)

@@ -6,8 +6,10 @@ from typing import Any, Literal
 import pandas as pd
 from sklearn.utils.metaestimators import available_if
 
+from skrca.base.family import Family
 from skrca.base.forecaster import Forecaster
 from skrca.base.regimes import RegimeForecaster
+from skrca.compose.bounds import Bounds, with_bounds
 from skrca.compose.estimation import Transformed, as_transformed
 from skrca.compose.power import check_power
 from skrca.utils.checks import check_number, check_size
@@ -37,7 +39,10 @@ class TransformedForecaster(RegimeForecaster):
         negative values or is mostly zero.
     seasons : sequence of float, default ()
         Periods in steps, each at least 2, such as ``(7, 365.25)``. One that amounts to a day, a
-        week or a year follows the dates of y. A season's shape may change slowly.
+        week, a month or a year follows the dates of y. A season's shape may change slowly.
+    bounds : (float or None, float or None), optional
+        The least and the greatest value that y can take, such as ``(0, 1)`` for a share. The
+        probability beyond a bound lies on it.
 
     Examples
     --------
@@ -61,6 +66,7 @@ class TransformedForecaster(RegimeForecaster):
         *,
         power: float | Literal["auto"] | None = None,
         seasons: Sequence[float] | float = (),
+        bounds: Bounds | None = None,
     ) -> None:
         self._store(locals())
         if isinstance(forecaster, Forecaster):
@@ -97,7 +103,7 @@ class TransformedForecaster(RegimeForecaster):
     transition_probabilities = available_if(_has_regimes)(RegimeForecaster.transition_probabilities)
     predict_regimes = available_if(_has_regimes)(RegimeForecaster.predict_regimes)
 
-    def _family_with(self, **changes: Any) -> Transformed:
+    def _family_with(self, **changes: Any) -> Family:
         inner = self._inner._family_with(**changes)
         if not inner.predicts_mean:
             raise ValueError(
@@ -105,9 +111,11 @@ class TransformedForecaster(RegimeForecaster):
                 f"default point forecasts; got {self.forecaster!r}."
             )
         power, seasons = check_power(self.power), _check_seasons(self.seasons)
-        return Transformed(inner.layout, inner.options, inner, power, seasons)
+        return with_bounds(
+            Transformed(inner.layout, inner.options, inner, power, seasons), self.bounds
+        )
 
-    def _family(self) -> Transformed:
+    def _family(self) -> Family:
         return self._family_with()
 
     @property

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrca.base.processes.chain import HiddenChain
+from skrca.base.processes.components import Components, Reference, summed, through
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
@@ -97,6 +98,27 @@ class TransformedProcess(Process[TransformedState, None]):
             return self.forecast(state, future, steps, simulation).mean()
         future, offsets, _ = self._adjusted(state, future)
         return self.inner.means(state.inner, future, steps, simulation) + offsets[steps - 1]
+
+    def components(
+        self,
+        state: TransformedState,
+        future: Data,
+        steps: Ints,
+        simulation: Simulation,
+        reference: Reference,
+    ) -> Components:
+        seasons = self.seasons.run(state.seasons, future.values, future.exog, future.times)[0]
+        future, offsets, _ = self._adjusted(state, future)
+        pairs = zip(self.seasons.parts, seasons[:, steps - 1], strict=True)
+        inner = self.inner.components(state.inner, future, steps, simulation, reference)
+        found = summed([{part.period: effect for part, effect in pairs}, inner])
+        if self.box_cox.power is None:
+            return found
+        marginals = self.inner.forecast(state.inner, future, steps, simulation)
+        return through(
+            lambda shifts: transformed(marginals, self._back, offsets[steps - 1] + shifts).mean(),
+            found,
+        )
 
     def joint_moments(self, state: TransformedState, future: Data) -> tuple[Floats, Floats] | None:
         if self.box_cox.power is not None:

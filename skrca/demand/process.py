@@ -1,14 +1,15 @@
 """A chance of demand and a size, with known parameters."""
 
 import math
-from dataclasses import astuple, dataclass
+from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from skrca import _core
+from skrca.base.processes.components import Components, Part, Reference, by_differences
 from skrca.base.processes.parametric import ParametricProcess
-from skrca.base.processes.process import Filtered
+from skrca.base.processes.process import Filtered, Simulation
 from skrca.compose.cycles import Cycle
 from skrca.demand.effects import Effects, season_bins
 from skrca.demand.marginals import Hurdle
@@ -58,6 +59,16 @@ class Factors(Saved, saved_as="demand factors"):
     def in_use(self) -> Bools:
         """Which terms of X have an effect."""
         return (self.chance.coef != 0) | (self.size.coef != 0)
+
+    def without(self, parts: set[Part]) -> "Factors":
+        """With the factors of the seasons among ``parts`` held at their means."""
+
+        def levelled(effects: Effects) -> Effects:
+            pairs = zip(self.periods, effects.tables, strict=True)
+            tables = [np.full_like(t, t.mean()) if period in parts else t for period, t in pairs]
+            return replace(effects, tables=tuple(tables))
+
+        return replace(self, chance=levelled(self.chance), size=levelled(self.size))
 
     def usable(self, rows: Data) -> Floats:
         """The values, with NaN for one that lacks an input with an effect."""
@@ -126,6 +137,20 @@ class DemandProcess(ParametricProcess[DemandState, None], saved_as="demand proce
 
     def exact_steps(self, state: DemandState) -> float:
         return math.inf
+
+    def components(
+        self,
+        state: DemandState,
+        future: Data,
+        steps: Ints,
+        simulation: Simulation,
+        reference: Reference,
+    ) -> Components:
+        def means_without(parts: set[Part]) -> Floats:
+            process = replace(self, factors=self.factors.without(parts))
+            return process.means(state, reference.without(parts, future), steps, simulation)
+
+        return by_differences(means_without, [*self.factors.seasons, *reference.columns])
 
     def sample(
         self, state: DemandState, future: Data, n_paths: int, rng: np.random.Generator

@@ -10,6 +10,7 @@ except ImportError as error:
 
 from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
 from skrca.plotting.coefficients import plot_coefficient_path
+from skrca.plotting.components import plot_components
 from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
 from skrca.plotting.posterior import plot_traces
 from skrca.plotting.regimes import plot_regimes, plot_transitions
@@ -18,6 +19,7 @@ from skrca.plotting.risk import plot_violations
 __all__ = [
     "plot_autocorrelation",
     "plot_coefficient_path",
+    "plot_components",
     "plot_density",
     "plot_diagnostics",
     "plot_fan_chart",

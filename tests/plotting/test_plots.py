@@ -16,6 +16,7 @@ from skrca import MarkovARForecaster, MixtureARForecaster, RCAForecaster, Switch
 from skrca.exceptions import DivergenceWarning
 from skrca.plotting import (
     plot_autocorrelation,
+    plot_components,
     plot_density,
     plot_diagnostics,
     plot_fan_chart,
@@ -39,6 +40,7 @@ PLOTS = {
     "paths": lambda forecaster: plot_paths(forecaster, 12),
     "regimes": plot_regimes,
     "density": plot_density,
+    "components": lambda forecaster: plot_components(forecaster, 12),
 }
 
 
@@ -105,6 +107,14 @@ def test_plotting_leaves_the_stored_horizon_alone(y):
     plot_fan_chart(forecaster, 5)
     plot_density(forecaster, [1, 3])
     assert len(forecaster.predict()) == 1
+
+
+def test_components_stand_under_the_forecast(y):
+    forecaster = skrca.TransformedForecaster(RCAForecaster(), seasons=12).fit(y, fh=[2])
+    above, below = plot_components(forecaster, 6)
+    assert len(forecaster.predict()) == 1
+    assert_allclose(above.lines[0].get_ydata(), forecaster.predict(range(1, 7)))
+    assert_allclose(below.lines[1].get_ydata(), forecaster.predict_components()["season 12"])
 
 
 def test_paths_are_the_simulated_ones(markov):

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from skrca.base.processes.components import Components, Reference, summed
 from skrca.base.processes.process import Filtered, Member, Process, Simulation, forecast_together
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import pool, pooled_covariance, pooled_moments
@@ -95,6 +96,15 @@ class Mixture(Process[States, None]):
             for process, known in self._paired(state)
         ]
         return self._weights @ np.array(each)
+
+    def components(
+        self, state: States, future: Data, steps: Ints, simulation: Simulation, reference: Reference
+    ) -> Components:
+        each = [
+            process.components(known, future, steps, self._share(process, simulation), reference)
+            for process, known in self._paired(state)
+        ]
+        return summed(each, self._weights)
 
     def joint_moments(self, state: States, future: Data) -> tuple[Floats, Floats] | None:
         each = [process.joint_moments(known, future) for process, known in self._paired(state)]

@@ -8,6 +8,7 @@ from typing import Any, Generic, NamedTuple, TypeVar
 import numpy as np
 
 from skrca.base.processes.chain import HiddenChain
+from skrca.base.processes.components import Components, Reference, by_differences
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
@@ -137,6 +138,18 @@ class Process(ABC, Generic[State, Paths]):
     def means(self, state: State, future: Data, steps: Ints, simulation: Simulation) -> Floats:
         """The means of `moments`. A subclass may have a quicker way."""
         return self.moments(state, future, steps, simulation)[0]
+
+    def components(
+        self, state: State, future: Data, steps: Ints, simulation: Simulation, reference: Reference
+    ) -> Components:
+        """What each season and each column of X adds to `means`.
+
+        A process that has seasons adds them, and one that wraps others asks those.
+        """
+        return by_differences(
+            lambda off: self.means(state, reference.without(off, future), steps, simulation),
+            reference.columns,
+        )
 
     def joint_moments(self, state: State, future: Data) -> tuple[Floats, Floats] | None:
         """The means and the covariance matrix of all the future rows, if there is a formula."""

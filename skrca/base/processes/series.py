@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrca.base.processes.chain import HiddenChain
+from skrca.base.processes.components import Components, Reference, seasonal_part, summed
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.inputs.design import Data, Layout, lag_columns, lag_name
 from skrca.parts.marginals.interface import Marginals
@@ -119,6 +120,28 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
     ) -> Floats:
         means = self.inner.means(state.inner, self._inner_rows(state, future), steps, simulation)
         return means + self._effect(state, future.exog[steps - 1])
+
+    def components(
+        self,
+        state: SeriesState,
+        future: Data,
+        steps: Ints,
+        simulation: Simulation,
+        reference: Reference,
+    ) -> Components:
+        """The season of the layout's period is found from the means when X has no effect."""
+        rows, terms = self._inner_rows(state, future), reference.lagged(len(self._lags))
+        each = [self.inner.components(state.inner, rows, steps, simulation, terms)]
+        if self.regression is not None:
+            exog = np.where(np.isnan(future.exog), state.exog_means, future.exog)[steps - 1]
+            effects = (exog - reference.values) * self.regression
+            each += [{x: effect} for x, effect in zip(reference.columns, effects.T, strict=True)]
+        if (period := self.layout.sp) > 1 and period not in each[0]:
+            longer = np.arange(1, steps[-1] + 2 * period + 1)
+            rows = Data.future(np.tile(terms.values, (longer.size, 1)))
+            means = self.inner.means(state.inner, rows, longer, simulation)
+            each.append({period: seasonal_part(means, period)[steps - 1]})
+        return summed(each)
 
     def joint_moments(self, state: SeriesState, future: Data) -> tuple[Floats, Floats] | None:
         exact = self.inner.joint_moments(state.inner, self._inner_rows(state, future))

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from skrca.base.processes.chain import HiddenChain
+from skrca.base.processes.components import Components, Reference
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.interface import Marginals
@@ -63,6 +64,11 @@ class ProcessWrapper(Process[Any, None]):
         self, state: Any, future: Data, steps: Ints, simulation: Simulation
     ) -> tuple[Floats, Floats]:
         return self.inner.moments(self.inner_state(state), future, steps, simulation)
+
+    def components(
+        self, state: Any, future: Data, steps: Ints, simulation: Simulation, reference: Reference
+    ) -> Components:
+        return self.inner.components(self.inner_state(state), future, steps, simulation, reference)
 
     def joint_moments(self, state: Any, future: Data) -> tuple[Floats, Floats] | None:
         return self.inner.joint_moments(self.inner_state(state), future)
