@@ -7,7 +7,7 @@ from scipy.special import expit, logit, ndtri
 
 from skrca.base.estimation.covariance import Covariance, jacobian
 from skrca.base.estimation.likelihood import Likelihood
-from skrca.base.estimation.objective import Neighbourhood
+from skrca.base.estimation.objective import Neighbourhood, Objective
 from skrca.parts.parameters import Kind, Parameters
 from skrca.utils.arrays import Floats
 
@@ -22,11 +22,13 @@ def likelihood_covariance(
     """From the observed information, or the sandwich form if each row's ``terms`` are given.
 
     A parameter has none if it is ``held``, lies on a bound, or is not determined by the data.
-    The Hessian comes from differences over ``step`` times the standard errors.
+    The Hessian comes from differences over ``step`` times the standard errors. The likelihood must
+    be one that has not been searched, so that its kernel lacks the prior against explosive models:
+    the curvature at that prior's edge says nothing of the estimates' errors.
     """
     parameters = likelihood.parameters
     working = parameters.to_working(params)
-    around = Neighbourhood(likelihood.objective(held), working)
+    around = Neighbourhood(Objective(likelihood.kernel(), parameters, held), working)
     curvature, steps = around.curvature(step)
     centre, moving = np.zeros(around.size), steps > 0
     information = likelihood.row_weight * curvature[np.ix_(moving, moving)]
