@@ -3,6 +3,7 @@
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping, Sequence
+from copy import copy
 from typing import Any
 
 import numpy as np
@@ -54,8 +55,9 @@ class Likelihood(ABC):
 
         By default it is the sum of `terms`, with a gradient by differences.
         """
-        n_params = len(self.parameters.names)
-        return _core.PythonLikelihood(n_params, lambda working: float(self.terms(working).sum()))
+        # `penalised` keeps the kernel, and a cycle through it could not be collected.
+        n_params, terms = len(self.parameters.names), copy(self).terms
+        return _core.PythonLikelihood(n_params, lambda working: float(terms(working).sum()))
 
     def terms(self, working: Floats) -> Floats:
         """Each row's term of the log-likelihood, times the root of its weight if it has one."""
