@@ -38,6 +38,10 @@ class Mixture(Process[States, None]):
     forecasts_from_paths = False
 
     @lazy
+    def simulates_moments(self) -> bool:  # type: ignore[override]
+        return all(member.process.simulates_moments for member in self.members)
+
+    @lazy
     def is_shiftable(self) -> bool:  # type: ignore[override]
         return all(member.process.is_shiftable for member in self.members)
 
@@ -83,6 +87,8 @@ class Mixture(Process[States, None]):
     def moments(
         self, state: States, future: Data, steps: Ints, simulation: Simulation
     ) -> tuple[Floats, Floats]:
+        if self.simulates_moments:
+            return super().moments(state, future, steps, simulation)
         each = [
             process.moments(known, future, steps, self._share(process, simulation))
             for process, known in self._paired(state)
@@ -90,6 +96,8 @@ class Mixture(Process[States, None]):
         return pooled_moments(each, self._weights)
 
     def means(self, state: States, future: Data, steps: Ints, simulation: Simulation) -> Floats:
+        if self.simulates_moments:
+            return super().means(state, future, steps, simulation)
         each = [
             process.means(known, future, steps, self._share(process, simulation))
             for process, known in self._paired(state)

@@ -65,6 +65,8 @@ class Process(ABC, Generic[State, Paths]):
     noise: Noise = NORMAL
     #: Whether `forecast` mixes the distributions along the paths of `step`.
     forecasts_from_paths = True
+    #: Whether its moments have no formula, so that they are those of `forecast`.
+    simulates_moments = False
     #: Whether a value plus any number is a value too, unlike a count.
     is_shiftable = True
     #: The number of components in its one-step mixtures, for the limits on memory.

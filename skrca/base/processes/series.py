@@ -46,6 +46,10 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
         return self.inner.forecasts_from_paths
 
     @lazy
+    def simulates_moments(self) -> bool:  # type: ignore[override]
+        return self.inner.simulates_moments
+
+    @lazy
     def is_shiftable(self) -> bool:  # type: ignore[override]
         return self.inner.is_shiftable
 

@@ -63,7 +63,9 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
             form.noise.n_shapes,
         )
         super().__init__(rows, Parameters([*blocks, *form.noise.blocks]), kernel)
-        if not self._is_walk:
+        if persistence == 0:
+            self.dynamics = form.dynamics
+        elif not self._is_walk:
             stay, leave = (
                 Affine(0.5, {"persistence": side})
                 if persistence is None

@@ -87,6 +87,8 @@ class TimeVaryingARProcess(
     dof: float | None = None
     skew: float = 0.0
 
+    simulates_moments = True
+
     if TYPE_CHECKING:  # the constructor takes anything array-like
 
         def __init__(
