@@ -1,6 +1,7 @@
 """The Markov-coefficient, GMTD and mixture AR regressors."""
 
 import math
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -100,8 +101,11 @@ class MarkovARRegressor(Regressor):
     def _fit_family(
         self, family: LagFamily, data: Training, exog: Ints, params: dict[str, Any]
     ) -> LagFit:
-        """The order rises from 1 while the BIC falls. A plain autoregression's is tried too."""
-        if self.order is not None or data.roles.n_lags < 2 or self.fixed:
+        """The order rises while the BIC falls. A plain autoregression's is tried too.
+
+        It starts from the last lag that ``fixed`` names, and stays there if nothing is free.
+        """
+        if self.order is not None or data.roles.n_lags < 2:
             return LagFit.of(family, data, exog)
         fits, scores = dict[int, LagFit](), dict[int, float]()
 
@@ -116,12 +120,14 @@ class MarkovARRegressor(Regressor):
                 scores[order] = fit.estimate.n_params * math.log(data.target.size) - 2 * loglik
             return scores[order]
 
-        order = 1
+        named = re.findall(r"\bcoef\.L(\d+)", " ".join(family.options.fixed))
+        order = least = min(max([1, *map(int, named)]), data.roles.n_lags)
         score(order)
-        with suppress(ValueError):  # the rows are too few for a larger model
-            while order < data.roles.n_lags and score(order + 1) < score(order):
-                order += 1
-            score(_linear_order(data))
+        if fits[order].estimate.n_params:
+            with suppress(ValueError):  # the rows are too few for a larger model
+                while order < data.roles.n_lags and score(order + 1) < score(order):
+                    order += 1
+                score(max(_linear_order(data), least))
         params["order"] = min(scores, key=scores.__getitem__)
         return fits[params["order"]]
 

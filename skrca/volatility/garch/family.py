@@ -34,6 +34,7 @@ from skrca.volatility.garch.variance import PowerVariance, VarianceEquation
 _LINEAR_STARTS, _LINEAR_OPTIONS = 2, FitOptions(max_iter=100, tol=1e-4)
 #: The curvature of a skew t jumps at its mode, so the differences must be short.
 _HESSIAN_STEP = 1e-5
+_PERSISTENCE = "alpha", "gamma", "beta", "transition"
 _ROWS_FOR_REGIMES = 1_000
 
 
@@ -68,14 +69,15 @@ class GARCH(ARIMAMean):
         if likelihood.sample.is_exact:
             return Covariance.of_errors(np.full(len(estimate.params), np.nan))
         likelihood.kernel().hold_signs(likelihood.parameters.to_working(estimate.params))
-        fixed = {name: estimate.params[name] for name in estimate.fixed}
-        return likelihood_covariance(
-            likelihood,
-            estimate.params,
-            fixed,
-            self.row_terms(likelihood, estimate, data),
-            _HESSIAN_STEP,
-        )
+        params, terms = estimate.params, self.row_terms(likelihood, estimate, data)
+        # At the limit of a finite variance the likelihood need not be concave in these.
+        limited = [name for name in params if name.startswith(_PERSISTENCE)]
+        for names in estimate.fixed, (*estimate.fixed, *limited):
+            held = {name: params[name] for name in names}
+            found = likelihood_covariance(likelihood, params, held, terms, _HESSIAN_STEP)
+            if np.isfinite(found.std_errors).any():
+                break
+        return found
 
     def process(self, estimate: Estimate, data: Data) -> Process[Any, Any]:
         """It needs only the lags that the model has."""
