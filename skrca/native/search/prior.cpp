@@ -33,6 +33,31 @@ double total_size(Values values) {
 
 double root(double variance) { return std::sqrt(std::max(variance, 0.0) + 1e-12); }
 
+bool is_mixture(const Dynamics& dynamics) {
+    return dynamics.n_states == 1 && dynamics.n_regimes > 1 &&
+           std::ssize(dynamics.constants) == dynamics.n_regimes * (dynamics.order + 1);
+}
+
+// Regimes that are drawn independently have the second moments of one regime with random
+// coefficients, whose recursion is shorter by their number.
+Prior pooled(MatrixView<> coef, Values weights) {
+    const Index order = coef.cols();
+    Vector entries(checked_size(order, order + 1) + 1);
+    const Output mean = Output(entries).first(order);
+    const MatrixView<double> cov(&entries[order + 1], order, order);
+    entries[order] = 1.0;
+    for (Index regime = 0; regime < coef.rows(); ++regime) {
+        add(mean, weights[regime], coef[regime]);
+        for (Index i = 0; i < order; ++i) {
+            add(cov[i], weights[regime] * coef(regime, i), coef[regime]);
+        }
+    }
+    for (Index i = 0; i < order; ++i) {
+        add(cov[i], -mean[i], mean);
+    }
+    return {0, {1, 1, order, std::move(entries), Matrix<Index>(0, 3), {}, 0.0}, {}};
+}
+
 }  // namespace
 
 Prior::Prior(Index n_params, Dynamics dynamics, Matrix<> limits)
@@ -96,7 +121,11 @@ double Prior::log_growth(Values params) {
         const double param = params[row[1]];
         entries_[row[0]] += dynamics_.slopes[term] * (row[2] != 0 ? root(param) : param);
     }
-    return dynamics_.order == 0 || is_contraction() ? 0.0 : growth_of_entries();
+    if (dynamics_.order == 0 || is_contraction()) {
+        return 0.0;
+    }
+    return is_mixture(dynamics_) ? pooled(coef(), transition()[0]).log_growth({})
+                                 : growth_of_entries();
 }
 
 // The second moments of a forecast's error obey a linear recursion. Every state gets the same
@@ -150,6 +179,22 @@ void Prior::pull_back_growth(double factor) {
     const Index n_regimes = dynamics_.n_regimes;
     const MatrixView<double> by_coef(by_entries_.data(), n_regimes, order);
     const MatrixView<double> by_transition(&by_entries_[n_regimes * order], n_states, n_regimes);
+    if (is_mixture(dynamics_)) {
+        Prior one = pooled(coef(), transition()[0]);
+        one.log_growth({});
+        one.by_entries_.assign(one.entries_.size(), 0.0);
+        one.pull_back_growth(factor);
+        const MatrixView<> by_cov(&one.by_entries_[order + 1], order, order);
+        for (Index regime = 0; regime < n_regimes; ++regime) {
+            for (Index i = 0; i < order; ++i) {
+                const double own = inner(by_cov[i], coef()[regime]);
+                const double shared = one.by_entries_[i] - 2 * inner(by_cov[i], one.coef()[0]);
+                by_coef(regime, i) += transition()(0, regime) * (shared + 2 * own);
+                by_transition(0, regime) += coef()(regime, i) * (shared + own);
+            }
+        }
+        return;
+    }
     const Values cov = coef_cov();
     Matrix<> later(n_states, order * order);
     Matrix<> earlier = later;
