@@ -3,16 +3,25 @@
 The tables map a test id to an unfitted estimator. Clone one before fitting it.
 """
 
+from inspect import signature
+
 import pytest
 
 import skrca
 
 
 def _table(**rows):
-    return {name: getattr(skrca, kind)(**settings) for name, (kind, settings) in rows.items()}
+    """Draws of the parameters are slow, so only the rows that ask for them have them."""
+    table = {}
+    for name, (kind, settings) in rows.items():
+        takes_draws = "parameter_uncertainty" in signature(getattr(skrca, kind)).parameters
+        plain = {"parameter_uncertainty": False} if takes_draws else {}
+        table[name] = getattr(skrca, kind)(**plain | settings)
+    return table
 
 
 _PATHS = {"n_paths": 400}
+_DRAWS = {"parameter_uncertainty": "auto", **_PATHS}
 
 #: One of each class.
 FORECASTERS = _table(
@@ -41,27 +50,27 @@ VARIANTS = _table(
     rca_ls=("RCAForecaster", {"order": 2, "method": "wls", "covariance": "full", **_PATHS}),
     rca_seasonal=("RCAForecaster", {"order": (1, 3), "d": 1, "D": 1, "sp": 4, **_PATHS}),
     rcdr_joint_t=("RCDRForecaster", {"covariance": "joint", "noise": "t", **_PATHS}),
-    rcdr_lags=("RCDRForecaster", {"exog_lags": (0, 3), **_PATHS}),
+    rcdr_lags=("RCDRForecaster", {"exog_lags": (0, 3), **_DRAWS}),
     drifting_walk=("TimeVaryingARForecaster", {"order": 2, "persistence": 1, **_PATHS}),
     hamilton=(
         "MarkovARForecaster",
         {"form": "mean", "switching_intercept": True, "n_init": 2, **_PATHS},
     ),
     markov_t=("MarkovARForecaster", {"noise": "t", "n_init": 2, **_PATHS}),
-    gmtd_walk=("GMTDForecaster", {"random_walk": True, "n_init": 2, **_PATHS}),
+    gmtd_walk=("GMTDForecaster", {"random_walk": True, "n_init": 2, **_DRAWS}),
     gmtd_markov=("GMTDForecaster", {"markov": True, "n_init": 2, **_PATHS}),
     garch_regimes=(
         "GARCHForecaster",
         {"order": (0, 1, 1), "power": 1, "noise": "skew_t", "n_regimes": 2, **_PATHS},
     ),
     arima_integrated=("ARIMAForecaster", {"order": (0, 1, 1), **_PATHS}),
-    damped_seasonal=("ExponentialSmoothingForecaster", {"sp": 2, **_PATHS}),
+    damped_seasonal=("ExponentialSmoothingForecaster", {"sp": 2, **_DRAWS}),
     theta=("ExponentialSmoothingForecaster", {"trend": "theta", **_PATHS}),
 )
 
 REGRESSORS = _table(
     rca=("RCARegressor", {}),
-    rcdr=("RCDRRegressor", {}),
+    rcdr=("RCDRRegressor", {"parameter_uncertainty": "auto"}),
     markov=("MarkovARRegressor", {"switching_variance": True, "n_init": 2}),
     gmtd=("GMTDRegressor", {"n_init": 2}),
     mixture=("MixtureARRegressor", {"n_init": 2}),

@@ -4,4 +4,4 @@ from skrca import ARIMAForecaster
 
 
 def arima(*order, **settings):
-    return ARIMAForecaster(*order, **settings)._family()
+    return ARIMAForecaster(*order, parameter_uncertainty=False, **settings)._family()

@@ -45,7 +45,7 @@ def test_forecasts_equal_statsmodels_at_equal_parameters(order, D, missing):
     polynomial = oracle.differencing(order[1], D, 4)
     X = pd.DataFrame({"x": np.random.default_rng(1).normal(size=132)})
     y = X["x"][:120] + oracle.simulate(120, [0.5], [0.3], polynomial=polynomial, missing=missing)
-    forecaster = ARIMAForecaster(order, D=D, sp=4).fit(y, X[:120])
+    forecaster = ARIMAForecaster(order, D=D, sp=4, parameter_uncertainty=False).fit(y, X[:120])
     params = forecaster.params_
     peer = SARIMAX(y, X[:120], order, (0, D, 0, 4), trend="c", use_exact_diffuse=True)
     ordered = params[["intercept", "exog.x", *params.index[1:].drop("exog.x")]]
@@ -88,7 +88,7 @@ def test_one_batch_equals_row_by_row_and_a_refit_equals_a_fit():
 
 def test_simulated_paths_have_the_exact_moments():
     y = pd.Series(oracle.simulate(60, [0.5], [0.9], polynomial=[1, -1], missing=[57, 59]))
-    forecaster = ARIMAForecaster((1, 1, 1)).fit(y)
+    forecaster = ARIMAForecaster((1, 1, 1), parameter_uncertainty=False).fit(y)
     paths = forecaster.simulate(3, 40_000).to_numpy()
     dense = oracle.Dense(np.r_[y, [np.nan] * 3], forecaster.process_, [1, -1])
     mean, cov = dense.forecast(np.arange(60, 63))

@@ -39,6 +39,8 @@ def X():
 @every_setting
 @pytest.mark.parametrize(("unit", "level"), [(1e-8, 0), (1e8, 0), (1, 1e9)])
 def test_units_and_level_change_nothing(y, X, settings, unit, level):
+    if level:  # it rounds the data, which is enough to change some draws of the parameters
+        settings = settings | {"parameter_uncertainty": False}
     plain = ARIMAForecaster(**settings).fit(y, X)
     moved_X = X / unit + level
     moved = ARIMAForecaster(**settings).fit(y * unit + level, moved_X)

@@ -88,6 +88,7 @@ class CountForecaster(Forecaster):
         *,
         fixed=None,
         parameter_uncertainty=False,
+        cov_type="hessian",
         max_iter=200,
         tol=1e-12,
         n_paths=2000,

@@ -80,7 +80,7 @@ def test_criteria_find_the_true_power():
 
 
 def test_the_likelihood_with_seasons_is_the_sum_of_the_one_step_densities():
-    model = seasonal_model().fit(SEASONAL)
+    model = seasonal_model().set_params(forecaster__parameter_uncertainty=False).fit(SEASONAL)
     assert "changing" in str(model.summary())
     densities = model.predict_proba(range(-299, 1)).log_pdf(SEASONAL.to_frame(0))
     assert model.loglik_ == pytest.approx(densities.to_numpy().sum(), rel=1e-8)
@@ -106,7 +106,8 @@ def test_an_infinite_mean_is_that_of_the_capped_paths(power):
     known = {"intercept": 0.0, "coef.L1": 0.6, "coef_var.L1": 0.35, "noise_var": 0.2}
     model = TransformedForecaster(RCAForecaster(fixed=known), power=power).fit(Y)
     paths = model.simulate(10, 100_000, random_state=0).to_numpy()[-1]
-    capped = np.minimum(paths, np.quantile(paths, 0.999))
+    low, median, high, top = np.quantile(paths, [0.1, 0.5, 0.9, 0.999])
+    capped = np.minimum(paths, min(top, median + 5 * (high - low)))
     assert model.predict([10]).item() == pytest.approx(capped.mean(), rel=0.25)
 
 

@@ -89,9 +89,10 @@ def test_a_mean_that_exists_under_heavy_tails_matches_quadrature():
     ],
 )
 def test_a_mean_that_does_not_exist_is_that_of_the_capped_distribution(inner, oracle, power):
-    cap = oracle.ppf(CAP_LEVEL)
+    low, median, high = special.inv_boxcox(oracle.ppf([0.1, 0.5, 0.9]), power)
+    cap = min(oracle.ppf(CAP_LEVEL), special.boxcox(median + 5 * (high - low), power))
     expected = expectation(lambda w: special.inv_boxcox(w, power), oracle.pdf, -np.inf, cap)
-    expected += (1 - CAP_LEVEL) * special.inv_boxcox(cap, power)
+    expected += oracle.sf(cap) * special.inv_boxcox(cap, power)
     got = transformed(inner, BoxCox(power, ceiling=1e4 if power else np.inf))
     assert got.mean()[0] == pytest.approx(expected, rel=1e-6)
 

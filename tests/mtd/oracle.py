@@ -7,7 +7,7 @@ WEIGHTS = {"weight.L1": 0.7, "weight.L2": 0.3}
 _SHARED = {"intercept": 0.8, "coef": 0.6}
 #: Settings and parameters.
 CASES = {
-    "poisson": ({}, _SHARED | WEIGHTS),
+    "poisson": ({"distribution": "poisson"}, _SHARED | WEIGHTS),
     "negative_binomial": (
         {"distribution": "negative_binomial"},
         _SHARED | {"dispersion": 0.2} | WEIGHTS,
@@ -15,7 +15,10 @@ CASES = {
     "binomial": ({"distribution": "binomial", "n_trials": 7}, {"mean": 2.5, "coef": 0.6} | WEIGHTS),
     "gamma": ({"distribution": "gamma"}, _SHARED | {"dispersion": 0.3} | WEIGHTS),
     "normal": ({"distribution": "normal"}, _SHARED | {"noise_var": 2.0} | WEIGHTS),
-    "long_memory": ({"order": 5, "lag_weights": "long_memory"}, _SHARED | {"memory": 0.4}),
+    "long_memory": (
+        {"order": 5, "distribution": "poisson", "lag_weights": "long_memory"},
+        _SHARED | {"memory": 0.4},
+    ),
 }
 CASES |= {
     f"inflated_{name}": (settings | {"zero_inflated": True}, params | {"zero_prob": 0.25})

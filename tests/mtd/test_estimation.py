@@ -52,7 +52,10 @@ def test_independent_counts_agree_with_statsmodels():
         ({"distribution": "negative_binomial"}, NegativeBinomial(y, np.ones(y.size))),
         ({"zero_inflated": True}, ZeroInflatedPoisson(y, np.ones(y.size))),
     ]:
-        fit, expected = MTDForecaster(0, **settings).fit(y), peer.fit(disp=0)
+        fit, expected = (
+            MTDForecaster(0, **{"distribution": "poisson"} | settings).fit(y),
+            peer.fit(disp=0),
+        )
         assert_allclose([fit.loglik_, fit.aic_], [expected.llf, expected.aic], atol=1e-4)
 
 
@@ -71,7 +74,7 @@ def test_a_falling_series_at_a_high_level_reaches_an_intercept_of_zero():
     for _ in range(100):
         y.append(rng.poisson(y[-1] - 600 - 0.01 * (1e6 - y[-1])))
     with pytest.warns(BoundaryWarning, match="floor"):
-        fit = MTDForecaster(1).fit(np.array(y))
+        fit = MTDForecaster(1, distribution="poisson").fit(np.array(y))
     ratio = np.sum(y[1:]) / np.sum(y[:-1])
     assert fit.loglik_ == pytest.approx(
         stats.poisson.logpmf(y[1:], ratio * np.array(y[:-1])).sum(), abs=1e-5
@@ -103,7 +106,7 @@ def test_a_count_whose_probability_underflows():
 )
 def test_a_series_of_zeros_is_forecast_as_zero_with_a_warning(name):
     with pytest.warns(BoundaryWarning, match="floor"):
-        fit = MTDForecaster(**CASES[name][0]).fit(np.zeros(40))
+        fit = MTDForecaster(**CASES[name][0], parameter_uncertainty=False).fit(np.zeros(40))
     assert not np.any(fit.predict_quantiles([1, 5], alpha=[0.01, 0.999]))
     assert np.isfinite(fit.predict_proba([1, 5]).log_pdf(3)).all(axis=None)
 
@@ -140,7 +143,7 @@ def test_an_impossible_value_is_refused_by_its_row(name, value, rule):
     ("settings", "message"),
     [
         ({"distribution": "binomial"}, "n_trials must be"),
-        ({"n_trials": 9}, "n_trials is for distribution='binomial'"),
+        ({"n_trials": 9, "distribution": "poisson"}, "n_trials is for distribution='binomial'"),
         ({"order": 101}, "limit of 100.*long_memory"),
         ({"fixed": {"coef": 1.2}}, "at most 1"),
     ],
@@ -154,7 +157,7 @@ def test_bad_settings_are_named(settings, message):
 def test_transformed_counts_are_refused(transform):
     weekly = sample("poisson")[:140] + 20 * (np.arange(140) % 7 == 0)
     with pytest.raises(ValueError, match=r"After its transform.*whole numbers"):
-        TransformedForecaster(MTDForecaster(), **transform).fit(weekly)
+        TransformedForecaster(MTDForecaster(distribution="poisson"), **transform).fit(weekly)
 
 
 @every_case
@@ -170,7 +173,7 @@ def test_the_regressor_is_the_forecaster_even_behind_a_scaler(name):
 
 
 def test_a_lag_may_be_a_fraction_but_not_negative():
-    fit = MTDRegressor(fixed=CASES["poisson"][1]).fit(
+    fit = MTDRegressor(distribution="poisson", fixed=CASES["poisson"][1]).fit(
         *(p.to_numpy() for p in make_lags(sample("poisson"), 2))
     )
     assert fit.predict([[0.5, 0.5]]) == pytest.approx(1.1)
@@ -190,10 +193,33 @@ def test_a_weight_repeats_a_row(name):
 
 def test_grid_searches_find_the_lag():
     truth = {"intercept": 1.0, "coef": 0.8}
-    y = pd.Series(MTDForecaster((3,), fixed=truth).fit(np.ones(5)).process_.simulate(400, 0))
+    y = pd.Series(
+        MTDForecaster((3,), distribution="poisson", fixed=truth)
+        .fit(np.ones(5))
+        .process_.simulate(400, 0)
+    )
     grid = {"order": [0, 1, 3]}
     search = GridSearchCV(MTDRegressor(), grid, scoring=log_score, cv=TimeSeriesSplit(3))
     assert search.fit(*make_lags(y, 3)).best_params_ == {"order": 3}
     splitter = SlidingWindowSplitter(fh=[1, 2, 3], window_length=300, step_length=33)
     search = ForecastingGridSearchCV(MTDForecaster(), splitter, grid, LogLoss(), backend=None)
     assert search.fit(y).best_params_ == {"order": 3}
+
+
+@pytest.mark.parametrize(
+    ("name", "shift", "expected"),
+    [
+        ("poisson", 0, {"distribution": "negative_binomial"}),
+        ("poisson", 1000, {"distribution": "gamma"}),
+        ("gamma", 0, {"distribution": "gamma"}),
+        ("inflated_gamma", 0, {"distribution": "gamma", "zero_inflated": True}),
+        ("poisson", -3, {"distribution": "normal"}),
+    ],
+)
+def test_by_default_the_distribution_suits_the_values(name, shift, expected):
+    y = sample(name)[:300] + shift
+    assert MTDForecaster().fit(y).params_.equals(MTDForecaster(**expected).fit(y).params_)
+
+
+def test_a_number_of_trials_chooses_the_binomial():
+    assert MTDForecaster(n_trials=7).fit(sample("binomial")).process_.distribution == "binomial"

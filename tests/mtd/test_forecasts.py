@@ -196,13 +196,15 @@ def test_counts_are_plotted_as_their_probabilities():
 
 
 def test_transforms_show_overdispersion():
-    transforms = pit(MTDForecaster().fit(sample("inflated_negative_binomial")))
+    transforms = pit(
+        MTDForecaster(distribution="poisson").fit(sample("inflated_negative_binomial"))
+    )
     assert stats.kstest(transforms, "uniform").pvalue < 1e-6
 
 
 def test_uncertain_parameters_keep_counts_whole_and_widen_them():
     settings, y = CASES["inflated_poisson"][0], sample("inflated_poisson")[:40]
-    plain = MTDForecaster(**settings).fit(y).predict_proba([1, 3])
+    plain = MTDForecaster(**settings, parameter_uncertainty=False).fit(y).predict_proba([1, 3])
     wider = MTDForecaster(**settings, parameter_uncertainty=True).fit(y).predict_proba([1, 3])
     assert (wider.surv(7) > plain.surv(7)).all(axis=None)
     assert_allclose(sum(wider.pmf(count) for count in range(40)), 1, atol=1e-6)

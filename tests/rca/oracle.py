@@ -138,3 +138,8 @@ def derivatives(function, point, step=1e-5):
     return np.array([function(point + move) - function(point - move) for move in moves]) / (
         2 * step
     )
+
+
+def log_growth(coef, coef_var):
+    """For one lag, the log of a forecast's variance at 80 steps over that at 40."""
+    return np.logaddexp(0, 40 * np.log(coef**2 + coef_var))

@@ -90,7 +90,9 @@ def test_one_and_ten_step_intervals_cover_the_true_future(process, settings):
 
 def test_update_carries_the_errors():
     y = pd.Series(oracle.simulate(ERRORS, 220))
-    batch, single = (RCAForecaster(error_order=2).fit(y[:200]) for _ in range(2))
+    batch, single = (
+        RCAForecaster(error_order=2, parameter_uncertainty=False).fit(y[:200]) for _ in range(2)
+    )
     process, ahead = batch.process_, batch.predict_one_step(y[200:])
     expected = np.array([oracle.next_value(y[:end], process) for end in range(200, 221)])
     assert_allclose(np.hstack([ahead.mean(), ahead.var()]), expected[:-1])
@@ -125,5 +127,7 @@ def test_the_signed_root_at_each_step(d):
 
 def test_the_signed_root_of_a_mean_of_zero_is_positive():
     y = pd.Series(np.r_[oracle.simulate(RCAProcess([-0.6], [[0.2]], 1.0), 100), 0.0])
-    forecaster = RCAForecaster(fit_intercept=False, predictor="signed_root").fit(y)
+    forecaster = RCAForecaster(
+        fit_intercept=False, predictor="signed_root", parameter_uncertainty=False
+    ).fit(y)
     assert forecaster.predict(1).iloc[0] == pytest.approx(forecaster.params_["noise_var"] ** 0.5)

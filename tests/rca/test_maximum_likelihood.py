@@ -84,6 +84,11 @@ def test_the_estimate_with_errors_is_a_peak_with_the_sandwich_of_its_scores(erro
     assert_allclose(fit.std_errors_, np.linalg.norm(influence, axis=1), rtol=1e-3)
 
 
+def penalty(coef, coef_var):
+    """That of the prior against explosive models, for up to 100 rows."""
+    return 2.5 * np.log1p((np.maximum(oracle.log_growth(coef, coef_var) - np.log(4), 0) / 0.8) ** 2)
+
+
 def test_no_point_of_a_grid_beats_the_fit_under_heavy_tails():
     """Noise or coefficient can each take the blame for an outlier, so there are several peaks."""
     process, ratios = RCAProcess([0.3], [[0.1]], 1.0), np.r_[0, np.geomspace(1e-7, 1e4, 400)]
@@ -92,12 +97,16 @@ def test_no_point_of_a_grid_beats_the_fit_under_heavy_tails():
     for y in series:
         target, lag = y[1:], y[:-1]
         weights = 1 / (1 + np.outer(ratios, lag**2))
-        residuals = target - np.outer(weights @ (lag * target) / (weights @ lag**2), lag)
-        variances = (weights * residuals**2).mean(axis=1, keepdims=True) / weights
+        coef = weights @ (lag * target) / (weights @ lag**2)
+        residuals = target - np.outer(coef, lag)
+        noise_var = (weights * residuals**2).mean(axis=1)
+        variances = noise_var[:, None] / weights
         profile = norm.logpdf(residuals, scale=np.sqrt(variances)).sum(axis=1)
         rising = np.r_[True, np.diff(profile) > 0, False]
         n_with_two_peaks += (rising[:-1] & ~rising[1:]).sum() > 1
-        assert RCAForecaster(fit_intercept=False).fit(y).loglik_ > profile.max() - 1e-7
+        fit = RCAForecaster(fit_intercept=False).fit(y)
+        found = fit.loglik_ - penalty(*fit.params_[["coef.L1", "coef_var.L1"]])
+        assert found > (profile - penalty(coef, ratios * noise_var)).max() - 1e-7
     assert n_with_two_peaks >= 5
 
 

@@ -56,7 +56,10 @@ def models():
         ),
     }
     driven = clone(VARIANTS["markov_t"]).set_params(transition_inputs=["rain"])
-    for name, model in (FORECASTERS | VARIANTS | {"markov_driven": driven}).items():
+    mixture = clone(FORECASTERS["mixture"]).set_params(exog_lags=())  # its labels are jittered
+    for name, model in (
+        FORECASTERS | VARIANTS | {"markov_driven": driven, "mixture": mixture}
+    ).items():
         y, X = data(name)
         X = X if uses_exog(model) else None
         fitted[name] = clone(model).fit(y.iloc[: N_ROWS - 3], X)

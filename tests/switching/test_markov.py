@@ -84,19 +84,31 @@ def test_hamiltons_gnp_model():
     assert_allclose(in_sample, peer.predict(probabilities="predicted"), atol=1e-9)
 
 
+def fit_to_a_lone_spike(order, **settings):
+    model = MarkovARForecaster(order, form="mean", switching_intercept=True, **settings)
+    return model.fit(10.0 * (np.arange(160) == 70))
+
+
 @pytest.mark.parametrize("order", [1, 2])
-@pytest.mark.parametrize("n_init", [2, None])
 @pytest.mark.parametrize("seed", range(3))
-def test_a_lone_spike_is_a_level_of_the_mean_form_and_not_a_coefficient(order, n_init, seed):
-    model = MarkovARForecaster(
-        order, form="mean", switching_intercept=True, n_init=n_init, random_state=seed
-    )
+def test_a_lone_spike_is_a_level_of_the_mean_form_and_not_a_coefficient(order, seed):
+    """Coefficients that sum to 1 fit too, and they determine only the gap between the levels."""
     with pytest.warns(BoundaryWarning):
-        fitted = model.fit(10.0 * (np.arange(160) == 70))
+        fitted = fit_to_a_lone_spike(order, random_state=seed, parameter_uncertainty=False)
     assert fitted.converged_
-    assert_allclose(fitted.process_.intercept, [0, 10], atol=1e-3)
+    assert_allclose(np.diff(fitted.process_.intercept), 10, atol=1e-3)
     share = 1 / fitted.n_obs_
+    assert_allclose(fitted.predict([1, 5]), 10 * share, rtol=0.02)
     assert_allclose(fitted.predict_var([1, 5]), 100 * share * (1 - share), rtol=0.02)
+
+
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
+@pytest.mark.parametrize("order", [1, 2])
+@pytest.mark.parametrize("seed", range(3))
+def test_a_lone_spike_gives_no_explosive_forecast_even_from_two_starts(order, seed):
+    fitted = fit_to_a_lone_spike(order, random_state=seed, n_init=2)
+    assert np.abs(fitted.predict([1, 5, 24])).max() < 1
+    assert fitted.predict_var([1, 5, 24]).max(axis=None) < 10
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.SkrcaWarning")
@@ -107,7 +119,11 @@ def test_paths_and_probabilities_are_those_of_full_enumeration(form, gap):
     if gap:
         y[gap] = np.nan
     fitted = MarkovARForecaster(
-        form=form, switch_prob=0.3, switching_intercept=True, resolution=2.5
+        form=form,
+        switch_prob=0.3,
+        switching_intercept=True,
+        resolution=2.5,
+        parameter_uncertainty=False,
     ).fit(y)
     paths, joint = every_path(fitted.process_, np.r_[y, np.nan, np.nan])
     posterior = joint @ paths / joint.sum()

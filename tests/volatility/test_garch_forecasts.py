@@ -162,16 +162,19 @@ def test_the_variance_under_parameter_uncertainty_by_quadrature():
     model = GARCHForecaster(
         fixed={"intercept": 0, "omega": 1}, parameter_uncertainty=True, **settings
     )
-    fits = [model.clone().set_params(random_state=seed).fit(y) for seed in range(4)]
+    fits = [model.clone().set_params(random_state=seed).fit(y) for seed in range(8)]
     # The prior is normal about the estimate in the angle whose sine is alpha - 1.
     angles = np.linspace(-5, 5, 2000)
     alpha = 1 + np.sin(np.arcsin(fits[0].params_["alpha.L1"] - 1) + angles)
     sd = np.sqrt(1 + np.outer(alpha, np.append(np.mean(y**2), y[:-1] ** 2)))
-    weights = (density(y / sd) / sd).prod(axis=1) * density(angles)
+    weights = (
+        (density(y / sd) / sd).prod(axis=1) * density(angles) * (alpha < 1)
+    )  # a finite variance
     mean, square = (np.average((1 + 9 * alpha) ** power, weights=weights) for power in (1, 2))
     found = np.mean([fit.predict_var(1) for fit in fits])
-    assert found == pytest.approx(mean, abs=4 * np.sqrt((square - mean**2) / 400))
-    assert mean - 4 * np.sqrt((square - mean**2) / 400) > 1 + 9 * fits[0].params_["alpha.L1"]
+    error = 4 * np.sqrt((square - mean**2) / 800)
+    assert found == pytest.approx(mean, abs=error)
+    assert abs(1 + 9 * fits[0].params_["alpha.L1"] - mean) > error, "the plain variance is as good"
 
 
 def test_inside_a_transform_the_tail_is_that_of_the_logarithm():

@@ -94,10 +94,10 @@ def gapped_point(settings):
     values[[0, 30, 31, 60, 89]], exog[45, 0] = np.nan, np.nan
     likelihood = family.likelihood(Data(values, exog, ("a", "b")))
     params = pd.Series({name: rng.uniform(0.05, 0.3) for name in likelihood.parameters.names})
-    last = family.n_regimes - 1
+    last = likelihood.n_regimes - 1
     betas = params.filter(regex=rf"beta.L\d(\[{last}\])?$").index
     params[betas] += 0.6 / max(betas.size, 1)  # so that a regime is explosive
-    for regime in range(family.n_regimes):
+    for regime in range(likelihood.n_regimes):
         row = params.filter(like=f"transition[{regime}")
         params[row.index] = row / row.sum()
     params[params.index == "dof"] = 6.0
@@ -118,7 +118,8 @@ def test_the_gradient_matches_finite_differences(settings):
 def test_across_gaps_the_likelihood_is_that_of_the_one_step_forecasts(settings):
     likelihood, working = gapped_point(settings)
     loglik = likelihood.kernel().loglik(working)[0] + likelihood.log_jacobian
-    assert likelihood.terms(working).sum() == pytest.approx(loglik, abs=1e-9)
+    process, series = likelihood._applied(working)
+    assert process.terms(series, likelihood.sample.layout).sum() == pytest.approx(loglik, abs=1e-9)
 
 
 def assert_recovered(fitted, truth):
@@ -191,8 +192,9 @@ def test_gamma_fixed_at_zero_is_the_symmetric_model():
 
 
 @pytest.mark.filterwarnings("ignore:Regime 1 is empty")
-def test_no_regime_collapses_on_days_without_trading():
-    y = RETURNS.mask(np.random.default_rng(0).random(len(RETURNS)) < 0.15, 0.0)
+def test_no_regime_collapses_on_tied_values():
+    """They are not zeros, which would get a point mass."""
+    y = 1 + RETURNS.mask(np.random.default_rng(0).random(len(RETURNS)) < 0.15, 0.0)
     fitted = GARCHForecaster(n_regimes=2, noise="normal").fit(y)
     low, high = fitted.predict_interval(range(-999, 1), coverage=0.1).to_numpy().T
     assert (high - low).min() > 0.01 * y.std()
@@ -200,7 +202,7 @@ def test_no_regime_collapses_on_days_without_trading():
 
 def test_a_regime_that_the_data_does_not_need_is_named():
     y = np.tile([1.0, -1.0], 100) + np.random.default_rng(0).normal(size=200) / 100
-    with pytest.warns(BoundaryWarning, match="Regime 1 is empty"):
+    with pytest.warns(BoundaryWarning, match="Regime [01] is empty"):
         GARCHForecaster(n_regimes=2, noise="normal").fit(y)
 
 

@@ -51,7 +51,7 @@ def kernel(errors, floor_var):
     """Its parameters are the intercept and the variance's five."""
     factors = Orders().factors
     sample, _ = make_sample(Data.of(errors), Layout(), factors, has_intercept=True, exact=True)
-    return _core.VolatilityLikelihood(sample, factors.for_kernel, floor_var)
+    return _core.VolatilityLikelihood(sample, factors.for_kernel, floor_var, 0)
 
 
 def log_prior(volatility):

@@ -1,5 +1,8 @@
 """The shared fit, on a likelihood that is written in Python and has closed forms."""
 
+import gc
+import weakref
+
 import numpy as np
 import pytest
 import statsmodels.api as sm
@@ -53,8 +56,8 @@ def rows(level=50.0, unit=1.0):
     return design, sm.add_constant(np.c_[y[:-1], x[1:]]), y[1:]
 
 
-def std_errors(likelihood, estimate, fixed):
-    return likelihood_covariance(likelihood, estimate.params, fixed).std_errors
+def std_errors(likelihood, estimate, fixed, terms=None):
+    return likelihood_covariance(likelihood, estimate.params, fixed, terms).std_errors
 
 
 @pytest.mark.parametrize(("level", "unit"), [(50.0, 1.0), (0.0, 1e-8), (1e5, 1.0)])
@@ -63,12 +66,12 @@ def test_normal_noise_gives_least_squares(level, unit, robust):
     design, X, y = rows(level, unit)
     expected = sm.OLS(y, X).fit("qr", cov_type="HC0" if robust else "nonrobust")
     likelihood = Regression(design)
-    likelihood.is_robust = robust
     estimate = fit(likelihood, FitOptions(200, 1e-10))
     np.testing.assert_allclose(estimate.vector, [*expected.params, expected.ssr / 300], rtol=1e-5)
     assert estimate.loglik == pytest.approx(expected.llf, abs=1e-6)
     errors = expected.bse * (1 if robust else (297 / 300) ** 0.5)
-    np.testing.assert_allclose(std_errors(likelihood, estimate, {})[:3], errors, rtol=1e-3)
+    found = std_errors(likelihood, estimate, {}, likelihood.terms if robust else None)
+    np.testing.assert_allclose(found[:3], errors, rtol=1e-3)
 
 
 def test_a_fixed_intercept_gives_the_regression_through_it():
@@ -101,3 +104,12 @@ def test_draws_spread_as_the_standard_errors_do():
     estimate = fit(Regression(design), FitOptions(200, 1e-10, parameter_uncertainty=True))
     spread = estimate.param_draws.std(axis=0)[:3]
     np.testing.assert_allclose(spread, sm.OLS(y, X).fit().bse, rtol=0.25)
+
+
+def test_a_likelihood_in_python_is_freed_after_its_fit():
+    likelihood = Regression(rows()[0])
+    fit(likelihood, FitOptions(5, 1e-3))
+    reference = weakref.ref(likelihood)
+    del likelihood
+    gc.collect()
+    assert reference() is None

@@ -32,7 +32,7 @@ def with_fixed(model, fixed):
 @each_forecaster
 def test_a_known_model_gives_the_likelihood_and_the_forecasts_of_its_fit(model):
     y, X = whole_for(model)
-    fitted = clone(model).fit(y[:N], X)
+    fitted = clone(model).set_params(parameter_uncertainty=False).fit(y[:N], X)
     known = with_fixed(model, fitted.params_.to_dict()).fit(y[:N], X)
     assert known.params_.to_dict() == fitted.params_.to_dict()
     assert known.loglik_ == pytest.approx(fitted.loglik_, abs=1e-7)
@@ -60,7 +60,7 @@ def test_fixing_a_parameter_at_its_estimate_changes_only_the_count(model):
 @each(REGRESSORS, where=by_likelihood)
 def test_a_regressor_runs_a_known_model(model):
     rows, target = skrca.make_lags(series(), 2, inputs())
-    fitted = clone(model).fit(rows, target)
+    fitted = clone(model).set_params(parameter_uncertainty=False).fit(rows, target)
     known = pickle.loads(pickle.dumps(with_fixed(model, dict(fitted.params_)).fit(rows, target)))
     assert known.loglik_ == pytest.approx(fitted.loglik_, abs=1e-7)
     assert_allclose(known.predict_quantiles(rows), fitted.predict_quantiles(rows), atol=1e-7)

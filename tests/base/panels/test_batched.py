@@ -94,14 +94,22 @@ def test_the_first_series_that_fails_is_named_and_each_can_be_skipped():
     counts = {key: own.abs().round() for key, own in ragged().items()}
     bad = {"s03": counts["s03"][:3], "s07": counts["s07"] + 0.5, "s20": counts["s20"] * np.nan}
     with pytest.raises(ValueError, match=r"Series 's03'.*too short"):
-        skrca.MTDForecaster().fit(as_panel(counts | {"s03": bad["s03"], "s30": bad["s03"]}))
+        skrca.MTDForecaster(distribution="poisson").fit(
+            as_panel(counts | {"s03": bad["s03"], "s30": bad["s03"]})
+        )
     with pytest.raises(ValueError, match=r"Series 's07': y is \d\.5 at 0\. .*whole numbers"):
-        skrca.MTDForecaster().fit(as_panel(counts | {"s07": bad["s07"]}))
+        skrca.MTDForecaster(distribution="poisson").fit(as_panel(counts | {"s07": bad["s07"]}))
     with pytest.warns(DataWarning, match="3 series could not be fitted"):
-        fitted = skrca.MTDForecaster().set_config(on_error="skip").fit(as_panel(counts | bad))
+        fitted = (
+            skrca.MTDForecaster(distribution="poisson")
+            .set_config(on_error="skip")
+            .fit(as_panel(counts | bad))
+        )
     assert sorted(fitted.failures_) == list(bad)
     good = {key: own for key, own in counts.items() if key not in bad}
-    expected = each_alone(skrca.MTDForecaster(), good, lambda own, _: own.predict(FH))
+    expected = each_alone(
+        skrca.MTDForecaster(distribution="poisson"), good, lambda own, _: own.predict(FH)
+    )
     assert_same(fitted.predict(FH), expected)
 
 

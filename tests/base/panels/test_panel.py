@@ -176,8 +176,9 @@ def test_one_step_forecasts():
     series = ragged()
     past = {key: own[:-5] for key, own in series.items()}
     new = {key: own[-5:] for key, own in series.items()}
-    expected = each_alone(RCAForecaster(), past, lambda f, key: f.predict_one_step(new[key]).var())
-    fitted = RCAForecaster().fit(as_panel(past))
+    model = RCAForecaster(parameter_uncertainty=False)
+    expected = each_alone(model, past, lambda f, key: f.predict_one_step(new[key]).var())
+    fitted = model.fit(as_panel(past))
     assert_same(fitted.predict_one_step(as_panel(new)).var(), expected)
 
 

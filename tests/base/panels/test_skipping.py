@@ -112,10 +112,14 @@ def test_any_exception_of_a_fit_is_skipped(backend, monkeypatch):
 
     monkeypatch.setattr(MTD, "fit", fragile)
     with pytest.warns(DataWarning, match="1 series could not be fitted"):
-        fitted = skipping(MTDForecaster()).set_config(**{"backend:parallel": backend}).fit(counts)
+        fitted = (
+            skipping(MTDForecaster(distribution="poisson"))
+            .set_config(**{"backend:parallel": backend})
+            .fit(counts)
+        )
     assert fitted.failures_ == {"s01": "IndexError: list index out of range"}
     with pytest.raises(IndexError):
-        MTDForecaster().fit(counts)
+        MTDForecaster(distribution="poisson").fit(counts)
 
 
 def test_an_unreadable_first_series_does_not_change_the_horizon_of_a_search():
@@ -152,9 +156,15 @@ def test_rows_that_the_model_refuses_in_one_column_go_into_none(fault, update_pa
     y, later = (as_panel(part).abs().round().assign(z=lambda f: f["y"] + 1) for part in (old, new))
     if fault == "value":
         later.loc["s01", "z"] = -1
-    expected = MTDForecaster().fit(y).update(later.drop("s01"), None, update_params)
+    expected = (
+        MTDForecaster(distribution="poisson").fit(y).update(later.drop("s01"), None, update_params)
+    )
     with pytest.warns(DataWarning, match="1 series could not take their new rows"):
-        fitted = skipping(MTDForecaster()).fit(y).update(later, None, update_params)
+        fitted = (
+            skipping(MTDForecaster(distribution="poisson"))
+            .fit(y)
+            .update(later, None, update_params)
+        )
     assert_same(fitted.predict(2), expected.predict(2))
 
 

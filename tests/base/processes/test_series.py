@@ -8,6 +8,7 @@ from numpy.testing import assert_allclose
 from scipy import integrate, stats
 
 from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.options import FitOptions
 from skrca.base.family import Family
 from skrca.base.forecast import Forecast
 from skrca.base.model import Model
@@ -42,7 +43,7 @@ class KnownRegression(Known):
 
 def model_of(system, layout, data, family=Known, **params):
     process = system if isinstance(system, Given) else Given(system)
-    return Model(family(layout, None), Estimate(process, params, 0.0, 1, 0), data)
+    return Model(family(layout, FitOptions(1, 1.0)), Estimate(process, params, 0.0, 1, 0), data)
 
 
 def forecast(model, exog=NO_EXOG, origin=None):

@@ -62,14 +62,17 @@ def test_a_long_series_gives_the_likelihoods_answer():
 
 
 def assert_within_error(found, draws):
-    assert found == pytest.approx(draws.mean(), abs=4 * az.mcse(draws.reshape(4, -1)).item())
+    assert found == pytest.approx(draws.mean(), abs=4 * az.mcse(draws[None]).item())
 
 
-def test_forecasts_average_over_the_posterior():
+def test_forecasts_average_over_the_draws_that_are_not_explosive():
     """They use a few of the draws, which must be within the Monte Carlo error of them all."""
     y = short_series(20)
     fit = BayesianRCAForecaster().fit(y)
-    intercept, coef, noise_var, coef_var = (own.ravel() for own in fit.posterior_.values())
+    draws = np.reshape(list(fit.posterior_.values()), (4, -1))
+    peak = RCAForecaster().fit(y).params_
+    limit = max(oracle.log_growth(peak["coef.L1"], peak["coef_var.L1"]), np.log(2)) + 0.3
+    intercept, coef, noise_var, coef_var = draws[:, oracle.log_growth(draws[1], draws[3]) <= limit]
     last = y.iloc[-1]
     mean, variance = last, 0.0
     for step in 1, 2, 3:

@@ -12,7 +12,7 @@ from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.ar_model import AutoReg
 
 from skrca import RCAForecaster, RCAProcess, TimeVaryingARForecaster, TimeVaryingARProcess
-from skrca.exceptions import BoundaryWarning, DataWarning, DivergenceWarning
+from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.plotting import plot_coefficient_path
 from tests.rca.drifting.oracle import Dense, futures
 
@@ -175,12 +175,18 @@ def test_a_persistence_on_its_bound_is_reported():
         TimeVaryingARForecaster().fit(y)
 
 
-def test_a_mean_that_rare_paths_decide_is_reported():
+@pytest.mark.filterwarnings("error")
+def test_rare_explosive_paths_do_not_decide_the_moments():
     process = TimeVaryingARProcess([0.6], [0.003], 1.0, 1, 1.0)
-    fit = known(process).fit(replace(process, coef_var=[0.0]).simulate(100, 0))
-    fit.predict([1, 5])
-    with pytest.warns(DivergenceWarning, match="for 127 lies outside the forecast's quartiles"):
-        fit.predict([1, 5, 28])
+    y, steps = replace(process, coef_var=[0.0]).simulate(100, 0), [5, 28, 60]
+    fit, paths = known(process).fit(y), futures(y, process, 60, 20_000)[np.subtract(steps, 1)]
+    low, high = np.quantile(paths, [0.1, 0.9], axis=1)
+    assert abs(paths[-1].mean()) > 100 * high[-1]
+    means, distribution = fit.predict(steps).ravel(), fit.predict_proba(steps)
+    assert ((low < means) & (means < high)).all()
+    assert_allclose(np.ravel(distribution.mean()), means)
+    assert_allclose(distribution.var(), fit.predict_var(steps))
+    assert (np.ravel(fit.predict_var(steps)) ** 0.5 < 5 * (high - low)).all()
 
 
 def test_a_panel_has_each_series_path():
