@@ -38,7 +38,9 @@ class SwitchingARLikelihood(LagLikelihood):
         super().__init__(rows.design, rows.scaling.unit)
         self.constraints, self.rows, self.options, self.n_init = constraints, rows, options, n_init
         self.row_weight, self.parameters = rows.row_weight, _parameters(constraints, rows)
-        self.constants, self.dynamics = rows.centres, constraints.dynamics
+        self.constants = rows.centres
+        if self.n_obs > len(constraints.lags):  # or the table is no lag matrix, and fits exactly
+            self.dynamics = constraints.dynamics
         if rows.logits:  # any regime may last
             stay = 0.1 / constraints.n_regimes + 0.9 * np.eye(constraints.n_regimes)
             self.dynamics = self.dynamics._replace(transition=stay.tolist())

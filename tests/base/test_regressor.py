@@ -54,7 +54,7 @@ def test_scikit_learn_checks(estimator, check):
 @pytest.mark.parametrize("family", FAMILIES)
 def test_both_faces_have_the_same_options(family):
     ours, theirs = regressor(family, {}).get_params(), forecaster(family, {}).get_params()
-    about_the_series = {"d", "D", "sp", "hold_back", "n_paths", "random_state"}
+    about_the_series = {"initial", "d", "D", "sp", "hold_back", "n_paths", "random_state"}
     about_the_series |= {"transition_inputs"}
     assert set(ours) - about_the_series == set(theirs) - about_the_series | {"n_lags"}
     differing = {name for name in ours if name in theirs and ours[name] != theirs[name]}

@@ -44,6 +44,12 @@ def data(name):
     return y.mask(np.arange(len(y)) == 40), X
 
 
+def _without_draws(model):
+    """Draws of the parameters are a simulation, which `behaviour` leaves out."""
+    names = [name for name in model.get_params() if name.endswith("parameter_uncertainty")]
+    return clone(model).set_params(**dict.fromkeys(names, False))
+
+
 def models():
     """A fitted model of every class, and of every variant, by the name of its file."""
     fitted = {
@@ -62,16 +68,16 @@ def models():
     ).items():
         y, X = data(name)
         X = X if uses_exog(model) else None
-        fitted[name] = clone(model).fit(y.iloc[: N_ROWS - 3], X)
+        fitted[name] = _without_draws(model).fit(y.iloc[: N_ROWS - 3], X)
         fitted[name].update(y.iloc[N_ROWS - 3 : N_ROWS], X, update_params=False)
     y, X = (part[:N_ROWS] for part in data("numbered"))
     panel = pd.concat({"north": y.fillna(9), "south": 2 * y[10:]}, names=["site", "time"])
-    fitted["panel"] = clone(FORECASTERS["rca"]).fit(panel.to_frame())
+    fitted["panel"] = _without_draws(FORECASTERS["rca"]).fit(panel.to_frame())
     for name, model in REGRESSORS.items():
-        fitted[f"regressor_{name}"] = clone(model).fit(*skrca.make_lags(y, 2, X))
+        fitted[f"regressor_{name}"] = _without_draws(model).fit(*skrca.make_lags(y, 2, X))
     fitted["classifier"] = skrca.MTDClassifier().fit(*skrca.make_lags(LABELS, 2))
     counts = skrca.MTDForecaster(distribution="negative_binomial", zero_inflated=True)
-    fitted["counts"] = counts.fit(COUNTS)
+    fitted["counts"] = _without_draws(counts).fit(COUNTS)
     return fitted
 
 

@@ -129,7 +129,7 @@ def test_a_late_jump_gives_no_explosive_forecast_and_the_plain_likelihood(model)
     rows = known.fit(y).predict_proba(range(1 - fitted.n_obs_, 1))
     assert np.abs(fitted.predict(range(1, 25)) - y.mean()).max() < 4 * np.ptp(y)
     assert fitted.loglik_ == pytest.approx(
-        rows.log_pdf(y[-fitted.n_obs_ :, None]).sum(axis=None), abs=1e-6
+        rows.log_pdf(y[-fitted.n_obs_ :, None]).to_numpy().sum(), abs=1e-6
     )
 
 
