@@ -58,7 +58,7 @@ class MTDForecaster(RegimeForecaster):
     >>> sales = pd.Series([0, 0, 1, 0, 2, 3, 1, 4, 2, 0, 1, 0, 0, 0, 1, 3, 2, 2, 5, 3])
     >>> forecaster = MTDForecaster(order=1).fit(sales)
     >>> forecaster.predict_quantiles(fh=1, alpha=[0.1, 0.5, 0.9]).to_numpy().tolist()
-    [[1.0, 2.0, 4.0]]
+    [[0.0, 2.0, 5.0]]
     """
 
     _tags = {"capability:exogenous": True}

@@ -35,7 +35,7 @@ class MTDRegressor(WeightedRegressor):
     >>> from skrca import MTDRegressor, make_lags
     >>> X, y = make_lags([0, 0, 1, 0, 2, 3, 1, 4, 2, 0, 1, 0, 0, 0, 1, 3, 2, 2, 5, 3], 1)
     >>> MTDRegressor().fit(X, y).predict_quantiles(X[-2:], alpha=0.9).tolist()
-    [4.0, 6.0]
+    [4.0, 7.0]
     """
 
     def __init__(

@@ -32,7 +32,7 @@ def orthonormalise(
     A row becomes zero if the earlier ones leave less than a share ``tolerance`` of its length.
     """
     sizes = np.abs(rows).max(axis=1, initial=0.0)
-    sizes[sizes == 0] = 1.0
+    sizes[sizes < np.finfo(np.float64).tiny] = 1.0
     basis, triangle = rows / sizes[:, None], np.diag(1 / sizes)
     for index, row in enumerate(basis):
         length = np.sqrt(weights * row @ row)
@@ -91,7 +91,8 @@ class Pilot(NamedTuple):
             found = form.fit_independent(replace(design, complete=kept), stopping).working
             coef, variances = found[: coef.size], found[coef.size :]
             residuals = design.target - coef @ regressors
-            sds = np.sqrt(variances[0] + variances[1:] @ design.lags[: variances.size - 1] ** 2)
+            parts = np.sqrt(variances[1:, None]) * design.lags[: variances.size - 1]
+            sds = np.hypot.reduce(parts, initial=np.sqrt(variances[0]))
             if not form.noise.n_shapes:
                 break
             scores = np.abs(residuals) / sds

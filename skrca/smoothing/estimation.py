@@ -114,7 +114,7 @@ class SmoothingLikelihood(Likelihood):
             self._directions = np.delete(self._directions, 1, axis=1).copy()
             del state[1]
 
-        self.used = _identified(data, sp, has_trend=trend is not None)
+        self.used = _identified(data, sp, has_trend=trend in ("linear", "theta"))
         exog = data.exog[:, self.used]
         values = np.where(np.isnan(exog).any(axis=1), np.nan, data.values)
         first = int(np.isnan(values).argmin())

@@ -266,8 +266,8 @@ def check_probabilities(name: str, value: Any, shape: tuple[int, ...]) -> Floats
     array = check_array(name, value, ndim=len(shape))
     if array.shape != shape:
         raise ValueError(
-            f"{name} must have shape {shape}, as coef has {shape[0]} row(s), one for each regime; "
-            f"got {array.shape}."
+            f"{name} must have shape {shape}, as there are {shape[0]} regime(s); "
+            f"got {array.tolist() if array.size == 1 else array.shape}."
         )
     if array.min() < 0 or np.abs(array.sum(axis=-1) - 1).max() > 1e-8:
         what = name if array.ndim == 1 else f"Each row of {name}"
