@@ -100,7 +100,9 @@ def test_a_weight_counts_as_repeated_rows(rows, scorer):
 def test_a_search_weights_its_scores(rows, several, request_):
     X, y = rows
     weights, train, test = np.linspace(0.1, 2, len(y)) ** 3, slice(200), slice(200, None)
-    model = RCARegressor().fit(X[train], y[train], sample_weight=weights[train])
+    model = RCARegressor(parameter_uncertainty=False).fit(
+        X[train], y[train], sample_weight=weights[train]
+    )
     logs = norm.logpdf(y[test], *model.predict(X[test], return_std=True))
     used = {False: np.ones(len(y)), "score_weight": 1 / weights}.get(request_, weights)
 

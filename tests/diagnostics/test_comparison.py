@@ -77,7 +77,7 @@ def test_further_steps_with_frozen_parameters():
 def test_a_transformed_forecast_is_scored_from_its_quantiles():
     y = np.exp(switching_series(103) / 4)
     y.iloc[-1] *= 30  # beyond the outermost quantile
-    model = RCAForecaster(covariance="none")
+    model = RCAForecaster(covariance="none", parameter_uncertainty=False)
     row = compare(LogTransformer() * model, y, test_size=3).iloc[0]
     c, b, variance = model.fit(np.log(y[:100])).params_
     mean, sd, test = c + b * np.log(y.shift()[100:]), np.sqrt(variance), y[100:]

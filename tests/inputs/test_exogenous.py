@@ -131,6 +131,8 @@ def test_a_redundant_column_is_dropped_and_named(model, column):
 
 @takers
 def test_a_trend_is_kept_wherever_it_starts(model):
+    if model.get_params().get("trend") == "linear":  # its own trend would repeat the column
+        model = model.clone().set_params(trend="damped")
     y, X = whole()
     y = y[:N] + np.arange(N) / 2
     counted, dated = (X.assign(trend=start + X.index) for start in (0, 737_000))

@@ -17,7 +17,8 @@ from tests.inputs.support import N, assert_same, inputs, series, trading_days
 N_LAGS = 2
 every = each(REGRESSORS)
 once = each({"rcdr": REGRESSORS["rcdr"]})  # for what the base class and make_lags do
-takers = each(REGRESSORS, where=lambda model: hasattr(model, "exog_lags"))
+# With a lower order, the Markov model's filter would need older values of X than `lagged` gives.
+takers = each(REGRESSORS | {"markov": clone(REGRESSORS["markov"]).set_params(order=N_LAGS)})
 
 
 def lagged(y, X=None):

@@ -67,6 +67,8 @@ def test_an_update_filters_the_new_rows_alone(model, monkeypatch):
 @each(ALL)
 def test_a_refit_uses_all_the_data(model):
     y, X = whole_for(model)
+    if model.get_params().get("n_init") == 2:  # too few for two searches to find the same optimum
+        model = model.clone().set_params(n_init=None)
     fitted = fit(model, y[:N], X)
     n_obs = fitted.n_obs_
     fitted.update(y[N : N + 40], X)

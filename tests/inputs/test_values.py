@@ -183,6 +183,8 @@ def test_a_constant_is_forecast_as_itself_with_a_warning(model, level):
 def test_a_ramp_is_continued_with_a_warning(model, slope):
     if "switching_intercept" in model.get_params():  # a ramp needs an intercept
         model = model.clone().set_params(switching_intercept=True)
+    if isinstance(model, skrca.GMTDForecaster):
+        model = model.clone().set_params(fit_intercept=True)
     ramp = 3 + slope * np.arange(N + 3)
     with pytest.warns(BoundaryWarning, match="floor"):
         fitted = fit(model, pd.Series(ramp[:N]))

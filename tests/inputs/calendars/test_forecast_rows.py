@@ -48,7 +48,10 @@ def normal_cdf(model, values, fh):
 @pytest.mark.parametrize("fh", [[1], [1, 2, 3], [2, 5], [-1, 0, 1, 2]], ids=str)
 def test_outcomes_are_scored_and_earlier_rows_refused(name, fh):
     y = series(CALENDARS[name])
-    model, rows = ARIMAForecaster((1, 0, 0)).fit(y[:N]), N - 1 + np.array(fh)
+    model, rows = (
+        ARIMAForecaster((1, 0, 0), parameter_uncertainty=False).fit(y[:N]),
+        N - 1 + np.array(fh),
+    )
     forecast = model.predict_proba(fh)
     for d in (forecast, forecast.clone(), pickle.loads(pickle.dumps(forecast.loc[:, ["y"]]))):
         np.testing.assert_allclose(d.cdf(y.iloc[rows]).y, normal_cdf(model, y.iloc[rows], fh))
@@ -66,7 +69,7 @@ def test_a_later_step_is_refused_where_a_gap_is_missing_data(name):
 
 def test_an_extra_session_is_the_next_step():
     y = series(DAYS[: N - 1])  # to a Friday
-    model = ARIMAForecaster((1, 0, 0)).fit(y)
+    model = ARIMAForecaster((1, 0, 0), parameter_uncertainty=False).fit(y)
     later = pd.Series([19.0, 21.0], pd.to_datetime(["2024-06-15", "2024-06-17"]))
     found = model.predict_proba([1, 2]).cdf(later).y
     np.testing.assert_allclose(found, normal_cdf(model, later, [1, 2]))
@@ -123,7 +126,7 @@ def test_evaluate_scores_a_panel(keys, index):
     z, sd = [], []
     for seed in range(len(keys)):
         values = series(index[: N + 3], seed).to_numpy()
-        alone = ARIMAForecaster((1, 0, 0)).fit(pd.Series(values[:N]))
+        alone = ARIMAForecaster((1, 0, 0), parameter_uncertainty=False).fit(pd.Series(values[:N]))
         sd.append(np.sqrt(np.ravel(alone.predict_var(fh))))
         z.append((values[N:] - alone.predict(fh).to_numpy()) / sd[-1])
     z, sd = np.ravel(z), np.ravel(sd)
@@ -138,7 +141,13 @@ def test_evaluate_scores_a_panel(keys, index):
     options = {"PinballLoss": {"alpha": [0.2]}}
     scoring = [getattr(metrics, name)(**options.get(name, {})) for name in expected]
     cv = ExpandingWindowSplitter(fh, initial_window=N)
-    table = evaluate(ARIMAForecaster((1, 0, 0)), cv, y, scoring=scoring, error_score="raise")
+    table = evaluate(
+        ARIMAForecaster((1, 0, 0), parameter_uncertainty=False),
+        cv,
+        y,
+        scoring=scoring,
+        error_score="raise",
+    )
     for name, scores in expected.items():
         assert table[f"test_{name}"].item() == pytest.approx(scores.mean()), name
 
