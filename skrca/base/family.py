@@ -33,6 +33,8 @@ from skrca.utils.lazy import lazy
 
 #: Under ``parameter_uncertainty="auto"``.
 _FEW_DRAWS = 60
+#: The error of a computed unit root.
+_ROUNDING = 1e-9
 
 
 @dataclass(frozen=True)
@@ -147,7 +149,7 @@ class Family:
             draws = draws[chosen]
         for draw, weight in zip(draws.tolist(), weights.tolist(), strict=True):
             params = dict(zip(estimate.params, draw, strict=True))
-            if (process := likelihood.process(params))._growth_above_one() <= limit:
+            if (process := likelihood.process(params))._growth_above_one() <= limit + _ROUNDING:
                 kept.append((replace(estimate, process=process, params=params), weight))
         total = sum(weight for _, weight in kept)
         return [(drawn, weight / total) for drawn, weight in kept] or [(estimate, 1.0)]
