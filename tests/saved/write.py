@@ -78,6 +78,7 @@ def models():
     fitted["classifier"] = skrca.MTDClassifier().fit(*skrca.make_lags(LABELS, 2))
     counts = skrca.MTDForecaster(distribution="negative_binomial", zero_inflated=True)
     fitted["counts"] = _without_draws(counts).fit(COUNTS)
+    fitted["counts_demand"] = _without_draws(skrca.DemandForecaster()).fit(COUNTS)
     return fitted
 
 
@@ -93,6 +94,8 @@ def behaviour(name, model):
     if name == "classifier":
         rows = skrca.make_lags(LABELS, 2)[0][-3:]
         results = {"labels": model.classes_, "probabilities": model.predict_proba(rows)}
+    elif name == "counts_demand":
+        results = {"mean": model.predict([1, 4]), "zero": model.predict_proba([1]).pmf(0)}
     elif name == "counts":
         results = {"mean": model.predict([1, 4]), "zero": model.predict_proba([1, 4]).pmf(0)}
     elif name.startswith("regressor"):
