@@ -44,6 +44,12 @@ def data(name):
     return y.mask(np.arange(len(y)) == 40), X
 
 
+def _without_draws(model):
+    """Draws of the parameters are a simulation, which `behaviour` leaves out."""
+    names = [name for name in model.get_params() if name.endswith("parameter_uncertainty")]
+    return clone(model).set_params(**dict.fromkeys(names, False))
+
+
 def models():
     """A fitted model of every class, and of every variant, by the name of its file."""
     fitted = {
@@ -56,19 +62,23 @@ def models():
         ),
     }
     driven = clone(VARIANTS["markov_t"]).set_params(transition_inputs=["rain"])
-    for name, model in (FORECASTERS | VARIANTS | {"markov_driven": driven}).items():
+    mixture = clone(FORECASTERS["mixture"]).set_params(exog_lags=())  # its labels are jittered
+    for name, model in (
+        FORECASTERS | VARIANTS | {"markov_driven": driven, "mixture": mixture}
+    ).items():
         y, X = data(name)
         X = X if uses_exog(model) else None
-        fitted[name] = clone(model).fit(y.iloc[: N_ROWS - 3], X)
+        fitted[name] = _without_draws(model).fit(y.iloc[: N_ROWS - 3], X)
         fitted[name].update(y.iloc[N_ROWS - 3 : N_ROWS], X, update_params=False)
     y, X = (part[:N_ROWS] for part in data("numbered"))
     panel = pd.concat({"north": y.fillna(9), "south": 2 * y[10:]}, names=["site", "time"])
-    fitted["panel"] = clone(FORECASTERS["rca"]).fit(panel.to_frame())
+    fitted["panel"] = _without_draws(FORECASTERS["rca"]).fit(panel.to_frame())
     for name, model in REGRESSORS.items():
-        fitted[f"regressor_{name}"] = clone(model).fit(*skrca.make_lags(y, 2, X))
+        fitted[f"regressor_{name}"] = _without_draws(model).fit(*skrca.make_lags(y, 2, X))
     fitted["classifier"] = skrca.MTDClassifier().fit(*skrca.make_lags(LABELS, 2))
     counts = skrca.MTDForecaster(distribution="negative_binomial", zero_inflated=True)
-    fitted["counts"] = counts.fit(COUNTS)
+    fitted["counts"] = _without_draws(counts).fit(COUNTS)
+    fitted["counts_demand"] = _without_draws(skrca.DemandForecaster()).fit(COUNTS)
     return fitted
 
 
@@ -84,6 +94,8 @@ def behaviour(name, model):
     if name == "classifier":
         rows = skrca.make_lags(LABELS, 2)[0][-3:]
         results = {"labels": model.classes_, "probabilities": model.predict_proba(rows)}
+    elif name == "counts_demand":
+        results = {"mean": model.predict([1, 4]), "zero": model.predict_proba([1]).pmf(0)}
     elif name == "counts":
         results = {"mean": model.predict([1, 4]), "zero": model.predict_proba([1, 4]).pmf(0)}
     elif name.startswith("regressor"):
