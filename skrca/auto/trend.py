@@ -18,16 +18,10 @@ from skrca.utils.arrays import Floats, Ints
 
 
 def slope_variance(values: Floats) -> float:
-    """The variance of the slope's steps, from the least-squares slope of a series."""
-    import os
-
+    """The variance v of the slope's steps. The mean of n steps of a walk has variance n v / 3."""
     rows = np.flatnonzero(~np.isnan(values))
     centred = rows - rows.mean()
-    return (
-        float(os.environ.get("K", 2))
-        * float(centred @ values[rows] / (centred @ centred)) ** 2
-        / rows.size
-    )
+    return 3 * float(centred @ values[rows] / (centred @ centred)) ** 2 / rows.size
 
 
 @dataclass(frozen=True, eq=False)
