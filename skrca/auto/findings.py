@@ -2,12 +2,8 @@
 
 from collections import defaultdict
 
-import pandas as pd
-
 from skrca.arima.estimation import ARIMA
 from skrca.auto.pool import PoolEstimate
-
-_MOST_LISTED = 10
 
 
 def describe_findings(found: PoolEstimate, *, compares_bic: bool) -> str:
@@ -50,16 +46,3 @@ def describe_pool(found: PoolEstimate) -> dict[str, str]:
     if (scale := found.pool[0].transform.box_cox.scale) != 1:
         facts["Box-Cox power"] += f", of y / {scale:.6g}"
     return facts | ({"Horizon": str(found.horizon)} if found.horizon else {}) | models
-
-
-def describe_events(events: pd.DataFrame) -> dict[str, str]:
-    """A line for each of the first events in a table of them."""
-    facts, shown = {}, events.head(_MOST_LISTED)
-    labels = pd.concat([shown["start"], shown["end"]]).astype(str).to_numpy().reshape(2, -1)
-    rows = zip(shown["kind"], *labels, shown["size"], strict=True)
-    for number, (kind, start, end, size) in enumerate(rows, start=1):
-        when = f"at {start}" if start == end else f"from {start} to {end}"
-        facts[f"Event {number}"] = f"{kind} {when}, size {size:+.4g}"
-    if len(events) > len(shown):
-        facts["Further events"] = f"{len(events) - len(shown)}, in events_"
-    return facts

@@ -6,24 +6,21 @@ from dataclasses import replace
 from numbers import Integral
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 import skrca
 from skrca.auto.candidates import FAMILIES, FORECASTERS, Candidate
 from skrca.auto.estimation import Auto
-from skrca.auto.findings import describe_events
+from skrca.auto.events.table import describe_events, event_table
 from skrca.auto.pool import as_pool
 from skrca.auto.search.stepwise import CRITERIA
 from skrca.base.family import Family
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.panels.series import FittedSeries
 from skrca.base.search_space import SEARCH_OPTIONS
 from skrca.base.summary import Summary
 from skrca.compose.bounds import Bounds, with_bounds
 from skrca.compose.forecaster import MAX_SEASONS, TransformedForecaster
 from skrca.compose.power import check_power
-from skrca.inputs.calendars.clock import row_times
 from skrca.inputs.calendars.history import History
 from skrca.inputs.calendars.horizon import Request, resolve
 from skrca.inputs.design import Layout
@@ -186,7 +183,11 @@ class AutoForecaster(Forecaster):
         After a fit to many series, their keys come first in the index.
         """
         keys = self._keys()
-        tables = [_event_table(one) for panel in self._panels.values() for one in panel.series]
+        tables = [
+            event_table(as_pool(one.model.estimate).events, one.history.rows.labels)
+            for panel in self._panels.values()
+            for one in panel.series
+        ]
         if keys is None:
             return tables[0]
         return pd.concat(tables, keys=keys, names=[*keys.names, None])
@@ -218,19 +219,6 @@ def as_forecaster(candidate: Candidate, **shared: object) -> Forecaster:
     if candidate.transform == (None, ()):
         return inner
     return TransformedForecaster(inner, power=candidate.power, seasons=candidate.seasons)
-
-
-def _event_table(series: FittedSeries) -> pd.DataFrame:
-    events, labels = as_pool(series.model.estimate).events, series.history.rows.labels
-    times = np.maximum.accumulate(row_times(labels))  # the local clock can go back
-    return pd.DataFrame(
-        {
-            "kind": pd.Series([event.kind for event in events], dtype=str),
-            "start": labels[times.searchsorted([event.start for event in events])],
-            "end": labels[times.searchsorted([event.end for event in events])],
-            "size": np.array([event.size for event in events]),
-        }
-    )
 
 
 def _furthest_step(y: Table, fh: Any) -> int | None:

@@ -10,9 +10,9 @@ from skrca.auto.features import SeriesFeatures
 from skrca.auto.pool import PooledModel, PoolEstimate, by_transform
 from skrca.auto.search.standard import arima
 from skrca.auto.search.trials import Comparison
+from skrca.auto.search.weights import weigh
 from skrca.auto.trend import slope_variance
 from skrca.auto.uncertainty import find_variants, with_events
-from skrca.auto.weights import weigh
 from skrca.inputs.design import Layout
 
 

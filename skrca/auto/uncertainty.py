@@ -67,7 +67,7 @@ def with_events(
     n_rows = sum((features.horizon + 1) / 2 if event.kind == SHIFT else 1 for event in scored)
     chance = min(n_rows / features.n_rows, _MOST_EVENTS)
     factor = min(float(np.mean([event.score**2 for event in scored])), _EVENT_VARIANCE / chance)
-    others = [(weight * (1 - chance), *rest) for weight, *rest in variants or [(1.0, 1.0, 0.0)]]
+    others = [(w * (1 - chance), scale, shift) for w, scale, shift in variants or [(1.0, 1.0, 0.0)]]
     return (*others, (chance, factor, 0.0))
 
 

@@ -108,7 +108,7 @@ def test_the_likelihood_under_a_power_is_that_of_the_series_itself():
 def test_the_forecasts_follow_a_series_that_later_turns_negative(y):
     forecaster, later = AutoForecaster().fit(pd.Series(y)), pd.Series(-20.5, range(60, 75))
     lowest = forecaster.predict_one_step(later).ppf(0.01).to_numpy().ravel()
-    assert lowest[0] >= 0 > lowest[1:].max()
+    assert lowest[:2].min() >= 0 > lowest[2:].max()  # one such row could be an error
     forecaster.update(later, update_params=False)
     assert forecaster.predict([1]).item() < -10
     assert forecaster.simulate(1, 200).to_numpy().mean() < -10
@@ -153,7 +153,9 @@ def test_a_final_spike_does_not_blow_up_the_interval(power):
 
 def test_a_model_that_explodes_from_the_last_row_is_rejected():
     y = np.r_[RCAProcess([0.3], [[0.5]], 1.0).simulate(100, random_state=0), 1.0, 400.0]
-    board = AutoForecaster(families=["arima", "rca"], d=0, max_order=1).fit(y).leaderboard_
+    board = (
+        AutoForecaster(families=["arima", "rca"], d=0, max_order=1, events=None).fit(y).leaderboard_
+    )
     assert set(board.loc[board["reason"].str.contains("explo"), "family"]) == {"rca"}
     assert set(board.query("weight > 0")["family"]) == {"arima"}
 
@@ -180,7 +182,7 @@ def test_intermittent_demand_gets_counts_and_no_season(seed):
     y = np.where(rng.random(38) < 0.28, rng.integers(1, 15, 38), 0)
     forecaster = AutoForecaster(sp=12).fit(y)
     quantiles = forecaster.predict_quantiles(range(1, 13), alpha=[0.01, 0.5, 0.9]).to_numpy()
-    assert set(pooled(forecaster)["family"]) == {"mtd"}
+    assert set(pooled(forecaster)["family"]) == {"demand"}
     assert (quantiles >= 0).all()
     assert not (quantiles % 1).any()
     assert np.ptp(forecaster.predict(range(2, 13))) < 1

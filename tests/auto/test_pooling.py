@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import integrate, stats
 
-from skrca.auto.weights import error_products, pool_weights
+from skrca.auto.search.weights import error_products, pool_weights
 from skrca.parts.marginals.normal import NormalMixture
 
 _RNG = np.random.default_rng(0)

@@ -147,7 +147,7 @@ def _select(series: _Series, decays: Sequence[float], cost: float) -> tuple[floa
     # The first value's own error is not known, so it is always fitted as an outlier would be.
     terms, proposals = np.vstack([drift, exog.T, series.effect(initial)]), [initial]
     target, columns = series.errors(series.values), series.errors(terms)
-    fits = list[tuple[Floats, Floats]]()
+    fits = []
     while True:
         coef = np.linalg.lstsq(columns @ columns.T, columns @ target, rcond=1e-12)[0]
         fits.append((series.values - coef @ terms, coef[-len(proposals) :]))

@@ -6,13 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from skrca.auto.events.record import Event, levels, times_of, without
+from skrca.auto.search.checks import normal_scores
 from skrca.base.processes.process import Filtered
 from skrca.base.processes.wrapper import ProcessWrapper
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.affine import affine
 from skrca.parts.marginals.combined import stack
-from skrca.parts.marginals.interface import Marginals
-from skrca.utils.arrays import Floats
 
 #: New rows are checked in blocks, since those after an outlier are filtered again.
 _BLOCK = 512
@@ -88,10 +87,3 @@ class EventProcess(ProcessWrapper):
         rows = replace(rows.rows(kept), values=np.append(rows.values[: outliers[0]], np.nan))
         after = EventState(self.inner.advance(state.inner, rows), was_far=True)
         return Filtered(after, marginals.rows(kept), counted[kept])
-
-
-def normal_scores(forecasts: Marginals, values: Floats) -> Floats:
-    """Roughly how many standard deviations from a normal's mean are as improbable as the values."""
-    with np.errstate(divide="ignore", invalid="ignore"):
-        above = np.logaddexp(forecasts.log_survival(values), forecasts.log_mass(values))
-        return np.sqrt(-2 * np.minimum(forecasts.log_cdf(values), above).clip(max=0))

@@ -8,10 +8,10 @@ from scipy.special import chdtrc
 from skrca.arima.moments import sample_autocovariance
 from skrca.auto.backtest import moments_ahead
 from skrca.auto.candidates import Candidate
-from skrca.auto.events.process import normal_scores
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.search.trials import Comparison, Trial
 from skrca.inputs.design import Data
+from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Floats
 from skrca.utils.messages import failure_reason
 
@@ -57,6 +57,13 @@ def is_nonlinear(errors: Floats, values: Floats) -> bool:
         correlations = np.corrcoef([distance, scores[1:], np.abs(scores[1:])])[0, 1:]
     p_values = chdtrc(2, errors.size * np.array([shape, correlations @ correlations]))
     return bool((p_values < _LEVEL).any()) or volatility_clusters(errors)
+
+
+def normal_scores(forecasts: Marginals, values: Floats) -> Floats:
+    """Roughly how many standard deviations from a normal's mean are as improbable as the values."""
+    with np.errstate(divide="ignore", invalid="ignore"):
+        above = np.logaddexp(forecasts.log_survival(values), forecasts.log_mass(values))
+        return np.sqrt(-2 * np.minimum(forecasts.log_cdf(values), above).clip(max=0))
 
 
 def outlier_limit(best: Trial) -> float:

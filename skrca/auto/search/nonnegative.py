@@ -11,7 +11,7 @@ import numpy as np
 from skrca.auto.candidates import Candidate
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.search.trials import Comparison, Trial
-from skrca.auto.weights import error_products
+from skrca.auto.search.weights import error_products
 from skrca.compose.cycles import calendar_periods
 from skrca.demand.estimation import Demand, are_counts
 from skrca.inputs.design import Data, Layout

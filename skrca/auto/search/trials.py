@@ -232,7 +232,10 @@ def _fault(trial: Trial) -> str:
         return "It did not converge."
     if any(isinstance(warning, EmptyRegimeWarning) for warning in estimate.warnings):
         return "One of its regimes or components is empty."
-    family = trial.model.family
+    family, transform = trial.model.family, trial.series.transform
+    is_on_floor = BoundaryWarning in [kind for kind, _ in estimate.warnings]
+    if is_on_floor and not family.is_linear and transform.box_cox.power not in (None, 1):
+        return "It puts a spike on tied values, whose spacing the power has hidden."
     is_simple = family.is_linear or family.shrinks_effects or estimate.n_params <= 2
     if not is_simple and trial.n_obs < _ROWS_PER_PARAMETER * estimate.n_params:
         return f"There are fewer than {_ROWS_PER_PARAMETER} rows for each of its parameters."
