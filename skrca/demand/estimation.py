@@ -17,6 +17,7 @@ from skrca.base.family import Description, Family
 from skrca.base.search_space import SEARCH_OPTIONS
 from skrca.compose.cycles import Cycle, calendar_periods
 from skrca.compose.detection import find_periods
+from skrca.compose.seasons import FEWEST_CYCLES
 from skrca.demand.effects import fit_effects, season_bins
 from skrca.demand.process import DemandProcess, Factors, Level, first_observed
 from skrca.inputs.design import Data, Layout, independent_terms, lag_columns, lag_name
@@ -26,6 +27,7 @@ from skrca.utils.arrays import Bools, Floats
 
 #: Each parameter's beta prior, as the powers of u and 1 - u: see demand.hpp. They are worth a few
 #: rows. They give a series with one sale or none a fit, and keep a weight from being exactly 0.
+#: That of the chance's mean leans towards 0, since items are withdrawn in the end.
 _PRIORS = {
     "chance.mean": (0.0, 1.0),
     "chance.weight": (0.5, 2.0),
@@ -163,6 +165,13 @@ class DemandLikelihood(Likelihood):
         centres[used] = [fixed.get(f"center.{x}", m) for x, m in zip(terms, means, strict=True)]
         exog = np.nan_to_num(rows.exog - centres)
         cycles = tuple(Cycle.of(period, rows) for period in periods)
+        for period, cycle in zip(periods, cycles, strict=True):
+            if values.size < (needed := math.ceil(FEWEST_CYCLES * cycle.n_rows)):
+                raise ValueError(
+                    f"The series is too short for a season of {period:g} steps: {values.size} "
+                    f"points were supplied and at least {needed} are needed. Supply more data, or "
+                    "leave that period out of seasons."
+                )
         bins = season_bins(cycles, -first_observed(rows), values.size, rows.times)
 
         found = []
