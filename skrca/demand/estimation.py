@@ -146,7 +146,7 @@ class DemandLikelihood(Likelihood):
         occurs = self._values > 0
         self._chance = (occurs.sum() + 0.5) / (self._row_factors[0, seen].sum() + 1)
         excess, factors = self._values[occurs] - self._is_count, self._row_factors[1, occurs]
-        self._unit = excess.sum() / factors.sum() if excess.any() else 1 / (excess.size + 1)
+        self._unit = float(excess.sum() / factors.sum()) if excess.any() else 1 / (excess.size + 1)
         means = self._unit * factors
         squares = np.sum((excess / means - 1) ** 2 - self._is_count / means)
         self._dispersion = float(np.clip((max(squares, 0) + 0.1) / (excess.size + 1), 1e-6, 2))

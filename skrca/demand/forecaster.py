@@ -15,7 +15,7 @@ class DemandForecaster(Forecaster):
     """Counts and amounts with many zeros: a chance of demand, and a size when there is some.
 
     Each has a level that is smoothed as by Teunter, Syntetos and Babai (2011), and damped towards
-    its ``mean``, at which it also starts::
+    its ``mean``::
 
         level[t+1] = mean + damping * (level[t] + weight * (observed[t] - level[t]) - mean)
 
@@ -49,7 +49,7 @@ class DemandForecaster(Forecaster):
     >>> sales = pd.Series([0, 2, 0, 0, 1, 3, 0, 0, 0, 2, 0, 1, 0, 0, 4, 0, 1, 0, 0, 2])
     >>> forecaster = DemandForecaster().fit(sales)
     >>> forecaster.predict_quantiles(fh=1, alpha=[0.1, 0.5, 0.9]).to_numpy().tolist()
-    [[0.0, 0.0, 3.0]]
+    [[0.0, 0.0, 2.0]]
     """
 
     _tags = {"capability:exogenous": True}

@@ -43,6 +43,18 @@ class Factors(Saved, saved_as="demand factors"):
     chance: Effects
     size: Effects
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Factors) and np.array_equal(self._numbers, other._numbers)
+
+    __hash__ = None  # type: ignore[assignment]
+
+    @property
+    def _numbers(self) -> Floats:
+        each = [
+            np.hstack([*part.tables, part.coef, part.scale]) for part in (self.chance, self.size)
+        ]
+        return np.hstack([self.periods, self.centres, *each])
+
     def at(self, rows: Data, first: int) -> Floats:
         """The factors (2, n) of rows from number ``first``. A missing input has no effect."""
         bins = season_bins(self.cycles, first, rows.values.size, rows.times)
@@ -83,7 +95,7 @@ def first_observed(data: Data) -> int:
 class DemandState(NamedTuple):
     """The levels, and where the next row stands."""
 
-    #: The chance's, the size's, and the variance that missing rows have given the size's.
+    #: The chance's and the size's, and then the rest of the kernel's state: see demand.hpp.
     levels: Floats
     row: int
     #: The time of the first training value, from which rows are numbered.
@@ -116,7 +128,7 @@ class DemandProcess(ParametricProcess[DemandState, None], saved_as="demand proce
 
     def start(self, training: Data, layout: Layout) -> DemandState:
         first_time = None if training.times is None else training.times[first_observed(training)]
-        return DemandState(np.array([self.initial, self.size.mean, 0.0]), 0, first_time)
+        return DemandState(np.array([self.initial, self.size.mean, 0.0, 0.0]), 0, first_time)
 
     def filter(self, state: DemandState, rows: Data) -> Filtered[DemandState]:
         first, values = state.row, self.factors.usable(rows)

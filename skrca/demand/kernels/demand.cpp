@@ -27,6 +27,7 @@ struct Recursion {
     Level<T> chance, size;
     T dispersion, size_var;
     bool is_count;
+    bool has_begun = false;
 
     Recursion(std::span<const T> params, bool is_count)
         : chance{params[0], params[1], params[2], params[kInitial]},
@@ -42,6 +43,10 @@ struct Recursion {
                    dispersion};
         if (value_of(size_var) > 0) {
             row.dispersion += (1.0 + dispersion) * (size_var / level / level);
+        }
+        has_begun = has_begun || !std::isnan(value);
+        if (!has_begun) {
+            return row;
         }
         const T gain = size.weight / std::max(size_factor, 1.0);
         if (std::isnan(value)) {
@@ -102,12 +107,13 @@ T beta_log_prior(std::span<const T> params, MatrixView<> powers) {
 FilteredRows filter(Values params, bool is_count, Values state, Values values,
                     MatrixView<> factors) {
     const Index n = std::ssize(values);
-    require(std::ssize(params) == kParams && state.size() == 3 && factors.has_shape(2, n),
+    require(std::ssize(params) == kParams && state.size() == 4 && factors.has_shape(2, n),
             "The parameters, the state or the factors have the wrong size.");
     Recursion<double> recursion(params, is_count);
     recursion.chance.now = state[0];
     recursion.size.now = state[1];
     recursion.size_var = state[2];
+    recursion.has_begun = state[3] != 0;
     FilteredRows out{{}, Vector(n), Vector(n), Vector(n)};
     for (Index t = 0; t < n; ++t) {
         const Row<double> row = recursion.next(values[t], factors(0, t), factors(1, t));
@@ -115,7 +121,8 @@ FilteredRows filter(Values params, bool is_count, Values state, Values values,
         out.means[t] = row.mean;
         out.dispersions[t] = row.dispersion;
     }
-    out.state = {recursion.chance.now, recursion.size.now, recursion.size_var};
+    out.state = {recursion.chance.now, recursion.size.now, recursion.size_var,
+                 recursion.has_begun ? 1.0 : 0.0};
     return out;
 }
 

@@ -18,7 +18,8 @@ struct FilteredRows {
     Vector dispersions;
 };
 
-// A state is the two levels, and the variance that missing rows have given the size's level.
+// A state is the two levels, the variance that missing rows have given the size's level, and 1 if
+// the levels have begun to move, as they do from the first value.
 // `factors` (2, n) multiply the two levels in each row.
 FilteredRows filter(Values params, bool is_count, Values state, Values values,
                     MatrixView<> factors);
