@@ -1,8 +1,9 @@
-"""The MTD models on real counts and in simulation: ``python -m benchmarks.counts``.
+"""The MTD and demand models on real counts and in simulation: ``python -m benchmarks.counts``.
 
 ``real`` fits the first two thirds of each series, and scores the rest one step ahead with the
 parameters frozen. ``others`` does so for daily rain, as amounts and as labels.
 ``recovery`` counts the 95% intervals of ``conf_int`` that hold the true value.
+``demand`` compares forecasts of totals on the series with many zeros.
 """
 
 import argparse
@@ -17,9 +18,10 @@ from scipy.special import ndtr
 from sklearn.base import clone
 from sklearn.metrics import log_loss
 from sktime.datasets import load_PBS_dataset
+from statsforecast.models import ADIDA, TSB, CrostonClassic
 
 from benchmarks.contenders import Linear
-from skrca import MTDClassifier, MTDForecaster, make_lags
+from skrca import DemandForecaster, MTDClassifier, MTDForecaster, make_lags
 
 #: The lags among which AIC chooses, with each of the distributions.
 LAGS = [(0, "free"), (1, "free"), (2, "free"), (3, "free"), (12, "long_memory")]
@@ -116,6 +118,24 @@ def others() -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def demand(horizon: int = 12) -> pd.DataFrame:
+    """The root mean squared error of the next steps' total, from origins in the last half."""
+    peers, rows = {"Croston": CrostonClassic(), "TSB": TSB(0.1, 0.1), "ADIDA": ADIDA()}, {}
+    for name, values in real_series().items():
+        if np.mean(values == 0) < 0.25:
+            continue
+        errors = []
+        for end in range(values.size // 2, values.size - horizon + 1, horizon // 2):
+            y = values[:end].astype(float)
+            means = [DemandForecaster().fit(y).predict(range(1, horizon + 1))]
+            means += [peer.forecast(y, horizon)["mean"] for peer in peers.values()]
+            errors.append([mean.sum() - values[end : end + horizon].sum() for mean in means])
+        rows[name] = np.sqrt(np.mean(np.square(errors), axis=0))
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["Demand", *peers])
+    table.loc["Geometric mean"] = np.exp(np.log(table).mean())
+    return table
+
+
 def _categories(truth: dict[str, float], n: int, rng: np.random.Generator) -> np.ndarray:
     weights, transition = np.split(list(truth.values()), [2])
     y = [0, 0]
@@ -167,7 +187,7 @@ def recovery(n_series: int = 200, n: int = 500) -> pd.DataFrame:
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("study", choices=["real", "others", "recovery"])
-    study = {"real": real, "others": others, "recovery": recovery}[parser.parse_args().study]
+    parser.add_argument("study", choices=["real", "others", "recovery", "demand"])
+    study = globals()[parser.parse_args().study]
     with warnings.catch_warnings(action="ignore"):
         print(study().round(3).to_string())

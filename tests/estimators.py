@@ -44,6 +44,9 @@ FORECASTERS = _table(
     ),
 )
 
+#: Classes that refuse the negative values of the shared series. Their folders test their inputs.
+NONNEGATIVE = _table(demand=("DemandForecaster", _PATHS))
+
 #: Settings that take another path through estimation or filtering.
 VARIANTS = _table(
     rca_errors=("RCAForecaster", {"error_order": 1, **_PATHS}),

@@ -8,7 +8,7 @@ import pytest
 from sktime.utils.estimator_checks import check_estimator, parametrize_with_checks
 
 from skrca import ARIMAForecaster
-from tests.estimators import FORECASTERS
+from tests.estimators import FORECASTERS, NONNEGATIVE
 
 # The suite's series are tiny, or straight lines, which our models rightly warn about.
 pytestmark = pytest.mark.filterwarnings(
@@ -35,7 +35,7 @@ class Repeats(list):
         return bool(SHARED_CASE.search(case)) or not next(self.kept)
 
 
-@parametrize_with_checks(list(dict.fromkeys(map(type, FORECASTERS.values()))))
+@parametrize_with_checks(list(dict.fromkeys(map(type, (FORECASTERS | NONNEGATIVE).values()))))
 def test_sktime_check(obj, test_name):
     in_full = obj is ARIMAForecaster or os.environ.get("SKRCA_ALL_CASES")
     results = check_estimator(

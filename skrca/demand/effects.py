@@ -18,8 +18,9 @@ from skrca.utils.saving import Saved
 _N_SWEEPS = 4
 #: The moving average reaches this many rows either way, or the longest cycle if that is more.
 _LEAST_REACH = 14
-#: A season has an effect if its F test is significant at this level.
-_LEVEL = 0.01
+#: A season has an effect if its F test is significant. A cycle of more than 12 bins needs the
+#: stricter level, since its bins hold few demands and the test then rejects too often.
+_LEVEL, _STRICT_LEVEL = 1e-2, 1e-4
 #: A column of X has an effect if its squared score statistic is above this.
 _THRESHOLD = 3.0
 #: The factor of a time that is always closed.
@@ -102,18 +103,18 @@ def _season(values: Floats, means: Floats, cycle: Cycle, bins: Ints) -> tuple[Fl
     A long cycle that is not a day or a week is fitted in ever finer parts.
     """
     size = round(cycle.length)
-    table, n_params = np.ones(size), 0.0
+    table, n_params, level = np.ones(size), 0.0, _LEVEL if size <= 12 else _STRICT_LEVEL
     for n_parts in (*(n for n in (12, 48) if cycle.slots is None and size > 3 * n), size):
         parts = np.arange(size) * n_parts // size
         # Neighbouring rows are not independent, so a run of them in one part counts once.
         runs = np.flatnonzero(np.diff(parts[bins], prepend=-1))
         sums = np.add.reduceat([values, means * table[bins]], runs, axis=1)
-        factors, count = _shrunken_ratios(sums[0], sums[1], parts[bins[runs]], n_parts)
+        factors, count = _shrunken_ratios(sums[0], sums[1], parts[bins[runs]], n_parts, level)
         table, n_params = table * factors[parts], n_params + count
     return table, n_params
 
 
-def _shrunken_ratios(values: Floats, means: Floats, bins: Ints, size: int) -> tuple[Floats, float]:
+def _shrunken_ratios(values: Floats, means: Floats, bins: Ints, size: int, level: float) -> tuple[Floats, float]:
     """Each bin's posterior mean of values over means, and the effective number of parameters.
 
     The prior is a gamma of mean 1, with its variance by the method of moments, and a point mass
@@ -131,7 +132,7 @@ def _shrunken_ratios(values: Floats, means: Floats, bins: Ints, size: int) -> tu
     ratios = observed / np.maximum(expected, 1e-300)
     dispersion = _dispersion(values, means, means * ratios[bins], n_bins)
     statistic = expected @ (ratios - 1) ** 2 / (dispersion * (n_bins - 1))
-    if not fdtrc(n_bins - 1, values.size - n_bins, statistic) < _LEVEL:
+    if not fdtrc(n_bins - 1, values.size - n_bins, statistic) < level:
         return np.ones(size), 0.0
     between = (statistic - 1) * dispersion * (n_bins - 1)
     prior_var = between / (expected.sum() - expected @ expected / expected.sum())

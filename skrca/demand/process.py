@@ -127,8 +127,10 @@ class DemandProcess(ParametricProcess[DemandState, None], saved_as="demand proce
         return self.distribution != "gamma"
 
     def start(self, training: Data, layout: Layout) -> DemandState:
-        first_time = None if training.times is None else training.times[first_observed(training)]
-        return DemandState(np.array([self.initial, self.size.mean, 0.0, 0.0]), 0, first_time)
+        levels, first = np.array([self.initial, self.size.mean, 0.0, 0.0]), first_observed(training)
+        if training.times is None:
+            return DemandState(levels, -first, None)
+        return DemandState(levels, 0, training.times[first])
 
     def filter(self, state: DemandState, rows: Data) -> Filtered[DemandState]:
         first, values = state.row, self.factors.usable(rows)
