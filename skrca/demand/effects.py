@@ -114,7 +114,9 @@ def _season(values: Floats, means: Floats, cycle: Cycle, bins: Ints) -> tuple[Fl
     return table, n_params
 
 
-def _shrunken_ratios(values: Floats, means: Floats, bins: Ints, size: int, level: float) -> tuple[Floats, float]:
+def _shrunken_ratios(
+    values: Floats, means: Floats, bins: Ints, size: int, level: float
+) -> tuple[Floats, float]:
     """Each bin's posterior mean of values over means, and the effective number of parameters.
 
     The prior is a gamma of mean 1, with its variance by the method of moments, and a point mass
