@@ -73,7 +73,7 @@ class Recentred(ProcessWrapper):
         self, state: RecentredState, future: Data, steps: Ints, simulation: Simulation
     ) -> tuple[Floats, Floats]:
         if not self.is_shiftable:
-            return super().moments(state, future, steps, simulation)
+            return Process.moments(self, state, future, steps, simulation)
         old, variances = self._spread.moments(self._spread_state(state), future, steps, simulation)
         means = self.means(state, future, steps, simulation)
         return means, self.stretch**2 * (variances + (old - means) ** 2)
