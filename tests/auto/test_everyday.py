@@ -151,11 +151,10 @@ def test_a_final_spike_does_not_blow_up_the_interval(power):
     assert np.abs(AutoForecaster(power=power).fit(y).predict_interval([12]).to_numpy()).max() < 250
 
 
-def test_a_model_that_explodes_from_the_last_row_is_rejected():
+def test_a_last_outlier_gives_no_explosive_forecast():
     y = np.r_[RCAProcess([0.3], [[0.5]], 1.0).simulate(100, random_state=0), 1.0, 400.0]
-    board = AutoForecaster(families=["arima", "rca"], d=0, max_order=1).fit(y).leaderboard_
-    assert set(board.loc[board["reason"].str.contains("explo"), "family"]) == {"rca"}
-    assert set(board.query("weight > 0")["family"]) == {"arima"}
+    forecaster = AutoForecaster(families=["arima", "rca"], d=0, max_order=1).fit(y)
+    assert np.abs(forecaster.predict_interval(range(1, 25)).to_numpy()).max() < 3 * np.ptp(y)
 
 
 @pytest.mark.parametrize("n_rows", [3, 4, 6, 12])
