@@ -23,7 +23,7 @@ from skrca.auto.search.checks import (
 from skrca.auto.search.differencing import likely_differences
 from skrca.auto.search.nonnegative import (
     are_small_counts,
-    demand_candidate,
+    demand_candidates,
     keep_one_kind,
     looks_like_demand,
 )
@@ -220,9 +220,7 @@ class Auto(Family):
         found = [c for c in standard_candidates(features) if is_allowed(c.family)]
         is_plain = not given.n_differenced and self.power in ("auto", None)
         if self.families or (is_plain and looks_like_demand(data.values)):
-            found.append(
-                demand_candidate(data, features, has_given_periods=self.periods is not None)
-            )
+            found += demand_candidates(data, features, has_given_periods=self.periods is not None)
         if self.families or (self._is_directed and is_plain):
             found += self._count_models(data, features)
         return [candidate for candidate in found if type(candidate.family) in self._allowed]

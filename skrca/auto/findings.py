@@ -30,8 +30,7 @@ def describe_pool(found: PoolEstimate) -> dict[str, str]:
     shares, models = defaultdict[float, float](float), {}
     for number, model in enumerate(found.pool, start=1):
         family, removed = model.candidate.family, model.candidate.seasons
-        modelled = [family.layout.sp] if family.layout.sp > 1 and family.is_seasonal else []
-        for period in {*removed, *modelled}:
+        for period in {*removed, *family.fitted_periods(model.estimate)}:
             shares[period] += model.weight
         models[f"Pool {number}"] = f"{model.weight:.2f}  {model.candidate.label}"
     seasons = [

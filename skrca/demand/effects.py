@@ -16,6 +16,9 @@ from skrca.utils.arrays import Floats, Ints
 from skrca.utils.saving import Saved
 
 _N_SWEEPS = 4
+#: Shapes change, so a season is fitted to the latest cycles: this many, or enough for this many
+#: demands in each bin.
+_LATEST_CYCLES, _LATEST_DEMANDS = 40, 20
 #: The moving average reaches this many rows either way, or the longest cycle if that is more.
 _LEAST_REACH = 14
 #: A season has an effect if its F test is significant. A cycle of more than 12 bins needs the
@@ -103,6 +106,11 @@ def _season(values: Floats, means: Floats, cycle: Cycle, bins: Ints) -> tuple[Fl
     A long cycle that is not a day or a week is fitted in ever finer parts.
     """
     size = round(cycle.length)
+    n_demands = np.cumsum(values[::-1] > 0)
+    n_rows = max(
+        round(_LATEST_CYCLES * cycle.n_rows), n_demands.searchsorted(_LATEST_DEMANDS * size)
+    )
+    values, means, bins = values[-n_rows:], means[-n_rows:], bins[-n_rows:]
     table, n_params, level = np.ones(size), 0.0, _LEVEL if size <= 12 else _STRICT_LEVEL
     for n_parts in (*(n for n in (12, 48) if cycle.slots is None and size > 3 * n), size):
         parts = np.arange(size) * n_parts // size

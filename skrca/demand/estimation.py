@@ -107,10 +107,9 @@ class Demand(Family):
         """With no seasons."""
         return cls(layout, SEARCH_OPTIONS, "auto", ())
 
-    @property
-    def is_seasonal(self) -> bool:
-        """Whether it has seasons, or looks for them."""
-        return bool(self.seasons)
+    def fitted_periods(self, estimate: Estimate) -> tuple[float, ...]:
+        """Those that shrinkage has left."""
+        return _process(estimate).factors.seasons
 
     @property
     def label(self) -> str:
@@ -223,14 +222,21 @@ class DemandLikelihood(Likelihood):
         return DemandProcess(self._distribution, *levels, values[6], values[7], self._factors)
 
 
-def _periods(seasons: tuple[float, ...] | str, data: Data) -> tuple[float, ...]:
-    """Ascending. "auto" tries every period of the calendar, since shrinkage can remove it."""
-    if not isinstance(seasons, str):
-        return tuple(sorted(seasons))
-    found = set(find_periods(data))
+def seasons_to_try(data: Data, found: tuple[float, ...]) -> tuple[float, ...]:
+    """Some periods that were found, and the day, week and year, which shrinkage can remove."""
+    periods = set(found)
     if data.dated and data.times is not None:
-        found |= {p for p in calendar_periods(data.times) if 2 <= p <= data.values.size / 2}
-    return tuple(sorted(found))
+        usual = (p for p in calendar_periods(data.times) if 2 <= p <= data.values.size / 2)
+        periods |= {p for p in usual if Cycle.of(p, data).kind != "month"}
+    return tuple(sorted(periods))
+
+
+def _periods(seasons: tuple[float, ...] | str, data: Data) -> tuple[float, ...]:
+    return (
+        seasons_to_try(data, find_periods(data))
+        if isinstance(seasons, str)
+        else tuple(sorted(seasons))
+    )
 
 
 def are_counts(values: Floats) -> bool:

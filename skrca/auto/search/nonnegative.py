@@ -12,8 +12,7 @@ from skrca.auto.candidates import Candidate
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.search.trials import Comparison, Trial
 from skrca.auto.search.weights import error_products
-from skrca.compose.cycles import calendar_periods
-from skrca.demand.estimation import Demand, are_counts
+from skrca.demand.estimation import Demand, are_counts, seasons_to_try
 from skrca.inputs.design import Data, Layout
 from skrca.utils.arrays import Floats
 
@@ -38,16 +37,15 @@ def looks_like_demand(values: Floats) -> bool:
     return are_small_counts(seen) or bool(has_zeros and seen.min() == 0 < seen.max())
 
 
-def demand_candidate(data: Data, features: SeriesFeatures, *, has_given_periods: bool) -> Candidate:
-    """It takes the calendar's periods untested, since its seasons are shrunk."""
-    periods = set(features.all_periods)
-    if data.dated and data.times is not None and not has_given_periods:
-        periods |= {
-            period for period in calendar_periods(data.times) if period <= features.n_rows / 2
-        }
+def demand_candidates(
+    data: Data, features: SeriesFeatures, *, has_given_periods: bool
+) -> list[Candidate]:
+    """A model of demand with seasons, and one without."""
+    found = features.all_periods
     model = Demand.simplest(Layout(exog_lags=(0,) if data.exog_names else ()))
-    distribution = "negative_binomial" if are_counts(data.values) else "gamma"
-    return Candidate(replace(model, distribution=distribution, seasons=tuple(sorted(periods))))
+    model = replace(model, distribution="negative_binomial" if are_counts(data.values) else "gamma")
+    periods = found if has_given_periods else seasons_to_try(data, found)
+    return [Candidate(replace(model, seasons=seasons)) for seasons in dict.fromkeys([periods, ()])]
 
 
 def keep_one_kind(comparison: Comparison) -> None:
