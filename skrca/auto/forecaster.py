@@ -153,13 +153,16 @@ class AutoForecaster(Forecaster):
         -------
         forecaster
             It has the search's ``n_init``, ``max_iter`` and ``tol``. It is a
-            `TransformedForecaster` if the model has a power or seasons that are removed.
+            `TransformedForecaster` if the model has a power, seasons that are removed, or bounds.
+            It does not leave out the events.
         """
         for fit in self._fits()[1]:
             for candidate in as_pool(fit.estimate).candidates:
                 if candidate.label == name:
                     n_paths, random_state = self._settings.n_paths, self._settings.random_state
-                    return as_forecaster(candidate, n_paths=n_paths, random_state=random_state)
+                    return as_forecaster(
+                        candidate, self._settings.bounds, n_paths=n_paths, random_state=random_state
+                    )
         raise ValueError(
             f"name must be a model in leaderboard_, such as {candidate.label!r}; got {name!r}. A "
             "search that an earlier release saved has only the models of its pool."
@@ -211,14 +214,18 @@ class AutoForecaster(Forecaster):
         return [{"max_order": 1, "n_paths": 200}, {"families": ["rca"], "selection": "bic", "d": 0}]
 
 
-def as_forecaster(candidate: Candidate, **shared: object) -> Forecaster:
+def as_forecaster(
+    candidate: Candidate, bounds: Bounds | None = None, **shared: object
+) -> Forecaster:
     """An unfitted forecaster of the same model. ``shared`` has arguments that all of them take."""
     kind: type[Forecaster] = getattr(skrca, FORECASTERS[type(candidate.family)])
     given, taken = candidate.family.arguments | shared, kind.get_param_names()
     inner = kind(**{name: value for name, value in given.items() if name in taken})
-    if candidate.transform == (None, ()):
+    if candidate.transform == (None, ()) and bounds is None:
         return inner
-    return TransformedForecaster(inner, power=candidate.power, seasons=candidate.seasons)
+    return TransformedForecaster(
+        inner, power=candidate.power, seasons=candidate.seasons, bounds=bounds
+    )
 
 
 def _furthest_step(y: Table, fh: Any) -> int | None:

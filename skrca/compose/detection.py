@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import fdtrc
 
 from skrca.compose.cycles import Cycle, calendar_periods
-from skrca.compose.shapes import detrended, lag_one
+from skrca.compose.shapes import bin_means, detrended, lag_one
 from skrca.inputs.design import Data, lag_columns
 from skrca.utils.arrays import Floats, Ints
 
@@ -77,7 +77,7 @@ def _significant(
             tested, level = _winsorised(values, cycle.n_rows), min(level, _MONTH_LEVEL)
         if _p_value(tested, cycle, positions) < level:
             found.append(float(period))
-            values = values - _means(detrended(values, cycle.n_rows), cycle.bins(positions))
+            values = values - bin_means(detrended(values, cycle.n_rows), cycle.bins(positions))
     return found, values
 
 
@@ -93,7 +93,7 @@ def _other_periods(
         # A smooth season fits any period that slips by less than a quarter of a cycle in all.
         near = {m: p for m, p in levels.items() if abs(1 / m - 1 / cycle.n_rows) * rows.size < 0.25}
         if near:
-            rest = values - _means(detrended(values, cycle.n_rows), at)
+            rest = values - bin_means(detrended(values, cycle.n_rows), at)
             kept = _significant(data, rest, near)[0]
             levels = {m: p for m, p in levels.items() if m in kept or m not in near}
     return _significant(data, values, levels)
@@ -104,13 +104,6 @@ def _winsorised(values: Floats, window: float) -> Floats:
     errors = detrended(values, window)
     limit = 2 * np.nanquantile(np.abs(errors), 0.9)
     return values - errors + errors.clip(-limit, limit)
-
-
-def _means(values: Floats, bins: Ints) -> Floats:
-    """For each row, the mean of the values in its bin."""
-    seen = ~np.isnan(values)
-    sums = np.bincount(bins, np.where(seen, values, 0.0))
-    return (sums / np.maximum(np.bincount(bins, seen), 1))[bins]
 
 
 def _p_value(values: Floats, cycle: Cycle, positions: Floats) -> float:
@@ -180,7 +173,7 @@ def _likely_periods(
     if np.count_nonzero(~np.isnan(values)) < 8:
         return []
     errors = detrended(values, rough or longest)
-    noise = errors - _means(errors, np.arange(errors.size) % rough) if rough else errors
+    noise = errors - bin_means(errors, np.arange(errors.size) % rough) if rough else errors
     errors = errors[1:] - lag_one(noise) * errors[:-1]
     rows = np.flatnonzero(~np.isnan(errors))
     if not rows.size or not np.ptp(errors[rows]):

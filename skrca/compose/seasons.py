@@ -9,7 +9,7 @@ import numpy as np
 
 from skrca.compose.cycles import Cycle
 from skrca.compose.drift import Departures, Drift, fit_drift
-from skrca.compose.shapes import detrended, evaluate, fit_exog, fit_shapes
+from skrca.compose.shapes import bin_means, detrended, evaluate, fit_exog, fit_shapes
 from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats
 from skrca.utils.saving import Saved
@@ -108,7 +108,7 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
     exog_coef = fit_exog(_without_outliers(data.values, window), data.exog, cycles, positions)
     values = _less_exog(data.values, data.exog, exog_coef)
     cleaned = _without_outliers(values, window)
-    shapes, total = fit_shapes(cleaned, cycles, positions)
+    shapes, total = fit_shapes(_less_week(cleaned, data, cycles), cycles, positions)
     rest, fitted = values - total, []
     for cycle, shape, at in zip(cycles, shapes, positions, strict=True):
         effect, bins = evaluate(shape.table, cycle, at), cycle.bins(at)
@@ -127,6 +127,17 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
         strength = max(1 - float(np.nanvar(errors) / whole), 0.0) if whole else 0.0
         parts.append(Season(period, cycle, shape.table, drift, n_params, strength))
     return Seasons(tuple(parts), exog_coef)
+
+
+def _less_week(values: Floats, data: Data, cycles: list[Cycle]) -> Floats:
+    """A week that is left to the inner model would pass for detail in a month or a year."""
+    if data.times is None or not all(cycle.kind in ("month", "year") for cycle in cycles):
+        return values
+    week = Cycle.of(7, data)
+    if week.kind != "week":
+        return values
+    bins = week.bins(week.positions(np.arange(values.size), data.times))
+    return values - bin_means(detrended(values, week.n_rows), bins)
 
 
 def _less_exog(values: Floats, exog: Floats, coef: Floats | None) -> Floats:

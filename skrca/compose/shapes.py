@@ -43,6 +43,13 @@ def evaluate(table: Floats, cycle: Cycle, positions: Floats) -> Floats:
     return low + share * (table.take(left + 1, mode="wrap") - low)
 
 
+def bin_means(values: Floats, bins: Ints) -> Floats:
+    """For each row, the mean of the values in its bin."""
+    seen = ~np.isnan(values)
+    sums = np.bincount(bins, np.where(seen, values, 0.0))
+    return (sums / np.maximum(np.bincount(bins, seen), 1))[bins]
+
+
 def detrended(values: Floats, window: float) -> Floats:
     """The values less their centred moving average, which is continued linearly at the ends."""
     rows, seen = np.arange(values.size), ~np.isnan(values)

@@ -64,3 +64,10 @@ def test_data_outside_the_bounds_is_refused(share):
 def test_bad_bounds(bounds, share):
     with pytest.raises((TypeError, ValueError), match="bounds must be"):
         AutoForecaster(bounds=bounds).fit(share)
+
+
+def test_a_model_from_the_leaderboard_keeps_the_bounds():
+    y = np.random.default_rng(0).normal(0.9, 0.1, 60).clip(0, 1)
+    auto = AutoForecaster(bounds=(0, 1)).fit(y)
+    single = auto.get_model(auto.leaderboard_.index[0]).fit(y)
+    assert single.predict_quantiles([1], alpha=[0.99]).to_numpy().item() == 1

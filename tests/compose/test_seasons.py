@@ -154,3 +154,12 @@ def test_a_column_that_is_a_trend_or_a_smooth_season_does_no_harm(column):
     model = TransformedForecaster(ARIMAForecaster((0, 0, 0)), seasons=100)
     model.fit(pd.Series(truth[:800] + noise(800)), X)
     np.testing.assert_allclose(model.predict(range(1, 31), X), truth[800:], atol=0.05)
+
+
+def test_a_year_does_not_take_the_week_that_is_left_to_the_inner_model():
+    days = pd.date_range("2021-01-04", periods=1_128)
+    year, week = 10 * np.sin(2 * np.pi * np.arange(1_128) / 365.25), 30.0 * (days.dayofweek == 5)
+    y = pd.Series(year + week + np.random.default_rng(0).normal(size=1_128), days)[:1_100]
+    inner = ARIMAForecaster((0, 0, 0), D=1, Q=1, sp=7)
+    parts = TransformedForecaster(inner, seasons=365.25).fit(y).predict_components(range(1, 29))
+    np.testing.assert_allclose(parts.filter(like="365").squeeze(), year[1_100:], atol=1)

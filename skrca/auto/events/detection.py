@@ -15,9 +15,9 @@ from skrca.compose.detection import find_periods
 from skrca.inputs.design import Data
 
 #: An event costs the logarithm of the number of rows, for its date, and this much more.
-_COST = 5.0
-#: It costs this over the number of rows too, since a few errors give a poor estimate of the scale.
-_SHORT = 200
+_COST = 4.0
+#: It costs much more with fewer rows than this, since a few errors estimate their scale poorly.
+_SHORT = 65
 #: With fewer cycles, the mean of a position would take in much of an event.
 _FEWEST_CYCLES = 2.9
 
@@ -29,7 +29,7 @@ def find_events(
     n_rows = np.count_nonzero(~np.isnan(data.values))
     if n_rows < FEWEST_ROWS or np.nanmin(data.values) == np.nanmax(data.values):
         return ()
-    cost = math.log(n_rows) + _COST + _SHORT / n_rows
+    cost = math.log(n_rows) + _COST + (_SHORT / n_rows) ** 2
     usual = (given or ()) + (calendar_periods(times_of(data)) if data.dated else ())
     events = zero_runs(data, [at.bins for at in _positions(data, found + usual, 1)], cost)
     rest = without(tuple(replace(event, is_left_out=True) for event in events), data)

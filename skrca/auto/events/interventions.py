@@ -21,10 +21,10 @@ from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats, Ints
 
 #: Minus the moving-average coefficient. At 0 the series is a random walk, and near 1 it is noise.
-_THETAS = -0.5, 0.0, 0.5, 0.75, 0.9
+_THETAS = -0.5, 0.0, 0.5, 0.75, 0.9, 0.97
 #: An outlier, two temporary changes and a level shift.
 _DECAYS = 0.0, 0.6, 0.85, 1.0
-_DOFS = np.array([[2.0], [3.0], [5.0], [10.0], [100.0]])
+_DOFS = np.array([[3.0], [5.0], [10.0], [100.0]])
 #: In standard errors: the least size of any event, and of one that has values on one side only.
 _LEAST_SCORE, _LEAST_EDGE_SCORE = 4.0, 10.0
 FEWEST_ROWS = 12
@@ -134,6 +134,8 @@ def _prepared(
         changes = changes - terms @ np.linalg.lstsq(terms, changes)[0]
     changes[np.abs(changes) > _LEAST_SCORE * _deviation(changes, floor)] = 0.0
     loglik, theta = series.best_fit(np.append(0.0, (changes - changes.mean()).cumsum()))
+    if 0.5 <= theta < _THETAS[-1]:  # a small shift is still there, and makes the level seem to move
+        theta = _THETAS[_THETAS.index(theta) + 1]
     if is_log:
         loglik -= np.log(data.values[rows[1:]]).sum()
     return loglik, replace(series, theta=theta)
