@@ -64,7 +64,7 @@ class AutoForecaster(Forecaster):
         Ordinary and seasonal differences. By default they are chosen.
     sp : "auto", float or sequence of float, default "auto"
         The seasonal periods to try, in steps, such as ``(7, 365.25)``; 1 for none. "auto" tries the
-        day, week and year of the dates, or without dates any whole period up to 400.
+        day, week, month and year of the dates, and any whole period up to 400.
     power : "auto", float or None, default "auto"
         The Box-Cox power of every model. "auto" chooses one or two if y has no negative value.
     bounds : (float or None, float or None), optional
