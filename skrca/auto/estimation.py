@@ -90,7 +90,7 @@ class Auto(Family):
             horizon = as_pool(warm).horizon or horizon
             earlier = {model.candidate: model.estimate for model in as_pool(warm).pool}
         features = SeriesFeatures.of(data, self.periods, self.power, horizon)
-        events = find_events(data, self.periods, features.periods) if self.finds_events else ()
+        events = find_events(data, self.periods, features.all_periods) if self.finds_events else ()
         if events:
             data = without(events, data)
             features = SeriesFeatures.of(data, self.periods, self.power, horizon)

@@ -88,7 +88,7 @@ def _other_periods(
     rows = np.arange(values.size)
     bins = [cycle.bins(cycle.positions(rows, data.times)) for cycle in rivals]
     likely = [m for m in _likely_periods(values, bins) if Cycle.of(m, data).kind == "rows"]
-    levels = {m: level / (1e3 * m) for m in likely if m not in found}
+    levels = {float(m): level / (1e3 * m) for m in likely if m not in found}
     for cycle, at in zip(rivals, bins, strict=True):
         # A smooth season fits any period that slips by less than a quarter of a cycle in all.
         near = {m: p for m, p in levels.items() if abs(1 / m - 1 / cycle.n_rows) * rows.size < 0.25}

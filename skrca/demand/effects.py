@@ -108,7 +108,7 @@ def _season(values: Floats, means: Floats, cycle: Cycle, bins: Ints) -> tuple[Fl
     size = round(cycle.length)
     n_demands = np.cumsum(values[::-1] > 0)
     n_rows = max(
-        round(_LATEST_CYCLES * cycle.n_rows), n_demands.searchsorted(_LATEST_DEMANDS * size)
+        round(_LATEST_CYCLES * cycle.n_rows), int(n_demands.searchsorted(_LATEST_DEMANDS * size))
     )
     values, means, bins = values[-n_rows:], means[-n_rows:], bins[-n_rows:]
     table, n_params, level = np.ones(size), 0.0, _LEVEL if size <= 12 else _STRICT_LEVEL

@@ -6,10 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from skrca.auto.events.interventions import FEWEST_ROWS, Positions, interventions
-from skrca.auto.events.record import SHIFT, Event, times_of, without
+from skrca.auto.events.record import Event, times_of, without
 from skrca.auto.events.zeros import zero_runs
 from skrca.auto.features import regression_residuals
-from skrca.auto.search.nonnegative import are_small_counts
 from skrca.compose.cycles import Cycle, calendar_periods
 from skrca.compose.detection import find_periods
 from skrca.inputs.design import Data
@@ -20,6 +19,8 @@ _COST = 4.0
 _SHORT = 65
 #: With fewer cycles, the mean of a position would take in much of an event.
 _FEWEST_CYCLES = 2.9
+#: A longer season changes little from row to row, except for days that are told by their return.
+_LONGEST_REMOVED = 300
 
 
 def find_events(
@@ -35,11 +36,10 @@ def find_events(
     rest = without(tuple(replace(event, is_left_out=True) for event in events), data)
     steadied = _steadied(rest)
     if (events or steadied is not rest) and given != ():  # an event can hide a season
-        found = find_periods(replace(steadied, values=regression_residuals(steadied)), given)
+        found += find_periods(replace(steadied, values=regression_residuals(steadied)), given)
     seasons, recurring = _positions(rest, found, _FEWEST_CYCLES), _positions(rest, found + usual, 1)
+    seasons = [season for season in seasons if season.n_rows < _LONGEST_REMOVED]
     others = interventions(rest, seasons, recurring, cost)
-    if are_small_counts(data.values):  # they must stay whole, and their models' level moves
-        others = [event for event in others if event.kind != SHIFT]
     return tuple(sorted(events + others, key=lambda event: event.start))
 
 

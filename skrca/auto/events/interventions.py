@@ -9,6 +9,7 @@ cost, so a series whose errors merely have heavy tails keeps its values.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -27,8 +28,12 @@ _DECAYS = 0.0, 0.6, 0.85, 1.0
 _DOFS = np.array([[3.0], [5.0], [10.0], [100.0]])
 #: In standard errors: the least size of any event, and of one that has values on one side only.
 _LEAST_SCORE, _LEAST_EDGE_SCORE = 4.0, 10.0
+#: The log prior odds that the events of a positive series are in proportion to its level.
+_FOR_PROPORTION = 3.0
 FEWEST_ROWS = 12
 _MOST_PROPOSALS = 25
+#: Counts with a 0 or a 1 are small if the median of the positive ones is below this.
+_SMALL = 10
 
 
 class Positions(NamedTuple):
@@ -91,19 +96,29 @@ def interventions(
     rows = np.flatnonzero(~np.isnan(values))
     if rows.size < FEWEST_ROWS or not np.ptp(values[rows]):
         return []
-    scales = [True] if has_zeros else [False, True] if values[rows].min() > 0 else [False]
+    # The logarithms of small counts vary so much that they would hide an error of a hundredfold.
+    is_small = not (values[rows] % 1).any() and 0 <= np.nanmin(data.values) <= 1
+    is_small = is_small and np.median(values[rows]) < _SMALL
     unit = float(np.abs(values[rows]).max())
-    each = [_prepared(replace(data, values=values / unit), rows, seasons, log) for log in scales]
-    series = max(each, key=lambda pair: pair[0])[1]
+    prepared = partial(_prepared, replace(data, values=values / unit), rows, seasons)
+    can_take_logs = not is_small and values[rows].min() > 0
+    loglik, series = prepared(0.0 if can_take_logs else 1.0)
+    if can_take_logs and not has_zeros:
+        # Noise that grows as that of counts does, with the square root, also calls for proportion.
+        additive = prepared(1.0)
+        if additive[0] > loglik + _FOR_PROPORTION and additive[0] > prepared(0.5)[0]:
+            series = additive[1]
+    if is_small:  # they vary at least as Poisson counts do
+        series = replace(series, floor=float(np.median(values[rows])) / unit**2)
     gain, proposals = _select(series, _DECAYS, cost)
-    if any(0 < proposal.decay < 1 for proposal in proposals):  # two shifts can look like a decay
+    if gain > -math.inf:  # two shifts can look like a decay at first
         proposals = max((gain, proposals), _select(series, (0.0, 1.0), cost))[1]
-    errors = series.errors(series.values)
+    changes = np.diff(series.values)
     proposals = _joined(
         [
             proposal
             for proposal in sorted(proposals)
-            if not any(_recurs(errors, rows[1:], max(proposal.at - 1, 0), at) for at in recurring)
+            if not any(_recurs(changes, rows[1:], max(proposal.at - 1, 0), at) for at in recurring)
         ],
         longest=rows.size // 8,
     )
@@ -112,19 +127,18 @@ def interventions(
         return []
     times = times_of(data)[rows]
     found = (_as_event(series, proposal, values[rows], times, unit) for proposal in proposals)
-    return [event for event in found if event is not None]
+    # Small counts must stay whole, and the level of their models moves.
+    return [event for event in found if event and not (is_small and event.kind == SHIFT)]
 
 
 def _prepared(
-    data: Data, rows: Ints, seasons: Sequence[Positions], is_log: bool
+    data: Data, rows: Ints, seasons: Sequence[Positions], power: float
 ) -> tuple[float, _Series]:
-    """A series on one scale, and the log-likelihood of y once its largest changes are removed."""
-    values = np.log(data.values) if is_log else data.values
+    """A series under a power, and the log-likelihood of y once its largest changes are removed."""
+    values, is_log = data.values**power / power if power else np.log(data.values), power == 0
     resolution = np.diff(np.unique(data.values[rows])).min(initial=1.0)
-    resolution /= np.median(data.values[rows]) if is_log else 1.0
-    for season in seasons:
-        values = values - _robust_means(detrended(values, season.n_rows), season.bins)
-    values, exog = values[rows], data.exog[rows]
+    resolution *= np.median(data.values[rows]) ** (power - 1)
+    values, exog = _less_seasons(values, rows, seasons)[rows], data.exog[rows]
     values = values - rows * np.median(np.diff(values) / np.diff(rows))
     floor = max(resolution**2 / 6, 1e-16)
     series = _Series(values, exog[:, np.ptp(exog, axis=0) > 0], np.diff(rows) - 1, is_log, floor)
@@ -136,13 +150,29 @@ def _prepared(
     loglik, theta = series.best_fit(np.append(0.0, (changes - changes.mean()).cumsum()))
     if 0.5 <= theta < _THETAS[-1]:  # a small shift is still there, and makes the level seem to move
         theta = _THETAS[_THETAS.index(theta) + 1]
-    if is_log:
-        loglik -= np.log(data.values[rows[1:]]).sum()
+    if power != 1:
+        loglik += (power - 1) * np.log(data.values[rows[1:]]).sum()
     return loglik, replace(series, theta=theta)
 
 
+def _less_seasons(values: Floats, rows: Ints, seasons: Sequence[Positions]) -> Floats:
+    """The seasons are those of the series without its largest changes, which would blur them."""
+    changes, steady = np.diff(values[rows]), values.copy()
+    for season in seasons:
+        changes = changes - _robust_means(changes, season.bins[rows[1:]])
+    is_large = np.abs(changes) > _LEAST_SCORE * _deviation(changes, 0.0)
+    steady[rows[1:]] -= (changes * is_large).cumsum()
+    for season in seasons:
+        effects = _robust_means(detrended(steady, season.n_rows), season.bins)
+        values, steady = values - effects, steady - effects
+    return values
+
+
 def _select(series: _Series, decays: Sequence[float], cost: float) -> tuple[float, list[_Proposal]]:
-    """The best penalised likelihood of the first so many proposals, and those with their sizes."""
+    """The best penalised likelihood of the first so many proposals, and those with their sizes.
+
+    It is minus infinity if there was no proposal.
+    """
     n_rows, initial = series.values.size, _Proposal(0, 0.0, 0.0)
     drift = np.append(0.0, (series.gaps + 1.0).cumsum()) / n_rows
     exog = series.exog / np.ptp(series.exog, axis=0)
@@ -153,13 +183,15 @@ def _select(series: _Series, decays: Sequence[float], cost: float) -> tuple[floa
     while True:
         coef = np.linalg.lstsq(columns @ columns.T, columns @ target, rcond=1e-12)[0]
         fits.append((series.values - coef @ terms, coef[-len(proposals) :]))
-        proposal = _propose(series, target - coef @ columns, decays)
+        # A shift that is still to be found spoils many errors, but only one change.
+        deviation = _deviation(np.diff(fits[-1][0]) / math.hypot(1, series.theta), series.floor)
+        proposal = _propose(series, (target - coef @ columns) / deviation, decays)
         if proposal.score < _LEAST_SCORE or len(proposals) > min(n_rows // 6, _MOST_PROPOSALS):
             break
         proposals.append(proposal)
         terms = np.vstack([terms, series.effect(proposal)])
         columns = np.vstack([columns, series.errors(terms[-1])])
-    gains = [0.0]
+    gains = [-math.inf]
     if len(fits) > 1:
         gains = [series.best_fit(rest)[0] - cost * count for count, (rest, _) in enumerate(fits)]
     rest, sizes = fits[int(np.argmax(gains))]
@@ -200,16 +232,15 @@ def _joined(proposals: list[_Proposal], longest: int) -> list[_Proposal]:
 
 
 def _propose(series: _Series, errors: Floats, decays: Sequence[float]) -> _Proposal:
-    """The intervention that explains most of some errors, with its t statistic."""
+    """The intervention that explains most of some standardised errors, with its t statistic."""
     impulse, best = np.append(1.0, np.zeros(errors.size)), _Proposal(0, 0.0, 0.0)
-    deviation = _deviation(errors, series.floor)
     pair = np.diff([np.append(errors[::-1], 0.0), impulse], prepend=0.0)
     pair = _recursion(pair, series.theta)
     for decay in decays:
         backwards, response = _recursion(pair, decay)
         products, squares = backwards[::-1], (response**2).cumsum()[::-1]
         products[: 1 + (decay > 0)] = 0.0  # the first value is fitted already
-        scores = np.abs(products) / np.sqrt(squares) / deviation
+        scores = np.abs(products) / np.sqrt(squares)
         if scores.max() > best.score * (1 + 1e-6):
             best = _Proposal(int(scores.argmax()), decay, float(scores.max()))
     return best
@@ -235,13 +266,13 @@ def _as_event(
     return Event(OUTLIER, start, float(times[at + length - 1]), change, score=score)
 
 
-def _recurs(errors: Floats, rows: Ints, at: int, season: Positions) -> bool:
-    """Whether most other cycles have an error like one, at its position or next to it."""
-    n_bins, signed = season.bins.max() + 1, errors * np.sign(errors[at])
+def _recurs(changes: Floats, rows: Ints, at: int, season: Positions) -> bool:
+    """Whether most other cycles have a change like one, at its position or next to it."""
+    n_bins, signed = season.bins.max() + 1, changes * np.sign(changes[at])
     apart = (season.bins[rows] - season.bins[rows[at]] + 1) % n_bins
     is_near = (apart <= 2 if n_bins > 40 else apart == 1) & (np.abs(rows - rows[at]) > 2)
     cycles = np.round((rows[is_near] - rows[at]) / season.n_rows)
-    is_alike = signed[is_near] > max(signed[at] / 3, 2.5 * _deviation(errors, 0.0))
+    is_alike = signed[is_near] > max(signed[at] / 3, 2 * _deviation(changes, 0.0))
     return np.unique(cycles[is_alike]).size >= max(np.unique(cycles).size / 2, 1)
 
 

@@ -19,7 +19,7 @@ from skrca.utils.arrays import Floats
 #: Counts are small if their mean is below this, and zeros are many above this share.
 _SMALL, _MANY = 10, 0.05
 #: The CRPS hardly sees that a continuous model misplaces zeros. So it must be lower by this share,
-#: and by the second times the share of zeros.
+#: and by the second times the share of zeros and ones.
 _MARGIN, _MARGIN_FOR_ZEROS = 0.03, 0.4
 
 
@@ -60,6 +60,7 @@ def keep_one_kind(comparison: Comparison) -> None:
         [trial.forecasts for trial in trials], values, is_scaled=False
     ).diagonal()
     continuous, other = scores * [1 + trial.n_params / values.size for trial in trials]
-    loser = continuous < (1 - _MARGIN - _MARGIN_FOR_ZEROS * np.mean(values == 0)) * other
+    margin = _MARGIN + _MARGIN_FOR_ZEROS * np.mean((values == 0) | (values == 1))
+    loser = continuous < (1 - margin) * other
     reason = f"The {'continuous' if loser else 'count and demand'} models suit the series better."
     comparison.faults |= {c: reason for c in sound if c.family.is_nonnegative == loser}

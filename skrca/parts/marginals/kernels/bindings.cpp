@@ -1,5 +1,5 @@
-#include "parts/marginals/kernels/mixtures.hpp"
 #include "native/binding.hpp"
+#include "parts/marginals/kernels/mixtures.hpp"
 
 using skrca::marginals::Mixture;
 SKRCA_TUPLE(Mixture, &Mixture::weights, &Mixture::means, &Mixture::variances);

@@ -4,8 +4,8 @@
 #include <bit>
 #include <cmath>
 
-#include "parts/marginals/kernels/mixtures.hpp"
 #include "native/dispatch.hpp"
+#include "parts/marginals/kernels/mixtures.hpp"
 
 namespace skrca::marginals {
 namespace {
