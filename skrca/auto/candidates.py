@@ -44,6 +44,14 @@ class Candidate(Saved, saved_as="candidate"):
     power: float | None = None
     seasons: tuple[float, ...] = ()
 
+    def __hash__(self) -> int:
+        return self._hash
+
+    @lazy
+    def _hash(self) -> int:
+        """A search looks each candidate up dozens of times."""
+        return hash((self.family, self.power, self.seasons))
+
     @property
     def transform(self) -> TransformKey:
         """The power and the periods."""
