@@ -329,13 +329,18 @@ class LagFamily(Family, ABC):
             return estimate.process.terms(Data(data.series, exog), Layout(self.layout.lags))
         rows = np.hstack([self.layout.expand(data.lags.T), exog])[data.complete]
         columns = self.layout.order + np.arange(exog.shape[1])[None]
-        found = self.predict_rows(estimate, rows, columns).log_density(data.target[data.complete])
+        forecasts = self.predict_rows(estimate, rows, columns, np.zeros((2, columns.size)))
+        found = forecasts.log_density(data.target[data.complete])
         return found if data.weights is None else found * np.sqrt(data.weights[data.complete])
 
-    def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
+    def predict_rows(
+        self, estimate: Estimate, rows: Floats, exog_columns: Ints, exog_moments: Floats
+    ) -> Marginals:
         """The distribution of the target of each row of a lag matrix: see `filter_each_row`."""
         system = cast(StateSpaceProcess, estimate.process)._system
-        return system.noise.marginals(*filter_each_row(system, rows, exog_columns)[:3])
+        return system.noise.marginals(
+            *filter_each_row(system, rows, exog_columns, exog_moments)[:3]
+        )
 
 
 @dataclass(frozen=True, eq=False)

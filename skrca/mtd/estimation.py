@@ -137,7 +137,9 @@ class MTD(LagFamily):
         parameters = replace(self.likelihood(data), may_centre=False).parameters
         return wald_intervals(parameters, estimate.params, std_errors, alpha)
 
-    def predict_rows(self, estimate: Estimate, rows: Floats, exog_columns: Ints) -> Marginals:
+    def predict_rows(
+        self, estimate: Estimate, rows: Floats, exog_columns: Ints, exog_moments: Floats
+    ) -> Marginals:
         """A mixture over each row's lags."""
         process = cast(MTDProcess, estimate.process)
         lagged = np.zeros((len(rows), 1))

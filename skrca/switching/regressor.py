@@ -113,9 +113,7 @@ class MarkovARRegressor(Regressor):
             if order not in scores:
                 layout = Layout.checked(order=order)
                 fits[order] = fit = LagFit.of(replace(family, layout=layout), data, exog)
-                rows = fit.family.predict_rows(
-                    fit.estimate, fit.restore(data.features), fit.exog_columns
-                )
+                rows = fit.predict_rows(fit.estimate, fit.restore(data.features))
                 loglik = rows.log_density(data.target).sum()
                 scores[order] = fit.estimate.n_params * math.log(data.target.size) - 2 * loglik
             return scores[order]

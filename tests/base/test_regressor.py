@@ -1,5 +1,6 @@
 import pickle
 import pickletools
+from itertools import pairwise
 
 import numpy as np
 import pandas as pd
@@ -155,10 +156,27 @@ def test_the_filter_uses_older_exogenous_lags():
     assert_allclose(model.predict(X[400:]), np.ravel(expected), rtol=0, atol=1e-6)
 
 
-def test_a_filter_that_cannot_run_is_reported():
+def test_older_exogenous_values_that_a_row_lacks_are_filtered_as_missing_ones():
     y, rain = driven_series()
-    with pytest.warns(DataWarning, match="lacks the exogenous values"):
-        MarkovARRegressor(1).fit(*make_lags(y, 10, rain))
+    X, target = make_lags(y, 12, rain, (0,))
+    model = MarkovARRegressor(1, **SWITCHING).fit(X[:500], target[:500])
+    intercept, coef, effect, variance, transition = (
+        model.params_.filter(regex=f"^{name}").to_numpy()
+        for name in ("intercept", "coef", "exog", "noise_var", "transition")
+    )
+    transition, seen = transition.reshape(2, 2), X.iloc[:500, -1]
+    *lags, x = X.iloc[550]
+    regimes = np.linalg.matrix_power(transition, 2**12)[0]
+    for before, value in pairwise(lags[::-1]):  # the Hamilton filter
+        means = intercept + coef * before + effect * seen.mean()
+        regimes = regimes * norm.pdf(value, means, np.sqrt(variance + effect**2 * seen.var(ddof=0)))
+        regimes = regimes / regimes.sum() @ transition
+    expected = regimes @ (intercept + coef * lags[0] + effect * x)
+    assert_allclose(model.predict(X[550:551]), expected, rtol=1e-8)
+
+
+def test_a_filter_that_cannot_run_is_reported():
+    y, _ = driven_series()
     with pytest.warns(DataWarning, match="lags beyond order=2"):
         RCARegressor(error_order=1).fit(*make_lags(y, 2))
 

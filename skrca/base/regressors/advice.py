@@ -66,19 +66,12 @@ def _shifted_exog(fit: LagFit, data: Training) -> str | None:
 
 
 def _short_memory(fit: LagFit) -> str | None:
-    (has_memory, n_hidden), order = fit.estimate.process._memory(), fit.family.layout.order
-    n_older, n_steps = fit.n_lags - order, len(fit.exog_columns) - 1
-    if n_older < n_hidden:
+    (_, n_hidden), order = fit.estimate.process._memory(), fit.family.layout.order
+    if fit.n_lags - order < n_hidden:
         return (
             f"The errors are predicted from a row's lags beyond order={order}, and "
             f"X has only {fit.n_lags} lags, so predictions will be worse than the forecaster's. "
             "Give make_lags some ten lags more than order."
-        )
-    if n_older and not n_steps and has_memory:
-        return (
-            "The filter cannot run over a row's older lags, because the row lacks the exogenous "
-            "values of those steps, so predictions will be worse than the forecaster's. Give "
-            "make_lags more exog_lags than the regressor's own, and keep the column names."
         )
     return None
 

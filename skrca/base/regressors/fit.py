@@ -10,7 +10,7 @@ import pandas as pd
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.family import Inference, LagFamily
 from skrca.inputs.calendars.inference import infer_calendar
-from skrca.inputs.design import Design
+from skrca.inputs.design import Data, Design
 from skrca.inputs.lags.sample import Sample, find_strides, merge_rows, rebuild_series
 from skrca.inputs.lags.training import Training
 from skrca.inputs.lags.units import tolerance
@@ -84,7 +84,7 @@ class LagFit:
         estimates, weights = zip(*self._weighted, strict=True)
         n_cells = 3 * len(rows) * len(estimates)
         check_size("Rows times parameter draws", n_cells, remedy="Ask for fewer rows.")
-        parts = [self.family.predict_rows(drawn, rows, self.exog_columns) for drawn in estimates]
+        parts = [self.predict_rows(drawn, rows) for drawn in estimates]
         pooled = pool(parts, weights)
         if self.family.widens(self.estimate):
             return pooled.about(self.means(rows))
@@ -93,8 +93,13 @@ class LagFit:
     def means(self, rows: Floats) -> Floats:
         """The means of `marginals`."""
         if self.family.widens(self.estimate):
-            return self.family.predict_rows(self.estimate, rows, self.exog_columns).mean()
+            return self.predict_rows(self.estimate, rows).mean()
         return self.marginals(rows).mean()
+
+    def predict_rows(self, estimate: Estimate, rows: Floats) -> Marginals:
+        """As `marginals`, under one estimate."""
+        moments = Data(self.sample.target, self.sample.exog).exog_moments
+        return self.family.predict_rows(estimate, rows, self.exog_columns, moments)
 
     def to_plain(self) -> dict[str, Any]:
         """The fit as plain data, without its family."""

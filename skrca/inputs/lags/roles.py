@@ -77,16 +77,15 @@ class Roles:
             return None
         return self.names.index(name)
 
-    def earlier(self, columns: Ints, max_steps: int) -> Ints:
-        """The positions of ``columns`` lagged by 0, 1, ... more steps, as far as all exist.
+    def earlier(self, columns: Ints, n_steps: int) -> Ints:
+        """The positions (1 + n_steps, n_columns) of ``columns`` lagged by 0, 1, ... more steps.
 
-        Returns (1 + n_steps, n_columns) positions, with ``n_steps <= max_steps``.
+        One that the matrix lacks is -1.
         """
-        steps: list[list[int | None]] = [columns.tolist()]
-        for age in range(1, max_steps + 1):
-            if None in (places := [self.shifted(column, age) for column in columns]):
-                break
-            steps.append(places)
+        steps = [columns.tolist()]
+        for age in range(1, n_steps + 1):
+            places = (self.shifted(column, age) for column in columns)
+            steps.append([-1 if place is None else place for place in places])
         return np.array(steps, dtype=np.int64)
 
 

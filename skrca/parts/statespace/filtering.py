@@ -108,7 +108,9 @@ def run_filter(
     return FilterRun(after, loglik, FilterOutput(*output))
 
 
-def filter_each_row(system: StateSpace, rows: Floats, exog_columns: Ints) -> FilterOutput:
+def filter_each_row(
+    system: StateSpace, rows: Floats, exog_columns: Ints, exog_moments: Floats
+) -> FilterOutput:
     """Start the filter afresh in each row of a lag matrix, and run it up to the row's target.
 
     The result has the target's predicted probabilities, means and variances, and nothing else.
@@ -119,8 +121,9 @@ def filter_each_row(system: StateSpace, rows: Floats, exog_columns: Ints) -> Fil
         Lags of y first, newest first.
     exog_columns : (n_steps, n_exog)
         Where a row holds the regressors of the target, of lag 1, of lag 2 and so on. The filter
-        takes that many steps, so a row needs ``n_steps - 1`` lags more than the process has.
+        takes that many steps, so a row needs ``n_steps - 1`` lags more than the process has. A
+        regressor at -1 is not in the row, and is random as in `run_filter`.
     """
     n_cells = 3 * len(rows) * system.n_regimes
     check_size("Rows times mixture components", n_cells, remedy="Ask for fewer rows.")
-    return FilterOutput(*_core.filter_each_row(system, rows, exog_columns))
+    return FilterOutput(*_core.filter_each_row(system, rows, exog_columns, exog_moments))

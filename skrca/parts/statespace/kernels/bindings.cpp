@@ -85,7 +85,7 @@ void bind(nb::module_& module) {
     module.def("run_filter", &run_filter, arg("system"), arg("state"), arg("values"), arg("inputs"),
                arg("first_informative"), arg("exact_gaps"), arg("record"), WithoutGil());
     module.def("filter_each_row", &filter_each_row, arg("system"), arg("rows"), arg("exog_columns"),
-               WithoutGil());
+               arg("exog_moments"), WithoutGil());
     module.def("driven_transitions", &driven_transitions, arg("system"), arg("rows"), WithoutGil(),
                "The probabilities (n, K * J) of the transitions into each exogenous row.");
     module.def("step_paths", &step_paths, arg("system"), arg("paths"), arg("shocks"), arg("inputs"),

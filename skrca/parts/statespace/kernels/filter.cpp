@@ -55,7 +55,7 @@ double Filter::run(FilterState& state, Values values, const Inputs& inputs, Filt
             const InputEffect effect = input_effect(system_.mean, k, inputs, t);
             value_mean_[k] = effect.mean;
             value_var_[k] = system_.variance.noise_var[k] + effect.variance;
-            informative = informative && effect.complete;
+            informative = informative && (effect.complete || options.random_inputs);
         }
         if (system_.regimes.is_driven()) {
             drive_transitions(system_.regimes, inputs.rows[t], transition_);

@@ -31,6 +31,8 @@ struct FilterOptions {
     Index first_informative = 0;
     // Whether to learn from rows that lack a needed lag, which is exact for a linear normal model.
     bool exact_gaps = false;
+    // Whether to learn from rows that lack an input, whose variance then adds to the noise's.
+    bool random_inputs = false;
 };
 
 // The filter and its workspace.
@@ -73,6 +75,6 @@ class Filter {
 
 // The one-step mixtures of the rows of a lag matrix: see filtering.py.
 FilterOutput filter_each_row(const StateSpace& system, MatrixView<> rows,
-                             const Matrix<Index>& exog_columns);
+                             const Matrix<Index>& exog_columns, MatrixView<> exog_moments);
 
 }  // namespace skrca::statespace

@@ -1,4 +1,5 @@
 #include <algorithm>
+#include <limits>
 
 #include "parts/statespace/kernels/filter.hpp"
 
@@ -23,16 +24,19 @@ FilterState stationary_state(const StateSpace& system) {
 }  // namespace
 
 FilterOutput filter_each_row(const StateSpace& system, MatrixView<> rows,
-                             const Matrix<Index>& exog_columns) {
+                             const Matrix<Index>& exog_columns, MatrixView<> exog_moments) {
     system.check();
     const Index n_older = exog_columns.rows() - 1;
     require(n_older >= 0 && n_older + system.n_lags() <= rows.cols(),
             "The rows have too few lags for the filter's steps.");
-    require(exog_columns.cols() == system.n_exog() && all_below(exog_columns.flat(), rows.cols()),
+    const auto is_column = [&](Index column) { return -1 <= column && column < rows.cols(); };
+    require(exog_columns.cols() == system.n_exog() &&
+                std::ranges::all_of(exog_columns.flat(), is_column),
             "exog_columns must name a column of the rows for each exogenous term.");
+    require(exog_moments.rows() == 2 && exog_moments.cols() == system.n_exog(),
+            "exog_moments must have a mean and a variance for each exogenous term.");
 
     const FilterState start = stationary_state(system);
-    const Matrix<> no_moments(2, system.n_exog());
     Filter filter(system);
     FilterState state = start;
     FilterOutput steps = FilterOutput::sized(n_older + 1, system.n_regimes());
@@ -54,10 +58,12 @@ FilterOutput filter_each_row(const StateSpace& system, MatrixView<> rows,
         std::ranges::reverse_copy(rows[row].first(n_older), values.begin());
         for (Index step = 0; step <= n_older; ++step) {
             for (Index j = 0; j < exog.cols(); ++j) {
-                exog(step, j) = rows(row, exog_columns(n_older - step, j));
+                const Index column = exog_columns(n_older - step, j);
+                exog(step, j) =
+                    column < 0 ? std::numeric_limits<double>::quiet_NaN() : rows(row, column);
             }
         }
-        filter.run(state, values, {exog, no_moments}, {}, steps);
+        filter.run(state, values, {exog, exog_moments}, {.random_inputs = true}, steps);
         std::ranges::copy(steps.predicted[n_older], result.predicted[row].begin());
         std::ranges::copy(steps.means[n_older], result.means[row].begin());
         std::ranges::copy(steps.variances[n_older], result.variances[row].begin());
