@@ -8,11 +8,11 @@ import numpy as np
 from skrca.arima.estimation import ARIMA
 from skrca.auto.candidates import FORECASTERS, Candidate
 from skrca.auto.events.detection import find_events
-from skrca.auto.events.record import without
+from skrca.auto.events.record import Event, without
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.findings import describe_findings, describe_pool
 from skrca.auto.pool import PoolEstimate, as_pool
-from skrca.auto.pooling import pool_shortlist
+from skrca.auto.pooling import confirmed_events, pool_shortlist
 from skrca.auto.search.checks import (
     is_autocorrelated,
     is_nonlinear,
@@ -73,6 +73,8 @@ class Auto(Family):
     power: float | Literal["auto"] | None
     horizon: int | None
     finds_events: bool
+    #: Whether the series is one of many, so that one too short to search still needs a forecast.
+    in_panel: bool
 
     #: The dates give the seasons and the default horizon.
     follows_calendar = True
@@ -91,12 +93,26 @@ class Auto(Family):
             earlier = {model.candidate: model.estimate for model in as_pool(warm).pool}
         features = SeriesFeatures.of(data, self.periods, self.power, horizon)
         events = find_events(data, self.periods, features.all_periods) if self.finds_events else ()
+        estimate = self._fit_without(events, data, features, horizon, earlier)
+        if (confirmed := confirmed_events(estimate, data)) != events:
+            estimate = self._fit_without(confirmed, data, features, horizon, earlier)
+        return estimate
+
+    def _fit_without(
+        self,
+        events: tuple[Event, ...],
+        data: Data,
+        features: SeriesFeatures,
+        horizon: int | None,
+        earlier: dict[Candidate, Estimate],
+    ) -> PoolEstimate:
+        """Search on the series without some events. ``features`` are those of the whole."""
         if events:
             data = without(events, data)
             features = SeriesFeatures.of(data, self.periods, self.power, horizon)
         n_lost = self.layout.hold_back or self.layout.n_differenced
         n_supplied = int(np.count_nonzero(~np.isnan(data.values)))
-        if 0 < n_supplied <= _TOO_FEW and not (self._is_directed or n_lost):
+        if self.in_panel and 0 < n_supplied <= _TOO_FEW and not (self._is_directed or n_lost):
             return plain_estimate(data, features.horizon, may_transform=self.power is not None)
         require_terms(n_supplied, n_lost, features.n_rows - n_lost, 2 + len(data.exog_names))
 

@@ -16,6 +16,8 @@ from skrca.utils.arrays import Floats
 SHORT_ROWS, SHORT_HORIZONS = 150, 15
 #: With fewer rows than this, only the simplest models can be estimated, and roughly.
 TINY_ROWS = 10
+#: Below this size of value, a variance could underflow.
+TINY = 1e-100
 #: A season that is significant only at the second level is doubtful.
 _CLEAR, _DOUBTFUL = 0.01, 0.3
 #: A model with seasonal terms costs the square of the period for each row.
@@ -125,7 +127,7 @@ def _powers(values: Floats, periods: tuple[float, ...]) -> tuple[float | None, f
     used, since a later zero would have no transform.
     """
     low, high = np.nanmin(values), np.nanmax(values)
-    if low < 0 or high <= max(1.5 * low, 1e-100):  # below that, a variance could underflow
+    if low < 0 or high <= max(1.5 * low, TINY):
         return None, None
     best = 1.0 if np.mean(values == 0) > 0.1 else choose_power(values, periods)
     if best is None or best > 0.75:

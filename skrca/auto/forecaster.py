@@ -91,6 +91,8 @@ class AutoForecaster(Forecaster):
     """
 
     _tags = {"capability:exogenous": True}
+    #: `_resolve` sets it for a fit to many series.
+    _in_panel = False
 
     def __init__(
         self,
@@ -130,6 +132,7 @@ class AutoForecaster(Forecaster):
             periods=periods,
             power=check_power(self.power),
             horizon=horizon,
+            in_panel=self._in_panel,
             finds_events=self.events is not None
             and bool(check_choice("events, if it is not None,", self.events, "auto")),
         )
@@ -139,7 +142,7 @@ class AutoForecaster(Forecaster):
         resolved = super()._resolve(y, fh)
         if self.horizon is None and fh is not None:
             resolved["horizon"] = _furthest_step(y, fh)
-        return resolved
+        return resolved | ({} if y.keys is None else {"_in_panel": True})
 
     def get_model(self, name: str) -> Forecaster:
         """A row of ``leaderboard_`` as an unfitted forecaster.

@@ -4,16 +4,22 @@ import math
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from skrca.auto.candidates import Candidate
-from skrca.auto.events.record import Event
+from skrca.auto.events.record import OUTLIER, Event, times_of
 from skrca.auto.features import SeriesFeatures
 from skrca.auto.pool import PooledModel, PoolEstimate, by_transform
+from skrca.auto.search.checks import normal_scores
 from skrca.auto.search.standard import arima
 from skrca.auto.search.trials import Comparison
 from skrca.auto.search.weights import weigh
 from skrca.auto.trend import slope_variance
 from skrca.auto.uncertainty import find_variants, with_events
-from skrca.inputs.design import Layout
+from skrca.inputs.design import Data, Layout
+
+#: A normal score of this size has a probability of about 1e-8.
+_PLAUSIBLE = 6.0
 
 
 def pool_shortlist(
@@ -75,6 +81,24 @@ def pool_shortlist(
         fallback=fallback,
         events=events,
     )
+
+
+def confirmed_events(estimate: PoolEstimate, data: Data) -> tuple[Event, ...]:
+    """Its events, less any outlier that the pool's nonlinear models make plausible."""
+    families, events = [model.candidate.family for model in estimate.pool], estimate.events
+    others = tuple(event for event in events if event.kind != OUTLIER)
+    if others == events or all(f.is_linear or f.is_nonnegative for f in families):
+        return events
+    process = replace(estimate, events=others, fallback=None).pooled_process(data)
+    with np.errstate(over="ignore", invalid="ignore"):
+        forecasts = process.filter(process.start(data, Layout()), data).marginals
+
+    def is_plausible(event: Event) -> bool:
+        rows = (event.start <= times_of(data)) & (times_of(data) <= event.end)
+        rows &= ~np.isnan(data.values)
+        return bool((normal_scores(forecasts.rows(rows), data.values[rows]) < _PLAUSIBLE).all())
+
+    return tuple(event for event in events if event.kind != OUTLIER or not is_plausible(event))
 
 
 def _row(comparison: Comparison, candidate: Candidate, weight: float) -> dict[str, Any]:

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from skrca.auto.candidates import Candidate
+from skrca.auto.features import TINY
 from skrca.auto.pool import PooledModel, PoolEstimate
 from skrca.auto.search.standard import arima
 from skrca.auto.search.trials import trimmed
@@ -23,8 +24,8 @@ def plain_estimate(data: Data, horizon: int, *, may_transform: bool) -> PoolEsti
     seen = data.values[~np.isnan(data.values)]
     mean = float(seen.mean())
     least = 0.0 if (seen % 1).any() else math.sqrt(abs(mean) + 0.5)
-    deviation = max(abs(mean) / 2, 2 * float(np.ptp(seen)), least)
-    power = 1.0 if may_transform and seen.min() >= 0 else None
+    deviation = max(abs(mean) / 2, 2 * float(np.ptp(seen)), least, TINY)
+    power = 1.0 if may_transform and seen.min() >= 0 and not 0 < mean < TINY else None
     transform, family = Transform(BoxCox.relative(power, seen)), arima("000", intercept=True)
     series, unit = trimmed(transform.apply(Data.of(data.values))), transform.box_cox.scale
     fixed = {"intercept": float(np.nanmean(series.values)), "noise_var": (deviation / unit) ** 2}

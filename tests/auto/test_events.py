@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from skrca import AutoForecaster
+from skrca import AutoForecaster, RCAProcess
 
 YEAR = 1 + 0.25 * np.sin(2 * np.pi * np.arange(12) / 12)
 WEEK = np.array([50, 50, 55, 60, 80, 120, 0])
@@ -180,3 +180,10 @@ def test_the_summary_a_panel_and_a_saved_model_have_the_events():
     events = AutoForecaster().fit(panel).events_
     assert events.index.tolist() == [("b", 0)]
     pd.testing.assert_frame_equal(events.loc["b"], forecaster.events_, check_index_type=False)
+
+
+def test_the_bursts_of_a_random_coefficient_are_no_events_but_an_error_among_them_is():
+    each = [RCAProcess([0.4], [[0.4]], 1.0).simulate(600, random_state=seed) for seed in range(6)]
+    auto = AutoForecaster(max_order=1)
+    assert sum(len(auto.fit(y).events_) for y in each) <= 1
+    assert 300 in auto.fit(each[0] + 500 * (np.arange(600) == 300)).events_["start"].tolist()

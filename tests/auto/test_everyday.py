@@ -214,7 +214,7 @@ def test_get_model_refits_to_the_same_forecasts(family):
     elif family in ("arima", "smoothing"):
         y = np.exp(0.2 * y + wave(310, 30))
     y, later = pd.Series(y)[:300], pd.Series(y)[300:]
-    auto = AutoForecaster(families=[family], selection="bic", max_order=2).fit(y)
+    auto = AutoForecaster(families=[family], selection="bic", max_order=2, events=None).fit(y)
     model = auto.get_model(auto.leaderboard_.index[0])
     assert not model.is_fitted
     assert isinstance(model, MTDForecaster) == (family == "mtd")

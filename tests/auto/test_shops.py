@@ -66,10 +66,10 @@ def test_an_item_of_one_or_two_rows_gets_a_wide_forecast(values):
     assert forecaster.leaderboard_.loc["new", "weight"].tolist() == [1.0]
 
 
-def test_two_rows_with_x_have_a_summary():
-    X = pd.DataFrame({"price": [1.0, 2.0, 3.0]})
-    forecaster = AutoForecaster().fit(pd.Series([40.0, 44.0]), X)
-    assert forecaster.summary().facts["Fixed"] == "intercept, noise_var"
+def test_an_item_of_two_rows_does_not_use_x():
+    X = pd.concat({"new": pd.DataFrame({"price": [1.0, 2.0, 3.0]})})
+    forecaster = AutoForecaster().fit(pd.concat({"new": pd.Series([40.0, 44.0])}), X)
+    assert not forecaster.std_errors_.fillna(0).to_numpy().any()
     assert forecaster.predict([1], X=X).item() == pytest.approx(42, rel=0.02)
 
 

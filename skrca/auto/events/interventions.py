@@ -17,6 +17,7 @@ from scipy.linalg.lapack import dtbtrs
 from scipy.special import gammaln
 
 from skrca.auto.events.record import OUTLIER, SHIFT, Event, times_of
+from skrca.auto.search.checks import volatility_clusters
 from skrca.compose.shapes import detrended
 from skrca.inputs.design import Data
 from skrca.utils.arrays import Floats, Ints
@@ -31,7 +32,9 @@ _LEAST_SCORE, _LEAST_EDGE_SCORE = 4.0, 10.0
 #: The log prior odds that the events of a positive series are in proportion to its level.
 _FOR_PROPORTION = 3.0
 FEWEST_ROWS = 12
-_MOST_PROPOSALS = 25
+_MOST_PROPOSALS, _NEAR = 25, 8
+#: A third of a shift must show in the medians of this many values either side of it.
+_LASTING = 30
 #: Counts with a 0 or a 1 are small if the median of the positive ones is below this.
 _SMALL = 10
 
@@ -114,14 +117,14 @@ def interventions(
     if gain > -math.inf:  # two shifts can look like a decay at first
         proposals = max((gain, proposals), _select(series, (0.0, 1.0), cost))[1]
     changes = np.diff(series.values)
-    proposals = _joined(
-        [
-            proposal
-            for proposal in sorted(proposals)
-            if not any(_recurs(changes, rows[1:], max(proposal.at - 1, 0), at) for at in recurring)
-        ],
-        longest=rows.size // 8,
-    )
+    proposals = [
+        proposal
+        for proposal in sorted(proposals)
+        if not any(_recurs(changes, rows[1:], max(proposal.at - 1, 0), at) for at in recurring)
+    ]
+    if proposals and _come_in_bursts(series, proposals):
+        proposals = [proposal for proposal in proposals if _stands_alone(changes, proposal)]
+    proposals = _joined(proposals, longest=rows.size // 8)
     # More than a few are how the series behaves, which the models with regimes can describe.
     if sum(proposal.length is None for proposal in proposals) > 2 + math.log10(rows.size):
         return []
@@ -203,6 +206,21 @@ def _select(series: _Series, decays: Sequence[float], cost: float) -> tuple[floa
     return max(gains), [initial] * (initial.score > _LEAST_EDGE_SCORE) + kept
 
 
+def _come_in_bursts(series: _Series, proposals: list[_Proposal]) -> bool:
+    """Whether large changes follow large ones, as under a random coefficient or GARCH."""
+    events = sum(proposal.size * series.effect(proposal) for proposal in proposals)
+    changes = np.diff(series.values - events)
+    # The two changes next to each value share its noise, so every other one is used.
+    return volatility_clusters(changes[::2]) or volatility_clusters(changes[1::2])
+
+
+def _stands_alone(changes: Floats, proposal: _Proposal) -> bool:
+    """Whether an intervention is far larger than the changes about it."""
+    at = proposal.at
+    near = np.r_[changes[max(at - 1 - _NEAR, 0) : max(at - 1, 0)], changes[at + 1 : at + 1 + _NEAR]]
+    return bool(proposal.size**2 > _LEAST_EDGE_SCORE**2 * np.mean(near**2))
+
+
 def _joined(proposals: list[_Proposal], longest: int) -> list[_Proposal]:
     """Give ascending proposals their lengths, and make one of any that overlap.
 
@@ -249,11 +267,14 @@ def _propose(series: _Series, errors: Floats, decays: Sequence[float]) -> _Propo
 def _as_event(
     series: _Series, proposal: _Proposal, values: Floats, times: Floats, unit: float
 ) -> Event | None:
-    """An intervention in y's units. There is none if the end of the series leaves it in doubt."""
+    """An intervention in y's units. There is none if the later values leave it in doubt."""
     at, decay, score, size, length = proposal
     factor, start = math.exp(size) if series.is_log else 1.0, float(times[at])
     change = float(values[at] * (1 - 1 / factor)) if series.is_log else size * unit
     if length is None:
+        before, after = series.values[max(at - _LASTING, 0) : at], series.values[at : at + _LASTING]
+        if (np.median(after) - np.median(before)) / size < 1 / 3:
+            return None
         offset = 0.0 if series.is_log else change
         if not series.is_log and values.min() > 0 and values[:at].min() + offset <= 0:
             offset, factor = 0.0, float(values[at] / values[at - 1])  # y stays positive

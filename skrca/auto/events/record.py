@@ -30,9 +30,8 @@ class Event(Saved, saved_as="event"):
 
 
 def times_of(data: Data) -> Floats:
-    """The times of some rows that a family with `Family.follows_calendar` was given."""
-    assert data.times is not None
-    return data.times
+    """The times of some rows, or else their numbers."""
+    return np.arange(float(data.values.size)) if data.times is None else data.times
 
 
 def levels(events: tuple[Event, ...], times: Floats) -> tuple[Floats, Floats]:

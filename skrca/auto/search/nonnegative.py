@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from skrca.auto.candidates import Candidate
-from skrca.auto.features import SeriesFeatures
+from skrca.auto.features import TINY, SeriesFeatures
 from skrca.auto.search.trials import Comparison, Trial
 from skrca.auto.search.weights import error_products
 from skrca.demand.estimation import Demand, are_counts, seasons_to_try
@@ -34,7 +34,7 @@ def looks_like_demand(values: Floats) -> bool:
     """Whether a series has small counts, or no negative value and many zeros or some at its end."""
     seen = values[~np.isnan(values)]
     has_zeros = np.mean(seen == 0) > _MANY or not seen[-2:].any()
-    return are_small_counts(seen) or bool(has_zeros and seen.min() == 0 < seen.max())
+    return are_small_counts(seen) or bool(has_zeros and seen.min() == 0 and seen.max() > TINY)
 
 
 def demand_candidates(

@@ -94,11 +94,14 @@ def _arrow_stream(index: pd.Index) -> NDArray[np.uint8]:
     return np.frombuffer(sink.getvalue().to_pybytes(), np.uint8)
 
 
-def _zone_to_plain(zone: Any) -> tuple[Any, ...] | datetime.tzinfo:
-    """The module, public function and arguments that make a zone, or else the zone itself."""
+def _zone_to_plain(zone: Any) -> tuple[Any, ...] | datetime.tzinfo | str:
+    """The module, public function and arguments that make a zone; or its name, or itself."""
     if isinstance(zone, ZoneInfo) and zone.key:
         return "zoneinfo", "ZoneInfo", zone.key
-    if type(zone).__module__.startswith("pytz"):  # pandas 3 does not require pytz
+    if type(zone).__module__.startswith("pytz"):
+        # pandas 2 takes a name to pytz unasked, and pandas 3 may lack it. So the name is saved.
+        if zone.zone and pd.DatetimeTZDtype(tz=zone.zone).tz is zone:
+            return str(zone.zone)
         if zone.zone:
             return "pytz", "timezone", zone.zone
         return "pytz", "FixedOffset", zone.utcoffset(None) // datetime.timedelta(minutes=1)

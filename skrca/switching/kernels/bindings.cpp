@@ -29,6 +29,7 @@ Run best_run(const SwitchingLikelihood& likelihood, const Coordinates& coordinat
              std::uint64_t seed, MatrixView<> given) {
     require(std::ssize(positions) == offsets.rows(), "Each offset must have a position.");
     std::vector<FixedOffset> listed;
+    listed.reserve(positions.size());
     for (Index row = 0; row < offsets.rows(); ++row) {
         listed.push_back({positions[row], Matrix<>(offsets.block(row, 1))});
     }

@@ -18,7 +18,7 @@ Model checked(Model model, const Rows& rows) {
 
 }  // namespace
 
-SwitchingLikelihood::SwitchingLikelihood(std::shared_ptr<const Rows> rows, Model model)
+SwitchingLikelihood::SwitchingLikelihood(const std::shared_ptr<const Rows>& rows, Model model)
     : model_(checked(std::move(model), *rows)),
       expectation_(rows, model_),
       states_(model_, rows->size),
