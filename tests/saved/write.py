@@ -79,6 +79,10 @@ def models():
     counts = skrca.MTDForecaster(distribution="negative_binomial", zero_inflated=True)
     fitted["counts"] = _without_draws(counts).fit(COUNTS)
     fitted["counts_demand"] = _without_draws(skrca.DemandForecaster()).fit(COUNTS)
+    eventful = pd.Series(VALUES[:N_ROWS] + 40 * (np.arange(N_ROWS) < 30), name="level")
+    fitted["events"] = skrca.AutoForecaster(max_order=1).fit(
+        eventful.mask(eventful.index == 50, 99), X
+    )
     return fitted
 
 
@@ -94,6 +98,8 @@ def behaviour(name, model):
     if name == "classifier":
         rows = skrca.make_lags(LABELS, 2)[0][-3:]
         results = {"labels": model.classes_, "probabilities": model.predict_proba(rows)}
+    elif name == "events":
+        results = {"sizes": model.events_["size"], "mean": model.predict([-60, 0, 1, 4], X)}
     elif name == "counts_demand":
         results = {"mean": model.predict([1, 4]), "zero": model.predict_proba([1]).pmf(0)}
     elif name == "counts":
