@@ -79,10 +79,9 @@ def models():
     counts = skrca.MTDForecaster(distribution="negative_binomial", zero_inflated=True)
     fitted["counts"] = _without_draws(counts).fit(COUNTS)
     fitted["counts_demand"] = _without_draws(skrca.DemandForecaster()).fit(COUNTS)
-    eventful = pd.Series(VALUES[:N_ROWS] + 40 * (np.arange(N_ROWS) < 30), name="level")
-    fitted["events"] = skrca.AutoForecaster(max_order=1).fit(
-        eventful.mask(eventful.index == 50, 99), X
-    )
+    eventful = (y + 40 * (y.index < 30)).mask(y.index == 50, 99)
+    fitted["events"] = skrca.AutoForecaster(max_order=1).fit(eventful[:-3], X)
+    fitted["events"].update(eventful[-3:], X, update_params=False)
     return fitted
 
 
