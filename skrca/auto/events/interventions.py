@@ -33,6 +33,8 @@ _LEAST_SCORE, _LEAST_EDGE_SCORE = 4.0, 10.0
 _FOR_PROPORTION = 3.0
 FEWEST_ROWS = 12
 _MOST_PROPOSALS, _NEAR = 25, 8
+#: Half of a pair of shifts fits badly. So only after this many do proposals stop for not paying.
+_FEWEST_PROPOSALS = 4
 #: A third of a shift must show in the medians of this many values either side of it.
 _LASTING = 30
 #: Counts with a 0 or a 1 are small if the median of the positive ones is below this.
@@ -182,21 +184,23 @@ def _select(series: _Series, decays: Sequence[float], cost: float) -> tuple[floa
     # The first value's own error is not known, so it is always fitted as an outlier would be.
     terms, proposals = np.vstack([drift, exog.T, series.effect(initial)]), [initial]
     target, columns = series.errors(series.values), series.errors(terms)
-    fits = []
+    fits, gains = [], list[float]()
     while True:
         coef = np.linalg.lstsq(columns @ columns.T, columns @ target, rcond=1e-12)[0]
         fits.append((series.values - coef @ terms, coef[-len(proposals) :]))
         # A shift that is still to be found spoils many errors, but only one change.
         deviation = _deviation(np.diff(fits[-1][0]) / math.hypot(1, series.theta), series.floor)
         proposal = _propose(series, (target - coef @ columns) / deviation, decays)
-        if proposal.score < _LEAST_SCORE or len(proposals) > min(n_rows // 6, _MOST_PROPOSALS):
+        is_last = proposal.score < _LEAST_SCORE or len(fits) > min(n_rows // 6, _MOST_PROPOSALS)
+        if is_last and not gains:
+            gains.append(-math.inf)
+            break
+        gains.append(series.best_fit(fits[-1][0])[0] - cost * len(gains))
+        if is_last or (len(gains) > _FEWEST_PROPOSALS and gains[-1] < max(gains) - 2 * cost):
             break
         proposals.append(proposal)
         terms = np.vstack([terms, series.effect(proposal)])
         columns = np.vstack([columns, series.errors(terms[-1])])
-    gains = [-math.inf]
-    if len(fits) > 1:
-        gains = [series.best_fit(rest)[0] - cost * count for count, (rest, _) in enumerate(fits)]
     rest, sizes = fits[int(np.argmax(gains))]
     deviation = _deviation(series.errors(rest), series.floor)
     initial, *kept = (

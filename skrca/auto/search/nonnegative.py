@@ -21,6 +21,8 @@ _SMALL, _MANY = 10, 0.05
 #: The CRPS hardly sees that a continuous model misplaces zeros. So it must be lower by this share,
 #: and by the second times the share of zeros and ones.
 _MARGIN, _MARGIN_FOR_ZEROS = 0.03, 0.4
+#: And by this over the number of rows, since on a few it can be lower by chance.
+_MARGIN_ROWS = 3
 
 
 def are_small_counts(values: Floats) -> bool:
@@ -61,6 +63,7 @@ def keep_one_kind(comparison: Comparison) -> None:
     ).diagonal()
     continuous, other = scores * [1 + trial.n_params / values.size for trial in trials]
     margin = _MARGIN + _MARGIN_FOR_ZEROS * np.mean((values == 0) | (values == 1))
+    margin += _MARGIN_ROWS / values.size
     loser = continuous < (1 - margin) * other
     reason = f"The {'continuous' if loser else 'count and demand'} models suit the series better."
     comparison.faults |= {c: reason for c in sound if c.family.is_nonnegative == loser}
