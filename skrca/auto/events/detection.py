@@ -53,11 +53,11 @@ def _positions(data: Data, periods: tuple[float, ...], fewest_cycles: float) -> 
 
 
 def _steadied(data: Data) -> Data:
-    """The series with its largest changes cut down. It is the same object if none is large."""
+    """The series with its largest changes cut down. It is the same object if none stands out."""
     rows = np.flatnonzero(~np.isnan(data.values))
     changes = np.diff(data.values[rows])
-    limit = 3 * np.quantile(np.abs(changes), 0.9, method="lower")
-    if not 0 < limit < np.abs(changes).max():
+    limit = np.quantile(np.abs(changes), 0.9, method="lower")
+    if not 0 < 3 * limit < np.abs(changes).max():
         return data
     values = data.values.copy()
     values[rows[1:]] = values[rows[0]] + changes.clip(-limit, limit).cumsum()

@@ -33,6 +33,8 @@ _LEAST_SCORE, _LEAST_EDGE_SCORE = 4.0, 10.0
 _FOR_PROPORTION = 3.0
 FEWEST_ROWS = 12
 _MOST_PROPOSALS, _NEAR = 25, 8
+#: Fewer values than this are not tested for bursts.
+_BURST_ROWS = 100
 #: Half of a pair of shifts fits badly. So only after this many do proposals stop for not paying.
 _FEWEST_PROPOSALS = 4
 #: A third of a shift must show in the medians of this many values either side of it.
@@ -124,7 +126,7 @@ def interventions(
         for proposal in sorted(proposals)
         if not any(_recurs(changes, rows[1:], max(proposal.at - 1, 0), at) for at in recurring)
     ]
-    if proposals and _come_in_bursts(series, proposals):
+    if proposals and rows.size >= _BURST_ROWS and _come_in_bursts(series, proposals):
         proposals = [proposal for proposal in proposals if _stands_alone(changes, proposal)]
     proposals = _joined(proposals, longest=rows.size // 8)
     # More than a few are how the series behaves, which the models with regimes can describe.
