@@ -18,11 +18,11 @@ Model checked(Model model, const Rows& rows) {
 
 }  // namespace
 
-SwitchingLikelihood::SwitchingLikelihood(const std::shared_ptr<const Rows>& rows, Model model)
+SwitchingLikelihood::SwitchingLikelihood(std::shared_ptr<const Rows> rows, Model model)
     : model_(checked(std::move(model), *rows)),
-      expectation_(rows, model_),
-      states_(model_, rows->size),
-      sums_(model_, rows->size),
+      expectation_(std::move(rows), model_),
+      states_(model_, expectation_.rows()->size),
+      sums_(model_, expectation_.rows()->size),
       by_probabilities_(model_.n_probability_rows(), model_.n_regimes()),
       rewards_(model_.n_regimes()) {}
 

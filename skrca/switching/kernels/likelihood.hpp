@@ -9,7 +9,7 @@ namespace skrca::switching {
 
 class SwitchingLikelihood final : public Likelihood {
    public:
-    SwitchingLikelihood(const std::shared_ptr<const Rows>& rows, Model model);
+    SwitchingLikelihood(std::shared_ptr<const Rows> rows, Model model);
 
     const Model& model() const { return model_; }
     const std::shared_ptr<const Rows>& rows() const { return expectation_.rows(); }
