@@ -27,15 +27,18 @@ _THETAS = -0.5, 0.0, 0.5, 0.75, 0.9, 0.97
 #: An outlier, two temporary changes and a level shift.
 _DECAYS = 0.0, 0.6, 0.85, 1.0
 _DOFS = np.array([[3.0], [5.0], [10.0], [100.0]])
-#: In standard errors: the least size of any event, and of one that has values on one side only.
+#: In standard errors: the least size of any event, and of one that is hard to tell from the series,
+#: at either end of it or in a burst.
 _LEAST_SCORE, _LEAST_EDGE_SCORE = 4.0, 10.0
 #: The log prior odds that the events of a positive series are in proportion to its level.
 _FOR_PROPORTION = 3.0
 FEWEST_ROWS = 12
-_MOST_PROPOSALS, _NEAR = 25, 8
+_MOST_PROPOSALS = 25
+#: In a burst, an event is compared with this many changes either side of it.
+_NEAR = 8
 #: Fewer values than this are not tested for bursts.
 _BURST_ROWS = 100
-#: Half of a pair of shifts fits badly. So only after this many do proposals stop for not paying.
+#: One of two opposite shifts fits badly alone, so a falling likelihood stops only later proposals.
 _FEWEST_PROPOSALS = 4
 #: A third of a shift must show in the medians of this many values either side of it.
 _LASTING = 30
