@@ -33,6 +33,8 @@ MAX_PERIOD = 200
 _ABSENT = {"beta": 0.0, "gamma": 0.0, "phi": 1.0, "initial_trend": 0.0}
 #: A fit starts from the best few points of this grid of the weights.
 _GRID = {"alpha": (0.02, 0.2, 0.5, 0.9), "beta": (0.02, 0.4), "gamma": (0.02, 0.4), "phi": (0.92,)}
+#: So many steps ahead, a draw's response to an error may be this multiple of the estimate's.
+_FAR, _MOST_RESPONSE = 24, 3.0
 
 
 @dataclass(frozen=True)
@@ -199,6 +201,16 @@ class SmoothingLikelihood(Likelihood):
         season = [params[f"initial_season.{step}"] for step in range(1, self._sp)]
         scalars = _ABSENT | {name: value for name, value in params.items() if "." not in name}
         return SmoothingProcess(**scalars, initial_season=np.array([*season, 0.0 - sum(season)]))
+
+    def admits(self, draws: Floats, estimate: Floats) -> Bools:
+        """Which draws carry an error forward not much more than the estimate or a random walk.
+
+        The last error says nothing of the weights, so a large one would be extended as a trend.
+        """
+        columns = dict(zip(self.parameters.names, np.vstack([estimate, draws]).T, strict=True))
+        damping = np.power.outer(columns.get("phi", 1.0), np.arange(1, _FAR + 1)).sum(axis=-1)
+        responses = columns["alpha"] * (1 + columns.get("beta", 0.0) * damping)
+        return responses[1:] <= _MOST_RESPONSE * max(responses[0], 1.0)
 
     def warnings(self, working: Floats, process: Process[Any, Any]) -> list[DeferredWarning]:
         """A warning if the model leaves no noise."""

@@ -3,11 +3,13 @@
 Let G be the variance of a forecast 80 steps ahead over that of one 40 steps ahead. It is about 1
 for a stationary model and 2 for a random walk. A search subtracts from the log-likelihood::
 
-    weight * log(1 + (max(log(G / 4), 0) / 0.8) ** 2) + sum(max(abs(coef) - 3, 0) ** 2)
+    weight * log(1 + (max(log(G / 4), 0) / 0.8) ** 2)
+    + sum(max(abs(coef) - 3, 0) ** 2) + sum((max(coef_var - 1.1, 0) / 0.07) ** 2)
 
 The first term grows slowly and its weight falls with the rows, so that clear evidence of growth or
 of an infinite variance outweighs it. The second applies only to the coefficients of regimes. A
-regime that holds two rows can gain any amount from a huge one, however long the series.
+regime that holds two rows can gain any amount from a huge one, however long the series. The third
+keeps noise that has become louder from passing for a coefficient of huge variance.
 """
 
 import math
@@ -24,8 +26,9 @@ from skrca.utils.arrays import Bools, Floats, Ints
 _WEIGHT, _FULL_ROWS = 2.5, 100
 #: Beyond this lag, the lags in use count as consecutive. Beyond this many, there is no prior.
 _LONGEST_LAG, _MOST_LAGS = 13, 100
-#: A drifting coefficient stands as two regimes, this many standard deviations from its mean.
-_DRIFT_SDS = 1.5
+#: A drifting coefficient stands as a random one in two regimes, this many standard deviations from
+#: its mean. With the regimes alone, a coefficient of zero in one would hide growth in the other.
+_DRIFT_SDS = 1.0
 #: How much faster than the estimate, in log G, a draw of the parameters may spread.
 _SPARE_GROWTH = 0.3
 

@@ -14,6 +14,9 @@ constexpr Index kHorizon = 40;
 constexpr double kScale = 0.01;
 // A regime's coefficient is penalised beyond this size.
 constexpr double kLargestCoef = 3.0;
+// The variance of a random coefficient is penalised beyond this size, in these units.
+constexpr double kLargestVariance = 1.1;
+constexpr double kVarianceUnit = 0.07;
 
 // The arrays here are too short for the vector instructions of `dot` and `add_scaled` to pay.
 double inner(Values first, Values second) {
@@ -264,6 +267,12 @@ double Prior::penalty(Values params, Output gradient) {
         const double beyond = std::max(std::abs(entries_[i]) - kLargestCoef, 0.0);
         total += beyond * beyond;
         by_entries_[i] += std::copysign(2 * beyond, entries_[i]);
+    }
+    const Index n_entries = std::ssize(entries_);
+    for (Index i = n_entries - std::ssize(coef_cov()); i < n_entries; i += dynamics_.order + 1) {
+        const double beyond = std::max(entries_[i] - kLargestVariance, 0.0) / kVarianceUnit;
+        total += beyond * beyond;
+        by_entries_[i] += 2 * beyond / kVarianceUnit;
     }
     for (Index term = 0; term < dynamics_.terms.rows() && differentiates && total > 0; ++term) {
         const auto row = dynamics_.terms[term];

@@ -8,7 +8,6 @@ import numpy as np
 from skrca import _core
 from skrca.base.estimation.objective import Optimum, best
 from skrca.base.estimation.options import FitOptions
-from skrca.base.estimation.prior import Dynamics
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Design
 from skrca.parts.noise import Noise
@@ -72,9 +71,11 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
                 else 0.5 + side * persistence
                 for side in (0.5, -0.5)
             )
-            lags, [coef], *_ = form.dynamics
-            self.dynamics = Dynamics(
-                lags, [coef, coef], [[stay, leave], [leave, stay]], drift=random
+            independent = form.dynamics
+            self.dynamics = independent._replace(
+                coef=[*independent.coef] * 2,
+                transition=[[stay, leave], [leave, stay]],
+                drift=random,
             )
         if self._is_walk:
             self.n_obs = int(np.count_nonzero(kernel.terms(self._cell(np.zeros(len(random))))))

@@ -15,7 +15,7 @@ from tests.switching.support import differenced_gradient, likelihood_of
 pytestmark = pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 
 _CHAIN = {f"transition[{i},{j}]": [[0.9, 0.1], [0.3, 0.7]][i][j] for i in (0, 1) for j in (0, 1)}
-_DRIFTED = 0.8 + 1.5 * 0.1**0.5, 0.8 - 1.5 * 0.1**0.5
+_DRIFTED = 0.8 + 0.1**0.5, 0.8 - 0.1**0.5
 #: A model, some explosive parameters, and their coefficients, transitions and covariance.
 CASES = {
     "rca": (
@@ -48,7 +48,12 @@ CASES = {
     "drifting": (
         skrca.TimeVaryingARForecaster(),
         {"coef.L1": 0.8, "coef_var.L1": 0.1, "persistence": 0.6},
-        (np.c_[_DRIFTED,], [[0.8, 0.2], [0.2, 0.8]], 0.0),
+        (np.c_[_DRIFTED,], [[0.8, 0.2], [0.2, 0.8]], 0.1),
+    ),
+    "huge_variance": (
+        skrca.RCAForecaster(),
+        {"coef.L1": 0.1, "coef_var.L1": 1.4},
+        ([[0.1]], [[1.0]], 1.4),
     ),
 }
 each_case = pytest.mark.parametrize(("model", "params", "dynamics"), CASES.values(), ids=CASES)
@@ -66,6 +71,7 @@ def dense_penalty(coef, transition, cov, n_obs):
         variances.append(moments[:, 0, 0].sum())
     excess = max(np.log(variances[79] / variances[39] / 4), 0)
     wild = (np.maximum(np.abs(coef) - 3, 0) ** 2).sum() if len(coef) > 1 else 0
+    wild += (np.maximum(np.diag(np.atleast_2d(cov)) - 1.1, 0) ** 2).sum() / 0.07**2
     return 2.5 * min(100 / n_obs, 1) * np.log1p((excess / 0.8) ** 2) + wild
 
 
@@ -134,6 +140,18 @@ def test_a_late_jump_gives_no_explosive_forecast_and_the_plain_likelihood(model)
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.DivergenceWarning")
+@pytest.mark.parametrize("kind", [skrca.RCAForecaster, skrca.TimeVaryingARForecaster])
+def test_noise_that_grows_tenfold_is_not_taken_for_a_wild_coefficient(kind):
+    y = np.random.default_rng(0).normal(size=300) * np.where(np.arange(300) < 240, 1, 10)
+    assert kind().fit(y).predict_var(24).iloc[0, 0] < (10 * np.ptp(y)) ** 2
+
+
+def test_smoothing_does_not_extend_a_last_outlier_as_a_trend():
+    y = np.append(np.random.default_rng(0).normal(20, 1, 39), 200)
+    bounds = skrca.ExponentialSmoothingForecaster().fit(y).predict_interval(24, coverage=0.95)
+    assert np.abs(bounds.to_numpy()).max() < 5 * np.ptp(y)
+
+
 def test_clear_growth_outweighs_it_and_is_left_out_of_the_likelihood():
     y = 1.08 ** np.arange(60) * 20 + np.random.default_rng(0).normal(size=60)
     peer = sm.OLS(y[1:], sm.add_constant(y[:-1])).fit(cov_type="HC0")
