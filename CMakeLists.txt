@@ -8,6 +8,7 @@ set(folders
   parts/statespace
   arima
   demand
+  direct
   mtd
   rca
   rca/drifting

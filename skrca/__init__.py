@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from skrca.auto.forecaster import AutoForecaster as AutoForecaster
     from skrca.compose.forecaster import TransformedForecaster as TransformedForecaster
     from skrca.demand.forecaster import DemandForecaster as DemandForecaster
+    from skrca.direct.forecaster import DirectForecaster as DirectForecaster
     from skrca.inputs.lags.matrix import make_lags as make_lags
     from skrca.mtd.classifier import MTDClassifier as MTDClassifier
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
@@ -58,6 +59,7 @@ _HOMES = {
     "AutoForecaster": "auto.forecaster",
     "BayesianRCAForecaster": "rca.bayesian.forecaster",
     "DemandForecaster": "demand.forecaster",
+    "DirectForecaster": "direct.forecaster",
     "ExponentialSmoothingForecaster": "smoothing.forecaster",
     "GARCHForecaster": "volatility.garch.forecaster",
     "GARCHProcess": "volatility.garch.process",

@@ -151,6 +151,9 @@ class DemandKernel(Likelihood):
 
     def log_prior(self, params: NDArray[numpy.float64]) -> float: ...
 
+def smooth_by_position(table: NDArray[numpy.float64], values: NDArray[numpy.float64], previous: NDArray[numpy.int64], rates: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
+    """A table of smoothed values, and its updates."""
+
 def mtd_log_densities(kind: int, values: NDArray[numpy.float64], means: NDArray[numpy.float64], dispersions: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
 def long_memory_weights(lags: NDArray[numpy.int64], memory: float) -> NDArray[numpy.float64]: ...

@@ -7,6 +7,7 @@ from typing import Any, Self
 from skrca.arima.estimation import ARIMA
 from skrca.base.family import Family
 from skrca.demand.estimation import Demand
+from skrca.direct.estimation import Direct
 from skrca.mtd.estimation import MTD
 from skrca.parts.noise import NoiseKind
 from skrca.rca.estimation import RCA
@@ -29,6 +30,7 @@ FORECASTERS: dict[type[Family], str] = {
     GARCH: "GARCHForecaster",
     MTD: "MTDForecaster",
     Demand: "DemandForecaster",
+    Direct: "DirectForecaster",
 }
 FAMILIES = {family.name: family for family in FORECASTERS}
 

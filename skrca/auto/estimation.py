@@ -27,7 +27,7 @@ from skrca.auto.search.nonnegative import (
     keep_one_kind,
     looks_like_demand,
 )
-from skrca.auto.search.standard import standard_candidates
+from skrca.auto.search.standard import direct_candidates, standard_candidates
 from skrca.auto.search.stepwise import CRITERIA, Stepwise, bic
 from skrca.auto.search.trials import Comparison
 from skrca.auto.shortest import plain_estimate
@@ -37,6 +37,7 @@ from skrca.base.family import Description, Family
 from skrca.base.processes.process import Process
 from skrca.base.search_space import SearchSpace
 from skrca.compose.power import BoxCox
+from skrca.direct.estimation import Direct
 from skrca.inputs.design import Data, Layout, require_terms
 from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Floats
@@ -44,7 +45,9 @@ from skrca.utils.arrays import Floats
 #: Unless they are asked for, the nonlinear families need this many rows and horizons.
 _NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 20
 #: Further ahead than this, the present regime or variance is mostly forgotten.
-_NONLINEAR_STEPS = 24
+_NONLINEAR_STEPS = 12
+#: With fewer rows than this, the direct forecaster's regressions are not tried.
+_DIRECT_ROWS = 300
 #: With fewer rows than this, large errors are not tested for clusters.
 _CLUSTER_ROWS = 250
 #: A shorter series gets only ARIMA, which loses no rows to lags.
@@ -237,6 +240,10 @@ class Auto(Family):
         is_plain = not given.n_differenced and self.power in ("auto", None)
         if self.families or (is_plain and looks_like_demand(data.values)):
             found += demand_candidates(data, features, has_given_periods=self.periods is not None)
+        is_long = features.n_rows >= _DIRECT_ROWS and not given.n_differenced and self.chooses_d
+        has_use = features.horizon > 1 or features.periods or data.exog_names
+        if Direct in (self.families or ()) or (is_long and has_use):
+            found += direct_candidates(data, features)
         if self.families or (self._is_directed and is_plain):
             found += self._count_models(data, features)
         return [candidate for candidate in found if type(candidate.family) in self._allowed]
@@ -264,6 +271,11 @@ class Auto(Family):
             return (), False
         if best.model.family.is_nonnegative:
             return (MTD,) if is_autocorrelated(best.errors) else (), False
+        if isinstance(best.model.family, Direct):
+            linear = [candidate for candidate in sound if candidate.family.is_linear]
+            if horizon > _NONLINEAR_STEPS or not linear:
+                return (), False
+            best = comparison.require(linear[0])
         errors, values = best.errors, best.series.data.values[best.recent]
         has_rows = n_rows >= max(_NONLINEAR_ROWS, _NONLINEAR_HORIZONS * horizon)
         if has_rows and horizon <= _NONLINEAR_STEPS and is_nonlinear(errors, values):

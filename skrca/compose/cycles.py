@@ -1,5 +1,6 @@
 """Where each row stands in a season: by the clock and the calendar, or by counting rows."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -93,6 +94,16 @@ class Cycle(Saved, saved_as="cycle"):
         """The nearest of ``round(length)`` evenly spaced positions."""
         n_bins = round(self.length)
         return np.floor(positions * (n_bins / self.length) + 0.499).astype(np.int64) % n_bins
+
+
+def season_bins(cycles: Sequence[Cycle], first: int, n: int, times: Floats | None) -> list[Ints]:
+    """For each cycle, the bins of n rows from number ``first``. Without times, rows are counted."""
+    rows = first + np.arange(n)
+    counted = rows.astype(np.float64)
+    return [
+        cycle.bins(counted % cycle.length if times is None else cycle.positions(rows, times))
+        for cycle in cycles
+    ]
 
 
 def calendar_periods(times: Floats) -> tuple[float, ...]:

@@ -12,7 +12,7 @@ from skrca.base.regimes import RegimeForecaster
 from skrca.compose.bounds import Bounds, with_bounds
 from skrca.compose.estimation import Transformed, as_transformed
 from skrca.compose.power import check_power
-from skrca.utils.checks import check_number, check_size
+from skrca.utils.checks import check_choice, check_number, check_size
 
 MAX_SEASONS = 10
 _INNER_TAGS = "capability:exogenous", "capability:non_contiguous_X"
@@ -134,6 +134,13 @@ class TransformedForecaster(RegimeForecaster):
             {"forecaster": skrca.ARIMAForecaster(), "power": "auto"},
             {"forecaster": skrca.ARIMAForecaster((0, 1, 0)), "seasons": (2.5,)},
         ]
+
+
+def check_seasons_or_auto(seasons: Any) -> tuple[float, ...] | str:
+    """The ``seasons`` of a model that can find its own."""
+    if isinstance(seasons, str):
+        return check_choice("seasons, unless it gives periods,", seasons, "auto")
+    return _check_seasons(seasons)
 
 
 def _check_seasons(seasons: Any) -> tuple[float, ...]:

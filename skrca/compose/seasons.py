@@ -93,13 +93,7 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
         ((Cycle.of(period, data), period) for period in periods), key=lambda p: p[0].n_rows
     )
     cycles, observed = [cycle for cycle, _ in pairs], np.flatnonzero(~np.isnan(data.values))
-    needed = max(math.ceil(FEWEST_CYCLES * cycles[-1].n_rows), 6)
-    if observed.size < needed:
-        raise ValueError(
-            f"The series is too short for a season of {pairs[-1][1]:g} steps: {observed.size} "
-            f"points were supplied and at least {needed} are needed. Supply more data, or leave "
-            "that period out of seasons."
-        )
+    require_cycles(pairs[-1][1], cycles[-1], observed.size, fewest=6)
     positions = [cycle.positions(np.arange(data.values.size), data.times) for cycle in cycles]
     inside = slice(observed[0], observed[-1] + 1)
     data, positions = data.rows(inside), [at[inside] for at in positions]
@@ -127,6 +121,16 @@ def fit_seasons(data: Data, periods: Sequence[float]) -> Seasons:
         strength = max(1 - float(np.nanvar(errors) / whole), 0.0) if whole else 0.0
         parts.append(Season(period, cycle, shape.table, drift, n_params, strength))
     return Seasons(tuple(parts), exog_coef)
+
+
+def require_cycles(period: float, cycle: Cycle, n_values: int, *, fewest: int = 0) -> None:
+    """Refuse a series that is too short for a season."""
+    if n_values < (needed := max(math.ceil(FEWEST_CYCLES * cycle.n_rows), fewest)):
+        raise ValueError(
+            f"The series is too short for a season of {period:g} steps: {n_values} points were "
+            f"supplied and at least {needed} are needed. Supply more data, or leave that period "
+            "out of seasons."
+        )
 
 
 def _less_week(values: Floats, data: Data, cycles: list[Cycle]) -> Floats:

@@ -57,16 +57,6 @@ class FittedEffects(NamedTuple):
     levels: Floats
 
 
-def season_bins(cycles: Sequence[Cycle], first: int, n: int, times: Floats | None) -> list[Ints]:
-    """For each cycle, the bins of n rows from number ``first``. Without times, rows are counted."""
-    rows = first + np.arange(n)
-    counted = rows.astype(np.float64)
-    return [
-        cycle.bins(counted % cycle.length if times is None else cycle.positions(rows, times))
-        for cycle in cycles
-    ]
-
-
 def fit_effects(
     values: Floats, cycles: Sequence[Cycle], bins: Sequence[Ints], exog: Floats, given: Floats
 ) -> FittedEffects:

@@ -15,10 +15,10 @@ from skrca.base.estimation.objective import Optimum
 from skrca.base.estimation.warnings import dropped_term_warnings
 from skrca.base.family import Description, Family
 from skrca.base.search_space import SEARCH_OPTIONS
-from skrca.compose.cycles import Cycle, calendar_periods
+from skrca.compose.cycles import Cycle, calendar_periods, season_bins
 from skrca.compose.detection import find_periods
-from skrca.compose.seasons import FEWEST_CYCLES
-from skrca.demand.effects import fit_effects, season_bins
+from skrca.compose.seasons import require_cycles
+from skrca.demand.effects import fit_effects
 from skrca.demand.process import DemandProcess, Factors, Level, first_observed
 from skrca.inputs.design import Data, Layout, independent_terms, lag_columns, lag_name
 from skrca.mtd.estimation import MAX_COUNT
@@ -165,12 +165,7 @@ class DemandLikelihood(Likelihood):
         exog = np.nan_to_num(rows.exog - centres)
         cycles = tuple(Cycle.of(period, rows) for period in periods)
         for period, cycle in zip(periods, cycles, strict=True):
-            if values.size < (needed := math.ceil(FEWEST_CYCLES * cycle.n_rows)):
-                raise ValueError(
-                    f"The series is too short for a season of {period:g} steps: {values.size} "
-                    f"points were supplied and at least {needed} are needed. Supply more data, or "
-                    "leave that period out of seasons."
-                )
+            require_cycles(period, cycle, values.size)
         bins = season_bins(cycles, -first_observed(rows), values.size, rows.times)
 
         found = []

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.compose.forecaster import _check_seasons
+from skrca.compose.forecaster import check_seasons_or_auto
 from skrca.demand.estimation import Demand
 from skrca.inputs.design import Layout
 from skrca.utils.arrays import Seed
@@ -71,14 +71,11 @@ class DemandForecaster(Forecaster):
         self._store(locals())
 
     def _family(self) -> Demand:
-        seasons = self.seasons
         return Demand(
             Layout.checked(exog_lags=self.exog_lags),
             self._options(),
             check_choice("distribution", self.distribution, "auto", "negative_binomial", "gamma"),
-            check_choice("seasons, unless it gives periods,", seasons, "auto")
-            if isinstance(seasons, str)
-            else _check_seasons(seasons),
+            check_seasons_or_auto(self.seasons),
         )
 
     @classmethod

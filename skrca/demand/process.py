@@ -10,8 +10,8 @@ from skrca import _core
 from skrca.base.processes.components import Components, Part, Reference, by_differences
 from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered, Simulation
-from skrca.compose.cycles import Cycle
-from skrca.demand.effects import Effects, season_bins
+from skrca.compose.cycles import Cycle, season_bins
+from skrca.demand.effects import Effects
 from skrca.demand.marginals import Hurdle
 from skrca.inputs.design import Data, Layout
 from skrca.utils.arrays import Bools, Floats, Ints

@@ -10,7 +10,8 @@ from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.auto.candidates import Candidate
 from skrca.auto.features import TINY_ROWS, SeriesFeatures
-from skrca.inputs.design import Layout
+from skrca.direct.estimation import Direct, seasons_for
+from skrca.inputs.design import Data, Layout
 from skrca.smoothing.estimation import Smoothing
 
 
@@ -23,6 +24,13 @@ def arima(order: str, seasonal: str = "000", sp: int = 1, *, intercept: bool = F
 
 def _smoothing(trend: str, sp: int = 1) -> Smoothing:
     return replace(Smoothing.simplest(Layout(sp=sp)), trend=trend)
+
+
+def direct_candidates(data: Data, features: SeriesFeatures) -> list[Candidate]:
+    """The direct forecaster, under each power."""
+    model = Direct.simplest(Layout(exog_lags=(0,) if data.exog_names else ()))
+    model = replace(model, seasons=seasons_for(data, features.all_periods))
+    return [Candidate(model, power) for power in dict.fromkeys(features.powers)]
 
 
 def standard_candidates(features: SeriesFeatures) -> list[Candidate]:

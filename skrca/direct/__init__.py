@@ -1,0 +1,1 @@
+"""A regression for each step ahead, on smoothed levels and seasons."""

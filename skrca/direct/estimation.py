@@ -1,0 +1,243 @@
+"""The settings of the direct forecaster, and its fit."""
+
+import math
+from dataclasses import dataclass, replace
+from typing import Self, cast
+
+import numpy as np
+from scipy.linalg import solve_toeplitz
+
+from skrca._core import rounding_floor
+from skrca.base.estimation.covariance import Covariance
+from skrca.base.estimation.estimate import Estimate
+from skrca.base.estimation.warnings import dropped_term_warnings
+from skrca.base.family import Description, Family
+from skrca.base.search_space import SEARCH_OPTIONS
+from skrca.compose.cycles import Cycle, calendar_periods, season_bins
+from skrca.compose.detection import find_periods
+from skrca.compose.seasons import require_cycles
+from skrca.compose.shapes import bin_means, detrended
+from skrca.direct.predictors import Memory
+from skrca.direct.process import EDGES, DirectProcess, Frame, Reading
+from skrca.direct.regression import StepFit, fit_step
+from skrca.inputs.design import (
+    Data,
+    Layout,
+    independent_terms,
+    lag_columns,
+    lag_name,
+    require_terms,
+)
+from skrca.utils.arrays import Floats, Ints
+from skrca.utils.checks import check_size
+
+#: The steps that get a regression, up to an eighth of the series.
+_STEPS = np.array([1, 2, 4, 10, 24, 60, 150, 400, 1_000])
+#: A row has half the weight of the last when it is this share of the series older, and so on as
+#: one over its age. A series counts as this long at least.
+_HALF_AGE, _LEAST_LENGTH = 0.05, 1_000
+#: Rows are thinned in proportion to their weights, to about this many.
+_MOST_ROWS = 2_000
+#: The unit of the asinh scale, in mean absolute deviations.
+_ASINH_UNIT = 1.5
+#: A period of the dates is used without a test if there are this many cycles.
+_UNTESTED_CYCLES = 4
+_MOST_PATH_LAGS, _MOST_TERMS = 50, 200
+
+
+@dataclass(frozen=True)
+class Direct(Family):
+    """The settings of `DirectForecaster`. The layout holds only the lags of X."""
+
+    #: Periods in steps, or "auto".
+    seasons: tuple[float, ...] | str
+    scale: str
+
+    name, differences, shrinks_effects = "direct", "", True
+    meaning = "each step ahead has its own regression on the recent levels and seasons"
+
+    @property
+    def follows_calendar(self) -> bool:
+        """Its seasons do."""
+        return True
+
+    def fit(self, data: Data, warm: Estimate | None = None) -> Estimate:
+        """Choose the scale at one step, and then fit every step on it."""
+        lags = self.layout.exog_lags
+        names = tuple(lag_name(name, lag) for name in data.exog_names for lag in lags)
+        check_size("The number of terms of X", len(names), limit=_MOST_TERMS, remedy="Use fewer.")
+        rows = replace(data, exog=lag_columns(data.exog, lags))
+        frames = self._frames(rows)
+        samples = [_Sample(frame, rows) for frame in frames]
+        steps = _STEPS[max(samples[0].reading.seen.size // 8, 2) >= _STEPS]
+        telling = int(steps[steps <= max(frames[0].periods[0], 4)][-1])
+        sample = min(samples, key=lambda one: one.loss(telling)) if samples[1:] else samples[0]
+
+        fits = [sample.fit(step)[0] for step in steps.tolist()]
+        widths = [np.ptp(fit.errors[0, 2:-2]) * fit.spreads.mean() + sample.floor for fit in fits]
+        growth = math.log(widths[-1] / widths[-2]) / math.log(steps[-1] / steps[-2])
+        coef, spread_coef, limits, errors = (np.array([f[k] for f in fits]) for k in range(4))
+        process = DirectProcess(
+            *(sample.frame, steps, coef, spread_coef, limits, errors),
+            sample.floor,
+            float(np.clip(growth, 0, 0.5)),
+            _autoregression(sample.reading.predictors.adjusted[1:]),
+        )
+        densities = process.terms(rows, Layout())
+        pairs = zip(steps.tolist(), fits, strict=True)
+        return Estimate(
+            process,
+            {f"mean_error.{step}": sample.mean_error(step) for step, _ in pairs},
+            float(densities.sum()),
+            densities.size,
+            round(fits[0].n_params) + 1,
+            warnings=dropped_term_warnings(names, sample.frame.exog[1] != 0),
+        )
+
+    def _frames(self, rows: Data) -> list[Frame]:
+        """A frame for each scale that is to be tried."""
+        used = independent_terms(rows.exog[~np.isnan(rows.values)].T)
+        seen = ~np.isnan(rows.values + rows.exog[:, used].sum(axis=1))
+        n_supplied = int(np.count_nonzero(~np.isnan(rows.values)))
+        require_terms(n_supplied, 2, int(seen.sum()) - 2, 3 + int(used.sum()))
+        periods, cycles = self._cycles(rows, n_supplied)
+        centre, exog = float(np.median(rows.values[seen])), np.zeros((3, used.size))
+        unit = _ASINH_UNIT * float(np.abs(rows.values[seen] - centre).mean())
+        unit = max(unit, rounding_floor(rows.values))
+        inputs = rows.exog[seen][:, used]
+        exog[:2, used] = inputs.mean(axis=0), 1 / inputs.std(axis=0)
+        frames = []
+        for scale in ("linear", "asinh") if self.scale == "auto" else (self.scale,):
+            frame = Frame(centre, unit, scale == "asinh", periods, cycles, exog)
+            frames.append(_with_effects(frame, rows) if used.any() else frame)
+        return frames
+
+    def _cycles(self, rows: Data, n_values: int) -> tuple[tuple[float, ...], tuple[Cycle, ...]]:
+        """The periods and their cycles, ascending. No season is a period of 1."""
+        given = self.seasons
+        periods = seasons_for(rows, find_periods(rows)) if isinstance(given, str) else sorted(given)
+        pairs = [(period, Cycle.of(period, rows)) for period in periods]
+        for period, cycle in pairs:
+            require_cycles(period, cycle, n_values)
+        if pairs and pairs[-1][1].kind == "year" and pairs[-1][1].n_rows < 400:
+            # Some holidays keep their date, and others their day of the week.
+            weeks = round(pairs[-1][1].n_rows * 364 / 365.25)
+            pairs.insert(-1, (float(weeks), Cycle("rows", weeks, weeks)))
+        return tuple(zip(*pairs or [(1.0, Cycle("rows", 1, 1))], strict=True))  # type: ignore[return-value]
+
+    def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
+        """Its figures describe the errors, and have no standard errors."""
+        return Covariance.of_errors(np.full(len(estimate.params), np.nan))
+
+    def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
+        """Nor do they have intervals."""
+        return np.full((std_errors.size, 2), np.nan)
+
+    def describe(self, estimate: Estimate) -> Description:
+        """The scale and the seasons."""
+        periods = ", ".join(f"{period:g}" for period in self.fitted_periods(estimate))
+        scale = "asinh" if cast(DirectProcess, estimate.process).frame.is_asinh else "linear"
+        return Description({"Scale": scale, "Seasons": periods or "none"})
+
+    @classmethod
+    def simplest(cls, layout: Layout) -> Self:
+        """With no seasons."""
+        return cls(layout, SEARCH_OPTIONS, (), "auto")
+
+    def fitted_periods(self, estimate: Estimate) -> tuple[float, ...]:
+        """Those that were given or found."""
+        frame = cast(DirectProcess, estimate.process).frame
+        return tuple(period for period in frame.periods if period > 1)
+
+    @property
+    def label(self) -> str:
+        """As in "Direct(exog_lags=(0,))[24, 168]"."""
+        traits = f"exog_lags={self.layout.exog_lags}" if self.layout.exog_lags else ""
+        seasons = self.seasons
+        periods = seasons if isinstance(seasons, str) else ", ".join(f"{p:g}" for p in seasons)
+        return f"Direct({traits})" + (f"[{periods}]" if periods else "")
+
+
+class _Sample:
+    """A series in one frame, with each step's fit once it has been made."""
+
+    def __init__(self, frame: Frame, rows: Data) -> None:
+        self.frame, self._original, self._values = frame, rows.values, frame.forward(rows.values)
+        self.reading: Reading = frame.read(Memory(), rows, 0)
+        changes = np.abs(np.diff(self.reading.predictors.adjusted[1:]))
+        self.floor = max(0.05 * float(changes.mean()), rounding_floor(rows.values) / frame.unit)
+        self._fits: dict[int, tuple[StepFit, Floats, Floats]] = {}
+
+    def fit(self, step: int) -> tuple[StepFit, Floats, Floats]:
+        """The fit, and the values of y that it forecasts with their weights."""
+        if step not in self._fits:
+            origins, rows, weights = self._pairs(step)
+            terms = self.reading.terms(origins, rows)
+            found = fit_step(terms, self._values[rows], weights, step, self.floor)
+            self._fits[step] = found, self._original[rows], weights
+        return self._fits[step]
+
+    def loss(self, step: int) -> float:
+        """The cross-validated pinball loss, in the units of y."""
+        fit, values, weights = self.fit(step)
+        quantiles = self.frame.inverse(fit.means[:, None] + fit.spreads[:, None] * fit.errors[0])[0]
+        errors, levels = values[:, None] - quantiles, (EDGES[1:] + EDGES[:-1]) / 2
+        return float(weights @ np.maximum(levels * errors, (levels - 1) * errors) @ np.diff(EDGES))
+
+    def mean_error(self, step: int) -> float:
+        """The cross-validated mean absolute error, in the units of y."""
+        fit, values, weights = self.fit(step)
+        return float(np.average(np.abs(values - self.frame.inverse(fit.means)[0]), weights=weights))
+
+    def _pairs(self, step: int) -> tuple[Ints, Ints, Floats]:
+        """Origins, the first row with a value that is ``step`` or more after each, and weights."""
+        seen = self.reading.seen
+        n_skipped = max(min(2 * round(self.frame.cycles[-1].n_rows), seen.size // 3), 1)
+        later = seen.searchsorted(seen[n_skipped:] + step)
+        later = later[later < seen.size]
+        origins, rows = n_skipped + 1 + np.arange(later.size), seen[later]
+        weights = 1 / (1 + (seen.size - later) / (_HALF_AGE * max(seen.size, _LEAST_LENGTH)))
+        weights /= 1 + 10 * (rows - seen[origins - 1] - step) ** 2
+        if later.size <= _MOST_ROWS:
+            return origins, rows, weights
+        chances = np.minimum(weights * _MOST_ROWS / weights.sum(), 1)
+        # Multiples of the golden ratio spread evenly, and over the positions of any season.
+        kept = (seen.size - origins) * 0.618_033_989 % 1 < chances
+        return origins[kept], rows[kept], (weights / chances)[kept]
+
+
+def seasons_for(data: Data, found: tuple[float, ...]) -> tuple[float, ...]:
+    """Of some periods, the shortest strong one and all that are longer, with the dates' week."""
+    if not found:
+        return ()
+    periods, strengths = set(found), []
+    if data.dated and data.times is not None:
+        usual = (p for p in calendar_periods(data.times) if _UNTESTED_CYCLES * p < data.values.size)
+        periods |= {p for p in usual if Cycle.of(p, data).kind in ("day", "week")}
+    ordered = sorted(periods)
+    cycles = [Cycle.of(period, data) for period in ordered]
+    rest = detrended(data.values, cycles[-1].n_rows)
+    for bins in season_bins(cycles, 0, rest.size, data.times):
+        rest = rest - (effects := bin_means(rest, bins))
+        strengths.append(effects.var())
+    return tuple(ordered[int(np.argmax(np.array(strengths) >= 0.1 * max(strengths))) :])
+
+
+def _with_effects(frame: Frame, rows: Data) -> Frame:
+    """The effects of X, from its changes and those of y over the first cycle."""
+    inputs = np.nan_to_num((rows.exog - frame.exog[0]) * frame.exog[1])
+    table = np.column_stack([inputs, frame.forward(rows.values)])[frame.observed(rows)]
+    lag = round(frame.cycles[0].n_rows)
+    changes = table[lag:] - table[:-lag]
+    gram = changes.T @ changes
+    ridge = np.diag(0.01 * gram.diagonal()[:-1] + 1e-9 * len(table))
+    effects = np.linalg.solve(gram[:-1, :-1] + ridge, gram[:-1, -1])
+    return replace(frame, exog=np.vstack([frame.exog[:2], effects]))
+
+
+def _autoregression(values: Floats) -> Floats:
+    """The Yule-Walker coefficients, which are those of a stationary model."""
+    centred, order = values - values.mean(), min(max(values.size // 10, 1), _MOST_PATH_LAGS)
+    products = np.array([centred[lag:] @ centred[: values.size - lag] for lag in range(order + 1)])
+    products[0] = products[0] * (1 + 1e-9) + 1e-300
+    return solve_toeplitz(products[:-1], products[1:])
