@@ -7,6 +7,7 @@ set(folders
   parts/marginals
   parts/statespace
   arima
+  auto/events
   demand
   direct
   mtd

@@ -141,6 +141,14 @@ def arima_stationary_cov(ar: NDArray[numpy.float64], shock: NDArray[numpy.float6
 
 def arima_autocovariance(centred: NDArray[numpy.float64], n_lags: int) -> NDArray[numpy.float64]: ...
 
+def robust_deviation(errors: NDArray[numpy.float64], floor: float) -> float:
+    """A standard deviation from the upper quartile of the errors' sizes."""
+
+def student_loglik(errors: NDArray[numpy.float64], floor: float) -> float:
+    """
+    The best Student t log-likelihood of some errors, less a constant for each.
+    """
+
 def demand_filter(params: NDArray[numpy.float64], is_count: bool, state: NDArray[numpy.float64], values: NDArray[numpy.float64], factors: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
     """
     The last state, and each row's chance and its size's mean and dispersion.

@@ -1,20 +1,19 @@
 """Forecasts several steps ahead from origins inside the training rows, with frozen parameters."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
-from skrca.base.forecast import Forecast
-from skrca.base.model import Model, Origin
-from skrca.base.processes.process import Simulation
-from skrca.inputs.design import Data
+from skrca.auto.search.trials import FEW_PATHS, Trial
+from skrca.direct.process import DirectProcess
+from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats, Ints
 
-_MOST_ORIGINS, _MOST_STEPS = 40, 8
+_MOST_ORIGINS, _MOST_STEPS = 60, 8
 #: The cost of an origin grows with the steps, and further ones seldom change the ranking.
-_FURTHEST = 200
-_SIMULATION = Simulation(n_paths=200, seed=0)
+_FURTHEST = 400
 
 
 class Origins(NamedTuple):
@@ -32,7 +31,7 @@ class Origins(NamedTuple):
         steps = np.unique(np.linspace(0, length - 1, _MOST_STEPS + 1)[1:].round().astype(np.int64))
         inside = rows[rows.size // 10 : rows.size - length + 1]
         # Multiples of the golden ratio spread evenly, and over the positions of any season.
-        places = (np.arange(min(4 * rows.size // length, _MOST_ORIGINS)) * 0.618_033_989) % 1
+        places = (np.arange(_MOST_ORIGINS) * 0.618_033_989) % 1
         starts = np.unique(inside[::-1][(places * inside.size).astype(np.int64)])
         return cls(starts, steps, np.flatnonzero(np.isin(starts[:, None] + steps, rows)))
 
@@ -41,19 +40,38 @@ class Origins(NamedTuple):
         """The row of each forecast."""
         return (self.starts[:, None] + self.steps).ravel()[self.scored]
 
-    def run(self, model: Model) -> NormalMixture:
-        """Normal distributions with the means and variances of a model's forecasts."""
-        data, origin, n_seen, found = model.training, model.start, 0, []
-        for start in self.starts.tolist():
-            origin, n_seen = model.advance(origin, data.rows(slice(n_seen, start))), start
-            ahead = data.rows(slice(start, start + self.steps[-1] + 1))
-            found.append(
-                moments_ahead(model, origin, Data.future(ahead.exog, ahead.times), self.steps + 1)
-            )
-        means, variances = np.hstack(found)[:, self.scored, None]
-        return NormalMixture(np.ones(means.shape), means, variances)
+    def run(self, trial: Trial) -> Marginals:
+        """A model's forecasts of its own series.
+
+        The error at a step is taken to be the sum of the one-step errors up to it, each times the
+        model's response. That is exact for a linear model, and needs no pass for each origin.
+        """
+        data, process = trial.model.training, trial.model.estimate.process
+        if isinstance(process, DirectProcess):
+            starts = self.starts.repeat(self.steps.size)[self.scored]
+            return process.from_origins(data, starts, self.targets)
+        errors, variances = np.zeros((2, data.values.size))
+        errors[trial.recent] = data.values[trial.recent] - trial.one_step.mean()
+        variances[trial.recent] = trial.one_step.variance()
+        responses = _responses(trial, self.steps[-1])
+        lags = self.steps - np.arange(responses.size)[:, None]
+        windows = errors[self.starts[:, None] + np.arange(responses.size)]
+        further = (windows @ np.where(lags >= 0, responses[lags], 0.0)).ravel()[self.scored]
+        spreads = np.outer(variances[self.starts], (responses**2).cumsum()[self.steps])
+        means = (data.values[self.targets] - further)[:, None]
+        return NormalMixture(np.ones(means.shape), means, spreads.reshape(-1, 1)[self.scored])
 
 
-def moments_ahead(model: Model, origin: Origin, future: Data, steps: Ints) -> tuple[Floats, Floats]:
-    """The means and variances at some steps; failing a formula, from a few paths."""
-    return Forecast(model, origin, steps, future, _SIMULATION).moments()
+def _responses(trial: Trial, n_steps: int) -> Floats:
+    """What an error of 1 in the next value adds to it, and to the means of the later steps."""
+    process, future = trial.model.process, trial.future(n_steps + 1)
+    first, later, steps = future.rows(slice(1)), future.rows(slice(1, None)), np.arange(n_steps) + 1
+    next_value = process.filter(trial.state, first).marginals
+    sd = np.sqrt(next_value.variance())
+    above, below = (
+        process.means(
+            process.advance(trial.state, replace(first, values=at)), later, steps, FEW_PATHS
+        )
+        for at in (next_value.mean() + sd, next_value.mean() - sd)
+    )
+    return np.append(1.0, (above - below) / (2 * sd))

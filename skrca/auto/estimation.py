@@ -24,6 +24,7 @@ from skrca.auto.search.differencing import likely_differences
 from skrca.auto.search.nonnegative import (
     are_small_counts,
     demand_candidates,
+    is_intermittent,
     keep_one_kind,
     looks_like_demand,
 )
@@ -43,7 +44,7 @@ from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Floats
 
 #: Unless they are asked for, the nonlinear families need this many rows and horizons.
-_NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 20
+_NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 40
 #: Further ahead than this, the present regime or variance is mostly forgotten.
 _NONLINEAR_STEPS = 12
 #: With fewer rows than this, the direct forecaster's regressions are not tried.
@@ -186,13 +187,16 @@ class Auto(Family):
         Returns their comparison, and the shortlist. Its first is the best, even with a fault.
         """
         standard = self._standard(comparison.data, features)
-        comparison, shortlist = self._after(comparison, _n_lost(standard)), standard
+        comparison, shortlist = (
+            self._after(comparison, _n_lost(standard, features.n_rows)),
+            standard,
+        )
         families, has_clusters = self._allowed, True
         if not self._is_directed:
             families, has_clusters = self._called_for(comparison, standard, features)
         if families == (MTD,) and not self._is_directed:
             shortlist = standard + self._count_models(comparison.data, features)
-            comparison = self._after(comparison, _n_lost(shortlist))
+            comparison = self._after(comparison, _n_lost(shortlist, features.n_rows))
             comparison.run_all(shortlist)
             keep_one_kind(comparison)
         elif families:
@@ -238,11 +242,14 @@ class Auto(Family):
 
         found = [c for c in standard_candidates(features) if is_allowed(c.family)]
         is_plain = not given.n_differenced and self.power in ("auto", None)
+        is_demand = is_plain and not self._is_directed and is_intermittent(data.values)
+        if is_demand:
+            found = []
         if self.families or (is_plain and looks_like_demand(data.values)):
             found += demand_candidates(data, features, has_given_periods=self.periods is not None)
         is_long = features.n_rows >= _DIRECT_ROWS and not given.n_differenced and self.chooses_d
         has_use = features.horizon > 1 or features.periods or data.exog_names
-        if Direct in (self.families or ()) or (is_long and has_use):
+        if Direct in (self.families or ()) or (is_long and has_use and not is_demand):
             found += direct_candidates(data, features)
         if self.families or (self._is_directed and is_plain):
             found += self._count_models(data, features)
@@ -332,7 +339,6 @@ class Auto(Family):
         return comparison.ranked(tried, CRITERIA[self.selection][0])
 
 
-def _n_lost(candidates: list[Candidate]) -> int:
+def _n_lost(candidates: list[Candidate], n_rows: int) -> int:
     """The leading rows that some of the candidates have no forecast for."""
-    layouts = [candidate.family.layout for candidate in candidates]
-    return max((layout.n_differenced + layout.order for layout in layouts), default=0)
+    return max((candidate.family.n_lost(n_rows) for candidate in candidates), default=0)

@@ -265,6 +265,10 @@ class Family:
         """Whether the model has terms for the layout's period, if that is above 1."""
         return self.layout.D > 0 or self.layout.sp in self.layout.lags
 
+    def n_lost(self, n_rows: int) -> int:
+        """The leading rows of a series for which it has no proper forecast."""
+        return self.layout.n_differenced + self.layout.order
+
     def fitted_periods(self, estimate: Estimate) -> tuple[float, ...]:
         """The periods of the seasons that a fit has terms for."""
         return (self.layout.sp,) if self.layout.sp > 1 and self.is_seasonal else ()

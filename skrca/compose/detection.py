@@ -18,6 +18,8 @@ _FEWEST_CYCLES = 1.9
 #: Without dates, these periods need less evidence than the others.
 _USUAL = 4, 5, 7, 12, 24, 48, 52, 168, 365
 _LONGEST_SEARCHED = 400
+#: So many periods are scored exactly for a free shape, and again for a smooth one.
+_N_PROMISING = 6
 _MONTH_LEVEL = 1e-4
 #: What a whole number must gain over the year of the dates, in twice the log-likelihood.
 _YEAR_MARGIN = 30
@@ -55,7 +57,7 @@ def find_periods(
     calendar = calendar_periods(data.times)
     uneven = [period for period in calendar if period % 1]
     found, values = _significant(data, values, {m: level for m in calendar if m not in uneven})
-    rivals = [Cycle.of(period, data) for period in uneven]
+    rivals = [Cycle.of(period, data) for period in uneven if period < 2 * values.size]
     others, values = _other_periods(data, values, level, found, rivals)
     longer, values = _significant(data, values, dict.fromkeys(uneven, level))
     if longer and not others:
@@ -206,7 +208,7 @@ def _likely_periods(
             least_power = 20 * nearby.mean()
         return gain(rows % period, period, least_power) + 6 * (period in _USUAL)
 
-    best = max(range(2, longest + 1), key=score)
+    best = max(_promising(errors, rows.size, longest), key=score)
     if rough is None and best > _MOST_PARTS and score(best) > 0:
         return _likely_periods(values, rivals, best)
     for bins in rivals or ():
@@ -219,3 +221,25 @@ def _likely_periods(
         return [max(days, key=score), best]
     weeks = [n * best for n in (7, 5) if 8 <= best <= longest / n]
     return [best, *sorted(weeks, key=score)[-1:]]
+
+
+def _promising(errors: Floats, n_seen: int, longest: int) -> list[int]:
+    """The periods with the best approximate scores, which two Fourier transforms give for all."""
+    periods, size = np.arange(2, longest + 1), 1 << (8 * errors.size).bit_length()
+    if periods.size <= 2 * _N_PROMISING:
+        return periods.tolist()
+    power = np.abs(np.fft.rfft(errors, size)) ** 2
+    products = np.fft.irfft(power)[: errors.size]
+    counts = (errors.size - 1) // periods
+    owners = np.arange(periods.size).repeat(counts)
+    multiples = np.arange(owners.size) - (counts.cumsum() - counts)[owners] + 1
+    sums = products[0] + 2 * np.bincount(owners, products[periods[owners] * multiples])
+    harmonics = np.rint(np.outer(size / periods, np.arange(1, 11))).astype(np.int64)
+    smooth = 2 * power[harmonics.clip(max=size // 2)].cumsum(axis=1)[:, [0, 2, 9]] / n_seen
+
+    def gains(explained: Floats) -> Floats:
+        return -n_seen * np.log(np.maximum(1 - explained / n_seen, 0.01)) + explained
+
+    free = gains(sums * periods / n_seen) - 5 * periods + 6 * np.isin(periods, _USUAL)
+    waves = np.where(periods > _MOST_PARTS, (smooth - [8, 24, 80]).max(axis=1), -np.inf)
+    return sorted({int(m) for x in (free, waves) for m in periods[np.argsort(-x)[:_N_PROMISING]]})

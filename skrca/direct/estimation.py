@@ -144,6 +144,10 @@ class Direct(Family):
         """With no seasons."""
         return cls(layout, SEARCH_OPTIONS, (), "auto")
 
+    def n_lost(self, n_rows: int) -> int:
+        """The first cycles only start the smoothing."""
+        return _n_skipped(max(cast("tuple[float, ...]", self.seasons), default=1), n_rows)
+
     def fitted_periods(self, estimate: Estimate) -> tuple[float, ...]:
         """Those that were given or found."""
         frame = cast(DirectProcess, estimate.process).frame
@@ -192,7 +196,7 @@ class _Sample:
     def _pairs(self, step: int) -> tuple[Ints, Ints, Floats]:
         """Origins, the first row with a value that is ``step`` or more after each, and weights."""
         seen = self.reading.seen
-        n_skipped = max(min(2 * round(self.frame.cycles[-1].n_rows), seen.size // 3), 1)
+        n_skipped = _n_skipped(self.frame.cycles[-1].n_rows, seen.size)
         later = seen.searchsorted(seen[n_skipped:] + step)
         later = later[later < seen.size]
         origins, rows = n_skipped + 1 + np.arange(later.size), seen[later]
@@ -221,6 +225,10 @@ def seasons_for(data: Data, found: tuple[float, ...]) -> tuple[float, ...]:
         rest = rest - (effects := bin_means(rest, bins))
         strengths.append(effects.var())
     return tuple(ordered[int(np.argmax(np.array(strengths) >= 0.1 * max(strengths))) :])
+
+
+def _n_skipped(longest: float, n_rows: int) -> int:
+    return max(min(2 * round(longest), n_rows // 3), 1)
 
 
 def _with_effects(frame: Frame, rows: Data) -> Frame:

@@ -130,6 +130,12 @@ class DirectProcess(ParametricProcess[DirectState, None], saved_as="direct proce
         counted = self.observed(rows) & (ahead < math.inf)
         return Filtered(self._after(state, rows, reading), self._marginals(terms, ahead), counted)
 
+    def from_origins(self, data: Data, starts: Ints, rows: Ints) -> NormalMixture:
+        """The forecast of each of some rows of a series, from the rows before its start."""
+        reading = self.frame.read(Memory(), data, 0)
+        origins = reading.seen.searchsorted(starts)
+        return self._marginals(reading.terms(origins, rows), 1.0 * rows - reading.seen[origins - 1])
+
     def observed(self, rows: Data) -> Bools:
         return self.frame.observed(rows)
 

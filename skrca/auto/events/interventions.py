@@ -14,8 +14,8 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg.lapack import dtbtrs
-from scipy.special import gammaln
 
+from skrca._core import robust_deviation, student_loglik
 from skrca.auto.events.record import OUTLIER, SHIFT, Event, times_of
 from skrca.auto.search.checks import volatility_clusters
 from skrca.compose.shapes import detrended
@@ -26,7 +26,6 @@ from skrca.utils.arrays import Floats, Ints
 _THETAS = -0.5, 0.0, 0.5, 0.75, 0.9, 0.97
 #: An outlier, two temporary changes and a level shift.
 _DECAYS = 0.0, 0.6, 0.85, 1.0
-_DOFS = np.array([[3.0], [5.0], [10.0], [100.0]])
 #: In standard errors: the least size of any event, and of one that is hard to tell from the series,
 #: at either end of it or in a burst.
 _LEAST_SCORE, _LEAST_EDGE_SCORE = 4.0, 10.0
@@ -84,7 +83,7 @@ class _Series:
     def best_fit(self, levels: Floats) -> tuple[float, float]:
         """The greatest log-likelihood over the moving-average coefficients, and its coefficient."""
         each = ((replace(self, theta=theta).errors(levels), theta) for theta in _THETAS)
-        return max((_student_loglik(errors, self.floor), theta) for errors, theta in each)
+        return max((student_loglik(errors, self.floor), theta) for errors, theta in each)
 
     def effect(self, proposal: _Proposal) -> Floats:
         """What an intervention of size 1 adds to each value."""
@@ -156,7 +155,7 @@ def _prepared(
     if series.exog.size:
         terms = np.diff(series.exog, axis=0) / np.ptp(series.exog, axis=0)
         changes = changes - terms @ np.linalg.lstsq(terms, changes)[0]
-    changes[np.abs(changes) > _LEAST_SCORE * _deviation(changes, floor)] = 0.0
+    changes[np.abs(changes) > _LEAST_SCORE * robust_deviation(changes, floor)] = 0.0
     loglik, theta = series.best_fit(np.append(0.0, (changes - changes.mean()).cumsum()))
     if 0.5 <= theta < _THETAS[-1]:  # a small shift is still there, and makes the level seem to move
         theta = _THETAS[_THETAS.index(theta) + 1]
@@ -170,7 +169,7 @@ def _less_seasons(values: Floats, rows: Ints, seasons: Sequence[Positions]) -> F
     changes, steady = np.diff(values[rows]), values.copy()
     for season in seasons:
         changes = changes - _robust_means(changes, season.bins[rows[1:]])
-    is_large = np.abs(changes) > _LEAST_SCORE * _deviation(changes, 0.0)
+    is_large = np.abs(changes) > _LEAST_SCORE * robust_deviation(changes, 0.0)
     steady[rows[1:]] -= (changes * is_large).cumsum()
     for season in seasons:
         effects = _robust_means(detrended(steady, season.n_rows), season.bins)
@@ -194,7 +193,9 @@ def _select(series: _Series, decays: Sequence[float], cost: float) -> tuple[floa
         coef = np.linalg.lstsq(columns @ columns.T, columns @ target, rcond=1e-12)[0]
         fits.append((series.values - coef @ terms, coef[-len(proposals) :]))
         # A shift that is still to be found spoils many errors, but only one change.
-        deviation = _deviation(np.diff(fits[-1][0]) / math.hypot(1, series.theta), series.floor)
+        deviation = robust_deviation(
+            np.diff(fits[-1][0]) / math.hypot(1, series.theta), series.floor
+        )
         proposal = _propose(series, (target - coef @ columns) / deviation, decays)
         is_last = proposal.score < _LEAST_SCORE or len(fits) > min(n_rows // 6, _MOST_PROPOSALS)
         if is_last and not gains:
@@ -207,7 +208,7 @@ def _select(series: _Series, decays: Sequence[float], cost: float) -> tuple[floa
         terms = np.vstack([terms, series.effect(proposal)])
         columns = np.vstack([columns, series.errors(terms[-1])])
     rest, sizes = fits[int(np.argmax(gains))]
-    deviation = _deviation(series.errors(rest), series.floor)
+    deviation = robust_deviation(series.errors(rest), series.floor)
     initial, *kept = (
         proposal._replace(score=abs(size) / deviation, size=size)
         for proposal, size in zip(proposals, sizes.tolist(), strict=False)
@@ -302,7 +303,7 @@ def _recurs(changes: Floats, rows: Ints, at: int, season: Positions) -> bool:
     apart = (season.bins[rows] - season.bins[rows[at]] + 1) % n_bins
     is_near = (apart <= 2 if n_bins > 40 else apart == 1) & (np.abs(rows - rows[at]) > 2)
     cycles = np.round((rows[is_near] - rows[at]) / season.n_rows)
-    is_alike = signed[is_near] > max(signed[at] / 3, 2 * _deviation(changes, 0.0))
+    is_alike = signed[is_near] > max(signed[at] / 3, 2 * robust_deviation(changes, 0.0))
     return np.unique(cycles[is_alike]).size >= max(np.unique(cycles).size / 2, 1)
 
 
@@ -314,7 +315,7 @@ def _robust_means(values: Floats, bins: Ints) -> Floats:
     firsts = counts.cumsum() - counts
     medians = (ordered[firsts + np.maximum(counts - 1, 0) // 2] + ordered[firsts + counts // 2]) / 2
     errors = values[seen] - medians[bins[seen]]
-    limit = 2 * _deviation(errors, 0.0)
+    limit = 2 * robust_deviation(errors, 0.0)
     sums = np.bincount(bins[seen], errors.clip(-limit, limit), counts.size)
     return (medians + sums / np.maximum(counts, 1))[bins]
 
@@ -322,21 +323,3 @@ def _robust_means(values: Floats, bins: Ints) -> Floats:
 def _recursion(values: Floats, coef: float) -> Floats:
     """``out[t] = values[t] + coef * out[t - 1]`` along the last axis."""
     return dtbtrs(np.full((2, values.shape[-1]), -coef), values.T, uplo="L", diag="U")[0].T
-
-
-def _deviation(errors: Floats, floor: float) -> float:
-    """A standard deviation from the upper quartile of the errors' sizes."""
-    place = 3 * errors.size // 4
-    return max(float(np.partition(np.abs(errors), place)[place]) / 1.15, math.sqrt(floor))
-
-
-def _student_loglik(errors: Floats, floor: float) -> float:
-    """The greatest over a few degrees of freedom, with the scale from some steps of EM."""
-    squares = errors**2
-    variances = np.full(_DOFS.shape, _deviation(errors, floor) ** 2)
-    for _ in range(3):
-        weights = 1 / (_DOFS * variances + squares)
-        variances = np.maximum(weights @ squares / weights.sum(axis=1), floor)[:, None]
-    constants = gammaln((_DOFS + 1) / 2) - gammaln(_DOFS / 2) - np.log(_DOFS * variances) / 2
-    kernels = np.log1p(squares / (_DOFS * variances)).sum(axis=1, keepdims=True)
-    return float(np.max(errors.size * constants - (_DOFS + 1) / 2 * kernels))

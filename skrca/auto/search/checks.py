@@ -6,11 +6,9 @@ import numpy as np
 from scipy.special import chdtrc
 
 from skrca.arima.moments import sample_autocovariance
-from skrca.auto.backtest import moments_ahead
 from skrca.auto.candidates import Candidate
 from skrca.auto.features import SeriesFeatures
-from skrca.auto.search.trials import Comparison, Trial
-from skrca.inputs.design import Data
+from skrca.auto.search.trials import FEW_PATHS, Comparison, Trial
 from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Floats
 from skrca.utils.messages import failure_reason
@@ -86,18 +84,18 @@ def forecast_width(trial: Trial, values: Floats, horizon: int) -> float:
     if trial.is_exact:
         return 0.0
     model, data = trial.model, trial.series.data
-    origin, steps = model.reach(data), np.arange(np.clip(horizon, *_CHECKED_STEPS)) + 1
-    exog = data.exog[trial.recent[-1:]].repeat(steps.size, axis=0)
-    times = None if data.times is None else np.resize(data.times[-steps.size :], steps.size)
+    steps = np.arange(np.clip(horizon, *_CHECKED_STEPS)) + 1
+    future = trial.future(steps.size)
     with np.errstate(over="ignore", invalid="ignore"):
-        means, variances = moments_ahead(model, origin, Data.future(exog, times), steps)
+        means, variances = model.process.moments(trial.state, future, steps, FEW_PATHS)
         bounds = means + np.outer([-2, 2], np.sqrt(variances))
         bounds = trial.series.transform.box_cox.inverse(bounds)
     low, high = np.nanmin(values), np.nanmax(values)
     if not (np.abs(bounds - (low + high) / 2) <= (_MOST_RANGES + 0.5) * (high - low)).all():
         raise ValueError("Its forecasts explode from the present state.")
     if not (model.family.is_linear or model.family.is_nonnegative):
-        deciles = model.one_step(origin, Data.future(exog[:1])).quantiles(np.array([0.1, 0.9]))
+        first = model.process.filter(trial.state, future.rows(slice(1))).marginals
+        deciles = first.quantiles(np.array([0.1, 0.9]))
         errors = data.values[trial.recent] - trial.one_step.mean()
         if np.ptp(deciles) < _NARROWEST * np.abs(errors).mean():
             raise ValueError("Repeated values have made it certain of the next.")

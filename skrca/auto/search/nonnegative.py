@@ -23,6 +23,10 @@ _SMALL, _MANY = 10, 0.05
 _MARGIN, _MARGIN_FOR_ZEROS = 0.03, 0.4
 #: And by this over the number of rows, since on a few it can be lower by chance.
 _MARGIN_ROWS = 3
+#: The kinds are compared on this many of the latest rows.
+_ROWS = 1_000
+#: With this share of zeros, no continuous model could win by the margin.
+_MOSTLY = 0.4
 
 
 def are_small_counts(values: Floats) -> bool:
@@ -37,6 +41,11 @@ def looks_like_demand(values: Floats) -> bool:
     seen = values[~np.isnan(values)]
     has_zeros = np.mean(seen == 0) > _MANY or not seen[-2:].any()
     return are_small_counts(seen) or bool(has_zeros and seen.min() == 0 and seen.max() > TINY)
+
+
+def is_intermittent(values: Floats) -> bool:
+    """Whether a series is of small counts with so many zeros that only their models can suit."""
+    return are_small_counts(values) and bool(np.mean(values[~np.isnan(values)] == 0) > _MOSTLY)
 
 
 def demand_candidates(
@@ -56,12 +65,11 @@ def keep_one_kind(comparison: Comparison) -> None:
     best = {c.family.is_nonnegative: comparison.require(c) for c in reversed(sound)}
     if len(best) < 2:
         return
-    values = comparison.data.values[best[True].recent]
+    values, latest = comparison.data.values[best[True].recent[-_ROWS:]], slice(-_ROWS, None)
     trials: list[Trial] = [best[False], best[True]]
-    scores = error_products(
-        [trial.forecasts for trial in trials], values, is_scaled=False
-    ).diagonal()
-    continuous, other = scores * [1 + trial.n_params / values.size for trial in trials]
+    forecasts = [trial.forecasts.rows(latest) for trial in trials]
+    scores = error_products(forecasts, values, is_scaled=False).diagonal()
+    continuous, other = scores * [1 + trial.n_params / trial.n_obs for trial in trials]
     margin = _MARGIN + _MARGIN_FOR_ZEROS * np.mean((values == 0) | (values == 1))
     margin += _MARGIN_ROWS / values.size
     loser = continuous < (1 - margin) * other

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from skrca.auto.candidates import Candidate, TransformKey
 from skrca.base.estimation.estimate import Estimate, FitStatistics
 from skrca.base.family import Family
 from skrca.base.model import Model, tolerated_growth
+from skrca.base.processes.process import Simulation
 from skrca.compose.marginals import transformed
 from skrca.compose.power import BoxCox
 from skrca.compose.transform import Transform
@@ -28,6 +29,8 @@ _ROWS_PER_PARAMETER = 10
 #: Weights are chosen on this many of the latest rows.
 _N_RECENT = 3_000
 _HELD_OUT = 0.25
+#: For the checks and the backtests of a model whose moments have no formula.
+FEW_PATHS = Simulation(n_paths=200, seed=0)
 
 
 class TransformedSeries(NamedTuple):
@@ -58,6 +61,14 @@ class Trial(FitStatistics):
     #: The latest of the common rows, and the one-step forecasts of ``series`` at them.
     recent: Ints
     one_step: Marginals
+    #: The state of the model's process after the last row.
+    state: Any
+
+    def future(self, n_steps: int) -> Data:
+        """Stand-ins for the coming rows: X is held at its last row, and the last times repeat."""
+        data = self.series.data
+        times = None if data.times is None else np.resize(data.times[-n_steps:], n_steps)
+        return Data.future(data.exog[self.recent[-1:]].repeat(n_steps, axis=0), times)
 
     @property
     def forecasts(self) -> Marginals:
@@ -198,7 +209,8 @@ class Comparison:
         series, rows = self.series(candidate.transform), self.rows
         if (model := self._models.get(candidate)) is None:
             model = self._models[candidate] = self._fit(candidate, series.data)
-        forecasts = model.in_sample(series.data).rows(rows)
+        state, forecasts, _ = model.filter(series.data)
+        forecasts = forecasts.rows(rows)
         densities = forecasts.log_density(series.data.values[rows]) + series.log_jacobian[rows]
         if not np.isfinite(densities).all():
             raise ValueError("Its one-step forecasts overflow.")
@@ -212,6 +224,7 @@ class Comparison:
             holdout=float(densities[n_obs:].mean()) if n_obs < rows.size else math.nan,
             recent=rows[-_N_RECENT:],
             one_step=forecasts.rows(slice(-_N_RECENT, None)),
+            state=state,
         )
 
 

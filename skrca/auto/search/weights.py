@@ -16,8 +16,8 @@ from skrca.utils.arrays import Floats
 _LEAST_WEIGHT = 0.04
 #: Shrinkage towards equal weights, relative to the score: SHARE + HORIZONS / (number of horizons).
 _SHRINKAGE_SHARE, _SHRINKAGE_HORIZONS = 3e-4, 0.3
-#: The share of the one-step score in the weights, where there is a backtest too.
-_ONE_STEP_SHARE = 0.5
+#: Beside a backtest, the one-step score counts for this many of the steps, and is of these rows.
+_ONE_STEPS, _LATEST_ROWS = 3, 400
 
 
 def weigh(trials: Sequence[Trial], values: Floats, horizon: int) -> Floats:
@@ -25,16 +25,18 @@ def weigh(trials: Sequence[Trial], values: Floats, horizon: int) -> Floats:
     if len(trials) == 1:
         return np.ones(1)
     rows = trials[0].recent
-    products = error_products([trial.forecasts for trial in trials], values[rows])
-    if horizon > 1 and rows.size >= SHORT_ROWS:
+    has_backtest = horizon > 1 and rows.size >= SHORT_ROWS
+    has_backtest &= not trials[0].model.family.is_nonnegative
+    latest = slice(-_LATEST_ROWS if horizon > 1 else None, None)
+    products = error_products([t.forecasts.rows(latest) for t in trials], values[rows[latest]])
+    if has_backtest:
         with suppress(Exception):  # if any model fails the backtest, one step alone decides
             test = Origins.of(rows, horizon)
-            forecasts = [
-                trial.series.restore(test.run(trial.model), test.targets) for trial in trials
-            ]
+            forecasts = [trial.series.restore(test.run(trial), test.targets) for trial in trials]
             if test.scored.size and all(forecast.is_finite() for forecast in forecasts):
+                share = min(_ONE_STEPS / horizon, 0.5)
                 further = error_products(forecasts, values[test.targets])
-                products = _ONE_STEP_SHARE * products + (1 - _ONE_STEP_SHARE) * further
+                products = share * products + (1 - share) * further
     n_params = np.array([trial.n_params for trial in trials])
     return pool_weights(products, n_params, rows.size, horizon)
 
@@ -65,16 +67,12 @@ def error_products(
     """The matrix M for which ``w @ M @ w`` is the mean CRPS of the pool with weights w.
 
     The CRPS is the integral of ``(F(x) - (value <= x)) ** 2``. It is taken by the midpoint rule
-    between the value and ``n_points`` quantiles, which the forecasts supply in turn. Each row is
+    between the value and some `_edges`. Each row is
     divided by the models' average of E|X - X'| there, so that rows of low and of high variance
     count equally, or without ``is_scaled`` by the mean of that.
     """
     size = len(forecasts)
-    n_each = max(n_points // size, 2)
-    limit = 1 + np.log(n_each * size) / 2
-    levels = ndtr(np.linspace(-limit, limit, n_each * size)).reshape(n_each, size)
-    quantiles = [model.quantiles(levels[:, at].copy()).T for at, model in enumerate(forecasts)]
-    edges = np.sort(np.vstack([*quantiles, values]), axis=0)
+    edges = np.sort(np.vstack([_edges(forecasts, values, n_points), values]), axis=0)
     points, widths = (edges[1:] + edges[:-1]) / 2, np.diff(edges, axis=0)
     below = np.array([model.cdf(points) for model in forecasts])
     scales = 2 * (widths * (below * (1 - below)).mean(axis=0)).sum(axis=0)
@@ -85,6 +83,18 @@ def error_products(
     )
     errors = ((below - (values <= points)) * np.sqrt(widths / scales)).reshape(size, -1)
     return errors @ errors.T / values.size + 1e-12 * np.eye(size)
+
+
+def _edges(forecasts: Sequence[Marginals], values: Floats, n_points: int) -> Floats:
+    """About ``n_points`` points for each row, which span its forecasts."""
+    if any(forecast.is_discrete for forecast in forecasts):  # their quantiles are slow to find
+        low, high = values.min(), 2 * values.max() + 2
+        steps = np.round(np.geomspace(1, high - low / 2 + 1, n_points)) - 1 + low // 2
+        return np.tile(np.unique(steps)[:, None], values.size)
+    size, n_each = len(forecasts), max(n_points // len(forecasts), 2)
+    limit = 1 + np.log(n_each * size) / 2
+    levels = ndtr(np.linspace(-limit, limit, n_each * size)).reshape(n_each, size)
+    return np.vstack([f.quantiles(levels[:, at].copy()).T for at, f in enumerate(forecasts)])
 
 
 def _minimise(matrix: Floats) -> Floats:
