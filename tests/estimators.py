@@ -37,6 +37,7 @@ FORECASTERS = _table(
     volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
     mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
     smoothing=("ExponentialSmoothingForecaster", {"trend": "linear", **_PATHS}),
+    direct=("DirectForecaster", {"seasons": 4, **_PATHS}),
     auto=("AutoForecaster", {"max_order": 1, "horizon": 2, **_PATHS}),
     transformed=(
         "TransformedForecaster",

@@ -28,7 +28,7 @@ from skrca.auto.search.nonnegative import (
     keep_one_kind,
     looks_like_demand,
 )
-from skrca.auto.search.standard import direct_candidates, standard_candidates
+from skrca.auto.search.standard import FAR, direct_candidate, standard_candidates
 from skrca.auto.search.stepwise import CRITERIA, Stepwise, bic
 from skrca.auto.search.trials import Comparison
 from skrca.auto.shortest import plain_estimate
@@ -45,10 +45,11 @@ from skrca.utils.arrays import Floats
 
 #: Unless they are asked for, the nonlinear families need this many rows and horizons.
 _NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 40
-#: Further ahead than this, the present regime or variance is mostly forgotten.
-_NONLINEAR_STEPS = 12
-#: With fewer rows than this, the direct forecaster's regressions are not tried.
-_DIRECT_ROWS = 300
+#: Further ahead than this, the count models' short memory adds nothing to those of demand.
+_COUNT_STEPS = 4
+#: With fewer rows than this, the direct forecaster's regressions are not tried. The second is for
+#: a seasonal series, which gives them many more terms.
+_DIRECT_ROWS, _SEASONAL_DIRECT_ROWS = 150, 500
 #: With fewer rows than this, large errors are not tested for clusters.
 _CLUSTER_ROWS = 250
 #: A shorter series gets only ARIMA, which loses no rows to lags.
@@ -240,17 +241,19 @@ class Auto(Family):
                 and max(model.orders.counts[:2]) <= self.max_order
             )
 
-        found = [c for c in standard_candidates(features) if is_allowed(c.family)]
         is_plain = not given.n_differenced and self.power in ("auto", None)
-        is_demand = is_plain and not self._is_directed and is_intermittent(data.values)
-        if is_demand:
+        fewest = _SEASONAL_DIRECT_ROWS if features.periods else _DIRECT_ROWS
+        is_long = features.n_rows >= fewest and not given.n_differenced and self.chooses_d
+        has_use = bool(features.horizon > 1 or features.periods or data.exog_names)
+        has_direct = Direct in self.families if self.families else is_long and has_use
+        found = standard_candidates(features, beside_direct=has_direct)
+        found = [candidate for candidate in found if is_allowed(candidate.family)]
+        if has_direct:
+            found.append(direct_candidate(data, features))
+        if is_plain and not self._is_directed and is_intermittent(data.values):
             found = []
         if self.families or (is_plain and looks_like_demand(data.values)):
             found += demand_candidates(data, features, has_given_periods=self.periods is not None)
-        is_long = features.n_rows >= _DIRECT_ROWS and not given.n_differenced and self.chooses_d
-        has_use = features.horizon > 1 or features.periods or data.exog_names
-        if Direct in (self.families or ()) or (is_long and has_use and not is_demand):
-            found += direct_candidates(data, features)
         if self.families or (self._is_directed and is_plain):
             found += self._count_models(data, features)
         return [candidate for candidate in found if type(candidate.family) in self._allowed]
@@ -277,15 +280,17 @@ class Auto(Family):
         if best.is_exact:
             return (), False
         if best.model.family.is_nonnegative:
-            return (MTD,) if is_autocorrelated(best.errors) else (), False
-        if isinstance(best.model.family, Direct):
+            return (MTD,) if horizon <= _COUNT_STEPS and is_autocorrelated(
+                best.errors
+            ) else (), False
+        if any(isinstance(candidate.family, Direct) for candidate in sound):
             linear = [candidate for candidate in sound if candidate.family.is_linear]
-            if horizon > _NONLINEAR_STEPS or not linear:
+            if horizon > FAR or not linear or n_rows < _NONLINEAR_HORIZONS * horizon:
                 return (), False
             best = comparison.require(linear[0])
         errors, values = best.errors, best.series.data.values[best.recent]
         has_rows = n_rows >= max(_NONLINEAR_ROWS, _NONLINEAR_HORIZONS * horizon)
-        if has_rows and horizon <= _NONLINEAR_STEPS and is_nonlinear(errors, values):
+        if has_rows and horizon <= FAR and is_nonlinear(errors, values):
             return self._allowed, n_rows >= _CLUSTER_ROWS and volatility_clusters(errors)
         is_restricted = len(sound) < 3 or comparison.data.exog_names
         needs_more = not features.is_short or is_restricted or is_autocorrelated(errors)

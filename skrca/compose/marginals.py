@@ -80,7 +80,7 @@ class TransformedMarginals(Marginals):
     def mean(self) -> Floats:
         if self.box_cox.power is None:
             return self.inner.mean() + self.offsets
-        out, rest = self._lognormal_moment(1)
+        out, rest = self._normal_moment(1)
         if rest.any():
             others = self.rows(rest)
             out[rest] = others._median + others._moment(1, others.knots())
@@ -89,7 +89,7 @@ class TransformedMarginals(Marginals):
     def variance(self) -> Floats:
         if self.box_cox.power is None:
             return self.inner.variance()
-        out, rest = self._lognormal_moment(2)
+        out, rest = self._normal_moment(2)
         if rest.any():
             others = self.rows(rest)
             knots = others._knots(order=2)
@@ -139,14 +139,14 @@ class TransformedMarginals(Marginals):
         inside = np.where(self.box_cox.outside(values), below, inside)
         return np.where(values >= self.box_cox.ceiling, above, inside)
 
-    def _lognormal_moment(self, order: int) -> tuple[Floats, Bools]:
-        """The mean or the variance of lognormal mixtures, and the rows that it does not give."""
-        inner = self.inner
-        if self.box_cox.power != 0 or type(inner) is not NormalMixture:
+    def _normal_moment(self, order: int) -> tuple[Floats, Bools]:
+        """The mean or the variance if ``inner`` mixes normals, and the rows that it leaves open."""
+        inner, power = self.inner, self.box_cox.power
+        if power is None or power < 0 or type(inner) is not NormalMixture:
             return np.empty(len(self)), np.ones(len(self), dtype=np.bool_)
         with np.errstate(over="ignore", invalid="ignore"):
-            means = self.box_cox.inverse(inner.means + self.offsets[:, None] + inner.variances / 2)
-            parts = NormalMixture(inner.weights, means, means**2 * np.expm1(inner.variances))
+            moments = self.box_cox.moments(inner.means + self.offsets[:, None], inner.variances)
+            parts = NormalMixture(inner.weights, *moments)
             return parts.mean() if order == 1 else parts.variance(), self._is_dominated(order)
 
     def _is_dominated(self, order: int) -> Bools:

@@ -8,6 +8,7 @@ from numbers import Real
 from typing import Literal
 
 import numpy as np
+from scipy.special import gamma, hyp1f1, pbdv
 
 from skrca.inputs.design import lag_columns
 from skrca.utils.arrays import Bools, Floats
@@ -19,6 +20,10 @@ _CEILING = 1e3
 _POWERS = np.arange(11) / 10
 #: Half the 95% point of chi-squared with one degree of freedom.
 _SIGNIFICANT = 1.92
+_NODES, _WEIGHTS = np.polynomial.hermite_e.hermegauss(20)
+_WEIGHTS /= _WEIGHTS.sum()
+#: A kink that is this many standard deviations from the mean does not affect quadrature.
+_SMOOTH = 7
 
 
 @dataclass(frozen=True)
@@ -81,6 +86,25 @@ class BoxCox(Saved, saved_as="box-cox"):
                 values = np.log1p(np.maximum(self.power * values, -1)) / self.power
             return np.minimum(self.scale * np.exp(values), self.ceiling)
 
+    def moments(self, means: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """The mean and the variance of the inverse of a normal, for a power of 0 or more."""
+        if not (power := self.power):
+            found = self.inverse(means + variances / 2)
+            return found, found**2 * np.expm1(variances)
+        sds = np.sqrt(variances)
+        values = self.inverse(means[..., None] + sds[..., None] * _NODES)
+        found = values @ _WEIGHTS
+        spreads = (values - found[..., None]) ** 2 @ _WEIGHTS
+        # Quadrature needs a smooth integrand, and the inverse has a kink where it reaches zero.
+        if (near := means + 1 / power < _SMOOTH * sds).any():
+            scores, units = (means[near] + 1 / power) / sds[near], power * sds[near]
+            first, second = (
+                (self.scale * units ** (1 / power)) ** k * _partial_moment(scores, k / power)
+                for k in (1, 2)
+            )
+            found[near], spreads[near] = first, np.maximum(second - first**2, 0.0)
+        return found, spreads
+
     def log_slope(self, values: Floats) -> Floats:
         """The logarithm of the derivative of `forward`, at positive values."""
         if self.power is None:
@@ -100,6 +124,18 @@ class BoxCox(Saved, saved_as="box-cox"):
             half = positive.min(keepdims=True) / 2 if positive.size else np.ones(1)
             slopes[values == 0] = self.log_slope(half) - math.log(self.power)
         return slopes
+
+
+def _partial_moment(scores: Floats, order: float) -> Floats:
+    """The mean of ``max(score + z, 0) ** order`` for a standard normal z."""
+    squares = scores**2 / 2
+    even = gamma((order + 1) / 2) * hyp1f1(-order / 2, 0.5, -squares)
+    odd = math.sqrt(2) * gamma(order / 2 + 1) * scores * hyp1f1((1 - order) / 2, 1.5, -squares)
+    found = 2 ** (order / 2 - 1) / math.sqrt(math.pi) * (even + odd)
+    if (far := scores < -2).any():  # there the two terms cancel
+        cylinder = np.exp(-squares[far] / 2) * pbdv(-order - 1, np.minimum(-scores[far], 40))[0]
+        found[far] = gamma(order + 1) / math.sqrt(2 * math.pi) * cylinder
+    return found
 
 
 def check_power(power: object) -> float | Literal["auto"] | None:

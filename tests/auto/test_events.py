@@ -187,3 +187,13 @@ def test_the_bursts_of_a_random_coefficient_are_no_events_but_an_error_among_the
     auto = AutoForecaster(max_order=1)
     assert sum(len(auto.fit(y).events_) for y in each) <= 1
     assert 300 in auto.fit(each[0] + 500 * (np.arange(600) == 300)).events_["start"].tolist()
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_promotion_in_the_last_rows_is_no_level_shift(seed):
+    y = np.random.default_rng(seed).poisson(14, 180).astype(float)
+    for start in (30, 77, 110, 141, 178):
+        y[start : start + 2] *= [9, 5]
+    fitted = AutoForecaster(horizon=13).fit(y)
+    assert "level shift" not in set(fitted.events_["kind"])
+    assert fitted.predict_quantiles(13, alpha=0.5).iloc[0, 0] < 3 * 14

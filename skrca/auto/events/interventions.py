@@ -40,7 +40,8 @@ _BURST_ROWS = 100
 #: One of two opposite shifts fits badly alone, so a falling likelihood stops only later proposals.
 _FEWEST_PROPOSALS = 4
 #: A third of a shift must show in the medians of this many values either side of it.
-_LASTING = 30
+#: The second is the rows that a doubtful shift must outlast.
+_LASTING, _SHOWN = 30, 3
 #: Counts with a 0 or a 1 are small if the median of the positive ones is below this.
 _SMALL = 10
 
@@ -131,6 +132,11 @@ def interventions(
     if proposals and rows.size >= _BURST_ROWS and _come_in_bursts(series, proposals):
         proposals = [proposal for proposal in proposals if _stands_alone(changes, proposal)]
     proposals = _joined(proposals, longest=rows.size // 8)
+    # Where changes of its sign have passed before, a shift needs some rows to show that it lasts.
+    passing = {proposal.size > 0 for proposal in proposals if proposal.length}
+    proposals = [
+        p for p in proposals if p.length or p.at < rows.size - _SHOWN or (p.size > 0) not in passing
+    ]
     # More than a few are how the series behaves, which the models with regimes can describe.
     if sum(proposal.length is None for proposal in proposals) > 2 + math.log10(rows.size):
         return []
@@ -282,8 +288,7 @@ def _as_event(
     factor, start = math.exp(size) if series.is_log else 1.0, float(times[at])
     change = float(values[at] * (1 - 1 / factor)) if series.is_log else size * unit
     if length is None:
-        before, after = series.values[max(at - _LASTING, 0) : at], series.values[at : at + _LASTING]
-        if (np.median(after) - np.median(before)) / size < 1 / 3:
+        if _lasting_change(series.values, at) / size < 1 / 3:
             return None
         offset = 0.0 if series.is_log else change
         if not series.is_log and values.min() > 0 and values[:at].min() + offset <= 0:
@@ -295,6 +300,18 @@ def _as_event(
             return None
     change *= float(np.mean(decay ** np.arange(length))) if decay else 1.0
     return Event(OUTLIER, start, float(times[at + length - 1]), change, score=score)
+
+
+def _lasting_change(values: Floats, at: int) -> float:
+    """The change of the median at a row, less what the slope either side of it accounts for."""
+    before, after = values[max(at - _LASTING, 0) : at], values[at : at + _LASTING]
+    slopes = [
+        np.median(side[side.size // 2 :] - side[: -(side.size // 2)]) / (side.size // 2)
+        for side in (before, after)
+        if side.size == _LASTING
+    ]
+    slope = float(np.mean(slopes)) if slopes else 0.0
+    return float(np.median(after) - np.median(before)) - slope * (before.size + after.size) / 2
 
 
 def _recurs(changes: Floats, rows: Ints, at: int, season: Positions) -> bool:

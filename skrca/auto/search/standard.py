@@ -14,6 +14,9 @@ from skrca.direct.estimation import Direct, seasons_for
 from skrca.inputs.design import Data, Layout
 from skrca.smoothing.estimation import Smoothing
 
+#: Further ahead than this, the present regime or variance is mostly forgotten.
+FAR = 12
+
 
 def arima(order: str, seasonal: str = "000", sp: int = 1, *, intercept: bool = False) -> ARIMA:
     """The model with the digits (p, d, q) and (P, D, Q)."""
@@ -26,14 +29,14 @@ def _smoothing(trend: str, sp: int = 1) -> Smoothing:
     return replace(Smoothing.simplest(Layout(sp=sp)), trend=trend)
 
 
-def direct_candidates(data: Data, features: SeriesFeatures) -> list[Candidate]:
-    """The direct forecaster, under each power."""
+def direct_candidate(data: Data, features: SeriesFeatures) -> Candidate:
+    """The direct forecaster, under the lower power."""
     model = Direct.simplest(Layout(exog_lags=(0,) if data.exog_names else ()))
     model = replace(model, seasons=seasons_for(data, features.all_periods))
-    return [Candidate(model, power) for power in dict.fromkeys(features.powers)]
+    return Candidate(model, features.powers[1])
 
 
-def standard_candidates(features: SeriesFeatures) -> list[Candidate]:
+def standard_candidates(features: SeriesFeatures, *, beside_direct: bool) -> list[Candidate]:
     """The candidates for a series' length and seasons."""
     (high, low), sp = features.powers, features.sp
     clear, every, others = features.periods, features.all_periods, features.others(sp)
@@ -44,6 +47,13 @@ def standard_candidates(features: SeriesFeatures) -> list[Candidate]:
             Candidate(arima("010"), low, clear),
             Candidate(arima("010", intercept=True), high, clear),
             Candidate(_smoothing("theta"), low, clear),
+        ]
+    if beside_direct and clear and features.horizon > FAR:
+        return [
+            Candidate(arima("210", intercept=True), low, every),
+            Candidate(arima("101", intercept=True), low, every),
+            Candidate(arima("111"), low, every),
+            Candidate(_smoothing("theta"), low, every),
         ]
     if has_seasonal_terms and sp in clear:
         return [

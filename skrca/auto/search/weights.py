@@ -9,6 +9,7 @@ from scipy.special import ndtr
 from skrca.auto.backtest import Origins
 from skrca.auto.features import SHORT_ROWS
 from skrca.auto.search.trials import Trial
+from skrca.direct.estimation import Direct
 from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Floats
 
@@ -38,15 +39,21 @@ def weigh(trials: Sequence[Trial], values: Floats, horizon: int) -> Floats:
                 further = error_products(forecasts, values[test.targets])
                 products = share * products + (1 - share) * further
     n_params = np.array([trial.n_params for trial in trials])
-    return pool_weights(products, n_params, rows.size, horizon)
+    # The direct model differs from all the others more than they do from each other.
+    is_direct = np.array([isinstance(trial.model.family, Direct) for trial in trials])
+    priors = np.where(is_direct, max(np.sum(~is_direct), 1), 1.0)
+    return pool_weights(products, n_params, rows.size, horizon, priors)
 
 
-def pool_weights(products: Floats, n_params: Floats, n_rows: int, horizon: int = 1) -> Floats:
+def pool_weights(
+    products: Floats, n_params: Floats, n_rows: int, horizon: int = 1, priors: Floats | float = 1.0
+) -> Floats:
     """Weights that give a mixture the least CRPS, from `error_products`. The first is always kept.
 
     The log score would favour a model that puts a spike on tied values, however poor its other
     forecasts. The forecasts are in-sample, so each parameter is penalised by half a row's score.
-    A series holds few independent outcomes at a long horizon, so the weights are then nearly equal.
+    A series holds few independent outcomes at a long horizon, so the weights are then nearly
+    in proportion to the ``priors``, which are 1 or more.
     """
     penalties = n_params / (2 * n_rows)
     shrinkage = _SHRINKAGE_SHARE + _SHRINKAGE_HORIZONS * horizon / n_rows
@@ -54,7 +61,7 @@ def pool_weights(products: Floats, n_params: Floats, n_rows: int, horizon: int =
     kept = np.ones(len(products), dtype=np.bool_)
     while True:
         weights = np.zeros(kept.size)
-        weights[kept] = _minimise(products[kept][:, kept] / shrinkage)
+        weights[kept] = _minimise(products[kept][:, kept] / shrinkage, (priors * kept)[kept])
         small = np.flatnonzero(kept[1:] & (weights[1:] < _LEAST_WEIGHT)) + 1
         if not small.size:
             return weights
@@ -97,8 +104,8 @@ def _edges(forecasts: Sequence[Marginals], values: Floats, n_points: int) -> Flo
     return np.vstack([f.quantiles(levels[:, at].copy()).T for at, f in enumerate(forecasts)])
 
 
-def _minimise(matrix: Floats) -> Floats:
-    """The weights w that minimise ``w @ matrix @ w - sum(log w)``, by Newton's method.
+def _minimise(matrix: Floats, priors: Floats) -> Floats:
+    """The weights w that minimise ``w @ matrix @ w - priors @ log(w)``, by Newton's method.
 
     The objective is self-concordant, so the damped step keeps every weight positive.
     """
@@ -106,8 +113,8 @@ def _minimise(matrix: Floats) -> Floats:
     weights, system = np.full(size, 1 / size), np.ones((size + 1, size + 1))
     system[size, size] = 0
     for _ in range(1_000):
-        gradient = 2 * matrix @ weights - 1 / weights
-        system[:size, :size] = hessian = 2 * matrix + np.diag(weights**-2)
+        gradient = 2 * matrix @ weights - priors / weights
+        system[:size, :size] = hessian = 2 * matrix + np.diag(priors / weights**2)
         step = np.linalg.solve(system, np.append(-gradient, 0))[:size]
         length = np.sqrt(abs(step @ hessian @ step))
         weights = weights + step / (1 + length)
