@@ -38,15 +38,16 @@ from skrca.base.family import Description, Family
 from skrca.base.processes.process import Process
 from skrca.base.search_space import SearchSpace
 from skrca.compose.power import BoxCox
-from skrca.direct.estimation import Direct
+from skrca.direct.estimation import Direct, furthest_step
 from skrca.inputs.design import Data, Layout, require_terms
 from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Floats
 
 #: Unless they are asked for, the nonlinear families need this many rows and horizons.
 _NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 40
-#: Further ahead than this, the count models' short memory adds nothing to those of demand.
-_COUNT_STEPS = 4
+#: Further ahead than this, the count models' short memory adds nothing to those of demand, and a
+#: regression for each step adds something to the recursive models.
+_NEAR = 4
 #: With fewer rows than this, the direct forecaster's regressions are not tried. The second is for
 #: a seasonal series, which gives them many more terms.
 _DIRECT_ROWS, _SEASONAL_DIRECT_ROWS = 150, 500
@@ -244,7 +245,8 @@ class Auto(Family):
         is_plain = not given.n_differenced and self.power in ("auto", None)
         fewest = _SEASONAL_DIRECT_ROWS if features.periods else _DIRECT_ROWS
         is_long = features.n_rows >= fewest and not given.n_differenced and self.chooses_d
-        has_use = bool(features.horizon > 1 or features.periods or data.exog_names)
+        has_use = bool(features.horizon > _NEAR or features.periods or data.exog_names)
+        has_use &= min(features.horizon, 1_000) <= furthest_step(features.n_rows)
         has_direct = Direct in self.families if self.families else is_long and has_use
         found = standard_candidates(features, beside_direct=has_direct)
         found = [candidate for candidate in found if is_allowed(candidate.family)]
@@ -280,9 +282,7 @@ class Auto(Family):
         if best.is_exact:
             return (), False
         if best.model.family.is_nonnegative:
-            return (MTD,) if horizon <= _COUNT_STEPS and is_autocorrelated(
-                best.errors
-            ) else (), False
+            return (MTD,) if horizon <= _NEAR and is_autocorrelated(best.errors) else (), False
         if any(isinstance(candidate.family, Direct) for candidate in sound):
             linear = [candidate for candidate in sound if candidate.family.is_linear]
             if horizon > FAR or not linear or n_rows < _NONLINEAR_HORIZONS * horizon:

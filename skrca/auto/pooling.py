@@ -87,7 +87,7 @@ def confirmed_events(estimate: PoolEstimate, data: Data) -> tuple[Event, ...]:
     """Its events, less any outlier that the pool's nonlinear models make plausible."""
     families, events = [model.candidate.family for model in estimate.pool], estimate.events
     others = tuple(event for event in events if event.kind != OUTLIER)
-    if others == events or all(f.is_linear or f.is_nonnegative for f in families):
+    if others == events or not any(family.is_nonlinear for family in families):
         return events
     process = replace(estimate, events=others, fallback=None).pooled_process(data)
     with np.errstate(over="ignore", invalid="ignore"):

@@ -211,6 +211,11 @@ class Family:
     #: Whether its estimates are shrunk, so that a few rows for each are enough.
     shrinks_effects: ClassVar[bool] = False
 
+    @property
+    def is_nonlinear(self) -> bool:
+        """Whether it has regimes or a changing variance that can account for a very large error."""
+        return not (self.is_linear or self.is_nonnegative)
+
     @classmethod
     def simplest(cls, layout: Layout) -> Self:
         """The model from which the others are `changes`, with a search's stopping rule."""

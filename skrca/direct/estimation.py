@@ -6,11 +6,12 @@ from typing import Self, cast
 
 import numpy as np
 from scipy.linalg import solve_toeplitz
+from scipy.special import ndtri
 
 from skrca._core import rounding_floor
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
-from skrca.base.estimation.warnings import dropped_term_warnings
+from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning
 from skrca.base.family import Description, Family
 from skrca.base.search_space import SEARCH_OPTIONS
 from skrca.compose.cycles import Cycle, calendar_periods, season_bins
@@ -19,7 +20,7 @@ from skrca.compose.seasons import require_cycles
 from skrca.compose.shapes import bin_means, detrended
 from skrca.direct.predictors import Memory
 from skrca.direct.process import EDGES, DirectProcess, Frame, Reading
-from skrca.direct.regression import StepFit, fit_step
+from skrca.direct.regression import LEAST_SD, StepFit, fit_step
 from skrca.inputs.design import (
     Data,
     Layout,
@@ -31,8 +32,8 @@ from skrca.inputs.design import (
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import check_size
 
-#: The steps that get a regression, up to an eighth of the series.
-_STEPS = np.array([1, 2, 4, 10, 24, 60, 150, 400, 1_000])
+#: The steps that get a regression, up to the `furthest_step`.
+_STEPS = np.array([1, 2, 4, 10, 24, 60, 150, 400])
 #: A row has half the weight of the last when it is this share of the series older, and so on as
 #: one over its age. A series counts as this long at least.
 _HALF_AGE, _LEAST_LENGTH = 0.05, 1_000
@@ -42,6 +43,8 @@ _MOST_ROWS = 2_000
 _ASINH_UNIT = 1.5
 #: A period of the dates is used without a test if there are this many cycles.
 _UNTESTED_CYCLES = 4
+#: A year has fewer rows than this if they are a day or more apart.
+_DAILY = 400
 _MOST_PATH_LAGS, _MOST_TERMS = 50, 200
 
 
@@ -53,7 +56,7 @@ class Direct(Family):
     seasons: tuple[float, ...] | str
     scale: str
 
-    name, differences, shrinks_effects = "direct", "", True
+    name, differences, shrinks_effects, is_nonlinear = "direct", "", True, False
     meaning = "each step ahead has its own regression on the recent levels and seasons"
 
     @property
@@ -69,7 +72,8 @@ class Direct(Family):
         rows = replace(data, exog=lag_columns(data.exog, lags))
         frames = self._frames(rows)
         samples = [_Sample(frame, rows) for frame in frames]
-        steps = _STEPS[max(samples[0].reading.seen.size // 8, 2) >= _STEPS]
+        last = furthest_step(samples[0].reading.seen.size)
+        steps = np.append(_STEPS[last > 1.5 * _STEPS], last)
         telling = int(steps[steps <= max(frames[0].periods[0], 4)][-1])
         sample = min(samples, key=lambda one: one.loss(telling)) if samples[1:] else samples[0]
 
@@ -84,14 +88,13 @@ class Direct(Family):
             _autoregression(sample.reading.predictors.adjusted[1:]),
         )
         densities = process.terms(rows, Layout())
-        pairs = zip(steps.tolist(), fits, strict=True)
+        params = {f"mean_error.{step}": sample.mean_error(step)[0] for step in steps.tolist()}
+        warnings = dropped_term_warnings(names, sample.frame.exog[1] != 0)
+        if params["mean_error.1"] <= (floor_sd := LEAST_SD * sample.floor * sample.frame.unit):
+            warnings.append(exact_fit_warning(floor_sd))
+        n_params = round(fits[0].n_params) + 1
         return Estimate(
-            process,
-            {f"mean_error.{step}": sample.mean_error(step) for step, _ in pairs},
-            float(densities.sum()),
-            densities.size,
-            round(fits[0].n_params) + 1,
-            warnings=dropped_term_warnings(names, sample.frame.exog[1] != 0),
+            process, params, float(densities.sum()), densities.size, n_params, warnings=warnings
         )
 
     def _frames(self, rows: Data) -> list[Frame]:
@@ -119,19 +122,23 @@ class Direct(Family):
         pairs = [(period, Cycle.of(period, rows)) for period in periods]
         for period, cycle in pairs:
             require_cycles(period, cycle, n_values)
-        if pairs and pairs[-1][1].kind == "year" and pairs[-1][1].n_rows < 400:
+        if pairs and pairs[-1][1].kind == "year" and pairs[-1][1].n_rows < _DAILY:
             # Some holidays keep their date, and others their day of the week.
             weeks = round(pairs[-1][1].n_rows * 364 / 365.25)
             pairs.insert(-1, (float(weeks), Cycle("rows", weeks, weeks)))
         return tuple(zip(*pairs or [(1.0, Cycle("rows", 1, 1))], strict=True))  # type: ignore[return-value]
 
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
-        """Its figures describe the errors, and have no standard errors."""
-        return Covariance.of_errors(np.full(len(estimate.params), np.nan))
+        """The standard errors of the mean errors, which allow for forecasts that overlap."""
+        process = cast(DirectProcess, estimate.process)
+        rows = replace(data, exog=lag_columns(data.exog, self.layout.exog_lags))
+        sample = _Sample(process.frame, rows)
+        return Covariance.of_errors(np.array([sample.mean_error(h)[1] for h in process.steps]))
 
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
-        """Nor do they have intervals."""
-        return np.full((std_errors.size, 2), np.nan)
+        """Normal intervals of the logarithms."""
+        sizes = estimate.vector[:, None]
+        return sizes * np.exp(ndtri([alpha / 2, 1 - alpha / 2]) * std_errors[:, None] / sizes)
 
     def describe(self, estimate: Estimate) -> Description:
         """The scale and the seasons."""
@@ -149,9 +156,11 @@ class Direct(Family):
         return _n_skipped(max(cast("tuple[float, ...]", self.seasons), default=1), n_rows)
 
     def fitted_periods(self, estimate: Estimate) -> tuple[float, ...]:
-        """Those that were given or found."""
+        """Those that were given or found, without the whole weeks that stand beside a year."""
         frame = cast(DirectProcess, estimate.process).frame
-        return tuple(period for period in frame.periods if period > 1)
+        has_weeks = frame.cycles[-1].kind == "year" and frame.cycles[-1].n_rows < _DAILY
+        periods = frame.periods[:-2] + frame.periods[-1:] if has_weeks else frame.periods
+        return tuple(period for period in periods if period > 1)
 
     @property
     def label(self) -> str:
@@ -188,10 +197,12 @@ class _Sample:
         errors, levels = values[:, None] - quantiles, (EDGES[1:] + EDGES[:-1]) / 2
         return float(weights @ np.maximum(levels * errors, (levels - 1) * errors) @ np.diff(EDGES))
 
-    def mean_error(self, step: int) -> float:
-        """The cross-validated mean absolute error, in the units of y."""
+    def mean_error(self, step: int) -> tuple[float, float]:
+        """The cross-validated mean absolute error in the units of y, and its standard error."""
         fit, values, weights = self.fit(step)
-        return float(np.average(np.abs(values - self.frame.inverse(fit.means)[0]), weights=weights))
+        sizes, shares = np.abs(values - self.frame.inverse(fit.means)[0]), weights / weights.sum()
+        mean = float(shares @ sizes)
+        return max(mean, 1e-300), math.sqrt(step) * float(np.linalg.norm(shares * (sizes - mean)))
 
     def _pairs(self, step: int) -> tuple[Ints, Ints, Floats]:
         """Origins, the first row with a value that is ``step`` or more after each, and weights."""
@@ -208,6 +219,11 @@ class _Sample:
         # Multiples of the golden ratio spread evenly, and over the positions of any season.
         kept = (seen.size - origins) * 0.618_033_989 % 1 < chances
         return origins[kept], rows[kept], (weights / chances)[kept]
+
+
+def furthest_step(n_rows: int) -> int:
+    """The last step that has a regression. Beyond it the level stays where it is."""
+    return min(max(n_rows // 6, 2), 1_000)
 
 
 def seasons_for(data: Data, found: tuple[float, ...]) -> tuple[float, ...]:

@@ -1,7 +1,8 @@
 import numpy as np
 
 from skrca.auto.backtest import Origins
-from skrca.base.model import Model
+from skrca.auto.candidates import Candidate
+from skrca.auto.search.trials import Comparison
 from skrca.inputs.design import Data
 from tests.arima.support import arima
 
@@ -12,7 +13,7 @@ def test_a_backtest_gives_the_closed_form_of_an_autoregression():
     estimate = family.fit(data)
     coef, noise_var = estimate.params["ar.L1"], estimate.params["noise_var"]
     test = Origins.of(np.arange(1, 300), horizon=12)
-    forecasts = test.run(Model(family, estimate, data))
+    forecasts = test.run(Comparison(data, 0, {}, n_lost=1).require(Candidate(family)))
     steps, last = np.meshgrid(test.steps + 1, values[test.starts - 1])
     assert steps.max() == 12
     np.testing.assert_allclose(forecasts.mean(), (last * coef**steps).ravel())

@@ -196,4 +196,4 @@ def test_a_promotion_in_the_last_rows_is_no_level_shift(seed):
         y[start : start + 2] *= [9, 5]
     fitted = AutoForecaster(horizon=13).fit(y)
     assert "level shift" not in set(fitted.events_["kind"])
-    assert fitted.predict_quantiles(13, alpha=0.5).iloc[0, 0] < 3 * 14
+    assert fitted.predict_quantiles([13], alpha=0.5).iloc[0, 0] < 3 * 14

@@ -128,9 +128,9 @@ def test_the_horizon_is_the_argument_then_that_of_fit_then_the_calendars():
 
 def test_a_long_horizon_favours_the_models_that_return_to_the_mean():
     y = lfilter([1], [1, -0.9], noise(3_000))
-    near, far = (pooled(AutoForecaster(horizon=h, max_order=1).fit(y))["weight"] for h in (1, 40))
-    assert far.filter(regex=r"\(\d,0,").sum() > 0.6
-    assert near.filter(regex=r"\(\d,0,").sum() > 0
+    fitted, sd = AutoForecaster(horizon=40, max_order=1).fit(y), (1 - 0.9**2) ** -0.5
+    assert fitted.predict([40]).item() == pytest.approx(0.9**40 * y[-1], abs=0.25 * sd)
+    assert np.sqrt(fitted.predict_var([40]).iloc[0, 0]) == pytest.approx(sd, rel=0.1)
 
 
 def test_intervals_on_short_series_allow_for_the_estimates():
@@ -152,9 +152,12 @@ def test_a_final_spike_does_not_blow_up_the_interval(power):
 
 
 def test_a_model_that_explodes_from_the_last_row_is_rejected():
-    y = np.r_[RCAProcess([0.3], [[0.5]], 1.0).simulate(100, random_state=0), 1.0, 400.0]
+    y = RCAProcess([0.5], [[1.0]], 1.0).simulate(2_000, random_state=0)
+    y = y[: np.abs(y[1_000:]).argmax() + 1_001]
     board = (
-        AutoForecaster(families=["arima", "rca"], d=0, max_order=1, events=None).fit(y).leaderboard_
+        AutoForecaster(families=["arima", "rca"], d=0, max_order=1, events=None, horizon=100)
+        .fit(y)
+        .leaderboard_
     )
     assert set(board.loc[board["reason"].str.contains("explo"), "family"]) == {"rca"}
     assert set(board.query("weight > 0")["family"]) == {"arima"}

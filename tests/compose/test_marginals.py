@@ -104,3 +104,21 @@ def test_different_powers_pool_and_stack():
     np.testing.assert_allclose(levels, LEVELS, rtol=1e-7)
     medians = stack(parts).quantiles(np.array([0.5]))[:, 0]
     np.testing.assert_allclose(medians, [np.e, 2.25, np.e])
+
+
+@pytest.mark.parametrize("power", [0.1, 0.25, 0.6, 1.0, 2.0])
+@pytest.mark.parametrize("score", [-6.0, -1.0, 0.5, 6.9, 7.1, 300.0])
+def test_moments_under_a_power_are_those_of_quadrature(power, score):
+    box_cox, sd = BoxCox(power, 3.0), 0.4
+    mean = score * sd - 1 / power
+
+    def moment(function):
+        def integrand(z):
+            return function(box_cox.inverse(np.array(mean + sd * z))) * stats.norm.pdf(z)
+
+        above = integrate.quad(integrand, max(-score, -14), 16, epsabs=0, epsrel=1e-11)[0]
+        return above + function(0.0) * stats.norm.cdf(-score)
+
+    found = box_cox.moments(np.array([mean]), np.array([sd**2]))
+    expected = moment(lambda y: y)
+    np.testing.assert_allclose(found, [[expected], [moment(lambda y: (y - expected) ** 2)]], 1e-6)

@@ -2,6 +2,7 @@
 
 import re
 import warnings
+from contextlib import nullcontext
 
 import numpy as np
 import pandas as pd
@@ -103,7 +104,7 @@ def test_units_scale_the_forecasts_and_leave_the_model(model, factor):
     assert_same(outlook(scaled) / factor ** np.array([1, 2, 1, 1]), outlook(plain), rtol=1e-4)
     assert scaled.params_.index.equals(plain.params_.index)
     coefficients = plain.params_.filter(regex=r"^(?!noise_cov).*\.L\d|^alpha$")  # have no unit
-    assert len(coefficients)
+    assert len(coefficients) or isinstance(model, skrca.DirectForecaster)
     np.testing.assert_allclose(scaled.params_[coefficients.index], coefficients, atol=1e-4)
     assert scaled.loglik_ + scaled.n_obs_ * np.log(factor) == pytest.approx(plain.loglik_, abs=1e-3)
 
@@ -186,7 +187,8 @@ def test_a_ramp_is_continued_with_a_warning(model, slope):
     if isinstance(model, skrca.GMTDForecaster):
         model = model.clone().set_params(fit_intercept=True)
     ramp = 3 + slope * np.arange(N + 3)
-    with pytest.warns(BoundaryWarning, match="floor"):
+    has_errors = isinstance(model, skrca.DirectForecaster)  # its errors are cross-validated
+    with nullcontext() if has_errors else pytest.warns(BoundaryWarning, match="floor"):
         fitted = fit(model, pd.Series(ramp[:N]))
     assert_sound(fitted)
     np.testing.assert_allclose(fitted.predict(STEPS), ramp[N:], atol=0.05 * abs(slope))

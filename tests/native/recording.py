@@ -126,6 +126,8 @@ def _use_the_rest():
     for name in ("typical_size", "rounding_floor", "vector_exp", "sum_of_logs", "partials_to_coef"):
         getattr(_core, name)(values)
     _core.coef_to_partials(values, 0.9)
+    _core.robust_deviation(values, 0.01)
+    _core.student_loglik(values, 0.01)
     _core.solve_semidefinite(np.eye(5), values)
     _core.vector_bits()
     coordinates = Regression(rows()[0]).parameters.coordinates()

@@ -288,7 +288,7 @@ def _as_event(
     factor, start = math.exp(size) if series.is_log else 1.0, float(times[at])
     change = float(values[at] * (1 - 1 / factor)) if series.is_log else size * unit
     if length is None:
-        if _lasting_change(series.values, at) / size < 1 / 3:
+        if (_lasting_changes(series.values, at) / size).min() < 1 / 3:
             return None
         offset = 0.0 if series.is_log else change
         if not series.is_log and values.min() > 0 and values[:at].min() + offset <= 0:
@@ -302,16 +302,16 @@ def _as_event(
     return Event(OUTLIER, start, float(times[at + length - 1]), change, score=score)
 
 
-def _lasting_change(values: Floats, at: int) -> float:
-    """The change of the median at a row, less what the slope either side of it accounts for."""
+def _lasting_changes(values: Floats, at: int) -> Floats:
+    """The change of the median at a row, and that less the slope of the rows either side."""
     before, after = values[max(at - _LASTING, 0) : at], values[at : at + _LASTING]
     slopes = [
         np.median(side[side.size // 2 :] - side[: -(side.size // 2)]) / (side.size // 2)
         for side in (before, after)
         if side.size == _LASTING
     ]
-    slope = float(np.mean(slopes)) if slopes else 0.0
-    return float(np.median(after) - np.median(before)) - slope * (before.size + after.size) / 2
+    trend = np.mean(slopes or [0.0]) * (before.size + after.size) / 2
+    return np.median(after) - np.median(before) - np.array([0.0, trend])
 
 
 def _recurs(changes: Floats, rows: Ints, at: int, season: Positions) -> bool:

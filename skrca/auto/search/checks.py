@@ -70,7 +70,7 @@ def outlier_limit(best: Trial) -> float:
     A model whose variance or regime responds to large errors needs to see them, and has no limit.
     """
     family = best.model.family
-    if best.is_exact or not (family.is_linear or family.is_nonnegative):
+    if best.is_exact or family.is_nonlinear:
         return math.inf
     scores = normal_scores(best.one_step, best.series.data.values[best.recent])
     return max(_LEAST_OUTLIER, 1.25 * float(scores.max()))
@@ -93,7 +93,7 @@ def forecast_width(trial: Trial, values: Floats, horizon: int) -> float:
     low, high = np.nanmin(values), np.nanmax(values)
     if not (np.abs(bounds - (low + high) / 2) <= (_MOST_RANGES + 0.5) * (high - low)).all():
         raise ValueError("Its forecasts explode from the present state.")
-    if not (model.family.is_linear or model.family.is_nonnegative):
+    if model.family.is_nonlinear:
         first = model.process.filter(trial.state, future.rows(slice(1))).marginals
         deciles = first.quantiles(np.array([0.1, 0.9]))
         errors = data.values[trial.recent] - trial.one_step.mean()

@@ -61,12 +61,12 @@ class Trial(FitStatistics):
     #: The latest of the common rows, and the one-step forecasts of ``series`` at them.
     recent: Ints
     one_step: Marginals
-    #: The state of the model's process after the last row.
+    #: The state of the model's process after the last value.
     state: Any
 
     def future(self, n_steps: int) -> Data:
         """Stand-ins for the coming rows: X is held at its last row, and the last times repeat."""
-        data = self.series.data
+        data = self.series.data.rows(slice(self.recent[-1] + 1))
         times = None if data.times is None else np.resize(data.times[-n_steps:], n_steps)
         return Data.future(data.exog[self.recent[-1:]].repeat(n_steps, axis=0), times)
 
@@ -209,7 +209,7 @@ class Comparison:
         series, rows = self.series(candidate.transform), self.rows
         if (model := self._models.get(candidate)) is None:
             model = self._models[candidate] = self._fit(candidate, series.data)
-        state, forecasts, _ = model.filter(series.data)
+        state, forecasts, _ = model.filter(series.data.rows(slice(rows[-1] + 1)))
         forecasts = forecasts.rows(rows)
         densities = forecasts.log_density(series.data.values[rows]) + series.log_jacobian[rows]
         if not np.isfinite(densities).all():

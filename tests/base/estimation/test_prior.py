@@ -143,12 +143,12 @@ def test_a_late_jump_gives_no_explosive_forecast_and_the_plain_likelihood(model)
 @pytest.mark.parametrize("kind", [skrca.RCAForecaster, skrca.TimeVaryingARForecaster])
 def test_noise_that_grows_tenfold_is_not_taken_for_a_wild_coefficient(kind):
     y = np.random.default_rng(0).normal(size=300) * np.where(np.arange(300) < 240, 1, 10)
-    assert kind().fit(y).predict_var(24).iloc[0, 0] < (10 * np.ptp(y)) ** 2
+    assert kind().fit(y).predict_var([24]).iloc[0, 0] < (10 * np.ptp(y)) ** 2
 
 
 def test_smoothing_does_not_extend_a_last_outlier_as_a_trend():
     y = np.append(np.random.default_rng(0).normal(20, 1, 39), 200)
-    bounds = skrca.ExponentialSmoothingForecaster().fit(y).predict_interval(24, coverage=0.95)
+    bounds = skrca.ExponentialSmoothingForecaster().fit(y).predict_interval([24], coverage=0.95)
     assert np.abs(bounds.to_numpy()).max() < 5 * np.ptp(y)
 
 
