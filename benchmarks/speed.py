@@ -9,6 +9,7 @@ import platform
 import sys
 import warnings
 from collections.abc import Iterable, Iterator
+from importlib import import_module
 from importlib.metadata import version
 
 import pandas as pd
@@ -69,6 +70,7 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 
 PARTS = {
     "jobs": lambda: table(jobs()),
+    "search": lambda: table(import_module("benchmarks.search").rows()),
     "workers": workers,
     "fits": lambda: table(fits()),
     "intervals": lambda: table(races.intervals()),

@@ -29,7 +29,8 @@ class Forecast:
     """A model's forecast of one series at some steps."""
 
     model: Model
-    origin: Origin
+    #: Or the series so far, if a worker is to run the filter along it.
+    origin: Origin | Data
     #: Ascending, from the end of the series. Those up to 0 are in-sample, one step ahead.
     steps: Ints
     #: The rows at every future step up to the furthest.
@@ -119,10 +120,11 @@ class Forecast:
     def _ahead(self) -> Ints:
         return self.steps[self.steps > 0]
 
-    @property
+    @lazy
     def _from_state(self) -> tuple[Any, Data, Ints]:
         """The origin's state, all the rows after it, and the future steps counted from it."""
-        state, pending = self.origin
+        origin = self.origin
+        state, pending = self.model.reach(origin) if isinstance(origin, Data) else origin
         return state, pending.followed_by(self.future), pending.values.size + self._ahead
 
     def _means(self) -> Floats:

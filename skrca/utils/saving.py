@@ -15,6 +15,8 @@ import numpy as np
 from skrca.utils.migrations import FORMAT, upgrade
 
 _CLASSES: dict[str, type["Saved"]] = {}
+#: Arguments that a copy of an estimator shares: they cannot change, or are generators.
+_SHARED = int, float, str, type(None), np.random.Generator, np.random.RandomState
 
 
 class Saved:
@@ -55,7 +57,7 @@ def copy_params(estimator: Any) -> dict[str, Any]:
 
 
 def _copy_param(value: Any) -> Any:
-    if isinstance(value, np.random.Generator | np.random.RandomState):
+    if isinstance(value, _SHARED):
         return value
     if hasattr(value, "get_params") and not isinstance(value, type):
         return type(value)(**copy_params(value))

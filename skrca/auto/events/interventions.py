@@ -310,7 +310,7 @@ def _lasting_changes(values: Floats, at: int) -> Floats:
         for side in (before, after)
         if side.size == _LASTING
     ]
-    trend = np.mean(slopes or [0.0]) * (before.size + after.size) / 2
+    trend = (np.mean(slopes) if slopes else 0.0) * (before.size + after.size) / 2
     return np.median(after) - np.median(before) - np.array([0.0, trend])
 
 

@@ -61,7 +61,9 @@ def pool_weights(
     kept = np.ones(len(products), dtype=np.bool_)
     while True:
         weights = np.zeros(kept.size)
-        weights[kept] = _minimise(products[kept][:, kept] / shrinkage, (priors * kept)[kept])
+        weights[kept] = _minimise(
+            products[kept][:, kept] / shrinkage, np.broadcast_to(priors, kept.shape)[kept]
+        )
         small = np.flatnonzero(kept[1:] & (weights[1:] < _LEAST_WEIGHT)) + 1
         if not small.size:
             return weights

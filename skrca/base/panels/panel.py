@@ -199,20 +199,23 @@ class Panel:
         """Forecast every series. Give workers for an answer that is slow, and can be pickled."""
         self._check_rows(request)
         horizons = self._horizons(request, X, self._positions, skipped)
-        exog = exog_finder(X, self.keys)
+        exog, workers = exog_finder(X, self.keys), workers or Workers()
+        is_sent = workers.are_processes and len(horizons) > 1
         forecasts = self._each(
-            lambda at: self.series[at].forecast(horizons[at], exog(at), simulation),
+            lambda at: self.series[at].forecast(
+                horizons[at], exog(at), simulation, is_sent=is_sent
+            ),
             list(horizons),
             skipped=skipped,
         )
         warn_of(
             {
-                self.key(at): dropped_column_warnings(f.model, f.future.exog)
+                self.key(at): dropped_column_warnings(self.series[at].model, f.future.exog)
                 for at, f in forecasts.items()
             }
         )
         jobs = {at: partial(answer, forecast) for at, forecast in forecasts.items()}
-        answers = self._on_workers(workers or Workers(), jobs, "Forecasting", skipped)
+        answers = self._on_workers(workers, jobs, "Forecasting", skipped)
         keys = _keys_left(self.keys, list(answers), skipped)
         return Answers(row_index(keys, [horizons[at].labels for at in answers]), answers)
 

@@ -80,13 +80,19 @@ class FittedSeries:
         """The rows at every step up to the furthest of a horizon."""
         return Data.future(exog, self._times(horizon.future))
 
-    def forecast(self, horizon: Horizon, X: Table | None, simulation: Simulation) -> Forecast:
-        """The forecast at a horizon, with the future input that it needs."""
+    def forecast(
+        self, horizon: Horizon, X: Table | None, simulation: Simulation, *, is_sent: bool = False
+    ) -> Forecast:
+        """The forecast at a horizon, with the future input that it needs.
+
+        One that ``is_sent`` to another process leaves all the work to it.
+        """
         exog = future_exog(self.history, self.model, horizon, X)
         looks_back = horizon.n_past or not self.model.family.predicts_mean
         data = self.data if looks_back else None
         future = self.future(horizon, exog)
-        return Forecast(self.model, self.origin, horizon.steps, future, simulation, data)
+        model, origin = (replace(self.model), self.data) if is_sent else (self.model, self.origin)
+        return Forecast(model, origin, horizon.steps, future, simulation, data)
 
     def points(
         self, horizon: Horizon, X: Table | None, simulation: Simulation

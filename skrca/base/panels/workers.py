@@ -57,6 +57,11 @@ class Workers:
             None if size is None else check_integer("chunk_size", size, minimum=1),
         )
 
+    @property
+    def are_processes(self) -> bool:
+        """Whether work may be pickled, and run elsewhere."""
+        return self.backend not in ("None", "threading")
+
     def chunks(self, n_items: int, *, smallest: int = 1) -> list[slice]:
         """Divide some items. A chunk of fewer than ``smallest`` would not be worth its cost."""
         size = self.chunk_size or max(math.ceil(n_items / _N_CHUNKS), smallest)

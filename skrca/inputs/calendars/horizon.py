@@ -29,7 +29,8 @@ def read_horizon(fh: Any) -> ForecastingHorizon:
     elif isinstance(fh, datetime.date | pd.Period):
         fh = [fh]
     elif isinstance(fh, list) and all(type(step) is int and abs(step) < 2**62 for step in fh):
-        fh = pd.Index(np.array(fh, dtype=np.int64))  # sktime's own conversion is slow
+        is_run = bool(fh) and fh == list(range(fh[0], fh[0] + len(fh)))  # sktime's checks are slow
+        fh = pd.RangeIndex(fh[0], fh[-1] + 1) if is_run else pd.Index(np.array(fh, dtype=np.int64))
     listed = isinstance(fh, list) and fh and isinstance(fh[0], datetime.date | pd.Period | str)
     if listed or (isinstance(fh, pd.Index) and fh.dtype.kind == "O" and fh.nlevels == 1):
         fh = parse_labels(pd.Index(fh), "fh")
