@@ -8,8 +8,8 @@ Test windows end at the last value and do not overlap. A fit sees at most 8,192 
 twice the pinball loss over the nine deciles, relative to the published losses of a pretrained model
 and of the best statistical entry. ``--flair`` scores flaircast in place of skrca.
 
-``--against PATH --sample 6`` prints the CPU time of another built checkout over this one's, from six
-fits of each task.
+``--against PATH --sample 6`` prints the CPU time of another built checkout over this one's, from
+six fits of each task.
 """
 
 import argparse

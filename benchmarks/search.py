@@ -1,4 +1,4 @@
-"""The search and the fixed costs beside their peers: ``python -m benchmarks.speed --only search``."""
+"""The search and short fits beside their peers: ``python -m benchmarks.speed --only search``."""
 
 import time
 from collections.abc import Callable, Iterator
@@ -96,7 +96,7 @@ def _yearly_panel(n_series: int = 100) -> Comparison:
 
 
 def _in_caller(backend: str) -> Comparison:
-    """This process's CPU time for the first deciles after a fit."""
+    """The caller's CPU time for the first deciles after a fit."""
     panel, options = FAMILIES["Auto"].panel(100, 60), {"scheduler": "processes"}
 
     def seconds(name: str) -> float:

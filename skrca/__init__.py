@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from skrca.compose.forecaster import TransformedForecaster as TransformedForecaster
     from skrca.demand.forecaster import DemandForecaster as DemandForecaster
     from skrca.direct.forecaster import DirectForecaster as DirectForecaster
+    from skrca.hierarchy.forecaster import ReconciledForecaster as ReconciledForecaster
     from skrca.inputs.lags.matrix import make_lags as make_lags
     from skrca.mtd.classifier import MTDClassifier as MTDClassifier
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from skrca.switching.regressor import GMTDRegressor as GMTDRegressor
     from skrca.switching.regressor import MarkovARRegressor as MarkovARRegressor
     from skrca.switching.regressor import MixtureARRegressor as MixtureARRegressor
+    from skrca.var.forecaster import MarkovVARForecaster as MarkovVARForecaster
     from skrca.volatility.forecaster import (
         SwitchingVolatilityForecaster as SwitchingVolatilityForecaster,
     )
@@ -70,6 +72,7 @@ _HOMES = {
     "MTDRegressor": "mtd.regressor",
     "MarkovARForecaster": "switching.forecaster",
     "MarkovARRegressor": "switching.regressor",
+    "MarkovVARForecaster": "var.forecaster",
     "MixtureARForecaster": "switching.forecaster",
     "MixtureARRegressor": "switching.regressor",
     "RCAForecaster": "rca.forecaster",
@@ -77,6 +80,7 @@ _HOMES = {
     "RCARegressor": "rca.regressor",
     "RCDRForecaster": "rca.forecaster",
     "RCDRRegressor": "rca.regressor",
+    "ReconciledForecaster": "hierarchy.forecaster",
     "SwitchingARProcess": "switching.process",
     "SwitchingVolatilityForecaster": "volatility.forecaster",
     "TimeVaryingARForecaster": "rca.drifting.forecaster",

@@ -60,7 +60,7 @@ def log_growths(dynamics: tuple[int, int, int, NDArray[numpy.float64], NDArray[n
 TOLERATED_GROWTH: float = 4.0
 
 class PythonLikelihood(Likelihood):
-    def __init__(self, n_params: int, function: Callable[[NDArray[numpy.float64]], float]) -> None: ...
+    def __init__(self, n_params: int, function: Callable[[NDArray[numpy.float64]], tuple[float, NDArray[numpy.float64]]]) -> None: ...
 
 class CoordinateObjective(Objective):
     def __init__(self, likelihood: Likelihood, coordinates: Coordinates, offsets: list[tuple[int, NDArray[numpy.float64]]]) -> None: ...
@@ -75,8 +75,10 @@ class CoordinateObjective(Objective):
 def beats(run: tuple[NDArray[numpy.float64], float, float, bool, int], other: tuple[NDArray[numpy.float64], float, float, bool, int]) -> bool:
     """Whether a run is better than another by more than rounding error."""
 
-def chain_smooth(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.float64]:
-    """State probabilities (n, S) given every row."""
+def chain_posterior(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """
+    The log-likelihood, the filtered and smoothed probabilities, and its slopes.
+    """
 
 def chain_viterbi(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.int64]:
     """The most likely sequence of states."""

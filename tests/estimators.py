@@ -38,6 +38,8 @@ FORECASTERS = _table(
     mtd=("MTDForecaster", {"distribution": "normal", **_PATHS}),
     smoothing=("ExponentialSmoothingForecaster", {"trend": "linear", **_PATHS}),
     direct=("DirectForecaster", {"seasons": 4, **_PATHS}),
+    var=("MarkovVARForecaster", {"n_init": 2, **_PATHS}),
+    reconciled=("ReconciledForecaster", {"forecaster": skrca.ARIMAForecaster(**_PATHS)}),
     auto=("AutoForecaster", {"max_order": 1, "horizon": 2, **_PATHS}),
     transformed=(
         "TransformedForecaster",

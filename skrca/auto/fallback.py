@@ -14,6 +14,7 @@ from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import stack
 from skrca.parts.marginals.interface import Marginals
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.lazy import lazy
 
@@ -93,11 +94,9 @@ class FallbackProcess(Process[FallbackState, None]):
         process, known = self._in_use(state)
         return process.components(known, future, steps, simulation, reference)
 
-    def sample(
-        self, state: FallbackState, future: Data, n_paths: int, rng: np.random.Generator
-    ) -> Floats:
+    def sample(self, state: FallbackState, future: Data, draws: Draws) -> Floats:
         process, known = self._in_use(state)
-        return process.sample(known, future, n_paths, rng)
+        return process.sample(known, future, draws)
 
     def exog_needed(self, state: FallbackState, future: Data, steps: Ints) -> Bools:
         by_pool = self.pool.exog_needed(state.pool, future, steps)

@@ -14,6 +14,7 @@ from skrca.base.processes.wrapper import ProcessWrapper
 from skrca.inputs.design import Data
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import NormalMixture
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Floats, Ints
 
 
@@ -48,9 +49,9 @@ class UncertainTrend(ProcessWrapper):
         exact, steps = super().joint_moments(state, future), np.arange(future.values.size) + 1
         return exact and (exact[0], exact[1] + self._covariance(steps[:, None], steps))
 
-    def sample(self, state: Any, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
-        values = super().sample(state, future, n_paths, rng)
-        changes = rng.normal(0, self.variance**0.5, values[1:].shape)
+    def sample(self, state: Any, future: Data, draws: Draws) -> Floats:
+        values = super().sample(state, future, draws)
+        changes = draws.rng.normal(0, self.variance**0.5, values[1:].shape)
         values[1:] += changes.cumsum(axis=0).cumsum(axis=0)
         return values
 

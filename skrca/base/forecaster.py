@@ -1,46 +1,43 @@
-"""The base forecaster: every kind of prediction, labelled, for any family."""
+"""The base forecaster, with the predictions that join steps and series."""
 
-from collections.abc import Callable, Sequence
-from functools import partial
-from typing import Any, TypeVar
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.metrics import mean_absolute_percentage_error
-from sktime.datatypes import convert_to
-from sktime.forecasting.base import ForecastingHorizon
 
 from skrca.base.distribution import ExactDistribution, as_distribution
 from skrca.base.docstrings import document_shared
-from skrca.base.estimation.estimate import FitStatistics
 from skrca.base.estimation.options import FitOptions
-from skrca.base.family import Inference
-from skrca.base.forecast import Forecast
-from skrca.base.panels.adapter import SktimeAdapter
-from skrca.base.panels.panel import Answers, Panel
+from skrca.base.joint.paths import Asked, draw_paths
+from skrca.base.joint.responses import generalised_responses, regime_responses
+from skrca.base.joint.sums import Sums
+from skrca.base.panels.panel import Panel
 from skrca.base.panels.series import FittedSeries
-from skrca.base.panels.workers import Workers
-from skrca.base.processes.process import Simulation
-from skrca.base.summary import Fit, FittedAttributes
-from skrca.inputs.calendars.forecast_rows import SeriesEnd, match_rows
+from skrca.base.predictions import MarginalForecaster, label_tolerance, request_of
 from skrca.inputs.calendars.horizon import Request
 from skrca.inputs.design import Layout
-from skrca.inputs.tables.categories import decoded_names, indicators
 from skrca.inputs.tables.panel_rows import column_product, row_index
-from skrca.inputs.tables.reading import PANDAS_MTYPES, Table
-from skrca.parts.marginals.combined import stack
-from skrca.utils.arrays import Floats, Ints, Seed
-from skrca.utils.checks import MAX_HORIZON, check_integer, check_size, make_generator
-from skrca.utils.messages import list_some
-from skrca.utils.reporting import Failures, Report, warn_of_failures
-
-Result = TypeVar("Result")
+from skrca.inputs.tables.reading import Table
+from skrca.utils.arrays import Floats, Seed
+from skrca.utils.checks import (
+    MAX_HORIZON,
+    check_flag,
+    check_integer,
+    check_number,
+    check_size,
+    make_generator,
+)
+from skrca.utils.reporting import Failures
 
 DEFAULT_PATHS = 5_000
 
 
-class Forecaster(FittedAttributes, SktimeAdapter):
+class Forecaster(MarginalForecaster):
     """An sktime forecaster. A family's subclass adds its constructor and `_family`."""
+
+    #: Whether it cannot be the inner forecaster of another.
+    _is_outermost = False
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
@@ -54,189 +51,18 @@ class Forecaster(FittedAttributes, SktimeAdapter):
         """The layout of the given ``order`` and ``exog_lags``, with the shared settings."""
         return Layout.checked(d=self.d, D=self.D, sp=self.sp, hold_back=self.hold_back, **lags)
 
-    @property
-    def failures_(self) -> dict[Any, str]:
-        """Why each series was left out, or failed its latest update, under ``on_error="skip"``."""
-        self.check_is_fitted()
-        return {key: why for p in self._panels.values() for key, why in p.failures.items()}
-
-    def predict(self, fh: Any = None, X: Any = None) -> Any:
-        """Point forecasts.
-
-        Parameters
-        ----------
-        fh : int, sequence or ForecastingHorizon, optional
-            Steps or time labels. By default, the horizon given last. Steps count from each
-            series' own end, and those up to 0 are in-sample, one step ahead.
-        X : DataFrame, optional
-            Future exogenous rows, if the model was fitted with X.
-
-        Returns
-        -------
-        The same kind of container as the y that was fitted.
-        """
-        self.check_is_fitted(method_name="predict")
-        exog = self._read_X(X)
-        return self._in_container(self._predict(self._check_fh(fh), exog))
-
-    def _predict(self, fh: ForecastingHorizon, X: Table | None) -> pd.Series | pd.DataFrame:
-        request, report = _request(fh), Report()
-        results = self._each_panel(
-            lambda _, panel, skipped: panel.points(request, X, self._simulation, report, skipped)
-        )
-        report.warn()
-        return self._like_y(results[0][0], np.column_stack([values for _, values in results]))
-
-    def _predict_var(self, fh: ForecastingHorizon, X: Table | None, cov: bool = False) -> Any:
-        if not cov:
-            index, values = self._by_column(fh, X, lambda forecast: forecast.variances()[:, None])
-            return pd.DataFrame(values, index=index, columns=list(self._panels))
-        index, values = self._by_column(fh, X, Forecast.covariance)
-        steps = index if index.nlevels == 1 else fh.to_pandas()
-        return pd.DataFrame(values, index, pd.MultiIndex.from_product([list(self._panels), steps]))
-
-    def _predict_quantiles(
-        self, fh: ForecastingHorizon, X: Table | None, alpha: list[float]
-    ) -> pd.DataFrame:
-        return self._quantile_frame(fh, X, alpha, [alpha])
-
-    def _predict_interval(
-        self, fh: ForecastingHorizon, X: Table | None, coverage: list[float]
-    ) -> pd.DataFrame:
-        levels = [0.5 + side * share / 2 for share in coverage for side in (-1, 1)]
-        return self._quantile_frame(fh, X, levels, [coverage, ["lower", "upper"]])
-
-    def _predict_proba(
-        self, fh: ForecastingHorizon, X: Table | None, marginal: bool = True
-    ) -> ExactDistribution:
-        if not marginal:
-            raise NotImplementedError(
-                "predict_proba gives each step's marginal distribution. Use simulate() for joint "
-                "paths, or predict_var(cov=True) for their covariance."
-            )
-        column, panel = self._only_panel("predict_proba")
-        [(index, parts)] = self._ask(_request(fh), X, Forecast.distribution, self._simulators())
-        provisional, ends = _label_tolerance(fh, [panel.series[position] for position in parts])
-        marginals = stack(list(parts.values()))
-        return as_distribution(marginals, index, column, provisional=provisional, ends=ends)
-
-    def score(self, y: Any, X: Any = None, fh: Any = None) -> float:
-        """The mean absolute percentage error of the forecasts that have an outcome in y.
-
-        Parameters
-        ----------
-        y : series or panel
-            The outcomes, matched to the forecasts by label as ``predict_proba`` matches them.
-            An array or a list needs one row for each forecast.
-        X : DataFrame, optional
-        fh : int, sequence or ForecastingHorizon, optional
-            As for ``predict``.
-
-        Returns
-        -------
-        float
-        """
-        self.check_is_fitted(method_name="score")
-        table, fh = self._read_y(y), self._check_fh(fh)
-        warn_of_failures(table.faults_by_key, "could not be read and are not scored")
-        outcomes, forecasts = table.to_frame(), pd.DataFrame(self._predict(fh, self._read_X(X)))
-        if table.labelled:
-            rows = self._forecast_rows(outcomes.index, forecasts.index, fh)
-        elif len(outcomes) == len(forecasts):
-            rows = np.arange(len(forecasts))
-        else:
-            raise ValueError(
-                f"y has {len(outcomes)} rows, but fh gives {len(forecasts)} forecasts. Pass one "
-                "row for each."
-            )
-        observed, predicted = outcomes.to_numpy()[rows >= 0], forecasts.to_numpy()[rows[rows >= 0]]
-        if not (seen := ~np.isnan(observed)).any():
-            raise ValueError(
-                f"y has no value at the times of the forecasts: {list_some(forecasts.index)}. "
-                "Pass their outcomes, or give y's own times as fh."
-            )
-        columns = zip(observed.T, predicted.T, seen.T, strict=True)
-        pairs = [
-            (outcome[kept], forecast[kept]) for outcome, forecast, kept in columns if kept.any()
-        ]
-        return float(np.mean([mean_absolute_percentage_error(*pair) for pair in pairs]))
-
-    def _forecast_rows(self, observed: pd.Index, labels: pd.Index, fh: ForecastingHorizon) -> Ints:
-        """The row of a forecast that each observation is the outcome of, or -1."""
-        panel, positions = self._first_panel, [0]
-        if panel.keys is not None:
-            positions = panel.keys.get_indexer(labels.droplevel(-1).unique())
-        series = [panel.series[position] for position in positions]
-        return match_rows(observed, labels, *_label_tolerance(fh, series))
-
-    def predict_components(self, fh: Any = None, X: Any = None) -> pd.DataFrame:
-        """Point forecasts as the sum of a level, seasons and the effects of X.
-
-        A column's effect is measured from zero, or from its mean if zero is outside its training
-        range. That of a category is measured from the average category. The level has the rest: the
-        trend, and whatever the past values carry forward.
-
-        Parameters
-        ----------
-        fh : int, sequence or ForecastingHorizon, optional
-        X : DataFrame, optional
-            As for ``predict``. Each in-sample step costs as much as a forecast.
-
-        Returns
-        -------
-        DataFrame
-            The rows of ``predict``, in the units of y. The columns are "level", then one such as
-            "season 7" for each period, and then those of X.
-        """
-        self._only_panel("predict_components")
-        sources = {term: str(x) for term, (x, _) in indicators(self._categories).items()}
-        exog, answer = self._read_X(X), partial(Forecast.components, sources=sources)
-        [(index, found)] = self._ask(_request(self._check_fh(fh)), exog, answer, self._simulators())
-
-        def column(part: float | str) -> Floats:
-            return np.concatenate(
-                [p.get(part, np.zeros(len(level))) for level, p in found.values()]
-            )
-
-        periods = {part for _, p in found.values() for part in p if not isinstance(part, str)}
-        table = {"level": np.concatenate([level for level, _ in found.values()])}
-        table |= {f"season {period:g}": column(period) for period in sorted(periods)}
-        names: list[Any] = decoded_names(self._exog_columns, self._categories)
-        table |= {f"exog.{x}" if x in table else x: column(str(x)) for x in names}
-        return pd.DataFrame(table, index)
-
-    def predict_one_step(self, y: Any, X: Any = None) -> ExactDistribution:
-        """Each new row's forecast distribution, given everything before it.
-
-        The parameters stay frozen and the forecaster is not changed. One pass does what a
-        forecast and an ``update(update_params=False)`` for each row would.
-
-        Parameters
-        ----------
-        y : series or panel
-            Rows that follow the data seen so far.
-        X : DataFrame, optional
-            Their exogenous rows, if the model was fitted with X.
-
-        Returns
-        -------
-        skpro distribution
-            With a row for each row of ``y``.
-        """
-        column, _ = self._only_panel("predict_one_step")
-        table, exog = self._read_y(y), self._read_X(X)
-        if not len(table):
-            raise ValueError("predict_one_step needs at least one row of y.")
-        [(keys, results)] = self._each_panel(
-            lambda _, panel, skipped: panel.map_rows(FittedSeries.one_step, table, exog, skipped)
-        )
-        labels, marginals = zip(*results, strict=True)
-        return as_distribution(stack(marginals), row_index(keys, labels), column)
-
     def simulate(
-        self, n_steps: int, n_paths: int = 1, X: Any = None, random_state: Seed = None
+        self,
+        n_steps: int,
+        n_paths: int = 1,
+        X: Any = None,
+        random_state: Seed = None,
+        independent: bool = False,
     ) -> pd.DataFrame:
         """Draw joint paths of the future.
+
+        The series of a panel, and the columns of y, move together as their one-step errors did.
+        That leaves the distribution of each one as it is.
 
         Parameters
         ----------
@@ -245,185 +71,161 @@ class Forecaster(FittedAttributes, SktimeAdapter):
             Future exogenous rows, as for ``predict``.
         random_state : int or numpy.random.Generator, optional
             By default, the forecaster's own.
+        independent : bool, default False
+            Whether each fit's paths are drawn without regard to the others.
 
         Returns
         -------
         DataFrame
-            Time by path.
+            Time by path. If y has several columns, they are the first level of the columns.
         """
-        _, panel = self._only_panel("simulate")
+        self.check_is_fitted(method_name="simulate")
         n_steps = check_integer("n_steps", n_steps, minimum=1, maximum=MAX_HORIZON)
         n_paths = check_integer("n_paths", n_paths, minimum=1)
         check_size(
             "Series times steps times paths",
-            len(panel.series) * n_steps * n_paths,
+            len(self._first_panel.series) * len(self._columns) * n_steps * n_paths,
             remedy="Ask for fewer paths or a shorter horizon.",
         )
         rng = make_generator(self._settings.random_state if random_state is None else random_state)
-        [(index, paths)] = self._ask(
-            Request.next_steps(n_steps),
-            self._read_X(X),
-            partial(Forecast.simulate, n_paths=n_paths, rng=rng),
-        )
-        return pd.DataFrame(_stacked(paths), index, pd.RangeIndex(n_paths, name="path"))
+        with self._progress():
+            keys, asked = self._asked(Request.next_steps(n_steps), self._read_X(X))
+            paths = list(self._paths(asked, n_paths, rng, check_flag("independent", independent)))
+        n_series = len(asked) // len(self._panels)
+        index = row_index(keys, [one.horizon.labels for one in asked[:n_series]])
+        panels = [np.vstack(paths[at : at + n_series]) for at in range(0, len(paths), n_series)]
+        columns = pd.RangeIndex(n_paths, name="path")
+        if len(self._columns) > 1:
+            columns = pd.MultiIndex.from_product([self._columns, columns])
+        return pd.DataFrame(np.hstack(panels).reshape(len(index), -1), index, columns)
 
-    def predict_residuals(self, y: Any = None, X: Any = None) -> Any:
-        """Observed values less their point forecasts.
+    def predict_sum(
+        self,
+        fh: Any = None,
+        X: Any = None,
+        *,
+        over: str | int | Sequence[str | int],
+        weights: Mapping[Any, float] | None = None,
+    ) -> ExactDistribution:
+        """The distribution of a total, such as the demand in a lead time or a portfolio's return.
+
+        It is exact if it is of one fit whose forecasts are jointly normal. Otherwise it comes from
+        ``n_paths`` of the paths of `simulate`.
 
         Parameters
         ----------
-        y : series or panel, optional
-            By default, all the data seen so far. In-sample forecasts are one step ahead, and
-            later ones are made from the cutoff. An array or a list starts at the first row.
+        fh : int, sequence or ForecastingHorizon, optional
         X : DataFrame, optional
-            Future exogenous rows, if ``y`` goes beyond the cutoff.
+            As for ``predict``, in the future only.
+        over : "steps", "columns", a level of the index, or a list of these
+            "steps" gives at each step of ``fh`` the sum of all the steps up to it. A level is given
+            by its name or its number, and any series of it that is named "__total" is left out.
+        weights : dict, optional
+            By the series' keys, or by the columns of y. One that is not named has no weight.
 
         Returns
         -------
-        The same kind of container as ``predict`` gives.
+        skpro distribution
+            Its rows have the levels that are left, and then the time. A sum over the columns is
+            named "sum".
         """
-        self.check_is_fitted(method_name="predict_residuals")
-        table, exog = None if y is None else self._read_y(y), self._read_X(X)
-        residuals_of = partial(FittedSeries.residuals, simulation=self._simulation)
-
-        def residuals(
-            column: Any, panel: Panel, skipped: Failures | None
-        ) -> tuple[pd.Index, Floats]:
-            if table is None:
-                keys, results = panel.keys, panel.map(lambda s, x: residuals_of(s, None, x), exog)
-            else:
-                keys, results = panel.map_rows(residuals_of, table.select([column]), exog, skipped)
-            labels, values = zip(*results, strict=True)
-            return row_index(keys, labels), np.concatenate(values)
-
-        indexes, columns = zip(*self._each_panel(residuals), strict=True)
-        return self._in_container(self._like_y(indexes[0], np.column_stack(columns)))
-
-    def _fits(self) -> tuple[pd.Index | None, Sequence[Fit]]:
-        return self._keys(), [one.model for p in self._panels.values() for one in p.series]
-
-    def _statistics(self) -> tuple[pd.Index | None, Sequence[FitStatistics]]:
-        return self._keys(), [fit for p in self._panels.values() for fit in p.statistics()]
-
-    def _infer(self, function: Callable[[Inference], Floats]) -> list[Floats]:
+        self.check_is_fitted(method_name="predict_sum")
+        fh, n_paths = self._check_fh(fh), self._settings.n_paths
         with self._progress():
-            return [found for panel in self._panels.values() for found in panel.infer(function)]
-
-    def _keys(self) -> pd.Index | None:
-        """A label for each fit: its column, its series or both. None if there is only one."""
-        self.check_is_fitted()
-        keys = self._first_panel.keys
-        if len(self._panels) == 1:
-            return keys
-        if keys is None:
-            return pd.Index(list(self._panels))
-        return pd.concat(dict.fromkeys(self._panels, keys.to_series())).index
-
-    def _as_fitted(self) -> object:
-        return self._settings
-
-    def _subject(self) -> str:
-        names = [str(column) for column in self._panels]
-        return "" if names == ["0"] else f" fitted to {', '.join(names)}"
-
-    @property
-    def _simulation(self) -> Simulation:
-        return Simulation(self._settings.n_paths, self._settings.random_state)
-
-    def _only_panel(self, method: str) -> tuple[Any, Panel]:
-        self.check_is_fitted(method_name=method)
-        if len(self._panels) > 1:
-            raise NotImplementedError(
-                f"{method} needs a y with one column. Stack the columns into a panel to use it."
+            keys, asked = self._asked(request_of(fh), self._read_X(X), every_step=True)
+            sums, rng = (
+                Sums(asked, keys, over, weights),
+                make_generator(self._settings.random_state),
             )
-        return next(iter(self._panels.items()))
+            if (marginals := sums.exact()) is None:
+                marginals = sums.simulated(self._paths(asked, n_paths, rng, False), n_paths)
+        index = sums.index
+        n_series = len(index) // len(asked[0].horizon.labels)
+        provisional, ends = label_tolerance(fh, [one.fitted for one in asked[:n_series]])
+        return as_distribution(marginals, index, sums.columns, provisional=provisional, ends=ends)
 
-    def _simulators(self) -> Workers | None:
-        """The workers for simulation, unless the series share a generator and must run in order."""
-        shared = isinstance(
-            self._settings.random_state, np.random.Generator | np.random.RandomState
-        )
-        return None if shared else self._workers()
+    def impulse_response(
+        self, n_steps: int, *, size: float = 1.0, regime: int | None = None
+    ) -> pd.Series | pd.DataFrame:
+        """How much a shock to the next value moves it and the means of the later steps.
 
-    def _each_panel(self, ask: Callable[[Any, Panel, Failures | None], Result]) -> list[Result]:
-        """Call ``ask(column, panel, skipped)`` for each column, and warn about skipped series."""
-        skipped, panels = Failures(), self._panels.items()
-        with self._progress():
-            results = [ask(*item, skipped if self._skips else None) for item in panels]
-            if skipped and len(panels) > 1:  # the columns share one index
-                results = [ask(column, panel.without(skipped), skipped) for column, panel in panels]
-        warn_of_failures(skipped, "could not be forecast and are left out of this result")
-        return results
+        By default this is the generalised response of Koop, Pesaran and Potter (1996), from the
+        end of the series. In a linear model it is the usual one, and in a VAR that of Pesaran and
+        Shin (1998), which does not depend on the order of the columns.
 
-    def _ask(
+        Parameters
+        ----------
+        n_steps : int
+            The last step. The shock is at step 0.
+        size : float, default 1
+            In standard deviations of the next value. A nonlinear model's response is not in
+            proportion to it.
+        regime : int, optional
+            The response of ``process_`` while this regime lasts, to a shock in the regime's own
+            standard deviations. Under a power it is that of the transformed series.
+
+        Returns
+        -------
+        Series or DataFrame
+            By step, in the units of y. If y has several columns, there is one for each pair of a
+            "shock" and a "response" that the model links.
+        """
+        self.check_is_fitted(method_name="impulse_response")
+        n_steps = check_integer("n_steps", n_steps, minimum=1, maximum=MAX_HORIZON - 1)
+        size, simulation = check_number("size", size, above=-np.inf), self._simulation
+        if not isinstance(simulation.seed, int):  # both means must come from the same paths
+            simulation = simulation._replace(seed=0)
+
+        def responses(fitted: FittedSeries, _: object) -> Floats:
+            if regime is None:
+                return generalised_responses(fitted, n_steps, size, simulation)
+            return regime_responses(
+                fitted, n_steps, size, check_integer("regime", regime, minimum=0)
+            )
+
+        steps, panel = pd.RangeIndex(n_steps + 1, name="step"), self._first_panel
+        index, frames = row_index(panel.keys, [steps] * len(panel.series)), []
+        for name, panel in self._panels.items():
+            columns = column_product(*[self._columns_of(name)] * 2).set_names(["shock", "response"])
+            values = np.vstack(panel.map(responses)).reshape(len(index), -1)
+            frames.append(pd.DataFrame(values, index, columns))
+        table = pd.concat(frames, axis=1)
+        return table if table.shape[1] > 1 else table.iloc[:, 0].rename("response")
+
+    def _asked(
+        self, request: Request, X: Table | None, *, every_step: bool = False
+    ) -> tuple[pd.Index | None, list[Asked]]:
+        """The keys of the series that can be forecast, and their forecasts, panel after panel."""
+
+        def ask(name: Any, panel: Panel, skipped: Failures | None) -> tuple[Any, list[Asked]]:
+            asked = self._asked_of(name, panel, request, X, skipped, every_step=every_step)
+            return panel.keys if panel.keys is None else panel.keys[list(asked)], list(
+                asked.values()
+            )
+
+        keys, panels = zip(*self._each_panel(ask), strict=True)
+        return keys[0], [one for asked in panels for one in asked]
+
+    def _asked_of(
         self,
+        name: Any,
+        panel: Panel,
         request: Request,
         X: Table | None,
-        answer: Callable[[Forecast], Result],
-        workers: Workers | None = None,
-    ) -> list[Answers[Result]]:
-        """`Panel.ask` for each column of y."""
-        return self._each_panel(
-            lambda _, panel, skipped: panel.ask(
-                request, X, self._simulation, answer, workers, skipped
-            )
+        skipped: Failures | None,
+        *,
+        every_step: bool,
+    ) -> dict[int, Asked]:
+        horizons, found = panel.forecasts(
+            request, X, self._simulation, skipped, every_step=every_step
         )
+        columns = self._columns_of(name)
+        return {
+            at: Asked(panel.key(at), columns, panel.series[at], horizons[at], forecast)
+            for at, forecast in found.items()
+        }
 
-    def _by_column(
-        self, fh: ForecastingHorizon, X: Table | None, answer: Callable[[Forecast], Floats]
-    ) -> tuple[pd.Index, Floats]:
-        """Answers for each column of y, side by side."""
-        return _side_by_side(self._ask(_request(fh), X, answer))
-
-    def _quantile_frame(
-        self, fh: ForecastingHorizon, X: Table | None, levels: list[float], names: list[Any]
-    ) -> pd.DataFrame:
-        answer = partial(Forecast.quantiles, levels=np.array(levels))
-        request, workers, report = _request(fh), self._simulators(), Report()
-
-        def quantiles(_: Any, panel: Panel, skipped: Failures | None) -> Answers[Floats]:
-            answers = panel.ask(request, X, self._simulation, answer, workers, skipped)
-            for at, values in answers.by_position.items():
-                report.add(panel.key(at), panel.series[at].model.divergence_warnings(values))
-            return answers
-
-        index, values = _side_by_side(self._each_panel(quantiles))
-        report.warn()
-        return pd.DataFrame(values, index, column_product(list(self._panels), *names))
-
-    def _in_container(self, result: pd.Series | pd.DataFrame) -> Any:
-        """Convert a result of `_like_y`. pandas is skipped, as sktime's check is slow."""
-        mtype, store = self._mtype, self._converter
-        if mtype in PANDAS_MTYPES:
-            return result
-        if mtype in ("numpy3D", "df-list"):  # their keys are positions, and an update may add one
-            result = result.sort_index()
-        return convert_to(result, mtype, store=store, store_behaviour="freeze")
-
-    def _like_y(self, index: pd.Index, values: Floats) -> pd.Series | pd.DataFrame:
-        columns = list(self._panels)
-        if self._mtype == "pd.Series":
-            return pd.Series(values[:, 0], index, name=None if columns == [0] else columns[0])
-        return pd.DataFrame(values, index, columns, copy=False)
-
-
-def _label_tolerance(
-    fh: ForecastingHorizon, series: Sequence[FittedSeries]
-) -> tuple[bool, list[SeriesEnd]]:
-    """Whether a closure may delay the forecasts' labels, and the ends, if any label is inexact."""
-    histories, ends = [fitted.history for fitted in series], []
-    if any(history.calendar.has_holidays for history in histories):
-        ends = [SeriesEnd(history.calendar, history.last) for history in histories]
-    return fh.is_relative and any(end.calendar.counts_rows for end in ends), ends
-
-
-def _stacked(answers: dict[int, Floats]) -> Floats:
-    return np.vstack(list(answers.values()))
-
-
-def _side_by_side(columns: list[Answers[Floats]]) -> tuple[pd.Index, Floats]:
-    return columns[0].rows, np.hstack([_stacked(answers.by_position) for answers in columns])
-
-
-def _request(fh: ForecastingHorizon) -> Request:
-    return Request(fh.to_pandas(), fh.is_relative)
+    def _paths(
+        self, asked: list[Asked], n_paths: int, rng: np.random.Generator, independent: bool
+    ) -> Iterable[Floats]:
+        return draw_paths(asked, n_paths, rng, independent=independent)

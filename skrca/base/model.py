@@ -50,6 +50,11 @@ class Model:
         state = self.process.start(self.training, self.family.layout)
         return Origin(state, self.training.rows(slice(0)))
 
+    @property
+    def value_shape(self) -> tuple[int, ...]:
+        """That of one row's value. It is empty unless the model is of several columns."""
+        return self.training.values.shape[1:]
+
     @lazy
     def inference(self) -> Inference:
         """The covariance of the estimates, and their intervals."""
@@ -58,7 +63,7 @@ class Model:
     @lazy
     def training_range(self) -> tuple[float, float]:
         """The smallest and largest training values."""
-        return np.fmin.reduce(self.training.values), np.fmax.reduce(self.training.values)
+        return np.fmin.reduce(values := self.training.values.ravel()), np.fmax.reduce(values)
 
     @lazy
     def explosion_warnings(self) -> list[DeferredWarning]:
@@ -86,7 +91,8 @@ class Model:
 
     def exog_needed(self, steps: Ints) -> Bools:
         """Which entries of the future X, up to the last of some steps, their forecasts need."""
-        future = Data.future(np.zeros((steps[-1], self.training.exog.shape[1])))
+        exog = np.zeros((steps[-1], self.training.exog.shape[1]))
+        future = Data.future(exog, None, self.value_shape)
         return self.process.exog_needed(self.start.state, future, steps)
 
     def advance(self, origin: Origin, rows: Data) -> Origin:
@@ -110,7 +116,7 @@ class Model:
 
     def filter(self, data: Data) -> Filtered[Any]:
         """Run the filter along a whole series."""
-        self.check_rows(data.values.size)
+        self.check_rows(data.n_rows)
         return self.process.filter(self.start.state, data)
 
     def in_sample(self, data: Data | None = None) -> Marginals:
@@ -119,9 +125,9 @@ class Model:
 
     def one_step(self, origin: Origin, rows: Data) -> Marginals:
         """As `in_sample`, for the rows that follow an origin."""
-        self.check_rows(rows.values.size)
+        self.check_rows(rows.n_rows)
         marginals = self.process.filter(origin.state, origin.pending.followed_by(rows)).marginals
-        return marginals.rows(slice(origin.pending.values.size, None))
+        return marginals.rows(slice(origin.pending.n_rows, None))
 
     def divergence_warnings(self, forecasts: Floats) -> list[DeferredWarning]:
         """A warning if the model is explosive, or some forecasts are far outside the data."""

@@ -121,7 +121,7 @@ def _ahead(
         exog = future_exog(fitted.history, model, horizon, X)
     whole, rows = (
         past.followed_by(fitted.future(horizon, exog)),
-        past.values.size + horizon.steps - 1,
+        past.n_rows + horizon.steps - 1,
     )
     chain = _chain(fitted, whole)
     predicted, ahead = chain.probabilities("predicted")[rows], horizon.steps > 0

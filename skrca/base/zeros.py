@@ -26,6 +26,7 @@ from skrca.inputs.design import Data
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.zero import ZeroInflated
 from skrca.parts.parameters import Parameters, bounded
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Floats, Ints
 
 _NAME = "zero_prob"
@@ -167,9 +168,9 @@ class PointMassProcess(ProcessWrapper):
         inner = self.inner.components(state, future, steps, simulation, reference)
         return summed([inner], [1 - self.zero_prob])
 
-    def sample(self, state: Any, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
-        values = self.inner.sample(state, future, n_paths, rng)
-        return np.where(rng.random(values.shape) < self.zero_prob, 0.0, values)
+    def sample(self, state: Any, future: Data, draws: Draws) -> Floats:
+        values = self.inner.sample(state, future, draws)
+        return np.where(draws.rng.random(values.shape) < self.zero_prob, 0.0, values)
 
     def joint_moments(self, state: Any, future: Data) -> None:
         return None

@@ -19,6 +19,7 @@ from skrca.compose.power import BoxCox
 from skrca.inputs.design import Data
 from skrca.parts.marginals.censored import Censored
 from skrca.parts.marginals.interface import Marginals
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Floats, Ints
 
 Bounds = tuple[float | None, float | None]
@@ -104,8 +105,8 @@ class BoundedProcess(ProcessWrapper):
     def joint_moments(self, state: Any, future: Data) -> None:
         return None
 
-    def sample(self, state: Any, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
-        return self.inner.sample(state, future, n_paths, rng).clip(self.lower, self.upper)
+    def sample(self, state: Any, future: Data, draws: Draws) -> Floats:
+        return self.inner.sample(state, future, draws).clip(self.lower, self.upper)
 
     def components(
         self, state: Any, future: Data, steps: Ints, simulation: Simulation, reference: Reference

@@ -8,6 +8,7 @@ from sklearn.utils.metaestimators import available_if
 
 from skrca.base.family import Family
 from skrca.base.forecaster import Forecaster
+from skrca.base.meta import MetaForecaster
 from skrca.base.regimes import RegimeForecaster
 from skrca.compose.bounds import Bounds, with_bounds
 from skrca.compose.estimation import Transformed, as_transformed
@@ -15,10 +16,9 @@ from skrca.compose.power import check_power
 from skrca.utils.checks import check_choice, check_number, check_size
 
 MAX_SEASONS = 10
-_INNER_TAGS = "capability:exogenous", "capability:non_contiguous_X"
 
 
-class TransformedForecaster(RegimeForecaster):
+class TransformedForecaster(MetaForecaster, RegimeForecaster):
     """Any skrca forecaster, after a Box-Cox transform and the removal of seasons.
 
     With w the series that ``forecaster`` describes::
@@ -54,12 +54,6 @@ class TransformedForecaster(RegimeForecaster):
     7
     """
 
-    _tags = {
-        "capability:exogenous": True,
-        "capability:random_state": False,
-        "property:randomness": "deterministic",
-    }
-
     def __init__(
         self,
         forecaster: Forecaster,
@@ -68,28 +62,7 @@ class TransformedForecaster(RegimeForecaster):
         seasons: Sequence[float] | float = (),
         bounds: Bounds | None = None,
     ) -> None:
-        self._store(locals())
-        if isinstance(forecaster, Forecaster):
-            self.clone_tags(forecaster, list(_INNER_TAGS))
-
-    @property
-    def n_paths(self) -> int:  # type: ignore[override]
-        """The inner forecaster's."""
-        return self._inner.n_paths
-
-    @property
-    def random_state(self) -> Any:
-        """The inner forecaster's."""
-        return self._inner.random_state
-
-    @property
-    def _inner(self) -> Forecaster:
-        if not isinstance(self.forecaster, Forecaster):
-            raise TypeError(
-                "forecaster must be one of skrca's forecasters, such as ARIMAForecaster(); got "
-                f"{self.forecaster!r}. For others, use sktime's TransformedTargetForecaster."
-            )
-        return self.forecaster
+        self._store_inner(locals())
 
     @property
     def _regime_noun(self) -> str:  # type: ignore[override]
@@ -114,9 +87,6 @@ class TransformedForecaster(RegimeForecaster):
         return with_bounds(
             Transformed(inner.layout, inner.options, inner, power, seasons), self.bounds
         )
-
-    def _family(self) -> Family:
-        return self._family_with()
 
     @property
     def power_(self) -> Any:

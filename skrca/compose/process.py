@@ -13,6 +13,7 @@ from skrca.compose.power import BoxCox
 from skrca.compose.seasons import Seasons, SeasonState
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.interface import Marginals
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.lazy import lazy
 
@@ -127,11 +128,9 @@ class TransformedProcess(Process[TransformedState, None]):
         exact = self.inner.joint_moments(state.inner, future)
         return exact and (exact[0] + offsets, exact[1])
 
-    def sample(
-        self, state: TransformedState, future: Data, n_paths: int, rng: np.random.Generator
-    ) -> Floats:
+    def sample(self, state: TransformedState, future: Data, draws: Draws) -> Floats:
         future, offsets, _ = self._adjusted(state, future)
-        values = self.inner.sample(state.inner, future, n_paths, rng)
+        values = self.inner.sample(state.inner, future, draws)
         return self._back.inverse(values + offsets[:, None])
 
     def hidden_chain(self, state: TransformedState, rows: Data) -> HiddenChain | None:

@@ -5,6 +5,7 @@ from dataclasses import astuple, dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import ndtr
 
 from skrca import _core
 from skrca.base.processes.components import Components, Part, Reference, by_differences
@@ -14,6 +15,8 @@ from skrca.compose.cycles import Cycle, season_bins
 from skrca.demand.effects import Effects
 from skrca.demand.marginals import Hurdle
 from skrca.inputs.design import Data, Layout
+from skrca.mtd.transition import draw_amounts
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.saving import Saved
 
@@ -166,17 +169,15 @@ class DemandProcess(ParametricProcess[DemandState, None], saved_as="demand proce
 
         return by_differences(means_without, [*self.factors.seasons, *reference.columns])
 
-    def sample(
-        self, state: DemandState, future: Data, n_paths: int, rng: np.random.Generator
-    ) -> Floats:
+    def sample(self, state: DemandState, future: Data, draws: Draws) -> Floats:
+        n_paths, rng = draws.n_paths, draws.rng
         chance, size = np.repeat(state.levels[:2, None], n_paths, axis=1)
-        values = np.empty((future.values.size, n_paths))
+        values = ndtr(draws.normals(future.values.size))
         for row, (chance_factor, size_factor) in enumerate(self.factors.at(future, state.row).T):
             chances, means = chance_factor * chance, size_factor * size
-            occurs = rng.random(n_paths) < chances
-            excess = rng.gamma(1 / self.dispersion, self.dispersion * means)
-            if self.is_count:  # a negative binomial is a Poisson whose mean is gamma
-                excess = rng.poisson(np.minimum(excess, 1e18)).astype(np.float64)
+            occurs = values[row] > 1 - chances
+            within = None if draws.normal is None else 1 - (1 - values[row]) / chances.clip(1e-300)
+            excess = draw_amounts(means, self.dispersion, rng, within, is_count=self.is_count)
             values[row] = occurs * (self.is_count + excess)
             room = np.divide(1 - chance, 1 - chances, out=np.ones(n_paths), where=chances < 1)
             chance = self.chance.damped(chance + self.chance.weight * room * (occurs - chances))

@@ -14,6 +14,7 @@ from skrca.compose.cycles import Cycle, season_bins
 from skrca.direct.predictors import Memory, Predictors, Terms
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.normal import NormalMixture
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.saving import Saved
 
@@ -163,14 +164,12 @@ class DirectProcess(ParametricProcess[DirectState, None], saved_as="direct proce
         periods = [period for period in self.frame.periods if period > 1]
         return by_differences(means_without, [*periods, *reference.columns])
 
-    def sample(
-        self, state: DirectState, future: Data, n_paths: int, rng: np.random.Generator
-    ) -> Floats:
+    def sample(self, state: DirectState, future: Data, draws: Draws) -> Floats:
         """Each step has its own distribution. A normal copula joins them."""
         from scipy.signal import lfilter  # slow to import
 
         n_steps, polynomial = future.values.size, np.append(1.0, -self.path_coef)
-        shocks = np.column_stack([np.eye(n_steps, 1), rng.standard_normal((n_steps, n_paths))])
+        shocks = np.column_stack([np.eye(n_steps, 1), draws.normals(n_steps)])
         errors = lfilter([1.0], polynomial, shocks, axis=0)
         scores = errors[:, 1:] / np.sqrt((errors[:, :1] ** 2).cumsum(axis=0))
         return self.filter(state, future).marginals.quantiles(ndtr(scores.clip(-8, 8)))

@@ -23,7 +23,7 @@ from skrca.utils.saving import Saved
 class Data(Saved, saved_as="data"):
     """One series and its exogenous columns, on consecutive steps. NaN is a missing value."""
 
-    values: Floats  # (n,)
+    values: Floats  # (n,), or (n, k) for a model of several columns of y
     exog: Floats  # (n, n_columns)
     exog_names: tuple[str, ...] = ()
     #: Each row's time (n,), if the family `follows_calendar`: see `row_times`.
@@ -40,9 +40,16 @@ class Data(Saved, saved_as="data"):
         return cls(values, np.empty((values.size, 0)))
 
     @classmethod
-    def future(cls, exog: Floats, times: Floats | None = None) -> "Data":
-        """Rows whose values are not known."""
-        return cls(np.full(len(exog), np.nan), exog, times=times)
+    def future(
+        cls, exog: Floats, times: Floats | None = None, shape: tuple[int, ...] = ()
+    ) -> "Data":
+        """Rows whose values, each of some ``shape``, are not known."""
+        return cls(np.full((len(exog), *shape), np.nan), exog, times=times)
+
+    @property
+    def n_rows(self) -> int:
+        """The number of steps."""
+        return len(self.values)
 
     @lazy
     def exog_moments(self) -> Floats:
@@ -53,9 +60,9 @@ class Data(Saved, saved_as="data"):
 
     def followed_by(self, rows: "Data") -> "Data":
         """These rows, and then some more."""
-        if not self.values.size:
+        if not self.n_rows:
             return rows
-        values, exog = np.append(self.values, rows.values), np.vstack([self.exog, rows.exog])
+        values, exog = np.concatenate([self.values, rows.values]), np.vstack([self.exog, rows.exog])
         if self.times is None or rows.times is None:
             return replace(self, values=values, exog=exog, times=None)
         return replace(self, values=values, exog=exog, times=np.append(self.times, rows.times))
@@ -136,6 +143,12 @@ class Design:
         )
         if self.total_weight <= n_params:
             require_terms(self.n_supplied, self.n_held_back, self.n_obs, n_params)
+
+
+def has_value(values: Floats) -> Bools:
+    """Which rows have a value in some column."""
+    missing = np.isnan(values)
+    return ~missing if values.ndim == 1 else np.count_nonzero(~missing, axis=1) > 0
 
 
 def require_terms(n_supplied: int, n_held_back: int, n_obs: int, n_params: int) -> None:

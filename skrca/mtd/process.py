@@ -206,7 +206,8 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
             lagged[step] = series[
                 row - self._lags[edges.searchsorted(rng.random(n_paths))], columns
             ]
-            series[row] = transition.draw(transition.means(lagged[step]), rng)
+            normal = shocks.normal[step] if shocks.is_coupled else None
+            series[row] = transition.draw(transition.means(lagged[step]), rng, normal)
             if self.zero_prob:
                 series[row, rng.random(n_paths) < self.zero_prob] = 0.0
         return Steps(

@@ -4,6 +4,7 @@ import math
 from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
+from scipy.special import gammaincinv, ndtr
 
 from skrca.mtd.marginals import CountMixture, GammaMixture, Law
 from skrca.parts.marginals.interface import Marginals
@@ -81,12 +82,40 @@ class LagTransition(NamedTuple):
         """Add the point mass at zero."""
         return ZeroInflated(self.zero_prob, marginals) if self.zero_prob else marginals
 
-    def draw(self, means: Floats, rng: np.random.Generator) -> Floats | Ints:
-        """A draw from each of the components that have these means."""
+    def draw(self, means: Floats, rng: np.random.Generator, normal: Floats | None) -> Floats | Ints:
+        """A draw from each of the components that have these means. It rises with ``normal``."""
         if self.kind is Law.NORMAL:
-            return rng.normal(means, math.sqrt(self.noise_var))
-        if self.n_trials:
+            scores = rng.standard_normal(means.size) if normal is None else normal
+            return means + math.sqrt(self.noise_var) * scores
+        levels = None if normal is None else ndtr(normal)
+        if not self.n_trials:
+            return draw_amounts(
+                means, self.dispersion, rng, levels, is_count=self.kind is Law.COUNT
+            )
+        if levels is None:
             return rng.binomial(self.n_trials, means / self.n_trials)
-        if self.dispersion:  # a negative binomial is a Poisson whose mean is gamma
-            means = rng.gamma(1 / self.dispersion, means * self.dispersion)
-        return means if self.kind is Law.GAMMA else rng.poisson(np.minimum(means, 1e18))
+        from scipy.stats import binom  # slow to import
+
+        return binom.ppf(levels, self.n_trials, means / self.n_trials)
+
+
+def draw_amounts(
+    means: Floats,
+    dispersion: float,
+    rng: np.random.Generator,
+    levels: Floats | None,
+    *,
+    is_count: bool,
+) -> Floats:
+    """Gamma or negative binomial draws. With ``levels`` they are quantiles, which are slower."""
+    if levels is None:
+        if dispersion:  # a negative binomial is a Poisson whose mean is gamma
+            means = rng.gamma(1 / dispersion, means * dispersion)
+        return rng.poisson(np.minimum(means, 1e18)).astype(np.float64) if is_count else means
+    from scipy.stats import nbinom  # slow to import
+
+    levels = levels.clip(1e-300, 1 - 1e-16)
+    if not is_count:
+        return means * dispersion * gammaincinv(1 / dispersion, levels)
+    size = 1 / max(dispersion, 1e-8)
+    return nbinom.ppf(levels, size, size / (size + means)).clip(0)

@@ -6,10 +6,11 @@ kernels/noise.hpp has the densities that likelihoods use.
 import math
 from collections.abc import Mapping
 from enum import Enum
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 import numpy as np
-from scipy.special import ndtri, stdtr
+from scipy.special import ndtr, ndtri, stdtr
 
 from skrca.exceptions import BoundaryWarning
 from skrca.parts.marginals import student
@@ -101,6 +102,8 @@ class Noise(NamedTuple):
         normal = shocks.normal
         if self.is_normal:
             return normal
+        if shocks.is_coupled:
+            return np.sinh(_quantile_curve(self)(normal))
         symmetric = normal * np.sqrt((self.dof - 2) / shocks.rng.chisquare(self.dof, normal.shape))
         if not self.skew:
             return symmetric
@@ -136,6 +139,17 @@ class Noise(NamedTuple):
             "finite variance, so rely on quantiles, and not on variances or on noise_var."
         )
         return [(BoundaryWarning, message)]
+
+
+@lru_cache(maxsize=256)
+def _quantile_curve(noise: Noise) -> Any:
+    """The asinh of a noise's quantiles, as a spline in the normal's. The exact ones are slow."""
+    from scipy.interpolate import CubicSpline  # slow to import
+
+    scores, ones = np.linspace(-7, 7, 141), np.ones((1, 1))
+    return CubicSpline(
+        scores, np.arcsinh(noise.marginals(ones, 0 * ones, ones).quantiles(ndtr(scores))[0])
+    )
 
 
 NORMAL = Noise()

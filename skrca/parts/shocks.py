@@ -8,7 +8,7 @@ from typing import Generic, NamedTuple, TypeVar
 import numpy as np
 from scipy.special import ndtri
 
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats
 
 Paths = TypeVar("Paths")
 
@@ -22,6 +22,8 @@ class Shocks:
     _source: Callable[[int], Floats]
     #: For any other random numbers.
     rng: np.random.Generator
+    #: Whether the normals depend on those of other series. The noise must then rise with them.
+    is_coupled: bool = False
 
     @classmethod
     def independent(cls, rng: np.random.Generator, n_steps: int, n_paths: int) -> "Shocks":
@@ -48,6 +50,37 @@ class Shocks:
     def of_paths(self, paths: slice, rng: np.random.Generator) -> "Shocks":
         """The shocks of some of the paths, with a generator of their own."""
         return Shocks(lambda kind: self._source(kind)[:, paths], rng)
+
+
+class Draws(NamedTuple):
+    """A request for independent paths."""
+
+    n_paths: int
+    rng: np.random.Generator
+    #: Standard normals (n_steps, ..., n_paths) for the noise, if it depends on other series'.
+    normal: Floats | None = None
+
+    def shocks(self, first: int, n_steps: int) -> Shocks:
+        """The shocks of some of the steps."""
+        own = Shocks.independent(self.rng, n_steps, self.n_paths)
+        if (normal := self.normal) is None:
+            return own
+        kinds = (
+            np.ascontiguousarray(normal[first : first + n_steps]),
+            own.uniform,
+            own.second_normal,
+        )
+        return Shocks(kinds.__getitem__, self.rng, is_coupled=True)
+
+    def normals(self, *shape: int) -> Floats:
+        """The standard normals (*shape, n_paths) of all the steps."""
+        full = *shape, self.n_paths
+        return self.rng.standard_normal(full) if self.normal is None else self.normal.reshape(full)
+
+    def of_paths(self, chosen: Bools) -> "Draws":
+        """The request for some of the paths."""
+        normal = None if self.normal is None else self.normal[..., chosen]
+        return Draws(int(chosen.sum()), self.rng, normal)
 
 
 class Steps(NamedTuple, Generic[Paths]):

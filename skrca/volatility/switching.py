@@ -60,7 +60,7 @@ class SwitchingVolatility(Saved, saved_as="ladder"):
         ordinary, outlier = heights[:, None] - 0.5 * errors[:, None] ** 2 / variances[:, None]
         log_densities = outlier + np.log1p(np.exp(np.maximum(ordinary - outlier, -50)))
         chain = np.tile(STATES, (STATES.size, 1)), transition, before @ transition
-        return _core.chain_smooth(chain, log_densities, np.empty((0, 0)))[-1]
+        return _core.chain_posterior(chain, log_densities, np.empty((0, 0)))[2][-1]
 
     def mean_variance(self) -> float:
         """The long-run variance."""

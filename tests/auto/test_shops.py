@@ -9,6 +9,7 @@ from skrca import ARMAProcess, AutoForecaster
 from skrca.auto.trend import UncertainTrend
 from skrca.base.processes.process import Simulation
 from skrca.inputs.design import Data, Layout
+from skrca.parts.shocks import Draws
 
 SEEDS = pytest.mark.parametrize("seed", range(3))
 
@@ -81,5 +82,5 @@ def test_an_uncertain_trend_is_a_twice_summed_noise():
     np.testing.assert_allclose(process.joint_moments(state, future)[1], expected)
     forecast = process.forecast(state, future, steps, Simulation(1, 0))
     np.testing.assert_allclose(forecast.variance(), expected.diagonal())
-    paths = process.sample(state, future, 200_000, np.random.default_rng(0))
+    paths = process.sample(state, future, Draws(200_000, np.random.default_rng(0)))
     np.testing.assert_allclose(np.cov(paths), expected, rtol=0.02, atol=0.03)

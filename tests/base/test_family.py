@@ -21,7 +21,7 @@ from skrca.base.processes.process import Filtered, Process
 from skrca.diagnostics import coverage_table
 from skrca.inputs.design import Data, Layout
 from skrca.parts.parameters import Parameters, bounded
-from skrca.parts.shocks import Steps
+from skrca.parts.shocks import Draws, Steps
 from tests.parts.marginals.test_general import Poisson
 
 pytestmark = pytest.mark.filterwarnings("ignore:The Identity link function")
@@ -106,7 +106,9 @@ def regression(y):
 
 
 FUTURE = Data.future(np.empty((300, 0)))
-Y = pd.Series(Counts(2.0, 0.5).sample((4.0, True), FUTURE, 1, np.random.default_rng(0))[:, 0])
+Y = pd.Series(
+    Counts(2.0, 0.5).sample((4.0, True), FUTURE, Draws(1, np.random.default_rng(0)))[:, 0]
+)
 KNOWN = {"level": 2.0, "coef": 0.5}
 
 

@@ -57,7 +57,7 @@ class Likelihood(ABC):
         """
         # `penalised` keeps the kernel, and a cycle through it could not be collected.
         n_params, terms = len(self.parameters.names), copy(self).terms
-        return _core.PythonLikelihood(n_params, lambda working: float(terms(working).sum()))
+        return _core.PythonLikelihood(n_params, lambda x: (float(terms(x).sum()), np.empty(0)))
 
     def terms(self, working: Floats) -> Floats:
         """Each row's term of the log-likelihood, times the root of its weight if it has one."""

@@ -74,7 +74,7 @@ class SktimeAdapter(BaseForecaster):
     _settings: Self
     #: The values that ``fit`` gave to parameters that the user left open: see `_resolve`.
     _resolved: dict[str, Any]
-    #: One panel for each column of y.
+    #: One panel for each column of y. If `_resolve` gives "_joint_columns", one for them all.
     _panels: dict[Any, Panel]
     _fh: Any
     #: The columns of X, with indicators in place of those that have `_categories`.
@@ -152,7 +152,7 @@ class SktimeAdapter(BaseForecaster):
 
     def _read_y(self, y: Any) -> Table:
         """Read further rows of the fitted series."""
-        table, columns = read_table(y, "y", keep_faults=self._skips), list(self._panels)
+        table, columns = read_table(y, "y", keep_faults=self._skips), self._columns
         keys = self._first_panel.keys
         if not table.labelled and table.keys is not None and keys is not None:
             table = replace(table, keys=keys if len(keys) == len(table.keys) else table.keys)
@@ -174,6 +174,15 @@ class SktimeAdapter(BaseForecaster):
         table = read_container(X, "X", keep_faults=self._skips, fitted=(names, self._categories))[0]
         _require_columns(decoded_names(table.columns, table.categories), names, "X")
         return table.select(list(dict.fromkeys(fitted + table.columns)))
+
+    @property
+    def _columns(self) -> list[Any]:
+        """The columns of y."""
+        return self._resolved.get("_joint_columns") or list(self._panels)
+
+    def _columns_of(self, panel_name: Any) -> list[Any]:
+        """The columns of y that one of `_panels` describes."""
+        return self._resolved.get("_joint_columns") or [panel_name]
 
     @property
     def _first_panel(self) -> Panel:
@@ -207,8 +216,12 @@ class SktimeAdapter(BaseForecaster):
             raise ValueError("y has no columns.")
         report.add(None, header_may_be_data(y.columns, y.times))
         self._exog_columns, self._categories = ([], {}) if X is None else (X.columns, X.categories)
-        kind = BatchedPanel if BatchedPanel.suits(y, X) else Panel
-        panels = self._each_column(y, lambda _, rows: kind.fit(family, rows, X, workers, report))
+
+        def fit(_: Any, rows: Table) -> Panel:
+            kind = BatchedPanel if BatchedPanel.suits(rows, X) else Panel
+            return kind.fit(family, rows, X, workers, report)
+
+        panels = self._each_column(y, fit)
         # The columns share one index, so a series that fails in one is left out of all.
         failures = {key: why for panel in panels.values() for key, why in panel.failures.items()}
         if y.keys is not None and len(failures) == len(y.keys):
@@ -244,11 +257,11 @@ class SktimeAdapter(BaseForecaster):
 
     def _each_column(self, y: Table, build: Callable[[Any, Table], Result]) -> dict[Any, Result]:
         """Apply a function to each column of y. If there are several, an error names its column."""
-        results = {}
+        results, names = {}, y.columns[:1] if "_joint_columns" in self._resolved else y.columns
         with self._progress():
-            for column in y.columns:
-                with naming(column if len(y.columns) > 1 else None, noun="Column"):
-                    results[column] = build(column, y.select([column]))
+            for name in names:
+                with naming(name if len(names) > 1 else None, noun="Column"):
+                    results[name] = build(name, y.select(self._columns_of(name)))
         return results
 
     def _keep(self, panels: dict[Any, Panel]) -> None:

@@ -100,7 +100,7 @@ class BatchedPanel(Panel):
     def suits(y: Table, X: Table | None) -> bool:
         """Whether a batch is possible and worth making."""
         is_large = y.bounds is not None and y.bounds.size > SMALLEST_BATCH
-        return is_large and (X is None or not X.columns)
+        return is_large and len(y.columns) == 1 and (X is None or not X.columns)
 
     @classmethod
     def fit(

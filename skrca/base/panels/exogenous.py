@@ -11,6 +11,7 @@ import pandas as pd
 from skrca.base.model import Model
 from skrca.inputs.calendars.history import History, Rows
 from skrca.inputs.calendars.horizon import Horizon
+from skrca.inputs.design import has_value
 from skrca.inputs.tables.categories import unseen_error
 from skrca.inputs.tables.dropped_columns import departure_warnings
 from skrca.inputs.tables.indicators import source_names
@@ -30,7 +31,7 @@ def label_rows(
         return rows, X
     n_fitted = len(model.training.exog_names)
     if model.process.exog_lags:
-        needed = ~np.isnan(rows.values) | (model.process.exog_lags[-1] > 0)
+        needed = has_value(rows.values) | (model.process.exog_lags[-1] > 0)
         # A row that is already in the history is checked only for categories that are new.
         needed &= (rows.labels > history.last[0]) | (rows.exog[:, n_fitted:] == 1).any(axis=1)
         _refuse_unseen(X.columns, unseen, rows.exog[needed], rows.labels[needed])
@@ -76,7 +77,7 @@ def dropped_column_warnings(model: Model, exog: Floats) -> list[DeferredWarning]
     if used.all():
         return []
     rows = model.exog_fitted
-    fitted = training.exog[rows if rows.any() else ~np.isnan(training.values)]
+    fitted = training.exog[rows if rows.any() else has_value(training.values)]
     return departure_warnings(training.exog_names, fitted, used, exog)
 
 

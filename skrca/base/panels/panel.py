@@ -57,7 +57,7 @@ def latest(series: Sequence[FittedSeries]) -> FittedSeries:
 
 @dataclass(frozen=True, eq=False)
 class Panel:
-    """The fitted series of one column of y."""
+    """The fitted series of one column of y, or of all of them under a joint model."""
 
     series: Sequence[FittedSeries]
     #: None for a single series.
@@ -69,7 +69,7 @@ class Panel:
     def fit(
         cls, family: Family, y: Table, X: Table | None, workers: Workers, report: Report
     ) -> "Panel":
-        """Fit each series of a one-column table."""
+        """Fit each series of a table, which has one column unless the family takes several."""
         calendars = SharedCalendars.of(y, family.layout.sp)
         return cls._of_some(family, calendars, X, range(calendars.which.size), workers, report)
 
@@ -197,27 +197,43 @@ class Panel:
         skipped: Failures | None = None,
     ) -> Answers[Result]:
         """Forecast every series. Give workers for an answer that is slow, and can be pickled."""
-        self._check_rows(request)
-        horizons = self._horizons(request, X, self._positions, skipped)
-        exog, workers = exog_finder(X, self.keys), workers or Workers()
-        is_sent = workers.are_processes and len(horizons) > 1
-        forecasts = self._each(
-            lambda at: self.series[at].forecast(
-                horizons[at], exog(at), simulation, is_sent=is_sent
-            ),
-            list(horizons),
-            skipped=skipped,
-        )
-        warn_of(
-            {
-                self.key(at): dropped_column_warnings(self.series[at].model, f.future.exog)
-                for at, f in forecasts.items()
-            }
-        )
+        workers = workers or Workers()
+        is_sent = workers.are_processes and len(self.series) > 1
+        horizons, forecasts = self.forecasts(request, X, simulation, skipped, is_sent=is_sent)
         jobs = {at: partial(answer, forecast) for at, forecast in forecasts.items()}
         answers = self._on_workers(workers, jobs, "Forecasting", skipped)
         keys = _keys_left(self.keys, list(answers), skipped)
         return Answers(row_index(keys, [horizons[at].labels for at in answers]), answers)
+
+    def forecasts(
+        self,
+        request: Request,
+        X: Table | None,
+        simulation: Simulation,
+        skipped: Failures | None,
+        *,
+        is_sent: bool = False,
+        every_step: bool = False,
+    ) -> tuple[dict[int, Horizon], dict[int, Forecast]]:
+        """Each series' horizon, and its forecast there or at ``every_step`` up to the furthest."""
+        self._check_rows(request)
+        horizons = self._horizons(request, X, self._positions, skipped)
+        exog = exog_finder(X, self.keys)
+
+        def forecast(at: int) -> Forecast:
+            horizon = horizons[at].at_every_step() if every_step else horizons[at]
+            return self.series[at].forecast(horizon, exog(at), simulation, is_sent=is_sent)
+
+        found = self._each(forecast, list(horizons), skipped=skipped)
+        _keys_left(self.keys, list(found), skipped)
+        inputs = {at: forecast.future.exog for at, forecast in found.items()}
+        warn_of(
+            {
+                self.key(at): dropped_column_warnings(self.series[at].model, x)
+                for at, x in inputs.items()
+            }
+        )
+        return horizons, found
 
     def points(
         self,
@@ -246,7 +262,9 @@ class Panel:
         self._each(fill, list(horizons), skipped=skipped)
         left = np.flatnonzero(which >= 0)
         keys = _keys_left(self.keys, left, skipped)
-        return shared_row_index(keys, labels, which[left]), values[left].ravel()
+        return shared_row_index(keys, labels, which[left]), values[left].reshape(
+            -1, *values.shape[2:]
+        )
 
     def statistics(self) -> list[FitStatistics]:
         """Each series' estimates and criteria."""
@@ -307,8 +325,8 @@ class Panel:
 
     def _points_together(self, request: Request, X: Table | None) -> PointForecasts:
         """The point forecasts that can be made for many series in one call."""
-        n_series = len(self.series)
-        return PointForecasts(np.empty((n_series, len(request.values))), [], np.full(n_series, -1))
+        shape = len(self.series), len(request.values), *self.series[0].model.value_shape
+        return PointForecasts(np.empty(shape), [], np.full(shape[0], -1))
 
     def _check_rows(self, request: Request) -> None:
         n_rows = len(self.series) * len(request.values)

@@ -78,7 +78,7 @@ class FittedSeries:
 
     def future(self, horizon: Horizon, exog: Floats) -> Data:
         """The rows at every step up to the furthest of a horizon."""
-        return Data.future(exog, self._times(horizon.future))
+        return Data.future(exog, self._times(horizon.future), self.model.value_shape)
 
     def forecast(
         self, horizon: Horizon, X: Table | None, simulation: Simulation, *, is_sent: bool = False
@@ -131,8 +131,8 @@ class FittedSeries:
     ) -> tuple[pd.Index, Floats]:
         """Observed values less their point forecasts, by default at every row of the history."""
         rows = self.history.open_rows
-        values = self.data.values[rows] if y is None else y.values[:, 0]
-        request = Request(pd.RangeIndex(values.size) + 1 - rows.size, relative=True)
+        values = self.data.values[rows] if y is None else y.series_values
+        request = Request(pd.RangeIndex(len(values)) + 1 - rows.size, relative=True)
         if y is not None and y.labelled:
             request = Request(y.times, relative=False)
         horizon = resolve(self.history, request, X)
@@ -163,10 +163,10 @@ class FittedSeries:
 
         A history cannot be empty, so if no row is earlier it holds a missing value at the label.
         """
-        labels, _, exog = self.history.rows
+        labels, values, exog = self.history.rows
         if label <= labels[0]:
             first = conform(pd.Index([label], name=labels.name), labels, "y")
-            missing = Rows(first, np.full(1, np.nan), np.full_like(exog[:1], np.nan))
+            missing = Rows(first, np.full_like(values[:1], np.nan), np.full_like(exog[:1], np.nan))
             return replace(self, history=replace(self.history, blocks=(missing,)))
         history = self.history.before(label)
         return self if history is self.history else replace(self, history=history)

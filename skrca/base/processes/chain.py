@@ -58,7 +58,7 @@ class HiddenChain:
             with np.errstate(divide="ignore"):
                 by_state = softmax(np.log(self.predicted) + self.log_densities, axis=1)
         elif kind == "smoothed":
-            by_state = _core.chain_smooth(*self._for_kernel())
+            by_state = _core.chain_posterior(*self._for_kernel())[2]
         return by_state @ (self.labels[:, None] == self.regimes)
 
     def most_likely(self) -> Ints:

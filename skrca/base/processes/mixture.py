@@ -12,6 +12,7 @@ from skrca.base.processes.process import Filtered, Member, Process, Simulation, 
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.combined import pool, pooled_covariance, pooled_moments
 from skrca.parts.marginals.interface import Marginals
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.lazy import lazy
 
@@ -103,7 +104,7 @@ class Mixture(Process[States, None]):
             process.means(known, future, steps, self._share(process, simulation))
             for process, known in self._paired(state)
         ]
-        return self._weights @ np.array(each)
+        return np.tensordot(self._weights, each, axes=1)
 
     def components(
         self, state: States, future: Data, steps: Ints, simulation: Simulation, reference: Reference
@@ -122,12 +123,13 @@ class Mixture(Process[States, None]):
         means, covs = map(np.array, zip(*exact, strict=True))
         return pooled_covariance(means, covs, self._weights)
 
-    def sample(self, state: States, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
-        owners = rng.choice(len(self.members), size=n_paths, p=self._weights / self._weights.sum())
-        values = np.empty((len(future.values), n_paths))
+    def sample(self, state: States, future: Data, draws: Draws) -> Floats:
+        shares = self._weights / self._weights.sum()
+        owners = draws.rng.choice(shares.size, size=draws.n_paths, p=shares)
+        values = np.empty((*future.values.shape, draws.n_paths))
         for index in np.unique(owners):
             process, paths = self.members[index].process, owners == index
-            values[:, paths] = process.sample(state[index], future, int(paths.sum()), rng)
+            values[..., paths] = process.sample(state[index], future, draws.of_paths(paths))
         return values
 
     @property

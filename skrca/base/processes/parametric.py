@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from skrca.base.processes.process import Paths, Process, State
 from skrca.inputs.design import Data, Layout
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Floats, Seed
 from skrca.utils.checks import MAX_CELLS, check_array, check_integer, make_generator
 from skrca.utils.saving import Saved
@@ -47,7 +48,7 @@ class ParametricProcess(Process[State, Paths], Saved):
     def _simulate(self, exog: Floats, rng: np.random.Generator) -> Floats:
         """A value for each row of ``exog``. By default, they follow the state of `start`."""
         state = self.start(Data(np.zeros(len(exog)), exog), Layout())
-        return self.sample(state, Data.future(exog), 1, rng)[:, 0]
+        return self.sample(state, Data.future(exog), Draws(1, rng))[..., 0]
 
     @property
     def _cells_per_step(self) -> int:

@@ -9,12 +9,12 @@ import numpy as np
 
 from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.components import Components, Reference, by_differences
-from skrca.inputs.design import Data, Layout
+from skrca.inputs.design import Data, Layout, has_value
 from skrca.parts.marginals.combined import pool, stack
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.marginals.normal import condense
 from skrca.parts.noise import NORMAL, Noise
-from skrca.parts.shocks import Shocks, Steps, StratifiedShocks
+from skrca.parts.shocks import Draws, Shocks, Steps, StratifiedShocks
 from skrca.utils.arrays import Bools, Floats, Ints, Seed
 from skrca.utils.checks import MAX_CELLS, check_paths, make_generator, require_finite
 from skrca.utils.lazy import lazy
@@ -106,7 +106,7 @@ class Process(ABC, Generic[State, Paths]):
     def terms(self, data: Data, layout: Layout) -> Floats:
         """The terms of a series' log-likelihood: the log densities of the rows that count."""
         _, marginals, counted = self.filter(self.start(data, layout), data)
-        return marginals.rows(counted).log_density(data.values[counted])
+        return marginals.rows(counted).joint_log_density(data.values[counted])
 
     def advance(self, state: State, rows: Data) -> State:
         """The state that `filter` reaches. A subclass may have a quicker way."""
@@ -114,7 +114,7 @@ class Process(ABC, Generic[State, Paths]):
 
     def observed(self, rows: Data) -> Bools:
         """Which rows have a value that the process can use."""
-        return ~np.isnan(rows.values)
+        return has_value(rows.values)
 
     def exact_steps(self, state: State) -> float:
         """The number of steps for which the filter's distributions over a gap are exact."""
@@ -157,20 +157,24 @@ class Process(ABC, Generic[State, Paths]):
         """The means and the covariance matrix of all the future rows, if there is a formula."""
         return None
 
-    def sample(self, state: State, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
-        """Independent joint draws (n_rows, n_paths) of the future rows."""
-        check_paths(len(future.exog), n_paths, limit=MAX_CELLS, n_lags=self.path_size(state))
-        paths, drawn = self.start_paths(state, n_paths, rng, even=False), []
-        for exog in _blocks(future.exog, _SAMPLE_BLOCK // n_paths):
-            paths, values, _, _ = self.step(
-                paths, Shocks.independent(rng, len(exog), n_paths), exog
-            )
+    def sample(self, state: State, future: Data, draws: Draws) -> Floats:
+        """Independent joint draws (n_rows, ..., n_paths) of the future rows."""
+        n_steps, n_paths = len(future.exog), draws.n_paths
+        check_paths(n_steps, n_paths, limit=MAX_CELLS, n_lags=self.path_size(state))
+        paths, drawn = self.start_paths(state, n_paths, draws.rng, even=False), []
+        for first in range(0, n_steps, height := max(_SAMPLE_BLOCK // n_paths, 1)):
+            exog = future.exog[first : first + height]
+            paths, values, _, _ = self.step(paths, draws.shocks(first, len(exog)), exog)
             drawn.append(values)
         return np.concatenate(drawn)
 
     def hidden_chain(self, state: State, rows: Data) -> HiddenChain | None:
         """The chain of regimes along the rows that follow a state, if the process has one."""
         return None
+
+    def regime_responses(self, regime: int, n_steps: int) -> Floats:
+        """The effect of a shock of one standard deviation at steps 0 on, while a regime lasts."""
+        raise ValueError(f"This model has no regime {regime} with a response of its own.")
 
     @property
     def exog_lags(self) -> tuple[int, ...]:

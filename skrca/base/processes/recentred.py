@@ -11,6 +11,7 @@ from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.base.processes.wrapper import ProcessWrapper
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.interface import Marginals, widening
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.lazy import lazy
 
@@ -86,12 +87,10 @@ class Recentred(ProcessWrapper):
         factors = self.stretch * widening(spread[0] - centre[0], spread[1].diagonal())
         return centre[0], np.outer(factors, factors) * spread[1]
 
-    def sample(
-        self, state: RecentredState, future: Data, n_paths: int, rng: np.random.Generator
-    ) -> Floats:
+    def sample(self, state: RecentredState, future: Data, draws: Draws) -> Floats:
         """Counts and positive values are not moved, so their paths keep the mixture's mean."""
         known = self._spread_state(state)
-        values = self._spread.sample(known, future, n_paths, rng)
+        values = self._spread.sample(known, future, draws)
         if not self.is_shiftable:
             return values
         ahead = future, np.arange(len(values)) + 1, Simulation(_PATHS_FOR_MEANS, 0)

@@ -8,10 +8,10 @@ import numpy as np
 from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.components import Components, Reference, seasonal_part, summed
 from skrca.base.processes.process import Filtered, Process, Simulation
-from skrca.inputs.design import Data, Layout, lag_columns, lag_name
+from skrca.inputs.design import Data, Layout, has_value, lag_columns, lag_name
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.noise import Noise
-from skrca.parts.shocks import Shocks, Steps
+from skrca.parts.shocks import Draws, Shocks, Steps
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.lazy import lazy
 
@@ -83,7 +83,7 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
         return self._after(state, inner, rows.exog)
 
     def observed(self, rows: Data) -> Bools:
-        return ~np.isnan(self._errors(rows))
+        return has_value(self._errors(rows))
 
     def exact_steps(self, state: SeriesState) -> float:
         return self.inner.exact_steps(state.inner)
@@ -117,13 +117,13 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
     ) -> tuple[Floats, Floats]:
         rows = self._inner_rows(state, future)
         means, variances = self.inner.moments(state.inner, rows, steps, simulation)
-        return means + self._effect(state, future.exog[steps - 1]), variances
+        return self._plus_effect(means, state, future.exog[steps - 1]), variances
 
     def means(
         self, state: SeriesState, future: Data, steps: Ints, simulation: Simulation
     ) -> Floats:
         means = self.inner.means(state.inner, self._inner_rows(state, future), steps, simulation)
-        return means + self._effect(state, future.exog[steps - 1])
+        return self._plus_effect(means, state, future.exog[steps - 1])
 
     def components(
         self,
@@ -149,13 +149,11 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
 
     def joint_moments(self, state: SeriesState, future: Data) -> tuple[Floats, Floats] | None:
         exact = self.inner.joint_moments(state.inner, self._inner_rows(state, future))
-        return exact and (exact[0] + self._effect(state, future.exog), exact[1])
+        return exact and (self._plus_effect(exact[0], state, future.exog), exact[1])
 
-    def sample(
-        self, state: SeriesState, future: Data, n_paths: int, rng: np.random.Generator
-    ) -> Floats:
-        values = self.inner.sample(state.inner, self._inner_rows(state, future), n_paths, rng)
-        return values + self._effect(state, future.exog)[:, None]
+    def sample(self, state: SeriesState, future: Data, draws: Draws) -> Floats:
+        values = self.inner.sample(state.inner, self._inner_rows(state, future), draws)
+        return self._plus_effect(values.T, state, future.exog).T
 
     def hidden_chain(self, state: SeriesState, rows: Data) -> HiddenChain | None:
         return self.inner.hidden_chain(state.inner, self._inner_rows(state, rows))
@@ -173,7 +171,7 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
     def exog_fitted(self, state: SeriesState, rows: Data) -> Bools:
         if self.regression is not None:
             return self.observed(rows)
-        fitted = np.zeros(rows.values.size, dtype=np.bool_)
+        fitted = np.zeros(rows.n_rows, dtype=np.bool_)
         counted = self.inner.exog_fitted(state.inner, self._inner_rows(state, rows))
         for lag in self._lags:
             fitted[: max(fitted.size - lag, 0)] |= counted[lag:]
@@ -209,6 +207,9 @@ class SeriesProcess(Process[SeriesState, SeriesState]):
         if self.regression is None:
             return np.zeros(len(exog))
         return np.where(np.isnan(exog), state.exog_means, exog) @ self.regression
+
+    def _plus_effect(self, values: Floats, state: SeriesState, exog: Floats) -> Floats:
+        return values if self.regression is None else values + self._effect(state, exog)
 
     def _with_effect(self, marginals: Marginals, state: SeriesState, exog: Floats) -> Marginals:
         if self.regression is None:

@@ -225,6 +225,19 @@ class StateSpaceProcess(ParametricProcess[SystemState, SystemPaths]):
             transition = each.reshape(-1, *successors.shape)
         return HiddenChain(successors, transition, predicted, log_densities, self._regime_labels)
 
+    def regime_responses(self, regime: int, n_steps: int) -> Floats:
+        system, labels = self._system, self._regime_labels
+        lasts = (system.regimes.successors == np.arange(labels.size)[:, None]).any(axis=1)
+        if labels.size == 1 or not (states := np.flatnonzero(lasts & (labels == regime))).size:
+            return super().regime_responses(regime, n_steps)
+        mean, n_lags = system.mean, system.n_lags
+        lags, hidden, responses = np.zeros(n_lags), mean.hidden_gain, [1.0]
+        for _ in range(n_steps):
+            lags = np.append(responses[-1], lags)[:n_lags]
+            responses.append(mean.coef[states[0]] @ np.append(lags, hidden))
+            hidden = mean.hidden_transition @ hidden
+        return np.sqrt(system.variance.noise_var[states[0]]) * np.array(responses)
+
     @property
     def _regime_labels(self) -> Ints:
         """The regime of each state of the form's chain. In a run of regimes, it is the newest."""

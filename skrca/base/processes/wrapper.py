@@ -3,13 +3,12 @@
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from skrca.base.processes.chain import HiddenChain
 from skrca.base.processes.components import Components, Reference
 from skrca.base.processes.process import Filtered, Process, Simulation
 from skrca.inputs.design import Data, Layout
 from skrca.parts.marginals.interface import Marginals
+from skrca.parts.shocks import Draws
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.lazy import lazy
 
@@ -73,8 +72,8 @@ class ProcessWrapper(Process[Any, None]):
     def joint_moments(self, state: Any, future: Data) -> tuple[Floats, Floats] | None:
         return self.inner.joint_moments(self.inner_state(state), future)
 
-    def sample(self, state: Any, future: Data, n_paths: int, rng: np.random.Generator) -> Floats:
-        return self.inner.sample(self.inner_state(state), future, n_paths, rng)
+    def sample(self, state: Any, future: Data, draws: Draws) -> Floats:
+        return self.inner.sample(self.inner_state(state), future, draws)
 
     def hidden_chain(self, state: Any, rows: Data) -> HiddenChain | None:
         return self.inner.hidden_chain(self.inner_state(state), self.inner_rows(rows))

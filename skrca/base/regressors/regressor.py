@@ -225,7 +225,7 @@ class Regressor(FittedAttributes, RegressorMixin, BaseEstimator):
         """
         marginals, labels = self._marginals(X), labels_of(X)
         index = pd.RangeIndex(len(marginals)) if labels is None else labels
-        return as_distribution(marginals, index, self._target_name)
+        return as_distribution(marginals, index, [self._target_name])
 
     def _rows(self, X: Any) -> Floats:
         check_is_fitted(self)

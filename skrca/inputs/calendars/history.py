@@ -11,7 +11,7 @@ from skrca.inputs.calendars.calendar import Calendar, OffsetCalendar, check_span
 from skrca.inputs.calendars.clock import are_dates, date_grid, row_times
 from skrca.inputs.calendars.inference import infer_calendar
 from skrca.inputs.calendars.seasonal import SeasonalCalendar
-from skrca.inputs.design import Data
+from skrca.inputs.design import Data, has_value
 from skrca.inputs.tables.coded_dates import read_as_dates
 from skrca.inputs.tables.labels import conform
 from skrca.inputs.tables.reading import Table, read_table
@@ -24,7 +24,7 @@ class Rows(NamedTuple):
     """Labelled rows in time order."""
 
     labels: pd.Index
-    values: Floats  # (n,)
+    values: Floats  # as in `Data`
     exog: Floats  # (n, n_columns)
 
     def take(self, selection: object) -> "Rows":
@@ -43,7 +43,7 @@ def join(*blocks: Rows) -> Rows:
 
 def match_rows(y: Table, X: Table | None, labels: pd.Index) -> Rows:
     """Give each row of one series its label and its row of X."""
-    values = y.values[:, 0]
+    values = y.series_values
     if X is None or not X.columns:
         return Rows(labels, values, np.empty((len(y), 0)))
     if not X.labelled or (not y.labelled and len(X) == len(y)):
@@ -56,7 +56,7 @@ def match_rows(y: Table, X: Table | None, labels: pd.Index) -> Rows:
         return Rows(labels, values, X.values if y.order is None else X.values[y.order])
     exog = look_up(X, labels)
     lacking = ~labels.isin(conform(X.times, labels, "X")) if np.isnan(exog).any() else False
-    if (lacking := lacking & ~np.isnan(values)).any():
+    if (lacking := lacking & has_value(values)).any():
         raise ValueError(
             f"X has no row for {list_some(labels[lacking])}. Add the rows, or use "
             "X.reindex(y.index) to treat them as missing."
@@ -107,10 +107,10 @@ class History:
             return cls(calendar, (rows,))
         calendar, positions = infer_calendar(rows.labels, period)
         filled = _fill(calendar, rows, positions, X)
-        return cls(calendar, (filled,), n_absent=filled.values.size - rows.values.size)
+        return cls(calendar, (filled,), n_absent=len(filled.values) - len(rows.values))
 
     def __len__(self) -> int:
-        return sum(block.values.size for block in self.blocks)
+        return sum(len(block.values) for block in self.blocks)
 
     @lazy
     def rows(self) -> Rows:
@@ -122,7 +122,7 @@ class History:
         """The rows that are observed or at an open time. A relative horizon counts these."""
         if self.calendar.schedule is self.calendar:
             return np.arange(len(self))
-        return np.flatnonzero(self.calendar.is_open(self.rows.labels) | ~np.isnan(self.rows.values))
+        return np.flatnonzero(self.calendar.is_open(self.rows.labels) | has_value(self.rows.values))
 
     @lazy
     def last(self) -> pd.Index:
@@ -175,11 +175,11 @@ class History:
             calendar, positions = self._place(merged.labels)
             return History(calendar, (_fill(calendar, merged, positions, X),)), None
         new = rows.take(slice(n_past, None))
-        if not new.values.size:
+        if not len(new.values):
             return self, new
         calendar, new, _ = self._continue(new, X)
         blocks = [*self.blocks, new]
-        while len(blocks) > 1 and blocks[-2].values.size <= 2 * blocks[-1].values.size:
+        while len(blocks) > 1 and len(blocks[-2].values) <= 2 * len(blocks[-1].values):
             blocks[-2:] = [join(*blocks[-2:])]
         return History(calendar, tuple(blocks)), new
 
@@ -192,7 +192,7 @@ class History:
 
     def _continue(self, rows: Rows, X: Table | None) -> tuple[Calendar, Rows, Ints]:
         calendar, steps = self._place(self.last.append(rows.labels))
-        if steps[-1] > rows.values.size:
+        if steps[-1] > len(rows.values):
             self.refuse_coded_dates(rows.labels)
             anchored = join(self.blocks[-1].take(slice(-1, None)), rows)
             rows = _fill(calendar, anchored, steps, X).take(slice(1, None))
@@ -222,7 +222,7 @@ class History:
             first = int(rows.labels.searchsorted(block.labels[0]))
             given, rows = rows.take(slice(first, None)), rows.take(slice(first))
             held = block.take(
-                block.labels.searchsorted(given.labels).clip(max=block.values.size - 1)
+                block.labels.searchsorted(given.labels).clip(max=len(block.values) - 1)
             )
             if not (
                 (held.labels == given.labels).all()
@@ -230,7 +230,7 @@ class History:
                 and np.array_equal(held.exog, given.exog, equal_nan=True)
             ):
                 return False
-            if not rows.values.size:
+            if not len(rows.values):
                 return True
         return False
 
@@ -253,5 +253,5 @@ def _fill(calendar: Calendar, rows: Rows, positions: Ints, X: Table | None) -> R
     exog = np.full((n_absent, rows.exog.shape[1]), np.nan)
     if exog.size and X is not None and X.labelled:
         exog = look_up(X, labels)
-    filled = join(rows, Rows(labels, np.full(n_absent, np.nan), exog))
+    filled = join(rows, Rows(labels, np.full((n_absent, *rows.values.shape[1:]), np.nan), exog))
     return filled.take(filled.labels.argsort())

@@ -70,6 +70,14 @@ class Horizon(NamedTuple):
         """How many of the steps are in-sample."""
         return int(np.searchsorted(self.steps, 1))
 
+    def at_every_step(self) -> "Horizon":
+        """The horizon of all the open steps up to the furthest. None may be in-sample."""
+        if self.n_past:
+            raise ValueError(f"fh must be in the future; got the step {self.steps[0]}.")
+        return self._replace(
+            steps=np.flatnonzero(~self.closed) + 1, labels=self.future[~self.closed]
+        )
+
     def future_exog(self, X: Table | None, n_columns: int) -> Floats:
         """The rows of X at steps 1 to the furthest, with NaN where it has none."""
         exog = np.full((len(self.future), n_columns), np.nan)

@@ -5,7 +5,7 @@ import pandas as pd
 
 from skrca.exceptions import DataWarning
 from skrca.inputs.calendars.history import History
-from skrca.inputs.design import lag_columns
+from skrca.inputs.design import has_value, lag_columns
 from skrca.inputs.tables.indicators import source_names
 from skrca.utils.messages import FILL_BLANKS, DeferredWarning, list_some
 
@@ -37,7 +37,7 @@ def _blank_exog(history: History, names: tuple[str, ...], lags: tuple[int, ...])
     if not names or not np.isnan(exog).any():
         return None
     lags = lags or (0,)
-    observed = ~np.isnan(values)
+    observed = has_value(values)
     observed[: max(lags)] = False
     lacking = np.isnan(lag_columns(exog, lags)[observed]).reshape(-1, len(names), len(lags))
     if 2 * (n_lost := np.count_nonzero(lacking.any(axis=(1, 2)))) <= len(lacking):

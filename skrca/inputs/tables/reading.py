@@ -76,6 +76,11 @@ class Table:
         return Table(values, self.columns, times, labelled=labelled, categories=self.categories)
 
     @property
+    def series_values(self) -> Floats:
+        """The values as a model takes them: (n,) if there is one column."""
+        return self.values[:, 0] if len(self.columns) == 1 else self.values
+
+    @property
     def faults_by_key(self) -> dict[Any, str]:
         """`faults`, with the series' keys in place of their positions."""
         keys = self.keys

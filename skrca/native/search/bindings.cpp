@@ -34,7 +34,7 @@ SKRCA_TUPLE(BlockArguments, &BlockArguments::transform, &BlockArguments::positio
 namespace skrca::search {
 namespace {
 
-// A Python function of the parameters. Its gradient is by central differences.
+// A Python function of the parameters. If it gives an empty gradient, central differences stand in.
 class PythonLikelihood final : public Likelihood {
    public:
     PythonLikelihood(Index n_params, nb::callable function)
@@ -42,13 +42,15 @@ class PythonLikelihood final : public Likelihood {
 
     Index n_params() const override { return n_params_; }
 
-    double value(Values params) override {
-        return with_gil(
-            [&] { return nb::cast<double>(function_(Vector(params.begin(), params.end()))); });
-    }
+    double value(Values params) override { return call(params).value; }
 
     double loglik(Values params, Output gradient) override {
-        const double centre = value(params);
+        const auto [centre, given] = call(params);
+        if (!given.empty()) {
+            require(given.size() == gradient.size(), "The gradient has the wrong size.");
+            std::ranges::copy(given, gradient.begin());
+            return centre;
+        }
         Vector moved(params.begin(), params.end());
         for (Index i = 0; i < n_params_ && std::isfinite(centre); ++i) {
             const double step = 1e-5 * std::max(std::abs(params[i]), 1e-2);
@@ -67,6 +69,11 @@ class PythonLikelihood final : public Likelihood {
     }
 
    private:
+    Evaluation call(Values params) {
+        return with_gil(
+            [&] { return nb::cast<Evaluation>(function_(Vector(params.begin(), params.end()))); });
+    }
+
     Index n_params_;
     nb::callable function_;
 };
@@ -204,7 +211,7 @@ void bind(nb::module_& module) {
                "For each row of parameters: see prior.hpp.");
     module.attr("TOLERATED_GROWTH") = kTolerated;
     nb::class_<PythonLikelihood, Likelihood>(module, "PythonLikelihood")
-        .def(nb::init<Index, nb::typed<nb::callable, double(Values)>>(), arg("n_params"),
+        .def(nb::init<Index, nb::typed<nb::callable, Evaluation(Values)>>(), arg("n_params"),
              arg("function"));
     nb::class_<CoordinateObjective, Objective>(module, "CoordinateObjective")
         .def("__init__", &make_objective, arg("likelihood"), arg("coordinates"), arg("offsets"),

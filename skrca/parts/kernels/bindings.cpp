@@ -3,6 +3,8 @@
 
 SKRCA_TUPLE(skrca::Chain, &skrca::Chain::successors, &skrca::Chain::transition,
             &skrca::Chain::initial);
+SKRCA_TUPLE(skrca::Posterior, &skrca::Posterior::loglik, &skrca::Posterior::filtered,
+            &skrca::Posterior::smoothed, &skrca::Posterior::by_transition);
 
 namespace skrca::parts {
 namespace {
@@ -18,8 +20,9 @@ Vector stationary_distribution(Matrix<> transition) {
 
 void bind(nb::module_& module) {
     using nb::arg;
-    module.def("chain_smooth", &smoothed_probabilities, arg("chain"), arg("log_densities"),
-               arg("varying"), WithoutGil(), "State probabilities (n, S) given every row.");
+    module.def("chain_posterior", &posterior, arg("chain"), arg("log_densities"), arg("varying"),
+               WithoutGil(),
+               "The log-likelihood, the filtered and smoothed probabilities, and its slopes.");
     module.def("chain_viterbi", &viterbi, arg("chain"), arg("log_densities"), arg("varying"),
                WithoutGil(), "The most likely sequence of states.");
     module.def("chain_stationary", &stationary_distribution, arg("transition"), WithoutGil(),

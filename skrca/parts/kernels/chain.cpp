@@ -227,33 +227,41 @@ void smooth(const Transitions& transitions, MatrixView<> densities, Index n_step
     });
 }
 
-Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
-                                MatrixView<> varying) {
+Posterior posterior(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {
     const Matrix<> entries = checked_entries(chain, log_densities, varying);
     const Index n_steps = log_densities.rows();
     const Index n_states = chain.n_states();
     Matrix<> densities(n_states, n_steps);
+    Posterior found;
+    found.by_transition = Matrix<>(entries.rows(), entries.cols());
     for (Index t = 0; t < n_steps; ++t) {
         const double largest = std::ranges::max(log_densities[t]);
+        found.loglik += largest;
         for (Index state = 0; state < n_states; ++state) {
             densities(state, t) =
                 std::exp(std::fmax(log_densities(t, state) - largest, kLeastLogDensity));
         }
     }
     Matrix<> probabilities(n_states, n_steps);
-    Matrix<> unused = entries;
     Vector predicted = chain.initial;
     Vector later(n_states, 1.0);
     const Transitions transitions{chain.successors.cols(), entries, 0};
-    filter(transitions, densities, n_steps, predicted, probabilities);
-    smooth(transitions, densities, n_steps, later, probabilities, unused);
-    Matrix<> result(n_steps, n_states);
-    for (Index t = 0; t < n_steps; ++t) {
-        for (Index state = 0; state < n_states; ++state) {
-            result(t, state) = probabilities(state, t);
+    const auto by_step = [&] {
+        Matrix<> result(n_steps, n_states);
+        for (Index t = 0; t < n_steps; ++t) {
+            double total = 0.0;
+            for (Index state = 0; state < n_states; ++state) {
+                total += result(t, state) = probabilities(state, t);
+            }
+            std::ranges::for_each(result[t], [=](double& share) { share /= total; });
         }
-    }
-    return result;
+        return result;
+    };
+    found.loglik += filter(transitions, densities, n_steps, predicted, probabilities);
+    found.filtered = by_step();
+    smooth(transitions, densities, n_steps, later, probabilities, found.by_transition);
+    found.smoothed = by_step();
+    return found;
 }
 
 Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying) {

@@ -54,10 +54,18 @@ double filter(const Transitions& transitions, MatrixView<> densities, Index n_st
 void smooth(const Transitions& transitions, MatrixView<> densities, Index n_steps, Output later,
             MatrixView<double> probabilities, MatrixView<double> by_transition);
 
-// The probabilities (n, S) given all the steps, from log densities (n, S). Unless `varying` is
-// empty, it holds the transitions (K * K, n) out of each step.
-Matrix<> smoothed_probabilities(const Chain& chain, MatrixView<> log_densities,
-                                MatrixView<> varying);
+struct Posterior {
+    double loglik = 0.0;
+    // The probabilities (n, S) given the steps up to each, and given all of them.
+    Matrix<> filtered;
+    Matrix<> smoothed;
+    // The log-likelihood's derivatives by the entries of `Transitions`.
+    Matrix<> by_transition;
+};
+
+// From log densities (n, S). Unless `varying` is empty, it holds the transitions (K * K, n) out of
+// each step.
+Posterior posterior(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying);
 
 // The most likely sequence of states, from the same arguments.
 Indices viterbi(const Chain& chain, MatrixView<> log_densities, MatrixView<> varying);

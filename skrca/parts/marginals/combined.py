@@ -49,9 +49,9 @@ def pooled_moments(
     """The mean and the variance of a mixture, from those of its parts."""
     if len(moments) == 1:
         return moments[0]
-    means, variances = np.transpose(moments, (1, 0, 2))
-    mean = weights @ means
-    return mean, weights @ (variances + (means - mean) ** 2)
+    means, variances = np.moveaxis(np.array(moments), 0, -1)
+    mean = means @ weights
+    return mean, (variances + (means - mean[..., None]) ** 2) @ weights
 
 
 def pooled_covariance(means: Floats, covs: Floats, weights: Floats) -> tuple[Floats, Floats]:

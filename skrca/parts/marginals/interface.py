@@ -62,6 +62,19 @@ class Marginals(ABC):
         """Whether the distributions are on the whole numbers."""
         return False
 
+    @property
+    def columns(self) -> "list[Marginals]":
+        """The distributions of each column, of which only a `VectorMarginals` has several."""
+        return [self]
+
+    def joint_log_density(self, values: Floats) -> Floats:
+        """The log density of each row's columns together."""
+        return self.log_density(values)
+
+    def completed(self, values: Floats) -> Floats:
+        """Each row's values, with the conditional mean of any column that is NaN."""
+        return values
+
     def is_finite(self) -> bool:
         """Whether no parameter has overflowed."""
         return bool(np.isfinite(self.quantiles(np.array([0.25, 0.75]))).all())

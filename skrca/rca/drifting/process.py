@@ -199,7 +199,7 @@ class TimeVaryingARProcess(
         """The moments are given a path's values and its coefficients, up to the step before."""
         (to_lags, carried, _), recent, coef, _, exog_means = paths
         intercepts = self.intercept + self._effects(exog, exog_means)
-        scores = None if self.noise.is_normal else self.noise.draw(shocks)
+        scores = self.noise.draw(shocks) if shocks.is_coupled or not self.noise.is_normal else None
         centre, step_sd = self.coef[:, None], self._step_sd[:, None]
         values, means, variances = np.empty((3, len(exog), recent.shape[1]))
         for row in range(len(exog)):

@@ -12,7 +12,7 @@ from skrca.base.processes.chain import HiddenChain, state_log_densities
 from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered, Simulation
 from skrca.inputs.design import Data, Layout
-from skrca.parts.shocks import Shocks, Steps
+from skrca.parts.shocks import Draws, Shocks, Steps
 from skrca.parts.statespace.filtering import FilterState
 from skrca.parts.statespace.paths import start_paths
 from skrca.utils.arrays import Bools, Floats, Ints
@@ -195,7 +195,9 @@ class HeteroscedasticProcess(ParametricProcess[GARCHState, GARCHPaths]):
         mean = MeanState.before(empty, IntegratedARMA(empty, empty, 0.0), lags, 0)
         levels = np.zeros((self.n_components, self._recursion.state_size))
         future = Data.future(np.empty((burn_in + n, 0)))
-        errors = self.sample(GARCHState(mean, levels, self._stationary), future, 1, rng)[:, 0]
+        errors = self.sample(GARCHState(mean, levels, self._stationary), future, Draws(1, rng))[
+            :, 0
+        ]
         errors = errors[0 if self.is_mean_stationary() else burn_in :]
         inputs = arma.intercept + lfilter(np.append(1.0, arma.ma), [1.0], errors)
         return lfilter([1.0], np.append(1.0, -arma.ar), inputs)[-n:]

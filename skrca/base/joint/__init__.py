@@ -1,0 +1,1 @@
+"""Several series together: dependent paths, and their sums."""

@@ -1,0 +1,1 @@
+"""The vector autoregression, with regimes."""
