@@ -43,8 +43,9 @@ from skrca.inputs.design import Data, Layout, require_terms
 from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Floats
 
-#: Unless they are asked for, the nonlinear families need this many rows and horizons.
-_NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 40
+#: Unless they are asked for, the nonlinear families need this many rows and horizons. Beside the
+#: direct forecaster, which also models a changing spread, they need twice as many horizons.
+_NONLINEAR_ROWS, _NONLINEAR_HORIZONS = 60, 20
 #: Further ahead than this, the count models' short memory adds nothing to those of demand, and a
 #: regression for each step adds something to the recursive models.
 _NEAR = 4
@@ -285,7 +286,7 @@ class Auto(Family):
             return (MTD,) if horizon <= _NEAR and is_autocorrelated(best.errors) else (), False
         if any(isinstance(candidate.family, Direct) for candidate in sound):
             linear = [candidate for candidate in sound if candidate.family.is_linear]
-            if horizon > FAR or not linear or n_rows < _NONLINEAR_HORIZONS * horizon:
+            if horizon > FAR or not linear or n_rows < 2 * _NONLINEAR_HORIZONS * horizon:
                 return (), False
             best = comparison.require(linear[0])
         errors, values = best.errors, best.series.data.values[best.recent]

@@ -15,7 +15,7 @@ from skrca.base.panels.panel import Answers, Panel, Result
 from skrca.base.panels.workers import Workers
 from skrca.hierarchy.projection import Projection
 from skrca.hierarchy.reconciled import ReconciledForecast, Reconciliation, adjustments
-from skrca.hierarchy.totals import are_totals, as_tuples, summing_matrix, with_totals
+from skrca.hierarchy.totals import are_totals, as_tuples, summing_matrix, to_common_end, with_totals
 from skrca.inputs.calendars.horizon import Request
 from skrca.inputs.tables.panel_rows import row_index
 from skrca.inputs.tables.reading import Table
@@ -35,9 +35,10 @@ class ReconciledForecaster(MetaForecaster):
     that the projection takes below zero is held there. The paths of counts are not whole numbers.
 
     y is in sktime's hierarchical format. If it has no series named "__total", the totals of each
-    level are added to it and to the forecasts, and those of X are the means of their parts. A lone
-    series is forecast as it is. In-sample and one-step distributions are only moved to means that
-    add up. The fitted attributes and the impulse responses are those of the base models.
+    level are added to it and to the forecasts, and those of X are the means of their parts. A
+    series that ends early is missing up to the last time, and a lone series is forecast as it is.
+    In-sample and one-step distributions are only moved to means that add up. The fitted attributes
+    and the impulse responses are those of the base models.
 
     Parameters
     ----------
@@ -76,7 +77,7 @@ class ReconciledForecaster(MetaForecaster):
         self, X: Any = None, y: Any = None, **options: Any
     ) -> tuple[Any, Any, None, None]:
         X, y = super()._check_X_y(X, y)[:2]
-        return X, y if y is None else with_totals(y, "y"), None, None
+        return X, y if y is None else to_common_end(with_totals(y, "y")), None, None
 
     def _read_y(self, y: Any) -> Table:
         table, keys = super()._read_y(y), self._first_panel.keys
@@ -86,7 +87,7 @@ class ReconciledForecaster(MetaForecaster):
         totals = [key for key, is_total in zip(fitted, are_totals(fitted), strict=True) if is_total]
         if lacking := [key for key in fitted if key not in given and key not in set(totals)]:
             raise ValueError(f"y lacks the series {list_some(lacking)}, which its totals need.")
-        return with_totals(table, "y", totals)
+        return to_common_end(with_totals(table, "y", totals))
 
     def _read_X(self, X: Any) -> Table | None:
         table = super()._read_X(X)

@@ -41,8 +41,8 @@ class Reconciliation:
         future = self.asked[0].horizon.future
         if late := [one.key for one in self.asked if not one.horizon.future.equals(future)]:
             raise ValueError(
-                f"Series {late[0]!r} does not end when {self.asked[0].key!r} does, so their "
-                "forecasts cannot add up. Give it rows up to that time, with NaN if need be."
+                f"Series {late[0]!r} has another calendar than {self.asked[0].key!r}, so their "
+                "forecasts cannot add up. Give all the series the same times."
             )
 
     def draws(self, n_paths: int, rng: np.random.Generator, *, independent: bool = False) -> Floats:

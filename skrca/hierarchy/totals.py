@@ -48,6 +48,20 @@ def summing_matrix(totals: list[Key], bottom: list[Key]) -> Any:
     return matrix
 
 
+def to_common_end(table: Table) -> Table:
+    """A panel in which a series that ends early has a missing value at the last time."""
+    if table.keys is None or table.bounds is None or table.time_codes is None:
+        return table
+    ends, last = table.bounds[1:], len(table.times) - 1
+    is_early = table.time_codes[ends - 1] < last
+    return replace(
+        table,
+        values=np.insert(table.values, ends[is_early], np.nan, axis=0),
+        time_codes=np.insert(table.time_codes, ends[is_early], last),
+        bounds=table.bounds + np.append(0, is_early.cumsum()),
+    )
+
+
 def with_totals(table: Table, owner: str, totals: list[Key] | None = None) -> Table:
     """A panel with its totals, unless it has some. Those of X are means.
 

@@ -51,7 +51,7 @@ class VAR(Family):
         is_free = [not n.startswith("noise") and n not in estimate.fixed for n in estimate.params]
         n_terms = sum(is_free) / len(self.columns)
         factor = (estimate.n_obs + n_terms) / max(estimate.n_obs - n_terms, 1)
-        wider = replace(process, noise_cov=factor * process.noise_cov)
+        wider = replace(process, widening=factor)
         return [(replace(estimate, process=wider), 1.0)]
 
     def describe(self, estimate: Estimate) -> Description:

@@ -43,8 +43,8 @@ class MarkovVARForecaster(RegimeForecaster):
         If False the regime is drawn afresh at each step, which gives the mixture VAR.
     {exog_lags}
     {estimates}
-    n_init : int, default 10
-        The number of starts.
+    n_init : int, optional
+        The number of starts. By default, five for each regime.
     {stopping}
     {simulation}
 
@@ -78,7 +78,7 @@ class MarkovVARForecaster(RegimeForecaster):
         fixed: Mapping[str, float] | None = None,
         parameter_uncertainty: bool | str = "auto",
         cov_type: str = "hessian",
-        n_init: int = 10,
+        n_init: int | None = None,
         max_iter: int = 500,
         tol: float = 1e-8,
         n_paths: int = DEFAULT_PATHS,
@@ -102,7 +102,9 @@ class MarkovVARForecaster(RegimeForecaster):
             Layout.checked(order=form.order, exog_lags=self.exog_lags),
             self._options(),
             form,
-            check_integer("n_init", self.n_init, minimum=1),
+            check_integer(
+                "n_init", 5 * form.n_regimes if self.n_init is None else self.n_init, minimum=1
+            ),
             ("y",) if list(self._joint_columns) == [0] else tuple(map(str, self._joint_columns)),
         )
 

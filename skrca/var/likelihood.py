@@ -153,7 +153,7 @@ class VARLikelihood(Likelihood):
         return np.linalg.eigh(self.rows.whitener @ covs @ self.rows.whitener.T)
 
     def _em(self, matrices: Matrices, n_steps: int) -> _Run:
-        before = -math.inf
+        before, n_steps = -math.inf, min(n_steps, self._search.options.max_iter)
         for step in range(n_steps + 1):
             raise_if_cancelled()
             expected = self._expect(matrices)

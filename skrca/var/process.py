@@ -61,6 +61,8 @@ class VARProcess(ParametricProcess[VARState, None], saved_as="var process"):
     noise_cov: Floats  # (K, k, k)
     transition: Floats  # (K, K), from the row's regime to the column's
     exog_coef: Floats  # (K, k, n_exog)
+    #: A factor for the noise of forecasts, which does not change what is known of the regimes.
+    widening: float = 1.0
 
     forecasts_from_paths = False
 
@@ -130,7 +132,9 @@ class VARProcess(ParametricProcess[VARState, None], saved_as="var process"):
         weights, columns = np.full(simulation.n_paths, 1 / simulation.n_paths), []
         for j, column in enumerate(exact.columns):
             each = [
-                NormalMixture(*condense(weights, means[row, j], self.noise_cov[regimes[row], j, j]))
+                NormalMixture(
+                    *condense(weights, means[row, j], self._wider_cov[regimes[row], j, j])
+                )
                 for row in steps[n_exact:] - 1
             ]
             later = stack(each).about(column.mean()[n_exact:])
@@ -162,7 +166,7 @@ class VARProcess(ParametricProcess[VARState, None], saved_as="var process"):
         has_lags = ~np.isnan(lags[:, width:]).any(axis=1)
         slopes = self._companions[:, :width, : order * width].reshape(n_regimes * width, -1)
         means = constants + (np.nan_to_num(lags[:, width:]) @ slopes.T).reshape(constants.shape)
-        covs = np.tile(self.noise_cov, (n_rows, 1, 1, 1))
+        covs = np.tile(self._wider_cov, (n_rows, 1, 1, 1))
         counted = has_lags & self.observed(rows)
         counted &= ~np.isnan(rows.exog[:, self.exog_coef.any(axis=(0, 1))]).any(axis=1)
         counted[: state.n_conditioning] = False
@@ -206,7 +210,7 @@ class VARProcess(ParametricProcess[VARState, None], saved_as="var process"):
         mean = np.einsum("kij,kj->ki", self._companions, arriving)
         cov = self._companions @ cov @ self._companions.transpose(0, 2, 1)
         mean[:, :width] += constants
-        cov[:, :width, :width] += self.noise_cov
+        cov[:, :width, :width] += self._wider_cov
         return mean, cov
 
     def _paths(self, state: VARState, future: Data, draws: Draws) -> tuple[Ints, Floats, Floats]:
@@ -218,7 +222,7 @@ class VARProcess(ParametricProcess[VARState, None], saved_as="var process"):
         )
         spectra, axes = np.linalg.eigh(state.cov)
         roots = axes * np.sqrt(spectra.clip(0))[:, None] @ axes.transpose(0, 2, 1)
-        paths, noise_roots = np.arange(n_paths), np.linalg.cholesky(self.noise_cov)
+        paths, noise_roots = np.arange(n_paths), np.linalg.cholesky(self._wider_cov)
         scatter = roots @ rng.standard_normal((roots.shape[1], n_paths))
         lags = (state.mean[..., None] + scatter)[regime, :, paths].T
         shocks = draws.normals(future.n_rows, width).copy()
@@ -241,11 +245,11 @@ class VARProcess(ParametricProcess[VARState, None], saved_as="var process"):
         return regimes, values, means
 
     def _given_rank(self, chances: Floats, means: Floats, normal: Floats) -> tuple[Floats, Floats]:
-        """Each regime's chance and the first column's shock in it, if that column ranks as a normal.
+        """Each regime's chance and the first column's shock in it, if that ranks as a normal.
 
         So the regime too takes part in the dependence on other series.
         """
-        variances = np.tile(self.noise_cov[:, 0, 0], (len(means), 1))
+        variances = np.tile(self._wider_cov[:, 0, 0], (len(means), 1))
         values = NormalMixture(chances, means, variances).quantiles(
             ndtr(normal.clip(-8, 8))[:, None]
         )
@@ -258,6 +262,10 @@ class VARProcess(ParametricProcess[VARState, None], saved_as="var process"):
         """The intercepts plus the effects of X (n, K, k). A missing input is at its mean."""
         exog = np.where(np.isnan(rows.exog), state.exog_means, rows.exog)
         return self.intercept + np.tensordot(exog, self.exog_coef, axes=(1, 2))
+
+    @lazy
+    def _wider_cov(self) -> Floats:
+        return self.widening * self.noise_cov
 
     @lazy
     def _companions(self) -> Floats:

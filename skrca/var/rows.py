@@ -5,7 +5,15 @@ from typing import NamedTuple
 import numpy as np
 
 from skrca._core import rounding_floor
-from skrca.inputs.design import Data, Layout, has_value, independent_terms, lag_columns, lag_name
+from skrca.inputs.design import (
+    Data,
+    Layout,
+    has_value,
+    independent_terms,
+    lag_columns,
+    lag_name,
+    require_terms,
+)
 from skrca.utils.arrays import Bools, Floats, Ints
 from skrca.utils.checks import check_size
 from skrca.utils.messages import list_some
@@ -42,6 +50,7 @@ class VectorRows:
         width, self.n_held_back = values.shape[1], first
         self.n_supplied = int(has_value(values).sum())
         if (empty := np.isnan(values).all(axis=0)).any():
+            require_terms(self.n_supplied, first, self.n_supplied, 0)
             raise ValueError(f"Column {names[empty.argmax()]!r} of y has no value. Leave it out.")
         self.terms = tuple(lag_name(x, lag) for x in data.exog_names for lag in layout.exog_lags)
         n_columns = width * (layout.order + 1) + len(self.terms)

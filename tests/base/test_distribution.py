@@ -20,7 +20,7 @@ def distribution(level=0.0, scale=1.0, **options):
     """Three rows of one mixture, each moved up by its row number."""
     means = level + scale * (MEANS + np.arange(3)[:, None])
     mixture = NormalMixture(np.tile(WEIGHTS, (3, 1)), means, np.tile((scale * SDS) ** 2, (3, 1)))
-    return as_distribution(mixture, DAYS[:3], "y", **options)
+    return as_distribution(mixture, DAYS[:3], ["y"], **options)
 
 
 def cdf(x):

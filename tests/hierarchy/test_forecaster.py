@@ -80,6 +80,11 @@ def test_intervals_and_sums_come_from_the_paths():
     assert_allclose(total.ppf(0.1), lower.loc["__total"], atol=0.4)
 
 
+def test_a_series_that_is_late_is_forecast_from_the_common_end():
+    assert_adds_up(found := ReconciledForecaster(BASE).fit(Y[:-2]).predict(STEPS))
+    assert set(found.index.get_level_values("day")) == {120, 121, 122}
+
+
 def test_demand_is_never_negative():
     counts = Y.assign(y=np.random.default_rng(0).poisson(np.exp(0.7 * Y["y"] - 1)))
     fitted = ReconciledForecaster(DemandForecaster(n_paths=500)).fit(counts)
@@ -100,7 +105,6 @@ def test_a_shop_that_opens_late_adds_nothing_before_and_a_gap_leaves_no_total():
 @pytest.mark.parametrize(
     ("work", "error", "words"),
     [
-        (lambda f: f.fit(Y[:-1]).predict([1]), ValueError, "does not end when"),
         (lambda f: f.fit(Y).update(hierarchy(125).loc[["north"]]), ValueError, "lacks the series"),
         (lambda f: f.set_params(forecaster=MarkovVARForecaster()).fit(Y), TypeError, "alone"),
     ],

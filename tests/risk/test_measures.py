@@ -15,7 +15,7 @@ from tests.parts.marginals.test_general import POOLED, POOLED_PARTS, Poisson, ro
 
 
 def labelled(marginals):
-    return as_distribution(marginals, pd.RangeIndex(len(marginals)), "y")
+    return as_distribution(marginals, pd.RangeIndex(len(marginals)), ["y"])
 
 
 def tail_mean(density, limit, alpha, knots=()):

@@ -53,7 +53,7 @@ def test_backend_and_chunks_change_nothing(backend, params, chunk_size, expected
     assert_same(forecasts(forecaster.fit(as_panel(ragged()))), expected)
 
 
-@each(FORECASTERS)
+@each(FORECASTERS, where=lambda model: model is not FORECASTERS["reconciled"])
 @pytest.mark.filterwarnings("ignore::UserWarning", "ignore::RuntimeWarning")  # of single fits
 def test_each_family_on_threads_gives_what_each_series_gives_alone(model):
     series = {key: own.iloc[:50] + 20 for key, own in ragged(n_series=33).items()}

@@ -122,12 +122,12 @@ def test_stacked_rows_keep_their_own_distributions():
 
 def test_any_kind_becomes_an_skpro_distribution():
     index = pd.period_range("2020", periods=2, freq="M")
-    counts = as_distribution(stack([COUNTS, Poisson(*row([1], [3], [3]))]), index, "y")
+    counts = as_distribution(stack([COUNTS, Poisson(*row([1], [3], [3]))]), index, ["y"])
     observed = pd.DataFrame({"y": [2.0, 4.0]}, index)
     assert_allclose(counts.pmf(observed)["y"], [PMF[2], stats.poisson.pmf(4, 3)])
     assert counts.iat[1, 0].ppf(0.9) == stats.poisson.ppf(0.9, 3)
     assert counts.loc[index[1:]].var().to_numpy().item() == pytest.approx(3)
     draws = counts.sample(4_000).groupby(level=1).mean()["y"]
     assert_allclose(draws, [8.3, 3], rtol=0.12)
-    heavy = as_distribution(HEAVY, pd.Index([5]), "y")
+    heavy = as_distribution(HEAVY, pd.Index([5]), ["y"])
     assert heavy.pdf(0.5).to_numpy().item() == pytest.approx(mixed(HEAVY_PARTS, "pdf", 0.5))
