@@ -53,6 +53,11 @@ def find_outcomes(model: Any, y: Any, X: Any) -> Outcomes:
 
     forecaster = skrca_forecaster(model)
     _, panel = forecaster._only_panel("A diagnostic")
+    if len(forecaster._columns) > 1:
+        raise NotImplementedError(
+            "A diagnostic needs a y with one column. A joint model's predict_one_step has "
+            "joint_log_pdf."
+        )
     if y is None:
         keys, parts = panel.keys, panel.map(lambda fitted, _: _in_sample(fitted))
     else:

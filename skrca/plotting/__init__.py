@@ -14,6 +14,7 @@ from skrca.plotting.components import plot_components
 from skrca.plotting.forecasts import plot_density, plot_fan_chart, plot_paths
 from skrca.plotting.posterior import plot_traces
 from skrca.plotting.regimes import plot_regimes, plot_transitions
+from skrca.plotting.responses import plot_impulse_response
 from skrca.plotting.risk import plot_violations
 
 __all__ = [
@@ -23,6 +24,7 @@ __all__ = [
     "plot_density",
     "plot_diagnostics",
     "plot_fan_chart",
+    "plot_impulse_response",
     "plot_paths",
     "plot_regimes",
     "plot_traces",

@@ -1,6 +1,6 @@
 """Shared by every plot: axes, time ticks, plain-text labels, legends and the series' line."""
 
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import matplotlib.dates as mdates
 import matplotlib.pyplot as plt
@@ -11,6 +11,7 @@ from matplotlib.ticker import MaxNLocator
 
 from skrca.base.forecaster import Forecaster
 from skrca.base.panels.series import FittedSeries
+from skrca.base.regimes import RegimeForecaster
 from skrca.diagnostics.outcomes import skrca_forecaster
 
 DATA_COLOR = "0.15"
@@ -21,11 +22,12 @@ class SingleFit(NamedTuple):
 
     forecaster: Forecaster
     fitted: FittedSeries
-    name: str
+    #: Of the columns. Only a joint model has several.
+    names: list[str]
 
     @classmethod
-    def of(cls, model: Any) -> "SingleFit":
-        """Wrap a forecaster. Refuse any that is not skrca's or not fitted to one series."""
+    def of(cls, model: Any, *, joint: bool = False) -> "SingleFit":
+        """Refuse any forecaster but skrca's, of one series, and of one column unless ``joint``."""
         forecaster = skrca_forecaster(model)
         column, panel = forecaster._only_panel("A plot")
         if len(panel.series) > 1:
@@ -33,13 +35,32 @@ class SingleFit(NamedTuple):
                 f"A plot shows one series, and this forecaster was fitted to {len(panel.series):,}."
                 " Fit a clone to the series that you want to see."
             )
-        return cls(forecaster, panel.series[0], "y" if column == 0 else str(column))
+        columns = forecaster._columns_of(column)
+        if len(columns) > 1 and not joint:
+            raise NotImplementedError(
+                "This plot needs a y with one column. For several, there are plot_fan_chart, "
+                "plot_regimes, plot_transitions and plot_impulse_response."
+            )
+        return cls(forecaster, panel.series[0], ["y"] if columns == [0] else [*map(str, columns)])
 
     @property
-    def series(self) -> pd.Series:
-        """All the rows seen so far, with NaN in their gaps."""
+    def name(self) -> str:
+        """The name of the first column."""
+        return self.names[0]
+
+    def series(self, at: int = 0) -> pd.Series:
+        """All the rows of a column that were seen so far, with NaN in their gaps."""
         labels, values, _ = self.fitted.history.rows
-        return pd.Series(values, labels)
+        return pd.Series(values.reshape(len(labels), -1)[:, at], labels)
+
+    def with_regimes(self) -> RegimeForecaster:
+        """The forecaster, which must have regimes."""
+        if not hasattr(self.forecaster, "regime_probabilities"):
+            raise TypeError(
+                f"{type(self.forecaster).__name__} has no regimes. This plot takes a forecaster "
+                "that has regime_probabilities, such as MarkovARForecaster."
+            )
+        return cast(RegimeForecaster, self.forecaster)
 
 
 def one_axes(ax: Axes | None, size: tuple[float, float] = (9, 4)) -> Axes:
@@ -111,5 +132,7 @@ def add_legend(ax: Axes, entries: dict[str, Any], *, above: bool = False) -> Non
     legend = ax.legend(
         list(entries.values()), list(entries), fontsize="small", columnspacing=1.4, **place
     )
+    for text in legend.get_texts():
+        text.set(parse_math=False, usetex=False)
     for line in legend.get_lines():  # the plotted lines may be too faint to tell apart
         line.set(alpha=1.0, linewidth=1.5)

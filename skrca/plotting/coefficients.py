@@ -45,7 +45,7 @@ def plot_coefficient_path(
     path = single.forecaster.coefficient_path(kind)
     axes = many_axes(axes, (2,), (9, 5), sharex=True)
     above, below = axes
-    draw_series(above, single.series)
+    draw_series(above, single.series())
     name_axis(above.yaxis, single.name)
     times, lines = positions(path.index), {}
     for name, means in path["mean"].items():

@@ -21,7 +21,7 @@ from skrca.plotting.canvas import (
     positions,
 )
 from skrca.utils.arrays import Floats, Seed
-from skrca.utils.checks import MAX_HORIZON, check_integer, check_levels
+from skrca.utils.checks import MAX_HORIZON, check_choice, check_integer, check_levels
 
 
 def plot_fan_chart(
@@ -31,6 +31,7 @@ def plot_fan_chart(
     *,
     y_true: Any = None,
     coverage: float | Sequence[float] = (0.5, 0.8, 0.95),
+    column: Any = None,
     n_history: int | None = None,
     ax: Axes | None = None,
 ) -> Axes:
@@ -46,6 +47,8 @@ def plot_fan_chart(
     y_true : series, optional
         The values observed later. An array or a list follows the cutoff.
     coverage : float or sequence of float, default (0.5, 0.8, 0.95)
+    column : label, optional
+        The column to draw of a model of several. By default, the first.
     n_history : int, optional
         How many rows of the past to draw. By default, three times the horizon and at least 40.
     ax : matplotlib.axes.Axes, optional
@@ -54,12 +57,15 @@ def plot_fan_chart(
     -------
     matplotlib.axes.Axes
     """
-    single, levels = SingleFit.of(forecaster), np.unique(check_levels("coverage", coverage))
+    single = SingleFit.of(forecaster, joint=True)
+    name = single.name if column is None else check_choice("column", str(column), *single.names)
+    at, levels = single.names.index(name), np.unique(check_levels("coverage", coverage))
     steps = np.arange(1, check_integer("n_steps", n_steps, minimum=1, maximum=MAX_HORIZON) + 1)
-    past, asked = _recent(single, n_steps, n_history), copy.copy(single.forecaster)
-    actual = None if y_true is None else _later_rows(single, y_true, n_steps)
+    past, asked = _recent(single.series(at), n_steps, n_history), copy.copy(single.forecaster)
+    actual = None if y_true is None else _later_rows(single, y_true, n_steps, at)
     intervals = asked.predict_interval(steps, X, levels.tolist())
-    points = np.ravel(asked.predict(steps, X))
+    intervals = intervals.iloc[:, 2 * levels.size * at : 2 * levels.size * (at + 1)]
+    points = np.reshape(np.asarray(asked.predict(steps, X)), (n_steps, -1))[:, at]
 
     ax = one_axes(ax)
     entries = {"observed": draw_series(ax, past)}
@@ -81,7 +87,7 @@ def plot_fan_chart(
         )
     if actual is not None:
         entries["actual"] = draw_series(ax, actual, color="C3", zorder=4)
-    _finish(ax, single, past, entries)
+    _finish(ax, name, past, entries)
     return ax
 
 
@@ -116,14 +122,14 @@ def plot_paths(
     """
     single = SingleFit.of(forecaster)
     paths = single.forecaster.simulate(n_steps, n_paths, X, random_state)
-    past, ax = _recent(single, n_steps, n_history), one_axes(ax)
+    past, ax = _recent(single.series(), n_steps, n_history), one_axes(ax)
     entries = {"observed": draw_series(ax, past)}
     times, values = _from_last_value(past, paths)
     entries["one simulated path"] = ax.plot(times, values[:, 0], "C0", linewidth=1, zorder=3)[0]
     if n_paths > 1:
         faint = {"linewidth": 0.8, "alpha": max(min(0.5, 5 / n_paths), 0.05)}
         entries[f"{n_paths - 1:,} more"] = ax.plot(times, values[:, 1:], "C1", **faint)[0]
-    _finish(ax, single, past, entries)
+    _finish(ax, single.name, past, entries)
     return ax
 
 
@@ -181,12 +187,12 @@ def _grid(marginals: Marginals) -> Floats:
     return np.union1d(quantiles, even.round() if marginals.is_discrete else even)
 
 
-def _recent(single: SingleFit, n_steps: int, n_history: int | None) -> pd.Series:
+def _recent(series: pd.Series, n_steps: int, n_history: int | None) -> pd.Series:
     n_rows = max(3 * n_steps, 40) if n_history is None else n_history
-    return single.series.iloc[-check_integer("n_history", n_rows, minimum=1) :]
+    return series.iloc[-check_integer("n_history", n_rows, minimum=1) :]
 
 
-def _later_rows(single: SingleFit, y_true: Any, n_steps: int) -> pd.Series:
+def _later_rows(single: SingleFit, y_true: Any, n_steps: int, at: int) -> pd.Series:
     """The rows of ``y_true`` that fall within the horizon."""
     history = single.fitted.history
     rows = history.label(single.forecaster._read_y(y_true).series(0), None)
@@ -194,7 +200,7 @@ def _later_rows(single: SingleFit, y_true: Any, n_steps: int) -> pd.Series:
     if not rows.values.size:
         raise ValueError(f"y_true has no row after the data, which ends at {history.last[0]}.")
     labels, values, _ = history.continuation(rows)[0]
-    return pd.Series(values, labels).iloc[:n_steps]
+    return pd.Series(values.reshape(len(labels), -1)[:, at], labels).iloc[:n_steps]
 
 
 def _from_last_value(past: pd.Series, future: pd.DataFrame) -> tuple[Any, Floats]:
@@ -206,7 +212,7 @@ def _from_last_value(past: pd.Series, future: pd.DataFrame) -> tuple[Any, Floats
     return np.concatenate([positions(past.index[-1:]), times]), np.vstack([start, values])
 
 
-def _finish(ax: Axes, single: SingleFit, past: pd.Series, entries: dict[str, Any]) -> None:
+def _finish(ax: Axes, name: str, past: pd.Series, entries: dict[str, Any]) -> None:
     format_time_axis(ax, past.index)
-    name_axis(ax.yaxis, single.name)
+    name_axis(ax.yaxis, name)
     add_legend(ax, entries)

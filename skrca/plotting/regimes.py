@@ -1,8 +1,7 @@
 """Plots of a model's regime and transition probabilities."""
 
-from typing import Any, cast
+from typing import Any
 
-from skrca.base.regimes import RegimeForecaster
 from skrca.plotting.canvas import (
     SingleFit,
     add_legend,
@@ -29,8 +28,8 @@ def plot_regimes(forecaster: Any, kind: str = "smoothed", *, axes: Any = None) -
     ndarray of two matplotlib axes
         The series, then the probabilities, which are stacked.
     """
-    single = SingleFit.of(forecaster)
-    model = _with_regimes(single)
+    single = SingleFit.of(forecaster, joint=True)
+    model = single.with_regimes()
     probabilities = model.regime_probabilities(kind)
     axes = _under_series(single, axes)
     below = axes[1]
@@ -58,8 +57,8 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
     ndarray of two matplotlib axes
         The series, then a line for each regime.
     """
-    single = SingleFit.of(forecaster)
-    table = _with_regimes(single).transition_probabilities()
+    single = SingleFit.of(forecaster, joint=True)
+    table = single.with_regimes().transition_probabilities()
     axes = _under_series(single, axes)
     lines = {
         f"regime {k}": draw_series(axes[1], 1 - table[k, k], color=f"C{k}")
@@ -72,17 +71,15 @@ def plot_transitions(forecaster: Any, *, axes: Any = None) -> Any:
     return axes
 
 
-def _with_regimes(single: SingleFit) -> RegimeForecaster:
-    if not hasattr(single.forecaster, "regime_probabilities"):
-        raise TypeError(
-            f"{type(single.forecaster).__name__} has no regimes. This plot takes a forecaster that "
-            "has regime_probabilities, such as MarkovARForecaster."
-        )
-    return cast(RegimeForecaster, single.forecaster)
-
-
 def _under_series(single: SingleFit, axes: Any) -> Any:
     axes = many_axes(axes, (2,), (9, 5), sharex=True, height_ratios=[3, 2])
-    draw_series(axes[0], single.series)
-    name_axis(axes[0].yaxis, single.name)
+    if len(single.names) == 1:
+        draw_series(axes[0], single.series())
+        name_axis(axes[0].yaxis, single.name)
+    else:
+        lines = {
+            name: draw_series(axes[0], single.series(at), color=f"C{9 - at % 10}")
+            for at, name in enumerate(single.names)
+        }
+        add_legend(axes[0], lines, above=True)
     return axes

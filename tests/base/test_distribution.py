@@ -171,7 +171,7 @@ def test_pdfnorm_at_any_level_and_scale(level, scale):
         (KeyError, lambda d: d.loc[0]),
         (KeyError, lambda d: d.pdf(pd.Series([1.0, 2.0, 3.0]))),
         (IndexError, lambda d: d.iat[3, 0]),
-        (IndexError, lambda d: d.iloc[:, [0, 0]]),
+        (IndexError, lambda d: d.iloc[:, [0, 1]]),
         (ValueError, lambda d: d.cdf(pd.DataFrame(1.0, DAYS[:3], ["y", "z"]))),
         (ValueError, lambda d: d.cdf([1.0, 2.0])),
         (ValueError, lambda d: d.ppf(95)),

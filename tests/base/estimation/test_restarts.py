@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.optimize import rosen
+from scipy.optimize import rosen, rosen_der
 
 from skrca import _core
 from skrca.base.estimation.objective import Objective, Optimum, best
@@ -18,7 +18,7 @@ def maximise(function, starts, max_iter, tol):
 
 
 def test_the_optimiser_follows_rosenbrocks_valley():
-    objective, start = lambda x: -rosen(x), [[-1.2, 1.0]]
+    objective, start = lambda x: (-rosen(x), -rosen_der(x)), [[-1.2, 1.0]]
     assert maximise(objective, start, 3, 1e-14)[3:] == (False, 3)
     found = maximise(objective, start, 200, 1e-14)
     assert found.converged
@@ -27,7 +27,8 @@ def test_the_optimiser_follows_rosenbrocks_valley():
 
 def test_the_highest_optimum_wins_and_infeasible_starts_are_passed_over():
     def two_optima(x):
-        return np.nan if x[0] > 20 else max(-((x[0] + 3) ** 2), 2 - (x[0] - 4) ** 2)
+        height, peak = max((-((x[0] + 3) ** 2), -3), (2 - (x[0] - 4) ** 2, 4))
+        return np.nan if x[0] > 20 else height, 2 * (peak - x)
 
     found = maximise(two_optima, [[30.0], [-2.0], [6.0], [-4.0]], 100, 1e-10)
     assert (found.working[0], found.value) == pytest.approx((4, 2))

@@ -182,11 +182,13 @@ def test_one_step_forecasts():
     assert_same(fitted.predict_one_step(as_panel(new)).var(), expected)
 
 
-def test_simulated_series_are_independent():
+def test_simulated_series_are_independent_only_on_request():
     same = noise_series(pd.RangeIndex(100), 0)
-    paths = RCAForecaster().fit(as_panel({"a": same, "b": same})).simulate(1, n_paths=4000)
+    fitted = RCAForecaster().fit(as_panel({"a": same, "b": same}))
+    paths = fitted.simulate(1, n_paths=4000, independent=True)
     assert paths.index.tolist() == [("a", 100), ("b", 100)]
     assert abs(np.corrcoef(paths)[0, 1]) < 4 / np.sqrt(4000)
+    assert np.corrcoef(fitted.simulate(1, n_paths=4000))[0, 1] > 0.95
 
 
 def test_evaluate():
