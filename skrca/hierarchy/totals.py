@@ -52,7 +52,7 @@ def to_common_end(table: Table) -> Table:
     """A panel in which a series that ends early has a missing value at the last time."""
     if table.keys is None or table.bounds is None or table.time_codes is None:
         return table
-    ends, last = table.bounds[1:], len(table.times) - 1
+    ends, last = table.bounds[1:], table.time_codes.max(initial=0)
     is_early = table.time_codes[ends - 1] < last
     return replace(
         table,

@@ -167,6 +167,10 @@ class RCALikelihood(RandomCoefficientLikelihood):
         if not fixed:
             converged = self._nested.converged and winner.converged
             winner = best([self._nested._replace(converged=converged), winner])
+        if not fixed and self.form.is_independent:  # the prior may leave least squares as the best
+            plain = replace(self.form, covariance="none")
+            found = plain.fit_independent(self.design, options.stopping)
+            winner = best([self._stay(objective, self._to_working(found.working), found), winner])
         ordered = self._by_convention(winner, optima)
         return (winner, False) if ordered is None else (ordered, True)
 

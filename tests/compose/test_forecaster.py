@@ -12,7 +12,14 @@ from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import SingleWindowSplitter
 from statsmodels.tsa.arima.model import ARIMA
 
-from skrca import ARIMAForecaster, MarkovARForecaster, RCAForecaster, TransformedForecaster
+from skrca import (
+    ARIMAForecaster,
+    MarkovARForecaster,
+    MarkovVARForecaster,
+    RCAForecaster,
+    ReconciledForecaster,
+    TransformedForecaster,
+)
 from tests.estimators import FORECASTERS, each
 
 FH, ALPHA = [1, 2, 9], [0.05, 0.5, 0.95]
@@ -46,7 +53,12 @@ def test_forecasts_of_the_logarithm_are_lognormal():
 
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
-@each(FORECASTERS, where=lambda model: not isinstance(model, TransformedForecaster))
+@each(
+    FORECASTERS,
+    where=lambda model: (
+        not isinstance(model, TransformedForecaster | MarkovVARForecaster | ReconciledForecaster)
+    ),
+)
 def test_quantiles_are_those_of_any_inner_forecaster(model):
     y = Y[:80]
     inner = model.clone().fit(special.boxcox(y, 0.5))

@@ -29,6 +29,7 @@ Y = hierarchy()
 
 
 def assert_adds_up(table):
+    table = table.sort_index()
     parts = table.drop("__total", level="shop")
     assert_allclose(table.loc["__total", "__total"], parts.groupby("day").sum(), atol=1e-9)
     assert_allclose(
@@ -64,7 +65,7 @@ def test_every_kind_of_forecast_adds_up():
     fitted = pickle.loads(pickle.dumps(ReconciledForecaster(BASE).fit(train)))
     assert_adds_up(fitted.simulate(3, 5))
     assert_adds_up(fitted.predict([-2, 0, 1, 4]))
-    assert_adds_up(fitted.predict_residuals())
+    assert_adds_up(fitted.predict_residuals().dropna())
     assert_adds_up(fitted.predict_one_step(Y.query("day >= 110")).mean())
     assert_adds_up(
         fitted.update(Y.query("day >= 110"), update_params=False).predict_proba(STEPS).mean()
@@ -112,3 +113,10 @@ def test_a_shop_that_opens_late_adds_nothing_before_and_a_gap_leaves_no_total():
 def test_what_cannot_add_up_is_refused(work, error, words):
     with pytest.raises(error, match=words):
         work(ReconciledForecaster(BASE))
+
+
+def test_times_that_a_selection_left_in_the_index_do_not_move_the_end():
+    whole = Aggregator().fit_transform(Y)
+    earlier = whole[whole.index.get_level_values("day") < 100]
+    found = ReconciledForecaster(BASE).fit(earlier).predict([1])
+    assert set(found.index.get_level_values("day")) == {100}

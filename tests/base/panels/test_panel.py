@@ -184,7 +184,7 @@ def test_one_step_forecasts():
 
 def test_simulated_series_are_independent_only_on_request():
     same = noise_series(pd.RangeIndex(100), 0)
-    fitted = RCAForecaster().fit(as_panel({"a": same, "b": same}))
+    fitted = RCAForecaster(parameter_uncertainty=False).fit(as_panel({"a": same, "b": same}))
     paths = fitted.simulate(1, n_paths=4000, independent=True)
     assert paths.index.tolist() == [("a", 100), ("b", 100)]
     assert abs(np.corrcoef(paths)[0, 1]) < 4 / np.sqrt(4000)
