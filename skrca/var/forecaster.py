@@ -98,13 +98,12 @@ class MarkovVARForecaster(RegimeForecaster):
         )
         if form.n_regimes > 1 and not any(getattr(form, name) for name in flags[:3]):
             raise ValueError(f"With n_regimes={form.n_regimes}, one of {flags[:3]} must be True.")
+        n_init = 5 * form.n_regimes if self.n_init is None else self.n_init
         return VAR(
             Layout.checked(order=form.order, exog_lags=self.exog_lags),
             self._options(),
             form,
-            check_integer(
-                "n_init", 5 * form.n_regimes if self.n_init is None else self.n_init, minimum=1
-            ),
+            check_integer("n_init", n_init, minimum=1, maximum=10_000),
             ("y",) if list(self._joint_columns) == [0] else tuple(map(str, self._joint_columns)),
         )
 

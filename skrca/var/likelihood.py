@@ -86,7 +86,8 @@ class VARLikelihood(Likelihood):
         runs = sorted((self._em(guess, _FIRST_STEPS) for guess in guesses), key=lambda r: r[:2])
         runs = [self._em(run.matrices, _MOST_STEPS) for run in runs[-_N_KEPT:]]
         earlier = None if warm is None else self._unpacked(warm)
-        runs += [] if earlier is None else [self._em(earlier, _MOST_STEPS)]
+        if earlier is not None:  # EM leaves out the first regime's probability, so it can lose
+            runs += [self._em(earlier, 0), self._em(earlier, _MOST_STEPS)]
         found = max(runs, key=lambda run: run[:2]).matrices
         if earlier is None:
             sizes = np.linalg.slogdet(found.covs)[1].round(9)

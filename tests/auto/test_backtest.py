@@ -1,7 +1,7 @@
 import numpy as np
 
-from skrca.auto.backtest import Origins
 from skrca.auto.candidates import Candidate
+from skrca.auto.search.backtest import Origins
 from skrca.auto.search.trials import Comparison
 from skrca.inputs.design import Data
 from tests.arima.support import arima

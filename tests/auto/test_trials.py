@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from skrca import AutoForecaster
-from skrca.auto.backtest import Origins
 from skrca.auto.candidates import FAMILIES, Candidate
 from skrca.auto.forecaster import as_forecaster
 from skrca.auto.search import checks
+from skrca.auto.search.backtest import Origins
 from skrca.base.search_space import SearchSpace
 from skrca.exceptions import BoundaryWarning
 from skrca.inputs.design import Layout

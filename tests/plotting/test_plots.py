@@ -220,7 +220,8 @@ def test_a_missing_matplotlib_names_the_install_command(monkeypatch):
 
 
 def test_an_automatic_fit_is_drawn_with_the_differences_that_it_chose(y):
-    ax = plot_diagnostics(skrca.AutoForecaster(max_order=1).fit((y - y.mean()).cumsum()))[1, 2]
+    model = skrca.AutoForecaster(max_order=1, families=["arima"])
+    ax = plot_diagnostics(model.fit((y - y.mean()).cumsum()))[1, 2]
     assert ax.get_title() == "Differenced series"
     heights = [bar.get_height() for bar in ax.patches]
     assert_allclose(heights, acf(y[1:], nlags=20)[1:], atol=1e-12)

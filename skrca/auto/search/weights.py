@@ -6,8 +6,8 @@ from contextlib import suppress
 import numpy as np
 from scipy.special import ndtr
 
-from skrca.auto.backtest import Origins
 from skrca.auto.features import SHORT_ROWS
+from skrca.auto.search.backtest import Origins
 from skrca.auto.search.trials import Trial
 from skrca.direct.estimation import Direct
 from skrca.parts.marginals.interface import Marginals
