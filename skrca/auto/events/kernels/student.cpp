@@ -31,8 +31,8 @@ double student_loglik(Values errors, double floor) {
                 spread = dof * std::max(squares / total, floor);
             }
             const double logs = sum_of(n, [&](Index i) { return vector_log(kernel(i)); });
-            const double each = log_gamma((dof + 1) / 2) - log_gamma(dof / 2) +
-                                dof / 2 * std::log(spread);
+            const double each =
+                log_gamma((dof + 1) / 2) - log_gamma(dof / 2) + dof / 2 * std::log(spread);
             best = std::max(best, static_cast<double>(n) * each - (dof + 1) / 2 * logs);
         }
         return best;
