@@ -38,7 +38,7 @@ from skrca.base.family import Description, Family
 from skrca.base.processes.process import Process
 from skrca.base.search_space import SearchSpace
 from skrca.compose.power import BoxCox
-from skrca.direct.estimation import Direct, furthest_step
+from skrca.direct.estimation import LAST_STEP, Direct, furthest_step
 from skrca.inputs.design import Data, Layout, require_terms
 from skrca.mtd.estimation import MTD
 from skrca.utils.arrays import Floats
@@ -247,7 +247,7 @@ class Auto(Family):
         fewest = _SEASONAL_DIRECT_ROWS if features.periods else _DIRECT_ROWS
         is_long = features.n_rows >= fewest and not given.n_differenced and self.chooses_d
         has_use = bool(features.horizon > _NEAR or features.periods or data.exog_names)
-        has_use &= min(features.horizon, 1_000) <= furthest_step(features.n_rows)
+        has_use &= min(features.horizon, LAST_STEP) <= furthest_step(features.n_rows)
         has_direct = Direct in self.families if self.families else is_long and has_use
         found = standard_candidates(features, beside_direct=has_direct)
         found = [candidate for candidate in found if is_allowed(candidate.family)]

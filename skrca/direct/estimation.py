@@ -9,6 +9,7 @@ from scipy.linalg import solve_toeplitz
 from scipy.special import ndtri
 
 from skrca._core import rounding_floor
+from skrca.arima.moments import sample_autocovariance
 from skrca.base.estimation.covariance import Covariance
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.warnings import dropped_term_warnings, exact_fit_warning
@@ -46,6 +47,8 @@ _UNTESTED_CYCLES = 4
 #: A year has fewer rows than this if they are a day or more apart.
 _DAILY = 400
 _MOST_PATH_LAGS, _MOST_TERMS = 50, 200
+#: No step beyond this has a regression, however long the series.
+LAST_STEP = 1_000
 
 
 @dataclass(frozen=True)
@@ -74,8 +77,8 @@ class Direct(Family):
         samples = [_Sample(frame, rows) for frame in frames]
         last = furthest_step(samples[0].reading.seen.size)
         steps = np.append(_STEPS[last > 1.5 * _STEPS], last)
-        telling = int(steps[steps <= max(frames[0].periods[0], 4)][-1])
-        sample = min(samples, key=lambda one: one.loss(telling)) if samples[1:] else samples[0]
+        scale_step = int(steps[steps <= max(frames[0].periods[0], 4)][-1])
+        sample = min(samples, key=lambda one: one.loss(scale_step)) if samples[1:] else samples[0]
 
         fits = [sample.fit(step)[0] for step in steps.tolist()]
         widths = [np.ptp(fit.errors[0, 2:-2]) * fit.spreads.mean() + sample.floor for fit in fits]
@@ -223,7 +226,7 @@ class _Sample:
 
 def furthest_step(n_rows: int) -> int:
     """The last step that has a regression. Beyond it the level stays where it is."""
-    return min(max(n_rows // 6, 2), 1_000)
+    return min(max(n_rows // 6, 2), LAST_STEP)
 
 
 def seasons_for(data: Data, found: tuple[float, ...]) -> tuple[float, ...]:
@@ -261,7 +264,7 @@ def _with_effects(frame: Frame, rows: Data) -> Frame:
 
 def _autoregression(values: Floats) -> Floats:
     """The Yule-Walker coefficients, which are those of a stationary model."""
-    centred, order = values - values.mean(), min(max(values.size // 10, 1), _MOST_PATH_LAGS)
-    products = np.array([centred[lag:] @ centred[: values.size - lag] for lag in range(order + 1)])
+    order = min(max(values.size // 10, 1), _MOST_PATH_LAGS)
+    products = sample_autocovariance(values - values.mean(), order)
     products[0] = products[0] * (1 + 1e-9) + 1e-300
     return solve_toeplitz(products[:-1], products[1:])

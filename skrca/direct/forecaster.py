@@ -38,7 +38,7 @@ class DirectForecaster(Forecaster):
         the scale with the lower cross-validated loss.
     {exog_lags}
     n_paths : int, default 5000
-        Forecast distributions need no simulation. This serves only ``predict_var(cov=True)``.
+        For ``predict_sum`` and ``predict_var(cov=True)``. Each step's own distribution is exact.
     random_state : int, numpy.random.Generator or None, default 0
         Seeds ``simulate``. The fit is not random.
 

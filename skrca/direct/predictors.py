@@ -66,7 +66,7 @@ class Predictors:
     def __init__(
         self, memory: Memory, channels: Floats, exog: Floats, bins: list[Ints], sizes: Sequence[int]
     ) -> None:
-        """``bins`` has each row's position in cycles of these ``sizes``, of which there is one."""
+        """``bins`` has each row's position in one or more cycles, which have these ``sizes``."""
         self._earlier, self._tables = iter(memory.tables), list[Floats]()
         self._visits = [_Visits(at, size) for at, size in zip(bins, sizes, strict=True)]
         self._in_turn = _Visits(np.zeros(len(channels), dtype=np.int64), 1)

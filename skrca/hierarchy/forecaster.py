@@ -85,7 +85,8 @@ class ReconciledForecaster(MetaForecaster):
             return table
         fitted, given = as_tuples(keys), set(as_tuples(table.keys))
         totals = [key for key, is_total in zip(fitted, are_totals(fitted), strict=True) if is_total]
-        if lacking := [key for key in fitted if key not in given and key not in set(totals)]:
+        given.update(totals)
+        if lacking := [key for key in fitted if key not in given]:
             raise ValueError(f"y lacks the series {list_some(lacking)}, which its totals need.")
         return to_common_end(with_totals(table, "y", totals))
 

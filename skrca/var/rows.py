@@ -20,9 +20,9 @@ from skrca.utils.messages import list_some
 
 #: A column's unit is the size of its errors, but at least this share of its own.
 _LEAST_UNIT = 1e-5
-#: In these units, a covariance is singular if it has an eigenvalue below the second. The first is
-#: for one in which some column has next to no error.
-_SINGULAR = 0.5, 1e-10
+#: In these units, a column with an error variance below the first is fitted exactly. A covariance
+#: of the other columns is singular if it has an eigenvalue below the second.
+_EXACT, _SINGULAR = 0.5, 1e-10
 
 
 class Pattern(NamedTuple):
@@ -86,10 +86,8 @@ class VectorRows:
         )
         errors /= self.units
         self._plain_cov = errors.T @ errors / max(self.n_obs, 1)
-        self.is_exact = bool(self._plain_cov.diagonal().min() < 0.5)
-        self.cov = (
-            np.eye(width) if self.is_exact else self._plain_cov + _SINGULAR[1] * np.eye(width)
-        )
+        self.is_exact = bool(self._plain_cov.diagonal().min() < _EXACT)
+        self.cov = np.eye(width) if self.is_exact else self._plain_cov + _SINGULAR * np.eye(width)
         self.root = np.linalg.cholesky(self.cov)
         self.whitener = np.linalg.inv(self.root)
         self.white_errors = errors @ self.whitener.T
@@ -106,7 +104,7 @@ class VectorRows:
     def refuse_singular(self) -> None:
         """Refuse several columns of which some have no errors of their own."""
         spectrum, axes = np.linalg.eigh(self._plain_cov)
-        is_null = spectrum < _SINGULAR[not self.is_exact]
+        is_null = spectrum < (_EXACT if self.is_exact else _SINGULAR)
         if len(self.names) > 1 and is_null.any():
             at_fault = np.array(self.names)[np.abs(axes[:, is_null]).max(axis=1) > 1e-3].tolist()
             raise ValueError(

@@ -6,8 +6,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
+from statsmodels.regression.linear_model import yule_walker
 
 from skrca import AutoForecaster, DirectForecaster, _core
+from skrca.direct.estimation import _autoregression
 
 HOURS = np.arange(4_000)
 SHAPE = 10 * np.sin(2 * np.pi * HOURS / 24) + 4 * (HOURS % 24 == 18)
@@ -94,3 +96,9 @@ def test_the_search_finds_a_long_pulse_and_pools_the_direct_model(freq):
     fitted = AutoForecaster().fit(y[:3_640], fh=range(1, 361))
     assert fitted.leaderboard_.groupby("family")["weight"].sum()["direct"] > 0.2
     assert_allclose(fitted.predict(), 45 + pulse[3_640:], atol=3)
+
+
+def test_the_autoregression_of_the_paths_is_that_of_yule_and_walker():
+    values = 50 + np.random.default_rng(0).normal(size=80).cumsum()
+    expected = yule_walker(values, 8, method="mle")[0]
+    np.testing.assert_allclose(_autoregression(values), expected, atol=1e-6)

@@ -1,6 +1,5 @@
 """Plots of a model of several columns, and of impulse responses."""
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 import pytest
@@ -12,13 +11,6 @@ from skrca.diagnostics import quantile_residuals
 from skrca.plotting import plot_density, plot_fan_chart, plot_impulse_response, plot_regimes
 
 NAMES = ["$a", r"b in $\x$"]
-
-
-@pytest.fixture(autouse=True)
-def without_a_screen():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
 
 
 @pytest.fixture(scope="module")

@@ -44,13 +44,6 @@ PLOTS = {
 }
 
 
-@pytest.fixture(autouse=True)
-def without_a_screen():
-    plt.switch_backend("agg")
-    yield
-    plt.close("all")
-
-
 @pytest.fixture(scope="module")
 def y():
     return switching_series(N)

@@ -226,11 +226,10 @@ class Panel:
 
         found = self._each(forecast, list(horizons), skipped=skipped)
         _keys_left(self.keys, list(found), skipped)
-        inputs = {at: forecast.future.exog for at, forecast in found.items()}
         warn_of(
             {
-                self.key(at): dropped_column_warnings(self.series[at].model, x)
-                for at, x in inputs.items()
+                self.key(at): dropped_column_warnings(self.series[at].model, f.future.exog)
+                for at, f in found.items()
             }
         )
         return horizons, found
