@@ -10,6 +10,7 @@ from skrca import _core
 from skrca.base.estimation.likelihood import LagLikelihood
 from skrca.base.estimation.objective import Optimum, best
 from skrca.base.estimation.options import FitOptions
+from skrca.base.estimation.prior import Dynamics
 from skrca.base.estimation.warnings import exact_fit_warning
 from skrca.base.processes.process import Process
 from skrca.exceptions import BoundaryWarning
@@ -93,6 +94,8 @@ class MTDLikelihood(LagLikelihood):
         self._exog_units = np.abs(exog).max(axis=0, initial=0.0).clip(1e-300)
         self._exog, self._inputs = exog / self._exog_units, [f"exog.{x}" for x in design.used_terms]
         self.parameters = self._parameters()
+        if self.lags and has_spread and kind is not Law.NORMAL and not self.zero_inflated:
+            self.dynamics = Dynamics((1,), [["coef"]], dispersion="dispersion")
 
     def kernel(self) -> _core.MTDKernel:
         """For counts without X, each distinct pair of a lag and its target is listed once."""

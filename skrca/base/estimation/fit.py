@@ -8,10 +8,14 @@ import numpy as np
 from skrca.base.estimation.draws import N_DRAWS, draw_parameters
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.likelihood import Likelihood
+from skrca.base.estimation.objective import Optimum, best
 from skrca.base.estimation.options import FitOptions
 from skrca.parts.noise import Noise
 from skrca.utils.checks import make_generator
 from skrca.utils.messages import list_some
+
+#: From this penalty on growth, a search also starts with no dependence on the past.
+_LARGE_PENALTY = 1.0
 
 
 def fit(likelihood: Likelihood, options: FitOptions, warm: Estimate | None = None) -> Estimate:
@@ -28,7 +32,7 @@ def fit(likelihood: Likelihood, options: FitOptions, warm: Estimate | None = Non
         start = None
         if warm is not None and list(warm.params)[: len(names)] == names:
             start = likelihood.parameters.to_working(warm.params)
-        optimum = likelihood.search(options, start)
+        optimum = _or_milder(likelihood.search(options, start), likelihood, options)
     else:
         optimum = likelihood.objective(fixed).at(np.zeros(len(names)))
     if optimum.score == -math.inf:
@@ -55,6 +59,17 @@ def fit(likelihood: Likelihood, options: FitOptions, warm: Estimate | None = Non
         param_draws=draws,
         warnings=warnings,
     )
+
+
+def _or_milder(optimum: Optimum, likelihood: Likelihood, options: FitOptions) -> Optimum:
+    """The prior flattens far from a unit root, so an optimum there may be only a local one."""
+    if not (likelihood.dynamics.lags and optimum.working.size):
+        return optimum
+    if likelihood.penalised.prior_penalty(optimum.working) < _LARGE_PENALTY:
+        return optimum
+    is_coef = np.isin(likelihood.parameters.names, list(likelihood.dynamics.coef_names))
+    start = np.where(is_coef, 0.0, optimum.working)
+    return best([optimum, likelihood.objective(options.fixed).maximise([start], options.stopping)])
 
 
 def _infeasible_error(fixed: list[str]) -> ValueError:

@@ -50,6 +50,13 @@ class Dynamics(NamedTuple):
     coef_cov: Sequence[Sequence[Entry]] = ()
     #: The variance of each coefficient, if it drifts. There are then two equal rows in ``coef``.
     drift: Sequence[str] = ()
+    #: The variance of noise that multiplies the mean, if there is one lag and one regime.
+    dispersion: str | None = None
+
+    @property
+    def coef_names(self) -> set[str]:
+        """The parameters on which ``coef`` depends."""
+        return {name for row in self.coef for entry in row for name in _affine(entry).slopes}
 
     def in_working_units(self, parameters: Parameters, n_obs: int) -> KernelDynamics:
         """As a function of the working parameters, in which the entries must be affine."""
@@ -89,7 +96,7 @@ class Dynamics(NamedTuple):
             (self.transition, range(n_regimes * order, first_cov, n_regimes), range(n_regimes)),
             (self.coef_cov, [first_cov + order * column for column in columns], columns),
         )
-        constants = np.zeros(first_cov + (order**2 if self.coef_cov else 0))
+        constants = np.zeros(first_cov + (order**2 if self.coef_cov or self.dispersion else 0))
         places, listed = {name: place for place, name in enumerate(names)}, []
         for table, starts, offsets in tables:
             for row, start in zip(table, starts, strict=False):
@@ -100,6 +107,8 @@ class Dynamics(NamedTuple):
             listed += [
                 (k * order + column, places[name], 1, _DRIFT_SDS * (-1) ** k) for k in (0, 1)
             ]
+        if self.dispersion:
+            listed.append((first_cov, places[self.dispersion], 2, 1.0))
         found = np.reshape(listed, (-1, 4))
         terms, factors = found[:, :3].astype(np.int64), found[:, 3].copy()
         if to_user is not None:
@@ -108,7 +117,9 @@ class Dynamics(NamedTuple):
             which, terms_of = np.nonzero(matrix)
             terms, slopes_of = terms[which], matrix[which, terms_of]
             terms[:, 1] = terms_of
-            factors = factors[which] * np.where(terms[:, 2], np.abs(slopes_of) ** 0.5, slopes_of)
+            factors = factors[which] * np.where(
+                terms[:, 2] == 1, np.abs(slopes_of) ** 0.5, slopes_of
+            )
         return n_regimes, len(self.transition), order, constants, terms, factors, weight
 
 

@@ -17,6 +17,9 @@ constexpr double kLargestCoef = 3.0;
 // The variance of a random coefficient is penalised beyond this size, in these units.
 constexpr double kLargestVariance = 1.1;
 constexpr double kVarianceUnit = 0.07;
+// Two of the kinds of term.
+constexpr Index kRoot = 1;
+constexpr Index kRelative = 2;
 
 // The arrays here are too short for the vector instructions of `dot` and `add_scaled` to pay.
 double inner(Values first, Values second) {
@@ -122,7 +125,9 @@ double Prior::log_growth(Values params) {
     for (Index term = 0; term < dynamics_.terms.rows(); ++term) {
         const auto row = dynamics_.terms[term];
         const double param = params[row[1]];
-        entries_[row[0]] += dynamics_.slopes[term] * (row[2] != 0 ? root(param) : param);
+        const double slope =
+            dynamics_.slopes[term] * (row[2] == kRelative ? entries_[0] * entries_[0] : 1.0);
+        entries_[row[0]] += slope * (row[2] == kRoot ? root(param) : param);
     }
     if (dynamics_.order == 0 || is_contraction()) {
         return 0.0;
@@ -274,10 +279,16 @@ double Prior::penalty(Values params, Output gradient) {
         total += beyond * beyond;
         by_entries_[i] += 2 * beyond / kVarianceUnit;
     }
-    for (Index term = 0; term < dynamics_.terms.rows() && differentiates && total > 0; ++term) {
+    for (Index term = dynamics_.terms.rows() - 1; term >= 0 && differentiates && total > 0;
+         --term) {
         const auto row = dynamics_.terms[term];
-        const double inward = row[2] != 0 ? 0.5 / root(params[row[1]]) : 1.0;
-        gradient[row[1]] -= by_entries_[row[0]] * dynamics_.slopes[term] * inward;
+        const double by_factor = by_entries_[row[0]] * dynamics_.slopes[term];
+        double inward = row[2] == kRoot ? 0.5 / root(params[row[1]]) : 1.0;
+        if (row[2] == kRelative) {
+            inward = entries_[0] * entries_[0];
+            by_entries_[0] += 2 * by_factor * params[row[1]] * entries_[0];
+        }
+        gradient[row[1]] -= by_factor * inward;
     }
     return total;
 }

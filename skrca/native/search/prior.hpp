@@ -19,8 +19,9 @@ struct Dynamics {
     Index n_states = 0;
     Index order = 0;
     Vector constants;  // of each entry
-    // Each term adds its slope times a parameter, or times its square root, to an entry.
-    Matrix<Index> terms;  // (T, 3): the entry, the parameter, and 1 for a square root
+    // Each term adds its slope times a factor to an entry. The factor is of one of three kinds: a
+    // parameter, its square root, or the parameter times the square of the first entry.
+    Matrix<Index> terms;  // (T, 3): the entry, the parameter, and the kind
     Vector slopes;        // (T)
     double weight = 0.0;  // of the penalty on growth
 };

@@ -50,6 +50,11 @@ CASES = {
         {"coef.L1": 0.8, "coef_var.L1": 0.1, "persistence": 0.6},
         (np.c_[_DRIFTED,], [[0.8, 0.2], [0.2, 0.8]], 0.1),
     ),
+    "gamma": (
+        skrca.MTDForecaster(1, distribution="gamma"),
+        {"intercept": 5.0, "coef": 0.9, "dispersion": 0.5},
+        ([[0.9]], [[1.0]], 0.5 * 0.9**2),
+    ),
     "huge_variance": (
         skrca.RCAForecaster(),
         {"coef.L1": 0.1, "coef_var.L1": 1.4},
@@ -92,7 +97,7 @@ def test_the_penalty_is_that_of_a_dense_recursion(model, params, dynamics, n_row
 
 @each_case
 def test_the_gradient_of_the_penalised_likelihood(model, params, dynamics):
-    likelihood, working = at(model, params, series()[:60])
+    likelihood, working = at(model, params, 50 + 7 * series()[:60])
     objective = likelihood.objective({})
     point = objective.point(working, 1e-3)
     expected = differenced_gradient(objective.value, point)
@@ -137,6 +142,14 @@ def test_a_late_jump_gives_no_explosive_forecast_and_the_plain_likelihood(model)
     assert fitted.loglik_ == pytest.approx(
         rows.log_pdf(y[-fitted.n_obs_ :, None]).to_numpy().sum(), abs=1e-6
     )
+
+
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.DivergenceWarning")
+@pytest.mark.parametrize("kind", [skrca.MixtureARForecaster, skrca.MTDForecaster])
+def test_a_last_outlier_gives_a_spread_of_the_size_of_the_data(kind):
+    for seed in range(8):
+        y = np.append(np.random.default_rng(seed).normal(20, 1, 39), 500)
+        assert kind().fit(y).predict_var([24]).iloc[0, 0] < (10 * np.ptp(y)) ** 2
 
 
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.DivergenceWarning")
