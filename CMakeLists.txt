@@ -15,6 +15,7 @@ set(folders
   rca/drifting
   smoothing
   switching
+  threshold
   volatility
   volatility/garch
 )

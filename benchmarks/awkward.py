@@ -25,6 +25,7 @@ MODELS = [
     skrca.MarkovARForecaster(),
     skrca.GMTDForecaster(),
     skrca.MixtureARForecaster(),
+    skrca.ThresholdARForecaster(),
     skrca.GARCHForecaster(),
     skrca.SwitchingVolatilityForecaster(),
     skrca.MTDForecaster(),

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from skrca.mtd.forecaster import MTDForecaster as MTDForecaster
     from skrca.mtd.regressor import MTDRegressor as MTDRegressor
     from skrca.rca.bayesian.forecaster import BayesianRCAForecaster as BayesianRCAForecaster
+    from skrca.rca.drifting.beta import BetaARProcess as BetaARProcess
     from skrca.rca.drifting.forecaster import TimeVaryingARForecaster as TimeVaryingARForecaster
     from skrca.rca.drifting.process import TimeVaryingARProcess as TimeVaryingARProcess
     from skrca.rca.forecaster import RCAForecaster as RCAForecaster
@@ -38,10 +39,14 @@ if TYPE_CHECKING:
     from skrca.switching.regressor import GMTDRegressor as GMTDRegressor
     from skrca.switching.regressor import MarkovARRegressor as MarkovARRegressor
     from skrca.switching.regressor import MixtureARRegressor as MixtureARRegressor
+    from skrca.threshold.forecaster import ThresholdARForecaster as ThresholdARForecaster
+    from skrca.threshold.process import ThresholdARProcess as ThresholdARProcess
+    from skrca.threshold.regressor import ThresholdARRegressor as ThresholdARRegressor
     from skrca.var.forecaster import MarkovVARForecaster as MarkovVARForecaster
     from skrca.volatility.forecaster import (
         SwitchingVolatilityForecaster as SwitchingVolatilityForecaster,
     )
+    from skrca.volatility.garch.exponential import EGARCHProcess as EGARCHProcess
     from skrca.volatility.garch.forecaster import GARCHForecaster as GARCHForecaster
     from skrca.volatility.garch.process import GARCHProcess as GARCHProcess
 
@@ -60,8 +65,10 @@ _HOMES = {
     "ARMAProcess": "arima.process",
     "AutoForecaster": "auto.forecaster",
     "BayesianRCAForecaster": "rca.bayesian.forecaster",
+    "BetaARProcess": "rca.drifting.beta",
     "DemandForecaster": "demand.forecaster",
     "DirectForecaster": "direct.forecaster",
+    "EGARCHProcess": "volatility.garch.exponential",
     "ExponentialSmoothingForecaster": "smoothing.forecaster",
     "GARCHForecaster": "volatility.garch.forecaster",
     "GARCHProcess": "volatility.garch.process",
@@ -83,6 +90,9 @@ _HOMES = {
     "ReconciledForecaster": "hierarchy.forecaster",
     "SwitchingARProcess": "switching.process",
     "SwitchingVolatilityForecaster": "volatility.forecaster",
+    "ThresholdARForecaster": "threshold.forecaster",
+    "ThresholdARProcess": "threshold.process",
+    "ThresholdARRegressor": "threshold.regressor",
     "TimeVaryingARForecaster": "rca.drifting.forecaster",
     "TimeVaryingARProcess": "rca.drifting.process",
     "TransformedForecaster": "compose.forecaster",

@@ -80,6 +80,11 @@ def chain_posterior(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], N
     The log-likelihood, the filtered and smoothed probabilities, and its slopes.
     """
 
+def noise_loglik(shape: NDArray[numpy.float64], errors: NDArray[numpy.float64], variances: NDArray[numpy.float64], weights: NDArray[numpy.float64]) -> tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]]:
+    """
+    The weighted sum of the log densities, and its slopes by the errors, the variances and the shape.
+    """
+
 def chain_viterbi(chain: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.float64]], log_densities: NDArray[numpy.float64], varying: NDArray[numpy.float64]) -> NDArray[numpy.int64]:
     """The most likely sequence of states."""
 
@@ -166,6 +171,8 @@ def smooth_by_position(table: NDArray[numpy.float64], values: NDArray[numpy.floa
 
 def mtd_log_densities(kind: int, values: NDArray[numpy.float64], means: NDArray[numpy.float64], dispersions: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
+def weibull_shape(dispersion: float) -> float: ...
+
 def long_memory_weights(lags: NDArray[numpy.int64], memory: float) -> NDArray[numpy.float64]: ...
 
 class MTDKernel(Likelihood):
@@ -200,7 +207,7 @@ RCA_LANES: int = 16
 
 RCA_NEAR_FLOOR: float = 1.001
 
-def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], values: NDArray[numpy.float64], effects: NDArray[numpy.float64], usable: NDArray[numpy.bool_], with_path: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64]]: ...
+def drift_filter(model: tuple[float, NDArray[numpy.float64], NDArray[numpy.float64], float, float, NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_]], state: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], values: NDArray[numpy.float64], effects: NDArray[numpy.float64], usable: NDArray[numpy.bool_], with_path: bool) -> tuple[tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64]]: ...
 
 class DriftLikelihood(RegressionLikelihood):
     def __init__(self, sample: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.bool_], NDArray[numpy.float64], float, bool, bool], lags: NDArray[numpy.float64], scales: NDArray[numpy.float64], persistence: float, n_shapes: int) -> None: ...
@@ -224,6 +231,9 @@ SWITCHING_NARROW: float = 0.3
 
 SWITCHING_MAX_LOGIT: float = 30.0
 
+class MovingAverageLikelihood(Likelihood):
+    def __init__(self, rows: NDArray[numpy.float64], model: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int, int, int, int, bool, bool, bool, NDArray[numpy.bool_], float, float, float, NDArray[numpy.float64]], order: int, switches: bool) -> None: ...
+
 class SwitchingLikelihood(Likelihood):
     def __init__(self, rows: tuple[NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64], NDArray[numpy.float64]], model: tuple[NDArray[numpy.int64], NDArray[numpy.float64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int, int, int, int, bool, bool, bool, NDArray[numpy.bool_], float, float, float, NDArray[numpy.float64]]) -> None: ...
 
@@ -231,6 +241,8 @@ class SwitchingLikelihood(Likelihood):
         """The expected number of rows in each regime."""
 
     def search(self, coordinates: Coordinates, positions: NDArray[numpy.int64], offsets: NDArray[numpy.float64], n_starts: int, stopping: tuple[int, float], seed: int, given: NDArray[numpy.float64]) -> tuple[NDArray[numpy.float64], float, float, bool, int]: ...
+
+def running_squares(rows: NDArray[numpy.float64]) -> NDArray[numpy.float64]: ...
 
 def volatility_transition(persistence: float) -> NDArray[numpy.float64]:
     """The transition matrix of the volatility states."""
@@ -246,6 +258,11 @@ class VarianceRecursion:
 
 class PowerRecursion(VarianceRecursion):
     def __init__(self, n_alphas: int, n_betas: int, asymmetric: bool, power: int) -> None: ...
+
+class ExponentialRecursion(VarianceRecursion):
+    def __init__(self, n_alphas: int, n_betas: int, asymmetric: bool) -> None: ...
+
+LARGEST_SCORE: float = 10.0
 
 class GarchLikelihood(Likelihood):
     def __init__(self, recursion: VarianceRecursion, sample: tuple[tuple[NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], NDArray[numpy.int64], int], NDArray[numpy.float64], bool, NDArray[numpy.float64], NDArray[numpy.float64], int], known: NDArray[numpy.bool_], counted: NDArray[numpy.bool_], n_regimes: int, n_shapes: int) -> None: ...

@@ -32,6 +32,7 @@ FORECASTERS = _table(
     markov=("MarkovARForecaster", {"switching_variance": True, "n_init": 2, **_PATHS}),
     gmtd=("GMTDForecaster", {"n_init": 2, **_PATHS}),
     mixture=("MixtureARForecaster", {"n_init": 2, **_PATHS}),
+    threshold=("ThresholdARForecaster", {"transition": "logistic", **_PATHS}),
     arima=("ARIMAForecaster", {"order": (1, 0, 1), **_PATHS}),
     garch=("GARCHForecaster", {"order": (1, 0, 0), **_PATHS}),
     volatility=("SwitchingVolatilityForecaster", {"order": (1, 0, 0), **_PATHS}),
@@ -58,6 +59,9 @@ VARIANTS = _table(
     rcdr_joint_t=("RCDRForecaster", {"covariance": "joint", "noise": "t", **_PATHS}),
     rcdr_lags=("RCDRForecaster", {"exog_lags": (0, 3), **_DRAWS}),
     drifting_walk=("TimeVaryingARForecaster", {"order": 2, "persistence": 1, **_PATHS}),
+    drifting_intercept=("TimeVaryingARForecaster", {"drifting_intercept": True, **_PATHS}),
+    beta=("TimeVaryingARForecaster", {"coef_distribution": "beta", **_PATHS}),
+    markov_ma=("MarkovARForecaster", {"ma_order": 1, "n_init": 2, **_PATHS}),
     hamilton=(
         "MarkovARForecaster",
         {"form": "mean", "switching_intercept": True, "n_init": 2, **_PATHS},
@@ -65,6 +69,8 @@ VARIANTS = _table(
     markov_t=("MarkovARForecaster", {"noise": "t", "n_init": 2, **_PATHS}),
     gmtd_walk=("GMTDForecaster", {"random_walk": True, "n_init": 2, **_DRAWS}),
     gmtd_markov=("GMTDForecaster", {"markov": True, "n_init": 2, **_PATHS}),
+    threshold_step=("ThresholdARForecaster", {"delay": 2, "noise": "t", "d": 1, **_PATHS}),
+    egarch=("GARCHForecaster", {"variance": "egarch", "order": (1, 0, 0), **_PATHS}),
     garch_regimes=(
         "GARCHForecaster",
         {"order": (0, 1, 1), "power": 1, "noise": "skew_t", "n_regimes": 2, **_PATHS},
@@ -80,6 +86,7 @@ REGRESSORS = _table(
     markov=("MarkovARRegressor", {"switching_variance": True, "n_init": 2}),
     gmtd=("GMTDRegressor", {"n_init": 2}),
     mixture=("MixtureARRegressor", {"n_init": 2}),
+    threshold=("ThresholdARRegressor", {"transition": "logistic"}),
     mtd=("MTDRegressor", {"distribution": "normal"}),
 )
 

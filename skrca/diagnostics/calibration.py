@@ -107,7 +107,7 @@ def coverage_table(
     _, values, marginals = find_outcomes(model, y, X)
     if not (seen := ~np.isnan(values)).any():
         raise ValueError("y has no observed value to judge the intervals by.")
-    values, marginals = values[seen, None], marginals.rows(seen)
+    values, marginals = marginals.nearest(values)[seen, None], marginals.rows(seen)
     lower, upper = (marginals.quantiles(0.5 + side * nominal / 2) for side in (-1, 1))
     columns = {
         "coverage": ((lower <= values) & (values <= upper)).mean(axis=0),

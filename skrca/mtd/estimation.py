@@ -1,5 +1,6 @@
 """The settings of a mixture transition distribution of numbers, and the values that it takes."""
 
+import math
 from dataclasses import dataclass, replace
 from typing import Protocol, Self, cast
 
@@ -7,12 +8,15 @@ import numpy as np
 
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.estimation.inference import wald_intervals
+from skrca.base.estimation.likelihood import Likelihood
 from skrca.base.estimation.options import FitOptions
 from skrca.base.family import Description, LagFamily
 from skrca.base.search_space import SEARCH_OPTIONS, SearchSpace
 from skrca.inputs.design import Data, Design, Layout
+from skrca.mtd.circular.likelihood import CircularLikelihood
 from skrca.mtd.likelihood import MTDLikelihood
 from skrca.mtd.process import KINDS, MTDProcess
+from skrca.mtd.weibull import WeibullTransition
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.scaling import exog_centres
 from skrca.utils.arrays import Floats, Ints
@@ -24,6 +28,7 @@ MAX_COUNT = 10**15
 #: The lags of the long-memory model that a search tries.
 _LONG_MEMORY = 12
 _LARGE_COUNT = 10
+_AMOUNTS = "gamma", "weibull"
 
 
 class MTDSettings(Protocol):
@@ -69,6 +74,8 @@ class MTD(LagFamily):
             what = "The number of lags with free weights"
             check_size(what, len(layout.lags), limit=MAX_FREE_LAGS, remedy=remedy)
         zero_inflated = check_flag("zero_inflated", settings.zero_inflated)
+        if zero_inflated and distribution == "von_mises":
+            raise ValueError("zero_inflated is not for distribution='von_mises'. Leave it out.")
         return cls(layout, options, distribution, lag_weights, zero_inflated, n_trials)
 
     def invalid_value(self, values: Floats, estimate: Estimate | None) -> tuple[int, str] | None:
@@ -77,7 +84,10 @@ class MTD(LagFamily):
             return self._as_fitted(estimate).invalid_value(values, None)
         if self.distribution in ("normal", "auto"):
             return None
-        if self.distribution == "gamma":
+        if self.distribution == "von_mises":
+            bad = np.abs(values) > math.tau + 1e-6
+            rule = "angles in radians, at most 2 pi in size. numpy.deg2rad converts degrees."
+        elif self.distribution in _AMOUNTS:
             bad = values < 0 if self.zero_inflated else values <= 0
             rule = "positive values. Zeros need zero_inflated=True, and negative values 'normal'."
         else:
@@ -91,7 +101,7 @@ class MTD(LagFamily):
             return None
         return int(bad.argmax()), f"distribution={self.distribution!r} needs {rule}"
 
-    def likelihood(self, data: Data | Design) -> MTDLikelihood:
+    def likelihood(self, data: Data | Design) -> Likelihood:
         """The likelihood of the complete rows."""
         design = self.design(data)
         n_cells = 8 * design.lags.size
@@ -104,14 +114,18 @@ class MTD(LagFamily):
                 f"After its transform, y has the value {rows.target[invalid[0]]:.6g}. {invalid[1]} "
                 "For a season in counts, list its lag in order, such as (1, 7)."
             )
+        has_memory = self.lag_weights == "long_memory" and len(self.layout.lags) > 1
+        centres = exog_centres(rows, self.options.fixed)
+        if self.distribution == "von_mises":
+            return CircularLikelihood(rows, self.layout.lags, has_memory, centres)
         return MTDLikelihood(
             replace(rows, lags=self._in_range(rows.lags.T).T),
             self.layout.lags,
             self.distribution,
-            has_memory=self.lag_weights == "long_memory" and len(self.layout.lags) > 1,
+            has_memory=has_memory,
             zero_inflated=self.zero_inflated,
             n_trials=self.n_trials,
-            centres=exog_centres(rows, self.options.fixed),
+            centres=centres,
         )
 
     def _suited(self, rows: Design) -> "MTD":
@@ -134,8 +148,9 @@ class MTD(LagFamily):
 
     def conf_int(self, estimate: Estimate, data: Data, std_errors: Floats, alpha: float) -> Floats:
         """A positive intercept has a positive interval, even where its search has no bound."""
-        parameters = replace(self.likelihood(data), may_centre=False).parameters
-        return wald_intervals(parameters, estimate.params, std_errors, alpha)
+        if isinstance(likelihood := self.likelihood(data), MTDLikelihood):
+            likelihood = replace(likelihood, may_centre=False)
+        return wald_intervals(likelihood.parameters, estimate.params, std_errors, alpha)
 
     def predict_rows(
         self, estimate: Estimate, rows: Floats, exog_columns: Ints, exog_moments: Floats
@@ -153,6 +168,8 @@ class MTD(LagFamily):
         """Adds a distribution that was chosen, and the stationary mean."""
         process = cast(MTDProcess, estimate.process)
         facts = {"Distribution": process.distribution} if self.distribution == "auto" else {}
+        if isinstance(process._transition, WeibullTransition):
+            facts["Shape"] = f"{process._transition.shape:.5g}"
         if process.is_mean_stationary():
             facts["Long-run mean"] = f"{process.mean():.5g}"
         return Description(facts)
@@ -180,10 +197,10 @@ class MTD(LagFamily):
 
         They need not be whole numbers, since a recursive forecast feeds means back in.
         """
-        if self.distribution == "normal" or not lagged.size:
+        if self.distribution in ("normal", "von_mises") or not lagged.size:
             return lagged
         inside = lagged.clip(0, self.n_trials)
-        slack = 1e-6 * lagged.max() if self.distribution == "gamma" else 1e-4
+        slack = 1e-6 * lagged.max() if self.distribution in _AMOUNTS else 1e-4
         if (outside := np.abs(lagged - inside) > slack).any():
             row, column = np.argwhere(outside)[0]
             allowed = f"from 0 to n_trials={self.n_trials}" if self.n_trials else "of 0 or more"

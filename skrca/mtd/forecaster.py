@@ -31,10 +31,13 @@ class MTDForecaster(RegimeForecaster):
     {exog_lags}
     distribution : str, default "auto"
         "poisson" has variance ``m``, "negative_binomial" ``m + dispersion * m**2``, "binomial"
-        ``m * (1 - m / n_trials)``, "gamma" ``dispersion * m**2`` and "normal" ``noise_var``. A
-        value that the distribution cannot take is refused. "auto" is the negative binomial for
-        counts, the gamma for other positive values, with ``zero_inflated`` if there are zeros, and
-        otherwise the normal. Large counts that vary far less than a Poisson's get the gamma too.
+        ``m * (1 - m / n_trials)``, "gamma" and "weibull" ``dispersion * m**2``, and "normal"
+        ``noise_var``. A value that the distribution cannot take is refused. "auto" is the negative
+        binomial for counts, the gamma for other positive values, with ``zero_inflated`` if there
+        are zeros, and otherwise the normal. Large counts that vary far less than a Poisson's get
+        the gamma too. "von_mises" is for angles in radians. The density of an angle x is then in
+        proportion to ``exp(concentration * ((1 - coef) * cos(x - direction) + coef * cos(x -
+        y[t - i])))``, and means, intervals and scores are circular.
     lag_weights : {"free", "long_memory"}, default "free"
         With "long_memory", lag i has a weight in proportion to ``d (1 - d) ... (i - 1 - d) / i!``.
         The one parameter d is named ``memory``. At 1, the first lag has all the weight.

@@ -26,6 +26,7 @@ from skrca.utils.messages import DeferredWarning
 _LEAST_INTERCEPT, _LEAST_DISPERSION = 1e-8, 1e-14
 #: The most lags that each get a start in which they have most of the weight.
 _N_LEADING_LAGS = 4
+_AMOUNTS = Law.GAMMA, Law.WEIBULL
 
 
 class _Components(NamedTuple):
@@ -71,7 +72,7 @@ class MTDLikelihood(LagLikelihood):
             mean = float(self._drawn @ design.target / total)
             sd = math.sqrt(self._drawn @ (design.target - mean) ** 2 / total)
 
-        self._mean, self._origin, self._unit = mean, 0.0, mean if kind is Law.GAMMA else 1.0
+        self._mean, self._origin, self._unit = mean, 0.0, mean if kind in _AMOUNTS else 1.0
         if kind is Law.NORMAL:
             self._origin, self._unit = mean, max(sd, design.floor_sd)
         self._target = (design.target - self._origin) / self._unit
@@ -147,18 +148,13 @@ class MTDLikelihood(LagLikelihood):
         return optimum
 
     def process(self, params: dict[str, float]) -> MTDProcess:
-        """The lags that are left out get no weight."""
-        lags, weights = np.array(self.lags or (1,)), np.zeros(max(self.lags, default=1))
-        if self.has_memory:
-            weights[lags - 1] = _core.long_memory_weights(lags, params["memory"])
-        else:
-            weights[lags - 1] = [params.get(lag_name("weight", lag), 1.0) for lag in lags]
+        """A binomial's intercept follows from its mean."""
         coef = params.get("coef", 0.0)
         return MTDProcess(
             self.distribution,
             (1 - coef) * params["mean"] if self.n_trials else params["intercept"],
             coef,
-            weights / weights.sum(),
+            lag_weights(self.lags, params),
             params.get("dispersion", 0.0),
             params.get("noise_var", 0.0),
             min(params.get("zero_prob", 0.0), 1 - 1e-12),
@@ -192,9 +188,7 @@ class MTDLikelihood(LagLikelihood):
             first = bounded(["intercept"], _LEAST_INTERCEPT / self._step)
         shared = first, bounded(["coef"], 0, 1), self._spread, bounded(["zero_prob"], 0, 1)
         blocks = [shared[place] for place in self._present]
-        if len(self.lags) > 1:
-            weights = simplex([lag_name("weight", lag) for lag in self.lags])
-            blocks.append(bounded(["memory"], 0, 1) if self.has_memory else weights)
+        blocks += lag_weight_blocks(self.lags, self.has_memory)
         scales = {first.names[0]: scale}
         if self._kind is Law.NORMAL:
             scales["noise_var"] = self._unit**2
@@ -207,7 +201,7 @@ class MTDLikelihood(LagLikelihood):
         """The dispersion or the noise variance, with its floor."""
         if self._kind is Law.NORMAL:
             return bounded(["noise_var"], (self.design.floor_sd / self._unit) ** 2)
-        if self._kind is Law.GAMMA:
+        if self._kind in _AMOUNTS:
             return bounded(["dispersion"], _LEAST_DISPERSION)
         # At this floor a negative binomial's variance is a Poisson's, to six digits.
         return bounded(["dispersion"], 1e-6 / max(self._mean, 1))
@@ -250,7 +244,7 @@ class MTDLikelihood(LagLikelihood):
         if self._kind is Law.COUNT:
             excess = (squares - means) / np.maximum(means, max(level, 1e-6)) ** 2
             spread = max(weights @ excess @ lag_weights, 0.1 / max(level, 1))
-        elif self._kind is Law.GAMMA:
+        elif self._kind in _AMOUNTS:
             spread = weights @ np.minimum(squares / means**2, 100) @ lag_weights
         else:
             spread = weights @ squares @ lag_weights
@@ -268,6 +262,22 @@ class MTDLikelihood(LagLikelihood):
         return np.concatenate(
             [shared, rest if len(self.lags) > 1 else [], np.zeros(len(self._inputs))]
         )
+
+
+def lag_weight_blocks(lags: tuple[int, ...], has_memory: bool) -> list[Block]:
+    """The parameters behind `lag_weights`."""
+    weights = simplex([lag_name("weight", lag) for lag in lags])
+    return [bounded(["memory"], 0, 1) if has_memory else weights] if len(lags) > 1 else []
+
+
+def lag_weights(lags: tuple[int, ...], params: dict[str, float]) -> Floats:
+    """Those of lags 1 to the largest. The lags that are left out get none."""
+    used, weights = np.array(lags or (1,)), np.zeros(max(lags, default=1))
+    if "memory" in params:
+        weights[used - 1] = _core.long_memory_weights(used, params["memory"])
+    else:
+        weights[used - 1] = [params.get(lag_name("weight", lag), 1.0) for lag in used]
+    return weights / weights.sum()
 
 
 def _converted(working: Floats, source: MTDLikelihood, target: MTDLikelihood) -> Floats:

@@ -23,6 +23,9 @@ class Law(IntEnum):
     COUNT = 0
     GAMMA = 1
     NORMAL = 2
+    WEIBULL = 3
+    #: It has no kernel.
+    VON_MISES = 4
 
 
 def log_densities(kind: Law, values: Floats, means: Floats, dispersions: Floats | float) -> Floats:

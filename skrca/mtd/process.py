@@ -15,6 +15,7 @@ from skrca.inputs.design import Data, Layout, lag_columns
 from skrca.mtd.marginals import Law
 from skrca.mtd.quadrature import MAX_POINTS, Points, condense, mix, next_value
 from skrca.mtd.transition import LagTransition
+from skrca.mtd.weibull import WeibullTransition
 from skrca.parts.marginals.combined import Stacked, stack
 from skrca.parts.marginals.interface import Marginals
 from skrca.parts.shocks import Shocks, Steps
@@ -27,7 +28,9 @@ KINDS = {
     "negative_binomial": Law.COUNT,
     "binomial": Law.COUNT,
     "gamma": Law.GAMMA,
+    "weibull": Law.WEIBULL,
     "normal": Law.NORMAL,
+    "von_mises": Law.VON_MISES,
 }
 #: Beyond this many steps after the last value, a covariance matrix comes from simulation.
 _MAX_JOINT_STEPS = 2_000
@@ -61,7 +64,7 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
     intercept: float
     coef: float
     lag_weights: Floats
-    #: The factor of the squared mean in a negative binomial's or a gamma's variance.
+    #: The factor of the squared mean in a negative binomial's, a gamma's or a Weibull's variance.
     dispersion: float = 0.0
     #: A normal component's variance.
     noise_var: float = 0.0
@@ -247,7 +250,7 @@ class MTDProcess(ParametricProcess[LagState, Floats], saved_as="mtd_process"):
 
     @lazy
     def _transition(self) -> LagTransition:
-        return LagTransition(
+        return (WeibullTransition if self.distribution == "weibull" else LagTransition)(
             KINDS[self.distribution],
             self.intercept,
             self.coef,

@@ -16,7 +16,6 @@ from skrca.utils.arrays import Floats
 
 #: Counts are enumerated up to this one. A component that reaches further gets a Gauss rule.
 _MAX_COUNT = 300
-_N_NODES = 20
 #: Points are merged within bins of their cumulative weight, which are even in normal scores.
 _BIN_WIDTH, _MAX_SCORE = 0.25, 7.0
 MAX_POINTS = 2 * (int(2 * _MAX_SCORE / _BIN_WIDTH) + 1)
@@ -81,7 +80,7 @@ def next_value(transition: LagTransition, lagged: Points) -> Points:
             shares.append(weights[small] @ np.exp(logs))
         means, weights = means[~small], weights[~small]
     if means.size:
-        nodes, node_weights = _gauss_rules(transition, means)
+        nodes, node_weights = transition.quadrature(means)
         values.append(nodes.ravel())
         shares.append((weights[:, None] * node_weights).ravel())
     return condense(np.concatenate(values), np.concatenate(shares))
@@ -93,22 +92,3 @@ def _reach(transition: LagTransition, means: Floats, weights: Floats) -> Floats:
     spread = np.sqrt(2 * depth * transition.variances(means))
     reach = means + spread + depth * (1 / 3 + max(transition.dispersion, 0) * means)
     return np.minimum(np.ceil(reach), transition.n_trials or np.inf)
-
-
-def _gauss_rules(transition: LagTransition, means: Floats) -> tuple[Floats, Floats]:
-    """Each component's nodes and weights, by the method of Golub and Welsch (1969).
-
-    Where the variance is quadratic in the mean, it gives the recurrence of the orthogonal
-    polynomials (Morris, 1982).
-    """
-    linear, quadratic = transition.kind is Law.COUNT, transition.dispersion
-    sds, degrees = np.sqrt(transition.variances(means)), np.arange(_N_NODES)
-    skews = (linear + 2 * quadratic * means) / sds
-    # Gamma components have one shape, and so have normal ones.
-    skews = skews if transition.kind is Law.COUNT else skews[:1]
-    jacobi = np.diag(np.sqrt(degrees[1:] * (1 + degrees[:-1] * quadratic)), k=-1)
-    scores, vectors = np.linalg.eigh(jacobi + skews[:, None, None] * np.diag(degrees))
-    nodes = means[:, None] + sds[:, None] * scores
-    if transition.kind is not Law.NORMAL:  # rounding error may cross a bound
-        nodes = nodes.clip(0, transition.n_trials)
-    return nodes, vectors[:, 0] ** 2

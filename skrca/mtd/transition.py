@@ -14,6 +14,7 @@ from skrca.utils.arrays import Floats, Ints
 
 #: A binomial probability stays this far from 0 and 1, as in likelihood.cpp.
 _LEAST_PROBABILITY = 1e-12
+_N_NODES = 20
 
 Number = TypeVar("Number", float, Floats)
 
@@ -70,13 +71,34 @@ class LagTransition(NamedTuple):
 
     def mixture(self, lagged: Floats, weights: Floats) -> Marginals:
         """The components that follow lagged values (n, k), without the point mass at zero."""
-        means = np.ascontiguousarray(self.means(lagged))
-        tables = np.broadcast_to(weights, means.shape).copy(), means, self.variances(means)
+        tables = self._tables(lagged, weights)
         if self.kind is Law.NORMAL:
             return NormalMixture(*tables)
         if self.kind is Law.GAMMA:
-            return GammaMixture(*tables, np.full(means.shape, 1 / self.dispersion))
-        return CountMixture(*tables, np.full(means.shape, self.dispersion))
+            return GammaMixture(*tables, np.full(lagged.shape, 1 / self.dispersion))
+        return CountMixture(*tables, np.full(lagged.shape, self.dispersion))
+
+    def _tables(self, lagged: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
+        means = np.ascontiguousarray(self.means(lagged))
+        return np.broadcast_to(weights, means.shape).copy(), means, self.variances(means)
+
+    def quadrature(self, means: Floats) -> tuple[Floats, Floats]:
+        """Each component's nodes and weights, by the method of Golub and Welsch (1969).
+
+        Where the variance is quadratic in the mean, it gives the recurrence of the orthogonal
+        polynomials (Morris, 1982).
+        """
+        linear, quadratic = self.kind is Law.COUNT, self.dispersion
+        sds, degrees = np.sqrt(self.variances(means)), np.arange(_N_NODES)
+        skews = (linear + 2 * quadratic * means) / sds
+        # Gamma components have one shape, and so have normal ones.
+        skews = skews if self.kind is Law.COUNT else skews[:1]
+        jacobi = np.diag(np.sqrt(degrees[1:] * (1 + degrees[:-1] * quadratic)), k=-1)
+        scores, vectors = np.linalg.eigh(jacobi + skews[:, None, None] * np.diag(degrees))
+        nodes = means[:, None] + sds[:, None] * scores
+        if self.kind is not Law.NORMAL:  # rounding error may cross a bound
+            nodes = nodes.clip(0, self.n_trials)
+        return nodes, vectors[:, 0] ** 2
 
     def inflated(self, marginals: Marginals) -> Marginals:
         """Add the point mass at zero."""

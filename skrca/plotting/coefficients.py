@@ -39,7 +39,7 @@ def plot_coefficient_path(
     if not hasattr(single.forecaster, "coefficient_path"):
         raise TypeError(
             f"{type(single.forecaster).__name__} has no drifting coefficients. "
-            "plot_coefficient_path takes a TimeVaryingARForecaster."
+            "plot_coefficient_path takes a TimeVaryingARForecaster or an RCAForecaster."
         )
     score = ndtri(0.5 + check_number("coverage", coverage, above=0, below=1) / 2)
     path = single.forecaster.coefficient_path(kind)

@@ -4,13 +4,14 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from skrca.base.family import Family
-from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
+from skrca.base.forecaster import DEFAULT_PATHS
 from skrca.base.zeros import with_point_mass
 from skrca.rca.estimation import RCA
+from skrca.rca.paths import CoefficientForecaster
 from skrca.utils.arrays import Seed
 
 
-class RCAForecaster(Forecaster):
+class RCAForecaster(CoefficientForecaster):
     """Random-coefficient autoregression: a variance that grows with the size of the lags.
 
     With x the lags of y that ``order`` names, and z the lags of X that ``exog_lags`` names::

@@ -18,13 +18,16 @@ from skrca.parts.noise import Noise, NoiseKind
 from skrca.parts.parameters import Parameters, autoregression, bounded, covariance, real
 from skrca.rca.process import RCAProcess
 from skrca.rca.roots import MAX_ROOT
-from skrca.utils.arrays import Floats
+from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
 
 
 @dataclass(frozen=True)
 class RCAForm:
-    """The settings that say which parameters a model has. By default, the usual model's."""
+    """The settings that say which parameters a model has. By default, the usual model's.
+
+    A lag of 0 stands for a constant, whose coefficient is a random intercept.
+    """
 
     layout: Layout
     fit_intercept: bool
@@ -71,7 +74,7 @@ class RCAForm:
     def mean_names(self, design: Design) -> list[str]:
         """The names of the coefficients of `regressors`."""
         names = ["intercept"] if self.fit_intercept else []
-        names += [lag_name("coef", lag) for lag in self.layout.lags]
+        names += [lag_name("coef", lag) if lag else "intercept" for lag in self.layout.lags]
         return names + [f"exog.{term}" for term in design.used_terms]
 
     def names(self, design: Design) -> list[str]:
@@ -120,6 +123,11 @@ class RCAForm:
         return Dynamics(
             self.layout.lags, [[lag_name("coef", lag) for lag in self.layout.lags]], coef_cov=cov
         )
+
+    def is_lag(self, design: Design) -> Bools:
+        """Which of the `regressors` are lags."""
+        places = np.arange(self.n_coef(design)) - self.fit_intercept
+        return (places >= 0) & (places < len(design.lags))
 
     def regressors(self, design: Design) -> Floats:
         """Ones if there is an intercept, the lags, and the exogenous terms (n_coef, n)."""
@@ -179,6 +187,8 @@ class RCAForm:
         lags = self.layout.lags
         if i == 0:
             return lag_name("noise_cov", lags[j - 1]) if j else "noise_var"
+        if lags[j - 1] == 0:
+            return "intercept_var"
         return lag_name("coef_var" if i == j else lag_name("coef_cov", lags[i - 1]), lags[j - 1])
 
 

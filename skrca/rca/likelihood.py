@@ -61,7 +61,7 @@ class RandomCoefficientLikelihood(LagLikelihood):
         design, form, starts = self.design, self.rows.form, []
         regressors, first = form.regressors(design), int(form.fit_intercept)
         others = np.delete(regressors, slice(first, first + len(design.lags)), axis=0)
-        for coef in np.outer([0.0, 1.0], np.eye(len(design.lags))[0]):
+        for coef in np.outer([0.0, 1.0], np.eye(len(design.lags))[int(0 in form.layout.lags)]):
             target = design.target - coef @ design.lags
             rest = regress(target, others, step_weights(design))
             noise_var = max(np.mean((target - rest @ others) ** 2), 2 * design.floor_sd**2)

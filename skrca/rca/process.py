@@ -8,7 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_discrete_lyapunov
 
-from skrca.base.processes.statespace import StateSpaceProcess
+from skrca.base.processes.statespace import StateSpaceProcess, SystemState
+from skrca.inputs.design import Data, Layout, lag_columns
 from skrca.parts.autoregression import companion, companion_radius
 from skrca.parts.noise import Noise
 from skrca.parts.statespace.form import StateSpace, make_state_space
@@ -118,6 +119,41 @@ class RCAProcess(StateSpaceProcess, saved_as="rca process"):
                 "noise_cov and a finite dof need independent errors; got "
                 f"error_coef={error_coef.tolist()}."
             )
+
+    def coefficient_moments(
+        self, start: SystemState, rows: Data, layout: Layout, kind: str
+    ) -> Floats:
+        """Each row's coefficients are regressed on its error, and on the later ones if smoothed."""
+        _, marginals, counted = self.filter(start, rows)
+        counted &= kind != "predicted"
+        precisions = np.where(counted, 1 / marginals.variance(), 0.0)
+        scores = np.where(counted, rows.values - marginals.mean(), 0.0) * precisions
+        used, cov = layout.positions, self.coef_cov[np.ix_(layout.positions, layout.positions)]
+        lags = np.nan_to_num(lag_columns(layout.difference(rows.values)[:, None], layout.lags))
+        with_value = lags @ cov + (0.0 if self.noise_cov is None else self.noise_cov[used])
+        factors = np.ones(counted.size)
+        if self.dof < math.inf:  # a large error says that the shared scale was large
+            squares = scores[counted] ** 2 / precisions[counted]
+            factors[counted] = (self.dof - 2 + squares) / (self.dof - 1)
+        if self.error_coef.size and kind == "smoothed":
+            scores, precisions = self._smoothed(scores, precisions)
+        variances = factors[:, None] * (cov.diagonal() - precisions[:, None] * with_value**2)
+        return np.hstack([self.coef[used] + scores[:, None] * with_value, variances.clip(0) ** 0.5])
+
+    def _smoothed(self, scores: Floats, precisions: Floats) -> tuple[Floats, Floats]:
+        """The disturbance smoother, for autocorrelated errors."""
+        step, cov = self._system.mean.hidden_transition, self._system.mean.hidden_cov
+        first, gains = np.eye(len(step))[0], []
+        for precision in precisions:
+            gains.append(gain := step @ cov[0] * precision)
+            cov = step @ cov @ (step - np.outer(gain, first)).T + self.noise_var * np.diag(first)
+        later, information, out = 0 * first, 0 * step, np.empty((2, scores.size))
+        for row in range(scores.size - 1, -1, -1):
+            gain, rest = gains[row], step - np.outer(gains[row], first)
+            out[:, row] = scores[row] - gain @ later, precisions[row] + gain @ information @ gain
+            later = scores[row] * first + later @ rest
+            information = precisions[row] * np.diag(first) + rest.T @ information @ rest
+        return out[0], out[1]
 
     def _check_noise_cov(self, noise_cov: Floats) -> None:
         if noise_cov.shape != self.coef.shape:

@@ -152,7 +152,7 @@ class Regression:
         target = (design.target - pilot.coef @ regressors) / unit
         free = np.flatnonzero(_is_free(form.mean_names(design), fixed))
         if lags_first:
-            is_lag = np.array([name.startswith("coef.") for name in form.mean_names(design)])
+            is_lag = form.is_lag(design)
             free = np.concatenate([free[is_lag[free]][::-1], free[~is_lag[free]]])
         to_coef = np.eye(len(regressors))
         regressors /= unit

@@ -69,7 +69,7 @@ class Boundaries:
 
     def warnings(self) -> list[DeferredWarning]:
         """What to tell the user."""
-        warnings = [*self._empty_warnings(), *self._floor_warnings()]
+        warnings = [*self._empty_warnings(), *self.floor_warnings()]
         if switches := [constant for constant, *_ in self._undetermined_switches()]:
             message = (
                 f"The likelihood has no finite maximum in {list_some(switches)} and its slopes: "
@@ -111,7 +111,7 @@ class Boundaries:
         gaps = (table[first] - table[second]) @ self.rows.arrays.regressors
         return bool(np.abs(gaps).max() < 0.02 * sd)
 
-    def _floor_warnings(self) -> list[DeferredWarning]:
+    def floor_warnings(self) -> list[DeferredWarning]:
         """A warning if the floor binds for a regime that is in use."""
         noun = self.constraints.noun
         if not (floored := [f"{noun} {k}" for k in self.floored if self.occupancy[k] > 0.5]):

@@ -27,6 +27,9 @@ class MarkovARForecaster(RegimeForecaster):
     ----------
     order : int or sequence of int, default 1
         An integer p means lags 1 to p; a sequence lists the lags, such as ``(1, 12)``.
+    ma_order : int, default 0
+        The number of past errors in the mean, at most 24. They switch if ``switching_coef`` is set.
+        The likelihood is then Kim's (1994) approximation. It takes no ``transition_inputs``.
     n_regimes : int, default 2
     method : {"ml", "moments"}, default "ml"
         Maximum likelihood, or Guyton's matching of autocorrelations, which needs order 1, two
@@ -86,6 +89,7 @@ class MarkovARForecaster(RegimeForecaster):
         self,
         order: int | Sequence[int] = 1,
         *,
+        ma_order: int = 0,
         n_regimes: int = 2,
         method: str = "ml",
         switch_prob: float | None = None,
@@ -118,7 +122,8 @@ class MarkovARForecaster(RegimeForecaster):
 
     def _family(self) -> MarkovAR:
         layout = self._layout(order=self.order, exog_lags=self.exog_lags)
-        return MarkovAR.checked(layout, self._options(), self, self.transition_inputs, self.initial)
+        further = self.transition_inputs, self.initial, self.ma_order
+        return MarkovAR.checked(layout, self._options(), self, *further)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -27,6 +27,8 @@ from skrca.utils.messages import DeferredWarning
 
 #: The least estimate of a probability, so that no row can be impossible.
 _LEAST_PROBABILITY = 1e-14
+#: The largest standard deviation of a regime, in widths of `ScaledRows.center_range`.
+_WIDEST = 3
 
 
 class SwitchingARLikelihood(LagLikelihood):
@@ -41,18 +43,26 @@ class SwitchingARLikelihood(LagLikelihood):
         self.constants = rows.centres
         if self.n_obs > len(constraints.lags):  # or the table is no lag matrix, and fits exactly
             self.dynamics = constraints.dynamics
+        # The likelihood is flat in the variance of an empty regime, so the prior limits it.
+        free = np.isin(self.parameters.names, [*{*constraints.variances} - {*options.fixed}])
+        slopes = np.eye(free.size)[free] / (_WIDEST * np.ptp(rows.center_range)) ** 2
+        self.limits = np.hstack([-np.ones((len(slopes), 1)), slopes])
         if rows.logits:  # any regime may last
             stay = 0.1 / constraints.n_regimes + 0.9 * np.eye(constraints.n_regimes)
             self.dynamics = self.dynamics._replace(transition=stay.tolist())
 
-    def kernel(self) -> _core.SwitchingLikelihood:
+    def kernel(self) -> _core.Likelihood:
         """It refuses a variance that is not fixed, and whose scale is below the floor."""
         return self._kernel
 
     @lazy
     def _kernel(self) -> _core.SwitchingLikelihood:
+        return _core.SwitchingLikelihood(self.rows.arrays, self.kernel_model())
+
+    def kernel_model(self) -> Any:
+        """The `Model` of model.hpp."""
         constraints, rows, names = self.constraints, self.rows, self.parameters.names
-        model = (
+        return (
             *constraints.model(names),
             constraints.noise.n_shapes,
             len(rows.logits),
@@ -64,7 +74,6 @@ class SwitchingARLikelihood(LagLikelihood):
             *rows.center_range,
             np.array(constraints.initial, dtype=np.float64),
         )
-        return _core.SwitchingLikelihood(rows.arrays, model)
 
     def starts(self, warm: Floats | None) -> list[Floats]:
         """Those beyond the search's own: the earlier fit, and the best with simpler noise."""

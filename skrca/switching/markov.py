@@ -24,10 +24,12 @@ from skrca.switching.estimation import Switching, SwitchingSettings, check_share
 from skrca.switching.likelihood import SwitchingARLikelihood
 from skrca.switching.linear import linear_forecasts
 from skrca.switching.moments import Moments
+from skrca.switching.moving_average import SwitchingARMALikelihood
 from skrca.switching.process import check_probabilities, check_states
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import MAX_REGIMES, check_choice, check_flag, check_integer, check_number
 
+_MAX_MA_ORDER = 24
 _SWITCHES = {
     "switching_coef": "dynamics",
     "switching_intercept": "level",
@@ -66,6 +68,7 @@ class MarkovAR(Switching):
     predictor: str
     transition_inputs: tuple[str, ...]
     initial: str | tuple[float, ...]
+    ma_order: int
 
     noun, name, title = "regime", "markov", "Markov"
 
@@ -77,6 +80,7 @@ class MarkovAR(Switching):
         settings: MarkovSettings,
         inputs: Iterable[Hashable] | None = None,
         initial: str | Sequence[float] = "stationary",
+        ma_order: int = 0,
     ) -> "MarkovAR":
         """Validate the attributes of a forecaster or a regressor, and any transition inputs."""
         prob, terms = settings.switch_prob, settings.moment_terms
@@ -115,6 +119,7 @@ class MarkovAR(Switching):
             predictor=check_choice("predictor", settings.predictor, "filter", "linear"),
             transition_inputs=tuple(map(str, names)),
             initial=initial,
+            ma_order=check_integer("ma_order", ma_order, minimum=0, maximum=_MAX_MA_ORDER),
         )
         model._check_combination()
         return model
@@ -137,6 +142,12 @@ class MarkovAR(Switching):
             raise ValueError(
                 f"initial={self.initial!r} needs method='ml' and no transition_inputs."
             )
+        if self.ma_order:
+            check_integer("With ma_order, n_regimes", self.n_regimes, minimum=1, maximum=32)
+            if self.method != "ml" or self._has_means or self.transition_inputs:
+                raise ValueError(
+                    "ma_order needs method='ml', form='intercept' and no transition_inputs."
+                )
         if self._has_means:
             check_states(self.n_regimes, self.layout.order + 1)
         conflicts = {
@@ -166,7 +177,9 @@ class MarkovAR(Switching):
             raise ValueError(f"{found[0]} takes no X in the mean. Leave one of them out.")
         columns = self.lag_names + [f"exog.{term}" for term in design.used_terms]
         switches = self.switching_intercept or self.switching_variance
-        if self.n_regimes > 1 and not (switches or (self.switching_coef and columns)):
+        if self.n_regimes > 1 and not (
+            switches or (self.switching_coef and (columns or self.ma_order))
+        ):
             raise ValueError(
                 "Nothing switches between the regimes. Set switching_intercept or "
                 "switching_variance, or switching_coef with at least one lag."
@@ -235,7 +248,10 @@ class MarkovAR(Switching):
     def likelihood(self, data: Data | Design) -> SwitchingARLikelihood:
         """The columns that drive the transitions do not enter the mean."""
         if isinstance(data, Design) or not self.transition_inputs:
-            return super().likelihood(data)
+            plain = super().likelihood(data)
+            if isinstance(data, Design) or not self.ma_order:
+                return plain
+            return SwitchingARMALikelihood(plain, self.ma_order, self.switching_coef, data.n_rows)
         drives = driving_columns(data, self.transition_inputs)
         design = self.design(select_columns(data, ~drives))
         inputs = TransitionInputs.of(data, drives, design, self.layout.exog_lags, self.n_regimes)
@@ -345,7 +361,9 @@ class MarkovAR(Switching):
     def simplest(cls, layout: Layout) -> Self:
         """One regime, in which nothing switches."""
         shared, flags = (SEARCH_OPTIONS, NoiseKind.NORMAL, None, 4), (False, False, False, False)
-        return cls(layout, *shared, 1, "ml", None, *flags, "intercept", None, "filter", (), "auto")
+        return cls(
+            layout, *shared, 1, "ml", None, *flags, "intercept", None, "filter", (), "auto", 0
+        )
 
     @classmethod
     def starting_models(cls, layout: Layout, space: SearchSpace) -> list[Self]:

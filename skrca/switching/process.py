@@ -37,6 +37,8 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
         Give this or ``transition``, unless there is only one regime.
     intercept : float or array of shape (K,), default 0
     exog_coef : array of shape (K, n_exog), optional
+    ma : array of shape (K, q), optional
+        Regime k also adds ``ma[k] @ (e[t-1], ..., e[t-q])``. The filter is then Kim's (1994).
     form : {"intercept", "mean"}, default "intercept"
         In Hamilton's (1989) "mean" form, ``intercept`` holds the regimes' means, and each lag
         enters as its deviation from the mean of the regime that it came from.
@@ -69,6 +71,7 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
     intercept: Floats = 0.0  # type: ignore[assignment]
     _: KW_ONLY
     exog_coef: Floats | None = None
+    ma: Floats | None = None
     form: str = "intercept"
     dof: float = math.inf
     skew: float = 0.0
@@ -87,6 +90,7 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
             intercept: Any = 0.0,
             *,
             exog_coef: Any = None,
+            ma: Any = None,
             form: str = "intercept",
             dof: float = math.inf,
             skew: float = 0.0,
@@ -113,6 +117,14 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
             raise ValueError(f"noise_var must be positive; got {noise_var.tolist()}.")
         if self.exog_coef is not None:
             self._set(exog_coef=_check_per_regime("exog_coef", self.exog_coef, size, ndim=2))
+        if self.ma is not None:
+            self._set(ma=_check_per_regime("ma", self.ma, size, ndim=2))
+            check_size(
+                "With ma, the number of states, n_regimes ** 2,",
+                size**2,
+                limit=MAX_STATES,
+                remedy="Use fewer regimes.",
+            )
         if check_choice("form", self.form, "intercept", "mean") == "mean":
             if self.exog_coef is not None:
                 raise ValueError("form='mean' takes no exog_coef. Use form='intercept'.")
@@ -169,7 +181,7 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
         check_size("Rows times transitions", math.prod(shape), remedy="Ask for fewer rows.")
         if self.transition_coef is None:
             return np.broadcast_to(self._matrix(), shape).copy()
-        system = replace(self, form="intercept")._state_space()
+        system = replace(self, form="intercept", ma=None)._state_space()
         return _core.driven_transitions(system, exog).reshape(shape)
 
     def stationary_probabilities(self) -> Floats:
@@ -192,6 +204,8 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
         system = self._system
         if self.initial is not None:
             successors, _, initial, *_ = self._form_from(self.initial).regimes
+            if self.ma is not None and self.form != "mean":  # the newer of a pair has them
+                initial = np.diag(self.initial).ravel()
             matrices = np.tile(self._matrix(), (n_rows, 1, 1))
         elif self.transition_coef is not None:
             first, matrices = np.split(self._matrices(exog[: max(n_rows, 1)]), [1])
@@ -213,29 +227,36 @@ class SwitchingARProcess(StateSpaceProcess, saved_as="switching process"):
     def _form_from(self, probabilities: Floats) -> StateSpace:
         """The form in which the oldest regime of a state starts with these probabilities."""
         (n_regimes, order), matrix = self.coef.shape, self._matrix()
-        histories, successors = enumerate_states(n_regimes, order + 1 if self.form == "mean" else 1)
+        # A filter over pairs of regimes merges only what differs in the regime before those two.
+        depth = max(order + 1 if self.form == "mean" else 1, 1 if self.ma is None else 2)
+        histories, successors = enumerate_states(n_regimes, depth)
         now, intercept = histories[:, 0], self.intercept[histories[:, 0]]
         initial = probabilities[histories[:, -1]]
+        initial *= matrix[histories[:, 1:], histories[:, :-1]].prod(axis=1)
         if self.form == "mean":
-            intercept -= (self.coef[now] * self.intercept[histories[:, 1:]]).sum(axis=1)
-            initial *= matrix[histories[:, 1:], histories[:, :-1]].prod(axis=1)
-        exog_coef, driven = self.exog_coef, list[Any]()
+            intercept -= (self.coef[now] * self.intercept[histories[:, 1 : order + 1]]).sum(axis=1)
+        coef, hidden = self.coef, None
+        if self.ma is not None and (size := self.ma.shape[1]):  # the hidden terms are past errors
+            coef, variance = np.hstack([coef, self.ma]), self.noise_var.mean()
+            hidden = np.eye(size, k=-1), np.eye(size)[0], variance * np.eye(size)
+        exog_coef, driven = None if self.exog_coef is None else self.exog_coef[now], list[Any]()
         if self.transition_coef is not None:
             n_exog = self.transition_coef.shape[2]
             exog_coef = np.zeros((now.size, n_exog)) if exog_coef is None else exog_coef
             driven = [self.transition_coef[now].reshape(-1, n_exog), self.transition_origin]
         return make_state_space(
-            self.coef[now],
+            coef[now],
             intercept,
             self.noise_var[now],
             exog_coef=exog_coef,
+            hidden=hidden,
             chain=(successors, matrix[now], initial, *driven),
             noise=Noise(self.dof, self.skew),
         )
 
     def _growth_above_one(self) -> float:
-        if self.form == "mean":  # the same roots, from far fewer states
-            return replace(self, form="intercept")._growth_above_one()
+        if self.form == "mean" or self.ma is not None:  # the same roots, from far fewer states
+            return replace(self, form="intercept", ma=None)._growth_above_one()
         if self.weights is not None and np.abs(self.weights @ self.coef).sum() <= 1:
             return 1.0
         return super()._growth_above_one()

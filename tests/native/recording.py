@@ -113,6 +113,7 @@ def _use_the_models():
     skrca.RCAForecaster().fit(panel).predict([1, 3])
     skrca.ARIMAForecaster((1, 1, 1)).fit(panel).predict([1, 3])
     skrca.MTDForecaster(lag_weights="long_memory").fit(y).predict_interval([1, 3])
+    skrca.MTDForecaster(distribution="weibull").fit(y + 0.5).predict_interval([1, 3])
     skrca.DemandForecaster().fit(y).predict_interval([1, 3])
     skrca.MTDClassifier().fit(*skrca.make_lags(y % 3, 2))
     skrca.ARMAProcess([0.5]).partial_autocorrelation(3)

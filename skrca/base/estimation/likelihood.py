@@ -11,7 +11,7 @@ import numpy as np
 from skrca import _core
 from skrca.base.estimation.objective import Objective, Optimum
 from skrca.base.estimation.options import FitOptions
-from skrca.base.estimation.prior import Dynamics
+from skrca.base.estimation.prior import Dynamics, KernelDynamics
 from skrca.base.processes.process import Process
 from skrca.inputs.design import Design, require_terms
 from skrca.parts.parameters import Parameters
@@ -38,6 +38,9 @@ class Likelihood(ABC):
     constants: Mapping[str, float] = {}
     #: What the prior against explosive models needs to know. By default there is no prior.
     dynamics = Dynamics()
+    #: Rows of a constant and of slopes on the working parameters. Where such a function is
+    #: positive, the prior's penalty gains its square.
+    limits: Floats = np.empty((0, 0))
 
     @abstractmethod
     def starts(self, warm: Floats | None) -> Sequence[Floats]:
@@ -69,7 +72,7 @@ class Likelihood(ABC):
 
     def loglik(self, optimum: Optimum) -> float:
         """The log-likelihood of the user's data. The value of an optimum includes the prior."""
-        penalty = self.penalised.prior_penalty(optimum.working) if self.dynamics.lags else 0.0
+        penalty = self.penalised.prior_penalty(optimum.working) if self._has_prior else 0.0
         return self.row_weight * (optimum.value + penalty) + self.log_jacobian
 
     def admits(self, draws: Floats, estimate: Floats) -> Bools:
@@ -80,11 +83,22 @@ class Likelihood(ABC):
     def penalised(self) -> _core.Likelihood:
         """The kernel, with its prior set."""
         kernel = self.kernel()
-        if self.dynamics.lags:
-            kernel.set_prior(
-                self.dynamics.in_working_units(self.parameters, self.n_obs), np.empty((0, 0))
-            )
+        if self._has_prior:
+            kernel.set_prior(self._kernel_dynamics, self.limits)
         return kernel
+
+    def limit(self, limits: Floats) -> None:
+        """Replace `limits` in the course of a search."""
+        self.limits = limits
+        self.penalised.set_prior(self._kernel_dynamics, limits)
+
+    @lazy
+    def _kernel_dynamics(self) -> KernelDynamics:
+        return self.dynamics.in_working_units(self.parameters, self.n_obs)
+
+    @property
+    def _has_prior(self) -> bool:
+        return bool(self.dynamics.lags or self.limits.size)
 
     def warnings(self, working: Floats, process: Any) -> list[DeferredWarning]:
         """What to tell the user about a fit in which nothing was fixed, and its `process`."""

@@ -36,8 +36,8 @@ class HiddenChain:
         log_densities: Floats,
         labels: Ints | None = None,
     ) -> "HiddenChain":
-        """From a square transition matrix. By default each state is a regime, numbered from 0."""
-        states = np.arange(len(transition))
+        """From a square matrix, or one for each row. By default each state is a regime."""
+        states = np.arange(transition.shape[-1])
         successors, labels = np.tile(states, (states.size, 1)), states if labels is None else labels
         return cls(successors, transition, predicted, log_densities, labels)
 

@@ -26,6 +26,7 @@ from skrca.parts.statespace.filtering import (
     state_from_lags,
 )
 from skrca.parts.statespace.form import StateSpace, integrate, is_memoryless, lengthen
+from skrca.parts.statespace.lyapunov import lyapunov_exponent
 from skrca.parts.statespace.paths import StatePaths, start_paths, step_paths
 from skrca.parts.statespace.stationary import StationaryMoments
 from skrca.utils.arrays import Bools, Floats, Ints
@@ -297,6 +298,18 @@ class StateSpaceProcess(ParametricProcess[SystemState, SystemPaths]):
     def is_mean_stationary(self) -> bool:
         """Whether forecasts of the mean settle to a constant. The variance may still diverge."""
         return self._moments.growth < 1 - 1e-12
+
+    def lyapunov_exponent(self) -> float:
+        """The top Lyapunov exponent: the long-run log growth, in a step, of a shock's effect.
+
+        With one lag it is the mean of ``log(abs(coefficient))``. With more, and coefficients that
+        vary, it is simulated with a fixed seed, to within about 0.003.
+        """
+        return lyapunov_exponent(self._system)
+
+    def is_strictly_stationary(self) -> bool:
+        """Whether `lyapunov_exponent` is negative. The variance may still be infinite."""
+        return self.is_stationary() or self.lyapunov_exponent() < -1e-12
 
     def mean(self) -> float:
         """The stationary mean, with any exogenous input at zero."""

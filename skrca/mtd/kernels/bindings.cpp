@@ -55,6 +55,7 @@ void bind(nb::module_& module) {
     using nb::arg;
     module.def("mtd_log_densities", &log_densities, arg("kind"), arg("values"), arg("means"),
                arg("dispersions"), WithoutGil());
+    module.def("weibull_shape", &weibull_shape<double>, arg("dispersion"));
     module.def("long_memory_weights", &lag_weights, arg("lags"), arg("memory"), WithoutGil());
     nb::class_<MTDKernel, Likelihood>(module, "MTDKernel")
         .def(nb::init<PairedRows, Matrix<>, Matrix<>, Components>(), arg("rows"), arg("pairs"),

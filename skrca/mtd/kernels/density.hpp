@@ -4,14 +4,16 @@
 // avoids the cancellation between log-gamma terms at large counts and at small dispersions.
 #pragma once
 
+#include <numbers>
+
 #include "native/gamma.hpp"
 
 namespace skrca::mtd {
 
 // The variance is mean + dispersion * mean^2 for counts, dispersion * mean^2 for the gamma and the
 // dispersion itself for the normal. Counts are negative binomial, Poisson or binomial as the
-// dispersion is positive, zero or -1 / n_trials.
-enum class Law : std::uint8_t { kCount, kGamma, kNormal };
+// dispersion is positive, zero or -1 / n_trials. A Weibull has its shape in place of a dispersion.
+enum class Law : std::uint8_t { kCount, kGamma, kNormal, kWeibull };
 
 // log(x!) less Stirling's approximation of it, for a positive x.
 template <class T>
@@ -63,6 +65,34 @@ T gamma_log_density(double y, const T& mean, const T& dispersion) {
            log(y);
 }
 
+// The shape of the Weibull whose variance is `dispersion` times its squared mean.
+template <class T>
+T weibull_shape(const T& dispersion) {
+    constexpr double kZeta2 = std::numbers::pi * std::numbers::pi / 6;
+    constexpr double kZeta3 = 1.2020569031595943;
+    const T target = log1p(dispersion);
+    T inverse = sqrt(target / kZeta2);
+    if (value_of(dispersion) < 1e-6) {  // the difference below would cancel
+        return 1.0 / (inverse * (1.0 + kZeta3 / kZeta2 * inverse));
+    }
+    // The difference grows between linearly and as a square, so each step cuts the error to a
+    // third.
+    for (int step = 0; step < 32; ++step) {
+        const T found = log_gamma<T>(1.0 + 2.0 * inverse) - 2.0 * log_gamma<T>(1.0 + inverse);
+        inverse *= exp(log(target / found) / 1.5);
+    }
+    return 1.0 / inverse;
+}
+
+template <class T>
+T weibull_log_density(double y, const T& mean, const T& shape) {
+    if (y <= 0 || y == kInfinity) {
+        return -kInfinity;
+    }
+    const T log_hazard = shape * (log(y / mean) + log_gamma<T>(1.0 + 1.0 / shape));
+    return log(shape / y) + log_hazard - exp(std::min(log_hazard, T(600.0)));
+}
+
 template <class T>
 T log_density(Law kind, double y, const T& mean, const T& dispersion) {
     if (kind == Law::kCount) {
@@ -70,6 +100,9 @@ T log_density(Law kind, double y, const T& mean, const T& dispersion) {
     }
     if (!(value_of(dispersion) > 0)) {
         return kNaN;
+    }
+    if (kind == Law::kWeibull) {
+        return weibull_log_density(y, mean, dispersion);
     }
     if (kind == Law::kGamma) {
         return gamma_log_density(y, mean, dispersion);

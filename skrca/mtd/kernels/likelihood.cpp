@@ -120,7 +120,7 @@ MTDKernel::MTDKernel(PairedRows rows, Matrix<> pairs, Matrix<> exog, Components 
     check(rows_, pairs_.rows());
     const Index n_listed = std::ssize(components_.long_memory_lags);
     require(pairs_.cols() == 2 && exog_.rows() == pairs_.rows() && 0 <= components_.kind &&
-                components_.kind <= static_cast<Index>(Law::kNormal) &&
+                components_.kind <= static_cast<Index>(Law::kWeibull) &&
                 (n_listed == 0 || n_listed == rows_.pairs.cols()) &&
                 std::ssize(components_.present) <= kShared &&
                 all_below(components_.present, kShared),
@@ -146,6 +146,9 @@ double MTDKernel::loglik(Values params, Output gradient) {
     for (Index i = 0; i < n_shared; ++i) {
         shared[components_.present[i]] = params[i];
         shared[components_.present[i]].slopes[i] = 1.0;
+    }
+    if (static_cast<Law>(components_.kind) == Law::kWeibull) {
+        shared[2] = weibull_shape(shared[2]);
     }
     const auto& [first, coef, dispersion, zero_prob] = shared;
     const Number intercept = is_binomial

@@ -55,6 +55,15 @@ struct NoiseForm {
                 .weight = 0.5 * (dof + 1.0),
                 .width = 1.0 / (dof - 2.0)};
     }
+
+    T log_density(const T& score) const {
+        if (value_of(weight) == 0) {
+            return constant - 0.5 * score * score;
+        }
+        const T moved = slope * score + shift;
+        const T scaled = moved / (value_of(moved) < 0 ? 1.0 - skew : 1.0 + skew);
+        return constant - weight * log1p(width * scaled * scaled);
+    }
 };
 
 // As `Noise` in noise.py.

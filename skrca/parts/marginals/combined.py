@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -198,6 +198,9 @@ class Stacked(Marginals):
     def mean_deficit(self, values: Floats) -> Floats:
         return self._at("mean_deficit", values)
 
+    def nearest(self, values: Floats) -> Floats:
+        return self._at("nearest", values)
+
     def mean_gap(self, other: Marginals) -> Floats:
         return self._each(lambda part, at: part.mean_gap(part if other is self else other.rows(at)))
 
@@ -207,6 +210,15 @@ class Stacked(Marginals):
     def quantiles(self, levels: Floats) -> Floats:
         levels = levels_by_row(levels, len(self))
         return self._each(lambda part, at: part.quantiles(levels[at]).T, levels.shape[1:]).T
+
+    @classmethod
+    def pooled(cls, parts: Sequence[Self], weights: Sequence[float]) -> "Stacked | None":
+        """If they all divide the rows alike, each set of rows is pooled by itself."""
+        divisions = [[at.tolist() for _, at in part.parts] for part in parts]
+        if any(division != divisions[0] for division in divisions):
+            return None
+        groups = zip(*(part.parts for part in parts), strict=True)
+        return cls([(pool([one for one, _ in group], weights), group[0][1]) for group in groups])
 
     def _at(self, method: str, values: Floats) -> Floats:
         if len(self) == 1:  # its one row broadcasts against any values

@@ -75,6 +75,10 @@ class Marginals(ABC):
         """Each row's values, with the conditional mean of any column that is NaN."""
         return values
 
+    def nearest(self, values: Floats) -> Floats:
+        """The values as they compare with means and quantiles. Angles move by whole turns."""
+        return values
+
     def is_finite(self) -> bool:
         """Whether no parameter has overflowed."""
         return bool(np.isfinite(self.quantiles(np.array([0.25, 0.75]))).all())

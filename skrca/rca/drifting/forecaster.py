@@ -1,26 +1,17 @@
 """The forecaster with drifting coefficients."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from typing import Any, cast
-
-import numpy as np
-import pandas as pd
+from typing import Any
 
 from skrca.base.family import Family
-from skrca.base.forecaster import DEFAULT_PATHS, Forecaster
-from skrca.base.panels.series import FittedSeries
+from skrca.base.forecaster import DEFAULT_PATHS
 from skrca.base.zeros import with_point_mass
-from skrca.inputs.design import Data, lag_columns, lag_name
-from skrca.inputs.tables.panel_rows import row_index
 from skrca.rca.drifting.estimation import TimeVaryingAR
-from skrca.rca.drifting.process import TimeVaryingARProcess
-from skrca.rca.drifting.smoother import coefficient_moments
-from skrca.utils.arrays import Floats, Seed
-from skrca.utils.checks import check_choice
+from skrca.rca.paths import CoefficientForecaster
+from skrca.utils.arrays import Seed
 
 
-class TimeVaryingARForecaster(Forecaster):
+class TimeVaryingARForecaster(CoefficientForecaster):
     """An autoregression whose coefficients drift, as an AR(1) or as a random walk.
 
     With x the lags of y that ``order`` names, and z the lags of X that ``exog_lags`` names::
@@ -41,6 +32,10 @@ class TimeVaryingARForecaster(Forecaster):
         Above -1 and at most 1. By default it is estimated. At 0 this is `RCAForecaster`. At 1 the
         coefficients are random walks from an unknown start: there is no ``coef``, and ``coef_var``
         is the variance of a step.
+    drifting_intercept : bool, default False
+        Whether the intercept drifts too, with the same persistence and variance ``intercept_var``.
+    coef_distribution : {"normal", "beta"}, default "normal"
+        With "beta", the coefficient of a single lag stays between 0 and 1: see `BetaARProcess`.
     {noise}
         The Kalman filter is then the best linear one, and its errors have this distribution.
     fit_intercept : bool, default True
@@ -70,6 +65,8 @@ class TimeVaryingARForecaster(Forecaster):
         *,
         exog_lags: int | Sequence[int] = (0,),
         persistence: float | None = None,
+        drifting_intercept: bool = False,
+        coef_distribution: str = "normal",
         noise: str = "normal",
         fit_intercept: bool = True,
         d: int = 0,
@@ -88,45 +85,10 @@ class TimeVaryingARForecaster(Forecaster):
 
     def _family(self) -> Family:
         layout, options = self._layout(order=self.order, exog_lags=self.exog_lags), self._options()
-        family = TimeVaryingAR.checked(
-            layout, options, self.persistence, self.fit_intercept, self.noise
-        )
+        family = TimeVaryingAR.checked(layout, options, self)
         return with_point_mass(family) if family.noise.n_shapes else family
-
-    def coefficient_path(self, kind: str = "smoothed") -> pd.DataFrame:
-        """The coefficients at each row seen so far, with the estimates taken as known.
-
-        Parameters
-        ----------
-        kind : {"smoothed", "filtered", "predicted"}, default "smoothed"
-            Given all the rows, the rows up to this one, or the rows before it.
-
-        Returns
-        -------
-        DataFrame
-            ``["mean"]`` and ``["std"]`` are each time by coefficient, of a normal distribution.
-            They are NaN where the rows do not yet determine a random walk.
-        """
-        check_choice("kind", kind, "predicted", "filtered", "smoothed")
-        _, panel = self._only_panel("coefficient_path")
-        results = panel.map(lambda fit, _: (fit.history.rows.labels, _moments(fit, kind)))
-        labels, moments = zip(*results, strict=True)
-        names = [lag_name("coef", lag) for lag in panel.series[0].model.family.layout.lags]
-        columns = pd.MultiIndex.from_product([["mean", "std"], names])
-        return pd.DataFrame(np.vstack(moments), row_index(panel.keys, labels), columns)
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
         return [{"n_paths": 200}, {"order": (2,), "persistence": 1, "d": 1, "n_paths": 200}]
-
-
-def _moments(fitted: FittedSeries, kind: str) -> Floats:
-    model = fitted.model
-    process = cast(TimeVaryingARProcess, model.estimate.process)
-    lags, rows = model.family.layout.exog_lags, fitted.data
-    training = replace(model.training, exog=model.training.exog.repeat(len(lags), axis=1))
-    start = process.start(training, model.family.layout)
-    return coefficient_moments(
-        process, start, Data(rows.values, lag_columns(rows.exog, lags)), kind
-    )

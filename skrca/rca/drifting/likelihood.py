@@ -35,18 +35,31 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
     """The Kalman filter's likelihood, given the first lags and any steps of a diffuse start.
 
     The parameters are RCA's, with the persistence before the noise's shape if that is None. A
-    random walk has no coefficients of the lags among them, as its filter finds those.
+    random walk has no coefficients of the lags among them, as its filter finds those. An intercept
+    that drifts is the coefficient of a first lag that is always 1.
     """
 
     def __init__(
-        self, form: RCAForm, persistence: float | None, design: Design, options: FitOptions
+        self,
+        form: RCAForm,
+        persistence: float | None,
+        drifting_intercept: bool,
+        design: Design,
+        options: FitOptions,
     ) -> None:
+        independent, sizes = form.dynamics, np.ones(len(design.lags) + drifting_intercept)
+        if drifting_intercept:
+            sizes[0] = np.sqrt((design.target**2).sum() / max(design.n_obs, 1)) or 1.0
+            layout = replace(form.layout, lags=(0, *form.layout.lags))
+            form = replace(form, layout=layout, fit_intercept=False)
+            design = replace(design, lags=np.vstack([design.complete, design.lags]))
+        self._first_lag = int(drifting_intercept)
         self.persistence, self._fixed, self._is_walk = persistence, options.fixed, persistence == 1
         self._pilot = Pilot.of(form, design, options.stopping, options.fixed)
         rows = Regression.of(form, design, self._pilot, options.fixed, lags_first=self._is_walk)
         mean = form.mean_names(design)
         if self._is_walk:
-            kept = [place for place, name in enumerate(mean) if not name.startswith("coef.")]
+            kept = np.flatnonzero(~form.is_lag(design))
             origin, to_coef = rows.origin[kept], rows.to_coef[np.ix_(kept, kept)]
             mean = [mean[place] for place in kept]
             rows = replace(rows, regressors=rows.regressors[kept], origin=origin, to_coef=to_coef)
@@ -56,14 +69,14 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
             blocks.append(bounded(["persistence"], -MAX_ROOT, MAX_ROOT))
         kernel = _core.DriftLikelihood(
             rows.for_kernel(),
-            design.lags.T / rows.unit,
-            rows.to_variances.diagonal()[1:],
+            design.lags.T * (sizes / rows.unit),
+            rows.to_variances.diagonal()[1:] / sizes**2,
             math.nan if persistence is None else persistence,
             form.noise.n_shapes,
         )
         super().__init__(rows, Parameters([*blocks, *form.noise.blocks]), kernel)
         if persistence == 0:
-            self.dynamics = form.dynamics
+            self.dynamics = independent
         elif not self._is_walk:
             stay, leave = (
                 Affine(0.5, {"persistence": side})
@@ -71,11 +84,10 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
                 else 0.5 + side * persistence
                 for side in (0.5, -0.5)
             )
-            independent = form.dynamics
             self.dynamics = independent._replace(
                 coef=[*independent.coef] * 2,
                 transition=[[stay, leave], [leave, stay]],
-                drift=random,
+                drift=random[self._first_lag :],
             )
         if self._is_walk:
             self.n_obs = int(np.count_nonzero(kernel.terms(self._cell(np.zeros(len(random))))))
@@ -88,19 +100,21 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
     def process(self, params: dict[str, float]) -> TimeVaryingARProcess:
         design, form = self.design, self.rows.form
         coef, variances, _ = self.rows.split(np.array(list(params.values())))
-        intercept, coef = params.get("intercept", 0.0), coef[form.fit_intercept :]
+        intercept, coef = coef[0] if form.fit_intercept else 0.0, coef[form.fit_intercept :]
         coef, exog_coef = np.split(coef, [coef.size - len(design.exog)])
         if self._is_walk:  # a centre for the diffuse start
             rest = design.target - intercept - exog_coef @ design.exog
             coef = regress(rest, design.lags, step_weights(design))
         persistence = params["persistence"] if self.persistence is None else self.persistence
+        first = self._first_lag
         return TimeVaryingARProcess(
-            coef,
-            variances[1:],
+            coef[first:],
+            variances[1 + first :],
             variances[0],
             persistence,
-            intercept,
-            form.layout.lags,
+            coef[0] if first else intercept,
+            form.layout.lags[first:],
+            intercept_var=params.get("intercept_var"),
             exog_coef=design.expand_exog(exog_coef),
             **Noise.of(params)._asdict(),
         )
@@ -124,7 +138,7 @@ class DriftingLikelihood(RandomCoefficientLikelihood):
                 self._pilot.variances / self.rows.to_variances.diagonal()
             )
         shares = [np.full(n_lags, 1 / n_lags)]
-        if self._is_walk and n_lags > 1:  # any one lag may take all the drift
+        if (self._is_walk or self._first_lag) and n_lags > 1:  # any one lag may take all the drift
             shares += list(np.eye(n_lags))
         peaks = [peak for row in shares for peak in self._peaks(row)]
         peaks.sort(key=lambda peak: -peak.value)

@@ -19,9 +19,11 @@ from skrca.parts.marginals.normal import condense
 from skrca.parts.noise import Noise
 from skrca.parts.shocks import Shocks, Steps
 from skrca.parts.statespace.form import integrate, make_state_space
+from skrca.rca.drifting.smoother import path_moments
 from skrca.rca.drifting.state import (
     COEF_SIGNS,
     OTHER_SIGNS,
+    Drift,
     DriftMoments,
     DriftPaths,
     DriftState,
@@ -29,7 +31,7 @@ from skrca.rca.drifting.state import (
 )
 from skrca.rca.process import RCAProcess
 from skrca.utils.arrays import Bools, Floats, Ints
-from skrca.utils.checks import check_array, check_lags, check_number
+from skrca.utils.checks import check_array, check_lags, check_number, check_size
 from skrca.utils.lazy import lazy
 
 _BURN_IN = 500
@@ -63,6 +65,8 @@ class TimeVaryingARProcess(
     lags : sequence of int, optional
         Ascending. By default, 1 to p.
     exog_coef : array of shape (n_exog,), optional
+    intercept_var : float, optional
+        If given, the intercept drifts as the coefficients do, and this is its ``coef_var``.
     dof, skew : float, optional
         As in `RCAProcess`. They give the distribution of the filter's one-step errors.
 
@@ -84,6 +88,7 @@ class TimeVaryingARProcess(
     lags: tuple[int, ...] = None  # type: ignore[assignment]
     _: KW_ONLY
     exog_coef: Floats | None = None
+    intercept_var: float | None = None
     dof: float | None = None
     skew: float = 0.0
 
@@ -123,6 +128,8 @@ class TimeVaryingARProcess(
             noise=Noise.checked(self.dof, self.skew),
         )
         self._set(dof=None if self.noise.is_normal else self.noise.dof)
+        if self.intercept_var:
+            check_number("intercept_var", self.intercept_var, above=0)
         if self.exog_coef is not None:
             self._set(exog_coef=check_array("exog_coef", self.exog_coef, ndim=1))
 
@@ -134,15 +141,42 @@ class TimeVaryingARProcess(
             plain.with_mean(needed=np.asarray(picks.any(axis=0))), layout.differencing
         )
         _, means, covs, seen = SystemState.before(system, training, 0).known
-        diffuse = (
-            np.eye(self.coef.size) if self.persistence == 1 else np.zeros((self.coef.size,) * 2)
+        lags = Lags(
+            system.variance.loadings, 0 * self.coef, system.mean.coef[0], system.mean.needed
         )
+        if self.intercept_var is not None:
+            size = math.sqrt(self.noise_var + self.intercept_var)
+            if self.persistence == 1:  # a diffuse start is accurate if the lags are of one size
+                size += np.sqrt(np.nanmean(layout.difference(training.values) ** 2))
+            to_lags = np.pad(lags.to_lags, ((1, 0), (0, 0)))
+            lags = lags._replace(to_lags=to_lags, constants=np.append(size, lags.constants))
+        _, coef, coef_var, *_ = self._drift(lags.constants)
+        diffuse = np.eye(coef.size) * (self.persistence == 1)
         return DriftState(
-            Lags(system.variance.loadings, system.mean.coef[0], system.mean.needed),
-            DriftMoments(means[0], covs[0], seen, self.coef, np.diag(self.coef_var), diffuse),
+            lags,
+            DriftMoments(means[0], covs[0], seen, coef, np.diag(coef_var), diffuse),
             layout.first_row(training),
             training.exog_moments[0],
         )
+
+    def _drift(self, constants: Floats) -> Drift:
+        shared = self.noise_var, self.persistence
+        if self.intercept_var is None:
+            return Drift(self.intercept, self.coef, self.coef_var, *shared)
+        coef = np.append(self.intercept / constants[0], self.coef)
+        return Drift(
+            0.0, coef, np.append(self.intercept_var / constants[0] ** 2, self.coef_var), *shared
+        )
+
+    def coefficient_moments(
+        self, start: DriftState, rows: Data, layout: Layout, kind: str
+    ) -> Floats:
+        """By the Kalman filter and its smoother."""
+        n_cells = 8 * rows.n_rows * (constants := start.lags.constants).size ** 2
+        check_size("8 times rows times squared lags", n_cells, remedy="Use fewer lags or rows.")
+        path = self._run(start, rows, with_path=True)[1]
+        units = np.tile(np.where(constants > 0, constants, 1.0), 2)
+        return units * path_moments(self._drift(constants), start, path, kind)
 
     def filter(self, state: DriftState, rows: Data) -> Filtered[DriftState]:
         return self._run(state, rows, with_path=False)[0]
@@ -151,7 +185,7 @@ class TimeVaryingARProcess(
         self, state: DriftState, rows: Data, *, with_path: bool
     ) -> tuple[Filtered[DriftState], Floats]:
         """`filter`, and the ``path`` of kernels/forecast.hpp."""
-        model = self.intercept, self.coef, self.coef_var, self.noise_var, self.persistence
+        model = self._drift(state.lags.constants)
         values, effects = rows.values, self._effects(rows.exog, state.exog_means)
         usable = np.arange(values.size) >= state.n_conditioning
         if self.exog_coef is not None:
@@ -197,17 +231,19 @@ class TimeVaryingARProcess(
 
     def step(self, paths: DriftPaths, shocks: Shocks, exog: Floats) -> Steps[DriftPaths]:
         """The moments are given a path's values and its coefficients, up to the step before."""
-        (to_lags, carried, _), recent, coef, _, exog_means = paths
-        intercepts = self.intercept + self._effects(exog, exog_means)
+        (to_lags, constants, carried, _), recent, coef, _, exog_means = paths
+        model = self._drift(constants)
+        intercepts = model.intercept + self._effects(exog, exog_means)
         scores = self.noise.draw(shocks) if shocks.is_coupled or not self.noise.is_normal else None
-        centre, step_sd = self.coef[:, None], self._step_sd[:, None]
+        centre, step_sd = model.coef[:, None], model.step_sd[:, None]
         values, means, variances = np.empty((3, len(exog), recent.shape[1]))
         for row in range(len(exog)):
-            lags, expected = np.dot(to_lags, recent), centre + self.persistence * (coef - centre)
+            lags = constants[:, None] + np.dot(to_lags, recent)
+            expected = centre + self.persistence * (coef - centre)
             drift = step_sd * paths.normals(shocks.rng, len(coef), COEF_SIGNS)
             noise = math.sqrt(self.noise_var) * paths.normals(shocks.rng, 1, OTHER_SIGNS)[0]
             means[row] = intercepts[row] + carried @ recent + np.einsum("ij,ij->j", expected, lags)
-            variances[row] = self.noise_var + self._step_sd**2 @ lags**2
+            variances[row] = self.noise_var + step_sd[:, 0] ** 2 @ lags**2
             errors = noise + np.einsum("ij,ij->j", drift, lags)
             if scores is not None:  # the drift keeps its regression on the error
                 change = np.sqrt(variances[row]) * scores[row] - errors
@@ -232,20 +268,22 @@ class TimeVaryingARProcess(
         from scipy.signal import lfilter  # slow to import, and seldom needed
 
         n_bands, n_steps = 1 + max(self.lags, default=0), _BURN_IN + len(exog)
-        steps = rng.standard_normal((self.coef.size, n_steps))
-        steps[:, 1:] *= self._step_sd[:, None]
-        steps[:, 0] *= np.sqrt(self.coef_var)
+        model = self._drift(np.ones(1))
+        steps = rng.standard_normal((model.coef.size, n_steps))
+        steps[:, 1:] *= model.step_sd[:, None]
+        steps[:, 0] *= np.sqrt(model.coef_var)
         if self.persistence == 1:
             steps[:, :_BURN_IN] = 0.0
-        coefs = self.coef[:, None] + lfilter([1.0], [1.0, -self.persistence], steps)
+        coefs = model.coef[:, None] + lfilter([1.0], [1.0, -self.persistence], steps)
+        intercepts = self.intercept if self.intercept_var is None else coefs[0]
         # Given the coefficients, the series solves a banded triangular system.
         bands = np.zeros((n_bands, n_steps))
-        for lag, path in zip(self.lags, coefs, strict=True):
+        for lag, path in zip(self.lags, coefs[len(coefs) - self.coef.size :], strict=True):
             bands[lag, :-lag] = -path[lag:]
         scores = self.noise.draw(Shocks.independent(rng, n_steps, 1))[:, 0]
         effects = self._effects(exog, np.zeros(self._n_exog))
         effects = np.append(np.full(_BURN_IN, effects.mean()), effects)
-        shocks = self.intercept + effects + math.sqrt(self.noise_var) * scores
+        shocks = intercepts + effects + math.sqrt(self.noise_var) * scores
         return np.array(dtbtrs(bands, shocks, uplo="L", diag="U")[0][_BURN_IN:])
 
     def is_stationary(self) -> bool:
@@ -259,8 +297,8 @@ class TimeVaryingARProcess(
     @property
     def _is_rca(self) -> bool:
         """Whether the past says nothing of the coefficients."""
-        is_fixed = self.persistence < 1 and not self.coef_var.any()
-        return is_fixed or self.persistence == 0 or not self.lags
+        is_fixed = self.persistence < 1 and not (self.coef_var.any() or self.intercept_var)
+        return is_fixed or self.persistence == 0 or (not self.lags and self.intercept_var is None)
 
     @lazy
     def _independent(self) -> RCAProcess:
@@ -269,16 +307,12 @@ class TimeVaryingARProcess(
         return RCAProcess(
             coef,
             np.diag(coef_var),
-            self.noise_var,
+            self.noise_var + (self.intercept_var or 0.0),
             self.intercept,
             exog_coef=self.exog_coef,
             dof=self.noise.dof,
             skew=self.skew,
         )
-
-    @property
-    def _step_sd(self) -> Floats:
-        return np.sqrt(self.coef_var * (1 - self.persistence**2 or 1.0))
 
     def _growth_above_one(self) -> float:
         is_bounded = self.persistence == 1 or np.abs(self.coef).sum() <= 1
@@ -292,6 +326,8 @@ class TimeVaryingARProcess(
         """
         if self.persistence == 1:
             return False
+        if not self.coef_var.any():
+            return self._independent.is_stationary()
         if len(self.lags) > 1:
             raise ValueError("Stationarity is computed for one drifting coefficient only.")
         coef, sd = self.coef[0], math.sqrt(self.coef_var[0])

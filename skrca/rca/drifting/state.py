@@ -16,10 +16,27 @@ class Lags(NamedTuple):
 
     #: (p, D): from those values to the lags of the differenced series.
     to_lags: Floats
+    #: (p,): added to those lags. An intercept that drifts is the first coefficient, of a constant.
+    constants: Floats
     #: (D,): what undoes the differencing.
     carried: Floats
     #: (D,): a row that lacks one of these says nothing of the coefficients.
     needed: Bools
+
+
+class Drift(NamedTuple):
+    """The fixed intercept, and how the coefficients of `Lags` move."""
+
+    intercept: float
+    coef: Floats
+    coef_var: Floats
+    noise_var: float
+    persistence: float
+
+    @property
+    def step_sd(self) -> Floats:
+        """The standard deviations of the coefficients' steps."""
+        return np.sqrt(self.coef_var * (1 - self.persistence**2 or 1.0))
 
 
 class DriftMoments(NamedTuple):

@@ -1,5 +1,6 @@
 #include "native/search/binding.hpp"
 #include "switching/kernels/floors.hpp"
+#include "switching/kernels/moving_average.hpp"
 #include "switching/kernels/search.hpp"
 
 using skrca::switching::Model, skrca::switching::RowsView;
@@ -49,6 +50,9 @@ void bind(nb::module_& module) {
                arg("rounding"), WithoutGil());
     module.attr("SWITCHING_NARROW") = kNarrow;
     module.attr("SWITCHING_MAX_LOGIT") = kMaxLogit;
+    nb::class_<MovingAverageLikelihood, Likelihood>(module, "MovingAverageLikelihood")
+        .def(nb::init<Matrix<>, Model, Index, bool>(), arg("rows"), arg("model"), arg("order"),
+             arg("switches"));
     nb::class_<SwitchingLikelihood, Likelihood>(module, "SwitchingLikelihood")
         .def("__init__", &make_likelihood, arg("rows"), arg("model"), WithoutGil())
         .def("occupancy", &occupancy, arg("params"), WithoutGil(),

@@ -34,15 +34,6 @@ void Model::check() const {
     require(valid, "The switching model's arrays do not match.");
 }
 
-void Model::expand_coef(Values params, MatrixView<double> coef) const {
-    const auto factor = [&](Index at) { return at >= 0 ? params[at] : 1.0; };
-    std::ranges::fill(coef.flat(), 0.0);
-    for (Index term = 0; term < terms.rows(); ++term) {
-        coef(terms(term, 0), terms(term, 1)) +=
-            signs[term] * factor(terms(term, 2)) * factor(terms(term, 3));
-    }
-}
-
 void Model::restore_sum(Output values, double total) const {
     for (Index i = std::ssize(unit_sum) - 1; i > 0; --i) {
         total -= values[unit_sum[i]];

@@ -73,7 +73,16 @@ struct Model {
     }
 
     void check() const;
-    void expand_coef(Values params, MatrixView<double> coef) const;
+    template <class T = double>
+    void expand_coef(std::type_identity_t<std::span<const T>> params,
+                     std::type_identity_t<MatrixView<T>> coef) const {
+        const auto factor = [&](Index at) { return at >= 0 ? params[at] : T(1.0); };
+        std::ranges::fill(coef.flat(), 0.0);
+        for (Index term = 0; term < terms.rows(); ++term) {
+            coef(terms(term, 0), terms(term, 1)) +=
+                signs[term] * factor(terms(term, 2)) * factor(terms(term, 3));
+        }
+    }
     // Sets the first of the `unit_sum` entries so that they sum to `total`.
     void restore_sum(Output values, double total) const;
 

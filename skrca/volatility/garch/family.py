@@ -23,6 +23,7 @@ from skrca.inputs.design import Data, Layout
 from skrca.parts.noise import NoiseKind
 from skrca.utils.checks import check_integer
 from skrca.utils.lazy import lazy
+from skrca.volatility.garch.exponential import ExponentialVariance
 from skrca.volatility.garch.heteroscedastic import HeteroscedasticProcess
 from skrca.volatility.garch.likelihood import GARCHLikelihood
 from skrca.volatility.garch.mean import MeanLags
@@ -47,6 +48,7 @@ class GARCH(ARIMAMean):
     power: int
     noise: NoiseKind
     n_regimes: int
+    variance: str
 
     name = "garch"
     meaning = "the mean is linear, but large errors make the next ones large too"
@@ -99,14 +101,14 @@ class GARCH(ARIMAMean):
         elif process.persistence() > 0.999:
             remarks = (
                 "The variance is nearly integrated. A lasting change of volatility can cause this: "
-                "try n_regimes=2."
+                "try GARCH with n_regimes=2."
             )
         return Description(facts, remarks=remarks)
 
     @classmethod
     def simplest(cls, layout: Layout) -> Self:
         """GJR with skew t noise."""
-        variance = (1, 1), True, 2, NoiseKind.SKEW_T, 1
+        variance = (1, 1), True, 2, NoiseKind.SKEW_T, 1, "garch"
         return cls(layout, SEARCH_OPTIONS, Orders(sp=layout.sp), False, *variance)
 
     @classmethod
@@ -127,6 +129,8 @@ class GARCH(ARIMAMean):
 
     @property
     def _equation(self) -> VarianceEquation:
+        if self.variance == "egarch":
+            return ExponentialVariance(*self.garch_order, self.asymmetric)
         return PowerVariance(*self.garch_order, self.asymmetric, self.power)
 
     @lazy

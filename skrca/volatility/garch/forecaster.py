@@ -12,7 +12,7 @@ from skrca.base.zeros import with_point_mass
 from skrca.inputs.design import Layout
 from skrca.parts.noise import NoiseKind
 from skrca.utils.arrays import Seed
-from skrca.utils.checks import check_flag, check_integer
+from skrca.utils.checks import check_choice, check_flag, check_integer
 from skrca.volatility.garch.family import GARCH, check_garch_order, fitted_process
 from skrca.volatility.garch.process import MAX_REGIMES, check_levels
 
@@ -39,6 +39,9 @@ class GARCHForecaster(RegimeForecaster):
     garch_order : (int, int), default (1, 1)
         The lags of the errors, at least 1, and of the variance. The larger, times ``n_regimes``,
         is at most 20.
+    variance : {"garch", "egarch"}, default "garch"
+        "egarch" has the equation of `EGARCHProcess` for the log variance. It has one regime, and no
+        ``power``.
     asymmetric : bool, default True
         Whether there is a gamma, by which negative errors have another effect than positive ones.
     power : {2, 1}, default 2
@@ -78,6 +81,7 @@ class GARCHForecaster(RegimeForecaster):
         order: Sequence[int | Sequence[int]] = (0, 0, 0),
         *,
         garch_order: Sequence[int] = (1, 1),
+        variance: str = "garch",
         asymmetric: bool = True,
         power: int = 2,
         noise: str = "t",
@@ -110,7 +114,10 @@ class GARCHForecaster(RegimeForecaster):
             check_integer("power", self.power, minimum=1, maximum=2),
             NoiseKind.checked(self.noise),
             check_integer("n_regimes", self.n_regimes, minimum=1, maximum=MAX_REGIMES),
+            check_choice("variance", self.variance, "garch", "egarch"),
         )
+        if family.variance == "egarch" and (family.power, family.n_regimes) != (2, 1):
+            raise ValueError("variance='egarch' takes neither power nor n_regimes. Leave them out.")
         check_levels(family.n_regimes, max(family.garch_order))
         return with_point_mass(family)
 

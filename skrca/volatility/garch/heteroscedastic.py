@@ -12,6 +12,7 @@ from skrca.base.processes.chain import HiddenChain, state_log_densities
 from skrca.base.processes.parametric import ParametricProcess
 from skrca.base.processes.process import Filtered, Simulation
 from skrca.inputs.design import Data, Layout
+from skrca.parts.noise import Noise
 from skrca.parts.shocks import Draws, Shocks, Steps
 from skrca.parts.statespace.filtering import FilterState
 from skrca.parts.statespace.paths import start_paths
@@ -61,6 +62,15 @@ class HeteroscedasticProcess(ParametricProcess[GARCHState, GARCHPaths]):
     #: By default the mean needs every lag up to its orders.
     _lags: MeanLags | None = None
 
+    def _finish(self, recursion: _core.VarianceRecursion, regimes: Floats) -> None:
+        """End ``__post_init__``, by validating the fields of the noise and of the mean."""
+        given = vars(self)
+        noise = Noise.checked(given["dof"], given["skew"])
+        arma = ARMAProcess(given["ar"], given["ma"], 1.0, given["intercept"])
+        self._set(dof=None if noise.is_normal else noise.dof, skew=noise.skew, noise=noise)
+        self._set(ar=arma.ar, ma=arma.ma, intercept=arma.intercept, _arma=arma)
+        self._set(_recursion=recursion, _regimes=regimes)
+
     @abstractmethod
     def persistence(self) -> float:
         """How slowly a shock to the volatility dies out."""
@@ -70,9 +80,9 @@ class HeteroscedasticProcess(ParametricProcess[GARCHState, GARCHPaths]):
     def _error_variance(self) -> float:
         """The errors' long-run variance, which may be infinite."""
 
-    def _error_variances(self, state: GARCHState, n_steps: int) -> Floats | None:
-        """The errors' variances at the next steps, if there is a formula."""
-        return None
+    @abstractmethod
+    def _error_variances(self, state: GARCHState, n_steps: int) -> Floats:
+        """The errors' variances at the next steps."""
 
     def is_stationary(self) -> bool:
         """Whether the mean is stationary and the errors' variance is finite."""
@@ -123,17 +133,15 @@ class HeteroscedasticProcess(ParametricProcess[GARCHState, GARCHPaths]):
     ) -> tuple[Floats, Floats]:
         blank = np.full(steps[-1], np.nan)
         means, _, ahead = state.mean.run(blank)
-        if (variances := self._error_variances(state, blank.size)) is None:
-            return means[steps - 1], super().moments(state, future, steps, simulation)[1]
+        variances = self._error_variances(state, blank.size)
         extra, _ = state.mean.after(blank, ahead, variances)
         return means[steps - 1], (variances + extra)[steps - 1]
 
     def means(self, state: GARCHState, future: Data, steps: Ints, simulation: Simulation) -> Floats:
         return state.mean.run(np.full(steps[-1], np.nan))[0][steps - 1]
 
-    def joint_moments(self, state: GARCHState, future: Data) -> tuple[Floats, Floats] | None:
-        if (variances := self._error_variances(state, future.values.size)) is None:
-            return None
+    def joint_moments(self, state: GARCHState, future: Data) -> tuple[Floats, Floats]:
+        variances = self._error_variances(state, future.values.size)
         return state.mean.run(np.full(variances.size, np.nan))[0], state.mean.covariance(variances)
 
     def path_size(self, state: GARCHState) -> int:

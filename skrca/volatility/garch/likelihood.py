@@ -43,6 +43,7 @@ _SPLITS = (
 _COLLAPSED = 0.1
 #: A fit's `VarianceEquation.growth` is at most the first. One beyond it is drawn to the second.
 _FINITE, _AIM = 0.9999, 0.9995
+_FAR = 1.2
 #: The penalty for each row and squared excess, and the step of the differences behind a tangent.
 _STIFFNESS, _STEP, _MOST_CUTS = 5_000, 1e-6, 20
 
@@ -152,10 +153,7 @@ class GARCHLikelihood(Likelihood):
         self, objective: Objective, found: Optimum, options: FitOptions
     ) -> Optimum:
         """Cutting planes: each round forbids the far side of the tangent to the limit."""
-        no_dynamics, limits = (
-            self.dynamics.in_working_units(self.parameters, self.n_obs),
-            list[Floats](),
-        )
+        limits = list[Floats]()
         while (growth := self._growth(found.working)) > _FINITE and len(limits) < _MOST_CUTS:
             moves = _STEP * np.eye(found.working.size)[self.sample.start.size :]
             slopes = np.zeros(found.working.size)
@@ -163,11 +161,11 @@ class GARCHLikelihood(Likelihood):
                 (self._growth(found.working + move) - growth) / _STEP for move in moves
             ]
             limits.append(np.append(growth - _AIM - slopes @ found.working, slopes))
-            self._kernel.set_prior(
-                no_dynamics, math.sqrt(_STIFFNESS * self.n_obs) * np.array(limits)
-            )
-            again = objective.maximise([found.working], options.stopping, _MARGIN)
-            self._kernel.set_prior(no_dynamics, np.empty((0, 0)))
+            self.limit(math.sqrt(_STIFFNESS * self.n_obs) * np.array(limits))
+            # A search can be caught at a kink, far beyond the limit.
+            starts = [found.working, *self.starts(None)[: int(growth > _FAR and len(limits) > 1)]]
+            again = objective.maximise(starts, options.stopping, _MARGIN)
+            self.limit(np.empty((0, 0)))
             found = objective.at(again.working)._replace(
                 converged=again.converged, n_iter=found.n_iter + again.n_iter
             )

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from skrca import _core
-from skrca.arima.process import ARMAProcess
-from skrca.parts.noise import Noise
 from skrca.switching.process import SwitchingARProcess
 from skrca.utils.arrays import Floats
 from skrca.utils.checks import check_array, check_integer, check_size
@@ -99,18 +97,13 @@ class GARCHProcess(HeteroscedasticProcess, saved_as="garch process"):
                 f"omega={omega.tolist()}, alpha={alpha.tolist()}, beta={beta.tolist()} and "
                 f"gamma={gamma.tolist()}."
             )
-        noise = Noise.checked(self.dof, self.skew)
         power = check_integer("power", self.power, minimum=1, maximum=2)
-        arma = ARMAProcess(self.ar, self.ma, 1.0, self.intercept)
         transition, stationary = _checked_chain(self.transition, omega.size)
         self._set(omega=omega, alpha=alpha, beta=beta, gamma=gamma, power=power)
-        self._set(dof=None if noise.is_normal else noise.dof, skew=noise.skew, noise=noise)
-        self._set(ar=arma.ar, ma=arma.ma, intercept=arma.intercept, _arma=arma)
-        self._set(
-            transition=transition,
-            _stationary=stationary,
-            _recursion=_core.PowerRecursion(alpha.shape[1], beta.shape[1], True, power),
-            _regimes=np.concatenate([omega[:, None], alpha, alpha + gamma, beta], axis=1),
+        self._set(transition=transition, _stationary=stationary)
+        self._finish(
+            _core.PowerRecursion(alpha.shape[1], beta.shape[1], True, power),
+            np.concatenate([omega[:, None], alpha, alpha + gamma, beta], axis=1),
         )
 
     def persistence(self) -> float:

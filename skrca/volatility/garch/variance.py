@@ -51,21 +51,21 @@ class VarianceEquation(ABC):
     def start(self, alpha: float, beta: float) -> Floats:
         """Parameters with a variance near 1 that reacts and persists as in GARCH(1, 1)."""
 
-    @abstractmethod
     def varied(self, params: Floats, size: float, rate: float) -> Floats:
         """A start for a regime with ``size`` times the variance and ``rate`` times the decay."""
+        raise NotImplementedError
 
-    @abstractmethod
     def usual_sd(self, params: Floats) -> float:
-        """The standard deviation that errors of the typical size lead to."""
+        """The standard deviation that errors of the typical size lead to in a regime."""
+        raise NotImplementedError
 
     @abstractmethod
     def growth(self, regimes: Floats, transition: Floats, noise: Noise) -> float:
         """A measure of persistence that is below 1 exactly if the errors' variance is finite."""
 
     def least_sd(self, params: Floats) -> float:
-        """The standard deviation that the recursion cannot fall below."""
-        return 0.0
+        """The standard deviation that the floor on omega leads to. Infinite if there is none."""
+        return np.inf
 
     def names(self, suffix: str) -> list[list[str]]:
         """Those of omega, the alphas, the gammas and the betas."""

@@ -164,9 +164,11 @@ def test_intervals_hold_the_estimates_and_respect_the_bounds(model):
     fitted = clone(model).fit(y, X)
     bounds, errors = fitted.conf_int(1e-4), fitted.std_errors_
     assert bounds.index.equals(fitted.params_.index)
-    assert bounds["lower"].isna().tolist() == errors.isna().tolist()
+    is_step = getattr(model, "transition", "") == "step"  # its threshold has an interval alone
+    has_interval = errors.notna() | (is_step & (errors.index == "threshold"))
+    assert bounds["lower"].notna().tolist() == has_interval.tolist()
     assert_allclose(np.diag(fitted.cov_params_), errors**2)
-    bounds, params = bounds.dropna(), fitted.params_[errors.notna()]
+    bounds, params = bounds.dropna(), fitted.params_[has_interval]
     assert len(params)
     assert params.between(bounds["lower"], bounds["upper"]).all()
     assert (bounds.filter(regex="_var|weight|transition", axis=0) >= 0).all(axis=None)

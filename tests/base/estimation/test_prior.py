@@ -179,3 +179,12 @@ def test_its_edge_does_not_shrink_the_standard_errors(cov_type):
     process, model = skrca.RCAProcess([0.0], [[1.0]], 1.0), skrca.RCAForecaster(cov_type=cov_type)
     errors = [model.fit(process.simulate(500, s)).std_errors_["coef_var.L1"] for s in range(12)]
     assert min(errors) > 0.06
+
+
+def test_an_empty_component_gets_no_huge_variance():
+    y = (
+        30
+        + 10 * np.sin(np.arange(300) * np.pi / 6)
+        + np.random.default_rng([5150, 300]).normal(size=300)
+    )
+    assert skrca.GMTDForecaster().fit(y).predict_var([24]).iloc[0, 0] < np.ptp(y) ** 2

@@ -11,7 +11,13 @@ from sktime.performance_metrics.forecasting import MeanSquaredError
 from sktime.split import ExpandingWindowSplitter
 from statsmodels.tsa.ar_model import AutoReg
 
-from skrca import RCAForecaster, RCAProcess, TimeVaryingARForecaster, TimeVaryingARProcess
+from skrca import (
+    ARIMAForecaster,
+    RCAForecaster,
+    RCAProcess,
+    TimeVaryingARForecaster,
+    TimeVaryingARProcess,
+)
 from skrca.exceptions import BoundaryWarning, DataWarning
 from skrca.plotting import plot_coefficient_path
 from tests.rca.drifting.oracle import Dense, futures
@@ -216,7 +222,7 @@ def test_the_plot_shows_each_path_and_its_band():
     top = below.collections[0].get_paths()[0].vertices[:, 1].max()
     assert top == pytest.approx((path["mean"] + 1.959964 * path["std"])["coef.L1"].max())
     with pytest.raises(TypeError, match="no drifting coefficients"):
-        plot_coefficient_path(RCAForecaster().fit(with_gaps(DRIFT)))
+        plot_coefficient_path(ARIMAForecaster().fit(with_gaps(DRIFT)))
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,8 @@
 
 using namespace skrca::drifting;
 SKRCA_TUPLE(Model, &Model::intercept, &Model::coef, &Model::coef_var, &Model::noise_var,
-            &Model::persistence, &Model::to_lags, &Model::carried, &Model::needed);
+            &Model::persistence, &Model::to_lags, &Model::constants, &Model::carried,
+            &Model::needed);
 SKRCA_TUPLE(State, &State::values, &State::value_cov, &State::seen, &State::coef, &State::coef_cov,
             &State::diffuse);
 SKRCA_TUPLE(Filtered, &Filtered::state, &Filtered::means, &Filtered::variances,

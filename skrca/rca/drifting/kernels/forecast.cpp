@@ -11,7 +11,8 @@ void check(const Model& model, const State& state) {
     const Index order = std::ssize(model.coef);
     const Index size = std::ssize(model.carried);
     require(0 < order && order <= kMaxLags && std::ssize(model.coef_var) == order && 0 < size &&
-                model.to_lags.has_shape(order, size) && std::ssize(model.needed) == size,
+                model.to_lags.has_shape(order, size) && std::ssize(model.needed) == size &&
+                std::ssize(model.constants) == order,
             "The model's arrays do not match, or its order is out of range.");
     require(std::ssize(state.values) == size && state.value_cov.has_shape(size, size) &&
                 std::ssize(state.seen) == size && std::ssize(state.coef) == order &&
@@ -46,7 +47,7 @@ bool is_undetermined(const Model& model, const CoefCovariance<double>& cov) {
     return false;
 }
 
-// `root` is workspace.
+// It adds to the system's intercept. `root` is workspace.
 void set_coefficients(statespace::StateSpace& system, const Model& model, Values coef,
                       const CoefCovariance<double>& cov, Matrix<>& root) {
     std::ranges::transform(cov.finite.flat(), cov.diffuse.flat(), root.flat().begin(), std::plus());
@@ -60,10 +61,13 @@ void set_coefficients(statespace::StateSpace& system, const Model& model, Values
     cholesky(root);
     std::ranges::copy(model.carried, system.mean.coef[0].begin());
     std::ranges::fill(system.variance.loadings.flat(), 0.0);
+    std::ranges::fill(system.variance.offsets, 0.0);
     for (Index i = 0; i < cov.size(); ++i) {
+        system.mean.intercept[0] += coef[i] * model.constants[i];
         add_scaled(system.mean.coef[0], coef[i], model.to_lags[i]);
         for (Index j = 0; j <= i; ++j) {
             add_scaled(system.variance.loadings[j], root(i, j), model.to_lags[i]);
+            system.variance.offsets[j] += root(i, j) * model.constants[i];
         }
     }
     poll_interrupt(std::ssize(root.flat()) * (cov.size() + model.to_lags.cols()));
@@ -102,7 +106,7 @@ Filtered run_filter(const Model& model, State state, Values values, Values effec
         cov.advance();
         for (Index i = 0; i < order; ++i) {
             state.coef[i] = model.coef[i] + model.persistence * (state.coef[i] - model.coef[i]);
-            lags[i] = dot(model.to_lags[i], recent.mean[0]);
+            lags[i] = model.constants[i] + dot(model.to_lags[i], recent.mean[0]);
         }
         const double intercept = system.mean.intercept[0] = model.intercept + effects[t];
         const double expected =

@@ -17,6 +17,7 @@ struct Model {
     double noise_var = 1.0;
     double persistence = 0.0;
     Matrix<> to_lags;  // (p, D): from the state to the lags of the differenced series
+    Vector constants;  // (p): added to those lags. An intercept that drifts has only this.
     Vector carried;    // (D): what undoes the differencing
     Flags needed;      // (D): a row that lacks one of these says nothing of the coefficients
 };

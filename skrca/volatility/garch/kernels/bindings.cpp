@@ -1,5 +1,6 @@
 #include "arima/kernels/binding.hpp"
 #include "native/search/binding.hpp"
+#include "volatility/garch/kernels/exponential.hpp"
 #include "volatility/garch/kernels/forecast.hpp"
 #include "volatility/garch/kernels/likelihood.hpp"
 #include "volatility/garch/kernels/power.hpp"
@@ -30,6 +31,9 @@ void bind(nb::module_& module) {
     nb::class_<PowerRecursion, VarianceRecursion>(module, "PowerRecursion")
         .def(nb::init<Index, Index, bool, Index>(), arg("n_alphas"), arg("n_betas"),
              arg("asymmetric"), arg("power"));
+    nb::class_<ExponentialRecursion, VarianceRecursion>(module, "ExponentialRecursion")
+        .def(nb::init<Index, Index, bool>(), arg("n_alphas"), arg("n_betas"), arg("asymmetric"));
+    module.attr("LARGEST_SCORE") = kLargestScore;
     nb::class_<GarchLikelihood, Likelihood>(module, "GarchLikelihood")
         .def(nb::init<const VarianceRecursion&, MeanSample, Flags, Flags, Index, Index>(),
              arg("recursion"), arg("sample"), arg("known"), arg("counted"), arg("n_regimes"),

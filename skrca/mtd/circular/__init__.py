@@ -1,0 +1,1 @@
+"""The mixture transition distribution of angles, with von Mises components."""

@@ -1,0 +1,1 @@
+"""Autoregressions whose regime an observed value decides."""
