@@ -4,6 +4,8 @@ from skrca.diagnostics.calibration import coverage_table, pit, quantile_residual
 from skrca.diagnostics.comparison import compare
 from skrca.diagnostics.correlation import ljung_box
 from skrca.diagnostics.randomness import random_coefficient_test
+from skrca.diagnostics.regimes import regime_test, threshold_test
+from skrca.diagnostics.unit_root import unit_root_test
 
 __all__ = [
     "compare",
@@ -12,4 +14,7 @@ __all__ = [
     "pit",
     "quantile_residuals",
     "random_coefficient_test",
+    "regime_test",
+    "threshold_test",
+    "unit_root_test",
 ]

@@ -67,7 +67,7 @@ def test_has_power(noise):
 
 def test_finds_randomness_at_a_later_lag():
     y = oracle.simulate(RCAProcess([0.0, 0.0, 0.3], np.diag([0, 0, 0.4]), 1.0), 500)
-    assert random_coefficient_test(y, (1, 3), n_bootstrap=99).p_value == 0.01
+    assert random_coefficient_test(y, (1, 3), method="bootstrap", n_bootstrap=99).p_value == 0.01
 
 
 def test_units_labels_and_leading_gaps_change_nothing():
