@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from skrca.compose.forecaster import TransformedForecaster as TransformedForecaster
     from skrca.demand.forecaster import DemandForecaster as DemandForecaster
     from skrca.direct.forecaster import DirectForecaster as DirectForecaster
+    from skrca.features import ForecastFeatures as ForecastFeatures
     from skrca.hierarchy.forecaster import ReconciledForecaster as ReconciledForecaster
     from skrca.inputs.lags.matrix import make_lags as make_lags
     from skrca.mtd.classifier import MTDClassifier as MTDClassifier
@@ -50,7 +51,7 @@ if TYPE_CHECKING:
     from skrca.volatility.garch.forecaster import GARCHForecaster as GARCHForecaster
     from skrca.volatility.garch.process import GARCHProcess as GARCHProcess
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 
 # Run from the root of a clone, Python finds these sources ahead of an installed copy, and only
 # that copy has the compiled module.
@@ -70,6 +71,7 @@ _HOMES = {
     "DirectForecaster": "direct.forecaster",
     "EGARCHProcess": "volatility.garch.exponential",
     "ExponentialSmoothingForecaster": "smoothing.forecaster",
+    "ForecastFeatures": "features",
     "GARCHForecaster": "volatility.garch.forecaster",
     "GARCHProcess": "volatility.garch.process",
     "GMTDForecaster": "switching.forecaster",

@@ -1,11 +1,12 @@
 """Scorers of whole predictive distributions, for scikit-learn's ``scoring=``.
 
-Both are means per row, and larger is better. They take a skrca regressor, alone or inside
+All are means per row, and larger is better. They take a skrca regressor, alone or inside
 pipelines, searches and a ``TransformedTargetRegressor`` that rescales the target. Any other
 regressor whose ``predict`` takes ``return_std`` is scored as a normal distribution.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -18,8 +19,9 @@ from skrca.base.regressors.wrappers import marginals_of, targets_of
 from skrca.inputs.lags.inputs import read_weights
 from skrca.parts.marginals.interface import Marginals
 from skrca.utils.arrays import Floats
+from skrca.utils.checks import check_levels
 
-__all__ = ["log_score", "neg_crps"]
+__all__ = ["log_score", "neg_crps", "neg_pinball_loss"]
 
 
 @dataclass(frozen=True)
@@ -113,6 +115,34 @@ class _NegativeCRPS(_Scorer):
 
     def _row_scores(self, marginals: Marginals, targets: Floats) -> Floats:
         return -marginals.crps(targets)
+
+
+@dataclass(frozen=True, repr=False)
+class _NegativePinball(_Scorer):
+    levels: tuple[float, ...] = ()
+
+    def _row_scores(self, marginals: Marginals, targets: Floats) -> Floats:
+        levels = np.array(self.levels)
+        errors = marginals.nearest(targets)[:, None] - marginals.quantiles(levels)
+        return -(errors * (levels - (errors < 0))).mean(axis=1)
+
+
+def neg_pinball_loss(alpha: float | Sequence[float]) -> _Scorer:
+    """A scorer: minus the pinball loss of some quantiles, averaged over them and over the rows.
+
+    Parameters
+    ----------
+    alpha : float or sequence of float
+        The quantiles' levels, strictly between 0 and 1.
+
+    Examples
+    --------
+    >>> from skrca.metrics import neg_pinball_loss
+    >>> neg_pinball_loss([0.1, 0.9])
+    neg_pinball_loss([0.1, 0.9])
+    """
+    levels = check_levels("alpha", alpha).tolist()
+    return _NegativePinball(f"neg_pinball_loss({levels})", levels=tuple(levels))
 
 
 log_score = _LogScore("log_score")

@@ -9,6 +9,7 @@ from sklearn.compose import TransformedTargetRegressor
 from sklearn.exceptions import NotFittedError
 from sklearn.frozen import FrozenEstimator
 from sklearn.linear_model import BayesianRidge, Ridge
+from sklearn.metrics import mean_pinball_loss
 from sklearn.model_selection import GridSearchCV, TimeSeriesSplit
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -21,7 +22,7 @@ from skrca import (
     SwitchingARProcess,
     make_lags,
 )
-from skrca.metrics import log_score, neg_crps
+from skrca.metrics import log_score, neg_crps, neg_pinball_loss
 from tests.regressor_cases import switching_series
 
 
@@ -144,3 +145,13 @@ def test_a_search_finds_the_switch_probability():
     grid = {"switch_prob": [0.01, 0.03, 0.1, 0.3, 0.5]}
     y = process.simulate(10_000, random_state=0)
     assert search(MarkovARRegressor(1), grid, y, 30) == {"switch_prob": 0.1}
+
+
+def test_the_pinball_scorer_is_scikit_learns_loss_at_our_quantiles():
+    X, y = make_lags(np.random.default_rng(0).normal(size=80), 1)
+    model, levels, weights = RCARegressor().fit(X, y), [0.1, 0.7], np.arange(79) % 3
+    losses = [
+        mean_pinball_loss(y, model.predict_quantiles(X, level), alpha=level, sample_weight=weights)
+        for level in levels
+    ]
+    assert neg_pinball_loss(levels)(model, X, y, weights) == pytest.approx(-np.mean(losses))

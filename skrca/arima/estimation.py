@@ -146,8 +146,8 @@ class ARIMA(ARIMAMean):
             MAX_CELLS // (max(factors.n_ar, factors.n_ma) + first + 1),  # as for one series
         )
         names = [*["intercept"][:first], *factors.names, "noise_var"]
-        ar = np.ascontiguousarray(factors.multiply(fits[0][:, first:-1])[0])
-        return BatchEstimates.of(fits, names, partial(_process_of_row, factors, names), ar)
+        ar, ma = map(np.ascontiguousarray, factors.multiply(fits[0][:, first:-1]))
+        return BatchEstimates.of(fits, names, partial(_process_of_row, factors, names), ar, ma)
 
     def estimate_covariance(self, estimate: Estimate, data: Data) -> Covariance:
         """From the observed information."""

@@ -121,8 +121,12 @@ class Family:
 
     def widens(self, estimate: Estimate) -> bool:
         """Whether ``parameter_uncertainty="auto"`` applies: the rows are few for the parameters."""
-        most_rows = min(40 * estimate.n_params, 200 + 5 * estimate.n_params)
-        return self.options.parameter_uncertainty == "auto" and estimate.n_obs < most_rows
+        return bool(self.are_few(estimate.n_obs, estimate.n_params))
+
+    def are_few(self, n_obs: Any, n_params: int) -> Any:
+        """`widens`, for a number of rows or for each of an array of them."""
+        most_rows = min(40 * n_params, 200 + 5 * n_params)
+        return (self.options.parameter_uncertainty == "auto") & (n_obs < most_rows)
 
     def weighted_estimates(self, estimate: Estimate, data: Any) -> list[tuple[Estimate, float]]:
         """The models that forecasts come from: the estimate, or those of its draws.

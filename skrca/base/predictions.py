@@ -16,7 +16,7 @@ from skrca.base.estimation.estimate import FitStatistics
 from skrca.base.family import Inference
 from skrca.base.forecast import Forecast
 from skrca.base.panels.adapter import SktimeAdapter
-from skrca.base.panels.panel import Answers, Panel
+from skrca.base.panels.panel import DISTRIBUTION, Answers, Panel
 from skrca.base.panels.series import FittedSeries
 from skrca.base.panels.workers import Workers
 from skrca.base.processes.process import Simulation
@@ -99,8 +99,9 @@ class MarginalForecaster(FittedAttributes, SktimeAdapter):
                 "predict_proba gives each step's marginal distribution. Use simulate() for joint "
                 "paths, or predict_var(cov=True) for their covariance."
             )
-        columns = self._ask(request_of(fh), X, methodcaller("distribution"), self._simulators())
-        series = [self._first_panel.series[position] for position in columns[0].by_position]
+        columns = self._ask(request_of(fh), X, DISTRIBUTION, self._simulators())
+        panel = self._first_panel
+        series = [panel.series[at] for at in columns[0].by_position] if panel.has_holidays else []
         provisional, ends = label_tolerance(fh, series)
         marginals = side_by_side([stack(list(parts.values())) for _, parts in columns])
         index = columns[0].rows

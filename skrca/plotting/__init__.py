@@ -8,6 +8,7 @@ except ImportError as error:
         "(or pip install matplotlib)."
     ) from error
 
+from skrca.plotting.backtests import plot_backtest
 from skrca.plotting.checks import plot_autocorrelation, plot_diagnostics
 from skrca.plotting.coefficients import plot_coefficient_path
 from skrca.plotting.components import plot_components
@@ -19,6 +20,7 @@ from skrca.plotting.risk import plot_violations
 
 __all__ = [
     "plot_autocorrelation",
+    "plot_backtest",
     "plot_coefficient_path",
     "plot_components",
     "plot_density",

@@ -37,7 +37,7 @@ def test_the_default_table_by_hand():
         2 * norm.ppf(0.95) * sd.mean(),
         100,
     ]
-    assert_allclose(row[SCORES], expected)
+    assert_allclose(row[SCORES].astype(float), expected)
     assert row["seconds"] > 0
 
 

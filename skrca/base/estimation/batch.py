@@ -54,6 +54,8 @@ class BatchEstimates(NamedTuple):
     intercept: Floats
     coef: Floats  # (n, order)
     shifts: Floats
+    #: Of a linear normal model, 1 and then the coefficients of past errors. Otherwise no columns.
+    ma: Floats
 
     @classmethod
     def of(
@@ -62,12 +64,15 @@ class BatchEstimates(NamedTuple):
         names: Sequence[str],
         process: Callable[[Floats], StateSpaceProcess],
         coef: Floats,
+        ma: Floats | None = None,
     ) -> "BatchEstimates":
         """From the `BatchFits` of batch.hpp."""
         params, loglik, n_obs, n_iter, shifts = fits
         accepted = np.isfinite(loglik) & np.isfinite(params).all(axis=1)
         intercept = params[:, 0].copy() if names[0] == "intercept" else np.zeros(len(params))
-        return cls(names, process, accepted, params, loglik, n_obs, n_iter, intercept, coef, shifts)
+        ma = coef[:, :0] if ma is None else np.column_stack([np.ones(len(ma)), ma])
+        means = intercept, coef, shifts, ma
+        return cls(names, process, accepted, params, loglik, n_obs, n_iter, *means)
 
     @classmethod
     def join(cls, parts: Sequence["BatchEstimates"]) -> "BatchEstimates":
@@ -85,3 +90,21 @@ def batch_means(
     """
     coef = integrated_lags(estimates.coef, layout.differencing)
     return _core.extrapolate(*batch, estimates.intercept, coef, estimates.shifts, steps, schedule)
+
+
+def batch_variances(
+    batch: Batch, estimates: BatchEstimates, layout: Layout, n_steps: int
+) -> Floats:
+    """The variances (n, n_steps) of a linear normal model, whose last parameter is the noise's.
+
+    A row is NaN if the series is too short for its last errors to be known to rounding error.
+    """
+    ma, is_fitted = np.nan_to_num(estimates.ma), estimates.accepted
+    unit = estimates._replace(intercept=np.zeros(len(ma)), shifts=ma)
+    steps, schedule = np.arange(1, n_steps + 1)[None], np.where(is_fitted, 0, -1)
+    responses = batch_means(batch._replace(values=0 * batch.values), unit, layout, steps, schedule)
+    companions = np.tile(np.eye(ma.shape[1], k=-1), (len(ma), 1, 1))
+    companions[:, 0, :-1] = -ma[:, 1:]
+    radii = np.abs(np.linalg.eigvals(companions)).max(axis=1).clip(max=1)
+    is_known = radii ** (2.0 * (estimates.n_obs - estimates.coef.shape[1]).clip(0)) < 1e-14
+    return np.where(is_known, estimates.params[:, -1], np.nan)[:, None] * (responses**2).cumsum(1)

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from skrca.base.estimation.batch import Batch, BatchEstimates, batch_means
+from skrca.base.estimation.batch import Batch, BatchEstimates, batch_means, batch_variances
 from skrca.base.estimation.estimate import Estimate, FitStatistics
 from skrca.base.family import Family
 from skrca.base.model import Model, far_outside
@@ -23,6 +23,7 @@ from skrca.base.panels.shared_calendars import SharedCalendars
 from skrca.base.panels.workers import Workers
 from skrca.inputs.calendars.horizon import Horizon, Request, resolve
 from skrca.inputs.tables.reading import Table
+from skrca.parts.marginals.normal import NormalMixture
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import MAX_CELLS, MAX_PARAMS
 from skrca.utils.reporting import Report
@@ -142,6 +143,30 @@ class BatchedPanel(Panel):
         series, rows = self.series, self.series.rows[self.series.rows >= 0]
         last = [series.build(int(rows[series.calendars.last[rows].argmax()]))] if rows.size else []
         return latest([*last, *series.alone.values()]).history.cutoff
+
+    @property
+    def has_holidays(self) -> bool:
+        """Whether some series' calendar may."""
+        alone = [fitted.history.calendar for fitted in self.series.alone.values()]
+        return any(c.has_holidays for c in (*self.series.calendars.calendars, *alone))
+
+    def _distributions_together(self, request: Request, X: Table | None) -> dict[int, Any]:
+        """Those of a linear normal model whose parameters count as known."""
+        series, table, steps = self.series, self.series.table, request.values.to_numpy()
+        is_plain = request.relative and steps.dtype.kind == "i" and not self.has_holidays
+        if not (is_plain and table.ma.size and 0 < steps[-1] * len(table.ma) <= MAX_CELLS):
+            return {}
+        means, labels, which = self._points_together(request, X)
+        variances = batch_variances(series.batch, table, series.family.layout, int(steps[-1]))
+        variances = variances[series.rows][:, steps.clip(1) - 1, None]
+        n_obs, ones = table.n_obs[series.rows], np.ones((steps.size, 1))
+        are_few = series.family.are_few(n_obs, len(table.names))
+        return {
+            at: (labels[which[at]], NormalMixture(ones, means[at, :, None], variances[at]))
+            for at in np.flatnonzero(
+                (which >= 0) & ~are_few & np.isfinite(variances[:, -1, 0])
+            ).tolist()
+        }
 
     def _taking(self, positions: Ints) -> BatchedSeries:
         old = self.series.alone

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
+from operator import methodcaller
 from typing import Any, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -32,6 +33,8 @@ from skrca.utils.progress import progress
 from skrca.utils.reporting import Failures, Report, naming, none_left_error, warn_of
 
 Result = TypeVar("Result")
+#: The answer that a batch can give for many series at once.
+DISTRIBUTION = methodcaller("distribution")
 
 
 class PointForecasts(NamedTuple):
@@ -199,11 +202,19 @@ class Panel:
         """Forecast every series. Give workers for an answer that is slow, and can be pickled."""
         workers = workers or Workers()
         is_sent = workers.are_processes and len(self.series) > 1
-        horizons, forecasts = self.forecasts(request, X, simulation, skipped, is_sent=is_sent)
+        self._check_rows(request)
+        found = self._distributions_together(request, X) if answer is DISTRIBUTION else {}
+        rest = [at for at in self._positions if at not in found]
+        horizons, forecasts = self._forecasts(
+            request, X, simulation, rest, skipped, is_sent=is_sent
+        )
         jobs = {at: partial(answer, forecast) for at, forecast in forecasts.items()}
         answers = self._on_workers(workers, jobs, "Forecasting", skipped)
-        keys = _keys_left(self.keys, list(answers), skipped)
-        return Answers(row_index(keys, [horizons[at].labels for at in answers]), answers)
+        found |= {at: (horizons[at].labels, one) for at, one in answers.items()}
+        keys = _keys_left(self.keys, order := sorted(found), skipped)
+        return Answers(
+            row_index(keys, [found[at][0] for at in order]), {at: found[at][1] for at in order}
+        )
 
     def forecasts(
         self,
@@ -212,12 +223,28 @@ class Panel:
         simulation: Simulation,
         skipped: Failures | None,
         *,
-        is_sent: bool = False,
         every_step: bool = False,
     ) -> tuple[dict[int, Horizon], dict[int, Forecast]]:
         """Each series' horizon, and its forecast there or at ``every_step`` up to the furthest."""
         self._check_rows(request)
-        horizons = self._horizons(request, X, self._positions, skipped)
+        found = self._forecasts(
+            request, X, simulation, self._positions, skipped, every_step=every_step
+        )
+        _keys_left(self.keys, list(found[1]), skipped)
+        return found
+
+    def _forecasts(
+        self,
+        request: Request,
+        X: Table | None,
+        simulation: Simulation,
+        positions: Sequence[int],
+        skipped: Failures | None,
+        *,
+        is_sent: bool = False,
+        every_step: bool = False,
+    ) -> tuple[dict[int, Horizon], dict[int, Forecast]]:
+        horizons = self._horizons(request, X, positions, skipped)
         exog = exog_finder(X, self.keys)
 
         def forecast(at: int) -> Forecast:
@@ -225,7 +252,6 @@ class Panel:
             return self.series[at].forecast(horizon, exog(at), simulation, is_sent=is_sent)
 
         found = self._each(forecast, list(horizons), skipped=skipped)
-        _keys_left(self.keys, list(found), skipped)
         warn_of(
             {
                 self.key(at): dropped_column_warnings(self.series[at].model, f.future.exog)
@@ -281,6 +307,11 @@ class Panel:
         """An index that holds the latest label of any series."""
         return latest(self.series).history.cutoff
 
+    @property
+    def has_holidays(self) -> bool:
+        """Whether some series' calendar may."""
+        return any(fitted.history.calendar.has_holidays for fitted in self.series)
+
     def to_plain(self) -> dict[str, Any]:
         """The panel as plain data."""
         return {
@@ -326,6 +357,10 @@ class Panel:
         """The point forecasts that can be made for many series in one call."""
         shape = len(self.series), len(request.values), *self.series[0].model.value_shape
         return PointForecasts(np.empty(shape), [], np.full(shape[0], -1))
+
+    def _distributions_together(self, request: Request, X: Table | None) -> dict[int, Any]:
+        """The labels and the distributions of the series that need no forecast of their own."""
+        return {}
 
     def _check_rows(self, request: Request) -> None:
         n_rows = len(self.series) * len(request.values)

@@ -121,8 +121,6 @@ def read_table(
     With ``labels_only``, the values are left out. With ``keep_faults``, a series of a panel that
     cannot be read is noted in `Table.faults`, and is no error unless that goes for them all.
     """
-    if isinstance(data, Table):
-        return data
     return read_container(data, owner, labels_only=labels_only, keep_faults=keep_faults)[0]
 
 
@@ -139,6 +137,8 @@ def read_container(
 
     ``fitted`` holds the columns that X had in ``fit``, and their categories.
     """
+    if isinstance(data, Table):
+        return data, PANDAS_MTYPES[1 if data.keys is None else 2]
     given, mtype, labelled = to_pandas(data, owner, store)
     frame = without_blank_rows(without_blank_columns(given))
     refuse_data_as_header(frame, owner)

@@ -1,0 +1,1 @@
+"""Forecasts from moving origins, their scores, and comparisons between models."""
