@@ -8,6 +8,7 @@ from optuna.distributions import CategoricalDistribution
 from optuna.samplers import RandomSampler
 from sktime.forecasting.conformal import ConformalIntervals
 from sktime.forecasting.model_selection import ForecastingGridSearchCV, ForecastingOptunaSearchCV
+from sktime.forecasting.naive import NaiveForecaster
 from sktime.split import ExpandingWindowSplitter
 
 import skrca
@@ -17,14 +18,17 @@ Y = pd.Series(skrca.RCAProcess([0.2, 0.6], np.diag([0.1, 0.0]), 1.0, 1.0).simula
 
 
 @pytest.mark.parametrize("index", [MONTHS, MONTHS.to_timestamp(), pd.RangeIndex(120)], ids=type)
-def test_conformal_intervals_are_the_quantiles_of_our_past_errors(index):
-    y, model = Y.set_axis(index), skrca.RCAForecaster(2)
-    conformal = ConformalIntervals(model, method="conformal", initial_window=100).fit(y, fh=[1, 2])
-    errors = [y.iloc[n] - model.clone().fit(y[:n]).predict([1]).iloc[0] for n in range(100, 120)]
-    expected = model.fit(y).predict([1]).iloc[0] + np.quantile(np.abs(errors), 0.8) * np.array(
-        [-1, 1]
+def test_conformal_intervals_about_a_random_walk_are_those_about_the_naive_forecaster(index):
+    models = skrca.ARIMAForecaster((0, 1, 0), fit_intercept=False), NaiveForecaster()
+    ours, theirs = (
+        ConformalIntervals(model, "conformal", 105)
+        .fit(Y.set_axis(index), fh=[1, 2])
+        .predict_interval(coverage=0.8)
+        for model in models
     )
-    assert_allclose(conformal.predict_interval(coverage=0.8).iloc[0], expected)
+    pd.testing.assert_frame_equal(ours, theirs)
+    errors = np.abs(Y.diff(2)[106:])  # the manual says that step 1 gets those of step 2
+    assert np.ptp(ours.iloc[0]) / 2 == pytest.approx(np.quantile(errors, 0.8))
 
 
 def test_the_optuna_search_finds_what_the_grid_search_does():

@@ -1,4 +1,23 @@
-"""Estimation of a regression with ARIMA errors."""
+"""Estimation of a regression with ARIMA errors.
+
+The search starts from the estimates of Hannan and Rissanen (1982), made for the ordinary and the
+seasonal factors in turn. With MA terms it also starts from white noise, and from AR and MA factors
+that cancel at various frequencies; with seasonal terms or listed lags, from a fixed scatter of
+points as well. A start is left once it comes close to the best optimum so far. ``n_init`` is the
+most starts. By default it is 12, or 32 with seasonal terms, but a series of 500 terms or more stops
+early if the errors pass a test of whiteness. An order that is too high often has its best optimum
+at nearly cancelling factors; compare ``bic_`` with a lower order's.
+
+A fit also starts from the optimum of each model with a lower ``p``, ``q``, ``P`` or ``Q``, which is
+found in the same way. So under ``"ml"`` and normal noise a model fits no worse than any of those,
+within these limits on cost:
+
+- Any: ``n_init`` is unset, or at least 12.
+- Seasonal: ``(p+1)(q+1)(P+1)(Q+1)`` is at most 150; beyond that, only those with a lower ``P`` or
+  ``Q``. From 5,000 terms on, only if the first start leaves errors that are not white.
+- Not seasonal: ``(p+1)(q+1)`` is at most 9 and the series has no gaps. From 500 terms on, only if
+  the first start leaves errors that are not white.
+"""
 
 import itertools
 import math

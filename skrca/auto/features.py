@@ -1,4 +1,12 @@
-"""What is settled before any model is fitted: the seasons, the powers and the horizon."""
+"""What is settled before any model is fitted: the seasons, the powers and the horizon.
+
+The models' powers, for a series that:
+
+- Has a negative value or no noise, or its largest is at most 1.5 times its least: None.
+- Has noise of constant size, or over 10% zeros: 1, which rules out negative forecasts; none if it
+  has ten values and the largest is at most 3 times the least.
+- Has noise that grows with the level: 1 and 0.5, or 0.5 and 0.25 if it grows fast.
+"""
 
 from dataclasses import dataclass, replace
 from typing import Literal

@@ -1,4 +1,13 @@
-"""Fit several seasons to a series, and run them along it."""
+"""Fit several seasons to a series, and run them along it.
+
+Each season is estimated in two parts, before the inner model:
+
+- A mean shape, of up to 500 harmonics, fitted about a moving average. Each harmonic is shrunk
+  according to the noise at its frequency, so a smooth season stays smooth and an absent one nearly
+  vanishes. Criteria count the effective number of parameters.
+- A slow change, by exponential smoothing of the departures from that shape at each position in the
+  cycle. It is used if there are four cycles and it predicts them better by Akaike's criterion.
+"""
 
 import math
 from collections.abc import Sequence

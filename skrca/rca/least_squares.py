@@ -1,4 +1,10 @@
-"""Least squares in stages (Nicholls and Quinn, 1982), and the estimating-function estimator."""
+"""Least squares in stages (Nicholls and Quinn, 1982), and the estimating-function estimator.
+
+For the variances under ``"ls"`` and ``"wls"`` the sandwich alone is much too small, because a few
+large lags decide their regression. Each of those errors is therefore the larger of the sandwich
+error and a model-based one, which assumes a constant kurtosis and takes each step's variance from
+the ``"ml"`` fit. Their intervals are conservative; ``"ml"`` gives shorter ones.
+"""
 
 import math
 

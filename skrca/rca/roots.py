@@ -1,4 +1,14 @@
-"""Roots of autoregressions, and the ways of sharing them between the lags and the errors."""
+"""Roots of autoregressions, and the ways of sharing them between the lags and the errors.
+
+The rule is:
+
+- If a likelihood-ratio test at the 2% level finds ``coef_cov`` above zero, the global maximum is
+  taken.
+- Otherwise the best local maximum is taken among those whose most persistent root belongs to
+  ``coef``, unless it is far below the highest. ``loglik_`` can then be slightly below the maximum.
+
+The rule does not apply to a list of lags with gaps, which cannot exchange roots.
+"""
 
 from itertools import combinations, islice
 

@@ -1,4 +1,20 @@
-"""What is degenerate in a fit: empty regimes, variances on their floor, and unbounded logits."""
+"""What is degenerate in a fit: empty regimes, variances on their floor, and unbounded logits.
+
+Any series has a few rows that one regression fits almost exactly by chance. A component fitted to
+them raises the likelihood and spoils the forecasts. So the search applies three rules to a
+component whose standard deviation is below 0.3 of the noise scale:
+
+- If it has fewer rows than 6 plus twice its coefficients, counting the centre, it has collapsed (is
+  degenerate), and that start is dropped.
+- A chance cluster can gain about ``g`` in log-likelihood: 6, plus ``log(0.3 / s)`` for each
+  coefficient, where ``s`` is its standard deviation over the noise scale. In ``n`` rows, that takes
+  ``sqrt(2.8 * g * n * s)`` of them. Unless the component has so many beyond those of the first
+  rule, its optimum must beat the others by ``g``. This only ranks the optima: ``loglik_`` is the
+  plain log-likelihood.
+- If every start collapses, even with surplus components left empty, the search runs again with the
+  floor at 0.3 of the noise scale, and a ``BoundaryWarning`` says so if that floor binds. Use fewer
+  components, or raise ``n_init``.
+"""
 
 import math
 from typing import NamedTuple

@@ -1,4 +1,20 @@
-"""One switching model on one design. The search for its best optimum is in kernels/search.cpp."""
+"""One switching model on one design. The search for its best optimum is in kernels/search.cpp.
+
+1. Each start assigns the rows to regimes, by volatility, slope, level, flat stretches or time, or
+   at random, and fits the model to that assignment.
+2. Every start takes a few steps of EM and then of BFGS. The best starts continue, in rounds. The
+   likelihood never decreases, and a start that fails, collapses or repeats a known optimum is
+   dropped. From 6,000 rows on, the first steps are taken on a subsample that includes the worst
+   residuals, and starts that meet there go on as one. One that stalls far behind the leader is
+   dropped. The rest are ranked, and finished, on the whole series.
+3. From two to four fifths of the starts are variations on the best optima so far, drawn in batches.
+   Two regimes trade variances; or one is narrowed, split or replaced; or the transitions are
+   redrawn; or all the parameters move by a few standard errors. Or a regime is taken out and put
+   back where it gains most (Verbeek, Vlassis and Kröse, 2003). Up to two more batches are drawn if
+   the last one improves the fit.
+4. With three regimes or more, a few further starts leave some regimes empty. Such a fit wins if the
+   extra regimes could only describe chance clusters, and a warning then names them.
+"""
 
 import itertools
 import math

@@ -1,4 +1,20 @@
-"""Guyton's (1979) method of moments: order 1, two regimes, one switch probability."""
+"""Guyton's (1979) method of moments: order 1, two regimes, one switch probability.
+
+- With ``switch_prob=None``, a third autocorrelation gives the switch probability. It is only weakly
+  informative, so expect a poor estimate or no solution, even from thousands of rows.
+- Of several solutions, the one with the closest coefficients is taken. If there is none, the fit
+  warns, has no standard errors, and takes the nearest model with coefficients from -1 to 1. With
+  ``switch_prob=None`` it prefers a plain AR(1), and then a switch probability of at most 1/2, if
+  that misses the autocorrelations by less than ``1 / sqrt(n)`` more.
+- Standard errors come from the sample moments' long-run covariance (Newey and West, 1987).
+- ``conf_int()`` does not use them, since they mislead where the coefficients are close. Its
+  intervals span the models whose autocorrelations a test cannot tell from the nearest model's
+  (compare Stock and Wright, 2000), so they exist even where the equations have no solution. They
+  hold for all the coefficients at once: on a long series with a given ``switch_prob``, they are a
+  quarter wider than 1.96 standard errors. On 300 series of 200 values from her process, 95%
+  intervals covered each parameter 94 to 99% of the time. Near a unit root they fall short: with
+  coefficients 0.5 and 0.95 and ``switch_prob=0.05``, the larger was covered in 83% of 150 series.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass

@@ -1,4 +1,12 @@
-"""Tell a series' events from the pattern that repeats."""
+"""Tell a series' events from the pattern that repeats.
+
+Outliers and shifts are interventions in an ARIMA(0,1,1) of the series less its seasons and X, after
+Chen and Liu (1993). One is kept if it raises a Student t likelihood by more than ``log(n) + 4``, or
+by more on a short series. So errors that merely have heavy tails are left alone. What returns at
+the same place in most other cycles is a season. More than a few shifts are left to the models.
+Where large changes come in bursts, an event must also be ten times the changes about it. An outlier
+that the pool's nonlinear models make plausible is put back, and the search runs again.
+"""
 
 import math
 from dataclasses import replace

@@ -2,6 +2,14 @@
 
 They are chosen to differ: in the trend that they extend, in their power, and in whether a season is
 removed first or has terms in the model.
+
+- None, or a long one that is removed first: Theta and damped smoothing; ARIMA(1,1,1); (1,1,0) and
+  (0,1,1) with drift; (1,0,1) with a mean.
+- Doubtful: The six non-seasonal models, seasonal Theta and one seasonal ARIMA.
+- A whole period up to 24: Seasonal Theta; five seasonal ARIMAs; ARIMA(2,1,0) with drift once the
+  season is removed.
+
+Smoothing is left out if X, ``d`` or a seasonal difference is given.
 """
 
 from dataclasses import replace

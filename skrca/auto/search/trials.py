@@ -1,4 +1,14 @@
-"""Fitting candidates, and scoring every one of them on the same rows."""
+"""Fitting candidates, and scoring every one of them on the same rows.
+
+A candidate is rejected in these cases:
+
+- Its fit failed, is explosive, did not converge, or has an empty regime.
+- It is nonlinear and has fewer than ten rows for each parameter.
+- From the last row, its forecasts go more than ten times the data's range beyond it.
+- Repeated values have made it certain of the next one, or it fits exactly with no rows to spare.
+- Its AIC is 10 above the best model's, and its intervals are twice as wide or it is a model of
+  counts or demand.
+"""
 
 import math
 from collections.abc import Callable, Iterable

@@ -1,4 +1,17 @@
-"""The weights of a pool of forecasters."""
+"""The weights of a pool of forecasters.
+
+The weights minimise the pool's CRPS on the last 3,000 training rows, with a penalty for each
+parameter. From 150 rows on, at least half of that score comes from forecasts up to the horizon,
+made at up to 60 origins with the parameters frozen; the one-step share is at most 3 over the
+horizon. The weights are shrunk in proportion to the horizon over the length: towards one half for
+the direct forecaster, and equal ones for the rest. So a short series gets nearly equal weights. A
+model with less than 0.04 is dropped. Each simulated path follows one model throughout.
+
+On a short series, the linear models' intervals allow for the error of the variance and of the
+drift, and for heavy tails in their errors. They also allow for a trend that does not last: the
+slope is a random walk whose steps have variance ``3 * slope ** 2 / n``, so that it could have
+reached its mean value within the series.
+"""
 
 from collections.abc import Sequence
 from contextlib import suppress

@@ -1,4 +1,11 @@
-"""Running the Gibbs sampler: its coordinates, its starts, and the warm-up that tunes its steps."""
+"""Running the Gibbs sampler: its coordinates, its starts, and the warm-up that tunes its steps.
+
+Plain Gibbs sampling draws every step's coefficient, and mixes very slowly when ``coef_var`` is
+small. This compiled sampler integrates the random coefficients and the errors out with a Kalman
+filter, and the intercept and ``coef`` in closed form. The variances and the errors' partial
+autocorrelations then move by Metropolis proposals from a Student-t fitted during warm-up, and by
+slice steps (Neal, 2003). Each move is followed by an exact draw of the intercept and ``coef``.
+"""
 
 import math
 from collections.abc import Callable
