@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from skrca._core import running_squares
+from skrca import _core
 from skrca.utils.arrays import Floats
 
 #: The first of two thresholds is tried at this many values, before each is refined in turn.
@@ -34,12 +34,12 @@ class Profile:
     def logliks(self, others: Sequence[int] = ()) -> Floats:
         """Up to a constant, for each further cut. Minus infinity where a regime is too small."""
         edges, out = [0, *others, len(self.rows)], np.full(self.counts.size, -np.inf)
-        forward = [running_squares(self.rows[a:b]) for a, b in pairwise(edges)]
+        forward = [_core.running_squares(self.rows[a:b]) for a, b in pairwise(edges)]
         whole = [(s[-1], n) for s, n in zip(forward, np.diff(self.counts[edges]), strict=True)]
         for part, (a, b) in enumerate(pairwise(edges)):
             below, above = (abs(self.counts[a : b + 1] - self.counts[end]) for end in (a, b))
             at = np.flatnonzero((np.minimum(below, above) >= self.least) & self.is_cut[a : b + 1])
-            backward = running_squares(self.rows[a:b][::-1].copy())[::-1]
+            backward = _core.running_squares(self.rows[a:b][::-1].copy())[::-1]
             regimes: list[Any] = [(forward[part][at], below[at]), (backward[at], above[at])]
             regimes += whole[:part] + whole[part + 1 :]
             floor = LEAST_VARIANCE if self.separate else 1e-300

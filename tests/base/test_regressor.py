@@ -56,7 +56,7 @@ def test_scikit_learn_checks(estimator, check):
 def test_both_faces_have_the_same_options(family):
     ours, theirs = regressor(family, {}).get_params(), forecaster(family, {}).get_params()
     about_the_series = {"initial", "d", "D", "sp", "hold_back", "n_paths", "random_state"}
-    about_the_series |= {"transition_inputs"}
+    about_the_series |= {"transition_inputs", "ma_order"}
     assert set(ours) - about_the_series == set(theirs) - about_the_series | {"n_lags"}
     differing = {name for name in ours if name in theirs and ours[name] != theirs[name]}
     assert differing <= {"order", "orders", "exog_lags"}

@@ -33,7 +33,7 @@ def test_with_a_fixed_coefficient_the_statistic_is_dickey_and_fullers(order):
     """The errors shrink as the series grows, so the coefficient's variance is estimated as 0."""
     y = [10.0]
     for shock in np.random.default_rng(0).choice([-1, 1], 200):
-        y.append(y[-1] + shock * (1 + 1 / (1 + abs(y[-1]))))
+        y.append(y[-1] + shock * 20 / (10 + abs(y[-1])))
     statistic, p_value, *_ = adfuller(y, order - 1, autolag=None)
     found = unit_root_test(np.array(y), order, n_bootstrap=1999)
     assert found.statistic == pytest.approx(statistic)

@@ -36,7 +36,11 @@ def test_a_saved_model_forecasts_as_it_did(path):
 
 
 @each_file(
-    lambda name: not name.startswith(("process", "regressor", "panel", "classifier", "counts"))
+    lambda name: (
+        not name.startswith(
+            ("process", "regressor", "panel", "classifier", "counts", "law", "features")
+        )
+    )
 )
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.BoundaryWarning")
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")

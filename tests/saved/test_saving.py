@@ -94,7 +94,8 @@ def test_the_saved_state_is_plain_data(fitted):
         named = set()
         Recorder(io.BytesIO(pickle.dumps(model))).load()
         others = {pair for pair in named if pair[0].partition(".")[0] not in ("numpy", "datetime")}
-        estimators = model, getattr(model, "forecaster", model)  # a wrapper saves its argument
+        # A wrapper saves its argument.
+        estimators = [getattr(model, name, model) for name in ("forecaster", "regressor")] + [model]
         assert others == {(type(own).__module__, type(own).__name__) for own in estimators}
 
 

@@ -57,6 +57,9 @@ def models():
         "process_drifting": skrca.TimeVaryingARProcess([0.5], [0.02], 1.5, 0.9),
         "process_arma": skrca.ARMAProcess([0.5], [0.4], 1.5, intercept=1.0),
         "process_garch": skrca.GARCHProcess(0.2, [0.1], [0.7], [0.1], dof=6, skew=-0.2, ar=[0.5]),
+        "process_egarch": skrca.EGARCHProcess(0.1, [0.2], [0.9], [-0.1], dof=6, ar=[0.5]),
+        "process_beta": skrca.BetaARProcess(0.5, 0.02, 1.5, 0.8, intercept=1.0),
+        "process_threshold": skrca.ThresholdARProcess([[0.8], [-0.4]], [1.0, 2.0], [0.0], slope=3),
         "process_switching": skrca.SwitchingARProcess(
             [[0.2], [0.8]], [1.0, 2.0], transition=[[0.9, 0.1], [0.2, 0.8]]
         ),
@@ -76,6 +79,11 @@ def models():
     for name, model in REGRESSORS.items():
         fitted[f"regressor_{name}"] = _without_draws(model).fit(*skrca.make_lags(y, 2, X))
     fitted["classifier"] = skrca.MTDClassifier().fit(*skrca.make_lags(LABELS, 2))
+    features = skrca.ForecastFeatures(_without_draws(REGRESSORS["markov"]))
+    fitted["features"] = features.fit(*skrca.make_lags(y, 2, X))
+    for law in ("weibull", "von_mises"):
+        model = _without_draws(skrca.MTDForecaster(distribution=law))
+        fitted[f"law_{law}"] = model.fit(VALUES % 6 + 0.1)
     counts = skrca.MTDForecaster(distribution="negative_binomial", zero_inflated=True)
     fitted["counts"] = _without_draws(counts).fit(COUNTS)
     fitted["counts_demand"] = _without_draws(skrca.DemandForecaster()).fit(COUNTS)
@@ -92,6 +100,12 @@ def behaviour(name, model):
         return {"moments": [model.persistence(), model.variance()]}
     if name == "process_drifting":
         return {"params": [*model.coef, *model.coef_var, model.noise_var, model.persistence]}
+    if name == "process_egarch":
+        return {"params": [model.omega, *model.alpha, *model.gamma, model.persistence()]}
+    if name == "process_threshold":
+        return {"params": [*model.coef.ravel(), *model.noise_var, *model.thresholds, model.slope]}
+    if name == "features":
+        return {"features": np.ravel(model.transform(skrca.make_lags(y, 2, X)[0][-3:])).tolist()}
     if name.startswith("process"):
         return {"loglik": [model.loglik(VALUES - 10)], "moments": model.autocovariance(2).tolist()}
     if name == "classifier":
@@ -99,6 +113,8 @@ def behaviour(name, model):
         results = {"labels": model.classes_, "probabilities": model.predict_proba(rows)}
     elif name == "events":
         results = {"sizes": model.events_["size"], "mean": model.predict([-60, 0, 1, 4], X)}
+    elif name.startswith("law"):
+        results = {"quantiles": model.predict_one_step([2.0, 3.0]).ppf(0.1)}
     elif name == "counts_demand":
         results = {"mean": model.predict([1, 4]), "zero": model.predict_proba([1]).pmf(0)}
     elif name == "counts":
