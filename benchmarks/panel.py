@@ -9,8 +9,9 @@ import pandas as pd
 from statsforecast import StatsForecast
 from statsforecast.models import ARIMA
 
-from benchmarks.families import FAMILIES, Case
+from benchmarks.families import ARIMA_111, FAMILIES, Case
 from benchmarks.timing import STEPS, Comparison, best_time, middle_pair, side_by_side
+from skrca.diagnostics import cross_validate
 
 
 def against_statsforecast(
@@ -38,6 +39,20 @@ def against_statsforecast(
         logliks = list(map(_conditional_loglik, series, (own["coef"] for own in models)))
     margin = (forecaster.loglik_.iloc[:n_peer] - logliks).min()
     return Comparison(ours, theirs * n_series / n_peer, float(margin))
+
+
+def backtest(n_series: int = 1_000, n_peer: int = 10) -> Comparison:
+    """Twenty windows of ARIMA(1,1,1), each refitted. The peer's time is scaled up from a few."""
+    panel = ARIMA_111.panel(n_series)
+    long = panel.loc[: n_peer - 1].reset_index().rename(columns={"id": "unique_id", "time": "ds"})
+    peer = StatsForecast([ARIMA(order=(1, 1, 1))], freq=1, n_jobs=1)
+    ours, theirs, *_ = side_by_side(
+        lambda: cross_validate([ARIMA_111.model()], panel, fh=len(STEPS), n_windows=20),
+        lambda: peer.cross_validation(len(STEPS), long, n_windows=20, level=[90]),
+        turns=1,
+        ours_per_turn=2,
+    )
+    return Comparison(ours, theirs * n_series / n_peer, np.nan)
 
 
 def on_two_workers(name: str, backend: str) -> Comparison:

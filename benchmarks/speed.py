@@ -71,6 +71,10 @@ def table(rows: Iterable[Row]) -> pd.DataFrame:
 PARTS = {
     "jobs": lambda: table(jobs()),
     "search": lambda: table(import_module("benchmarks.search").rows()),
+    "nonlinear": lambda: table(import_module("benchmarks.nonlinear").rows()),
+    "backtest": lambda: table(
+        [("1,000 series, 20 windows", "statsforecast", 50, panel.backtest())]
+    ),
     "workers": workers,
     "fits": lambda: table(fits()),
     "intervals": lambda: table(races.intervals()),
