@@ -1,13 +1,17 @@
 """The forecaster of counts and of positive values."""
 
+import math
 from collections.abc import Mapping, Sequence
 from typing import Any
+
+import pandas as pd
 
 from skrca.base.forecaster import DEFAULT_PATHS
 from skrca.base.regimes import RegimeForecaster
 from skrca.inputs.design import Layout
+from skrca.mtd.circular.marginals import wrapped
 from skrca.mtd.estimation import MTD
-from skrca.utils.arrays import Seed
+from skrca.utils.arrays import Floats, Seed
 
 
 class MTDForecaster(RegimeForecaster):
@@ -92,6 +96,11 @@ class MTDForecaster(RegimeForecaster):
             order=self.order, exog_lags=self.exog_lags, hold_back=self.hold_back
         )
         return MTD.checked(layout, self._options(), self)
+
+    def _residuals(self, name: Any, labels: list[pd.Index], parts: list[Floats]) -> list[Floats]:
+        if self.distribution != "von_mises":
+            return parts
+        return [wrapped(part, -math.pi) for part in parts]
 
     @classmethod
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:

@@ -107,6 +107,13 @@ def test_turning_the_angles_turns_the_forecasts(uncertainty):
     assert model.predict([1, 4]).abs().max() <= np.pi
 
 
+def test_a_residual_is_the_shorter_way_round():
+    model = angles((6.1, 6.2, 0.1, 6.0))
+    expected = np.angle(np.exp(1j * (np.array([0.1, 6.0]) - np.ravel(model.predict([-1, 0])))))
+    assert_allclose(np.ravel(model.predict_residuals())[2:], expected)
+    assert np.abs(expected).max() < 0.5
+
+
 def test_x_turns_the_angle():
     X = pd.DataFrame({"x": np.random.default_rng(0).normal(size=500)})
     y = (np.random.default_rng(1).vonmises(0.1, 20, 500) + 0.4 * X["x"]) % (2 * np.pi)
