@@ -7,7 +7,7 @@ import re
 import pytest
 from sktime.utils.estimator_checks import check_estimator, parametrize_with_checks
 
-from skrca import ARIMAForecaster
+from skrca import ARIMAForecaster, MarkovVARForecaster
 from tests.estimators import FORECASTERS, NONNEGATIVE
 
 # The suite's series are tiny, or straight lines, which our models rightly warn about.
@@ -25,7 +25,7 @@ SHARED_CASE = re.compile("y:2cols|Multivariate|Hierarchical")
 
 
 class Repeats(list):
-    """The cases that run on ARIMA alone. sktime does not list them, but asks about each in turn."""
+    """The cases of ARIMA and the VAR alone. sktime does not list them, but asks about each."""
 
     def __init__(self, check):
         # One case in seven of a shared check is kept: a prime, so that all its arguments vary.
@@ -37,7 +37,7 @@ class Repeats(list):
 
 @parametrize_with_checks(list(dict.fromkeys(map(type, (FORECASTERS | NONNEGATIVE).values()))))
 def test_sktime_check(obj, test_name):
-    in_full = obj is ARIMAForecaster or os.environ.get("SKRCA_ALL_CASES")
+    in_full = obj in (ARIMAForecaster, MarkovVARForecaster) or os.environ.get("SKRCA_ALL_CASES")
     results = check_estimator(
         obj,
         tests_to_run=test_name,

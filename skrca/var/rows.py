@@ -109,6 +109,6 @@ class VectorRows:
             at_fault = np.array(self.names)[np.abs(axes[:, is_null]).max(axis=1) > 1e-3].tolist()
             raise ValueError(
                 f"The covariance of the errors is singular: {list_some(at_fault)} "
-                "is constant, or follows exactly from the lags and from other columns, as a total "
+                "is constant, or follows exactly from the lags, X and other columns, as a total "
                 "does. Leave such a column out."
             )

@@ -201,3 +201,10 @@ def test_a_singular_covariance_names_its_columns(extra, named):
 def test_a_model_that_is_too_large_is_refused():
     with pytest.raises(ValueError, match="number of parameters is"):
         model(order=4).fit(np.random.default_rng(0).normal(size=(300, 40)))
+
+
+@pytest.mark.parametrize("uncertainty", [False, "auto", True])
+def test_past_and_future_steps_can_be_asked_for_together(uncertainty):
+    fitted = model(parameter_uncertainty=uncertainty).fit(Y[:80])
+    apart = pd.concat([fitted.predict_interval([-1, 0]), fitted.predict_interval([1, 3])])
+    pd.testing.assert_frame_equal(fitted.predict_interval([-1, 0, 1, 3]), apart)

@@ -15,7 +15,7 @@ def pool(parts: Sequence[Marginals], weights: Sequence[float]) -> Marginals:
     if len(parts) == 1:
         return parts[0]
     groups: dict[type[Marginals], list[tuple[Marginals, float]]] = {}
-    for part, weight in zip(parts, weights, strict=True):
+    for part, weight in zip(_alike(parts), weights, strict=True):
         groups.setdefault(type(part), []).append((part, weight))
     merged: list[tuple[Marginals, float]] = []
     for kind, pairs in groups.items():
@@ -33,7 +33,7 @@ def stack(parts: Sequence[Marginals]) -> Marginals:
         return parts[0]
     groups: dict[type[Marginals], list[tuple[Marginals, Ints]]] = {}
     start = 0
-    for part in parts:
+    for part in _alike(parts):
         groups.setdefault(type(part), []).append((part, np.arange(start, start + len(part))))
         start += len(part)
     merged: list[tuple[Marginals, Ints]] = []
@@ -41,6 +41,11 @@ def stack(parts: Sequence[Marginals]) -> Marginals:
         whole = kind.stacked([part for part, _ in pairs])
         merged += pairs if whole is None else [(whole, np.concatenate([at for _, at in pairs]))]
     return merged[0][0] if len(merged) == 1 else Stacked(merged)
+
+
+def _alike(parts: Sequence[Marginals]) -> Sequence[Marginals]:
+    """`Pooled` and `Stacked` hold one column, so unlike vectors are combined column by column."""
+    return parts if len(set(map(type, parts))) == 1 else [part.by_column() for part in parts]
 
 
 def pooled_moments(

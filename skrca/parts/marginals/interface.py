@@ -194,6 +194,10 @@ class Marginals(ABC):
         """A mixture of parts of this class as one of this class, if there is such a form."""
         return None
 
+    def by_column(self) -> "Marginals":
+        """Each column's distribution, without their dependence."""
+        return self
+
     @classmethod
     def stacked(cls, parts: Sequence[Self]) -> "Marginals | None":
         """The rows of parts of this class as one of this class, if there is such a form."""

@@ -30,6 +30,9 @@ class VectorMarginals(Marginals):
     def rows(self, selection: Any) -> Self:
         return type(self)([column.rows(selection) for column in self.columns])
 
+    def by_column(self) -> Marginals:
+        return VectorMarginals(self.columns)
+
     def is_finite(self) -> bool:
         return all(column.is_finite() for column in self.columns)
 
