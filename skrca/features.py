@@ -25,7 +25,8 @@ class ForecastFeatures(TransformerMixin, BaseEstimator):
     followed by ``transform``: it takes the rows to be in time order, and forecasts each from a fit
     to earlier ones. Those fits are to 30 rows, then 45, and so on, each half as many again. Before
     the first, the features are the mean and the standard deviation of the values so far, with equal
-    probabilities.
+    probabilities. So are those of any later rows that the fit before them cannot forecast, because
+    it had too few rows or had not seen one of their categories.
 
     Parameters
     ----------

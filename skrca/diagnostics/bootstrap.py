@@ -80,7 +80,8 @@ def autoregressive_samples(
 ) -> Iterator[Floats]:
     """Series from the plain autoregression fitted to some values, with their start and gaps.
 
-    The residuals are shuffled. If ``wild``, they stay in place and get random signs instead.
+    The residuals are shuffled. If ``wild``, they stay in place and get random signs instead, and
+    the coefficients are an RCA's means, whose fit gives less weight to rows with large lags.
     """
     from scipy.signal import lfilter, lfiltic  # slow to import, and seldom needed
 

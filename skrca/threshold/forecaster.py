@@ -88,4 +88,4 @@ class ThresholdARForecaster(RegimeForecaster):
     def get_test_params(cls, parameter_set: str = "default") -> list[dict[str, Any]]:
         """Settings for sktime's conformance suite."""
         small = {"n_paths": 200, "parameter_uncertainty": False, "exog_lags": ()}
-        return [small, small | {"order": 0, "transition": "logistic", "exog_lags": ()}]
+        return [small, small | {"order": 0, "transition": "logistic"}]

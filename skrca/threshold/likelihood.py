@@ -24,7 +24,9 @@ from skrca.utils.messages import DeferredWarning
 #: The bounds of a logistic slope, and its starts, per standard deviation of the driver.
 _SLOPES, _SLOPE_STARTS = (0.5, 100.0), (2.0, 6.0, 25.0)
 #: The excess over a limit at which the prior's penalty is 1.
-_EXCESS, _MOST_LIMITS = 0.02, 20
+_EXCESS = 0.02
+#: A search adds no further limits once it has more than this many.
+_MOST_LIMITS = 20
 #: A fit runs away if its `LaggedProcess.reach` is above this.
 _FAR = 15
 

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 from sktime.split.base import BaseSplitter
 
+from skrca.diagnostics.backtests.forecasts import Backtest
 from skrca.diagnostics.backtests.significance import confidence_set_p_values, diebold_mariano
 from skrca.diagnostics.backtests.validation import CrossValidation, name_models, validate
 from skrca.diagnostics.backtests.windows import Series, Window
@@ -90,7 +91,7 @@ def compare(
     tables, _ = common_rows(result)
     rows = [_summary(table) | {"seconds": result.seconds[name]} for name, table in tables.items()]
     summary = pd.DataFrame(rows, pd.Index(list(named), name="model", tupleize_cols=False))
-    return summary.assign(**_tests(list(tables.values()), windows, series.lengths))
+    return summary.assign(**_tests(list(tables.values()), result._backtest))
 
 
 def common_rows(result: CrossValidation) -> tuple[dict[Any, pd.DataFrame], str]:
@@ -125,9 +126,9 @@ def _summary(table: pd.DataFrame) -> dict[str, float]:
     }
 
 
-def _tests(tables: list[pd.DataFrame], windows: list[Window], lengths: Ints) -> dict[str, Any]:
+def _tests(tables: list[pd.DataFrame], backtest: Backtest) -> dict[str, Any]:
     """An observation is a window's total loss, which allows for series that err together."""
-    n_after = np.repeat([window.n_after for window in windows], [w.steps.size for w in windows])
+    windows, lengths, n_after = backtest.windows, backtest.series.lengths, backtest.n_after
     owners, cells = (part[tables[0]["place"]] for part in np.nonzero(lengths[:, None] > n_after))
     origins = np.unique(n_after[cells])
     spacing = np.diff(origins).min(initial=max(n_after.max(), 1))

@@ -47,6 +47,11 @@ class Backtest:
         """The cell at which each window starts, and then the number of cells."""
         return np.cumsum([0, *(window.steps.size for window in self.windows)])
 
+    @lazy
+    def n_after(self) -> Ints:
+        """For each cell, the number of rows after its window's cutoff."""
+        return np.repeat([window.n_after for window in self.windows], np.diff(self.cell_bounds))
+
     def places(self, series: Ints, window: int) -> Ints:
         """Those of some series' forecasts from one window."""
         cells = np.arange(self.cell_bounds[window], self.cell_bounds[window + 1])

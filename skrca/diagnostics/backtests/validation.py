@@ -227,8 +227,7 @@ def _labels(backtest: Backtest, places: Ints) -> pd.DataFrame:
     """Any keys, the cutoff, the step, the time and y, less the places before a series begins."""
     series, windows = backtest.series, backtest.windows
     owners, cells = np.divmod(places, backtest.cell_bounds[-1])
-    n_after = np.repeat([window.n_after for window in windows], np.diff(backtest.cell_bounds))
-    cutoffs = series.bounds[owners + 1] - n_after[cells] - 1
+    cutoffs = series.bounds[owners + 1] - backtest.n_after[cells] - 1
     owners, cells, cutoffs, places = np.array([owners, cells, cutoffs, places])[
         :, cutoffs >= series.bounds[owners]
     ]

@@ -26,11 +26,11 @@ from skrca.utils.arrays import Floats
 from skrca.utils.checks import MAX_LAG, check_array, check_integer, check_number
 from skrca.utils.messages import DeferredWarning
 
-#: A state counts the heads among this many coins, so the states are nearly normal.
-_N_COINS = 30
-_HEADS = np.arange(_N_COINS + 1)
-_STATIONARY = comb(_N_COINS, _HEADS) / 2.0**_N_COINS
-_SUCCESSORS = np.tile(_HEADS, (_HEADS.size, 1))
+#: The stationary state is binomial with this many trials, and so nearly normal.
+_N_TRIALS = 30
+_STATES = np.arange(_N_TRIALS + 1)
+_STATIONARY = comb(_N_TRIALS, _STATES) / 2.0**_N_TRIALS
+_SUCCESSORS = np.tile(_STATES, (_STATES.size, 1))
 #: The bound of an estimate of the mean, from 0 and 1.
 _EDGE = 1e-4
 
@@ -101,7 +101,7 @@ class BetaARProcess(StateSpaceProcess, saved_as="beta process"):
         return self.coef + _drifts(self.coef, self.coef_var)
 
     def _state_space(self) -> StateSpace:
-        ones = np.ones(_HEADS.size)
+        ones = np.ones(_STATES.size)
         return make_state_space(
             Layout((self.lag,)).expand(self._grid[:, None]),
             self.intercept * ones,
@@ -114,7 +114,7 @@ class BetaARProcess(StateSpaceProcess, saved_as="beta process"):
 
 def _drifts(mean: float, variance: float) -> Floats:
     """The coefficient less its mean, in each state. Near a variance of 0 the Beta is normal."""
-    scores = (2 * _HEADS - _N_COINS) / math.sqrt(_N_COINS)
+    scores = (2 * _STATES - _N_TRIALS) / math.sqrt(_N_TRIALS)
     if variance < 1e-6 * (largest := mean * (1 - mean)) * min(mean, 1 - mean):
         return math.sqrt(variance) * scores
     size = max(largest / variance - 1, 1e-9)
@@ -122,11 +122,11 @@ def _drifts(mean: float, variance: float) -> Floats:
 
 
 def _transition(persistence: float) -> Floats:
-    """Rouwenhorst's matrix: each coin keeps its side with the same probability."""
+    """Rouwenhorst's matrix: that of a sum of independent symmetric two-state chains."""
     keeps, powers = (1 + persistence) / 2, [np.ones(1)]
-    for _ in range(_N_COINS):
+    for _ in range(_N_TRIALS):
         powers.append(np.convolve(powers[-1], [1 - keeps, keeps]))
-    return np.array([np.convolve(powers[k], powers[_N_COINS - k][::-1]) for k in _HEADS])
+    return np.array([np.convolve(powers[k], powers[_N_TRIALS - k][::-1]) for k in _STATES])
 
 
 class BetaLikelihood(LagLikelihood):
