@@ -31,7 +31,15 @@ Filter::Filter(const StateSpace& system)
       cov_(system.n_regimes() * system.size(), system.size()),
       old_with_value_(system.size()),
       new_with_value_(system.size()),
-      moved_(system.n_hidden(), system.size()) {}
+      moved_(system.n_hidden(), system.size()) {
+    for (Index h = 0; h < system.n_hidden(); ++h) {
+        for (Index source = 0; source < system.n_hidden(); ++source) {
+            if (const double entry = system.mean.hidden_transition(h, source); entry != 0) {
+                links_.push_back({h, system.n_lags() + source, entry});
+            }
+        }
+    }
+}
 
 double Filter::run(FilterState& state, Values values, const Inputs& inputs, FilterOptions options,
                    FilterOutput& output) {
@@ -79,7 +87,7 @@ double Filter::run(FilterState& state, Values values, const Inputs& inputs, Filt
 double Filter::take_row(FilterState& state, double value, bool informative, Index first_random) {
     const Index n_random = system_.size() - first_random;
     poll_interrupt(std::ssize(system_.regimes.transition.flat()) *
-                   (10 + system_.size() + n_random * n_random * (1 + system_.n_hidden())));
+                   (10 + system_.size() + n_random * (n_random + std::ssize(links_))));
     mix_regimes(state, first_random);
     for (Index k = 0; k < system_.n_regimes(); ++k) {
         predict_value(k, first_random);
@@ -183,28 +191,29 @@ void Filter::predict_state(FilterState& state, Index regime, Index first_random)
     for (Index i = 0; i < n_lags; ++i) {
         mean[i] = i > 0 ? old_mean[i - 1] : value_mean_[regime];
     }
+    std::ranges::fill(moved_.flat(), 0.0);
     for (Index h = 0; h < system_.n_hidden(); ++h) {
         const double with_noise = form.hidden_gain[h] * system_.variance.noise_var[regime];
-        const Output moved = moved_[h];
-        double own_mean = 0.0;
-        double with_value = with_noise;
-        std::fill(moved.begin() + first_random, moved.end(), 0.0);
-        for (Index source = n_lags; source < size; ++source) {
-            const double entry = form.hidden_transition(h, source - n_lags);
-            if (entry != 0) {
-                own_mean += entry * old_mean[source];
-                with_value += entry * old_with_value_[source];
-                for (Index j = first_random; j < size; ++j) {
-                    moved[j] += entry * old_cov(source, j);
-                }
-            }
+        const Output row = cov[n_lags + h].subspan(n_lags);
+        mean[n_lags + h] = 0.0;
+        new_with_value_[n_lags + h] = with_noise;
+        for (Index other = 0; other < system_.n_hidden(); ++other) {
+            row[other] = with_noise * form.hidden_gain[other];
         }
-        mean[n_lags + h] = own_mean;
-        new_with_value_[n_lags + h] = with_value;
-        for (Index other = 0; other <= h; ++other) {
-            cov(n_lags + h, n_lags + other) = cov(n_lags + other, n_lags + h) =
-                add_state_effect(with_noise * form.hidden_gain[other],
-                                 form.hidden_transition[other], moved.subspan(n_lags));
+    }
+    for (const auto [h, source, entry] : links_) {
+        mean[n_lags + h] += entry * old_mean[source];
+        new_with_value_[n_lags + h] += entry * old_with_value_[source];
+        const Output moved = moved_[h];
+        const Values row = old_cov[source];
+        for (Index j = first_random; j < size; ++j) {
+            moved[j] += entry * row[j];
+        }
+    }
+    for (const auto [other, source, entry] : links_) {
+        for (Index h = other; h < system_.n_hidden(); ++h) {
+            cov(n_lags + other, n_lags + h) = cov(n_lags + h, n_lags + other) +=
+                entry * moved_(h, source);
         }
     }
     for (Index j = first_random; j < n_lags; ++j) {
