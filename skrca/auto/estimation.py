@@ -294,7 +294,9 @@ class Auto(Family):
         if has_rows and horizon <= FAR and is_nonlinear(errors, values):
             return self._allowed, n_rows >= _CLUSTER_ROWS and volatility_clusters(errors)
         is_restricted = len(sound) < 3 or comparison.data.exog_names
-        needs_more = not features.is_short or is_restricted or is_autocorrelated(errors)
+        # The standard candidates of a seasonal series already span the low orders.
+        has_missed_lags = not features.periods and is_autocorrelated(errors)
+        needs_more = not features.is_short or is_restricted or has_missed_lags
         return (ARIMA,) if needs_more else (), False
 
     def _stepwise(

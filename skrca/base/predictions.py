@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 import numpy as np
 import pandas as pd
 from sklearn.metrics import mean_absolute_percentage_error
-from sktime.datatypes import convert_to
+from sktime.datatypes import convert
 from sktime.forecasting.base import ForecastingHorizon
 
 from skrca.base.distribution import ExactDistribution, as_distribution
@@ -380,13 +380,14 @@ class MarginalForecaster(FittedAttributes, SktimeAdapter):
         return pd.DataFrame(values, index, column_product(self._columns, *names))
 
     def _in_container(self, result: pd.Series | pd.DataFrame) -> Any:
-        """Convert a result of `_like_y`. pandas is skipped, as sktime's check is slow."""
+        """Convert a result of `_like_y`. Its type is given, as sktime's check of it is slow."""
         mtype, store = self._mtype, self._converter
         if mtype in PANDAS_MTYPES:
             return result
         if mtype in ("numpy3D", "df-list"):  # their keys are positions, and an update may add one
             result = result.sort_index()
-        return convert_to(result, mtype, store=store, store_behaviour="freeze")
+        given = PANDAS_MTYPES[min(result.index.nlevels, 3)]
+        return convert(result, given, mtype, store=store, store_behaviour="freeze")
 
     def _like_y(self, index: pd.Index, values: Floats) -> pd.Series | pd.DataFrame:
         columns = self._columns

@@ -13,6 +13,7 @@ Smoothing is left out if X, ``d`` or a seasonal difference is given.
 """
 
 from dataclasses import replace
+from functools import cache
 
 from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
@@ -26,6 +27,7 @@ from skrca.smoothing.estimation import Smoothing
 FAR = 12
 
 
+@cache
 def arima(order: str, seasonal: str = "000", sp: int = 1, *, intercept: bool = False) -> ARIMA:
     """The model with the digits (p, d, q) and (P, D, Q)."""
     p, d, q, P, D, Q = map(int, order + seasonal)
@@ -33,6 +35,7 @@ def arima(order: str, seasonal: str = "000", sp: int = 1, *, intercept: bool = F
     return replace(simplest, orders=Orders(p, q, P, Q, sp), fit_intercept=intercept)
 
 
+@cache
 def _smoothing(trend: str, sp: int = 1) -> Smoothing:
     return replace(Smoothing.simplest(Layout(sp=sp)), trend=trend)
 
