@@ -28,8 +28,8 @@ from skrca.utils.arrays import Floats
 
 #: A model with less weight than this is dropped, to save simulated paths.
 _LEAST_WEIGHT = 0.04
-#: Shrinkage towards equal weights, relative to the score: SHARE + HORIZONS / (number of horizons).
-_SHRINKAGE_SHARE, _SHRINKAGE_HORIZONS = 3e-4, 0.3
+#: Shrinkage towards equal weights, relative to the score, is this over the number of horizons.
+_SHRINKAGE = 0.3
 #: Beside a backtest, the one-step score counts for this many of the steps, and is of these rows.
 _ONE_STEPS, _LATEST_ROWS = 3, 400
 
@@ -69,7 +69,7 @@ def pool_weights(
     in proportion to the ``priors``, which are 1 or more.
     """
     penalties = n_params / (2 * n_rows)
-    shrinkage = _SHRINKAGE_SHARE + _SHRINKAGE_HORIZONS * horizon / n_rows
+    shrinkage = _SHRINKAGE * horizon / n_rows
     products = products / np.diag(products).min() + (penalties[:, None] + penalties) / 2
     kept = np.ones(len(products), dtype=np.bool_)
     while True:
