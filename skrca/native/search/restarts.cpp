@@ -74,6 +74,7 @@ Run best_of(Objective& objective, std::vector<Vector> starts, Stopping stopping)
             advance(objective, run, stopping);
             if (beats(run, best)) {
                 best = std::move(run);
+                stopping.known = best.converged ? &best : nullptr;
             }
         }
     }

@@ -38,7 +38,8 @@ void ExponentialRecursion::start(Values params, const RowErrors& errors, Output 
     }
 }
 
-// Where an error is unknown, the expected magnitude of its score stands in.
+// Where an error is unknown, the expected magnitude of its score stands in. Each row waits for the
+// last one's score, so all that does not depend on it is found first.
 void ExponentialRecursion::filter(const RegimeParams& regime, const RowErrors& errors,
                                   Output levels, Output variances) const {
     const double in_gap = mean_magnitude(regime.shape);
@@ -46,10 +47,12 @@ void ExponentialRecursion::filter(const RegimeParams& regime, const RowErrors& e
         const double level = levels[t] += regime.params[0];
         const double scale = exp(-0.5 * level);
         const double score = limited(errors.values[t] * scale);
-        const double magnitude = errors.known[t] > 0 ? score * errors.signs[t] : in_gap;
+        const double sign = errors.known[t] * errors.signs[t];
         variances[t] = 1 / (scale * scale);
         for (Index lag = 0; lag < state_size(); ++lag) {
-            levels[t + 1 + lag] += term(regime.params, lag, magnitude, score, level);
+            const double rest = term(regime.params, lag, in_gap * (1 - errors.known[t]), 0, level);
+            const double slope = term(regime.params, lag, kNormalMagnitude + sign, 1, 0);
+            levels[t + 1 + lag] = levels[t + 1 + lag] + rest + slope * score;
         }
     }
     poll_interrupt(30 * state_size() * errors.size());
