@@ -1,7 +1,6 @@
 """A regressor's forecasts as features for another learner."""
 
 import warnings
-from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -12,6 +11,7 @@ from sklearn.utils.validation import check_is_fitted
 
 from skrca.base.regressors.regressor import Regressor
 from skrca.base.regressors.wrappers import targets_of
+from skrca.exceptions import DataWarning
 from skrca.utils.arrays import Floats
 
 #: In ``fit_transform``, the rows of the first fit, and the factor from each fit's to the next's.
@@ -26,7 +26,7 @@ class ForecastFeatures(TransformerMixin, BaseEstimator):
     to earlier ones. Those fits are to 30 rows, then 45, and so on, each half as many again. Before
     the first, the features are the mean and the standard deviation of the values so far, with equal
     probabilities. So are those of any later rows that the fit before them cannot forecast, because
-    it had too few rows or had not seen one of their categories.
+    it had too few rows or had not seen one of their categories. A warning says so.
 
     Parameters
     ----------
@@ -73,13 +73,21 @@ class ForecastFeatures(TransformerMixin, BaseEstimator):
         so_far = pd.Series(np.r_[np.nan, lags, targets[:-1]]).expanding()
         features = np.full((targets.size, 2 + self.n_regimes_), 1 / max(self.n_regimes_, 1))
         features[:, :2] = np.nan_to_num([so_far.mean(), so_far.std()]).T[lags.size :]
-        start = _FIRST_ROWS
+        start, failures = _FIRST_ROWS, []
         while start < targets.size:
             past, block = slice(start), slice(start, start := round(_GROWTH * start))
-            # The rows may be too few for the model, or lack a category that comes later.
-            with warnings.catch_warnings(action="ignore"), suppress(ValueError):
-                earlier = clone(self.regressor).fit(_rows(X, past), _rows(y, past))
-                features[block] = _features(earlier, _rows(X, block))
+            try:
+                with warnings.catch_warnings(action="ignore"):
+                    earlier = clone(self.regressor).fit(_rows(X, past), _rows(y, past))
+                    features[block] = _features(earlier, _rows(X, block))
+            except ValueError as error:
+                failures.append((len(features[block]), error))
+        if failures:
+            message = (
+                f"{sum(size for size, _ in failures):,} rows after the first {_FIRST_ROWS} have "
+                f"running means as features, as the fit before them failed. {failures[-1][1]}"
+            )
+            warnings.warn(message, DataWarning, stacklevel=2)
         return features
 
     def get_feature_names_out(self, input_features: Any = None) -> Any:

@@ -41,6 +41,14 @@ def test_the_columns_are_the_forecasts_of_a_fit_to_earlier_rows():
     assert_allclose((later[["regime_0", "regime_1"]] * means).sum(axis=1), later["mean"])
 
 
+def test_rows_that_no_earlier_fit_could_forecast_are_counted_in_a_warning():
+    y = PROCESS.simulate(140, random_state=0)
+    transformer = ForecastFeatures(skrca.ThresholdARRegressor(delay=1))
+    with pytest.warns(skrca.exceptions.DataWarning, match="15 rows after the first 30.*too short"):
+        features = transformer.fit_transform(*make_lags(y, 15))
+    assert features[44, 0] == pytest.approx(y[: 15 + 44].mean())
+
+
 def test_a_threshold_gives_its_regime():
     X, y = make_lags(skrca.ThresholdARProcess([[0.7], [-0.4]], 1.0, [0.0]).simulate(200, 0), 1)
     fitted = ForecastFeatures(skrca.ThresholdARRegressor()).fit(X, y)

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from dataclasses import asdict, dataclass, field, fields, replace
 from enum import Enum
 from functools import partial
-from typing import Any, ClassVar, Self, cast
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -23,11 +23,9 @@ from skrca.base.processes.mixture import mix
 from skrca.base.processes.process import Member, Process
 from skrca.base.processes.recentred import Recentred
 from skrca.base.processes.series import SeriesProcess
-from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.base.search_space import SearchSpace
 from skrca.inputs.design import Data, Design, Layout
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.statespace.filtering import filter_each_row
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.lazy import lazy
 
@@ -349,11 +347,8 @@ class LagFamily(Family, ABC):
     def predict_rows(
         self, estimate: Estimate, rows: Floats, exog_columns: Ints, exog_moments: Floats
     ) -> Marginals:
-        """The distribution of the target of each row of a lag matrix: see `filter_each_row`."""
-        system = cast(StateSpaceProcess, estimate.process)._system
-        return system.noise.marginals(
-            *filter_each_row(system, rows, exog_columns, exog_moments)[:3]
-        )
+        """The distribution of the target of each row of a lag matrix."""
+        return estimate.process.row_forecasts(rows, exog_columns, exog_moments)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,7 @@
 """The settings of a threshold autoregression, and the search for its delay and thresholds."""
 
 from dataclasses import dataclass, replace
-from typing import Any, Self, cast
+from typing import Any, Self
 
 import numpy as np
 
@@ -12,13 +12,11 @@ from skrca.base.estimation.options import FitOptions
 from skrca.base.family import LagFamily
 from skrca.inputs.design import Data, Design, Layout
 from skrca.inputs.lags.roles import split_name
-from skrca.parts.marginals.interface import Marginals
 from skrca.parts.noise import NoiseKind
 from skrca.parts.regression import Regression
 from skrca.threshold.likelihood import Split, ThresholdLikelihood
-from skrca.threshold.process import ThresholdARProcess
 from skrca.threshold.search import Profile
-from skrca.utils.arrays import Floats, Ints
+from skrca.utils.arrays import Floats
 from skrca.utils.checks import MAX_LAG, check_choice, check_flag, check_integer, check_number
 
 #: Where least squares is not the optimum, this many of its best splits are fitted.
@@ -118,14 +116,6 @@ class ThresholdAR(LagFamily):
                 )
                 intervals[list(estimate.params).index(name)] = found
         return intervals
-
-    def predict_rows(
-        self, estimate: Estimate, rows: Floats, exog_columns: Ints, exog_moments: Floats
-    ) -> Marginals:
-        """A row has all that its forecast needs."""
-        process = cast(ThresholdARProcess, estimate.process)
-        moments = process.conditional(rows.T[: process.order], rows.T[exog_columns[0]])
-        return process.marginals(*moments[:2])
 
     def _regression(self, design: Design) -> tuple[Regression, dict[int, int]]:
         """The rows, and the column of the driver at each delay that is tried."""

@@ -25,8 +25,6 @@ from skrca.utils.messages import DeferredWarning
 _SLOPES, _SLOPE_STARTS = (0.5, 100.0), (2.0, 6.0, 25.0)
 #: The excess over a limit at which the prior's penalty is 1.
 _EXCESS = 0.02
-#: A search adds no further limits once it has more than this many.
-_MOST_LIMITS = 20
 #: A fit runs away if its `LaggedProcess.reach` is above this.
 _FAR = 15
 
@@ -120,26 +118,20 @@ class ThresholdLikelihood(LagLikelihood):
 
     @lazy
     def optimum(self) -> Optimum:
-        """Least squares, unless the noise, the curve, ``fixed`` or the prior needs a search.
-
-        If the fit runs away, the prior limits the sum of each regime's absolute coefficients to 1.
-        That limit is linear for given signs, and each round adds those that the last one found.
-        """
+        """Least squares, unless the noise, the curve, ``fixed`` or the prior needs a search."""
         fixed = {n: v for n, v in self.options.fixed.items() if n not in self.constants}
         starts = self.starts(None)
         is_solved = not fixed and (self._is_exact or not (self.is_smooth or self.noise.n_shapes))
         if is_solved and not self.penalised.prior_penalty(starts[0]):
-            found = Optimum(starts[0], value := self._evaluate(starts[0])[0], value)
-        else:
-            found = self.objective(fixed).maximise(starts, self.options.stopping)
-        names, limits = self.parameters.names, set[tuple[float, ...]]()
-        while found.working.size and self._reach(self.parameters.to_user(found.working)) > _FAR:
-            signs = [np.isin(names, row) * np.sign(found.working) for row in self.lag_names]
-            if not (new := {(-1.0, *row) for row in signs} - limits) or len(limits) > _MOST_LIMITS:
-                break
-            self.limit(np.array(sorted(limits := limits | new)) / _EXCESS)
-            found = self.objective(fixed).maximise([found.working], self.options.stopping)
-        return found
+            return Optimum(starts[0], value := self._evaluate(starts[0])[0], value)
+        return self.objective(fixed).maximise(starts, self.options.stopping)
+
+    def broken_limits(self, working: Floats) -> list[Floats]:
+        """If paths run away, each regime's absolute coefficients must sum to at most 1."""
+        if self._reach(self.parameters.to_user(working)) <= _FAR:
+            return []
+        signs = (np.isin(self.parameters.names, row) * np.sign(working) for row in self.lag_names)
+        return [np.append(-1.0, row) / _EXCESS for row in signs]
 
     def _reach(self, params: dict[str, float]) -> float:
         if all(sum(abs(params[name]) for name in row) <= 1 for row in self.lag_names):

@@ -208,3 +208,13 @@ def test_past_and_future_steps_can_be_asked_for_together(uncertainty):
     fitted = model(parameter_uncertainty=uncertainty).fit(Y[:80])
     apart = pd.concat([fitted.predict_interval([-1, 0]), fitted.predict_interval([1, 3])])
     pd.testing.assert_frame_equal(fitted.predict_interval([-1, 0, 1, 3]), apart)
+
+
+def test_past_and_future_intervals_are_those_of_statsmodels():
+    peer = VAR(Y[:80]).fit(1)
+    bounds = model(n_regimes=1).fit(Y[:80]).predict_interval([-1, 0, 1, 2], coverage=0.9)
+    means = np.vstack([peer.fittedvalues[-2:], peer.forecast(Y[:80].to_numpy(), 2)])
+    variances = peer.mse(2)[[0, 0, 0, 1]].diagonal(axis1=1, axis2=2) * peer.df_resid / peer.nobs
+    for side, level in ("lower", 0.05), ("upper", 0.95):
+        expected = stats.norm.ppf(level, means, variances**0.5)
+        assert_allclose(bounds.xs(side, axis=1, level=2), expected, atol=1e-7)

@@ -33,6 +33,7 @@ def fit(likelihood: Likelihood, options: FitOptions, warm: Estimate | None = Non
         if warm is not None and list(warm.params)[: len(names)] == names:
             start = likelihood.parameters.to_working(warm.params)
         optimum = _or_milder(likelihood.search(options, start), likelihood, options)
+        optimum = likelihood.within_limits(optimum, options)
     else:
         optimum = likelihood.objective(fixed).at(np.zeros(len(names)))
     if optimum.score == -math.inf:

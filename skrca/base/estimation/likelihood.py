@@ -19,6 +19,8 @@ from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
 
+_MOST_TURNS, _MARGIN = 20, 1e-4
+
 
 class Likelihood(ABC):
     """A subclass supplies `parameters`, `n_obs`, `starts`, `process`, and `kernel` or `terms`.
@@ -70,6 +72,28 @@ class Likelihood(ABC):
         """The best optimum. A subclass may have a quicker search for when nothing is fixed."""
         return self.objective(options.fixed).maximise(self.starts(warm), options.stopping)
 
+    def broken_limits(self, working: Floats) -> Sequence[Floats]:
+        """Rows like `limits` that rule out some parameters, if their forecasts would run away."""
+        return []
+
+    def within_limits(self, found: Optimum, options: FitOptions) -> Optimum:
+        """Cutting planes: search again under all the `broken_limits` so far, until none is."""
+        cuts = list[Floats]()
+        for turn in range(_MOST_TURNS):
+            if not (found.working.size and (broken := self.broken_limits(found.working))):
+                break
+            cuts += broken
+            objective = self.objective(options.fixed)
+            self.penalised.set_prior(self._kernel_dynamics, np.array([*self.limits, *cuts]))
+            # A search can be caught at a kink, far beyond a limit.
+            starts = [found.working, *self.starts(None)[: min(turn, 1)]]
+            again = objective.maximise(starts, options.stopping, _MARGIN)
+            self.penalised.set_prior(self._kernel_dynamics, self.limits)
+            found = objective.at(again.working)._replace(
+                converged=again.converged, n_iter=found.n_iter + again.n_iter
+            )
+        return found
+
     def loglik(self, optimum: Optimum) -> float:
         """The log-likelihood of the user's data. The value of an optimum includes the prior."""
         penalty = self.penalised.prior_penalty(optimum.working) if self._has_prior else 0.0
@@ -86,11 +110,6 @@ class Likelihood(ABC):
         if self._has_prior:
             kernel.set_prior(self._kernel_dynamics, self.limits)
         return kernel
-
-    def limit(self, limits: Floats) -> None:
-        """Replace `limits` in the course of a search."""
-        self.limits = limits
-        self.penalised.set_prior(self._kernel_dynamics, limits)
 
     @lazy
     def _kernel_dynamics(self) -> KernelDynamics:

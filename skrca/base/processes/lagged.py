@@ -54,10 +54,6 @@ class LaggedProcess(ParametricProcess[Window, Window]):
     def exog_in_use(self) -> Bools:
         """Which columns of X matter."""
 
-    def marginals(self, means: Floats, variances: Floats) -> Marginals:
-        """The noise about some means."""
-        return self.noise.marginals(np.ones((means.size, 1)), means[:, None], variances[:, None])
-
     def reach(self, series: Floats, exog: Floats | None) -> float:
         """How many ranges of a series from its mean some paths get within 48 steps.
 
@@ -86,13 +82,19 @@ class LaggedProcess(ParametricProcess[Window, Window]):
 
     def filter(self, state: Window, rows: Data) -> Filtered[Window]:
         after, counted, means, variances, _ = self._run(state, rows)
-        return Filtered(after, self.marginals(means, variances), counted)
+        return Filtered(after, self._marginals(means, variances), counted)
 
     def hidden_chain(self, state: Window, rows: Data) -> HiddenChain:
         """The lags and X decide the weights, so a row's own value adds nothing to them."""
         weights = self._run(state, rows)[-1].T.copy()
         n_regimes = weights.shape[1]
         return HiddenChain.dense(weights[:, None].repeat(n_regimes, axis=1), weights, 0 * weights)
+
+    def row_forecasts(self, rows: Floats, exog_columns: Ints, exog_moments: Floats) -> Marginals:
+        return self._marginals(*self.conditional(rows.T[: self.order], rows.T[exog_columns[0]])[:2])
+
+    def row_regimes(self, rows: Floats, exog_columns: Ints, exog_moments: Floats) -> Floats:
+        return self.conditional(rows.T[: self.order], rows.T[exog_columns[0]])[2].T
 
     def exact_steps(self, state: Window) -> float:
         return int(state.seen.all())
@@ -124,6 +126,9 @@ class LaggedProcess(ParametricProcess[Window, Window]):
     def _simulate(self, exog: Floats, rng: np.random.Generator) -> Floats:
         longer = np.vstack([np.tile(exog.mean(axis=0), (_BURN_IN, 1)), exog])
         return super()._simulate(longer, rng)[_BURN_IN:]
+
+    def _marginals(self, means: Floats, variances: Floats) -> Marginals:
+        return self.noise.marginals(np.ones((means.size, 1)), means[:, None], variances[:, None])
 
     def _next(self, state: Window, values: Floats, exog: Floats) -> tuple[Floats, Floats, Floats]:
         """As `conditional`, for undifferenced values, oldest first."""

@@ -172,6 +172,14 @@ class Process(ABC, Generic[State, Paths]):
         """The chain of regimes along the rows that follow a state, if the process has one."""
         return None
 
+    def row_forecasts(self, rows: Floats, exog_columns: Ints, exog_moments: Floats) -> Marginals:
+        """The distribution of the target of each row of a lag matrix: see `filter_each_row`."""
+        raise NotImplementedError
+
+    def row_regimes(self, rows: Floats, exog_columns: Ints, exog_moments: Floats) -> Floats:
+        """The probabilities (n, K) of each such row's regime. K is 0 for a model that has none."""
+        return np.empty((len(rows), 0))
+
     def regime_responses(self, regime: int, n_steps: int) -> Floats:
         """The effect of a shock of one standard deviation at steps 0 on, while a regime lasts."""
         raise ValueError(f"This model has no regime {regime} with a response of its own.")

@@ -15,12 +15,14 @@ from skrca.base.processes.process import Filtered, Simulation
 from skrca.inputs.design import Data, Layout
 from skrca.parts.autoregression import durbin_levinson
 from skrca.parts.marginals.combined import pooled_covariance
+from skrca.parts.marginals.interface import Marginals
 from skrca.parts.noise import Noise
 from skrca.parts.shocks import Shocks, Steps
 from skrca.parts.statespace.filtering import (
     DIFFUSE,
     FilterRun,
     FilterState,
+    filter_each_row,
     initial_state,
     run_filter,
     state_from_lags,
@@ -225,6 +227,16 @@ class StateSpaceProcess(ParametricProcess[SystemState, SystemPaths]):
             each = _core.driven_transitions(state.system, rows.exog)
             transition = each.reshape(-1, *successors.shape)
         return HiddenChain(successors, transition, predicted, log_densities, self._regime_labels)
+
+    def row_forecasts(self, rows: Floats, exog_columns: Ints, exog_moments: Floats) -> Marginals:
+        output = filter_each_row(self._system, rows, exog_columns, exog_moments)
+        return self.noise.marginals(*output[:3])
+
+    def row_regimes(self, rows: Floats, exog_columns: Ints, exog_moments: Floats) -> Floats:
+        if (labels := self._regime_labels).size == 1:
+            return super().row_regimes(rows, exog_columns, exog_moments)
+        predicted = filter_each_row(self._system, rows, exog_columns, exog_moments).predicted
+        return predicted @ (labels[:, None] == np.unique(labels))
 
     def regime_responses(self, regime: int, n_steps: int) -> Floats:
         system, labels = self._system, self._regime_labels

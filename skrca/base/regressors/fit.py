@@ -2,15 +2,13 @@
 
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from typing import Any, cast
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from skrca.base.estimation.estimate import Estimate
 from skrca.base.family import Inference, LagFamily
-from skrca.base.processes.lagged import LaggedProcess
-from skrca.base.processes.statespace import StateSpaceProcess
 from skrca.inputs.calendars.inference import infer_calendar
 from skrca.inputs.design import Data, Design
 from skrca.inputs.lags.sample import Sample, find_strides, merge_rows, rebuild_series
@@ -19,7 +17,6 @@ from skrca.inputs.lags.units import tolerance
 from skrca.inputs.tables.dropped_columns import departure_warnings
 from skrca.parts.marginals.combined import pool
 from skrca.parts.marginals.interface import Marginals
-from skrca.parts.marginals.mixture import FiniteMixture
 from skrca.utils.arrays import Floats, Ints
 from skrca.utils.checks import check_size
 from skrca.utils.lazy import lazy
@@ -101,17 +98,15 @@ class LagFit:
 
     def predict_rows(self, estimate: Estimate, rows: Floats) -> Marginals:
         """As `marginals`, under one estimate."""
-        moments = Data(self.sample.target, self.sample.exog).exog_moments
-        return self.family.predict_rows(estimate, rows, self.exog_columns, moments)
+        return self.family.predict_rows(estimate, rows, self.exog_columns, self._exog_moments)
 
     def regimes(self, rows: Floats) -> Floats:
         """The probabilities (n, K) of each row's regime. K is 0 for a model that has none."""
-        if isinstance(process := self.estimate.process, LaggedProcess):
-            return process.conditional(rows.T[: process.order], rows.T[self.exog_columns[0]])[2].T
-        if not isinstance(process, StateSpaceProcess) or process.n_components == 1:
-            return np.empty((len(rows), 0))
-        labels, mixture = process._regime_labels, self.predict_rows(self.estimate, rows)
-        return cast(FiniteMixture, mixture).weights @ (labels[:, None] == np.unique(labels))
+        return self.estimate.process.row_regimes(rows, self.exog_columns, self._exog_moments)
+
+    @lazy
+    def _exog_moments(self) -> Floats:
+        return Data(self.sample.target, self.sample.exog).exog_moments
 
     def to_plain(self) -> dict[str, Any]:
         """The fit as plain data, without its family."""

@@ -43,9 +43,8 @@ _SPLITS = (
 _COLLAPSED = 0.1
 #: A fit's `VarianceEquation.growth` is at most the first. One beyond it is drawn to the second.
 _FINITE, _AIM = 0.9999, 0.9995
-_FAR = 1.2
 #: The penalty for each row and squared excess, and the step of the differences behind a tangent.
-_STIFFNESS, _STEP, _MOST_CUTS = 5_000, 1e-6, 20
+_STIFFNESS, _STEP = 5_000, 1e-6
 
 
 class GARCHParts(NamedTuple):
@@ -94,6 +93,7 @@ class GARCHLikelihood(Likelihood):
         )
         if not self.n_obs:
             self.require(self.parameters.n_free())
+        self._is_given = any(name.startswith(("alpha", "gamma", "beta")) for name in fixed)
         flags = sample.known, sample.counted
         self._kernel = _core.GarchLikelihood(
             equation.recursion(), sample.for_kernel, *flags, n_regimes, noise.n_shapes
@@ -142,34 +142,17 @@ class GARCHLikelihood(Likelihood):
             value, _ = self._kernel.loglik(working)
             return Optimum(working, value, value)
         search = self._search_regimes if self.n_regimes > 1 else self._search_one
-        found = search(objective := self.objective(options.fixed), options, warm)
-        if found.working.size and not any(
-            n.startswith(("alpha", "gamma", "beta")) for n in options.fixed
-        ):
-            return self._with_finite_variance(objective, found, options)
-        return found
+        return search(self.objective(options.fixed), options, warm)
 
-    def _with_finite_variance(
-        self, objective: Objective, found: Optimum, options: FitOptions
-    ) -> Optimum:
-        """Cutting planes: each round forbids the far side of the tangent to the limit."""
-        limits = list[Floats]()
-        while (growth := self._growth(found.working)) > _FINITE and len(limits) < _MOST_CUTS:
-            moves = _STEP * np.eye(found.working.size)[self.sample.start.size :]
-            slopes = np.zeros(found.working.size)
-            slopes[-len(moves) :] = [
-                (self._growth(found.working + move) - growth) / _STEP for move in moves
-            ]
-            limits.append(np.append(growth - _AIM - slopes @ found.working, slopes))
-            self.limit(math.sqrt(_STIFFNESS * self.n_obs) * np.array(limits))
-            # A search can be caught at a kink, far beyond the limit.
-            starts = [found.working, *self.starts(None)[: int(growth > _FAR and len(limits) > 1)]]
-            again = objective.maximise(starts, options.stopping, _MARGIN)
-            self.limit(np.empty((0, 0)))
-            found = objective.at(again.working)._replace(
-                converged=again.converged, n_iter=found.n_iter + again.n_iter
-            )
-        return found
+    def broken_limits(self, working: Floats) -> list[Floats]:
+        """The tangent to the limit of a finite variance, unless its persistence is fixed."""
+        if self.sample.is_exact or self._is_given or (growth := self._growth(working)) <= _FINITE:
+            return []
+        moves = _STEP * np.eye(working.size)[self.sample.start.size :]
+        slopes = np.zeros(working.size)
+        slopes[-len(moves) :] = [(self._growth(working + move) - growth) / _STEP for move in moves]
+        tangent = np.append(growth - _AIM - slopes @ working, slopes)
+        return [math.sqrt(_STIFFNESS * self.n_obs) * tangent]
 
     def _growth(self, working: Floats) -> float:
         _, regimes, transition, shape = self._parts(working)
@@ -222,7 +205,9 @@ class GARCHLikelihood(Likelihood):
         """
         single = GARCHLikelihood(self.sample, self.equation, self.noise, 1, {})
         shared = {k: v for k, v in options.fixed.items() if k in single.parameters.names}
-        one = single.search(replace(options, fixed=shared), None)
+        one = single.within_limits(
+            single.search(alone := replace(options, fixed=shared), None), alone
+        )
         if not one.working.size:
             return one
         mean, [params], _, shape = single._parts(one.working)
