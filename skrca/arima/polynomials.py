@@ -77,10 +77,6 @@ class Factors:
         dense[lags - 1] = coef[self.places[index]] * (-1 if index % 2 else 1)
         return dense
 
-    def ar_at_one(self, coef: Floats) -> tuple[float, float]:
-        """The two AR factors at 1. The intercept is their product times the mean."""
-        return 1 - sum(coef[self.places[0]].tolist()), 1 - sum(coef[self.places[2]].tolist())
-
     def multiply(self, coef: Floats) -> tuple[Floats, Floats]:
         """The coefficients of the whole AR and MA polynomials, for a vector or for each row."""
         whole = _core.arima_polynomials(self.for_kernel, np.atleast_2d(coef))
