@@ -38,6 +38,13 @@ class Frame(Saved, saved_as="direct frame"):
     #: (3, n_terms): each term's mean, one over its spread or 0 if it is unused, and its effect.
     exog: Floats
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Frame) and all(
+            np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
+        )
+
+    __hash__ = None  # type: ignore[assignment]
+
     def forward(self, values: Floats) -> Floats:
         """Values on the scale of the regressions."""
         ratios = (values - self.centre) / self.unit
@@ -202,11 +209,6 @@ class DirectProcess(ParametricProcess[DirectState, None], saved_as="direct proce
         centres, slopes = self.frame.inverse(means[:, None] + offsets)
         sds = slopes * beyond[:, None] * (spreads @ self.errors[:, 1])
         return NormalMixture(np.tile(np.diff(EDGES), (ahead.size, 1)), centres, sds**2)
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, DirectProcess) and np.array_equal(self.coef, other.coef)
-
-    __hash__ = None
 
     @property
     def _n_exog(self) -> int:

@@ -8,11 +8,14 @@ from numpy.testing import assert_allclose
 from scipy import stats
 from scipy.signal import lfilter
 from sktime.forecasting.naive import NaiveForecaster
+from sktime.forecasting.var import VAR as SktimeVAR
+from statsmodels.tsa.api import VAR
 
-from skrca import ARIMAForecaster, ARMAProcess, RCAForecaster, risk
+from skrca import ARIMAForecaster, ARMAProcess, MarkovVARForecaster, RCAForecaster, risk
 from skrca.diagnostics import compare, cross_validate
 from skrca.diagnostics.backtests.significance import confidence_set_p_values, diebold_mariano
 from skrca.exceptions import DataWarning
+from tests.estimators import FORECASTERS, each
 
 ARMA = ARMAProcess([0.6], [0.3])
 COLUMNS = ["mean", "lower", "upper", "crps", "log_score"]
@@ -71,6 +74,37 @@ def test_the_dates_of_a_calendar_with_holidays_are_kept(steps):
     assert_allclose(table.loc[table["model"] == "ours", COLUMNS], expected, rtol=1e-6)
     naive = table[table["model"] == "naive"]
     assert_allclose(naive["mean"], y[naive["cutoff"]])
+
+
+@pytest.mark.filterwarnings("ignore::skrca.exceptions.SkrcaWarning")
+@pytest.mark.parametrize(("steps", "refit"), [([1], True), ([1], False), ([1, 3], 2)])
+@each(FORECASTERS)
+def test_every_forecaster_gives_the_means_of_a_plain_loop(model, steps, refit):
+    """A hierarchy adds a total that y lacks."""
+    y = pd.concat({key: pd.Series(ARMA.simulate(80, i)) for i, key in enumerate("zam")})
+    X = pd.DataFrame({"x": np.random.default_rng(0).normal(size=y.size)}, y.index)
+    y, times = y + 20 * (y.index.get_level_values(0) == "a"), y.index.get_level_values(1)
+    table = cross_validate([model], y, X, fh=steps, n_windows=2, refit=refit).table
+    fitted = model.clone().fit(y[times < 79 - steps[-1]], X, fh=steps)
+    expected = fitted.predict(X=X)
+    first = table[table["cutoff"] == 78 - steps[-1]].set_index(["series", "time"])["mean"]
+    assert_allclose(first, expected[first.index], rtol=1e-6, atol=1e-6)
+    assert table["crps"].notna().all()
+
+
+def test_the_columns_of_a_table_get_the_forecasts_of_statsmodels():
+    noise = np.random.default_rng(0).normal(size=(101, 2))
+    y = pd.DataFrame(noise[1:] + noise[:-1, ::-1] + [0, 5], DAYS[:100], ["b", "a"])
+    ours = MarkovVARForecaster(n_regimes=1, parameter_uncertainty=False)
+    models = {"ours": ours, "sktime": SktimeVAR(maxlags=1), "naive": NaiveForecaster()}
+    table = cross_validate(models, y, fh=2, n_windows=2).table.set_index("model")
+    peers = [VAR(y.to_numpy()[:stop]).fit(1) for stop in (97, 98)]
+    means = np.vstack([peer.forecast(peer.endog, 2) for peer in peers]).T.ravel()
+    assert table.loc["ours", "column"].tolist() == [*"bbbbaaaa"]
+    assert_allclose(table.loc["ours", "y"], y.to_numpy()[[97, 98, 98, 99]].T.ravel())
+    assert_allclose(table.loc[["ours", "sktime"], "mean"], np.tile(means, 2), atol=1e-7)
+    assert_allclose(table.loc["ours", "upper"], table.loc["sktime", "upper"], atol=0.05)
+    assert_allclose(table.loc["naive", "mean"], y.to_numpy()[[96, 96, 97, 97]].T.ravel())
 
 
 def test_a_failed_series_costs_the_others_nothing():

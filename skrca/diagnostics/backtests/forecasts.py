@@ -75,13 +75,15 @@ class Run:
     failures: Failures = field(default_factory=dict)
 
     def forecasts(self) -> list[Forecasts]:
-        """A skrca forecaster takes all the series at once, and any other takes them in turn."""
+        """A skrca forecaster takes a panel's series at once, and any other takes them in turn."""
         backtest, found = self.backtest, list[Forecasts]()
-        if isinstance(self.model, Forecaster):
+        if backtest.series.are_columns and self.model.get_tag("capability:multivariate"):
+            return list(self._alone(np.arange(backtest.series.lengths.size)))
+        if isinstance(self.model, Forecaster) and not backtest.series.are_columns:
             return [part for span in backtest.spans() for part in self._together(span)]
         for position in range(backtest.series.lengths.size):
             with naming(backtest.series.key(position), self.failures):
-                found.extend(self._alone(position))
+                found.extend(self._alone(np.array([position])))
         return found
 
     def _together(self, span: range) -> Iterator[Forecasts]:
@@ -94,7 +96,7 @@ class Run:
             *self._tables(series, *data.fitted_rows(series, windows[0])), fh=windows[0].steps
         )
         panel = forecaster._first_panel
-        series = series if data.keys is None else data.keys.get_indexer(panel.keys)
+        series = series if data.keys is None else series[data.keys[series].isin(panel.keys)]
         is_one_step = all(window.steps.tolist() == [1] for window in windows)
         if len(windows) > 1 and is_one_step and panel.series[0].model.family.predicts_mean:
             yield self._in_one_pass(forecaster, series, span)
@@ -118,11 +120,11 @@ class Run:
         """The future X has no labels, since a forecaster cannot foresee which days are holidays."""
         window = self.backtest.windows[number]
         stops = self.backtest.series.fitted_rows(series, window)[1]
-        X = self._tables(series, stops, stops + window.steps[-1])[1]
+        X = forecaster._read_X(self._tables(series, stops, stops + window.steps[-1])[1])
         X, fh = X and replace(X, labelled=False), forecaster._check_fh(window.steps)
         distribution, points = forecaster._predict_proba(fh, X), forecaster._predict(fh, X)
         have_points, have_rest = (self._owners(part.index) for part in (points, distribution))
-        kept = np.isin(have_rest, have_points) & ~np.isin(have_rest, self._stale(forecaster))
+        kept = np.isin(have_rest, np.setdiff1d(have_points, [-1, *self._stale(forecaster)]))
         places = self.backtest.places(have_rest[kept][:: window.steps.size], number)
         values = np.ravel(points)[np.isin(have_points, have_rest[kept])]
         return Forecasts(places, values, distribution.marginals.rows(kept))
@@ -134,12 +136,13 @@ class Run:
         n_rows = n_after[0] - n_after[-1] + 1
         distribution = forecaster.predict_one_step(*self._tables(series, starts, starts + n_rows))
         owners = self._owners(distribution.index)[::n_rows]
-        rows = np.add.outer(n_rows * np.arange(owners.size), n_after[0] - n_after).ravel()
+        rows = np.add.outer(n_rows * np.flatnonzero(owners >= 0), n_after[0] - n_after).ravel()
+        owners = owners[owners >= 0]
         places = np.add.outer(self.backtest.places(owners, span[0]), np.arange(len(span))).ravel()
         return Forecasts(places, (wanted := distribution.marginals.rows(rows)).mean(), wanted)
 
     def _owners(self, index: pd.Index) -> Ints:
-        """The series that each row of a result is of."""
+        """The series that each row of a result is of; -1 for a total that the model has added."""
         keys = self.backtest.series.keys
         return (
             np.zeros(len(index), np.int64)
@@ -152,17 +155,18 @@ class Run:
         keys = self.backtest.series.keys
         return [] if keys is None else [keys.get_loc(key) for key in forecaster.failures_]
 
-    def _alone(self, position: int) -> Iterator[Forecasts]:
-        backtest, forecaster, seen = self.backtest, None, 0
-        y, X = backtest.series.frames(position)
+    def _alone(self, columns: Ints) -> Iterator[Forecasts]:
+        """Through sktime's interface, for one series or for the columns of one table."""
+        backtest, forecaster, seen, position = self.backtest, None, 0, int(columns[0])
+        y, X = backtest.series.frames(position, columns.size)
         refit, first = backtest.refit, backtest.series.bounds[position]
 
-        def rows(start: int, stop: int) -> tuple[pd.Series, pd.DataFrame | None]:
+        def rows(start: int, stop: int) -> tuple[Any, pd.DataFrame | None]:
             return y.iloc[start:stop], None if X is None else X.iloc[start:stop]
 
         for number, window in enumerate(backtest.windows):
             start, stop = np.array(backtest.series.fitted_rows(position, window)) - first
-            self.advance(1)
+            self.advance(columns.size)
             if stop < 1:
                 continue
             if forecaster is None or number % refit == 0:
@@ -175,9 +179,10 @@ class Run:
             elif stop > seen:
                 forecaster.update(*rows(seen, stop), update_params=False)
             request = {"fh": window.steps, "X": rows(seen := stop, stop + window.steps[-1])[1]}
-            yield self._asked(forecaster, request, backtest.places(np.array([position]), number))
+            places = backtest.places(columns, number).reshape(columns.size, -1)
+            yield from self._asked(forecaster, request, places)
 
-    def _follows(self, forecaster: Any, y: pd.Series, X: Any, future: Any) -> bool:
+    def _follows(self, forecaster: Any, y: Any, X: Any, future: Any) -> bool:
         """Whether new rows move the forecasts. Some forecasters silently ignore them."""
         given, raised = (
             copy.deepcopy(forecaster).update(rows, X, update_params=False).predict(X=future)
@@ -191,12 +196,17 @@ class Run:
             warnings.warn(message, DataWarning, stacklevel=7)
         return not ignores
 
-    def _asked(self, forecaster: Any, request: dict[str, Any], places: Ints) -> Forecasts:
-        found = Forecasts(places, np.ravel(forecaster.predict(**request)))
+    def _asked(self, forecaster: Any, request: dict[str, Any], places: Ints) -> Iterator[Forecasts]:
+        """The forecasts of each column, which has a row of ``places``."""
+        points = np.reshape(np.asarray(forecaster.predict(**request)), places.T.shape).T
         if not forecaster.get_tag("capability:pred_int"):
-            return found
-        if isinstance(distribution := forecaster.predict_proba(**request), ExactDistribution):
-            return found._replace(distribution=distribution.marginals)
+            yield from map(Forecasts, places, points)
+            return
+        whole = forecaster.predict_proba(**request)
+        each = [whole] if len(places) == 1 else [whole.iloc[:, [k]] for k in range(len(places))]
+        if isinstance(whole, ExactDistribution):
+            yield from map(Forecasts, places, points, [column.marginals for column in each])
+            return
         # sktime's distribution may only approximate the model's own intervals.
         interval = forecaster.predict_interval(**request, coverage=self.backtest.coverage)
-        return found._replace(distribution=distribution, interval=interval.to_numpy())
+        yield from map(Forecasts, places, points, each, np.hsplit(interval.to_numpy(), len(each)))

@@ -112,7 +112,8 @@ def cross_validate(
         workers that its ``set_config`` names.
     y : series or panel
         Each series counts the windows back from its own end. One that fails has no forecasts until
-        it is next fitted, and the others go on.
+        it is next fitted, and the others go on. A table of several columns is given whole to
+        each multivariate model. In the results its columns stand as series, named by ``column``.
     X : DataFrame, optional
         Exogenous columns. Their true future values are given to the models that use them.
     fh : int or sequence of int

@@ -44,16 +44,36 @@ class Series:
     X: Table | None
     #: The series that could not be read, which are left out.
     failures: Failures
+    #: Whether the series are the columns of one table.
+    are_columns: bool = False
 
     @classmethod
     def read(cls, y: Any, X: Any, models: Mapping[Any, Any]) -> "Series":
         """On calendars that keep every model's season on its weekday or hour."""
         table = read_table(y, "y", keep_faults=True)
         inputs = None if X is None else read_table(X, "X", keep_faults=True)
-        if len(table.columns) != 1:
+        if len(table.columns) == 1:
+            return cls._of_column(table, inputs, models)
+        if table.keys is not None or not table.columns:
             raise ValueError(
-                "A backtest needs a y with one column. Stack the columns into a panel."
+                f"A backtest needs a panel with one column, or one table; y has "
+                f"{len(table.columns)} columns. Stack them into the panel's index."
             )
+        each = [cls._of_column(table.select([name]), inputs, models) for name in table.columns]
+        first, count = each[0], len(each)
+        return replace(
+            first,
+            keys=pd.Index(table.columns, name="column", tupleize_cols=False),
+            bounds=np.arange(count + 1) * first.values.size,
+            codes=np.tile(first.codes, count),
+            values=np.concatenate([one.values for one in each]),
+            exog=np.tile(first.exog, (count, 1)),
+            name="y",
+            are_columns=True,
+        )
+
+    @classmethod
+    def _of_column(cls, table: Table, inputs: Table | None, models: Mapping[Any, Any]) -> "Series":
         settings = [item for model in models.values() for item in model.get_params().items()]
         periods = {v for k, v in settings if k.split("__")[-1] == "sp" and isinstance(v, Integral)}
         calendars = [SharedCalendars.of(table, int(period)) for period in periods | {1}]
@@ -100,19 +120,24 @@ class Series:
         X = self.X
         return y, replace(y, values=self.exog[rows], columns=X.columns, categories=X.categories)
 
-    def frames(self, position: int) -> tuple[pd.Series, pd.DataFrame | None]:
-        """One series and its X, for another library's forecaster.
+    def frames(
+        self, position: int, n_columns: int = 1
+    ) -> tuple[pd.Series | pd.DataFrame, pd.DataFrame | None]:
+        """One series, or all ``n_columns`` of a table, and X. They are for sktime's interface.
 
         Dates that skip holidays become numbers, since most of sktime's forecasters refuse them.
         Categories become indicators with one left out, since its tags claim that all take them.
         """
         rows = slice(self.bounds[position], self.bounds[position + 1])
-        index = labels = self.times if self.keys is None else self.times[self.codes[rows]]
+        is_whole = self.keys is None or self.are_columns
+        index = labels = self.times if is_whole else self.times[self.codes[rows]]
         if isinstance(labels, pd.DatetimeIndex) and not labels.freq:
             index = pd.DatetimeIndex(labels, freq="infer")
         if not (getattr(index, "freq", None) and getattr(index, "is_full", True)):
             index = pd.RangeIndex(len(labels))
         y = pd.Series(self.values[rows], index, name=None if self.name == 0 else self.name)
+        if n_columns > 1:
+            y = pd.DataFrame(self.values.reshape(n_columns, -1).T, index, self.keys)
         if self.X is None:
             return y, None
         X = decode(pd.DataFrame(self.exog[rows], index, self.X.columns), self.X.categories)
