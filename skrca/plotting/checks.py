@@ -11,6 +11,7 @@ from scipy.special import ndtr, ndtri
 
 from skrca.diagnostics.calibration import quantile_residuals
 from skrca.diagnostics.correlation import ljung_box, sample_autocorrelation
+from skrca.mtd.circular.process import CircularMTDProcess
 from skrca.plotting.canvas import (
     DATA_COLOR,
     SingleFit,
@@ -94,7 +95,7 @@ def plot_autocorrelation(forecaster: Any, n_lags: int = 20, *, ax: Axes | None =
     ax = one_axes(ax, (7, 4))
     sample = _draw_correlations(ax, layout.difference(single.fitted.data.values), n_lags)
     title = "Differenced series" if layout.n_differenced else "The series itself"
-    if not hasattr(process, "autocorrelation"):
+    if isinstance(process, CircularMTDProcess) or not hasattr(process, "autocorrelation"):
         title += " (the model's has no formula)"
     elif process.is_stationary():
         exact = process.autocorrelation(n_lags)[1:]

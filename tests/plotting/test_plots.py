@@ -155,6 +155,11 @@ def test_a_model_that_is_not_stationary_says_so(y):
     assert "not stationary" in plot_diagnostics(forecaster)[1, 2].get_title()
 
 
+def test_the_diagnostics_of_angles_have_no_exact_autocorrelations(y):
+    forecaster = skrca.MTDForecaster(distribution="von_mises").fit(y % (2 * np.pi))
+    assert "no formula" in plot_diagnostics(forecaster)[1, 2].get_title()
+
+
 def test_the_diagnostics_panel_takes_later_rows_with_gaps(y):
     later = y[200:].mask(np.arange(100) % 10 == 3)
     axes = plot_diagnostics(RCAForecaster().fit(y[:200]), later)
