@@ -173,6 +173,7 @@ def recovery(n_series: int = 200, n: int = 500) -> pd.DataFrame:
             tables = (make_lags(_categories(truth, n, rng), 2) for _ in range(n_series))
             fits = [MTDClassifier().fit(*table) for table in tables]
         else:
+            settings = {"distribution": "poisson"} | settings
             known = MTDForecaster(**settings, fixed=truth).fit(np.ones(20))
             paths = known.simulate(n + 200, n_series, random_state=rng).to_numpy()[200:]
             fits = [MTDForecaster(**settings).fit(path) for path in paths.T]

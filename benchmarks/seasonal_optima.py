@@ -24,7 +24,6 @@ from skrca.arima.estimation import ARIMA
 from skrca.arima.polynomials import Orders
 from skrca.base.estimation.options import FitOptions
 from skrca.inputs.design import Data, Layout
-from skrca.parts.noise import NoiseKind
 from skrca.parts.parameters import Parameters
 from skrca.utils.arrays import Floats
 
@@ -62,7 +61,8 @@ class Case(NamedTuple):
     def family(self, n_init: int | None = None, **fixed: float) -> ARIMA:
         """Our fit's settings."""
         options = FitOptions(500, 1e-8, fixed=fixed)
-        return ARIMA(Layout(), options, self.orders, "ml", NoiseKind.NORMAL, self.has_mean, n_init)
+        model = replace(ARIMA.simplest(Layout()), orders=self.orders, fit_intercept=self.has_mean)
+        return replace(model, options=options, n_init=n_init)
 
 
 def cases(n_cases: int, seed: int) -> Iterator[Case]:

@@ -10,9 +10,9 @@ from skrca.utils.arrays import Seed
 
 
 class ThresholdARForecaster(RegimeForecaster):
-    """An autoregression whose regime is set by an earlier value, or by a column of X (Tong).
+    """An autoregression whose regime is set by an earlier value, or by a column of X.
 
-    In regime k, with x the lags of y that ``order`` names and z the lags of X::
+    In regime k, with x the lags of y that ``order`` names and z those of X (Tong and Lim, 1980)::
 
         y[t] = intercept[k] + coef[k] @ x + exog[k] @ z + e[t]
 
