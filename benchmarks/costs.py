@@ -77,16 +77,6 @@ def _fresh_process(case: Case, y: Any) -> list[float]:
 
 def _one_pass(name: str) -> Callable[[], object]:
     family, data = FAMILIES[name].model()._family(), Data.of(sample(name).to_numpy())
-    estimate, _ = family.estimate(data)
-    if name == "ARIMA":
-        likelihood = family._scaled(data).sample.likelihood(family.orders.factors)
-        angles = family._point(estimate)
-        return lambda: likelihood.evaluate(angles)
-    design = family.layout.design(data)
-    if name == "RCA":
-        rows = family.sample(design)
-        params = rows.scale(estimate.vector)
-        return lambda: rows.likelihood.loglik(params)
-    likelihood = family._likelihood(design)
-    working = likelihood.to_working(estimate.vector)
-    return lambda: likelihood.core.loglik(working)
+    likelihood = family.likelihood(data)
+    kernel, working = likelihood.kernel(), likelihood.parameters.to_working(family.fit(data).params)
+    return lambda: kernel.loglik(working)

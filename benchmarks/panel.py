@@ -68,8 +68,8 @@ def on_two_workers(name: str, backend: str) -> Comparison:
 def _n_series(name: str) -> int:
     """As many as take about a second on one core, from 64 to 40,000."""
     count = 64
-    while (seconds := best_time(partial(_forecast_panel, name, count), 1)[0]) < 0.2:
-        count *= 4
+    while (seconds := best_time(partial(_forecast_panel, name, count), 1)[0]) < 0.1:
+        count *= 2
     return min(max(round(count / seconds), 64), 40_000)
 
 

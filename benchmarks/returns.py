@@ -128,11 +128,13 @@ def accuracy(names: list[str], *, validation: bool) -> pd.DataFrame:
 def speed(y: pd.Series) -> Comparison:
     """A default fit with its 12-step variances, beside arch's GJR with t noise.
 
-    The two differ in their pre-sample terms, so both estimates are scored by our likelihood.
+    The two differ in their pre-sample terms, so both estimates are scored by our likelihood. Ours
+    has no point mass at zero, as the peer has none.
     """
+    plain = {"zero_prob": 0.0}
 
     def ours() -> Any:
-        fit = skrca.GARCHForecaster().fit(y)
+        fit = skrca.GARCHForecaster(fixed=plain).fit(y)
         fit.predict_var(STEPS)
         return fit
 
@@ -144,7 +146,7 @@ def speed(y: pd.Series) -> Comparison:
     our_time, their_time, fit, their_fit = side_by_side(ours, theirs)
     fixed = dict(zip(fit.params_.index, their_fit.params, strict=True))
     fixed["gamma.L1"] = max(fixed["gamma.L1"], -fixed["alpha.L1"])  # arch's can be 1e-9 below
-    margin = fit.loglik_ - skrca.GARCHForecaster(fixed=fixed).fit(y).loglik_
+    margin = fit.loglik_ - skrca.GARCHForecaster(fixed=fixed | plain).fit(y).loglik_
     return Comparison(our_time, their_time, margin)
 
 
