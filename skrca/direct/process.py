@@ -39,11 +39,13 @@ class Frame(Saved, saved_as="direct frame"):
     exog: Floats
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Frame) and all(
-            np.array_equal(value, vars(other)[name]) for name, value in vars(self).items()
-        )
+        return isinstance(other, Frame) and self._as_lists() == other._as_lists()
 
     __hash__ = None  # type: ignore[assignment]
+
+    def _as_lists(self) -> list[object]:
+        cycles = [(one.kind, one.length, np.asarray(one.slots).tolist()) for one in self.cycles]
+        return [self.centre, self.unit, self.is_asinh, self.periods, cycles, self.exog.tolist()]
 
     def forward(self, values: Floats) -> Floats:
         """Values on the scale of the regressions."""
