@@ -79,7 +79,7 @@ def test_the_dates_of_a_calendar_with_holidays_are_kept(steps):
 @pytest.mark.filterwarnings("ignore::skrca.exceptions.SkrcaWarning")
 @pytest.mark.parametrize(("steps", "refit"), [([1], True), ([1], False), ([1, 3], 2)])
 @each(FORECASTERS)
-def test_every_forecaster_gives_the_means_of_a_plain_loop(model, steps, refit):
+def test_the_first_window_has_each_forecasters_own_means(model, steps, refit):
     """A hierarchy adds a total that y lacks."""
     y = pd.concat({key: pd.Series(ARMA.simulate(80, i)) for i, key in enumerate("zam")})
     X = pd.DataFrame({"x": np.random.default_rng(0).normal(size=y.size)}, y.index)

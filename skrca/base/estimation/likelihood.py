@@ -19,6 +19,7 @@ from skrca.utils.arrays import Bools, Floats
 from skrca.utils.lazy import lazy
 from skrca.utils.messages import DeferredWarning
 
+#: The most searches under cutting planes, and how far their starts are kept from the bounds.
 _MOST_TURNS, _MARGIN = 20, 1e-4
 
 
@@ -77,7 +78,7 @@ class Likelihood(ABC):
         return []
 
     def within_limits(self, found: Optimum, options: FitOptions) -> Optimum:
-        """Cutting planes: search again under all the `broken_limits` so far, until none is."""
+        """Cutting planes: while a fit has `broken_limits`, search again under all those so far."""
         cuts = list[Floats]()
         for turn in range(_MOST_TURNS):
             if not (found.working.size and (broken := self.broken_limits(found.working))):
@@ -86,7 +87,7 @@ class Likelihood(ABC):
             objective = self.objective(options.fixed)
             self.penalised.set_prior(self._kernel_dynamics, np.array([*self.limits, *cuts]))
             # A search can be caught at a kink, far beyond a limit.
-            starts = [found.working, *self.starts(None)[: min(turn, 1)]]
+            starts = [found.working, self.starts(None)[0]] if turn else [found.working]
             again = objective.maximise(starts, options.stopping, _MARGIN)
             self.penalised.set_prior(self._kernel_dynamics, self.limits)
             found = objective.at(again.working)._replace(

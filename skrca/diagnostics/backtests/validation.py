@@ -114,6 +114,7 @@ def cross_validate(
         Each series counts the windows back from its own end. One that fails has no forecasts until
         it is next fitted, and the others go on. A table of several columns is given whole to
         each multivariate model. In the results its columns stand as series, named by ``column``.
+        If its dates skip holidays, the models get row numbers, and the results keep the dates.
     X : DataFrame, optional
         Exogenous columns. Their true future values are given to the models that use them.
     fh : int or sequence of int

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import Any, Self
 
 import numpy as np
@@ -40,7 +40,7 @@ class FiniteMixture(Marginals):
 
     @property
     def _tables(self) -> list[Floats]:
-        return [getattr(self, name) for name in self.__match_args__]
+        return [getattr(self, field.name) for field in fields(self)]
 
     def rows(self, selection: Any) -> Self:
         return type(self)(*(table[selection] for table in self._tables))
@@ -83,7 +83,7 @@ class FiniteMixture(Marginals):
     def stacked(cls, parts: Sequence[Self]) -> Self:
         """Rows with fewer components are padded with copies of their first, of weight 0."""
         shape = sum(map(len, parts)), max(part.means.shape[1] for part in parts)
-        tables, start = [np.zeros(shape) for _ in cls.__match_args__], 0
+        tables, start = [np.zeros(shape) for _ in fields(cls)], 0
         for part in parts:
             rows, width = slice(start, start + len(part)), part.means.shape[1]
             for whole, table in zip(tables, part._tables, strict=True):
@@ -98,9 +98,7 @@ class FiniteMixture(Marginals):
         if logs.shape[-1] == 1:
             return logs[..., 0]
         with np.errstate(divide="ignore", invalid="ignore"):
-            terms = logs + np.log(self.weights)
-            largest = terms.max(axis=-1, initial=-1e300).clip(max=1e300)
-            return largest + np.log(np.exp(terms - largest[..., None]).sum(axis=-1))
+            return np.logaddexp.reduce(logs + np.log(self.weights), axis=-1)
 
 
 class LocationMixture(FiniteMixture):

@@ -93,7 +93,7 @@ class GARCHLikelihood(Likelihood):
         )
         if not self.n_obs:
             self.require(self.parameters.n_free())
-        self._is_given = any(name.startswith(("alpha", "gamma", "beta")) for name in fixed)
+        self._fixes_persistence = any(n.startswith(("alpha", "gamma", "beta")) for n in fixed)
         flags = sample.known, sample.counted
         self._kernel = _core.GarchLikelihood(
             equation.recursion(), sample.for_kernel, *flags, n_regimes, noise.n_shapes
@@ -146,7 +146,7 @@ class GARCHLikelihood(Likelihood):
 
     def broken_limits(self, working: Floats) -> list[Floats]:
         """The tangent to the limit of a finite variance, unless its persistence is fixed."""
-        if self.sample.is_exact or self._is_given or (growth := self._growth(working)) <= _FINITE:
+        if self._fixes_persistence or (growth := self._growth(working)) <= _FINITE:
             return []
         moves = _STEP * np.eye(working.size)[self.sample.start.size :]
         slopes = np.zeros(working.size)
@@ -205,9 +205,8 @@ class GARCHLikelihood(Likelihood):
         """
         single = GARCHLikelihood(self.sample, self.equation, self.noise, 1, {})
         shared = {k: v for k, v in options.fixed.items() if k in single.parameters.names}
-        one = single.within_limits(
-            single.search(alone := replace(options, fixed=shared), None), alone
-        )
+        for_single = replace(options, fixed=shared)
+        one = single.within_limits(single.search(for_single, None), for_single)
         if not one.working.size:
             return one
         mean, [params], _, shape = single._parts(one.working)

@@ -35,7 +35,7 @@ Filter::Filter(const StateSpace& system)
     for (Index h = 0; h < system.n_hidden(); ++h) {
         for (Index source = 0; source < system.n_hidden(); ++source) {
             if (const double entry = system.mean.hidden_transition(h, source); entry != 0) {
-                links_.push_back({h, system.n_lags() + source, entry});
+                nonzero_.push_back({h, system.n_lags() + source, entry});
             }
         }
     }
@@ -87,7 +87,7 @@ double Filter::run(FilterState& state, Values values, const Inputs& inputs, Filt
 double Filter::take_row(FilterState& state, double value, bool informative, Index first_random) {
     const Index n_random = system_.size() - first_random;
     poll_interrupt(std::ssize(system_.regimes.transition.flat()) *
-                   (10 + system_.size() + n_random * (n_random + std::ssize(links_))));
+                   (10 + system_.size() + n_random * (n_random + std::ssize(nonzero_))));
     mix_regimes(state, first_random);
     for (Index k = 0; k < system_.n_regimes(); ++k) {
         predict_value(k, first_random);
@@ -201,7 +201,7 @@ void Filter::predict_state(FilterState& state, Index regime, Index first_random)
             row[other] = with_noise * form.hidden_gain[other];
         }
     }
-    for (const auto [h, source, entry] : links_) {
+    for (const auto [h, source, entry] : nonzero_) {
         mean[n_lags + h] += entry * old_mean[source];
         new_with_value_[n_lags + h] += entry * old_with_value_[source];
         const Output moved = moved_[h];
@@ -210,7 +210,7 @@ void Filter::predict_state(FilterState& state, Index regime, Index first_random)
             moved[j] += entry * row[j];
         }
     }
-    for (const auto [other, source, entry] : links_) {
+    for (const auto [other, source, entry] : nonzero_) {
         for (Index h = other; h < system_.n_hidden(); ++h) {
             cov(n_lags + other, n_lags + h) = cov(n_lags + h, n_lags + other) +=
                 entry * moved_(h, source);

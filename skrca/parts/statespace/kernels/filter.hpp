@@ -50,11 +50,11 @@ class Filter {
                FilterOutput& output);
 
    private:
-    // An entry of the hidden terms' transition matrix that is not zero. Most of an ARMA's are.
-    struct Link {
+    // The hidden terms' transition matrix is kept by its nonzero entries, as an ARMA's is sparse.
+    struct Entry {
         Index hidden;
         Index source;  // in the state
-        double entry;
+        double value;
     };
 
     double take_row(FilterState& state, double value, bool informative, Index first_random);
@@ -78,7 +78,7 @@ class Filter {
     Vector old_with_value_;  // (D) the old state's covariance with the value, in one regime
     Vector new_with_value_;  // (D) the new state's
     Matrix<> moved_;         // (H, D) the new hidden terms' covariance with the old state
-    std::vector<Link> links_;
+    std::vector<Entry> nonzero_;
 };
 
 // The one-step mixtures of the rows of a lag matrix: see filtering.py.
