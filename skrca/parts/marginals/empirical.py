@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
+from scipy.special import ndtri
 
 from skrca.parts.marginals.censored import Censored
 from skrca.parts.marginals.combined import stack
@@ -14,30 +15,48 @@ from skrca.utils.arrays import Floats
 #: The kernel's standard deviation, in robust standard deviations, for a single draw. It falls with
 #: the fifth root of their number.
 _BANDWIDTH = 0.7
+_DECILES = np.arange(1, 10) / 10
+#: The median gap between the deciles of a standard normal.
+_NORMAL_GAP = float(np.median(np.diff(ndtri(_DECILES))))
 
 
 def from_draws(draws: Floats, means: Floats) -> Marginals:
     """The distributions of rows of draws, whose exact means are known.
 
-    Whole numbers stay as they are. Others are moved to those means and smoothed with a normal
-    kernel, in a way that keeps their variance. If none is negative, no forecast is.
+    Whole numbers stay as they are. Others are weighted and moved to those means, and smoothed with
+    a normal kernel in a way that keeps their variance. If none is negative, no forecast is.
     """
     if not (draws % 1).any() and np.abs(draws).max() < 1e15:
         return Counts(np.sort(draws, axis=1))
     low, high = np.quantile(draws, [0.16, 0.84], axis=1)
     sds = np.maximum(draws.std(axis=1), 1e-13 * np.abs(means) + 1e-150)
     robust = np.where(high > low, np.minimum((high - low) / 2, sds), sds)
+    # Where the draws have several modes, the gaps between deciles show the spread within a mode.
+    gaps = np.median(np.diff(np.quantile(draws, _DECILES, axis=1), axis=0), axis=0)
+    robust = np.where(gaps > 0, np.minimum(gaps / _NORMAL_GAP, robust), robust)
     widths = _BANDWIDTH * robust * draws.shape[1] ** -0.2
-    shrunk = np.sqrt(1 - (widths / sds) ** 2)[:, None] * (draws - draws.mean(axis=1, keepdims=True))
-    weights = np.full(draws.shape[1], 1 / draws.shape[1])
+    weights = _calibrated_weights(draws, means, sds)
+    centred = draws - (weights * draws).sum(axis=1, keepdims=True)
+    shrunk = np.sqrt(1 - (widths / sds) ** 2)[:, None] * centred
     smooth = stack(
         [
-            NormalMixture(*condense(weights, mean + row, np.full(row.size, width**2)))
-            for row, mean, width in zip(shrunk, means, widths, strict=True)
+            NormalMixture(*condense(shares, mean + row, np.full(row.size, width**2)))
+            for shares, row, mean, width in zip(weights, shrunk, means, widths, strict=True)
         ]
     )
     reaches_zero = draws.min() >= 0 and (draws.min(axis=1) < 6 * widths).any()
     return Censored(smooth, 0.0, np.inf) if reaches_zero else smooth
+
+
+def _calibrated_weights(draws: Floats, means: Floats, sds: Floats) -> Floats:
+    """The weights of the regression estimator, which take up to three standard errors of a mean.
+
+    Where the draws have several modes, that error lies in their shares and not in their places.
+    """
+    centres, limit = draws.mean(axis=1), 3 / draws.shape[1] ** 0.5
+    slopes = ((means - centres) / sds).clip(-limit, limit) / sds
+    weights = (1 + slopes[:, None] * (draws - centres[:, None])).clip(0)
+    return weights / weights.sum(axis=1, keepdims=True)
 
 
 @dataclass(frozen=True, eq=False)

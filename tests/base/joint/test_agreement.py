@@ -20,7 +20,7 @@ CASES = {
         SEASONAL,
     ),
     "pool": (skrca.AutoForecaster(sp=12), SEASONAL),
-    "point mass": (skrca.ARIMAForecaster(), (20 + ERRORS) * (RNG.random(120) > 0.3)),
+    "point mass": (skrca.ARIMAForecaster(noise="t"), (20 + ERRORS) * (RNG.random(120) > 0.3)),
     "counts": (skrca.DemandForecaster(), RNG.poisson(np.exp(1 + 0.3 * ERRORS))),
 }
 
@@ -28,6 +28,7 @@ CASES = {
 @each(CASES)
 def test_moments_and_sums_are_those_of_the_paths(model):
     fitted = model[0].clone().fit(model[1], fh=STEPS)
+    assert ("zero_prob" in fitted.params_) == (model is CASES["point mass"])
     paths = np.asarray(fitted.simulate(len(STEPS), N_PATHS, random_state=0))
     scale = paths.std(axis=1).max()
     assert_allclose(fitted.predict().ravel(), paths.mean(axis=1), atol=0.04 * scale)
