@@ -1,5 +1,6 @@
 """The search and short fits beside their peers: ``python -m benchmarks.speed --only search``."""
 
+import gc
 import time
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -103,6 +104,7 @@ def _in_caller(backend: str) -> Comparison:
         fitted = FAMILIES["Auto"].model().fit(panel)
         params = options if name == "dask" else {"n_jobs": 2}
         fitted.set_config(**{"backend:parallel": name, "backend:parallel:params": params})
+        gc.collect()  # a full collection takes longer than the work, on either side
         started = time.process_time()
         fitted.predict_quantiles(STEPS, alpha=list(DECILES))
         return time.process_time() - started
